@@ -1,0 +1,1 @@
+"""Plans, the memory tier, DEBI and the search, in numba and numpy. Private to mnemonic-store."""

@@ -1,0 +1,43 @@
+"""Standing graph-pattern queries over an edge stream whose window is larger than memory.
+
+The names in `__all__` are the public interface. Everything else is private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import DamageError, Error, InputError, LimitError, PatternError, StoreError, StoreWarning, UsageError
+
+if TYPE_CHECKING:
+    from ._inputs import read
+    from ._snapshot import Changes, Snapshot
+    from ._store import Store, open
+
+__all__ = [
+    "Changes",
+    "DamageError",
+    "Error",
+    "InputError",
+    "LimitError",
+    "PatternError",
+    "Snapshot",
+    "Store",
+    "StoreError",
+    "StoreWarning",
+    "UsageError",
+    "open",
+    "read",
+]
+
+# Imported on first use, so that `--help` and `inspect` do not wait for Arrow or numba.
+_HOMES = {"Changes": "._snapshot", "Snapshot": "._snapshot", "Store": "._store", "open": "._store", "read": "._inputs"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

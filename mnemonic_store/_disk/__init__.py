@@ -1,0 +1,1 @@
+"""The disk tier: everything that is kept in LMDB."""

@@ -1,0 +1,60 @@
+"""What every reader gives the store: consecutive events as checked, typed columns."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+Bookmarks = Mapping[str, Any]  # JSON values that say how much of each input a store has taken
+
+
+class Op(IntEnum):
+    INSERT = 0
+    DELETE = 1  # the live edge from src to dst with this label and the lowest id
+    DELETE_EITHER_WAY = 2  # the same, in either direction
+    DELETE_VERTEX = 3  # every live edge of src; dst repeats src
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Arrays are flat, of one length, and may be empty."""
+
+    src: pa.Array  # string, or int64 where a typed source had integers; no nulls
+    dst: pa.Array  # of the same type
+    # A row's place for a message, such as "flows.csv, line 17".
+    locate: Callable[[int], str]
+    # Microseconds; anything on a deletion. None: an edge's time is its id.
+    time: NDArray[np.int64] | None = None
+    time_is_date: bool = False
+    # Labels are string or dictionary<string>, and nullable. Without this column a deletion takes an edge of any label,
+    # as DELETE_EITHER_WAY does with a null; DELETE with a null takes an edge that has none.
+    label: pa.Array | None = None
+    src_label: pa.Array | None = None
+    dst_label: pa.Array | None = None
+    # Gives the labels of vertices from their names (string to string), for a format whose names imply them.
+    label_of_name: Callable[[pa.Array], pa.Array] | None = None
+    op: NDArray[np.int8] | None = None  # Op values. None: all are insertions.
+    attributes: Mapping[str, pa.Array] = field(default_factory=dict)  # int64, float64, bool, string or null
+    # Vertices declared before the first row: `name` (typed as src), perhaps `label`, and attributes.
+    vertices: pa.Table | None = None
+    # The bookmarks to save once the first n rows are taken; a None value drops that bookmark.
+    bookmark: Callable[[int], Bookmarks] | None = None
+    # Is told of the rows that the store found late.
+    on_late: Callable[[NDArray[np.int64]], None] | None = None
+    # Is told of a row that the store refuses, and why; the store then skips it. None: such a row is an error.
+    on_refused: Callable[[int, str], None] | None = None
+
+    def __len__(self) -> int:
+        return len(self.src)
+
+
+class Source(Protocol):
+    # Whether a bad row undoes the rows before it too, as it does for a table in memory.
+    all_or_nothing: bool
+
+    def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
+        """The input from where `bookmarks` leave off. At a bad row: the rows before it, and then an InputError."""

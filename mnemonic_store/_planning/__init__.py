@@ -1,0 +1,1 @@
+"""Turns a parsed pattern into the filters, programs and plan that the engine runs."""
