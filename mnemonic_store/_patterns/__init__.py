@@ -1,1 +1,40 @@
-"""The pattern language."""
+"""The pattern language: text goes in, a `tree.Pattern` or a `PatternError` comes out."""
+
+from collections.abc import Mapping
+
+from .. import _limits
+from .._errors import PatternError
+from .graph_file import is_graph_file, parse_graph_file
+from .mistakes import Mistake
+from .tree import Pattern
+
+__all__ = ["Pattern", "parse"]
+
+
+def parse(text: str, params: Mapping[str, object] | None = None) -> Pattern:
+    """Read Cypher or the `.graph` format, whichever `text` is; `params` gives the values of its `$parameters`."""
+    if not isinstance(text, str):
+        raise PatternError(f"a pattern is text, not {type(text).__name__}: write it like 'MATCH (a)-[x]->(b)'")
+    if not isinstance(params, Mapping | None):
+        raise PatternError(f"params is a {type(params).__name__}: give a dict from each parameter's name to its value")
+    try:
+        _check_text(text)
+        if is_graph_file(text):
+            return parse_graph_file(text)
+        from .cypher import parse_cypher  # imports lark, which a `.graph` file does not need
+
+        return parse_cypher(text, params or {})
+    except Mistake as mistake:
+        raise PatternError(mistake.shown_in(text)) from None
+
+
+def _check_text(text: str) -> None:
+    try:
+        size = len(text[: _limits.PATTERN_BYTES + 1].encode())
+    except UnicodeEncodeError as error:
+        raise Mistake("this is not a Unicode character: save the pattern as UTF-8", error.start) from None
+    if size > _limits.PATTERN_BYTES:
+        raise Mistake(
+            f"the pattern is over the limit of {_limits.PATTERN_BYTES / 1e6:g} MB of text: "
+            "pass long lists as parameters, as in a.name IN $names"
+        )

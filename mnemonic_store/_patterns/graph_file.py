@@ -1,0 +1,45 @@
+"""Patterns in the `.graph` format of the subgraph-matching literature."""
+
+import re
+
+from .mistakes import Mistake, quoted
+from .shape import Shape, checked_name, has_label
+from .tree import Edge, EdgeField, Expression, Pattern, VertexField
+
+# Any line but a blank one or a comment, without its indentation.
+_LINE = re.compile(r"^\ufeff?+[^\S\n]*+(?!#|%|//)(\S.*)", re.MULTILINE)
+
+
+def is_graph_file(text: str) -> bool:
+    first = _LINE.search(text)
+    return first is not None and first[1].split()[0] in ("t", "v", "e")
+
+
+def parse_graph_file(text: str) -> Pattern:
+    shape = Shape()
+    conditions: list[Expression] = []
+    variable: VertexField | EdgeField
+    for line in _LINE.finditer(text):
+        at = line.start(1)
+        match line[1].split():
+            case ["t", *_]:
+                continue
+            case ["v", vertex, *rest] if len(rest) <= 2:
+                if f"v{vertex}" in shape.variables:
+                    raise Mistake(f"vertex {quoted(vertex)} is declared twice: keep one graph in a file", at)
+                variable = shape.vertex(checked_name(f"v{vertex}", at), at)
+            case ["e", src, dst, *rest] if len(rest) <= 1:
+                ends = _declared(shape, src, at), _declared(shape, dst, at)
+                variable = shape.edge(Edge(f"e{len(shape.edges)}", *ends, directed=False), at)
+            case _:
+                raise Mistake("a line of a .graph pattern is `t ...`, `v id label [degree]` or `e u v [label]`", at)
+        if rest:
+            conditions.append(has_label(variable, [checked_name(rest[0], at)]))
+    shape.check_connected()
+    return Pattern(text, tuple(shape.vertices), tuple(shape.edges), tuple(conditions), None, shape.default_columns())
+
+
+def _declared(shape: Shape, vertex: str, at: int) -> int:
+    if f"v{vertex}" not in shape.variables:
+        raise Mistake(f"vertex {quoted(vertex)} is not declared: put a line `v id label` for it before its edges", at)
+    return shape.vertices.index(f"v{vertex}")
