@@ -1,0 +1,19 @@
+"""Batches against one edge at a time, on one thread."""
+
+from .. import ours
+from ..lab import Lab
+
+
+def run(lab: Lab) -> None:
+    flows = lab.flows(20e3)
+    batched, single = (
+        lab.measure(
+            f"batch_size={size}",
+            ours.stream,
+            ours.Job(flows, lab.patterns(), {"threads": 1, "batch_size": size}, strided=False),
+            lab.empty_folder(),
+        )
+        for size in (16_384, 1)  # the paper's batch
+    )
+    lab.same_changes("batches against single edges", batched, single)
+    lab.figure("speed of batches over single edges", single.seconds / batched.seconds, at_least=10)

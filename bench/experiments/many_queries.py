@@ -1,0 +1,26 @@
+"""50 selective standing queries against one."""
+
+from collections import Counter
+from itertools import islice
+
+from .. import ours
+from ..lab import Lab
+from ..outcome import Outcome
+
+QUERIES = 50
+COMMON_PORTS = 20
+HOP = "MATCH (a)-[x]->(b)-[y]->(c) WHERE x.dst_port = {port} AND y.dst_port = {port} AND x.time < y.time WITHIN 1h"
+
+
+def run(lab: Lab) -> None:
+    flows = lab.flows(20e6)
+    ports = Counter(port for batch in islice(flows.batches(), 20) for port in batch["dst_port"].to_pylist())
+    rare = [port for port, _ in ports.most_common()[COMMON_PORTS:][:QUERIES]]
+
+    def measure(name: str, watched: list[int]) -> Outcome:
+        job = ours.Job(flows, {f"port_{port}": HOP.format(port=port) for port in watched})
+        return lab.measure(name, ours.stream, job, lab.empty_folder())
+
+    one, many = measure("one", [rare[len(rare) // 2]]), measure("many", rare)
+    lab.same_changes("among many against alone", many, one)
+    lab.figure(f"time of {len(rare)} queries over one", many.seconds / one.seconds, at_most=3)

@@ -1,0 +1,34 @@
+"""Two threads against one, where search takes the time: counting 4-cycles in a dense random graph."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+import mnemonic_store as ms
+
+from .. import ours
+from ..lab import Lab
+from ..outcome import Outcome
+
+SQUARE = "MATCH (a)-->(b)-->(c)-->(d)-->(a)"
+DEGREE = 60
+
+
+def run(lab: Lab) -> None:
+    one, two = (
+        lab.measure(f"threads={threads}", count_squares, lab.rows(300e3), lab.options.seed, threads, lab.empty_folder())
+        for threads in (1, 2)
+    )
+    lab.same_changes("two threads against one", two, one)
+    lab.figure("speed of two threads over one", one.seconds / two.seconds, at_least=1.7)
+
+
+@ours.warmed
+def count_squares(rows: int, seed: int, threads: int, folder: Path) -> Outcome:
+    src, dst = np.random.default_rng(seed).integers(max(100, rows // DEGREE), size=(2, rows))
+    with ms.open(folder, threads=threads) as store:
+        store.watch("square", SQUARE, count=True)
+        start = time.perf_counter()
+        matches = store.ingest({"src": src, "dst": dst})["square"].added_count
+        return Outcome(seconds=time.perf_counter() - start, added={"square": matches})
