@@ -1,1 +1,74 @@
-"""Readers: every kind of input becomes a series of chunks."""
+"""Readers: every kind of input becomes a series of chunks.
+
+A file goes through these steps, a module each:
+
+    streams, compression, encodings   its bytes
+    blocks                            whole lines, numbered and fingerprinted
+    delimited, zeek, jsonl, columnar  rows of named cells            (`formats` chooses)
+    layout, flows, graph              edges, and the faults of the rows that are none
+    sorting, files                    chunks, with their bookmarks
+
+A table in memory joins at `layout`.
+"""
+
+from collections.abc import Iterable
+from os import PathLike
+
+from .files import FileSource
+from .options import FORMATS, Columns, Options, Types
+from .paths import PathName
+from .rejects import Tally
+from .tables import as_source
+from .vertices import as_vertices
+
+__all__ = ["FORMATS", "FileSource", "Tally", "as_source", "as_vertices", "read"]
+
+
+def read(
+    *paths: PathName | Iterable[PathName],
+    format: str | None = None,
+    columns: Columns | None = None,
+    sort: bool = False,
+    on_error: str = "stop",
+    rejects: str | PathLike[str] | None = None,
+    again: bool = False,
+    follow: bool = False,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    types: Types | None = None,
+) -> FileSource:
+    """The edges in files, for `Store.ingest` or `Store.stream`, which read them as they go.
+
+    Args:
+        paths: Files, directories, globs, or "-" for standard input; or lists of these.
+        format: Such as "csv" or "zeek". By default each file is recognised by its content.
+        columns: Names for the columns in order ("src,dst,rating,time", or a list), or which named column is which
+            ("src=payer,time=paid_at", or a dict).
+        sort: Order all the input by time, stably and in bounded memory.
+        on_error: At a bad row, "stop" with an error or "skip" it.
+        rejects: A file to which skipped and late rows are appended, as JSON lines.
+        again: Read files from their start even if the store has taken them before.
+        follow: Wait at the end for more rows and for new files, without end.
+        date_order: How to read 03/04/2024: "dmy", "mdy" or "ymd".
+        time_unit: What times that are numbers count: "s", "ms", "us" or "ns".
+        decimal: The decimal mark, "." or ",".
+        encoding: Of text that is not UTF-8, UTF-16 or Windows-1252.
+        types: Attributes' types where the values mislead ("zip=text", or a dict): text, integer, float or boolean.
+    """
+    options = Options.checked(
+        format=format,
+        columns=columns,
+        sort=sort,
+        on_error=on_error,
+        rejects=rejects,
+        again=again,
+        follow=follow,
+        date_order=date_order,
+        time_unit=time_unit,
+        decimal=decimal,
+        encoding=encoding,
+        types=types,
+    )
+    return FileSource(paths, options)

@@ -1,0 +1,132 @@
+"""Attribute columns, of whatever type, as integers, floats, booleans or text."""
+
+import warnings
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._errors import StoreWarning
+from .arrays import as_text, filled, is_text, mask, matches, only, present, trimmed, try_cast, without_nan
+from .numbers import Numbers, is_number, without_missing
+from .options import Kind, spell
+from .rows import Rows, show
+from .times import seconds
+
+_TRUE, _FALSE = pa.array(["true", "t", "yes", "y", "1"]), pa.array(["false", "f", "no", "n", "0"])
+_CODE = r"0\d+|\d{20,}|\+\d{9,}"  # digits that a number would not keep: 007, an account, a telephone
+_SURELY_NUMBERS = 0.9  # of a column's values: the rest are then bad rows
+
+
+class Attributes:
+    """Types the attributes of one input. A column's first values settle its kind, and later ones are held to it."""
+
+    def __init__(self, numbers: Numbers) -> None:
+        self.plain_types: dict[str, pa.DataType] = {}  # that Arrow can read a column's text as, by its last rows
+        self._numbers = numbers
+        self._kinds: dict[str, Kind] = {}
+
+    def read(self, rows: Rows, column: str, kind: Kind | None = None) -> pa.Array:
+        values = rows.columns[column]
+        if not is_text(values):
+            values = _narrowed(rows, column, values)
+        kind = kind or self._kinds.get(column) or rows.kinds.get(column) or _shown_kind(rows, column, values)
+        if kind is None:
+            return pa.nulls(len(values))
+        self._kinds[column] = kind
+        if kind is Kind.TEXT:
+            return trimmed(as_text(values)) if rows.separator else as_text(values)
+        if kind is Kind.BOOLEAN:
+            return _booleans(rows, column, values)
+        if values.type not in (pa.int64(), pa.float64()):
+            values = self._parse_numbers(rows, column, as_text(values))
+        if values.type == pa.int64():
+            return values.cast(pa.float64(), safe=False) if kind is Kind.FLOAT else values
+        return _whole(rows, column, without_nan(values)) if kind is Kind.INTEGER else without_nan(values)
+
+    def _parse_numbers(self, rows: Rows, column: str, text: pa.Array) -> pa.Array:
+        numbers = try_cast(text, pa.int64())
+        if numbers is None and self._numbers.has_point(column):
+            numbers = try_cast(text, pa.float64())
+        if numbers is not None:
+            self.plain_types[column] = numbers.type
+            return numbers
+        self.plain_types.pop(column, None)
+        text = without_missing(text)
+        plain = self._numbers.plain(rows, column, text)
+        rows.refuse(column, present(text) & ~present(plain), f"is not a number{_or_text(rows, column)}")
+        if not (matches(plain, r"-?\d+") == present(plain)).all():
+            return plain.cast(pa.float64())
+        if (integers := try_cast(plain, pa.int64())) is not None:
+            return integers
+        too_long = np.abs(filled(plain.cast(pa.float64()))) >= 2.0**63
+        rows.refuse(column, too_long, f"does not fit a 64-bit integer{_or_text(rows, column)}")
+        return only(plain, ~too_long).cast(pa.int64())
+
+
+def _or_text(rows: Rows, column: str) -> str:
+    if not rows.from_file:
+        return ": give the column one type"
+    name = column if column.isprintable() else "NAME"
+    return f": correct it, or take the column as text with {spell('types', f'{name}=text')}"
+
+
+def _narrowed(rows: Rows, column: str, values: pa.Array) -> pa.Array:
+    kind = values.type
+    if pa.types.is_integer(kind):
+        if kind == pa.uint64():
+            too_long = filled(values) >= 2**63
+            rows.refuse(column, too_long, "does not fit a signed 64-bit integer: convert the column to text")
+            values = only(values, ~too_long)
+        return values.cast(pa.int64())
+    if pa.types.is_decimal(kind):
+        # Through text, since Arrow's direct cast does not always give the nearest float.
+        integers = try_cast(values, pa.int64()) if kind.scale == 0 else None
+        return as_text(values).cast(pa.float64()) if integers is None else integers
+    return seconds(values) if pa.types.is_temporal(kind) else values
+
+
+def _shown_kind(rows: Rows, column: str, values: pa.Array) -> Kind | None:
+    if values.null_count == len(values):
+        return None
+    if not is_text(values):
+        return Kind.BOOLEAN if values.type == pa.bool_() else Kind.NUMBER
+    if not rows.separator:
+        return Kind.TEXT
+    counted = without_missing(values).drop_null().value_counts()
+    text, counts = counted.field("values"), counted.field("counts").to_numpy()
+    if not len(text):
+        return None
+    if matches(text, "(?i:true|false)").all():
+        return Kind.BOOLEAN
+    numbers = is_number(text)
+    share = counts[numbers].sum() / counts.sum()
+    if share <= 0.5 or matches(text, _CODE).any() or _overflows(text):
+        return Kind.TEXT
+    if share >= _SURELY_NUMBERS:
+        return Kind.NUMBER
+    odd = show(text[int(numbers.argmin())].as_py())
+    remedy = f"say which it is with {spell('types')}"
+    warnings.warn(f"column {show(column)} is mostly numbers, but has {odd}, so it is text: {remedy}", StoreWarning, 1)
+    return Kind.TEXT
+
+
+def _overflows(text: pa.Array) -> bool:
+    return try_cast(text.filter(matches(text, r"\d{19}")), pa.int64()) is None
+
+
+def _booleans(rows: Rows, column: str, values: pa.Array) -> pa.Array:
+    if values.type == pa.bool_():
+        return values
+    text = pc.utf8_lower(without_missing(as_text(values)))
+    true = pc.is_in(text, _TRUE)
+    known = mask(true) | mask(pc.is_in(text, _FALSE))
+    rows.refuse(column, present(text) & ~known, f"is neither true nor false{_or_text(rows, column)}")
+    return only(true, known)
+
+
+def _whole(rows: Rows, column: str, floats: pa.Array) -> pa.Array:
+    values = filled(floats)
+    whole = (values == np.floor(values)) & (np.abs(values) < 2.0**63)
+    rows.refuse(column, ~whole, "is not a whole number")
+    return only(floats, whole).cast(pa.int64())

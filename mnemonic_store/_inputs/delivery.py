@@ -1,0 +1,34 @@
+"""A chunk, and the way back from each of its rows to the file."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from .chunk import Bookmarks, Chunk
+from .parts import Origin, Part
+
+
+class Place(NamedTuple):
+    origin: Origin
+    line: int
+    row: Callable[[], Any]
+
+
+class Delivery(NamedTuple):
+    chunk: Chunk
+    place: Callable[[int], Place] | None = None  # of a row; None if there are no rows
+
+
+def in_file_order(part: Part) -> Delivery:
+    origin, lines = part.origin, part.batch.lines
+
+    def place(row: int) -> Place:
+        return Place(origin, int(lines[row]), partial(part.row_at, int(lines[row])))
+
+    def bookmark(taken: int) -> Bookmarks:
+        mark = part.mark(int(lines[taken]) - 1 if taken < len(lines) else part.batch.end)
+        # Many files start with the same header, so one is known only from its first row on.
+        return {origin.key: mark.saved()} if origin.key and mark.rows else {}
+
+    return Delivery(replace(part.batch.chunk, bookmark=bookmark if origin.key else None), place)

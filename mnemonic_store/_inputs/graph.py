@@ -1,0 +1,107 @@
+"""The formats of the research on subgraph matching: `.graph` files and LSBench streams."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .arrays import filled, flat, mask, matches, only
+from .blocks import Text
+from .cells import COMMENT, WHITESPACE, Dialect, split
+from .chunk import Op
+from .names import read_labels, read_names
+from .rows import Batch, Fault, Rows
+
+_DECLARATION, _IGNORED = -1, -2
+# A line's first word: what it does, how it is written, and the fewest and most words that it has.
+_LINES = {
+    "v": (_DECLARATION, "v id label [degree]", 2, 4),
+    "e": (Op.INSERT, "e u v [label]", 3, 4),
+    "-e": (Op.DELETE_EITHER_WAY, "-e u v [label]", 3, 4),
+    "-v": (Op.DELETE_VERTEX, "-v id", 2, 4),
+    "t": (_IGNORED, "t ...", 1, 2**31),
+}
+_OPS, _FORMS, _FEWEST, _MOST = (np.array(column) for column in zip(*_LINES.values(), strict=True))
+_GRAPH_LINE = re.compile(r"\s*(t(\s+#)?(\s+-?\d+)*|-?v(\s+\S+){1,3}|-?e(\s+\S+){2,3})\s*")
+
+
+def looks_like_graph(lines: list[str]) -> bool:
+    """An edge list may have vertices called e and v too, but it does not start all its lines with them."""
+    fitting = [line for line in lines if _GRAPH_LINE.fullmatch(line)]
+    numbered = any(re.match(r"\s*\S+\s+[#\d]", line) for line in fitting)
+    return len(fitting) >= 0.7 * len(lines) and (numbered or len({line.split()[0] for line in fitting}) > 1)
+
+
+class Graph:
+    stateless = True
+
+    def unfinished(self, data: bytes) -> int:
+        return 0
+
+    def batches(self, text: Text) -> Iterator[Batch]:
+        lines = pc.ascii_trim_whitespace(text.lines)
+        words = pc.ascii_split_whitespace(lines)
+        counts = filled(pc.list_value_length(words))
+        kinds = filled(pc.index_in(pc.list_element(words, 0), pa.array(_LINES)).fill_null(-1))
+        good = (kinds >= 0) & (_FEWEST[kinds] <= counts) & (counts <= _MOST[kinds])
+        bad = ~good & ~matches(lines, f"|{COMMENT}")
+        ops = np.where(good, _OPS[kinds], _IGNORED).astype(np.int8)
+        second, third, fourth = (_word(words, counts, place) for place in (1, 2, 3))
+        dst = pc.if_else(pa.array(ops == Op.DELETE_VERTEX), second, third)
+        label = only(fourth, ops != Op.DELETE_VERTEX)
+        edges, vertices = (
+            pa.table({"src": second, "dst": dst, "label": label}),
+            pa.table({"name": second, "label": third}),
+        )
+        # A chunk declares its vertices first, so each stretch of v lines starts one.
+        events = np.flatnonzero(bad | (ops != _IGNORED))
+        declares = ops[events] == _DECLARATION
+        numbers = text.numbers
+        for start, end in pairwise([0, *events[1:][declares[1:] & ~declares[:-1]].tolist(), text.count]):
+            is_edge, is_vertex = ops[start:end] >= 0, ops[start:end] == _DECLARATION
+            rows = Rows({}, numbers[start:end][is_edge], text.first + end - 1)
+            rows.faults = [
+                _fault(text.first + row, kinds[row]) for row in (start + np.flatnonzero(bad[start:end])).tolist()
+            ]
+            yield rows.batch(
+                **{name: flat(edges[name])[start:end].filter(is_edge) for name in edges.column_names},
+                op=ops[start:end][is_edge],
+                vertices=vertices[start:end].filter(is_vertex) if is_vertex.any() else None,
+            )
+
+
+def _word(words: pa.Array, counts: np.ndarray, place: int) -> pa.Array:
+    return words.values.take(pa.array(filled(words.offsets)[:-1] + place, mask=counts <= place))
+
+
+def _fault(line: int, kind: int) -> Fault:
+    if kind < 0:
+        return Fault(line, "is not a line of a graph file, which starts with t, v, e, -e or -v")
+    return Fault(line, f"has too few or too many words: write it as {_FORMS[kind]}")
+
+
+class LSBench:
+    stateless = True
+    _DIALECT = Dialect(WHITESPACE, ("src", "dst", "label"), quoting=False)
+
+    def unfinished(self, data: bytes) -> int:
+        return 0
+
+    def batches(self, text: Text) -> Iterator[Batch]:
+        rows = split(text, self._DIALECT, {})
+        if not len(rows):
+            yield rows.no_edges()
+            return
+        src, dst = (read_names(rows, end) for end in ("src", "dst"))
+        from_negated, to_negated = (mask(pc.starts_with(names, "-")) for names in (src, dst))
+        # A program that negates 0 writes 0.
+        agree = (from_negated == to_negated) | mask(pc.equal(src, "0")) | mask(pc.equal(dst, "0"))
+        cause = "is negated but the other end is not: negate both for a deletion"
+        rows.refuse("src", from_negated & ~agree, cause)
+        rows.refuse("dst", to_negated & ~agree, cause)
+        op = np.where(from_negated | to_negated, Op.DELETE, Op.INSERT).astype(np.int8)
+        src, dst = (pc.ascii_ltrim(names, "-") for names in (src, dst))
+        yield rows.batch(src=src, dst=dst, label=read_labels(rows, "label"), op=op)

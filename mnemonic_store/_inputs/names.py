@@ -1,0 +1,34 @@
+"""Columns of vertex names and of labels."""
+
+import numpy as np
+import pyarrow as pa
+
+from .arrays import as_text, filled, only, present, trimmed, try_cast, without_empty
+from .rows import Rows
+
+_EXACT_IN_A_FLOAT = 2**53
+
+
+def read_names(rows: Rows, column: str) -> pa.Array:
+    values = rows.columns[column]
+    if pa.types.is_floating(values.type):
+        # pandas turns integers into floats as soon as one is missing.
+        floats = filled(values)
+        whole = (floats == np.floor(floats)) & (np.abs(floats) < _EXACT_IN_A_FLOAT)
+        rows.refuse(column, ~whole, "is a float, which cannot name a vertex exactly: give integers or text")
+        values = only(values, whole).cast(pa.int64())
+    whole_type = pa.types.is_integer(values.type) or (pa.types.is_decimal(values.type) and values.type.scale == 0)
+    names = try_cast(values, pa.int64()) if rows.typed and whole_type else None
+    if names is None:
+        names = _text(rows, values)
+    if names.null_count:
+        rows.refuse(column, ~present(names), "is no name, and a vertex needs one")
+    return names
+
+
+def read_labels(rows: Rows, column: str) -> pa.Array:
+    return _text(rows, rows.columns[column])
+
+
+def _text(rows: Rows, values: pa.Array) -> pa.Array:
+    return trimmed(as_text(values)) if rows.separator else without_empty(as_text(values))

@@ -1,0 +1,136 @@
+"""Rows on their way to being edges, and what is wrong with some of them.
+
+A bad row never raises: it is noted as a fault, and the other rows go on. Whoever delivers the batch decides whether
+to stop there. Only what leaves the whole input in doubt raises, as `Unreadable`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from .chunk import Chunk
+from .options import Kind
+
+Lines = NDArray[np.int64]  # line numbers, from 1 and ascending; row numbers where the input has no lines
+Mask = NDArray[np.bool_]
+
+_SHOWN_LENGTH = 60
+
+
+class Fault(NamedTuple):
+    line: int  # 0: the input as a whole
+    cause: str
+    column: str | None = None
+
+    def describe(self, name: str, unit: str) -> str:
+        line = f", {unit} {self.line}" if self.line else ""
+        column = f", column {show(self.column)}" if self.column else ""
+        return f"{name}{line}{column}: {self.cause}"
+
+
+class Unreadable(Exception):
+    """An input cannot be read on, even by skipping rows. Becomes an InputError where the input's name is known."""
+
+    def __init__(self, cause: str, line: int = 0, column: str | None = None) -> None:
+        super().__init__(cause)
+        self.fault = Fault(line, cause, column)
+
+
+@dataclass
+class Rows:
+    columns: dict[str, pa.Array]
+    lines: Lines
+    end: int  # the last line that these rows account for
+    faults: list[Fault] = field(default_factory=list)
+    kinds: Mapping[str, Kind] = field(default_factory=dict)  # as far as the input declares them
+    separator: str | None = None  # of a text table, whose strings may be anything; elsewhere a string is text
+    typed: bool = False  # whether integers are integers even as names
+    from_file: bool = True  # and so with options that a message can name
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def refuse(self, column: str, bad: Mask, cause: str) -> None:
+        """Note the rows in `bad`. `cause` continues a sentence that starts with the cell."""
+        if bad.any():
+            values = self.columns[column].filter(bad).to_pylist()
+            for line, value in zip(self.lines[bad].tolist(), values, strict=True):
+                self.faults.append(Fault(line, f"{show(value)} {cause}", column))
+
+    def doubt(self, column: str, doubtful: Mask, cause: str) -> Unreadable:
+        row = int(doubtful.argmax())
+        return Unreadable(f"{show(self.columns[column][row].as_py())} {cause}", int(self.lines[row]), column)
+
+    def where(self, keep: Mask) -> "Rows":
+        if keep.all():
+            return self
+        columns = {name: column.filter(keep) for name, column in self.columns.items()}
+        return replace(self, columns=columns, lines=self.lines[keep])
+
+    def batch(self, **fields: Any) -> "Batch":
+        """The chunk with these fields, less the rows that have a fault."""
+        batch = Batch(Chunk(locate=str, **fields), self.lines, self.end, [])
+        return batch.with_faults(self.faults)
+
+    def no_edges(self) -> "Batch":
+        return Batch(empty_chunk(), self.lines[:0], self.end, []).with_faults(self.faults)
+
+
+@dataclass(frozen=True)
+class Batch:
+    chunk: Chunk
+    lines: Lines
+    end: int
+    faults: list[Fault]  # by line, one a line
+
+    def with_faults(self, faults: list[Fault]) -> "Batch":
+        if not faults:
+            return self
+        first = {fault.line: fault for fault in reversed(self.faults + faults)}
+        kept = self.where(~np.isin(self.lines, list(first)))
+        return replace(kept, faults=[first[line] for line in sorted(first)])
+
+    def between(self, after: int, end: int) -> "Batch":
+        """What comes from the lines past `after`, up to and including `end`."""
+        faults = [fault for fault in self.faults if after < fault.line <= end]
+        return replace(self.where((after < self.lines) & (self.lines <= end)), end=end, faults=faults)
+
+    def where(self, keep: Mask) -> "Batch":
+        if keep.all():
+            return self
+        chunk = self.chunk
+        fields = {name: array.filter(keep) for name in ARROW_FIELDS if (array := getattr(chunk, name)) is not None}
+        fields |= {name: array[keep] for name in NUMPY_FIELDS if (array := getattr(chunk, name)) is not None}
+        fields["attributes"] = {name: array.filter(keep) for name, array in chunk.attributes.items()}
+        return replace(self, chunk=replace(chunk, **fields), lines=self.lines[keep])
+
+
+# The fields of a chunk that have a value per row, other than its attributes.
+ARROW_FIELDS = ("src", "dst", "label", "src_label", "dst_label")
+NUMPY_FIELDS = ("time", "op")
+
+
+def empty_chunk() -> Chunk:
+    nothing = pa.array([], pa.string())
+    return Chunk(nothing, nothing, locate=str)
+
+
+def line_range(first: int, count: int) -> Lines:
+    return np.arange(first, first + count, dtype=np.int64)
+
+
+def show(value: object) -> str:
+    """A value from the data, made short and safe for a terminal."""
+    if value is None or value == "":
+        return "an empty value"
+    if not isinstance(value, str | bytes):
+        return str(value)
+    return repr(value[:_SHOWN_LENGTH]) + ("..." if len(value) > _SHOWN_LENGTH else "")
+
+
+def show_all(names: list[str]) -> str:
+    return ", ".join(map(show, names[:20])) + (", ..." if len(names) > 20 else "")

@@ -1,0 +1,59 @@
+"""A stream of text, as blocks that a reader understands."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .arrays import matches
+from .blocks import BLOCK_BYTES, Text, blocks, longest_line
+from .cells import COMMENT, SEPARATORS, unfinished_record
+from .encodings import Screen
+from .formats import Reader, recognise, refuse_other_files
+from .options import spell
+from .rows import Fault, Unreadable, show
+from .sniffing import Subject
+from .streams import Stream, peek
+
+
+class Block(NamedTuple):
+    raw: Text  # as the stream had it
+    text: Text  # UTF-8, with the lines that have faults emptied
+    faults: list[Fault]
+    reader: Reader
+
+
+def read_blocks(stream: Stream, subject: Subject) -> Iterator[Block | None]:
+    options = subject.options
+    head, stream = yield from peek(stream)
+    if options.format is None:
+        refuse_other_files(head)
+    screen = Screen(options.encoding)
+    reader: Reader | None = None
+    waiting: Text | None = None  # the first lines, while they do not tell the format
+
+    def unfinished(data: bytes) -> int:
+        return reader.unfinished(data) if reader else max(unfinished_record(data, mark) for mark in SEPARATORS)
+
+    for raw in blocks(stream, unfinished, longest_line(options.on_error == "skip")):
+        if raw is None:
+            yield None
+            continue
+        if waiting:
+            raw = Text(waiting.data + raw.data, 1, waiting.count + raw.count)
+        text, faults = screen.clean(raw)
+        reader = reader or recognise(text, subject)
+        waiting = None if reader else raw
+        if reader:
+            yield Block(raw, text, faults, reader)
+        elif len(raw.data) >= BLOCK_BYTES:
+            raise _unrecognised(text, faults) or Unreadable("it starts with megabytes of comments or empty lines")
+    if waiting and (error := _unrecognised(*screen.clean(waiting))):
+        raise error
+
+
+def _unrecognised(text: Text, faults: list[Fault]) -> Unreadable | None:
+    if faults:
+        return Unreadable(faults[0].cause, faults[0].line)
+    if content := text.numbers[~matches(text.lines, rf'[\s,;|"\x1a]*|{COMMENT}')].tolist()[:1]:
+        cause = "is in no known format: separate cells by commas, semicolons, tabs, bars or spaces"
+        return Unreadable(f"{show(text.line(content[0]))} {cause}, or give {spell('format')}", content[0])
+    return None
