@@ -1,0 +1,35 @@
+"""`check`: verifies a store."""
+
+from pathlib import Path
+
+import typer
+
+import mnemonic_store as ms
+
+from .options import StorePath
+from .terminal import counted, printable, say
+
+
+def check(store: StorePath) -> None:
+    """Verify a store's pages, checksums, counters and index."""
+    problems = _problems(store)
+    if not problems:
+        print(f"{printable(store)} is sound")
+        return
+    for problem in problems:
+        print(printable(problem))
+    say(f"error: {store} is damaged: {counted(len(problems), 'problem')} found")
+    raise typer.Exit(1)
+
+
+def _problems(path: Path) -> list[str]:
+    from mnemonic_store._disk.verify import page_problems
+
+    try:
+        # A damaged page can kill the process that reads it, so a child looks first.
+        if problems := page_problems(path):
+            return problems
+        with ms.open(path, readonly=True) as store:
+            return store.check()
+    except ms.DamageError as error:
+        return [str(error)]

@@ -1,0 +1,96 @@
+"""The entry point: registers the verbs, and turns what goes wrong into a message and an exit status."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from mnemonic_store import Error, StoreWarning, UsageError
+
+from .backup import backup
+from .check import check
+from .compact import compact
+from .demo import demo
+from .inspect import inspect
+from .query import query
+from .reset import reset
+from .run import run
+from .signals import Interrupted, interrupt, on_stop_signals
+from .terminal import say, warn
+
+FAULT, WRONG_USAGE = 1, 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for verb in (demo, run, query, inspect, check, compact, reset, backup):
+    app.command()(verb)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"mnemonic-store {version('mnemonic-store')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Standing graph-pattern queries over an edge stream whose window is larger than memory."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    # Both are read on import, which is why the verbs import Arrow and numpy late. Arrow's own allocator and a thread
+    # for each core in OpenBLAS would reserve memory that counts against the budget.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with warnings.catch_warnings(), on_stop_signals(interrupt):
+        warnings.simplefilter("always", StoreWarning)
+        warnings.showwarning = lambda message, *_, **__: warn(message)
+        try:
+            _dispatch(arguments)
+        except Interrupted as stop:
+            _fail(f"stopped by {signal.Signals(stop.number).name}", stop.status, heading="")
+        except UsageError as error:
+            _fail(error, WRONG_USAGE)
+        except Error as error:
+            _fail(error, FAULT)
+        except MemoryError:
+            _fail("out of memory: set --memory below what this process may use, or let it use more", FAULT)
+        except BrokenPipeError:
+            _abandon_output()
+            sys.exit(FAULT)
+        except OSError as error:
+            _abandon_output()
+            _fail(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error, FAULT)
+    sys.exit(0)
+
+
+def _dispatch(arguments: Sequence[str] | None) -> None:
+    try:
+        app(arguments, prog_name="mnemonic-store")
+    finally:
+        sys.stdout.flush()  # here a failure can still be told in plain words
+
+
+def _abandon_output() -> None:
+    """Python flushes standard output once more as it exits, and would print a second failure."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: object, status: int, heading: str = "error: ") -> NoReturn:
+    say(f"{heading}{message}")
+    sys.exit(status)

@@ -1,0 +1,42 @@
+"""Arguments and options that several verbs share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+QUERIES = "Queries"
+RESULTS = "Results"
+
+
+class Semantics(StrEnum):
+    ISOMORPHISM = "isomorphism"
+    HOMOMORPHISM = "homomorphism"
+
+
+StorePath = Annotated[Path, Argument(metavar="STORE", help="The store's directory.", show_default=False)]
+SemanticsChoice = Annotated[
+    Semantics,
+    Option(help="Whether a match's vertices and edges must all differ (isomorphism).", rich_help_panel=QUERIES),
+]
+Params = Annotated[
+    list[str] | None,
+    Option(
+        "--param",
+        metavar="NAME=VALUE",
+        help="The value of $NAME in the queries; NAME=@FILE reads a list, one value a line.",
+        rich_help_panel=QUERIES,
+    ),
+]
+Count = Annotated[bool, Option("--count", help="List nothing; give each query's totals.", rich_help_panel=RESULTS)]
+OutputPath = Annotated[
+    Path | None,
+    Option(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="Write results here: as CSV (.csv), a directory of Parquet parts (.parquet), or else JSON lines.",
+        rich_help_panel=RESULTS,
+    ),
+]

@@ -1,0 +1,113 @@
+"""`run`: its flags. The work is in `run_plan`."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import mnemonic_store as ms
+
+from .options import QUERIES, RESULTS, Count, OutputPath, Params, Semantics, SemanticsChoice, StorePath
+
+_SETTINGS = "Store (remembered for later runs)"
+_INPUT = "Input"
+
+
+class Report(StrEnum):
+    ALL = "all"
+    ADDED = "added"
+
+
+def _option(panel: str, metavar: str | None, text: str, *names: str, **checks: Any) -> Any:
+    return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **checks)
+
+
+def run(
+    store: StorePath,
+    files: Annotated[
+        list[str] | None, Argument(metavar="[FILE]...", help="Files, directories, globs, or - for standard input.")
+    ] = None,
+    queries: Annotated[
+        list[Path] | None,
+        _option(QUERIES, "FILE", "Register a .cypher or .graph file, named by its stem; repeatable.", "--query", "-q"),
+    ] = None,
+    semantics: SemanticsChoice = Semantics.ISOMORPHISM,
+    report: Annotated[Report, _option(QUERIES, None, "With 'added', removals are not searched for.")] = Report.ALL,
+    backfill: Annotated[bool, _option(QUERIES, None, "Report the matches that exist already.", "--backfill")] = False,
+    param: Params = None,
+    unwatch: Annotated[list[str] | None, _option(QUERIES, "NAME", "Drop a standing query; repeatable.")] = None,
+    output: OutputPath = None,
+    count: Count = False,
+    limit: Annotated[int | None, _option(RESULTS, "N", "List at most N rows a query and snapshot.", min=0)] = None,
+    stride: Annotated[str | None, _option(RESULTS, "DURATION", "End a snapshot at each multiple of this.")] = None,
+    window: Annotated[str | None, _option(_SETTINGS, "DURATION", "How long an edge lives, such as 3d.")] = None,
+    change_window: Annotated[
+        bool, _option(_SETTINGS, None, "Allow a --window other than the store's.", "--change-window")
+    ] = False,
+    memory_window: Annotated[str | None, _option(_SETTINGS, "DURATION", "Older edges move to disk.")] = None,
+    memory: Annotated[str | None, _option(_SETTINGS, "SIZE", "The process's memory budget; 2GB at first.")] = None,
+    batch_size: Annotated[int | None, _option(_SETTINGS, "N", "Events handled together.", min=1)] = None,
+    threads: Annotated[int | None, _option(_SETTINGS, "N", "Threads that search; all cores at first.", min=1)] = None,
+    max_jump: Annotated[str | None, _option(_SETTINGS, "DURATION", "A time this far ahead is a bad row.")] = None,
+    reset_every: Annotated[str | None, _option(_SETTINGS, "DURATION", "Rebuild the index this often.")] = None,
+    format: Annotated[str | None, _option(_INPUT, "NAME", "Such as csv, lanl or zeek; else told by content.")] = None,
+    columns: Annotated[
+        str | None, _option(_INPUT, "LIST", "Names in order (src,dst,time), or a mapping (src=payer,time=paid_at).")
+    ] = None,
+    types: Annotated[str | None, _option(_INPUT, "LIST", "Types where values mislead: zip=text,amount=float.")] = None,
+    date_order: Annotated[str | None, _option(_INPUT, "dmy|mdy|ymd", "How to read 03/04/2024.")] = None,
+    time_unit: Annotated[str | None, _option(_INPUT, "s|ms|us|ns", "What times that are numbers count.")] = None,
+    decimal: Annotated[str | None, _option(_INPUT, "MARK", "The decimal mark: '.' or ','.")] = None,
+    encoding: Annotated[str | None, _option(_INPUT, "NAME", "Of text not in UTF-8, UTF-16 or Windows-1252.")] = None,
+    vertices: Annotated[Path | None, _option(_INPUT, "FILE", "Vertices: name, label and attributes.")] = None,
+    sort: Annotated[bool, _option(_INPUT, None, "Order all the input by time first.", "--sort")] = False,
+    on_error: Annotated[str, _option(_INPUT, "stop|skip", "What to do at a bad row.")] = "stop",
+    rejects: Annotated[Path | None, _option(_INPUT, "FILE", "Append skipped and late rows here.")] = None,
+    again: Annotated[bool, _option(_INPUT, None, "Read files anew that the store has taken.", "--again")] = False,
+    follow: Annotated[bool, _option(_INPUT, None, "Wait for more rows and files until stopped.", "--follow")] = False,
+) -> None:
+    """Stream files into a store, and report what its standing queries gain and lose."""
+    from .query_files import read_params, read_queries
+    from .run_plan import RunPlan
+
+    params = read_params(param or [])
+    reading: dict[str, Any] = {
+        "format": format,
+        "columns": columns,
+        "types": types,
+        "date_order": date_order,
+        "time_unit": time_unit,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sort": sort,
+        "on_error": on_error,
+        "rejects": rejects,
+        "again": again,
+        "follow": follow,
+    }
+    RunPlan(
+        store=store,
+        settings={
+            "window": window,
+            "change_window": change_window,
+            "memory_window": memory_window,
+            "memory": memory,
+            "batch_size": batch_size,
+            "threads": threads,
+            "max_jump": max_jump,
+            "reset_every": reset_every,
+        },
+        files=files or [],
+        source=ms.read(files, **reading) if files else None,
+        vertices=vertices,
+        rejects=rejects,
+        follow=follow,
+        queries=read_queries(queries or [], params),
+        watching={"semantics": semantics.value, "report": report.value, "backfill": backfill, "params": params},
+        unwatch=unwatch or [],
+        output=output,
+        count=count,
+        limit=limit,
+        stride=stride,
+    ).carry_out()
