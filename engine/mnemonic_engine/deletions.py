@@ -1,0 +1,82 @@
+"""Finds the edges that deletions mean, in the order of their events, and the edges of a vertex."""
+
+import numpy as np
+
+from .buffer import Buffer, raise_if_refused, reserve, words
+from .cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, Cursor, find_stretch, gather, stretch_at
+from .jit import inline, kernel
+from .jobs import Timeline
+from .records import ID, TIME
+from .sections import ALL_EDGES
+from .structs import Longs
+from .tiers import ANY, CARRIED, NO_FILTER, TALLIES, Deletions, Tiers, has_tombstone, lane_table, scan_lane
+
+# A request.
+EVENT, KIND, SRC, DST, LABEL, REQUEST_WORDS = range(6)
+ONE_WAY, EITHER_WAY, WHOLE_VERTEX = range(3)
+ANY_LABEL = -1
+OUTGOING, INCOMING, BOTH_WAYS = range(3)
+_LANES = lane_table([(ALL_EDGES, NO_FILTER, 1), (NO_FILTER, ALL_EDGES, 1), (ALL_EDGES, ALL_EDGES, 1)])
+
+
+def delete_edges(cursor: Cursor, tiers: Tiers, timeline: Timeline, requests: Longs) -> Longs:
+    """Sets the tombstones, which must have room for every id, and returns (event, id) for each edge deleted."""
+    deleted = Buffer(limit=cursor.lists.limit)
+    with cursor.reading(tiers, _LANES):
+        _delete(cursor, timeline, requests, len(requests), deleted)
+    raise_if_refused(deleted)
+    return deleted.to_array().reshape(-1, 2)
+
+
+def degrees(cursor: Cursor, tiers: Tiers, vertices: Longs, lane: int = BOTH_WAYS) -> Longs:
+    counts = np.zeros(len(vertices), np.int64)
+    with cursor.reading(tiers, _LANES):
+        _count(cursor, lane, vertices, len(vertices), counts)
+    return counts
+
+
+@inline
+def _is_live(deletions: Deletions, timeline: Timeline, event: int, entry: Longs) -> bool:
+    is_in_window = entry[TIME] >= timeline.clocks[event] - timeline.window
+    return is_in_window and entry[ID] < timeline.ids[event] and not has_tombstone(deletions, entry[ID])
+
+
+@inline
+def _bury(deletions: Deletions, deleted: Buffer, event: int, edge: int) -> None:
+    if reserve(deleted, 2):
+        words(deleted)[deleted.used], words(deleted)[deleted.used + 1] = event, edge
+        deleted.used += 2
+        deletions.tombstones[(edge - deletions.first_id) >> 3] |= 1 << (edge - deletions.first_id & 7)
+
+
+@kernel
+def _delete(cursor: Cursor, timeline: Timeline, requests: Longs, count: int, deleted: Buffer) -> None:
+    deletions = cursor.scan.tiers.deletions
+    for index in range(count):
+        request = requests[index * REQUEST_WORDS :]
+        event = request[EVENT]
+        if request[KIND] == WHOLE_VERTEX:
+            edges = gather(cursor, BOTH_WAYS, request[SRC], ANY)
+            start, end = stretch_at(edges, 0)[0], stretch_at(edges, edges[NEIGHBOUR_COUNT] - 1)[1]
+            for place in range(start, end, edges[ENTRY_WORDS]):
+                if _is_live(deletions, timeline, event, edges[place:]):
+                    _bury(deletions, deleted, event, edges[place + ID])
+            continue
+        lane, back_lane = (OUTGOING, INCOMING) if request[KIND] == ONE_WAY else (BOTH_WAYS, BOTH_WAYS)
+        edges, start, end = find_stretch(cursor, lane, back_lane, request[SRC], request[DST])
+        lowest = timeline.ids[event]
+        for place in range(start, end, edges[ENTRY_WORDS]):
+            entry = edges[place:]
+            is_meant = entry[ID] < lowest and (request[LABEL] == ANY_LABEL or request[LABEL] == entry[CARRIED])
+            if is_meant and _is_live(deletions, timeline, event, entry):
+                lowest = entry[ID]
+        if lowest < timeline.ids[event]:
+            _bury(deletions, deleted, event, lowest)
+
+
+@kernel
+def _count(cursor: Cursor, lane: int, vertices: Longs, count: int, counts: Longs) -> None:
+    for index in range(count):
+        scan_lane(cursor.scan, lane, vertices[index], ANY, TALLIES)
+        for place in range(1, cursor.scan.found.used, 2):
+            counts[index] += words(cursor.scan.found)[place]

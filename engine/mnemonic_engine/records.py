@@ -1,0 +1,120 @@
+"""An edge as the engine holds it: a record of words, one of many in a matrix.
+
+After the fixed words comes the edge's DEBI row, a bit for each filter, and then a word and a tag for each field that
+some filter carries. A filter is all that a pattern asks of one edge and its two ends, so a row never changes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inline, kernel
+from .machine import lowest_bit
+from .structs import Ints, Longs
+
+TIME, ID, ENDS, LABEL, ROW = range(5)
+FREE = -1  # the id in a slot that holds no edge
+LOW_HALF = (1 << 32) - 1
+EARLIEST, LATEST = -(1 << 60), 1 << 60  # beyond every time, and safe to add to one
+
+
+class Layout(NamedTuple):
+    """Which filters a matrix of records knows. Filter i has bit i of the row."""
+
+    keys: Sequence[int]  # each filter's name in the index
+    carried: Sequence[tuple[int, ...]]  # for each filter, the words that its entries carry
+    width: int
+
+    @property
+    def row_words(self) -> int:
+        return row_words(len(self.keys))
+
+
+def row_words(filters: int) -> int:
+    return (filters + 63) // 64
+
+
+class Members(NamedTuple):
+    """The records that pass each filter: filter i has `slots[bounds[i]:bounds[i + 1]]`, in the order given."""
+
+    bounds: Longs
+    slots: Ints
+
+    def of(self, bit: int) -> Ints:
+        return self.slots[self.bounds[bit] : self.bounds[bit + 1]]
+
+
+def count_members(records: Longs, slots: Ints, filters: int) -> Longs:
+    counts = np.zeros(64 * row_words(filters), np.int64)
+    _count_bits(records, records.shape[1], slots, len(slots), row_words(filters), counts)
+    return counts[:filters]
+
+
+def list_members(records: Longs, slots: Ints, counts: Longs) -> Members:
+    """Lists the members of the filters whose count is not given as zero."""
+    bounds = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=bounds[1:])
+    members = np.empty(bounds[-1], np.int32)
+    if len(members):
+        _list_bits(records, records.shape[1], slots, len(slots), row_words(len(counts)), bounds, bounds.copy(), members)
+    return Members(bounds, members)
+
+
+def members_of(records: Longs, filters: int) -> Members:
+    slots = np.arange(len(records), dtype=np.int32)
+    return list_members(records, slots, count_members(records, slots, filters))
+
+
+@inline
+def src_of(record: Longs) -> int:
+    return record[ENDS] >> 32
+
+
+@inline
+def dst_of(record: Longs) -> int:
+    return record[ENDS] & LOW_HALF
+
+
+@kernel
+def fill_records(
+    records: Longs, width: int, count: int, times: Longs, ids: Longs, src: Longs, dst: Longs, labels: Longs
+) -> None:
+    for index in range(count):
+        record = records[index * width :]
+        record[TIME], record[ID], record[LABEL] = times[index], ids[index], labels[index]
+        record[ENDS] = src[index] << 32 | dst[index]
+        for word in range(ROW, width):
+            record[word] = 0
+
+
+@kernel
+def place_records(target: Longs, slots: Ints, records: Longs, width: int, count: int) -> None:
+    for index in range(count):
+        for word in range(width):
+            target[slots[index] * width + word] = records[index * width + word]
+
+
+@kernel
+def _count_bits(records: Longs, width: int, slots: Ints, count: int, words: int, counts: Longs) -> None:
+    for index in range(count):
+        for word in range(words):
+            bits = records[slots[index] * width + ROW + word]
+            while bits:
+                counts[64 * word + lowest_bit(bits)] += 1
+                bits ^= 1 << lowest_bit(bits)
+
+
+@kernel
+def _list_bits(
+    records: Longs, width: int, slots: Ints, count: int, words: int, bounds: Longs, places: Longs, members: Ints
+) -> None:
+    for index in range(count):
+        for word in range(words):
+            bits = records[slots[index] * width + ROW + word]
+            while bits:
+                bit = 64 * word + lowest_bit(bits)
+                if places[bit] < bounds[bit + 1]:
+                    members[places[bit]] = slots[index]
+                    places[bit] += 1
+                bits ^= 1 << lowest_bit(bits)

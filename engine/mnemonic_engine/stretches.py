@@ -1,0 +1,172 @@
+"""From bound vertices to matches: the parallel edges between each pair, and the choice of one from each.
+
+A stretch on the stack holds only visible entries, in time order. The time conditions are bounds that cut it, so they
+are never evaluated, and the last choice is counted by subtraction.
+"""
+
+from .buffer import reserve, words
+from .candidates import ALL
+from .counts import plus, times
+from .cursor import ENTRY_WORDS, find_stretch
+from .jit import inline, routine
+from .jobs import EVENT_COLUMN, VERTEX_COLUMNS, Level, Search
+from .machine import lowest_bit
+from .plans import CONDITION_WORDS, DST, DST_LANE, EDGE_WORDS, NEEDS_EDGES, NEEDS_VERTICES, SRC, SRC_LANE, START, Plan
+from .programs import holds
+from .records import ID, TIME
+from .sorting import copy_words
+from .tiers import CARRIED, CARRIED_WORDS, LANE_WORDS
+from .visibility import count_visible, cut_to_times, is_visible, view_for
+
+
+@inline
+def entry_words(plan: Plan, edge: int) -> int:
+    return CARRIED + plan.lanes[plan.edges[edge * EDGE_WORDS + SRC_LANE] * LANE_WORDS + CARRIED_WORDS]
+
+
+@inline
+def bound_times(plan: Plan, level: Level, edge: int, earliest: int, latest: int) -> bool:
+    """Narrows every edge's times, given those of one. Returns False if some edge has none left."""
+    count, is_possible = plan.edge_count, True
+    for other in range(count):
+        level.earliest[other] = max(level.earliest[other], earliest - plan.gaps[other * count + edge])
+        level.latest[other] = min(level.latest[other], latest + plan.gaps[edge * count + other])
+        is_possible &= level.earliest[other] <= level.latest[other]
+    return is_possible
+
+
+@routine
+def close_edge(search: Search, level: Level, edge: int) -> bool:
+    """Takes in the edges between the two bound ends of a pattern edge. Returns False if there are none."""
+    ends, view = search.plan.edges[edge * EDGE_WORDS :], view_for(search, level, edge)
+    src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
+    edges, start, end = find_stretch(search.cursor, ends[SRC_LANE], ends[DST_LANE], src, dst)
+    if start == end:
+        return False
+    if search.free_edges >> edge & 1:
+        level.weight = times(level.weight, count_visible(edges, start, end, view, ALL))
+        return level.weight != 0
+
+    width = edges[ENTRY_WORDS]
+    if end - start > width:
+        first, last = cut_to_times(edges[start:], width, (end - start) // width, view[0], view[1])
+        start, end = start + first * width, start + last * width
+    if not reserve(search.stack, end - start):
+        return False
+    stack, first, used = words(search.stack), search.stack.used, search.stack.used
+    while start < end:
+        if is_visible(edges[start:], view):
+            copy_words(stack[used:], edges[start:], width)
+            used += width
+        start += width
+    if used == first:
+        return False
+    search.work += (used - first) >> 2
+    search.chosen[edge] = search.stretch_starts[edge] = first
+    search.stack.used = search.stretch_ends[edge] = used
+    if used - first == width:
+        level.single |= 1 << edge
+    else:
+        level.several |= 1 << edge
+    plan = search.plan
+    return not plan.is_timed or bound_times(plan, level, edge, stack[first + TIME], stack[used - width + TIME])
+
+
+@inline
+def decidable(plan: Plan, edges: int, vertices: int) -> int:
+    """The conditions that need no more than these chosen edges and bound vertices."""
+    ready = 0
+    for number in range(plan.condition_count):
+        condition = plan.conditions[number * CONDITION_WORDS :]
+        ready |= (condition[NEEDS_EDGES] & ~edges | condition[NEEDS_VERTICES] & ~vertices == 0) << number
+    return ready
+
+
+@routine
+def all_hold(search: Search, conditions: int) -> bool:
+    while conditions:
+        if not holds(search.interpreter, search.plan.conditions[lowest_bit(conditions) * CONDITION_WORDS + START]):
+            return False
+        conditions &= conditions - 1
+    return True
+
+
+@inline
+def _report(search: Search, weight: int) -> None:
+    search.total = plus(search.total, weight)
+    if not search.is_counting:
+        row, step, stack = search.output[search.rows :], search.capacity, words(search.stack)
+        vertices, edges = search.plan.vertex_count, search.plan.edge_count
+        row[EVENT_COLUMN * step] = search.event
+        for vertex in range(vertices):
+            row[(VERTEX_COLUMNS + vertex) * step] = search.binding[vertex]
+        for edge in range(edges):
+            row[(VERTEX_COLUMNS + vertices + edge) * step] = stack[search.chosen[edge] + ID]
+            row[(VERTEX_COLUMNS + vertices + edges + edge) * step] = stack[search.chosen[edge] + TIME]
+        search.rows += 1
+
+
+@routine
+def _open_pick(search: Search, depth: int) -> None:
+    """Cuts the stretch at this depth to the times that the choices above it allow."""
+    picks, plan, stack = search.picks, search.plan, words(search.stack)
+    edge = picks.edges[depth]
+    start, end = search.stretch_starts[edge], search.stretch_ends[edge]
+    if plan.is_timed:
+        earliest, latest, width = picks.level.earliest[edge], picks.level.latest[edge], entry_words(plan, edge)
+        for above in range(depth):
+            other = picks.edges[above]
+            time = stack[search.chosen[other] + TIME]
+            earliest = max(earliest, time - plan.gaps[edge * plan.edge_count + other])
+            latest = min(latest, time + plan.gaps[other * plan.edge_count + edge])
+        first, last = cut_to_times(stack[start:], width, (end - start) // width, earliest, latest)
+        start, end = start + first * width, start + last * width
+    picks.depth, picks.next[depth], picks.end[depth] = depth, start, end
+
+
+@routine
+def complete(search: Search, level: Level, weight: int) -> None:
+    """Reports the match, or begins to choose among parallel edges. Each match stands for `weight`."""
+    if not level.several:
+        _report(search, weight)
+        return
+    picks, pending, chosen, checked = search.picks, level.several, level.single, level.checked
+    picks.level, picks.weight, picks.count = level, weight, 0
+    while pending:
+        edge, others = lowest_bit(pending), pending
+        while others:  # shortest first, since the last may cost nothing
+            other = lowest_bit(others)
+            length = search.stretch_ends[other] - search.stretch_starts[other]
+            if length < search.stretch_ends[edge] - search.stretch_starts[edge]:
+                edge = other
+            others ^= 1 << other
+        pending, chosen = pending ^ 1 << edge, chosen | 1 << edge
+        picks.edges[picks.count] = edge
+        picks.due[picks.count] = decidable(search.plan, chosen, level.bound) & ~checked
+        checked |= picks.due[picks.count]
+        picks.count += 1
+    _open_pick(search, 0)
+
+
+@routine
+def go_on_picking(search: Search, work_limit: int) -> None:
+    """Goes on until the choices are used up, the output is full or the work is done."""
+    picks = search.picks
+    while picks.depth >= 0 and search.rows < search.capacity and search.work < work_limit:
+        depth = picks.depth
+        edge, place, is_last = picks.edges[depth], picks.next[depth], depth == picks.count - 1
+        width = entry_words(search.plan, edge)
+        search.work += 1
+        if place == picks.end[depth]:
+            picks.depth -= 1
+        elif is_last and search.is_counting and not picks.due[depth]:
+            _report(search, times(picks.weight, (picks.end[depth] - place) // width))
+            picks.depth -= 1
+        else:
+            search.chosen[edge], picks.next[depth] = place, place + width
+            if picks.due[depth] and not all_hold(search, picks.due[depth]):
+                continue
+            if is_last:
+                _report(search, picks.weight)
+            else:
+                _open_pick(search, depth + 1)
