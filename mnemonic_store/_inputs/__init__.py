@@ -52,7 +52,7 @@ def read(
         again: Read files from their start even if the store has taken them before.
         follow: Wait at the end for more rows and for new files, without end.
         date_order: How to read 03/04/2024: "dmy", "mdy" or "ymd".
-        time_unit: What times that are numbers count: "s", "ms", "us" or "ns".
+        time_unit: What times that are numbers count: "s", "ms", "us", "ns", or "excel" for a spreadsheet's days.
         decimal: The decimal mark, "." or ",".
         encoding: Of text that is not UTF-8, UTF-16 or Windows-1252.
         types: Attributes' types where the values mislead ("zip=text", or a dict): text, integer, float or boolean.

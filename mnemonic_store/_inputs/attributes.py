@@ -4,16 +4,16 @@ import warnings
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from .._errors import StoreWarning
-from .arrays import as_text, filled, is_text, mask, matches, only, present, trimmed, try_cast, without_nan
-from .numbers import Numbers, is_number, without_missing
+from .arrays import as_text, filled, is_text, matches, only, per_distinct, present, trimmed, try_cast, without_nan
+from .numbers import Numbers, has_currencies, is_number, without_missing
 from .options import Kind, spell
 from .rows import Rows, show
 from .times import seconds
 
-_TRUE, _FALSE = pa.array(["true", "t", "yes", "y", "1"]), pa.array(["false", "f", "no", "n", "0"])
+_TRUTH = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"), False)
+_WITH_UNIT = r"-?[\d.,]+( ?%| \pL{1,5})"
 _CODE = r"0\d+|\d{20,}|\+\d{9,}"  # digits that a number would not keep: 007, an account, a telephone
 _SURELY_NUMBERS = 0.9  # of a column's values: the rest are then bad rows
 
@@ -28,14 +28,13 @@ class Attributes:
 
     def read(self, rows: Rows, column: str, kind: Kind | None = None) -> pa.Array:
         values = rows.columns[column]
-        if not is_text(values):
-            values = _narrowed(rows, column, values)
         kind = kind or self._kinds.get(column) or rows.kinds.get(column) or _shown_kind(rows, column, values)
         if kind is None:
             return pa.nulls(len(values))
         self._kinds[column] = kind
         if kind is Kind.TEXT:
             return trimmed(as_text(values)) if rows.separator else as_text(values)
+        values = _narrowed(rows, column, values)
         if kind is Kind.BOOLEAN:
             return _booleans(rows, column, values)
         if values.type not in (pa.int64(), pa.float64()):
@@ -101,14 +100,20 @@ def _shown_kind(rows: Rows, column: str, values: pa.Array) -> Kind | None:
         return Kind.BOOLEAN
     numbers = is_number(text)
     share = counts[numbers].sum() / counts.sum()
-    if share <= 0.5 or matches(text, _CODE).any() or _overflows(text):
+    if matches(text, _CODE).any() or _overflows(text):
         return Kind.TEXT
-    if share >= _SURELY_NUMBERS:
+    if share > 0.5 and has_currencies(text):
+        _warn_of_text(column, "it has amounts in several currencies")
+    elif share >= _SURELY_NUMBERS:
         return Kind.NUMBER
-    odd = show(text[int(numbers.argmin())].as_py())
-    remedy = f"say which it is with {spell('types')}"
-    warnings.warn(f"column {show(column)} is mostly numbers, but has {odd}, so it is text: {remedy}", StoreWarning, 1)
+    elif share > 0.5 or matches(text, _WITH_UNIT).all():
+        _warn_of_text(column, f"{show(text[int(numbers.argmin())].as_py())} is not a plain number")
     return Kind.TEXT
+
+
+def _warn_of_text(column: str, reason: str) -> None:
+    remedy = f"correct it, or give its type with {spell('types')}"
+    warnings.warn(f"column {show(column)} is taken as text, since {reason}: {remedy}", StoreWarning, 1)
 
 
 def _overflows(text: pa.Array) -> bool:
@@ -118,11 +123,12 @@ def _overflows(text: pa.Array) -> bool:
 def _booleans(rows: Rows, column: str, values: pa.Array) -> pa.Array:
     if values.type == pa.bool_():
         return values
-    text = pc.utf8_lower(without_missing(as_text(values)))
-    true = pc.is_in(text, _TRUE)
-    known = mask(true) | mask(pc.is_in(text, _FALSE))
-    rows.refuse(column, present(text) & ~known, f"is neither true nor false{_or_text(rows, column)}")
-    return only(true, known)
+    text = as_text(values)
+    truth = per_distinct(text, lambda word: _TRUTH.get(word.strip().lower()), pa.bool_())
+    if truth.null_count > text.null_count:
+        unknown = present(without_missing(text)) & ~present(truth)
+        rows.refuse(column, unknown, f"is neither true nor false{_or_text(rows, column)}")
+    return truth
 
 
 def _whole(rows: Rows, column: str, floats: pa.Array) -> pa.Array:

@@ -83,9 +83,11 @@ class Shelf:
             if key.startswith(_PREFIX)
         }
         self._last = max((int(key.removeprefix(_PREFIX)) for key in self._marks), default=0)
+        self.noted: set[str] = set()
 
     def note(self, key: str, mark: Mark) -> None:
         self._marks[key] = mark
+        self.noted.add(key)
 
     def key_for(self, name: str, found: Found) -> str:
         # Under another name it may be a longer copy, and the shorter file must stay known.

@@ -106,7 +106,7 @@ def _without_padding(text: Text, dialect: Dialect) -> Text:
 
 def _unpad_quotes(data: bytes, separator: bytes) -> bytes:
     # The whole quoted cell is matched, so that nothing inside one is taken for padding.
-    cell = rf'(^|[{re.escape(separator.decode())}\n]) *("(?:[^"\n]|"")*")'
+    cell = rf"(^|[{re.escape(separator.decode())}\n]) *({_QUOTED})"
     return pc.replace_substring_regex(pa.array([data]), cell, r"\1\2")[0].as_py()
 
 
@@ -153,7 +153,8 @@ def _find_records(text: Text, dialect: Dialect) -> tuple[bytes, Lines, list[Faul
             record = slice(first, last + 1)
             keep[record], starts[record], bad[record], comments[record] = True, False, False, False
             starts[first] = True
-    if dialect.separator not in (WHITESPACE, "\t") and (comments & (widths == width) & matches(lines, r".\S.*")).any():
+    among_rows = np.logical_or.accumulate(starts) | (text.first > 1)
+    if (comments & among_rows & (widths == width) & matches(lines, r".\S.*")).any():
         message = "lines that start with # or % are comments, though some look like rows: quote their first cell"
         warnings.warn(message, StoreWarning, 1)
     found = zip(text.numbers[bad].tolist(), widths[bad].tolist(), strict=True)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 
 from .options import spell
 from .rows import Unreadable, show, show_all
@@ -31,6 +32,7 @@ _OTHERS: Synonyms = {
 ROLES = ("src", "dst", *_OTHERS)
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """What is left of a name when case, padding and punctuation do not count."""
     return re.sub(r"[\W_]+", "", name).casefold()

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._units import SECOND
 from . import protocols
 from .arrays import as_text, filled, is_text, mask, matches, only, per_distinct, present, trimmed, try_cast
-from .columns import Synonyms, key
+from .columns import ROLES, Synonyms, key
 from .flow_logs import COUNTERS, LANL, LANL_COLUMNS, FlowLog, flow_log_of
 from .layout import Layout
 from .numbers import Numbers
@@ -31,7 +31,7 @@ def layout_for(names: Iterable[str], options: Options) -> Layout:
 
 
 class FlowLayout(Layout):
-    roles = (*LANL_COLUMNS, "op")
+    roles = (*LANL_COLUMNS, *ROLES)
 
     def __init__(self, log: FlowLog, options: Options) -> None:
         self.log, self.date_order = log, log.date_order
@@ -75,7 +75,8 @@ class FlowLayout(Layout):
                 both_ways = self._read_number(rows, self._column(total), Kind.INTEGER)
                 shared[name] = pc.subtract(both_ways, shared[name.replace("dst", "src")])
         attributes = shared | self._read_attributes(rows, reserved=list(shared))
-        return {"label": label, "attributes": attributes, "label_of_name": lanl_label if self.log is LANL else None}
+        label_of_name = lanl_label if self.log is LANL and is_text(rows.columns[self._found["src"]]) else None
+        return {"label": label, **self._read_labels(rows), "attributes": attributes, "label_of_name": label_of_name}
 
     def _read_number(self, rows: Rows, column: str | None, kind: Kind) -> pa.Array:
         return self._attributes.read(rows, column, kind) if column else pa.nulls(len(rows), pa.int64())

@@ -19,7 +19,7 @@ from .blocks import Text
 from .cells import COMMENT
 from .objects import column_of, kind_of
 from .options import Kind
-from .rows import Fault, Lines, Rows, Unreadable
+from .rows import Fault, Lines, Mask, Rows, Unreadable
 
 _MOST_KEYS = 2 * _limits.ATTRIBUTES
 _DEEPEST = 8  # an object below this is kept as JSON text
@@ -43,14 +43,16 @@ class JsonLines:
 
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         data, lines = text.data, text.numbers
-        if self._only_flows or not _all_objects(text):
+        all_objects = bool(data) and pc.all(pc.starts_with(text.raw_lines, "{")).as_py()
+        if self._only_flows or not all_objects:
             keep = ~matches(text.lines, rf"[\s\x1a]*|{COMMENT}")
             if self._only_flows:
                 keep &= ~_other_events(text.lines)
             data, lines = text.select(keep), lines[keep]
+            all_objects = all_objects or matches(text.lines, r"\s*\{.*")[keep].all()
         if not self._types:
             self._parse(text, lines[:_FIRST_LINES])
-        if (rows := self._read(data, lines, text.last)) is not None:
+        if all_objects and (rows := self._read(data, lines, text.last)) is not None:
             yield rows
             return
         while len(lines) > (step := _PYTHON_CELLS // max(len(self._types), 64)):
@@ -70,7 +72,9 @@ class JsonLines:
             table.validate(full=True)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
             return None
-        columns = dict(simple_columns(table.column_names, table.columns))
+        columns = dict(named := simple_columns(table.column_names, table.columns))
+        if len(columns) < len(named):  # both {"a.b": 1} and {"a": {"b": 1}}
+            return None
         # Floats may have been long integers, which only Python keeps.
         floats = (column for column in columns.values() if column.type == pa.float64())
         if len(table) != len(lines) or any((pc.max(pc.abs(column)).as_py() or 0) >= 2**53 for column in floats):
@@ -122,11 +126,7 @@ class JsonLines:
             self._types.setdefault(path, pa.string())
 
 
-def _all_objects(text: Text) -> bool:
-    return bool(text.data) and pc.all(pc.starts_with(text.raw_lines, "{")).as_py()
-
-
-def _other_events(lines: pa.Array) -> np.ndarray:
+def _other_events(lines: pa.Array) -> Mask:
     """A line that is cut short is not among them, so that it is reported."""
     has_type = mask(pc.match_substring_regex(lines, r'"event_type"\s*:.*\}\s*$'))
     return has_type & ~mask(pc.match_substring_regex(lines, r'"event_type"\s*:\s*"flow"'))

@@ -65,7 +65,7 @@ class Layout:
         time = None
         if "time" in self._found and not self._deleting:
             time = self._read_times(rows, np.ones(len(rows), bool) if op is None else op == Op.INSERT)
-        is_date = bool(self._times.are_dates)
+        is_date = self._times.come_back_as_dates
         return rows.batch(src=src, dst=dst, op=op, time=time, time_is_date=is_date, **self._describe(rows))
 
     def _synonyms(self, names: Sequence[str]) -> Synonyms:
@@ -80,10 +80,17 @@ class Layout:
             remedy = f"say which is which, {spell('columns', 'src=NAME,dst=NAME')}" if rows.from_file else "rename them"
             raise Unreadable(f"no column is called {' or '.join(missing)}; there are {show_all(names)}: {remedy}")
         if not self._names:
-            self._warn_of_unused(rows, found)
+            self._warn_of_surprises(rows, found)
         self._names, self._found = names, found
 
-    def _warn_of_unused(self, rows: Rows, found: Mapping[str, str]) -> None:
+    def _warn_of_surprises(self, rows: Rows, found: Mapping[str, str]) -> None:
+        for column in (found["src"], found["dst"]) if rows.separator else ():
+            names = as_text(rows.columns[column])[:1000].drop_null()
+            if len(names) and (matches(names, r"\d+\.0").all() or matches(names, r"\d[.,]\d+E\+\d+").any()):
+                cause = (
+                    "names were saved as floats, and are taken as they are written (1.0 is not 1): save them as text"
+                )
+                warnings.warn(f"column {show(column)}: {cause}", StoreWarning, 1)
         if unknown := [name for name in self._options.types if name not in rows.columns and name not in found]:
             warnings.warn(f"{spell('types')} names {show_all(unknown)}, which is no column", StoreWarning, 1)
         if "time" in found or "time" in self._options.column_map or self._deleting:
@@ -126,9 +133,10 @@ class Layout:
 
     def _describe(self, rows: Rows) -> dict[str, Any]:
         """The chunk's labels and attributes."""
-        found = self._found
-        labels = {role: read_labels(rows, found[role]) for role in _LABELS if role in found}
-        return {**labels, "attributes": {} if self._deleting else self._read_attributes(rows)}
+        return {**self._read_labels(rows), "attributes": {} if self._deleting else self._read_attributes(rows)}
+
+    def _read_labels(self, rows: Rows) -> dict[str, pa.Array]:
+        return {role: read_labels(rows, self._found[role]) for role in _LABELS if role in self._found}
 
     def _read_attributes(self, rows: Rows, reserved: Sequence[str] = ()) -> dict[str, pa.Array]:
         renamed = {ours: theirs for ours, theirs in self._found.items() if ours not in self.roles}

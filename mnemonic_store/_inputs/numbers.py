@@ -10,7 +10,12 @@ from .rows import Mask, Rows
 _GAPS = " '\u2019\u00a0\u202f\u2009"  # group digits, whichever the decimal mark is
 _MINUS = "\u2212"
 _OTHER_MARK = {".": ",", ",": "."}
-_MISSING = pa.array(["na", "n/a", "#n/a", "<na>", "nan", "null", "none", "nil", "-", "\u2013", "\u2014", "\\n", "?"])
+_MISSING = (
+    *("na", "n/a", "<na>", "nan", "null", "none", "nil", "-", "\u2013", "\u2014", "\\n", "?"),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+)
+_CURRENCY = r"\p{Sc}"
+_DRESSED = rf".*({_CURRENCY}|[(\x{{ff10}}-\x{{ff19}}]|\d-$).*"
 _ADDRESS = r"\d{1,3}(\.\d{1,3}){3}"
 
 
@@ -27,10 +32,25 @@ _NUMBER = {mark: _number(mark) for mark in _OTHER_MARK}
 def without_missing(text: pa.Array) -> pa.Array:
     """Trimmed, and null for NA and its like. Not for text attributes, where NA may be Namibia."""
     text = trimmed(text)
-    return only(text, ~mask(pc.is_in(pc.utf8_lower(text), _MISSING)))
+    return only(text, ~mask(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING))))
+
+
+def _undressed(text: pa.Array) -> pa.Array:
+    """Without a currency sign, with ASCII digits, and with a leading minus for an accountant's (12) or 12-."""
+    if not matches(text, _DRESSED).any():
+        return text
+    text = pc.utf8_normalize(text, "NFKC")
+    text = pc.replace_substring_regex(text, rf"^([-(]?){_CURRENCY} ?| ?{_CURRENCY}(\)?)$", r"\1\2")
+    return pc.replace_substring_regex(text, r"^\((.*)\)$|^(.*)-$", r"-\1\2")
+
+
+def has_currencies(text: pa.Array) -> bool:
+    """Whether amounts are in more than one, so that their numbers alone would mislead."""
+    return len(pc.extract_regex(text, f"(?P<sign>{_CURRENCY})").flatten()[0].drop_null().unique()) > 1
 
 
 def is_number(text: pa.Array) -> Mask:
+    text = _undressed(text)
     either = matches(text, _NUMBER["."] + "|" + _NUMBER[","])
     # 192.168.100.200 could be a number with grouped digits, but only among others that are no addresses.
     return either & False if (matches(text, _ADDRESS) | ~either).all() else either
@@ -48,6 +68,7 @@ class Numbers:
 
     def plain(self, rows: Rows, column: str, text: pa.Array) -> pa.Array:
         """Each number as Arrow reads it, such as -1234.5; null for what is none."""
+        text = _undressed(text)
         mark = self._mark(rows, column, text)
         text = only(text, matches(text, _NUMBER[mark]))
         text = pc.replace_substring_regex(text, f"^[+]|[{_OTHER_MARK[mark]}{_GAPS}]", "")
@@ -68,7 +89,7 @@ class Numbers:
         marks = set(self._marks.values())
         for column in rows.columns.values():
             if is_text(column) and is_number(text := without_missing(column).drop_null()).all():
-                marks.add(_shown_mark(text) or "")
+                marks.add(_shown_mark(_undressed(text)) or "")
         marks.discard("")
         return marks.pop() if len(marks) == 1 else None
 

@@ -31,6 +31,8 @@ def column_of(values: Iterable[Any]) -> tuple[pa.Array, Kind | None]:
 def kind_of(value: object) -> Kind:
     if isinstance(value, bool | np.bool_):
         return Kind.BOOLEAN
+    if isinstance(value, int) and not -(2**63) <= value < 2**63:
+        return Kind.TEXT
     return Kind.NUMBER if isinstance(value, Number) else Kind.TEXT
 
 

@@ -21,7 +21,7 @@ _CHOICES = {
     "format": FORMATS,
     "on_error": ("stop", "skip"),
     "date_order": ("dmy", "mdy", "ymd"),
-    "time_unit": tuple(NANOSECONDS),
+    "time_unit": (*NANOSECONDS, "excel"),
     "decimal": (".", ","),
 }
 
@@ -95,6 +95,8 @@ def _pairs(items: Sequence[str], option: str, example: str) -> dict[str, str]:
 
 def _parse_columns(columns: Columns) -> tuple[tuple[str, ...], dict[str, str | None]]:
     if isinstance(columns, Mapping):
+        if "id" in columns:
+            raise UsageError(f"{spell('columns')} cannot name a column id, since the store numbers the edges itself")
         return (), {str(ours): str(theirs) if theirs else None for ours, theirs in columns.items()}
     items = columns.split(",") if isinstance(columns, str) else [str(item) for item in columns]
     if any("=" in item for item in items):

@@ -85,7 +85,8 @@ class FileReader:
 
     def _resume(self, found: Found) -> None:
         self.origin.key = self._shelf.key_for(self.origin.name, found)
-        if found.mark is None or self._options.again:
+        rotated = self._options.follow and found.key in self._shelf.noted
+        if found.mark is None or (self._options.again and not rotated):
             return
         if found.mark.sorted and not self._options.sort:
             remedy = f"give {spell('sort')} to finish it, or {spell('again')} to take all of it anew"
@@ -97,9 +98,11 @@ class FileReader:
     def _part(self, batch: Batch, fingerprint: Callable[[int], Fingerprint], row_at: Callable[[int], Any]) -> Part:
         part = Part(self.origin, batch, self._rows, fingerprint, row_at)
         self._rows += len(batch.lines) + len(batch.faults)
-        if self.origin.key and self._rows:
-            self._shelf.note(self.origin.key, part.mark(batch.end))
         return part
+
+    def _note(self, whole: Fingerprint, line: int) -> None:
+        if self.origin.key and self._rows and line > self._done:
+            self._shelf.note(self.origin.key, whole.mark(self.origin.name, line, self._rows))
 
     def _text_parts(self, stream: Stream) -> Iterator[Part | None]:
         taken = Fingerprint()
@@ -110,12 +113,13 @@ class FileReader:
                 continue
             before, taken = taken, taken.extended(block.raw.data)
             if block.raw.last > self._done or not block.reader.stateless:
-                fingerprint = partial(_fingerprint_through, block.raw, before, taken)
+                fingerprint = _Prefixes(block.raw, before, taken)
                 row_at = partial(_row_at, block.text, block.raw)
                 for batch in _with_faults(block.reader.batches(block.text), block.faults):
                     if batch.end > self._done:
                         fresh = batch.between(self._done, batch.end) if block.raw.first <= self._done else batch
                         yield self._part(fresh, fingerprint, row_at)
+            self._note(taken, block.raw.last)
             if block.raw.last <= self._done:
                 yield None
 
@@ -129,6 +133,7 @@ class FileReader:
                 layout = layout or layout_for(rows.columns, self._options)
                 self.position = int(size * share)
                 yield self._part(layout.edges(rows), lambda _: whole, partial(_values_at, rows))
+                self._note(whole, rows.end)
 
 
 def _with_faults(batches: Iterator[Batch], faults: list[Fault]) -> Iterator[Batch]:
@@ -138,8 +143,20 @@ def _with_faults(batches: Iterator[Batch], faults: list[Fault]) -> Iterator[Batc
         done = batch.end
 
 
-def _fingerprint_through(text: Text, before: Fingerprint, after: Fingerprint, line: int) -> Fingerprint:
-    return after if line == text.last else before.extended(text.through(line))
+class _Prefixes:
+    """The file's fingerprint up to any line of one block. Lines are mostly asked for in order."""
+
+    def __init__(self, text: Text, before: Fingerprint, after: Fingerprint) -> None:
+        self._text, self._before, self._after = text, before, after
+        self._latest = before
+
+    def __call__(self, line: int) -> Fingerprint:
+        if line == self._text.last:
+            return self._after
+        data = self._text.through(line)
+        start = self._latest if self._latest.size <= self._before.size + len(data) else self._before
+        self._latest = start.extended(data[start.size - self._before.size :])
+        return self._latest
 
 
 def _fingerprint_all(stream: Stream, copy: IO[bytes] | None) -> Generator[None, None, Fingerprint]:

@@ -21,6 +21,9 @@ _PLAUSIBLE_SECONDS = 10**11  # the year 5138; as milliseconds, 1973
 _EXACT_IN_A_FLOAT = 2**32  # below this, a float is within a quarter of a millionth of its decimal spelling
 _PACKED_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?"
 _SAMPLE = 200
+_UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+_EXCEL_1970 = 25_569  # a spreadsheet counts days from the end of 1899
+_EXCEL_DATE = r"(3[7-9]|4\d)\d{3}([.,]\d+)?"  # from 2001 to 2036
 
 
 class Times:
@@ -32,7 +35,11 @@ class Times:
         self._options = options
         self._numbers = numbers
         self._dates = Dates(options.date_order or date_order)
-        self._unit = NANOSECONDS[options.time_unit or "s"]
+        self._unit = NANOSECONDS.get(options.time_unit or "s", NANOSECONDS["s"])
+
+    @property
+    def come_back_as_dates(self) -> bool:
+        return bool(self.are_dates) or self._options.time_unit == "excel"
 
     def read(self, rows: Rows, column: str, needed: Mask) -> Micros:
         micros, valid = self._convert(rows, column, rows.columns[column])
@@ -82,12 +89,11 @@ class Times:
 
     def _look_like_dates(self, rows: Rows, column: str, text: pa.Array) -> bool | None:
         sample = text.drop_null().slice(0, _SAMPLE)
-        if len(sample) and matches(sample, _PACKED_DATE).all() and not self._options.time_unit:
-            if self._options.date_order == "ymd":
+        if len(sample) and not self._options.time_unit:
+            if self._options.date_order == "ymd" and matches(sample, _PACKED_DATE).all():
                 return True
-            if "date" in key(column):
-                cause = f"is a date or a number: say which, {spell('date_order', 'ymd')} or {spell('time_unit', 's')}"
-                raise rows.doubt(column, present(text), cause)
+            if rows.from_file and (option := _disguised_dates(column, sample)):
+                raise rows.doubt(column, present(text), f"is a date or a number: say which, {option} or --time-unit s")
         numbers = is_number(sample)
         dates = is_date(sample) & ~numbers
         return bool(dates.sum() > numbers.sum()) if (dates | numbers).any() else None
@@ -95,6 +101,9 @@ class Times:
     def _from_numbers(self, rows: Rows, column: str, numbers: pa.Array) -> tuple[Micros, Mask]:
         if pa.types.is_floating(numbers.type):
             numbers = only(numbers, np.isfinite(filled(numbers)))
+        if self._options.time_unit == "excel":
+            millis = pc.multiply(pc.subtract(numbers.cast(pa.float64(), safe=False), _EXCEL_1970), 86_400_000)
+            return self._scale(rows, column, pc.round(millis), NANOSECONDS["ms"])
         # One stray number is a bad row. Only when most are so large is the unit in doubt.
         if self._options.time_unit is None and rows.from_file:
             large = filled(numbers) >= _PLAUSIBLE_SECONDS
@@ -121,7 +130,14 @@ class Times:
         return micros, present(numbers) & ~beyond
 
 
-_UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+def _disguised_dates(column: str, sample: pa.Array) -> str | None:
+    """The option that reads these numbers as dates, if they may well be."""
+    called_date = "date" in key(column)
+    if called_date and matches(sample, _PACKED_DATE).all():
+        return spell("date_order", "ymd")
+    if matches(sample, _EXCEL_DATE).all() and (called_date or matches(sample, r".*[.,]\d{5,}").any()):
+        return spell("time_unit", "excel")
+    return None
 
 
 def ticks(values: pa.Array) -> tuple[pa.Array, int]:

@@ -1,0 +1,116 @@
+"""Whenever a run stops, the next one takes exactly the rest."""
+
+import gzip
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from reading import take, write
+
+import mnemonic_store as ms
+
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
+
+def csv(*numbers):
+    return "src,dst,time\n" + "".join(f"v{n},w,{n * 7 % 10}\n" for n in numbers)
+
+
+def parquet(*numbers):
+    sink = pa.BufferOutputStream()
+    table = pa.table({"src": numbers, "dst": numbers, "time": [n * 7 % 10 for n in numbers]})
+    pq.write_table(table, sink, row_group_size=7)
+    return sink.getvalue().to_pybytes()
+
+
+NUMBERS = range(30)
+FILES = {
+    "csv": csv(*NUMBERS),
+    "gzip": gzip.compress(csv(*NUMBERS).encode()),
+    "utf-16": csv(*NUMBERS).encode("utf-16"),
+    "line breaks": "src,dst,time,note\n" + "".join(f'v{n},w,{n % 4},"a\nb"\n\n' for n in NUMBERS),
+    "lanl": "".join(f"{n % 5},0,Comp{n},b,6,1,2,3,4,5,6\n" for n in NUMBERS),
+    "json": "".join(f'{{"src": {n}, "dst": 0, "time": {n % 3}}}\n' for n in NUMBERS),
+    "parquet": parquet(*NUMBERS),
+}
+
+
+@pytest.mark.parametrize("sort", [False, True])
+@pytest.mark.parametrize("kind", FILES)
+def test_runs_that_are_stopped_add_up(tmp_path, kind, sort):
+    path, bookmarks, rows = write(tmp_path / "edges", FILES[kind]), {}, []
+    for limit in (1, 8, 13, None):
+        source = ms.read(path, sort=sort)
+        taken = take(source, bookmarks, limit)
+        assert source.tally.known == len(rows) and bool(taken.warnings) == bool(rows)
+        rows += taken.rows
+    assert rows == take(ms.read(path, sort=sort)).rows and len(rows) == 30
+    assert take(ms.read(path), bookmarks).rows == []
+    assert [(mark["name"], mark["rows"]) for mark in bookmarks.values()] == [(str(path), 30)]
+
+
+class TestByContent:
+    @pytest.fixture(autouse=True)
+    def taken_before(self, tmp_path):
+        self.directory, self.bookmarks = tmp_path, {}
+        self.read("log", csv(*range(500)))
+
+    def read(self, name, content, **options):
+        return take(ms.read(write(self.directory / name, content), **options), self.bookmarks)
+
+    def test_a_grown_file_goes_on(self):
+        taken = self.read("log", csv(*range(502)))
+        assert taken.column("src") == ["v500", "v501"] and "500 rows" in taken.warnings[0]
+
+    def test_a_renamed_and_compressed_file_is_not_read_twice(self):
+        assert self.read("log.1.gz", gzip.compress(csv(*range(500)).encode())).rows == []
+
+    def test_a_longer_copy_leaves_the_original_known(self):
+        assert len(self.read("copy", csv(*range(501))).rows) == 1
+        assert self.read("log", csv(*range(500))).rows == []
+
+    def test_another_file_with_the_same_beginning_is_read_whole(self):
+        assert len(self.read("log", csv(*range(499), 777, 500)).rows) == 501
+        assert self.read("log", csv(*range(500))).rows == []
+
+    def test_again(self):
+        assert len(self.read("log", csv(*range(500)), again=True).rows) == 500
+        assert len(self.bookmarks) == 1
+
+
+def test_a_copy_within_one_run_is_read_once(tmp_path):
+    paths = [write(tmp_path / name, csv(1, 2)) for name in "ab"]
+    assert len(take(ms.read(paths)).rows) == 2
+
+
+def test_a_header_alone_is_not_remembered(tmp_path):
+    bookmarks = {}
+    take(ms.read(write(tmp_path / "log", csv())), bookmarks)
+    assert bookmarks == {}
+
+
+@pytest.mark.parametrize("sort", [False, True])
+def test_a_corrected_file_goes_on_from_the_bad_row(tmp_path, sort):
+    bookmarks, path = {}, write(tmp_path / "log", csv(*NUMBERS).replace("v20,w,0", "v20,w,soon"))
+    assert len(take(ms.read(path, sort=sort), bookmarks).rows) == 20
+    rest = take(ms.read(write(path, csv(*NUMBERS)), sort=sort), bookmarks)
+    assert sorted(rest.column("src")) == [f"v{n}" for n in range(20, 30)]
+
+
+@pytest.mark.parametrize(("rest", "warned"), [("\nc d\n", False), ("cd\nc d\n", True)])
+def test_a_last_line_without_its_end(tmp_path, rest, warned):
+    bookmarks = {}
+    take(ms.read(write(tmp_path / "log", "a b")), bookmarks)
+    taken = take(ms.read(write(tmp_path / "log", "a b" + rest)), bookmarks)
+    assert taken.ends == [("c", "d")] and any("unfinished" in warning for warning in taken.warnings) == warned
+
+
+def test_a_stopped_sort_survives_growth_and_new_files(tmp_path):
+    bookmarks, first = {}, write(tmp_path / "a", csv(*range(20)))
+    names = take(ms.read(first, sort=True), bookmarks, limit=9).column("src")
+    assert "--sort" in take(ms.read(first), dict(bookmarks)).error
+    write(first, csv(*range(30)))
+    second = write(tmp_path / "b", csv(*range(30, 50)))
+    for limit in (3, 20, None):
+        names += take(ms.read(second, first, sort=True), bookmarks, limit).column("src")
+    assert sorted(names) == sorted(f"v{n}" for n in range(50))

@@ -1,0 +1,94 @@
+"""Set FUZZ_EXAMPLES to search for longer than the test suite does."""
+
+import csv
+import io
+import json
+import os
+from contextlib import contextmanager
+from unittest import mock
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from reading import take, write
+from test_flow_logs import LOGS
+from test_text_tables import SAVED
+
+import mnemonic_store as ms
+from mnemonic_store._inputs import blocks, streams
+
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))
+fuzz = settings(max_examples=EXAMPLES or 60, derandomize=not EXAMPLES, deadline=None, database=None)
+
+SAMPLES = [
+    *(text * 2 for text, _ in LOGS.values()),
+    *SAVED.values(),
+    "t 3 2\nv 0 A\nv 1 B\ne 0 1 x\n-e 0 1\n-v 0\n",
+    "% asym positive\n1 2 1 10\n2 3 1 11\n",
+    'op,src,dst,time,note\n+,a,b,14/03/2024 1:00 PM,"x\ny"\n-,a,b,,\n+,a,b,"Mar 15, 2024 12:00 Europe/Berlin",true\n',
+    '{"src":1,"dst":"b","time":1.5,"x":{"y":[1,2]},"z":null}\n{"src":2,"dst":"c","time":2,"x":{"y":[]},"z":true}\n',
+]
+SPLINTERS = [
+    *(bytes([byte]) for byte in b'\n\r\t ,;|"#%{}[]:.-\\\0\xff'),
+    *(
+        text.encode()
+        for text in ("null", "1e999", "9" * 25, "0x", "\ufeff", "\\ud800", "٣", "\u00a0", '""', "\n\n", "src")
+    ),
+]
+EDITS = st.lists(
+    st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from([b"", *SPLINTERS])), min_size=1, max_size=4
+)
+WORDS = st.text(st.sampled_from('ab,;"\n\t é#\\'), max_size=6).map(lambda middle: f"x{middle}y")
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("fuzz") / "input"
+
+
+@contextmanager
+def in_pieces(size):
+    with mock.patch.object(streams, "PIECE_BYTES", size), mock.patch.object(blocks, "BLOCK_LINES", 4):
+        yield
+
+
+@fuzz
+@given(st.sampled_from(SAMPLES), EDITS, st.sampled_from([40, 1 << 20]), st.booleans())
+def test_damage_gives_rows_or_an_input_error(path, sample, edits, piece_bytes, sort):
+    data = sample.encode() if isinstance(sample, str) else sample
+    for where, length, splinter in edits:
+        at = int(where * len(data))
+        data = data[:at] + splinter + data[at + length :]
+    write(path, data)
+    with in_pieces(piece_bytes):
+        stopped = take(ms.read(path))
+        source = ms.read(path, on_error="skip", sort=sort, rejects=os.devnull)
+        skipped = take(source)
+    if not sort:
+        assert skipped.rows[: len(stopped.rows)] == stopped.rows
+        assert source.tally.read == len(skipped.rows) + source.tally.skipped
+        assert stopped.error or (skipped.rows, source.tally.skipped) == (stopped.rows, 0)
+    assert (stopped.error or "").isprintable()
+
+
+@fuzz
+@given(
+    st.lists(st.tuples(WORDS, WORDS, st.integers(-(2**63), 2**63 - 1), WORDS), min_size=1, max_size=12),
+    st.sampled_from([",", ";", "\t", "|", "json"]),
+    st.sampled_from(["utf-8", "utf-16"]),
+    st.integers(40, 200),
+    st.integers(1, 12),
+)
+def test_what_is_written_is_read_back_across_a_stop(path, rows, separator, encoding, piece_bytes, stop):
+    names = ("src", "dst", "number", "note")
+    records = [dict(zip(names, row, strict=True)) for row in rows]
+    text = io.StringIO()
+    if separator == "json":
+        text.writelines(json.dumps(record) + "\n" for record in records)
+    else:
+        csv.writer(text, delimiter=separator).writerows([names, *rows])
+    write(path, text.getvalue().encode(encoding))
+    bookmarks = {}
+    with in_pieces(piece_bytes):
+        first, rest = take(ms.read(path), bookmarks, stop), take(ms.read(path), bookmarks)
+    assert (first.error, rest.error, first.rows + rest.rows) == (None, None, records)

@@ -1,0 +1,52 @@
+import random
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from reading import take, write
+
+import mnemonic_store as ms
+from mnemonic_store._inputs import external_sort
+
+
+@pytest.mark.usefixtures("small_blocks")
+@pytest.mark.parametrize("most_runs", [3, 100])
+@pytest.mark.parametrize("distinct_times", [1, 5, 1000])
+def test_the_sort_on_disk_is_stable(tmp_path, monkeypatch, most_runs, distinct_times):
+    for name, value in {"RUN_BYTES": 900, "FRAME_BYTES": 200, "FRAMES_A_STEP": 3, "MOST_RUNS": most_runs}.items():
+        monkeypatch.setattr(external_sort, name, value)
+    times = random.Random(0).choices(range(distinct_times), k=400)
+    lines = [f"{row} x {time}\n" for row, time in enumerate(times)]
+    paths = write(tmp_path / "a", "".join(lines[:250])), write(tmp_path / "b", "".join(lines[250:]))
+    assert take(ms.read(*paths, sort=True)).column("src") == list(map(str, sorted(range(400), key=times.__getitem__)))
+
+
+def test_files_of_different_formats(tmp_path):
+    write(tmp_path / "a", "3,0,Comp1,Comp2,6,1,2,3,4,5,6\n")
+    write(tmp_path / "b", "src,dst,time,duration,note\nx1,y,2,0.5,hello\n")
+    pq.write_table(pa.table({"src": [7], "dst": [8], "time": [1]}), tmp_path / "c")
+    taken = take(ms.read(tmp_path, sort=True))
+    assert taken.column("src") == ["7", "x1", "Comp1"] and taken.column("src_label") == [None, None, "Comp"]
+    assert taken.column("duration") == [None, 0.5, 0] and taken.column("note") == [None, "hello", None]
+
+
+def test_a_deletion_without_a_time_stays_behind_its_edge(load):
+    taken = load("op,src,dst,time\n+,a,b,9\n+,c,d,1\n-,a,b,\n-,c,d,2\n", sort=True)
+    assert list(zip(taken.column("src"), taken.column("op"), strict=True)) == [
+        ("c", None),
+        ("c", 1),
+        ("a", None),
+        ("a", 1),
+    ]
+
+
+def test_input_without_times_cannot_be_sorted(load):
+    assert "no times to sort by" in load("a b\n", sort=True).error
+
+
+def test_directories_and_globs_go_in_natural_order(tmp_path):
+    (tmp_path / "later").mkdir()
+    for name in ("day-10.txt", "day-2.txt", "later/day-1.txt", ".hidden", "_SUCCESS"):
+        write(tmp_path / name, f"{name} x\n")
+    assert take(ms.read(tmp_path)).column("src") == ["day-2.txt", "day-10.txt", "later/day-1.txt"]
+    assert take(ms.read(tmp_path / "day-*")).column("src") == ["day-2.txt", "day-10.txt"]
