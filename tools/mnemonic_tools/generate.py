@@ -65,7 +65,9 @@ def stream(
 def queries(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The stream. Its first million events are read.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets tree3_1.cypher and so on.")],
-    shape: Annotated[list[Shape] | None, typer.Option(help="Draw only this shape. Repeatable.")] = None,
+    shape: Annotated[
+        list[Shape] | None, typer.Option(metavar="NAME", help=f"Draw only this one of {', '.join(Shape)}. Repeatable.")
+    ] = None,
     each: Annotated[int, typer.Option(min=1, metavar="N", help="How many queries of each shape.")] = 1,
     time_order: Annotated[bool, typer.Option("--time-order", help="Keep the drawn edges' order in time.")] = False,
     within: Annotated[str | None, typer.Option(metavar="DURATION", help="Give each query this WITHIN.")] = None,

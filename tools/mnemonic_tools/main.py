@@ -15,6 +15,7 @@ from .backup import backup
 from .check import check
 from .compact import compact
 from .demo import demo
+from .generate import app as generate
 from .inspect import inspect
 from .query import query
 from .reset import reset
@@ -32,6 +33,7 @@ app = typer.Typer(
 )
 for verb in (demo, run, query, inspect, check, compact, reset, backup):
     app.command()(verb)
+app.add_typer(generate, name="generate")
 
 
 def _print_version(wanted: bool) -> None:
