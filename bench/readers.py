@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
@@ -92,6 +93,7 @@ def measure_reading(format: str, rows: int) -> None:
         path = Path(directory, format)
         with path.open("wb") as file:
             write_parquet(file, rows) if format == "parquet" else write_text(file, format, rows)
+        list(islice(ms.read(path).chunks({}), 3))  # imports and compiles
         wall, cpu, count = time.perf_counter(), time.process_time(), 0
         for chunk in ms.read(path).chunks({}):
             count += len(chunk)

@@ -13,7 +13,7 @@ from .. import _limits
 from .rows import Lines, Mask, Unreadable, line_range
 from .streams import Stream
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 4_000_000
 BLOCK_LINES = 100_000
 LINE_TOO_LONG = "is longer than the limit of 1 MiB for a line: the input should have one row a line"
 _NEWLINE = ord("\n")
@@ -77,45 +77,52 @@ class Text:
         return replace(self, data=data)
 
 
-def count_newlines(data: bytes | memoryview) -> int:
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == _NEWLINE))
+class _Pending:
+    """What has been read and is in no block yet."""
+
+    def __init__(self) -> None:
+        self.first = 1  # the number of its first line
+        self.count = self.size = 0  # of its whole lines
+        self.open_line = b""
+        self._whole: list[bytes | memoryview] = []
+
+    def add(self, piece: bytes) -> None:
+        if end := piece.rfind(b"\n") + 1:
+            self._whole += [self.open_line, memoryview(piece)[:end]]
+            self.count += int(np.count_nonzero(np.frombuffer(piece, np.uint8) == _NEWLINE))
+            self.size += len(self.open_line) + end
+            self.open_line = b""
+        self.open_line += piece[end:]
+
+    def cut(self, unfinished: Callable[[bytes], int]) -> Iterator[Text]:
+        data = b"".join(self._whole)
+        held = data[len(data) - unfinished(data) :]
+        text = Text(data[: len(data) - len(held)], self.first, self.count - held.count(b"\n"))
+        self.first, self.count, self.size, self._whole = text.last + 1, self.count - text.count, len(held), [held]
+        if text.count:
+            yield text
+
+    def rest(self) -> Iterator[Text]:
+        if count := self.count + bool(self.open_line):
+            yield Text(b"".join([*self._whole, self.open_line]), self.first, count)
 
 
 def blocks(stream: Stream, unfinished: Callable[[bytes], int], longest_line: int) -> Iterator[Text | None]:
     """`unfinished` says how many bytes at the end of some lines must wait for the lines that follow."""
-    pieces: list[bytes] = []
-    first = 1
-    size = newlines = open_line = 0
-
-    def cut(final: bool) -> Iterator[Text]:
-        nonlocal pieces, first, size, newlines
-        data = b"".join(pieces)
-        whole = data if final else data[: len(data) - open_line]
-        if not final and (held := unfinished(whole)):
-            whole = whole[:-held]
-        rest = data[len(whole) :]
-        count = newlines - rest.count(b"\n") + (final and open_line > 0)
-        pieces, size, newlines = [rest], len(rest), rest.count(b"\n")
-        if whole:
-            first += count
-            yield Text(whole, first - count, count)
-
+    pending = _Pending()
     try:
         for piece in stream:
-            if piece:
-                pieces.append(piece)
-                size, newlines = size + len(piece), newlines + count_newlines(piece)
-                open_line = len(piece) - piece.rfind(b"\n") - 1 if b"\n" in piece else open_line + len(piece)
-                if open_line > longest_line:
-                    raise Unreadable(LINE_TOO_LONG, first + newlines)
-            if newlines and (piece is None or size >= BLOCK_BYTES or newlines >= BLOCK_LINES):
-                yield from cut(final=False)
+            pending.add(piece or b"")
+            if len(pending.open_line) > longest_line:
+                raise Unreadable(LINE_TOO_LONG, pending.first + pending.count)
+            if pending.count and (piece is None or pending.size >= BLOCK_BYTES or pending.count >= BLOCK_LINES):
+                yield from pending.cut(unfinished)
             if piece is None:
                 yield None
     except Unreadable:
-        yield from cut(final=False)
+        yield from pending.cut(unfinished)
         raise
-    yield from cut(final=True)
+    yield from pending.rest()
 
 
 def longest_line(skipping: bool) -> int:

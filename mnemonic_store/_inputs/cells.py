@@ -1,6 +1,6 @@
 """Splitting lines into cells.
 
-Arrow splits a block whole. If that fails, or gives other than a row a line, the lines are first sorted into
+A block is split whole. If that fails, or gives other than a row a line, the lines are first sorted into
 records, lines to pass over and faults, so that every row still knows its line.
 """
 
@@ -9,7 +9,6 @@ import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -20,24 +19,11 @@ from .. import _limits
 from .._errors import StoreWarning
 from .arrays import filled, flat, matches, present
 from .blocks import Text
-from .options import Kind
+from .dialect import COMMENT, WHITESPACE, Dialect
 from .rows import Fault, Lines, Mask, Rows
 
-WHITESPACE = " "  # as a separator: any run of spaces and tabs
-# Where several fit, the first wins: a comma may be a decimal mark, and a space part of a name.
-SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
-COMMENT = "[#%].*"
+COMPILED_BYTES = 1 << 18  # the least that is worth the compiled splitter
 _QUOTED = r'"(?:[^"]|"")*"'
-
-
-@dataclass(frozen=True)
-class Dialect:
-    separator: str
-    names: tuple[str, ...]  # of the columns; an empty one is dropped
-    quoting: bool = True
-    unset: tuple[str, ...] = ()
-    noise: str | None = None  # a pattern for lines to pass over
-    kinds: Mapping[str, Kind] = field(default_factory=dict)
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -50,9 +36,9 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def split(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) -> Rows:
-    """Cells are strings, but those of the columns in `types` have that type if all of them fit it."""
+    """Cells are strings, but those of the columns in `types` may have that type."""
     text = _without_padding(text, dialect)
-    table = _read(text.data, dialect, types) if _looks_plain(text.data, dialect) else None
+    table = _read_whole(text, dialect, types)
     lines, faults = text.numbers, list[Fault]()
     if table is None or len(table) != text.count:
         data, lines, faults = _find_records(text, dialect)
@@ -92,7 +78,7 @@ def _without_padding(text: Text, dialect: Dialect) -> Text:
     """Takes out the spaces that would shift cells, or hide an opening quote from Arrow."""
     data, separator = text.data, dialect.separator.encode()
     if dialect.separator != WHITESPACE:
-        if dialect.quoting and b'"' in data and b' "' in data:
+        if dialect.quoting and b'"' in data and any(before + b' "' in data for before in (separator, b" ", b"\n")):
             data = _unpad_quotes(data, separator)
         return text if data is text.data else text.with_data(data)
     codes = np.frombuffer(b"\n" + data.replace(b"\t", b" "), np.uint8)
@@ -110,10 +96,19 @@ def _unpad_quotes(data: bytes, separator: bytes) -> bytes:
     return pc.replace_substring_regex(pa.array([data]), cell, r"\1\2")[0].as_py()
 
 
-def _looks_plain(data: bytes, dialect: Dialect) -> bool:
+def _read_whole(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) -> pa.Table | None:
+    data = text.data
+    has_quotes = dialect.quoting and b'"' in data
     has_comment = any(mark in data and (data.startswith(mark) or b"\n" + mark in data) for mark in (b"#", b"%"))
-    open_quote = dialect.quoting and b'"' in data and data.count(b'"') % 2
-    return bool(data) and not has_comment and not open_quote
+    if not data or has_comment or (has_quotes and data.count(b'"') % 2):
+        return None
+    # There are types from an input's second block on, so a small file never waits for the compiler.
+    if types and not has_quotes and len(data) >= max(COMPILED_BYTES, text.count * len(dialect.names)):
+        from .splitter import split_plain
+
+        if table := split_plain(text, dialect, types):
+            return table
+    return _read(data, dialect, types)
 
 
 def _read(data: bytes, dialect: Dialect, types: Mapping[str, pa.DataType]) -> pa.Table | None:

@@ -40,7 +40,7 @@ def key(name: str) -> str:
 
 def edge_synonyms(names: Iterable[str]) -> Synonyms:
     keys = set(map(key, names))
-    ends = sorted(_ENDS, key=lambda pair: not keys.issuperset(pair))
+    ends = [*filter(keys.issuperset, _ENDS), *_ENDS]
     return {"src": [src for src, _ in ends], "dst": [dst for _, dst in ends], **_OTHERS}
 
 

@@ -88,7 +88,8 @@ def _read_iso(text: pa.Array) -> pa.Array | None:
 
 def _split(text: pa.Array) -> dict[str, pa.Array]:
     for pattern, replacement in _REWRITES:
-        text = pc.replace_substring_regex(text, pattern, replacement)
+        if pc.any(pc.match_substring_regex(text, pattern)).as_py():  # far quicker than replacing nothing
+            text = pc.replace_substring_regex(text, pattern, replacement)
     parts = pc.extract_regex(text, _DATE)
     return {field.name: part for field, part in zip(parts.type, parts.flatten(), strict=True)}
 

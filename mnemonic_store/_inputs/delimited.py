@@ -9,9 +9,10 @@ import pyarrow as pa
 
 from .arrays import matches
 from .blocks import Text
-from .cells import WHITESPACE, Dialect, split, split_line, unfinished_record
-from .columns import distinct_names, unnamed
-from .flow_logs import flow_log_of
+from .cells import split, split_line, unfinished_record
+from .columns import distinct_names, key, unnamed
+from .dialect import WHITESPACE, Dialect
+from .flow_logs import LANL, flow_log_of
 from .rows import Rows
 from .sniffing import Shape, Subject
 
@@ -44,6 +45,10 @@ class Delimited:
     def _dialect_for(self, names: Sequence[str], from_header: bool) -> Dialect:
         dialect = Dialect(self._shape.separator, tuple(distinct_names(names) if from_header else names))
         log = flow_log_of(names, self._subject.options.format)
+        if log is LANL and not self._subject.options.column_map:
+            return replace(
+                dialect, lanl_ports=tuple(name for name in dialect.names if key(name) in ("srcport", "dstport"))
+            )
         return replace(dialect, unset=log.unset, noise=log.noise) if log else dialect
 
     def _split(self, text: Text, types: Mapping[str, pa.DataType]) -> Rows:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from .columns import Synonyms, key
 
@@ -24,7 +25,7 @@ class FlowLog:
     ticks_per_second: int = 1  # of the duration
     date_order: str | None = None
 
-    @property
+    @cached_property
     def synonyms(self) -> Synonyms:
         return {ours: [key(name) for name in theirs.split("|")] for ours, theirs in self.fields.items()}
 

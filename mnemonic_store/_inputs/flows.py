@@ -2,7 +2,7 @@
 
 import re
 import socket
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,6 +39,10 @@ class FlowLayout(Layout):
         self._ends = Times(options, Numbers(options.decimal), log.date_order)
         self._starts = np.empty(0, np.int64)
         self._by_key: dict[str, str] = {}
+
+    def plain_types(self) -> Mapping[str, pa.DataType]:
+        numbered = self.log is LANL and "protocol" in self._found
+        return {**super().plain_types(), **({self._found["protocol"]: pa.int64()} if numbered else {})}
 
     def _synonyms(self, names: Sequence[str]) -> Synonyms:
         return self.log.synonyms
@@ -93,10 +97,11 @@ class FlowLayout(Layout):
     def _read_protocols(self, rows: Rows) -> tuple[pa.Array, pa.Array]:
         if "protocol" not in self._found:
             return pa.nulls(len(rows), pa.int64()), pa.nulls(len(rows), pa.string())
-        written = trimmed(as_text(rows.columns[self._found["protocol"]]))
+        written = rows.columns[self._found["protocol"]]
+        written = written if written.type == pa.int64() else trimmed(as_text(written))
         if exact := self._column("ip_proto"):  # Zeek's `proto` knows only TCP, UDP and ICMP
             numbers = as_text(rows.columns[exact])
-            written = pc.coalesce(only(numbers, matches(numbers, r"\d{1,3}")), written)
+            written = pc.coalesce(only(numbers, matches(numbers, r"\d{1,3}")), as_text(written))
         encoded = written.dictionary_encode()
         known = [protocols.identify(protocol) for protocol in encoded.dictionary.to_pylist()]
         numbers = pa.array([number for number, _ in known], pa.int64())
@@ -121,18 +126,8 @@ def lanl_label(names: pa.Array) -> pa.Array:
 
 
 def _spell_out_hidden(ports: pa.Array) -> pa.Array:
-    """Port01234 as 000101234. Patching the bytes takes a fraction of the time of any of Arrow's replacements."""
-    validity, offsets, data = ports.buffers()
-    if data is None or data.size < len("Port01234"):
-        return ports
-    bounds = np.frombuffer(offsets, np.int32, len(ports) + 1, ports.offset * 4)
-    patched = np.frombuffer(data, np.uint8).copy()
-    four_bytes_at = np.ndarray(len(patched) - 3, "<u4", patched, strides=(1,))
-    starts = bounds[:-1][np.diff(bounds) == len("Port01234")].astype(np.intp)
-    four_bytes_at[starts[four_bytes_at[starts] == int.from_bytes(b"Port", "little")]] = int.from_bytes(
-        b"0001", "little"
-    )
-    return pa.Array.from_buffers(pa.string(), len(ports), [validity, offsets, pa.py_buffer(patched)], -1, ports.offset)
+    hidden = pc.and_(pc.starts_with(ports, "Port"), pc.equal(pc.binary_length(ports), len("Port01234")))
+    return pc.if_else(hidden, pc.binary_replace_slice(ports, 0, len("Port"), "1"), ports)
 
 
 def _port(text: str) -> int | None:

@@ -10,8 +10,8 @@ import pyarrow as pa
 from . import zeek
 from .arrays import matches
 from .blocks import Text
-from .cells import COMMENT
 from .delimited import Delimited
+from .dialect import COMMENT
 from .flows import FlowLayout, layout_for
 from .graph import Graph, LSBench, looks_like_graph
 from .jsonl import JsonLines

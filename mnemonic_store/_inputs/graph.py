@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 
 from .arrays import filled, flat, mask, matches, only
 from .blocks import Text
-from .cells import COMMENT, WHITESPACE, Dialect, split
+from .cells import split
 from .chunk import Op
+from .dialect import COMMENT, WHITESPACE, Dialect
 from .names import read_labels, read_names
 from .rows import Batch, Fault, Rows
 

@@ -16,7 +16,7 @@ import pyarrow.json
 from .. import _limits
 from .arrays import mask, matches, simple_columns, text_of
 from .blocks import Text
-from .cells import COMMENT
+from .dialect import COMMENT
 from .objects import column_of, kind_of
 from .options import Kind
 from .rows import Fault, Lines, Mask, Rows, Unreadable

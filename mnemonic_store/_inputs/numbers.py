@@ -71,7 +71,8 @@ class Numbers:
         text = _undressed(text)
         mark = self._mark(rows, column, text)
         text = only(text, matches(text, _NUMBER[mark]))
-        text = pc.replace_substring_regex(text, f"^[+]|[{_OTHER_MARK[mark]}{_GAPS}]", "")
+        if pc.any(pc.match_substring_regex(text, spare := f"^[+]|[{_OTHER_MARK[mark]}{_GAPS}]")).as_py():
+            text = pc.replace_substring_regex(text, spare, "")
         return pc.replace_substring(pc.replace_substring(text, ",", "."), _MINUS, "-")
 
     def _mark(self, rows: Rows, column: str, text: pa.Array) -> str:

@@ -13,9 +13,10 @@ import pyarrow as pa
 from .._errors import StoreWarning
 from .arrays import matches
 from .blocks import Text
-from .cells import COMMENT, SEPARATORS, WHITESPACE, split_line
+from .cells import split_line
 from .columns import edge_synonyms, find_columns, key
 from .dates import is_date
+from .dialect import COMMENT, SEPARATORS, WHITESPACE
 from .flow_logs import AWS_VPC, FLOW_LOGS, LANL, flow_log_of
 from .numbers import is_number, without_missing
 from .options import Options, spell

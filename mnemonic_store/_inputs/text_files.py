@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from .arrays import matches
 from .blocks import BLOCK_BYTES, Text, blocks, longest_line
-from .cells import COMMENT, SEPARATORS, unfinished_record
+from .cells import unfinished_record
+from .dialect import COMMENT, SEPARATORS
 from .encodings import Screen
 from .formats import Reader, recognise, refuse_other_files
 from .options import spell

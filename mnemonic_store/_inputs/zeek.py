@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 
 from .arrays import mask
 from .blocks import Text
-from .cells import Dialect, split
+from .cells import split
 from .columns import distinct_names
+from .dialect import Dialect
 from .options import Kind
 from .rows import Rows, Unreadable
 

@@ -2,7 +2,7 @@ import pytest
 from reading import take, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import blocks, streams
+from mnemonic_store._inputs import blocks, cells, streams
 
 
 @pytest.fixture
@@ -16,3 +16,4 @@ def small_blocks(monkeypatch):
     """Blocks of a few lines, so that a short file shows what a long one does."""
     monkeypatch.setattr(streams, "PIECE_BYTES", 64)
     monkeypatch.setattr(blocks, "BLOCK_LINES", 8)
+    monkeypatch.setattr(cells, "COMPILED_BYTES", 0)

@@ -7,6 +7,7 @@ import os
 from contextlib import contextmanager
 from unittest import mock
 
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,7 +16,8 @@ from test_flow_logs import LOGS
 from test_text_tables import SAVED
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import blocks, streams
+from mnemonic_store._inputs import blocks, cells, streams
+from mnemonic_store._inputs.dialect import Dialect
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))
 fuzz = settings(max_examples=EXAMPLES or 60, derandomize=not EXAMPLES, deadline=None, database=None)
@@ -39,6 +41,8 @@ EDITS = st.lists(
     st.tuples(st.floats(0, 1), st.integers(0, 9), st.sampled_from([b"", *SPLINTERS])), min_size=1, max_size=4
 )
 WORDS = st.text(st.sampled_from('ab,;"\n\t é#\\'), max_size=6).map(lambda middle: f"x{middle}y")
+INTEGER_CELLS = st.integers(-(2**64), 2**64).map(str) | st.sampled_from(["", "-", "-0", "007", "1.5", " 1", "1-"])
+TEXT_CELLS = st.sampled_from(["", "-", "--", "(empty)", "é", "a b", "a\tb", "a,b", "a\rb"])
 
 
 @pytest.fixture(scope="module")
@@ -92,3 +96,18 @@ def test_what_is_written_is_read_back_across_a_stop(path, rows, separator, encod
     with in_pieces(piece_bytes):
         first, rest = take(ms.read(path), bookmarks, stop), take(ms.read(path), bookmarks)
     assert (first.error, rest.error, first.rows + rest.rows) == (None, None, records)
+
+
+@settings(fuzz, max_examples=EXAMPLES or 300)
+@given(
+    st.lists(st.tuples(INTEGER_CELLS, TEXT_CELLS, INTEGER_CELLS).map(",".join), min_size=1, max_size=4),
+    st.sampled_from(["\n", "\r\n"]),
+    st.sampled_from([(), ("-", "(empty)")]),
+)
+def test_the_compiled_splitter_agrees_with_arrow(lines, ending, unset):
+    text = blocks.Text("".join(line + ending for line in lines).encode(), 1, len(lines))
+    dialect, types = Dialect(",", ("a", "b", "c"), unset=unset), {"a": pa.int64(), "c": pa.int64()}
+    with mock.patch.object(cells, "COMPILED_BYTES", 0):
+        compiled = cells.split(text, dialect, types)
+    expected = cells.split(text, dialect, types)
+    assert (compiled.columns, compiled.faults) == (expected.columns, expected.faults)
