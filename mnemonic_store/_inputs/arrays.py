@@ -69,6 +69,12 @@ def _may_be_padded(text: pa.Array) -> bool:
     return data is not None and data.size > 0 and np.frombuffer(data, np.int8).min() <= ord(" ")
 
 
+def bytes_of(texts: pa.Array) -> bytes:
+    """All of them, end to end. The array must not be a slice."""
+    size = pc.sum(pc.binary_length(texts)).as_py()
+    return texts.buffers()[2][:size].to_pybytes() if size else b""
+
+
 def per_distinct(array: pa.Array, function: Callable[[Any], Any], result: pa.DataType) -> pa.Array:
     """A Python function of each value that is not null, called once for all that are equal."""
     encoded = array.dictionary_encode()
@@ -92,7 +98,10 @@ def text_of(value: Any) -> str | None:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, bytes):
-        return value.hex()
+        try:
+            return value.decode()
+        except UnicodeDecodeError:
+            return value.hex()
     if isinstance(value, list) and not any(isinstance(item, list | tuple | dict) for item in value):
         return ",".join(text_of(item) or "" for item in value)
     return json.dumps(value, default=str, ensure_ascii=False) if isinstance(value, list | dict) else str(value)

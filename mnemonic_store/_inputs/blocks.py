@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from .. import _limits
+from .arrays import bytes_of
 from .rows import Lines, Mask, Unreadable, line_range
 from .streams import Stream
 
@@ -67,10 +68,7 @@ class Text:
         return Text(self.data[start:end], after + 1, last - after)
 
     def select(self, keep: Mask) -> bytes:
-        if not keep.any():
-            return b""
-        kept = self.raw_lines.filter(keep)
-        return kept.buffers()[2][: pc.sum(pc.binary_length(kept)).as_py()].to_pybytes()
+        return bytes_of(self.raw_lines.filter(keep))
 
     def with_data(self, data: bytes) -> "Text":
         """The same lines, written otherwise."""

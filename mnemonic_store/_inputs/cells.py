@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from .. import _limits
 from .._errors import StoreWarning
-from .arrays import filled, flat, matches, present
+from .arrays import bytes_of, filled, flat, mask, matches, present
 from .blocks import Text
 from .dialect import COMMENT, WHITESPACE, Dialect
 from .rows import Fault, Lines, Mask, Rows
@@ -41,7 +41,7 @@ def split(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) -> Row
     table = _read_whole(text, dialect, types)
     lines, faults = text.numbers, list[Fault]()
     if table is None or len(table) != text.count:
-        data, lines, faults = _find_records(text, dialect)
+        data, lines, faults = _find_records(_without_spare_separators(text, dialect), dialect)
         table = _read(data, dialect, types) if len(lines) else pa.table({})
         assert table is not None and len(table) == len(lines), "Arrow splits records as _find_records does"
     columns = {name: flat(table[name]) for name in table.column_names}
@@ -131,6 +131,23 @@ def _read(data: bytes, dialect: Dialect, types: Mapping[str, pa.DataType]) -> pa
                 ),
             )
     return None
+
+
+def _without_spare_separators(text: Text, dialect: Dialect) -> Text:
+    """A spreadsheet may end some rows with empty cells that belong to no column."""
+    separator, lines = dialect.separator, text.lines
+    if not (suspects := mask(pc.ends_with(lines, separator))).any():
+        return text
+    width, bare = len(dialect.names), pc.ascii_rtrim(lines, separator)
+    missing = width - _widths(bare, dialect)
+    spare = suspects & (_widths(lines, dialect) > width) & (missing >= 0)
+    # A line in the middle of a quoted cell may look the same.
+    spare &= np.cumsum(filled(pc.count_substring(lines, '"'))) % 2 == 0
+    if not spare.any():
+        return text
+    ends = pc.binary_repeat(separator, pa.array(missing * spare))
+    fitted = pc.binary_join_element_wise(pc.if_else(pa.array(spare), bare, lines), ends, "\n", "")
+    return text.with_data(bytes_of(fitted))
 
 
 def _find_records(text: Text, dialect: Dialect) -> tuple[bytes, Lines, list[Fault]]:

@@ -1,8 +1,10 @@
 """Tables of other libraries and of plain Python, as rows. No such library is imported here."""
 
+import math
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from .columnar import typed_rows
 from .objects import column_of
 from .options import Kind
 from .rows import Fault, Rows, Unreadable, show
+
+_PATIENCE = 0.25  # seconds for which a generator's rows are gathered
 
 
 def is_from(library: str, value: object) -> bool:
@@ -44,8 +48,8 @@ def rows_of(table: Any) -> Iterator[Rows] | None:
         return _from_columns(list(table.items()))
     if isinstance(table, np.ndarray) and table.dtype.names:
         return _from_columns([(name, table[name]) for name in table.dtype.names])
-    if isinstance(table, pa.Table | pa.RecordBatch):
-        return _from_batches(pa.table(table).to_batches())
+    if isinstance(table, pa.Table | pa.RecordBatch) or (is_from("polars", table) and hasattr(table, "columns")):
+        return _from_batches([pa.table(table)])
     if hasattr(table, "to_arrow_reader") or hasattr(table, "fetch_record_batch"):  # DuckDB, new and old
         return _from_batches(_duckdb_batches(table))
     if hasattr(table, "__arrow_c_stream__") or hasattr(table, "to_batches"):
@@ -76,7 +80,7 @@ def _stream_batches(stream: Any) -> Iterator[pa.RecordBatch]:
         yield from stream.to_batches() if hasattr(stream, "to_batches") else pa.RecordBatchReader.from_stream(stream)
 
 
-def _from_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[Rows]:
+def _from_batches(batches: Iterable[pa.RecordBatch | pa.Table]) -> Iterator[Rows]:
     first = 1
     try:
         for batch in batches:
@@ -111,13 +115,29 @@ def _from_items(table: Iterable[Any]) -> Iterator[Rows]:
     head = list(islice(items, 1))
     items = chain(head, items)
     if head and isinstance(head[0], pa.RecordBatch | pa.Table):
-        yield from _from_batches(chain.from_iterable(pa.table(item).to_batches() for item in items))
+        yield from _from_batches(items)
         return
-    while records := list(islice(items, BLOCK_LINES)):
-        good = next((row for row, record in enumerate(records) if not isinstance(record, Mapping)), len(records))
-        names = dict.fromkeys(chain.from_iterable(records[:good])) or dict.fromkeys(("src", "dst"))
-        yield from _from_columns([(name, [record.get(name) for record in records[:good]]) for name in names], first)
-        if good < len(records):
-            cause = f"is a {type(records[good]).__name__}: give each row as a dict, like {{'src': 'a', 'dst': 'b'}}"
-            raise Unreadable(cause, first + good)
-        first += good
+    names: dict[Any, None] = {}  # a key that later rows lack is missing there, not gone
+    for records in _gathered(items, patience=math.inf if isinstance(table, Sequence) else _PATIENCE):
+        good = list(takewhile(lambda record: isinstance(record, Mapping), records))
+        names |= dict.fromkeys(chain.from_iterable(good))
+        yield from _from_columns([(name, [row.get(name) for row in good]) for name in names or ("src", "dst")], first)
+        first += len(good)
+        if len(good) < len(records):
+            kind = type(records[len(good)]).__name__
+            raise Unreadable(f"is a {kind}: give each row as a dict, like {{'src': 'a', 'dst': 'b'}}", first)
+
+
+def _gathered(items: Iterator[Any], patience: float) -> Iterator[list[Any]]:
+    """A slow generator gives short lists, and one that fails still gives what came before."""
+    records, deadline = [], time.monotonic() + patience
+    try:
+        for item in items:
+            records.append(item)
+            if len(records) == BLOCK_LINES or time.monotonic() > deadline:
+                yield records
+                records, deadline = [], time.monotonic() + patience
+    except Exception:
+        yield records
+        raise
+    yield records

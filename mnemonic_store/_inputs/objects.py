@@ -24,7 +24,7 @@ def column_of(values: Iterable[Any]) -> tuple[pa.Array, Kind | None]:
     except _UNCONVERTIBLE:
         pass
     known = [None if _is_missing(value) else value for value in values]
-    texts = [text and text.encode(errors="replace") for text in map(text_of, known)]
+    texts = [text and text.encode(errors="backslashreplace") for text in map(text_of, known)]
     return pa.array(texts, pa.string()), kind_of(next((value for value in known if value is not None), None))
 
 

@@ -57,7 +57,9 @@ class Rows:
     def refuse(self, column: str, bad: Mask, cause: str) -> None:
         """Note the rows in `bad`. `cause` continues a sentence that starts with the cell."""
         if bad.any():
-            values = self.columns[column].filter(bad).to_pylist()
+            cells = self.columns[column].filter(bad)
+            # Python's datetime cannot hold every timestamp.
+            values = (cells.cast(pa.string()) if pa.types.is_temporal(cells.type) else cells).to_pylist()
             for line, value in zip(self.lines[bad].tolist(), values, strict=True):
                 self.faults.append(Fault(line, f"{show(value)} {cause}", column))
 

@@ -26,8 +26,9 @@ _SAMPLE_LINES = 100
 _SAMPLE_BYTES = 1 << 18
 _TITLE_LINES = 30
 _MOST_COLUMNS = 2_000
-_LANL_ROW = re.compile(r"[\d.]+,[\d.]*,[^,]+,[^,]+,\d+(,(Port)?\d*){2}(,\d*){4}")
+_LANL_ROW = re.compile(r"[\d.]+,[\d.]*(,\d*[^\d,][^,]*){2},\d+(,(Port)?\d*){2}(,[^,]*){4}")
 _AWS_ROW = re.compile(r"2,\w+,eni-\w+(,[^,]+){11}")
+_LOG_WIDTHS = (len(LANL.default_columns), len(AWS_VPC.default_columns))
 _KONECT = re.compile(r"% *(?:sym|asym|bip) +(\w+)")
 
 
@@ -59,9 +60,11 @@ class Subject:
         """The columns of a table that has no header; none if its shape does not tell."""
         width, joined = len(rows[0]), [",".join(row) for row in rows]
         if log := FLOW_LOGS.get(self.options.format or ""):
+            if width != len(log.default_columns):
+                raise Unreadable(f"{show_all(rows[0])} does not start a {log.name} log: leave out {spell('format')}")
             return log.default_columns
         for log, shape in ((LANL, _LANL_ROW), (AWS_VPC, _AWS_ROW)):
-            if self.options.format is None and 2 * sum(bool(shape.fullmatch(row)) for row in joined) >= len(rows):
+            if self.options.format is None and any(map(shape.fullmatch, joined)):
                 return log.default_columns
         konect = _KONECT.match(comments[0]) if comments else None
         if konect and (width == 4 or (width == 3 and konect[1] != "unweighted")):
@@ -82,7 +85,9 @@ def sniff(text: Text, subject: Subject) -> Shape | None:
     tables = {separator: {n: split_line(line, separator) for n, line in lines.items()} for separator in SEPARATORS}
     above = [text.line(number) for number in text.numbers[comments & (text.numbers < numbers[0])][-_SAMPLE_LINES:]]
     shape = None if subject.options.column_names else _find_header(tables, subject)
-    shape = shape or _without_known_header(tables, above, subject)
+    if shape is None and (sample := _sample(tables, subject)):
+        by_user = subject.options.column_names
+        shape = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, above, subject)
     if shape and len(shape.names) > _MOST_COLUMNS:
         raise Unreadable(f"it has {len(shape.names):,} columns, far over the limit on attributes: keep fewer")
     return shape
@@ -97,79 +102,97 @@ def _find_header(tables: dict[str, _Table], subject: Subject) -> Shape | None:
         for place, cells in enumerate(rows[:_TITLE_LINES]):
             if not (keys := subject.key_columns(cells)) or _are_values(cells).sum() * 3 >= len(cells):
                 continue
-            if not (names := _fitted(cells, rows[place + 1 :], lenient=place == 0 and separator != WHITESPACE)):
+            above, below = rows[:place], rows[place + 1 :]
+            names = _fitted(cells, below)
+            # A title such as "Payments from Ann to Bob" has the words of a header, but not the width of the rows.
+            is_first = place == 0 and (separator != WHITESPACE or cells[: len(keys)] == keys)
+            if below and not is_first and not any(len(row) >= len(names) >= _reach(row) for row in below):
                 continue
-            if separator == WHITESPACE or not any(_filled(row) == _filled(cells) for row in rows[:place]):
-                if not _are_rows(rows[:place], len(cells)):
-                    return Shape(separator, names, numbers[place], cells)
-            elif min(map(len, keys)) > 1:
+            if not above or not all(_filled(row) == _filled(cells) for row in above):
+                return Shape(separator, names, numbers[place], cells)
+            if min(map(len, keys)) > 1:
                 cause = f"looks like a header, but so far down: delete the lines above, or give {spell('columns')}"
                 raise Unreadable(cause, numbers[place])
     return None
-
-
-def _are_rows(rows: list[list[str]], width: int) -> bool:
-    return bool(rows) and all(len(row) == width == _filled(row) for row in rows)
 
 
 def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
-def _fitted(header: list[str], rows: list[list[str]], lenient: bool) -> list[str] | None:
-    """The header at the width of the rows, where they differ only by separators at the end."""
-    if not rows:
-        return header
-    width = _usual_width(rows)
-    if not any(header[width:]) and not any(any(row[len(header) :]) for row in rows if len(row) == width):
-        return (header + [""] * width)[:width]
-    return header if lenient or any(len(row) == len(header) for row in rows) else None
+def _reach(cells: Sequence[object]) -> int:
+    """How many cells there are, less the empty ones at the end."""
+    return max((place for place, cell in enumerate(cells, 1) if cell), default=0)
+
+
+def _fitted(header: list[str], rows: list[list[str]]) -> list[str]:
+    """The header, with as many empty names at its end as all the rows have cells for."""
+    width = max(_reach(header), min(map(len, rows), default=0))
+    if width > len(header) and any(_reach(row) > len(header) for row in rows):
+        width = len(header)
+    return (header + [""] * width)[:width]
 
 
 def _usual_width(rows: list[list[str]]) -> int:
     return Counter(map(len, rows)).most_common(1)[0][0]
 
 
-def _without_known_header(tables: dict[str, _Table], comments: list[str], subject: Subject) -> Shape | None:
-    given = subject.options.column_names
-    if (separator := _separator(tables, len(given), subject.narrowest)) is None:
+class _Sample(NamedTuple):
+    """The lines that have the usual number of cells."""
+
+    separator: str
+    line: int  # of the first row
+    rows: list[list[str]]
+
+    @property
+    def used(self) -> list[bool]:
+        return [any(cells) for cells in zip(*self.rows, strict=True)]
+
+    def spread(self, names: Sequence[str]) -> list[str] | None:
+        """The names on all columns, or on those that have values: a spreadsheet may save empty ones beside them."""
+        if len(names) == len(self.used):
+            return list(names)
+        remaining = iter(names)
+        return [next(remaining) if use else "" for use in self.used] if sum(self.used) == len(names) else None
+
+
+def _sample(tables: dict[str, _Table], subject: Subject) -> _Sample | None:
+    if (separator := _separator(tables, len(subject.options.column_names), subject.narrowest)) is None:
         return None
     table = tables[separator]
-    width = _usual_width([row for row in table.values() if len(row) >= subject.narrowest])
-    numbers, rows = zip(*((number, row) for number, row in table.items() if len(row) == width), strict=True)
-    first = next((place for place, row in enumerate(rows) if _filled(row) >= subject.narrowest), 0)
-    top, body = rows[first], list(rows[first + 1 :])
+    width = _usual_width([row for row in table.values() if len(row) >= subject.narrowest] or [[]])
+    usual = {number: row for number, row in table.items() if len(row) == width and _filled(row) >= subject.narrowest}
+    return _Sample(separator, min(usual), list(usual.values())) if usual else None
+
+
+def _named_by_user(sample: _Sample, subject: Subject) -> Shape:
+    given, (top, *body) = subject.options.column_names, sample.rows
+    if (names := sample.spread(given)) is None:
+        raise Unreadable(f"{spell('columns')} names {len(given)} columns, but the rows have {len(top)}", sample.line)
     known = bool(subject.key_columns(top)) or list(map(key, top)) == list(map(key, given))
-    has_header = (known and not _are_values(top).any()) or _stands_out(top, body)
-    used = [any(row[place] for row in rows) for place in range(width)]
-    if given:
-        names = list(given) if len(given) == width else _spread(given, used)
-        if names is None:
-            raise Unreadable(f"{spell('columns')} names {len(given)} columns, but the rows have {width}", numbers[0])
-        if has_header and not known:
-            warnings.warn(f"line {numbers[first]} is taken as a header: {show_all(top)}", StoreWarning, 1)
-        return Shape(separator, names, numbers[first], top) if has_header else Shape(separator, names)
+    if not known or _are_values(top).any():
+        if not _stands_out(top, body):
+            return Shape(sample.separator, names)
+        warnings.warn(f"line {sample.line} is taken as a header: {show_all(top)}", StoreWarning, 1)
+    return Shape(sample.separator, names, sample.line, top)
+
+
+def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> Shape:
+    top, *body = sample.rows
+    has_header = _stands_out(top, body)
     if comments and not has_header:
-        for cells in (split_line(comments[-1][1:], mark) for mark in (separator, WHITESPACE)):
-            if len(cells) == width and subject.key_columns(cells):
-                return Shape(separator, cells)
+        for cells in (split_line(comments[-1][1:], mark) for mark in (sample.separator, WHITESPACE)):
+            if len(cells) == len(top) and subject.key_columns(cells):
+                return Shape(sample.separator, cells)
     if has_header or any(subject.options.column_map.values()):
-        find_columns(top, {}, subject.options.column_map)
-        raise Unreadable(f"the columns are {show_all(top)}: say which is which with {subject.remedy}", numbers[first])
-    implied = subject.implied_columns(
-        [[cell for cell, use in zip(row, used, strict=True) if use] for row in rows], comments
-    )
-    implied = implied or subject.implied_columns(list(rows), comments)
-    if not implied or (names := list(implied) if len(implied) == width else _spread(implied, used)) is None:
-        cause = f"there are {width} columns and no header that says what they are, in {show_all(top)}"
-        raise Unreadable(f"{cause}: give {subject.remedy}", numbers[first])
-    return Shape(separator, names)
-
-
-def _spread(names: Sequence[str], used: list[bool]) -> list[str] | None:
-    """The names on the columns that have values: a spreadsheet may save empty ones beside them."""
-    remaining = iter(names)
-    return [next(remaining) if use else "" for use in used] if sum(used) == len(names) else None
+        find_columns(top, {}, subject.options.column_map)  # to report a name that is misspelled
+        raise Unreadable(f"the columns are {show_all(top)}: say which is which with {subject.remedy}", sample.line)
+    used = sample.used
+    inner = slice(None) if len(top) in _LOG_WIDTHS else slice(used.index(True), _reach(used))
+    if names := sample.spread(subject.implied_columns([row[inner] for row in sample.rows], comments)):
+        return Shape(sample.separator, names)
+    cause = f"there are {len(top)} columns and no header that says what they are, in {show_all(top)}"
+    raise Unreadable(f"{cause}: give {subject.remedy}", sample.line)
 
 
 def _separator(tables: dict[str, _Table], wanted_width: int, narrowest: int) -> str | None:

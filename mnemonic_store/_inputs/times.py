@@ -120,7 +120,8 @@ class Times:
         limit = min(_limits.TIME * 1000 // unit, 2**63 - 1024)
         beyond = (values > limit) | (values < -limit)
         if beyond.any():
-            cause = "is over 9,000 years from 1970: a number is taken as seconds, so convert milliseconds first"
+            remedy = f"see {spell('time_unit')}" if rows.from_file else "convert milliseconds to seconds or timestamps"
+            cause = f"is over 9,000 years from 1970: {remedy}"
             rows.refuse(column, beyond, cause)
             values = np.where(beyond, 0, values)
         whole = values if values.dtype == np.int64 else np.floor(values).astype(np.int64)
@@ -148,6 +149,7 @@ def ticks(values: pa.Array) -> tuple[pa.Array, int]:
 
 
 def _exact_micros(plain: pa.Array, unit: int) -> Micros:
+    plain = pc.replace_substring_regex(plain, r"(\.\d{24})\d+", r"\1")  # Arrow's decimals overflow unchecked
     exact = plain.cast(pa.decimal256(40, 12), safe=False)
     nanos = pc.multiply(exact, pa.scalar(unit).cast(pa.decimal256(19, 0)))
     micros = pc.divide(nanos, pa.scalar(1000, pa.decimal256(4, 0)))

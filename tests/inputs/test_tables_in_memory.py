@@ -14,7 +14,7 @@ import pytest
 from reading import SECOND, take, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import as_source, as_vertices
+from mnemonic_store._inputs import as_source, as_vertices, frames
 from mnemonic_store._inputs.chunk import Op
 
 TABLE = pa.table({"src": [1, 2], "dst": [2, 3], "label": ["A", None], "time": [1.5, 2], "size": [None, 7]})
@@ -105,6 +105,7 @@ def test_names():
         ({"src": [1], "dst": [1], "time": [1_700_000_000_000]}, "milliseconds"),
         ({"src": [1, 2], "dst": [1, 2], "x": [1, "many"]}, "'many' is not a number"),
         ({"src": [1], "dst": [1], "x": np.array([2**63], np.uint64)}, "does not fit"),
+        ({"src": [1], "dst": [1], "time": pa.array([2**50], pa.timestamp("s"))}, "9,000 years"),
         ({"src": [1, 2], "dst": [1]}, "has 1 values, but 'src' has 2"),
         ({"src": "a", "dst": "b"}, "one value, not a column"),
         ({"a": [1], "b": [2]}, "no column is called src or dst"),
@@ -128,6 +129,22 @@ def test_what_is_no_table(value, words):
 def test_empty_tables(empty):
     taken = take(as_source(empty))
     assert (taken.error, taken.rows) == (None, [])
+
+
+def test_a_generator_that_fails_keeps_its_rows():
+    def edges():
+        yield {"src": "a", "dst": "b"}
+        raise ConnectionError
+
+    chunks = as_source(edges()).chunks({})
+    assert len(next(chunks)) == 1
+    with pytest.raises(ConnectionError):
+        next(chunks)
+
+
+def test_a_time_that_later_dicts_lack_is_missed(monkeypatch):
+    monkeypatch.setattr(frames, "BLOCK_LINES", 1)
+    assert "column 'time'" in take(as_source([{"src": 1, "dst": 2, "time": 3}, {"src": 1, "dst": 2}])).error
 
 
 def test_deleting(tmp_path):

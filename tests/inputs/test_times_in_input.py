@@ -44,6 +44,7 @@ def test_day_and_time_of_day_in_two_columns(load):
 @pytest.mark.usefixtures("small_blocks")
 def test_numbers_are_exact(times):
     cells = {"1254192988.123456": 1254192988123456, "-0.000001": -1, "1e3": 10**9, "99999999999.999999": 10**17 - 1}
+    cells["5000000000." + "1" * 100] = 5000000000111111
     taken = times(*list(cells) * 10)
     assert taken.column("time") == list(cells.values()) * 10 and not taken.are_dates
 
