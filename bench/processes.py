@@ -20,7 +20,7 @@ ROOT = Path(__file__).resolve().parent.parent
 MNEMONIC_STORE = Path(sys.executable).with_name("mnemonic-store")
 SAMPLE_SECONDS = 0.02
 # As the command does: Arrow's own allocator and OpenBLAS's threads reserve memory that a data limit would count.
-WORKER_ENVIRONMENT = {"PYTHONPATH": str(ROOT), "ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
+FRUGAL = {"ARROW_DEFAULT_MEMORY_POOL": "system", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def run_command(
@@ -62,7 +62,8 @@ def run_function(
         path = Path(exchange.name)
         path.write_bytes(pickle.dumps((side, limit)))
         worker = [sys.executable, "-m", "bench.worker", path]
-        process = run_command(worker, data_limit=data_limit, env={**WORKER_ENVIRONMENT, **(env or {})})
+        environment = {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path]), **FRUGAL, **(env or {})}
+        process = run_command(worker, data_limit=data_limit, env=environment)
         if not process.done:
             return process
         outcome: Outcome = pickle.loads(path.read_bytes())
