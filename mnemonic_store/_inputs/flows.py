@@ -15,13 +15,14 @@ from .._units import SECOND
 from . import protocols
 from .arrays import as_text, filled, is_text, mask, matches, only, per_distinct, present, trimmed, try_cast
 from .columns import ROLES, Synonyms, key
-from .flow_logs import COUNTERS, LANL, LANL_COLUMNS, FlowLog, flow_log_of
+from .flow_logs import COUNTERS, LANL, LANL_COLUMNS, NFDUMP, FlowLog, flow_log_of
 from .layout import Layout
 from .numbers import Numbers
 from .options import Kind, Options, spell
 from .rows import Mask, Rows, Unreadable, show_all
 from .times import NO_TIME, Times
 
+_ICMP = (1, 58)
 _HIDDEN_PORTS = 100_000  # LANL writes a port that it hides as Port01234
 
 
@@ -72,7 +73,7 @@ class FlowLayout(Layout):
     def _describe(self, rows: Rows) -> dict[str, Any]:
         protocol, label = self._read_protocols(rows)
         shared = {"duration": self._read_durations(rows), "protocol": protocol}
-        shared |= {name: self._read_ports(rows, name) for name in ("src_port", "dst_port")}
+        shared |= {name: self._read_ports(rows, name, protocol) for name in ("src_port", "dst_port")}
         shared |= {name: self._read_number(rows, self._found.get(name), Kind.INTEGER) for name in COUNTERS}
         for name, total in self.log.totals.items():
             if name not in self._found:
@@ -108,7 +109,7 @@ class FlowLayout(Layout):
         labels = pa.array([label for _, label in known], pa.string()).dictionary_encode()
         return numbers.take(encoded.indices), labels.take(encoded.indices)
 
-    def _read_ports(self, rows: Rows, name: str) -> pa.Array:
+    def _read_ports(self, rows: Rows, name: str, protocol: pa.Array) -> pa.Array:
         column = self._found.get(name)
         if column is None or not is_text(text := rows.columns[column]):
             return self._read_number(rows, column, Kind.INTEGER)
@@ -116,7 +117,15 @@ class FlowLayout(Layout):
             return ports
         text = trimmed(text)
         ports = per_distinct(text, _port, pa.int64())
-        rows.refuse(column, present(text) & ~present(ports) & ~mask(pc.equal(text, "*")), "is not a port")
+        if self.log is NFDUMP:
+            icmp = mask(pc.is_in(protocol, pa.array(_ICMP)))
+            ports = pc.coalesce(ports, per_distinct(only(text, icmp), _type_and_code, pa.int64()))
+        unread = present(text) & ~present(ports)
+        numeric = unread & matches(text, r"\d[^a-zA-Z]*")  # such as 80.0, from a log that went through pandas
+        rows.refuse(column, unread & ~numeric & ~matches(text, "[-*]"), "is not a port")
+        if numeric.any():
+            others = replace(rows, columns={**rows.columns, column: only(text, numeric)})
+            ports = pc.coalesce(ports, self._read_number(others, column, Kind.INTEGER))
         return ports
 
 
@@ -135,9 +144,13 @@ def _port(text: str) -> int | None:
         return int(found[2]) + (_HIDDEN_PORTS if found[1] else 0)
     if re.fullmatch(r"0[xX][0-9a-fA-F]{1,8}", text):
         return int(text, 16)
-    if found := re.fullmatch(r"([0-9]{1,3})\.([0-9]{1,3})", text):  # nfdump's ICMP type and code
-        return int(found[1]) * 256 + int(found[2])
     try:
-        return socket.getservbyname(text)  # Argus names ports unless it is run with -n
+        return socket.getservbyname(text) if text[0].isalpha() else None  # Argus names ports unless run with -n
     except (OSError, ValueError):
         return None
+
+
+def _type_and_code(text: str) -> int | None:
+    """nfdump writes an ICMP message as 3.1 or, in its old layout, as this number."""
+    found = re.fullmatch(r"([0-9]{1,3})\.([0-9]{1,3})", text)
+    return int(found[1]) * 256 + int(found[2]) if found and int(found[1]) < 256 else None

@@ -35,7 +35,7 @@ _KONECT = re.compile(r"% *(?:sym|asym|bip) +(\w+)")
 class Shape(NamedTuple):
     separator: str
     names: list[str]  # as written
-    header_line: int = 0  # 0: the rows start at once
+    header_line: int = 0  # the rows start after it
     header: Sequence[str] = ()  # its cells
 
 
@@ -80,6 +80,8 @@ def sniff(text: Text, subject: Subject) -> Shape | None:
     numbers = text.numbers[content & ~comments][:_SAMPLE_LINES]
     sizes = np.diff(text.starts)[numbers - text.first]
     lines = {number: text.line(number) for number in numbers[sizes.cumsum() - sizes < _SAMPLE_BYTES].tolist()}
+    hint = int(bool(re.fullmatch(r'"?sep=."?', lines.get(1, ""))))  # Excel's line that names the separator
+    lines.pop(hint, None)
     if not lines:
         return None
     tables = {separator: {n: split_line(line, separator) for n, line in lines.items()} for separator in SEPARATORS}
@@ -90,7 +92,7 @@ def sniff(text: Text, subject: Subject) -> Shape | None:
         shape = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, above, subject)
     if shape and len(shape.names) > _MOST_COLUMNS:
         raise Unreadable(f"it has {len(shape.names):,} columns, far over the limit on attributes: keep fewer")
-    return shape
+    return shape and shape._replace(header_line=max(shape.header_line, hint))
 
 
 _Table = dict[int, list[str]]  # cells by line

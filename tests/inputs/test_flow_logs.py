@@ -137,7 +137,8 @@ def test_zeek_logs_with_other_fields_are_joined(load):
     [
         ("arp", ("", ""), ("ARP", None, None, None)),
         ("icmp", ("0x0008", "0x4fa8"), ("ICMP", 1, 8, 0x4FA8)),
-        ("ICMP6", ("0", "3.1"), ("IPV6-ICMP", 58, 0, 769)),
+        ("ICMP6", ("0", "0"), ("IPV6-ICMP", 58, 0, 0)),
+        ("tcp", ("50000.0", "80.0"), ("TCP", 6, 50000, 80)),
         ("253", ("*", "0"), ("253", 253, None, 0)),
         ("132", ("1", "2"), ("SCTP", 132, 1, 2)),
     ],
@@ -145,6 +146,11 @@ def test_zeek_logs_with_other_fields_are_joined(load):
 def test_protocols_and_ports(load, protocol, ports, expected):
     [row] = load(ARGUS + f"2024/03/01 12:00:00,0,{protocol},a,{ports[0]},who,b,{ports[1]},1,1,1,1\n").rows
     assert tuple(map(row.get, ("label", "protocol", "src_port", "dst_port"))) == expected
+
+
+def test_only_icmp_has_a_type_and_code_for_a_port(load):
+    taken = load("ts,sa,da,pr,dp\n1,a,b,ICMP,3.1\n1,a,b,TCP,80.0\n1,a,b,TCP,60.686\n")
+    assert [row["dst_port"] for row in taken.rows] == [3 * 256 + 1, 80] and "line 4, column 'dp'" in taken.error
 
 
 def test_a_suricata_event_that_is_cut_short_is_a_bad_row(load):

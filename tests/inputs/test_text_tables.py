@@ -75,6 +75,7 @@ def test_saved_in_any_usual_way(load, way):
         ("src dst 1\n", [{"src": "src", "dst": "dst", "time": SECOND}]),
         ("e f 1\n", [{"src": "e", "dst": "f", "time": SECOND}]),
         (",1,2,,\n", [{"src": "1", "dst": "2"}]),
+        ("sep=;\n1;2\n", [{"src": "1", "dst": "2"}]),
         ("", []),
         ("src,dst\n", []),
         ("# nothing\n\n", []),
