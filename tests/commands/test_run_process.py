@@ -26,7 +26,7 @@ def started(line, **streams):
 def test_a_signal_ends_following_with_everything_committed(cli, info, number):
     with started("run s flows.csv -q hop.cypher --follow") as process:
         assert [json.loads(process.stdout.readline())["event"] for _ in range(4)] == [0, 1, 2, 3]
-        assert "another" in cli("run s flows.csv", status=1).err
+        assert "already has a writer" in cli("run s flows.csv", status=1).err
         process.send_signal(number)
         assert process.wait() == 0
         assert "read 4 rows" in process.stderr.read()

@@ -97,7 +97,7 @@ def test_reading_options_reach_the_reader(cli):
 
 def test_another_window_needs_consent(cli, info):
     cli(["run", "s", write("ring.csv", ring(30)), "--window", "20"])
-    assert "window" in cli("run s --window 5", status=2).err
+    assert "window" in cli("run s --window 5", status=1).err
     cli("run s --window 5 --change-window")
     assert info()["window"] == 5
 

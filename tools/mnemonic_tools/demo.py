@@ -40,7 +40,7 @@ _DECOY = [(25.1, "pc-8", "pc-250"), (23.5, "pc-250", "files-2"), (21.7, "files-2
 
 def demo(
     directory: Annotated[
-        Path | None, Argument(metavar="[DIR]", help="Keep the stream, the query and the store here.")
+        Path | None, Argument(metavar="DIR", help="Keep the stream, the query and the store here.")
     ] = None,
 ) -> None:
     """Make a small stream with a planted attack, find it, and show the store."""

@@ -2,7 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -28,30 +28,29 @@ def query(
     """Search the live edges once, without changing the store."""
     from .destination import check_writable, choose_output
     from .output import DurableOutput
-    from .query_files import layout_of, read_params, read_queries
+    from .query_files import blaming, layout_of, read_params, read_queries
     from .rows import Rows, Tally
 
     params = read_params(param or [])
     files = read_queries(queries, params)
+    asking: dict[str, Any] = {"semantics": semantics.value, "params": params}
     check_writable("--output", output, [store, *queries])
-    results = choose_output(output, layout_of((file.pattern for file in files), count, limit=None))
+    results = choose_output(output, layout_of([file.pattern for file in files], count, limit=None))
     with ms.open(store, readonly=True) as opened, closing(results):
         # An empty search finds what is wrong with any query before there is output, and tells its columns.
-        schemas = {
-            f.name: opened.match(f.text, semantics=semantics.value, params=params, limit=0).schema for f in files
-        }
+        schemas = {}
+        for file in files:
+            with blaming(file.path):
+                schemas[file.name] = opened.match(file.text, limit=0, **asking).schema
         if isinstance(results, DurableOutput):
             results.open(None)
         if count:
-            totals = {file.name: opened.count(file.text, semantics=semantics.value, params=params) for file in files}
-            results.write_tallies([Tally(name, total, 0) for name, total in totals.items()])
+            results.write_tallies([Tally(file.name, opened.count(file.text, **asking), 0) for file in files])
         else:
             results.expect(schemas)
             for file in files:
-                with closing(
-                    opened._matches(file.text, semantics=semantics.value, params=params, limit=limit)
-                ) as found:
-                    for table in filter(len, found):
+                with closing(opened._matches(file.text, limit=limit, **asking)) as tables:
+                    for table in filter(len, tables):
                         results.write_rows([Rows.of(file.name, "added", table)])
         results.finish()
         if isinstance(results, DurableOutput):

@@ -2,7 +2,8 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,10 +38,11 @@ def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFil
     return [_read_query(path, params) for path in paths]
 
 
-def layout_of(patterns: Iterable[Pattern], count: bool, limit: int | None) -> Layout:
-    patterns = list(patterns)
-    returned = [column.name for pattern in patterns for column in pattern.columns]
-    return Layout(returned, any(pattern.all_fields for pattern in patterns) and not count, count, limit)
+def layout_of(patterns: Sequence[Pattern | None], count: bool, limit: int | None) -> Layout:
+    """None stands for a pattern whose columns are not known."""
+    returned = [column.name for pattern in patterns if pattern for column in pattern.columns]
+    open_ended = not count and any(pattern is None or pattern.all_fields for pattern in patterns)
+    return Layout(returned, open_ended, count, limit)
 
 
 def read_params(settings: Sequence[str]) -> dict[str, Any]:
@@ -56,15 +58,22 @@ def read_params(settings: Sequence[str]) -> dict[str, Any]:
     return params
 
 
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Says which file an error in a pattern is about."""
+    try:
+        yield
+    except (PatternError, LimitError) as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
 def _read_query(path: Path, params: dict[str, Any]) -> QueryFile:
     if not path.name or not _exists(path):
         raise UsageError(f"--query {path} is not a file: save the pattern in a .cypher or .graph file, and name that")
     # Enough to pass the limit in any encoding, so that a huge file is refused without being read.
     text = _read_text("--query", path, most=4 * _limits.PATTERN_BYTES)
-    try:
+    with blaming(path):
         return QueryFile(path, text, parse(text, params=params))
-    except (PatternError, LimitError) as error:
-        raise type(error)(f"{path}: {error}") from None
 
 
 def _read_list(path: Path) -> list[Any]:

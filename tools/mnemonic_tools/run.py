@@ -26,7 +26,7 @@ def _option(panel: str, metavar: str | None, text: str, *names: str, **checks: A
 def run(
     store: StorePath,
     files: Annotated[
-        list[str] | None, Argument(metavar="[FILE]...", help="Files, directories, globs, or - for standard input.")
+        list[str] | None, Argument(metavar="FILE", help="Files, directories, globs, or - for standard input.")
     ] = None,
     queries: Annotated[
         list[Path] | None,
@@ -57,7 +57,7 @@ def run(
     ] = None,
     types: Annotated[str | None, _option(_INPUT, "LIST", "Types where values mislead: zip=text,amount=float.")] = None,
     date_order: Annotated[str | None, _option(_INPUT, "dmy|mdy|ymd", "How to read 03/04/2024.")] = None,
-    time_unit: Annotated[str | None, _option(_INPUT, "s|ms|us|ns", "What times that are numbers count.")] = None,
+    time_unit: Annotated[str | None, _option(_INPUT, "s|ms|us|ns|excel", "What times that are numbers count.")] = None,
     decimal: Annotated[str | None, _option(_INPUT, "MARK", "The decimal mark: '.' or ','.")] = None,
     encoding: Annotated[str | None, _option(_INPUT, "NAME", "Of text not in UTF-8, UTF-16 or Windows-1252.")] = None,
     vertices: Annotated[Path | None, _option(_INPUT, "FILE", "Vertices: name, label and attributes.")] = None,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import mnemonic_store as ms
 from mnemonic_store._inputs import FileSource, as_vertices
 from mnemonic_store._inputs.paths import STANDARD_INPUT, expand
-from mnemonic_store._patterns import parse
+from mnemonic_store._patterns import Pattern, parse
 from mnemonic_store._units import parse_duration
 
 from .bookkeeping import Bookkeeper
@@ -85,17 +85,20 @@ class RunPlan:
 
     def _look_into_store(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The standing queries and the notes, where an output has to be judged by them before anything changes."""
-        if self.output is None or not self.store.is_dir() or not any(self.store.iterdir()):
-            return {}, {}
-        with ms.open(self.store, readonly=True) as store:
-            return store.info()["queries"], store._notes
+        if self.output is not None:
+            try:
+                with ms.open(self.store, readonly=True) as store:
+                    return store.info()["queries"], store._notes
+            except ms.DamageError:
+                raise
+            except ms.StoreError:
+                pass  # no store yet; anything worse shows again when it is opened for writing
+        return {}, {}
 
     def _layout(self, standing: dict[str, Any]) -> Layout:
-        replaced = {*self.unwatch, *(query.name for query in self.queries)}
-        kept = [
-            parse(query["pattern"], query.get("params")) for name, query in standing.items() if name not in replaced
-        ]
-        return layout_of([*kept, *(query.pattern for query in self.queries)], self.count, self.limit)
+        kept = standing.keys() - self.unwatch - {query.name for query in self.queries}
+        patterns = [_parsed(query["pattern"]) for name, query in standing.items() if name in kept]
+        return layout_of([*patterns, *(query.pattern for query in self.queries)], self.count, self.limit)
 
     def _change_queries(self, store: "Store", delivery: Delivery) -> None:
         standing = store.info()["queries"]
@@ -126,3 +129,11 @@ class RunPlan:
             return error
         # A signal is the ordinary end of following. Otherwise a script must not take the input for finished.
         return None if stop.number is None or self.follow else Interrupted(stop.number)
+
+
+def _parsed(text: str) -> Pattern | None:
+    """None for a standing query with parameters, whose values only the store has."""
+    try:
+        return parse(text)
+    except ms.PatternError:
+        return None
