@@ -1,5 +1,10 @@
 """The errors and the warning that users see. Each message names the cause and the remedy."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ._snapshot import Snapshot
+
 
 class Error(Exception):
     """The base of every error that mnemonic-store raises."""
@@ -15,6 +20,9 @@ class PatternError(Error):
 
 class InputError(Error):
     """An input cannot be read, or has a bad row."""
+
+    snapshot: "Snapshot | None" = None
+    """From `ingest` or `delete`: the changes made by the rows before the bad one, if those were kept."""
 
 
 class StoreError(Error):

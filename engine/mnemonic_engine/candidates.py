@@ -2,7 +2,7 @@
 
 Binding a vertex narrows its neighbours' sets by intersection, so a dead end shows at once and the search can go on
 with the smallest set. A set is always a superset of what can match: a list that is costly to read is put off, and its
-edge is then checked pair by pair. A candidate's weight is the product of its parallel edges over the free edges applied.
+edge is then checked pair by pair. A candidate's weight multiplies its parallel edges over the free edges applied.
 """
 
 from .buffer import reserve, words

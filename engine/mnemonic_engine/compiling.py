@@ -22,23 +22,24 @@ _SEARCH = "mnemonic_engine.search."  # about half of the work
 
 
 @cache
-def ensure_compiled() -> None:
+def ensure_compiled(*modules: str) -> None:
+    """`modules` have kernels of their own, beside the engine's."""
     folder = cache_folder()
     done = folder / "compiled"
     if not done.exists():
         print("mnemonic-store: compiling the engine. This takes up to a minute, once.", file=sys.stderr, flush=True)
-        if not _compile_in_children(folder):
-            _compile("all")
+        if not _compile_in_children(folder, modules):
+            _compile("all", *modules)
         _remove_unused_caches(folder.parent)
     done.touch()
 
 
-def _compile_in_children(folder: Path) -> bool:
+def _compile_in_children(folder: Path, modules: tuple[str, ...]) -> bool:
     environment = os.environ | {"MNEMONIC_STORE_CACHE": str(folder.parent), "PYTHONPATH": os.pathsep.join(sys.path)}
     children: list[subprocess.Popen[bytes]] = []
     try:
         for share in ("search", "rest"):
-            command = [sys.executable, "-P", "-m", __name__, share]
+            command = [sys.executable, "-P", "-m", __name__, share, *modules]
             quiet = subprocess.DEVNULL
             children.append(subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet))
         return not any([child.wait() for child in children])  # noqa: C419  (waits for each)
@@ -49,7 +50,9 @@ def _compile_in_children(folder: Path) -> bool:
             child.kill()
 
 
-def _compile(share: str) -> None:
+def _compile(share: str, *modules: str) -> None:
+    for name in modules:
+        import_module(name)
     for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
         import_module(f"{__package__}.{module.name}")
     for name, load in LOADERS.items():
@@ -65,4 +68,4 @@ def _remove_unused_caches(parent: Path) -> None:
 
 
 if __name__ == "__main__":
-    _compile(sys.argv[1])
+    _compile(*sys.argv[1:])

@@ -74,7 +74,9 @@ class Debi(Struct):
             lanes = outline.plan.edges[edge, [SRC_LANE, DST_LANE]].tolist()
             rows.append([parent, child, *(lanes if is_src else lanes[::-1])])
             keys = self.lanes[rows[-1][DOWN_LANE], :2].tolist()
-            self.sources += [(number, way, key, NO_FILTER not in keys) for way, key in enumerate(keys) if key != NO_FILTER]
+            self.sources += [
+                (number, way, key, NO_FILTER not in keys) for way, key in enumerate(keys) if key != NO_FILTER
+            ]
         order = list(dict.fromkeys(vertex for _, *ends in tree for vertex in ends))
         super().__init__(tree=np.array(rows), tree_size=len(tree), order=np.array(order), order_size=len(order))
         self._no_children = np.int64(~mask_of(parent for _, parent, _ in tree)).astype(np.int32)
@@ -122,7 +124,12 @@ def _count_edges(
     debi: Debi, records: Longs, width: int, members: Ints, bounds: Longs, sources: Longs, count: int, change: int
 ) -> None:
     for source in range(0, 4 * count, 4):
-        edge, is_upward, bit, is_two_way = sources[source], sources[source + 1], sources[source + 2], sources[source + 3]
+        edge, is_upward, bit, is_two_way = (
+            sources[source],
+            sources[source + 1],
+            sources[source + 2],
+            sources[source + 3],
+        )
         ends = debi.tree[edge * TREE_WORDS :]
         for member in range(bounds[bit], bounds[bit + 1]):
             record = records[members[member] * width :]
@@ -156,7 +163,9 @@ def _pass_on(debi: Debi, cursor: Cursor, vertex: int, role: int, is_downward: bo
             work += _SCAN_COST + scan_lane(scan, ends[DOWN_LANE if is_downward else UP_LANE], vertex, ANY, TALLIES)
             tallies = words(scan.found)
             for index in range(0, scan.found.used, 2):
-                _change(debi, debi.above if is_downward else debi.below, tallies[index], edge, sign * tallies[index + 1])
+                _change(
+                    debi, debi.above if is_downward else debi.below, tallies[index], edge, sign * tallies[index + 1]
+                )
     return work
 
 

@@ -7,7 +7,7 @@ that passed those above it.
 import numpy as np
 
 from .jit import inline, kernel
-from .programs import Interpreter, holds
+from .programs import BY_PRESENCE, Interpreter, holds
 from .records import ROW
 from .structs import Ints, Longs, Struct
 from .values import MISSING
@@ -53,13 +53,14 @@ def _sift(interpreter: Interpreter, node: Longs, edges: _Edges, given: Ints, cou
         if column.tag == MISSING:
             return 0
         if column.tag == node[TAG]:
-            values, present, has_gaps, low, high = column.values, column.present, column.has_gaps, node[LOW], node[HIGH]
+            values, present, has_gaps = column.values, column.present, column.gaps == BY_PRESENCE
+            low, high = node[LOW], node[HIGH]
             is_of_edge, ends = node[SUBJECT] == EDGE, edges.src if node[SUBJECT] == SRC else edges.dst
             for index in range(count):
                 edge = given[index]
                 row = edge if is_of_edge else ends[edge]
                 passed[kept] = edge
-                kept += (low <= values[row]) & (values[row] <= high) & (has_gaps == 0 or present[row] != 0)
+                kept += (low <= values[row]) & (values[row] <= high) & (not has_gaps or present[row] != 0)
             return kept
     subjects = interpreter.subjects
     for index in range(count):
@@ -71,7 +72,9 @@ def _sift(interpreter: Interpreter, node: Longs, edges: _Edges, given: Ints, cou
 
 
 @kernel
-def _set_rows(interpreter: Interpreter, nodes: Longs, node_count: int, edges: _Edges, lists: Ints, sizes: Longs) -> None:
+def _set_rows(
+    interpreter: Interpreter, nodes: Longs, node_count: int, edges: _Edges, lists: Ints, sizes: Longs
+) -> None:
     records, width = edges.records, edges.width
     for first in range(0, edges.count, _TILE):
         sizes[0] = min(_TILE, edges.count - first)

@@ -67,7 +67,7 @@ def _compile_once(function: Function, **options: bool) -> Function:
 
 
 def routine(function: Function) -> Function:
-    return _compile_once(function)
+    return _compile_once(function, forceinline=False)  # unless it is said, numba takes the first caller's choice
 
 
 def inline(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""A dictionary of texts, each with a small number. Number 0 is reserved for "none"; a freed number is given out again."""
+"""A dictionary of texts, each with a small number. Number 0 stands for "none"; a freed number is given out again."""
 
 from typing import Any, NamedTuple
 

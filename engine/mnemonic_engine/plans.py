@@ -135,7 +135,8 @@ class Outline:
         roles, keys = self.listing_roles
         if not self.is_injective or self.conditions:
             return roles, keys
-        arcs = [self.edges[place][:2][:: -1 if back else 1] for place, back in roles[:, :2].tolist()]
+        edges = [(self.edges[place], is_reversed) for place, is_reversed in roles[:, [PLACE, IS_REVERSED]].tolist()]
+        arcs = [(edge.dst, edge.src) if is_reversed else (edge.src, edge.dst) for edge, is_reversed in edges]
         groups = orbits([(*arc, key) for arc, key in zip(arcs, keys, strict=True)], roles[:, PLACE].tolist(), self.gaps)
         chosen = roles[[group[0] for group in groups]]
         chosen[:, WEIGHT] = [len(group) for group in groups]

@@ -47,6 +47,7 @@ INSTRUCTION_WORDS = 3
     ONE_OF,  # choices
     END,
 ) = range(14)
+NO_GAPS, BY_PRESENCE, ZERO_IS_MISSING = range(3)
 _STACK_DEPTH = 256
 
 
@@ -55,8 +56,8 @@ class Column(Struct):
 
     tag: int
     values: Longs  # for text, positions in `spans`
-    has_gaps: int
-    present: Bytes  # read only if it has gaps
+    gaps: int  # how to tell a missing value
+    present: Bytes
     spans: Longs  # the start and the end of each text
     data: Bytes
 
@@ -102,7 +103,9 @@ def _text(spans: Longs, data: Bytes, number: int) -> tuple[int, int]:
 
 @inline
 def _load(column: Column, row: int) -> tuple[int, int]:
-    if column.tag == MISSING or (column.has_gaps and not column.present[row]):
+    if column.tag == MISSING or (column.gaps == BY_PRESENCE and not column.present[row]):
+        return 0, MISSING
+    if column.gaps == ZERO_IS_MISSING and column.values[row] == 0:
         return 0, MISSING
     if column.tag == TEXT:
         return _text(column.spans, column.data, column.values[row])

@@ -1,7 +1,7 @@
 """The search: from each seed, binds the pattern's vertices one at a time, always the one with the fewest candidates.
 
 At every level, the edges between bound vertices have a visible entry, and each candidate set is a superset of what
-its vertex can take. The order is thus chosen for each seed from the sizes that it meets, with no statistics to go stale.
+its vertex can take. The order is chosen for each seed from the sizes that it meets, so no statistics go stale.
 """
 
 from .buffer import reserve, words

@@ -139,7 +139,7 @@ def holds_text(test: int, whole: int, whole_tag: int, part: int, part_tag: int) 
     slack = (whole_tag >> TAG_BITS) - size
     if slack < 0:
         return False
-    for start in range(slack if test == ENDS_WITH else 0, 1 if test == STARTS_WITH else slack + 1):  # noqa: SIM110
+    for start in range(slack if test == ENDS_WITH else 0, 1 if test == STARTS_WITH else slack + 1):
         if same_bytes(bytes_at(whole + start), bytes_at(part), size):
             return True
     return False

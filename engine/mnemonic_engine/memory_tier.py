@@ -1,0 +1,140 @@
+"""The newest edges, each in a slot that holds its record. A slot is recycled as soon as its edge dies or is spilled.
+
+Adjacency is kept as sections over stretches of the stream, built when a search first needs them. Their entries name
+slots; an entry whose slot has since been recycled gives itself away by the newer id that is there.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from .merging import runs_to_merge
+from .records import FREE, ID, TIME, Layout, place_records
+from .sections import ALL_EDGES, Arena, Section, build_sections
+from .structs import Ints, Longs
+
+LARGEST_RUN = 1 << 21
+_NO_SLOT = -1
+
+
+@dataclass(eq=False)
+class _Run:
+    ids: Longs
+    slots: Ints  # _NO_SLOT for an edge that has left
+    live: int
+    min_time: int
+    max_time: int
+    sections: list[Section] | None = None
+
+    def live_slots(self) -> Ints:
+        return self.slots if self.live == len(self.slots) else self.slots[self.slots != _NO_SLOT]
+
+
+class MemoryTier:
+    def __init__(self, layout: Layout, largest_run: int) -> None:
+        self.layout, self._largest_run = layout, min(largest_run, LARGEST_RUN)
+        self.arena = Arena(records=np.zeros((0, layout.width), np.int64), width=layout.width)
+        self.live = self.allocated = 0
+        self._free: list[Ints] = []
+        self._runs: list[_Run] = []
+        self._lists_all_edges = False
+
+    @property
+    def filter_bits(self) -> list[int]:
+        return [bit for bit, key in enumerate(self.layout.keys) if key != ALL_EDGES]
+
+    def add(self, records: Longs) -> int:
+        """Takes edges that are newer than all others, and returns how many got a recycled slot."""
+        slots, recycled = self._take_slots(len(records))
+        place_records(self.arena.records, slots, records, self.layout.width, len(records))
+        times = records[:, TIME]
+        self._runs.append(_Run(records[:, ID].copy(), slots, len(slots), int(times.min()), int(times.max())))
+        self.live += len(slots)
+        sizes = [run.live for run in self._runs]
+        if count := runs_to_merge(sizes, [size / self._largest_run for size in sizes]):
+            self._runs[-count:] = [_joined(self._runs[-count:])]
+        return recycled
+
+    def remove(self, ids: Longs) -> None:
+        """Frees the slots of live edges. The ids are sorted."""
+        for run in self._runs:
+            start, end = np.searchsorted(ids, [run.ids[0], run.ids[-1] + 1])
+            if start < end:
+                self._release(run, np.searchsorted(run.ids, ids[start:end]))
+        self._drop_departed()
+
+    def remove_through(self, last_id: int) -> None:
+        for run in self._runs:
+            if run.ids[0] <= last_id:
+                self._release(run, np.flatnonzero((run.ids <= last_id) & (run.slots != _NO_SLOT)))
+        self._drop_departed()
+
+    def oldest(self, count: int) -> Ints:
+        """The slots of the `count` edges that came first. Their adjacency is dropped, to make room for a spill."""
+        parts = [np.zeros(0, np.int32)]
+        for run in self._runs:
+            if count > 0:
+                parts.append(run.live_slots()[:count])
+                count -= run.live
+                if count >= 0:
+                    run.sections = None
+        return np.concatenate(parts)
+
+    def older_than(self, time: int) -> tuple[int, int]:
+        """How many edges are older, and how many must leave, oldest first, for all of those to be gone."""
+        older = through = before = 0
+        for run in self._runs:
+            if run.max_time < time:
+                older, through = older + run.live, before + run.live
+            elif run.min_time < time:
+                places = np.flatnonzero(self.arena.records[run.live_slots(), TIME] < time)
+                older, through = older + len(places), before + int(places[-1]) + 1 if len(places) else through
+            before += run.live
+        return older, through
+
+    def sections(self, filters: Collection[int], vertex_count: int) -> list[Section]:
+        """Sections that cover these filters, oldest first."""
+        if ALL_EDGES in filters and not self._lists_all_edges:
+            self._lists_all_edges = True
+            for run in self._runs:
+                run.sections = None
+        found = []
+        for run in self._runs:
+            if run.sections is None:
+                arguments = self.arena, run.live_slots(), self.layout, self.filter_bits, vertex_count
+                run.sections = build_sections(*arguments, base=self._lists_all_edges)
+            found += run.sections
+        return found
+
+    def _take_slots(self, count: int) -> tuple[Ints, int]:
+        parts, missing = [], count
+        while missing and self._free:
+            parts.append(self._free[0][:missing])
+            missing -= len(parts[-1])
+            self._free[:1] = [self._free[0][len(parts[-1]) :]] if len(parts[-1]) < len(self._free[0]) else []
+        parts.append(np.arange(self.allocated, self.allocated + missing, dtype=np.int32))
+        self.allocated += missing
+        records = self.arena.records
+        if self.allocated > len(records):
+            # In place, so that the old and the new array never count against the budget together.
+            records.resize((self.allocated + self.allocated // 32, self.layout.width), refcheck=False)
+            self.arena.records = records
+        return np.concatenate(parts), count - missing
+
+    def _release(self, run: _Run, places: Longs) -> None:
+        if len(places):
+            slots = run.slots[places]
+            self.arena.records[slots, ID], run.slots[places] = FREE, _NO_SLOT
+            self._free.append(slots)
+            run.live -= len(slots)
+            self.live -= len(slots)
+
+    def _drop_departed(self) -> None:
+        self._runs = [_joined([run]) if 2 * run.live < len(run.ids) else run for run in self._runs if run.live]
+
+
+def _joined(runs: list[_Run]) -> _Run:
+    ids = np.concatenate([run.ids[run.slots != _NO_SLOT] for run in runs])
+    slots = np.concatenate([run.live_slots() for run in runs])
+    return _Run(ids, slots, len(ids), min(run.min_time for run in runs), max(run.max_time for run in runs))

@@ -1,0 +1,63 @@
+"""Tells users when the work was done, but probably not as they meant it."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from types import FrameType
+
+from mnemonic_engine.names import NONE, Texts
+
+from ._errors import StoreWarning
+from ._graph import Graph
+from ._ledger import Counters, Ledger
+from ._patterns.tree import EdgeField, Pattern
+from ._planning.rewriting import fields_of, labels_in, with_names_as_text
+
+_HOME = str(Path(__file__).parent)
+
+
+def warn(message: str) -> None:
+    """Points at the user's own call, however deep this one is."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and (frame.f_code.co_filename.startswith(_HOME) or frame.f_globals.get("__name__") == "contextlib"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, StoreWarning, stacklevel=level)
+
+
+def unknown_attributes(pattern: Pattern, ledger: Ledger) -> Iterator[str]:
+    expressions = [*pattern.conditions, *(column.value for column in pattern.columns)]
+    for field in dict.fromkeys(field for expression in expressions for field in fields_of(expression)):
+        if isinstance(field, EdgeField):
+            owner, known = "edge", ["id", "time", "label", *ledger.edge_types]
+        else:
+            owner, known = "vertex", ["name", "label", *ledger.vertex_types]
+        if field.name not in known:
+            lowered = {name.lower(): name for name in known}
+            nearest = difflib.get_close_matches(field.name.lower(), lowered, 1, cutoff=0)[0]
+            yield f"no {owner} has the attribute {field.name!r}; the nearest name is {lowered[nearest]!r}"
+
+
+def unknown_labels(pattern: Pattern, graph: Graph) -> list[str]:
+    found = filter(None, (labels_in(with_names_as_text(condition)) for condition in pattern.conditions))
+    labels = sorted({label for _, texts in found for label in texts})
+    numbers = graph.catalog.labels.find(Texts.of(labels))
+    return [label for label, number in zip(labels, numbers, strict=True) if number == NONE]
+
+
+def describe_labels(labels: list[str]) -> str:
+    listed = ", ".join(map(repr, labels[:5])) + (f" and {len(labels) - 5:,} more" if len(labels) > 5 else "")
+    return f"no edge or vertex has had the label{'s' * (len(labels) > 1)} {listed}; labels are case-sensitive"
+
+
+def warn_of_losses(before: Counters, after: Counters) -> None:
+    if late := after.late - before.late:
+        offered = late + after.inserted - before.inserted
+        warn(
+            f"{late:,} of {offered:,} edges ({late / offered:.1%}) were late: older than the window when they came, "
+            "and left out. Put the input in time order with --sort or ms.read(..., sort=True)"
+        )
+    if missed := after.missed_deletions - before.missed_deletions:
+        warn(f"{missed:,} deletion{'s' * (missed > 1)} named an edge that was not live, and changed nothing")

@@ -1,0 +1,53 @@
+"""How the memory budget is divided. The figures are bytes of anonymous memory, measured on flow data."""
+
+import os
+import resource
+
+from ._errors import LimitError
+from ._ledger import Settings
+from ._units import format_size
+
+_PROCESS = 220_000_000  # Python, Arrow, numba, threads' stacks and the readers' blocks
+_LEAST_SPARE = 30_000_000
+_BATCH_ROW = 500  # an event on its way from the input to the index
+_SLOT = 50  # beside its record: its id, its place in the free list, its adjacency
+_SORTING = 60  # an edge, while its run is built
+LARGEST_BATCH = 1 << 18
+
+
+class Budget:
+    def __init__(self, settings: Settings) -> None:
+        self.total = settings.memory
+        self._spare = self.total - _PROCESS
+        if self._spare < _LEAST_SPARE:
+            raise self.exceeded("the process itself", _LEAST_SPARE - self._spare, share=1)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self.threads = settings.threads or min(cores, self._spare // _LEAST_SPARE)
+        affordable = self._spare // 10 // _BATCH_ROW
+        self.batch_size = min(settings.batch_size or LARGEST_BATCH, affordable)
+        self.scan_size = min(LARGEST_BATCH, affordable)  # edges read from the log at once
+        self.search_cache = min(self._spare // 10, self.threads * 200_000_000)
+        self.search_buffer = self._spare // 5  # the most that one list or stack may take
+        self.log_cache = min(self._spare // 25, 200_000_000)
+        self.snapshot = min(self._spare // 50, 32_000_000)
+        self.result = self._spare // 4
+        self.states = self._spare // 6
+
+    def edges_in_memory(self, record_words: int, others: int) -> int:
+        """The memory tier's capacity, when vertices, directories and states take `others` bytes."""
+        room = self._spare * 6 // 10 - others
+        if room < self._spare // 10:
+            raise self.exceeded("the store's vertices, names and directories", self._spare // 10 - room, share=0.5)
+        return min(room // (8 * record_words + _SLOT + _SORTING), 1 << 30)
+
+    def exceeded(self, what: str, missing: float, *, share: float) -> LimitError:
+        """`what` gets this share of the budget, and needs `missing` more bytes."""
+        needed = format_size((self.total + missing / share) * 1.05).replace(" ", "")
+        return LimitError(
+            f"the memory budget of {format_size(self.total)} is too small for {what}: "
+            f"give it at least {needed}, with --memory or memory="
+        )
+
+
+def has_data_limit() -> bool:
+    return resource.getrlimit(resource.RLIMIT_DATA)[0] != resource.RLIM_INFINITY

@@ -1,0 +1,95 @@
+"""What the numbers in the log stand for: vertices, labels and texts. Gives any field to Arrow or the engine."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine import values
+from mnemonic_engine.programs import Column
+from mnemonic_engine.structs import Longs
+
+from . import _arrays
+from ._disk.blobs import Blob, Blobs
+from ._disk.blocks import Edges
+from ._disk.pages import Pages, name_column, names_from
+from ._ledger import Ledger
+from ._patterns.tree import EdgeField
+from ._planning.rewriting import NAME_TEXT, Field
+from ._units import SECOND
+from ._vertices import Vertices
+
+
+class Catalog:
+    def __init__(self, blobs: Blobs, ledger: Ledger) -> None:
+        self._ledger, self.edge_types, self.vertex_types = ledger, ledger.edge_types, ledger.vertex_types
+        self.vertices = Vertices(blobs, ledger)
+        self._label_pages = Pages(blobs, ledger.parts.get("labels", []))
+        self.text_pages = Pages(blobs, ledger.parts.get("texts", []))
+        self.labels = names_from(self._label_pages.read())
+        self.texts = names_from(self.text_pages.read())  # those that the index carries
+
+    @property
+    def nbytes(self) -> int:
+        return self.vertices.nbytes + self.labels.nbytes + self.texts.nbytes
+
+    def save(self) -> dict[str, Any]:
+        return {
+            "vertices": self.vertices.save(),
+            "labels": self._label_pages.save(self.labels.count, lambda numbers: name_column(self.labels, numbers)),
+            "texts": self.text_pages.save(self.texts.count, lambda numbers: name_column(self.texts, numbers)),
+        }
+
+    def blobs(self) -> list[Blob]:
+        return self.vertices.pages.blobs() + self._label_pages.blobs() + self.text_pages.blobs()
+
+    def type_of(self, field: Field) -> str:
+        if isinstance(field, EdgeField):
+            fixed = {"id": _arrays.INTEGER, "time": _arrays.INTEGER if self._ledger.times_are_whole else _arrays.FLOAT}
+            return (self.edge_types | fixed).get(field.name, _arrays.UNKNOWN)
+        return self.vertex_types.get(field.name, _arrays.UNKNOWN)
+
+    def time_values(self, micros: Longs) -> pa.Array:
+        if self._ledger.times_are_dates:
+            return _arrays.from_words(micros, _arrays.INTEGER).view(pa.timestamp("us", "UTC"))
+        if self._ledger.times_are_whole:
+            return _arrays.from_words(micros // SECOND, _arrays.INTEGER)
+        return _arrays.from_words((micros / SECOND).view(np.int64), _arrays.FLOAT)
+
+    def edge_values(self, edges: Edges, name: str) -> pa.Array:
+        """The label or an attribute."""
+        if name == "label":
+            return _arrays.look_up(self.labels, edges.core(name))
+        return edges.attribute(name, self.edge_types[name]) if name in self.edge_types else pa.nulls(len(edges))
+
+    def vertex_values(self, numbers: Longs, name: str) -> pa.Array:
+        if name == "name" and self._ledger.names_are_integers:
+            return _arrays.from_words(self.vertices.integers[numbers], _arrays.INTEGER)
+        if name in ("name", NAME_TEXT):
+            return _arrays.look_up(self.vertices.names, numbers)
+        if name == "label":
+            return _arrays.look_up(self.labels, self.vertices.labels[numbers])
+        return self.vertices.attribute(numbers, name)
+
+    def edge_column(self, edges: Edges, name: str) -> Column:
+        if name in ("id", "time"):
+            return Column(tag=values.INTEGER if name == "id" else values.TIME, values=edges.core(name))
+        if name == "label":
+            return _arrays.numbered_column(self.labels, edges.core(name))
+        return _arrays.to_column(self.edge_values(edges, name))
+
+    def vertex_column(self, name: str) -> Column:
+        """By vertex number."""
+        if name == "name" and self._ledger.names_are_integers:
+            return Column(tag=values.INTEGER, values=self.vertices.integers)
+        if name in ("name", NAME_TEXT):
+            return self.vertices.name_text_column()
+        if name == "label":
+            return _arrays.numbered_column(self.labels, self.vertices.labels)
+        return self.vertices.attribute_column(name)
+
+    def edge_table(self, edges: Edges) -> pa.Table:
+        ends = {end: self.vertex_values(edges.core(end), "name") for end in ("src", "dst")}
+        fixed = {"id": pa.array(edges.core("id")), **ends, "label": self.edge_values(edges, "label")}
+        attributes = {name: self.edge_values(edges, name) for name in self.edge_types if name not in fixed}
+        return pa.table(fixed | {"time": self.time_values(edges.core("time"))} | attributes)

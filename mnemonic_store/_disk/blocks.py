@@ -1,0 +1,132 @@
+"""A block of the log, and a choice of edges from blocks. Columns are decoded when asked for, behind a bounded cache."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.structs import Longs
+
+from .. import _arrays
+from .._arrays import Rows
+from .._ledger import SavedBlock
+from .blobs import Blobs
+from .tables import Table, read_column, read_head
+
+CORE = ("id", "time", "src", "dst", "label")
+ATTRIBUTE = "."  # before an attribute's name, among a block's columns
+
+
+@dataclass(eq=False)
+class Block:
+    first_id: int
+    last_id: int
+    rows: int
+    min_time: int
+    max_time: int
+    live: int
+    deleted: int
+    oldest: int  # no live edge is older
+    raw_bytes: int
+    table: Table | None = None
+    fresh: Mapping[str, Any] | None = None  # its columns, until it is written
+
+    @classmethod
+    def of(cls, columns: Mapping[str, Any]) -> "Block":
+        ids, times = columns["id"], columns["time"]
+        low, high, size = int(times.min()), int(times.max()), sum(column.nbytes for column in columns.values())
+        return cls(int(ids[0]), int(ids[-1]), len(ids), low, high, len(ids), 0, low, size, fresh=columns)
+
+    @classmethod
+    def restored(cls, saved: SavedBlock) -> "Block":
+        fields = saved._asdict()
+        table = Table(fields.pop("first"), fields.pop("size"), fields.pop("head_size"), saved.rows)
+        return cls(**fields, table=table)
+
+    def saved(self) -> SavedBlock:
+        assert self.table
+        fields = vars(self) | self.table._asdict()
+        return SavedBlock._make(fields[name] for name in SavedBlock._fields)
+
+
+class ColumnCache:
+    def __init__(self, blobs: Blobs, size: int) -> None:
+        self._blobs, self._room, self._lock = blobs, size, threading.Lock()
+        self._columns: OrderedDict[tuple[int, str], Any] = OrderedDict()
+        self._head = lru_cache(256)(partial(read_head, blobs))
+
+    def names(self, block: Block) -> Sequence[str]:
+        return list(self._head(block.table) if block.table else block.fresh or ())
+
+    def column(self, block: Block, name: str) -> Any:
+        """None if the block's edges lack it."""
+        if block.fresh:
+            return block.fresh.get(name)
+        assert block.table
+        with self._lock:
+            if (key := (block.table.first, name)) in self._columns:
+                self._columns.move_to_end(key)
+                return self._columns[key]
+        head = self._head(block.table)
+        if name not in head:
+            return None
+        column = read_column(self._blobs, block.table, head[name])
+        self.keep(block.table, name, column)
+        return column
+
+    def keep(self, table: Table, name: str, column: Any) -> None:
+        with self._lock:
+            if self._columns.setdefault((table.first, name), column) is column:
+                self._room -= column.nbytes
+            while self._room < 0 and self._columns:
+                self._room += self._columns.popitem(last=False)[1].nbytes
+
+    def clear(self) -> None:
+        with self._lock:
+            while self._columns:
+                self._room += self._columns.popitem()[1].nbytes
+
+
+def count_rows(rows: Rows) -> int:
+    return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
+
+
+class Edges:
+    """Some rows of some blocks, put in `order` if that is given."""
+
+    def __init__(self, cache: ColumnCache, parts: Sequence[tuple[Block, Rows]], order: Longs | None = None) -> None:
+        self.parts = [(block, rows) for block, rows in parts if count_rows(rows)]
+        self._cache, self._order = cache, order
+        self._count = sum(count_rows(rows) for _, rows in self.parts) if order is None else len(order)
+        self._core: dict[str, Longs] = {}
+
+    def __len__(self) -> int:
+        return self._count
+
+    def core(self, name: str) -> Longs:
+        if name not in self._core:
+            pieces = [self._cache.column(block, name)[rows] for block, rows in self.parts] or [np.zeros(0, np.int64)]
+            column = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+            self._core[name] = column if self._order is None else column[self._order]
+        return self._core[name]
+
+    def attribute(self, name: str, type_name: str) -> pa.Array:
+        pieces = []
+        for block, rows in self.parts:
+            column = self._cache.column(block, ATTRIBUTE + name)
+            piece = pa.nulls(count_rows(rows)) if column is None else _arrays.take(column, rows)
+            pieces.append(_arrays.as_type(piece, type_name))
+        if len(pieces) != 1:
+            pieces = [pa.concat_arrays(pieces) if pieces else pa.array([], _arrays.TYPES[type_name])]
+        return pieces[0] if self._order is None else pieces[0].take(self._order)
+
+    def columns(self, types: Mapping[str, str]) -> dict[str, Any]:
+        """All that a block of these edges would hold."""
+        held = {name for block, _ in self.parts for name in self._cache.names(block)}
+        attributes = {ATTRIBUTE + name: self.attribute(name, types[name]) for name in types if ATTRIBUTE + name in held}
+        return {name: self.core(name) for name in CORE} | attributes

@@ -1,0 +1,118 @@
+"""The files of a store directory, apart from what is inside LMDB's."""
+
+import contextlib
+import fcntl
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import DamageError, StoreError
+
+DATA, READERS, WRITER, LAST_COMMIT, SCRATCH = "data.mdb", "lock.mdb", "writer.lock", "last-commit", "compacting"
+_OURS = {DATA, READERS, WRITER, LAST_COMMIT, SCRATCH, "lost+found", ".DS_Store"}
+MENDABLE = "`reset` can mend this, by rebuilding the index from the log"
+_NOTE = struct.Struct("<QQ")
+_CHECKSUM = struct.Struct("<I")
+
+
+class LastCommit(NamedTuple):
+    """Noted outside the data file, since LMDB takes an empty file for a new one, and a damaged commit for none."""
+
+    number: int
+    file_size: int
+
+
+def damage(path: Path, what: str, *, is_index: bool = False) -> DamageError:
+    remedy = MENDABLE if is_index else "Restore a backup, or ingest its input into a new store"
+    return DamageError(f"the store at {path} is damaged: {what}. {remedy}")
+
+
+def prepare(path: Path, *, create: bool) -> None:
+    """Makes sure that `path` is a store, or else, with `create`, a place for a new one."""
+    if path.exists() and not path.is_dir():
+        raise StoreError(f"{path} is a file, and a store is a directory: name a store, or a new directory for one")
+    noted, data = last_commit(path), path / DATA
+    if noted and not data.exists():
+        raise damage(path, f"{DATA} is missing")
+    if noted and data.stat().st_size < max(noted.file_size, 1):
+        raise damage(path, f"{DATA} was cut to {data.stat().st_size:,} of its {noted.file_size:,} bytes")
+    if data.exists() and data.stat().st_size:
+        return
+    if path.exists() and (strangers := sorted({entry.name for entry in path.iterdir()} - _OURS)):
+        raise StoreError(f"{path} is not a store: it holds {strangers[0]!r}. Name a store, or a new or empty directory")
+    if not create:
+        raise StoreError(f"there is no store at {path}: check the path, or make one with `run` or ms.open()")
+    path.mkdir(mode=0o700, parents=True, exist_ok=True)
+
+
+def last_commit(path: Path) -> LastCommit | None:
+    try:
+        data = (path / LAST_COMMIT).read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    note, checksum = data[: _NOTE.size], data[_NOTE.size :]
+    is_whole = len(note) == _NOTE.size and checksum == _CHECKSUM.pack(zlib.crc32(note))
+    return LastCommit(*_NOTE.unpack(note)) if is_whole else None
+
+
+def note_commit(path: Path, commit: LastCommit, *, sync: bool = False) -> None:
+    """The note may lag behind the data file, so it is synced only where a stale one would claim too much."""
+    note = _NOTE.pack(*commit)
+    with _opened(path / LAST_COMMIT, os.O_WRONLY | os.O_CREAT) as descriptor:
+        os.write(descriptor, note + _CHECKSUM.pack(zlib.crc32(note)))
+        if sync:
+            os.fsync(descriptor)
+
+
+def sync(path: Path) -> None:
+    with _opened(path, os.O_RDONLY) as descriptor:
+        os.fsync(descriptor)
+
+
+def forget_cached_pages(path: Path) -> None:
+    with _opened(path / DATA, os.O_RDONLY) as descriptor:
+        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def identity(path: Path) -> tuple[int, ...]:
+    """Changes when `compact` puts new files in place."""
+    return tuple((path / name).stat().st_ino for name in (DATA, READERS) if (path / name).exists())
+
+
+@contextlib.contextmanager
+def guard(path: Path, *, exclusive: bool) -> Iterator[None]:
+    """Keeps an opener from pairing the data file with the reader table of the one that it replaces."""
+    with _opened(path, os.O_RDONLY) as descriptor:
+        fcntl.flock(descriptor, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
+        yield
+
+
+class WriterLock:
+    def __init__(self, path: Path) -> None:
+        self._file = os.fdopen(os.open(path / WRITER, os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0)
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            holder = self._file.read(20).strip()
+            self._file.close()
+            raise StoreError(
+                f"the store at {path} already has a writer{f', process {int(holder)}' if holder.isdigit() else ''}: "
+                "stop that one first, or open the store read-only"
+            ) from None
+        with contextlib.suppress(OSError):  # a full disk must not keep a store from opening
+            self._file.write(f"{os.getpid():<20}".encode())
+
+    def release(self) -> None:
+        self._file.close()
+
+
+@contextlib.contextmanager
+def _opened(path: Path, flags: int) -> Iterator[int]:
+    descriptor = os.open(path, flags, 0o600)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)

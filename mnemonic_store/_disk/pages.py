@@ -1,0 +1,57 @@
+"""Tables that are held in memory by number, and saved a page at a time so that a commit writes only what changed."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.names import Names
+from mnemonic_engine.structs import Longs
+
+from .. import _arrays
+from .blobs import Blob, Blobs
+from .tables import Table, read_table, write_table
+
+PAGE_ROWS = 1 << 13
+
+
+class Pages:
+    def __init__(self, blobs: Blobs, saved: list[list[int]]) -> None:
+        self._blobs, self._tables, self._changed = blobs, [Table(*table) for table in saved], set[int]()
+
+    def blobs(self) -> list[Blob]:
+        return [table.blob for table in self._tables]
+
+    def read(self) -> list[dict[str, Any]]:
+        return [read_table(self._blobs, table) for table in self._tables]
+
+    def touch(self, numbers: Longs) -> None:
+        self._changed.update(np.unique(numbers // PAGE_ROWS).tolist())
+
+    def save(self, count: int, columns_of: Callable[[Longs], Mapping[str, Any]]) -> list[Table]:
+        """Makes the pages hold rows 0 to before `count`. Rows added since the last time need no `touch`."""
+        tables = []
+        for page, start in enumerate(range(0, count, PAGE_ROWS)):
+            numbers = np.arange(start, min(start + PAGE_ROWS, count))
+            is_saved = (
+                page < len(self._tables) and self._tables[page].rows == len(numbers) and page not in self._changed
+            )
+            tables.append(self._tables[page] if is_saved else write_table(self._blobs, columns_of(numbers)))
+        for table in set(self._tables).difference(tables):
+            self._blobs.free(table.blob)
+        self._tables, self._changed = tables, set()
+        return tables
+
+
+def names_from(pages: list[dict[str, Any]]) -> Names:
+    """The dictionary in the pages' `name` column, where a free number's name is missing."""
+    names = Names()
+    if pages:
+        texts = pa.concat_arrays([page["name"].cast(pa.large_string()) for page in pages])
+        names.restore(_arrays.to_texts(texts), _arrays.presence(texts) > 0)
+    return names
+
+
+def name_column(names: Names, numbers: Longs) -> dict[str, pa.Array]:
+    return {"name": _arrays.look_up(names, numbers * (names.spans[numbers, 0] > 0))}

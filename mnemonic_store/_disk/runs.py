@@ -1,0 +1,76 @@
+"""A run: the spilled adjacency and DEBI rows of the edges in a range of ids. It is replaced, never changed."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mnemonic_engine.frames import Shape, encode
+from mnemonic_engine.sections import Section
+
+from .blobs import SEGMENT_BYTES, Blob, Blobs
+from .tables import Spread
+
+
+class Stored(NamedTuple):
+    shape: Blob
+    frames: Blob
+
+
+@dataclass(eq=False)
+class Run:
+    first_id: int
+    last_id: int
+    edges: int  # when it was built
+    min_time: int
+    max_time: int
+    live: int
+    deleted: int = 0
+    filters: frozenset[int] = frozenset()  # all that its sections cover, those without an edge here included
+    stored: list[Stored] = field(default_factory=list)
+    _sections: dict[Stored, Section] = field(default_factory=dict)
+
+    def blobs(self) -> list[Blob]:
+        return [blob for stored in self.stored for blob in stored]
+
+    def sections(self, blobs: Blobs) -> list[Section]:
+        for stored in self.stored:
+            if stored not in self._sections:
+                shape = Shape.from_bytes(blobs.read(stored.shape))
+                self._sections[stored] = shape.section(blobs.addresses(stored.frames), SEGMENT_BYTES)
+        return list(self._sections.values())
+
+    def add(self, blobs: Blobs, sections: list[Section], spread: Spread) -> None:
+        """Writes sections that are in memory, and empties the list as it goes."""
+        while sections:
+            shape, frames = encode(sections.pop(), spread)
+            self.stored.append(Stored(blobs.write([shape.to_bytes()]), blobs.write(frames)))
+
+    def keep_only(self, blobs: Blobs, filters: Collection[int]) -> None:
+        """Frees the sections that serve none of these filters."""
+        self.sections(blobs)
+        kept = self.filters.intersection(filters)
+        for stored, section in list(self._sections.items()):
+            if kept.isdisjoint(section.filters):
+                self.stored.remove(stored)
+                del self._sections[stored]
+                blobs.free(stored.shape)
+                blobs.free(stored.frames)
+        self.filters = kept.union(*(section.filters for section in self._sections.values()))
+
+
+def save_runs(runs: list[Run]) -> dict[str, Any]:
+    filter_sets = list({run.filters: None for run in runs})
+    fields = ("first_id", "last_id", "edges", "min_time", "max_time", "live", "deleted", "stored")
+    saved = [
+        {name: getattr(run, name) for name in fields} | {"filters": filter_sets.index(run.filters)} for run in runs
+    ]
+    return {"filter_sets": [sorted(filters) for filters in filter_sets], "runs": saved}
+
+
+def restore_runs(saved: dict[str, Any]) -> list[Run]:
+    filter_sets = [frozenset(filters) for filters in saved["filter_sets"]]
+    runs = []
+    for run in saved["runs"]:
+        stored = [Stored(Blob(*shape), Blob(*frames)) for shape, frames in run["stored"]]
+        runs.append(Run(**run | {"filters": filter_sets[run["filters"]], "stored": stored}))
+    return runs

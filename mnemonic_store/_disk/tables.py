@@ -1,0 +1,110 @@
+"""Columns of equal length in one blob, each compressed alone so that it can be read alone.
+
+The blob is a JSON head that gives each column's type and place, and then one zstd frame for each.
+"""
+
+import json
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import zstandard
+
+from mnemonic_engine.names import Texts
+from mnemonic_engine.packing import HEADER_BYTES, pack_column, unpack_column
+from mnemonic_engine.structs import Bytes, Longs
+from mnemonic_engine.zstd import LEVEL
+
+from .. import _arrays
+from . import folder
+from .blobs import Blob, Blobs
+
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # a `map` that may use threads
+_WORDS = "words"  # the type of a numpy column
+_per_thread = threading.local()
+
+
+class Table(NamedTuple):
+    first: int
+    size: int
+    head_size: int
+    rows: int
+
+    @property
+    def blob(self) -> Blob:
+        return Blob(self.first, self.size)
+
+
+class Place(NamedTuple):
+    type: str
+    has_gaps: bool
+    start: int  # after the head
+    end: int
+
+
+def write_table(blobs: Blobs, columns: Mapping[str, Longs | pa.Array], spread: Spread = map) -> Table:
+    frames = list(spread(_encode, columns.values()))
+    places, start = {}, 0
+    for (name, column), frame in zip(columns.items(), frames, strict=True):
+        kind = (_WORDS, False) if isinstance(column, np.ndarray) else (_arrays.type_name(column), column.null_count > 0)
+        places[name] = Place(*kind, start, start + len(frame))
+        start += len(frame)
+    head = json.dumps(places, separators=(",", ":")).encode()
+    return Table(*blobs.write([head, *frames]), len(head), len(next(iter(columns.values()))))
+
+
+def read_head(blobs: Blobs, table: Table) -> dict[str, Place]:
+    return {name: Place(*place) for name, place in json.loads(blobs.read(table.blob, 0, table.head_size)).items()}
+
+
+def read_column(blobs: Blobs, table: Table, place: Place) -> Longs | pa.Array:
+    frame = blobs.read(table.blob, table.head_size + place.start, table.head_size + place.end)
+    data, words = np.frombuffer(_zstd()[1].decompress(frame), np.uint8), np.empty(table.rows, np.int64)
+    read = unpack_column(data, len(data), table.rows, words)
+    if read < 0:
+        raise folder.damage(blobs.path, f"the column in value {table.first} is cut short")
+    if place.type == _WORDS:
+        return words
+    present, data = None, data[read:]
+    if place.has_gaps:
+        present, data = np.unpackbits(data, count=table.rows), data[-(-table.rows // 8) :]
+    if place.type == _arrays.TEXT:
+        return _arrays.from_texts(Texts(np.concatenate([[0], np.cumsum(words)]), data), present)
+    return _arrays.from_words(words, place.type, present)
+
+
+def read_table(blobs: Blobs, table: Table) -> dict[str, Longs | pa.Array]:
+    return {name: read_column(blobs, table, place) for name, place in read_head(blobs, table).items()}
+
+
+def _zstd() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:
+    if not hasattr(_per_thread, "zstd"):
+        _per_thread.zstd = zstandard.ZstdCompressor(LEVEL), zstandard.ZstdDecompressor()
+    return _per_thread.zstd
+
+
+def _encode(column: Longs | pa.Array) -> bytes:
+    """Packed words, then a bitmap if values are missing, then for text the bytes, whose lengths the words are."""
+    extras: list[Bytes] = []
+    if isinstance(column, np.ndarray):
+        words = column.copy()
+    else:
+        if column.null_count:
+            extras.append(np.packbits(_arrays.presence(column)))
+        if _arrays.type_name(column) == _arrays.TEXT:
+            offsets, data = _arrays.to_texts(column)
+            words = np.diff(offsets)
+            extras.append(data[offsets[0] : offsets[-1]])
+        else:
+            words = _arrays.to_words(column).copy()
+    packed = np.empty(HEADER_BYTES + 8 * len(words), np.uint8)
+    size = pack_column(words, len(words), packed)
+    # Each plane of bytes gets a block, and so a Huffman code, of its own.
+    stream = _zstd()[0].compressobj(size + sum(map(len, extras)))
+    cuts = range(HEADER_BYTES + len(words), size, len(words)) if len(words) > 1024 else []
+    parts = []
+    for piece in [*np.split(packed[:size], cuts), *extras]:
+        parts += [stream.compress(piece.data), stream.flush(zstandard.COMPRESSOBJ_FLUSH_BLOCK)]
+    return b"".join([*parts, stream.flush()])

@@ -1,0 +1,160 @@
+"""Searches the live edges once, for a pattern that the index need not know. Nothing is written to the store.
+
+The pattern's rarest edge gives the seeds. The log is scanned for the edges that fit, and they get an index of their
+own: in memory if it is small, else in a temporary file. Where the pattern has rare and common edges, a first scan
+finds the vertices at the rare ones, so that the second keeps only the common edges that touch those.
+"""
+
+import mmap
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cached_property
+
+import numpy as np
+
+from mnemonic_engine.frames import encode
+from mnemonic_engine.jobs import LIVE, Timeline
+from mnemonic_engine.plans import UNBOUNDED
+from mnemonic_engine.records import ENDS, LATEST, LOW_HALF, ROW, count_members, members_of
+from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Arena, Section, build_sections
+from mnemonic_engine.structs import Ints, Longs, address_of
+from mnemonic_engine.tiers import NO_FILTER, Tiers
+from mnemonic_engine.workers import Found, Quota
+
+from ._disk.blocks import Edges
+from ._graph import Graph
+from ._patterns.tree import Pattern
+from ._planning.matcher import Matcher
+from ._planning.query import Query
+from ._searching import Searcher, SeedSet
+
+_SAMPLES = 4
+
+
+def search_once(graph: Graph, pattern: Pattern, *, is_injective: bool, quota: Quota) -> Iterator[Found]:
+    if graph.ledger.edges.live:
+        with ExitStack() as cleanup:
+            yield from _OneOff(graph, Query(pattern, is_injective=is_injective, salt="once"), cleanup).search(quota)
+
+
+class _OneOff:
+    def __init__(self, graph: Graph, query: Query, cleanup: ExitStack) -> None:
+        self._graph, self._query, self._cleanup = graph, query, cleanup
+        self._matcher, self._texts = Matcher(query.filters.values()), graph.catalog.texts.copy()
+        self._deletions = graph.tombstones.for_search()
+        self._states: Ints | None = None
+        self._kept: Longs | None = None  # every edge that fits, if they are few enough to hold
+
+    def search(self, quota: Quota) -> Iterator[Found]:
+        graph, query, shares = self._graph, self._query, self._shares()
+        place = int(np.argmin(shares))
+        rare = [edge for edge, share in enumerate(shares) if share <= DENSE_SHARE]
+        if rare and len(rare) < len(shares):
+            self._states = self._states_from(rare)
+        if len(shares) > 1 and (rare or query.outline.reach == UNBOUNDED):
+            _ = self._tiers
+        ledger = graph.ledger
+        searcher = Searcher(graph, query, ledger.floor, self._deletions, lambda: self._tiers, self._texts, self._states)
+        now = {"clocks": ledger.clock, "ids": ledger.next_id, "deaths": 0}
+        timeline = Timeline(first_event=ledger.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
+        roles = query.outline.roles([place])
+        for records in self._scan(self._matcher) if self._kept is None else [self._kept]:
+            if quota.stops and quota.rows == 0:
+                break
+            seeds = SeedSet(LIVE, self._matcher, records, np.zeros(len(records), np.int64), timeline)
+            yield from searcher.search(seeds, roles, quota)
+
+    def _scan(self, matcher: Matcher) -> Iterator[Longs]:
+        """The records of the live edges that pass some filter."""
+        graph = self._graph
+
+        def fitting(edges: Edges) -> Longs:
+            records = matcher.records(edges, graph.catalog, self._texts)
+            if self._states is not None:
+                self._clear_unreachable(matcher, records)
+            fits = np.flatnonzero(records[:, ROW : ROW + matcher.layout.row_words].any(axis=1))
+            return records if len(fits) == len(records) else records.take(fits, axis=0)
+
+        # A dictionary of texts can grow on one thread only.
+        threads = 1 if any(item.carried for item in matcher.filters) else graph.workers.threads
+        pieces = graph.log.live(graph.ledger.floor, graph.budget.scan_size // threads)
+        while group := [edges for _, edges in zip(range(threads), pieces, strict=False)]:
+            yield from graph.workers.map(fitting, group)
+
+    def _shares(self) -> list[float]:
+        """Of a sample of the log, how much fits each pattern edge."""
+        graph, blocks = self._graph, self._graph.log.blocks
+        sample = Edges(
+            graph.log.cache, [(block, slice(0, block.rows)) for block in blocks[:: -(-len(blocks) // _SAMPLES)]]
+        )
+        records = self._matcher.records(sample, graph.catalog, self._texts)
+        counts = count_members(records, np.arange(len(records), dtype=np.int32), len(self._matcher.bits))
+        edges = range(len(self._query.outline.edges))
+        return [sum(counts[self._matcher.bits[key]] for key in self._query.keys_at(e)) / len(records) for e in edges]
+
+    def _ends(self, edge: int) -> Iterator[tuple[int, int, int]]:
+        """For each direction: the filter's key, and the pattern vertices that an edge's src and dst take."""
+        src, dst, forward, backward, _ = self._query.outline.edges[edge]
+        yield forward, src, dst
+        if backward != NO_FILTER:
+            yield backward, dst, src
+
+    def _states_from(self, rare: Iterable[int]) -> Ints:
+        query, count = self._query, self._graph.catalog.vertices.count
+        matcher = Matcher(query.filters[key] for edge in rare for key in query.keys_at(edge))
+        touched = np.zeros((len(matcher.bits), 2, count), bool)
+        for records in self._scan(matcher):
+            members = members_of(records, len(matcher.bits))
+            for bit, (as_src, as_dst) in enumerate(touched):
+                ends = records[members.of(bit), ENDS]
+                as_src[ends >> 32] = as_dst[ends & LOW_HALF] = True
+        states = np.full(count, -1, np.int64)
+        for edge in rare:
+            fits = {vertex: np.zeros(count, bool) for vertex in query.outline.edges[edge][:2]}
+            for key, *vertices in self._ends(edge):
+                for vertex, seen in zip(vertices, touched[matcher.bits[key]], strict=True):
+                    fits[vertex] |= seen
+            for vertex, fit in fits.items():
+                states[~fit] &= ~(1 << vertex)
+        return states.astype(np.int32)
+
+    def _clear_unreachable(self, matcher: Matcher, records: Longs) -> None:
+        assert self._states is not None
+        src, dst = self._states[records[:, ENDS] >> 32], self._states[records[:, ENDS] & LOW_HALF]
+        rows = np.zeros((matcher.layout.row_words, len(records)), np.int64)
+        for key, first, second in {ends for edge in range(len(self._query.outline.edges)) for ends in self._ends(edge)}:
+            word, bit = divmod(matcher.bits[key], 64)
+            rows[word] |= (src >> first & dst >> second & 1).astype(np.int64) << bit
+        records[:, ROW : ROW + len(rows)] &= rows.T
+
+    @cached_property
+    def _tiers(self) -> Tiers:
+        graph, matcher = self._graph, self._matcher
+        bits = [bit for key, bit in matcher.bits.items() if key != ALL_EDGES]
+        sections = graph.index.sections([ALL_EDGES]) if ALL_EDGES in matcher.bits else []
+        most = graph.budget.result // (8 * matcher.layout.width + 100)
+        pieces: list[Longs] = []
+        is_whole = True
+        for records in self._scan(matcher) if bits else []:
+            pieces.append(records)
+            if sum(map(len, pieces)) > most:
+                sections += map(self._spilled, self._sorted(np.concatenate(pieces), bits))
+                pieces, is_whole = [], False
+        if pieces:
+            records = np.concatenate(pieces)
+            sections += self._sorted(records, bits)
+            self._kept = records if is_whole else None
+        return Tiers(sections, self._deletions, graph.ledger.floor)
+
+    def _sorted(self, records: Longs, bits: list[int]) -> list[Section]:
+        arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)
+        return build_sections(arena, slots, self._matcher.layout, bits, self._graph.catalog.vertices.count, base=False)
+
+    def _spilled(self, section: Section) -> Section:
+        shape, frames = encode(section, self._graph.workers.map)
+        with tempfile.TemporaryFile(prefix="mnemonic-store-") as file:
+            file.writelines(frames)
+            file.flush()
+            mapped = self._cleanup.enter_context(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        return shape.section(np.array([address_of(np.frombuffer(mapped, np.uint8))]), len(mapped))

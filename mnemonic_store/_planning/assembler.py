@@ -1,0 +1,130 @@
+"""Turns expressions into instructions for the engine's stack machine."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mnemonic_engine import programs, values
+from mnemonic_engine.names import Names, Texts
+from mnemonic_engine.programs import Choices, Column, Program
+from mnemonic_engine.structs import Bytes, address_of
+
+from .._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Seconds, VertexField
+from .rewriting import NUMBER, Field
+
+Instruction = tuple[int, int, int]
+
+_OPERATORS: dict[str, list[Instruction]] = {
+    "=": [(programs.COMPARE, values.EQUAL, 0)],
+    "<>": [(programs.COMPARE, values.LESS | values.GREATER | values.UNLIKE, 0)],
+    "<": [(programs.COMPARE, values.LESS, 0)],
+    "<=": [(programs.COMPARE, values.LESS | values.EQUAL, 0)],
+    ">": [(programs.COMPARE, values.GREATER, 0)],
+    ">=": [(programs.COMPARE, values.GREATER | values.EQUAL, 0)],
+    "+": [(programs.CALCULATE, values.ADD, 0)],
+    "-": [(programs.CALCULATE, values.SUBTRACT, 0)],
+    "*": [(programs.CALCULATE, values.MULTIPLY, 0)],
+    "/": [(programs.CALCULATE, values.DIVIDE, 0)],
+    "%": [(programs.CALCULATE, values.REMAINDER, 0)],
+    "starts with": [(programs.TEXT_TEST, values.STARTS_WITH, 0)],
+    "ends with": [(programs.TEXT_TEST, values.ENDS_WITH, 0)],
+    "contains": [(programs.TEXT_TEST, values.CONTAINS, 0)],
+    "and": [(programs.JOIN, 0, 0)],
+    "or": [(programs.JOIN, 1, 0)],
+    "not": [(programs.NOT, 0, 0)],
+    "abs": [(programs.ABS, 0, 0)],
+    "is null": [(programs.IS_NULL, 0, 0)],
+    "negate": [(programs.PUSH, -1, values.INTEGER), (programs.CALCULATE, values.MULTIPLY, 0)],
+}
+
+
+class Input(NamedTuple):
+    """A column that a program reads."""
+
+    is_of_edges: bool
+    name: str
+
+
+class Assembler:
+    def __init__(self, fetch: Callable[["Assembler", Field], Instruction]) -> None:
+        """`fetch` gives the instruction that reads a field."""
+        self.inputs: dict[object, int] = {}
+        self._fetch = fetch
+        self._code: list[Instruction] = []
+        self._choices: list[Choices] = []
+        self._texts: list[Bytes] = []  # the code holds their addresses
+        self._program: Program | None = None
+
+    def add(self, expression: Expression) -> int:
+        """Returns where its code starts."""
+        start, self._program = len(self._code) * programs.INSTRUCTION_WORDS, None
+        self._emit(expression)
+        self._code.append((programs.END, 0, 0))
+        return start
+
+    def column_number(self, source: object) -> int:
+        return self.inputs.setdefault(source, len(self.inputs))
+
+    def load(self, field: Field, subject: int) -> Instruction:
+        if field.name == NUMBER:
+            return programs.SUBJECT, subject, 0
+        return programs.LOAD, self.column_number(Input(isinstance(field, EdgeField), field.name)), subject
+
+    def program(self, columns: Sequence[Column]) -> Program:
+        """`columns` go with `inputs`, in order."""
+        if self._program is None:
+            self._program = Program(code=np.array(self._code, np.int64), choices=self._choices)
+        return Program(code=self._program.code, choices=self._choices, columns=columns)
+
+    def _emit(self, expression: Expression) -> None:
+        match expression:
+            case Literal() | Seconds():
+                self._code.append((programs.PUSH, *self._constant(expression)))
+            case EdgeField() | VertexField():
+                self._code.append(self._fetch(self, expression))
+            case OneOf(operand, constants):
+                self._emit(operand)
+                self._code.append((programs.ONE_OF, len(self._choices), 0))
+                self._choices.append(_choices(constants))
+            case Operation(operator, (first, *rest)):
+                self._emit(first)
+                for operand in rest:
+                    self._emit(operand)
+                    self._code += _OPERATORS[operator]
+                if not rest:
+                    self._code += _OPERATORS[operator]
+
+    def _constant(self, constant: Literal | Seconds) -> tuple[int, int]:
+        match constant:
+            case Seconds(micros):
+                return micros, values.TIME
+            case Literal(bool(truth)):
+                return int(truth), values.BOOLEAN
+            case Literal(int(number)):
+                return number, values.INTEGER
+            case Literal(float(number)):
+                return int(np.float64(number).view(np.int64)), values.FLOAT
+            case Literal(str(text)):
+                self._texts.append(Texts.of([text]).data)
+                return address_of(self._texts[-1]), len(self._texts[-1]) << values.TAG_BITS | values.TEXT
+        return 0, values.MISSING
+
+
+def _choices(constants: Sequence[Literal | Seconds]) -> Choices:
+    plain = [item.micros / 1e6 if isinstance(item, Seconds) else item.value for item in constants]
+    numbers = [item for item in plain if isinstance(item, int | float) and not isinstance(item, bool)]
+    integers = {int(number) for number in numbers if -(2**63) <= number < 2**63 and number == int(number)}
+    fractions = np.array([number for number in numbers if number not in integers], np.float64).view(np.int64)
+    texts = Names()
+    texts.add(Texts.of([item for item in plain if isinstance(item, str)]))
+    return Choices(
+        integers=np.array(sorted(integers), np.int64),
+        integer_count=len(integers),
+        fractions=np.sort(fractions),
+        fraction_count=len(fractions),
+        texts=texts,
+        booleans=sum(1 << truth for truth in {item for item in plain if isinstance(item, bool)}),
+        has_null=None in plain,
+        is_empty=not plain,
+    )

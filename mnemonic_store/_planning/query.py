@@ -1,0 +1,148 @@
+"""Divides a pattern's conditions among the three places where they cost least.
+
+What concerns one edge and its ends becomes that edge's filter, and is decided once, as the edge arrives. Bounds on
+the time between edges cut lists. The rest is evaluated during the search, from fields that the index carries.
+"""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from mnemonic_engine import programs, records, values
+from mnemonic_engine.filters import DST, SRC
+from mnemonic_engine.plans import MOST_CONDITIONS, UNBOUNDED, Condition, Outline, PatternEdge, close_gaps
+from mnemonic_engine.sections import ALL_EDGES
+from mnemonic_engine.structs import Longs
+from mnemonic_engine.tiers import CARRIED, NO_FILTER
+
+from .._patterns.tree import Edge, EdgeField, Expression, Literal, Operation, Pattern, VertexField
+from .assembler import Assembler, Instruction
+from .rewriting import NUMBER, Field, edges_of, fields_of, labels_in, vertices_of, with_fields, with_names_as_text
+from .timing import gaps_in
+
+_IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
+_IN_ENTRY = {
+    "time": records.TIME << values.TAG_BITS | values.TIME,
+    "id": records.ID << values.TAG_BITS | values.INTEGER,
+}
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Conditions on edge 0 and the vertices SRC and DST, and the fields that its edges carry in the index."""
+
+    conditions: frozenset[Expression]
+    carried: tuple[str, ...]
+    salt: str
+
+    @cached_property
+    def key(self) -> int:
+        """Its name in the index: queries that ask the same of an edge share one list, in any process."""
+        if not self.conditions and not self.carried:
+            return ALL_EDGES
+        text = repr((sorted(map(repr, self.conditions)), self.carried, self.salt))
+        return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8]) >> 2 | 1
+
+
+class Query:
+    def __init__(self, pattern: Pattern, *, is_injective: bool, salt: str = "") -> None:
+        """Filters with different salts are never taken for each other."""
+        self.pattern = pattern
+        self.conditions = [with_names_as_text(condition) for condition in pattern.conditions]
+        local, gaps, spanning = _divide(pattern, self.conditions)
+        if is_injective:
+            spanning += _distinct_twins(pattern.edges, gaps)
+        if len(spanning) > MOST_CONDITIONS:
+            spanning[MOST_CONDITIONS - 1 :] = [Operation("and", tuple(spanning[MOST_CONDITIONS - 1 :]))]
+        joined = {field for condition in spanning for field in fields_of(condition) if isinstance(field, EdgeField)}
+        self._carried = [
+            tuple(sorted(field.name for field in joined if field.edge == number and field.name not in _IN_ENTRY))
+            for number in range(len(pattern.edges))
+        ]
+
+        self.filters: dict[int, Filter] = {}
+        edges = []
+        for edge, conditions, carried in zip(pattern.edges, local, self._carried, strict=True):
+            keys = [NO_FILTER, NO_FILTER]
+            for is_reversed in range(1 if edge.directed or edge.src == edge.dst else 2):
+                made = Filter(_seen_from(edge, conditions, bool(is_reversed)), carried, salt)
+                keys[is_reversed] = made.key
+                self.filters[made.key] = made
+            edges.append(PatternEdge(edge.src, edge.dst, keys[0], keys[1], 2 * len(carried)))
+        self.assembler = Assembler(self._fetch)
+        compiled = [Condition(self.assembler.add(item), edges_of(item), vertices_of(item)) for item in spanning]
+        rivals = (
+            _rivals(len(pattern.vertices), self.conditions)
+            if is_injective
+            else [frozenset[int]()] * len(pattern.vertices)
+        )
+        self.outline = Outline(edges, rivals, gaps, compiled, is_injective)
+
+    def keys_at(self, edge: int) -> list[int]:
+        """The filters that an edge passes if it fits this pattern edge, one for each direction."""
+        return [key for key in self.outline.edges[edge][2:4] if key != NO_FILTER]
+
+    def _fetch(self, assembler: Assembler, field: Field) -> Instruction:
+        if isinstance(field, VertexField):
+            return assembler.load(field, field.vertex)
+        if field.name in _IN_ENTRY:
+            return programs.ENTRY, field.edge, _IN_ENTRY[field.name]
+        return programs.CARRIED, field.edge, CARRIED + 2 * self._carried[field.edge].index(field.name)
+
+
+def _divide(
+    pattern: Pattern, conditions: Iterable[Expression]
+) -> tuple[list[list[Expression]], Longs, list[Expression]]:
+    count = len(pattern.edges)
+    local: list[list[Expression]] = [[] for _ in range(count)]
+    unbounded = np.where(np.eye(count, dtype=bool), 0, UNBOUNDED)
+    gaps, spanning = np.minimum(unbounded, UNBOUNDED if pattern.within is None else pattern.within), []
+    for condition in conditions:
+        edges, vertices = edges_of(condition), vertices_of(condition)
+        homes = [n for n, edge in enumerate(pattern.edges) if edges <= {n} and vertices <= {edge.src, edge.dst}]
+        for number in homes:
+            local[number].append(condition)
+        if homes:
+            continue
+        if found := gaps_in(condition):
+            for earlier, later, micros in found:
+                gaps[earlier, later] = min(gaps[earlier, later], micros)
+        else:
+            spanning.append(condition)
+    closed = close_gaps(gaps)
+    return (local, closed, spanning) if closed is not None else ([[Literal(False)]] * count, unbounded, [])
+
+
+def _seen_from(edge: Edge, conditions: Iterable[Expression], is_reversed: bool) -> frozenset[Expression]:
+    def renumber(field: Field) -> Field:
+        if isinstance(field, EdgeField):
+            return EdgeField(0, field.name)
+        return VertexField(SRC if (field.vertex == edge.src) != is_reversed else DST, field.name)
+
+    return frozenset([with_fields(item, renumber) for item in conditions] + [_IS_LOOP] * (edge.src == edge.dst))
+
+
+def _distinct_twins(edges: Sequence[Edge], gaps: Longs) -> list[Expression]:
+    """With distinct vertices, only pattern edges that join the same two can take the same edge."""
+    conditions: list[Expression] = []
+    for (first, one), (second, other) in combinations(enumerate(edges), 2):
+        are_opposed = one.directed and other.directed and one.src != other.src
+        are_ordered = min(gaps[first, second], gaps[second, first]) < 0
+        if {one.src, one.dst} == {other.src, other.dst} and not are_opposed and not are_ordered:
+            conditions.append(Operation("<>", (EdgeField(first, "id"), EdgeField(second, "id"))))
+    return conditions
+
+
+def _rivals(count: int, conditions: Iterable[Expression]) -> list[frozenset[int]]:
+    """Vertices whose labels exclude each other never need to be told apart."""
+    found = filter(None, map(labels_in, conditions))
+    labels = {field.vertex: texts for field, texts in found if isinstance(field, VertexField)}
+
+    def may_meet(one: int, other: int) -> bool:
+        return one != other and not (one in labels and other in labels and labels[one].isdisjoint(labels[other]))
+
+    return [frozenset(other for other in range(count) if may_meet(one, other)) for one in range(count)]

@@ -1,0 +1,86 @@
+"""Walks and rewrites expressions."""
+
+from collections.abc import Callable, Iterator
+
+from .._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Seconds, VertexField
+
+Field = EdgeField | VertexField
+# Fields that a pattern cannot name: a vertex's name as text, even where names are integers, and its number.
+NAME_TEXT, NUMBER = "\0text", "\0number"
+TEXT_TESTS = ("starts with", "ends with", "contains")
+
+
+def fields_of(expression: Expression) -> Iterator[Field]:
+    match expression:
+        case EdgeField() | VertexField():
+            yield expression
+        case OneOf(operand):
+            yield from fields_of(operand)
+        case Operation(_, operands):
+            for operand in operands:
+                yield from fields_of(operand)
+
+
+def edges_of(expression: Expression) -> frozenset[int]:
+    return frozenset(field.edge for field in fields_of(expression) if isinstance(field, EdgeField))
+
+
+def vertices_of(expression: Expression) -> frozenset[int]:
+    return frozenset(field.vertex for field in fields_of(expression) if isinstance(field, VertexField))
+
+
+def with_fields(expression: Expression, replace: Callable[[Field], Expression]) -> Expression:
+    match expression:
+        case EdgeField() | VertexField():
+            return replace(expression)
+        case OneOf(operand, values):
+            return OneOf(with_fields(operand, replace), values)
+        case Operation(operator, operands):
+            return Operation(operator, tuple(with_fields(operand, replace) for operand in operands))
+    return expression
+
+
+def with_names_as_text(expression: Expression) -> Expression:
+    """Makes `a.name = 7` and `a.name = '7'` one condition, likewise for labels, and `a = b` a test of numbers."""
+    match expression:
+        case Operation("=" | "<>" as operator, (VertexField(one, "name"), VertexField(other, "name"))):
+            return Operation(operator, (VertexField(one, NUMBER), VertexField(other, NUMBER)))
+        case Operation("=" | "<>" as operator, (Literal() as constant, field) | (field, Literal() as constant)):
+            if _is_text_field(field):
+                return Operation(operator, (_as_text_field(field), _as_text(constant)))
+        case OneOf(field, values) if _is_text_field(field):
+            return OneOf(_as_text_field(field), tuple(map(_as_text, values)))
+        case Operation(operator, operands) if operator in TEXT_TESTS:
+            return Operation(operator, tuple(_as_text_field(with_names_as_text(operand)) for operand in operands))
+    match expression:
+        case OneOf(operand, values):
+            return OneOf(with_names_as_text(operand), values)
+        case Operation(operator, operands):
+            return Operation(operator, tuple(map(with_names_as_text, operands)))
+    return expression
+
+
+def labels_in(condition: Expression) -> tuple[Field, frozenset[str]] | None:
+    """If the condition is that a label is one of some texts: the field, and the texts."""
+    match condition:
+        case Operation("=", (EdgeField(_, "label") | VertexField(_, "label") as field, Literal(str(label)))):
+            return field, frozenset([label])
+        case OneOf(EdgeField(_, "label") | VertexField(_, "label") as field, values):
+            return field, frozenset(v.value for v in values if isinstance(v, Literal) and isinstance(v.value, str))
+    return None
+
+
+def _is_text_field(expression: Expression) -> bool:
+    match expression:
+        case VertexField(_, "name" | "label") | EdgeField(_, "label"):
+            return True
+    return False
+
+
+def _as_text_field(expression: Expression) -> Expression:
+    is_name = isinstance(expression, VertexField) and expression.name == "name"
+    return VertexField(expression.vertex, NAME_TEXT) if isinstance(expression, VertexField) and is_name else expression
+
+
+def _as_text(constant: Literal | Seconds) -> Literal | Seconds:
+    return Literal(str(constant.value)) if isinstance(constant, Literal) and constant.kind == "int" else constant

@@ -1,0 +1,122 @@
+"""Questions about the live edges, which change nothing."""
+
+from collections import defaultdict
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from typing import Any, cast
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.names import NONE
+from mnemonic_engine.records import LATEST, members_of
+from mnemonic_engine.workers import Found, Quota
+
+from . import _advice
+from ._disk.blocks import Edges
+from ._errors import LimitError, PatternError, UsageError
+from ._graph import Graph
+from ._one_off import search_once
+from ._patterns.tree import Pattern
+from ._planning.projection import Projection
+from ._results import MOST_MATCHES, too_many
+from ._snapshot import join_tables
+from ._standing import ISOMORPHISM, Standing
+from ._units import format_size
+
+_DESCRIBED_EDGES = 1000
+
+
+def count_matches(graph: Graph, pattern: Pattern, semantics: str) -> int:
+    total = sum(count for count, _ in _search(graph, pattern, semantics, Quota(0)))
+    if total > MOST_MATCHES:
+        raise too_many("the query")
+    return total
+
+
+def list_matches(graph: Graph, pattern: Pattern, semantics: str, limit: int | None) -> Generator[pa.Table]:
+    """At least one table, so that the columns are known."""
+    is_empty = True
+    with closing(_search(graph, pattern, semantics, Quota(limit, stops=True))) as results:
+        for _, matches in results:
+            if matches is not None:
+                is_empty = False
+                yield Projection(pattern, matches, graph.catalog, graph.log).table(with_events=False)
+    if is_empty:
+        yield Projection(pattern, None, graph.catalog, graph.log).table(with_events=False)
+
+
+def list_edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Generator[pa.Table]:
+    yield graph.catalog.edge_table(Edges(graph.log.cache, []))
+    for edges in _edges(graph, vertex, since, until):
+        yield graph.catalog.edge_table(edges)
+
+
+def whole(graph: Graph, tables: Generator[pa.Table], remedy: str) -> pa.Table:
+    kept, size = [], 0
+    with closing(tables):
+        for table in tables:
+            kept.append(table)
+            size += table.get_total_buffer_size()
+            if size > graph.budget.result:
+                share = format_size(graph.budget.result)
+                raise LimitError(f"the result takes over {share}, its share of the memory budget: {remedy}")
+    return join_tables(kept)
+
+
+def describe_vertex(graph: Graph, name: str) -> dict[str, Any]:
+    catalog, ledger = graph.catalog, graph.ledger
+    number = catalog.vertices.find(pa.array([name]))
+    if number[0] == NONE:
+        raise UsageError(f"the store has no vertex named {name!r}: check the spelling; names are case-sensitive")
+    own = {field: catalog.vertex_values(number, field)[0].as_py() for field in ("name", "label", *ledger.vertex_types)}
+    described: dict[str, Any] = {"name": own.pop("name"), "label": own.pop("label"), "attributes": own}
+    described |= {"out_degree": 0, "in_degree": 0, "edges": []}
+    standing = Standing(graph)
+    for edges in _edges(graph, name, None, None):
+        for direction, near, far in (("out", "src", "dst"), ("in", "dst", "src")):
+            ids = edges.core("id")[edges.core(near) == number[0]]
+            described[f"{direction}_degree"] += len(ids)
+            shown, _ = graph.log.find(ids[: _DESCRIBED_EDGES - len(described["edges"])])
+            for row, fits in zip(catalog.edge_table(shown).to_pylist(), _rows(graph, standing, shown), strict=True):
+                time = row["time"].isoformat() if ledger.times_are_dates else row["time"]
+                tier = "disk" if row["id"] < ledger.memory_from else "memory"
+                edge = {"direction": direction, "neighbour": row[far], "id": row["id"], "time": time}
+                described["edges"].append(edge | {"label": row["label"], "tier": tier, "rows": fits})
+    return described
+
+
+def _rows(graph: Graph, standing: Standing, edges: Edges) -> list[dict[str, list[str]]]:
+    """For each edge, by query, the pattern edges that it fits."""
+    matcher = standing.matcher()
+    members = members_of(matcher.records(edges, graph.catalog, graph.catalog.texts.copy()), len(matcher.bits))
+    rows: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(len(edges))]
+    for name, _, query in standing:
+        for number, edge in enumerate(query.pattern.edges):
+            for place in {int(place) for key in query.keys_at(number) for place in members.of(matcher.bits[key])}:
+                rows[place][name].append(edge.name or f"#{number}")
+    return [dict(row) for row in rows]
+
+
+def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Iterable[Edges]:
+    number = None if vertex is None else graph.catalog.vertices.find(pa.array([vertex]))[0]
+    floor = graph.ledger.floor if since is None else max(since, graph.ledger.floor)
+    pieces = graph.log.live(floor, graph.budget.scan_size, until=LATEST if until is None else until)
+    for edges in pieces if number != NONE else ():
+        if number is None:
+            yield edges
+        elif len(rows := np.flatnonzero((edges.core("src") == number) | (edges.core("dst") == number))):
+            yield graph.log.find(edges.core("id")[rows])[0]
+
+
+def _search(graph: Graph, pattern: Pattern, semantics: str, quota: Quota) -> Generator[Found]:
+    if graph.ledger.edges.inserted:
+        for message in _advice.unknown_attributes(pattern, graph.ledger):
+            raise PatternError(message)
+        if labels := _advice.unknown_labels(pattern, graph):
+            _advice.warn(_advice.describe_labels(labels))
+    try:
+        results = search_once(graph, pattern, is_injective=semantics == ISOMORPHISM, quota=quota)
+        yield from cast(Generator[Found], results)
+    except OverflowError:
+        raise too_many("the query") from None

@@ -1,0 +1,113 @@
+"""The standing queries at work: their plans, their part of the index, and their DEBI states."""
+
+import os
+from collections.abc import Iterator
+
+from mnemonic_engine.debi import Debi, query_tree
+from mnemonic_engine.sections import DENSE_SHARE
+from mnemonic_engine.tiers import Tiers
+
+from ._graph import Graph
+from ._ledger import Definition
+from ._patterns.tree import Pattern
+from ._planning.matcher import Matcher
+from ._planning.parameters import parse_kept
+from ._planning.query import Query
+from ._searching import SeedSet
+
+ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
+_REPLAN_GROWTH = 4
+_MOST_COUNTED = 2**31 - 1  # DEBI's counters have 32 bits
+
+
+class Standing:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._queries = graph, dict[str, Query]()
+        self.states: dict[str, Debi] = {}
+        self._is_indexed, self._plan_again_at = False, 0
+
+    def __iter__(self) -> Iterator[tuple[str, Definition, Query]]:
+        for name, definition in self._graph.ledger.queries.items():
+            if name not in self._queries:
+                self._compile(name, definition, parse_kept(definition.pattern, definition.params))
+            yield name, definition, self._queries[name]
+
+    def register(self, name: str, definition: Definition, pattern: Pattern) -> None:
+        self.drop(name)
+        self._graph.ledger.queries[name] = definition
+        self._compile(name, definition, pattern)
+
+    def drop(self, name: str) -> None:
+        """The index changes with the next input, so that many changes of queries cost one pass over it."""
+        for table in (self._graph.ledger.queries, self._queries, self.states):
+            table.pop(name, None)
+        self._is_indexed, self._plan_again_at = False, 0
+
+    def ensure_indexed(self) -> None:
+        if not self._is_indexed:
+            self._graph.index.adopt(self.matcher())
+            self._is_indexed = True
+
+    def matcher(self) -> Matcher:
+        return Matcher(item for _, _, query in self for item in query.filters.values())
+
+    def start_afresh(self) -> None:
+        """Reloads the memory tier, and plans the states anew with the next batch."""
+        self.states, self._plan_again_at, self._is_indexed = {}, 0, False
+        self.ensure_indexed()
+
+    def count_in(self, added: SeedSet) -> None:
+        """Takes in edges that have just joined the index."""
+        self._count(added, 1)
+
+    def count_out(self, dead: SeedSet) -> None:
+        self._count(dead, -1)
+
+    def settle(self, floor: int) -> None:
+        """Brings the states up to date with the edges counted in, which are those not older than `floor`."""
+        graph = self._graph
+        if graph.ledger.edges.inserted >= self._plan_again_at:
+            self._plan_states()
+        if pending := [debi for debi in self.states.values() if debi.frontier_size]:
+            tiers = graph.tiers({key for debi in pending for _, _, key, _ in debi.sources}, floor)
+            is_worth_threads = sum(debi.frontier_size for debi in pending) > 256 * graph.workers.threads
+            shares = graph.workers.threads if is_worth_threads else 1
+            visits = graph.workers.map(lambda share: self._settle(pending[share::shares], tiers), range(shares))
+            graph.statistics["frontier_visited"] += sum(visits)
+
+    def _settle(self, states: list[Debi], tiers: Tiers) -> int:
+        with self._graph.workers.cursor() as cursor:
+            before = cursor.scan.visited
+            for debi in states:
+                debi.settle(cursor, tiers)
+            return cursor.scan.visited - before
+
+    def _compile(self, name: str, definition: Definition, pattern: Pattern) -> None:
+        query = self._queries[name] = Query(pattern, is_injective=definition.semantics == ISOMORPHISM)
+        definition.filters = [query.keys_at(edge) for edge in range(len(pattern.edges))]
+
+    def _count(self, edges: SeedSet, change: int) -> None:
+        passing = self._graph.ledger.passing
+        for key, count in zip(edges.matcher.bits, edges.counts.tolist(), strict=True):
+            passing[key] += change * count
+        for debi in self.states.values():
+            debi.make_room(self._graph.catalog.vertices.count)
+            debi.count_edges(edges.records, edges.members, edges.matcher.bits, change)
+
+    def _plan_states(self) -> None:
+        """Keeps states for the pattern edges that few edges fit. On the others they prune little and cost much."""
+        graph, ledger = self._graph, self._graph.ledger
+        choice, vertex_count = os.environ.get("MNEMONIC_STORE_DEBI"), graph.catalog.vertices.count
+        most = {"on": 2 * ledger.edges.live, "off": -1}.get(choice or "", DENSE_SHARE * ledger.edges.live)
+        planned, room = {}, graph.budget.states if ledger.edges.live * (_REPLAN_GROWTH + 1) < _MOST_COUNTED else 0
+        for name, definition, query in self:
+            fitting = [sum(ledger.passing[key] for key in keys) for keys in definition.filters]
+            edges = sorted((edge for edge, count in enumerate(fitting) if count <= most), key=fitting.__getitem__)
+            tree = query_tree(query.outline, edges) if len(fitting) > 1 else []
+            if tree and Debi.size(len(tree), vertex_count) <= room:
+                room -= Debi.size(len(tree), vertex_count)
+                kept = self.states.get(name)
+                is_same = kept and sorted(edge for edge, _, _ in kept.shape) == sorted(edge for edge, _, _ in tree)
+                planned[name] = kept if kept and is_same else Debi(query.outline, tree, vertex_count)
+        self.states, graph.index.state_bytes = planned, graph.budget.states - room if planned else 0
+        self._plan_again_at = ledger.edges.inserted + _REPLAN_GROWTH * ledger.edges.live

@@ -1,0 +1,80 @@
+"""Housekeeping that changes speed and size, never results."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from mnemonic_engine.merging import SMALL
+from mnemonic_engine.names import Names
+
+from ._disk.blocks import Block
+from ._disk.log import BLOCK_ROWS
+from ._disk.runs import Run
+from ._graph import Graph
+from ._standing import Standing
+
+Part = TypeVar("Part", Block, Run)
+
+FEWEST_VERTICES_TO_SWEEP = 1 << 14
+
+
+def after_batch(graph: Graph, standing: Standing, *, is_pause: bool) -> None:
+    ledger = graph.ledger
+    graph.log.tidy(graph.workers.map)
+    graph.index.tidy(is_pause=is_pause)
+    if not ledger.edges.expired and not ledger.edges.deleted:
+        ledger.vertices_after_sweep = ledger.vertices
+    elif ledger.vertices > 3 * ledger.vertices_after_sweep // 2 + FEWEST_VERTICES_TO_SWEEP:
+        sweep_vertices(graph)
+    if (period := ledger.settings.reset_every) and ledger.edges.inserted:
+        if ledger.last_reset is None:
+            ledger.last_reset = ledger.clock
+        elif ledger.clock - ledger.last_reset >= period:
+            reset(graph, standing)
+
+
+def sweep_vertices(graph: Graph) -> None:
+    """Forgets the vertices that have no live edge. Dead edges may still mention their numbers, but are never read."""
+    is_needed = np.zeros(graph.catalog.vertices.count, bool)
+    for edges in graph.log.live(graph.ledger.floor, graph.budget.scan_size):
+        is_needed[edges.core("src")] = is_needed[edges.core("dst")] = True
+    graph.catalog.vertices.keep(is_needed)
+
+
+def reset(graph: Graph, standing: Standing) -> None:
+    """Rebuilds all that is derived from the log, without reading any of it."""
+    graph.catalog.texts = Names()
+    graph.catalog.text_pages.touch(np.arange(1))
+    graph.index.matcher, graph.ledger.passing = standing.matcher(), {}
+    for run in list(graph.index.runs):
+        graph.index.rebuild([run])
+    standing.start_afresh()
+    graph.ledger.last_reset = graph.ledger.clock if graph.ledger.edges.inserted else None
+
+
+def purge(graph: Graph, checkpoint: Callable[[], None]) -> None:
+    """Rewrites the blocks and runs that are small or hold dead edges. `checkpoint` lets their pages be reused."""
+    for blocks in _groups(list(graph.log.blocks), lambda block: block.live / BLOCK_ROWS):
+        if len(blocks) > 1 or blocks[0].live < blocks[0].rows:
+            graph.log.rewrite(blocks)
+            graph.log.save(graph.workers.map)
+    checkpoint()
+    for runs in _groups(list(graph.index.runs), lambda run: min(graph.index.fill(run), run.live / SMALL)):
+        if len(runs) > 1 or runs[0].live < runs[0].edges:
+            graph.index.rebuild(runs)
+            checkpoint()
+    sweep_vertices(graph)
+
+
+def _groups(parts: list[Part], fill: Callable[[Part], float]) -> list[list[Part]]:
+    """Neighbours that fit into one."""
+    groups: list[list[Part]] = []
+    filled = 0.0
+    for part in parts:
+        filled += fill(part)
+        if filled > 1 or not groups:
+            groups.append([])
+            filled = fill(part)
+        groups[-1].append(part)
+    return groups
