@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, starmap
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from .arrays import filled, flat, mask, matches, only
+from .arrays import filled, mask, matches, only
 from .blocks import Text
 from .cells import split
 from .chunk import Op
 from .dialect import COMMENT, WHITESPACE, Dialect
 from .names import read_labels, read_names
-from .rows import Batch, Fault, Rows
+from .rows import Batch, Fault, Mask, Rows
 
 _DECLARATION, _IGNORED = -1, -2
 # A line's first word: what it does, how it is written, and the fewest and most words that it has.
@@ -53,28 +54,27 @@ class Graph:
         second, third, fourth = (_word(words, counts, place) for place in (1, 2, 3))
         dst = pc.if_else(pa.array(ops == Op.DELETE_VERTEX), second, third)
         label = only(fourth, ops != Op.DELETE_VERTEX)
-        edges, vertices = (
-            pa.table({"src": second, "dst": dst, "label": label}),
-            pa.table({"name": second, "label": third}),
-        )
-        # A chunk declares its vertices first, so each stretch of v lines starts one.
-        events = np.flatnonzero(bad | (ops != _IGNORED))
-        declares = ops[events] == _DECLARATION
-        numbers = text.numbers
-        for start, end in pairwise([0, *events[1:][declares[1:] & ~declares[:-1]].tolist(), text.count]):
-            is_edge, is_vertex = ops[start:end] >= 0, ops[start:end] == _DECLARATION
-            rows = Rows({}, numbers[start:end][is_edge], text.first + end - 1)
-            rows.faults = [
-                _fault(text.first + row, kinds[row]) for row in (start + np.flatnonzero(bad[start:end])).tolist()
-            ]
-            yield rows.batch(
-                **{name: flat(edges[name])[start:end].filter(is_edge) for name in edges.column_names},
-                op=ops[start:end][is_edge],
-                vertices=vertices[start:end].filter(is_vertex) if is_vertex.any() else None,
+        numbers, vertices = text.numbers, pa.table({"name": second, "label": third})
+        for part in _stretches(ops, bad):
+            is_edge, is_vertex = ops[part] >= 0, ops[part] == _DECLARATION
+            faults = list(map(_fault, numbers[part][bad[part]].tolist(), kinds[part][bad[part]]))
+            yield Rows({}, numbers[part][is_edge], text.first + part.stop - 1, faults).batch(
+                src=second[part].filter(is_edge),
+                dst=dst[part].filter(is_edge),
+                label=label[part].filter(is_edge),
+                op=ops[part][is_edge],
+                vertices=vertices[part].filter(is_vertex) if is_vertex.any() else None,
             )
 
 
-def _word(words: pa.Array, counts: np.ndarray, place: int) -> pa.Array:
+def _stretches(ops: NDArray[np.int8], bad: Mask) -> Iterator[slice]:
+    """A chunk declares its vertices first, so each run of v lines starts one."""
+    events = np.flatnonzero(bad | (ops != _IGNORED))
+    declares = ops[events] == _DECLARATION
+    return starmap(slice, pairwise([0, *events[1:][declares[1:] & ~declares[:-1]].tolist(), len(ops)]))
+
+
+def _word(words: pa.Array, counts: NDArray[np.int32], place: int) -> pa.Array:
     return words.values.take(pa.array(filled(words.offsets)[:-1] + place, mask=counts <= place))
 
 

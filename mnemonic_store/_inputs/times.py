@@ -36,6 +36,7 @@ class Times:
         self._numbers = numbers
         self._dates = Dates(options.date_order or date_order)
         self._unit = NANOSECONDS.get(options.time_unit or "s", NANOSECONDS["s"])
+        self._unit_is_sure = options.time_unit is not None
 
     @property
     def come_back_as_dates(self) -> bool:
@@ -104,14 +105,15 @@ class Times:
         if self._options.time_unit == "excel":
             millis = pc.multiply(pc.subtract(numbers.cast(pa.float64(), safe=False), _EXCEL_1970), 86_400_000)
             return self._scale(rows, column, pc.round(millis), NANOSECONDS["ms"])
-        # One stray number is a bad row. Only when most are so large is the unit in doubt.
-        if self._options.time_unit is None and rows.from_file:
+        # A stray number is a bad row. Only when most of the first ones are so large is the unit in doubt.
+        if not self._unit_is_sure and rows.from_file and numbers.null_count < len(numbers):
             large = filled(numbers) >= _PLAUSIBLE_SECONDS
             if 2 * large.sum() > len(numbers) - numbers.null_count:
                 first = filled(numbers)[large.argmax()]
                 unit = "ms" if first < 1e14 else "us" if first < 1e17 else "ns"
                 cause = f"is too large for seconds: if it counts {_UNIT_NAMES[unit]}, say {spell('time_unit', unit)}"
                 raise rows.doubt(column, large, cause)
+            self._unit_is_sure = True
         return self._scale(rows, column, numbers, self._unit)
 
     def _scale(self, rows: Rows, column: str, numbers: pa.Array, unit: int) -> tuple[Micros, Mask]:

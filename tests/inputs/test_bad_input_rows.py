@@ -13,6 +13,7 @@ import zstandard
 from reading import take, write
 
 import mnemonic_store as ms
+from mnemonic_store._inputs import compression
 
 CODECS = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress, "zstd": zstandard.compress}
 BEFORE = b'src,dst,time,op\n\n# comment\nZo\xc3\xab,"two\nlines",1,+\nZo\xc3\xab,b,2,+\n'
@@ -76,7 +77,8 @@ def test_compression(load, codec):
 
 
 @pytest.mark.parametrize("codec", CODECS)
-def test_a_bomb_is_refused(load, codec):
+def test_a_bomb_is_refused(load, monkeypatch, codec):
+    monkeypatch.setattr(compression, "_HARMLESS_BYTES", 2**20)
     assert "limit of 1 MiB" in load(CODECS[codec](b"a" * 2**20) * 1000).error
     comments = CODECS[codec]((b"#" * 2**16 + b"\n") * 16)
     assert "decompression bomb" in load(CODECS[codec](b"a b\n") + comments * 1000).error

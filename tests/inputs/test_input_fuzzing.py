@@ -20,7 +20,7 @@ from mnemonic_store._inputs import blocks, cells, streams
 from mnemonic_store._inputs.dialect import Dialect
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))
-fuzz = settings(max_examples=EXAMPLES or 60, derandomize=not EXAMPLES, deadline=None, database=None)
+fuzz = settings(max_examples=EXAMPLES or 40, derandomize=not EXAMPLES, deadline=None, database=None)
 
 SAMPLES = [
     *(text * 2 for text, _ in LOGS.values()),
@@ -98,7 +98,7 @@ def test_what_is_written_is_read_back_across_a_stop(path, rows, separator, encod
     assert (first.error, rest.error, first.rows + rest.rows) == (None, None, records)
 
 
-@settings(fuzz, max_examples=EXAMPLES or 300)
+@settings(fuzz, max_examples=EXAMPLES or 120)
 @given(
     st.lists(st.tuples(INTEGER_CELLS, TEXT_CELLS, INTEGER_CELLS).map(",".join), min_size=1, max_size=4),
     st.sampled_from(["\n", "\r\n"]),

@@ -68,6 +68,14 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(times, cell, header,
     assert times(cell, header=header, **{option: value}).column("time") == [micros]
 
 
+@pytest.mark.usefixtures("small_blocks")
+def test_late_milliseconds_are_bad_rows_and_cast_no_doubt(times):
+    assert times(*["5"] * 30, *["1710417600001"] * 30, "6", on_error="skip").column("time")[-2:] == [
+        5 * SECOND,
+        6 * SECOND,
+    ]
+
+
 def test_a_later_date_settles_the_order(times):
     assert times("03/04/2024", "03/14/2024 12:00").column("time") == [NOON - 10 * 24 * HOUR - 12 * HOUR, NOON]
 
