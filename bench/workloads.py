@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, groupby
-from math import inf
+from math import ceil, inf
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -102,8 +102,8 @@ class Flows:
             return synthetic_flows.flows(self.rows, SPAN, self.hosts, self.seed)
         script: dict[str, Any] = {"__name__": "lanl_like"}
         exec((SHARED / "lanl_like.py").read_text(), script)
-        if self.rows > PUBLISHED_ROWS:
-            script["SLICE"] = 60  # ten minutes of a large stream, made at once, would crowd the store's memory budget
+        # Ten minutes of a very large stream, made at once, would crowd the store's memory budget.
+        script["SLICE"] //= ceil(self.rows / 150e6)
         return (batch for table in script["slices"](self.rows, seed=self.seed) for batch in table.to_batches())
 
 

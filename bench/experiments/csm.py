@@ -1,6 +1,7 @@
 """Counting in labelled simple graphs, against RapidFlow, NewSP, SymBi and TurboFlux."""
 
 import time
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import isnan, nan
@@ -71,7 +72,8 @@ def count_updates(case: Case, query: Path, folder: Path) -> Outcome:
     updates = AlreadyRead(list(ms.read(case.updates).chunks({})))
     with ms.open(folder) as store:
         store.ingest(ms.read(case.initial))
-        store.watch(query.stem, query.read_text(), count=True)
+        with warnings.catch_warnings(action="ignore", category=ms.StoreWarning):  # no backfill, as for the matchers
+            store.watch(query.stem, query.read_text(), count=True)
         store._prepare()  # the matchers build their indexes before their clocks start too
         start = time.perf_counter()
         changes = store.ingest(updates)[query.stem]
