@@ -1,16 +1,12 @@
 from pathlib import Path
 
 
-def largest_file(store):
-    return max(Path(store).iterdir(), key=lambda file: file.stat().st_size)
-
-
 def test_a_sound_store_passes(filled, cli):
     assert cli("check s").out == "s is sound\n"
 
 
 def test_a_cut_file_is_damage(filled, cli):
-    data = largest_file("s")
+    data = Path("s/data.mdb")
     data.write_bytes(data.read_bytes()[:10_000])
     outcome = cli("check s", status=1)
     assert outcome.out
@@ -18,7 +14,7 @@ def test_a_cut_file_is_damage(filled, cli):
 
 
 def test_overwritten_pages_are_damage(filled, cli):
-    data = largest_file("s")
+    data = Path("s/data.mdb")
     content = data.read_bytes()
     data.write_bytes(content[:8192] + b"\xa5" * (len(content) - 8192))
     assert "s is damaged" in cli("check s", status=1).err

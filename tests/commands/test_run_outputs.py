@@ -67,7 +67,7 @@ def cut_power_before_commit(patch, number):
 
 
 @pytest.mark.parametrize("output", OUTPUTS[1:])
-@pytest.mark.parametrize("options", ["", "--limit 2", "--count"])
+@pytest.mark.parametrize("options", ["", "--limit 2 --threads 1", "--count"])
 def test_all_formats_hold_the_same(cli, output, options):
     cli(f"run expected flows.csv {BOTH} {options} --output expected.jsonl")
     assert cli(f"run s flows.csv {BOTH} {options} --output {output}").out == ""

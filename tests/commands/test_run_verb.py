@@ -120,7 +120,7 @@ def test_another_window_needs_consent(cli, info):
         ("flows.csv --param ports", 2, "NAME=VALUE"),
         ("flows.csv --sort --follow", 2, "--follow"),
         ("flows.csv --output flows.csv", 2, "which this command uses"),
-        ("flows.csv --rejects flows.csv", 2, "which this command uses"),
+        ("flows.csv -q hop.cypher --rejects hop.cypher", 2, "which this command uses"),
         ("f*.csv --output found.csv", 2, "which this command uses"),
         ("flows.csv --output s/out.jsonl", 2, "which this command uses"),
         ("flows.csv --output broken.cypher", 2, "already holds other data"),

@@ -71,6 +71,9 @@ class _Bar:
             pace = "stopping after this batch; press Ctrl-C again to stop at once"
         edges = f"edges: {info['edges']['memory']:,} in memory, {info['edges']['disk']:,} on disk"
         matches = f"matches: +{self._delivery.added:,} -{self._delivery.removed:,}"
+        # The reader runs ahead of the store, so only a share of the bytes that it has read is done.
+        tally = self._source.tally
+        done = self._source.bytes_read * (events - self._first_event + tally.skipped) / max(tally.read, 1)
         top = Table.grid(padding=(0, 1))
-        top.add_row(ProgressBar(self._source.bytes_total, self._source.bytes_read, width=12), Text(pace))
+        top.add_row(ProgressBar(self._source.bytes_total, done, width=12), Text(pace))
         return Group(top, Text(f"{edges}   {matches}"))

@@ -108,7 +108,7 @@ class RunPlan:
             else:  # not an error, since an interrupted command must be fit to repeat
                 warn(f"there is no query {name!r} to unwatch; the store has {', '.join(standing) or 'none'}")
         for query in self.queries:
-            backfill = {"backfill_count": self.count, "backfill_limit": self.limit}
+            backfill: dict[str, Any] = {"backfill_count": self.count, "backfill_limit": self.limit}
             with closing(store._watch(query.name, query.text, **self.watching, **backfill)) as snapshots:
                 for snapshot in snapshots:
                     delivery.deliver(snapshot)
