@@ -4,38 +4,33 @@ Child processes do it, side by side: LLVM keeps hundreds of megabytes afterwards
 memory budget of the process that has the work to do.
 """
 
-import contextlib
 import os
 import pkgutil
-import shutil
 import subprocess
 import sys
-import time
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 
-from .jit import LOADERS, cache_folder
+from .code_cache import ENGINE, cache_root, folder_for, remove_unused
+from .jit import LOADERS
 
-_UNUSED_SECONDS = 30 * 86_400
 _SEARCH = "mnemonic_engine.search."  # about half of the work
 
 
 @cache
 def ensure_compiled(*modules: str) -> None:
     """`modules` have kernels of their own, beside the engine's."""
-    folder = cache_folder()
-    done = folder / "compiled"
+    done = folder_for(ENGINE.glob("*.py")) / "all.compiled"
     if not done.exists():
         print("mnemonic-store: compiling the engine. This takes up to a minute, once.", file=sys.stderr, flush=True)
-        if not _compile_in_children(folder, modules):
+        if not _compile_in_children(modules):
             _compile("all", *modules)
-        _remove_unused_caches(folder.parent)
-    done.touch()
+        remove_unused()
+        done.touch()
 
 
-def _compile_in_children(folder: Path, modules: tuple[str, ...]) -> bool:
-    environment = os.environ | {"MNEMONIC_STORE_CACHE": str(folder.parent), "PYTHONPATH": os.pathsep.join(sys.path)}
+def _compile_in_children(modules: tuple[str, ...]) -> bool:
+    environment = os.environ | {"MNEMONIC_STORE_CACHE": str(cache_root()), "PYTHONPATH": os.pathsep.join(sys.path)}
     children: list[subprocess.Popen[bytes]] = []
     try:
         for share in ("search", "rest"):
@@ -53,18 +48,11 @@ def _compile_in_children(folder: Path, modules: tuple[str, ...]) -> bool:
 def _compile(share: str, *modules: str) -> None:
     for name in modules:
         import_module(name)
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+    for module in pkgutil.iter_modules([str(ENGINE)]):
         import_module(f"{__package__}.{module.name}")
     for name, load in LOADERS.items():
         if share in ("all", "search" if name.startswith(_SEARCH) else "rest"):
             load()
-
-
-def _remove_unused_caches(parent: Path) -> None:
-    for done in parent.glob("[0-9a-f]" * 16 + "/compiled"):
-        with contextlib.suppress(OSError):
-            if time.time() - done.stat().st_mtime > _UNUSED_SECONDS:
-                shutil.rmtree(done.parent)
 
 
 if __name__ == "__main__":

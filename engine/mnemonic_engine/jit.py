@@ -5,44 +5,23 @@ is called from compiled code only. Neither may raise or allocate: they report th
 """
 
 import ctypes
-import hashlib
 import inspect
-import os
-import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from functools import cache, wraps
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding
 
+from .code_cache import Locator
 from .structs import Struct, array_address, native_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_LOCATOR = f"{Locator.__module__}.{Locator.__name__}"
 _loading = threading.Lock()
 LOADERS: dict[str, Callable[[], Any]] = {}  # compiles a kernel, or reads it from the cache
-
-
-@cache
-def cache_folder() -> Path:
-    """numba's cache misses changes in other files than a kernel's own, so the folder is named by all of them."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    stamps = [(str(path), path.stat().st_mtime_ns, path.stat().st_size) for path in sources]
-    platform = (sys.version, numba.__version__, binding.get_host_cpu_name())
-    name = hashlib.sha256(repr((stamps, platform)).encode()).hexdigest()[:16]
-    try:
-        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        folder = Path(os.environ.get("MNEMONIC_STORE_CACHE") or caches / "mnemonic-store") / name
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return Path(tempfile.mkdtemp(prefix="mnemonic-store-"))
-    return folder
 
 
 def _signature(function: Callable[..., Any]) -> Any:
@@ -91,11 +70,11 @@ def kernel(function: Function) -> Function:
     @cache
     def load() -> Any:
         with _loading:
-            usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+            usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, _LOCATOR
             try:
                 compiled = numba.cfunc(_signature(function), cache=True, **_OPTIONS)(function)
             finally:
-                numba.config.CACHE_DIR = usual
+                numba.config.CACHE_LOCATOR_CLASSES = usual
         return compiled, ctypes.CFUNCTYPE(result, *[ctypes.c_int64] * len(converters))(compiled.address)
 
     @wraps(function)

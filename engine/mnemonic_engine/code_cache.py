@@ -1,0 +1,91 @@
+"""Where compiled kernels are kept.
+
+numba's own cache misses changes in other files than a kernel's. Here a kernel's folder is named by the text of its
+module and of every engine module that it imports, so a change recompiles exactly what could have called it.
+"""
+
+import contextlib
+import hashlib
+import os
+import re
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import numba
+from llvmlite import binding
+
+ENGINE = Path(__file__).parent
+_IMPORT = re.compile(r"^from (?:mnemonic_engine)?\.(\w+) import|^from (?:\.|mnemonic_engine) import (.+)", re.MULTILINE)
+_UNUSED_SECONDS = 30 * 86_400
+
+
+@cache
+def cache_root() -> Path:
+    try:
+        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+        root = Path(os.environ.get("MNEMONIC_STORE_CACHE") or caches / "mnemonic-store")
+        root.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=root).close()
+    except (OSError, RuntimeError):
+        return Path(tempfile.mkdtemp(prefix="mnemonic-store-"))
+    return root
+
+
+def folder_for(sources: Iterable[Path]) -> Path:
+    """Makes the folder for code compiled from these files, and marks it as used."""
+    reached, pending = {}, list(sources)
+    while pending:
+        if (source := pending.pop()) not in reached:
+            reached[source], imported = _read(source)
+            pending += imported
+    platform = (sys.version, numba.__version__, binding.get_host_cpu_name())
+    folder = cache_root() / hashlib.sha256(repr((sorted(reached.values()), platform)).encode()).hexdigest()[:16]
+    folder.mkdir(exist_ok=True)
+    os.utime(folder)
+    return folder
+
+
+def remove_unused() -> None:
+    for folder in cache_root().glob("[0-9a-f]" * 16):
+        with contextlib.suppress(OSError):
+            is_ours = all(file.suffix in (".nbi", ".nbc", ".compiled") for file in folder.iterdir())
+            if is_ours and time.time() - folder.stat().st_mtime > _UNUSED_SECONDS:
+                shutil.rmtree(folder)
+
+
+@cache
+def _read(source: Path) -> tuple[str, list[Path]]:
+    """A file's digest, and the engine modules that it imports."""
+    text = source.read_text()
+    names = [name.strip() for one, several in _IMPORT.findall(text) for name in (one or several).split(",")]
+    imported = [ENGINE / f"{name}.py" for name in names]
+    return hashlib.sha256(text.encode()).hexdigest(), [file for file in imported if file.exists()]
+
+
+class Locator:
+    """What numba asks of a class in `CACHE_LOCATOR_CLASSES`."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        self._py_file, self._line, self._folder = file, function.__code__.co_firstlineno, folder_for([Path(file)])
+
+    @classmethod
+    def from_function(cls, function: Any, file: str) -> Self:
+        return cls(function, file)
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return str(self._line)
