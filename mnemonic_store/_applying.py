@@ -120,7 +120,7 @@ class _Application:
         return found[:, 0].copy(), found[:, 1].copy()
 
     def _search(self, seeds: SeedSet) -> Iterator[Piece]:
-        graph, fate = self._graph, seeds.seeds.fate
+        graph, fate = self._graph, seeds.fate
         deaths = graph.tombstones.for_search(self._dying)
 
         @cache

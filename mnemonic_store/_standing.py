@@ -88,7 +88,7 @@ class Standing:
 
     def _count(self, edges: SeedSet, change: int) -> None:
         passing = self._graph.ledger.passing
-        for key, count in zip(edges.matcher.bits, edges.counts.tolist(), strict=True):
+        for key, count in zip(edges.matcher.bits, edges.counts, strict=True):
             passing[key] += change * count
         for debi in self.states.values():
             debi.make_room(self._graph.catalog.vertices.count)

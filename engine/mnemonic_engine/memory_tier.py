@@ -15,6 +15,7 @@ from .sections import ALL_EDGES, Arena, Section, build_sections
 from .structs import Ints, Longs
 
 LARGEST_RUN = 1 << 21
+_FAN_IN = 16  # a lookup in memory costs little beside sorting a run again
 _NO_SLOT = -1
 
 
@@ -52,7 +53,7 @@ class MemoryTier:
         self._runs.append(_Run(records[:, ID].copy(), slots, len(slots), int(times.min()), int(times.max())))
         self.live += len(slots)
         sizes = [run.live for run in self._runs]
-        if count := runs_to_merge(sizes, [size / self._largest_run for size in sizes]):
+        if count := runs_to_merge(sizes, [size / self._largest_run for size in sizes], _FAN_IN):
             self._runs[-count:] = [_joined(self._runs[-count:])]
         return recycled
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 SMALL = 1 << 16  # edges: a run of this size is rebuilt in milliseconds
-_FAN_IN = 4
 
 
-def runs_to_merge(sizes: Sequence[int], fills: Sequence[float]) -> int:
+def runs_to_merge(sizes: Sequence[int], fills: Sequence[float], fan_in: int = 4) -> int:
     """How many of the newest runs to merge, or 0. A fill is a run's share of the most that one run may hold."""
     total = largest = chosen = 0
     filled = 0.0
@@ -15,7 +14,7 @@ def runs_to_merge(sizes: Sequence[int], fills: Sequence[float]) -> int:
         if filled > 1 and total > SMALL:
             break
         # Each merge grows an edge's run by half at least, so an edge takes part in a logarithmic number.
-        is_ripe = total <= SMALL or filled >= 0.6 or (count >= _FAN_IN and 2 * largest <= total)
+        is_ripe = total <= SMALL or filled >= 0.6 or (count >= fan_in and 2 * largest <= total)
         if is_ripe and 3 * largest <= 2 * total:
             chosen = count
     return chosen if chosen > 1 else 0

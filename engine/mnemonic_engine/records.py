@@ -17,6 +17,7 @@ TIME, ID, ENDS, LABEL, ROW = range(5)
 FREE = -1  # the id in a slot that holds no edge
 LOW_HALF = (1 << 32) - 1
 EARLIEST, LATEST = -(1 << 60), 1 << 60  # beyond every time, and safe to add to one
+_BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1
 
 
 class Layout(NamedTuple):
@@ -46,9 +47,10 @@ class Members(NamedTuple):
 
 
 def count_members(records: Longs, slots: Ints, filters: int) -> Longs:
-    counts = np.zeros(64 * row_words(filters), np.int64)
-    _count_bits(records, records.shape[1], slots, len(slots), row_words(filters), counts)
-    return counts[:filters]
+    # A histogram for each byte of the rows costs no branch, whichever bits are set.
+    histograms = np.zeros(((filters + 7) // 8, 256), np.int64)
+    _count_bytes(records, records.shape[1], slots, len(slots), len(histograms), histograms)
+    return (histograms @ _BITS_OF_BYTES).ravel()[:filters]
 
 
 def list_members(records: Longs, slots: Ints, counts: Longs) -> Members:
@@ -56,8 +58,8 @@ def list_members(records: Longs, slots: Ints, counts: Longs) -> Members:
     bounds = np.zeros(len(counts) + 1, np.int64)
     np.cumsum(counts, out=bounds[1:])
     members = np.empty(bounds[-1], np.int32)
-    if len(members):
-        _list_bits(records, records.shape[1], slots, len(slots), row_words(len(counts)), bounds, bounds.copy(), members)
+    if bounds[-1]:
+        _list_bits(records, records.shape[1], slots, len(slots), len(counts), bounds, bounds.copy(), members)
     return Members(bounds, members)
 
 
@@ -96,25 +98,36 @@ def place_records(target: Longs, slots: Ints, records: Longs, width: int, count:
 
 
 @kernel
-def _count_bits(records: Longs, width: int, slots: Ints, count: int, words: int, counts: Longs) -> None:
+def _count_bytes(records: Longs, width: int, slots: Ints, count: int, row_bytes: int, histograms: Longs) -> None:
     for index in range(count):
-        for word in range(words):
-            bits = records[slots[index] * width + ROW + word]
-            while bits:
-                counts[64 * word + lowest_bit(bits)] += 1
-                bits ^= 1 << lowest_bit(bits)
+        row = records[slots[index] * width + ROW :]
+        for byte in range(row_bytes):
+            histograms[256 * byte + (row[byte >> 3] >> 8 * (byte & 7) & 255)] += 1
 
 
 @kernel
 def _list_bits(
-    records: Longs, width: int, slots: Ints, count: int, words: int, bounds: Longs, places: Longs, members: Ints
+    records: Longs, width: int, slots: Ints, count: int, filters: int, bounds: Longs, places: Longs, members: Ints
 ) -> None:
-    for index in range(count):
-        for word in range(words):
-            bits = records[slots[index] * width + ROW + word]
+    """Common filters get a pass each, without branches. Rare ones share a pass that seldom finds a bit."""
+    for first in range(0, filters, 64):
+        rows, rare = records[ROW + (first >> 6) :], 0
+        for bit in range(min(64, filters - first)):
+            place, end = bounds[first + bit], bounds[first + bit + 1]
+            if end - place == count:
+                for index in range(count):
+                    members[place + index] = slots[index]
+            elif 8 * (end - place) > count:
+                index = 0
+                while place < end:
+                    members[place] = slots[index]
+                    place, index = place + (rows[slots[index] * width] >> bit & 1), index + 1
+            elif place < end:
+                rare |= 1 << bit
+        for index in range(count if rare else 0):
+            bits = rows[slots[index] * width] & rare
             while bits:
-                bit = 64 * word + lowest_bit(bits)
-                if places[bit] < bounds[bit + 1]:
-                    members[places[bit]] = slots[index]
-                    places[bit] += 1
-                bits ^= 1 << lowest_bit(bits)
+                bit = lowest_bit(bits)
+                members[places[first + bit]] = slots[index]
+                places[first + bit] += 1
+                bits ^= 1 << bit

@@ -5,9 +5,10 @@ much it passes, nothing is reference-counted, and an array's length travels besi
 whatever its fields point to.
 """
 
+import ctypes
 import operator
 from collections.abc import Sequence
-from typing import Any, ClassVar, get_args, get_origin
+from typing import Any, ClassVar, cast, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -32,13 +33,16 @@ _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: t
 
 
 def address_of(array: NDArray[Any]) -> int:
-    return int(array.ctypes.data)
+    try:  # a third of the cost of the general way
+        return ctypes.addressof(ctypes.c_char.from_buffer(cast(Any, array)))
+    except (TypeError, ValueError):
+        return int(array.ctypes.data)
 
 
 def array_address(array: NDArray[Any], annotation: Any) -> int:
     if array.dtype != _ITEMS[annotation][0] or not array.flags.c_contiguous:
         raise TypeError(f"a kernel needs contiguous {_ITEMS[annotation][0]}, not this array of {array.dtype}")
-    return array.ctypes.data
+    return address_of(array)
 
 
 def native_type(annotation: Any) -> Any:
