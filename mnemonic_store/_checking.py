@@ -1,6 +1,7 @@
 """Verifies a store: its checksums, and that everything derived from the log is what its definition gives."""
 
 from collections.abc import Iterator
+from contextlib import closing
 
 import numpy as np
 
@@ -25,6 +26,9 @@ _EVERY_EDGE = Filter(frozenset(), (), "")
 
 def check(session: Session) -> list[str]:
     try:
+        if session.is_amid_batch:  # log, index and counters agree only between batches
+            with closing(Session(session.path, readonly=True, create=False, overrides={})) as last_commit:
+                return check(last_commit)
         with session.reading() as graph:
             writer = session.writer
             standing = writer.standing if writer else Standing(graph)
@@ -36,7 +40,7 @@ def check(session: Session) -> list[str]:
 
 
 def _check_values(graph: Graph, *, is_committed: bool) -> Iterator[str]:
-    index = graph.index.blobs()
+    index = set(graph.index.blobs())
     for blob in graph.all_blobs():
         try:
             graph.blobs.verify(blob)
@@ -45,7 +49,7 @@ def _check_values(graph: Graph, *, is_committed: bool) -> Iterator[str]:
                 raise
             yield f"the part of the index that starts at value {blob.first} is damaged. {MENDABLE}"
     if is_committed and (strays := graph.blobs.strays(graph.all_blobs())):
-        yield f"{len(strays):,} values, from number {strays[0]}, belong to nothing; they only waste space"
+        yield f"{len(strays):,} values, from number {strays[0]}, belong to nothing; `compact` drops them"
 
 
 def _check_log(graph: Graph) -> Iterator[str]:

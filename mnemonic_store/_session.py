@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from ._budget import Budget
 from ._disk import folder
 from ._disk.blobs import Blobs
-from ._errors import Error, LimitError, StoreError, UsageError
+from ._errors import InputError, LimitError, PatternError, StoreError, UsageError
 from ._ledger import Ledger
 from ._units import format_size
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ._writer import Writer
 
 Item = TypeVar("Item")
+_ORDERLY = (GeneratorExit, InputError, PatternError, UsageError)  # never raised halfway through housekeeping
 
 
 class Session:
@@ -57,10 +58,10 @@ class Session:
     def viewing(self) -> Iterator[Ledger]:
         """A read-only opener sees the last commit, and keeps seeing that one until the block ends."""
         self._require_open()
-        if (self.readonly and not self._readers) or self._seen is None:
-            self._refresh()
         self._readers += 1
         try:
+            if (self.readonly and self._readers == 1) or self._seen is None:
+                self._refresh()
             yield self.ledger
         finally:
             self._readers -= 1
@@ -84,7 +85,7 @@ class Session:
         except BaseException as error:
             # A refusal before any change needs no reload, and a stream that was overtaken has nothing of its own.
             is_ours = self._writer is writer and self._turn is turn
-            if is_ours and (writer.is_dirty or not isinstance(error, Error | GeneratorExit)):
+            if is_ours and (writer.is_dirty or not isinstance(error, _ORDERLY)):
                 self._unload()
             raise
 
@@ -110,16 +111,20 @@ class Session:
         """If one is loaded, and is not amid a batch."""
         return self._writer if self._writer and self._writer.is_settled else None
 
+    @property
+    def is_amid_batch(self) -> bool:
+        return bool(self._writer and not self._writer.is_settled)
+
     def commit(self) -> None:
-        if self.before_commit:
-            self.before_commit()
-        if self._writer:
-            self._writer.intake.save_position()
-            self._writer.graph.save()
         try:
+            if self.before_commit:
+                self.before_commit()
+            if self._writer:
+                self._writer.intake.save_position()
+                self._writer.graph.save()
             self.blobs.commit(self.ledger.to_manifest())
         except BaseException:
-            self._seen = None
+            self._unload()
             raise
         if self._writer:
             self._writer.note_commit()
@@ -145,7 +150,7 @@ class Session:
 
     def _take_turn(self, turn: object) -> "Writer":
         """What a waiting stream has delivered is kept. If it is amid a batch, that input counts as unread."""
-        if self._writer and not self._writer.is_settled:
+        if self.is_amid_batch:
             self._unload()
         self._commit_if_dirty()
         if self._seen is None:

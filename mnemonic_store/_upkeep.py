@@ -8,6 +8,7 @@ import numpy as np
 from mnemonic_engine.merging import SMALL
 from mnemonic_engine.names import Names
 
+from ._arrays import TEXT
 from ._disk.blocks import Block
 from ._disk.log import BLOCK_ROWS
 from ._disk.runs import Run
@@ -17,6 +18,7 @@ from ._standing import Standing
 Part = TypeVar("Part", Block, Run)
 
 FEWEST_VERTICES_TO_SWEEP = 1 << 14
+FEWEST_TEXTS_TO_SWEEP = 1 << 16
 
 
 def after_batch(graph: Graph, standing: Standing, *, is_pause: bool) -> None:
@@ -27,11 +29,22 @@ def after_batch(graph: Graph, standing: Standing, *, is_pause: bool) -> None:
         ledger.vertices_after_sweep = ledger.vertices
     elif ledger.vertices > 3 * ledger.vertices_after_sweep // 2 + FEWEST_VERTICES_TO_SWEEP:
         sweep_vertices(graph)
+    if _has_many_dead_texts(graph):
+        reset(graph, standing)
     if (period := ledger.settings.reset_every) and ledger.edges.inserted:
         if ledger.last_reset is None:
             ledger.last_reset = ledger.clock
         elif ledger.clock - ledger.last_reset >= period:
             reset(graph, standing)
+
+
+def _has_many_dead_texts(graph: Graph) -> bool:
+    """The index numbers the texts that queries compare between edges, and only a reset forgets them."""
+    if graph.catalog.texts.count <= FEWEST_TEXTS_TO_SWEEP:
+        return False
+    fields = {name for item in graph.index.matcher.filters for name in item.carried}
+    texts_in_edge = sum(graph.ledger.edge_types.get(name, TEXT) == TEXT for name in fields)
+    return graph.catalog.texts.count > FEWEST_TEXTS_TO_SWEEP + 3 * texts_in_edge * graph.ledger.edges.live
 
 
 def sweep_vertices(graph: Graph) -> None:
@@ -44,8 +57,8 @@ def sweep_vertices(graph: Graph) -> None:
 
 def reset(graph: Graph, standing: Standing) -> None:
     """Rebuilds all that is derived from the log, without reading any of it."""
+    graph.catalog.text_pages.touch(np.arange(graph.catalog.texts.count))
     graph.catalog.texts = Names()
-    graph.catalog.text_pages.touch(np.arange(1))
     graph.index.matcher, graph.ledger.passing = standing.matcher(), {}
     for run in list(graph.index.runs):
         graph.index.rebuild([run])
@@ -65,6 +78,7 @@ def purge(graph: Graph, checkpoint: Callable[[], None]) -> None:
             graph.index.rebuild(runs)
             checkpoint()
     sweep_vertices(graph)
+    graph.blobs.free_strays(graph.all_blobs())
 
 
 def _groups(parts: list[Part], fill: Callable[[Part], float]) -> list[list[Part]]:

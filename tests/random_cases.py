@@ -35,6 +35,7 @@ class Open(NamedTuple):
     batch_size: int
     memory_window: Decimal | None
     threads: int
+    reset_every: Decimal | None = None
 
 
 class Declare(NamedTuple):
@@ -90,6 +91,18 @@ class Check(NamedTuple):
     """Have the store compare its index with its definition."""
 
 
+class Compact(NamedTuple):
+    """Like the two below, it must change no result."""
+
+
+class Reset(NamedTuple):
+    """Have the store rebuild its index."""
+
+
+class Restore(NamedTuple):
+    """Make a backup, and go on with that in place of the store."""
+
+
 class Case(NamedTuple):
     window: Decimal | None
     dates: bool  # whether times are given as timestamps
@@ -109,7 +122,9 @@ class World(NamedTuple):
 
 
 def draw_case(seed):
-    return CaseDrawer(random.Random(seed)).case()
+    drawer = CaseDrawer(random.Random(seed))
+    case = drawer.case()
+    return case._replace(steps=list(drawer.with_upkeep(case.steps)))
 
 
 class Drawer:
@@ -168,6 +183,13 @@ class CaseDrawer(Drawer):
         if self.window is not None:
             steps.append(Advance(self.now() + self.window + self.world.tick))
         return Case(self.window, self.times == "dates", [step for step in steps if step is not None])
+
+    def with_upkeep(self, steps):
+        for step in steps:
+            is_periodic = isinstance(step, Open) and self.chance(0.2)
+            yield step._replace(reset_every=self.ticks(5, 20)) if is_periodic else step
+            if self.chance(0.1):
+                yield self.pick(Compact, Compact, Reset, Reset, Restore)()
 
     def now(self):
         return self.world.start if self.graph.clock is None else self.graph.clock

@@ -23,11 +23,14 @@ from random_cases import (
     ATTRIBUTES,
     Advance,
     Check,
+    Compact,
     Declare,
     Delete,
     Ingest,
     ListEdges,
     Open,
+    Reset,
+    Restore,
     Search,
     Unwatch,
     Watch,
@@ -49,6 +52,7 @@ def test_cases_are_not_vacuous():
     cases_with = Counter(feature for tally in tallies for feature in +tally)
     least = {"added": 40, "expired": 25, "deleted": 15, "late": 8, "spilled": 30, "finished": 45}
     least |= {"counted": 15, "backfilled": 10, "limited": 5, "found": 25, "conditional": 25, "large": 15}
+    least |= {"compacted": 15, "reset": 15, "restored": 8}
     assert {feature: cases_with[feature] for feature in least if cases_with[feature] < least[feature]} == {}
     assert sum(tally["added"] for tally in tallies) > 10_000
 
@@ -103,7 +107,7 @@ class Referee:
     def open(self, step: Open):
         if self.store is not None:
             self.store.close()
-        durations = {"window": self.case.window, "memory_window": step.memory_window}
+        durations = {"window": self.case.window, "memory_window": step.memory_window, "reset_every": step.reset_every}
         settings = {name: f"{seconds:f}s" for name, seconds in durations.items() if seconds is not None}
         self.store = ms.open(self.path, batch_size=step.batch_size, threads=step.threads, **settings)
 
@@ -190,6 +194,24 @@ class Referee:
     @take.register
     def check(self, step: Check):
         assert self.store.check() == []
+
+    @take.register
+    def compact(self, step: Compact):
+        self.store.compact()
+        self.tally["compacted"] += 1
+
+    @take.register
+    def reset(self, step: Reset):
+        self.store.reset()
+        self.tally["reset"] += 1
+
+    @take.register
+    def restore(self, step: Restore):
+        self.path = self.path.with_name(f"{self.path.name}+")
+        self.store.backup(self.path)
+        self.store.close()
+        self.store = ms.open(self.path, create=False)
+        self.tally["restored"] += 1
 
     def note_attributes(self, row):
         self.offered.update(name for name, value in row.items() if value is not None)

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 
 from .._errors import StoreError
 from . import folder
-from .database import CHECKSUM_BYTES, Database
+from .database import CHECKSUM_BYTES, Database, explained
 
 FORMAT = 1
 # With its checksum and LMDB's page header, a segment fills four pages; values of one size reuse freed pages well.
@@ -65,13 +65,14 @@ class Blobs:
         folder.prepare(path, create=create)
         self.path, self.commit_number = path, 0
         self._lock = None if readonly else folder.WriterLock(path)
+        is_new = create and not (path / folder.DATA).exists()
         try:
             self.database = Database(path)
         except BaseException:
+            if is_new:  # half of LMDB's header, as a full disk leaves it, would pass for damage
+                (path / folder.DATA).unlink(missing_ok=True)
             self._release_lock()
             raise
-        if not readonly:
-            shutil.rmtree(path / folder.SCRATCH, ignore_errors=True)
         self._start_from(Blob(_HEAD + 1, 0))
 
     def _start_from(self, manifest: Blob) -> None:
@@ -88,8 +89,9 @@ class Blobs:
 
     def look(self) -> tuple[int, int]:
         """Begins a view of the last commit, and returns a value that changes whenever that must be loaded anew."""
-        noted = folder.last_commit(self.path)
-        if not noted and self.database.is_cut_short():
+        noted = folder.last_commit(self.path)  # before the view, which then cannot be older
+        self.database.follow_replacement()
+        if not (noted and noted.file_size) and self.database.is_cut_short():
             raise folder.damage(self.path, f"{folder.DATA} was cut short")
         self.database.begin_view()
         self.commit_number, self._manifest = self._read_head() if noted or not self.database.is_empty() else (0, None)
@@ -102,6 +104,7 @@ class Blobs:
         self._start_from(self._manifest or Blob(_HEAD + 1, 0))
         if self._lock:
             self._garbage = self.database.numbers(self._next)
+            shutil.rmtree(self.path / folder.SCRATCH, ignore_errors=True)
         return json.loads(zstandard.decompress(self.read(self._manifest))) if self._manifest else None
 
     def commit(self, manifest: dict[str, Any]) -> None:
@@ -115,7 +118,10 @@ class Blobs:
         with contextlib.suppress(OSError):  # the commit stands without its note
             folder.note_commit(self.path, folder.LastCommit(self.commit_number, self.database.file_size()))
         if self.commit_number == 1:
-            folder.sync(self.path)
+            with explained(self.path, "create"):
+                folder.sync(self.path)
+            with contextlib.suppress(PermissionError):
+                folder.sync(self.path.parent)
 
     def write(self, parts: Iterable[bytes]) -> Blob:
         blob = self._stage(parts)
@@ -155,7 +161,11 @@ class Blobs:
     def strays(self, blobs: Iterable[Blob]) -> list[int]:
         """The committed values that are not part of these blobs, which should be all that the manifest names."""
         expected = {number for blob in [*blobs, self._manifest] if blob for number in blob.segments}
-        return [number for number in self.database.numbers(_HEAD + 1) if number < self._next and number not in expected]
+        committed = (number for number in self.database.numbers(_HEAD + 1) if number < self._committed_end)
+        return [number for number in committed if number not in expected]
+
+    def free_strays(self, blobs: Iterable[Blob]) -> None:
+        self._superseded = self.strays(blobs)  # they include all that was superseded
 
     def evict(self) -> None:
         """Makes the next reads come from the disk itself."""

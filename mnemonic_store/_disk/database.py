@@ -1,9 +1,10 @@
 """The one module that calls LMDB. It keeps numbered values, each with a checksum that covers its number too.
 
-An environment can be opened only once in a process, so all openers of a store share one, and each has its own view.
+An environment can be opened only once in a process, so all openers of a file share one, and each has its own view.
 """
 
 import contextlib
+import itertools
 import os
 import shutil
 import threading
@@ -14,13 +15,23 @@ from typing import Any, ClassVar
 
 import lmdb
 
-from .._errors import StoreError
+from .._errors import StoreError, UsageError
 from .._units import format_size
 from . import folder
 
 CHECKSUM_BYTES = 4
 _MAP_SIZES = (1 << 43, 1 << 38, 1 << 33, 1 << 29)  # fixed, since resizing under readers crashes them
-_CORRUPTION = (lmdb.CorruptedError, lmdb.InvalidError, lmdb.PageNotFoundError, lmdb.VersionMismatchError)
+_MOST_READERS, _READER_BYTES = 1024, 64
+_CORRUPTION = (
+    lmdb.BadTxnError,
+    lmdb.CorruptedError,
+    lmdb.CursorFullError,
+    lmdb.IncompatibleError,
+    lmdb.InvalidError,
+    lmdb.PageNotFoundError,
+    lmdb.VersionMismatchError,
+)
+_generations = itertools.count(1)
 
 
 def _key(number: int) -> bytes:
@@ -32,7 +43,7 @@ def _checksum(number: int, payload: bytes | memoryview) -> bytes:
 
 
 @contextlib.contextmanager
-def _explained(path: Path, doing: str) -> Iterator[None]:
+def explained(path: Path, doing: str) -> Iterator[None]:
     try:
         yield
     except _CORRUPTION as error:
@@ -45,52 +56,68 @@ def _explained(path: Path, doing: str) -> Iterator[None]:
 
 
 class _Environment:
-    shared: ClassVar[dict[tuple[int, Path], "_Environment"]] = {}
+    """One data file, mapped. After `compact` the old one lives on until its last opener has moved to the new."""
+
     lock: ClassVar[threading.RLock] = threading.RLock()
+    _all: ClassVar[list["_Environment"]] = []
 
     def __init__(self, path: Path) -> None:
-        self.path, self.users, self.views, self.generation = path, 0, 0, 0
-        self.open()
+        self.users, self.views, self._process = 0, 0, os.getpid()
+        self._open(path)
+        self._all.append(self)
 
-    def open(self) -> None:
-        with folder.guard(self.path, exclusive=False), _explained(self.path, "open"):
-            # Whoever may write opens for writing, in case a writer joins later in this process.
-            is_writable = os.access(self.path / folder.DATA, os.W_OK) or not (self.path / folder.DATA).exists()
-            can_lock = os.access(self.path / folder.READERS, os.W_OK) or os.access(self.path, os.W_OK)
-            options: dict[str, Any] = {
-                "readonly": not (is_writable and can_lock),
-                "lock": can_lock,
-                "readahead": False,
-                "mode": 0o600,
-            }
-            for size in _MAP_SIZES:
-                try:
-                    self.lmdb: Any = lmdb.open(str(self.path), size, max_readers=1024, lib_version=0, **options)
-                    break
-                except lmdb.MemoryError:
-                    if size == _MAP_SIZES[-1]:
-                        raise
-            self.identity = folder.identity(self.path)
-            self.generation += 1
+    @classmethod
+    def acquire(cls, path: Path) -> "_Environment":
+        with cls.lock, explained(path, "open"), folder.guard(path, exclusive=False):
+            data, readers = _identities(path)
+            environment = next((known for known in cls._all if known.identities[0] == data), None) or cls(path)
+            if environment._process != os.getpid():
+                raise UsageError(
+                    f"the store at {path} was open when this process was forked: "
+                    "close it before the fork, or start the process with the 'spawn' method"
+                )
+            if environment.identities[1] != readers and not environment.views:
+                environment.lmdb.close()
+                environment._open(path)
+            environment.users += 1
+            return environment
 
-    def follow_replacement(self) -> None:
-        if not self.views and folder.identity(self.path) != self.identity:
-            self.lmdb.close()
-            folder.prepare(self.path, create=False)
-            self.open()
+    def release(self) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self._all.remove(self)
+                self.lmdb.close()
+
+    def _open(self, path: Path) -> None:
+        # Whoever may write opens for writing, in case a writer joins later in this process.
+        is_writable = os.access(path / folder.DATA, os.W_OK) or not (path / folder.DATA).exists()
+        can_lock = os.access(path / folder.READERS, os.W_OK) or os.access(path, os.W_OK)
+        options: dict[str, Any] = {"readonly": not (is_writable and can_lock), "lock": can_lock, "readahead": False}
+        if can_lock:
+            folder.reserve_readers(path, _MOST_READERS * _READER_BYTES)
+        for size in _MAP_SIZES:
+            try:
+                self.lmdb: Any = lmdb.open(
+                    str(path), size, mode=0o600, max_readers=_MOST_READERS, lib_version=0, **options
+                )
+                break
+            except lmdb.MemoryError:
+                if size == _MAP_SIZES[-1]:
+                    raise
+        self.identities, self.generation = _identities(path), next(_generations)
+
+
+def _identities(path: Path) -> tuple[object, object]:
+    return folder.identity(path / folder.DATA), folder.identity(path / folder.READERS)
 
 
 class Database:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._name = os.getpid(), path.resolve()
         self._view: Any = None
         self._reading = threading.Lock()
-        with _Environment.lock:
-            if self._name not in _Environment.shared:
-                _Environment.shared[self._name] = _Environment(self._name[1])
-            self._environment = _Environment.shared[self._name]
-            self._environment.users += 1
+        self._environment = _Environment.acquire(path)
 
     @property
     def generation(self) -> int:
@@ -99,16 +126,20 @@ class Database:
 
     def close(self) -> None:
         self.end_view()
-        with _Environment.lock:
-            self._environment.users -= 1
-            if not self._environment.users:
-                _Environment.shared.pop(self._name).lmdb.close()
+        self._environment.release()
+
+    def follow_replacement(self) -> None:
+        """Ends the view, and moves to the files that are in the directory now."""
+        self.end_view()
+        if self._is_replaced():
+            folder.prepare(self.path, create=False)
+            old, self._environment = self._environment, _Environment.acquire(self.path)
+            old.release()
 
     def begin_view(self) -> None:
         """Sees the latest transaction until `end_view`. No page of it is reused meanwhile."""
         self.end_view()
-        with _Environment.lock, _explained(self.path, "read"):
-            self._environment.follow_replacement()
+        with _Environment.lock, explained(self.path, "read"):
             self._view = self._environment.lmdb.begin(buffers=True)
             self._environment.views += 1
 
@@ -120,8 +151,7 @@ class Database:
                 self._environment.views -= 1
 
     def is_cut_short(self) -> bool:
-        environment = self._environment.lmdb
-        return bool(self.file_size() < (environment.info()["last_pgno"] + 1) * environment.stat()["psize"])
+        return self._mapped_size() > self.file_size() and not self._is_replaced()
 
     def is_empty(self) -> bool:
         return not self._environment.lmdb.stat()["entries"]
@@ -134,18 +164,18 @@ class Database:
         return int(pages["psize"] * (2 + pages["branch_pages"] + pages["leaf_pages"] + pages["overflow_pages"]))
 
     def has(self, number: int) -> bool:
-        with self._reading, _explained(self.path, "read"):
+        with self._reading, explained(self.path, "read"):
             return self._view.get(_key(number)) is not None
 
     def numbers(self, first: int) -> list[int]:
-        with self._reading, _explained(self.path, "read"):
+        with self._reading, explained(self.path, "read"):
             cursor = self._view.cursor()
             keys = cursor.iternext(values=False) if cursor.set_range(_key(first)) else []
             return [int.from_bytes(key, "big") for key in keys]
 
     def peek(self, numbers: Iterable[int]) -> list[memoryview]:
         """Values with their checksums, unverified and in place. A value of a page or more stays there until deleted."""
-        with self._reading, _explained(self.path, "read"):
+        with self._reading, explained(self.path, "read"):
             values = {number: self._view.get(_key(number)) for number in numbers}
         for number, value in values.items():
             if value is None:
@@ -159,9 +189,11 @@ class Database:
 
     def write(self, added: Mapping[int, bytes], deleted: Iterable[int], replaced: Mapping[int, bytes]) -> None:
         """One synced transaction. The numbers in `added` must rise, from above all that are kept."""
+        if self._is_replaced():
+            raise StoreError(f"the files of the store at {self.path} were moved or replaced while open: open it again")
         self.end_view()
         try:
-            with _explained(self.path, "write to"):
+            with explained(self.path, "write to"):
                 self._environment.lmdb.reader_check()  # a killed reader would pin its pages for ever
                 with self._environment.lmdb.begin(write=True) as transaction:
                     for number in deleted:
@@ -171,6 +203,8 @@ class Database:
                     for number, payload in added.items():
                         if not transaction.put(_key(number), _checksum(number, payload) + payload, append=True):
                             raise folder.damage(self.path, f"it has a value beyond number {number}, its last")
+            with contextlib.suppress(OSError):  # the transaction stands
+                self._cover_last_page()
         finally:
             self.begin_view()
 
@@ -185,28 +219,39 @@ class Database:
     def copy_to(self, place: Path) -> None:
         """Writes the present view, without its free pages, into the directory `place`."""
         self.require_room(place)
-        with _explained(self.path, "copy"):
+        with explained(self.path, "copy"):
             self._environment.lmdb.copy(str(place), compact=True, txn=self._view)
             (place / folder.DATA).chmod(0o600)
             folder.sync(place / folder.DATA)
 
     def shrink(self, commit: int) -> None:
-        """Replaces the file with a copy that has no free pages. Readers keep the old one until their next call."""
+        """Replaces the file with a copy that has no free pages. Every opener keeps the old one until its next call."""
         scratch = self.path / folder.SCRATCH
         shutil.rmtree(scratch, ignore_errors=True)
-        scratch.mkdir(mode=0o700)
         try:
-            self.copy_to(scratch)
-            with _Environment.lock, _explained(self.path, "compact"):
-                if self._environment.views > 1:
-                    raise StoreError("another opener in this process is reading the store: compact when it is done")
+            with explained(self.path, "compact"):
+                scratch.mkdir(mode=0o700)
+                self.copy_to(scratch)
                 self.end_view()
                 with folder.guard(self.path, exclusive=True):
                     folder.note_commit(self.path, folder.LastCommit(commit, 0), sync=True)
+                    # The table of readers names transactions of the old file, so it must never meet the new one.
                     (self.path / folder.READERS).unlink()
                     (scratch / folder.DATA).replace(self.path / folder.DATA)
                     folder.sync(self.path)
                     folder.note_commit(self.path, folder.LastCommit(commit, self.file_size()))
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
-            self.begin_view()
+
+    def _is_replaced(self) -> bool:
+        return _identities(self.path) != self._environment.identities
+
+    def _mapped_size(self) -> int:
+        environment = self._environment.lmdb
+        return int((environment.info()["last_pgno"] + 1) * environment.stat()["psize"])
+
+    def _cover_last_page(self) -> None:
+        """LMDB leaves a page unwritten if the transaction that took it also freed it: the file would seem cut."""
+        if (size := self._mapped_size()) > self.file_size():
+            os.truncate(self.path / folder.DATA, size)
+            folder.sync(self.path / folder.DATA)

@@ -1,6 +1,7 @@
 """The files of a store directory, apart from what is inside LMDB's."""
 
 import contextlib
+import errno
 import fcntl
 import os
 import struct
@@ -22,7 +23,7 @@ class LastCommit(NamedTuple):
     """Noted outside the data file, since LMDB takes an empty file for a new one, and a damaged commit for none."""
 
     number: int
-    file_size: int
+    file_size: int  # zero if it is not known
 
 
 def damage(path: Path, what: str, *, is_index: bool = False) -> DamageError:
@@ -34,12 +35,7 @@ def prepare(path: Path, *, create: bool) -> None:
     """Makes sure that `path` is a store, or else, with `create`, a place for a new one."""
     if path.exists() and not path.is_dir():
         raise StoreError(f"{path} is a file, and a store is a directory: name a store, or a new directory for one")
-    noted, data = last_commit(path), path / DATA
-    if noted and not data.exists():
-        raise damage(path, f"{DATA} is missing")
-    if noted and data.stat().st_size < max(noted.file_size, 1):
-        raise damage(path, f"{DATA} was cut to {data.stat().st_size:,} of its {noted.file_size:,} bytes")
-    if data.exists() and data.stat().st_size:
+    if path.exists() and _has_data(path):
         return
     if path.exists() and (strangers := sorted({entry.name for entry in path.iterdir()} - _OURS)):
         raise StoreError(f"{path} is not a store: it holds {strangers[0]!r}. Name a store, or a new or empty directory")
@@ -48,14 +44,28 @@ def prepare(path: Path, *, create: bool) -> None:
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
 
 
+def _has_data(path: Path) -> bool:
+    with guard(path, exclusive=False):
+        noted, data = last_commit(path), path / DATA
+        size = data.stat().st_size if data.exists() else None
+    if noted and size is None:
+        raise damage(path, f"{DATA} is missing")
+    if noted and not size:
+        raise damage(path, f"{DATA} is empty")
+    if noted and size and size < noted.file_size:
+        raise damage(path, f"{DATA} was cut to {size:,} of its {noted.file_size:,} bytes")
+    return bool(size)
+
+
 def last_commit(path: Path) -> LastCommit | None:
+    """A note that cannot be read still shows that there was a commit."""
     try:
         data = (path / LAST_COMMIT).read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         return None
     note, checksum = data[: _NOTE.size], data[_NOTE.size :]
     is_whole = len(note) == _NOTE.size and checksum == _CHECKSUM.pack(zlib.crc32(note))
-    return LastCommit(*_NOTE.unpack(note)) if is_whole else None
+    return LastCommit(*_NOTE.unpack(note)) if is_whole else LastCommit(1, 0)
 
 
 def note_commit(path: Path, commit: LastCommit, *, sync: bool = False) -> None:
@@ -77,9 +87,25 @@ def forget_cached_pages(path: Path) -> None:
         os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def identity(path: Path) -> tuple[int, ...]:
-    """Changes when `compact` puts new files in place."""
-    return tuple((path / name).stat().st_ino for name in (DATA, READERS) if (path / name).exists())
+def identity(file: Path) -> tuple[int, int] | None:
+    """Changes when another file is put in its place."""
+    try:
+        status = file.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+def reserve_readers(path: Path, size: int) -> None:
+    """LMDB maps its table of readers without filling the file, and on a full disk the first use would kill it."""
+    if hasattr(os, "posix_fallocate") and not (path / READERS).exists():
+        with _opened(path / READERS, os.O_RDWR | os.O_CREAT) as descriptor:
+            try:
+                os.posix_fallocate(descriptor, 0, size)
+            except OSError as error:
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    (path / READERS).unlink()
+                    raise
 
 
 @contextlib.contextmanager
@@ -106,6 +132,7 @@ class WriterLock:
             self._file.write(f"{os.getpid():<20}".encode())
 
     def release(self) -> None:
+        fcntl.flock(self._file, fcntl.LOCK_UN)  # a forked child may still have the file open
         self._file.close()
 
 

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 from mnemonic_engine.frames import Shape, encode
 from mnemonic_engine.sections import Section
 
+from .._errors import DamageError
+from . import folder
 from .blobs import SEGMENT_BYTES, Blob, Blobs
 from .tables import Spread
 
@@ -35,8 +37,12 @@ class Run:
     def sections(self, blobs: Blobs) -> list[Section]:
         for stored in self.stored:
             if stored not in self._sections:
-                shape = Shape.from_bytes(blobs.read(stored.shape))
-                self._sections[stored] = shape.section(blobs.addresses(stored.frames), SEGMENT_BYTES)
+                try:
+                    shape, addresses = Shape.from_bytes(blobs.read(stored.shape)), blobs.addresses(stored.frames)
+                except DamageError as error:
+                    what = f"the run from id {self.first_id} cannot be read"
+                    raise folder.damage(blobs.path, what, is_index=True) from error
+                self._sections[stored] = shape.section(addresses, SEGMENT_BYTES)
         return list(self._sections.values())
 
     def add(self, blobs: Blobs, sections: list[Section], spread: Spread) -> None:

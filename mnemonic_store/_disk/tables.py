@@ -48,8 +48,10 @@ def write_table(blobs: Blobs, columns: Mapping[str, Longs | pa.Array], spread: S
     frames = list(spread(_encode, columns.values()))
     places, start = {}, 0
     for (name, column), frame in zip(columns.items(), frames, strict=True):
-        kind = (_WORDS, False) if isinstance(column, np.ndarray) else (_arrays.type_name(column), column.null_count > 0)
-        places[name] = Place(*kind, start, start + len(frame))
+        kind, has_gaps = _WORDS, False
+        if not isinstance(column, np.ndarray):
+            kind, has_gaps = _arrays.type_name(column), column.null_count > 0
+        places[name] = Place(kind, has_gaps, start, start + len(frame))
         start += len(frame)
     head = json.dumps(places, separators=(",", ":")).encode()
     return Table(*blobs.write([head, *frames]), len(head), len(next(iter(columns.values()))))

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 
 from .._errors import Error
@@ -10,6 +12,7 @@ from . import folder
 from .blobs import Blobs
 
 _MOST_PROBLEMS = 10
+_ATTEMPTS = 5
 
 
 def page_problems(path: str | os.PathLike[str]) -> list[str]:
@@ -24,21 +27,38 @@ def page_problems(path: str | os.PathLike[str]) -> list[str]:
     return problems
 
 
-def _report(path: Path) -> None:
-    from lmdb.verify import verify
-
+def walk_pages(path: Path) -> list[str]:
+    """What the child does."""
     try:
-        blobs = Blobs(path, readonly=True, create=False)
+        for _ in range(_ATTEMPTS):
+            before = _state_of_file(path)
+            problems = list(_problems(path))
+            # A writer that grew or replaced the file meanwhile can make sound pages seem to lie beyond its end.
+            if not problems or _state_of_file(path) == before:
+                break
+    except Error as error:
+        return [str(error)]
+    return problems
+
+
+def _state_of_file(path: Path) -> tuple[int, int]:
+    status = (path / folder.DATA).stat()
+    return status.st_ino, status.st_size
+
+
+def _problems(path: Path) -> Iterator[str]:
+    from lmdb.verify import VerifyError, verify
+
+    with closing(Blobs(path, readonly=True, create=False)) as blobs:
         blobs.look()
         blobs.load()
         blobs.database.peek(blobs.database.numbers(0))
-    except Error as error:
-        print(error)
-        return
-    # The view that is open keeps a writer from reusing the pages while they are walked.
-    for problem in verify(str(path), subdir=True):
-        print(f"LMDB's pages in {folder.DATA} are damaged: {problem}; restore a backup")
+        try:  # the view that is open keeps a writer from reusing the pages while they are walked
+            problems = verify(str(path), subdir=True)
+        except VerifyError as error:
+            problems = [str(error)]
+    return (f"LMDB's pages in {folder.DATA} are damaged: {problem}; restore a backup" for problem in problems)
 
 
 if __name__ == "__main__":
-    _report(Path(sys.argv[1]))
+    sys.stdout.writelines(f"{problem}\n" for problem in walk_pages(Path(sys.argv[1])))
