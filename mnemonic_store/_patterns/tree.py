@@ -1,6 +1,7 @@
 """A parsed pattern. Vertices and edges are numbered in the order written, and expressions refer to those numbers."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 Value = None | bool | int | float | str
 
@@ -24,14 +25,18 @@ class Seconds:
 
 @dataclass(frozen=True)
 class EdgeField:
+    BUILT_IN: ClassVar = ("id", "time", "label")
+
     edge: int
-    name: str  # "id", "time", "label" or an attribute
+    name: str  # one of those, or an attribute
 
 
 @dataclass(frozen=True)
 class VertexField:
+    BUILT_IN: ClassVar = ("name", "label")
+
     vertex: int
-    name: str  # "name", "label" or an attribute
+    name: str  # one of those, or an attribute
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,36 @@ class Operation:
     operands: tuple["Expression", ...]
 
 
-Expression = Literal | Seconds | EdgeField | VertexField | OneOf | Operation
+@dataclass(frozen=True)
+class ListOf:
+    """A path's column, such as `p.id`: a field of each of its edges or vertices. It is only ever a whole column."""
+
+    items: tuple[EdgeField | VertexField, ...]
+
+
+@dataclass(frozen=True)
+class GroupField:
+    """What WITH passes on: one of the grouping's keys or, numbered after those, of its aggregates."""
+
+    number: int
+
+
+Expression = Literal | Seconds | EdgeField | VertexField | GroupField | OneOf | Operation | ListOf
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    function: str  # "count", "count distinct" or "sum"; each passes over missing values
+    value: Expression | None  # None for `count(*)`
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """`RETURN DISTINCT` is a grouping with keys alone."""
+
+    keys: tuple[Expression, ...]
+    aggregates: tuple[Aggregate, ...] = ()
+    conditions: tuple[Expression, ...] = ()  # on GroupFields; all must hold
 
 
 @dataclass(frozen=True)
@@ -82,3 +116,12 @@ class Pattern:
     within: int | None  # microseconds
     columns: tuple[Column, ...]  # as returned; without RETURN, and for `*`, the default ones
     all_fields: bool = False  # `RETURN *`: also the label and attributes of each named vertex and edge
+    grouping: Grouping | None = None  # with one, the columns are made of GroupFields
+    # With paths, this pattern spells each out at its longest, and these are the other lengths. They have the same
+    # columns' names, and groupings that differ only in how their keys and aggregates number vertices and edges.
+    shorter: tuple["Pattern", ...] = ()
+
+    @property
+    def spellings(self) -> tuple["Pattern", ...]:
+        """The patterns without paths whose union this is."""
+        return (*self.shorter, self)
