@@ -13,7 +13,8 @@ from ._errors import StoreWarning
 from ._graph import Graph
 from ._ledger import Counters, Ledger
 from ._patterns.tree import EdgeField, Pattern
-from ._planning.rewriting import fields_of, labels_in, with_names_as_text
+from ._planning.rewriting import fields_in, labels_in, with_names_as_text
+from ._spelling import resolve, spellings_of
 
 _HOME = str(Path(__file__).parent)
 
@@ -28,14 +29,14 @@ def warn(message: str) -> None:
 
 
 def unknown_attributes(pattern: Pattern, ledger: Ledger) -> Iterator[str]:
-    expressions = [*pattern.conditions, *(column.value for column in pattern.columns)]
-    for field in dict.fromkeys(field for expression in expressions for field in fields_of(expression)):
-        if isinstance(field, EdgeField):
-            owner, known = "edge", ["id", "time", "label", *ledger.edge_types]
+    for field in fields_in(pattern):
+        owner, types = ("edge", ledger.edge_types) if isinstance(field, EdgeField) else ("vertex", ledger.vertex_types)
+        if field.name in field.BUILT_IN or resolve(field.name, types):
+            continue
+        if alike := spellings_of(field.name, types):
+            yield f"no {owner} has the attribute {field.name!r}; write {' or '.join(map(repr, alike))}, which differ"
         else:
-            owner, known = "vertex", ["name", "label", *ledger.vertex_types]
-        if field.name not in known:
-            lowered = {name.lower(): name for name in known}
+            lowered = {name.lower(): name for name in (*field.BUILT_IN, *types)}
             nearest = difflib.get_close_matches(field.name.lower(), lowered, 1, cutoff=0)[0]
             yield f"no {owner} has the attribute {field.name!r}; the nearest name is {lowered[nearest]!r}"
 

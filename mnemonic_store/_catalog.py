@@ -16,6 +16,7 @@ from ._disk.pages import Pages, name_column, names_from
 from ._ledger import Ledger
 from ._patterns.tree import EdgeField
 from ._planning.rewriting import NAME_TEXT, Field
+from ._spelling import resolve
 from ._units import SECOND
 from ._vertices import Vertices
 
@@ -44,10 +45,11 @@ class Catalog:
         return self.vertices.pages.blobs() + self._label_pages.blobs() + self.text_pages.blobs()
 
     def type_of(self, field: Field) -> str:
-        if isinstance(field, EdgeField):
-            fixed = {"id": _arrays.INTEGER, "time": _arrays.INTEGER if self._ledger.times_are_whole else _arrays.FLOAT}
-            return (self.edge_types | fixed).get(field.name, _arrays.UNKNOWN)
-        return self.vertex_types.get(field.name, _arrays.UNKNOWN)
+        """As arithmetic sees it."""
+        if field.name in field.BUILT_IN:
+            return _arrays.FLOAT if field.name == "time" and not self._ledger.times_are_whole else _arrays.INTEGER
+        types = self.edge_types if isinstance(field, EdgeField) else self.vertex_types
+        return types[stored] if (stored := resolve(field.name, types)) else _arrays.UNKNOWN
 
     def time_values(self, micros: Longs) -> pa.Array:
         if self._ledger.times_are_dates:
@@ -60,7 +62,8 @@ class Catalog:
         """The label or an attribute."""
         if name == "label":
             return _arrays.look_up(self.labels, edges.core(name))
-        return edges.attribute(name, self.edge_types[name]) if name in self.edge_types else pa.nulls(len(edges))
+        stored = resolve(name, self.edge_types)
+        return edges.attribute(stored, self.edge_types[stored]) if stored else pa.nulls(len(edges))
 
     def vertex_values(self, numbers: Longs, name: str) -> pa.Array:
         if name == "name" and self._ledger.names_are_integers:
@@ -69,7 +72,7 @@ class Catalog:
             return _arrays.look_up(self.vertices.names, numbers)
         if name == "label":
             return _arrays.look_up(self.labels, self.vertices.labels[numbers])
-        return self.vertices.attribute(numbers, name)
+        return self.vertices.attribute(numbers, resolve(name, self.vertex_types) or name)
 
     def edge_column(self, edges: Edges, name: str) -> Column:
         if name in ("id", "time"):
@@ -86,7 +89,7 @@ class Catalog:
             return self.vertices.name_text_column()
         if name == "label":
             return _arrays.numbered_column(self.labels, self.vertices.labels)
-        return self.vertices.attribute_column(name)
+        return self.vertices.attribute_column(resolve(name, self.vertex_types) or name)
 
     def edge_table(self, edges: Edges) -> pa.Table:
         ends = {end: self.vertex_values(edges.core(end), "name") for end in ("src", "dst")}

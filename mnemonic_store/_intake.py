@@ -1,10 +1,15 @@
-"""Cuts a reader's chunks into batches: numbers their names, gives out ids, finds late edges and refuses bad rows."""
+"""Cuts a reader's chunks into batches: numbers their names, gives out ids, finds late edges and refuses bad rows.
+
+A batch ends before any row that must be judged by the store as the rows before it leave it: one that jumps in time,
+starts a stride, or wants another label for a vertex.
+"""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from mnemonic_engine import deletions
 from mnemonic_engine.names import NONE
@@ -17,21 +22,39 @@ from ._disk.blocks import ATTRIBUTE
 from ._errors import InputError, LimitError
 from ._graph import Graph
 from ._inputs.chunk import Chunk, Op
-from ._labelling import Conflict, declare, describe_conflict, has_edges, label_ends
+from ._labelling import Claims, claims_of, declare, describe_conflict, grant
 from ._ledger import NO_TIME, Ledger
-from ._screening import Refusal, note_types, refusals_of_attributes, refusals_of_length, refusals_of_names
-from ._units import SECOND, format_duration, to_seconds
+from ._screening import note_types, screen
+from ._units import DATES, SECOND, format_duration, to_datetime, to_seconds
 
 _KINDS = np.array([-1, deletions.ONE_WAY, deletions.EITHER_WAY, deletions.WHOLE_VERTEX])  # by Op
+# Where a batch may end after a few rows of a long chunk, it is sought in growing steps.
+_FIRST_LOOK, _GROWTH = 1024, 8
+
+
+class _Events(NamedTuple):
+    """Consecutive rows of a chunk, as the events that they would be if they came next."""
+
+    rows: Longs
+    inserts: NDArray[np.bool_]
+    ids: Longs  # the edges offered before each
+    times: Longs
+    clocks: Longs  # after each
+
+    def first(self, count: int) -> "_Events":
+        return _Events._make(column[:count] for column in self)
 
 
 def describe_jump(ledger: Ledger, clock: int, time: int) -> str | None:
     """Why `time` may not follow `clock`, if it may not."""
+    if ledger.times_are_dates and time not in DATES:
+        return f"the time {to_seconds(time)} is not in the years 1 to 9999, as this store's dates are: correct it"
     if ledger.settings.window is None or clock == NO_TIME or time - clock <= ledger.settings.max_jump:
         return None
+    later, now = (to_datetime(at).isoformat() if ledger.times_are_dates else to_seconds(at) for at in (time, clock))
     return (
-        f"the time {to_seconds(time)} is more than {format_duration(ledger.settings.max_jump)} past the clock, "
-        f"{to_seconds(clock)}, and would empty the window: correct it, or allow it with --max-jump or max_jump="
+        f"the time {later} is more than {format_duration(ledger.settings.max_jump)} past the clock, "
+        f"{now}, and would empty the window: correct it, or allow it with --max-jump or max_jump="
     )
 
 
@@ -49,88 +72,67 @@ class Intake:
 
     def batches(self, chunk: Chunk, stride: int | None) -> Iterator[Batch | None]:
         """Each must be applied before the next is asked for. None marks the end of a stride."""
-        if chunk.vertices is not None:
-            declare(self._graph, chunk.vertices)
-        kept, fault = self._screen(chunk)
+        if chunk.vertices is not None and (fault := declare(self._graph, chunk.vertices, chunk.on_refused_vertex)):
+            raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")
+        chunk, kept, fault = screen(self._ledger, chunk)
         self._move_to(chunk, 0)
-        start = 0
+        start, size = 0, self._graph.budget.batch_size
         while start < len(kept):
-            rows = kept[start : start + self._graph.budget.batch_size]
-            if stride and self._rows_in_stride(chunk, rows[:1], stride) == 0:
+            rows = kept[start : start + size]
+            if stride and self._starts_stride(chunk, rows, stride):
                 yield None
-                stride_rows = self._rows_in_stride(chunk, rows, stride, from_first=True)
-            else:
-                stride_rows = self._rows_in_stride(chunk, rows, stride) if stride else len(rows)
-            batch, taken = self._admit(chunk, rows[:stride_rows])
+            events = self._within_stride(chunk, rows, stride) if stride else self._events(chunk, rows)
+            batch, taken = self._admit(chunk, events)
             start += taken
+            size = _FIRST_LOOK if taken < len(events.rows) else size * _GROWTH
+            size = min(max(size, 2 * taken), self._graph.budget.batch_size)
             self._move_to(chunk, int(kept[start - 1]) + 1 if start else 0)
             if batch:
                 yield batch
-        self._move_to(chunk, fault[0] if fault else len(chunk))
+        self._move_to(chunk, fault.row if fault else len(chunk))
         if fault:
-            raise InputError(f"{chunk.locate(fault[0])}: {fault[1]}")
+            raise InputError(f"{chunk.locate(fault.row)}: {fault.cause}")
 
     def _move_to(self, chunk: Chunk, row: int) -> None:
         if self._position and self._position[0] is not chunk:
             self.save_position()
         self._position = chunk, row
 
-    def _screen(self, chunk: Chunk) -> tuple[Longs, tuple[int, str] | None]:
-        """The rows to go on with, and the fault that stops the input after them, if there is one."""
-        refusals = [
-            *refusals_of_names(self._ledger, "src", chunk.src),
-            *refusals_of_names(self._ledger, "dst", chunk.dst),
-            *(
-                r
-                for name in ("label", "src_label", "dst_label")
-                for r in refusals_of_length(name, getattr(chunk, name))
-            ),
-        ]
-        for rows, cause in refusals_of_attributes(self._ledger.edge_types, chunk.attributes):
-            refusals.append(Refusal(rows if chunk.op is None else rows & (chunk.op == Op.INSERT), cause))
-        is_refused = np.logical_or.reduce([np.zeros(len(chunk), bool), *(rows for rows, _ in refusals)])
-        for row in np.flatnonzero(is_refused).tolist():
-            cause = next(cause for rows, cause in refusals if rows[row])
-            if not chunk.on_refused:
-                return np.arange(row), (row, cause)
-            chunk.on_refused(row, cause)
-        return np.flatnonzero(~is_refused), None
-
-    def _timing(self, chunk: Chunk, rows: Longs) -> tuple[Any, Longs, Longs, Longs]:
-        """By row: whether it inserts, the edges offered before it, its time, and the clock after it."""
+    def _events(self, chunk: Chunk, rows: Longs) -> _Events:
         inserts = np.ones(len(rows), bool) if chunk.op is None else chunk.op[compact(rows)] == Op.INSERT
         first = self._ledger.next_id
         ids = np.arange(first, first + len(rows)) if chunk.op is None else first + np.cumsum(inserts) - inserts
         times = ids * SECOND if chunk.time is None else chunk.time[compact(rows)]
         clocks = np.maximum.accumulate(times if chunk.op is None else np.where(inserts, times, NO_TIME))
-        return inserts, ids, times, np.maximum(clocks, self._ledger.clock, out=clocks)
+        return _Events(rows, inserts, ids, times, np.maximum(clocks, self._ledger.clock, out=clocks))
 
-    def _rows_in_stride(self, chunk: Chunk, rows: Longs, stride: int, *, from_first: bool = False) -> int:
-        """How many rows come before the one that takes the clock into the next stride."""
-        size = 1024  # looks ahead in growing steps, since a stride may be a few rows of a long chunk
+    def _starts_stride(self, chunk: Chunk, rows: Longs, stride: int) -> bool:
+        """Whether the first row takes the clock to or past a multiple of the stride."""
+        before, after = self._ledger.clock, int(self._events(chunk, rows[:1]).clocks[0])
+        is_crossing = before != NO_TIME and after // stride > before // stride
+        return is_crossing and not describe_jump(self._ledger, before, after)
+
+    def _within_stride(self, chunk: Chunk, rows: Longs, stride: int) -> _Events:
+        """The rows that are in the first one's stride."""
+        size = _FIRST_LOOK
         while True:
-            clocks = self._timing(chunk, rows[:size])[3]
-            clock = int(clocks[0]) if from_first else self._ledger.clock
-            if clock == NO_TIME:
-                clock = int(clocks[min(int(np.searchsorted(clocks, NO_TIME, "right")), len(clocks) - 1)])
-            count = int(np.searchsorted(clocks, (clock // stride + 1) * stride))
-            if count < len(clocks) or size >= len(rows):
-                return count
-            size *= 8
+            events = self._events(chunk, rows[:size])
+            clocks = events.clocks[np.searchsorted(events.clocks, NO_TIME, "right") :]  # deletions may precede any time
+            end = (int(clocks[0]) // stride + 1) * stride if len(clocks) else 0
+            count = int(np.searchsorted(events.clocks, end))
+            if count < size or size >= len(rows):
+                return events.first(count)
+            size *= _GROWTH
 
-    def _admit(self, chunk: Chunk, rows: Longs) -> tuple[Batch | None, int]:
-        """A batch of the first of these rows, or None if the first is skipped; and how many rows that deals with."""
-        ledger, settings = self._ledger, self._ledger.settings
-        inserts, ids, times, clocks = self._timing(chunk, rows)
-        is_on_time = inserts
-        if settings.window is not None:
-            before = np.concatenate([[ledger.clock], clocks[:-1]])
-            jumps = np.flatnonzero((clocks - before > settings.max_jump) & (before != NO_TIME))
-            if len(jumps) and jumps[0]:
-                return self._admit(chunk, rows[: jumps[0]])
-            if len(jumps):
-                return self._refuse(chunk, int(rows[0]), describe_jump(ledger, ledger.clock, int(clocks[0])) or "")
-            is_on_time = inserts & (times >= clocks - settings.window)
+    def _admit(self, chunk: Chunk, events: _Events) -> tuple[Batch | None, int]:
+        """A batch of the first of these events, or None if those are skipped; and how many rows that deals with."""
+        ledger, window, is_on_time = self._ledger, self._ledger.settings.window, events.inserts
+        if window is not None:
+            if not (count := self._count_before_jump(events.clocks)):
+                return _refuse(chunk, events, describe_jump(ledger, ledger.clock, int(events.clocks[0])) or "")
+            events = events.first(count)
+            is_on_time = events.inserts & (events.times >= events.clocks - window)
+        rows, inserts, ids, times, clocks = events
         if ledger.names_are_integers is None and inserts.any():
             self._graph.catalog.vertices.settle_names(are_integers=pa.types.is_integer(chunk.src.type))
             ledger.times_are_dates = chunk.time_is_date if ledger.times_are_dates is None else ledger.times_are_dates
@@ -139,11 +141,10 @@ class Intake:
         if len(batch.inserted):
             edges = compact(rows[batch.inserted])
             src, dst = (self._graph.catalog.vertices.intern(_names(end, edges)) for end in (chunk.src, chunk.dst))
-            if conflict := self._label(chunk, edges, src, dst):
-                event = int(batch.inserted[conflict.edge])
-                return (
-                    self._admit(chunk, rows[:event]) if event else self._resolve(chunk, int(rows[0]), conflict, batch)
-                )
+            claims = claims_of(self._graph.catalog, chunk, edges, src, dst)
+            if claims and (granted := grant(self._graph, claims)) < len(src):
+                count = int(batch.inserted[granted])
+                return self._admit(chunk, events.first(count)) if count else self._relabel(chunk, events, claims)
             on_time = compact(batch.inserted)
             batch.columns = {"id": ids[on_time], "time": times[on_time], "src": src, "dst": dst}
             self._add_columns(batch.columns, chunk, edges)
@@ -153,38 +154,21 @@ class Intake:
             chunk.on_late(rows[inserts & ~is_on_time])
         return batch, len(rows)
 
-    def _refuse(self, chunk: Chunk, row: int, cause: str) -> tuple[None, int]:
-        if not chunk.on_refused:
-            raise InputError(f"{chunk.locate(row)}: {cause}")
-        chunk.on_refused(row, cause)
-        return None, 1
+    def _count_before_jump(self, clocks: Longs) -> int:
+        clock, bound = self._ledger.clock, self._ledger.settings.max_jump
+        if clocks[-1] - clock <= bound:
+            return len(clocks)
+        before = np.concatenate([[clock], clocks[:-1]])
+        jumps = np.flatnonzero((clocks - before > bound) & (before != NO_TIME))
+        return int(jumps[0]) if len(jumps) else len(clocks)
 
-    def _label(self, chunk: Chunk, edges: Rows, src: Longs, dst: Longs) -> Conflict | None:
-        catalog, given, has_news = self._graph.catalog, [], False
-        for ends, labels in ((src, chunk.src_label), (dst, chunk.dst_label)):
-            codes = None if labels is None else _arrays.intern(catalog.labels, take(labels, edges))
-            if (
-                chunk.label_of_name
-                and codes is None
-                and len(bare := np.flatnonzero(catalog.vertices.labels[ends] == NONE))
-            ):
-                implied = chunk.label_of_name(_arrays.look_up(catalog.vertices.names, ends[bare]))
-                codes = np.full(len(ends), NONE)
-                codes[bare] = _arrays.intern(catalog.labels, implied)
-            given.append(codes)
-            has_news |= codes is not None and not np.array_equal(codes, catalog.vertices.labels[ends])
-        if not has_news:
-            return None
-        columns = [np.full(len(src), NONE) if codes is None else codes for codes in given]
-        return label_ends(self._graph, np.column_stack([src, dst]), np.column_stack(columns))
-
-    def _resolve(self, chunk: Chunk, row: int, conflict: Conflict, batch: Batch) -> tuple[Batch | None, int]:
+    def _relabel(self, chunk: Chunk, events: _Events, claims: Claims) -> tuple[Batch | None, int]:
         """The first row wants a new label. It may have it if its own move of the clock expires the vertex's edges."""
-        ledger, window = self._ledger, self._ledger.settings.window
-        floor = ledger.floor if window is None else max(ledger.floor, int(batch.clocks[0]) - window)
-        if floor > ledger.floor and not has_edges(self._graph, np.array([conflict.vertex]), floor)[0]:
-            return Batch.at_rest(1, int(batch.clocks[0]), ledger.next_id, is_counted=False), 0
-        return self._refuse(chunk, row, describe_conflict(self._graph, conflict))
+        ledger, window, clock = self._ledger, self._ledger.settings.window, int(events.clocks[0])
+        floor = ledger.floor if window is None else max(ledger.floor, clock - window)
+        if cause := describe_conflict(self._graph, claims, floor):
+            return _refuse(chunk, events, cause)
+        return Batch.at_rest(1, clock, ledger.next_id, is_counted=False), 0
 
     def _add_columns(self, columns: dict[str, Any], chunk: Chunk, edges: Rows) -> None:
         ledger, catalog, count = self._ledger, self._graph.catalog, len(columns["id"])
@@ -214,3 +198,12 @@ class Intake:
 
 def _names(array: pa.Array, rows: Rows) -> pa.Array:
     return take(array, rows).cast(pa.string()) if pa.types.is_integer(array.type) else take(array, rows)
+
+
+def _refuse(chunk: Chunk, events: _Events, cause: str) -> tuple[None, int]:
+    """Skips the first row, if the input allows that."""
+    row = int(events.rows[0])
+    if not chunk.on_refused:
+        raise InputError(f"{chunk.locate(row)}: {cause}")
+    chunk.on_refused(row, cause)
+    return None, 1

@@ -1,5 +1,6 @@
 """What a commit says about a store, as plain values. Reading it needs neither Arrow nor the engine."""
 
+import json
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -69,6 +70,13 @@ class Definition:
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
     has_seen_input: bool = field(compare=False, default=False)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Definition) and self._defining() == other._defining()
+
+    def _defining(self) -> str:
+        """As text, since Python takes the parameters 1, 1.0 and True for equal and a pattern does not."""
+        return json.dumps([getattr(self, item.name) for item in fields(self) if item.compare], sort_keys=True)
 
 
 @dataclass

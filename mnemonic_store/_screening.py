@@ -1,6 +1,7 @@
-"""Finds the rows that a store must refuse whatever came just before them: by their names, or by their types."""
+"""Finds the rows that a store must refuse whatever came just before them: by their names, times or types."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +9,53 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mnemonic_engine.structs import Longs
+
 from . import _arrays, _limits
+from ._inputs.chunk import Chunk, Op
 from ._ledger import Ledger
+from ._patterns.tree import EdgeField
+from ._planning.rewriting import Field
+from ._spelling import contested, respelled
+from ._units import DATES
 from ._vertices import are_integer_names
+
+OnRefused = Callable[[int, str], None] | None
 
 
 class Refusal(NamedTuple):
     rows: NDArray[np.bool_]
     cause: str
+
+
+class Fault(NamedTuple):
+    """The refused row at which an input stops."""
+
+    row: int
+    cause: str
+
+
+def screen(ledger: Ledger, chunk: Chunk) -> tuple[Chunk, Longs, Fault | None]:
+    """The chunk with its attributes as the store names them, the rows to go on with, and the fault after those."""
+    attributes, of_insertions = screen_attributes(ledger, EdgeField, chunk.attributes)
+    of_insertions += _refusals_of_times(ledger, chunk)
+    refusals = [*refusals_of_names(ledger, "src", chunk.src), *refusals_of_names(ledger, "dst", chunk.dst)]
+    for column in ("label", "src_label", "dst_label"):
+        refusals += refusals_of_length(column, getattr(chunk, column))
+    for rows, cause in of_insertions:
+        refusals.append(Refusal(rows if chunk.op is None else rows & (chunk.op == Op.INSERT), cause))
+    return replace(chunk, attributes=attributes), *sift(len(chunk), refusals, chunk.on_refused)
+
+
+def sift(count: int, refusals: list[Refusal], on_refused: OnRefused) -> tuple[Longs, Fault | None]:
+    """The rows to go on with. Without `on_refused` they end at the first refused one, which is the fault."""
+    is_refused = np.logical_or.reduce([np.zeros(count, bool), *(rows for rows, _ in refusals)])
+    for row in np.flatnonzero(is_refused).tolist():
+        cause = next(cause for rows, cause in refusals if rows[row])
+        if not on_refused:
+            return np.arange(row), Fault(row, cause)
+        on_refused(row, cause)
+    return np.flatnonzero(~is_refused), None
 
 
 def refusals_of_names(ledger: Ledger, column: str, names: pa.Array) -> Iterator[Refusal]:
@@ -37,24 +77,38 @@ def refusals_of_length(column: str, texts: pa.Array | None) -> Iterator[Refusal]
         yield Refusal(lengths.to_numpy() > _limits.NAME_BYTES, cause)
 
 
-def refusals_of_attributes(types: Mapping[str, str], attributes: Mapping[str, pa.Array]) -> Iterator[Refusal]:
-    room = _limits.ATTRIBUTES - len(types)
-    for name, array in attributes.items():
-        kind = _arrays.type_name(array)
-        room -= name not in types and kind != _arrays.UNKNOWN
-        if name not in types and room < 0:
-            cause = f"{name!r} would be one more than the limit of {_limits.ATTRIBUTES} attributes: drop some columns"
-        elif _arrays.common_type(types.get(name, _arrays.UNKNOWN), kind) is None:
-            cause = (
-                f"the attribute {name!r} is {kind} here and {types[name]} in the store: "
-                f"convert the column (for a file, with --types {name}={types[name]}), or rename it"
-            )
-        else:
-            continue
-        yield Refusal(_arrays.presence(array) > 0, cause)
+def screen_attributes(
+    ledger: Ledger, owner: type[Field], columns: Mapping[str, pa.Array]
+) -> tuple[dict[str, pa.Array], list[Refusal]]:
+    """The columns that the store can take, by its names for them, and the rows with a value in any other."""
+    types = ledger.edge_types if owner is EdgeField else ledger.vertex_types
+    columns = respelled(columns, types)
+    causes = contested(ledger, owner, types, columns) | dict(_unfit_columns(types, columns))
+    refusals = [Refusal(_arrays.presence(columns[name]) > 0, cause) for name, cause in causes.items()]
+    return {name: array for name, array in columns.items() if name not in causes}, refusals
 
 
 def note_types(types: dict[str, str], attributes: Mapping[str, pa.Array]) -> None:
     for name, array in attributes.items():
-        if name in types or len(types) < _limits.ATTRIBUTES:
-            types[name] = _arrays.common_type(types.get(name, _arrays.UNKNOWN), _arrays.type_name(array)) or types[name]
+        types[name] = _arrays.common_type(types.get(name, _arrays.UNKNOWN), _arrays.type_name(array)) or types[name]
+
+
+def _unfit_columns(types: Mapping[str, str], columns: Mapping[str, pa.Array]) -> Iterable[tuple[str, str]]:
+    room = _limits.ATTRIBUTES - len(types)
+    for name, array in columns.items():
+        kind = _arrays.type_name(array)
+        if name in types:
+            if _arrays.common_type(types[name], kind) is None:
+                remedy = f"convert the column (for a file of edges, with --types {name}={types[name]}), or rename it"
+                yield name, f"the attribute {name!r} is {kind} here and {types[name]} in the store: {remedy}"
+        elif len(name.encode(errors="replace")) > _limits.NAME_BYTES:
+            yield name, f"a column's name is longer than the limit of {_limits.NAME_BYTES:,} bytes: shorten it"
+        elif (room := room - 1) < 0:
+            yield name, f"{name!r} is past the limit of {_limits.ATTRIBUTES} attributes: drop some columns"
+
+
+def _refusals_of_times(ledger: Ledger, chunk: Chunk) -> Iterator[Refusal]:
+    are_dates = chunk.time_is_date if ledger.times_are_dates is None else ledger.times_are_dates
+    if are_dates and chunk.time is not None:
+        cause = "the time is not in the years 1 to 9999, and this store's times are dates: correct it"
+        yield Refusal((chunk.time < DATES.start) | (chunk.time >= DATES.stop), cause)

@@ -216,7 +216,8 @@ class Store:
         vertices = as_vertices(table)
         with self._session.writing() as writer:
             writer.is_dirty = True
-            declare(writer.graph, vertices)
+            if fault := declare(writer.graph, vertices):
+                raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
 
     def edges(
         self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None

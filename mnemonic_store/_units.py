@@ -19,6 +19,7 @@ for _power, _letter in enumerate("kmgt", start=1):
 _QUANTITY = re.compile(r"\s*(-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,2})?)\s*([a-z]*)\s*")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
+DATES = range(-62_135_596_800 * SECOND, 253_402_300_800 * SECOND)  # the times that a datetime can hold
 
 
 def _quantity(value: object, units: dict[str, int]) -> int | None:
@@ -53,9 +54,14 @@ def parse_time(value: TimeLike, what: str) -> int:
             micros = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MICROSECOND
         except ValueError:
             pass
-    if micros is None or abs(micros) > _limits.TIME:
+    if micros is None or not abs(micros) <= _limits.TIME:  # pandas' NaT gives NaN
         raise UsageError(f"{what} is {value!r}, which is not a time: give seconds, or a date like 2024-03-01T12:00:00Z")
     return micros
+
+
+def is_date(value: TimeLike) -> bool:
+    """Of a time that `parse_time` takes: as against a number of seconds."""
+    return _quantity(value, {"": SECOND}) is None
 
 
 def to_seconds(micros: int) -> int | float:

@@ -41,12 +41,16 @@ class Chunk:
     attributes: Mapping[str, pa.Array] = field(default_factory=dict)  # int64, float64, bool, string or null
     # Vertices declared before the first row: `name` (typed as src), perhaps `label`, and attributes.
     vertices: pa.Table | None = None
+    vertex_lines: NDArray[np.int64] | None = None  # where a file declares them
     # The bookmarks to save once the first n rows are taken; a None value drops that bookmark.
     bookmark: Callable[[int], Bookmarks] | None = None
     # Is told of the rows that the store found late.
     on_late: Callable[[NDArray[np.int64]], None] | None = None
     # Is told of a row that the store refuses, and why; the store then skips it. None: such a row is an error.
     on_refused: Callable[[int, str], None] | None = None
+    # As `locate` and `on_refused`, for the rows of `vertices`.
+    locate_vertex: Callable[[int], str] = field(default=lambda _: "the vertices")
+    on_refused_vertex: Callable[[int, str], None] | None = None
 
     def __len__(self) -> int:
         return len(self.src)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from .chunk import Bookmarks, Chunk
 from .parts import Origin, Part
+from .rows import Lines
 
 
 class Place(NamedTuple):
@@ -18,17 +19,25 @@ class Place(NamedTuple):
 class Delivery(NamedTuple):
     chunk: Chunk
     place: Callable[[int], Place] | None = None  # of a row; None if there are no rows
+    vertex_place: Callable[[int], Place] | None = None  # of a declared vertex
 
 
 def in_file_order(part: Part) -> Delivery:
     origin, lines = part.origin, part.batch.lines
-
-    def place(row: int) -> Place:
-        return Place(origin, int(lines[row]), partial(part.row_at, int(lines[row])))
 
     def bookmark(taken: int) -> Bookmarks:
         mark = part.mark(int(lines[taken]) - 1 if taken < len(lines) else part.batch.end)
         # Many files start with the same header, so one is known only from its first row on.
         return {origin.key: mark.saved()} if origin.key and mark.rows else {}
 
-    return Delivery(replace(part.batch.chunk, bookmark=bookmark if origin.key else None), place)
+    chunk = replace(part.batch.chunk, bookmark=bookmark if origin.key else None)
+    return Delivery(chunk, partial(_place, part, lines), vertex_places(part))
+
+
+def vertex_places(part: Part) -> Callable[[int], Place] | None:
+    lines = part.batch.chunk.vertex_lines
+    return None if lines is None else partial(_place, part, lines)
+
+
+def _place(part: Part, lines: Lines, row: int) -> Place:
+    return Place(part.origin, int(lines[row]), partial(part.row_at, int(lines[row])))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from .._errors import InputError, StoreWarning, UsageError
 from .bookmarks import Found, Shelf
 from .chunk import Bookmarks, Chunk
-from .delivery import Delivery, in_file_order
+from .delivery import Delivery, Place, in_file_order
 from .following import Follower, Parts
 from .options import Options, spell
 from .parts import FileReader, Origin, Part
@@ -113,32 +113,37 @@ class FileSource:
         raise InputError(f"{where_and_why}. To go past bad rows, give {spell('on_error', 'skip')}")
 
     def _chunk(self, delivery: Delivery) -> Chunk:
-        chunk, place = delivery
+        chunk, place, vertex_place = delivery
         self.tally.read += len(chunk)
+        may_skip = self._options.on_error == "skip"
+        if vertex_place:
+            skip = partial(self._skip_vertex, vertex_place) if may_skip else None
+            chunk = replace(chunk, locate_vertex=partial(_locate, vertex_place), on_refused_vertex=skip)
         if place is None:
             return chunk
 
         def locate(row: int) -> str:
-            if row >= len(chunk):
-                return ", ".join(self._names)
-            origin, line, _ = place(row)
-            return origin.locate(line)
+            return _locate(place, row) if row < len(chunk) else ", ".join(self._names)
 
         def on_late(rows: NDArray[np.int64]) -> None:
             for origin, group in groupby(map(place, rows.tolist()), lambda found: found.origin):
                 late = {found.line: found.row() for found in group}
                 self._rejects.keep(origin, [Fault(line, LATE) for line in late], late.get)
 
-        def on_refused(row: int, cause: str) -> None:
-            origin, line, values = place(row)
-            self._rejects.skip(origin, [Fault(line, cause)], lambda _: values())
-
         return replace(
             chunk,
             locate=locate,
             on_late=on_late if self._options.rejects is not None else None,
-            on_refused=on_refused if self._options.on_error == "skip" else None,
+            on_refused=partial(self._skip, place) if may_skip else None,
         )
+
+    def _skip(self, place: Callable[[int], Place], row: int, cause: str) -> None:
+        origin, line, values = place(row)
+        self._rejects.skip(origin, [Fault(line, cause)], lambda _: values())
+
+    def _skip_vertex(self, place: Callable[[int], Place], row: int, cause: str) -> None:
+        self.tally.read += 1  # a declaration counts as a row only when it is a bad one
+        self._skip(place, row, cause)
 
     def _on_resume(self, origin: Origin, found: Found) -> None:
         if found.mark is None or self._follower.caught_up:  # by then it is a log that this run saw rotate
@@ -161,6 +166,11 @@ class FileSource:
 
 
 _AGAIN = f"{spell('again')} reads it from the start"
+
+
+def _locate(place: Callable[[int], Place], row: int) -> str:
+    origin, line, _ = place(row)
+    return origin.locate(line)
 
 
 def _warn(message: str) -> None:

@@ -64,6 +64,7 @@ class Graph:
                 label=label[part].filter(is_edge),
                 op=ops[part][is_edge],
                 vertices=vertices[part].filter(is_vertex) if is_vertex.any() else None,
+                vertex_lines=numbers[part][is_vertex],
             )
 
 

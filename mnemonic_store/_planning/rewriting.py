@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from .._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Seconds, VertexField
+from .._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Pattern, Seconds, VertexField
 
 Field = EdgeField | VertexField
 # Fields that a pattern cannot name: a vertex's name as text, even where names are integers, and its number.
@@ -19,6 +19,12 @@ def fields_of(expression: Expression) -> Iterator[Field]:
         case Operation(_, operands):
             for operand in operands:
                 yield from fields_of(operand)
+
+
+def fields_in(pattern: Pattern) -> list[Field]:
+    """Those that it tests or returns, each once."""
+    expressions = [*pattern.conditions, *(column.value for column in pattern.columns)]
+    return list(dict.fromkeys(field for expression in expressions for field in fields_of(expression)))
 
 
 def edges_of(expression: Expression) -> frozenset[int]:

@@ -1,0 +1,1 @@
+"""Replays old input in slices, on a Dask cluster."""
