@@ -13,15 +13,18 @@ from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import Tiers
 from mnemonic_engine.workers import Quota
 
+from ._answers.answer import Piece
 from ._batch import Batch
 from ._disk.blocks import Edges
 from ._graph import Graph
-from ._results import Piece, pieces_of
+from ._planning.query import Query
 from ._searching import Searcher, SeedSet
 from ._standing import Standing
 
 
-def apply_batch(graph: Graph, standing: Standing, batch: Batch, quotas: Mapping[str, Quota]) -> Iterator[Piece]:
+def apply_batch(
+    graph: Graph, standing: Standing, batch: Batch, quotas: Mapping[str, Quota]
+) -> Iterator[tuple[str, Piece]]:
     return _Application(graph, standing, batch, quotas).run()
 
 
@@ -34,7 +37,7 @@ class _Application:
         self._timeline = Timeline(first_event=ledger.events, clocks=batch.clocks, ids=batch.ids, window=self._window)
         self._dying: Longs | None = None
 
-    def run(self) -> Iterator[Piece]:
+    def run(self) -> Iterator[tuple[str, Piece]]:
         graph, batch, ledger = self._graph, self._batch, self._graph.ledger
         added = self._insert() if len(batch.inserted) else None
         self._standing.settle(self._floor)
@@ -69,6 +72,7 @@ class _Application:
             graph.index.remove(ids, are_deleted=False)
         if self._dying is not None:
             graph.index.remove(np.sort(self._dying), are_deleted=True)
+        yield from self._standing.ask(lambda name, answer: answer.end_batch(self._quotas[name]))
 
     def _seeds(self, fate: int, edges: Edges, events: Longs) -> SeedSet:
         graph, matcher = self._graph, self._graph.index.matcher
@@ -119,19 +123,17 @@ class _Application:
             found = deletions.delete_edges(cursor, tiers, self._timeline, self._batch.requests)
         return found[:, 0].copy(), found[:, 1].copy()
 
-    def _search(self, seeds: SeedSet) -> Iterator[Piece]:
-        graph, fate = self._graph, seeds.fate
+    def _search(self, seeds: SeedSet) -> Iterator[tuple[str, Piece]]:
+        graph = self._graph
         deaths = graph.tombstones.for_search(self._dying)
 
         @cache
         def tiers(needs_all_edges: bool) -> Tiers:
             return Tiers(graph.index.sections([ALL_EDGES] * needs_all_edges), deaths, self._floor)
 
-        for name, definition, query in self._standing:
-            if fate != ADDED and definition.report == "added":
-                continue
-            quota, debi = self._quotas[name], self._standing.states.get(name)
-            roles = query.outline.counting_roles if quota.rows == 0 else query.outline.listing_roles
-            reader, states = partial(tiers, ALL_EDGES in query.filters), debi.states if debi else None
-            searcher = Searcher(graph, query, self._floor, deaths, reader, graph.catalog.texts, states)
-            yield from pieces_of(graph, name, query.pattern, fate, searcher.search(seeds, roles, quota))
+        def searcher(query: Query) -> Searcher:
+            reader, debi = partial(tiers, ALL_EDGES in query.filters), self._standing.states.get(query)
+            states = debi.states if debi else None
+            return Searcher(graph, query, self._floor, deaths, reader, graph.catalog.texts, states)
+
+        return self._standing.ask(lambda name, answer: answer.follow(seeds, searcher, self._quotas[name]))

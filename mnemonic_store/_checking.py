@@ -40,7 +40,7 @@ def check(session: Session) -> list[str]:
 
 
 def _check_values(graph: Graph, *, is_committed: bool) -> Iterator[str]:
-    index = set(graph.index.blobs())
+    index = set(graph.derived_blobs())
     for blob in graph.all_blobs():
         try:
             graph.blobs.verify(blob)
@@ -126,9 +126,12 @@ def _check_states(graph: Graph, standing: Standing) -> Iterator[str]:
     if standing.states:
         standing.ensure_indexed()
         standing.settle(graph.ledger.floor)
-    for name, _, query in standing:
-        if name in standing.states and not _has_defined_states(graph, query, standing.states[name]):
-            yield f"the DEBI states of the query {name!r} differ from their definition. {MENDABLE}"
+    for name, _, answer in standing:
+        for query in answer.queries:
+            if query in standing.states and not _has_defined_states(graph, query, standing.states[query]):
+                yield f"the DEBI states of the query {name!r} differ from their definition. {MENDABLE}"
+        if not answer.is_sound():
+            yield f"the rows kept for the query {name!r} differ from what the live edges give. {MENDABLE}"
 
 
 def _has_defined_states(graph: Graph, query: Query, debi: Debi) -> bool:

@@ -1,7 +1,8 @@
 """The loaded store: its log, catalog and index, in agreement with one ledger. Rolling back is loading another."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import pyarrow as pa
 
@@ -20,11 +21,12 @@ from ._ledger import Ledger
 
 
 class Graph:
-    def __init__(self, blobs: Blobs, ledger: Ledger) -> None:
+    def __init__(self, blobs: Blobs, ledger: Ledger, functions: Mapping[str, Any]) -> None:
         ensure_compiled("mnemonic_store._inputs.splitter")
         if has_data_limit():
             pa.set_memory_pool(pa.system_memory_pool())  # Arrow's own allocator reserves a gigabyte at a time
         self.blobs, self.ledger, self.budget = blobs, ledger, Budget(ledger.settings)
+        self.functions = functions  # the user's, which no store holds
         self.workers = Workers(self.budget.threads, self.budget.search_cache, self.budget.search_buffer)
         self.statistics: Counter[str] = Counter(seeds=0, frontier_visited=0, slots_peak_live=0)
         self.catalog = Catalog(blobs, ledger)
@@ -42,7 +44,11 @@ class Graph:
         self.ledger.parts = parts | self.index.save() | self.catalog.save()
 
     def all_blobs(self) -> list[Blob]:
-        return self.log.blobs() + self.tombstones.blobs() + self.index.blobs() + self.catalog.blobs()
+        return self.log.blobs() + self.tombstones.blobs() + self.catalog.blobs() + self.derived_blobs()
+
+    def derived_blobs(self) -> list[Blob]:
+        """Those that a reset makes anew."""
+        return self.index.blobs() + [Blob(*blob) for query in self.ledger.queries.values() for blob in query.blobs]
 
     def lowest_id(self) -> int:
         """That a block or a run mentions."""

@@ -66,10 +66,12 @@ class Definition:
     report: str
     count: bool
     limit: int | None
-    filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by pattern edge
+    filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each spelling
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
     has_seen_input: bool = field(compare=False, default=False)
+    state: dict[str, Any] = field(compare=False, default_factory=dict)  # what its kind of answer keeps,
+    blobs: list[list[int]] = field(compare=False, default_factory=list)  # and all the blobs that that takes
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Definition) and self._defining() == other._defining()

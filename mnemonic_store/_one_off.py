@@ -24,7 +24,6 @@ from mnemonic_engine.workers import Found, Quota
 
 from ._disk.blocks import Edges
 from ._graph import Graph
-from ._patterns.tree import Pattern
 from ._planning.matcher import Matcher
 from ._planning.query import Query
 from ._searching import Searcher, SeedSet
@@ -32,10 +31,11 @@ from ._searching import Searcher, SeedSet
 _SAMPLES = 4
 
 
-def search_once(graph: Graph, pattern: Pattern, *, is_injective: bool, quota: Quota) -> Iterator[Found]:
+def search_once(graph: Graph, query: Query, quota: Quota) -> Iterator[Found]:
+    """The query's filters need a salt, so that they are not taken for those of the index."""
     if graph.ledger.edges.live:
         with ExitStack() as cleanup:
-            yield from _OneOff(graph, Query(pattern, is_injective=is_injective, salt="once"), cleanup).search(quota)
+            yield from _OneOff(graph, query, cleanup).search(quota)
 
 
 class _OneOff:
@@ -60,7 +60,7 @@ class _OneOff:
         timeline = Timeline(first_event=ledger.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
         roles = query.outline.roles([place])
         for records in self._scan(self._matcher) if self._kept is None else [self._kept]:
-            if quota.stops and quota.rows == 0:
+            if quota.is_met:
                 break
             seeds = SeedSet(LIVE, self._matcher, records, np.zeros(len(records), np.int64), timeline)
             yield from searcher.search(seeds, roles, quota)

@@ -3,47 +3,47 @@
 from collections import defaultdict
 from collections.abc import Generator, Iterable
 from contextlib import closing
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.names import NONE
 from mnemonic_engine.records import LATEST, members_of
-from mnemonic_engine.workers import Found, Quota
+from mnemonic_engine.workers import Quota
 
 from . import _advice
+from ._answers import answer_to
+from ._answers.answer import EVENT, Answer, Piece
 from ._disk.blocks import Edges
 from ._errors import LimitError, PatternError, UsageError
 from ._graph import Graph
-from ._one_off import search_once
-from ._patterns.tree import Pattern
-from ._planning.projection import Projection
+from ._question import Question
 from ._results import MOST_MATCHES, too_many
 from ._snapshot import join_tables
-from ._standing import ISOMORPHISM, Standing
+from ._standing import Standing
 from ._units import format_size
 
 _DESCRIBED_EDGES = 1000
 
 
-def count_matches(graph: Graph, pattern: Pattern, semantics: str) -> int:
-    total = sum(count for count, _ in _search(graph, pattern, semantics, Quota(0)))
+def count_matches(graph: Graph, question: Question) -> int:
+    total = sum(piece.rows for piece in _search(answer_to(graph, question), Quota(0)))
     if total > MOST_MATCHES:
         raise too_many("the query")
     return total
 
 
-def list_matches(graph: Graph, pattern: Pattern, semantics: str, limit: int | None) -> Generator[pa.Table]:
+def list_matches(graph: Graph, question: Question, limit: int | None) -> Generator[pa.Table]:
     """At least one table, so that the columns are known."""
-    is_empty = True
-    with closing(_search(graph, pattern, semantics, Quota(limit, stops=True))) as results:
-        for _, matches in results:
-            if matches is not None:
+    answer, is_empty = answer_to(graph, question), True
+    with closing(_search(answer, Quota(limit, stops=True))) as pieces:
+        for piece in pieces:
+            if piece.table is not None:
                 is_empty = False
-                yield Projection(pattern, matches, graph.catalog, graph.log).table(with_events=False)
+                yield piece.table.drop_columns(EVENT)
     if is_empty:
-        yield Projection(pattern, None, graph.catalog, graph.log).table(with_events=False)
+        yield answer.empty_table().drop_columns(EVENT)
 
 
 def list_edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Generator[pa.Table]:
@@ -91,7 +91,8 @@ def _rows(graph: Graph, standing: Standing, edges: Edges) -> list[dict[str, list
     matcher = standing.matcher()
     members = members_of(matcher.records(edges, graph.catalog, graph.catalog.texts.copy()), len(matcher.bits))
     rows: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(len(edges))]
-    for name, _, query in standing:
+    for name, _, answer in standing:
+        query = answer.queries[-1]
         for number, edge in enumerate(query.pattern.edges):
             for place in {int(place) for key in query.keys_at(number) for place in members.of(matcher.bits[key])}:
                 rows[place][name].append(edge.name or f"#{number}")
@@ -109,14 +110,14 @@ def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | Non
             yield graph.log.find(edges.core("id")[rows])[0]
 
 
-def _search(graph: Graph, pattern: Pattern, semantics: str, quota: Quota) -> Generator[Found]:
+def _search(answer: Answer, quota: Quota) -> Generator[Piece]:
+    graph, pattern = answer.graph, answer.question.pattern
     if graph.ledger.edges.inserted:
         for message in _advice.unknown_attributes(pattern, graph.ledger):
             raise PatternError(message)
         if labels := _advice.unknown_labels(pattern, graph):
             _advice.warn(_advice.describe_labels(labels))
     try:
-        results = search_once(graph, pattern, is_injective=semantics == ISOMORPHISM, quota=quota)
-        yield from cast(Generator[Found], results)
+        yield from answer.live_rows(quota)
     except OverflowError:
         raise too_many("the query") from None

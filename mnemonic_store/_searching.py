@@ -90,7 +90,7 @@ class Searcher:
         program = self.query.assembler.program([self.graph.catalog.vertex_column(name) for _, name in inputs])
         program.carried_texts = self.texts
         for part, tiers in self._with_tiers(seeds, whole):
-            yield from self.graph.workers.search(self._job(seeds, part), tiers, program, quota)
+            yield from self.query.run(self.graph.workers, self._job(seeds, part), tiers, program, quota)
 
     def _sight(self, seeds: SeedSet) -> tuple[int, int]:
         """How far back and ahead in time a seed's matches can reach."""

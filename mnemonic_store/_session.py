@@ -30,6 +30,7 @@ class Session:
         """`overrides` are the settings that a read-only opener uses in place of the stored ones."""
         self.path, self.readonly, self._overrides = path, readonly, overrides
         self.before_commit: Callable[[], None] | None = None
+        self.functions: dict[str, Any] = {}
         self.stop = threading.Event()
         self.blobs = Blobs(path, readonly=readonly, create=create)
         self._process, self._is_closed, self._readers = os.getpid(), False, 0
@@ -121,6 +122,7 @@ class Session:
                 self.before_commit()
             if self._writer:
                 self._writer.intake.save_position()
+                self._writer.standing.save()
                 self._writer.graph.save()
             self.blobs.commit(self.ledger.to_manifest())
         except BaseException:
@@ -176,7 +178,7 @@ class Session:
         if not self._graph:
             from ._graph import Graph
 
-            self._graph = Graph(self.blobs, self.ledger)
+            self._graph = Graph(self.blobs, self.ledger, self.functions)
         return self._graph
 
     def _refresh(self) -> None:

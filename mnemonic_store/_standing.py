@@ -1,47 +1,64 @@
 """The standing queries at work: their plans, their part of the index, and their DEBI states."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
-from mnemonic_engine.debi import Debi, query_tree
+from mnemonic_engine.debi import Debi
 from mnemonic_engine.sections import DENSE_SHARE
 from mnemonic_engine.tiers import Tiers
 
+from ._answers import answer_to
+from ._answers.answer import Answer, Piece
+from ._disk.blobs import Blob
 from ._graph import Graph
 from ._ledger import Definition
-from ._patterns.tree import Pattern
 from ._planning.matcher import Matcher
-from ._planning.parameters import parse_kept
 from ._planning.query import Query
+from ._question import Question
+from ._results import pieces_of
 from ._searching import SeedSet
 
-ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
 _REPLAN_GROWTH = 4
 _MOST_COUNTED = 2**31 - 1  # DEBI's counters have 32 bits
 
 
 class Standing:
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._queries = graph, dict[str, Query]()
-        self.states: dict[str, Debi] = {}
-        self._is_indexed, self._plan_again_at = False, 0
+        self._graph, self._answers = graph, dict[str, Answer]()
+        self.states: dict[Query, Debi] = {}
+        self._is_indexed, self._plan_again_at, self._state_bytes = False, 0, 0
 
-    def __iter__(self) -> Iterator[tuple[str, Definition, Query]]:
+    def __iter__(self) -> Iterator[tuple[str, Definition, Answer]]:
         for name, definition in self._graph.ledger.queries.items():
-            if name not in self._queries:
-                self._compile(name, definition, parse_kept(definition.pattern, definition.params))
-            yield name, definition, self._queries[name]
+            if name not in self._answers:
+                self._compile(name, definition, Question.kept(name, definition, self._graph.functions))
+            yield name, definition, self._answers[name]
 
-    def register(self, name: str, definition: Definition, pattern: Pattern) -> None:
+    def register(self, name: str, definition: Definition, question: Question) -> Answer:
         self.drop(name)
         self._graph.ledger.queries[name] = definition
-        self._compile(name, definition, pattern)
+        self._compile(name, definition, question)
+        self._answers[name].begin()
+        return self._answers[name]
 
     def drop(self, name: str) -> None:
         """The index changes with the next input, so that many changes of queries cost one pass over it."""
-        for table in (self._graph.ledger.queries, self._queries, self.states):
-            table.pop(name, None)
+        if definition := self._graph.ledger.queries.pop(name, None):
+            for blob in definition.blobs:
+                self._graph.blobs.free(Blob(*blob))
+        if answer := self._answers.pop(name, None):
+            self.states = {query: debi for query, debi in self.states.items() if query not in answer.queries}
         self._is_indexed, self._plan_again_at = False, 0
+
+    def ask(self, step: Callable[[str, Answer], Iterator[Piece]]) -> Iterator[tuple[str, Piece]]:
+        """Takes a step with each query, and gives the rows that come of it."""
+        for name, _, answer in self:
+            yield from pieces_of(name, step(name, answer))
+        self._graph.index.state_bytes = self._state_bytes + sum(answer.nbytes for answer in self._answers.values())
+
+    def save(self) -> None:
+        for answer in self._answers.values():
+            answer.save()
 
     def ensure_indexed(self) -> None:
         if not self._is_indexed:
@@ -49,7 +66,7 @@ class Standing:
             self._is_indexed = True
 
     def matcher(self) -> Matcher:
-        return Matcher(item for _, _, query in self for item in query.filters.values())
+        return Matcher(item for query in self._queries() for item in query.filters.values())
 
     def start_afresh(self) -> None:
         """Reloads the memory tier, and plans the states anew with the next batch."""
@@ -82,9 +99,12 @@ class Standing:
                 debi.settle(cursor, tiers)
             return cursor.scan.visited - before
 
-    def _compile(self, name: str, definition: Definition, pattern: Pattern) -> None:
-        query = self._queries[name] = Query(pattern, is_injective=definition.semantics == ISOMORPHISM)
-        definition.filters = [query.keys_at(edge) for edge in range(len(pattern.edges))]
+    def _compile(self, name: str, definition: Definition, question: Question) -> None:
+        answer = self._answers[name] = answer_to(self._graph, question, definition)
+        definition.filters = [keys for query in answer.queries for keys in _keys_by_edge(query)]
+
+    def _queries(self) -> list[Query]:
+        return [query for _, _, answer in self for query in answer.queries]
 
     def _count(self, edges: SeedSet, change: int) -> None:
         passing = self._graph.ledger.passing
@@ -100,14 +120,18 @@ class Standing:
         choice, vertex_count = os.environ.get("MNEMONIC_STORE_DEBI"), graph.catalog.vertices.count
         most = {"on": 2 * ledger.edges.live, "off": -1}.get(choice or "", DENSE_SHARE * ledger.edges.live)
         planned, room = {}, graph.budget.states if ledger.edges.live * (_REPLAN_GROWTH + 1) < _MOST_COUNTED else 0
-        for name, definition, query in self:
-            fitting = [sum(ledger.passing[key] for key in keys) for keys in definition.filters]
+        for query in self._queries():
+            fitting = [sum(ledger.passing[key] for key in keys) for keys in _keys_by_edge(query)]
             edges = sorted((edge for edge, count in enumerate(fitting) if count <= most), key=fitting.__getitem__)
-            tree = query_tree(query.outline, edges) if len(fitting) > 1 else []
+            tree = query.tree_over(edges)
             if tree and Debi.size(len(tree), vertex_count) <= room:
                 room -= Debi.size(len(tree), vertex_count)
-                kept = self.states.get(name)
+                kept = self.states.get(query)
                 is_same = kept and sorted(edge for edge, _, _ in kept.shape) == sorted(edge for edge, _, _ in tree)
-                planned[name] = kept if kept and is_same else Debi(query.outline, tree, vertex_count)
-        self.states, graph.index.state_bytes = planned, graph.budget.states - room if planned else 0
+                planned[query] = kept if kept and is_same else Debi(query.outline, tree, vertex_count)
+        self.states, self._state_bytes = planned, graph.budget.states - room if planned else 0
         self._plan_again_at = ledger.edges.inserted + _REPLAN_GROWTH * ledger.edges.live
+
+
+def _keys_by_edge(query: Query) -> list[list[int]]:
+    return [query.keys_at(edge) for edge in range(len(query.outline.edges))]

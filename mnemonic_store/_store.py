@@ -90,7 +90,7 @@ def _adopt_settings(session: Session, settings: dict[str, int], *, change_window
         with session.writing() as writer:  # or the longer window would bring expired edges back
             writer.is_dirty = True
             writer.standing.ensure_indexed()
-            purge(writer.graph, session.commit)
+            purge(writer.graph, writer.standing, session.commit)
             writer.is_dirty, ledger.floor, ledger.settings.window = True, NO_TIME, new.window
         session.reload()
     session.ledger.settings = new
@@ -202,11 +202,12 @@ class Store:
     def count(self, pattern: str, semantics: str = "isomorphism", *, params: Params = None) -> int:
         """How many rows `match` would give."""
         from ._patterns import parse
+        from ._question import Question
         from ._reading import count_matches
 
-        parsed, semantics = parse(pattern, params), _arguments.semantics_from(semantics)
+        question = Question(parse(pattern, params), _arguments.semantics_from(semantics))
         with self._session.reading() as graph:
-            return count_matches(graph, parsed, semantics)
+            return count_matches(graph, question)
 
     def add_vertices(self, table: Any) -> None:
         """Declares vertices from a table or file of `name`, perhaps `label`, and attributes."""
@@ -246,7 +247,7 @@ class Store:
             before, writer.is_dirty = database.file_size(), True
             database.require_room(session.path)
             writer.standing.ensure_indexed()
-            purge(writer.graph, session.commit)
+            purge(writer.graph, writer.standing, session.commit)
             writer.is_dirty = True
         session.reload()
         try:
@@ -325,6 +326,7 @@ class Store:
         backfill_limit: int | None = None,
     ) -> Generator["Snapshot"]:
         from ._planning.parameters import parse_for_keeping
+        from ._question import Question
         from ._writer import Delivery
 
         name, (parsed, kept) = _arguments.query_name(name), parse_for_keeping(pattern, params)
@@ -336,7 +338,9 @@ class Store:
                     f"a store has at most {_limits.STANDING_QUERIES:,} standing queries: unwatch one first"
                 )
         delivery = Delivery(at_once=at_once, count=backfill_count, limit=backfill_limit)
-        return self._streaming(lambda writer: writer.watch(name, definition, parsed, backfill, delivery))
+        return self._streaming(
+            lambda writer: writer.watch(name, definition, Question(parsed, semantics), backfill, delivery)
+        )
 
     def _stream(
         self,
@@ -359,14 +363,12 @@ class Store:
         self, pattern: str, semantics: str = "isomorphism", params: Params = None, limit: int | None = None
     ) -> Generator["pa.Table"]:
         from ._patterns import parse
+        from ._question import Question
         from ._reading import list_matches
 
-        parsed, semantics, most = (
-            parse(pattern, params),
-            _arguments.semantics_from(semantics),
-            _arguments.limit_from(limit),
-        )
-        return self._session.listing(lambda graph: list_matches(graph, parsed, semantics, most))
+        question = Question(parse(pattern, params), _arguments.semantics_from(semantics))
+        most = _arguments.limit_from(limit)
+        return self._session.listing(lambda graph: list_matches(graph, question, most))
 
     def _describe_vertex(self, name: str) -> dict[str, Any]:
         from ._reading import describe_vertex

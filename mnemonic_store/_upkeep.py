@@ -28,7 +28,7 @@ def after_batch(graph: Graph, standing: Standing, *, is_pause: bool) -> None:
     if not ledger.edges.expired and not ledger.edges.deleted:
         ledger.vertices_after_sweep = ledger.vertices
     elif ledger.vertices > 3 * ledger.vertices_after_sweep // 2 + FEWEST_VERTICES_TO_SWEEP:
-        sweep_vertices(graph)
+        sweep_vertices(graph, standing)
     if _has_many_dead_texts(graph):
         reset(graph, standing)
     if (period := ledger.settings.reset_every) and ledger.edges.inserted:
@@ -47,11 +47,14 @@ def _has_many_dead_texts(graph: Graph) -> bool:
     return graph.catalog.texts.count > FEWEST_TEXTS_TO_SWEEP + 3 * texts_in_edge * graph.ledger.edges.live
 
 
-def sweep_vertices(graph: Graph) -> None:
+def sweep_vertices(graph: Graph, standing: Standing) -> None:
     """Forgets the vertices that have no live edge. Dead edges may still mention their numbers, but are never read."""
     is_needed = np.zeros(graph.catalog.vertices.count, bool)
     for edges in graph.log.live(graph.ledger.floor, graph.budget.scan_size):
         is_needed[edges.core("src")] = is_needed[edges.core("dst")] = True
+    for _, _, answer in standing:
+        for vertices in answer.needed_vertices():
+            is_needed[vertices] = True
     graph.catalog.vertices.keep(is_needed)
 
 
@@ -63,10 +66,12 @@ def reset(graph: Graph, standing: Standing) -> None:
     for run in list(graph.index.runs):
         graph.index.rebuild([run])
     standing.start_afresh()
+    for _, _, answer in standing:
+        answer.rebuild()
     graph.ledger.last_reset = graph.ledger.clock if graph.ledger.edges.inserted else None
 
 
-def purge(graph: Graph, checkpoint: Callable[[], None]) -> None:
+def purge(graph: Graph, standing: Standing, checkpoint: Callable[[], None]) -> None:
     """Rewrites the blocks and runs that are small or hold dead edges. `checkpoint` lets their pages be reused."""
     for blocks in _groups(list(graph.log.blocks), lambda block: block.live / BLOCK_ROWS):
         if len(blocks) > 1 or blocks[0].live < blocks[0].rows:
@@ -77,7 +82,7 @@ def purge(graph: Graph, checkpoint: Callable[[], None]) -> None:
         if len(runs) > 1 or runs[0].live < runs[0].edges:
             graph.index.rebuild(runs)
             checkpoint()
-    sweep_vertices(graph)
+    sweep_vertices(graph, standing)
     graph.blobs.free_strays(graph.all_blobs())
 
 

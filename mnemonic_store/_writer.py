@@ -9,10 +9,10 @@ from typing import cast
 
 import numpy as np
 
-from mnemonic_engine.jobs import ADDED
 from mnemonic_engine.structs import Longs
 
 from . import _advice, _upkeep
+from ._answers.answer import Piece
 from ._applying import apply_batch
 from ._batch import Batch
 from ._errors import InputError, LimitError
@@ -20,12 +20,11 @@ from ._graph import Graph
 from ._inputs.chunk import Chunk, Source
 from ._intake import Intake, describe_jump
 from ._ledger import Definition
-from ._one_off import search_once
-from ._patterns.tree import Pattern
+from ._question import Question
 from ._read_ahead import read_ahead
-from ._results import Collector, Piece, pieces_of
+from ._results import Collector, pieces_of
 from ._snapshot import Snapshot
-from ._standing import ISOMORPHISM, Standing
+from ._standing import Standing
 from ._units import format_size
 
 COMMIT_SECONDS = 2.0
@@ -59,17 +58,15 @@ class Writer:
         self.is_dirty, self._committed_at = False, time.monotonic()
 
     def watch(
-        self, name: str, definition: Definition, pattern: Pattern, backfill: bool, delivery: Delivery
+        self, name: str, definition: Definition, question: Question, backfill: bool, delivery: Delivery
     ) -> Generator[Snapshot]:
         graph, is_new = self.graph, self.graph.ledger.queries.get(name) != definition
         if is_new:
             self.is_dirty, self._registrations = True, self._registrations + 1
-            self.standing.register(name, definition, pattern)
+            answer = self.standing.register(name, definition, question)
         collector = self._collector(delivery)
         if is_new and backfill:
-            is_injective = definition.semantics == ISOMORPHISM
-            found = search_once(graph, pattern, is_injective=is_injective, quota=collector.quotas[name])
-            yield from self._collect(pieces_of(graph, name, pattern, ADDED, found), collector, delivery)
+            yield from self._collect(pieces_of(name, answer.live_rows(collector.quotas[name])), collector, delivery)
         elif is_new and graph.ledger.edges.live:
             _advice.warn(
                 f"the query {name!r} starts from now: {graph.ledger.edges.live:,} live edges were not searched for "
@@ -104,6 +101,7 @@ class Writer:
             if is_atomic:
                 raise
             fault = error
+        yield from self._end_stride(collector, delivery)
         self._pause()
         if delivery.at_once or collector or not self.is_settled:
             yield self._hand_over(collector)
@@ -126,6 +124,8 @@ class Writer:
                 if batch:
                     yield from self._apply(batch, collector, delivery)
                     busy_at = time.monotonic()
+                elif delivery.stride:
+                    yield from self._end_stride(collector, delivery)
                 is_due = may_commit and self._is_commit_due()
                 ends_snapshot = not batch if delivery.stride else not delivery.at_once
                 if (ends_snapshot or (is_due and delivery.is_prompt)) and not self.is_settled:
@@ -138,6 +138,8 @@ class Writer:
                     return
             if time.monotonic() - busy_at > _QUIET_SECONDS and not delivery.at_once:
                 is_waiting = chunk is not None and not len(chunk)  # as against a reader that is merely slow
+                if is_waiting and not delivery.stride:
+                    yield from self._end_stride(collector, delivery)
                 if delivery.is_prompt or (is_waiting and collector):
                     yield self._hand_over(collector)
                 if self._is_commit_due() and not collector:
@@ -153,6 +155,7 @@ class Writer:
         collector = self._collector(delivery)
         for batch in batches:
             yield from self._apply(batch, collector, delivery)
+        yield from self._end_stride(collector, delivery)
         self._pause()
         _advice.warn_of_losses(before, self.graph.ledger.edges)
         yield self._hand_over(collector)
@@ -165,22 +168,28 @@ class Writer:
         if len(batch.inserted):
             self._advise_on_attributes()
 
+    def _end_stride(self, collector: Collector, delivery: Delivery) -> Iterator[Snapshot]:
+        pieces = self.standing.ask(lambda name, answer: answer.end_stride(collector.quotas[name]))
+        return self._collect(pieces, collector, delivery)
+
     def _pause(self) -> None:
         if not self.is_settled:
             _upkeep.after_batch(self.graph, self.standing, is_pause=True)
 
-    def _collect(self, pieces: Iterator[Piece], collector: Collector, delivery: Delivery) -> Iterator[Snapshot]:
+    def _collect(
+        self, pieces: Iterator[tuple[str, Piece]], collector: Collector, delivery: Delivery
+    ) -> Iterator[Snapshot]:
         budget = self.graph.budget
-        with closing(cast(Generator[Piece], pieces)):
-            for piece in pieces:
-                collector.add(piece)
+        with closing(cast(Generator[tuple[str, Piece]], pieces)):
+            for name, piece in pieces:
+                self.is_dirty, self.is_settled = True, False
+                collector.add(name, piece)
                 if delivery.at_once and collector.size > budget.result:
                     raise LimitError(
                         f"the changes take over {format_size(budget.result)}, their share of the memory budget: "
                         "get them piece by piece with stream(), or cap them with watch(..., limit=N) or count=True"
                     )
                 if not delivery.at_once and collector.size > budget.snapshot:
-                    self.is_settled = False
                     yield collector.take()
 
     def _collector(self, delivery: Delivery) -> Collector:
@@ -191,15 +200,15 @@ class Writer:
         return collector.take()
 
     def _advise_on_attributes(self) -> None:
-        for name, definition, query in self.standing:
+        for name, definition, answer in self.standing:
             if not definition.has_seen_input:
                 definition.has_seen_input = True
-                for message in _advice.unknown_attributes(query.pattern, self.graph.ledger):
+                for message in _advice.unknown_attributes(answer.question.pattern, self.graph.ledger):
                     _advice.warn(f"the query {name!r}: {message}. It counts as missing")
 
     def _advise(self) -> None:
-        for name, _, query in self.standing if self.graph.ledger.edges.inserted else ():
+        for name, _, answer in self.standing if self.graph.ledger.edges.inserted else ():
             if name not in self._warned_labels:
                 self._warned_labels.add(name)
-                if labels := _advice.unknown_labels(query.pattern, self.graph):
+                if labels := _advice.unknown_labels(answer.question.pattern, self.graph):
                     _advice.warn(f"the query {name!r}: {_advice.describe_labels(labels)}")

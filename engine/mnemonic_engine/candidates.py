@@ -67,7 +67,7 @@ def _apply(search: Search, level: Level, vertex: int, edge: int, edges: Longs) -
     count, neighbours = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS:]
     if not reserve(search.stack, CANDIDATES + 2 * count):
         return False
-    view, most = view_for(search, level, edge), ALL if search.free_edges >> edge & 1 else 1
+    view, most = view_for(search, level, edge), search.most_parallel if search.free_edges >> edge & 1 else 1
     starts, made, end, total = neighbours[count:], words(search.stack)[search.stack.used :], CANDIDATES, 0
     if level.sets[vertex] == NO_SET:
         has_states, states = search.job.has_states, search.job.states

@@ -17,6 +17,7 @@ MOST_EDGES, MOST_VERTICES, MOST_LEAVES = 64, 32, 12
 # What happens to the seeds. LIVE seeds are searched as they stand, for a one-off query.
 ADDED, DELETED, EXPIRED, LIVE = range(4)
 # The columns of a found match: its event, then its vertices, its edges' ids and their times.
+# For a grouping, a last column says how many matches it stands for, and only what the grouping reads is valid.
 EVENT_COLUMN, VERTEX_COLUMNS = range(2)
 
 
@@ -119,6 +120,7 @@ class Search(Struct):
     strict_edges: int
     free_edges: int
     free_vertices: int
+    most_parallel: int  # of a free edge's parallel edges, how many to count
     # The partial match.
     stack: Buffer  # candidate sets and stretches
     levels: Sequence[Level]

@@ -44,6 +44,14 @@ class Condition(NamedTuple):
     vertices: frozenset[int]
 
 
+class Grouped(NamedTuple):
+    """What a grouping reads of a match. Matches that agree in that are reported as one, with their number."""
+
+    edges: frozenset[int]
+    vertices: frozenset[int]
+    needs_counts: bool  # or else it matters only whether a group has any match
+
+
 class Plan(Struct):
     vertex_count: int
     edge_count: int
@@ -56,6 +64,11 @@ class Plan(Struct):
     gaps: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
     conditions: Longs
     condition_count: int
+    turns: Longs  # by vertex: of those beside the bound ones, one with the lowest is bound next
+    is_grouped: int
+    grouped_edges: int
+    grouped_vertices: int
+    is_collapsed: int  # parallel edges count as one
 
 
 def mask_of(numbers: Iterable[int]) -> int:
@@ -82,6 +95,8 @@ class Outline:
     gaps: Longs  # closed
     conditions: Sequence[Condition]
     is_injective: bool
+    grouped: Grouped | None = None
+    order: Sequence[int] = ()  # pattern vertices to bind first, in this order, where the pattern's shape allows
 
     @cached_property
     def reach(self) -> int:
@@ -97,6 +112,7 @@ class Outline:
             rows.append([src, dst, *(lanes.setdefault(lane, len(lanes)) for lane in ends)])
         touching = [self._edges_at(vertex) for vertex in range(len(self.rivals))]
         adjacent = [{end for edge in edges for end in self.edges[edge][:2]} for edges in touching]
+        grouped, order = self.grouped, list(self.order)
         return Plan(
             vertex_count=len(self.rivals),
             edge_count=len(self.edges),
@@ -109,6 +125,11 @@ class Outline:
             gaps=np.ascontiguousarray(self.gaps),
             conditions=np.array([(start, mask_of(e), mask_of(v)) for start, e, v in self.conditions], np.int64),
             condition_count=len(self.conditions),
+            turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.rivals))], np.int64),
+            is_grouped=grouped is not None,
+            grouped_edges=mask_of(grouped.edges if grouped else ()),
+            grouped_vertices=mask_of(grouped.vertices if grouped else ()),
+            is_collapsed=self._is_collapsed(),
         )
 
     def roles(self, places: Iterable[int]) -> tuple[Longs, list[int]]:
@@ -133,7 +154,7 @@ class Outline:
     def counting_roles(self) -> tuple[Longs, list[int]]:
         """Roles that a symmetry of the pattern maps to each other find equally many matches, so one stands for all."""
         roles, keys = self.listing_roles
-        if not self.is_injective or self.conditions:
+        if not self.is_injective or self.conditions or self.grouped:
             return roles, keys
         edges = [(self.edges[place], is_reversed) for place, is_reversed in roles[:, [PLACE, IS_REVERSED]].tolist()]
         arcs = [(edge.dst, edge.src) if is_reversed else (edge.src, edge.dst) for edge, is_reversed in edges]
@@ -141,6 +162,13 @@ class Outline:
         chosen = roles[[group[0] for group in groups]]
         chosen[:, WEIGHT] = [len(group) for group in groups]
         return chosen, [keys[group[0]] for group in groups]
+
+    def _is_collapsed(self) -> bool:
+        """Whether an edge could stand in for any that is parallel to it, and their number is of no interest."""
+        is_untimed = np.count_nonzero(self.gaps < UNBOUNDED) == len(self.edges)
+        are_alike = is_untimed and not any(condition.edges for condition in self.conditions)
+        are_alike &= len(self.edges) > 1
+        return self.grouped is not None and are_alike and not (self.grouped.edges or self.grouped.needs_counts)
 
     def _edges_at(self, vertex: int) -> set[int]:
         return {number for number, edge in enumerate(self.edges) if vertex in edge[:2]}
@@ -152,9 +180,11 @@ class Outline:
         tighter = self.gaps < implied
         np.fill_diagonal(tighter, False)
         untimed = set(np.flatnonzero(~(tighter | tighter.T).any(axis=0)).tolist())
+        untimed -= self.grouped.edges if self.grouped else set()
         return untimed.difference([seed], *(condition.edges for condition in self.conditions))
 
     def _free_vertices(self, free: set[int]) -> int:
         tied = {end for n, edge in enumerate(self.edges) if n not in free or edge.src == edge.dst for end in edge[:2]}
         tied = tied.union(*(condition.vertices for condition in self.conditions))
+        tied |= self.grouped.vertices if self.grouped else set()
         return mask_of(set(range(len(self.rivals))) - tied)

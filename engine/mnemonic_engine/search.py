@@ -7,13 +7,14 @@ its vertex can take. The order is chosen for each seed from the sizes that it me
 from .buffer import reserve, words
 from .candidates import ALL, CANDIDATES, COUNT, NO_SET, expected_count, lane_towards, may_take, narrow, open_edges
 from .counts import TOO_MANY, times
-from .cursor import has_failed, list_size
+from .cursor import find_stretch, has_failed, list_size
 from .jit import inline, kernel, routine
-from .jobs import Level, Search
+from .jobs import LIVE, MOST_VERTICES, Level, Search
 from .leaves import UNCOUNTABLE, count_leaves, is_taken
 from .machine import lowest_bit, take_ticket
 from .plans import (
     DST,
+    DST_LANE,
     EDGE_WORDS,
     END_MEMBER,
     FIRST_MEMBER,
@@ -23,6 +24,7 @@ from .plans import (
     PLACE,
     ROLE_WORDS,
     SRC,
+    SRC_LANE,
     STRICT_EDGES,
     WEIGHT,
 )
@@ -31,7 +33,7 @@ from .sorting import copy_words
 from .stretches import all_hold, bound_times, close_edge, complete, decidable, entry_words, go_on_picking
 from .structs import Ints, Longs
 from .tiers import CARRIED
-from .visibility import look_from
+from .visibility import count_visible, look_from, view_for
 
 DONE, PAUSED = range(2)
 # Which unbound vertex goes first: one that leads on to others, then one that only ends the match, then one to count.
@@ -81,7 +83,7 @@ def _constrain(search: Search, level: Level, fresh: int) -> bool:
 
 @inline
 def _choose(search: Search, level: Level, unbound: int) -> tuple[int, int]:
-    best, best_rank, best_count = 0, _NONE_LEFT, 0
+    best, best_rank, best_place, best_count = 0, _NONE_LEFT, ALL, 0
     while unbound:
         vertex = lowest_bit(unbound)
         unbound &= unbound - 1
@@ -89,8 +91,10 @@ def _choose(search: Search, level: Level, unbound: int) -> tuple[int, int]:
         if adjacent & level.bound:
             rank = _LEADS_ON if adjacent & ~level.bound else _ENDS + (search.free_vertices >> vertex & 1)
             count = expected_count(search, level, vertex)
-            if rank < best_rank or (rank == best_rank and count < best_count):
-                best, best_rank, best_count = vertex, rank, count
+            # A vertex to count comes last whatever its turn: choosing it says that only such are left.
+            place = rank + _NONE_LEFT * (MOST_VERTICES + 1 if rank == _IS_COUNTABLE else search.plan.turns[vertex])
+            if place < best_place or (place == best_place and count < best_count):
+                best, best_rank, best_place, best_count = vertex, rank, place, count
     return best, best_rank
 
 
@@ -153,6 +157,17 @@ def _enter_period(search: Search, time: int) -> None:
 
 
 @routine
+def _has_stand_in(search: Search, edge: int) -> bool:
+    """Whether a parallel edge makes the seed of no consequence. Among live ones, the first stands for all."""
+    ends, view = search.plan.edges[edge * EDGE_WORDS :], view_for(search, search.levels[0], edge)
+    src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
+    edges, start, end = find_stretch(search.cursor, ends[SRC_LANE], ends[DST_LANE], src, dst)
+    if search.job.seeds.fate == LIVE:
+        return count_visible(edges, start, end, (view[0], view[1], view[2], search.seed_id, view[4], view[5]), 1) > 0
+    return count_visible(edges, start, end, view, 2) > 1
+
+
+@routine
 def _bind_seed(search: Search, role: Longs, seed: int) -> bool:
     job, plan, level, edge = search.job, search.plan, search.levels[0], role[PLACE]
     record, ends = job.seeds.records[seed * job.seeds.width :], plan.edges[edge * EDGE_WORDS :]
@@ -170,6 +185,10 @@ def _bind_seed(search: Search, role: Longs, seed: int) -> bool:
             return False
     if job.period:
         _enter_period(search, record[TIME])
+    search.binding[first], search.binding[second], search.strict_edges = src, dst, role[STRICT_EDGES]
+    search.most_parallel = 1 if plan.is_collapsed else ALL
+    if plan.is_collapsed and _has_stand_in(search, edge):
+        return False
 
     width, search.stack.used = entry_words(plan, edge), 0
     if not reserve(search.stack, width):
@@ -179,7 +198,6 @@ def _bind_seed(search: Search, role: Longs, seed: int) -> bool:
     for word in range(width - CARRIED):
         entry[CARRIED + word] = record[job.carried[search.role * job.carried_stride + word]]
     search.chosen[edge], search.stack.used = 0, width
-    search.binding[first], search.binding[second], search.strict_edges = src, dst, role[STRICT_EDGES]
     search.free_edges, search.free_vertices = (role[FREE_EDGES], role[FREE_VERTICES]) if search.is_counting else (0, 0)
     level.bound, level.single, level.weight = 1 << first | 1 << second, 1 << edge, role[WEIGHT]
     level.touched = level.applied = level.several = level.checked = 0

@@ -5,7 +5,6 @@ are never evaluated, and the last choice is counted by subtraction.
 """
 
 from .buffer import reserve, words
-from .candidates import ALL
 from .counts import plus, times
 from .cursor import ENTRY_WORDS, find_stretch
 from .jit import inline, routine
@@ -44,7 +43,7 @@ def close_edge(search: Search, level: Level, edge: int) -> bool:
     if start == end:
         return False
     if search.free_edges >> edge & 1:
-        level.weight = times(level.weight, count_visible(edges, start, end, view, ALL))
+        level.weight = times(level.weight, count_visible(edges, start, end, view, search.most_parallel))
         return level.weight != 0
 
     width = edges[ENTRY_WORDS]
@@ -92,18 +91,51 @@ def all_hold(search: Search, conditions: int) -> bool:
 
 
 @inline
+def _is_like_last_row(search: Search) -> bool:
+    row, step, plan = search.output[search.rows - 1 :], search.capacity, search.plan
+    is_alike, vertices, edges = row[EVENT_COLUMN * step] == search.event, plan.grouped_vertices, plan.grouped_edges
+    while vertices and is_alike:
+        vertex, vertices = lowest_bit(vertices), vertices & (vertices - 1)
+        is_alike = row[(VERTEX_COLUMNS + vertex) * step] == search.binding[vertex]
+    while edges and is_alike:
+        edge, edges = lowest_bit(edges), edges ^ 1 << lowest_bit(edges)
+        chosen = words(search.stack)[search.chosen[edge] + ID]
+        is_alike = row[(VERTEX_COLUMNS + plan.vertex_count + edge) * step] == chosen
+    return is_alike
+
+
+@inline
+def _list(search: Search, edges: int) -> None:
+    row, step, stack, plan = search.output[search.rows :], search.capacity, words(search.stack), search.plan
+    row[EVENT_COLUMN * step] = search.event
+    for vertex in range(plan.vertex_count):
+        row[(VERTEX_COLUMNS + vertex) * step] = search.binding[vertex]
+    ids = row[(VERTEX_COLUMNS + plan.vertex_count) * step :]
+    for edge in range(plan.edge_count):
+        if edges >> edge & 1:
+            ids[edge * step] = stack[search.chosen[edge] + ID]
+            ids[(plan.edge_count + edge) * step] = stack[search.chosen[edge] + TIME]
+    search.rows += 1
+
+
+@routine
+def _list_for_group(search: Search, weight: int) -> None:
+    plan = search.plan
+    weights = search.output[(VERTEX_COLUMNS + plan.vertex_count + 2 * plan.edge_count) * search.capacity :]
+    if search.rows and _is_like_last_row(search):
+        weights[search.rows - 1] = plus(weights[search.rows - 1], weight)
+    else:
+        weights[search.rows] = weight
+        _list(search, plan.grouped_edges)
+
+
+@inline
 def _report(search: Search, weight: int) -> None:
     search.total = plus(search.total, weight)
-    if not search.is_counting:
-        row, step, stack = search.output[search.rows :], search.capacity, words(search.stack)
-        vertices, edges = search.plan.vertex_count, search.plan.edge_count
-        row[EVENT_COLUMN * step] = search.event
-        for vertex in range(vertices):
-            row[(VERTEX_COLUMNS + vertex) * step] = search.binding[vertex]
-        for edge in range(edges):
-            row[(VERTEX_COLUMNS + vertices + edge) * step] = stack[search.chosen[edge] + ID]
-            row[(VERTEX_COLUMNS + vertices + edges + edge) * step] = stack[search.chosen[edge] + TIME]
-        search.rows += 1
+    if search.plan.is_grouped:
+        _list_for_group(search, weight)
+    elif not search.is_counting:
+        _list(search, -1)
 
 
 @routine
@@ -133,7 +165,8 @@ def complete(search: Search, level: Level, weight: int) -> None:
     picks, pending, chosen, checked = search.picks, level.several, level.single, level.checked
     picks.level, picks.weight, picks.count = level, weight, 0
     while pending:
-        edge, others = lowest_bit(pending), pending
+        others = pending & search.plan.grouped_edges or pending
+        edge = lowest_bit(others)
         while others:  # shortest first, since the last may cost nothing
             other = lowest_bit(others)
             length = search.stretch_ends[other] - search.stretch_starts[other]
@@ -159,7 +192,7 @@ def go_on_picking(search: Search, work_limit: int) -> None:
         search.work += 1
         if place == picks.end[depth]:
             picks.depth -= 1
-        elif is_last and search.is_counting and not picks.due[depth]:
+        elif is_last and search.is_counting and not (picks.due[depth] or search.plan.grouped_edges >> edge & 1):
             _report(search, times(picks.weight, (picks.end[depth] - place) // width))
             picks.depth -= 1
         else:

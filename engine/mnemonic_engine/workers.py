@@ -37,6 +37,17 @@ class Quota:
     def __init__(self, rows: int | None, *, stops: bool = False) -> None:
         self.rows, self.stops = rows, stops
 
+    @property
+    def is_met(self) -> bool:
+        return self.stops and self.rows == 0
+
+    def take(self, count: int) -> int:
+        """How many of `count` more rows to list."""
+        if self.rows is not None:
+            count = min(count, self.rows)
+            self.rows -= count
+        return count
+
 
 class Workers:
     def __init__(self, threads: int, cache_bytes: int, most_bytes: int) -> None:
@@ -88,14 +99,14 @@ class Workers:
         try:
             is_done = run_search(searches[0], WORK_ALONE) == DONE
             if is_done or not self._pool:
-                while not is_done and not (quota.stops and quota.rows == 0):
+                while not is_done and not quota.is_met:
                     is_done = _work(searches[0], halt)
                     yield from _collect(searches[0], quota)
                 yield from _collect(searches[0], quota)
                 return
             searches += [self._begin(job, tiers, program, quota) for _ in range(self.threads - 1)]
             running = {self._pool.submit(_work, search, halt): search for search in searches}
-            while running and not (quota.stops and quota.rows == 0):
+            while running and not quota.is_met:
                 future = wait(running, return_when=FIRST_COMPLETED).done.pop()
                 search = running.pop(future)
                 is_done, found = future.result(), list(_collect(search, quota))
@@ -140,9 +151,9 @@ def _work(search: Search, halt: threading.Event) -> bool:
 
 
 def _renew_output(search: Search, quota: Quota) -> None:
-    search.rows, search.is_counting, search.capacity = 0, quota.rows == 0, 1
-    if not search.is_counting:
-        columns = VERTEX_COLUMNS + search.plan.vertex_count + 2 * search.plan.edge_count
+    search.rows, search.is_counting, search.capacity = 0, quota.rows == 0 or search.plan.is_grouped, 1
+    if quota.rows != 0:
+        columns = VERTEX_COLUMNS + search.plan.vertex_count + 2 * search.plan.edge_count + search.plan.is_grouped
         # An odd length keeps the columns in different sets of the processor's cache.
         search.capacity = min(OUTPUT_WORDS // columns | 1, quota.rows or OUTPUT_WORDS)
         search.output = np.empty((columns, search.capacity), np.int64)
@@ -154,12 +165,10 @@ def _collect(search: Search, quota: Quota) -> Iterator[Found]:
     if search.total == TOO_MANY:
         raise OverflowError
     if search.total:
-        rows = search.rows if quota.rows is None else min(search.rows, quota.rows)
+        rows = quota.take(search.rows)
         matches = search.output[:, :rows] if rows else None
         if matches is not None and 2 * rows < search.capacity:
             matches = matches.copy()
-        if quota.rows is not None:
-            quota.rows -= rows
         found, search.total = Found(search.total, matches), 0
         _renew_output(search, quota)
         yield found

@@ -34,15 +34,12 @@ class Projection:
         self._pattern, self._catalog, self._log = pattern, catalog, log
         self._edges: dict[int, Edges] = {}
 
-    def table(self, *, with_events: bool) -> pa.Table:
+    def table(self) -> pa.Table:
         columns = {column.name: column.value for column in self._pattern.columns}
         if self._pattern.all_fields:
             columns = _with_all_fields(self._pattern, self._catalog) | columns
         arrays = {name: self._array(value) for name, value in columns.items()}
-        if with_events or not arrays:
-            arrays["_event"] = _arrays.from_words(self._matches[EVENT_COLUMN], _arrays.INTEGER)
-        table = pa.table(arrays)
-        return table if with_events or columns else table.select([])  # which keeps the number of rows
+        return pa.table(arrays | {"_event": _arrays.from_words(self._matches[EVENT_COLUMN], _arrays.INTEGER)})
 
     def _array(self, expression: Expression) -> pa.Array:
         match expression:

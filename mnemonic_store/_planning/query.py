@@ -5,7 +5,7 @@ the time between edges cut lists. The rest is evaluated during the search, from 
 """
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -13,13 +13,17 @@ from itertools import combinations
 import numpy as np
 
 from mnemonic_engine import programs, records, values
+from mnemonic_engine.debi import query_tree
 from mnemonic_engine.filters import DST, SRC
-from mnemonic_engine.plans import MOST_CONDITIONS, UNBOUNDED, Condition, Outline, PatternEdge, close_gaps
+from mnemonic_engine.jobs import Job
+from mnemonic_engine.plans import MOST_CONDITIONS, UNBOUNDED, Condition, Grouped, Outline, PatternEdge, close_gaps
+from mnemonic_engine.programs import Program
 from mnemonic_engine.sections import ALL_EDGES
 from mnemonic_engine.structs import Longs
-from mnemonic_engine.tiers import CARRIED, NO_FILTER
+from mnemonic_engine.tiers import CARRIED, NO_FILTER, Tiers
+from mnemonic_engine.workers import Found, Quota, Workers
 
-from .._patterns.tree import Edge, EdgeField, Expression, Literal, Operation, Pattern, VertexField
+from .._patterns.tree import Edge, EdgeField, Expression, Grouping, Literal, Operation, Pattern, VertexField
 from .assembler import Assembler, Instruction
 from .rewriting import NUMBER, Field, edges_of, fields_of, labels_in, vertices_of, with_fields, with_names_as_text
 from .timing import gaps_in
@@ -80,11 +84,18 @@ class Query:
             if is_injective
             else [frozenset[int]()] * len(pattern.vertices)
         )
-        self.outline = Outline(edges, rivals, gaps, compiled, is_injective)
+        self.outline = Outline(edges, rivals, gaps, compiled, is_injective, _grouped_by(pattern.grouping))
 
     def keys_at(self, edge: int) -> list[int]:
         """The filters that an edge passes if it fits this pattern edge, one for each direction."""
         return [key for key in self.outline.edges[edge][2:4] if key != NO_FILTER]
+
+    def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
+        """The query tree for DEBI's states, given the selective pattern edges, rarest first."""
+        return query_tree(self.outline, edges) if len(self.outline.edges) > 1 else []
+
+    def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
+        return workers.search(job, tiers, program, quota)
 
     def _fetch(self, assembler: Assembler, field: Field) -> Instruction:
         if isinstance(field, VertexField):
@@ -115,6 +126,14 @@ def _divide(
             spanning.append(condition)
     closed = close_gaps(gaps)
     return (local, closed, spanning) if closed is not None else ([[Literal(False)]] * count, unbounded, [])
+
+
+def _grouped_by(grouping: Grouping | None) -> Grouped | None:
+    if grouping is None:
+        return None
+    values = [*grouping.keys, *(aggregate.value for aggregate in grouping.aggregates if aggregate.value)]
+    edges, vertices = (frozenset[int]().union(*map(read, values)) for read in (edges_of, vertices_of))
+    return Grouped(edges, vertices, any(aggregate.function != "count distinct" for aggregate in grouping.aggregates))
 
 
 def _seen_from(edge: Edge, conditions: Iterable[Expression], is_reversed: bool) -> frozenset[Expression]:
