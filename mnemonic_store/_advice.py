@@ -29,7 +29,7 @@ def warn(message: str) -> None:
 
 
 def unknown_attributes(pattern: Pattern, ledger: Ledger) -> Iterator[str]:
-    for field in fields_in(pattern):
+    for field in {(type(field), field.name): field for field in fields_in(pattern)}.values():
         owner, types = ("edge", ledger.edge_types) if isinstance(field, EdgeField) else ("vertex", ledger.vertex_types)
         if field.name in field.BUILT_IN or resolve(field.name, types):
             continue

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from .. import _limits
 from .mistakes import Mistake, quoted
-from .tree import Column, Edge, EdgeField, Expression, Literal, OneOf, Operation, VertexField
+from .paths import VERTICES
+from .tree import Column, Edge, EdgeField, Expression, ListOf, Literal, OneOf, Operation, VertexField
 
 
 class Shape:
@@ -13,6 +14,8 @@ class Shape:
         self.edges: list[Edge] = []
         # What each variable stands for when it is compared or returned: a vertex's name, an edge's id.
         self.variables: dict[str, VertexField | EdgeField] = {}
+        self.lengths: dict[int, range] = {}  # of the edges that stand for paths
+        self.leftward: set[int] = set()  # the edges that are written from their `dst`
         self._declared_at: list[int] = []
 
     def vertex(self, name: str | None, at: int) -> VertexField:
@@ -60,9 +63,22 @@ class Shape:
                     at,
                 )
 
+    def named(self) -> dict[str, VertexField | EdgeField]:
+        """The variables, vertices first."""
+        names = (*self.vertices, *(edge.name for edge in self.edges))
+        return {name: self.variables[name] for name in names if name is not None}
+
     def default_columns(self) -> tuple[Column, ...]:
-        names = [name for name in (*self.vertices, *(edge.name for edge in self.edges)) if name is not None]
-        return tuple(column for name in names for column in columns_of(self.variables[name], name))
+        return tuple(column for name, variable in self.named().items() for column in self.columns_of(variable, name))
+
+    def columns_of(self, variable: VertexField | EdgeField, name: str) -> list[Column]:
+        """The columns that stand for a whole vertex, edge or path."""
+        if isinstance(variable, VertexField):
+            return [Column(name, variable)]
+        if variable.edge in self.lengths:
+            fields = ("id", "time", VERTICES)
+            return [Column(f"{name}.{field}", ListOf((field_of(variable, field),))) for field in fields]
+        return [Column(f"{name}.{field}", field_of(variable, field)) for field in ("id", "time")]
 
 
 def too_many_edges(at: int) -> Mistake:
@@ -84,10 +100,3 @@ def has_label(variable: VertexField | EdgeField, labels: Sequence[str]) -> Expre
     label = field_of(variable, "label")
     choices = tuple(map(Literal, dict.fromkeys(labels)))
     return Operation("=", (label, *choices)) if len(choices) == 1 else OneOf(label, choices)
-
-
-def columns_of(variable: VertexField | EdgeField, name: str) -> list[Column]:
-    """The columns that stand for a whole vertex or edge."""
-    if isinstance(variable, VertexField):
-        return [Column(name, variable)]
-    return [Column(f"{name}.{field}", field_of(variable, field)) for field in ("id", "time")]

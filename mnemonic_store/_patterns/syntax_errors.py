@@ -6,7 +6,7 @@ from itertools import pairwise
 from lark import Token
 
 from .mistakes import Mistake, quoted
-from .unsupported import unsupported, unsupported_function, unsupported_keyword
+from .unsupported import FUNCTIONS, unsupported, unsupported_function, unsupported_keyword
 
 _WORD = re.compile(r"\w+|=~|==|&&|\|\||.", re.DOTALL)
 _NOT_IN = re.compile(r"not\s+in\b", re.IGNORECASE)
@@ -26,6 +26,7 @@ _SPELLINGS = {
     "_COMMA": "`,`",
     "_COLON": "`:`",
     "_PLUS": "an operator",
+    "_IN": "IN",
     **{f"_{word}": word for word in ("AND", "OR", "AS", "NULL", "WITH", "MATCH", "WHERE", "WITHIN", "RETURN")},
     "$END": "the end",
 }
@@ -53,11 +54,9 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Mis
 def _inside_unsupported(before: list[Token]) -> Mistake | None:
     """The refusal of a form whose opening word the parser took for a variable or a function."""
     for previous, token, following in zip(before, before[1:], [*before[2:], None], strict=False):
-        if token.type == "DISTINCT":
-            return unsupported("RETURN DISTINCT", token.start_pos or 0)
         if token.type != "NAME" or previous.type in ("_DOT", "_COLON", "_BAR", "_AS"):
             continue
-        if following is not None and following.type == "_OPEN" and token.lower() != "abs":
+        if following is not None and following.type == "_OPEN" and token.lower() not in FUNCTIONS:
             return unsupported_function(token, token.start_pos or 0)
         if token.upper() in ("CASE", "EXISTS") and (following is None or following.type != "_DOT"):
             return unsupported_keyword(token, token.start_pos or 0)
@@ -107,6 +106,6 @@ def _choices(expected: set[str]) -> str:
     if "TEXT" in expected:
         return "a value"
     if "_PLUS" in expected:
-        expected = expected - {"_OPEN", "_COLON"}  # possible after a name, but seldom what was meant
+        expected = expected - {"_OPEN", "_COLON", "_IN"}  # possible after a name, but seldom what was meant
     *others, last = [spelling for terminal, spelling in _SPELLINGS.items() if terminal in expected]
     return f"{', '.join(others)} or {last}" if others else last

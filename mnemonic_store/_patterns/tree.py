@@ -1,7 +1,8 @@
 """A parsed pattern. Vertices and edges are numbered in the order written, and expressions refer to those numbers."""
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, cast
 
 Value = None | bool | int | float | str
 
@@ -76,6 +77,34 @@ class GroupField:
 Expression = Literal | Seconds | EdgeField | VertexField | GroupField | OneOf | Operation | ListOf
 
 
+def operands_of(expression: Expression) -> tuple[Expression, ...]:
+    match expression:
+        case Operation(_, operands) | ListOf(operands):
+            return operands
+        case OneOf(operand):
+            return (operand,)
+    return ()
+
+
+def with_operands(expression: Expression, operands: Sequence[Expression]) -> Expression:
+    match expression:
+        case Operation(operator):
+            return Operation(operator, tuple(operands))
+        case ListOf():
+            return ListOf(cast(tuple[EdgeField | VertexField, ...], tuple(operands)))
+        case OneOf():
+            return replace(expression, operand=operands[0])
+    return expression
+
+
+def leaves_of(expression: Expression) -> Iterator[Expression]:
+    operands = operands_of(expression)
+    if not operands:
+        yield expression
+    for operand in operands:
+        yield from leaves_of(operand)
+
+
 @dataclass(frozen=True)
 class Aggregate:
     function: str  # "count", "count distinct" or "sum"; each passes over missing values
@@ -100,6 +129,15 @@ class Edge:
 
 
 @dataclass(frozen=True)
+class Path:
+    """A variable-length path at one length: its edges and all its vertices, from left to right as written."""
+
+    name: str | None
+    edges: tuple[int, ...]
+    vertices: tuple[int, ...]
+
+
+@dataclass(frozen=True)
 class Column:
     name: str
     value: Expression
@@ -120,6 +158,7 @@ class Pattern:
     # With paths, this pattern spells each out at its longest, and these are the other lengths. They have the same
     # columns' names, and groupings that differ only in how their keys and aggregates number vertices and edges.
     shorter: tuple["Pattern", ...] = ()
+    paths: tuple[Path, ...] = ()  # their edges and inner vertices have no names
 
     @property
     def spellings(self) -> tuple["Pattern", ...]:

@@ -5,23 +5,23 @@ from .mistakes import Mistake, quoted
 _READ_ONLY = "a pattern only reads; change a store with ingest, delete and add_vertices"
 _UNORDERED = "sort or slice the table of results"
 _NO_SUBQUERIES = "put the edges that must exist into MATCH; for an attribute, write x.port IS NOT NULL"
-_NO_GROUPS = "return a row for each match and group the results; count=True or --count gives the number of matches"
-_SPELL_OUT = "spell out the edges, with one pattern for each length"
+_NO_GROUPS = "the aggregates are count() and sum(); return a row for each match, and group the table of results"
+_SPELL_OUT = "write a path of bounded length, as in (a)-[p*1..5]->(b), and return size(p)"
 _NO_LISTS = "test each value, or write x.port IN [22, 3389]"
 _DATES = "compare a time with ISO 8601 text, as in x.time >= '2024-03-01T12:00:00Z'"
 
-# Forms of this project's language that the engine does not answer.
-_UNANSWERED = {
-    "RETURN DISTINCT": "use RETURN, and drop the repeated rows from the results",
-    "WITH": _NO_GROUPS,
-    "count()": _NO_GROUPS,
-    "sum()": _NO_GROUPS,
-    "a variable-length path": _SPELL_OUT,
-    "ALL()": _SPELL_OUT,
-    "cidr()": "test the start of the address, as in a.name STARTS WITH '10.'",
-}
+FUNCTIONS = ("abs", "count", "length", "size", "steps", "sum")
 
-_REMEDIES = _UNANSWERED | {
+_REMEDIES = {
+    "cidr()": "test the start of the address, as in a.name STARTS WITH '10.'",
+    "a path without an upper bound": "give one of at most 12 edges, as in -[p*1..5]->",
+    "a path of no edges": "start at 1, and make the pattern without the path a query of its own",
+    "the size of anything but a path": "size(p) counts the edges of -[p*1..5]->; count(...) counts matches",
+    "sum(DISTINCT ...)": "use sum(...) over all matches, or count(DISTINCT ...)",
+    "count(DISTINCT ...) of a path": "count(*) counts the matches, and RETURN DISTINCT p lists the different paths",
+    "an aggregate inside an aggregate": "return the inner one, and total the table of results",
+    "an aggregate over groups or distinct rows": "group once, with count(DISTINCT ...) for different values",
+    "DISTINCT that drops a key of the groups": "return every key, or leave DISTINCT out to get a row for each group",
     "OPTIONAL MATCH": "use MATCH, with one query that has the optional part and one that lacks it",
     **dict.fromkeys(["CREATE", "INSERT", "MERGE", "SET", "REMOVE", "DELETE", "DETACH DELETE", "FOREACH"], _READ_ONLY),
     "LOAD CSV": "read files with `mnemonic-store run` or ms.read",
@@ -65,7 +65,7 @@ _REMEDIES = _UNANSWERED | {
     "duration()": "write a duration like 90s, 10m, 24h or 3d",
     "coalesce()": "test for the missing value, as in x.port IS NULL OR x.port = 22",
 }
-_KEYWORDS = {form.split()[0]: form for form in _REMEDIES if form.isupper() and not form.startswith(("RETURN", "NOT"))}
+_KEYWORDS = {form.split()[0]: form for form in _REMEDIES if form.isupper() and not form.startswith("NOT")}
 _FUNCTIONS = {form.upper(): form for form in _REMEDIES if form.endswith("()")} | {"EXISTS()": "EXISTS"}
 
 
@@ -82,4 +82,4 @@ def unsupported_keyword(word: str, at: int) -> Mistake | None:
 def unsupported_function(name: str, at: int) -> Mistake:
     if form := _FUNCTIONS.get(f"{name.upper()}()"):
         return unsupported(form, at)
-    return Mistake(f"the function {quoted(name)} is not supported: abs() is the only function", at)
+    return Mistake(f"the function {quoted(name)} is not supported: there are abs(), size(), count() and sum()", at)

@@ -1,7 +1,7 @@
 """Turns expressions into instructions for the engine's stack machine."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from mnemonic_engine.names import Names, Texts
 from mnemonic_engine.programs import Choices, Column, Program
 from mnemonic_engine.structs import Bytes, address_of
 
-from .._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Seconds, VertexField
+from .._patterns.tree import EdgeField, Expression, GroupField, ListOf, Literal, OneOf, Operation, Seconds, VertexField
 from .rewriting import NUMBER, Field
 
 Instruction = tuple[int, int, int]
@@ -47,8 +47,8 @@ class Input(NamedTuple):
 
 
 class Assembler:
-    def __init__(self, fetch: Callable[["Assembler", Field], Instruction]) -> None:
-        """`fetch` gives the instruction that reads a field."""
+    def __init__(self, fetch: Callable[["Assembler", Any], Instruction]) -> None:
+        """`fetch` gives the instruction that reads a field, of a match or of a group."""
         self.inputs: dict[object, int] = {}
         self._fetch = fetch
         self._code: list[Instruction] = []
@@ -81,8 +81,10 @@ class Assembler:
         match expression:
             case Literal() | Seconds():
                 self._code.append((programs.PUSH, *self._constant(expression)))
-            case EdgeField() | VertexField():
+            case EdgeField() | VertexField() | GroupField():
                 self._code.append(self._fetch(self, expression))
+            case ListOf():
+                raise TypeError("a list is a column of its own: assemble each of its items")
             case OneOf(operand, constants):
                 self._emit(operand)
                 self._code.append((programs.ONE_OF, len(self._choices), 0))

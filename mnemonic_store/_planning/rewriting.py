@@ -2,29 +2,45 @@
 
 from collections.abc import Callable, Iterator
 
-from .._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Pattern, Seconds, VertexField
+from .._patterns.tree import (
+    EdgeField,
+    Expression,
+    GroupField,
+    Literal,
+    OneOf,
+    Operation,
+    Pattern,
+    Seconds,
+    VertexField,
+    leaves_of,
+    operands_of,
+    with_operands,
+)
 
 Field = EdgeField | VertexField
+AnyField = Field | GroupField
 # Fields that a pattern cannot name: a vertex's name as text, even where names are integers, and its number.
 NAME_TEXT, NUMBER = "\0text", "\0number"
 TEXT_TESTS = ("starts with", "ends with", "contains")
 
 
 def fields_of(expression: Expression) -> Iterator[Field]:
-    match expression:
-        case EdgeField() | VertexField():
-            yield expression
-        case OneOf(operand):
-            yield from fields_of(operand)
-        case Operation(_, operands):
-            for operand in operands:
-                yield from fields_of(operand)
+    """Those of the match: not a group's."""
+    return (leaf for leaf in leaves_of(expression) if isinstance(leaf, Field))
 
 
 def fields_in(pattern: Pattern) -> list[Field]:
-    """Those that it tests or returns, each once."""
-    expressions = [*pattern.conditions, *(column.value for column in pattern.columns)]
+    """Those that it tests, groups by, totals or returns, at any length of its paths, each once."""
+    expressions = (expression for spelling in pattern.spellings for expression in _expressions_in(spelling))
     return list(dict.fromkeys(field for expression in expressions for field in fields_of(expression)))
+
+
+def _expressions_in(pattern: Pattern) -> Iterator[Expression]:
+    yield from pattern.conditions
+    yield from (column.value for column in pattern.columns)
+    if pattern.grouping:
+        yield from pattern.grouping.keys
+        yield from (aggregate.value for aggregate in pattern.grouping.aggregates if aggregate.value)
 
 
 def edges_of(expression: Expression) -> frozenset[int]:
@@ -36,14 +52,9 @@ def vertices_of(expression: Expression) -> frozenset[int]:
 
 
 def with_fields(expression: Expression, replace: Callable[[Field], Expression]) -> Expression:
-    match expression:
-        case EdgeField() | VertexField():
-            return replace(expression)
-        case OneOf(operand, values):
-            return OneOf(with_fields(operand, replace), values)
-        case Operation(operator, operands):
-            return Operation(operator, tuple(with_fields(operand, replace) for operand in operands))
-    return expression
+    if isinstance(expression, Field):
+        return replace(expression)
+    return with_operands(expression, [with_fields(operand, replace) for operand in operands_of(expression)])
 
 
 def with_names_as_text(expression: Expression) -> Expression:
@@ -58,12 +69,7 @@ def with_names_as_text(expression: Expression) -> Expression:
             return OneOf(_as_text_field(field), tuple(map(_as_text, values)))
         case Operation(operator, operands) if operator in TEXT_TESTS:
             return Operation(operator, tuple(_as_text_field(with_names_as_text(operand)) for operand in operands))
-    match expression:
-        case OneOf(operand, values):
-            return OneOf(with_names_as_text(operand), values)
-        case Operation(operator, operands):
-            return Operation(operator, tuple(map(with_names_as_text, operands)))
-    return expression
+    return with_operands(expression, [with_names_as_text(operand) for operand in operands_of(expression)])
 
 
 def labels_in(condition: Expression) -> tuple[Field, frozenset[str]] | None:

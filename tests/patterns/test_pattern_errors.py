@@ -133,11 +133,6 @@ def test_parameter_mistakes(clause, params, message):
         ("MATCH (a:!A)-->(b)", "a label expression"),
         ("MATCH (a WHERE a.p = 1)-->(b)", "WHERE inside a vertex or an edge"),
         ("MATCH (a)-->{1,3}(b)", "a quantified path"),
-        ("MATCH (a)-[p*2..5]->(b)", "a variable-length path"),
-        (f"{EDGE} RETURN DISTINCT a", "RETURN DISTINCT"),
-        (f"{EDGE} RETURN DISTINCT (a)", "RETURN DISTINCT"),
-        (f"{EDGE} RETURN count(*)", "count()"),
-        (f"{EDGE} WITH a, count(*) AS n RETURN a", "WITH"),
         (f"{EDGE} WHERE cidr(a.name, '10.0.0.0/8')", "cidr()"),
     ],
 )
