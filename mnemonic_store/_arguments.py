@@ -10,7 +10,7 @@ from . import _limits
 from ._errors import LimitError, UsageError
 from ._units import DurationLike, parse_duration, parse_size
 
-_SEMANTICS = ("isomorphism", "homomorphism")
+_SEMANTICS = ("isomorphism", "homomorphism", "dual-simulation", "strong-simulation")
 _MOST_THREADS = 256
 _MOST_ROWS = 2**62  # no result has more, and the engine counts them in 64 bits
 
@@ -53,8 +53,6 @@ def choice(value: object, what: str, choices: tuple[str, ...]) -> str:
 
 
 def semantics_from(value: object) -> str:
-    if isinstance(value, str) and value in ("dual-simulation", "strong-simulation"):
-        raise UsageError(f"{value} is not supported: choose {' or '.join(map(repr, _SEMANTICS))}")
     return choice(value, "semantics", _SEMANTICS)
 
 

@@ -135,7 +135,7 @@ class Store:
         """Registers a standing query. The same definition again does nothing; another one replaces it.
 
         Args:
-            semantics: "isomorphism" or "homomorphism".
+            semantics: "isomorphism", "homomorphism", "dual-simulation" or "strong-simulation".
             report: "all", or "added" to skip the search for removals.
             backfill: Return the matches that exist already, as added.
             count: Count the changes without listing them.

@@ -13,12 +13,18 @@ RESULTS = "Results"
 class Semantics(StrEnum):
     ISOMORPHISM = "isomorphism"
     HOMOMORPHISM = "homomorphism"
+    DUAL_SIMULATION = "dual-simulation"
+    STRONG_SIMULATION = "strong-simulation"
 
 
 StorePath = Annotated[Path, Argument(metavar="STORE", help="The store's directory.", show_default=False)]
 SemanticsChoice = Annotated[
     Semantics,
-    Option(help="Whether a match's vertices and edges must all differ (isomorphism).", rich_help_panel=QUERIES),
+    Option(
+        metavar="NAME",
+        help="What a row is: isomorphism, homomorphism, dual-simulation or strong-simulation.",
+        rich_help_panel=QUERIES,
+    ),
 ]
 Params = Annotated[
     list[str] | None,
