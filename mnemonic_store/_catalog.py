@@ -15,6 +15,7 @@ from ._disk.blocks import Edges
 from ._disk.pages import Pages, name_column, names_from
 from ._ledger import Ledger
 from ._patterns.tree import EdgeField
+from ._planning.parameters import LongLists
 from ._planning.rewriting import NAME_TEXT, Field
 from ._spelling import resolve
 from ._units import SECOND
@@ -29,6 +30,7 @@ class Catalog:
         self.text_pages = Pages(blobs, ledger.parts.get("texts", []))
         self.labels = names_from(self._label_pages.read())
         self.texts = names_from(self.text_pages.read())  # those that the index carries
+        self._lists = LongLists(blobs, ledger)
 
     @property
     def nbytes(self) -> int:
@@ -37,12 +39,13 @@ class Catalog:
     def save(self) -> dict[str, Any]:
         return {
             "vertices": self.vertices.save(),
+            "lists": self._lists.save(),
             "labels": self._label_pages.save(self.labels.count, lambda numbers: name_column(self.labels, numbers)),
             "texts": self.text_pages.save(self.texts.count, lambda numbers: name_column(self.texts, numbers)),
         }
 
     def blobs(self) -> list[Blob]:
-        return self.vertices.pages.blobs() + self._label_pages.blobs() + self.text_pages.blobs()
+        return self.vertices.pages.blobs() + self._label_pages.blobs() + self.text_pages.blobs() + self._lists.blobs()
 
     def type_of(self, field: Field) -> str:
         """As arithmetic sees it."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .addresses import Ranges, is_within
 from .buffer import Buffer, words
 from .jit import inline, kernel, routine
 from .machine import address, bits_of_float, bytes_at
@@ -45,8 +46,9 @@ INSTRUCTION_WORDS = 3
     ABS,
     IS_NULL,
     ONE_OF,  # choices
+    IN_RANGES,  # ranges
     END,
-) = range(14)
+) = range(15)
 NO_GAPS, BY_PRESENCE, ZERO_IS_MISSING = range(3)
 _STACK_DEPTH = 256
 
@@ -79,6 +81,7 @@ class Program(Struct):
     code: Longs
     columns: Sequence[Column]
     choices: Sequence[Choices]
+    ranges: Sequence[Ranges]
     carried_texts: Names  # a carried text is a number in this dictionary
 
 
@@ -183,6 +186,10 @@ def _unary(program: Program, operation: int, variant: int, word: int, tag: int) 
         return int(tag == MISSING), BOOLEAN
     if operation == ONE_OF:
         return _one_of(program.choices[variant], word, tag)
+    if operation == IN_RANGES:
+        if not is_text(tag):
+            return 0, MISSING
+        return int(is_within(program.ranges[variant], bytes_at(word), tag >> TAG_BITS)), BOOLEAN
     return calculate(MULTIPLY, word, tag, -1 if word < 0 else 1, INTEGER)  # a float's sign is its word's, too
 
 

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping, Set
 from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
+from typing import Any
 
 from .._errors import UsageError
 from .._units import DURATION_UNITS, parse_duration, parse_time
 from .mistakes import Mistake, quoted
-from .tree import Literal, Seconds
+from .tree import Constants, Literal, Seconds
 
 Constant = Literal | Seconds
 
@@ -70,13 +71,25 @@ def read_text(written: str, at: int) -> Literal:
     return _text(_ESCAPE.sub(unescape, written[1:-1]), at)
 
 
-def from_parameter(value: object, at: int) -> Constant | tuple[Constant, ...]:
+def from_parameter(value: object, at: int) -> Constant | Constants:
     value = _plain(value)
     if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping):
         return _scalar(value, at)
     # A set has no order, and the same definition must give the same pattern in every process.
-    items = sorted(value, key=repr) if isinstance(value, Set) else value
-    return tuple(_scalar(item, at) for item in items)
+    items = tuple(sorted(value, key=repr) if isinstance(value, Set) else value)
+    return Constants(items) if _need_no_reading(items) else listed(_scalar(item, at) for item in items)
+
+
+def listed(constants: Iterable[Constant]) -> Constants:
+    return Constants(tuple(item.value if isinstance(item, Literal) else item for item in constants))
+
+
+def _need_no_reading(items: tuple[Any, ...]) -> bool:
+    """The usual long lists: all plain names, or all integers."""
+    kinds = set(map(type, items))
+    if kinds == {int}:
+        return min(items) in _INT64 and max(items) in _INT64
+    return kinds == {str} and all(map(str.isascii, items))
 
 
 def _plain(value: object) -> object:

@@ -2,19 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import count, pairwise
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from lark import Token
 
 from .. import _limits
-from .constants import Constant, from_parameter, read_date, read_duration, read_number, read_text
+from .constants import Constant, from_parameter, listed, read_date, read_duration, read_number, read_text
 from .functions import read_all, read_call
 from .groups import Groups
 from .mistakes import Mistake, nearest, quoted, too_deep
 from .scope import KEYWORD_VALUES, Scope, Term, name_of, not_a_value, not_one_value
 from .shape import checked_name, field_of, has_label
 from .syntax import Node
-from .tree import EdgeField, Expression, ListOf, Literal, OneOf, Operation, Seconds, VertexField, operands_of
+from .tree import (
+    Constants,
+    EdgeField,
+    Expression,
+    ListOf,
+    Literal,
+    OneOf,
+    Operation,
+    Seconds,
+    Value,
+    VertexField,
+    operands_of,
+)
 from .unsupported import unsupported
 
 _OPERATORS = {
@@ -31,7 +43,6 @@ _OPERATORS = {
     "divide": "/",
     "remainder": "%",
 }
-_Value = TypeVar("_Value", bound=Expression)
 
 
 class _Extent(NamedTuple):
@@ -45,7 +56,7 @@ class ExpressionReader:
         self.groups: Groups | None = None  # takes the aggregates, where they are allowed
         self._runners = count(-1, -1)
         self._params = params
-        self._read_params: dict[str, Constant | tuple[Constant, ...]] = {}
+        self._read_params: dict[str, Constant | Constants] = {}
         self._attributes: dict[type, set[str]] = {EdgeField: set(), VertexField: set()}
         # By id(), as hashing a tree walks it. Holding the expression keeps its id from being reused.
         self._extents: dict[int, tuple[Expression, _Extent]] = {}
@@ -60,8 +71,8 @@ class ExpressionReader:
             case "true" | "false" | "null":
                 return Literal(KEYWORD_VALUES[node.rule])
             case "parameter":
-                constant = self._parameter(node)
-                if isinstance(constant, tuple):
+                constant = self.parameter(node)
+                if isinstance(constant, Constants):
                     raise unsupported("a list outside IN", at)
                 return constant
             case "variable" | "field":
@@ -74,6 +85,8 @@ class ExpressionReader:
                 if self.scope.is_path(variable):
                     raise not_one_value(at)
                 return self.labelled(variable, node.children[1])
+            case "list":
+                raise unsupported("a list outside IN", at)
             case "negate":
                 return self._negate(node.children[0], at)
             case "call":
@@ -114,7 +127,7 @@ class ExpressionReader:
         return EdgeField(next(self._runners), "id")
 
     def labelled(self, variable: VertexField | EdgeField, labels: Node) -> Expression:
-        return self._measured(has_label(variable, [name_of(label) for label in labels.tokens]), labels.start)
+        return self.measured(has_label(variable, [name_of(label) for label in labels.tokens]), labels.start)
 
     def has_property(self, variable: VertexField | EdgeField, entry: Node) -> Expression:
         field = Term(self._field(variable, entry.tokens[0]), entry.start)
@@ -144,7 +157,7 @@ class ExpressionReader:
             )
         return field_of(variable, name)
 
-    def _parameter(self, node: Node) -> Constant | tuple[Constant, ...]:
+    def parameter(self, node: Node) -> Constant | Constants:
         name = checked_name(node.tokens[0][1:], node.start)
         if name not in self._params:
             close = nearest(name, map(str, self._params))
@@ -174,23 +187,23 @@ class ExpressionReader:
         term = self._term(operand)
         constants, others = self._choices(choices)
         tests = [self._compare("=", term, other) for other in others]
-        if constants or not others:
+        if constants.items or not others:
             if term.is_whole:
                 raise not_a_value(term)
             if _is_time(term.value):
-                constants = tuple(_as_time(constant, choices.start) for constant in constants)
-            tests.insert(0, self._measured(OneOf(term.value, constants), term.at))
+                constants = Constants(tuple(_as_date(item, choices.start) for item in constants.items))
+            tests.insert(0, self.measured(OneOf(term.value, constants), term.at))
         return self.operation("or", tests, term.at)
 
-    def _choices(self, node: Node) -> tuple[tuple[Constant, ...], list[Term]]:
+    def _choices(self, node: Node) -> tuple[Constants, list[Term]]:
         """The constant items of a list, and the others."""
         if node.rule == "parameter":
-            constants = self._parameter(node)
-            if not isinstance(constants, tuple):
+            constants = self.parameter(node)
+            if not isinstance(constants, Constants):
                 raise Mistake("IN needs a list, and this parameter is one value: give a list, or write =", node.start)
             return constants, []
         terms = [self._term(item) for item in node.children]
-        constants = tuple(term.value for term in terms if isinstance(term.value, Constant))
+        constants = listed(term.value for term in terms if isinstance(term.value, Constant))
         return constants, [term for term in terms if not isinstance(term.value, Constant)]
 
     def operation(self, operator: str, operands: Sequence[Expression], at: int) -> Expression:
@@ -198,9 +211,9 @@ class ExpressionReader:
             if len(operands) == 1:
                 return operands[0]
             operands = [part for operand in operands for part in parts_of(operand, operator)]
-        return self._measured(Operation(operator, tuple(operands)), at)
+        return self.measured(Operation(operator, tuple(operands)), at)
 
-    def _measured(self, expression: Expression, at: int) -> Expression:
+    def measured(self, expression: Expression, at: int) -> Expression:
         """Keep every tree safe to walk by recursion. Chains and IN repeat an operand, which nesting would compound."""
         operands = operands_of(expression)
         below = [self._extents[id(part)][1] if id(part) in self._extents else _Extent(0, 1) for part in operands]
@@ -231,7 +244,11 @@ def _is_time(expression: Expression) -> bool:
     return isinstance(expression, EdgeField) and expression.name == "time"
 
 
-def _as_time(value: _Value, at: int) -> _Value | Seconds:
+def _as_date(item: Value | Seconds, at: int) -> Value | Seconds:
+    return read_date(item, at) if isinstance(item, str) else item
+
+
+def _as_time(value: Expression, at: int) -> Expression:
     return read_date(value.value, at) if isinstance(value, Literal) and isinstance(value.value, str) else value
 
 

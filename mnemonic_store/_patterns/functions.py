@@ -2,11 +2,13 @@
 
 from typing import TYPE_CHECKING
 
+from .constants import listed
 from .mistakes import Mistake
 from .paths import ALL, SIZE, VERTICES
+from .ranges import read_ranges
 from .scope import Term, name_of, new_name
 from .syntax import Node
-from .tree import Aggregate, EdgeField, Expression, ListOf, Literal
+from .tree import Aggregate, Constants, EdgeField, Expression, InRanges, ListOf, Literal
 from .unsupported import unsupported, unsupported_function
 
 if TYPE_CHECKING:
@@ -23,6 +25,8 @@ def read_call(reader: "ExpressionReader", call: Node) -> Expression:
     if name == "abs":
         (operand,) = _arguments(call, 1, "abs() takes one value, as in abs(x.time - y.time)")
         return reader.operation("abs", [reader.value(operand)], call.start)
+    if name == "cidr":
+        return _cidr(reader, call)
     if name in ("size", "length"):
         return _size(reader, name, call)
     raise unsupported_function(written, call.start)
@@ -47,6 +51,19 @@ def _arguments(call: Node, count: int, usage: str) -> tuple[Node, ...]:
     if len(call.children) != count or len(call.tokens) > 1 or call.child("everything"):
         raise Mistake(usage, call.start)
     return call.children
+
+
+def _cidr(reader: "ExpressionReader", call: Node) -> Expression:
+    usage = "cidr() takes a text and its ranges, as in cidr(a.name, '10.0.0.0/8') or cidr(a.name, $inside)"
+    operand, ranges = _arguments(call, 2, usage)
+    given = reader.parameter(ranges) if ranges.rule == "parameter" else None
+    if not isinstance(given, Constants):
+        items = [reader.value(item) for item in (ranges.children if ranges.rule == "list" else [ranges])]
+        given = listed(item for item in items if isinstance(item, Literal))
+        if len(given.items) < len(items):
+            raise Mistake(f"these ranges are not written out or given as a parameter: {usage}", ranges.start)
+    read_ranges(given, ranges.start)
+    return reader.measured(InRanges(reader.value(operand), given), call.start)
 
 
 def _size(reader: "ExpressionReader", name: str, call: Node) -> Expression:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from .. import _limits
 from .mistakes import Mistake, quoted
 from .paths import VERTICES
-from .tree import Column, Edge, EdgeField, Expression, ListOf, Literal, OneOf, Operation, VertexField
+from .tree import Column, Constants, Edge, EdgeField, Expression, ListOf, Literal, OneOf, Operation, VertexField
 
 
 class Shape:
@@ -98,5 +98,5 @@ def field_of(variable: VertexField | EdgeField, name: str) -> VertexField | Edge
 
 def has_label(variable: VertexField | EdgeField, labels: Sequence[str]) -> Expression:
     label = field_of(variable, "label")
-    choices = tuple(map(Literal, dict.fromkeys(labels)))
-    return Operation("=", (label, *choices)) if len(choices) == 1 else OneOf(label, choices)
+    choices = tuple(dict.fromkeys(labels))
+    return Operation("=", (label, Literal(choices[0]))) if len(choices) == 1 else OneOf(label, Constants(choices))

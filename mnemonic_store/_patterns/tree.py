@@ -1,7 +1,10 @@
 """A parsed pattern. Vertices and edges are numbered in the order written, and expressions refer to those numbers."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, cast
 
 Value = None | bool | int | float | str
@@ -41,11 +44,36 @@ class VertexField:
 
 
 @dataclass(frozen=True)
+class Constants:
+    """A list. It is compared, hashed and shown by its digest, so that planning costs the same however long it is."""
+
+    items: tuple[Value | Seconds, ...] = field(repr=False, compare=False)
+    digest: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "digest", hashlib.sha256(ascii(self.items).encode()).hexdigest())
+
+    @cached_property
+    def with_integers_as_text(self) -> "Constants":
+        if int not in map(type, self.items):
+            return copy(self)  # not itself: a cycle would keep a long list until the next collection
+        return Constants(tuple(str(item) if type(item) is int else item for item in self.items))
+
+
+@dataclass(frozen=True)
 class OneOf:
     """`operand IN [values]`."""
 
     operand: "Expression"
-    values: tuple[Literal | Seconds, ...]
+    values: Constants
+
+
+@dataclass(frozen=True)
+class InRanges:
+    """`cidr(operand, values)`: the values are addresses and ranges, as text."""
+
+    operand: "Expression"
+    values: Constants
 
 
 @dataclass(frozen=True)
@@ -74,14 +102,14 @@ class GroupField:
     number: int
 
 
-Expression = Literal | Seconds | EdgeField | VertexField | GroupField | OneOf | Operation | ListOf
+Expression = Literal | Seconds | EdgeField | VertexField | GroupField | OneOf | InRanges | Operation | ListOf
 
 
 def operands_of(expression: Expression) -> tuple[Expression, ...]:
     match expression:
         case Operation(_, operands) | ListOf(operands):
             return operands
-        case OneOf(operand):
+        case OneOf(operand) | InRanges(operand):
             return (operand,)
     return ()
 
@@ -92,7 +120,7 @@ def with_operands(expression: Expression, operands: Sequence[Expression]) -> Exp
             return Operation(operator, tuple(operands))
         case ListOf():
             return ListOf(cast(tuple[EdgeField | VertexField, ...], tuple(operands)))
-        case OneOf():
+        case OneOf() | InRanges():
             return replace(expression, operand=operands[0])
     return expression
 

@@ -10,10 +10,9 @@ _SPELL_OUT = "write a path of bounded length, as in (a)-[p*1..5]->(b), and retur
 _NO_LISTS = "test each value, or write x.port IN [22, 3389]"
 _DATES = "compare a time with ISO 8601 text, as in x.time >= '2024-03-01T12:00:00Z'"
 
-FUNCTIONS = ("abs", "count", "length", "size", "steps", "sum")
+FUNCTIONS = ("abs", "cidr", "count", "length", "size", "steps", "sum")
 
 _REMEDIES = {
-    "cidr()": "test the start of the address, as in a.name STARTS WITH '10.'",
     "a path without an upper bound": "give one of at most 12 edges, as in -[p*1..5]->",
     "a path of no edges": "start at 1, and make the pattern without the path a query of its own",
     "the size of anything but a path": "size(p) counts the edges of -[p*1..5]->; count(...) counts matches",
@@ -82,4 +81,6 @@ def unsupported_keyword(word: str, at: int) -> Mistake | None:
 def unsupported_function(name: str, at: int) -> Mistake:
     if form := _FUNCTIONS.get(f"{name.upper()}()"):
         return unsupported(form, at)
-    return Mistake(f"the function {quoted(name)} is not supported: there are abs(), size(), count() and sum()", at)
+    return Mistake(
+        f"the function {quoted(name)} is not supported: there are abs(), cidr(), size(), count() and sum()", at
+    )

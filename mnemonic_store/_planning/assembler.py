@@ -1,19 +1,35 @@
 """Turns expressions into instructions for the engine's stack machine."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mnemonic_engine import programs, values
+from mnemonic_engine.addresses import Ranges, ranges_of
 from mnemonic_engine.names import Names, Texts
 from mnemonic_engine.programs import Choices, Column, Program
 from mnemonic_engine.structs import Bytes, address_of
 
-from .._patterns.tree import EdgeField, Expression, GroupField, ListOf, Literal, OneOf, Operation, Seconds, VertexField
+from .._patterns.ranges import read_ranges
+from .._patterns.tree import (
+    Constants,
+    EdgeField,
+    Expression,
+    GroupField,
+    InRanges,
+    ListOf,
+    Literal,
+    OneOf,
+    Operation,
+    Seconds,
+    VertexField,
+)
 from .rewriting import NUMBER, Field
 
 Instruction = tuple[int, int, int]
+_Made = TypeVar("_Made")
 
 _OPERATORS: dict[str, list[Instruction]] = {
     "=": [(programs.COMPARE, values.EQUAL, 0)],
@@ -53,6 +69,7 @@ class Assembler:
         self._fetch = fetch
         self._code: list[Instruction] = []
         self._choices: list[Choices] = []
+        self._ranges: list[Ranges] = []
         self._texts: list[Bytes] = []  # the code holds their addresses
         self._program: Program | None = None
 
@@ -74,8 +91,8 @@ class Assembler:
     def program(self, columns: Sequence[Column]) -> Program:
         """`columns` go with `inputs`, in order."""
         if self._program is None:
-            self._program = Program(code=np.array(self._code, np.int64), choices=self._choices)
-        return Program(code=self._program.code, choices=self._choices, columns=columns)
+            self._program = Program(code=np.array(self._code, np.int64))
+        return Program(code=self._program.code, choices=self._choices, ranges=self._ranges, columns=columns)
 
     def _emit(self, expression: Expression) -> None:
         match expression:
@@ -89,6 +106,10 @@ class Assembler:
                 self._emit(operand)
                 self._code.append((programs.ONE_OF, len(self._choices), 0))
                 self._choices.append(_choices(constants))
+            case InRanges(operand, constants):
+                self._emit(operand)
+                self._code.append((programs.IN_RANGES, len(self._ranges), 0))
+                self._ranges.append(_ranges(constants))
             case Operation(operator, (first, *rest)):
                 self._emit(first)
                 for operand in rest:
@@ -113,8 +134,20 @@ class Assembler:
         return 0, values.MISSING
 
 
-def _choices(constants: Sequence[Literal | Seconds]) -> Choices:
-    plain = [item.micros / 1e6 if isinstance(item, Seconds) else item.value for item in constants]
+def _made_once(make: Callable[[Constants], _Made]) -> Callable[[Constants], _Made]:
+    """All programs share one copy of a list, for as long as a pattern has it."""
+    made = WeakKeyDictionary[Constants, _Made]()
+    return lambda constants: made.get(constants) or made.setdefault(constants, make(constants))
+
+
+@_made_once
+def _ranges(constants: Constants) -> Ranges:
+    return ranges_of(*read_ranges(constants))
+
+
+@_made_once
+def _choices(constants: Constants) -> Choices:
+    plain = [item.micros / 1e6 if isinstance(item, Seconds) else item for item in constants.items]
     numbers = [item for item in plain if isinstance(item, int | float) and not isinstance(item, bool)]
     integers = {int(number) for number in numbers if -(2**63) <= number < 2**63 and number == int(number)}
     fractions = np.array([number for number in numbers if number not in integers], np.float64).view(np.int64)

@@ -1,12 +1,64 @@
 """A standing query's parameters in a form that JSON holds, and that parses to the same pattern again."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator, Mapping
 from datetime import timedelta
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
+from .._disk.blobs import Blob, Blobs
 from .._patterns import parse
 from .._patterns.constants import from_parameter
-from .._patterns.tree import Literal, Pattern, Seconds
+from .._patterns.tree import Constants, Literal, Pattern, Seconds, Value
+
+if TYPE_CHECKING:
+    from .._ledger import Ledger
+
+_LONG = 100  # items
+_DIGEST = "digest"
+
+
+class _LongList(dict[str, str]):
+    """To JSON it is only a digest, so that the manifest, which every commit writes, stays small."""
+
+    def __init__(self, digest: str, read: Callable[[], list[Any]]) -> None:
+        super().__init__({_DIGEST: digest})
+        self.read = read
+
+
+class LongLists:
+    """The long lists among the standing queries' parameters. Each is written once, to a blob of its own."""
+
+    def __init__(self, blobs: Blobs, ledger: "Ledger") -> None:
+        self._blobs, self._ledger = blobs, ledger
+        self._stored = {digest: Blob(*blob) for digest, blob in ledger.parts.get("lists", {}).items()}
+        self._point_to_blobs()
+
+    def blobs(self) -> list[Blob]:
+        return list(self._stored.values())
+
+    def save(self) -> dict[str, Blob]:
+        wanted = {params[name][_DIGEST]: params[name] for params, name in self._places()}
+        for digest in self._stored.keys() - wanted.keys():
+            self._blobs.free(self._stored.pop(digest))
+        for digest in sorted(wanted.keys() - self._stored.keys()):
+            self._stored[digest] = self._blobs.write([json.dumps(wanted[digest].read()).encode()])
+        self._point_to_blobs()
+        return dict(self._stored)
+
+    def _places(self) -> Iterator[tuple[dict[str, Any], str]]:
+        for query in self._ledger.queries.values():
+            for name, value in query.params.items():
+                if isinstance(value, dict) and _DIGEST in value:
+                    yield query.params, name
+
+    def _point_to_blobs(self) -> None:
+        for params, name in self._places():
+            digest = params[name][_DIGEST]
+            params[name] = _LongList(digest, partial(self._read, digest))
+
+    def _read(self, digest: str) -> list[Any]:
+        return json.loads(self._blobs.read(self._stored[digest]))
 
 
 class _Recording(Mapping[str, object]):
@@ -37,16 +89,24 @@ def parse_for_keeping(text: str, params: Mapping[str, object] | None) -> tuple[P
 
 
 def parse_kept(text: str, saved: Mapping[str, Any]) -> Pattern:
+    """A long list is read from the store, whose graph must be loaded and in view."""
     return parse(text, {name: _restored(value) for name, value in saved.items()})
 
 
-def _saved(constant: Literal | Seconds | tuple[Literal | Seconds, ...]) -> Any:
-    if isinstance(constant, tuple):
-        return [_saved(item) for item in constant]
-    return {"micros": constant.micros} if isinstance(constant, Seconds) else constant.value
+def _saved(constant: Literal | Seconds | Constants) -> Any:
+    if not isinstance(constant, Constants):
+        return _saved_item(constant.value if isinstance(constant, Literal) else constant)
+    items = list(map(_saved_item, constant.items))
+    return _LongList(constant.digest, lambda: items) if len(items) > _LONG else items
+
+
+def _saved_item(item: Value | Seconds) -> Any:
+    return {"micros": item.micros} if isinstance(item, Seconds) else item
 
 
 def _restored(value: Any) -> object:
+    if isinstance(value, _LongList):
+        value = value.read()
     if isinstance(value, list):
-        return [_restored(item) for item in value]
+        return [_restored(item) if isinstance(item, dict) else item for item in value]
     return timedelta(microseconds=value["micros"]) if isinstance(value, dict) else value

@@ -6,11 +6,11 @@ from .._patterns.tree import (
     EdgeField,
     Expression,
     GroupField,
+    InRanges,
     Literal,
     OneOf,
     Operation,
     Pattern,
-    Seconds,
     VertexField,
     leaves_of,
     operands_of,
@@ -66,7 +66,9 @@ def with_names_as_text(expression: Expression) -> Expression:
             if _is_text_field(field):
                 return Operation(operator, (_as_text_field(field), _as_text(constant)))
         case OneOf(field, values) if _is_text_field(field):
-            return OneOf(_as_text_field(field), tuple(map(_as_text, values)))
+            return OneOf(_as_text_field(field), values.with_integers_as_text)
+        case InRanges(operand, values):
+            return InRanges(_as_text_field(with_names_as_text(operand)), values)
         case Operation(operator, operands) if operator in TEXT_TESTS:
             return Operation(operator, tuple(_as_text_field(with_names_as_text(operand)) for operand in operands))
     return with_operands(expression, [with_names_as_text(operand) for operand in operands_of(expression)])
@@ -78,7 +80,7 @@ def labels_in(condition: Expression) -> tuple[Field, frozenset[str]] | None:
         case Operation("=", (EdgeField(_, "label") | VertexField(_, "label") as field, Literal(str(label)))):
             return field, frozenset([label])
         case OneOf(EdgeField(_, "label") | VertexField(_, "label") as field, values):
-            return field, frozenset(v.value for v in values if isinstance(v, Literal) and isinstance(v.value, str))
+            return field, frozenset(item for item in values.items if isinstance(item, str))
     return None
 
 
@@ -94,5 +96,5 @@ def _as_text_field(expression: Expression) -> Expression:
     return VertexField(expression.vertex, NAME_TEXT) if isinstance(expression, VertexField) and is_name else expression
 
 
-def _as_text(constant: Literal | Seconds) -> Literal | Seconds:
-    return Literal(str(constant.value)) if isinstance(constant, Literal) and constant.kind == "int" else constant
+def _as_text(constant: Literal) -> Literal:
+    return Literal(str(constant.value)) if constant.kind == "int" else constant

@@ -133,7 +133,6 @@ def test_parameter_mistakes(clause, params, message):
         ("MATCH (a:!A)-->(b)", "a label expression"),
         ("MATCH (a WHERE a.p = 1)-->(b)", "WHERE inside a vertex or an edge"),
         ("MATCH (a)-->{1,3}(b)", "a quantified path"),
-        (f"{EDGE} WHERE cidr(a.name, '10.0.0.0/8')", "cidr()"),
     ],
 )
 def test_unsupported_cypher_is_refused_by_name(text, form):

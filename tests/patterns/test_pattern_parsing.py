@@ -7,7 +7,17 @@ import pyarrow as pa
 import pytest
 
 from mnemonic_store._patterns import parse
-from mnemonic_store._patterns.tree import Column, Edge, EdgeField, Literal, OneOf, Operation, Seconds, VertexField
+from mnemonic_store._patterns.tree import (
+    Column,
+    Constants,
+    Edge,
+    EdgeField,
+    Literal,
+    OneOf,
+    Operation,
+    Seconds,
+    VertexField,
+)
 
 PATH = "MATCH (a)-[x]->(b)-[y]->(c)"
 PORT, TIME = EdgeField(0, "port"), EdgeField(0, "time")
@@ -47,7 +57,7 @@ def test_labels_and_maps_become_conditions():
     assert pattern.conditions == (
         op("=", VertexField(0, "label"), Literal("Comp")),
         op("=", VertexField(0, "os"), Literal("bsd")),
-        OneOf(EdgeField(0, "label"), (Literal("TCP"), Literal("UDP"))),
+        OneOf(EdgeField(0, "label"), Constants(("TCP", "UDP"))),
         op("=", PORT, Literal(22)),
         op("=", EdgeField(0, "id.x"), Literal(True)),
         op("=", VertexField(1, "label"), Literal("0")),
@@ -144,7 +154,7 @@ def test_literals(written, expected):
 
 def test_a_date_is_a_time_only_beside_a_time():
     assert conditions("'2024-03-01' <= x.time") == (op("<=", MARCH, TIME),)
-    assert conditions("x.time IN ['2024-03-01T01:00:00+01:00']") == (OneOf(TIME, (MARCH,)),)
+    assert conditions("x.time IN ['2024-03-01T01:00:00+01:00']") == (OneOf(TIME, Constants((MARCH,))),)
     assert conditions("x.time + 1s > '2024-03-01'") == (op(">", op("+", TIME, Seconds(1_000_000)), MARCH),)
     assert conditions("x.port = '2024-03-01'") == (op("=", PORT, Literal("2024-03-01")),)
 
@@ -172,12 +182,12 @@ def test_a_parameter_is_a_literal(given, expected):
 
 @pytest.mark.parametrize("collect", [list, tuple, set, np.array, pa.array])
 def test_a_list_parameter(collect):
-    assert conditions("x.port IN $ports", ports=collect([22, 80])) == (OneOf(PORT, (Literal(22), Literal(80))),)
+    assert conditions("x.port IN $ports", ports=collect([22, 80])) == (OneOf(PORT, Constants((22, 80))),)
 
 
 def test_a_long_list_parameter_is_one_condition():
     (condition,) = conditions("a.name IN $names", names=[f"host{n}" for n in range(100_000)])
-    assert len(condition.values) == 100_000
+    assert len(condition.values.items) == 100_000
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -82,8 +83,8 @@ def _read_list(path: Path) -> list[Any]:
         raise UsageError(f"--param names {path}, which is not a file: give one with a value on each line")
     lines = [line.strip() for line in _read_text("--param", path).splitlines()]
     texts = [line for line in lines if line and not line.startswith("#")]
-    values = [_value(text) for text in texts]
-    return values if all(type(value) in (int, float) for value in values) else texts
+    numbers = list(takewhile(lambda value: type(value) in (int, float), map(_value, texts)))
+    return numbers if len(numbers) == len(texts) else texts
 
 
 def _value(text: str) -> Any:
