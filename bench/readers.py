@@ -55,6 +55,14 @@ TEXTS = {
         '"orig_bytes":<bytes>,"resp_bytes":<bytes>,"conn_state":"SF","missed_bytes":0,"history":"ShADadFf",'
         '"orig_pkts":<small>,"orig_ip_bytes":<bytes>,"resp_pkts":<small>,"resp_ip_bytes":<bytes>}',
     ),
+    "suricata": (
+        "",
+        '{"timestamp":"<day>.<dst>+0000","flow_id":<time><src>,"in_iface":"eth0","event_type":"flow",'
+        '"src_ip":"10.0.0.<small>","src_port":<high>,"dest_ip":"198.18.0.<small>","dest_port":<port>,"proto":"TCP",'
+        '"app_proto":"http","flow":{"pkts_toserver":<small>,"pkts_toclient":<small>,"bytes_toserver":<bytes>,'
+        '"bytes_toclient":<bytes>,"start":"<day>.<src>+0000","end":"<day>.999999+0000","age":0,"state":"closed",'
+        '"reason":"timeout","alerted":false},"tcp":{"tcp_flags":"1b","syn":true,"fin":true,"state":"closed"}}',
+    ),
 }
 
 
@@ -75,6 +83,8 @@ def write_text(file: IO[bytes], format: str, rows: int) -> None:
     for columns in flows(rows):
         if "<date>" in line:
             columns["date"] = columns["time"].cast(pa.timestamp("s"))
+        if "<day>" in line:
+            columns["day"] = pc.replace_substring(columns["time"].cast(pa.timestamp("s")).cast(pa.string()), " ", "T")
         parts = (line + "\n").replace(">", "<").split("<")
         texts = {name: columns[name].cast(pa.string()) for name in set(parts[1::2])}
         lines = pc.binary_join_element_wise(*(texts[p] if i % 2 else p for i, p in enumerate(parts)), "")

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from .. import _limits
 from .arrays import mask
 from .blocks import LINE_TOO_LONG, Text
+from .json_arrays import as_json_lines, is_json_array
 from .options import spell
 from .rows import Fault
 from .streams import Stream, peek
@@ -19,17 +20,33 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
+_UTF8 = (None, "utf-8", "utf-8-sig")
 _NOT_TEXT = f"has bytes that are not text: if the file is not damaged, name its encoding with {spell('encoding')}"
 
 
 def normalised(stream: Stream, encoding: str | None) -> Stream:
-    """Windows-1252 is left for the `Screen`, since it may show only far into the file."""
+    """As lines. Windows-1252 is left for the `Screen`, since it may show only far into the file."""
+    head, stream = yield from peek(_as_utf8(stream, encoding))
+    yield from as_json_lines(stream) if is_json_array(head) else stream
+
+
+def is_normal(head: bytes, encoding: str | None) -> bool:
+    """Whether `normalised` leaves a stream that starts so as it is, but for a byte-order mark."""
+    is_utf8 = encoding in _UTF8 and (encoding is not None or not _wide_encoding(head))
+    return is_utf8 and not _has_only_carriage_returns(head) and not is_json_array(head.removeprefix(codecs.BOM_UTF8))
+
+
+def _has_only_carriage_returns(head: bytes) -> bool:
+    return b"\r" in head[:-1] and b"\n" not in head
+
+
+def _as_utf8(stream: Stream, encoding: str | None) -> Stream:
     head, stream = yield from peek(stream)
     if not encoding or encoding in ("utf-16", "utf-32"):
         encoding = _wide_encoding(head) or (encoding and encoding + "-le")
-    if encoding not in (None, "utf-8", "utf-8-sig"):
+    if encoding not in _UTF8:
         head, stream = yield from peek(_transcoded(stream, str(encoding)))
-    only_carriage_returns = b"\r" in head[:-1] and b"\n" not in head
+    only_carriage_returns = _has_only_carriage_returns(head)
     for piece in stream:
         if piece and head:
             piece, head = piece.removeprefix(codecs.BOM_UTF8), b""

@@ -30,7 +30,7 @@ _OTHER_FILES = {
     rb"(?s).{257}ustar": "a tar archive: unpack it",
     rb"\x04\x22\x4d\x18": "compressed with lz4: expand it first",
     rb"\s*<(\?xml|!DOCTYPE|!doctype|html|graphml)": "XML or HTML: convert it to CSV",
-    rb"\s*(\[\s*[{\]]|\{\s*\n\s*\")": "one JSON document: write an object a line, as jq -c '.[]' does for an array",
+    rb'\s*\{\s*\n\s*"': "JSON with an object over several lines: write an edge a line, as jq -c '.edges[]' does",
 }
 
 

@@ -44,12 +44,12 @@ class JsonLines:
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         data, lines = text.data, text.numbers
         all_objects = bool(data) and pc.all(pc.starts_with(text.raw_lines, "{")).as_py()
-        if self._only_flows or not all_objects:
-            keep = ~matches(text.lines, rf"[\s\x1a]*|{COMMENT}")
-            if self._only_flows:
-                keep &= ~_other_events(text.lines)
+        keep = np.ones(text.count, bool) if all_objects else ~matches(text.lines, rf"[\s\x1a]*|{COMMENT}")
+        if self._only_flows:
+            keep &= ~_other_events(text.raw_lines)
+        if not keep.all():
             data, lines = text.select(keep), lines[keep]
-            all_objects = all_objects or matches(text.lines, r"\s*\{.*")[keep].all()
+        all_objects = all_objects or matches(text.lines, r"\s*\{.*")[keep].all()
         if not self._types:
             self._parse(text, lines[:_FIRST_LINES])
         if all_objects and (rows := self._read(data, lines, text.last)) is not None:
@@ -128,8 +128,9 @@ class JsonLines:
 
 def _other_events(lines: pa.Array) -> Mask:
     """A line that is cut short is not among them, so that it is reported."""
-    has_type = mask(pc.match_substring_regex(lines, r'"event_type"\s*:.*\}\s*$'))
-    return has_type & ~mask(pc.match_substring_regex(lines, r'"event_type"\s*:\s*"flow"'))
+    others = ~mask(pc.match_substring_regex(lines, r'"event_type"\s*:\s*"flow"'))
+    others[others] = mask(pc.match_substring_regex(lines.filter(others), r'"event_type"\s*:.*\}\s*$'))
+    return others
 
 
 def _fields(types: Mapping[_Path, pa.DataType]) -> list[pa.Field]:

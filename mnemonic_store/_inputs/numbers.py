@@ -14,6 +14,7 @@ _MISSING = (
     *("na", "n/a", "<na>", "nan", "null", "none", "nil", "-", "\u2013", "\u2014", "\\n", "?"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
 )
+_LONGEST_MISSING = max(len(word.encode()) for word in _MISSING)
 _CURRENCY = r"\p{Sc}"
 _DRESSED = rf".*({_CURRENCY}|[(\x{{ff10}}-\x{{ff19}}]|\d-$).*"
 _ADDRESS = r"\d{1,3}(\.\d{1,3}){3}"
@@ -32,6 +33,8 @@ _NUMBER = {mark: _number(mark) for mark in _OTHER_MARK}
 def without_missing(text: pa.Array) -> pa.Array:
     """Trimmed, and null for NA and its like. Not for text attributes, where NA may be Namibia."""
     text = trimmed(text)
+    if (pc.min(pc.binary_length(text)).as_py() or 0) > _LONGEST_MISSING:  # as dates are
+        return text
     return only(text, ~mask(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING))))
 
 

@@ -16,6 +16,7 @@ from .columnar import columnar_format, read_columnar
 from .compression import codec_of, expanded
 from .encodings import normalised
 from .flows import layout_for
+from .json_arrays import is_json_array
 from .options import Options, spell
 from .rows import Batch, Fault, Rows, Unreadable
 from .sniffing import Subject
@@ -67,7 +68,7 @@ class FileReader:
         unsettled = options.follow and file.can_reread and file.is_fresh()
         if not head or (unsettled and (format or codec_of(start))):
             return
-        self.origin.unit = "row" if format else "line"
+        self.origin.unit = unit_of(head, format)
         if file.can_reread:
             found = yield from self._shelf.find(stream if format else normalised(stream, options.encoding))
             if unsettled and found.may_be_partial_copy:
@@ -134,6 +135,11 @@ class FileReader:
                 self.position = int(size * share)
                 yield self._part(layout.edges(rows), lambda _: whole, partial(_values_at, rows))
                 self._note(whole, rows.end)
+
+
+def unit_of(head: bytes, columnar: str | None) -> str:
+    """What a message counts to say where a row is."""
+    return "row" if columnar else "object" if is_json_array(head) else "line"
 
 
 def _with_faults(batches: Iterator[Batch], faults: list[Fault]) -> Iterator[Batch]:

@@ -57,3 +57,19 @@ def test_bad_lines(load, line):
 
 def test_endless_new_keys_are_refused(load):
     assert "limit of 256 attributes" in load(lines(*({f"key{n}": n} for n in range(5000)))).error
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+@pytest.mark.parametrize("piece_bytes", [7, 1 << 20])
+def test_an_array_of_objects_is_read_as_its_lines_are(load, monkeypatch, indent, piece_bytes):
+    records = [{"note": note, "geo": {"tags": [1, 2]}} for note in ("a],{", 'b"}],', "c\\", '\\\\"', "\n")] * 3
+    expected = load(lines(*records)).rows
+    monkeypatch.setattr("mnemonic_store._inputs.streams.PIECE_BYTES", piece_bytes)
+    taken = load(json.dumps([{"src": "a", "dst": "b"} | record for record in records], indent=indent))
+    assert (taken.rows, taken.error) == (expected, None)
+
+
+def test_faults_in_an_array(load):
+    assert "object 2" in load(f'[\n{EDGE},\n{{"src": "a"}}]').error
+    assert "cut short" in load(f"[{EDGE},{EDGE}").error
+    assert load("[ ]\n").column("src") == []

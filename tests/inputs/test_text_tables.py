@@ -119,7 +119,7 @@ def test_columns_drop_and_rename(load):
         ("src\tdst\tamount\na\tb\t1,234\n", {}, ["'1,234'", "--decimal"]),
         ("lonely\nwords\n", {}, ["line 1", "no known format"]),
         (b"PK\x03\x04\x14\0\0\0\x08\0", {}, ["workbook", "CSV"]),
-        ('[{"src": 1, "dst": 2}]', {}, ["one JSON document", "jq"]),
+        ('{\n  "edges": []\n}', {}, ["several lines", "jq"]),
     ],
 )
 def test_refusals_name_cause_and_remedy(load, text, options, words):

@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from mnemonic_store._outputs.rows import EVENT, Rows, Tally, split
+
 from .bookkeeping import Counts
 from .output import Output
-from .rows import EVENT, Rows, Tally, split
 
 if TYPE_CHECKING:
     from mnemonic_store import Snapshot

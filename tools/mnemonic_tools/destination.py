@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mnemonic_store import UsageError
+from mnemonic_store._outputs.csv_lines import CsvLines
+from mnemonic_store._outputs.json_lines import JsonLines
 
 from . import files
-from .csv_lines import CsvLines
-from .json_lines import JsonLines
 from .output import Layout, Output
 from .terminal import console_for
 from .text_output import Pipe, TextFile

@@ -15,19 +15,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mnemonic_store import UsageError
+from mnemonic_store._outputs.flat_tables import ROW_GROUP_BYTES, FlatTables
+from mnemonic_store._outputs.rows import Rows, Tally
 
-from . import cells, files
-from .output import TALLY_COLUMNS, DurableOutput, Layout, Note, flat_name
-from .rows import Rows, Tally, pages
+from . import files
+from .output import DurableOutput, Layout, Note
 
-_ROW_GROUP_BYTES = 8_000_000
 _PART = re.compile(r"\.?part-(?P<number>\d+)-(?P<mark>[0-9a-f]+)\.(parquet|tmp)")
 
 
 class ParquetParts(DurableOutput):
     def __init__(self, path: Path, layout: Layout) -> None:
         self._path = path
-        self._types = {name: pa.int64() if name in ("event", *TALLY_COLUMNS) else pa.string() for name in layout.fixed}
+        self._tables = FlatTables(layout)
         self._mark = secrets.token_hex(4)
         self._parts = 0
         self._waiting: list[pa.Table] = []
@@ -58,17 +58,14 @@ class ParquetParts(DurableOutput):
         files.sync_directory(self._path.parent)
 
     def expect(self, schemas: Mapping[str, pa.Schema]) -> None:
-        for query, schema in schemas.items():
-            for field in schema:
-                self._place(query, field.name, cells.flat(pa.nulls(0, field.type)))
+        self._tables.expect(schemas)
 
     def write_rows(self, groups: Sequence[Rows]) -> None:
-        for page in pages(groups):
-            tables = [self._table(rows) for rows in page.groups]
-            self._append(pa.concat_tables(map(self._conformed, tables)).take(page.order))
+        for table in self._tables.of_rows(groups):
+            self._append(table)
 
     def write_tallies(self, tallies: Sequence[Tally]) -> None:
-        self._append(pa.Table.from_pylist([tally.record() for tally in tallies], pa.schema(self._types)))
+        self._append(self._tables.of_tallies(tallies))
 
     def sync(self) -> Note:
         self._write_waiting()
@@ -92,52 +89,18 @@ class ParquetParts(DurableOutput):
     def _take_up_columns(self) -> None:
         """Columns are only ever added or widened, so the last part has them all. The user may have taken it away."""
         with suppress(OSError, pa.ArrowInvalid):
-            schema = pq.read_schema(self._part(self._parts - 1))
-            self._types = dict(zip(schema.names, schema.types, strict=True)) | self._types
-
-    def _table(self, rows: Rows) -> pa.Table:
-        columns = {
-            "query": pa.repeat(cells.scalar(rows.query), len(rows)),
-            "change": pa.repeat(cells.scalar(rows.change), len(rows)),
-            "event": cells.flat(rows.events),
-        }
-        if rows.reasons is not None:
-            columns["reason"] = cells.flat(rows.reasons)
-        for name in rows.match.column_names:
-            values = cells.flat(rows.match[name])
-            columns[self._place(rows.query, name, values)] = values
-        return pa.Table.from_arrays(list(columns.values()), names=list(columns))
-
-    def _place(self, query: str, column: str, values: pa.Array) -> str:
-        """The column for these values: the one of their name, widened if need be, or else one of the query's own."""
-        name = flat_name(column)
-        kinds = [pa.schema({name: kind}) for kind in (self._types.get(name, values.type), values.type)]
-        try:
-            wide = pa.unify_schemas(kinds, promote_options="permissive").types[0]
-            values.cast(wide)
-        except (pa.ArrowTypeError, pa.ArrowInvalid):
-            return self._place(query, f"{query}.{column}", values)
-        self._types[name] = wide
-        return name
-
-    def _conformed(self, table: pa.Table) -> pa.Table:
-        present = set(table.column_names)
-        columns = [
-            table[name].cast(kind, safe=False) if name in present else pa.nulls(len(table), kind)
-            for name, kind in self._types.items()
-        ]
-        return pa.Table.from_arrays(columns, names=list(self._types))
+            self._tables.resume(pq.read_schema(self._part(self._parts - 1)))
 
     def _append(self, table: pa.Table) -> None:
         self._waiting.append(table)
         self._waiting_bytes += table.nbytes
-        if self._waiting_bytes >= _ROW_GROUP_BYTES:
+        if self._waiting_bytes >= ROW_GROUP_BYTES:
             self._write_waiting()
 
     def _write_waiting(self) -> None:
         if not self._waiting:
             return
-        table = pa.concat_tables(map(self._conformed, self._waiting))
+        table = self._tables.joined(self._waiting)
         self._waiting, self._waiting_bytes = [], 0
         if self._writer is not None and self._writer.schema != table.schema:
             self._close_part()

@@ -9,12 +9,12 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from mnemonic_store import UsageError
+from mnemonic_store._outputs.csv_lines import CsvLines
+from mnemonic_store._outputs.json_lines import JsonLines
+from mnemonic_store._outputs.rows import Rows, Tally, as_lines
 
-from . import cells, files
-from .csv_lines import CsvLines
-from .json_lines import JsonLines
+from . import files
 from .output import DurableOutput, Note, Output
-from .rows import Rows, Tally, pages
 
 _SAMPLE_BYTES = 4096
 
@@ -31,9 +31,8 @@ class TextStream(Output):
     def write_rows(self, groups: Sequence[Rows]) -> None:
         self.expect({rows.query: rows.match.schema for rows in groups})
         self._write(self._encoding.header().encode())
-        for page in pages(groups):
-            lines = pa.concat_arrays([self._encoding.lines(rows) for rows in page.groups])
-            self._write(cells.contents(lines.take(page.order)))
+        for text in as_lines(groups, self._encoding.lines):
+            self._write(text)
 
     def write_tallies(self, tallies: Sequence[Tally]) -> None:
         self._write("".join([self._encoding.header(), *map(self._encoding.tally, tallies)]).encode())

@@ -1,0 +1,86 @@
+"""Results as CSV: one header for the columns of all queries."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._errors import UsageError
+from . import cells
+from .layout import Layout, Note, flat_name
+from .rows import Rows, Tally
+
+# A spreadsheet runs a cell that starts so, even in quotes. A leading apostrophe keeps it text.
+_FORMULA = r"^(\s*[-=+@]|[\t\r])"
+_NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
+_NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a semicolon
+
+
+class CsvLines:
+    def __init__(self, layout: Layout, destination: str) -> None:
+        self._destination = destination
+        self._layout = layout
+        self._header_written = False
+        self._columns: list[str] = []
+        self.resume(None)
+
+    def resume(self, note: Note | None) -> None:
+        """Goes on under the header that the note tells of."""
+        self._columns = list(note["header"]) if note else []
+        self._header_written = bool(self._columns)
+        self._require([*self._layout.fixed, *([] if self._layout.count else map(flat_name, self._layout.returned))])
+
+    def note(self) -> Note:
+        return {"header": self._columns if self._header_written else []}
+
+    def expect(self, columns: Sequence[str]) -> None:
+        self._require([flat_name(column) for column in columns])
+
+    def header(self, final: bool = False) -> str:
+        """The header, once. It waits for a later run if this one has had no rows to tell what `RETURN *` holds."""
+        if self._header_written or (final and self._layout.open_ended):
+            return ""
+        self._header_written = True
+        return ",".join(map(_cell, self._columns)) + "\n"
+
+    def could_have_written(self, start: bytes) -> bool:
+        opening = b"" if self._header_written else b"query,"
+        return start[: len(opening)] == opening[: len(start)]
+
+    def lines(self, rows: Rows) -> pa.Array:
+        values: dict[str, cells.Text] = {"query": _cell(rows.query), "change": rows.change}
+        values["event"] = _cells(rows.events)
+        if rows.reasons is not None:
+            values["reason"] = _cells(rows.reasons)
+        values |= {flat_name(name): _cells(rows.match[name]) for name in rows.match.column_names}
+        pieces = [piece for name in self._columns for piece in (",", values.get(name, ""))]
+        return cells.joined(*pieces[1:], "\n")
+
+    def tally(self, tally: Tally) -> str:
+        record = tally.record() | {"query": _cell(tally.query)}
+        return ",".join(str(record.get(name, "")) for name in self._columns) + "\n"
+
+    def _require(self, columns: Sequence[str]) -> None:
+        lacking = [column for column in dict.fromkeys(columns) if column not in self._columns]
+        if lacking and self._header_written:
+            raise UsageError(
+                f"the header of {self._destination} lacks {', '.join(lacking)}: "
+                "give --output a new file, or use JSON lines or Parquet, which take new columns"
+            )
+        self._columns += lacking
+
+
+def _cell(text: str) -> str:
+    return _cells(pa.repeat(cells.scalar(text), 1))[0].as_py()
+
+
+def _cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    array = cells.flat(column)
+    texts = cells.as_text(array)
+    is_free_text = cells.is_text(array) or cells.is_list(array)
+    if is_free_text and pc.any(pc.match_substring_regex(texts, f"{_FORMULA}|{_NEEDS_QUOTES}")).as_py():
+        formula = pc.and_not(*(pc.match_substring_regex(texts, form) for form in (_FORMULA, _NEGATIVE_NUMBER)))
+        texts = pc.if_else(formula, cells.joined("'", texts), texts)
+        quoted = cells.joined('"', pc.replace_substring(texts, '"', '""'), '"')
+        texts = pc.if_else(pc.match_substring_regex(texts, _NEEDS_QUOTES), quoted, texts)
+    return cells.filled(texts, "")

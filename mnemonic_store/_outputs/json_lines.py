@@ -1,0 +1,40 @@
+"""Results as JSON lines."""
+
+import json
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from . import cells
+from .layout import Note
+from .rows import Rows, Tally
+
+
+class JsonLines:
+    def resume(self, note: Note | None) -> None:
+        """Each line stands alone, so nothing carries over."""
+
+    def note(self) -> Note:
+        return {}
+
+    def expect(self, columns: Sequence[str]) -> None:
+        """Each line names its own columns."""
+
+    def header(self, final: bool = False) -> str:
+        return ""
+
+    def could_have_written(self, start: bytes) -> bool:
+        opening = b'{"query": "'
+        return start[: len(opening)] == opening[: len(start)]
+
+    def lines(self, rows: Rows) -> pa.Array:
+        pieces: list[cells.Text] = [f'{{"query": {json.dumps(rows.query)}, "change": "{rows.change}", ']
+        if rows.reasons is not None:
+            pieces += ['"reason": ', *cells.as_json(rows.reasons), ", "]
+        pieces += ['"event": ', *cells.as_json(rows.events), ', "match": {']
+        for place, name in enumerate(rows.match.column_names):
+            pieces += [", " if place else "", json.dumps(name), ": ", *cells.as_json(rows.match.column(place))]
+        return cells.joined(*pieces, "}}\n")
+
+    def tally(self, tally: Tally) -> str:
+        return json.dumps(tally.record()) + "\n"

@@ -1,0 +1,31 @@
+"""The columns of an output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Note = dict[str, Any]  # JSON values that say how much of an output a store has committed
+
+CHANGE_COLUMNS = ("query", "change", "reason", "event")
+TALLY_COLUMNS = ("added", "removed")
+
+
+def flat_name(column: str) -> str:
+    """The name of a query's column where it stands beside the fixed ones, as in CSV and Parquet."""
+    return f"match.{column}" if column in CHANGE_COLUMNS + TALLY_COLUMNS else column
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a command will write, as far as its patterns and options tell."""
+
+    returned: Sequence[str]
+    open_ended: bool = False  # `RETURN *` adds columns that only the data can tell
+    count: bool = False
+    limit: int | None = None
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        if self.count:
+            return ("query", *TALLY_COLUMNS)
+        return CHANGE_COLUMNS if self.limit is None else CHANGE_COLUMNS + TALLY_COLUMNS

@@ -1,0 +1,111 @@
+"""Results on their way to an output, and the order in which they leave."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from . import cells
+
+if TYPE_CHECKING:
+    from .._snapshot import Changes
+
+EVENT = "_event"
+_PAGE_BYTES = 2_000_000
+_CELL_BYTES = 20  # about what a cell's name and punctuation add to it in text
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What one query added, or what it removed."""
+
+    query: str
+    change: str  # "added" or "removed"
+    match: pa.Table
+    events: pa.ChunkedArray  # null for a one-off query
+    reasons: pa.Array | None = None  # of removals
+
+    @classmethod
+    def of(cls, query: str, change: str, table: pa.Table, reasons: pa.Array | None = None) -> "Rows":
+        if EVENT in table.column_names:
+            return cls(query, change, table.drop_columns(EVENT), table[EVENT], reasons)
+        return cls(query, change, table, pa.chunked_array([pa.nulls(len(table), pa.int64())]), reasons)
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def take(self, places: pa.Array) -> "Rows":
+        reasons = None if self.reasons is None else self.reasons.take(places)
+        return Rows(self.query, self.change, self.match.take(places), self.events.take(places), reasons)
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Rows that were counted and not listed: all of a run's, or those past a limit."""
+
+    query: str
+    added: int
+    removed: int
+    truncated: bool = False
+
+    def record(self) -> dict[str, str | int]:
+        change = {"change": "truncated"} if self.truncated else {}
+        return {"query": self.query, **change, "added": self.added, "removed": self.removed}
+
+
+@dataclass(frozen=True)
+class Page:
+    """Few enough rows to hold as text. Put `groups` end to end, and take `order` of that."""
+
+    groups: list[Rows]
+    order: pa.Array
+
+
+def split(query: str, changes: "Changes") -> tuple[list[Rows], Tally | None]:
+    """The rows that `changes` lists, and a tally of those that it leaves out."""
+    groups = []
+    added, removed = changes.added_count, changes.removed_count
+    if removed and len(changes.removed):
+        groups.append(Rows.of(query, "removed", changes.removed, changes.removed_reasons))
+        removed -= len(changes.removed)
+    if added and len(changes.added):
+        groups.append(Rows.of(query, "added", changes.added))
+        added -= len(changes.added)
+    return groups, Tally(query, added, removed, truncated=True) if added or removed else None
+
+
+def pages(groups: Sequence[Rows]) -> Iterator[Page]:
+    """The rows of all groups by event, and removals first within one: the clock moves before an edge goes in."""
+    ranks = np.concatenate([2 * _events(rows) + (rows.change == "added") for rows in groups])
+    order = np.argsort(ranks, kind="stable")
+    starts = np.cumsum([0, *map(len, groups)])
+    size = sum(rows.match.nbytes + _CELL_BYTES * len(rows) * rows.match.num_columns for rows in groups)
+    length = max(1, len(order) * _PAGE_BYTES // max(size, 1))
+    for first in range(0, len(order), length):
+        wanted = order[first : first + length]
+        ascending = np.sort(wanted)
+        shares = np.split(ascending, np.searchsorted(ascending, starts[1:-1]))
+        taken = zip(groups, shares, starts[:-1], strict=True)
+        yield Page(
+            [rows.take(_indices(share - start)) for rows, share, start in taken if len(share)],
+            _indices(np.searchsorted(ascending, wanted)),
+        )
+
+
+def as_lines(groups: Sequence[Rows], lines_of: Callable[[Rows], pa.Array]) -> Iterator[memoryview]:
+    """The text of each page."""
+    for page in pages(groups):
+        yield cells.contents(pa.concat_arrays(list(map(lines_of, page.groups))).take(page.order))
+
+
+def _events(rows: Rows) -> NDArray[np.int64]:
+    if rows.events.null_count:
+        return np.zeros(len(rows), np.int64)
+    return np.from_dlpack(rows.events.combine_chunks()).astype(np.int64, copy=False)
+
+
+def _indices(places: NDArray[np.int64]) -> pa.Array:
+    return pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places)])
