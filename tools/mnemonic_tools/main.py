@@ -20,6 +20,7 @@ from .inspect import inspect
 from .query import query
 from .reset import reset
 from .run import run
+from .show import show
 from .signals import Interrupted, interrupt, on_stop_signals
 from .terminal import say, warn
 
@@ -31,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for verb in (demo, run, query, inspect, check, compact, reset, backup):
+for verb in (demo, run, query, show, inspect, check, compact, reset, backup):
     app.command()(verb)
 app.add_typer(generate, name="generate")
 

@@ -1,0 +1,97 @@
+"""`show`: draws matches, as a listing or as a page."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import mnemonic_store as ms
+
+from .options import QUERIES, RESULTS, Params, Semantics, SemanticsChoice
+from .terminal import counted, say
+
+_LISTED, _DRAWN = 20, 200
+
+
+def show(
+    source: Annotated[
+        Path,
+        Argument(metavar="SOURCE", help="A store, or results from `run` or `query`; - is standard input."),
+    ],
+    store: Annotated[
+        Path | None,
+        Option("--store", metavar="STORE", help="The store behind the results, for patterns and attributes."),
+    ] = None,
+    queries: Annotated[
+        list[Path] | None,
+        Option(
+            "--query",
+            "-q",
+            metavar="FILE",
+            help="A pattern to search the store for, or the one behind the results; repeatable.",
+            rich_help_panel=QUERIES,
+        ),
+    ] = None,
+    names: Annotated[
+        list[str] | None,
+        Option("--name", metavar="NAME", help="Only the query of this name; repeatable.", rich_help_panel=QUERIES),
+    ] = None,
+    semantics: SemanticsChoice = Semantics.ISOMORPHISM,
+    param: Params = None,
+    vertex: Annotated[
+        str | None, Option(metavar="NAME", help="Only matches with this vertex.", rich_help_panel=RESULTS)
+    ] = None,
+    limit: Annotated[
+        int | None,
+        Option(
+            min=1,
+            metavar="N",
+            help=f"At most N matches a query: {_LISTED} by default, or {_DRAWN} on a page.",
+            rich_help_panel=RESULTS,
+        ),
+    ] = None,
+    html: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write a page with the graph and a timeline.", rich_help_panel=RESULTS),
+    ] = None,
+) -> None:
+    """Draw matches: list their edges in the order of time, or write a page."""
+    from .destination import check_writable
+    from .query_files import read_params, read_queries
+    from .show_gathering import Wish, from_results, from_store
+    from .show_listing import print_listing
+    from .show_page import check_replaceable, page_of
+
+    if str(source) != "-" and not source.exists():
+        raise ms.InputError(f"{source} does not exist: name a store, or a file of results")
+    is_store = _is_store(source)
+    if is_store and store:
+        raise ms.UsageError(f"{source} is a store itself: leave out --store, or name a file of results before it")
+    check_writable("--html", html, [source, store, *(queries or [])])
+    if html:
+        check_replaceable(html)
+    files = read_queries(queries or [], read_params(param or []))
+    wish = Wish(files, semantics.value, names or [], vertex, limit or (_DRAWN if html else _LISTED))
+    place = source if is_store else store
+    with ms.open(place, readonly=True) if place else nullcontext() as opened:
+        picture = from_store(opened, wish) if opened and is_store else from_results(source, opened, wish)
+
+    if html is None:
+        print_listing(picture.findings)
+        if not picture.findings:
+            print("no matches")
+    elif str(html) == "-":
+        print(page_of(picture, source.name))
+    else:
+        html.write_text(page_of(picture, source.absolute().name), encoding="utf-8")
+        drawn = sum(len(findings.matches) for findings in picture.findings)
+        left_out = sum(findings.left_out for findings in picture.findings)
+        say(f"wrote {html}: {counted(drawn, 'match', 'matches')}" + f", and {left_out:,} left out" * bool(left_out))
+
+
+def _is_store(source: Path) -> bool:
+    """Parquet results are a directory too, which is empty until there is a match."""
+    if not source.is_dir() or any(source.glob("*.parquet")):
+        return False
+    return source.suffix.lower() != ".parquet" or any(not file.name.startswith(".") for file in source.iterdir())

@@ -1,0 +1,108 @@
+"""Chooses the matches to show from a file of changes, joins each with its removal, and counts the rest."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mnemonic_store._patterns.tree import Pattern
+
+from .show_model import Findings, Match, text_of
+from .show_results import Block, Record, not_results, read_results
+from .show_shapes import describes, row_expressions
+from .terminal import counted
+
+
+def choose(
+    path: Path, pattern_of: Callable[[str], Pattern | None], names: Collection[str], vertex: str | None, limit: int
+) -> tuple[list[Findings], list[str]]:
+    """The first `limit` matches of each query in `names`, or of all; and the names of all queries in the file."""
+    choosers: dict[str, _Chooser] = {}
+    seen: dict[str, None] = {}
+    for block in read_results(path):
+        for query in pc.unique(block.heads["query"]).to_pylist():
+            seen[query] = None
+            if query not in choosers and (not names or query in names):
+                choosers[query] = _Chooser(Findings(query), pattern_of(query), vertex, limit)
+            try:
+                if query in choosers:
+                    choosers[query].take(block)
+            except (ValueError, TypeError) as error:
+                raise not_results(path, error) from None
+    return [chooser.finish() for chooser in choosers.values()], list(seen)
+
+
+def mentions(values: dict[str, Any], vertex: str) -> bool:
+    columns = (value for name, value in values.items() if not name.endswith((".id", ".time")))
+    return any(vertex in map(text_of, value if isinstance(value, list) else [value]) for value in columns)
+
+
+class _Chooser:
+    def __init__(self, findings: Findings, pattern: Pattern | None, vertex: str | None, limit: int) -> None:
+        self._findings, self._vertex, self._limit = findings, vertex, limit
+        self._grouped = pattern if pattern and pattern.grouping else None
+        self._live: dict[frozenset[tuple[str, str]], list[Match]] = defaultdict(list)
+        self._unlisted = self._other_removals = 0
+
+    @property
+    def _is_full(self) -> bool:
+        return len(self._findings.matches) >= self._limit
+
+    def take(self, block: Block) -> None:
+        heads = block.heads
+        is_ours = pc.equal(heads["query"], self._findings.query)
+        added, removed, truncated = (
+            pc.and_(is_ours, pc.equal(heads["change"], change)).combine_chunks()
+            for change in ("added", "removed", "truncated")
+        )
+        self._unlisted += pc.sum(heads["added"].filter(truncated)).as_py() or 0
+        if self._is_full and self._vertex is None:  # additions need only be counted now
+            self._findings.left_out += added.true_count
+            if not self._live:
+                self._other_removals += removed.true_count
+                return
+            added = pa.repeat(False, len(added))
+        for place in pc.indices_nonzero(pc.or_(added, removed)).to_pylist():
+            self._take_record(block.record(place))
+
+    def finish(self) -> Findings:
+        findings = self._findings
+        if self._other_removals and not findings.left_out:  # or else they are likely those of the ones left out
+            findings.notes.append(f"{counted(self._other_removals, 'more removal')} left out: raise --limit.")
+        if self._unlisted:
+            unlisted = counted(self._unlisted, "more match", "more matches")
+            findings.notes.append(f"The run's own --limit kept {unlisted} out of the file.")
+        return findings
+
+    def _take_record(self, record: Record) -> None:
+        values, event = record.get("match"), None if record.get("event") is None else int(record["event"])
+        if not isinstance(values, dict):
+            raise ValueError("a change has no match")
+        if self._vertex is not None and not mentions(values, self._vertex):
+            return
+        if record["change"] == "removed":
+            self._take_removal(values, event, str(record.get("reason") or "removed"))
+        elif self._is_full:
+            self._findings.left_out += 1
+        else:
+            self._findings.matches.append(match := Match(values, added_at=event))
+            self._live[self._identity(values)].append(match)
+
+    def _take_removal(self, values: dict[str, Any], event: int | None, fate: str) -> None:
+        if (identity := self._identity(values)) in self._live:
+            match = self._live[identity].pop(0)
+            match.removed_at, match.fate = event, fate
+            if not self._live[identity]:
+                del self._live[identity]
+        elif self._is_full:
+            self._other_removals += 1
+        else:  # it was added before this file begins
+            self._findings.matches.append(Match(values, removed_at=event, fate=fate))
+
+    def _identity(self, values: dict[str, Any]) -> frozenset[tuple[str, str]]:
+        """A group is known by its keys: its aggregates may differ between its coming and its going."""
+        names = row_expressions(self._grouped) if self._grouped and describes(self._grouped, values) else values
+        return frozenset((name, text_of(values[name])) for name in names if values.get(name) is not None)

@@ -1,0 +1,172 @@
+"""Gathers what `show` draws, from a file of results, a store, or both."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mnemonic_store import PatternError, Store, UsageError
+from mnemonic_store._patterns.tree import EdgeField, Pattern
+from mnemonic_store._question import HOMOMORPHISM, ISOMORPHISM, Question
+
+from .query_files import QueryFile, blaming
+from .show_choice import choose, mentions
+from .show_model import Findings, Match
+from .show_shapes import add_columns, add_spelling, describes, known_fields, noted_attributes
+from .terminal import counted
+
+if TYPE_CHECKING:
+    from .show_store import Source
+
+_SEARCHES = (ISOMORPHISM, HOMOMORPHISM)  # the semantics whose rows are made of edges
+
+
+@dataclass(frozen=True)
+class Wish:
+    """Which matches the user asks for."""
+
+    files: Sequence[QueryFile]
+    semantics: str  # of those files
+    names: Collection[str]
+    vertex: str | None
+    limit: int
+
+
+@dataclass
+class Picture:
+    findings: list[Findings]
+    vertices: dict[str, dict[str, Any]] = field(default_factory=dict)  # their labels and attributes, by name
+
+
+def from_results(path: Path, store: Store | None, wish: Wish) -> Picture:
+    queries = _Queries(store, wish)
+    chosen, names = choose(path, queries.pattern, wish.names, wish.vertex, wish.limit)
+    _require_known(wish.names, names, str(path))
+    if store is None:
+        return _completed(chosen, queries, None)
+    from .show_store import Source
+
+    with store._session.reading() as graph:
+        return _completed(chosen, queries, Source(graph))
+
+
+def from_store(store: Store, wish: Wish) -> Picture:
+    from .show_store import Source
+
+    with store._session.reading() as graph:
+        source, queries, files = Source(graph), _Queries(store, wish), {file.name: file for file in wish.files}
+        _require_known(wish.names, [*files, *graph.ledger.queries], "the store")
+        chosen = [Findings(name) for name in dict.fromkeys([*files, *wish.names]) or graph.ledger.queries]
+        if not chosen:
+            raise UsageError("the store has no standing query: give a pattern with --query FILE")
+        for findings in chosen:
+            if findings.query in files:
+                with blaming(files[findings.query].path):
+                    _search(findings, source, queries[findings.query], wish)
+                continue
+            try:
+                _search(findings, source, queries[findings.query], wish)
+            except PatternError as error:  # a standing query may wait for an attribute that has not come yet
+                findings.notes.append(f"Not searched: {error}")
+        return _completed(chosen, queries, source)
+
+
+class _Queries:
+    """The definitions at hand: the `--query` files, and else the store's."""
+
+    def __init__(self, store: Store | None, wish: Wish) -> None:
+        self._parsed = {file.name: Question(file.pattern, wish.semantics) for file in wish.files}
+        self._standing = {}
+        if store:
+            with store._session.viewing() as ledger:
+                self._standing = dict(ledger.queries)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._parsed or name in self._standing
+
+    def __getitem__(self, name: str) -> Question:
+        if name not in self._parsed:
+            self._parsed[name] = Question.kept(name, self._standing[name], {})
+        return self._parsed[name]
+
+    def pattern(self, name: str) -> Pattern | None:
+        """If the query's rows are made of its edges."""
+        return self[name].pattern if name in self and self[name].semantics in _SEARCHES else None
+
+
+def _require_known(wanted: Collection[str], names: Sequence[str], place: str) -> None:
+    for name in wanted:
+        if name not in names:
+            raise UsageError(f"--name {name} is no query of {place}, which has: {', '.join(names[:20]) or 'none'}")
+
+
+def _search(findings: Findings, source: "Source", question: Question, wish: Wish) -> None:
+    if question.semantics in _SEARCHES:
+        source.find(findings, question, wish.vertex, wish.limit)
+        return
+    for row in source.rows(question, None if wish.vertex else wish.limit):
+        if wish.vertex is None or mentions(row, wish.vertex):
+            if len(findings.matches) < wish.limit:
+                findings.matches.append(Match(row))
+            else:
+                findings.left_out += 1
+    if not wish.vertex:
+        findings.left_out = source.count(question) - len(findings.matches)
+
+
+def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None") -> Picture:
+    for findings in chosen:
+        if findings.query in queries:
+            _add_edges(findings, queries[findings.query], source)
+        for match in findings.matches:
+            if not match.edges and not match.roles:
+                add_columns(match)
+        edges = [edge for match in findings.matches for edge in match.edges]
+        if source and (strangers := source.fill(edges)):
+            findings.notes.append(f"The store does not have {counted(strangers, 'edge')} of these: is it another one?")
+        for match in findings.matches:
+            ends = dict.fromkeys(end for edge in match.edges for end in (edge.src, edge.dst) if end)
+            named = {vertex: roles for vertex, roles in match.roles.items() if not vertex.anonymous}
+            match.roles = {end: match.roles.get(end, []) for end in ends} | named
+        if not source and not all(match.roles for match in findings.matches):
+            findings.notes.append("To see which vertices the edges join, give --store or the pattern's --query file.")
+        if findings.left_out:
+            findings.notes.insert(0, f"{findings.left_out:,} more left out: raise --limit, or narrow with --vertex.")
+        findings.sort()
+    names = {v.name for findings in chosen for match in findings.matches for v in match.roles if not v.anonymous}
+    return Picture(chosen, source.describe(sorted(names)) if source else {})
+
+
+def _add_edges(findings: Findings, question: Question, source: "Source | None") -> None:
+    pattern, bare = question.pattern, [match for match in findings.matches if not match.edges]
+    findings.pattern, findings.noted = pattern.text, noted_attributes(pattern)
+    if question.semantics not in _SEARCHES:
+        return
+    fitting = [match for match in bare if describes(pattern, match.values)]
+    if len(fitting) < len(bare):
+        findings.notes.append("Some rows have other columns than this query has now, and are drawn without it.")
+    if source:
+        # A removed row's edges are not among the live ones, unless it stands for a group.
+        vague = [m for m in fitting if not _names_its_edges(m, pattern) and (pattern.grouping or not m.fate)]
+        with suppress(PatternError):  # the store lacks an attribute, so the rows are drawn from their columns
+            source.add_samples(vague, question)
+    for match in fitting:
+        if not match.edges:
+            _add_pattern(match, pattern)
+
+
+def _names_its_edges(match: Match, pattern: Pattern) -> bool:
+    return all(
+        EdgeField(number, "id") in known
+        for spelling in pattern.spellings
+        if (known := known_fields(spelling, match.values)) is not None
+        for number in range(len(spelling.edges))
+    )
+
+
+def _add_pattern(match: Match, pattern: Pattern) -> None:
+    """Where the row does not tell how long its paths are, only its vertices are certain."""
+    fits = [(s, known) for s in pattern.spellings if (known := known_fields(s, match.values)) is not None]
+    if fits:
+        add_spelling(match, *fits[0], with_edges=len(fits) == 1)

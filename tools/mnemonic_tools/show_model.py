@@ -1,0 +1,125 @@
+"""What `show` draws: result rows, and the edges behind each."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+from mnemonic_store._units import DURATION_UNITS, SECOND, is_date, parse_time, to_datetime, to_seconds
+
+from .terminal import counted
+
+
+class Moment(NamedTuple):
+    micros: int
+    is_date: bool
+
+    @classmethod
+    def of(cls, value: Any) -> "Moment":
+        return cls(parse_time(value, "a time"), is_date(value))
+
+    def __str__(self) -> str:
+        return text_of(to_datetime(self.micros) if self.is_date else to_seconds(self.micros))
+
+
+class Vertex(NamedTuple):
+    """One that the row does not name is `anonymous`, and goes by its variable."""
+
+    name: str
+    anonymous: bool = False
+
+    def __str__(self) -> str:
+        return f"({self.name})" if self.anonymous else self.name
+
+
+@dataclass
+class Edge:
+    """As much of an edge as the row, the pattern and the store tell."""
+
+    variable: str
+    id: int | None = None
+    time: Moment | None = None
+    src: Vertex | None = None
+    dst: Vertex | None = None
+    directed: bool = True
+    label: str | None = None
+    attributes: dict[str, Any] = field(default_factory=dict)
+    is_gone: bool = False  # the store was asked, and no longer has it
+
+
+@dataclass
+class Match:
+    """A result row. Its events are None where it comes from a one-off search."""
+
+    values: dict[str, Any]
+    added_at: int | None = None
+    removed_at: int | None = None
+    fate: str | None = None  # "expired", "deleted" or just "removed"
+    edges: list[Edge] = field(default_factory=list)
+    roles: dict[Vertex, list[str]] = field(default_factory=dict)  # the variables that each vertex fills
+    remark: str = ""
+
+    @property
+    def times(self) -> list[Moment]:
+        return [edge.time for edge in self.edges if edge.time]
+
+    @property
+    def history(self) -> str:
+        added = [] if self.added_at is None else [f"added at event {self.added_at:,}"]
+        when = "" if self.removed_at is None else f" at event {self.removed_at:,}"
+        return ", ".join([*added, *([f"{self.fate}{when}"] if self.fate else [])])
+
+    @property
+    def title(self) -> dict[str, Any]:
+        """The values that the edges do not repeat."""
+        edges = {edge.variable.partition("[")[0] for edge in self.edges if edge.time}
+        repeated = {f"{edge}.{name}" for edge in edges for name in ("id", "time")}
+        return {name: value for name, value in self.values.items() if name not in repeated and value is not None}
+
+
+@dataclass
+class Findings:
+    """One query's share of the picture."""
+
+    query: str
+    matches: list[Match] = field(default_factory=list)
+    left_out: int = 0
+    pattern: str = ""
+    noted: list[str] = field(default_factory=list)  # the edge attributes that the pattern looks at
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def summary(self) -> str:
+        total = counted(len(self.matches) + self.left_out, "match", "matches")
+        return f"{len(self.matches):,} of {total}" if self.left_out else total
+
+    def sort(self) -> None:
+        """By time; what has none stays in its order, at the end."""
+        for match in self.matches:
+            match.edges.sort(key=lambda edge: (edge.time is None, edge.time or ()))
+        self.matches.sort(key=lambda match: (not match.times, match.times))
+
+
+def text_of(value: Any) -> str:
+    """One spelling of a value, whichever format it was read from."""
+    match value:
+        case None:
+            return ""
+        case bool():
+            return str(value).lower()
+        case float() if value.is_integer() and abs(value) < 1e15:
+            return str(int(value))
+        case datetime():
+            return (value.astimezone(UTC) if value.tzinfo else value).replace(tzinfo=None).isoformat() + "Z"
+        case list():
+            return f"[{', '.join(map(text_of, value))}]"
+    return str(value)
+
+
+def elapsed(start: Moment, end: Moment) -> str:
+    """In its two largest units, as in `2h 42m`."""
+    micros = end.micros - start.micros
+    if micros < 60 * SECOND:
+        return f"{micros / SECOND:f}".rstrip("0").rstrip(".") + "s"
+    large, small = next(pair for pair in ("dh", "hm", "ms") if micros >= DURATION_UNITS[pair[0]])
+    whole, rest = divmod(micros, DURATION_UNITS[large])
+    return f"{whole}{large}" + (f" {part}{small}" if (part := rest // DURATION_UNITS[small]) else "")

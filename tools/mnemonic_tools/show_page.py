@@ -1,0 +1,125 @@
+"""Matches as one HTML page that needs no other file and may load none.
+
+Data reaches the page as JSON alone, and its scripts put that into text nodes alone. Every value goes as the text to
+show, since JavaScript's numbers would round ids and times.
+"""
+
+import base64
+import hashlib
+import json
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from mnemonic_store import UsageError
+from mnemonic_store._units import SECOND
+
+from .show_gathering import Picture
+from .show_model import Edge, Findings, Match, Moment, Vertex, elapsed, text_of
+from .terminal import printable
+
+_SCRIPTS = ("show_dom.js", "show_layout.js", "show_graph.js", "show_timeline.js", "show_tables.js", "show_page.js")
+_MARK = b'<meta name="generator" content="mnemonic-store">'
+
+
+def check_replaceable(path: Path) -> None:
+    if path.is_dir():
+        raise UsageError(f"--html {path} is a directory: name a file, such as {path / 'matches.html'}")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if _MARK not in file.read(300):
+                raise UsageError(f"--html {path} exists and is not a page from `show`: remove it, or give another name")
+
+
+def page_of(picture: Picture, title: str) -> str:
+    style, script = _asset("show_page.css"), '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    policy = (
+        f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; img-src data:; "
+        "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
+    )
+    data = json.dumps(_Data(picture).whole(title), separators=(",", ":")).replace("<", "\\u003c")
+    return Template(_asset("show_page.html")).substitute(policy=policy, style=style, script=script, data=data)
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / name).read_text(encoding="utf-8")
+
+
+def _hash(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+
+class _Data:
+    """Vertices are numbered, and so are edges, so that the page can tell what several matches share."""
+
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        self._vertices: dict[tuple[Vertex, int], int] = {}
+        self._edges: dict[object, int] = {}
+
+    def whole(self, title: str) -> dict[str, Any]:
+        chosen = self._picture.findings
+        queries = [self._query(findings) for findings in chosen]
+        times = [time for findings in chosen for match in findings.matches for time in match.times]
+        return {
+            "title": printable(title),
+            "dates": bool(times) and all(time.is_date for time in times),
+            "queries": queries,
+            "vertices": [self._vertex(vertex) for vertex, _ in self._vertices],
+        }
+
+    def _query(self, findings: Findings) -> dict[str, Any]:
+        lines = findings.pattern.expandtabs(4).strip().splitlines()
+        return {
+            "name": printable(findings.query),
+            "summary": findings.summary,
+            "pattern": "\n".join(map(printable, lines)),
+            "noted": [printable(name).lower() for name in findings.noted],
+            "notes": list(map(printable, findings.notes)),
+            "matches": [self._match(match) for match in findings.matches],
+        }
+
+    def _match(self, match: Match) -> dict[str, Any]:
+        start, end = min(match.times, default=None), max(match.times, default=None)
+        return {
+            "values": _pairs(match.title),
+            "history": printable(match.history),
+            "fate": printable(match.fate or ""),
+            "remark": match.remark,
+            "start": str(start or ""),
+            "span": elapsed(start, end) if start and end and start != end else "",
+            "roles": [
+                [self._number(vertex, match), printable(", ".join(roles))] for vertex, roles in match.roles.items()
+            ],
+            "edges": [self._edge(edge, match, start) for edge in match.edges],
+        }
+
+    def _edge(self, edge: Edge, match: Match, start: Moment | None) -> dict[str, Any]:
+        src, dst = (self._number(end, match) if end else None for end in (edge.src, edge.dst))
+        identity = id(edge) if edge.id is None else (edge.id, edge.time, frozenset((src, dst)))
+        return {
+            "key": self._edges.setdefault(identity, len(self._edges)),
+            "variable": printable(edge.variable),
+            "id": text_of(edge.id),
+            "src": src,
+            "dst": dst,
+            "directed": edge.directed,
+            "label": printable(edge.label or ""),
+            "time": str(edge.time or ""),
+            "seconds": edge.time.micros / SECOND if edge.time else None,
+            "after": f"+{elapsed(start, edge.time)}" if start and edge.time and edge.time != start else "",
+            "attributes": _pairs(edge.attributes),
+            "gone": edge.is_gone,
+        }
+
+    def _number(self, vertex: Vertex, match: Match) -> int:
+        return self._vertices.setdefault((vertex, id(match) if vertex.anonymous else 0), len(self._vertices))
+
+    def _vertex(self, vertex: Vertex) -> dict[str, Any]:
+        facts = {} if vertex.anonymous else self._picture.vertices.get(vertex.name, {})
+        return {"name": printable(vertex), "anonymous": vertex.anonymous, "facts": _pairs(facts)}
+
+
+def _pairs(values: dict[str, Any]) -> list[list[str]]:
+    return [[printable(name), printable(text_of(value))] for name, value in values.items() if value is not None]

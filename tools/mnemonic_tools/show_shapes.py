@@ -1,0 +1,151 @@
+"""Makes vertices and edges of a row's columns, with the help of its pattern where that is known."""
+
+import json
+from contextlib import suppress
+from typing import Any
+
+from mnemonic_store import UsageError
+from mnemonic_store._patterns.tree import (
+    EdgeField,
+    Expression,
+    GroupField,
+    ListOf,
+    Literal,
+    Pattern,
+    VertexField,
+    leaves_of,
+)
+
+from .show_model import Edge, Match, Moment, Vertex, text_of
+
+Known = dict[Expression, Any]  # the values of a pattern's fields in one match
+
+SIMULATION_COLUMNS = ("centre", "variable", "vertex")
+
+
+def row_expressions(pattern: Pattern) -> dict[str, Expression]:
+    """The columns that each single match behind a row agrees on: all but a group's aggregates."""
+    if not pattern.grouping:
+        return {column.name: column.value for column in pattern.columns}
+    keys = pattern.grouping.keys
+    return {
+        column.name: keys[column.value.number]
+        for column in pattern.columns
+        if isinstance(column.value, GroupField) and column.value.number < len(keys)
+    }
+
+
+def describes(pattern: Pattern, values: dict[str, Any]) -> bool:
+    """A query may have been replaced since the row was written. CSV and Parquet rows lack their missing values."""
+    columns = {column.name for column in pattern.columns}
+    needed = {name for name, value in row_expressions(pattern).items() if _is_never_missing(value)}
+    return needed <= set(values) and (pattern.all_fields or set(values) <= columns)
+
+
+def noted_attributes(pattern: Pattern) -> list[str]:
+    totals = [total.value for total in pattern.grouping.aggregates if total.value] if pattern.grouping else []
+    parts = [*pattern.conditions, *row_expressions(pattern).values(), *totals]
+    names = (leaf.name for part in parts for leaf in leaves_of(part) if isinstance(leaf, EdgeField))
+    return [name for name in dict.fromkeys(names) if name not in EdgeField.BUILT_IN]
+
+
+def known_fields(spelling: Pattern, values: dict[str, Any]) -> Known | None:
+    """None if the row's paths have other lengths than this spelling's."""
+    known: Known = {}
+    for number, edge in enumerate(spelling.edges if spelling.all_fields else ()):
+        own = [name for name in values if name.startswith(f"{edge.name}.") and not isinstance(values[name], list)]
+        known |= {EdgeField(number, name.partition(".")[2]): values[name] for name in own}
+    for name, expression in row_expressions(spelling).items():
+        value = values.get(name)
+        if isinstance(expression, Literal) and spelling.paths and text_of(expression.value) != text_of(value):
+            return None  # size(p)
+        if not isinstance(expression, ListOf):
+            known[expression] = value
+        elif isinstance(value := _as_list(value), list) and len(value) == len(expression.items):
+            known |= zip(expression.items, value, strict=True)
+        else:
+            return None
+    return {field: value for field, value in known.items() if value is not None}
+
+
+def add_spelling(match: Match, spelling: Pattern, known: Known, *, with_edges: bool = True) -> None:
+    vertices = []
+    for number, variable in enumerate(spelling.vertices):
+        name = known.get(VertexField(number, "name"))
+        vertices.append(Vertex(variable or f"#{number}", anonymous=True) if name is None else Vertex(text_of(name)))
+        if with_edges or name is not None:
+            _add_role(match, vertices[-1], variable)
+    drawn = {edge.id for edge in match.edges}
+    for number, shape in enumerate(spelling.edges if with_edges else ()):
+        own = {key.name: value for key, value in known.items() if isinstance(key, EdgeField) and key.edge == number}
+        edge = _edge(_variable(spelling, number), own)
+        edge.src, edge.dst, edge.directed = vertices[shape.src], vertices[shape.dst], shape.directed
+        if edge.id is None or edge.id not in drawn:
+            match.edges.append(edge)
+
+
+def add_columns(match: Match) -> None:
+    """Without a pattern, the names of the columns tell the edges, and only a path's tell their ends."""
+    values = match.values
+    if "vertex" in values and set(values) <= set(SIMULATION_COLUMNS):
+        _add_role(match, Vertex(text_of(values["vertex"])), text_of(values.get("variable")))
+        if "centre" in values:
+            _add_role(match, Vertex(text_of(values["centre"])), "centre")
+    named = (name.rpartition(".") for name in values)
+    for variable in dict.fromkeys(head for head, _, tail in named if head and tail in ("id", "time", "vertices")):
+        prefix = f"{variable}."
+        own = {name.removeprefix(prefix): value for name, value in values.items() if name.startswith(prefix)}
+        if any(isinstance(value, list) for value in own.values()):
+            _add_path(match, variable, {name: value for name, value in own.items() if isinstance(value, list)})
+        else:
+            match.edges.append(_edge(variable, own))
+
+
+def _add_path(match: Match, variable: str, lists: dict[str, list[Any]]) -> None:
+    vertices = [Vertex(text_of(name)) for name in lists.pop("vertices", [])]
+    for vertex in vertices:
+        _add_role(match, vertex, None)
+    for step in range(max([len(vertices) - 1, *map(len, lists.values())])):
+        edge = _edge(f"{variable}[{step}]", {name: items[step] for name, items in lists.items() if step < len(items)})
+        if step + 1 < len(vertices):  # the row does not say which way the pattern's arrow points
+            edge.src, edge.dst, edge.directed = vertices[step], vertices[step + 1], False
+        match.edges.append(edge)
+
+
+def _edge(variable: str, own: dict[str, Any]) -> Edge:
+    present = {name: value for name, value in own.items() if value is not None}
+    edge = Edge(variable, label=text_of(present.pop("label", None)) or None, attributes=present)
+    # What is no id or no time, in spite of its name, stays an attribute.
+    if (digits := text_of(present.get("id"))).isdecimal() and len(digits) < 19:
+        edge.id = int(digits)
+        del present["id"]
+    with suppress(KeyError, UsageError):
+        edge.time = Moment.of(present["time"])
+        del present["time"]
+    return edge
+
+
+def _as_list(value: Any) -> Any:
+    """In CSV, a list is JSON text."""
+    with suppress(ValueError, TypeError, RecursionError):
+        return json.loads(value)
+    return value
+
+
+def _add_role(match: Match, vertex: Vertex, variable: str | None) -> None:
+    roles = match.roles.setdefault(vertex, [])
+    if variable and variable not in roles:
+        roles.append(variable)
+
+
+def _variable(spelling: Pattern, number: int) -> str:
+    for path in spelling.paths:
+        if path.name and number in path.edges:
+            return f"{path.name}[{path.edges.index(number)}]"
+    return spelling.edges[number].name or ""
+
+
+def _is_never_missing(expression: Expression) -> bool:
+    if isinstance(expression, EdgeField):
+        return expression.name in ("id", "time")
+    return isinstance(expression, VertexField) and expression.name == "name"
