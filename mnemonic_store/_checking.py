@@ -14,6 +14,7 @@ from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import NO_FILTER, Tiers
 
 from ._disk.folder import MENDABLE
+from ._disk.verify import walk_pages
 from ._errors import DamageError
 from ._graph import Graph
 from ._planning.matcher import Matcher
@@ -29,14 +30,20 @@ def check(session: Session) -> list[str]:
         if session.is_amid_batch:  # log, index and counters agree only between batches
             with closing(Session(session.path, readonly=True, create=False, overrides={})) as last_commit:
                 return check(last_commit)
-        with session.reading() as graph:
-            writer = session.writer
-            standing = writer.standing if writer else Standing(graph)
-            problems = [*_check_values(graph, is_committed=not writer or not writer.is_dirty), *_check_log(graph)]
-            problems = problems or list(_check_index(graph, standing))
-            return problems or list(_check_states(graph, standing))
+        with session.viewing():
+            return walk_pages(session.blobs.database) or _check_contents(session)
     except DamageError as error:
         return [str(error)]
+
+
+def _check_contents(session: Session) -> list[str]:
+    session.blobs.verify_commit()
+    with session.reading() as graph:
+        writer = session.writer
+        standing = writer.standing if writer else Standing(graph)
+        problems = [*_check_values(graph, is_committed=not writer or not writer.is_dirty), *_check_log(graph)]
+        problems = problems or list(_check_index(graph, standing))
+        return problems or list(_check_states(graph, standing))
 
 
 def _check_values(graph: Graph, *, is_committed: bool) -> Iterator[str]:

@@ -145,6 +145,7 @@ class Session:
             raise UsageError(f"the store at {self.path} is closed: open it again with ms.open()")
         if self._process != os.getpid():
             raise UsageError("a store cannot be used across a fork: open it in the process that uses it")
+        self.blobs.database.require_whole()
 
     def _commit_if_dirty(self) -> None:
         if self._writer and self._writer.is_dirty:

@@ -158,6 +158,10 @@ class Blobs:
         for start in range(0, blob.size, FLUSH_BYTES):
             self.read(blob, start, min(start + FLUSH_BYTES, blob.size))
 
+    def verify_commit(self) -> None:
+        """Reads the head and the manifest once more."""
+        self.verify(self._read_head()[1])
+
     def strays(self, blobs: Iterable[Blob]) -> list[int]:
         """The committed values that are not part of these blobs, which should be all that the manifest names."""
         expected = {number for blob in [*blobs, self._manifest] if blob for number in blob.segments}
@@ -166,6 +170,23 @@ class Blobs:
 
     def free_strays(self, blobs: Iterable[Blob]) -> None:
         self._superseded = self.strays(blobs)  # they include all that was superseded
+
+    def back_up(self, place: Path) -> None:
+        """Makes the new or empty directory `place` a store that has the commit in view."""
+        try:
+            if place.exists() and (not place.is_dir() or any(place.iterdir())):
+                raise StoreError(f"{place} exists already: name a new or empty directory for the backup")
+            place.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self.database.copy_to(place)
+            size = (place / folder.DATA).stat().st_size
+            folder.note_commit(place, folder.LastCommit(self.commit_number, size), sync=True)
+            folder.sync(place)
+            with contextlib.suppress(PermissionError):
+                folder.sync(place.parent)
+        except OSError as error:
+            raise StoreError(
+                f"cannot make a backup at {place}: {error.strerror}. Check the path and its permissions"
+            ) from error
 
     def evict(self) -> None:
         """Makes the next reads come from the disk itself."""
@@ -200,6 +221,8 @@ class Blobs:
         return Blob(first, size)
 
     def _flush(self, head: dict[int, bytes]) -> None:
+        assert self._lock
+        self._lock.require_held()
         moved = [blob for blob in self._mapped if blob.first in self._pending]
         numbers, step = list(self._pending), FLUSH_BYTES // SEGMENT_BYTES + 1
         for start in range(0, max(len(numbers), 1), step):

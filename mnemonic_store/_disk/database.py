@@ -42,6 +42,10 @@ def _checksum(number: int, payload: bytes | memoryview) -> bytes:
     return zlib.crc32(payload, zlib.crc32(_key(number))).to_bytes(CHECKSUM_BYTES, "little")
 
 
+def _is_intact(number: int, value: memoryview) -> bool:
+    return value[:CHECKSUM_BYTES] == _checksum(number, value[CHECKSUM_BYTES:])
+
+
 @contextlib.contextmanager
 def explained(path: Path, doing: str) -> Iterator[None]:
     try:
@@ -106,6 +110,7 @@ class _Environment:
                 if size == _MAP_SIZES[-1]:
                     raise
         self.identities, self.generation = _identities(path), next(_generations)
+        self.size = 0  # the most that the file was seen to have
 
 
 def _identities(path: Path) -> tuple[object, object]:
@@ -131,7 +136,7 @@ class Database:
     def follow_replacement(self) -> None:
         """Ends the view, and moves to the files that are in the directory now."""
         self.end_view()
-        if self._is_replaced():
+        if self.is_replaced():
             folder.prepare(self.path, create=False)
             old, self._environment = self._environment, _Environment.acquire(self.path)
             old.release()
@@ -142,6 +147,7 @@ class Database:
         with _Environment.lock, explained(self.path, "read"):
             self._view = self._environment.lmdb.begin(buffers=True)
             self._environment.views += 1
+        self.require_whole()
 
     def end_view(self) -> None:
         if self._view is not None:
@@ -151,7 +157,16 @@ class Database:
                 self._environment.views -= 1
 
     def is_cut_short(self) -> bool:
-        return self._mapped_size() > self.file_size() and not self._is_replaced()
+        return self._mapped_size() > self.file_size() and not self.is_replaced()
+
+    def require_whole(self) -> None:
+        """LMDB's file never shrinks, and reading a page that was cut off while it is open would kill the process."""
+        with self._environment.lock, contextlib.suppress(OSError):
+            status, environment = (self.path / folder.DATA).stat(), self._environment
+            if (status.st_dev, status.st_ino) == environment.identities[0]:
+                if status.st_size < environment.size:
+                    raise folder.cut(self.path, status.st_size, environment.size)
+                environment.size = status.st_size
 
     def is_empty(self) -> bool:
         return not self._environment.lmdb.stat()["entries"]
@@ -183,13 +198,13 @@ class Database:
         return list(values.values())
 
     def verified(self, number: int, value: memoryview) -> memoryview:
-        if value[:CHECKSUM_BYTES] != _checksum(number, value[CHECKSUM_BYTES:]):
+        if not _is_intact(number, value):
             raise folder.damage(self.path, f"value {number} does not match its checksum")
         return value[CHECKSUM_BYTES:]
 
     def write(self, added: Mapping[int, bytes], deleted: Iterable[int], replaced: Mapping[int, bytes]) -> None:
         """One synced transaction. The numbers in `added` must rise, from above all that are kept."""
-        if self._is_replaced():
+        if self.is_replaced():
             raise StoreError(f"the files of the store at {self.path} were moved or replaced while open: open it again")
         self.end_view()
         try:
@@ -217,33 +232,24 @@ class Database:
             )
 
     def copy_to(self, place: Path) -> None:
-        """Writes the present view, without its free pages, into the directory `place`."""
+        """Writes the present view, without its free pages, into the directory `place`. Damage is never copied."""
         self.require_room(place)
-        with explained(self.path, "copy"):
-            self._environment.lmdb.copy(str(place), compact=True, txn=self._view)
-            (place / folder.DATA).chmod(0o600)
-            folder.sync(place / folder.DATA)
+        for number in self.numbers(0):
+            if not _is_intact(number, *self.peek([number])):
+                what = f"value {number} does not match its checksum"
+                raise folder.damage(self.path, what, remedy="Run `check`, which says whether `reset` can mend it")
+        with explained(self.path, "copy"), folder.new_file(place / folder.DATA) as descriptor:
+            self._environment.lmdb.copyfd(descriptor, compact=True, txn=self._view)
 
     def shrink(self, commit: int) -> None:
         """Replaces the file with a copy that has no free pages. Every opener keeps the old one until its next call."""
-        scratch = self.path / folder.SCRATCH
-        shutil.rmtree(scratch, ignore_errors=True)
-        try:
-            with explained(self.path, "compact"):
-                scratch.mkdir(mode=0o700)
-                self.copy_to(scratch)
-                self.end_view()
-                with folder.guard(self.path, exclusive=True):
-                    folder.note_commit(self.path, folder.LastCommit(commit, 0), sync=True)
-                    # The table of readers names transactions of the old file, so it must never meet the new one.
-                    (self.path / folder.READERS).unlink()
-                    (scratch / folder.DATA).replace(self.path / folder.DATA)
-                    folder.sync(self.path)
-                    folder.note_commit(self.path, folder.LastCommit(commit, self.file_size()))
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+        with explained(self.path, "compact"), folder.scratch(self.path) as scratch:
+            folder.reserve_readers(scratch, _MOST_READERS * _READER_BYTES)
+            self.copy_to(scratch)
+            self.end_view()
+            folder.replace_data(self.path, commit)
 
-    def _is_replaced(self) -> bool:
+    def is_replaced(self) -> bool:
         return _identities(self.path) != self._environment.identities
 
     def _mapped_size(self) -> int:

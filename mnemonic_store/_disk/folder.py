@@ -4,6 +4,7 @@ import contextlib
 import errno
 import fcntl
 import os
+import shutil
 import struct
 import zlib
 from collections.abc import Iterator
@@ -14,7 +15,9 @@ from .._errors import DamageError, StoreError
 
 DATA, READERS, WRITER, LAST_COMMIT, SCRATCH = "data.mdb", "lock.mdb", "writer.lock", "last-commit", "compacting"
 _OURS = {DATA, READERS, WRITER, LAST_COMMIT, SCRATCH, "lost+found", ".DS_Store"}
+_UNFINISHED = "unfinished-copy"
 MENDABLE = "`reset` can mend this, by rebuilding the index from the log"
+_RESTORE = "Restore a backup, or ingest its input into a new store"
 _NOTE = struct.Struct("<QQ")
 _CHECKSUM = struct.Struct("<I")
 
@@ -26,9 +29,13 @@ class LastCommit(NamedTuple):
     file_size: int  # zero if it is not known
 
 
-def damage(path: Path, what: str, *, is_index: bool = False) -> DamageError:
-    remedy = MENDABLE if is_index else "Restore a backup, or ingest its input into a new store"
+def damage(path: Path, what: str, *, is_index: bool = False, remedy: str = _RESTORE) -> DamageError:
+    remedy = MENDABLE if is_index else remedy
     return DamageError(f"the store at {path} is damaged: {what}. {remedy}")
+
+
+def cut(path: Path, size: int, whole_size: int) -> DamageError:
+    return damage(path, f"{DATA} was cut to {size:,} of its {whole_size:,} bytes" if size else f"{DATA} is empty")
 
 
 def prepare(path: Path, *, create: bool) -> None:
@@ -50,10 +57,8 @@ def _has_data(path: Path) -> bool:
         size = data.stat().st_size if data.exists() else None
     if noted and size is None:
         raise damage(path, f"{DATA} is missing")
-    if noted and not size:
-        raise damage(path, f"{DATA} is empty")
-    if noted and size and size < noted.file_size:
-        raise damage(path, f"{DATA} was cut to {size:,} of its {noted.file_size:,} bytes")
+    if noted and size is not None and size < max(1, noted.file_size):
+        raise cut(path, size, noted.file_size)
     return bool(size)
 
 
@@ -80,6 +85,48 @@ def note_commit(path: Path, commit: LastCommit, *, sync: bool = False) -> None:
 def sync(path: Path) -> None:
     with _opened(path, os.O_RDONLY) as descriptor:
         os.fsync(descriptor)
+
+
+@contextlib.contextmanager
+def new_file(file: Path) -> Iterator[int]:
+    """A private file that gets its name only when it is whole and on disk."""
+    draft = file.with_name(_UNFINISHED)
+    with _opened(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL) as descriptor:
+        try:
+            yield descriptor
+            os.fsync(descriptor)
+            draft.replace(file)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def scratch(path: Path) -> Iterator[Path]:
+    shutil.rmtree(path / SCRATCH, ignore_errors=True)
+    try:
+        (path / SCRATCH).mkdir(mode=0o700)
+        yield path / SCRATCH
+    finally:
+        shutil.rmtree(path / SCRATCH, ignore_errors=True)
+
+
+def replace_data(path: Path, commit: int) -> None:
+    """Moves LMDB's two files in from the scratch directory. Whoever could use the old ones can use the new."""
+    # The table of readers names transactions of the old file, so it goes first and never meets the new one.
+    names = READERS, DATA
+    for name in names:
+        old, new = (path / name).stat(), path / SCRATCH / name
+        new.touch(mode=0o600)
+        for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+            with contextlib.suppress(PermissionError):
+                os.chown(new, *owner)
+        new.chmod(old.st_mode & 0o777)
+    with guard(path, exclusive=True):
+        note_commit(path, LastCommit(commit, 0), sync=True)
+        for name in names:
+            (path / SCRATCH / name).replace(path / name)
+        sync(path)
+        note_commit(path, LastCommit(commit, (path / DATA).stat().st_size))
 
 
 def forget_cached_pages(path: Path) -> None:
@@ -118,6 +165,7 @@ def guard(path: Path, *, exclusive: bool) -> Iterator[None]:
 
 class WriterLock:
     def __init__(self, path: Path) -> None:
+        self._path = path
         self._file = os.fdopen(os.open(path / WRITER, os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0)
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -130,6 +178,14 @@ class WriterLock:
             ) from None
         with contextlib.suppress(OSError):  # a full disk must not keep a store from opening
             self._file.write(f"{os.getpid():<20}".encode())
+
+    def require_held(self) -> None:
+        """Deleting a lock file that looks stale lets a second writer in, and then this one must stop."""
+        status = os.fstat(self._file.fileno())
+        if identity(self._path / WRITER) != (status.st_dev, status.st_ino):
+            raise StoreError(
+                f"the store at {self._path} or its {WRITER} was moved or deleted while open: open it again"
+            )
 
     def release(self) -> None:
         fcntl.flock(self._file, fcntl.LOCK_UN)  # a forked child may still have the file open

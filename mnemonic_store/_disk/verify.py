@@ -1,15 +1,15 @@
-"""Checks LMDB's own pages, which carry no checksum. A child process does it, since bad pages can kill a reader."""
+"""Checks LMDB's own pages, which carry no checksum. Merely opening a store can die of bad ones, so a child tries."""
 
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
 from .._errors import Error
 from . import folder
 from .blobs import Blobs
+from .database import Database
 
 _MOST_PROBLEMS = 10
 _ATTEMPTS = 5
@@ -27,38 +27,41 @@ def page_problems(path: str | os.PathLike[str]) -> list[str]:
     return problems
 
 
-def walk_pages(path: Path) -> list[str]:
-    """What the child does."""
-    try:
-        for _ in range(_ATTEMPTS):
-            before = _state_of_file(path)
-            problems = list(_problems(path))
-            # A writer that grew or replaced the file meanwhile can make sound pages seem to lie beyond its end.
-            if not problems or _state_of_file(path) == before:
-                break
-    except Error as error:
-        return [str(error)]
-    return problems
+def walk_pages(database: Database) -> list[str]:
+    """Reads the file as plain bytes, which is safe. The view that is open keeps a writer from reusing its pages."""
+    from lmdb.verify import VerifyError, verify
+
+    for _ in range(_ATTEMPTS):
+        before = _state_of_file(database.path)
+        try:
+            problems = verify(str(database.path), subdir=True)[:_MOST_PROBLEMS]
+        except VerifyError as error:
+            problems = [str(error)]
+        if database.is_replaced():  # by `compact`: the view does not hold the new file still
+            return []
+        # A writer that grew the file meanwhile can make sound pages seem to lie beyond its end.
+        if not problems or _state_of_file(database.path) == before:
+            break
+    return [f"LMDB's pages in {folder.DATA} are damaged: {problem}; restore a backup" for problem in problems]
 
 
 def _state_of_file(path: Path) -> tuple[int, int]:
     status = (path / folder.DATA).stat()
-    return status.st_ino, status.st_size
+    return status.st_size, status.st_mtime_ns
 
 
-def _problems(path: Path) -> Iterator[str]:
-    from lmdb.verify import VerifyError, verify
-
-    with closing(Blobs(path, readonly=True, create=False)) as blobs:
-        blobs.look()
-        blobs.load()
-        blobs.database.peek(blobs.database.numbers(0))
-        try:  # the view that is open keeps a writer from reusing the pages while they are walked
-            problems = verify(str(path), subdir=True)
-        except VerifyError as error:
-            problems = [str(error)]
-    return (f"LMDB's pages in {folder.DATA} are damaged: {problem}; restore a backup" for problem in problems)
+def _open_and_walk(path: Path) -> list[str]:
+    """What the child does."""
+    try:
+        with closing(Blobs(path, readonly=True, create=False)) as blobs:
+            blobs.look()
+            if problems := walk_pages(blobs.database):
+                return problems
+            blobs.load()
+            return []
+    except Error as error:
+        return [str(error)]
 
 
 if __name__ == "__main__":
-    sys.stdout.writelines(f"{problem}\n" for problem in walk_pages(Path(sys.argv[1])))
+    sys.stdout.writelines(f"{problem}\n" for problem in _open_and_walk(Path(sys.argv[1])))

@@ -1,0 +1,39 @@
+"""Kills the command and damages its store at random, and fails if a change is ever lost, doubled or wrong.
+
+python -m bench.soak --kills 1000 --corruptions 1000
+"""
+
+import argparse
+import json
+import os
+import random
+import sys
+import tempfile
+from contextlib import chdir
+
+from .processes import FRUGAL
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.soak", description=__doc__.partition("\n")[0])
+    parser.add_argument("--kills", type=int, default=1000)
+    parser.add_argument("--corruptions", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+
+    os.environ.update(FRUGAL)  # before Arrow and numpy are imported
+    from .soak_damage import damage_at_random
+    from .soak_kills import kill_at_random
+
+    faults = 0
+    for name, trial in {"kills": kill_at_random, "corruptions": damage_at_random}.items():
+        if count := vars(options)[name]:
+            with tempfile.TemporaryDirectory(prefix="soak-") as folder, chdir(folder):
+                tally = trial(count, random.Random(options.seed))
+            print(json.dumps({name: dict(sorted(tally.items()))}), flush=True)
+            faults += tally["faults"]
+    sys.exit(faults > 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,64 @@
+"""What the soak's two halves share: a stream, its queries, and processes forked from one that has the engine loaded."""
+
+import os
+import random
+import sys
+import traceback
+from collections import Counter
+from collections.abc import Callable
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+
+from mnemonic_tools.main import main
+
+HEADER = "op,src,dst,label,time,port,user,size\n"
+# name: (pattern, semantics)
+QUERIES = {
+    "relay": ("MATCH (a)-[x:TCP]->(b)-[y:TCP]->(c) WHERE x.time < y.time WITHIN 10s", "isomorphism"),
+    "shell": ("MATCH (a)-[x {port: 22}]->(b)-[y]->(c) WHERE x.user = y.user RETURN a, c, x.id, y.size", "homomorphism"),
+}
+ROWS_IN_SECOND = 4
+
+
+def flows(rng: random.Random, first: int, count: int) -> str:
+    """Lines with deletions and late edges among them. The hosts change as time goes by."""
+    lines: list[list[object]] = []
+    for row in range(first, first + count):
+        if lines and rng.random() < 0.08:
+            lines.append(["-", *rng.choice(lines[-100:])[1:4], "", "", "", ""])
+            continue
+        src, dst = (f"host{row // 50 + rng.randrange(24)}" for _ in range(2))
+        time = 1000 + row // ROWS_IN_SECOND - (rng.randrange(120) if rng.random() < 0.05 else 0)
+        attributes = rng.choice([22, 80, 80, 443, 443, 53]), rng.choice(["ann", "bob", "eve", ""]), rng.getrandbits(40)
+        lines.append(["+", src, dst, rng.choice(["TCP", "TCP", "UDP"]), time, *attributes])
+    return "".join(",".join(map(str, line)) + "\n" for line in lines)
+
+
+def command(line: str) -> int:
+    """Runs a command line in this process, and gives its exit status. What it says goes to the file `said`."""
+    with Path("said").open("w") as said, redirect_stdout(said), redirect_stderr(said):
+        try:
+            main(line.split())
+        except SystemExit as ending:
+            return int(ending.code or 0)
+
+
+def in_fork(work: Callable[[], int]) -> int:
+    """The exit status, or minus the signal that ended the process. No store may be open."""
+    sys.stdout.flush()
+    if child := os.fork():
+        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+    status = 70
+    try:
+        status = work()
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        with suppress(OSError):
+            sys.stderr.flush()
+        os._exit(status)
+
+
+def report_fault(tally: Counter[str], what: str) -> None:
+    tally["faults"] += 1
+    print(f"FAULT: {what}", file=sys.stderr, flush=True)
