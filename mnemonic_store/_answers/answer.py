@@ -13,11 +13,11 @@ from mnemonic_engine.workers import Quota
 
 from .._graph import Graph
 from .._ledger import Definition
+from .._planning.projection import EVENT as EVENT
 from .._planning.query import Query
 from .._question import Question
 from .._searching import Searcher, SeedSet
 
-EVENT = "_event"
 REASONS = {DELETED: "deleted", EXPIRED: "expired"}
 Searchers = Callable[[Query], Searcher]  # for the graph as the batch under way has it
 
