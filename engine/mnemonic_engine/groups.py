@@ -59,7 +59,7 @@ class Groups(Struct):
         return [self.table, *self.supports]
 
     def apply(self, deltas: Longs) -> Iterator[Longs]:
-        """Yields the readings for the events before the last. Each piece must be judged before the next is asked for."""
+        """Yields the readings for the events before the last. Judge each piece before asking for the next."""
         self.table.make_room(len(deltas))
         for number, (function, value) in enumerate(self.aggregates[:, [FUNCTION, VALUE]].tolist()):
             if function == COUNT_DISTINCT:

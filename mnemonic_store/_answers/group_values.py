@@ -5,9 +5,11 @@ A value is a word and a tag. A key that is a vertex needs no tag, and a list is 
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from mnemonic_engine import groups, values
 from mnemonic_engine.names import Names
@@ -61,8 +63,7 @@ class Layout:
         """The words of a key, or of an aggregate's value, that are tags."""
         if aggregate is not None:
             return list(range(1, self.aggregates[aggregate][1], 2))
-        starts = self.key_starts
-        return [tag for start, end in zip(starts, starts[1:], strict=False) for tag in range(start + 1, end, 2)]
+        return [tag for start, end in pairwise(self.key_starts) for tag in range(start + 1, end, 2)]
 
     def encode(self, grouping: Grouping, matches: Projection, intern: Interner) -> list[Longs | int]:
         """The words of the matches' keys and aggregated values, for one spelling."""
@@ -88,7 +89,7 @@ class GroupRows(Rows):
     def column(self, expression: Expression) -> pa.Array:
         return self.array(self._resolved(expression))
 
-    def holds(self, conditions: tuple[Expression, ...]) -> Longs:
+    def holds(self, conditions: tuple[Expression, ...]) -> NDArray[np.bool_]:
         words, tags = self.evaluate(self._resolved(Operation("and", (Literal(True), *conditions))))
         return (tags == values.BOOLEAN) & (words == 1)
 
@@ -117,7 +118,9 @@ class GroupRows(Rows):
         if expression.number < len(keys):
             return super().type_of(keys[expression.number])
         aggregate = self._grouping.aggregates[expression.number - len(keys)]
-        has_fractions = aggregate.function == "sum" and aggregate.value and self.type_of(aggregate.value) == _arrays.FLOAT
+        has_fractions = (
+            aggregate.function == "sum" and aggregate.value and self.type_of(aggregate.value) == _arrays.FLOAT
+        )
         return _arrays.FLOAT if has_fractions else _arrays.INTEGER
 
     @cached_property

@@ -6,16 +6,14 @@ searches go by kind of change and not by event, so their deltas wait in a spool,
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from mnemonic_engine import groups
 from mnemonic_engine.jobs import ADDED, DELETED, EVENT_COLUMN, EXPIRED, LIVE
-from mnemonic_engine.keyed_rows import IN_USE
-from mnemonic_engine.packing import hash_bytes
 from mnemonic_engine.structs import Longs
 from mnemonic_engine.workers import Found, Quota
 
@@ -144,7 +142,10 @@ class Grouped(Answer):
                 if found[-1].min() < 0:
                     raise OverflowError
                 matches = Projection(pattern, found, self.graph.catalog, self.graph.log)
-                words = [2 * found[EVENT_COLUMN] + (fate == DELETED), found[-1] if fate in (ADDED, LIVE) else -found[-1]]
+                words = [
+                    2 * found[EVENT_COLUMN] + (fate == DELETED),
+                    found[-1] if fate in (ADDED, LIVE) else -found[-1],
+                ]
                 words += self._layout.encode(pattern.grouping, matches, state.intern)
                 yield np.stack(np.broadcast_arrays(*words), axis=1)
 
@@ -156,9 +157,12 @@ class Grouped(Answer):
             if self._grouping.conditions:
                 passes = self._rows(state, keys, readings).holds(self._grouping.conditions)
             changes = state.groups.judge(readings, passes.view(np.uint8))
-            kinds: dict[str | None, Longs] = {None: changes > 0}
+            kinds: dict[str | None, NDArray[np.bool_]] = {None: changes > 0}
             if reports_removals and (is_removed := changes < 0).any():
-                has_lost, is_deletion = readings[:, groups.FLAGS_READ] & groups.HAS_LOST > 0, readings[:, groups.EVENT] & 1
+                has_lost, is_deletion = (
+                    readings[:, groups.FLAGS_READ] & groups.HAS_LOST > 0,
+                    readings[:, groups.EVENT] & 1,
+                )
                 kinds[REASONS[DELETED]] = is_removed & (is_deletion == 1)
                 kinds[REASONS[EXPIRED]] = is_removed & (is_deletion == 0) & has_lost
                 kinds[_CHANGED] = is_removed & ~has_lost

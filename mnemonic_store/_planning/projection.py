@@ -13,7 +13,17 @@ from mnemonic_engine.programs import Column, Interpreter, evaluate_rows
 from mnemonic_engine.structs import Longs
 
 from .. import _arrays
-from .._patterns.tree import EdgeField, Expression, GroupField, ListOf, Literal, Operation, Pattern, Seconds, VertexField
+from .._patterns.tree import (
+    EdgeField,
+    Expression,
+    GroupField,
+    ListOf,
+    Literal,
+    Operation,
+    Pattern,
+    Seconds,
+    VertexField,
+)
 from .._units import SECOND
 from .assembler import Assembler
 from .rewriting import NAME_TEXT, NUMBER, AnyField, with_names_as_text
@@ -153,4 +163,7 @@ def _with_all_fields(pattern: Pattern, catalog: "Catalog") -> dict[str, Expressi
         if edge.name:
             names = ("id", "time", "label", *catalog.edge_types)
             columns |= {f"{edge.name}.{name}": EdgeField(number, name) for name in names}
+    for path in pattern.paths:
+        for name in ("label", *catalog.edge_types) if path.name else ():
+            columns[f"{path.name}.{name}"] = ListOf(tuple(EdgeField(edge, name) for edge in path.edges))
     return columns
