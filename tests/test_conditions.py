@@ -166,7 +166,7 @@ def test_text(store, expression, expected):
 @pytest.mark.parametrize(
     "expression",
     [
-        "x.word + x.word",
+        "x.word - x.word",
         "x.digit * 2",
         "x.yes + 1",
         "-x.word",
@@ -179,6 +179,10 @@ def test_text(store, expression, expected):
 def test_arithmetic_without_an_answer_is_missing(store, expression):
     assert_truth(store, f"({expression}) IS NULL", True)
     assert_value(store, expression, None)
+
+
+def test_adding_attributes_that_turn_out_to_be_text_is_missing(store):
+    assert store.match(f"{PATH} RETURN x.word + x.word")[0].to_pylist() == [None]
 
 
 @cases(

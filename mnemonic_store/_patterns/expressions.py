@@ -63,6 +63,8 @@ class ExpressionReader:
 
     def value(self, node: Node) -> Expression:
         at = node.start
+        if node.rule in ("subtract", "comparison") and self._is_dashed_vertex(node.children[-1]):
+            raise unsupported("a pattern as a condition", at)
         match node.rule:
             case "number":
                 return read_number(node.tokens[0], at)
@@ -101,9 +103,10 @@ class ExpressionReader:
                 return self._membership(*node.children)
             case "is_not_null":
                 return self.operation("not", [self.operation("is null", [self.value(node.children[0])], at)], at)
-        if _reads_as_path(node):
-            raise unsupported("a pattern as a condition", at)
-        return self.operation(_OPERATORS[node.rule], [self.value(child) for child in node.children], at)
+        operands = [self.value(child) for child in node.children]
+        if node.rule == "add" and any(map(_is_text, operands)):
+            raise unsupported("joining texts with +", at)
+        return self.operation(_OPERATORS[node.rule], operands, at)
 
     def item(self, node: Node) -> Term:
         """What a column can be: also a whole vertex, edge or path, or a list along a path."""
@@ -166,6 +169,14 @@ class ExpressionReader:
         if name not in self._read_params:
             self._read_params[name] = from_parameter(self._params[name], node.start)
         return self._read_params[name]
+
+    def _is_dashed_vertex(self, node: Node) -> bool:
+        """The grammar takes `(a)--(b)` and `(a:A)<--(b:B)` for arithmetic on `-(b)`."""
+        if node.rule != "negate":
+            return False
+        (inner,) = node.children
+        is_vertex = inner.rule == "labelled" or (inner.rule == "variable" and self.scope.term(inner).is_whole)
+        return is_vertex or self._is_dashed_vertex(inner)
 
     def _negate(self, operand: Node, at: int) -> Expression:
         if operand.rule == "number":
@@ -252,6 +263,8 @@ def _as_time(value: Expression, at: int) -> Expression:
     return read_date(value.value, at) if isinstance(value, Literal) and isinstance(value.value, str) else value
 
 
-def _reads_as_path(node: Node) -> bool:
-    """Whether this is `(a)--(b)`, which the grammar takes for a subtraction."""
-    return node.rule == "subtract" and [child.rule for child in node.children] == ["variable", "negate"]
+def _is_text(expression: Expression) -> bool:
+    """In any store."""
+    if isinstance(expression, EdgeField | VertexField):
+        return expression.name == "label"
+    return isinstance(expression, Literal) and isinstance(expression.value, str)

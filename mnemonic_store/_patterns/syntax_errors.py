@@ -9,8 +9,38 @@ from .mistakes import Mistake, quoted
 from .unsupported import FUNCTIONS, unsupported, unsupported_function, unsupported_keyword
 
 _WORD = re.compile(r"\w+|=~|==|&&|\|\||.", re.DOTALL)
-_NOT_IN = re.compile(r"not\s+in\b", re.IGNORECASE)
 _PATH_OPENING = re.compile(r"(?:\w+\s*=\s*)?(\w+)\(|\w+\s*=")  # shortestPath(, p = shortestPath( or p =
+_CLAUSES = ("MATCH", "WHERE", "WITHIN", "WITH", "RETURN")
+_ANYWHERE = "value operator element inside"
+# A form; where the parser stands (before a value, after one, in a vertex or an edge, or elsewhere); the kinds of the
+# last tokens that it took; and the text that it stopped at. The first that fits counts.
+_FORMS = [
+    *((sign, _ANYWHERE, "", re.escape(sign)) for sign in ("=~", "==", "^", "&&", "||")),
+    ("NOT IN", _ANYWHERE, "", r"not\s+in\b"),
+    ("WHERE inside a vertex or an edge", "inside", "", r"where\b"),
+    ("a parameter as a label, a map or a length", "inside", "", r"\$"),
+    ("a parameter as a label, a map or a length", "element", "COLON|BAR", r"\$"),
+    ("a second label", _ANYWHERE, "(COLON|BAR) NAME", "[:&]"),
+    ("a label expression", "element", "COLON|BAR", "[!%(]"),
+    ("a label expression", "inside", "", r"is\b"),
+    ("IS with anything but NULL", "element", "IS|IS NOT", r"\S"),
+    ("a shortest path", "element inside", "MATCH|COMMA|HOPS", r"(any|(all\s+)?w?shortest|bfs)\b"),
+    ("a path mode", "element", "MATCH|COMMA", r"(walk|trail|acyclic|simple|repeatable|different)\b"),
+    ("a quantified path", "element", "EDGE_END|CLOSE", r"[{+*]|\(\s*\("),
+    ("a quantified path", "inside", "OPEN", r"\("),
+    ("an edge with one dash", "element", "EDGE_START", "[>(]"),
+    ("a pattern as a condition", "value", "CLOSE (MINUS|COMPARATOR)( MINUS)*", r"[\[>]"),
+    ("a pattern as a condition", "value", "OPEN", r"\)\s*<?-"),
+    ("a pattern as a condition", "value", "MINUS OPEN", r"[):]"),
+    ("a pattern as a condition", "operator", "OPEN NAME( COLON NAME)?", r"\{[^}]*\}\s*\)\s*<?-"),
+    ("IN with anything but [...] or a parameter", "element", "IN", r"[\w(]"),
+    ("a list comprehension", "value", "", r"\[\s*(\w+\s+in\b|\(\w*\)\s*<?-)"),
+    ("a list outside IN", "value", "", r"\["),
+    ("a subscript", "operator", "", r"\["),
+    ("a map", "value operator", "", r"\{"),
+    ("a function with a dot in its name", "operator", "DOT NAME", r"(\.\w+)*\("),
+    ("!", "value", "", "!"),
+]
 _SPELLINGS = {
     "NAME": "a name",
     "NUMBER": "a number",
@@ -38,54 +68,53 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Mis
     word = found[0] if found else ""
     if not word:
         at = (before[-1].end_pos or 0) if before else 0
-    if refusal := _inside_unsupported(before):
+    if refusal := _inside_unsupported(before, word):
         return refusal
     if refusal := unsupported_keyword(word, at):
         return refusal
-    if _NOT_IN.match(text, at):
-        return unsupported("NOT IN", at)
+    if refusal := _misplaced_clause(word.upper(), at, before, expected):
+        return refusal
     if expected == {"_OPEN"} and (opening := _PATH_OPENING.match(text, at)):
         return unsupported_function(opening[1], at) if opening[1] else unsupported("a path variable", at)
-    if form := _unsupported_form(word, before, expected):
+    if form := _unsupported_form(text[at:], before, expected):
         return unsupported(form, at)
     return Mistake(_slip(text, at, word, before, expected), at)
 
 
-def _inside_unsupported(before: list[Token]) -> Mistake | None:
+def _inside_unsupported(before: list[Token], word: str) -> Mistake | None:
     """The refusal of a form whose opening word the parser took for a variable or a function."""
     for previous, token, following in zip(before, before[1:], [*before[2:], None], strict=False):
         if token.type != "NAME" or previous.type in ("_DOT", "_COLON", "_BAR", "_AS"):
             continue
         if following is not None and following.type == "_OPEN" and token.lower() not in FUNCTIONS:
             return unsupported_function(token, token.start_pos or 0)
+        if following is None and word == "{" and token.upper() in ("COUNT", "COLLECT"):
+            return unsupported(f"{token.upper()} {{ }}", token.start_pos or 0)
         if token.upper() in ("CASE", "EXISTS") and (following is None or following.type != "_DOT"):
             return unsupported_keyword(token, token.start_pos or 0)
     return None
 
 
-def _unsupported_form(word: str, before: list[Token], expected: set[str]) -> str | None:
-    last = before[-1].type if before else None
-    in_expression = "TEXT" in expected or "_PLUS" in expected
-    after_label = last == "NAME" and before[-2].type in ("_COLON", "_BAR")
-    if word in ("=~", "==", "^", "&&", "||"):
-        return word
-    if word.upper() == "WHERE" and "_OPEN_CURLY" in expected:
-        return "WHERE inside a vertex or an edge"
-    if after_label and word in (":", "&"):
-        return "a second label"
-    if last in ("_COLON", "_BAR") and not in_expression and word in ("!", "%", "("):
-        return "a label expression"
-    if last in ("EDGE_END", "_CLOSE") and not in_expression and word in ("{", "+", "*"):
-        return "a quantified path"
-    if word in ("[", ">") and in_expression and _ends_like_a_path(before):
-        return "a pattern as a condition"
-    if word == "[" and in_expression:
-        return "a list outside IN"
+def _misplaced_clause(word: str, at: int, before: list[Token], expected: set[str]) -> Mistake | None:
+    if word == "WITH" and not before:
+        return unsupported("WITH before MATCH", at)
+    if word not in _CLAUSES or "$END" not in expected:
+        return None
+    if before[-1].type == "_SEMICOLON":
+        return unsupported("a second statement", at)
+    if word == "MATCH" and any(a.type not in ("_STARTS", "_ENDS") and b.type == "_WITH" for a, b in pairwise(before)):
+        return unsupported("MATCH after WITH", at)
+    return Mistake(f"{word} is out of place: the order is MATCH ... WHERE, WITHIN, WITH ... WHERE, RETURN", at)
+
+
+def _unsupported_form(rest: str, before: list[Token], expected: set[str]) -> str | None:
+    taken = " ".join(token.type.strip("_") for token in before[-5:])
+    place = "value" if "TEXT" in expected else "operator" if "_PLUS" in expected else "element"
+    place = "inside" if "_OPEN_CURLY" in expected else place
+    for form, places, ending, opening in _FORMS:
+        if place in places.split() and re.search(rf"\b(?:{ending})$", taken) and re.match(opening, rest, re.IGNORECASE):
+            return form
     return None
-
-
-def _ends_like_a_path(before: list[Token]) -> bool:
-    return before[-1] == "-" and any(pair in ((")", "-"), (")", "<")) for pair in pairwise(before[-3:]))
 
 
 def _slip(text: str, at: int, word: str, before: list[Token], expected: set[str]) -> str:

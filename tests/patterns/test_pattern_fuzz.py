@@ -17,6 +17,8 @@ ORIGINALS = [
     'MATCH (a)-[`x y`]-(b) WHERE a.name IN $names MATCH (b)-->(c) WHERE c.k IS NOT NULL RETURN a, `x y`, "t" AS u;',
     "MATCH (a)-[x]->(b) WHERE a.name STARTS WITH 'C' OR x.s CONTAINS null /* c */ WITHIN 1.5h RETURN *",
     "MATCH (a)-[p*2..5]->(a) WHERE ALL(e IN p WHERE e.r >= 2) WITH a, count(DISTINCT p) AS n RETURN DISTINCT a",
+    "MATCH (a)<-[p:T*..3]-(b) WHERE cidr(a.name, ['::1/64']) AND ALL((e, f) IN steps(p) WHERE e.time < f.time) "
+    "WITH DISTINCT a, size(p) AS k, p.id AS ids, sum(b.n) AS s WHERE s - -k > 1 RETURN a.label, ids",
     "t 3 2\nv 0 1 1\nv 1 2 2\nv 2 1\ne 0 1 0\ne 1 2\n",
 ]
 ODDITIES = [
