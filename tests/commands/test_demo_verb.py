@@ -17,7 +17,9 @@ def test_only_the_planted_attack_is_found_and_most_edges_are_on_disk(cli, info):
 
 def test_without_a_directory_nothing_is_left(cli):
     before = set(Path().iterdir())
-    assert len(matches(cli("demo"))) == 1
+    outcome = cli("demo")
+    assert len(matches(outcome)) == 1
+    assert "+6h 12m  z  files-1 -> dc-1" in outcome.out
     assert set(Path().iterdir()) == before
 
 

@@ -19,6 +19,15 @@ def test_the_overview_shows_window_tiers_queries_and_input(filled, cli):
     assert re.search(r"ring\.csv +400", text)
 
 
+def test_the_overview_shows_runs_compression_slots_and_what_compact_would_free(filled, cli, info):
+    text, facts = cli("inspect s").out, info()
+    assert f"{facts['slots']['allocated']} allocated, {facts['slots']['recycled']} recycled" in text
+    assert re.search(r"^log +\d+ blocks?, [\d.]+ k?B, compressed from [\d.]+ k?B$", text, re.M)
+    assert re.search(r"^file +.* used; compact would free about [\d.]+ [kM]?B$", text, re.M)
+    runs = re.findall(r"^\d+ +\d+ +\d+ +(\d+) +[\d.]+ k?B$", text, re.M)
+    assert sum(map(int, runs)) == facts["edges"]["disk"]
+
+
 def test_a_store_without_edges(cli):
     cli("run s -q hop.cypher")
     assert re.search(r"^clock +none yet$", cli("inspect s").out, re.M)

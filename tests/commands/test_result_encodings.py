@@ -12,11 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from rich.console import Console
 
-from mnemonic_tools import rows as rows_module
-from mnemonic_tools.csv_lines import CsvLines
-from mnemonic_tools.json_lines import JsonLines
-from mnemonic_tools.output import Layout
-from mnemonic_tools.rows import Rows, Tally
+from mnemonic_store._outputs import rows as rows_module
+from mnemonic_store._outputs.csv_lines import CsvLines
+from mnemonic_store._outputs.json_lines import JsonLines
+from mnemonic_store._outputs.layout import Layout
+from mnemonic_store._outputs.rows import Rows, Tally
 from mnemonic_tools.table_view import TableView
 from mnemonic_tools.text_output import Pipe
 

@@ -16,6 +16,7 @@ from mnemonic_store import UsageError
 
 from .inspect import inspect
 from .run import run
+from .show import show
 from .terminal import printable
 
 PATTERN = """\
@@ -54,7 +55,7 @@ def _demonstrate(directory: Path, kept: bool) -> None:
     stores = (directory / ("demo.store" if number == 1 else f"demo-{number}.store") for number in count(1))
     store = next(store for store in stores if not store.exists())
 
-    def show(*words: object) -> None:
+    def announce(*words: object) -> None:
         shown = [str(word.name if isinstance(word, Path) and not kept else word) for word in words]
         print(f"\n$ mnemonic-store {printable(shlex.join(shown))}", flush=True)
 
@@ -62,12 +63,17 @@ def _demonstrate(directory: Path, kept: bool) -> None:
     print(f"{_ATTACK[0][1]} to {_ATTACK[-1][2]} over six hours. {pattern.name} describes such a chain:\n")
     print(PATTERN)
     print("One hour stays in memory, so the first two hops are on disk when the third arrives.")
-    show("run", store, flows, "--query", pattern, "--window", "1d", "--memory-window", "1h", "--batch-size", 1000)
+    announce("run", store, flows, "--query", pattern, "--window", "1d", "--memory-window", "1h", "--batch-size", 1000)
     run(store, [str(flows)], queries=[pattern], window="1d", memory_window="1h", batch_size=1000)
-    show("inspect", store)
+    announce("show", store)
+    show(store)
+    announce("inspect", store)
     inspect(store)
     if not kept:
         print("\nTo keep these files and try more, name a directory: mnemonic-store demo DIR")
+    else:
+        print("\nFor a picture of the attack:", end="")
+        announce("show", store, "--html", directory / "attack.html")
 
 
 def _write_new(texts: dict[Path, str]) -> None:

@@ -1,6 +1,5 @@
 """`show`: draws matches, as a listing or as a page."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -74,8 +73,13 @@ def show(
     files = read_queries(queries or [], read_params(param or []))
     wish = Wish(files, semantics.value, names or [], vertex, limit or (_DRAWN if html else _LISTED))
     place = source if is_store else store
-    with ms.open(place, readonly=True) if place else nullcontext() as opened:
-        picture = from_store(opened, wish) if opened and is_store else from_results(source, opened, wish)
+    if place is None:
+        picture = from_results(source, None, wish)
+    else:
+        from .show_store import Source  # imports the engine
+
+        with ms.open(place, readonly=True) as opened, opened._session.reading() as graph:
+            picture = from_store(Source(graph), wish) if is_store else from_results(source, Source(graph), wish)
 
     if html is None:
         print_listing(picture.findings)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mnemonic_store import PatternError, Store, UsageError
+from mnemonic_store import PatternError, UsageError
 from mnemonic_store._patterns.tree import EdgeField, Pattern
 from mnemonic_store._question import HOMOMORPHISM, ISOMORPHISM, Question
 
-from .query_files import QueryFile, blaming
+from .query_files import QueryFile
 from .show_choice import choose, mentions
 from .show_model import Findings, Match
 from .show_shapes import add_columns, add_spelling, describes, known_fields, noted_attributes
@@ -39,55 +39,41 @@ class Picture:
     vertices: dict[str, dict[str, Any]] = field(default_factory=dict)  # their labels and attributes, by name
 
 
-def from_results(path: Path, store: Store | None, wish: Wish) -> Picture:
-    queries = _Queries(store, wish)
+def from_results(path: Path, source: "Source | None", wish: Wish) -> Picture:
+    queries = _Queries(source, wish)
     chosen, names = choose(path, queries.pattern, wish.names, wish.vertex, wish.limit)
     _require_known(wish.names, names, str(path))
-    if store is None:
-        return _completed(chosen, queries, None)
-    from .show_store import Source
-
-    with store._session.reading() as graph:
-        return _completed(chosen, queries, Source(graph))
+    return _completed(chosen, queries, source)
 
 
-def from_store(store: Store, wish: Wish) -> Picture:
-    from .show_store import Source
-
-    with store._session.reading() as graph:
-        source, queries, files = Source(graph), _Queries(store, wish), {file.name: file for file in wish.files}
-        _require_known(wish.names, [*files, *graph.ledger.queries], "the store")
-        chosen = [Findings(name) for name in dict.fromkeys([*files, *wish.names]) or graph.ledger.queries]
-        if not chosen:
-            raise UsageError("the store has no standing query: give a pattern with --query FILE")
-        for findings in chosen:
+def from_store(source: "Source", wish: Wish) -> Picture:
+    queries, files = _Queries(source, wish), {file.name: file for file in wish.files}
+    _require_known(wish.names, [*files, *source.standing], "the store")
+    chosen = [Findings(name) for name in dict.fromkeys([*files, *wish.names]) or source.standing]
+    if not chosen:
+        raise UsageError("the store has no standing query: give a pattern with --query FILE")
+    for findings in chosen:
+        try:
+            _search(findings, source, queries[findings.query], wish)
+        except PatternError as error:
             if findings.query in files:
-                with blaming(files[findings.query].path):
-                    _search(findings, source, queries[findings.query], wish)
-                continue
-            try:
-                _search(findings, source, queries[findings.query], wish)
-            except PatternError as error:  # a standing query may wait for an attribute that has not come yet
-                findings.notes.append(f"Not searched: {error}")
-        return _completed(chosen, queries, source)
+                raise PatternError(f"{files[findings.query].path}: {error}") from None
+            findings.notes.append(f"Not searched: {error}")  # a standing query may wait for an attribute to come
+    return _completed(chosen, queries, source)
 
 
 class _Queries:
     """The definitions at hand: the `--query` files, and else the store's."""
 
-    def __init__(self, store: Store | None, wish: Wish) -> None:
-        self._parsed = {file.name: Question(file.pattern, wish.semantics) for file in wish.files}
-        self._standing = {}
-        if store:
-            with store._session.viewing() as ledger:
-                self._standing = dict(ledger.queries)
+    def __init__(self, source: "Source | None", wish: Wish) -> None:
+        self._source, self._parsed = source, {file.name: Question(file.pattern, wish.semantics) for file in wish.files}
 
     def __contains__(self, name: str) -> bool:
-        return name in self._parsed or name in self._standing
+        return name in self._parsed or (self._source is not None and name in self._source.standing)
 
     def __getitem__(self, name: str) -> Question:
-        if name not in self._parsed:
-            self._parsed[name] = Question.kept(name, self._standing[name], {})
+        if self._source and name not in self._parsed:
+            self._parsed[name] = self._source.question(name)
         return self._parsed[name]
 
     def pattern(self, name: str) -> Pattern | None:
@@ -135,6 +121,8 @@ def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None
             findings.notes.insert(0, f"{findings.left_out:,} more left out: raise --limit, or narrow with --vertex.")
         findings.sort()
     names = {v.name for findings in chosen for match in findings.matches for v in match.roles if not v.anonymous}
+    # The rarest come first, so that a flood does not bury them.
+    chosen.sort(key=lambda findings: (not findings.matches, len(findings.matches) + findings.left_out))
     return Picture(chosen, source.describe(sorted(names)) if source else {})
 
 

@@ -76,8 +76,7 @@ class Graph {
       return pair.map((edges, place) => {
         const shape = isLoop(pair) ? this.loop(edges[0], place, outward) : this.curve(edges[0], place, pair.length);
         const isDim = Boolean(this.bright) && !edges.some((edge) => this.bright.edges.has(edge.key));
-        const count = shape.length > 70 && edges.length > 1 ? `×${edges.length}` : "";
-        const mark = this.isMap ? "" : this.scene.isNumbered ? count || `${edges[0].step}` : count;
+        const mark = this.scene.isNumbered && (edges.length > 1 ? `×${edges.length}` : `${edges[0].step}`);
         return { edges, isDim, mark, ...shape };
       });
     });
@@ -111,6 +110,8 @@ class Graph {
     if (mark && caption && edge.caption && badgeWidth(caption) < room) {
       if (this.claim(around(middle, badgeWidth(caption), 20), box)) mark = caption;
     }
+    const count = `×${edges.length}`;
+    const hasCount = !mark && !this.isMap && edges.length > 1 && this.claim(around(middle, widthOf(count), 12));
     const thin = this.isMap ? (isDim ? 0.8 : 2) : this.scene.isNumbered ? 1.8 : 1.2;
     const thickness = thin + (this.isMap ? 0 : Math.min(3, Math.log2(edges.length) / 2));
     const kind = `edge ${edge.hue}${isDim ? " dim" : ""}${edges.every((each) => each.isDashed) ? " dashed" : ""}`;
@@ -121,6 +122,7 @@ class Graph {
       svg("path", { class: "stroke", d: path, "stroke-width": thickness }),
       edge.directed && !this.isMap && arrowhead(tip, control, Math.min(6 + 2.2 * thickness, length / 4)),
       mark && badge(mark, middle.x, middle.y),
+      hasCount && svg("text", { class: "count", ...middle }, count),
     );
   }
 

@@ -87,6 +87,10 @@ function choose(match) {
   fillVertices(match?.roles ?? [], vertices);
   byId("graphs").hidden = !(match?.scene ?? everything).roles.size;
   byId("graphs").classList.toggle("large", (match?.scene ?? everything).roles.size > 14);
+  byId("legend").textContent = [
+    match && edges.length > 1 && edges.every((edge) => edge.time) && "Numbers give the order in time.",
+    edges.some((edge) => edge.isDashed) && "Dashed: of a removed match, or not among the live edges.",
+  ].filter(Boolean).join(" ");
   byId("context").hidden = !match || listed.length < 2;
   byId("times").hidden = !edges.some((edge) => edge.time);
   draw();

@@ -1,5 +1,6 @@
 """Reads results back, in each format that `run --output` writes. Arrow scans them; only chosen rows become objects."""
 
+import csv
 import json
 import re
 import sys
@@ -16,8 +17,8 @@ import pyarrow.json
 import pyarrow.parquet as pq
 
 from mnemonic_store import InputError
+from mnemonic_store._outputs.layout import CHANGE_COLUMNS, TALLY_COLUMNS
 
-from .output import CHANGE_COLUMNS, TALLY_COLUMNS
 from .terminal import warn
 
 Record = dict[str, Any]  # in the form of a JSON line
@@ -84,8 +85,6 @@ def _json_record(lines: list[bytes], place: int) -> Record:
 
 
 def _csv(file: BufferedReader) -> Iterator[Block]:
-    import csv
-
     names = next(csv.reader([file.readline().decode()]))
     if not file.peek(1):
         return

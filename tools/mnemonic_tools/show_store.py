@@ -14,6 +14,7 @@ from mnemonic_engine.names import NONE
 from mnemonic_store import StoreWarning, UsageError
 from mnemonic_store._graph import Graph
 from mnemonic_store._patterns import tree
+from mnemonic_store._patterns.constants import listed
 from mnemonic_store._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Pattern, VertexField
 from mnemonic_store._question import Question
 from mnemonic_store._reading import count_matches, list_matches
@@ -34,6 +35,13 @@ class Source:
 
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
+
+    @property
+    def standing(self) -> list[str]:
+        return list(self._graph.ledger.queries)
+
+    def question(self, name: str) -> Question:
+        return Question.kept(name, self._graph.ledger.queries[name], {})
 
     def find(self, findings: Findings, question: Question, vertex: str | None, limit: int) -> None:
         """Up to `limit` of the live rows. Those that are single matches come with their edges."""
@@ -161,9 +169,9 @@ def _conditions_for(rows: Sequence[Known]) -> Iterator[Expression]:
         field for field in rows[0] if isinstance(field, VertexField | EdgeField) and all(field in r for r in rows)
     ]
     for field in shared:
-        yield OneOf(field, tuple(dict.fromkeys(value for row in rows for value in _constants(field, row[field]))))
+        yield OneOf(field, listed([value for row in rows for value in _constants(field, row[field])]))
     if len(shared) > 1 and len(rows) > 1:
-        tests = ([OneOf(field, _constants(field, row[field])) for field in shared] for row in rows)
+        tests = ([OneOf(field, listed(_constants(field, row[field]))) for field in shared] for row in rows)
         yield Operation("or", tuple(Operation("and", tuple(test)) for test in tests))
 
 
@@ -201,7 +209,7 @@ def _through(spelling: Pattern, vertex: str) -> Pattern:
     names = [VertexField(number, "name") for number in range(len(spelling.vertices))]
     if spelling.grouping:
         names = [name for name in names if name in _unlisted(spelling.grouping.keys)]
-    tests = tuple(OneOf(name, (Literal(vertex),)) for name in names) or (Literal(False),)
+    tests = tuple(OneOf(name, listed([Literal(vertex)])) for name in names) or (Literal(False),)
     return replace(spelling, conditions=(*spelling.conditions, Operation("or", tests) if tests[1:] else tests[0]))
 
 

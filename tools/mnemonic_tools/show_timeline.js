@@ -77,13 +77,17 @@ class Timeline {
       const name = svg("text", { class: "lane", x: left - 10, y }, label);
       return [svg("path", { class: "rule", d: `M${left},${y}H${right}` }), name];
     });
-    const ticks = this.ticks(low, high, Math.max(2.5, (right - left) / 100)).map(([seconds, label]) => [
+    const ticks = this.ticks(low, high, Math.max(2.5, (right - left) / this.tickRoom(high))).map(([seconds, label]) => [
       svg("path", { class: "rule", d: `M${x(seconds)},6V${bottom + 3}`, "stroke-dasharray": "2 3" }),
       svg("text", { class: "tick", x: Math.min(x(seconds), width - widthOf(label) / 2), y: bottom + 12 }, label),
     ]);
     this.node.setAttribute("height", bottom + 28);
     refill(this.node, ticks, lanes);
     return x;
+  }
+
+  tickRoom(high) {
+    return this.areDates ? 85 : 42 + widthOf(high.toFixed(0));
   }
 
   ticks(low, high, count) {

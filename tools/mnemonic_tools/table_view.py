@@ -7,9 +7,10 @@ from rich.console import Console
 from rich.segment import Segment, Segments
 from rich.style import Style
 
-from . import cells
+from mnemonic_store._outputs import cells
+from mnemonic_store._outputs.rows import Rows, Tally, pages
+
 from .output import Output
-from .rows import Rows, Tally, pages
 from .terminal import aligned, column_widths, printable
 
 _HEADING = Style(bold=True)

@@ -1,0 +1,199 @@
+import subprocess
+from pathlib import Path
+
+import pytest
+from command_line import COMMAND, HEADER, ring, write
+
+import mnemonic_store as ms
+
+FORMATS = ["out.jsonl", "out.csv", "out.parquet"]
+
+
+def lines(outcome):
+    return [" ".join(line.split()) for line in outcome.out.splitlines() if line]
+
+
+@pytest.mark.parametrize("output", FORMATS)
+def test_results_with_their_store(cli, output):
+    cli(f"run s flows.csv -q relay.cypher --window 10 -o {output}")
+    assert lines(cli(f"show {output} --store s")) == [
+        "relay: 3 matches",
+        "1. a=A b=B c=C (added at event 1, expired at event 2)",
+        "1 x A -> B #0 (no longer in the store)",
+        "2 +1s y B -> C #1 (no longer in the store)",
+        "2. a=B b=C c=D (added at event 2, expired at event 3)",
+        "2 x B -> C #1 (no longer in the store)",
+        "12 +10s y C -> D #2 port=22",
+        "3. a=C b=D c=E (added at event 3)",
+        "12 x C -> D #2 port=22",
+        "13 +1s y D -> E #3 port=443",
+    ]
+
+
+def test_results_alone_and_with_their_pattern(cli):
+    cli("run s flows.csv -q relay.cypher -o out.jsonl")
+    alone = lines(cli("show out.jsonl"))
+    assert alone[1:4] == ["1. a=A b=B c=C (added at event 1)", "1 x #0", "2 +1s y #1"]
+    assert "give --store" in alone[-1]
+    assert lines(cli("show out.jsonl -q relay.cypher"))[2:4] == ["1 x A -> B #0", "2 +1s y B -> C #1"]
+
+
+def test_results_through_a_pipe(cli):
+    results = cli("run s flows.csv -q hop.cypher").out
+    shown = subprocess.run([*COMMAND, "show", "-"], input=results, capture_output=True, text=True, check=True)
+    assert shown.stdout.startswith("hop: 4 matches\n")
+
+
+def test_a_store_shows_its_standing_queries_with_the_rarest_first(cli):
+    cli("run s flows.csv -q hop.cypher -q relay.cypher --window 10")
+    assert [line for line in lines(cli("show s")) if ":" in line] == ["relay: 1 match", "hop: 2 matches"]
+    assert [line for line in lines(cli("show s --name hop")) if ":" in line] == ["hop: 2 matches"]
+
+
+def test_edges_come_in_the_order_of_time_named_or_not_and_point_as_stored(cli):
+    cli(["run", "s", write("dated.csv", "src,dst,time\nA,B,2024-03-04T10:00:00.5\nC,B,2024-03-02T07:00:00\n")])
+    assert lines(cli(["show", "s", "-q", write("v.cypher", "MATCH (a {name: 'A'})--()--(c) RETURN c")])) == [
+        "v: 1 match",
+        "1. c=C",
+        "2024-03-02T07:00:00Z C -> B #1",
+        "2024-03-04T10:00:00.500000Z +2d 3h A -> B #0",
+    ]
+
+
+@pytest.mark.parametrize("output", FORMATS)
+def test_a_row_without_ids_gets_its_edges_from_the_store(cli, output):
+    write("odd.csv", HEADER + "007,=B,1,22\n7,=B,2,22\n007,=B,3,80\n")
+    write("ports.cypher", "MATCH (a)-[x]->(b) RETURN a, b, x.port AS event")
+    cli(f"run s odd.csv -q ports.cypher -o {output}")
+    assert lines(cli(f"show {output} --store s --vertex 007"))[1:] == [
+        "1. a=007 b==B event=22 (added at event 0)",
+        "1 x 007 -> =B #0 port=22",
+        "2. a=007 b==B event=80 (added at event 2)",
+        "3 x 007 -> =B #2 port=80",
+    ]
+
+
+@pytest.mark.parametrize("source", [*FORMATS, "s"])
+def test_the_limit_says_what_it_left_out(cli, monkeypatch, source):
+    monkeypatch.setattr("mnemonic_tools.show_results._BLOCK_BYTES", 1000)
+    cli(f"run s {write('ring.csv', ring(300))} -q hop.cypher -o {source if source != 's' else 'out'}")
+    shown = lines(cli(f"show {source}"))
+    assert shown[0] == "hop: 20 of 300 matches"
+    assert "280 more left out: raise --limit, or narrow with --vertex." in shown
+    assert sum("a=" in line for line in shown) == 20
+    narrowed = lines(cli(f"show {source} --vertex v7 --limit 5"))
+    assert narrowed[0] == "hop: 5 of 12 matches"
+    assert sum("=v7" in line for line in narrowed) == 5
+
+
+def test_a_removal_far_down_the_file_finds_its_match(cli, monkeypatch):
+    monkeypatch.setattr("mnemonic_tools.show_results._BLOCK_BYTES", 1000)
+    cli(f"run s {write('ring.csv', ring(300))} -q hop.cypher --window 100 -o out.jsonl")
+    shown = lines(cli("show out.jsonl --limit 1"))
+    assert shown[:2] == ["hop: 1 of 300 matches", "1. a=v0 b=v1 (added at event 0, expired at event 101)"]
+
+
+def test_a_deletion_whose_match_came_before_the_file(cli):
+    cli("run s flows.csv -q hop.cypher")
+    cli(["run", "s", write("gone.csv", "op,src,dst\n-,C,D\n"), "-o", "out.jsonl"])
+    assert lines(cli("show out.jsonl --store s"))[1:] == [
+        "1. a=C b=D (deleted at event 4)",
+        "12 x C -> D #2 (no longer in the store)",
+    ]
+
+
+@pytest.mark.parametrize("output", FORMATS)
+def test_rows_that_the_run_did_not_list_are_told(cli, output):
+    cli(f"run s flows.csv -q hop.cypher --limit 1 -o {output}")
+    assert "--limit kept 3 more matches out of the file" in cli(f"show {output}").out
+
+
+def test_another_store_lends_no_attributes(cli):
+    cli("run s flows.csv -q hop.cypher -o out.jsonl")
+    cli(["run", "t", write("other.csv", HEADER + "X,Y,1,99\n"), "-q", "hop.cypher"])
+    shown = cli("show out.jsonl --store t").out
+    assert "is it another one?" in shown
+    assert "99" not in shown
+
+
+def test_a_replaced_query_does_not_shape_old_rows(cli):
+    cli("run s flows.csv -q relay.cypher -o out.jsonl")
+    cli(["run", "s", "-q", write("relay.cypher", "MATCH (b)-[x]->(a)")])
+    shown = lines(cli("show out.jsonl --store s"))
+    assert shown[2:4] == ["1 x A -> B #0 port=22", "2 +1s y B -> C #1 port=80"]
+    assert "other columns" in shown[-1]
+
+
+def test_integer_names_and_long_parameters(cli):
+    with ms.open("s") as store:
+        store.watch("some", "MATCH (a)-->(b) WHERE a.name IN $names RETURN b", params={"names": range(2, 500)})
+        store.ingest({"src": [1, 2], "dst": [2, 3]})
+    assert lines(cli("show s --vertex 3")) == ["some: 1 match", "1. b=3", "1 2 -> 3 #1"]
+
+
+def test_names_cannot_steer_the_terminal_or_flood_it(cli):
+    write("odd.csv", HEADER.replace("port", "p\x1b[2J") + f"\x1b[31m\u202e,{'long' * 500}end,1,\x9b\n")
+    cli("run s odd.csv -q hop.cypher")
+    shown = cli("show s").out
+    assert shown.replace("\n", "").isprintable()
+    assert "\\x1b[31m\\u202e -> longlong" in shown
+    assert "longend " in shown
+    assert len(shown) < 300
+
+
+def test_a_line_that_is_still_being_written_is_left_out(cli):
+    write("out.jsonl", cli("run s flows.csv -q hop.cypher").out[:-9])
+    shown = cli("show out.jsonl")
+    assert lines(shown)[0] == "hop: 3 matches"
+    assert "cut short" in shown.err
+
+
+@pytest.mark.parametrize("output", FORMATS)
+def test_results_without_a_match(cli, output):
+    cli(f"run s flows.csv -q {write('loop.cypher', 'MATCH (a)-->(a)')} -o {output}")
+    assert cli(f"show {output}").out == "no matches\n"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEADER + "A,B,1,22\n",
+        '{"src": "A", "dst": "B"}\n',
+        '{"query": "hop", "added": 1, "removed": 0}\n',
+        '{"query": "hop", "change": "added", "match": 3}\n',
+        '{"query": "hop", "change": "added", "event": [], "match": {}}\n',
+        '{"query": "hop", "change": "added"\n',
+        "query,change\nhop,added,more\n",
+        "query,change,event\nhop,added,soon\n",
+        "PAR1 and no more",
+    ],
+)
+def test_a_file_that_holds_no_results_is_refused(cli, text):
+    assert "neither a store nor a file of results" in cli(["show", write("bad", text)], status=1).err
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("show nothing", 1, "does not exist"),
+        ("show s --name rely", 2, "which has: relay"),
+        ("show out.jsonl --name rely", 2, "which has: relay"),
+        ("show s --store s", 2, "is a store itself"),
+        ("show s --html flows.csv", 2, "is not a page from `show`"),
+        ("show s --html s/page.html", 2, "would be part of"),
+        ("show out.jsonl --html out.jsonl", 2, "would be part of"),
+        ("show s -q typo.cypher", 1, "typo.cypher: "),
+    ],
+)
+def test_mistakes_are_named_and_change_no_file(cli, line, status, message):
+    cli("run s flows.csv -q relay.cypher -o out.jsonl")
+    write("typo.cypher", "MATCH ()-[x {prot: 22}]->()")
+    before = {path: path.read_bytes() for path in Path().glob("*.*")}
+    assert message in cli(line, status).err
+    assert {path: path.read_bytes() for path in Path().glob("*.*")} == before
+
+
+def test_a_page_replaces_an_earlier_one(cli):
+    cli("run s flows.csv -q relay.cypher")
+    assert cli("show s --html page.html --limit 1").err == "wrote page.html: 1 match, and 2 left out\n"
+    assert cli("show s --html page.html").err == "wrote page.html: 3 matches\n"
