@@ -6,8 +6,14 @@ from .._question import HOMOMORPHISM, ISOMORPHISM, Question
 from .answer import Answer
 from .grouped import Grouped
 from .matches import Matches
+from .simulation import DualSimulation
+from .simulation_strong import StrongSimulation
+
+_SIMULATIONS = {"dual-simulation": DualSimulation, "strong-simulation": StrongSimulation}
 
 
 def answer_to(graph: Graph, question: Question, definition: Definition | None = None) -> Answer:
+    if question.semantics in _SIMULATIONS:
+        return _SIMULATIONS[question.semantics](graph, question, definition)
     assert question.semantics in (ISOMORPHISM, HOMOMORPHISM)
     return (Grouped if question.pattern.grouping else Matches)(graph, question, definition)

@@ -1,0 +1,106 @@
+"""Where a simulation reads the live edges: from the index if that covers its filters, else from an index of its own."""
+
+import mmap
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from mnemonic_engine.cursor import Cursor
+from mnemonic_engine.frames import encode
+from mnemonic_engine.records import ROW, Members, members_of
+from mnemonic_engine.sections import ALL_EDGES, Arena, Section, build_sections
+from mnemonic_engine.simulation import Arcs, Relation
+from mnemonic_engine.structs import Longs, address_of
+from mnemonic_engine.tiers import Tiers
+
+from .._disk.blocks import Edges
+from .._graph import Graph
+from .._planning.matcher import Matcher
+from .simulation_plan import EdgeFilters
+
+
+class IndexedEdges:
+    """The edges that are live now. Nothing may change the graph while this is in use."""
+
+    def __init__(self, graph: Graph, query: EdgeFilters, arcs: Arcs) -> None:
+        self.graph, self.lanes, self._query = graph, query.lanes(arcs), query
+
+    @cached_property
+    def tiers(self) -> Tiers:
+        return self.graph.tiers(self._query.filters)
+
+    @contextmanager
+    def cursor(self) -> Iterator[Cursor]:
+        with self.graph.workers.cursor() as cursor, cursor.reading(self.tiers, self.lanes):
+            yield cursor
+
+    def count_into(self, relation: Relation) -> None:
+        for records, members in self._scan():
+            relation.count_edges(records, members, self._matcher.bits, self.lanes, 1)
+            self._note(records)
+
+    def _note(self, records: Longs) -> None:
+        """The index has them already."""
+
+    @cached_property
+    def _matcher(self) -> Matcher:
+        query = self._query
+        return Matcher(query.filters[key] for edge in range(len(query.outline.edges)) for key in query.keys_at(edge))
+
+    def _scan(self) -> Iterator[tuple[Longs, Members]]:
+        graph, matcher = self.graph, self._matcher
+
+        def fitting(edges: Edges) -> tuple[Longs, Members]:
+            records = matcher.records(edges, graph.catalog, graph.catalog.texts)
+            return records, members_of(records, len(matcher.bits))
+
+        pieces = graph.log.live(graph.ledger.floor, graph.budget.scan_size // graph.workers.threads)
+        while group := [edges for _, edges in zip(range(graph.workers.threads), pieces, strict=False)]:
+            yield from graph.workers.map(fitting, group)
+
+
+class ScannedEdges(IndexedEdges):
+    """Indexes the edges that fit as `count_into` passes them: in memory if they are few, else in temporary files.
+
+    The query's filters need a salt, so that they are not taken for those of the index.
+    """
+
+    def __init__(self, graph: Graph, query: EdgeFilters, arcs: Arcs) -> None:
+        super().__init__(graph, query, arcs)
+        self._bits = [bit for key, bit in self._matcher.bits.items() if key != ALL_EDGES]
+        self._waiting: list[Longs] = []
+        self._spilled: list[Section] = []
+        self._maps: list[mmap.mmap] = []  # which the spilled sections point into
+
+    @cached_property
+    def tiers(self) -> Tiers:
+        graph = self.graph
+        shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._query.filters else []
+        return Tiers(shared + self._spilled + self._sorted(), graph.tombstones.for_search(), graph.ledger.floor)
+
+    def _note(self, records: Longs) -> None:
+        fits = np.zeros(len(records), bool)
+        for bit in self._bits:
+            fits |= records[:, ROW + bit // 64] >> bit % 64 & 1 > 0
+        self._waiting.append(records.take(np.flatnonzero(fits), axis=0))
+        if sum(map(len, self._waiting)) * (16 * records.shape[1] + 100) > self.graph.budget.result:
+            self._spilled += map(self._spill, self._sorted())
+
+    def _sorted(self) -> list[Section]:
+        if not self._waiting:
+            return []
+        records, self._waiting = np.concatenate(self._waiting), []
+        arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)
+        vertex_count = self.graph.catalog.vertices.count
+        return build_sections(arena, slots, self._matcher.layout, self._bits, vertex_count, base=False)
+
+    def _spill(self, section: Section) -> Section:
+        shape, frames = encode(section, self.graph.workers.map)
+        with tempfile.TemporaryFile(prefix="mnemonic-store-") as file:
+            file.writelines(frames)
+            file.flush()
+            self._maps.append(mapped := mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        return shape.section(np.array([address_of(np.frombuffer(mapped, np.uint8))]), len(mapped))
