@@ -16,6 +16,11 @@ HEADER = "op,src,dst,label,time,port,user,size\n"
 QUERIES = {
     "relay": ("MATCH (a)-[x:TCP]->(b)-[y:TCP]->(c) WHERE x.time < y.time WITHIN 10s", "isomorphism"),
     "shell": ("MATCH (a)-[x {port: 22}]->(b)-[y]->(c) WHERE x.user = y.user RETURN a, c, x.id, y.size", "homomorphism"),
+    "users": ("MATCH (a)-[x:UDP]->(b) RETURN DISTINCT a, x.user", "isomorphism"),
+    "fan_in": (
+        "MATCH (s)-[x]->(m) WITH m, count(DISTINCT s) AS n, sum(x.size) AS size WHERE n >= 5 RETURN m, n, size",
+        "isomorphism",
+    ),
 }
 ROWS_IN_SECOND = 4
 

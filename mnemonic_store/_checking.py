@@ -47,7 +47,7 @@ def _check_contents(session: Session) -> list[str]:
 
 
 def _check_values(graph: Graph, *, is_committed: bool) -> Iterator[str]:
-    index = set(graph.derived_blobs())
+    index = {*graph.derived_blobs(), *graph.catalog.text_pages.blobs()}
     for blob in graph.all_blobs():
         try:
             graph.blobs.verify(blob)

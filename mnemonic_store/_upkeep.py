@@ -60,7 +60,7 @@ def sweep_vertices(graph: Graph, standing: Standing) -> None:
 
 def reset(graph: Graph, standing: Standing) -> None:
     """Rebuilds all that is derived from the log, without reading any of it."""
-    graph.catalog.text_pages.touch(np.arange(graph.catalog.texts.count))
+    graph.catalog.text_pages.clear()
     graph.catalog.texts = Names()
     graph.index.matcher, graph.ledger.passing = standing.matcher(), {}
     for run in list(graph.index.runs):

@@ -18,6 +18,7 @@ import lmdb
 from .._errors import StoreError, UsageError
 from .._units import format_size
 from . import folder
+from .lmdb_file import faults_in_pages, require_sound_meta_pages
 
 CHECKSUM_BYTES = 4
 _MAP_SIZES = (1 << 43, 1 << 38, 1 << 33, 1 << 29)  # fixed, since resizing under readers crashes them
@@ -30,6 +31,14 @@ _CORRUPTION = (
     lmdb.InvalidError,
     lmdb.PageNotFoundError,
     lmdb.VersionMismatchError,
+)
+_PERHAPS_CORRUPTION = (  # a wrong number in a meta page looks like a lack of room
+    lmdb.BadValsizeError,
+    lmdb.InvalidParameterError,
+    lmdb.MapFullError,
+    lmdb.MapResizedError,
+    lmdb.MemoryError,
+    lmdb.PageFullError,
 )
 _generations = itertools.count(1)
 
@@ -53,6 +62,8 @@ def explained(path: Path, doing: str) -> Iterator[None]:
     except _CORRUPTION as error:
         raise folder.damage(path, f"LMDB cannot read {folder.DATA} ({error})") from error
     except (lmdb.Error, OSError) as error:
+        if isinstance(error, _PERHAPS_CORRUPTION) and folder.last_commit(path) and (faults := faults_in_pages(path)):
+            raise folder.damage(path, f"LMDB cannot use {folder.DATA} ({faults[0]})") from error
         raise StoreError(
             f"cannot {doing} the store at {path}: {error}. It stays at its last commit; "
             "check its permissions, and that its disk is not full"
@@ -94,6 +105,8 @@ class _Environment:
                 self.lmdb.close()
 
     def _open(self, path: Path) -> None:
+        if folder.last_commit(path):
+            require_sound_meta_pages(path)
         # Whoever may write opens for writing, in case a writer joins later in this process.
         is_writable = os.access(path / folder.DATA, os.W_OK) or not (path / folder.DATA).exists()
         can_lock = os.access(path / folder.READERS, os.W_OK) or os.access(path, os.W_OK)

@@ -29,6 +29,10 @@ class Pages:
     def touch(self, numbers: Longs) -> None:
         self._changed.update(np.unique(numbers // PAGE_ROWS).tolist())
 
+    def clear(self) -> None:
+        """Frees the pages without reading them."""
+        self.save(0, lambda _: {})
+
     def save(self, count: int, columns_of: Callable[[Longs], Mapping[str, Any]]) -> list[Table]:
         """Makes the pages hold rows 0 to before `count`. Rows added since the last time need no `touch`."""
         tables = []

@@ -10,6 +10,7 @@ from .._errors import Error
 from . import folder
 from .blobs import Blobs
 from .database import Database
+from .lmdb_file import faults_in_pages
 
 _MOST_PROBLEMS = 10
 _ATTEMPTS = 5
@@ -28,15 +29,10 @@ def page_problems(path: str | os.PathLike[str]) -> list[str]:
 
 
 def walk_pages(database: Database) -> list[str]:
-    """Reads the file as plain bytes, which is safe. The view that is open keeps a writer from reusing its pages."""
-    from lmdb.verify import VerifyError, verify
-
+    """The view that is open keeps a writer from reusing the pages meanwhile."""
     for _ in range(_ATTEMPTS):
         before = _state_of_file(database.path)
-        try:
-            problems = verify(str(database.path), subdir=True)[:_MOST_PROBLEMS]
-        except VerifyError as error:
-            problems = [str(error)]
+        problems = faults_in_pages(database.path)[:_MOST_PROBLEMS]
         if database.is_replaced():  # by `compact`: the view does not hold the new file still
             return []
         # A writer that grew the file meanwhile can make sound pages seem to lie beyond its end.

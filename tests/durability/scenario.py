@@ -1,5 +1,6 @@
 """A short life of a store, with every kind of write in it, and what else the durability tests share."""
 
+import copy
 import random
 import subprocess
 import sys
@@ -80,6 +81,23 @@ def referee_of(path, steps=(), window=WINDOW):
     for step in [OPEN, *steps]:
         referee.judge(step)
     return referee
+
+
+def twin_of(referee, path):
+    """A referee that knows the same, for the store at `path`."""
+    store, referee.store = referee.store, None
+    twin, referee.store = copy.deepcopy(referee), store
+    twin.path = path
+    return twin
+
+
+def play_on(referee, steps):
+    try:
+        for step in steps:
+            referee.judge(step)
+        assert referee.store.check() == []
+    finally:
+        referee.store.close()
 
 
 def edges_of(store):

@@ -1,6 +1,5 @@
 """Every storage operation of a store's life is made to fail in turn."""
 
-import copy
 import errno
 import os
 import shutil
@@ -10,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 import pytest
-from scenario import LIFE, OPEN, RELAY, edges_of, in_child, ingest, plain_flows, referee_of
+from scenario import LIFE, OPEN, RELAY, edges_of, in_child, ingest, plain_flows, play_on, referee_of, twin_of
 
 import mnemonic_store as ms
 from mnemonic_store._disk import blobs, folder
@@ -48,23 +47,6 @@ def intercepted(intercept):
 
             patch.setattr(owner, name, wrapper)
         yield
-
-
-def twin_of(referee, path):
-    """A referee that knows the same, for the store at `path`."""
-    store, referee.store = referee.store, None
-    twin, referee.store = copy.deepcopy(referee), store
-    twin.path = path
-    return twin
-
-
-def play_on(referee, steps):
-    try:
-        for step in steps:
-            referee.judge(step)
-        assert referee.store.check() == []
-    finally:
-        referee.store.close()
 
 
 def state_of(store):

@@ -1,0 +1,60 @@
+"""Writes the store in format_1/, which has some of everything that a store can hold.
+
+    python tests/durability/make_format_1.py
+
+Once format 1 is released that store must stay as it is: it stands for the stores of users.
+"""
+
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mnemonic_store as ms
+
+STORED = Path(__file__).with_name("format_1")
+WINDOW, ROWS, DELETED = 60, 100, [50, 97]
+VERTICES = [{"name": "v0", "label": "Server", "site": "north", "rank": 3}, {"name": "idle", "label": "Server"}]
+QUERIES = {
+    "relay": {"pattern": "MATCH (a)-[x:TCP]->(b)-[y]->(c) WHERE x.time < y.time AND x.user = y.user WITHIN 20s"},
+    "served": {
+        "pattern": "MATCH (a)-[x]->(b:Server) WHERE x.port IN $ports",
+        "params": {"ports": list(range(30, 200))},
+    },
+    "pairs": {"pattern": "MATCH (a)-[x {ok: true}]-(b)", "semantics": "homomorphism", "count": True, "report": "added"},
+    "paths": {"pattern": "MATCH (a:Server)-[p*2..3]->(b) WHERE ALL(e IN p WHERE e.port = 22) RETURN b, p.id"},
+    "users": {"pattern": "MATCH (a)-[x:UDP]->(b) RETURN DISTINCT a, x.user"},
+    "fan_in": {
+        "pattern": "MATCH (s)-[x]->(m) WITH m, count(DISTINCT s) AS n, sum(x.load) AS t WHERE n > 2 RETURN m, n, t"
+    },
+}
+
+
+def edge(number):
+    ends = {"src": f"v{number % 7}", "dst": f"v{number * number // 3 % 11}", "label": ["TCP", "UDP"][number % 3 // 2]}
+    user = ["ann", "bób", None, "ann"][number % 4]
+    attributes = {"port": [22, 80][number % 5 // 3], "load": number / 4 + 0.125, "ok": number % 2 == 0, "user": user}
+    return ends | {"time": 1000 + number} | attributes
+
+
+def write_input(path, rows):
+    lines = [edge(0).keys(), *(edge(number).values() for number in range(rows))]
+    text = "".join(",".join("" if cell is None else str(cell) for cell in line) + "\n" for line in lines)
+    path.write_text(text, encoding="utf-8")
+    return ms.read(path)
+
+
+def make_store(path):
+    with TemporaryDirectory() as folder, ms.open(path, window=WINDOW, memory_window=15, batch_size=50) as store:
+        store.add_vertices(VERTICES)
+        for name, query in QUERIES.items():
+            store.watch(name, **query)
+        store.ingest(write_input(Path(folder) / "flows.csv", ROWS))
+        store.delete(ids=DELETED)
+
+
+if __name__ == "__main__":
+    shutil.rmtree(STORED, ignore_errors=True)
+    with TemporaryDirectory() as scratch:
+        make_store(scratch)
+        with ms.open(scratch, readonly=True) as made:
+            made.backup(STORED)
