@@ -11,7 +11,7 @@ import numpy as np
 
 from mnemonic_engine.memory_tier import MemoryTier
 from mnemonic_engine.merging import runs_to_merge
-from mnemonic_engine.records import ID, LATEST, TIME, count_members
+from mnemonic_engine.records import EARLIEST, ID, LATEST, count_members
 from mnemonic_engine.sections import ALL_EDGES, Arena, Section, build_sections
 from mnemonic_engine.structs import Ints, Longs
 from mnemonic_engine.workers import Workers
@@ -82,7 +82,8 @@ class Index:
                 run.keep_only(self._blobs, wanted)
             if is_counting or not wanted <= run.filters:
                 for arena in self._arenas(run.first_id, run.last_id):
-                    self._cover(run, arena, _all_slots(arena), wanted - run.filters)
+                    sections = self._sorted(arena, _all_slots(arena), wanted - run.filters)
+                    run.add(self._blobs, sections, self._workers.map)
                     counts += count_members(arena.records, _all_slots(arena), len(counts))
                 run.filters |= wanted
         counts += count_members(self.memory.arena.records, self.memory.oldest(self.memory.live), len(counts))
@@ -159,7 +160,7 @@ class Index:
     def _arenas(self, first_id: int, last_id: int) -> Iterable[Arena]:
         """The records of the live edges with these ids, in as few pieces as the budget allows."""
         width, step = self.matcher.layout.width, self._budget.scan_size // 4
-        blocks = [block for block in self._log.blocks if block.last_id >= first_id and block.first_id <= last_id]
+        blocks = self._log.during(EARLIEST, LATEST, (first_id, last_id))
         left, most = min(sum(block.live for block in blocks), last_id - first_id + 1), self.capacity()
         records, filled = np.empty((0, width), np.int64), 0
         for edges in self._log.live(self._ledger.floor, step, ids=(first_id, last_id)):
@@ -174,18 +175,18 @@ class Index:
 
     def _new_run(self, arena: Arena, slots: Ints) -> Run:
         first_id, last_id = arena.records[slots[[0, -1]], ID].tolist()
-        times = arena.records[slots, TIME]
-        run = Run(first_id, last_id, len(slots), int(times.min()), int(times.max()), live=len(slots))
-        del times
-        run.filters = frozenset([ALL_EDGES, *self.matcher.bits])
-        self._cover(run, arena, slots, run.filters)
+        filters = frozenset([ALL_EDGES, *self.matcher.bits])
+        sections = self._sorted(arena, slots, filters)
+        run = Run(
+            first_id, last_id, len(slots), sections[0].min_time, sections[0].max_time, len(slots), filters=filters
+        )
+        run.add(self._blobs, sections, self._workers.map)
         return run
 
-    def _cover(self, run: Run, arena: Arena, slots: Ints, keys: Collection[int]) -> None:
+    def _sorted(self, arena: Arena, slots: Ints, keys: Collection[int]) -> list[Section]:
         bits = [self.matcher.bits[key] for key in keys if key != ALL_EDGES]
         layout, vertex_count = self.matcher.layout, self._catalog.vertices.count
-        sections = build_sections(arena, slots, layout, bits, vertex_count, base=ALL_EDGES in keys)
-        run.add(self._blobs, sections, self._workers.map)
+        return build_sections(arena, slots, layout, bits, vertex_count, base=ALL_EDGES in keys)
 
 
 def _all_slots(arena: Arena) -> Ints:

@@ -133,12 +133,11 @@ class _OneOff:
         graph, matcher = self._graph, self._matcher
         bits = [bit for key, bit in matcher.bits.items() if key != ALL_EDGES]
         sections = graph.index.sections([ALL_EDGES]) if ALL_EDGES in matcher.bits else []
-        most = graph.budget.result // (8 * matcher.layout.width + 100)
         pieces: list[Longs] = []
         is_whole = True
         for records in self._scan(matcher) if bits else []:
             pieces.append(records)
-            if sum(map(len, pieces)) > most:
+            if sum(map(len, pieces)) > self._most_in_memory():
                 sections += map(self._spilled, self._sorted(np.concatenate(pieces), bits))
                 pieces, is_whole = [], False
         if pieces:
@@ -146,6 +145,9 @@ class _OneOff:
             sections += self._sorted(records, bits)
             self._kept = records if is_whole else None
         return Tiers(sections, self._deletions, graph.ledger.floor)
+
+    def _most_in_memory(self) -> int:
+        return self._graph.budget.result // (8 * self._matcher.layout.width + 100)
 
     def _sorted(self, records: Longs, bits: list[int]) -> list[Section]:
         arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)

@@ -13,7 +13,7 @@ import numpy as np
 
 from mnemonic_engine.jobs import ADDED, EXPIRED, Job, Seeds, Timeline
 from mnemonic_engine.names import Names
-from mnemonic_engine.plans import END_MEMBER, FIRST_MEMBER, UNBOUNDED
+from mnemonic_engine.plans import END_MEMBER, FIRST_MEMBER, PLACE, UNBOUNDED
 from mnemonic_engine.records import ENDS, TIME, members_of
 from mnemonic_engine.screening import Screen
 from mnemonic_engine.sections import ALL_EDGES, Arena, build_sections
@@ -81,7 +81,8 @@ class Searcher:
 
     def search(self, seeds: SeedSet, roles: tuple[Longs, list[int]], quota: Quota) -> Iterator[Found]:
         bits = [seeds.matcher.bits[key] for key in roles[1]]
-        if not (played := [number for number, bit in enumerate(bits) if seeds.counts[bit]]):
+        played = [number for number, bit in enumerate(bits) if seeds.counts[bit]]
+        if not (played := [number for number in played if self._is_in_time(seeds, roles[0][number, PLACE])]):
             return
         bits = [bits[number] for number in played]
         whole = _Cast(roles[0][played], bits, [seeds.members.of(bit) for bit in bits])
@@ -91,6 +92,14 @@ class Searcher:
         program.carried_texts = self.texts
         for part, tiers in self._with_tiers(seeds, whole):
             yield from self.query.run(self.graph.workers, self._job(seeds, part), tiers, program, quota)
+
+    def _is_in_time(self, seeds: SeedSet, place: int) -> bool:
+        """False if this pattern edge must come after one that has expired, or before one that is yet to come."""
+        gaps = self.query.outline.gaps
+        if seeds.fate == EXPIRED:
+            return min(gaps[place].tolist()) >= 0
+        lead = -min(gaps[:, place].tolist())
+        return seeds.fate != ADDED or lead <= 0 or lead <= seeds.lateness
 
     def _sight(self, seeds: SeedSet) -> tuple[int, int]:
         """How far back and ahead in time a seed's matches can reach."""

@@ -84,13 +84,18 @@ class FrameCache(Struct):
     frames: Longs
     tags: Longs  # section number << 32 | frame
     set_count: int
+    # Pairs of vertices that a section was found to have no edge between. It never changes, so that stays true.
+    absent: Longs
+    absent_mask: int
     decoded: int
     damaged: int  # the number of a section in which a frame could not be read
 
     def __init__(self, size: int) -> None:
-        sets = max(1, size // (8 * FRAME_WORDS * _WAYS))
+        pairs = 1 << min(19, (size // 128).bit_length())
+        sets = max(1, (size - 16 * pairs) // (8 * FRAME_WORDS * _WAYS))
         frames, tags = np.empty(sets * _WAYS * FRAME_WORDS, np.int64), np.zeros(sets * _WAYS, np.int64)
         super().__init__(coder=_Coder(), frames=frames, tags=tags, set_count=sets)
+        self.absent, self.absent_mask = np.zeros(2 * pairs, np.int64), pairs - 1
 
 
 def _frame_entries(width: int) -> int:

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import inline, kernel, routine
-from .machine import copy_bytes, prefetch, shift_right, word_at
-from .packing import hash_bytes
+from .machine import address, copy_bytes, longs_at, prefetch, shift_right, word_at
+from .packing import hash_bytes, mix
 from .structs import Bytes, Longs, Struct
 
 NONE = 0
 _NUMBER_MASK = (1 << 32) - 1  # a cell of the table is the upper half of a text's hash, and its number
-_AHEAD = 16
+_AHEAD = 8
 
 
 class Texts(NamedTuple):
@@ -116,14 +116,29 @@ class Names(Struct):
 
 @inline
 def same_bytes(left: Bytes, right: Bytes, size: int) -> bool:
-    start = 0
-    while start + 8 <= size:
-        if word_at(left[start:]) != word_at(right[start:]):
-            return False
-        start += 8
-    while start < size and left[start] == right[start]:
-        start += 1
-    return start == size
+    difference = 0
+    if size < 8:
+        for index in range(size):
+            difference |= left[index] ^ right[index]
+        return difference == 0
+    # The first and the last word may overlap, so names of 8 to 16 bytes all take the same branches.
+    difference = word_at(left) ^ word_at(right) | word_at(left[size - 8 :]) ^ word_at(right[size - 8 :])
+    start = 8
+    while start < size - 8 and difference == 0:
+        difference, start = word_at(left[start:]) ^ word_at(right[start:]), start + 8
+    return difference == 0
+
+
+@inline
+def _hash(text: Bytes, size: int) -> int:
+    if 8 <= size <= 16:
+        return mix(mix(mix(size, 0), word_at(text)), word_at(text[size - 8 :]))
+    return hash_bytes(text, size)
+
+
+@inline
+def _likely_span(names: Names, digest: int) -> Longs:
+    return names.spans[2 * (names.table[digest & names.table_mask] & _NUMBER_MASK) :]
 
 
 @inline
@@ -141,7 +156,7 @@ def _cell_for(names: Names, text: Bytes, size: int, digest: int) -> int:
 
 @routine
 def number_of(names: Names, text: Bytes, size: int) -> int:
-    return names.table[_cell_for(names, text, size, hash_bytes(text, size))] & _NUMBER_MASK
+    return names.table[_cell_for(names, text, size, _hash(text, size))] & _NUMBER_MASK
 
 
 @kernel
@@ -149,19 +164,22 @@ def _fill_table(names: Names) -> None:
     for number in range(1, names.count):
         start, end = names.spans[2 * number], names.spans[2 * number + 1]
         if start:
-            digest = hash_bytes(names.data[start:], end - start)
+            digest = _hash(names.data[start:], end - start)
             names.table[_cell_for(names, names.data[start:], end - start, digest)] = digest & ~_NUMBER_MASK | number
 
 
 @kernel
 def _add(names: Names, capacity: int, offsets: Longs, data: Bytes, first: int, count: int, numbers: Longs) -> int:
     """Returns 0 when done, else one more than the index of the text that found no room."""
-    hashed = first  # `numbers` holds hashes ahead of the lookups, so that the table's cache misses overlap
+    hashed = first  # `numbers` holds hashes ahead of the lookups, so that their three cache misses overlap
     for index in range(first, count):
-        while hashed < min(index + _AHEAD, count):
-            numbers[hashed] = hash_bytes(data[offsets[hashed] :], offsets[hashed + 1] - offsets[hashed])
+        while hashed < min(index + 3 * _AHEAD, count):
+            numbers[hashed] = _hash(data[offsets[hashed] :], offsets[hashed + 1] - offsets[hashed])
             prefetch(names.table[numbers[hashed] & names.table_mask :])
             hashed += 1
+        if index + 2 * _AHEAD < count:
+            prefetch(_likely_span(names, numbers[index + 2 * _AHEAD]))
+            prefetch(longs_at(address(names.data) + _likely_span(names, numbers[index + _AHEAD])[0]))
         text, size, digest = data[offsets[index] :], offsets[index + 1] - offsets[index], numbers[index]
         cell = _cell_for(names, text, size, digest)
         if not names.table[cell]:

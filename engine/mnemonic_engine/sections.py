@@ -13,7 +13,7 @@ import numpy as np
 
 from .jit import inline, kernel
 from .machine import prefetch
-from .records import ID, LABEL, LOW_HALF, ROW, TIME, Layout, count_members, dst_of, list_members, src_of
+from .records import ENDS, ID, LABEL, LOW_HALF, ROW, TIME, Layout, count_members, dst_of, list_members, src_of
 from .sorting import HISTOGRAM_WORDS, first_at_least, sort_pairs
 from .structs import Ints, Longs, Struct
 
@@ -29,6 +29,7 @@ OUT, IN = range(2)
 ) = range(5)
 DENSE_SHARE = 0.25
 _AHEAD = 16
+MOST_VERTICES_TO_COUNT = 6  # for each edge of a list: with more, a counter for each vertex costs more than it saves
 _numbers = itertools.count(1)
 
 
@@ -119,7 +120,7 @@ def _sort(
     carried: Sequence[int],
     vertex_count: int,
 ) -> Section:
-    most_keys = 2 * min(len(slots), (len(bounds) - 1) * vertex_count)
+    most_keys = 2 * min(len(slots), (len(bounds) - 1) * vertex_count) + 1
     section = Section(
         arena=arena,
         routes=np.array(sorted(routes), np.int64),
@@ -129,9 +130,17 @@ def _sort(
         starts=np.empty(most_keys + 1, np.int64),
         entries=np.empty(2 * len(slots), np.int64),
     )
-    longest = int(np.diff(bounds).max())
-    pairs, spare = np.empty(2 * longest, np.int64), np.empty(2 * longest + HISTOGRAM_WORDS, np.int64)
-    _sort_lists(section, slots, bounds, len(bounds) - 1, pairs, spare)
+    section.min_time = section.max_time = arena.records[slots[0], TIME]
+    if (len(bounds) - 1) * vertex_count <= MOST_VERTICES_TO_COUNT * len(slots):
+        places = np.empty(2 * vertex_count, np.int32)
+        for number, members in enumerate(np.split(slots, bounds[1:-1])):
+            if not _count_out_list(section, number, members, len(members), places, vertex_count):
+                by_time = members[np.argsort(arena.records[:, TIME][members], kind="stable")]
+                _count_out_list(section, number, by_time, len(members), places, vertex_count)
+    else:
+        longest = int(np.diff(bounds).max())
+        pairs, spare = np.empty(2 * longest, np.int64), np.empty(2 * longest + HISTOGRAM_WORDS, np.int64)
+        _sort_lists(section, slots, bounds, len(bounds) - 1, pairs, spare)
     section.keys = section.keys[: section.key_count].copy()
     section.starts = section.starts[: section.key_count + 1].copy()
     return section
@@ -161,7 +170,6 @@ def _turn_round(pairs: Longs, count: int) -> None:
 @kernel
 def _sort_lists(section: Section, slots: Ints, bounds: Longs, list_count: int, pairs: Longs, spare: Longs) -> None:
     records, width = section.arena.records, section.arena.width
-    section.min_time = section.max_time = records[slots[0] * width + TIME]
     for number in range(list_count):
         members, count = slots[bounds[number] :], bounds[number + 1] - bounds[number]
         for index in range(count):
@@ -180,3 +188,60 @@ def _sort_lists(section: Section, slots: Ints, bounds: Longs, list_count: int, p
             _turn_round(pairs, count)
             sort_pairs(pairs, count, spare)
             _append_list(section, number, direction, pairs, count)
+
+
+@inline
+def _append_keys(section: Section, number: int, direction: int, places: Ints, vertex_count: int) -> None:
+    """Turns each vertex's number of entries into the place of its first, counted from this half of the list."""
+    keys, starts, key, first, place = section.keys, section.starts, section.key_count, section.entry_count, 0
+    for vertex in range(vertex_count):
+        size, places[vertex] = places[vertex], place
+        keys[key], starts[key] = list_key(number, direction, vertex), first + place
+        key, place = key + (size > 0), place + size
+    starts[key] = first + place
+    section.key_count, section.entry_count = key, first + place
+
+
+@inline
+def _deal(section: Section, first_key: int, end_key: int, target: Longs, places: Ints) -> None:
+    """Gives each entry of these keys to its neighbour, who thus gets them in order of vertex."""
+    entries = section.entries
+    for key in range(first_key, end_key):
+        vertex = (section.keys[key] & LOW_HALF) << 32
+        for index in range(section.starts[key], section.starts[key + 1]):
+            neighbour = entries[index] >> 32
+            target[places[neighbour]] = vertex | entries[index] & LOW_HALF
+            places[neighbour] += 1
+
+
+@kernel
+def _count_out_list(section: Section, number: int, members: Ints, count: int, places: Ints, vertex_count: int) -> int:
+    """A counting sort, in the list's own two halves. Adds nothing and returns 0 unless `members` are in time order."""
+    records, width = section.arena.records, section.arena.width
+    outgoing, incoming = section.entries[section.entry_count :], section.entries[section.entry_count + count :]
+    of_src, of_dst = places, places[vertex_count:]
+    for index in range(2 * vertex_count):
+        places[index] = 0
+    earliest = latest = records[members[0] * width + TIME]
+    for index in range(count):
+        record = records[members[index] * width :]
+        if record[TIME] < latest:
+            return 0
+        outgoing[index], latest = record[ENDS], record[TIME]
+        of_src[src_of(record)] += 1
+        of_dst[dst_of(record)] += 1
+    section.min_time, section.max_time = min(section.min_time, earliest), max(section.max_time, latest)
+
+    first_key = section.key_count
+    _append_keys(section, number, OUT, of_src, vertex_count)
+    middle_key = section.key_count
+    _append_keys(section, number, IN, of_dst, vertex_count)
+    for index in range(count):
+        dst = outgoing[index] & LOW_HALF
+        incoming[of_dst[dst]] = outgoing[index] & ~LOW_HALF | members[index]
+        of_dst[dst] += 1
+    _deal(section, middle_key, section.key_count, outgoing, of_src)
+    for key in range(middle_key, section.key_count):
+        of_dst[section.keys[key] & LOW_HALF] = section.starts[key] - section.starts[middle_key]
+    _deal(section, first_key, middle_key, incoming, of_dst)
+    return 1

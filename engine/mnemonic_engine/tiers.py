@@ -7,6 +7,8 @@ import numpy as np
 from .buffer import Buffer, reserve, words
 from .frames import ENTRY_COLUMN, RECORD_COLUMNS, FrameCache, entries_in, frames_of, load_frame
 from .jit import inline, routine
+from .machine import prefetch
+from .packing import mix
 from .records import ID, LOW_HALF, TIME
 from .sections import IN, LIST, OUT, ROW_MASK, ROW_WORD, Section, find_route, list_key
 from .sorting import HISTOGRAM_WORDS, first_at_least, sort_pairs
@@ -22,6 +24,7 @@ ANY = -1  # in place of a neighbour
 # What a scan gives: an estimate of the size, the neighbour and entry of each edge, or each neighbour and its edges.
 SIZE, ENTRIES, TALLIES = range(3)
 _TALLY_SLACK = 1 << 16
+_AHEAD = 12
 
 
 class Deletions(Struct):
@@ -109,7 +112,10 @@ def _take(
     from_time, to_time = max(scan.from_time, scan.tiers.min_time), scan.to_time
     first_id, last_id, deletions = section.first_id, section.last_id, scan.tiers.deletions
     row_word, row_mask = route[ROW_WORD] * step, route[ROW_MASK]
+    for index in range(start, min(start + _AHEAD, count)):
+        prefetch(records[(entries[index] & LOW_HALF) * stride :])
     for index in range(start, count):
+        prefetch(records[(entries[min(index + _AHEAD, count - 1)] & LOW_HALF) * stride :])
         record, neighbour = records[(entries[index] & LOW_HALF) * stride :], entries[index] >> 32
         time, edge = record[TIME], record[ID * step]
         if not (from_time <= time <= to_time and first_id <= edge <= last_id) or neighbour == scan.skipped:
@@ -161,6 +167,19 @@ def _scan_disk(scan: Scan, section: Section, route: Longs, key: int) -> int:
     return usual + max(0, end - first - 2) * section.frame_entries
 
 
+@inline
+def _scan_disk_unless_absent(scan: Scan, section: Section, route: Longs, key: int) -> int:
+    """Streams ask for the same pairs again and again, and most runs have none of their edges."""
+    tag, visited = section.number << 32 | scan.neighbour & LOW_HALF, scan.visited
+    absent = scan.frames.absent[2 * (mix(mix(key, 0), tag) & scan.frames.absent_mask) :]
+    if scan.neighbour != ANY and absent[0] == tag and absent[1] == key:
+        return 0
+    size = _scan_disk(scan, section, route, key)
+    if scan.neighbour != ANY and scan.wanted != SIZE and scan.visited == visited and not scan.frames.damaged:
+        absent[0], absent[1] = tag, key
+    return size
+
+
 @routine
 def scan_lane(scan: Scan, lane: int, vertex: int, neighbour: int, wanted: int) -> int:
     """Fills `scan.found`, and returns an estimate of the vertex's edges in the lane: zero only if it has none."""
@@ -180,7 +199,7 @@ def scan_lane(scan: Scan, lane: int, vertex: int, neighbour: int, wanted: int) -
             route = section.routes[offset:]
             key = list_key(route[LIST], direction, vertex)
             if section.frame_count:
-                size += _scan_disk(scan, section, route, key)
+                size += _scan_disk_unless_absent(scan, section, route, key)
             else:
                 size += _scan_memory(scan, section, route, key)
             if wanted == TALLIES and scan.found.used > 2 * scan.tallied + _TALLY_SLACK:

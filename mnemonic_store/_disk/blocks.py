@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .tables import Table, read_column, read_head
 
 CORE = ("id", "time", "src", "dst", "label")
 ATTRIBUTE = "."  # before an attribute's name, among a block's columns
+_SAVED_FIELDS = attrgetter(*(f"table.{name}" if name in Table._fields else name for name in SavedBlock._fields))
 
 
 @dataclass(eq=False)
@@ -50,8 +52,7 @@ class Block:
 
     def saved(self) -> SavedBlock:
         assert self.table
-        fields = vars(self) | self.table._asdict()
-        return SavedBlock._make(fields[name] for name in SavedBlock._fields)
+        return SavedBlock._make(_SAVED_FIELDS(self))
 
 
 class ColumnCache:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mnemonic_engine.records import LATEST
+from mnemonic_engine.records import EARLIEST, LATEST
 from mnemonic_engine.structs import Longs
 
 from .._arrays import Rows, compact
@@ -24,12 +24,17 @@ class Log:
     def __init__(
         self, blobs: Blobs, saved: list[list[int]], tombstones: Tombstones, types: Mapping[str, str], cache_bytes: int
     ) -> None:
-        self.blocks = [Block.restored(SavedBlock(*block)) for block in saved]
+        # A window has thousands of blocks, so nothing that is done for each batch may loop over them all.
+        self.blocks: list[Block] = []
+        self._bounds = np.zeros((4, 0), np.int64)  # of each block's times and ids
+        self._unwritten: list[Block] = []
+        self._splice(0, 0, [Block.restored(SavedBlock(*block)) for block in saved])
+        self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
         self.cache = ColumnCache(blobs, cache_bytes)
         self._blobs, self._tombstones, self._types = blobs, tombstones, types
 
     def save(self, spread: Spread) -> list[SavedBlock]:
-        self._write(self.blocks, spread)
+        self._write(self._unwritten, spread)
         return [block.saved() for block in self.blocks]
 
     def blobs(self) -> list[Blob]:
@@ -37,32 +42,31 @@ class Log:
 
     def append(self, columns: Mapping[str, Any]) -> Edges:
         blocks = _cut(columns)
-        self.blocks += blocks
+        self._splice(len(self.blocks), 0, blocks)
         return Edges(self.cache, [(block, slice(0, block.rows)) for block in blocks])
 
     def live(
         self, floor: int, size: int, *, until: int = LATEST, ids: tuple[int, int] = (0, LATEST)
     ) -> Iterator[Edges]:
         """Edges without a tombstone, from `floor` to `until` in time and within `ids`, about `size` at a time."""
-        blocks = [block for block in self._during(floor, until) if block.last_id >= ids[0] and block.first_id <= ids[1]]
+        blocks = self.during(floor, until, ids)
         return self._grouped(((block, self._rows(block, floor, until, ids)) for block in blocks), size)
 
     def between(self, start: int, end: int) -> Edges:
         """The edges of these times, deleted ones too."""
-        parts = [(block, self._rows(block, start, end, deleted=True)) for block in self._during(start, end)]
+        parts = [(block, self._rows(block, start, end, deleted=True)) for block in self.during(start, end)]
         return Edges(self.cache, parts)
 
     def estimate(self, start: int, end: int) -> float:
         """About how many edges must be decoded to get those of these times."""
-        blocks = self._during(start, end)
+        blocks = self.during(start, end)
         shares = [(min(b.max_time, end) - max(b.min_time, start) + 1) / (b.max_time - b.min_time + 1) for b in blocks]
         return sum(block.rows * max(share, 1 / 64) for block, share in zip(blocks, shares, strict=True))
 
     def find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
         """The edges with these ids, in the order given, and which of the ids the log has."""
         wanted, order = np.unique(ids, return_inverse=True)
-        firsts = np.searchsorted(wanted, [block.first_id for block in self.blocks])
-        ends = np.searchsorted(wanted, [block.last_id for block in self.blocks], "right")
+        firsts, ends = np.searchsorted(wanted, self._bounds[2]), np.searchsorted(wanted, self._bounds[3], "right")
         parts, is_found = [], np.zeros(len(wanted), bool)
         for index in np.flatnonzero(firsts < ends):
             block, some = self.blocks[index], slice(firsts[index], ends[index])
@@ -79,23 +83,26 @@ class Log:
         for block, rows in edges.parts:
             block.live -= count_rows(rows)
             block.deleted += count_rows(rows)
+            self._shrunk[block] = None
 
     def expire(self, floor: int, size: int) -> Iterator[Edges]:
         """Counts out the live edges older than `floor`, and yields them. They stay readable until `tidy`."""
 
         def parts() -> Iterator[tuple[Block, Rows]]:
-            for block in [block for block in self.blocks if block.oldest < floor]:
+            for block in [block for block in self.during(EARLIEST, floor - 1) if block.oldest < floor]:
                 rows, times = self._rows(block, block.oldest, floor - 1), self.cache.column(block, "time")
                 block.live -= count_rows(rows)
                 block.oldest = int(times.min(where=times >= floor, initial=LATEST))
+                self._shrunk[block] = None
                 yield block, rows
 
         return self._grouped(parts(), size)
 
     def tidy(self, spread: Spread) -> None:
         """Drops dead blocks, rewrites mostly deleted ones, joins small new ones, and writes those that are large."""
-        for block in [block for block in self.blocks if not block.live or 2 * block.deleted > block.rows]:
+        for block in [block for block in self._shrunk if not block.live or 2 * block.deleted > block.rows]:
             self.rewrite([block])
+        self._shrunk = {}
         while len(self.blocks) > 1:
             before, last = self.blocks[-2:]
             if before.rows > 2 * last.rows or before.rows + last.rows > BLOCK_ROWS // 2:
@@ -104,19 +111,30 @@ class Log:
         is_growing = len(self.blocks)
         while is_growing and self.blocks[is_growing - 1].rows < BLOCK_ROWS // 4 and len(self.blocks) - is_growing < 16:
             is_growing -= 1
-        self._write(self.blocks[:is_growing], spread)
+        self._write([block for block in self._unwritten if block not in self.blocks[is_growing:]], spread)
 
     def rewrite(self, neighbours: list[Block]) -> None:
         """Puts the live edges of neighbouring blocks in their place."""
         edges = Edges(self.cache, [(block, self._rows(block, block.oldest)) for block in neighbours if block.live])
-        start = self.blocks.index(neighbours[0])
-        self.blocks[start : start + len(neighbours)] = _cut(edges.columns(self._types))
+        start = int(np.searchsorted(self._bounds[2], neighbours[0].first_id))
+        self._splice(start, len(neighbours), _cut(edges.columns(self._types)))
         for block in neighbours:
+            self._shrunk.pop(block, None)
             if block.table:
                 self._blobs.free(block.table.blob)
 
-    def _during(self, start: int, end: int) -> list[Block]:
-        return [block for block in self.blocks if block.max_time >= start and block.min_time <= end]
+    def during(self, start: int, end: int, ids: tuple[int, int] = (0, LATEST)) -> list[Block]:
+        """The blocks that may have edges of these times and ids."""
+        min_times, max_times, first_ids, last_ids = self._bounds
+        overlaps = (max_times >= start) & (min_times <= end) & (last_ids >= ids[0]) & (first_ids <= ids[1])
+        return [self.blocks[index] for index in overlaps.nonzero()[0].tolist()]
+
+    def _splice(self, start: int, count: int, blocks: list[Block]) -> None:
+        """Puts `blocks` in the place of `count` others."""
+        gone, self.blocks[start : start + count] = self.blocks[start : start + count], blocks
+        bounds = np.array([(b.min_time, b.max_time, b.first_id, b.last_id) for b in blocks], np.int64).reshape(-1, 4)
+        self._bounds = np.concatenate([self._bounds[:, :start], bounds.T, self._bounds[:, start + count :]], axis=1)
+        self._unwritten = [block for block in self._unwritten + blocks if block.fresh and block not in gone]
 
     def _rows(
         self, block: Block, start: int, end: int = LATEST, ids: tuple[int, int] = (0, LATEST), *, deleted: bool = False
@@ -150,6 +168,7 @@ class Log:
                 for name in CORE:  # the next batch's searches are likely to want them
                     self.cache.keep(block.table, name, block.fresh[name].copy())
                 block.fresh = None
+        self._unwritten = [block for block in self._unwritten if block.fresh]
 
 
 def _cut(columns: Mapping[str, Any]) -> list[Block]:

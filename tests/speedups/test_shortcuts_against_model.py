@@ -1,0 +1,133 @@
+"""Each shortcut is made to apply to tiny stores, which must still agree with the naive model after every step."""
+
+import os
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+from timed_cases import draw_timed_case
+
+from mnemonic_engine import cursor, screening, sections, zstd
+from mnemonic_store import _budget, _one_off, _searching, _upkeep
+from mnemonic_store._disk import log
+from random_cases import Open, draw_case
+from test_against_model import Referee
+
+CASES = int(os.environ.get("MNEMONIC_SHORTCUT_CASES", "5"))
+
+
+class Rig:
+    def __init__(self, monkeypatch):
+        self.patch, self.calls = monkeypatch, Counter()
+
+    def expect(self, owner, name):
+        """The test fails unless some case comes through here."""
+        real, self.calls[name] = getattr(owner, name), 0
+
+        def counted(*arguments, **keywords):
+            self.calls[name] += 1
+            return real(*arguments, **keywords)
+
+        self.patch.setattr(owner, name, counted)
+
+    def after_init(self, kind, **fields):
+        real = kind.__init__
+
+        def init(made, *arguments):
+            real(made, *arguments)
+            for name, value in fields.items():
+                setattr(made, name, value)
+
+        self.patch.setattr(kind, "__init__", init)
+
+
+def sorting_afresh(rig):
+    rig.patch.setattr(_searching, "FEWEST_SEEDS_TO_SORT_FOR", 1)
+    rig.patch.setattr(_searching, "SEEDS_IN_PERIOD", 1)
+    rig.expect(screening, "_keep_near_edges")
+
+
+def radix_sort(rig):
+    rig.patch.setattr(sections, "MOST_VERTICES_TO_COUNT", 0)
+    rig.expect(sections, "_sort_lists")
+
+
+def counting_sort(rig):
+    rig.patch.setattr(sections, "MOST_VERTICES_TO_COUNT", 1000)
+    rig.expect(sections, "_count_out_list")
+
+
+def lists_too_long_to_gather(rig):
+    rig.patch.setattr(cursor, "LONGEST_LIST", 0)
+
+
+def small_blocks(rig):
+    for module in (log, _upkeep):
+        rig.patch.setattr(module, "BLOCK_ROWS", 4)
+    rig.after_init(_budget.Budget, scan_size=12)
+
+
+def debi_on(rig):
+    rig.patch.setenv("MNEMONIC_STORE_DEBI", "on")
+
+
+def debi_off(rig):
+    rig.patch.setenv("MNEMONIC_STORE_DEBI", "off")
+
+
+def one_off_in_a_temporary_file(rig):
+    rig.patch.setattr(_one_off._OneOff, "_most_in_memory", lambda _: 2)
+    rig.expect(_one_off._OneOff, "_spilled")
+
+
+def zstd_through_python(rig):
+    rig.patch.setattr(zstd, "_library", lambda: None)
+    rig.expect(zstd, "_deliver")
+
+
+# Cases are costly, so shortcuts share them.
+MIXES = [
+    (sorting_afresh, counting_sort, debi_on, zstd_through_python),
+    (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file),
+]
+
+
+@pytest.mark.parametrize("mix", MIXES, ids=lambda mix: mix[0].__name__)
+def test_shortcuts_agree_with_model(mix, monkeypatch, tmp_path):
+    rig, tally = Rig(monkeypatch), Counter()
+    for shortcut in mix:
+        shortcut(rig)
+    for seed in range(CASES):
+        tally += Referee(draw_case(1000 + 2 * seed + MIXES.index(mix)), tmp_path / str(seed)).play()
+    assert tally["added"]
+    assert all(rig.calls.values()), rig.calls
+
+
+def test_screen_drops_seeds_but_no_match(monkeypatch, tmp_path):
+    sorting_afresh(Rig(monkeypatch))
+    dropped, tally = Counter(), Counter()
+
+    def tallied(name):
+        def sweep(seeds, count, *rest, real=getattr(screening, name)):  # noqa: B008
+            dropped[name] += count - (kept := real(seeds, count, *rest))
+            return kept
+
+        return sweep
+
+    for name in ("_keep_near_edges", "_keep_common_neighbours"):
+        monkeypatch.setattr(screening, name, tallied(name))
+    for seed in range(2 * CASES):
+        monkeypatch.setattr(screening, "CELL_BITS", 2 if seed % 4 == 3 else 17)
+        tally += Referee(draw_timed_case(seed), tmp_path / str(seed)).play()
+    assert min(tally["added"], tally["expired"], tally["deleted"]) > 0
+    assert len(+dropped) == 2
+
+
+def test_pairs_missing_from_one_run_are_found_in_others(tmp_path):
+    """The same few pairs are looked up batch after batch, in runs that are built and merged meanwhile."""
+    for seed in range(CASES // 2):
+        case = draw_timed_case(seed)
+        steps = [Open(4, Decimal(0), 1), *case.steps[1:]]
+        with pytest.MonkeyPatch.context() as monkeypatch:
+            lists_too_long_to_gather(Rig(monkeypatch))
+            assert Referee(case._replace(steps=steps), tmp_path / str(seed)).play()["spilled"]
