@@ -36,7 +36,7 @@ def stream(flows: Flows, patterns: Mapping[str, str], folder: Path, limit: float
         return result
 
     with _connect(folder) as database:
-        database.from_arrow(Feed(flows).schema.empty_table()).create("flows")
+        database.from_arrow(Feed(flows.batches()).schema.empty_table()).create("flows")
         for start, arrivals in flows.strides():
             if rows and sum(spent.values()) > limit:
                 until = start
@@ -57,7 +57,7 @@ def load(flows: Flows, folder: Path) -> Outcome:
     clock = max(batch["time"][-1].as_py() for batch in flows.batches())
     start = time.perf_counter()
     with _connect(folder) as database:
-        database.from_arrow(Feed(flows).reader()).filter(f"time >= {clock - WINDOW}").create("flows")
+        database.from_arrow(Feed(flows.batches()).reader()).filter(f"time >= {clock - WINDOW}").create("flows")
     return Outcome(seconds=time.perf_counter() - start, disk=disk_bytes(folder))
 
 

@@ -1,5 +1,7 @@
 """Our side of the experiments on flows."""
 
+import ctypes
+import mmap
 import os
 import tempfile
 import time
@@ -13,6 +15,7 @@ from typing import Any, Literal, TypeVar
 import mnemonic_store as ms
 
 from .outcome import Outcome
+from .piping import piped
 from .processes import disk_bytes
 from .progress import Progress
 from .workloads import WINDOW, Feed, Flows
@@ -64,7 +67,7 @@ class Job:
 
 @warmed
 def stream(job: Job, folder: Path) -> Outcome:
-    feed, progress = Feed(job.flows), Progress()
+    feed, progress = Feed(piped(job.flows)), Progress()
     added, removed = Counter[str](), Counter[str]()
     longest = evicting = 0.0
     with job.open(folder) as store:
@@ -77,7 +80,7 @@ def stream(job: Job, folder: Path) -> Outcome:
                 added[name] += snapshot[name].added_count
                 removed[name] += snapshot[name].removed_count
             if job.evicting:
-                evict(store, folder)
+                evict(folder)
                 evicting += time.perf_counter() - stride_end
             progress.show(
                 feed.rows, job.flows.rows, f"+{added.total():,} -{removed.total():,}, longest {longest:.1f} s"
@@ -89,7 +92,7 @@ def stream(job: Job, folder: Path) -> Outcome:
             "rows": feed.rows,
             "longest_stride": longest,
             "cpu_seconds": cpu_seconds,
-            "generator_cpu_seconds": feed.cpu_seconds,
+            "generator_cpu_seconds": os.times().children_user + os.times().children_system,
             "evicting_seconds": evicting,
             "slots_allocated": info["slots"]["allocated"],
             **{f"edges_{state}": count for state, count in info["edges"].items()},
@@ -106,14 +109,18 @@ def count(folder: Path, name: str, pattern: str, cache_state: Literal["warm", "c
         read_through(folder)
     with ms.open(folder, readonly=True) as store:
         if cache_state == "cold":
-            evict(store, folder)
+            evict(folder)
         start = time.perf_counter()
         matches = store.count(pattern)
         return Outcome(seconds=time.perf_counter() - start, added={name: matches})
 
 
-def evict(store: "ms.Store", folder: Path) -> None:
-    store._evict()  # the system keeps pages that are mapped
+def evict(folder: Path) -> None:
+    """Makes the next reads of an open store come from the disk itself. The system keeps pages that are mapped."""
+    for line in Path("/proc/self/maps").read_text().splitlines():
+        if line.endswith(str(folder.resolve() / "data.mdb")):
+            start, end = (int(bound, 16) for bound in line.split()[0].split("-"))
+            ctypes.CDLL(None).madvise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
     with (folder / "data.mdb").open("rb") as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 

@@ -2,7 +2,6 @@
 
 import re
 import sys
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, groupby
@@ -71,7 +70,7 @@ class Flows:
         """The same flows, read from a mapped Arrow file."""
 
         def write(path: Path) -> None:
-            feed = Feed(self)
+            feed = Feed(self.batches())
             with pa.ipc.new_stream(str(path), feed.schema) as writer:
                 for batch in feed:
                     writer.write_batch(batch)
@@ -102,27 +101,20 @@ class Flows:
             return synthetic_flows.flows(self.rows, SPAN, self.hosts, self.seed)
         script: dict[str, Any] = {"__name__": "lanl_like"}
         exec((SHARED / "lanl_like.py").read_text(), script)
-        # Ten minutes of a very large stream, made at once, would crowd the store's memory budget.
+        # Ten minutes of a very large stream, made at once, would keep the store waiting.
         script["SLICE"] //= ceil(self.rows / 150e6)
         return (batch for table in script["slices"](self.rows, seed=self.seed) for batch in table.to_batches())
 
 
 class Feed:
-    """Flows on their way to a store, counted, with the processor time that making them takes."""
+    """Flows on their way to a store, counted."""
 
-    def __init__(self, flows: Flows) -> None:
-        self.rows, self.cpu_seconds = 0, 0.0
-        batches = flows.batches()
+    def __init__(self, batches: Iterator[pa.RecordBatch]) -> None:
         first = next(batches)  # so the generator's set-up is over before any clock starts
-        self.schema, self._batches = first.schema, chain([first], batches)
+        self.rows, self.schema, self._batches = 0, first.schema, chain([first], batches)
 
     def __iter__(self) -> Iterator[pa.RecordBatch]:
-        while True:
-            start = time.thread_time()
-            batch = next(self._batches, None)
-            self.cpu_seconds += time.thread_time() - start
-            if batch is None:
-                return
+        for batch in self._batches:
             self.rows += len(batch)
             yield batch
 

@@ -76,7 +76,7 @@ class Screen:
                 kept = kept[: _keep_near_edges(kept, len(kept), times, ends, sweep)]
         for meeting in meetings:
             if len(kept) * EDGES_TO_SWEEP_PER_SEED > len(self._times):
-                sweeps = _ready_to_meet(*map(self._sweep, meeting), ends[kept])
+                sweeps = _ready_to_meet(self._sweep(meeting[0]), self._sweep(meeting[1]), ends[kept])
                 kept = kept[: _keep_common_neighbours(kept, len(kept), times, ends, *sweeps)]
         return kept if order is None else np.sort(kept)
 
