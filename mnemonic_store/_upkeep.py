@@ -73,16 +73,21 @@ def reset(graph: Graph, standing: Standing) -> None:
 
 def purge(graph: Graph, standing: Standing, checkpoint: Callable[[], None]) -> None:
     """Rewrites the blocks and runs that are small or hold dead edges. `checkpoint` lets their pages be reused."""
-    for blocks in _groups(list(graph.log.blocks), lambda block: block.live / BLOCK_ROWS):
-        if len(blocks) > 1 or blocks[0].live < blocks[0].rows:
-            graph.log.rewrite(blocks)
-            graph.log.save(graph.workers.map)
-    checkpoint()
+    purge_log(graph, standing, checkpoint)
     for runs in _groups(list(graph.index.runs), lambda run: min(graph.index.fill(run), run.live / SMALL)):
         if len(runs) > 1 or runs[0].live < runs[0].edges:
             graph.index.rebuild(runs)
             checkpoint()
+
+
+def purge_log(graph: Graph, standing: Standing, checkpoint: Callable[[], None]) -> None:
+    """The part of `purge` that judges no edge, and so needs none of the user's functions."""
+    for blocks in _groups(list(graph.log.blocks), lambda block: block.live / BLOCK_ROWS):
+        if len(blocks) > 1 or blocks[0].live < blocks[0].rows:
+            graph.log.rewrite(blocks)
+            graph.log.save(graph.workers.map)
     sweep_vertices(graph, standing)
+    checkpoint()
     graph.blobs.free_strays(graph.all_blobs())
 
 
