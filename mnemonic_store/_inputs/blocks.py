@@ -1,4 +1,8 @@
-"""A stream, cut into blocks of whole lines."""
+"""A stream, cut into blocks of whole lines.
+
+A block's values may settle how a column is read. So that a reader that starts in the middle of a file finds the same
+blocks as one that starts at the top, a block also ends with each piece that reaches a multiple of SECTION_BYTES.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -16,6 +20,7 @@ from .streams import Stream
 
 BLOCK_BYTES = 4_000_000
 BLOCK_LINES = 100_000
+SECTION_BYTES = 16 << 20
 LINE_TOO_LONG = "is longer than the limit of 1 MiB for a line: the input should have one row a line"
 _NEWLINE = ord("\n")
 
@@ -78,8 +83,8 @@ class Text:
 class _Pending:
     """What has been read and is in no block yet."""
 
-    def __init__(self) -> None:
-        self.first = 1  # the number of its first line
+    def __init__(self, first: int) -> None:
+        self.first = first  # the number of its first line
         self.count = self.size = 0  # of its whole lines
         self.open_line = b""
         self._whole: list[bytes | memoryview] = []
@@ -105,15 +110,22 @@ class _Pending:
             yield Text(b"".join([*self._whole, self.open_line]), self.first, count)
 
 
-def blocks(stream: Stream, unfinished: Callable[[bytes], int], longest_line: int) -> Iterator[Text | None]:
-    """`unfinished` says how many bytes at the end of some lines must wait for the lines that follow."""
-    pending = _Pending()
+def blocks(
+    stream: Stream, unfinished: Callable[[bytes], int], longest_line: int, offset: int = 0, line: int = 1
+) -> Iterator[Text | None]:
+    """`unfinished` says how many bytes at the end of some lines must wait for the lines that follow.
+
+    `offset` and `line` say where in its file the stream starts.
+    """
+    pending = _Pending(line)
     try:
         for piece in stream:
             pending.add(piece or b"")
+            section, offset = offset // SECTION_BYTES, offset + len(piece or b"")
             if len(pending.open_line) > longest_line:
                 raise Unreadable(LINE_TOO_LONG, pending.first + pending.count)
-            if pending.count and (piece is None or pending.size >= BLOCK_BYTES or pending.count >= BLOCK_LINES):
+            is_full = pending.size >= BLOCK_BYTES or pending.count >= BLOCK_LINES
+            if pending.count and (piece is None or is_full or offset // SECTION_BYTES > section):
                 yield from pending.cut(unfinished)
             if piece is None:
                 yield None

@@ -25,6 +25,10 @@ class FlowLog:
     ticks_per_second: int = 1  # of the duration
     date_order: str | None = None
 
+    def __reduce__(self) -> str:
+        """Pickles as the name of its constant below, since logs are told apart by identity."""
+        return self.name.upper().replace("-", "_")
+
     @cached_property
     def synonyms(self) -> Synonyms:
         return {ours: [key(name) for name in theirs.split("|")] for ours, theirs in self.fields.items()}

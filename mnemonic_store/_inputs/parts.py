@@ -18,10 +18,10 @@ from .encodings import normalised
 from .flows import layout_for
 from .json_arrays import is_json_array
 from .options import Options, spell
-from .rows import Batch, Fault, Rows, Unreadable
+from .rows import Batch, Rows, Unreadable
 from .sniffing import Subject
 from .streams import OpenFile, Stream, peek
-from .text_files import read_blocks
+from .text_files import Block, read_blocks
 
 
 @dataclass(eq=False)
@@ -115,11 +115,10 @@ class FileReader:
             before, taken = taken, taken.extended(block.raw.data)
             if block.raw.last > self._done or not block.reader.stateless:
                 fingerprint = _Prefixes(block.raw, before, taken)
-                row_at = partial(_row_at, block.text, block.raw)
-                for batch in _with_faults(block.reader.batches(block.text), block.faults):
+                for batch in batches_of(block):
                     if batch.end > self._done:
                         fresh = batch.between(self._done, batch.end) if block.raw.first <= self._done else batch
-                        yield self._part(fresh, fingerprint, row_at)
+                        yield self._part(fresh, fingerprint, partial(line_of, block))
             self._note(taken, block.raw.last)
             if block.raw.last <= self._done:
                 yield None
@@ -133,7 +132,7 @@ class FileReader:
             for rows, share in read_columnar(file, format, self._done, self._options.column_names):
                 layout = layout or layout_for(rows.columns, self._options)
                 self.position = int(size * share)
-                yield self._part(layout.edges(rows), lambda _: whole, partial(_values_at, rows))
+                yield self._part(layout.edges(rows), lambda _: whole, partial(row_of, rows))
                 self._note(whole, rows.end)
 
 
@@ -142,10 +141,10 @@ def unit_of(head: bytes, columnar: str | None) -> str:
     return "row" if columnar else "object" if is_json_array(head) else "line"
 
 
-def _with_faults(batches: Iterator[Batch], faults: list[Fault]) -> Iterator[Batch]:
+def batches_of(block: Block) -> Iterator[Batch]:
     done = 0
-    for batch in batches:
-        yield batch.with_faults([fault for fault in faults if done < fault.line <= batch.end])
+    for batch in block.reader.batches(block.text):
+        yield batch.with_faults([fault for fault in block.faults if done < fault.line <= batch.end])
         done = batch.end
 
 
@@ -175,10 +174,10 @@ def _fingerprint_all(stream: Stream, copy: IO[bytes] | None) -> Generator[None, 
     return whole
 
 
-def _row_at(text: Text, raw: Text, line: int) -> str:
+def line_of(block: Block, line: int) -> str:
     """Decoded, unless the line had to be emptied."""
-    return decoded if (decoded := text.line(line)).strip() else raw.line(line)
+    return decoded if (decoded := block.text.line(line)).strip() else block.raw.line(line)
 
 
-def _values_at(rows: Rows, line: int) -> dict[str, Any]:
+def row_of(rows: Rows, line: int) -> dict[str, Any]:
     return values_at(rows.columns, line - int(rows.lines[0]))

@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from .._errors import InputError, UsageError
 
@@ -39,18 +39,18 @@ def expand(name: str, must_exist: bool = True) -> list[str]:
     matches = glob.glob(str(path), recursive=True) if name else []  # noqa: PTH207  (Path.glob takes no absolute glob)
     if not matches and must_exist:
         raise InputError(f"{name}: no such file; check its name and the working directory")
-    return list(dict.fromkeys(file for match in sorted(matches, key=_natural) for file in expand(match, False)))
+    return list(dict.fromkeys(file for match in sorted(matches, key=natural) for file in expand(match, False)))
 
 
 def _files_under(directory: Path) -> list[str]:
-    # Names that start so are not data: .DS_Store, Spark's _SUCCESS, a spreadsheet's lock file.
-    def is_data(path: Path) -> bool:
-        return path.is_file() and not any(
-            part.startswith((".", "_", "~$")) for part in path.relative_to(directory).parts
-        )
-
-    return sorted((str(path) for path in directory.rglob("*") if is_data(path)), key=_natural)
+    files = (path for path in directory.rglob("*") if path.is_file() and is_data(path.relative_to(directory)))
+    return sorted(map(str, files), key=natural)
 
 
-def _natural(name: str) -> list[str | int]:
+def is_data(inside_directory: PurePath) -> bool:
+    """Not so are .DS_Store, Spark's _SUCCESS and a spreadsheet's lock file."""
+    return not any(part.startswith((".", "_", "~$")) for part in inside_directory.parts)
+
+
+def natural(name: str) -> list[str | int]:
     return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]

@@ -20,21 +20,32 @@ class Block(NamedTuple):
     text: Text  # UTF-8, with the lines that have faults emptied
     faults: list[Fault]
     reader: Reader
+    screen: Screen
 
 
-def read_blocks(stream: Stream, subject: Subject) -> Iterator[Block | None]:
+class Midway(NamedTuple):
+    """The start of a later block, with the reader and the screen as the blocks before it left them."""
+
+    offset: int
+    line: int
+    reader: Reader
+    screen: Screen
+
+
+def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -> Iterator[Block | None]:
     options = subject.options
-    head, stream = yield from peek(stream)
-    if options.format is None:
-        refuse_other_files(head)
-    screen = Screen(options.encoding)
-    reader: Reader | None = None
+    reader: Reader | None
+    offset, line, reader, screen = start or (0, 1, None, Screen(options.encoding))
+    if start is None:
+        head, stream = yield from peek(stream)
+        if options.format is None:
+            refuse_other_files(head)
     waiting: Text | None = None  # the first lines, while they do not tell the format
 
     def unfinished(data: bytes) -> int:
         return reader.unfinished(data) if reader else max(unfinished_record(data, mark) for mark in SEPARATORS)
 
-    for raw in blocks(stream, unfinished, longest_line(options.on_error == "skip")):
+    for raw in blocks(stream, unfinished, longest_line(options.on_error == "skip"), offset, line):
         if raw is None:
             yield None
             continue
@@ -44,7 +55,7 @@ def read_blocks(stream: Stream, subject: Subject) -> Iterator[Block | None]:
         reader = reader or recognise(text, subject)
         waiting = None if reader else raw
         if reader:
-            yield Block(raw, text, faults, reader)
+            yield Block(raw, text, faults, reader, screen)
         elif len(raw.data) >= BLOCK_BYTES:
             raise _unrecognised(text, faults) or Unreadable("it starts with megabytes of comments or empty lines")
     if waiting and (error := _unrecognised(*screen.clean(waiting))):

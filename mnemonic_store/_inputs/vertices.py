@@ -24,7 +24,7 @@ from .numbers import Numbers
 from .options import Options
 from .rows import Rows, Unreadable, line_range, show_all
 from .sniffing import Subject
-from .streams import PIECE_BYTES, OpenFile
+from .streams import PIECE_BYTES, OpenFile, Stream
 from .text_files import read_blocks
 
 _SYNONYMS = {
@@ -50,9 +50,7 @@ def as_vertices(table: Any) -> pa.Table:
         path = os.fspath(table)
         try:
             with OpenFile(path) as file:
-                return _typed(_file_rows(file))
-        except Unreadable as error:
-            raise InputError(error.fault.describe(path, "line")) from None
+                return vertices_in(file.stream(), path)
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
     if is_from("networkx", table) and hasattr(table, "is_multigraph"):
@@ -65,18 +63,25 @@ def as_vertices(table: Any) -> pa.Table:
         raise InputError(describe(error.fault, "the vertices")) from None
 
 
+def vertices_in(stream: Stream, name: str) -> pa.Table:
+    try:
+        return _typed(_file_rows(stream))
+    except Unreadable as error:
+        raise InputError(error.fault.describe(name, "line")) from None
+
+
 def _node(node: Any, data: dict[Any, Any]) -> dict[Any, Any]:
     return {"name": node} | {"input_name" if name == "name" else name: value for name, value in data.items()}
 
 
-def _file_rows(file: OpenFile) -> Iterator[Rows]:
+def _file_rows(stream: Stream) -> Iterator[Rows]:
     # Declared vertices all stay in memory, so their file may as well.
-    data = b"".join(filter(None, expanded(file.stream())))
+    data = b"".join(filter(None, expanded(stream)))
     if format := columnar_format(data, None):
         yield from (rows for rows, _ in read_columnar(BytesIO(data), format, 0, ()))
         return
     pieces = (data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
-    for _, text, faults, reader in filter(None, read_blocks(normalised(pieces, None), _Vertices(Options()))):
+    for _, text, faults, reader, _ in filter(None, read_blocks(normalised(pieces, None), _Vertices(Options()))):
         yield Rows({}, line_range(0, 0), 0, faults)
         if isinstance(reader, TableReader):
             yield from reader.parser.rows(text, {})

@@ -1,13 +1,25 @@
-"""The columns of an output."""
+"""The format and the columns of an output."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
+
+from .._errors import UsageError
 
 Note = dict[str, Any]  # JSON values that say how much of an output a store has committed
 
 CHANGE_COLUMNS = ("query", "change", "reason", "event")
 TALLY_COLUMNS = ("added", "removed")
+_UNWRITTEN_SUFFIXES = {".bz2", ".gz", ".tsv", ".xls", ".xlsx", ".xz", ".zip", ".zst"}
+
+
+def format_of(name: str) -> str:
+    """What an output of this name holds: "csv", "parquet" or "jsonl"."""
+    suffix = PurePath(name).suffix.lower()
+    if suffix in _UNWRITTEN_SUFFIXES:
+        raise UsageError(f"--output cannot write {suffix} files: end its name in .jsonl, .csv or .parquet")
+    return suffix[1:] if suffix in (".csv", ".parquet") else "jsonl"
 
 
 def flat_name(column: str) -> str:

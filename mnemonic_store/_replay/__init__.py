@@ -1,1 +1,73 @@
-"""Replays old input in slices, on a Dask cluster."""
+"""Old logs through standing queries, in slices on a Dask cluster, with the rows of one run.
+
+With a window, an event's changes depend only on the edges of the window before it, and on the little that a store
+keeps for good. The steps, a module each:
+
+    locations, positions   the files, and reading one from its middle
+    admission, survey      the first pass: ids, clocks and types at the start of each block
+    slicing, extents       which events a slice reports, and which blocks it reads
+    labels, scratch        the second pass: a warmed store for each slice
+    writing, staging       its rows, in the output exactly once
+    conducting, cluster    all of that in order, on Dask
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from .._inputs.paths import PathName
+from .._units import DurationLike
+from .conducting import Replay, conduct
+from .job import Job
+
+__all__ = ["Replay", "replay"]
+
+
+def replay(
+    files: PathName | Iterable[PathName],
+    queries: Mapping[str, str],
+    window: DurationLike | None = None,
+    output: PathName | None = None,
+    *,
+    client: Any = None,
+    workers: int | None = None,
+    slices: int | None = None,
+    semantics: str = "isomorphism",
+    report: str = "all",
+    params: Mapping[str, object] | None = None,
+    vertices: PathName | None = None,
+    memory: str | int | None = None,
+    memory_window: DurationLike | None = None,
+    threads: int | None = None,
+    batch_size: int | None = None,
+    max_jump: DurationLike | None = None,
+    **reading: Any,
+) -> Replay:
+    """Finds what a new store with these queries would report for these files, on many workers. No store is kept.
+
+    Args:
+        files: Files, directories, globs or fsspec URLs, which every worker can read.
+        queries: Each query's pattern, by its name.
+        window: How long an edge lives. It is needed: a slice is warmed on the window before it.
+        output: Where the workers write the rows, as the `run` command does: CSV (.csv), a directory of Parquet parts
+            (.parquet), or else JSON lines. Without it the rows are only counted.
+        client: A `distributed.Client`, or a scheduler's address. Without one, a cluster is started on this machine;
+            a script then needs `if __name__ == "__main__":` around the call.
+        workers: How many processes that cluster has; by default, as many as the cores and the memory allow.
+        slices: Into how many the input is cut; by default, one to four for each worker.
+        semantics, report, params: As in `Store.watch`, for all the queries.
+        vertices: A file of vertices: name, label and attributes.
+        memory, memory_window, threads, batch_size, max_jump: As in `open`, for each worker.
+        reading: The options of `read`, but for `sort` and `follow`.
+    """
+    settings = {"memory": memory, "memory_window": memory_window, "threads": threads, "batch_size": batch_size}
+    job = Job.checked(
+        files,
+        queries,
+        output=output,
+        count=output is None,
+        vertices=vertices,
+        settings=settings | {"window": window, "max_jump": max_jump},
+        watching={"semantics": semantics, "report": report, "params": params},
+        reading=reading,
+    )
+    return conduct(job, client, workers, slices)

@@ -7,13 +7,12 @@ from pathlib import Path
 from mnemonic_store import UsageError
 from mnemonic_store._outputs.csv_lines import CsvLines
 from mnemonic_store._outputs.json_lines import JsonLines
+from mnemonic_store._outputs.layout import format_of
 
 from . import files
 from .output import Layout, Output
 from .terminal import console_for
 from .text_output import Pipe, TextFile
-
-_UNWRITTEN_SUFFIXES = {".bz2", ".gz", ".tsv", ".xls", ".xlsx", ".xz", ".zip", ".zst"}
 
 
 def choose_output(path: Path | None, layout: Layout) -> Output:
@@ -24,16 +23,13 @@ def choose_output(path: Path | None, layout: Layout) -> Output:
         from .table_view import TableView
 
         return TableView(console_for(sys.stdout.fileno()))
-    suffix = path.suffix.lower()
-    if suffix in _UNWRITTEN_SUFFIXES:
-        raise UsageError(f"--output cannot write {suffix} files: end its name in .jsonl, .csv or .parquet")
-    if suffix == ".parquet":
+    if (format := format_of(path.name)) == "parquet":
         from .parquet_parts import ParquetParts
 
         return ParquetParts(path, layout)
     if path.is_dir():
         raise UsageError(f"--output {path} is a directory: name a file, such as {path / 'matches.jsonl'}")
-    encoding = CsvLines(layout, str(path)) if suffix == ".csv" else JsonLines()
+    encoding = CsvLines(layout, str(path)) if format == "csv" else JsonLines()
     if path.exists() and not path.is_file():
         return Pipe(encoding, path.open("wb", buffering=0))
     return TextFile(encoding, path)

@@ -1,0 +1,145 @@
+"""What a store would make of each row, worked out without a store: its id, the clock, and whether it is refused.
+
+Only a clash of vertex labels is beyond this, since it depends on which edges are live.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mnemonic_engine.structs import Longs
+
+from .._arrays import compact, take
+from .._errors import InputError
+from .._inputs.chunk import Op
+from .._inputs.options import spell
+from .._inputs.parts import Origin
+from .._inputs.rows import Batch, Fault
+from .._intake import describe_jump
+from .._ledger import NO_TIME, Ledger, Settings
+from .._screening import note_types, screen
+from .._units import SECOND
+from .._vertices import are_integer_names
+
+
+class Indivisible(InputError):
+    """One run would take this input, but slices cannot give the same rows."""
+
+
+@dataclass(frozen=True)
+class Schema:
+    """What a store has learnt from its edges, and keeps when they are gone."""
+
+    edge_types: tuple[tuple[str, str], ...] = ()
+    names_are_integers: bool | None = None  # before the first edge, False if a declared name rules that out
+    times_are_dates: bool | None = None
+    times_are_whole: bool = True
+
+
+@dataclass(frozen=True)
+class Moment:
+    """A store between two events, less its edges. Without deletions, an event's number is its edge's id."""
+
+    schema: Schema = Schema()
+    event: int = 0
+    clock: int = NO_TIME
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Self:
+        types = tuple(ledger.edge_types.items())
+        schema = Schema(types, ledger.names_are_integers, ledger.times_are_dates, ledger.times_are_whole)
+        return cls(schema, ledger.next_id, ledger.clock)
+
+    def restore(self, ledger: Ledger) -> None:
+        """Into the ledger of an empty store that has a window, before anything is loaded from it."""
+        assert ledger.settings.window is not None
+        ledger.events = ledger.next_id = ledger.memory_from = self.event
+        ledger.clock, ledger.floor = self.clock, max(NO_TIME, self.clock - ledger.settings.window)
+        ledger.edge_types = dict(self.schema.edge_types)
+        ledger.names_are_integers, ledger.times_are_dates = self.schema.names_are_integers, self.schema.times_are_dates
+        ledger.times_are_whole = self.schema.times_are_whole
+
+
+class Admitted(NamedTuple):
+    batch: Batch  # the events; the rows that were skipped are its faults
+    first_event: int
+    times: Longs
+    is_on_time: NDArray[np.bool_]
+
+
+class Admission:
+    def __init__(self, settings: Settings, start: Moment, *, may_skip: bool) -> None:
+        assert settings.window is not None
+        self._window, self._may_skip = settings.window, may_skip
+        self._ledger = Ledger(settings)
+        start.restore(self._ledger)
+        self.has_refused_jump = False
+
+    @property
+    def moment(self) -> Moment:
+        return Moment.of(self._ledger)
+
+    def admit(self, batches: Iterator[Batch], origin: Origin) -> Iterator[Admitted]:
+        """At a bad row that may not be skipped: the rows before it, and then the error."""
+        for batch in batches:
+            batch, stop = self._without_jumps(self._screened(batch)), None
+            if batch.faults and not self._may_skip:
+                stop, batch = batch.faults[0], batch.between(0, batch.faults[0].line - 1)
+            if batch.chunk.op is not None and (deletions := batch.lines[batch.chunk.op != Op.INSERT]).size:
+                raise Indivisible(
+                    f"{origin.locate(deletions[0])} is a deletion, and which edge that takes depends on all the "
+                    "deletions before it, so this input cannot be divided: use `run`"
+                )
+            yield self._take(batch)
+            if stop:
+                where_and_why = stop.describe(origin.name, origin.unit)
+                raise InputError(f"{where_and_why}. To go past bad rows, give {spell('on_error', 'skip')}")
+
+    def _screened(self, batch: Batch) -> Batch:
+        refused: list[Fault] = []
+        noting = replace(batch.chunk, on_refused=lambda row, cause: refused.append(Fault(int(batch.lines[row]), cause)))
+        chunk = replace(screen(self._ledger, noting)[0], on_refused=None)
+        return replace(batch, chunk=chunk).with_faults(refused)
+
+    def _times(self, batch: Batch) -> Longs:
+        first, times = self._ledger.next_id, batch.chunk.time
+        return np.arange(first, first + len(batch.lines)) * SECOND if times is None else times
+
+    def _without_jumps(self, batch: Batch) -> Batch:
+        ledger, times, bound = self._ledger, self._times(batch), self._ledger.settings.max_jump
+        clocks = np.maximum.accumulate(np.concatenate([[ledger.clock], times]))
+        if not (jumps := np.flatnonzero((np.diff(clocks) > bound) & (clocks[:-1] != NO_TIME))).size:
+            return batch
+        # A refused row does not move the clock, so from here on each verdict depends on the last.
+        self.has_refused_jump, clock, refused = True, int(clocks[jumps[0]]), []
+        for line, time in zip(batch.lines[jumps[0] :].tolist(), times[jumps[0] :].tolist(), strict=True):
+            if time - clock > bound:
+                refused.append(Fault(line, describe_jump(ledger, clock, time) or ""))
+            else:
+                clock = max(clock, time)
+        return batch.with_faults(refused)
+
+    def _take(self, batch: Batch) -> Admitted:
+        ledger, chunk, times = self._ledger, batch.chunk, self._times(batch)
+        clocks = np.maximum(np.maximum.accumulate(times), ledger.clock)
+        admitted = Admitted(batch, ledger.next_id, times, times >= clocks - self._window)
+        if chunk.vertices is not None and ledger.times_are_dates is None:
+            ledger.names_are_integers = ledger.names_are_integers if may_be_integers(chunk.vertices) else False
+        if len(chunk):
+            if ledger.times_are_dates is None:
+                ledger.names_are_integers = pa.types.is_integer(chunk.src.type) and ledger.names_are_integers is None
+                ledger.times_are_dates = chunk.time_is_date
+            ledger.next_id, ledger.clock = ledger.next_id + len(chunk), int(clocks[-1])
+        if admitted.is_on_time.any():
+            rows = compact(np.flatnonzero(admitted.is_on_time))
+            note_types(ledger.edge_types, {name: take(array, rows) for name, array in chunk.attributes.items()})
+            ledger.times_are_whole = ledger.times_are_whole and not (times[rows] % SECOND).any()
+        return admitted
+
+
+def may_be_integers(vertices: pa.Table) -> bool:
+    return bool(are_integer_names(vertices["name"].combine_chunks().cast(pa.string())).all())

@@ -1,0 +1,104 @@
+"""What is to be replayed: the arguments, checked once on the client."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any, Self
+
+from .. import _arguments, _limits
+from .._budget import Budget
+from .._errors import LimitError, UsageError
+from .._inputs import read
+from .._inputs.options import Options, spell
+from .._inputs.paths import STANDARD_INPUT, PathName, flatten
+from .._ledger import Settings
+from .._outputs.layout import Layout
+from .._patterns import parse
+from .admission import Admission, Moment
+from .locations import Location
+
+_NOT_DIVISIBLE = {
+    "sort": "a row's place in time order depends on every file",
+    "follow": "a slice needs to know where the input ends",
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: list[Location]
+    reading: Options
+    vertices: Location | None
+    settings: Settings
+    queries: dict[str, str]
+    watching: dict[str, Any]  # for `Store.watch`
+    layout: Layout
+    output: Location | None
+    rejects: Location | None
+
+    @classmethod
+    def checked(
+        cls,
+        files: PathName | Iterable[PathName],
+        queries: Mapping[str, str],
+        *,
+        output: PathName | None,
+        count: bool,
+        vertices: PathName | None,
+        settings: Mapping[str, Any],
+        watching: Mapping[str, Any],
+        reading: Mapping[str, Any],
+    ) -> Self:
+        if settings.get("window") is None:
+            raise UsageError(
+                f"a replay needs {spell('window')}: without one no edge expires, so each slice would need all the "
+                "input before it. Give a window, or use `run`"
+            )
+        if "simulation" in (semantics := _arguments.semantics_from(watching["semantics"])):
+            raise UsageError(
+                f"{semantics} cannot be divided: it reports only the net change of a whole run or stride, and a slice "
+                "is neither. Use `run`"
+            )
+        checked, options = Settings(**_arguments.settings_from(**settings)), _reading_options(reading)
+        Budget(checked)
+        return cls(
+            inputs=_inputs(files),
+            reading=options,
+            vertices=None if vertices is None else Location.of(vertices),
+            settings=checked,
+            layout=_layout(queries, watching.get("params"), count),
+            queries=dict(queries),
+            watching=dict(watching),
+            output=None if output is None else Location.of(output),
+            rejects=None if options.rejects is None else Location.of(options.rejects),
+        )
+
+    def admission(self, start: Moment) -> Admission:
+        return Admission(self.settings, start, may_skip=self.reading.on_error == "skip")
+
+
+def _inputs(files: PathName | Iterable[PathName]) -> list[Location]:
+    if not (names := flatten([files])):
+        raise UsageError("there is nothing to replay: name a file, a directory, a glob or a URL")
+    if STANDARD_INPUT in names:
+        raise UsageError("standard input cannot be divided, since the workers read for themselves: save it in a file")
+    return list(map(Location.of, names))
+
+
+def _reading_options(given: Mapping[str, Any]) -> Options:
+    defaults = {name: item.default for name, item in signature(read).parameters.items() if name != "paths"}
+    if unknown := sorted(given.keys() - defaults):
+        raise UsageError(f"replay has no argument {unknown[0]!r}: see help(ms.replay)")
+    for name, reason in _NOT_DIVISIBLE.items():
+        if given.get(name):
+            raise UsageError(f"{spell(name)} cannot be divided, since {reason}: use `run`")
+    return Options.checked(**defaults | dict(given))
+
+
+def _layout(queries: Mapping[str, str], params: Mapping[str, object] | None, count: bool) -> Layout:
+    if not isinstance(queries, Mapping) or not queries:
+        raise UsageError('a replay needs a query: give --query FILE, or a dict such as {"relay": "MATCH ..."}')
+    if len(queries) > _limits.STANDING_QUERIES:
+        raise LimitError(f"a replay takes at most {_limits.STANDING_QUERIES:,} queries: divide them among several")
+    patterns = {_arguments.query_name(name): parse(text, params) for name, text in queries.items()}.values()
+    returned = [column.name for pattern in patterns for column in pattern.columns]
+    return Layout(returned, not count and any(pattern.all_fields for pattern in patterns), count)

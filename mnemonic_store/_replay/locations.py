@@ -1,0 +1,102 @@
+"""Files as the workers see them: local names and fsspec URLs."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, Self
+
+from .._errors import Error, InputError, UsageError
+from .._inputs import streams
+from .._inputs.paths import PathName, expand, is_data, natural
+
+
+def is_url(name: str) -> bool:
+    return "://" in name
+
+
+@dataclass(frozen=True)
+class Location:
+    name: str  # as the user gave it
+    address: str  # which means the same in any working directory
+
+    @classmethod
+    def of(cls, given: PathName) -> Self:
+        if not isinstance(given, str | os.PathLike) or not (name := os.fspath(given)) or "\0" in name:
+            raise UsageError(f"{given!r} is not the name of a file: give a path or a URL")
+        return cls(name, name if is_url(name) else str(Path(name).expanduser().absolute()))
+
+    def resolve(self) -> tuple[Any, str]:
+        """The file system, and the path in it."""
+        import fsspec
+
+        if not is_url(self.address):
+            return fsspec.filesystem("file"), self.address
+        try:
+            return fsspec.core.url_to_fs(self.address)
+        except (ImportError, ValueError) as error:
+            raise UsageError(f"{self.name} is a kind of URL that the workers cannot open: {error}") from None
+
+
+@contextmanager
+def explained(name: str, failure: str, kind: type[Error] = InputError) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = "every worker must reach it under this name"
+        raise kind(f"{name} {failure} ({error.strerror or error}): {remedy}") from None
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str
+    system: Any
+    path: str
+    size: int  # when it was listed. What a log gains later is left out, so that both passes read the same.
+
+    def open(self) -> IO[bytes]:
+        return self.system.open(self.path, "rb")
+
+    def pieces(self, opened: IO[bytes], start: int = 0) -> Iterator[bytes]:
+        """They end at the same places wherever they start."""
+        opened.seek(start)
+        while piece := opened.read(min(streams.PIECE_BYTES - start % streams.PIECE_BYTES, self.size - start)):
+            start += len(piece)
+            yield piece
+
+
+def list_files(locations: Sequence[Location]) -> list[InputFile]:
+    """Directories and globs stand for what they do in `read`."""
+    files: list[InputFile] = []
+    for location in locations:
+        with explained(location.name, "cannot be read"):
+            files += _remote_files(location) if is_url(location.name) else _local_files(location)
+    return files
+
+
+def _local_files(location: Location) -> Iterator[InputFile]:
+    system, _ = location.resolve()
+    directory = location.address.removesuffix(str(Path(location.name)))
+    for path in expand(location.address):
+        if not Path(path).is_file():
+            raise UsageError(f"{location.name} is no ordinary file, and a replay reads its input twice: save it first")
+        yield InputFile(path.removeprefix(directory), system, path, Path(path).stat().st_size)
+
+
+def _remote_files(location: Location) -> Iterator[InputFile]:
+    system, path = location.resolve()
+    paths = []
+    for match in [path] if system.exists(path) else sorted(system.glob(path), key=natural):
+        if system.isfile(match):
+            paths.append(match)
+        else:
+            found = (file for file in system.find(match) if is_data(PurePosixPath(file.removeprefix(match))))
+            paths += sorted(found, key=natural)
+    if not paths:
+        raise InputError(f"{location.name}: no such file; check its name")
+    for found_path in dict.fromkeys(paths):
+        name = location.name if found_path == path else system.unstrip_protocol(found_path)
+        if (size := system.size(found_path)) is None:
+            raise InputError(f"{name} does not tell its size, which dividing it needs: download it first")
+        yield InputFile(name, system, found_path, size)

@@ -1,0 +1,116 @@
+"""How rows get from the workers into one output exactly once, whichever of them is killed.
+
+Each attempt at a slice writes parts under names of its own, in a hidden directory beside the output. Only the parts
+that a finished attempt reported are published, by a step that may itself be repeated.
+"""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+from .._errors import StoreError, UsageError
+from .locations import Location, explained
+
+_COPY_BYTES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Staging:
+    target: Location
+    mark: str = field(default_factory=lambda: secrets.token_hex(4))
+
+    def prepare(self, *, is_directory: bool = False, may_hold_data: bool = False) -> None:
+        system, path, directory = self._paths()
+        name = self.target.name
+        with self._explained():
+            if system.exists(path):
+                info = system.info(path)
+                if info["type"] != ("directory" if is_directory else "file"):
+                    wanted = "directory of Parquet parts" if is_directory else "file"
+                    raise UsageError(
+                        f"{name} is not a {wanted}, which the workers would write there: give another name"
+                    )
+                if not may_hold_data and (system.ls(path) if is_directory else info["size"]):
+                    raise UsageError(f"{name} already holds other data: remove it, or give another name")
+            system.mkdir(directory, create_parents=False)
+
+    @contextmanager
+    def new_part(self, number: int, parts: list[str]) -> Iterator[IO[bytes]]:
+        """Adds its name to `parts`."""
+        system, _, directory = self._paths()
+        parts.append(f"{number:08}-{secrets.token_hex(8)}")
+        with self._explained(), system.open(f"{directory}/{parts[-1]}", "wb") as file:
+            yield file
+            if _is_local(system):
+                file.flush()
+                os.fsync(file.fileno())
+
+    def take(self, number: int, local: Path) -> str:
+        parts: list[str] = []
+        with local.open("rb") as source, self.new_part(number, parts) as part:
+            shutil.copyfileobj(source, part, _COPY_BYTES)
+        return parts[0]
+
+    def publish_joined(self, parts: Sequence[str], header: bytes) -> None:
+        system, path, directory = self._paths()
+        whole: list[str] = []
+        with self.new_part(0, whole) as file:
+            file.write(header)
+            for part in parts:
+                with system.open(f"{directory}/{part}", "rb") as source:
+                    shutil.copyfileobj(source, file, _COPY_BYTES)
+        with self._explained():
+            system.mv(f"{directory}/{whole[0]}", path)
+        _sync_directory(system, path.rpartition("/")[0] or "/")
+
+    def publish_each(self, parts: Sequence[str], suffix: str) -> None:
+        system, path, directory = self._paths()
+        with self._explained():
+            system.makedirs(path, exist_ok=True)
+            for number, part in enumerate(parts):
+                if not system.exists(published := f"{path}/part-{number:08}-{self.mark}{suffix}"):
+                    system.mv(f"{directory}/{part}", published)
+            _sync_directory(system, path)
+
+    def copy_of_target(self) -> list[str]:
+        """As a part, if there is a target, for publishing more after it."""
+        system, path, _ = self._paths()
+        parts: list[str] = []
+        if system.exists(path):
+            with self.new_part(0, parts) as part, system.open(path, "rb") as source:
+                shutil.copyfileobj(source, part, _COPY_BYTES)
+        return parts
+
+    def clear(self) -> None:
+        system, _, directory = self._paths()
+        if system.exists(directory):
+            system.rm(directory, recursive=True)
+
+    def _paths(self) -> tuple[Any, str, str]:
+        system, path = self.target.resolve()
+        system.invalidate_cache()  # other workers write here too
+        path = os.path.realpath(path) if _is_local(system) else path.rstrip("/")
+        return system, path, f"{path.rpartition('/')[0]}/.replay-{self.mark}"
+
+    def _explained(self) -> AbstractContextManager[None]:
+        return explained(self.target.name, "cannot be written", StoreError)
+
+
+def _is_local(system: Any) -> bool:
+    from fsspec.implementations.local import LocalFileSystem
+
+    return isinstance(system, LocalFileSystem)
+
+
+def _sync_directory(system: Any, path: str) -> None:
+    if _is_local(system):
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,163 @@
+"""However the input is written and cut, a replay gives the rows, the rejects and the error of one run."""
+
+import codecs
+import gzip
+import json
+import os
+import random
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from replaying import QUERIES, RELAY, InlineClient, as_csv, flows, one_run, sliced, write
+
+pytestmark = pytest.mark.usefixtures("tiny_blocks")
+SEEDS = int(os.environ.get("REPLAY_SEEDS", 14))
+FIELDS = {"fields": QUERIES["fields"]}
+
+
+def same(files, queries=FIELDS, window=10, slices=4, client=None, **options):
+    expected = one_run(files, queries, window, **options)
+    assert sliced(files, queries, window, client, slices=slices, **options) == expected
+    return expected
+
+
+def as_parquet(rows):
+    names, sink = dict.fromkeys(name for row in rows for name in row), pa.BufferOutputStream()
+    pq.write_table(pa.table({name: [row.get(name) for row in rows] for name in names}), sink, row_group_size=20)
+    return sink.getvalue().to_pybytes()
+
+
+WRITERS = [
+    as_csv,
+    lambda rows: codecs.BOM_UTF8 + as_csv(rows, ";").replace("\n", "\r\n").encode(),
+    lambda rows: gzip.compress(as_csv(rows).encode()),
+    lambda rows: as_csv(rows, "\t").encode("utf-16"),
+    lambda rows: "".join(json.dumps(row) + "\n" for row in rows),
+    json.dumps,
+    as_parquet,
+]
+
+
+def vary(rows, pick):
+    """Things that a store or a reader learns, from some row on."""
+
+    def later():
+        return rows[pick.randrange(len(rows)) :]
+
+    if pick.random() < 0.5:
+        for row in pick.sample(rows, 6):
+            row["src_label"] = row["src"].upper()
+    for row in later() if pick.random() < 0.5 else ():
+        row["note"] = pick.choice(["a", "b"])
+    for row in later()[:1] if pick.random() < 0.5 else ():
+        row["size"] = 2.5
+    for row in pick.sample(rows, 2) if pick.random() < 0.4 else ():
+        row["time"] += pick.choice([0.25, 5000])
+    for row in later()[:1] if pick.random() < 0.3 else ():
+        row["dst"] = ""
+    kind = pick.random()
+    for row in rows:
+        if kind < 0.2:
+            del row["time"]
+        elif kind < 0.4:
+            row["time"] = datetime.fromtimestamp(row["time"], UTC).isoformat()
+
+
+@pytest.mark.parametrize("seed", range(SEEDS))
+def test_random_inputs(tmp_path, seed):
+    pick = random.Random(seed)
+    rows = flows(120, seed, vertices=pick.choice([5, 12]))
+    vary(rows, pick)
+    for row in pick.sample(rows, len(rows)):  # a first label comes when the vertex has no live edge, or is a bad row
+        row.pop("src_label", None) if any(row["src"] in (r["src"], r["dst"]) for r in rows[: rows.index(row)]) else None
+    cuts = [0, *sorted(pick.sample(range(1, len(rows)), pick.choice([0, 1, 3]))), len(rows)]
+    files = [
+        write(tmp_path / f"day-{number}", WRITERS[(seed + number) % len(WRITERS)](rows[start:stop]))
+        for number, (start, stop) in enumerate(pairwise(cuts))
+    ]
+    options = {"on_error": pick.choice(["skip", "skip", "stop"]), "max_jump": 1000}
+    options |= pick.choice([{}, {}, {"semantics": "homomorphism"}, {"report": "added"}, {"memory_window": 2}])
+    assert same(files, QUERIES, pick.choice([0, 3, 10, 60]), pick.choice([2, 3, 5]), **options).rows
+
+
+def test_a_slice_for_each_event(tmp_path):
+    assert same(write(tmp_path / "f", as_csv(flows(7))), QUERIES, slices=100).rows
+
+
+def test_guesses_hold_on_a_regular_file_and_slices_read_only_their_part(tmp_path):
+    from mnemonic_store._replay import replay
+
+    rows = [{"src": f"v{n % 7}", "dst": f"v{n % 5}", "time": 1000 + n, "size": n % 3 or "NA"} for n in range(600)]
+    path, client = write(tmp_path / "f", codecs.BOM_UTF8 + as_csv(rows).encode()), InlineClient(workers=8)
+    result = replay(path, {"relay": RELAY}, 10, client=client, slices=3)
+    assert client.tasks["survey_section"] == os.stat(path).st_size // (64 * 7) + 2  # noqa: PTH116
+    assert (result.inserted, result.slices) == (600, 3)
+    assert 2 * 10 <= result.overlap < 2 * 50
+
+
+def test_a_label_outlasts_the_edge_that_brought_it(tmp_path):
+    rows = [{"src": "a", "dst": f"b{n}", "time": n} for n in range(80)]
+    rows[0]["src_label"], rows[1]["dst_label"] = "Laptop", "Old"
+    rows[30] |= {"dst": "b1", "dst_label": "New"}
+    rows[40] |= {"dst": "b1", "dst_label": "Late", "time": 0}
+    rows[79]["dst"] = "b1"
+    found = same(write(tmp_path / "f", as_csv(rows)), {"q": "MATCH (a:Laptop)-[x]->(b:New)"})
+    assert [json.loads(line)["event"] for line in found.rows if '"added"' in line] == [30, 79]
+
+
+def test_labels_that_names_imply_and_declared_vertices(tmp_path):
+    lanl = "".join(f"{n},1,Comp{n % 4},Comp{n % 3 + 4},6,1,22,1,1,9,9\n" for n in range(30))
+    later = [{"src": f"Comp{n % 9}", "dst": "Comp4", "time": 30 + n} for n in range(70)]
+    files = [write(tmp_path / "1", lanl), write(tmp_path / "2", as_csv(later))]
+    assert same(files, vertices=write(tmp_path / "v", "name,label,owner\nComp1,Server,ann\nComp2,,bo\n")).rows
+
+
+def test_a_graph_file_declares_its_vertices_on_the_way(tmp_path):
+    lines = [f"v {n} {n % 2}" for n in range(5)] + [f"e {n % 5} {n * n % 5} 0" for n in range(60)]
+    lines += ["v 9 7"] + [f"e {n % 5} 9 0" for n in range(60)]
+    assert same(write(tmp_path / "f", "\n".join(lines)), slices=5).rows
+
+
+def test_a_clash_of_labels_stops_both_at_the_same_row(tmp_path):
+    rows = [{"src": "a", "dst": "b", "time": n, "src_label": "One" if n < 50 else "Two"} for n in range(90)]
+    assert "line 52" in same(write(tmp_path / "f", as_csv(rows))).error
+
+
+@pytest.mark.parametrize("declared", [None, "name\nsome\n"])
+def test_the_first_edges_settle_whether_names_are_integers(tmp_path, declared):
+    numbered = [{"src": n % 4, "dst": n % 3, "time": n} for n in range(40)]
+    named = [{"src": "x" if n == 70 else n % 4, "dst": 1, "time": n} for n in range(40, 90)]
+    files = [write(tmp_path / "1", as_parquet(numbered)), write(tmp_path / "2", as_csv(named))]
+    found = same(files, on_error="skip", vertices=declared and write(tmp_path / "v", declared))
+    assert len(found.rejects) == (0 if declared else 1)
+
+
+def test_what_the_reader_learns_late_holds_for_the_rest(tmp_path):
+    rows = flows(150)
+    for number, row in enumerate(rows):
+        row["note"] = "" if number < 50 else "007" if number < 60 else number
+        row["size"] = "1" if number < 70 else "1,5" if number < 80 else "1,250"
+    swapped = [dict(reversed(row.items())) for row in rows[100:]]
+    found = same(write(tmp_path / "f", as_csv(rows[:100], ";") + as_csv(swapped, ";")), slices=6)
+    assert any('"x.size": 1.25, "x.note": "1' in line for line in found.rows)
+
+
+def test_line_breaks_inside_quotes(tmp_path):
+    rows = [row | {"note": '"v1,v2,3,4,\nv1,v2,3,4,\nv1,v2,3,4,"' if row["size"] > 3 else "x"} for row in flows(80)]
+    assert same(write(tmp_path / "f", as_csv(rows)), slices=5).error is None
+
+
+def test_an_attribute_that_changes_its_type_and_a_file_that_is_cut_short(tmp_path):
+    first = write(tmp_path / "1", as_csv(flows(40)))
+    texts = write(tmp_path / "2", as_csv([row | {"size": "big"} for row in flows(9, first_time=99)]))
+    assert "is text here" in same([first, texts]).error
+    cut = write(tmp_path / "3", gzip.compress(as_csv(flows(90, first_time=99)).encode())[:-60])
+    assert "cut short" in same([first, texts, cut], on_error="skip").error
+
+
+def test_paths_and_parameters(tmp_path):
+    queries = {"walk": "MATCH (a)-[p*2..3]->(b) WHERE a.name IN $starts"}
+    assert same(write(tmp_path / "f", as_csv(flows(60))), queries, params={"starts": ["v1", "v2"]}).rows
