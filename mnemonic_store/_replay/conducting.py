@@ -47,11 +47,16 @@ def conduct(job: Job, client: Any, workers: int | None, slices: int | None, prog
     output, rejected = (Staging(location) if location else None for location in (job.output, job.rejects))
     with connected(client, workers, job.settings) as ready, ExitStack() as tidying:
         crew = Crew(ready, progress)
+        _loading = [crew.submit(_load) for _ in range(crew.size)]  # kept, or Dask would drop them
         files = crew.call(_inputs, job)
         for staging in filter(None, (output, rejected)):
             tidying.callback(crew.try_at_once, staging.clear)
             crew.call(_prepare, staging, is_parquet and staging is output, staging is rejected)
         return _both_passes(crew, job, files, slices, output, rejected)
+
+
+def _load() -> None:
+    """To receive this, a worker imports the store. So all do that at once, and not each when its turn comes."""
 
 
 def _inputs(job: Job) -> list[InputFile]:

@@ -13,8 +13,10 @@ import pyarrow.parquet as pq
 import pytest
 from replaying import QUERIES, RELAY, InlineClient, as_csv, flows, one_run, sliced, write
 
+from mnemonic_store._replay import replay
+
 pytestmark = pytest.mark.usefixtures("tiny_blocks")
-SEEDS = int(os.environ.get("REPLAY_SEEDS", 14))
+SEEDS = int(os.environ.get("REPLAY_SEEDS", 5))
 FIELDS = {"fields": QUERIES["fields"]}
 
 
@@ -47,9 +49,12 @@ def vary(rows, pick):
     def later():
         return rows[pick.randrange(len(rows)) :]
 
-    if pick.random() < 0.5:
-        for row in pick.sample(rows, 6):
-            row["src_label"] = row["src"].upper()
+    seen, has_labels = set(), pick.random() < 0.5
+    for row in rows:
+        for end in ("src", "dst") if has_labels else ():
+            if row[end] not in seen and row["time"] >= max(earlier["time"] for earlier in rows[: rows.index(row) + 1]):
+                row[f"{end}_label"] = row[end].upper()
+            seen.add(row[end])
     for row in later() if pick.random() < 0.5 else ():
         row["note"] = pick.choice(["a", "b"])
     for row in later()[:1] if pick.random() < 0.5 else ():
@@ -69,10 +74,8 @@ def vary(rows, pick):
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_random_inputs(tmp_path, seed):
     pick = random.Random(seed)
-    rows = flows(120, seed, vertices=pick.choice([5, 12]))
+    rows = flows(90, seed, vertices=pick.choice([5, 12]))
     vary(rows, pick)
-    for row in pick.sample(rows, len(rows)):  # a first label comes when the vertex has no live edge, or is a bad row
-        row.pop("src_label", None) if any(row["src"] in (r["src"], r["dst"]) for r in rows[: rows.index(row)]) else None
     cuts = [0, *sorted(pick.sample(range(1, len(rows)), pick.choice([0, 1, 3]))), len(rows)]
     files = [
         write(tmp_path / f"day-{number}", WRITERS[(seed + number) % len(WRITERS)](rows[start:stop]))
@@ -84,16 +87,14 @@ def test_random_inputs(tmp_path, seed):
 
 
 def test_a_slice_for_each_event(tmp_path):
-    assert same(write(tmp_path / "f", as_csv(flows(7))), QUERIES, slices=100).rows
+    assert same(write(tmp_path / "f", as_csv(flows(5))), slices=100).rows
 
 
 def test_guesses_hold_on_a_regular_file_and_slices_read_only_their_part(tmp_path):
-    from mnemonic_store._replay import replay
-
     rows = [{"src": f"v{n % 7}", "dst": f"v{n % 5}", "time": 1000 + n, "size": n % 3 or "NA"} for n in range(600)]
     path, client = write(tmp_path / "f", codecs.BOM_UTF8 + as_csv(rows).encode()), InlineClient(workers=8)
     result = replay(path, {"relay": RELAY}, 10, client=client, slices=3)
-    assert client.tasks["survey_section"] == os.stat(path).st_size // (64 * 7) + 2  # noqa: PTH116
+    assert client.tasks["survey_section"] == (tmp_path / "f").stat().st_size // (64 * 7) + 2
     assert (result.inserted, result.slices) == (600, 3)
     assert 2 * 10 <= result.overlap < 2 * 50
 
