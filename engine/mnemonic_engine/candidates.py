@@ -7,18 +7,18 @@ edge is then checked pair by pair. A candidate's weight multiplies its parallel 
 
 from .buffer import reserve, words
 from .counts import plus, times
-from .cursor import NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering
+from .cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering
 from .jit import inline, routine
-from .jobs import Level, Search
+from .jobs import MARKS, Level, Search
 from .machine import lowest_bit
 from .plans import DST, DST_LANE, EDGE_WORDS, SRC, SRC_LANE
 from .sorting import first_at_least
 from .structs import Longs
 from .tiers import ANY, TALLIES, scan_lane
-from .visibility import count_visible, view_for
+from .visibility import View, count_visible, is_visible, view_for
 
 NO_SET = -1
-COUNT, TOTAL_WEIGHT, CANDIDATES = range(3)  # a set: these words, then a vertex and a weight for each, in order
+COUNT, TOTAL_WEIGHT, SERIAL, CANDIDATES = range(4)  # a set: these words, then a vertex and a weight for each, in order
 ALL = 1 << 62
 _LOPSIDED = 16
 
@@ -40,7 +40,8 @@ def may_take(search: Search, vertex: int, candidate: int) -> bool:
 @inline
 def _close_set(search: Search, level: Level, vertex: int, end: int, total: int) -> None:
     made = words(search.stack)[search.stack.used :]
-    made[COUNT], made[TOTAL_WEIGHT] = (end - CANDIDATES) >> 1, total
+    search.sets_made += 1
+    made[COUNT], made[TOTAL_WEIGHT], made[SERIAL] = (end - CANDIDATES) >> 1, total, search.sets_made
     level.sets[vertex] = search.stack.used
     search.stack.used += end
 
@@ -62,43 +63,108 @@ def _from_tallies(search: Search, level: Level, vertex: int, lane: int, anchor: 
 
 
 @inline
+def _first_set(search: Search, vertex: int, edges: Longs, view: View, most: int, made: Longs) -> tuple[int, int]:
+    """Like the two ways to intersect, it returns the end of the set that it made, and the set's total weight."""
+    count, neighbours, end, total = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS:], CANDIDATES, 0
+    has_states, states, starts = search.job.has_states, search.job.states, neighbours[count:]
+    for index in range(count):
+        if not has_states or states[neighbours[index]] >> vertex & 1:
+            weight = count_visible(edges, starts[index], starts[index + 1], view, most)
+            made[end], made[end + 1] = neighbours[index], weight
+            end, total = end + 2 * (weight != 0), total + weight
+    search.work += count
+    return end, total
+
+
+@inline
+def _by_merging(search: Search, before: Longs, edges: Longs, view: View, most: int, made: Longs) -> tuple[int, int]:
+    count, neighbours, end, total = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS:], CANDIDATES, 0
+    known, candidates, starts, place, index = before[COUNT], before[CANDIDATES:], neighbours[count:], 0, 0
+    is_lopsided = max(known, count) > _LOPSIDED * min(known, count)
+    while place < known and index < count:
+        candidate, neighbour = candidates[2 * place], neighbours[index]
+        if candidate == neighbour:
+            parallel = count_visible(edges, starts[index], starts[index + 1], view, most)
+            weight = times(candidates[2 * place + 1], parallel)
+            made[end], made[end + 1] = candidate, weight
+            end, total = end + 2 * (weight != 0), plus(total, weight)
+            place, index = place + 1, index + 1
+        elif not is_lopsided:
+            place, index = place + (candidate < neighbour), index + (neighbour < candidate)
+        elif candidate < neighbour:
+            place = first_at_least(candidates, 2, place + 1, known, neighbour)
+        else:
+            index = first_at_least(neighbours, 1, index + 1, count, candidate)
+    search.work += min(known, count) if is_lopsided else place + index
+    return end, total
+
+
+@inline
+def _mark(search: Search, vertex: int, found: Longs) -> bool:
+    """Notes where each candidate is in the set, under the low bits of its number. False if two have the same."""
+    if abs(search.marked[vertex]) != found[SERIAL]:
+        marks, candidates, is_apart = search.marks[vertex * MARKS :], found[CANDIDATES:], True
+        for place in range(found[COUNT]):
+            marks[candidates[2 * place] & (MARKS - 1)] = 2 * place
+        if candidates[2 * found[COUNT] - 2] - candidates[0] >= MARKS:
+            for place in range(found[COUNT]):
+                is_apart &= marks[candidates[2 * place] & (MARKS - 1)] == 2 * place
+        search.marked[vertex] = found[SERIAL] if is_apart else -found[SERIAL]
+    return search.marked[vertex] > 0
+
+
+@inline
+def _by_marks(search: Search, vertex: int, before: Longs, edges: Longs, view: View, made: Longs) -> tuple[int, int]:
+    """For a list without parallel edges. A set meets many lists, so marking it pays; and nothing here branches."""
+    count, neighbours, marks = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS:], search.marks[vertex * MARKS :]
+    candidates, last, end = before[CANDIDATES:], 2 * before[COUNT] - 2, CANDIDATES
+    for index in range(count):
+        place = min(marks[neighbours[index] & (MARKS - 1)], last)  # a stale mark points to some other candidate
+        made[end], made[end + 1] = index, place
+        end += 2 * (candidates[place] == neighbours[index])
+    entries, width, kept, total = edges[neighbours[count] :], edges[ENTRY_WORDS], CANDIDATES, 0
+    for hit in range(CANDIDATES, end, 2):
+        is_seen, place = is_visible(entries[made[hit] * width :], view), made[hit + 1]
+        made[kept], made[kept + 1] = candidates[place], candidates[place + 1]
+        kept, total = kept + 2 * is_seen, total + candidates[place + 1] * is_seen
+    search.work += count
+    return kept, total
+
+
+@inline
 def _apply(search: Search, level: Level, vertex: int, edge: int, edges: Longs) -> bool:
     """Makes the vertex's set from a list, or intersects it with one."""
-    count, neighbours = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS:]
+    count, starts = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
     if not reserve(search.stack, CANDIDATES + 2 * count):
         return False
     view, most = view_for(search, level, edge), search.most_parallel if search.free_edges >> edge & 1 else 1
-    starts, made, end, total = neighbours[count:], words(search.stack)[search.stack.used :], CANDIDATES, 0
+    made = words(search.stack)[search.stack.used :]
     if level.sets[vertex] == NO_SET:
-        has_states, states = search.job.has_states, search.job.states
-        for index in range(count):
-            if not has_states or states[neighbours[index]] >> vertex & 1:
-                weight = count_visible(edges, starts[index], starts[index + 1], view, most)
-                made[end], made[end + 1] = neighbours[index], weight
-                end, total = end + 2 * (weight != 0), total + weight
-        search.work += count
+        end, total = _first_set(search, vertex, edges, view, most, made)
     else:
         before = words(search.stack)[level.sets[vertex] :]
-        known, candidates, place, index = before[COUNT], before[CANDIDATES:], 0, 0
-        is_lopsided = max(known, count) > _LOPSIDED * min(known, count)
-        while place < known and index < count:
-            candidate, neighbour = candidates[2 * place], neighbours[index]
-            if candidate == neighbour:
-                parallel = count_visible(edges, starts[index], starts[index + 1], view, most)
-                weight = times(candidates[2 * place + 1], parallel)
-                made[end], made[end + 1] = candidate, weight
-                end, total = end + 2 * (weight != 0), plus(total, weight)
-                place, index = place + 1, index + 1
-            elif not is_lopsided:
-                place, index = place + (candidate < neighbour), index + (neighbour < candidate)
-            elif candidate < neighbour:
-                place = first_at_least(candidates, 2, place + 1, known, neighbour)
-            else:
-                index = first_at_least(neighbours, 1, index + 1, count, candidate)
-        search.work += min(known, count) if is_lopsided else place + index
+        is_simple = starts[count] - starts[0] == count * edges[ENTRY_WORDS] and before[TOTAL_WEIGHT] > 0
+        if is_simple and count <= _LOPSIDED * before[COUNT] and _mark(search, vertex, before):
+            end, total = _by_marks(search, vertex, before, edges, view, made)
+        else:
+            end, total = _by_merging(search, before, edges, view, most, made)
     _close_set(search, level, vertex, end, total)
     level.applied |= 1 << edge
     return True
+
+
+@routine
+def keep_above(search: Search, level: Level, vertex: int, floor: int) -> bool:
+    """Drops the candidates up to `floor` from the vertex's set. Returns False if none is left."""
+    if not reserve(search.stack, CANDIDATES + 2 * words(search.stack)[level.sets[vertex] + COUNT]):
+        return False
+    before, made = words(search.stack)[level.sets[vertex] :], words(search.stack)[search.stack.used :]
+    end, total, candidates = CANDIDATES, 0, before[CANDIDATES:]
+    for place in range(first_at_least(candidates, 2, 0, before[COUNT], floor + 1), before[COUNT]):
+        made[end], made[end + 1] = candidates[2 * place], candidates[2 * place + 1]
+        end, total = end + 2, plus(total, candidates[2 * place + 1])
+    _close_set(search, level, vertex, end, total)
+    return end > CANDIDATES
 
 
 @inline

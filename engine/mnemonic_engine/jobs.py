@@ -14,6 +14,7 @@ from .programs import Interpreter
 from .structs import Ints, Longs, Struct
 
 MOST_EDGES, MOST_VERTICES, MOST_LEAVES = 64, 32, 12
+MARKS = 1 << 13
 # What happens to the seeds. LIVE seeds are searched as they stand, for a one-off query.
 ADDED, DELETED, EXPIRED, LIVE = range(4)
 # The columns of a found match: its event, then its vertices, its edges' ids and their times.
@@ -76,6 +77,7 @@ class Level(Struct):
     vertex: int
     next: int
     end: int
+    twins: int  # that take only higher vertices than it does; the matches in other orders are counted, not found
     stack_used: int
 
     def __init__(self) -> None:
@@ -130,6 +132,9 @@ class Search(Struct):
     stretch_starts: Longs
     stretch_ends: Longs
     sizes: Longs  # by touched edge: the estimated size of its list
+    marks: Ints  # by vertex, MARKS for each: where a candidate is in a set; see `candidates`
+    marked: Longs  # by vertex: the serial number of that set, negated if two of its candidates share a mark
+    sets_made: int
     picks: Picks
     scratch: Longs
     # Results.
@@ -143,6 +148,7 @@ class Search(Struct):
         self.levels = [Level() for _ in range(MOST_VERTICES + 1)]
         self.binding, self.scratch = _words(MOST_VERTICES), _words((3 << MOST_LEAVES) + 4 * MOST_LEAVES)
         self.chosen, self.stretch_starts, self.stretch_ends, self.sizes = (_words(MOST_EDGES) for _ in range(4))
+        self.marks, self.marked = np.zeros(MOST_VERTICES * MARKS, np.int32), _words(MOST_VERTICES)
         self.interpreter = Interpreter(subjects=self.binding, entries=self.stack, chosen=self.chosen)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .records import LATEST
 from .structs import Longs, Struct
-from .symmetry import orbits
+from .symmetry import orbits, twins
 from .tiers import NO_FILTER, lane_table
 
 UNBOUNDED = LATEST
@@ -60,6 +60,7 @@ class Plan(Struct):
     edges_at: Longs  # by vertex
     adjacent: Longs  # by vertex: the others that it shares an edge with
     rivals: Longs  # by vertex: the others that could take the same vertex, and must not
+    twins: Longs  # by vertex: the others that it can swap with in any match, to give another
     is_timed: int
     gaps: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
     conditions: Longs
@@ -121,7 +122,8 @@ class Outline:
             edges_at=np.array([mask_of(edges) for edges in touching], np.int64),
             adjacent=np.array([mask_of(ends - {vertex}) for vertex, ends in enumerate(adjacent)], np.int64),
             rivals=np.array([mask_of(rivals) for rivals in self.rivals], np.int64),
-            is_timed=np.count_nonzero(self.gaps < UNBOUNDED) > len(self.edges),
+            twins=np.array([mask_of(alike) for alike in self._twins()], np.int64),
+            is_timed=self._is_timed,
             gaps=np.ascontiguousarray(self.gaps),
             conditions=np.array([(start, mask_of(e), mask_of(v)) for start, e, v in self.conditions], np.int64),
             condition_count=len(self.conditions),
@@ -163,10 +165,19 @@ class Outline:
         chosen[:, WEIGHT] = [len(group) for group in groups]
         return chosen, [keys[group[0]] for group in groups]
 
+    @property
+    def _is_timed(self) -> bool:
+        return bool(np.count_nonzero(self.gaps < UNBOUNDED) > len(self.edges))
+
+    def _twins(self) -> list[set[int]]:
+        if not self.is_injective or self.conditions or self.grouped or self._is_timed:
+            return [set() for _ in self.rivals]
+        ways = [[(src, dst, forward), (dst, src, backward)] for src, dst, forward, backward, _ in self.edges]
+        return twins([frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways], self.rivals)
+
     def _is_collapsed(self) -> bool:
         """Whether an edge could stand in for any that is parallel to it, and their number is of no interest."""
-        is_untimed = np.count_nonzero(self.gaps < UNBOUNDED) == len(self.edges)
-        are_alike = is_untimed and not any(condition.edges for condition in self.conditions)
+        are_alike = not self._is_timed and not any(condition.edges for condition in self.conditions)
         are_alike &= len(self.edges) > 1
         return self.grouped is not None and are_alike and not (self.grouped.edges or self.grouped.needs_counts)
 

@@ -5,7 +5,18 @@ its vertex can take. The order is chosen for each seed from the sizes that it me
 """
 
 from .buffer import reserve, words
-from .candidates import ALL, CANDIDATES, COUNT, NO_SET, expected_count, lane_towards, may_take, narrow, open_edges
+from .candidates import (
+    ALL,
+    CANDIDATES,
+    COUNT,
+    NO_SET,
+    expected_count,
+    keep_above,
+    lane_towards,
+    may_take,
+    narrow,
+    open_edges,
+)
 from .counts import TOO_MANY, times
 from .cursor import find_stretch, has_failed, list_size
 from .jit import inline, kernel, routine
@@ -30,9 +41,10 @@ from .plans import (
 )
 from .records import ID, TIME, dst_of, src_of
 from .sorting import copy_words
-from .stretches import all_hold, bound_times, close_edge, complete, decidable, entry_words, go_on_picking
+from .stretches import all_hold, bound_times, close_edge, complete, decidable, go_on_picking
 from .structs import Ints, Longs
 from .tiers import CARRIED
+from .time_orders import entry_words
 from .visibility import count_visible, look_from, view_for
 
 DONE, PAUSED = range(2)
@@ -127,6 +139,11 @@ def _open(search: Search, level: Level) -> bool:
             return False
     level.vertex, level.next, level.stack_used = vertex, level.sets[vertex] + CANDIDATES, search.stack.used
     level.end = level.next + 2 * words(search.stack)[level.sets[vertex] + COUNT]
+    level.twins = twins = search.plan.twins[vertex] & unbound if search.is_counting else 0
+    while twins:
+        if level.sets[lowest_bit(twins)] == NO_SET:
+            level.twins = 0
+        twins &= twins - 1
     return True
 
 
@@ -145,7 +162,15 @@ def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
     if plan.is_timed:
         copy_words(deeper.earliest, level.earliest, plan.edge_count)
         copy_words(deeper.latest, level.latest, plan.edge_count)
-    return _constrain(search, deeper, 1 << vertex) and _open(search, deeper)
+    if not _constrain(search, deeper, 1 << vertex):
+        return False
+    twins, orders = level.twins, 1
+    while twins:
+        if not keep_above(search, deeper, lowest_bit(twins), candidate):
+            return False
+        twins, orders = twins & (twins - 1), orders + 1
+    deeper.weight = times(deeper.weight, orders)
+    return _open(search, deeper)
 
 
 @inline

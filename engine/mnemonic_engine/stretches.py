@@ -9,18 +9,14 @@ from .counts import plus, times
 from .cursor import ENTRY_WORDS, find_stretch
 from .jit import inline, routine
 from .jobs import EVENT_COLUMN, VERTEX_COLUMNS, Level, Search
+from .leaves import UNCOUNTABLE
 from .machine import lowest_bit
 from .plans import CONDITION_WORDS, DST, DST_LANE, EDGE_WORDS, NEEDS_EDGES, NEEDS_VERTICES, SRC, SRC_LANE, START, Plan
 from .programs import holds
 from .records import ID, TIME
 from .sorting import copy_words
-from .tiers import CARRIED, CARRIED_WORDS, LANE_WORDS
+from .time_orders import count_in_time_order, entry_words
 from .visibility import count_visible, cut_to_times, is_visible, view_for
-
-
-@inline
-def entry_words(plan: Plan, edge: int) -> int:
-    return CARRIED + plan.lanes[plan.edges[edge * EDGE_WORDS + SRC_LANE] * LANE_WORDS + CARRIED_WORDS]
 
 
 @inline
@@ -131,11 +127,13 @@ def _list_for_group(search: Search, weight: int) -> None:
 
 @inline
 def _report(search: Search, weight: int) -> None:
-    search.total = plus(search.total, weight)
     if search.plan.is_grouped:
         _list_for_group(search, weight)
-    elif not search.is_counting:
-        _list(search, -1)
+        search.total = search.rows
+    else:
+        search.total = plus(search.total, weight)
+        if not search.is_counting:
+            _list(search, -1)
 
 
 @routine
@@ -163,7 +161,14 @@ def complete(search: Search, level: Level, weight: int) -> None:
         _report(search, weight)
         return
     picks, pending, chosen, checked = search.picks, level.several, level.single, level.checked
-    picks.level, picks.weight, picks.count = level, weight, 0
+    picks.level, picks.weight, picks.count, plan = level, weight, 0, search.plan
+    is_only_timed = plan.is_timed and checked == (1 << plan.condition_count) - 1 and not pending & plan.grouped_edges
+    if search.is_counting and is_only_timed and pending ^ 1 << lowest_bit(pending):
+        ways = count_in_time_order(search, pending)
+        if ways != UNCOUNTABLE:
+            if ways:
+                _report(search, times(weight, ways))
+            return
     while pending:
         others = pending & search.plan.grouped_edges or pending
         edge = lowest_bit(others)

@@ -1,5 +1,6 @@
-"""Finds which roles of a pattern are alike. Missing a symmetry costs only time, so the effort is bounded."""
+"""Finds which roles and vertices of a pattern are alike. Missing a symmetry costs only time, so the effort is bounded."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -39,6 +40,16 @@ def orbits(arcs: Sequence[Arc], places: Sequence[int], gaps: Longs) -> list[list
         else:
             merged.append([index])
     return merged
+
+
+def twins(edges: Sequence[frozenset[Arc]], rivals: Sequence[frozenset[int]]) -> list[set[int]]:
+    """For each vertex, those of its rivals that it can swap with and leave the pattern as it is."""
+
+    def swapped(swap: dict[int, int]) -> Counter[frozenset[Arc]]:
+        return Counter(frozenset((swap.get(a, a), swap.get(b, b), key) for a, b, key in arcs) for arcs in edges)
+
+    same = swapped({})
+    return [{other for other in some if swapped({one: other, other: one}) == same} for one, some in enumerate(rivals)]
 
 
 def _fits(keys: dict[tuple[int, int], int], images: dict[int, int], vertex: int, image: int) -> bool:
