@@ -1,4 +1,4 @@
-"""Finds which roles and vertices of a pattern are alike. Missing a symmetry costs only time, so the effort is bounded."""
+"""Finds the roles and vertices of a pattern that are alike. Missing some costs only time, so the effort is bounded."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
