@@ -1,5 +1,6 @@
 """What the soak's two halves share: a stream, its queries, and processes forked from one that has the engine loaded."""
 
+import gc
 import os
 import random
 import sys
@@ -21,6 +22,7 @@ QUERIES = {
         "MATCH (s)-[x]->(m) WITH m, count(DISTINCT s) AS n, sum(x.size) AS size WHERE n >= 5 RETURN m, n, size",
         "isomorphism",
     ),
+    "echo": ("MATCH (a)-[:UDP]->(b)-[:TCP {port: 80}]->(a)", "dual-simulation"),
 }
 ROWS_IN_SECOND = 4
 
@@ -51,6 +53,7 @@ def command(line: str) -> int:
 def in_fork(work: Callable[[], int]) -> int:
     """The exit status, or minus the signal that ended the process. No store may be open."""
     sys.stdout.flush()
+    gc.freeze()  # or the child's collector would touch, and so copy, every page
     if child := os.fork():
         return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
     status = 70

@@ -90,9 +90,9 @@ def _changes() -> dict[str, list[Any]]:
 
 def _repeat(line: str, seconds: float, rng: random.Random, tally: Counter[str], most_kills: int) -> None:
     for attempt in count(1):
-        arm: Callable[[], object] = partial(_die_at_call, rng.randrange(12 + 6 * attempt))
+        arm: Callable[[], object] = partial(_die_at_call, rng.randrange(14 + 2 * attempt))
         if rng.random() < 0.5:  # each attempt may live longer, so that the command ends
-            arm = partial(signal.setitimer, signal.ITIMER_PROF, rng.uniform(0.001, seconds * (1 + attempt / 4)))
+            arm = partial(signal.setitimer, signal.ITIMER_PROF, rng.uniform(0.001, seconds * (0.8 + attempt / 10)))
         status = in_fork(partial(_victim, line, arm if tally["kills"] < most_kills else None))
         if problems := _problems(may_be_absent=bool(status)):
             report_fault(tally, f"after `{line}`: {problems}")

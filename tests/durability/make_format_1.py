@@ -22,6 +22,8 @@ QUERIES = {
     },
     "pairs": {"pattern": "MATCH (a)-[x {ok: true}]-(b)", "semantics": "homomorphism", "count": True, "report": "added"},
     "paths": {"pattern": "MATCH (a:Server)-[p*2..3]->(b) WHERE ALL(e IN p WHERE e.port = 22) RETURN b, p.id"},
+    "dual": {"pattern": "MATCH (a)-[:UDP]->(b)-[:TCP]->(a)", "semantics": "dual-simulation"},
+    "strong": {"pattern": "MATCH (a:Server)-[:TCP]->(b)-[:UDP]->(c)", "semantics": "strong-simulation"},
     "users": {"pattern": "MATCH (a)-[x:UDP]->(b) RETURN DISTINCT a, x.user"},
     "fan_in": {
         "pattern": "MATCH (s)-[x]->(m) WITH m, count(DISTINCT s) AS n, sum(x.load) AS t WHERE n > 2 RETURN m, n, t"
