@@ -73,6 +73,52 @@ def test_a_row_without_ids_gets_its_edges_from_the_store(cli, output):
     ]
 
 
+@pytest.mark.parametrize("output", [*FORMATS, "s"])
+def test_paths_of_each_length(cli, output):
+    write("walk.csv", "src,dst,time\nA,B,1709546400\nB,C,1709546401\nC,D,1709546490\n")
+    write("walk.cypher", "MATCH (z {name: 'D'})<-[p*2..3]-()")
+    cli(f"run s walk.csv -q walk.cypher -o {output if output != 's' else 'out'}")
+    shown = [line.partition(" (")[0] for line in lines(cli(f"show {output} -q walk.cypher"))]
+    assert shown[1:] == [
+        "1. z=D p.vertices=[D, C, B, A]",
+        "2024-03-04T10:00:00Z p[2] A -> B #0",
+        "2024-03-04T10:00:01Z +1s p[1] B -> C #1",
+        "2024-03-04T10:01:30Z +1m 30s p[0] C -> D #2",
+        "2. z=D p.vertices=[D, C, B]",
+        "2024-03-04T10:00:01Z p[1] B -> C #1",
+        "2024-03-04T10:01:30Z +1m 29s p[0] C -> D #2",
+    ]
+
+
+@pytest.mark.parametrize("source", ["s", "out.csv --store s"])
+def test_a_flood_behind_one_group_leaves_room_for_another(cli, source):
+    flood = "".join(f"A,v{n % 3},{n},22\n" for n in range(3000))
+    write("flood.csv", HEADER + flood + "Z,A,3000,22\nZ,B,3001,22\nZ,C,3002,80\n")
+    write("fan.cypher", "MATCH (a)-[x]->(b) WITH a, x.port AS port, count(*) AS n WHERE n >= 2 RETURN a, port")
+    cli("run s flood.csv -q fan.cypher -o out.csv")
+    shown = lines(cli(f"show {source}"))
+    assert {line.split(" -> ")[1][:2] for line in shown[2:8]} == {"v0", "v1", "v2"}
+    assert shown[8] == "Some of the live matches behind this row are shown."
+    assert shown[10:] == [
+        "3000 x Z -> A #3000 port=22",
+        "3001 +1s x Z -> B #3001 port=22",
+        "Every live match behind this row is shown.",
+    ]
+    assert lines(cli(f"show {source} --vertex Z"))[0] == "fan: 1 match"
+
+
+def test_a_group_is_joined_with_its_removal_though_its_count_differs(cli):
+    write("fan.cypher", "MATCH (a)-[x]->(b) WITH a, count(*) AS n WHERE n >= 2 RETURN a, n")
+    write("fan.csv", HEADER + "A,B,1,22\nA,C,1,22\nA,D,1,22\nX,Y,50,22\n")
+    cli("run s fan.csv -q fan.cypher --window 10 -o out.jsonl")
+    assert lines(cli("show out.jsonl --store s")) == [
+        "fan: 1 match",
+        "1. a=A n=2 (added at event 1, expired at event 3)",
+        "x A -> (b)",
+        "No live match is behind this row.",
+    ]
+
+
 @pytest.mark.parametrize("source", [*FORMATS, "s"])
 def test_the_limit_says_what_it_left_out(cli, monkeypatch, source):
     monkeypatch.setattr("mnemonic_tools.show_results._BLOCK_BYTES", 1000)

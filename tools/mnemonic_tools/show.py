@@ -10,7 +10,8 @@ import mnemonic_store as ms
 from .options import QUERIES, RESULTS, Params, Semantics, SemanticsChoice
 from .terminal import counted, say
 
-_LISTED, _DRAWN = 20, 200
+_LISTED, _DRAWN = 20, 200  # matches of a query
+_LISTED_SAMPLE, _DRAWN_SAMPLE = 6, 24  # edges of a group
 
 
 def show(
@@ -71,7 +72,8 @@ def show(
     if html:
         check_replaceable(html)
     files = read_queries(queries or [], read_params(param or []))
-    wish = Wish(files, semantics.value, names or [], vertex, limit or (_DRAWN if html else _LISTED))
+    most, sample = (_DRAWN, _DRAWN_SAMPLE) if html else (_LISTED, _LISTED_SAMPLE)
+    wish = Wish(files, semantics.value, names or [], vertex, limit or most, sample)
     place = source if is_store else store
     if place is None:
         picture = from_results(source, None, wish)

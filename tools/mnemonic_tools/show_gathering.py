@@ -30,7 +30,8 @@ class Wish:
     semantics: str  # of those files
     names: Collection[str]
     vertex: str | None
-    limit: int
+    limit: int  # matches of a query
+    sample: int  # edges of a row that stands for many matches
 
 
 @dataclass
@@ -43,7 +44,7 @@ def from_results(path: Path, source: "Source | None", wish: Wish) -> Picture:
     queries = _Queries(source, wish)
     chosen, names = choose(path, queries.pattern, wish.names, wish.vertex, wish.limit)
     _require_known(wish.names, names, str(path))
-    return _completed(chosen, queries, source)
+    return _completed(chosen, queries, source, wish)
 
 
 def from_store(source: "Source", wish: Wish) -> Picture:
@@ -59,7 +60,7 @@ def from_store(source: "Source", wish: Wish) -> Picture:
             if findings.query in files:
                 raise PatternError(f"{files[findings.query].path}: {error}") from None
             findings.notes.append(f"Not searched: {error}")  # a standing query may wait for an attribute to come
-    return _completed(chosen, queries, source)
+    return _completed(chosen, queries, source, wish)
 
 
 class _Queries:
@@ -101,10 +102,10 @@ def _search(findings: Findings, source: "Source", question: Question, wish: Wish
         findings.left_out = source.count(question) - len(findings.matches)
 
 
-def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None") -> Picture:
+def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None", wish: Wish) -> Picture:
     for findings in chosen:
         if findings.query in queries:
-            _add_edges(findings, queries[findings.query], source)
+            _add_edges(findings, queries[findings.query], source, wish.sample)
         for match in findings.matches:
             if not match.edges and not match.roles:
                 add_columns(match)
@@ -126,7 +127,7 @@ def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None
     return Picture(chosen, source.describe(sorted(names)) if source else {})
 
 
-def _add_edges(findings: Findings, question: Question, source: "Source | None") -> None:
+def _add_edges(findings: Findings, question: Question, source: "Source | None", sample: int) -> None:
     pattern, bare = question.pattern, [match for match in findings.matches if not match.edges]
     findings.pattern, findings.noted = pattern.text, noted_attributes(pattern)
     if question.semantics not in _SEARCHES:
@@ -138,7 +139,7 @@ def _add_edges(findings: Findings, question: Question, source: "Source | None") 
         # A removed row's edges are not among the live ones, unless it stands for a group.
         vague = [m for m in fitting if not _names_its_edges(m, pattern) and (pattern.grouping or not m.fate)]
         with suppress(PatternError):  # the store lacks an attribute, so the rows are drawn from their columns
-            source.add_samples(vague, question)
+            source.add_samples(vague, question, sample)
     for match in fitting:
         if not match.edges:
             _add_pattern(match, pattern)

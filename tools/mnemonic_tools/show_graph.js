@@ -39,8 +39,9 @@ class Graph {
     for (const arc of arcs) if (arc.mark) this.taken.push((arc.box = around(arc.middle, badgeWidth(arc.mark), 20)));
     const busiest = [...this.points].sort(([, a], [, b]) => b.angles.length - a.angles.length);
     const vertices = busiest.map(([id, point]) => this.vertex(id, point));
-    const edges = arcs.sort((a, b) => b.isDim - a.isDim).map((arc) => this.edge(arc));
-    refill(this.node, edges, vertices.reverse());
+    const edges = arcs.map((arc) => this.edge(arc));
+    const isDim = (node) => node.classList.contains("dim");
+    refill(this.node, [...edges, ...vertices.reverse()].sort((a, b) => isDim(b) - isDim(a)));
   }
 
   project() {

@@ -16,8 +16,9 @@ function layOut(ids, edges, aspect) {
     const members = [...walk(id, neighbours).keys()];
     const points = radialTree(members, neighbours);
     if (50 * members.length ** 2 <= (STRESS_BUDGET * members.length) / ids.length) relax(members, points, neighbours);
-    turn(points);
     members.forEach((member, place) => places.set(member, points[place]));
+    for (const member of members) fanOut(member, places, neighbours);
+    turn(points);
     components.push(points);
   }
   pack(components, aspect);
@@ -79,6 +80,24 @@ function relax(members, points, neighbours) {
       point.y = y / weights;
     });
   }
+}
+
+// Stress heaps a hub's leaves in rings, one behind another. This gives each a direction of its own, in the order of time.
+function fanOut(hub, places, neighbours) {
+  const centre = places.get(hub), full = 2 * Math.PI;
+  const angleOf = (id) => Math.atan2(places.get(id).y - centre.y, places.get(id).x - centre.x);
+  const kinds = grouped(neighbours.get(hub), (id) => neighbours.get(id).size === 1);
+  const leaves = kinds.get(true) ?? [], walls = (kinds.get(false) ?? []).map(angleOf).sort((a, b) => a - b);
+  if (leaves.length < 8) return;
+  const radius = leaves.reduce((sum, id) => sum + Math.hypot(places.get(id).x - centre.x, places.get(id).y - centre.y), 0) / leaves.length;
+  const gaps = walls.map((start, place) => ({ start, width: (walls[place + 1] ?? walls[0] + full) - start }));
+  const widest = gaps.reduce((a, b) => (b.width > a.width ? b : a), { start: 0, width: walls.length ? 0 : full });
+  if (widest.width < Math.PI) return;
+  const width = walls.length ? Math.min(widest.width - 0.7, 0.3 * leaves.length) : full;
+  leaves.forEach((id, place) => {
+    const angle = widest.start + widest.width / 2 + width * ((place + 0.5) / leaves.length - 0.5);
+    Object.assign(places.get(id), { x: centre.x + radius * Math.cos(angle), y: centre.y + radius * Math.sin(angle) });
+  });
 }
 
 // Lays a long component flat, and turns a round one so that its first vertex is at the left.

@@ -8,6 +8,8 @@ from mnemonic_store._units import DURATION_UNITS, SECOND, is_date, parse_time, t
 
 from .terminal import counted
 
+_UNIX_TIMES = range(1_000_000_000 * SECOND, 4_000_000_000 * SECOND)  # 2001 to 2096: such numbers read better as dates
+
 
 class Moment(NamedTuple):
     micros: int
@@ -15,7 +17,8 @@ class Moment(NamedTuple):
 
     @classmethod
     def of(cls, value: Any) -> "Moment":
-        return cls(parse_time(value, "a time"), is_date(value))
+        micros = parse_time(value, "a time")
+        return cls(micros, is_date(value) or micros in _UNIX_TIMES)
 
     def __str__(self) -> str:
         return text_of(to_datetime(self.micros) if self.is_date else to_seconds(self.micros))
@@ -57,6 +60,7 @@ class Match:
     edges: list[Edge] = field(default_factory=list)
     roles: dict[Vertex, list[str]] = field(default_factory=dict)  # the variables that each vertex fills
     remark: str = ""
+    is_sample: bool = False  # the row stands for more edges than these
 
     @property
     def times(self) -> list[Moment]:

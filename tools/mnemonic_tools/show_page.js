@@ -27,7 +27,7 @@ function prepare(match, place) {
   });
   const names = match.roles.map(([id]) => vertices[id].name);
   const isChain = edges.every((edge, step) => edge.directed && edge.src !== null && (!step || edge.src === edges[step - 1].dst));
-  const route = isChain && edges.length && !match.remark && [edges[0].src, ...edges.map((edge) => edge.dst)];
+  const route = isChain && edges.length > (match.remark ? 1 : 0) && [edges[0].src, ...edges.map((edge) => edge.dst)];
   const said = values.map(([name, value]) => (names.includes(value) ? shortened(value, 30) : `${name} ${shortened(value, 30)}`));
   const pairs = [...values, ...edges.flatMap((edge) => edge.attributes)];
   Object.assign(match, {
@@ -98,7 +98,7 @@ function choose(match) {
 
 function describe(shown) {
   const fact = ([name, value]) => html("span", {}, html("span", { class: "key" }, name, " "), html("bdi", {}, value));
-  const place = chosen && `match ${chosen.query.matches.indexOf(chosen) + 1} of ${chosen.query.matches.length}`;
+  const place = chosen?.query.matches.length > 1 && `match ${chosen.query.matches.indexOf(chosen) + 1} of ${chosen.query.matches.length}`;
   const aside = chosen && [place, chosen.span && `over ${chosen.span}`, chosen.history].filter(Boolean).join(" · ");
   const sizes = `${counted(everything.roles.size, "vertex", "vertices")} and ${counted(everything.allEdges.length, "edge")}`;
   const all = listed.length ? [counted(listed.length, "match", "matches"), html("span", {}, sizes)] : "No matches";

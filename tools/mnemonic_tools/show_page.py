@@ -88,7 +88,7 @@ class _Data:
             "fate": printable(match.fate or ""),
             "remark": match.remark,
             "start": str(start or ""),
-            "span": elapsed(start, end) if start and end and start != end else "",
+            "span": elapsed(start, end) if start and end and start != end and not match.is_sample else "",
             "roles": [
                 [self._number(vertex, match), printable(", ".join(roles))] for vertex, roles in match.roles.items()
             ],

@@ -25,8 +25,7 @@ from .show_shapes import Known, add_spelling, known_fields, row_expressions
 Binding = tuple[Pattern, Known]  # a match, and the spelling that it fits
 Identity = frozenset[tuple[Expression, str]]  # of a row
 
-_SAMPLE_EDGES = 24  # drawn for a row that stands for many matches
-_SAMPLE_ROWS = 200  # to pick those from
+_SAMPLE_ROWS = 200  # to pick from, for a row that stands for many matches
 _ROUNDS = 6  # of searching for samples; each is a pass over the store
 
 
@@ -61,8 +60,8 @@ class Source:
     def count(self, question: Question) -> int:
         return count_matches(self._graph, question)
 
-    def add_samples(self, matches: Sequence[Match], question: Question) -> None:
-        """Gives rows that do not name their edges some of the live matches that they stand for."""
+    def add_samples(self, matches: Sequence[Match], question: Question, room: int) -> None:
+        """Gives rows that do not name their edges the live matches that they stand for, until they have `room` edges."""
         pattern = question.pattern
         if pattern.grouping and not set(pattern.grouping.keys) <= set(row_expressions(pattern).values()):
             return  # a row that hides one of its keys could be taken for another group's
@@ -72,10 +71,11 @@ class Source:
             wanted = {place: known_fields(spelling, match.values) for place, match in enumerate(matches)}
             is_whole &= self._sample(question, spelling, {p: k for p, k in wanted.items() if k is not None}, samples)
         for match, sample in zip(matches, samples, strict=True):
-            drawn = _add_varied(match, sample)
+            drawn = _add_varied(match, sample, room)
             if len(sample) > 1 or (sample and pattern.grouping):
-                is_all = is_whole and drawn == len(sample) < _SAMPLE_ROWS
-                match.remark = f"Drawn: {'all' if is_all else 'some'} of the live matches behind this row."
+                match.is_sample = not is_whole or drawn < len(sample) or len(sample) >= _SAMPLE_ROWS
+                share = "Some of the live matches" if match.is_sample else "Every live match"
+                match.remark = f"{share} behind this row {'are' if match.is_sample else 'is'} shown."
             elif not sample:
                 match.remark = "No live match is behind this row." if is_whole else "Name a --vertex to see its edges."
 
@@ -188,7 +188,7 @@ def _constants(field: VertexField | EdgeField, value: Any) -> tuple[Literal | tr
     return (Literal(text),)
 
 
-def _add_varied(match: Match, sample: Sequence[Binding]) -> int:
+def _add_varied(match: Match, sample: Sequence[Binding], room: int) -> int:
     """Draws first the matches that bring a new vertex, as long as there is room. Returns how many it drew."""
     first: list[Binding] = []
     later: list[Binding] = []
@@ -198,7 +198,7 @@ def _add_varied(match: Match, sample: Sequence[Binding]) -> int:
         (later if names <= seen else first).append((spelling, known))
         seen |= names
     for drawn, (spelling, known) in enumerate(first + later):
-        if len(match.edges) >= _SAMPLE_EDGES:
+        if len(match.edges) >= room:
             return drawn
         add_spelling(match, spelling, known)
     return len(sample)

@@ -6,7 +6,7 @@ const MOST_ROWS = 500;
 function fillTable(section, items, columns, rowAttributes = () => ({})) {
   const shown = columns.map((column) => ({ ...column, cells: items.map(column.of) })).filter(({ cells }) => cells.some(Boolean));
   for (const column of shown) {
-    const isNumeric = column.cells.every((cell) => !cell || /^-?[\d.]+$/.test(cell));
+    const isNumeric = column.cells.every((cell) => !cell || /^-?\d+(\.\d+)?$/.test(cell));
     column.kind = `${isNumeric ? "number" : ""} ${column.isNoted ? "noted" : ""}`;
   }
   const cell = (content, kind) => html("td", { class: `${kind}${content?.length > 40 ? " long" : ""}` }, content);
