@@ -1,11 +1,14 @@
 """Runs the tutorial's commands word for word, and compares what they print with what it shows."""
 
-import os
 import re
 import shlex
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
+
+from mnemonic_tools.main import main
 
 ROOT = Path(__file__).parents[1]
 
@@ -24,20 +27,23 @@ def fits(shown, printed):
     return re.fullmatch(r"(?:.*\n)+?".join(parts), printed)
 
 
-def test_the_tutorial_prints_what_it_says(tmp_path):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+def run(command):
+    """Returns the exit status. What needs no shell runs in this process, which saves loading the engine anew."""
+    program, *arguments = shlex.split(command.replace("\\\n", " "))
+    if program == "mnemonic-store" and "|" not in arguments:
+        with pytest.raises(SystemExit) as ending:
+            main(arguments)
+        return ending.value.code
     python = shlex.quote(sys.executable)
-    programs = f'python() {{ {python} "$@"; }}; mnemonic-store() {{ python -m mnemonic_tools "$@"; }}; set -o pipefail'
-    tutorial = list(steps((ROOT / "docs" / "tutorial.md").read_text()))
-    for command, shown in tutorial:
-        done = subprocess.run(
-            ["bash", "-c", f"{programs}\n{command}"],
-            cwd=tmp_path,
-            env=os.environ | {"PYTHONUNBUFFERED": "1"},
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-        )
-        assert done.returncode == 0, done.stdout
-        assert fits(shown, done.stdout), f"$ {command}\n{done.stdout}"
-    assert "203.0.113.99" in (tmp_path / "findings.html").read_text()
+    programs = f'python() {{ {python} "$@"; }}; mnemonic-store() {{ python -m mnemonic_tools "$@"; }}'
+    return subprocess.run(["bash", "-o", "pipefail", "-c", f"{programs}\n{command}"]).returncode
+
+
+def test_the_tutorial_prints_what_it_says(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    Path("examples").symlink_to(ROOT / "examples")
+    for command, shown in steps((ROOT / "docs" / "tutorial.md").read_text()):
+        status, printed = run(command), "".join(capfd.readouterr())
+        assert status == 0, printed
+        assert fits(shown, printed), f"$ {command}\n{printed}"
+    assert "203.0.113.99" in Path("findings.html").read_text()

@@ -106,6 +106,14 @@ def test_a_table_is_aligned_and_shows_escapes_and_markup_as_text():
     ]
 
 
+def test_a_table_shows_lists():
+    match = pa.table({"p.id": [[3, 7]], "p.vertices": [["a, b", "\x1b[2J", "東京"]], "_event": [7]})
+    assert shown(lambda view: view.write_rows([Rows.of("q", "added", match)])) == [
+        "q      event  p.id    p.vertices",
+        'added  7      [3, 7]  ["a, b", "\\u001b[2J", "東京"]',
+    ]
+
+
 def test_a_table_too_wide_names_each_value():
     assert shown(lambda view: view.write_rows([added(["a long name"])]), width=20) == [
         "q  added  event=0  v=a long name"

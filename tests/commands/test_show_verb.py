@@ -132,6 +132,14 @@ def test_the_limit_says_what_it_left_out(cli, monkeypatch, source):
     assert sum("=v7" in line for line in narrowed) == 5
 
 
+def test_a_simulation_has_rows_and_no_edges(cli):
+    with ms.open("s") as store:
+        store.watch("like", "MATCH (a)-->(b)-->(c)", semantics="dual-simulation")
+        store.ingest({"src": ["A", "B"], "dst": ["B", "C"]})
+    assert lines(cli("show s --vertex B")) == ["like: 1 match", "1. variable=b vertex=B"]
+    assert lines(cli("show s --limit 2"))[0] == "like: 2 of 3 matches"
+
+
 def test_a_removal_far_down_the_file_finds_its_match(cli, monkeypatch):
     monkeypatch.setattr("mnemonic_tools.show_results._BLOCK_BYTES", 1000)
     cli(f"run s {write('ring.csv', ring(300))} -q hop.cypher --window 100 -o out.jsonl")

@@ -30,7 +30,7 @@ def choose(
             try:
                 if query in choosers:
                     choosers[query].take(block)
-            except (ValueError, TypeError) as error:
+            except (ValueError, TypeError, OverflowError, RecursionError) as error:
                 raise not_results(path, error) from None
     return [chooser.finish() for chooser in choosers.values()], list(seen)
 

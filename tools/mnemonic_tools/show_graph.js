@@ -1,5 +1,7 @@
 // Draws a graph. Zooming moves the vertices apart and keeps the size of text, so that more names find room.
 
+const CROWD = 120; // with more vertices than this in view, only the busiest are named
+const NAMED_IN_CROWD = 30;
 const MOST_PARALLEL = 4; // more edges than this from one vertex to another become one thick edge
 
 class Graph {
@@ -7,10 +9,23 @@ class Graph {
     Object.assign(this, { node, vertices, isMap, zoom: 1, shift: { x: 0, y: 0 } });
   }
 
-  // A scene has `roles` (vertex -> variables), `edges` and `isNumbered`. What is not in `bright` is dimmed.
-  show(scene, bright = null) {
-    Object.assign(this, { scene, bright });
+  // A scene has `roles` (vertex -> variables), `edges` and `isNumbered`.
+  show(scene) {
+    this.scene = scene;
     this.fit();
+  }
+
+  // Dims all but one match. A map is drawn anew only when it must be, so that stepping through matches is quick.
+  highlight(scene, match) {
+    const { width, height } = this.node.getBoundingClientRect();
+    if (scene !== this.scene || width !== this.width || height !== this.height) this.show(scene);
+    const keys = new Set(match.edges.map((edge) => `${edge.key}`));
+    for (const node of [...this.node.querySelectorAll(".edge"), ...this.node.querySelectorAll(".vertex")]) {
+      const { edges, vertex } = node.dataset;
+      const isBright = edges ? edges.split(" ").some((key) => keys.has(key)) : match.scene.roles.has(Number(vertex));
+      node.classList.toggle("dim", !isBright);
+      if (isBright) this.node.append(node);
+    }
   }
 
   fit() {
@@ -34,35 +49,44 @@ class Graph {
     ({ width: this.width, height: this.height } = this.node.getBoundingClientRect());
     if (!this.width || !this.scene?.roles.size) return this.node.replaceChildren();
     this.points = this.project();
-    this.taken = [...this.points.values()].filter((p) => this.isInView(p)).map((p) => around(p, 2 * this.radius));
+    const inView = [...this.points.values()].filter((point) => this.isInView(point));
+    this.isCrowded = this.isMap || inView.length > CROWD;
+    this.taken = this.isCrowded ? [] : inView.map((point) => around(point, 2 * this.radius));
     const arcs = this.arcs();
     for (const arc of arcs) if (arc.mark) this.taken.push((arc.box = around(arc.middle, badgeWidth(arc.mark), 20)));
-    const busiest = [...this.points].sort(([, a], [, b]) => b.angles.length - a.angles.length);
-    const vertices = busiest.map(([id, point]) => this.vertex(id, point));
-    const edges = arcs.map((arc) => this.edge(arc));
-    const isDim = (node) => node.classList.contains("dim");
-    refill(this.node, [...edges, ...vertices.reverse()].sort((a, b) => isDim(b) - isDim(a)));
+    const busiest = inView.sort((a, b) => b.angles.length - a.angles.length);
+    const named = this.isMap ? 0 : this.isCrowded ? NAMED_IN_CROWD : CROWD;
+    const vertices = busiest.map((point, rank) => this.vertex(point, rank < named));
+    refill(
+      this.node,
+      arcs.map((arc) => this.edge(arc)),
+      vertices.reverse(),
+    );
   }
 
   project() {
     const { scene, width, height } = this;
-    const ids = [...scene.roles.keys()], aspect = clamp(Math.round((2 * width) / height) / 2, 0.5, 3);
+    const ids = [...scene.roles.keys()],
+      aspect = clamp(Math.round((2 * width) / height) / 2, 0.5, 3);
     const isTall = width < 1.15 * height;
     scene.layouts ??= new Map();
     if (!scene.layouts.has(aspect)) scene.layouts.set(aspect, layOut(ids, scene.edges, isTall ? 1 / aspect : aspect));
     const places = [...scene.layouts.get(aspect)].map(([id, p]) => (isTall ? { id, x: p.y, y: p.x } : { id, ...p }));
-    const [left, right] = extent(places.map((p) => p.x)), [top, bottom] = extent(places.map((p) => p.y));
+    const [left, right] = extent(places.map((p) => p.x)),
+      [top, bottom] = extent(places.map((p) => p.y));
     const loopRoom = scene.edges.some((edge) => edge.src === edge.dst) ? 35 : 0;
     const [marginX, marginY] = this.isMap ? [16, 16] : [Math.min(110, width / 5), 46 + loopRoom];
     const fitX = Math.min(260, (width - 2 * marginX) / (right - left || 1e-9));
     const fitY = Math.min(200, (height - 2 * marginY) / (bottom - top || 1e-9));
-    const flat = bottom - top < 0.2, most = this.isMap ? 1.3 : 2.2;
-    const sx = (flat ? fitX : Math.min(fitX, fitY * most)) * this.zoom, sy = Math.min(fitY, fitX * most) * this.zoom;
+    const flat = bottom - top < 0.2,
+      most = this.isMap ? 1.3 : 2.2;
+    const sx = (flat ? fitX : Math.min(fitX, fitY * most)) * this.zoom,
+      sy = Math.min(fitY, fitX * most) * this.zoom;
     const crowded = ids.length > 14 * this.zoom || !scene.isNumbered;
-    this.radius = this.isMap ? clamp(sy / 9, 1.5, 3.5) : crowded ? clamp(sy / 9, 2.5, 7) : 12;
+    this.radius = this.isMap ? clamp(sy / 9, 0.8, 3.5) : crowded ? clamp(sy / 9, 1.6, 7) : 12;
     const x = (p) => width / 2 + this.shift.x + (p.x - (left + right) / 2) * sx;
     const y = (p) => height / 2 + this.shift.y + (p.y - (top + bottom) / 2) * sy;
-    return new Map(places.map((p) => [p.id, { x: x(p), y: y(p), angles: [] }]));
+    return new Map(places.map((p) => [p.id, { id: p.id, x: x(p), y: y(p), angles: [] }]));
   }
 
   // The curves to draw, each for one edge or for a bundle. Those between two vertices fan out, and loops nest.
@@ -76,20 +100,27 @@ class Graph {
       const outward = isLoop(pair) && freeAngle(this.points.get(pair[0][0].src).angles);
       return pair.map((edges, place) => {
         const shape = isLoop(pair) ? this.loop(edges[0], place, outward) : this.curve(edges[0], place, pair.length);
-        const isDim = Boolean(this.bright) && !edges.some((edge) => this.bright.edges.has(edge.key));
         const mark = this.scene.isNumbered && (edges.length > 1 ? `×${edges.length}` : `${edges[0].step}`);
-        return { edges, isDim, mark, ...shape };
+        return { edges, mark, ...shape };
       });
     });
   }
 
   curve({ src, dst }, place, count) {
-    const from = this.points.get(src), to = this.points.get(dst);
-    const dx = to.x - from.x, dy = to.y - from.y, length = Math.hypot(dx, dy) || 1;
+    const from = this.points.get(src),
+      to = this.points.get(dst);
+    const dx = to.x - from.x,
+      dy = to.y - from.y,
+      length = Math.hypot(dx, dy) || 1;
     const gap = this.scene.isNumbered ? 28 : Math.min(22, length / 8);
     const bend = ((place - (count - 1) / 2) * gap * (src < dst ? 1 : -1)) / length;
-    const at = (share, lean) => ({ x: from.x + dx * share - dy * bend * lean, y: from.y + dy * share + dx * bend * lean });
-    const control = at(0.5, 2), tip = toward(to, control, this.radius + 1), end = toward(tip, control, 4);
+    const at = (share, lean) => ({
+      x: from.x + dx * share - dy * bend * lean,
+      y: from.y + dy * share + dx * bend * lean,
+    });
+    const control = at(0.5, 2),
+      tip = toward(to, control, this.radius + 1),
+      end = toward(tip, control, 4);
     from.angles.push(Math.atan2(control.y - from.y, control.x - from.x));
     to.angles.push(Math.atan2(control.y - to.y, control.x - to.x));
     const path = `M${from.x},${from.y}Q${control.x},${control.y} ${end.x},${end.y}`;
@@ -97,55 +128,70 @@ class Graph {
   }
 
   loop({ src }, place, outward) {
-    const point = this.points.get(src), reach = this.scene.isNumbered ? 66 + 34 * place : 6 * this.radius;
-    const at = (turn, far) => ({ x: point.x + far * Math.cos(outward + turn), y: point.y + far * Math.sin(outward + turn) });
-    const out = at(-0.6, reach), control = at(0.6, reach), tip = toward(point, control, this.radius + 1);
+    const point = this.points.get(src),
+      reach = this.scene.isNumbered ? 66 + 34 * place : 6 * this.radius;
+    const at = (turn, far) => ({
+      x: point.x + far * Math.cos(outward + turn),
+      y: point.y + far * Math.sin(outward + turn),
+    });
+    const out = at(-0.6, reach),
+      control = at(0.6, reach),
+      tip = toward(point, control, this.radius + 1);
     point.angles.push(outward - 0.6, outward, outward + 0.6);
     const path = `M${point.x},${point.y}C${out.x},${out.y} ${control.x},${control.y} ${tip.x},${tip.y}`;
     return { path, tip, control, length: 100, middle: at(0, 0.62 * reach + 2), room: 0 };
   }
 
-  edge({ edges, isDim, mark, path, tip, control, length, middle, room, box }) {
+  edge({ edges, mark, path, tip, control, length, middle, room, box }) {
     const [edge] = edges;
     const caption = edges.length === 1 && this.scene.edges.length <= 12 && `${mark}  ${edge.caption}`;
     if (mark && caption && edge.caption && badgeWidth(caption) < room) {
       if (this.claim(around(middle, badgeWidth(caption), 20), box)) mark = caption;
     }
     const count = `×${edges.length}`;
-    const hasCount = !mark && !this.isMap && edges.length > 1 && this.claim(around(middle, widthOf(count), 12));
-    const thin = this.isMap ? (isDim ? 0.8 : 2) : this.scene.isNumbered ? 1.8 : 1.2;
+    const hasCount = !mark && !this.isCrowded && edges.length > 1 && this.claim(around(middle, widthOf(count), 12));
+    const thin = this.scene.isNumbered ? 1.8 : this.isCrowded ? 0.8 : 1.2;
     const thickness = thin + (this.isMap ? 0 : Math.min(3, Math.log2(edges.length) / 2));
-    const kind = `edge ${edge.hue}${isDim ? " dim" : ""}${edges.every((each) => each.isDashed) ? " dashed" : ""}`;
+    const kind = `edge ${edge.hue}${edges.every((each) => each.isDashed) ? " dashed" : ""}`;
     return svg(
-      "g", { class: kind, "data-edges": edges.map((each) => each.key).join(" ") },
+      "g",
+      { class: kind, "data-edges": edges.map((each) => each.key).join(" ") },
       svg("title", {}, edges.length > 1 ? `${counted(edges.length, "edge")}, from ${edge.tip}` : edge.tip),
       svg("path", { class: "reach", d: path }),
       svg("path", { class: "stroke", d: path, "stroke-width": thickness }),
-      edge.directed && !this.isMap && arrowhead(tip, control, Math.min(6 + 2.2 * thickness, length / 4)),
+      edge.directed &&
+        !this.isMap &&
+        arrowhead(tip, control, Math.min((this.isCrowded ? 3 : 6) + 2.2 * thickness, length / 4)),
       mark && badge(mark, middle.x, middle.y),
       hasCount && svg("text", { class: "count", ...middle }, count),
     );
   }
 
-  vertex(id, point) {
-    const { name, anonymous, facts } = this.vertices[id], role = this.scene.roles.get(id);
-    const isDim = this.bright && !this.bright.vertices.has(id);
-    const radius = this.isMap && !isDim ? this.radius + 1.5 : this.radius;
+  vertex(point, isNamed) {
+    const { id } = point,
+      { radius } = this;
+    const { name, anonymous, facts } = this.vertices[id],
+      role = this.scene.roles.get(id);
     return svg(
-      "g", { class: `vertex${isDim ? " dim" : ""}${anonymous ? " anonymous" : ""}`, "data-vertex": id },
+      "g",
+      { class: `vertex${anonymous ? " anonymous" : ""}`, "data-vertex": id },
       svg("title", {}, [name, ...facts.map((pair) => pair.join(": "))].join("\n")),
       svg("circle", { cx: point.x, cy: point.y, r: radius }),
       radius > 10 && !anonymous && role.length < 3 && svg("text", { class: "role", x: point.x, y: point.y }, role),
-      !this.isMap && this.isInView(point) && this.name(shortened(name, 30), point),
+      isNamed && this.name(shortened(name, 30), point),
     );
   }
 
   // Beside the vertex, as far from its edges as there is room. With none, the name waits for a zoom.
   name(text, point) {
-    const width = widthOf(text), best = freeAngle(point.angles), gap = this.radius + 4;
+    const width = widthOf(text),
+      best = freeAngle(point.angles),
+      gap = this.radius + 4;
     for (const turn of [0, 0.5, -0.5, 1, -1, 1.57, -1.57, 2.3, -2.3, Math.PI]) {
-      const cos = Math.cos(best + turn), sin = Math.sin(best + turn);
-      const x = point.x + cos * gap + (clamp(2.5 * cos, -1, 1) * width) / 2, y = point.y + sin * (gap + 7);
+      const cos = Math.cos(best + turn),
+        sin = Math.sin(best + turn);
+      const x = point.x + cos * gap + (clamp(2.5 * cos, -1, 1) * width) / 2,
+        y = point.y + sin * (gap + 7);
       const box = around({ x, y }, width + 4, 14);
       const isInside = box.left >= 0 && box.right <= this.width && box.top >= 0 && box.bottom <= this.height;
       if (isInside && this.claim(box)) return svg("text", { class: "name", x, y, "text-anchor": "middle" }, text);
@@ -154,7 +200,8 @@ class Graph {
   }
 
   claim(box, except) {
-    const meets = (b) => b !== except && b.left < box.right && box.left < b.right && b.top < box.bottom && box.top < b.bottom;
+    const meets = (b) =>
+      b !== except && b.left < box.right && box.left < b.right && b.top < box.bottom && box.top < b.bottom;
     return !this.taken.some(meets) && this.taken.push(box);
   }
 

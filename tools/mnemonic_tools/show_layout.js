@@ -2,7 +2,7 @@
 
 const STRESS_BUDGET = 2e7; // pairs of vertices visited; past it, a component keeps its radial tree
 
-// `ids` come in the order of time, and the first of each component goes to its left. Returns id -> {x, y}.
+// `ids` come in the order of time, and each component runs from left to right in that order. Returns id -> {x, y}.
 function layOut(ids, edges, aspect) {
   const neighbours = new Map(ids.map((id) => [id, new Set()]));
   for (const { src, dst } of edges.filter((edge) => edge.src !== edge.dst)) {
@@ -67,11 +67,15 @@ function relax(members, points, neighbours) {
   const rounds = members.length < 2 ? 0 : members.length < 60 ? 300 : 50;
   for (let round = 0; round < rounds; round++) {
     points.forEach((point, i) => {
-      let x = 0, y = 0, weights = 0;
+      let x = 0,
+        y = 0,
+        weights = 0;
       for (let j = 0; j < points.length; j++) {
         if (i === j) continue;
-        const dx = point.x - points[j].x, dy = point.y - points[j].y;
-        const weight = 1 / (hops[i][j] * hops[i][j]), pull = hops[i][j] / (Math.sqrt(dx * dx + dy * dy) || 1e-6);
+        const dx = point.x - points[j].x,
+          dy = point.y - points[j].y;
+        const weight = 1 / (hops[i][j] * hops[i][j]),
+          pull = hops[i][j] / (Math.sqrt(dx * dx + dy * dy) || 1e-6);
         x += weight * (points[j].x + dx * pull);
         y += weight * (points[j].y + dy * pull);
         weights += weight;
@@ -84,12 +88,16 @@ function relax(members, points, neighbours) {
 
 // Stress heaps a hub's leaves in rings, one behind another. This gives each a direction of its own, in the order of time.
 function fanOut(hub, places, neighbours) {
-  const centre = places.get(hub), full = 2 * Math.PI;
+  const centre = places.get(hub),
+    full = 2 * Math.PI;
   const angleOf = (id) => Math.atan2(places.get(id).y - centre.y, places.get(id).x - centre.x);
   const kinds = grouped(neighbours.get(hub), (id) => neighbours.get(id).size === 1);
-  const leaves = kinds.get(true) ?? [], walls = (kinds.get(false) ?? []).map(angleOf).sort((a, b) => a - b);
+  const leaves = kinds.get(true) ?? [],
+    walls = (kinds.get(false) ?? []).map(angleOf).sort((a, b) => a - b);
   if (leaves.length < 8) return;
-  const radius = leaves.reduce((sum, id) => sum + Math.hypot(places.get(id).x - centre.x, places.get(id).y - centre.y), 0) / leaves.length;
+  const radius =
+    leaves.reduce((sum, id) => sum + Math.hypot(places.get(id).x - centre.x, places.get(id).y - centre.y), 0) /
+    leaves.length;
   const gaps = walls.map((start, place) => ({ start, width: (walls[place + 1] ?? walls[0] + full) - start }));
   const widest = gaps.reduce((a, b) => (b.width > a.width ? b : a), { start: 0, width: walls.length ? 0 : full });
   if (widest.width < Math.PI) return;
@@ -103,15 +111,19 @@ function fanOut(hub, places, neighbours) {
 // Lays a long component flat, and turns a round one so that its first vertex is at the left.
 function turn(points) {
   const mean = (of) => points.reduce((sum, point) => sum + of(point), 0) / points.length;
-  const cx = mean((p) => p.x), cy = mean((p) => p.y);
+  const cx = mean((p) => p.x),
+    cy = mean((p) => p.y);
   for (const point of points) Object.assign(point, { x: point.x - cx, y: point.y - cy });
-  const xx = mean((p) => p.x * p.x), yy = mean((p) => p.y * p.y), xy = mean((p) => p.x * p.y);
+  const xx = mean((p) => p.x * p.x),
+    yy = mean((p) => p.y * p.y),
+    xy = mean((p) => p.x * p.y);
   const first = points.find((p) => Math.hypot(p.x, p.y) > 0.2) ?? points[0];
   const isRound = Math.hypot(xx - yy, 2 * xy) < 0.2 * (xx + yy);
   const angle = isRound ? Math.atan2(first.y, first.x) : Math.atan2(2 * xy, xx - yy) / 2;
-  const cos = Math.cos(angle), sin = Math.sin(angle);
+  const cos = Math.cos(angle),
+    sin = Math.sin(angle);
   for (const p of points) Object.assign(p, { x: p.x * cos + p.y * sin, y: p.y * cos - p.x * sin });
-  const flipX = first.x > 0 ? -1 : 1;
+  const flipX = first.x > (isRound ? 0 : points.at(-1).x + 0.1) ? -1 : 1;
   const flipY = points.find((p) => Math.abs(p.y) > 0.2)?.y > 0 ? -1 : 1;
   for (const p of points) Object.assign(p, { x: p.x * flipX, y: p.y * flipY });
 }
@@ -119,12 +131,16 @@ function turn(points) {
 // Puts components on shelves, the tallest first, and takes the shelf length that best fills a box of this aspect.
 function pack(components, aspect) {
   const boxes = components.map((points) => {
-    const [left, right] = extent(points.map((p) => p.x)), [top, bottom] = extent(points.map((p) => p.y));
+    const [left, right] = extent(points.map((p) => p.x)),
+      [top, bottom] = extent(points.map((p) => p.y));
     return { points, left, top, width: right - left + 1.2, height: bottom - top + 0.8 };
   });
   boxes.sort((a, b) => Math.round(b.height) - Math.round(a.height));
   const shelve = (length) => {
-    let x = 0, y = 0, tallest = 0, widest = 0;
+    let x = 0,
+      y = 0,
+      tallest = 0,
+      widest = 0;
     for (const box of boxes) {
       if (x && x + box.width > length) [x, y, tallest] = [0, y + tallest, 0];
       tallest = Math.max(tallest, box.height);

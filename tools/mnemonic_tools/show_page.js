@@ -16,7 +16,8 @@ function prepare(match, place) {
   const { query, edges, values } = match;
   edges.forEach((edge, step) => {
     const noted = query.noted.flatMap((name) => edge.attributes.filter((pair) => pair[0].toLowerCase() === name));
-    const ends = edge.src === null ? "" : `${vertices[edge.src].name} ${edge.directed ? "→" : "—"} ${vertices[edge.dst].name}`;
+    const ends =
+      edge.src === null ? "" : `${vertices[edge.src].name} ${edge.directed ? "→" : "—"} ${vertices[edge.dst].name}`;
     Object.assign(edge, {
       step: step + 1,
       hue: query.hue,
@@ -26,13 +27,19 @@ function prepare(match, place) {
     });
   });
   const names = match.roles.map(([id]) => vertices[id].name);
-  const isChain = edges.every((edge, step) => edge.directed && edge.src !== null && (!step || edge.src === edges[step - 1].dst));
+  const isChain = edges.every(
+    (edge, step) => edge.directed && edge.src !== null && (!step || edge.src === edges[step - 1].dst),
+  );
   const route = isChain && edges.length > (match.remark ? 1 : 0) && [edges[0].src, ...edges.map((edge) => edge.dst)];
-  const said = values.map(([name, value]) => (names.includes(value) ? shortened(value, 30) : `${name} ${shortened(value, 30)}`));
+  const said = values.map(([name, value]) =>
+    names.includes(value) ? shortened(value, 30) : `${name} ${shortened(value, 30)}`,
+  );
   const pairs = [...values, ...edges.flatMap((edge) => edge.attributes)];
   Object.assign(match, {
     number: place + 1,
-    caption: route ? route.map((id) => shortened(vertices[id].name, 30)).join(" → ") : said.join(" · ") || `Match ${place + 1}`,
+    caption: route
+      ? route.map((id) => shortened(vertices[id].name, 30)).join(" → ")
+      : said.join(" · ") || `Match ${place + 1}`,
     words: [query.name, match.fate, ...names, ...edges.map((edge) => edge.label), ...pairs.map((pair) => pair[1])],
     scene: { roles: new Map(match.roles), edges: edges.filter((edge) => edge.src !== null), isNumbered: true },
   });
@@ -40,10 +47,17 @@ function prepare(match, place) {
 
 // Text in quotes must be a whole name or value; any other may be part of one, in any case.
 function applyFilter() {
-  const text = byId("filter").value.trim(), exact = /^"(.*)"$/s.exec(text)?.[1];
-  const fits = exact === undefined ? (word) => word.toLowerCase().includes(text.toLowerCase()) : (word) => word === exact;
+  const text = byId("filter").value.trim(),
+    exact = /^"(.*)"$/s.exec(text)?.[1];
+  const fits =
+    exact === undefined ? (word) => word.toLowerCase().includes(text.toLowerCase()) : (word) => word === exact;
   listed = matches.filter((match) => match.words.some(fits));
-  const edges = [...grouped(listed.flatMap((match) => match.edges), (edge) => edge.key).values()]
+  const edges = [
+    ...grouped(
+      listed.flatMap((match) => match.edges),
+      (edge) => edge.key,
+    ).values(),
+  ]
     .map((same) => same.find((edge) => !edge.isDashed) ?? same[0])
     .sort((a, b) => (a.seconds === null) - (b.seconds === null) || a.seconds - b.seconds);
   const roles = new Map(listed.flatMap((match) => match.roles));
@@ -58,15 +72,21 @@ function fillList() {
   const groups = queries.map((query) => {
     const own = listed.filter((match) => match.query === query);
     const summary = own.length < query.matches.length ? `${own.length} of ${query.matches.length} fit` : query.summary;
-    const options = own.map((match) => option(
-      match.number,
-      html("div", { class: "what" }, match.caption),
-      html("div", { class: "when" }, [match.start, match.span].filter(Boolean).join(" · "), " ", fateTag(match)),
-    ));
+    const options = own.map((match) =>
+      option(
+        match.number,
+        html("div", { class: "what" }, match.caption),
+        html("div", { class: "when" }, [match.start, match.span].filter(Boolean).join(" · "), " ", fateTag(match)),
+      ),
+    );
     const heading = html("div", { class: "query" }, html("b", {}, query.name), html("span", {}, summary));
     return html("div", { role: "group", class: query.hue, "aria-label": query.name }, heading, options);
   });
-  refill(byId("list"), option(0, html("b", {}, listed.length < matches.length ? "All that fit" : "All matches")), groups);
+  refill(
+    byId("list"),
+    option(0, html("b", {}, listed.length < matches.length ? "All that fit" : "All matches")),
+    groups,
+  );
 }
 
 function fateTag(match) {
@@ -75,22 +95,35 @@ function fateTag(match) {
 
 function choose(match) {
   chosen = match;
-  const list = byId("list"), option = byId(`match-${match?.number ?? 0}`);
+  const list = byId("list"),
+    option = byId(`match-${match?.number ?? 0}`);
   list.querySelector('[aria-selected="true"]')?.setAttribute("aria-selected", false);
   option.setAttribute("aria-selected", true);
   list.setAttribute("aria-activedescendant", option.id);
-  list.scrollTop = clamp(list.scrollTop, option.offsetTop + option.offsetHeight - list.clientHeight, option.offsetTop - 30);
+  list.scrollTop = clamp(
+    list.scrollTop,
+    option.offsetTop + option.offsetHeight - list.clientHeight,
+    option.offsetTop - 30,
+  );
 
-  const shown = match ? [match.query] : queries, edges = match ? match.edges : everything.allEdges;
+  const shown = match ? [match.query] : queries,
+    edges = match ? match.edges : everything.allEdges;
   describe(shown);
-  fillEdges(edges, vertices, shown.flatMap((query) => query.noted), Boolean(match));
+  fillEdges(
+    edges,
+    vertices,
+    shown.flatMap((query) => query.noted),
+    Boolean(match),
+  );
   fillVertices(match?.roles ?? [], vertices);
   byId("graphs").hidden = !(match?.scene ?? everything).roles.size;
   byId("graphs").classList.toggle("large", (match?.scene ?? everything).roles.size > 14);
   byId("legend").textContent = [
     match && edges.length > 1 && edges.every((edge) => edge.time) && "Numbers give the order in time.",
     edges.some((edge) => edge.isDashed) && "Dashed: of a removed match, or not among the live edges.",
-  ].filter(Boolean).join(" ");
+  ]
+    .filter(Boolean)
+    .join(" ");
   byId("context").hidden = !match || listed.length < 2;
   byId("times").hidden = !edges.some((edge) => edge.time);
   draw();
@@ -98,23 +131,38 @@ function choose(match) {
 
 function describe(shown) {
   const fact = ([name, value]) => html("span", {}, html("span", { class: "key" }, name, " "), html("bdi", {}, value));
-  const place = chosen?.query.matches.length > 1 && `match ${chosen.query.matches.indexOf(chosen) + 1} of ${chosen.query.matches.length}`;
+  const place =
+    chosen?.query.matches.length > 1 &&
+    `match ${chosen.query.matches.indexOf(chosen) + 1} of ${chosen.query.matches.length}`;
   const aside = chosen && [place, chosen.span && `over ${chosen.span}`, chosen.history].filter(Boolean).join(" · ");
   const sizes = `${counted(everything.roles.size, "vertex", "vertices")} and ${counted(everything.allEdges.length, "edge")}`;
   const all = listed.length ? [counted(listed.length, "match", "matches"), html("span", {}, sizes)] : "No matches";
-  refill(byId("heading"), chosen ? [chosen.query.name, html("span", {}, aside)] : all).className = chosen?.query.hue ?? "";
+  document.querySelector("main").className = chosen?.query.hue ?? "";
+  refill(byId("heading"), chosen ? [chosen.query.name, html("span", {}, aside)] : all);
   refill(byId("facts"), chosen?.values.map(fact), chosen?.remark && html("span", { class: "key" }, chosen.remark));
 
-  const notes = shown.flatMap((query) => query.notes.map((note) => html("li", {}, html("b", {}, query.name), ": ", note)));
+  const notes = shown.flatMap((query) =>
+    query.notes.map((note) => html("li", {}, html("b", {}, query.name), ": ", note)),
+  );
   refill(byId("notes"), notes).hidden = !notes.length;
-  refill(byId("patterns"), shown.filter((query) => query.pattern).map((query) =>
-    html("details", shown.length > 1 ? {} : { open: "" }, html("summary", {}, `Pattern of ${query.name}`), html("pre", {}, query.pattern)),
-  ));
+  refill(
+    byId("patterns"),
+    shown
+      .filter((query) => query.pattern)
+      .map((query) =>
+        html(
+          "details",
+          shown.length > 1 ? {} : { open: "" },
+          html("summary", {}, `Pattern of ${query.name}`),
+          html("pre", {}, query.pattern),
+        ),
+      ),
+  );
 }
 
 function draw() {
   graph.show(chosen?.scene ?? everything);
-  if (chosen) overview.show(everything, { vertices: chosen.scene.roles, edges: new Set(chosen.edges.map((edge) => edge.key)) });
+  if (chosen) overview.highlight(everything, chosen);
   if (byId("times").hidden) return;
   if (chosen) timeline.drawMatch(chosen);
   else timeline.drawMatches(listed);
@@ -152,7 +200,8 @@ function onHover({ target }) {
 }
 
 function onKey(event) {
-  const place = listed.indexOf(chosen), stepTo = (next) => () => visit(listed[Math.min(next, listed.length - 1)] ?? null);
+  const place = listed.indexOf(chosen),
+    stepTo = (next) => () => visit(listed[Math.min(next, listed.length - 1)] ?? null);
   const anywhere = {
     Escape() {
       byId("filter").value = "";
@@ -163,9 +212,14 @@ function onKey(event) {
   const steps = { ArrowDown: stepTo(place + 1), ArrowUp: stepTo(place - 1) };
   const jumps = { Home: stepTo(-1), End: stepTo(Infinity), PageDown: stepTo(place + 10), PageUp: stepTo(place - 10) };
   const view = {
-    ArrowLeft: () => graph.move(40, 0), ArrowRight: () => graph.move(-40, 0),
-    ArrowUp: () => graph.move(0, 40), ArrowDown: () => graph.move(0, -40),
-    "+": () => graph.zoomBy(1.4), "=": () => graph.zoomBy(1.4), "-": () => graph.zoomBy(1 / 1.4), 0: () => graph.fit(),
+    ArrowLeft: () => graph.move(40, 0),
+    ArrowRight: () => graph.move(-40, 0),
+    ArrowUp: () => graph.move(0, 40),
+    ArrowDown: () => graph.move(0, -40),
+    "+": () => graph.zoomBy(1.4),
+    "=": () => graph.zoomBy(1.4),
+    "-": () => graph.zoomBy(1 / 1.4),
+    0: () => graph.fit(),
   };
   const here = { filter: steps, list: { ...steps, ...jumps }, graph: view }[event.target.id];
   const search = event.target.id === "filter" ? {} : { "/": () => byId("filter").select() };
@@ -184,13 +238,17 @@ function watchGraph(node) {
     graph.move(event.x - last.x, event.y - last.y);
     last = event;
   });
-  node.addEventListener("wheel", (event) => {
-    if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
-    event.preventDefault();
-    const box = node.getBoundingClientRect();
-    const about = { x: event.x - box.left - box.width / 2, y: event.y - box.top - box.height / 2 };
-    graph.zoomBy(Math.exp(-clamp(event.deltaY, -30, 30) / 100), about);
-  }, { passive: false });
+  node.addEventListener(
+    "wheel",
+    (event) => {
+      if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
+      event.preventDefault();
+      const box = node.getBoundingClientRect();
+      const about = { x: event.x - box.left - box.width / 2, y: event.y - box.top - box.height / 2 };
+      graph.zoomBy(Math.exp(-clamp(event.deltaY, -30, 30) / 100), about);
+    },
+    { passive: false },
+  );
   byId("closer").addEventListener("click", () => graph.zoomBy(1.4));
   byId("further").addEventListener("click", () => graph.zoomBy(1 / 1.4));
   byId("fit").addEventListener("click", () => graph.fit());
@@ -198,7 +256,8 @@ function watchGraph(node) {
 
 document.title = `${title}: matches`;
 byId("title").textContent = title;
-byId("totals").textContent = `${counted(matches.length, "match", "matches")} of ${counted(queries.length, "query", "queries")}`;
+byId("totals").textContent =
+  `${counted(matches.length, "match", "matches")} of ${counted(queries.length, "query", "queries")}`;
 byId("times-heading").textContent = dates ? "Time (UTC)" : "Time (seconds)";
 byId("filter").addEventListener("input", applyFilter);
 document.addEventListener("click", onClick);

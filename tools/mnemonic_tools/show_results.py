@@ -59,7 +59,7 @@ def read_results(path: Path) -> Iterator[Block]:
                 yield from _csv(file)
             elif start:
                 raise ValueError("it does not begin like one")
-    except (pa.ArrowException, ValueError) as error:
+    except (pa.ArrowException, csv.Error, ValueError) as error:
         raise not_results(path, error) from None
 
 

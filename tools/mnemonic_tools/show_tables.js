@@ -4,14 +4,22 @@ const MOST_ROWS = 500;
 
 // A column has a `name`, and `of`, which gives an item's cell. One that is empty all the way down is left out.
 function fillTable(section, items, columns, rowAttributes = () => ({})) {
-  const shown = columns.map((column) => ({ ...column, cells: items.map(column.of) })).filter(({ cells }) => cells.some(Boolean));
+  const shown = columns
+    .map((column) => ({ ...column, cells: items.map(column.of) }))
+    .filter(({ cells }) => cells.some(Boolean));
   for (const column of shown) {
     const isNumeric = column.cells.every((cell) => !cell || /^-?\d+(\.\d+)?$/.test(cell));
     column.kind = `${isNumeric ? "number" : ""} ${column.isNoted ? "noted" : ""}`;
   }
   const cell = (content, kind) => html("td", { class: `${kind}${content?.length > 40 ? " long" : ""}` }, content);
   const heads = shown.map(({ name, kind }) => html("th", { scope: "col", class: kind }, shortened(name, 40)));
-  const rows = items.map((item, row) => html("tr", rowAttributes(item), shown.map(({ cells, kind }) => cell(cells[row], kind))));
+  const rows = items.map((item, row) =>
+    html(
+      "tr",
+      rowAttributes(item),
+      shown.map(({ cells, kind }) => cell(cells[row], kind)),
+    ),
+  );
   refill(section.querySelector("table"), html("thead", {}, html("tr", {}, heads)), html("tbody", {}, rows));
   section.hidden = !items.length;
 }
@@ -40,13 +48,17 @@ function fillEdges(all, vertices, noted, isOneMatch) {
     ...pairColumns(edges, (edge) => edge.attributes, noted),
     { name: "id", of: (edge) => edge.id },
   ];
-  const rest = all.length > edges.length ? `: the first ${MOST_ROWS}. Choose a match or filter them to see the others` : "";
+  const rest =
+    all.length > edges.length ? `: the first ${MOST_ROWS}. Choose a match or filter them to see the others` : "";
   byId("edges-heading").textContent = counted(all.length, "edge") + rest;
   fillTable(byId("edges"), edges, columns, (edge) => ({ class: edge.hue, "data-edges": edge.key }));
 }
 
 function fillVertices(roles, vertices) {
   const ids = roles.some(([id]) => vertices[id].facts.length) ? roles : [];
-  const columns = [{ name: "vertex", of: ([, role]) => role }, { name: "name", of: ([id]) => vertices[id].name }];
+  const columns = [
+    { name: "vertex", of: ([, role]) => role },
+    { name: "name", of: ([id]) => vertices[id].name },
+  ];
   fillTable(byId("vertices"), ids, [...columns, ...pairColumns(ids, ([id]) => vertices[id].facts)]);
 }

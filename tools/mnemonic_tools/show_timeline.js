@@ -16,20 +16,25 @@ class Timeline {
     let own = [...uses.keys()];
     if (own.length > MOST_LANES) own = own.filter((id) => uses.get(id).length > 2).slice(0, MOST_LANES - 1);
     const names = own.map((id) => (id === null ? "edges" : this.vertices[id].name));
-    if (own.length < uses.size) names.push(own.length ? counted(uses.size - own.length, "other") : `${uses.size} vertices`);
+    if (own.length < uses.size)
+      names.push(own.length ? counted(uses.size - own.length, "other") : `${uses.size} vertices`);
     const spacing = names.length > 2 ? 27 : 38;
     const x = this.frame(edges, names, spacing);
     const y = (id) => this.laneAt(own.includes(id) ? own.indexOf(id) : own.length, spacing);
     const badged = [];
     const arrows = edges.map((edge) => {
-      const from = { x: x(edge.seconds), y: y(edge.src) }, tip = { x: from.x, y: y(edge.dst) };
+      const from = { x: x(edge.seconds), y: y(edge.src) },
+        tip = { x: from.x, y: y(edge.dst) };
       const hasRoom = !badged.some((other) => other.y === from.y && from.x - other.x < 19) && badged.push(from);
       return svg(
-        "g", { class: `edge ${edge.hue}${edge.isDashed ? " dashed" : ""}`, "data-edges": edge.key },
+        "g",
+        { class: `edge ${edge.hue}${edge.isDashed ? " dashed" : ""}`, "data-edges": edge.key },
         svg("title", {}, edge.tip),
         svg("path", { class: "stroke", d: `M${from.x},${from.y}V${tip.y}`, "stroke-width": 1.8 }),
         edge.directed && from.y !== tip.y && arrowhead(tip, from, 9),
-        hasRoom ? badge(`${edge.step}`, from.x, from.y) : svg("circle", { class: "head", cx: from.x, cy: from.y, r: 3 }),
+        hasRoom
+          ? badge(`${edge.step}`, from.x, from.y)
+          : svg("circle", { class: "head", cx: from.x, cy: from.y, r: 3 }),
       );
     });
     filled(this.node, {}, arrows.reverse()); // so that no arrow covers the number of the one before it
@@ -38,8 +43,13 @@ class Timeline {
   drawMatches(matches) {
     const timed = matches.filter((match) => match.start);
     const lanes = [...grouped(timed, (match) => match.query)];
-    const spacing = lanes.length > 2 ? 34 : 64, rows = Math.floor(spacing / 8) - 1;
-    const x = this.frame(timed.flatMap((match) => match.edges), lanes.map(([query]) => query.name), spacing);
+    const spacing = lanes.length > 2 ? 34 : 64,
+      rows = Math.floor(spacing / 8) - 1;
+    const x = this.frame(
+      timed.flatMap((match) => match.edges),
+      lanes.map(([query]) => query.name),
+      spacing,
+    );
     const bars = lanes.flatMap(([query, members], lane) => {
       const busyUntil = Array(rows).fill(-Infinity);
       return members.map((match) => {
@@ -47,9 +57,11 @@ class Timeline {
         const free = busyUntil.findIndex((end) => end < xs[0] - 8);
         const row = free < 0 ? busyUntil.indexOf(Math.min(...busyUntil)) : free;
         busyUntil[row] = xs.at(-1);
-        const y = this.laneAt(lane, spacing) + 8 * Math.ceil(row / 2) * (row % 2 ? -1 : 1), d = `M${xs[0]},${y}H${xs.at(-1)}`;
+        const y = this.laneAt(lane, spacing) + 8 * Math.ceil(row / 2) * (row % 2 ? -1 : 1),
+          d = `M${xs[0]},${y}H${xs.at(-1)}`;
         return svg(
-          "g", { class: `edge ${query.hue}${match.fate ? " dashed" : ""}`, "data-match": match.number },
+          "g",
+          { class: `edge ${query.hue}${match.fate ? " dashed" : ""}`, "data-match": match.number },
           svg("title", {}, `${match.caption}\n${match.start}`),
           svg("path", { class: "reach", d }),
           svg("path", { class: "stroke", d, "stroke-width": 1.2 }),
@@ -66,11 +78,15 @@ class Timeline {
 
   // Draws the lanes and the axis, and returns the scale from seconds to pixels.
   frame(edges, names, spacing) {
-    const { width } = this.node.getBoundingClientRect(), bottom = 8 + names.length * spacing;
+    const { width } = this.node.getBoundingClientRect(),
+      bottom = 8 + names.length * spacing;
     const labels = names.map((name) => shortened(name, width < 520 ? 13 : 26));
-    const left = extent(labels.map(widthOf))[1] + 24, right = width - 14;
+    const left = extent(labels.map(widthOf))[1] + 24,
+      right = width - 14;
     const [first, last] = extent(edges.filter((edge) => edge.seconds !== null).map((edge) => edge.seconds));
-    const margin = (last - first) * 0.05 || 1, low = first - margin, high = last + margin;
+    const margin = (last - first) * 0.05 || 1,
+      low = first - margin,
+      high = last + margin;
     const x = (seconds) => left + ((seconds - low) / (high - low)) * (right - left);
     const lanes = labels.map((label, lane) => {
       const y = this.laneAt(lane, spacing);
@@ -94,17 +110,29 @@ class Timeline {
     const least = (high - low) / count;
     const round = (size) => [1, 2, 5, 10].map((m) => m * 10 ** Math.floor(Math.log10(size))).find((s) => s >= size);
     const isClock = this.areDates && least > 0.5;
-    const step = Math.max(1e-6, isClock ? CLOCK_STEPS.find((s) => s >= least) ?? DAY * round(least / DAY) : round(least));
-    const first = Math.ceil(low / step), length = clamp(Math.floor(high / step) - first + 1, 0, 40);
-    return Array.from({ length }, (_, place) => (first + place) * step).map((at, place) => [at, this.label(at, step, !place)]);
+    const step = Math.max(
+      1e-6,
+      isClock ? (CLOCK_STEPS.find((s) => s >= least) ?? DAY * round(least / DAY)) : round(least),
+    );
+    const first = Math.ceil(low / step),
+      length = clamp(Math.floor(high / step) - first + 1, 0, 40);
+    return Array.from({ length }, (_, place) => (first + place) * step).map((at, place) => [
+      at,
+      this.label(at, step, !place),
+    ]);
   }
 
   label(seconds, step, isFirst) {
     const decimals = clamp(-Math.floor(Math.log10(step) + 1e-9), 0, 6);
     if (!this.areDates) return seconds.toFixed(decimals);
-    const whole = Math.floor(seconds + 1e-7), [day, clock] = new Date(whole * 1000).toISOString().split("T");
+    const whole = Math.floor(seconds + 1e-7),
+      [day, clock] = new Date(whole * 1000).toISOString().split("T");
     if (step >= DAY || (step >= 60 && whole % DAY === 0)) return day;
-    const time = clock.slice(0, step >= 60 ? 5 : 8) + Math.abs(seconds - whole).toFixed(decimals).slice(1);
+    const time =
+      clock.slice(0, step >= 60 ? 5 : 8) +
+      Math.abs(seconds - whole)
+        .toFixed(decimals)
+        .slice(1);
     return isFirst && step >= 60 ? `${day.slice(5)} ${time}` : time;
   }
 }
