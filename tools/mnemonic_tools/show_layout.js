@@ -124,6 +124,7 @@ function turn(points) {
     sin = Math.sin(angle);
   for (const p of points) Object.assign(p, { x: p.x * cos + p.y * sin, y: p.y * cos - p.x * sin });
   const flipX = first.x > (isRound ? 0 : points.at(-1).x + 0.1) ? -1 : 1;
+  if (points.every((p) => Math.abs(p.y) < 0.1)) for (const p of points) p.y = 0; // a chain, all but straight
   const flipY = points.find((p) => Math.abs(p.y) > 0.2)?.y > 0 ? -1 : 1;
   for (const p of points) Object.assign(p, { x: p.x * flipX, y: p.y * flipY });
 }

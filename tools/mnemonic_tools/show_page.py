@@ -19,7 +19,8 @@ from .show_gathering import Picture
 from .show_model import Edge, Findings, Match, Moment, Vertex, elapsed, text_of
 from .terminal import printable
 
-_SCRIPTS = ("show_dom.js", "show_layout.js", "show_graph.js", "show_timeline.js", "show_tables.js", "show_page.js")
+_STYLES = ("theme.css", "figures.css", "page.css")
+_SCRIPTS = ("dom.js", "layout.js", "graph.js", "timeline.js", "tables.js", "controls.js", "page.js")
 _MARK = b'<meta name="generator" content="mnemonic-store">'
 
 
@@ -33,17 +34,17 @@ def check_replaceable(path: Path) -> None:
 
 
 def page_of(picture: Picture, title: str) -> str:
-    style, script = _asset("show_page.css"), '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
+    style, script = "\n".join(map(_asset, _STYLES)), '"use strict";\n' + "\n".join(map(_asset, _SCRIPTS))
     policy = (
         f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; img-src data:; "
         "base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'"
     )
     data = json.dumps(_Data(picture).whole(title), separators=(",", ":")).replace("<", "\\u003c")
-    return Template(_asset("show_page.html")).substitute(policy=policy, style=style, script=script, data=data)
+    return Template(_asset("page.html")).substitute(policy=policy, style=style, script=script, data=data)
 
 
 def _asset(name: str) -> str:
-    return (files(__package__) / name).read_text(encoding="utf-8")
+    return (files(__package__) / f"show_{name}").read_text(encoding="utf-8")
 
 
 def _hash(text: str) -> str:

@@ -61,7 +61,7 @@ class Source:
         return count_matches(self._graph, question)
 
     def add_samples(self, matches: Sequence[Match], question: Question, room: int) -> None:
-        """Gives rows that do not name their edges the live matches that they stand for, until they have `room` edges."""
+        """Gives rows that do not name their edges the live matches behind them, until each has `room` edges."""
         pattern = question.pattern
         if pattern.grouping and not set(pattern.grouping.keys) <= set(row_expressions(pattern).values()):
             return  # a row that hides one of its keys could be taken for another group's
