@@ -10,7 +10,9 @@ import mnemonic_store as ms
 from mnemonic_tools.run import run
 
 
-@pytest.mark.parametrize("line", ["--help", "run --help", "show --help", "inspect s", "inspect s --json"])
+@pytest.mark.parametrize(
+    "line", ["--help", "run --help", "show --help", "replay --help", "inspect s", "inspect s --json"]
+)
 def test_quick_commands_import_nothing_heavy(filled, line):
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], *line.split()]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stderr

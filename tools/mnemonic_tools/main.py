@@ -18,6 +18,7 @@ from .demo import demo
 from .generate import app as generate
 from .inspect import inspect
 from .query import query
+from .replay import replay
 from .reset import reset
 from .run import run
 from .show import show
@@ -32,7 +33,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for verb in (demo, run, query, show, inspect, check, compact, reset, backup):
+for verb in (demo, run, query, show, replay, inspect, check, compact, reset, backup):
     app.command()(verb)
 app.add_typer(generate, name="generate")
 
