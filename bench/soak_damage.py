@@ -18,8 +18,8 @@ from .soak_job import HEADER, QUERIES, command, flows, in_fork, report_fault
 
 PAGE = os.sysconf("SC_PAGE_SIZE")
 HEADERS = 160  # the bytes at a page's start that hold its header, and all of a meta page
-ROWS, LATER_ROWS = 1500, 150
-COPIES_OF_A_STORE = 50
+ROWS, LATER_ROWS = 6000, 100  # enough for blobs of several segments
+COPIES_OF_A_STORE = 100
 PATIENCE = 30  # seconds of processor time, after which a reader counts as hanging
 HARMLESS, REFUSED, MENDED, NOTICED, WRONG = range(5)
 NAMES = {HARMLESS: "harmless", REFUSED: "refused", MENDED: "mended by reset", NOTICED: "found by check alone"}
@@ -49,7 +49,7 @@ def _build(rng: random.Random, *, is_compact: bool) -> None:
     shutil.rmtree("sound", ignore_errors=True)
     Path("first.csv").write_text(HEADER + flows(rng, 0, ROWS))
     Path("later.csv").write_text(HEADER + flows(rng, ROWS, LATER_ROWS))
-    with ms.open("sound", window=200, memory_window=20, batch_size=200, threads=2) as store:
+    with ms.open("sound", window=1200, memory_window=20, batch_size=1000, threads=2) as store:
         for name, (pattern, semantics) in QUERIES.items():
             store.watch(name, pattern, semantics)
         store.ingest(ms.read("first.csv"))

@@ -6,9 +6,7 @@ and count for nothing until then. A blob that a commit names is deleted only by 
 """
 
 import contextlib
-import ctypes
 import json
-import mmap
 import shutil
 import struct
 from collections.abc import Iterable
@@ -21,7 +19,8 @@ from numpy.typing import NDArray
 
 from .._errors import StoreError
 from . import folder
-from .database import CHECKSUM_BYTES, Database, explained
+from .database import CHECKSUM_BYTES, Database
+from .faults import explained
 
 FORMAT = 1
 # With its checksum and LMDB's page header, a segment fills four pages; values of one size reuse freed pages well.
@@ -31,8 +30,6 @@ _HEAD = 0
 _MAGIC = b"mnemonic"
 _VERSION = struct.Struct("<8sI")
 _HEAD_FIELDS = struct.Struct("<8sIQQQ")  # magic, format, commit number, the manifest's first segment and size
-_madvise = ctypes.CDLL(None).madvise
-_madvise.argtypes = ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int
 
 
 class Blob(NamedTuple):
@@ -46,18 +43,6 @@ class Blob(NamedTuple):
 
 def _address(data: bytes | memoryview) -> int:
     return int(np.frombuffer(data, np.uint8).ctypes.data)
-
-
-def _advise(values: Iterable[memoryview], advice: int) -> None:
-    """Gives the kernel advice about values, one call for those that lie together."""
-    start = end = 0
-    for value in values:
-        address = _address(value)
-        if not 0 <= address - end < mmap.PAGESIZE:
-            _madvise(start, end - start, advice)
-            start = address - address % mmap.PAGESIZE
-        end = address + len(value)
-    _madvise(start, end - start, advice)
 
 
 class Blobs:
@@ -142,9 +127,8 @@ class Blobs:
         if blob.first in self._pending:
             data = b"".join([self._pending[number] for number in numbers])
         else:
-            values = self._peek(blob, numbers)
-            _advise(values, mmap.MADV_WILLNEED)
-            data = b"".join(map(self.database.verified, numbers, values))
+            self.database.read_ahead(numbers)
+            data = b"".join(map(self.database.verified, numbers, self._peek(blob, numbers)))
         return data[start % SEGMENT_BYTES :][: end - start]
 
     def addresses(self, blob: Blob) -> NDArray[np.int64]:
@@ -189,8 +173,7 @@ class Blobs:
             ) from error
 
     def evict(self) -> None:
-        """Makes the next reads come from the disk itself."""
-        _advise(self.database.peek(self.database.numbers(0)), mmap.MADV_DONTNEED)
+        """Drops the pages that are cached and not mapped."""
         folder.forget_cached_pages(self.path)
 
     def _read_head(self) -> tuple[int, Blob]:
@@ -248,9 +231,12 @@ class Blobs:
         if blob.first in self._pending:
             addresses[:] = [_address(self._pending[number]) for number in blob.segments]
             return
-        values = self._peek(blob, blob.segments)
-        tail = bytes(values[-1])  # a short value shares its page with others, and moves when they change
-        addresses[:] = [_address(value) + CHECKSUM_BYTES for value in values[:-1]] + [_address(tail) + CHECKSUM_BYTES]
+        whole = blob.segments[:-1]
+        starts = [address for address, size in self.database.places(whole) if size == CHECKSUM_BYTES + SEGMENT_BYTES]
+        if len(starts) < len(whole) or starts[:1] != [_address(value) for value in self._peek(blob, whole[:1])]:
+            starts = [_address(value) for value in self._peek(blob, whole)]  # slower, and names any damage
+        tail = bytes(*self._peek(blob, blob.segments[-1:]))  # a short value shares its page, and moves with others
+        addresses[:] = np.array([*starts, _address(tail)]) + CHECKSUM_BYTES
         self._mapped[blob] = addresses, tail
 
     def _release_lock(self) -> None:

@@ -4,12 +4,14 @@ An environment can be opened only once in a process, so all openers of a file sh
 """
 
 import contextlib
+import ctypes
 import itertools
+import mmap
 import os
 import shutil
 import threading
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,28 +20,15 @@ import lmdb
 from .._errors import StoreError, UsageError
 from .._units import format_size
 from . import folder
-from .lmdb_file import faults_in_pages, require_sound_meta_pages
+from .faults import explained, require_sound_meta_pages
+from .places import Place, find_places
 
 CHECKSUM_BYTES = 4
 _MAP_SIZES = (1 << 43, 1 << 38, 1 << 33, 1 << 29)  # fixed, since resizing under readers crashes them
 _MOST_READERS, _READER_BYTES = 1024, 64
-_CORRUPTION = (
-    lmdb.BadTxnError,
-    lmdb.CorruptedError,
-    lmdb.CursorFullError,
-    lmdb.IncompatibleError,
-    lmdb.InvalidError,
-    lmdb.PageNotFoundError,
-    lmdb.VersionMismatchError,
-)
-_PERHAPS_CORRUPTION = (  # a wrong number in a meta page looks like a lack of room
-    lmdb.BadValsizeError,
-    lmdb.InvalidParameterError,
-    lmdb.MapFullError,
-    lmdb.MapResizedError,
-    lmdb.MemoryError,
-    lmdb.PageFullError,
-)
+_madvise = ctypes.CDLL(None).madvise
+_madvise.argtypes = ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int
+_VALUES_AT_ONCE = 1024
 _generations = itertools.count(1)
 
 
@@ -53,21 +42,6 @@ def _checksum(number: int, payload: bytes | memoryview) -> bytes:
 
 def _is_intact(number: int, value: memoryview) -> bool:
     return value[:CHECKSUM_BYTES] == _checksum(number, value[CHECKSUM_BYTES:])
-
-
-@contextlib.contextmanager
-def explained(path: Path, doing: str) -> Iterator[None]:
-    try:
-        yield
-    except _CORRUPTION as error:
-        raise folder.damage(path, f"LMDB cannot read {folder.DATA} ({error})") from error
-    except (lmdb.Error, OSError) as error:
-        if isinstance(error, _PERHAPS_CORRUPTION) and folder.last_commit(path) and (faults := faults_in_pages(path)):
-            raise folder.damage(path, f"LMDB cannot use {folder.DATA} ({faults[0]})") from error
-        raise StoreError(
-            f"cannot {doing} the store at {path}: {error}. It stays at its last commit; "
-            "check its permissions, and that its disk is not full"
-        ) from error
 
 
 class _Environment:
@@ -210,6 +184,22 @@ class Database:
                 raise folder.damage(self.path, f"value {number} is missing")
         return list(values.values())
 
+    def places(self, numbers: Iterable[int]) -> list[Place]:
+        """Where the first of these neighbouring values are, found without reading them."""
+        with self._reading, explained(self.path, "read"):
+            return find_places(self._environment.lmdb, self._view, map(_key, numbers))
+
+    def read_ahead(self, numbers: Iterable[int]) -> int:
+        """Has the kernel start to read the first of these values, and says how many. Page by page it is slow."""
+        places, start, end = self.places(numbers), 0, 0
+        for address, size in places:
+            if not 0 <= address - end < mmap.PAGESIZE:
+                _madvise(start, end - start, mmap.MADV_WILLNEED)
+                start = address - address % mmap.PAGESIZE
+            end = address + size
+        _madvise(start, end - start, mmap.MADV_WILLNEED)
+        return len(places)
+
     def verified(self, number: int, value: memoryview) -> memoryview:
         if not _is_intact(number, value):
             raise folder.damage(self.path, f"value {number} does not match its checksum")
@@ -247,7 +237,10 @@ class Database:
     def copy_to(self, place: Path) -> None:
         """Writes the present view, without its free pages, into the directory `place`. Damage is never copied."""
         self.require_room(place)
-        for number in self.numbers(0):
+        numbers, ahead = self.numbers(0), 0
+        for index, number in enumerate(numbers):
+            if index >= ahead:
+                ahead = index + self.read_ahead(numbers[index : index + _VALUES_AT_ONCE])
             if not _is_intact(number, *self.peek([number])):
                 what = f"value {number} does not match its checksum"
                 raise folder.damage(self.path, what, remedy="Run `check`, which says whether `reset` can mend it")

@@ -10,7 +10,7 @@ from .._errors import Error
 from . import folder
 from .blobs import Blobs
 from .database import Database
-from .lmdb_file import faults_in_pages
+from .faults import faults_in_pages
 
 _MOST_PROBLEMS = 10
 _ATTEMPTS = 5

@@ -13,7 +13,8 @@ from scenario import LIFE, OPEN, RELAY, edges_of, in_child, ingest, plain_flows,
 
 import mnemonic_store as ms
 from mnemonic_store._disk import blobs, folder
-from mnemonic_store._disk.database import Database, explained
+from mnemonic_store._disk.database import Database
+from mnemonic_store._disk.faults import explained
 from random_cases import ListEdges, Search
 
 OPERATIONS = [
