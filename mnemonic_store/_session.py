@@ -6,7 +6,7 @@ Arrow and the engine are imported, and the graph is loaded, only when a call nee
 import os
 import threading
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -34,6 +34,7 @@ class Session:
         self.stop = threading.Event()
         self.blobs = Blobs(path, readonly=readonly, create=create)
         self._process, self._is_closed, self._readers = os.getpid(), False, 0
+        self._calling = threading.RLock()
         self._seen: tuple[int, int] | None = None
         self._graph: Graph | None = None
         self._writer: Writer | None = None
@@ -51,9 +52,10 @@ class Session:
 
     def close(self) -> None:
         if not self._is_closed and self._process == os.getpid():
-            self._unload()
-            self._is_closed = True
-            self.blobs.close()
+            with self._alone():
+                self._unload()
+                self._is_closed = True
+                self.blobs.close()
 
     @contextmanager
     def viewing(self) -> Iterator[Ledger]:
@@ -71,41 +73,22 @@ class Session:
 
     @contextmanager
     def reading(self) -> Iterator["Graph"]:
-        with self.viewing(), self._explained():
+        with self._alone(), self.viewing(), self._explained():
             yield self._loaded_graph()
 
     @contextmanager
     def writing(self) -> Iterator["Writer"]:
         """Commits when the block ends; on an error, goes back to the last commit."""
-        self.require_writable()
-        writer = self._take_turn(turn := object())
-        try:
-            with self._explained():
-                yield writer
-                self._commit_if_dirty()
-        except BaseException as error:
-            # A refusal before any change needs no reload, and a stream that was overtaken has nothing of its own.
-            is_ours = self._writer is writer and self._turn is turn
-            if is_ours and (writer.is_dirty or not isinstance(error, _ORDERLY)):
-                self._unload()
-            raise
+        with self._alone(), self._transaction() as writer:
+            yield writer
 
     def streaming(self, work: Callable[["Writer"], Generator[Item]]) -> Generator[Item]:
         """Like `writing`, for work that yields. Other calls may come between its items."""
-        with self.writing() as writer, self._tracked(work(writer)) as items:
-            turn = self._turn
-            for item in items:
-                yield item
-                if self._writer is not writer or (self._turn is not turn and self._take_turn(turn) is not writer):
-                    raise StoreError(
-                        "this stream cannot go on: the store went back to its last commit while the stream waited. "
-                        "Start it again"
-                    )
+        return self._each_alone(self._streamed(work))
 
     def listing(self, work: Callable[["Graph"], Generator[Item]]) -> Generator[Item]:
         """Like `reading`, for work that yields."""
-        with self.reading() as graph, self._tracked(work(graph)) as items:
-            yield from items
+        return self._each_alone(self._listed(work))
 
     @property
     def writer(self) -> "Writer | None":
@@ -146,6 +129,56 @@ class Session:
         if self._process != os.getpid():
             raise UsageError("a store cannot be used across a fork: open it in the process that uses it")
         self.blobs.database.require_whole()
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """A second thread is refused and not kept waiting, since it may be the one that feeds the first its input."""
+        if not self._calling.acquire(blocking=False):
+            raise UsageError(
+                f"the store at {self.path} is in a call on another thread: use it from one thread at a time, "
+                "or open it again with readonly=True for this one"
+            )
+        try:
+            yield
+        finally:
+            self._calling.release()
+
+    def _each_alone(self, items: Generator[Item]) -> Generator[Item]:
+        with closing(items), suppress(StopIteration):
+            while True:
+                with self._alone():
+                    item = next(items)
+                yield item
+
+    @contextmanager
+    def _transaction(self) -> Iterator["Writer"]:
+        self.require_writable()
+        writer = self._take_turn(turn := object())
+        try:
+            with self._explained():
+                yield writer
+                self._commit_if_dirty()
+        except BaseException as error:
+            # A refusal before any change needs no reload, and a stream that was overtaken has nothing of its own.
+            is_ours = self._writer is writer and self._turn is turn
+            if is_ours and (writer.is_dirty or not isinstance(error, _ORDERLY)):
+                self._unload()
+            raise
+
+    def _streamed(self, work: Callable[["Writer"], Generator[Item]]) -> Generator[Item]:
+        with self._transaction() as writer, self._tracked(work(writer)) as items:
+            turn = self._turn
+            for item in items:
+                yield item
+                if self._writer is not writer or (self._turn is not turn and self._take_turn(turn) is not writer):
+                    raise StoreError(
+                        "this stream cannot go on: the store went back to its last commit while the stream waited. "
+                        "Start it again"
+                    )
+
+    def _listed(self, work: Callable[["Graph"], Generator[Item]]) -> Generator[Item]:
+        with self.viewing(), self._explained(), self._tracked(work(self._loaded_graph())) as items:
+            yield from items
 
     def _commit_if_dirty(self) -> None:
         if self._writer and self._writer.is_dirty:

@@ -5,6 +5,7 @@ import shutil
 import stat
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import pytest
@@ -141,3 +142,18 @@ def test_compact_keeps_the_access_that_the_owner_gave(store, path):
     store.compact()
     assert modes(path) == {0o660}
     assert {(file.stat().st_uid, file.stat().st_gid) for file in path.iterdir()} == {owner}
+
+
+def test_a_second_thread_is_refused_amid_a_call_and_may_have_its_own_reader(store, path):
+    def edges():  # a generator is read on a thread of its own
+        yield from plain_flows(60, 1)
+        for call in (store.edges, store.reset, store.close, lambda: store.advance(70)):
+            with pytest.raises(ms.UsageError, match="another thread"):
+                call()
+        with ms.open(path, readonly=True) as reader:
+            counts.append(reader.count(HOP))
+
+    counts = []
+    store.ingest(edges())
+    with ThreadPoolExecutor(1) as pool:
+        assert counts == [pool.submit(store.count, HOP).result()] == [51]
