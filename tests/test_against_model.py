@@ -1,6 +1,6 @@
 """Random cases are played on a store and on the naive model, which must agree after every step.
 
-MNEMONIC_SEEDS is the number of cases, or a range of seeds such as 1000:2000.
+MNEMONIC_SEEDS is the range of seeds for the cases that are played one by one, such as 1000:2000.
 """
 
 import math
@@ -10,7 +10,7 @@ from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from functools import cache, singledispatchmethod
+from functools import singledispatchmethod
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -20,7 +20,6 @@ import pytest
 import mnemonic_store as ms
 from model import Model, OutOfPatience, fields_in
 from random_cases import (
-    ATTRIBUTES,
     Advance,
     Check,
     Compact,
@@ -36,8 +35,9 @@ from random_cases import (
     Watch,
     draw_case,
 )
+from random_patterns import ATTRIBUTES, VERTEX_ATTRIBUTES
 
-SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "60").split(":")))
+SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "60:64").split(":")))
 PATIENCE = 100_000  # a case with more matches than the model can list in a moment ends early
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -47,7 +47,7 @@ def test_store_agrees_with_model(seed):
     assert play_seed(seed)["steps"]
 
 
-def test_cases_are_not_vacuous():
+def test_the_first_cases_agree_and_are_not_vacuous():
     tallies = [play_seed(seed) for seed in range(60)]
     cases_with = Counter(feature for tally in tallies for feature in +tally)
     least = {"added": 40, "expired": 25, "deleted": 15, "late": 8, "spilled": 30, "finished": 45}
@@ -57,8 +57,8 @@ def test_cases_are_not_vacuous():
     assert sum(tally["added"] for tally in tallies) > 10_000
 
 
-@cache
 def play_seed(seed):
+    print("seed", seed)
     with TemporaryDirectory() as folder:
         return Referee(draw_case(seed), Path(folder) / "store").play()
 
@@ -151,7 +151,7 @@ class Referee:
         if self.watched.get(step.name) != step:
             self.model.watch(step.name, step.pattern, step.semantics, step.backfill)
             self.watched[step.name], self.totals[step.name] = step, Counter()
-        options = {name: getattr(step, name) for name in ("semantics", "backfill", "count", "limit")}
+        options = {name: getattr(step, name) for name in ("semantics", "backfill", "count", "limit", "params")}
         options |= {"report": "added"} if step.report == "added" else {}
         snapshot = self.store.watch(step.name, step.text, **options)
         self.tally["backfilled"] += len(self.model.queries[step.name].changes)
@@ -165,9 +165,7 @@ class Referee:
 
     @take.register
     def search(self, step: Search):
-        expressions = [*step.pattern.conditions, *step.pattern.columns.values()]
-        used = {field.name for expression in expressions for field in fields_in(expression)}
-        if used & ATTRIBUTES.keys() - self.offered:
+        if attributes_in(step.pattern) - self.offered:
             return  # the store would refuse the query, as it may lack an attribute
         expected = Counter(map(comparable, self.model.search(step.pattern, step.semantics).values()))
         self.tally["found"] += expected.total()
@@ -262,8 +260,7 @@ class Referee:
         self.tally.update(change.kind for change in changes)
         self.tally["counted"] += len(changes) * watch.count
         self.tally["limited"] += (len(changes) - listed.total()) * (watch.limit is not None)
-        self.tally["conditional"] += len(changes) * bool(watch.pattern.conditions)
-        self.tally["large"] += len(changes) * (len(watch.pattern.edges) >= 4)
+        self.tally.update(dict.fromkeys(features_of(watch), len(changes)))
 
     def compare_info(self):
         info, model = self.store.info(), self.model
@@ -278,13 +275,32 @@ class Referee:
         self.tally["late"], self.tally["spilled"] = edges["late"], edges["spilled"]
 
 
+def attributes_in(pattern):
+    expressions = [*pattern.conditions, *pattern.columns.values()]
+    if grouping := pattern.grouping:
+        expressions += [*grouping.keys.values(), *(value for _, value in grouping.aggregates.values())]
+        expressions += grouping.conditions
+    return {field.name for expression in expressions for field in fields_in(expression)} & ATTRIBUTES.keys()
+
+
+def features_of(watch):
+    pattern, grouping = watch.pattern, watch.pattern.grouping
+    features = {"conditional": pattern.conditions, "large": len(pattern.edges) >= 4, "parameters": watch.params}
+    features |= {"paths": any(edge.lengths for edge in pattern.edges), "steps": "steps(" in watch.text}
+    features |= {"cidr": "cidr(" in watch.text, "vertex attributes": attributes_in(pattern) & VERTEX_ATTRIBUTES.keys()}
+    if grouping:
+        features |= {"distinct": not grouping.aggregates, "thresholds": grouping.conditions}
+        features |= {function: True for function, _ in grouping.aggregates.values()}
+    return [feature for feature, is_present in features.items() if is_present]
+
+
 def compare_search(store, step, expected):
-    table = store.match(step.text, semantics=step.semantics, limit=step.limit)
+    table = store.match(step.text, semantics=step.semantics, params=step.params, limit=step.limit)
     rows = Counter(map(comparable, table.drop_columns({"_event"} & set(table.column_names)).to_pylist()))
     assert_same(rows, expected if step.limit is None else rows & expected, step)
     assert rows.total() == min(expected.total(), step.limit or expected.total())
     assert step.pattern.columns.keys() <= set(table.column_names)
-    assert store.count(step.text, semantics=step.semantics) == expected.total()
+    assert store.count(step.text, semantics=step.semantics, params=step.params) == expected.total()
 
 
 def listed_in(delivery):
@@ -295,10 +311,16 @@ def listed_in(delivery):
 
 def comparable(row):
     """A row without its missing values: which of them have a column depends on when an attribute first came."""
-    return tuple(sorted((column, plain(value)) for column, value in row.items() if value is not None))
+    return tuple(sorted((column, plain(value)) for column, value in row.items() if not is_missing(value)))
+
+
+def is_missing(value):
+    return all(map(is_missing, value)) if isinstance(value, list | tuple) else value is None
 
 
 def plain(value):
+    if isinstance(value, list | tuple):
+        return tuple(map(plain, value))
     if isinstance(value, datetime):
         return (value - EPOCH).total_seconds()
     if isinstance(value, bool):

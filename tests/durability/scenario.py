@@ -19,8 +19,8 @@ from random_cases import (
     Reset,
     Unwatch,
     Watch,
-    apply,
 )
+from random_patterns import apply
 from test_against_model import Referee, comparable
 
 WINDOW = Decimal(20)
