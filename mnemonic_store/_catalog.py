@@ -1,11 +1,13 @@
 """What the numbers in the log stand for: vertices, labels and texts. Gives any field to Arrow or the engine."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine import values
+from mnemonic_engine.names import Names
 from mnemonic_engine.programs import Column
 from mnemonic_engine.structs import Longs
 
@@ -29,8 +31,12 @@ class Catalog:
         self._label_pages = Pages(blobs, ledger.parts.get("labels", []))
         self.text_pages = Pages(blobs, ledger.parts.get("texts", []))
         self.labels = names_from(self._label_pages.read())
-        self.texts = names_from(self.text_pages.read())  # those that the index carries
         self._lists = LongLists(blobs, ledger)
+
+    @cached_property
+    def texts(self) -> Names:
+        """Those that the index carries. Read when first needed, so that `reset` can replace damaged ones."""
+        return names_from(self.text_pages.read())
 
     @property
     def nbytes(self) -> int:

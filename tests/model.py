@@ -238,6 +238,7 @@ class Model:
         self.clock = None
         self.clock_after = []  # each event
         self.live = {}  # id -> the edge's fields
+        self.searched = set()  # the live edges after the last event
         self.vertices = {}  # name -> the vertex's fields
         self.counters = Counter()
         self.queries = {}
@@ -299,7 +300,7 @@ class Model:
             self.counters["expired"] += 1
 
     def _end_event(self, reason):
-        for query in self.queries.values():
+        for query in self.queries.values() if self.live.keys() != self.searched else ():
             rows, groups = self._answer(query.pattern, query.semantics)
             for key, row in query.rows.items():
                 if key not in rows and query.pattern.grouping:
@@ -308,6 +309,7 @@ class Model:
                     query.changes.append(Change(reason, self.events, row))
             query.changes += [Change("added", self.events, row) for key, row in rows.items() if key not in query.rows]
             query.rows, query.groups = rows, groups
+        self.searched = set(self.live)
         self.clock_after.append(self.clock)
 
     def _group_removal(self, query, reason, key, after):
@@ -337,16 +339,17 @@ class Model:
             known |= {wanted.name, wanted.src, wanted.dst}
             due = [test for test in waiting if all(used.variable in known for used in fields_in(test))]
             waiting = [test for test in waiting if all(test is not done for done in due)]
+            ways = self._walks(partial, wanted, semantics) if wanted.lengths else self._extensions(partial, wanted)
             partial = [
                 bound
-                for bound in (self._walks if wanted.lengths else self._extensions)(partial, wanted)
+                for bound in ways
                 if (semantics == "homomorphism" or is_injective(bound))
                 and all(evaluate(test, bound) is True for test in due)
                 and is_within(pattern, bound)
             ]
         return partial
 
-    def _walks(self, partial, wanted):
+    def _walks(self, partial, wanted, semantics):
         """Every way to give one more path its live edges."""
         steps = defaultdict(list)
         for step in self._extensions([{}], PatternEdge("edge", "from", "to", wanted.directed)):
@@ -358,6 +361,7 @@ class Model:
                 walks = [
                     Walk((*walk.edges, step["edge"]), (*walk.vertices, step["to"]))
                     for walk in walks
+                    if semantics == "homomorphism" or is_injective(dict(enumerate(walk.vertices)))
                     for step in steps[walk.vertices[-1]["name"]]
                 ]
                 self._spend(len(walks))
@@ -404,6 +408,8 @@ def groups_of(grouping, matches):
 
 
 def is_injective(bound):
+    if Walk not in map(type, bound.values()):
+        return len(set(map(id, bound.values()))) == len(bound)
     elements = [
         id(element)
         for value in bound.values()

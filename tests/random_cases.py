@@ -107,13 +107,13 @@ class Case(NamedTuple):
 
 
 def draw_case(seed):
-    drawer = CaseDrawer(random.Random(seed))
+    drawer = CaseDrawer(random.Random(seed), ClauseDrawer if seed % 2 else PatternDrawer)
     case = drawer.case()
     return case._replace(steps=list(drawer.with_upkeep(case.steps)))
 
 
 class CaseDrawer(Drawer):
-    def __init__(self, rng):
+    def __init__(self, rng, patterns):
         super().__init__(rng)
         self.times = self.pick("whole", "whole", "whole", "fractional", "fractional", "dates", "none")
         tick = Decimal(self.pick("0.1", "0.25", "0.000001") if self.times in ("fractional", "dates") else 1)
@@ -126,7 +126,7 @@ class CaseDrawer(Drawer):
             start=Decimal(0 if self.times == "none" else self.pick(0, -20, 1_700_000_000)),
             tick=tick,
         )
-        self.patterns = self.pick(PatternDrawer, ClauseDrawer)(rng, world)
+        self.patterns = patterns(rng, world)
         self.window = self.pick(None, *(tick * ticks for ticks in (0, 4, 8, 12, 12, 16, 16, 24, 40)))
         self.length = self.pick(30, 45) if self.window is None else self.pick(40, 80, 80, 160)
         self.popularity = [self.pick(1, 1, 6), *[1] * (len(world.names) - 1)]

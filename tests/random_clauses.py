@@ -10,8 +10,8 @@ LENGTHS = [range(1, 2), range(1, 3), range(1, 3), range(2, 3), range(1, 4), rang
 class ClauseDrawer(PatternDrawer):
     def pattern_edges(self, room):
         has_paths = self.chance(0.3)
-        self.is_grouped = self.chance(0.65)
-        most = 2 if has_paths else self.pick(1, 2, 3, 6, 6) if self.is_grouped else 6
+        self.is_grouped = self.chance(0.75)
+        most = 2 if has_paths else self.pick(1, 2, 2, 3, 6) if self.is_grouped else 6
         while len(edges := super().pattern_edges(room)) > most:
             pass
         self.paths = [edge.name for edge in self.some(edges, 0.6) or edges[:1]] if has_paths else []
@@ -24,6 +24,8 @@ class ClauseDrawer(PatternDrawer):
         )
 
     def conditions(self):
+        if self.is_grouped and self.chance(0.4):
+            return []  # a group needs several matches to be of interest
         along = [self.path_test() for _ in range(self.pick(0, 1, 1, 2) if self.paths else 0)]
         return along + (super().conditions() if self.edges else self.some([self.name_test()], 0.3))
 
@@ -70,8 +72,8 @@ class ClauseDrawer(PatternDrawer):
             return super().result()
         variables = (*self.some(self.vertices, 0.45), *self.some([*self.edges, *self.paths], 0.1))
         keys = {f"key{n}": self.value() for n in range(self.pick(0, 0, 0, 1, 1, 2))}
-        least = 0 if variables or keys else 1
-        aggregates = {f"total{n}": self.aggregate() for n in range(self.pick(least, least, 1, 1, 2, 3))}
+        count = self.pick(0, 1, 1, 2, 3) if variables or keys else self.pick(1, 2)
+        aggregates = {f"total{n}": self.aggregate() for n in range(count)}
         items = [*variables, *self.named(keys)]
         items += [f"{self.render_aggregate(*aggregate)} AS {name}" for name, aggregate in aggregates.items()]
         listed = ("DISTINCT " if not aggregates or self.chance(0.1) else "") + ", ".join(items)
@@ -107,7 +109,7 @@ class ClauseDrawer(PatternDrawer):
 
     def group_test(self, totals, vertices):
         total = self.pick(*totals)
-        test = apply(self.pick(*COMPARISONS, ">=", ">="), total, self.pick(1, 2, 2, 3, 5, 0.5))
+        test = apply(self.pick(*COMPARISONS, ">=", "<="), total, self.pick(1, 2, 2, 3, 5, 0.5))
         others = [apply("=", apply("%", total, 2), 1), apply("<=", total, self.pick(*totals)), apply("IN", total, 1, 3)]
         for vertex in vertices[:1]:
             is_first = apply("=", Field(vertex, "name"), self.world.names[0])

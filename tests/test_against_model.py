@@ -53,6 +53,8 @@ def test_the_first_cases_agree_and_are_not_vacuous():
     least = {"added": 40, "expired": 25, "deleted": 15, "late": 8, "spilled": 30, "finished": 45}
     least |= {"counted": 15, "backfilled": 10, "limited": 5, "found": 25, "conditional": 25, "large": 15}
     least |= {"compacted": 15, "reset": 15, "restored": 8}
+    least |= {"distinct": 5, "count": 8, "count distinct": 8, "sum": 8, "thresholds": 8, "changed": 1}
+    least |= {"paths": 8, "steps of paths": 3, "cidr": 5, "parameters": 8, "vertex attributes": 8}
     assert {feature: cases_with[feature] for feature in least if cases_with[feature] < least[feature]} == {}
     assert sum(tally["added"] for tally in tallies) > 10_000
 
@@ -286,7 +288,7 @@ def attributes_in(pattern):
 def features_of(watch):
     pattern, grouping = watch.pattern, watch.pattern.grouping
     features = {"conditional": pattern.conditions, "large": len(pattern.edges) >= 4, "parameters": watch.params}
-    features |= {"paths": any(edge.lengths for edge in pattern.edges), "steps": "steps(" in watch.text}
+    features |= {"paths": any(edge.lengths for edge in pattern.edges), "steps of paths": "steps(" in watch.text}
     features |= {"cidr": "cidr(" in watch.text, "vertex attributes": attributes_in(pattern) & VERTEX_ATTRIBUTES.keys()}
     if grouping:
         features |= {"distinct": not grouping.aggregates, "thresholds": grouping.conditions}

@@ -40,6 +40,7 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
         columns=result.columns,
         all_fields=result.all_fields,
         grouping=result.grouping,
+        has_return=bool(query.child("returns") or query.child("passes")),
     )
     return spelled_out(draft, shape.lengths, frozenset(shape.leftward))
 

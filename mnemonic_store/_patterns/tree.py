@@ -186,6 +186,7 @@ class Pattern:
     # With paths, this pattern spells each out at its longest, and these are the other lengths. They have the same
     # columns' names, and groupings that differ only in how their keys and aggregates number vertices and edges.
     shorter: tuple["Pattern", ...] = ()
+    has_return: bool = False  # RETURN or WITH is written, even if only to name the default columns
     paths: tuple[Path, ...] = ()  # their edges and inner vertices have no names
 
     @property
