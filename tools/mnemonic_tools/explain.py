@@ -1,0 +1,70 @@
+"""`explain`: how a pattern is searched for, and why it finds nothing or too much."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import mnemonic_store as ms
+
+from .options import QUERIES, Params, Semantics, SemanticsChoice
+from .terminal import print_table, printable
+
+if TYPE_CHECKING:
+    from mnemonic_store._graph import Graph
+    from mnemonic_store._question import Question
+
+
+def explain(
+    paths: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="[STORE] [FILE]...",
+            help="A store whose live edges to count, and query files. A store alone explains its standing queries.",
+            show_default=False,
+        ),
+    ] = None,
+    queries: Annotated[
+        list[Path] | None,
+        Option("--query", "-q", metavar="FILE", help="A .cypher or .graph file; repeatable.", rich_help_panel=QUERIES),
+    ] = None,
+    semantics: SemanticsChoice = Semantics.ISOMORPHISM,
+    param: Params = None,
+    search: Annotated[
+        bool, Option("--search", help="Also search the store, to see how many matches each condition leaves.")
+    ] = False,
+) -> None:
+    """Show how a pattern is searched for, and how many edges pass each of its conditions."""
+    from mnemonic_store._question import Question
+
+    from .query_files import read_params, read_queries
+
+    given = [path for path in paths or [] if path.is_file() or path.suffix in (".cypher", ".graph")]
+    stores = [path for path in paths or [] if path not in given]
+    files = read_queries([*given, *(queries or [])], read_params(param or []))
+    questions = {file.name: Question(file.pattern, semantics.value) for file in files}
+    if len(stores) > 1:
+        raise ms.UsageError(f"neither {stores[0]} nor {stores[1]} is a query file: give one store at most")
+    if not stores:
+        if search or not files:
+            raise ms.UsageError("--search needs a store" if files else "give a query file, a store, or both")
+        _print(questions, None, search)
+        return
+    with ms.open(stores[0], readonly=True) as store, store._session.reading() as graph:
+        standing = {} if files else graph.ledger.queries
+        questions |= {name: Question.kept(name, kept, graph.functions) for name, kept in standing.items()}
+        if not questions:
+            raise ms.UsageError("the store has no standing query: give a pattern with --query FILE")
+        _print(questions, graph, search)
+
+
+def _print(questions: Mapping[str, "Question"], graph: "Graph | None", searches: bool) -> None:
+    from mnemonic_store import _explaining
+
+    for place, (name, question) in enumerate(questions.items()):
+        sections = list(_explaining.explain(question, graph, searches=searches))
+        print("\n" * bool(place) + f"Query {printable(name)}")
+        for heading, rows in sections:
+            print(f"\n{heading}")
+            print_table(rows, indent="  ")
