@@ -36,7 +36,9 @@ class Replay:
     slices: int
     overlap: int
     """Rows that were read once more, to warm a later slice."""
-    _seconds: dict[str, float] = field(repr=False, compare=False)  # for the benchmark
+    _seconds: dict[str, float] = field(
+        repr=False, compare=False
+    )  # for the benchmark; but for 'passes', of the processor
 
 
 def conduct(job: Job, client: Any, workers: int | None, slices: int | None, progress: Progress | None = None) -> Replay:
@@ -80,7 +82,6 @@ def _both_passes(
     schemas, advice = crew.call(describe, job, found.end)
     for message in dict.fromkeys(found.warnings + advice):
         _advice.warn(message)
-    surveyed = perf_counter()
 
     format = output and Format(output, job.layout, {} if job.layout.count else schemas)
     each = cut(found, job.settings.window, slices, crew.size)
@@ -90,7 +91,7 @@ def _both_passes(
         for slice_, carried in zip(each, _carried_labels(crew, job, each, found.labelling), strict=True)
     ]
     outcomes = _up_to_first_error(crew, job, futures)
-    result = _sum(outcomes, surveying=surveyed - started, slicing=perf_counter() - surveyed)
+    result = _sum(outcomes, surveying=found.seconds, passes=perf_counter() - started)
 
     if format:
         tallies = [Tally(name, result.added[name], result.removed[name]) for name in job.queries]

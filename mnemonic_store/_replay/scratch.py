@@ -49,14 +49,14 @@ class Outcome:
     unknown_labels: dict[str, set[str]] = field(default_factory=dict)
     error: InputError | None = None  # at which one run would stop, after these rows
     warming_rows: int = 0
-    warming_seconds: float = 0
+    warming_seconds: float = 0  # of processor time
     seconds: float = 0
 
 
 @dataclass(frozen=True)
 class _Source:
     taken: Iterator[Chunk]
-    all_or_nothing: bool = False
+    all_or_nothing: bool  # to a stream this only says that no thread is to read ahead
 
     def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
         yield from self.taken
@@ -83,19 +83,20 @@ def describe(job: Job, moment: Moment) -> tuple[dict[str, pa.Schema], list[str]]
 def replay_slice(
     job: Job, slice_: Slice, format: Format | None, rejected: Staging | None, carried: pa.Table | None = None
 ) -> Outcome:
-    started, outcome = time.perf_counter(), Outcome(dict.fromkeys(job.queries, 0), dict.fromkeys(job.queries, 0))
+    started, outcome = time.process_time(), Outcome(dict.fromkeys(job.queries, 0), dict.fromkeys(job.queries, 0))
     with _scratch_store(job, slice_.extent.start, carried) as (store, directory), ExitStack() as stack:
         rejects = Rejects(directory / "rejects" if rejected else None, tally := Tally())
         writer = stack.enter_context(closing(format.writer(slice_.number, outcome.parts))) if format else None
-        before = None
+        before, is_one_thread = None, store._session.ledger.settings.threads == 1
         try:
             for is_own, group in groupby(_chunks(job, slice_, rejects), itemgetter(0)):
                 if is_own:
                     for name, text in job.queries.items():
                         store.watch(name, text, **job.watching)
                     store._prepare()
-                    before, outcome.warming_seconds = store.info()["edges"], time.perf_counter() - started
-                with closing(store._stream(_Source(map(itemgetter(1), group)), count=not writer)) as snapshots:
+                    before, outcome.warming_seconds = store.info()["edges"], time.process_time() - started
+                source = _Source(map(itemgetter(1), group), all_or_nothing=is_one_thread)
+                with closing(store._stream(source, count=not writer)) as snapshots:
                     for snapshot in snapshots:
                         for name, changes in snapshot.items():
                             outcome.added[name] += changes.added_count
@@ -111,7 +112,7 @@ def replay_slice(
         outcome.unknown_labels = _unknown_labels(job, store)
         outcome.rejects = [rejected.take(slice_.number, directory / "rejects")] if rejected else []
     outcome.warming_rows = slice_.events.start - slice_.extent.start.event
-    outcome.seconds = time.perf_counter() - started
+    outcome.seconds = time.process_time() - started
     return outcome
 
 

@@ -5,6 +5,7 @@ rows settled. So workers survey sections side by side on that guess, and the cli
 whose guess turns out to have mattered is surveyed again from where the one before it truly ended.
 """
 
+import time
 import warnings
 from collections.abc import Iterable
 from contextlib import closing, suppress
@@ -42,6 +43,7 @@ class Survey:
     labelling: Labelling = Labelling.NO_EDGES
     warnings: list[str] = field(default_factory=list)
     error: InputError | None = None  # at which one run would stop, after the events up to `end`
+    seconds: float = 0  # of the workers' processor time
 
 
 class _Section(NamedTuple):
@@ -64,9 +66,9 @@ class _Finding:
             self.first_time = int(admitted.times[0]) if self.first_time is None else self.first_time
             self.has_times.add(admitted.batch.chunk.time is not None)
 
-    def shifted(self, time: int, start: Moment) -> int:
+    def shifted(self, micros: int, start: Moment) -> int:
         """Where an edge's time is its id, it was counted from the section's start."""
-        return time + start.event * SECOND if self.has_times == {False} and time != NO_TIME else time
+        return micros + start.event * SECOND if self.has_times == {False} and micros != NO_TIME else micros
 
     def holds_after(self, start: Moment, max_jump: int) -> bool:
         """Whether this, found from event 0 and without a clock, is also what follows `start`.
@@ -113,6 +115,7 @@ def survey(crew: Crew, job: Job, files: list[InputFile], schema: Schema) -> Surv
 
         whole.marks += [mark._replace(file=section.file) for mark in finding.survey.marks]
         whole.warnings += finding.survey.warnings
+        whole.seconds += finding.survey.seconds
         whole.labelling |= finding.survey.labelling
         whole.end, whole.error, position = finding.survey.end, finding.survey.error, finding.end
         if isinstance(whole.error, Indivisible):
@@ -146,7 +149,7 @@ def _divide(job: Job, file: InputFile, size: int) -> list[Position]:
 
 def _survey_section(job: Job, section: _Section, start: Moment) -> _Finding:
     cursor, admission = Cursor(section.file, job.reading, section.start), job.admission(start)
-    finding = _Finding(found := Survey(), section.start)
+    finding, started = _Finding(found := Survey(), section.start), time.process_time()
     with warnings.catch_warnings(record=True) as caught, closing(cursor.blocks(section.end)) as each_block:
         warnings.simplefilter("always", StoreWarning)
         try:
@@ -159,4 +162,5 @@ def _survey_section(job: Job, section: _Section, start: Moment) -> _Finding:
             found.error = error
     found.end, finding.has_refused_jump = admission.moment, admission.has_refused_jump
     found.warnings = list(dict.fromkeys(str(each.message) for each in caught if each.category is StoreWarning))
+    found.seconds = time.process_time() - started
     return finding
