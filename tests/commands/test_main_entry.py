@@ -11,7 +11,7 @@ from mnemonic_tools.run import run
 
 
 @pytest.mark.parametrize(
-    "line", ["--help", "run --help", "show --help", "replay --help", "inspect s", "inspect s --json"]
+    "line", ["--help", "run --help", "explain --help", "show --help", "replay --help", "inspect s", "inspect s --json"]
 )
 def test_quick_commands_import_nothing_heavy(filled, line):
     command = [sys.executable, "-X", "importtime", *COMMAND[1:], *line.split()]

@@ -15,6 +15,7 @@ from .backup import backup
 from .check import check
 from .compact import compact
 from .demo import demo
+from .explain import explain
 from .generate import app as generate
 from .inspect import inspect
 from .query import query
@@ -33,7 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for verb in (demo, run, query, show, replay, inspect, check, compact, reset, backup):
+for verb in (demo, run, query, explain, show, replay, inspect, check, compact, reset, backup):
     app.command()(verb)
 app.add_typer(generate, name="generate")
 
