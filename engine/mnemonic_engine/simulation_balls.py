@@ -1,9 +1,9 @@
 """Strong simulation: the dual simulation inside one centre's ball after another.
 
 A ball is never built: around a hub it is most of the graph. Its rows are part of the global relation, and are joined to
-the centre by *links*, the pairs of vertices between which an edge witnesses that relation. So the search follows links
-from the centre and asks of each vertex that it meets whether it is in the ball. Within `radius` links the answer is
-yes. Beyond that the distance is measured over all edges, in rings around the centre that grow only when they must.
+the centre by links. So the search follows links from the centre, and asks of each vertex that it meets whether it is in
+the ball. Within `radius` links the answer is yes. Beyond that the distance is measured over all edges, in rings around
+the centre that grow only when they must.
 
 A step reads one vertex's list, and the kernel can pause between any two steps.
 """
@@ -12,44 +12,39 @@ import numpy as np
 
 from .buffer import Buffer, reserve, words
 from .cursor import Cursor, has_failed
-from .jit import inline, kernel, routine
+from .jit import inline, kernel
 from .machine import take_ticket
 from .records import LOW_HALF
-from .simulation import ARC_WORDS, OTHER, OWN, SCAN_COST, Arcs
+from .simulation import ARC_WORDS, OTHER, OWN, Relation
+from .simulation_lists import LINKS, NEIGHBOURS, RELATED_NEIGHBOURS, Lists, are_joined, is_hub, is_listed, list_of
 from .structs import Ints, Longs, Struct
-from .tiers import ANY, TALLIES, scan_lane
 
 # An entry is two words: centre << 32 | vertex, and a mask of the vertex's variables with these marks. Every vertex
-# that was met has one, so the entries also say what the ball's rows depend on.
+# that was met has one, so the entries also say what the ball's rows depend on; but at a radius of 1, where the
+# centre's own edges say that, those outside have none.
 INSIDE, MEASURED = 1 << 32, 1 << 33
 _IS_QUEUED, _IS_CONNECTED = 1 << 34, 1 << 35
 _IDLE, _EXPLORING, _REFINING, _CONNECTING = range(4)
-_LINKS, _NEIGHBOURS = range(2)  # the kinds of list; a link is a vertex << 32 | an arc
+_MOST_BALLS = 1 << 31  # their numbers have 32 bits
 
 
 class Centres(Struct):
     """What all threads share."""
 
-    arcs: Arcs  # the lane after theirs has all edges, both ways
-    related: Longs
-    radius: int
     vertices: Longs  # related ones
     count: int
     taken: Longs  # one word: how many of them threads have asked for
 
 
 class Balls(Struct):
-    """One thread's work. Its lists hold for one state of the graph."""
+    """One thread's work."""
 
     centres: Centres
     entries: Buffer
     most_words: int  # of entries, past which no further ball is begun
-    lists: Buffer
-    list_words: int  # they are emptied when they have more
-    places: Longs  # by vertex and kind of list: its position, counting every word that `lists` has ever held
-    dropped: int  # how many of those are gone
+    radius: int
+    lists: Lists
     supported: Ints  # by arc
-    work: int
     # The ball under way:
     phase: int
     number: int  # from 1
@@ -70,51 +65,21 @@ class Balls(Struct):
     ring_end: int
     rings: int
 
-    VERTEX_BYTES = 44
-
-    def __init__(self, centres: Centres, most_words: int, list_words: int, limit: int) -> None:
-        count = len(centres.related)
-        super().__init__(centres=centres, most_words=most_words, list_words=list_words, dropped=1)
-        self.entries, self.lists = Buffer(limit=limit), Buffer(limit=limit)
-        self.places, self.masks = np.zeros(2 * count, np.int64), np.empty(count, np.int64)
+    def __init__(self, lists: Lists, radius: int, most_words: int) -> None:
+        super().__init__(lists=lists, radius=radius, most_words=most_words, entries=Buffer(limit=lists.items.limit))
+        count = len(lists.related)
+        self.masks = np.empty(count, np.int64)
         self.met_in, self.ringed_in = np.zeros(count, np.int32), np.zeros(count, np.int32)
         self.met, self.queue, self.ringed = (np.empty(count, np.int32) for _ in range(3))
-        self.supported = np.empty(centres.arcs.count, np.int32)
+        self.supported = np.empty(lists.arcs.count, np.int32)
 
+    @property
+    def nbytes(self) -> int:
+        arrays = self.lists.places, self.masks, self.met_in, self.ringed_in, self.met, self.queue, self.ringed
+        return sum(array.nbytes for array in arrays) + 8 * (self.entries.capacity + self.lists.items.capacity)
 
-@routine
-def _append_lane(balls: Balls, cursor: Cursor, vertex: int, lane: int) -> None:
-    centres, lists, found = balls.centres, balls.lists, cursor.scan.found
-    balls.work -= SCAN_COST + scan_lane(cursor.scan, lane, vertex, ANY, TALLIES)
-    if reserve(lists, found.used // 2):
-        for index in range(0, found.used, 2):
-            other = words(found)[index]
-            if lane == centres.arcs.count or centres.related[other] >> centres.arcs.table[lane * ARC_WORDS + OTHER] & 1:
-                words(lists)[lists.used] = other << 32 | lane
-                lists.used += 1
-
-
-@routine
-def _list(balls: Balls, cursor: Cursor, vertex: int, kind: int) -> tuple[Longs, int]:
-    """Its items and their number. It is valid until the next call."""
-    lists, arcs, place = balls.lists, balls.centres.arcs, balls.places[2 * vertex + kind :]
-    if place[0] < balls.dropped:
-        if lists.used > balls.list_words:
-            balls.dropped, lists.used = balls.dropped + lists.used, 0
-        if not reserve(lists, 1):
-            return place, 0
-        start = lists.used
-        lists.used += 1
-        if kind == _NEIGHBOURS:
-            _append_lane(balls, cursor, vertex, arcs.count)
-        else:
-            for arc in range(arcs.count):
-                if balls.centres.related[vertex] >> arcs.table[arc * ARC_WORDS + OWN] & 1:
-                    _append_lane(balls, cursor, vertex, arc)
-        place[0], words(lists)[start] = balls.dropped + start, lists.used - start - 1
-    items = words(lists)[place[0] - balls.dropped :]
-    balls.work -= 1 + items[0]
-    return items[1:], items[0]
+    def can_serve(self, relation: Relation) -> bool:
+        return self.lists.related is relation.related and self.number + len(relation.related) < _MOST_BALLS
 
 
 @inline
@@ -149,24 +114,37 @@ def _begin(balls: Balls, centre: int) -> None:
 
 
 @inline
+def _touches_ring(balls: Balls, cursor: Cursor, vertex: int) -> bool:
+    lane, lists = balls.lists.arcs.count, balls.lists
+    if not is_listed(lists, vertex, NEIGHBOURS) and is_hub(cursor, lane, vertex, balls.ringed_count):
+        index = 0
+        while index < balls.ringed_count and not are_joined(lists, cursor, lane, vertex, balls.ringed[index]):
+            index += 1
+        return index < balls.ringed_count
+    neighbours, count = list_of(balls.lists, cursor, vertex, NEIGHBOURS)
+    index = 0
+    while index < count and balls.ringed_in[neighbours[index] >> 32] != balls.number:
+        index += 1
+    return index < count
+
+
+@inline
 def _measure(balls: Balls, cursor: Cursor, vertex: int) -> int:
     """INSIDE, 0 for outside, or -1 after a step towards knowing."""
-    radius = balls.centres.radius
+    radius = balls.radius
     if radius == 0:
         return 0
     if balls.ringed_in[vertex] == balls.number:
         return INSIDE
     if balls.ring_position < balls.ring_end:
-        neighbours, count = _list(balls, cursor, balls.ringed[balls.ring_position], _NEIGHBOURS)
+        kind = RELATED_NEIGHBOURS if radius == 1 else NEIGHBOURS
+        neighbours, count = list_of(balls.lists, cursor, balls.ringed[balls.ring_position], kind)
         for index in range(count):
             _ring(balls, neighbours[index] >> 32)
         balls.ring_position += 1
         return -1
-    if balls.rings < radius:  # the last hop is taken from the vertex, which spares the widest ring
-        neighbours, count = _list(balls, cursor, vertex, _NEIGHBOURS)
-        for index in range(count):
-            if balls.ringed_in[neighbours[index] >> 32] == balls.number:
-                return INSIDE
+    if balls.rings < radius and _touches_ring(balls, cursor, vertex):  # this spares the widest ring
+        return INSIDE
     if balls.rings + 1 < radius:
         balls.rings, balls.ring_end = balls.rings + 1, balls.ringed_count
         return -1
@@ -179,15 +157,15 @@ def _explore(balls: Balls, cursor: Cursor) -> None:
     if balls.position == balls.hop_end:
         balls.hops, balls.hop_end = balls.hops + 1, balls.met_count
     vertex, marks = balls.met[balls.position], INSIDE
-    if balls.hops > balls.centres.radius:
+    if balls.hops > balls.radius:
         verdict = _measure(balls, cursor, vertex)
         if verdict < 0:
             return
         marks = verdict | MEASURED
     balls.position += 1
     if marks & INSIDE:
-        marks |= balls.centres.related[vertex]
-        links, count = _list(balls, cursor, vertex, _LINKS)
+        marks |= balls.lists.related[vertex]
+        links, count = list_of(balls.lists, cursor, vertex, LINKS)
         for index in range(count):
             _meet(balls, links[index] >> 32)
     balls.masks[vertex] = marks
@@ -196,15 +174,15 @@ def _explore(balls: Balls, cursor: Cursor) -> None:
 
 @inline
 def _is_witness(balls: Balls, vertex: int, link: int) -> bool:
-    arc = balls.centres.arcs.table[(link & LOW_HALF) * ARC_WORDS :]
+    arc = balls.lists.arcs.table[(link & LOW_HALF) * ARC_WORDS :]
     return balls.masks[vertex] >> arc[OWN] & balls.masks[link >> 32] >> arc[OTHER] & 1 == 1
 
 
 @inline
 def _refine(balls: Balls, cursor: Cursor, vertex: int) -> None:
     """Takes from a vertex the variables that lack support in the ball, and has its neighbours looked at again."""
-    arcs, supported = balls.centres.arcs, balls.supported
-    links, count = _list(balls, cursor, vertex, _LINKS)
+    arcs, supported = balls.lists.arcs, balls.supported
+    links, count = list_of(balls.lists, cursor, vertex, LINKS)
     for arc in range(arcs.count):
         supported[arc] = 0
     for index in range(count):
@@ -220,7 +198,7 @@ def _refine(balls: Balls, cursor: Cursor, vertex: int) -> None:
 
 @inline
 def _connect(balls: Balls, cursor: Cursor, vertex: int) -> None:
-    links, count = _list(balls, cursor, vertex, _LINKS)
+    links, count = list_of(balls.lists, cursor, vertex, LINKS)
     for index in range(count):
         if _is_witness(balls, vertex, links[index]):
             _enqueue(balls, links[index] >> 32, _IS_CONNECTED)
@@ -231,11 +209,11 @@ def _finish(balls: Balls) -> None:
     balls.phase, entries = _IDLE, balls.entries
     if reserve(entries, 2 * balls.met_count):
         for index in range(balls.met_count):
-            vertex, entry = balls.met[index], words(entries)[entries.used + 2 * index :]
+            vertex, entry = balls.met[index], words(entries)[entries.used :]
             mask = balls.masks[vertex]
             variables = LOW_HALF if mask & _IS_CONNECTED or not balls.is_cut else 0
             entry[0], entry[1] = balls.met[0] << 32 | vertex, mask & (variables | INSIDE | MEASURED)
-        entries.used += 2 * balls.met_count
+            entries.used += 2 if mask & INSIDE or balls.radius > 1 else 0
 
 
 @inline
@@ -266,11 +244,12 @@ def _step(balls: Balls, cursor: Cursor) -> None:
 @kernel
 def run_balls(balls: Balls, cursor: Cursor, work: int) -> int:
     """Returns 1 if it paused after about this much work; else no centre is left, or `entries` must be emptied."""
-    centres, balls.work = balls.centres, work
-    while not (has_failed(cursor) or balls.entries.wanted or balls.lists.wanted):
-        if balls.work < 0:
+    centres, lists = balls.centres, balls.lists
+    lists.work = work
+    while not (has_failed(cursor) or balls.entries.wanted or lists.items.wanted):
+        if lists.work < 0:
             return 1
-        balls.work -= 1
+        lists.work -= 1
         if balls.phase != _IDLE:
             _step(balls, cursor)
             continue

@@ -1,6 +1,7 @@
 """Both simulations straight from their definitions, and a stream taken one event at a time."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 
@@ -58,13 +59,18 @@ def distances(start, links):
 def strong(pattern, edges):
     shape, links = [(edge.src, edge.dst) for edge in pattern.edges], {(edge.src, edge.dst) for edge in edges}
     radius = max(max(distances(name, shape).values()) for name in pattern.variables)
-    rows = set()
-    for centre in {end for link in links for end in link}:
-        ball = {vertex for vertex, hops in distances(centre, links).items() if hops <= radius}
+
+    @cache
+    def simulate(ball):
         inside = [edge for edge in edges if edge.src in ball and edge.dst in ball]
         pairs = dual(pattern, inside)
-        connected = distances(centre, {ends for wanted in pattern.edges for ends in witnesses(wanted, inside, pairs)})
+        return pairs, {ends for wanted in pattern.edges for ends in witnesses(wanted, inside, pairs)}
+
+    rows = set()
+    for centre in {end for link in links for end in link}:
+        pairs, witnessed = simulate(frozenset(far for far, hops in distances(centre, links).items() if hops <= radius))
         if centre in {vertex for _, vertex in pairs}:
+            connected = distances(centre, witnessed)
             rows |= {(centre, name, vertex) for name, vertex in pairs if vertex in connected}
     return rows
 

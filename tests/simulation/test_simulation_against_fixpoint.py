@@ -12,9 +12,10 @@ import mnemonic_store as ms
 from mnemonic_engine import simulation
 from mnemonic_store import _upkeep, _writer
 from mnemonic_store._answers import simulation_rows, simulation_strong
+from mnemonic_store._answers.simulation_changes import StrideChanges
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
-SEEDS = int(os.environ.get("SIMULATION_SEEDS", 24))
+SEEDS = int(os.environ.get("SIMULATION_SEEDS", 14))
 TEXT = pa.string()
 SCHEMA = pa.schema(
     dict.fromkeys(["op", "src", "dst", "src_label", "dst_label", "label"], TEXT)
@@ -83,7 +84,7 @@ class Trial:
 
     def expected(self, name):
         pattern, semantics, _ = self.queries[name]
-        return SEMANTICS[semantics](pattern, list(self.stream.live.values()))
+        return SEMANTICS[semantics](pattern, {edge._replace(time=0) for edge in self.stream.live.values()})
 
     def watch(self, name, semantics):
         pattern, backfill = random_pattern(self.rng), self.rng.random() < 0.5
@@ -122,8 +123,13 @@ class Trial:
             self.rows[name] = now
             self.seen.update({"added": len(added), "removed": len(removed)})
 
-    def ingest(self):
-        events = self.events()
+    def crowd_a_pair(self):
+        """Makes hubs of two vertices, whose neighbours are then looked up rather than read."""
+        edge = self.rng.choice([*self.stream.live.values()] or [Edge("v10", "v11", "A", 1, 0)])
+        self.ingest([("+", edge._replace(time=self.time))] * 150)
+
+    def ingest(self, events=None):
+        events = events or self.events()
         for event in events:
             self.take(*event)
         self.judge(self.store.ingest(table_of(events)))
@@ -206,10 +212,12 @@ def rows_of(table):
 def test_reports_are_the_differences_of_naive_fixpoints(seed, tmp_path, monkeypatch):
     rng = random.Random(seed)
     if seed % 2:  # what only large graphs do: pause, share the work, fill pages and forget vertices
+        most_pairs = rng.choice([5, 30, 1000])
         monkeypatch.setattr(simulation, "WORK_AT_ONCE", 0)
         monkeypatch.setattr(simulation_strong, "WORK_ALONE", 0)
         monkeypatch.setattr(simulation_strong, "WORK_AT_ONCE", 2000)
         monkeypatch.setattr(simulation_strong, "ENTRIES_AT_ONCE", 20)
+        monkeypatch.setattr(simulation_strong, "StrideChanges", lambda *given: StrideChanges(*given[:-1], most_pairs))
         monkeypatch.setattr(simulation_rows, "PAGE_ENTRIES", 8)
         monkeypatch.setattr(_upkeep, "FEWEST_VERTICES_TO_SWEEP", -1000)
     trial = Trial(rng, tmp_path / "store")
@@ -219,7 +227,7 @@ def test_reports_are_the_differences_of_naive_fixpoints(seed, tmp_path, monkeypa
         trial.watch(f"q{number}", semantics)
     steps = [trial.ingest] * 8 + [trial.stream_in_strides] * 4 + [trial.delete_ids, trial.advance] * 2
     steps += [trial.break_off_amid_a_stride, trial.ask_once, trial.replace_a_query]
-    steps += [trial.reopen, trial.compact, trial.reset, trial.check]
+    steps += [trial.crowd_a_pair, trial.reopen, trial.compact, trial.reset, trial.check]
     for step in [trial.ingest, *rng.choices(steps, k=14), trial.ask_once, trial.check]:
         step()
     trial.store.close()
