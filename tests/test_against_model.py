@@ -38,7 +38,7 @@ from random_cases import (
 from random_patterns import ATTRIBUTES, VERTEX_ATTRIBUTES
 
 SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "60:64").split(":")))
-PATIENCE = 100_000  # a case with more matches than the model can list in a moment ends early
+PATIENCE = 105_000  # a case with more matches than the model can list in a moment ends early
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
