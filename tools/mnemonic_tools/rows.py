@@ -1,5 +1,5 @@
 """Forwards to `mnemonic_store._outputs.rows`."""
 
-from mnemonic_store._outputs.rows import _PAGE_BYTES, Rows, Tally, pages
+from mnemonic_store._outputs.rows import Rows, Tally
 
-__all__ = ["_PAGE_BYTES", "Rows", "Tally", "pages"]
+__all__ = ["Rows", "Tally"]
