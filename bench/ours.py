@@ -71,7 +71,7 @@ def stream(job: Job, folder: Path) -> Outcome:
     added, removed = Counter[str](), Counter[str]()
     longest = evicting = 0.0
     with job.open(folder) as store:
-        cpu_start = time.process_time()
+        cpu_start, children_start = time.process_time(), _children_seconds()
         start = stride_start = time.perf_counter()
         for snapshot in store.stream(feed.reader(), stride=job.flows.stride if job.strided else None):
             stride_end = time.perf_counter()
@@ -92,7 +92,7 @@ def stream(job: Job, folder: Path) -> Outcome:
             "rows": feed.rows,
             "longest_stride": longest,
             "cpu_seconds": cpu_seconds,
-            "generator_cpu_seconds": os.times().children_user + os.times().children_system,
+            "generator_cpu_seconds": _children_seconds() - children_start,
             "evicting_seconds": evicting,
             "slots_allocated": info["slots"]["allocated"],
             **{f"edges_{state}": count for state, count in info["edges"].items()},
@@ -100,6 +100,11 @@ def stream(job: Job, folder: Path) -> Outcome:
         }
     removals = dict(removed) if job.report == "all" else {}
     return Outcome(seconds=seconds, disk=disk_bytes(folder), added=dict(added), removed=removals, details=details)
+
+
+def _children_seconds() -> float:
+    """The processor time of the child processes that have ended."""
+    return os.times().children_user + os.times().children_system
 
 
 @warmed

@@ -25,6 +25,8 @@ from ._ledger import Ledger
 from ._planning.matcher import Matcher
 
 _RUNS_IN_WINDOW = 30  # an expired run is dropped whole, so each may hold only a small part of the window
+LARGEST_RUN = 1 << 23  # edges: sorting them holds up a stride, and Ctrl-C, for a fraction of a second
+_UNWRITTEN_SHARE = 0.25  # of the memory tier's capacity: a run this small is compressed while the input goes on
 _SPILLED_SHARE = 0.8  # of the memory tier when the budget forces a spill: large runs are few runs
 
 
@@ -39,6 +41,7 @@ class Index:
         self.state_bytes = 0  # of the queries' DEBI states
         self._memory: MemoryTier | None = None
         self._disk_sections: list[Section] | None = None
+        self._unwritten: Run | None = None
 
     @property
     def memory(self) -> MemoryTier:
@@ -52,6 +55,7 @@ class Index:
         return self._memory
 
     def save(self) -> dict[str, Any]:
+        self._finish_writing()
         return save_runs(self.runs)
 
     def blobs(self) -> list[Blob]:
@@ -75,6 +79,7 @@ class Index:
         """Makes the index cover exactly the matcher's filters. What it has for them already is not rewritten."""
         self.matcher, self._memory, self._disk_sections = matcher, None, None
         self._spill_from_log()
+        self._finish_writing()
         passing, wanted = self._ledger.passing, {ALL_EDGES, *matcher.bits}
         counts, is_counting = np.zeros(len(matcher.bits), np.int64), not passing.keys() >= matcher.bits.keys()
         for run in self.runs:
@@ -119,18 +124,23 @@ class Index:
         if self.memory.live + min(self._budget.batch_size, capacity // 2) > capacity:
             leaving = max(leaving, self.memory.live - int(capacity * (1 - _SPILLED_SHARE)))
         if leaving:
-            self._spill(leaving)
+            for spilled in range(0, leaving, LARGEST_RUN):
+                self._spill(min(LARGEST_RUN, leaving - spilled))
             if count := runs_to_merge([run.live for run in self.runs], [self.fill(run) for run in self.runs]):
                 self.rebuild(self.runs[-count:])
+        if self._unwritten and not is_pause and self._budget.threads > 1:
+            self._unwritten.start_writing()
 
     def fill(self, run: Run) -> float:
         """The run's share of the most that one run may hold."""
         window = self._ledger.settings.window
         by_time = 0 if window is None else (run.max_time - run.min_time) * _RUNS_IN_WINDOW / max(window, 1)
-        return max(by_time, run.live / max(1, self.capacity() - self._ledger.edges.memory // 2))
+        return max(by_time, run.live / max(1, min(self.capacity() - self._ledger.edges.memory // 2, LARGEST_RUN)))
 
     def rebuild(self, neighbours: list[Run]) -> None:
         """Puts runs of their live edges, made afresh from the log, in the place of neighbouring runs."""
+        if self._unwritten in neighbours:
+            self._unwritten = None
         is_alive = any(run.live for run in neighbours)
         arenas = self._arenas(neighbours[0].first_id, neighbours[-1].last_id) if is_alive else []
         start = self.runs.index(neighbours[0])
@@ -161,7 +171,7 @@ class Index:
         """The records of the live edges with these ids, in as few pieces as the budget allows."""
         width, step = self.matcher.layout.width, self._budget.scan_size // 4
         blocks = self._log.during(EARLIEST, LATEST, (first_id, last_id))
-        left, most = min(sum(block.live for block in blocks), last_id - first_id + 1), self.capacity()
+        left, most = min(sum(block.live for block in blocks), last_id - first_id + 1), min(self.capacity(), LARGEST_RUN)
         records, filled = np.empty((0, width), np.int64), 0
         for edges in self._log.live(self._ledger.floor, step, ids=(first_id, last_id)):
             if filled + len(edges) > len(records):
@@ -175,13 +185,26 @@ class Index:
 
     def _new_run(self, arena: Arena, slots: Ints) -> Run:
         first_id, last_id = arena.records[slots[[0, -1]], ID].tolist()
+        self._finish_writing()
+        is_small = len(slots) <= _UNWRITTEN_SHARE * self.capacity()
+        if is_small and self._memory and arena is self._memory.arena:  # whose slots will be recycled
+            arena = Arena(records=arena.records.take(slots, axis=0), width=arena.width)
+            slots = _all_slots(arena)
         filters = frozenset([ALL_EDGES, *self.matcher.bits])
         sections = self._sorted(arena, slots, filters)
         run = Run(
             first_id, last_id, len(slots), sections[0].min_time, sections[0].max_time, len(slots), filters=filters
         )
-        run.add(self._blobs, sections, self._workers.map)
+        if is_small:
+            run.unwritten, self._unwritten = sections, run
+        else:
+            run.add(self._blobs, sections, self._workers.map)
         return run
+
+    def _finish_writing(self) -> None:
+        if self._unwritten:
+            self._unwritten.finish_writing(self._blobs, self._workers.map)
+            self._unwritten = self._disk_sections = None
 
     def _sorted(self, arena: Arena, slots: Ints, keys: Collection[int]) -> list[Section]:
         bits = [self.matcher.bits[key] for key in keys if key != ALL_EDGES]

@@ -3,6 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from operator import attrgetter
@@ -17,7 +18,7 @@ from .. import _arrays
 from .._arrays import Rows
 from .._ledger import SavedBlock
 from .blobs import Blobs
-from .tables import Table, read_column, read_head
+from .tables import Encoded, Table, read_column, read_head
 
 CORE = ("id", "time", "src", "dst", "label")
 ATTRIBUTE = "."  # before an attribute's name, among a block's columns
@@ -37,6 +38,7 @@ class Block:
     raw_bytes: int
     table: Table | None = None
     fresh: Mapping[str, Any] | None = None  # its columns, until it is written
+    encoded: Future[Encoded] | None = None
 
     @classmethod
     def of(cls, columns: Mapping[str, Any]) -> "Block":

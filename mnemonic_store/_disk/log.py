@@ -1,6 +1,7 @@
 """The edge log: every live edge with its attributes, once, in blocks of rising id. The index is derived from it."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -12,12 +13,14 @@ from mnemonic_engine.structs import Longs
 
 from .._arrays import Rows, compact
 from .._ledger import SavedBlock
+from .background import in_background
 from .blobs import Blob, Blobs
 from .blocks import CORE, Block, ColumnCache, Edges, count_rows
-from .tables import Spread, write_table
+from .tables import Spread, encode_table
 from .tombstones import Tombstones
 
 BLOCK_ROWS = 1 << 16
+_BLOCKS_IN_BACKGROUND = 2
 
 
 class Log:
@@ -99,7 +102,7 @@ class Log:
         return self._grouped(parts(), size)
 
     def tidy(self, spread: Spread) -> None:
-        """Drops dead blocks, rewrites mostly deleted ones, joins small new ones, and writes those that are large."""
+        """Drops dead blocks, rewrites mostly deleted ones, joins small new ones, and starts to write large ones."""
         for block in [block for block in self._shrunk if not block.live or 2 * block.deleted > block.rows]:
             self.rewrite([block])
         self._shrunk = {}
@@ -111,7 +114,12 @@ class Log:
         is_growing = len(self.blocks)
         while is_growing and self.blocks[is_growing - 1].rows < BLOCK_ROWS // 4 and len(self.blocks) - is_growing < 16:
             is_growing -= 1
-        self._write([block for block in self._unwritten if block not in self.blocks[is_growing:]], spread)
+        self._write([block for block in self._unwritten if block.encoded], spread)
+        grown = [block for block in self._unwritten if block not in self.blocks[is_growing:]]
+        self._write(grown[:-_BLOCKS_IN_BACKGROUND], spread)
+        for block in grown:
+            if block.fresh:
+                block.encoded = in_background(partial(encode_table, block.fresh))
 
     def rewrite(self, neighbours: list[Block]) -> None:
         """Puts the live edges of neighbouring blocks in their place."""
@@ -164,10 +172,11 @@ class Log:
     def _write(self, blocks: Iterable[Block], spread: Spread) -> None:
         for block in blocks:
             if block.fresh:
-                block.table = write_table(self._blobs, block.fresh, spread)
+                encoded = block.encoded.result() if block.encoded else encode_table(block.fresh, spread)
+                block.table = encoded.write(self._blobs)
                 for name in CORE:  # the next batch's searches are likely to want them
                     self.cache.keep(block.table, name, block.fresh[name].copy())
-                block.fresh = None
+                block.fresh = block.encoded = None
         self._unwritten = [block for block in self._unwritten if block.fresh]
 
 

@@ -1,6 +1,7 @@
 """A run: the spilled adjacency and DEBI rows of the edges in a range of ids. It is replaced, never changed."""
 
 from collections.abc import Collection
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from mnemonic_engine.sections import Section
 
 from .._errors import DamageError
 from . import folder
+from .background import in_background
 from .blobs import SEGMENT_BYTES, Blob, Blobs
 from .tables import Spread
 
@@ -29,6 +31,8 @@ class Run:
     deleted: int = 0
     filters: frozenset[int] = frozenset()  # all that its sections cover, those without an edge here included
     stored: list[Stored] = field(default_factory=list)
+    unwritten: list[Section] = field(default_factory=list)  # they have their own records, and are searched meanwhile
+    _encoded: Future[list[tuple[Shape, list[bytes]]]] | None = None
     _sections: dict[Stored, Section] = field(default_factory=dict)
 
     def blobs(self) -> list[Blob]:
@@ -43,13 +47,27 @@ class Run:
                     what = f"the run from id {self.first_id} cannot be read"
                     raise folder.damage(blobs.path, what, is_index=True) from error
                 self._sections[stored] = shape.section(addresses, SEGMENT_BYTES)
-        return list(self._sections.values())
+        return [*self._sections.values(), *self.unwritten]
 
     def add(self, blobs: Blobs, sections: list[Section], spread: Spread) -> None:
         """Writes sections that are in memory, and empties the list as it goes."""
         while sections:
-            shape, frames = encode(sections.pop(), spread)
-            self.stored.append(Stored(blobs.write([shape.to_bytes()]), blobs.write(frames)))
+            self._store(blobs, *encode(sections.pop(), spread))
+
+    def start_writing(self) -> None:
+        if not self._encoded:
+            sections = list(self.unwritten)
+            self._encoded = in_background(lambda: [encode(section, map) for section in sections])
+
+    def finish_writing(self, blobs: Blobs, spread: Spread) -> None:
+        if self._encoded:
+            for shape, frames in self._encoded.result():
+                self._store(blobs, shape, frames)
+            self.unwritten, self._encoded = [], None
+        self.add(blobs, self.unwritten, spread)
+
+    def _store(self, blobs: Blobs, shape: Shape, frames: list[bytes]) -> None:
+        self.stored.append(Stored(blobs.write([shape.to_bytes()]), blobs.write(frames)))
 
     def keep_only(self, blobs: Blobs, filters: Collection[int]) -> None:
         """Frees the sections that serve none of these filters."""

@@ -44,7 +44,20 @@ class Place(NamedTuple):
     end: int
 
 
-def write_table(blobs: Blobs, columns: Mapping[str, Longs | pa.Array], spread: Spread = map) -> Table:
+class Encoded(NamedTuple):
+    head: bytes
+    frames: list[bytes]
+    rows: int
+
+    def write(self, blobs: Blobs) -> Table:
+        return Table(*blobs.write([self.head, *self.frames]), len(self.head), self.rows)
+
+
+def write_table(blobs: Blobs, columns: Mapping[str, Longs | pa.Array]) -> Table:
+    return encode_table(columns).write(blobs)
+
+
+def encode_table(columns: Mapping[str, Longs | pa.Array], spread: Spread = map) -> Encoded:
     frames = list(spread(_encode, columns.values()))
     places, start = {}, 0
     for (name, column), frame in zip(columns.items(), frames, strict=True):
@@ -54,7 +67,7 @@ def write_table(blobs: Blobs, columns: Mapping[str, Longs | pa.Array], spread: S
         places[name] = Place(kind, has_gaps, start, start + len(frame))
         start += len(frame)
     head = json.dumps(places, separators=(",", ":")).encode()
-    return Table(*blobs.write([head, *frames]), len(head), len(next(iter(columns.values()))))
+    return Encoded(head, frames, len(next(iter(columns.values()))))
 
 
 def read_head(blobs: Blobs, table: Table) -> dict[str, Place]:
