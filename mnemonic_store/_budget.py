@@ -8,19 +8,20 @@ from ._ledger import Settings
 from ._units import format_size
 
 _PROCESS = 220_000_000  # Python, Arrow, numba, threads' stacks and the readers' blocks
+_UNTOUCHED = 70_000_000  # of stacks and libraries: it takes no memory, but a limit on data counts it
 _LEAST_SPARE = 30_000_000
 _BATCH_ROW = 500  # an event on its way from the input to the index
 _SLOT = 50  # beside its record: its id, its place in the free list, its adjacency
-_SORTING = 60  # an edge, while its run is built
+_SORTING = 60  # an edge, while its run is sorted and compressed, or merged from the log
 LARGEST_BATCH = 1 << 18
 
 
 class Budget:
     def __init__(self, settings: Settings) -> None:
         self.total = settings.memory
-        self._spare = self.total - _PROCESS
-        if self._spare < _LEAST_SPARE:
-            raise self.exceeded("the process itself", _LEAST_SPARE - self._spare, share=1)
+        if self.total < _PROCESS + _LEAST_SPARE:
+            raise self._too_small("the process itself", _PROCESS + _LEAST_SPARE)
+        self._spare = max(self.total - _PROCESS - _UNTOUCHED, _LEAST_SPARE)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.threads = settings.threads or min(cores, self._spare // _LEAST_SPARE)
         affordable = self._spare // 10 // _BATCH_ROW
@@ -42,7 +43,10 @@ class Budget:
 
     def exceeded(self, what: str, missing: float, *, share: float) -> LimitError:
         """`what` gets this share of the budget, and needs `missing` more bytes."""
-        needed = format_size((self.total + missing / share) * 1.05).replace(" ", "")
+        return self._too_small(what, _PROCESS + _UNTOUCHED + self._spare + missing / share)
+
+    def _too_small(self, what: str, size: float) -> LimitError:
+        needed = format_size(size * 1.05).replace(" ", "")
         return LimitError(
             f"the memory budget of {format_size(self.total)} is too small for {what}: "
             f"give it at least {needed}, with --memory or memory="

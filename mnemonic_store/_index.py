@@ -47,7 +47,7 @@ class Index:
     def memory(self) -> MemoryTier:
         """Is rebuilt from the log's tail when first needed."""
         if self._memory is None:
-            memory = MemoryTier(self.matcher.layout, self.capacity() // 4)
+            memory = MemoryTier(self.matcher.layout, self.capacity())
             tail = self._ledger.memory_from, LATEST
             for edges in self._log.live(self._ledger.floor, self._budget.scan_size, ids=tail):
                 memory.add(self.matcher.records(edges, self._catalog, self._catalog.texts))

@@ -16,8 +16,9 @@ import numpy as np
 from mnemonic_engine.frames import encode
 from mnemonic_engine.jobs import LIVE, Timeline
 from mnemonic_engine.plans import UNBOUNDED
-from mnemonic_engine.records import ENDS, LATEST, LOW_HALF, ROW, count_members, members_of
+from mnemonic_engine.records import ENDS, LATEST, LOW_HALF, count_members, members_of
 from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Arena, Section, build_sections
+from mnemonic_engine.sifting import sift
 from mnemonic_engine.structs import Ints, Longs, address_of
 from mnemonic_engine.tiers import NO_FILTER, Tiers
 from mnemonic_engine.workers import Found, Quota
@@ -29,6 +30,7 @@ from ._planning.query import Query
 from ._searching import Searcher, SeedSet
 
 _SAMPLES = 4
+_SAMPLE_ROWS = 8192
 
 
 def search_once(graph: Graph, query: Query, quota: Quota) -> Iterator[Found]:
@@ -69,12 +71,13 @@ class _OneOff:
         """The records of the live edges that pass some filter."""
         graph = self._graph
 
+        places = range(len(self._query.outline.edges) if self._states is not None else 0)
+        uses = np.array([(matcher.bits[key], *ends) for edge in places for key, *ends in self._ends(edge)], np.int64)
+
         def fitting(edges: Edges) -> Longs:
-            records = matcher.records(edges, graph.catalog, self._texts)
-            if self._states is not None:
-                self._clear_unreachable(matcher, records)
-            fits = np.flatnonzero(records[:, ROW : ROW + matcher.layout.row_words].any(axis=1))
-            return records if len(fits) == len(records) else records.take(fits, axis=0)
+            made = (matcher.records(part, graph.catalog, self._texts) for part in edges.by_block())
+            kept = [sift(records, len(matcher.bits), self._states, uses) for records in made]
+            return kept[0] if len(kept) == 1 else np.concatenate(kept)
 
         # A dictionary of texts can grow on one thread only.
         threads = 1 if any(item.carried for item in matcher.filters) else graph.workers.threads
@@ -86,7 +89,8 @@ class _OneOff:
         """Of a sample of the log, how much fits each pattern edge."""
         graph, blocks = self._graph, self._graph.log.blocks
         sample = Edges(
-            graph.log.cache, [(block, slice(0, block.rows)) for block in blocks[:: -(-len(blocks) // _SAMPLES)]]
+            graph.log.cache,
+            [(block, slice(0, min(block.rows, _SAMPLE_ROWS))) for block in blocks[:: -(-len(blocks) // _SAMPLES)]],
         )
         records = self._matcher.records(sample, graph.catalog, self._texts)
         counts = count_members(records, np.arange(len(records), dtype=np.int32), len(self._matcher.bits))
@@ -118,15 +122,6 @@ class _OneOff:
             for vertex, fit in fits.items():
                 states[~fit] &= ~(1 << vertex)
         return states.astype(np.int32)
-
-    def _clear_unreachable(self, matcher: Matcher, records: Longs) -> None:
-        assert self._states is not None
-        src, dst = self._states[records[:, ENDS] >> 32], self._states[records[:, ENDS] & LOW_HALF]
-        rows = np.zeros((matcher.layout.row_words, len(records)), np.int64)
-        for key, first, second in {ends for edge in range(len(self._query.outline.edges)) for ends in self._ends(edge)}:
-            word, bit = divmod(matcher.bits[key], 64)
-            rows[word] |= (src >> first & dst >> second & 1).astype(np.int64) << bit
-        records[:, ROW : ROW + len(rows)] &= rows.T
 
     @cached_property
     def _tiers(self) -> Tiers:

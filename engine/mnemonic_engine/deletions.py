@@ -3,7 +3,7 @@
 import numpy as np
 
 from .buffer import Buffer, raise_if_refused, reserve, words
-from .cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, Cursor, find_stretch, gather, stretch_at
+from .cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, Cursor, gather, stretch_at
 from .jit import inline, kernel
 from .jobs import Timeline
 from .records import ID, TIME
@@ -62,8 +62,8 @@ def _delete(cursor: Cursor, timeline: Timeline, requests: Longs, count: int, del
                 if _is_live(deletions, timeline, event, edges[place:]):
                     _bury(deletions, deleted, event, edges[place + ID])
             continue
-        lane, back_lane = (OUTGOING, INCOMING) if request[KIND] == ONE_WAY else (BOTH_WAYS, BOTH_WAYS)
-        edges, start, end = find_stretch(cursor, lane, back_lane, request[SRC], request[DST])
+        edges = gather(cursor, OUTGOING if request[KIND] == ONE_WAY else BOTH_WAYS, request[SRC], request[DST])
+        start, end = stretch_at(edges, 0) if edges[NEIGHBOUR_COUNT] else (0, 0)
         lowest = timeline.ids[event]
         for place in range(start, end, edges[ENTRY_WORDS]):
             entry = edges[place:]

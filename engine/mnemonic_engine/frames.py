@@ -24,8 +24,8 @@ KEY_COLUMN, ENTRY_COLUMN, RECORD_COLUMNS = range(3)
 FIRST_KEY, FIRST_NEIGHBOUR, LAST_KEY, OFFSET, CHECKSUM, DIRECTORY_WORDS = range(6)
 _MOST_BYTES = FRAME_WORDS * (8 + HEADER_BYTES)
 _WAYS = 4
-_FRAMES_AT_ONCE = 128
-_AHEAD = 16
+_FRAMES_AT_ONCE = 100  # their output stays under the size for which numpy asks for huge pages
+_AHEAD = 24
 
 
 class Shape(NamedTuple):
@@ -132,8 +132,11 @@ def encode(section: Section, spread: Callable[[Any, Iterable[int]], Iterator[Any
 def _fill_columns(section: Section, words: Longs, width: int, first: int, count: int, columns: Longs) -> None:
     records, stride, entries = section.arena.records, section.arena.width, section.entries[first:]
     key = first_at_least(section.starts, 1, 0, section.key_count, first + 1) - 1
+    readable = section.entry_count - first
     for index in range(count):
-        prefetch(records[(entries[min(index + _AHEAD, count - 1)] & LOW_HALF) * stride :])
+        ahead = records[(entries[min(index + _AHEAD, readable - 1)] & LOW_HALF) * stride :]
+        prefetch(ahead)
+        prefetch(ahead[words[width - 1] :])  # a record may straddle two lines of the cache
         key += section.starts[key + 1] == first + index
         columns[KEY_COLUMN * count + index] = section.keys[key]
         columns[ENTRY_COLUMN * count + index] = entries[index] >> 32

@@ -4,8 +4,10 @@ Adjacency is kept as sections over stretches of the stream, built when a search 
 slots; an entry whose slot has since been recycled gives itself away by the newer id that is there.
 """
 
+from bisect import bisect_left
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,6 +28,7 @@ class _Run:
     live: int
     min_time: int
     max_time: int
+    is_in_time_order: bool
     sections: list[Section] | None = None
 
     def live_slots(self) -> Ints:
@@ -33,8 +36,8 @@ class _Run:
 
 
 class MemoryTier:
-    def __init__(self, layout: Layout, largest_run: int) -> None:
-        self.layout, self._largest_run = layout, min(largest_run, LARGEST_RUN)
+    def __init__(self, layout: Layout, capacity: int) -> None:
+        self.layout, self._capacity, self._largest_run = layout, capacity, min(capacity // 4, LARGEST_RUN)
         self.arena = Arena(records=np.zeros((0, layout.width), np.int64), width=layout.width)
         self.live = self.allocated = 0
         self._free: list[Ints] = []
@@ -49,8 +52,9 @@ class MemoryTier:
         """Takes edges that are newer than all others, and returns how many got a recycled slot."""
         slots, recycled = self._take_slots(len(records))
         place_records(self.arena.records, slots, records, self.layout.width, len(records))
-        times = records[:, TIME]
-        self._runs.append(_Run(records[:, ID].copy(), slots, len(slots), int(times.min()), int(times.max())))
+        times = records[:, TIME].copy()
+        span, is_in_order = (int(times.min()), int(times.max())), bool((times[:-1] <= times[1:]).all())
+        self._runs.append(_Run(records[:, ID].copy(), slots, len(slots), *span, is_in_order))
         self.live += len(slots)
         sizes = [run.live for run in self._runs]
         if count := runs_to_merge(sizes, [size / self._largest_run for size in sizes], _FAN_IN):
@@ -88,6 +92,9 @@ class MemoryTier:
         for run in self._runs:
             if run.max_time < time:
                 older, through = older + run.live, before + run.live
+            elif run.min_time < time and run.is_in_time_order:
+                count = bisect_left(run.live_slots(), time, key=self.arena.records[:, TIME].item)
+                older, through = older + count, before + count if count else through
             elif run.min_time < time:
                 places = np.flatnonzero(self.arena.records[run.live_slots(), TIME] < time)
                 older, through = older + len(places), before + int(places[-1]) + 1 if len(places) else through
@@ -116,12 +123,18 @@ class MemoryTier:
             self._free[:1] = [self._free[0][len(parts[-1]) :]] if len(parts[-1]) < len(self._free[0]) else []
         parts.append(np.arange(self.allocated, self.allocated + missing, dtype=np.int32))
         self.allocated += missing
-        records = self.arena.records
-        if self.allocated > len(records):
-            # In place, so that the old and the new array never count against the budget together.
-            records.resize((self.allocated + self.allocated // 32, self.layout.width), refcheck=False)
-            self.arena.records = records
+        if self.allocated > len(self.arena.records):
+            self._grow()
         return np.concatenate(parts), count - missing
+
+    def _grow(self) -> None:
+        """To a quarter, a sixteenth... of the capacity, so that the copy is small. A new array gets huge pages."""
+        size = max(self._capacity, self.allocated + self.allocated // 4)
+        while size // 4 >= self.allocated:
+            size //= 4
+        records = np.empty((size, self.layout.width), np.int64)
+        records[: len(self.arena.records)] = self.arena.records
+        self.arena.records = records
 
     def _release(self, run: _Run, places: Longs) -> None:
         if len(places):
@@ -138,4 +151,6 @@ class MemoryTier:
 def _joined(runs: list[_Run]) -> _Run:
     ids = np.concatenate([run.ids[run.slots != _NO_SLOT] for run in runs])
     slots = np.concatenate([run.live_slots() for run in runs])
-    return _Run(ids, slots, len(ids), min(run.min_time for run in runs), max(run.max_time for run in runs))
+    span = min(run.min_time for run in runs), max(run.max_time for run in runs)
+    are_in_order = all(one.max_time <= other.min_time for one, other in pairwise(runs))
+    return _Run(ids, slots, len(ids), *span, are_in_order and all(run.is_in_time_order for run in runs))

@@ -14,7 +14,7 @@ def runs_to_merge(sizes: Sequence[int], fills: Sequence[float], fan_in: int = 4)
         if filled > 1 and total > SMALL:
             break
         # Each merge grows an edge's run by half at least, so an edge takes part in a logarithmic number.
-        is_ripe = total <= SMALL or filled >= 0.6 or (count >= fan_in and 2 * largest <= total)
+        is_ripe = total <= SMALL or (filled >= 0.6 and count > 2) or (count >= fan_in and 2 * largest <= total)
         if is_ripe and 3 * largest <= 2 * total:
             chosen = count
     return chosen if chosen > 1 else 0

@@ -52,6 +52,10 @@ class Block:
         table = Table(fields.pop("first"), fields.pop("size"), fields.pop("head_size"), saved.rows)
         return cls(**fields, table=table)
 
+    @property
+    def has_every_id(self) -> bool:
+        return self.last_id - self.first_id + 1 == self.rows
+
     def saved(self) -> SavedBlock:
         assert self.table
         return SavedBlock._make(_SAVED_FIELDS(self))
@@ -70,6 +74,8 @@ class ColumnCache:
         """None if the block's edges lack it."""
         if block.fresh:
             return block.fresh.get(name)
+        if name == "id" and block.has_every_id:
+            return np.arange(block.first_id, block.last_id + 1)
         assert block.table
         with self._lock:
             if (key := (block.table.first, name)) in self._columns:
@@ -110,6 +116,10 @@ class Edges:
 
     def __len__(self) -> int:
         return self._count
+
+    def by_block(self) -> list["Edges"]:
+        """The same edges in pieces whose columns need no joining. They must not have an order."""
+        return [Edges(self._cache, [part]) for part in self.parts]
 
     def core(self, name: str) -> Longs:
         if name not in self._core:

@@ -19,8 +19,9 @@ from .blocks import CORE, Block, ColumnCache, Edges, count_rows
 from .tables import Spread, encode_table
 from .tombstones import Tombstones
 
-BLOCK_ROWS = 1 << 16
+BLOCK_ROWS = 1 << 17
 _BLOCKS_IN_BACKGROUND = 2
+_LEAST_GROWN_BYTES = 2 << 20
 
 
 class Log:
@@ -35,6 +36,7 @@ class Log:
         self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
         self.cache = ColumnCache(blobs, cache_bytes)
         self._blobs, self._tombstones, self._types = blobs, tombstones, types
+        self._grown_bytes = max(cache_bytes // 8, _LEAST_GROWN_BYTES)
 
     def save(self, spread: Spread) -> list[SavedBlock]:
         self._write(self._unwritten, spread)
@@ -73,7 +75,7 @@ class Log:
         parts, is_found = [], np.zeros(len(wanted), bool)
         for index in np.flatnonzero(firsts < ends):
             block, some = self.blocks[index], slice(firsts[index], ends[index])
-            if block.last_id - block.first_id + 1 == block.rows:
+            if block.has_every_id:
                 rows, is_found[some] = wanted[some] - block.first_id, True
             else:
                 held = self.cache.column(block, "id")
@@ -108,11 +110,11 @@ class Log:
         self._shrunk = {}
         while len(self.blocks) > 1:
             before, last = self.blocks[-2:]
-            if before.rows > 2 * last.rows or before.rows + last.rows > BLOCK_ROWS // 2:
+            if before.rows > 2 * last.rows or not (self._is_small(before) and self._is_small(last)):
                 break
             self.rewrite([before, last])
         is_growing = len(self.blocks)
-        while is_growing and self.blocks[is_growing - 1].rows < BLOCK_ROWS // 4 and len(self.blocks) - is_growing < 16:
+        while is_growing and self._is_small(self.blocks[is_growing - 1]) and len(self.blocks) - is_growing < 16:
             is_growing -= 1
         self._write([block for block in self._unwritten if block.encoded], spread)
         grown = [block for block in self._unwritten if block not in self.blocks[is_growing:]]
@@ -136,6 +138,9 @@ class Log:
         min_times, max_times, first_ids, last_ids = self._bounds
         overlaps = (max_times >= start) & (min_times <= end) & (last_ids >= ids[0]) & (first_ids <= ids[1])
         return [self.blocks[index] for index in overlaps.nonzero()[0].tolist()]
+
+    def _is_small(self, block: Block) -> bool:
+        return block.rows < BLOCK_ROWS // 2 and block.raw_bytes < self._grown_bytes
 
     def _splice(self, start: int, count: int, blocks: list[Block]) -> None:
         """Puts `blocks` in the place of `count` others."""
@@ -174,7 +179,7 @@ class Log:
             if block.fresh:
                 encoded = block.encoded.result() if block.encoded else encode_table(block.fresh, spread)
                 block.table = encoded.write(self._blobs)
-                for name in CORE:  # the next batch's searches are likely to want them
+                for name in CORE[1:]:  # the next batch's searches are likely to want them
                     self.cache.keep(block.table, name, block.fresh[name].copy())
                 block.fresh = block.encoded = None
         self._unwritten = [block for block in self._unwritten if block.fresh]

@@ -8,8 +8,8 @@ import pytest
 from timed_cases import draw_timed_case
 
 from mnemonic_engine import cursor, screening, sections, zstd
-from mnemonic_store import _budget, _one_off, _searching, _upkeep
-from mnemonic_store._disk import log
+from mnemonic_store import _budget, _index, _one_off, _searching, _upkeep
+from mnemonic_store._disk import log, runs
 from random_cases import Open, draw_case
 from test_against_model import Referee
 
@@ -22,10 +22,10 @@ class Rig:
 
     def expect(self, owner, name):
         """The test fails unless some case comes through here."""
-        real, self.calls[name] = getattr(owner, name), 0
+        real, self.calls[owner, name] = getattr(owner, name), 0
 
         def counted(*arguments, **keywords):
-            self.calls[name] += 1
+            self.calls[owner, name] += 1
             return real(*arguments, **keywords)
 
         self.patch.setattr(owner, name, counted)
@@ -52,6 +52,10 @@ def radix_sort(rig):
     rig.expect(sections, "_sort_lists")
 
 
+def runs_written_at_once(rig):
+    rig.patch.setattr(_index, "_UNWRITTEN_SHARE", 0)
+
+
 def counting_sort(rig):
     rig.patch.setattr(sections, "MOST_VERTICES_TO_COUNT", 1000)
     rig.expect(sections, "_count_out_list")
@@ -64,6 +68,9 @@ def lists_too_long_to_gather(rig):
 def small_blocks(rig):
     for module in (log, _upkeep):
         rig.patch.setattr(module, "BLOCK_ROWS", 4)
+    rig.patch.setattr(_index, "LARGEST_RUN", 8)
+    rig.expect(log, "in_background")
+    rig.expect(runs, "in_background")
     rig.after_init(_budget.Budget, scan_size=12)
 
 
@@ -87,7 +94,7 @@ def zstd_through_python(rig):
 
 # Cases are costly, so shortcuts share them.
 MIXES = [
-    (sorting_afresh, counting_sort, debi_on, zstd_through_python),
+    (sorting_afresh, counting_sort, runs_written_at_once, debi_on, zstd_through_python),
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file),
 ]
 
