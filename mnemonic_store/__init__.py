@@ -9,28 +9,50 @@ from typing import TYPE_CHECKING, Any
 from ._errors import DamageError, Error, InputError, LimitError, PatternError, StoreError, StoreWarning, UsageError
 
 if TYPE_CHECKING:
+    from ._extensions.functions import FunctionError, edge_matcher, enumerator
     from ._inputs import read
+    from ._networkx import to_networkx
+    from ._opening import open
+    from ._replay import Replay, replay
     from ._snapshot import Changes, Snapshot
-    from ._store import Store, open
+    from ._store import Store
 
 __all__ = [
     "Changes",
     "DamageError",
     "Error",
+    "FunctionError",
     "InputError",
     "LimitError",
     "PatternError",
+    "Replay",
     "Snapshot",
     "Store",
     "StoreError",
     "StoreWarning",
     "UsageError",
+    "edge_matcher",
+    "enumerator",
     "open",
     "read",
+    "replay",
+    "to_networkx",
 ]
 
 # Imported on first use, so that `--help` and `inspect` do not wait for Arrow or numba.
-_HOMES = {"Changes": "._snapshot", "Snapshot": "._snapshot", "Store": "._store", "open": "._store", "read": "._inputs"}
+_HOMES = {
+    "Changes": "._snapshot",
+    "Snapshot": "._snapshot",
+    "Store": "._store",
+    "open": "._opening",
+    "read": "._inputs",
+    "replay": "._replay",
+    "Replay": "._replay",
+    "to_networkx": "._networkx",
+    "FunctionError": "._extensions.functions",
+    "edge_matcher": "._extensions.functions",
+    "enumerator": "._extensions.functions",
+}
 
 
 def __getattr__(name: str) -> Any:

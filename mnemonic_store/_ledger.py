@@ -1,6 +1,7 @@
 """What a commit says about a store, as plain values. Reading it needs neither Arrow nor the engine."""
 
 import json
+from copy import copy
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -66,6 +67,7 @@ class Definition:
     report: str
     count: bool
     limit: int | None
+    extras: dict[str, Any] = field(default_factory=dict)  # see `Extras.record`
     filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each spelling
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
@@ -166,4 +168,8 @@ class Ledger:
         is_indexed = all(key in self.passing for keys in query.filters for key in keys)
         candidates = [sum(self.passing[key] for key in set(keys)) for keys in query.filters] if is_indexed else []
         shown = ("pattern", "semantics", "report", "added", "removed")
-        return {name: getattr(query, name) for name in shown} | {"candidates": candidates}
+        extras = {
+            option: {part: value[part] for part in ("name", "fingerprint")} if isinstance(value, dict) else copy(value)
+            for option, value in query.extras.items()
+        }
+        return {name: getattr(query, name) for name in shown} | {"candidates": candidates} | extras

@@ -1,13 +1,18 @@
 """All that decides a query's rows, standing or one-off."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from . import _arguments
+from ._errors import UsageError
+from ._extensions.course import Course, course_for
+from ._extensions.extras import Extras
+from ._extensions.unique import UniqueQuery
 from ._ledger import Definition
-from ._patterns.tree import Pattern
+from ._patterns.tree import EdgeField, Pattern, VertexField
 from ._planning.parameters import parse_kept
-from ._planning.query import Query
+from ._planning.query import SRC_NUMBER, Query
 
 ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
 
@@ -16,12 +21,52 @@ ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
 class Question:
     pattern: Pattern
     semantics: str
+    extras: Extras = field(default_factory=Extras)
+
+    @classmethod
+    def asked(cls, pattern: Pattern, semantics: object, extras: Extras) -> Self:
+        """Refuses what does not go together."""
+        usual = HOMOMORPHISM if extras.enumerator else ISOMORPHISM
+        question = cls(pattern, usual if semantics is None else _arguments.semantics_from(semantics), extras)
+        if question.semantics not in (ISOMORPHISM, HOMOMORPHISM):
+            for option in extras.record().keys() - {"edge_matcher"}:
+                raise UsageError(f"{question.semantics} has no matches for `{option}` to apply to: leave one out")
+        if extras.unique and extras.enumerator:
+            raise UsageError(
+                "`unique` cannot know an enumerator's symmetries: leave it out, and save one match of each set "
+                "in the function, such as the one whose ids rise"
+            )
+        if extras.unique and len({len(spelling.edges) for spelling in pattern.spellings}) < len(pattern.spellings):
+            raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
+        question._course(pattern)
+        return question
 
     @classmethod
     def kept(cls, name: str, definition: Definition, functions: Mapping[str, Any]) -> Self:
-        return cls(parse_kept(definition.pattern, definition.params), definition.semantics)
+        """It can be planned without its functions. `functions` may get them later."""
+        extras = Extras.kept(definition.extras, functions, name)
+        return cls(parse_kept(definition.pattern, definition.params), definition.semantics, extras)
+
+    @property
+    def with_function_fields(self) -> Pattern:
+        """The pattern, as if its conditions also read what its functions do. For advice on names only."""
+        needs = self.extras.needs
+        of_edges = [EdgeField(0, name) for need in needs for name in need.edge_fields if name != SRC_NUMBER]
+        of_vertices = [VertexField(0, name) for need in needs for name in need.vertex_fields]
+        return replace(self.pattern, conditions=(*self.pattern.conditions, *of_edges, *of_vertices))
 
     def plan(self, salt: str = "") -> list[Query]:
         """A query for each spelling of the pattern."""
-        is_injective = self.semantics == ISOMORPHISM
-        return [Query(spelling, is_injective=is_injective, salt=salt) for spelling in self.pattern.spellings]
+        return [self._query(spelling, salt) for spelling in self.pattern.spellings]
+
+    def _query(self, spelling: Pattern, salt: str) -> Query:
+        options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}
+        options |= {"edge_matcher": self.extras.edge_matcher, "course": self._course(spelling)}
+        if self.extras.enumerator:
+            from ._extensions.enumerating import EnumeratedQuery
+
+            return EnumeratedQuery(spelling, self.extras.enumerator, **options)
+        return (UniqueQuery if self.extras.unique else Query)(spelling, **options)
+
+    def _course(self, spelling: Pattern) -> Course:
+        return course_for(spelling, self.extras.root, self.extras.tree, self.extras.order)

@@ -1,107 +1,24 @@
-"""`open` and `Store`: the public calls. Each checks its arguments and hands the work on."""
+"""`Store`: the public calls. Each checks its arguments and hands the work on."""
 
 import os
-from collections.abc import Callable, Generator, Iterator, Mapping
-from dataclasses import replace
-from datetime import datetime
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self
 
-from . import _arguments, _limits
-from ._budget import Budget
-from ._disk import folder
-from ._errors import InputError, LimitError, StoreError, UsageError
-from ._ledger import NO_TIME, Definition, Settings
-from ._session import Session
-from ._units import DurationLike, TimeLike, format_duration, parse_time
+from . import _arguments
+from ._backstage import Backstage, Params
+from ._errors import InputError, UsageError
+from ._extensions.functions import Function
+from ._units import DurationLike, TimeLike, is_date, parse_time
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from ._snapshot import Snapshot
-    from ._writer import Writer
-
-Params = Mapping[str, object] | None
 
 
-def open(
-    path: str | os.PathLike[str],
-    window: DurationLike | None = None,
-    memory_window: DurationLike | None = None,
-    memory: str | int | None = None,
-    threads: int | None = None,
-    batch_size: int | None = None,
-    readonly: bool = False,
-    *,
-    change_window: bool = False,
-    max_jump: DurationLike | None = None,
-    reset_every: DurationLike | None = None,
-    create: bool = True,
-) -> "Store":
-    """Opens the store in the directory `path`, or creates it. A setting that is not given stays as it was.
-
-    Args:
-        window: How long an edge lives. Without one, nothing expires.
-        memory_window: Edges that are older move to disk. Without one, they move only to keep the budget.
-        memory: The budget for the whole process's anonymous memory; "2GB" at first.
-        threads: How many threads search; all cores at first.
-        batch_size: The most events that are handled together.
-        readonly: See the last commit, beside a writer or without one.
-        change_window: Allow a `window` other than the store's.
-        max_jump: With a window, a time this far past the clock is a bad row; ten years at first.
-        reset_every: Rebuild the index whenever the clock has moved this far.
-        create: False refuses a path at which there is no store.
-    """
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise UsageError(f"path is {path!r}: give the name of the store's directory")
-    durations = {"window": window, "memory_window": memory_window, "max_jump": max_jump, "reset_every": reset_every}
-    settings = _arguments.settings_from(memory=memory, threads=threads, batch_size=batch_size, **durations)
-    Budget(Settings(**settings))
-    overrides = {name: value for name, value in settings.items() if readonly and name in ("memory", "threads")}
-    try:
-        session = Session(Path(path).absolute(), readonly=readonly, create=create and not readonly, overrides=overrides)
-    except OSError as error:
-        raise StoreError(
-            f"cannot open the store at {path}: {error.strerror}. Check the path and its permissions"
-        ) from error
-    try:
-        _adopt_settings(session, settings, change_window=change_window and not readonly)
-    except BaseException:
-        session.close()
-        raise
-    return Store(session)
-
-
-def _adopt_settings(session: Session, settings: dict[str, int], *, change_window: bool) -> None:
-    ledger, is_new = session.ledger, not session.blobs.commit_number
-    old, new = ledger.settings, replace(ledger.settings, **settings)
-    if new.window != old.window and not is_new and not change_window:
-        has = "no window" if old.window is None else f"a window of {format_duration(old.window)}"
-        raise StoreError(
-            f"the store at {session.path} has {has}, not {format_duration(settings['window'])}: leave the window out, "
-            "or change it with --change-window or change_window=True"
-        )
-    if session.readonly or (new == old and not is_new):
-        return
-    if old.window is not None and settings.get("window", 0) > old.window and ledger.edges.inserted:
-        from ._upkeep import purge
-
-        with session.writing() as writer:  # or the longer window would bring expired edges back
-            writer.is_dirty = True
-            writer.standing.ensure_indexed()
-            purge(writer.graph, writer.standing, session.commit)
-            writer.is_dirty, ledger.floor, ledger.settings.window = True, NO_TIME, new.window
-        session.reload()
-    session.ledger.settings = new
-    session.commit()
-
-
-class Store:
+class Store(Backstage):
     """An open store; see `open`. Use it from one thread at a time."""
-
-    def __init__(self, session: Session) -> None:
-        self._session = session
 
     def __enter__(self) -> Self:
         return self
@@ -125,28 +42,46 @@ class Store:
         self,
         name: str,
         pattern: str,
-        semantics: str = "isomorphism",
+        semantics: str | None = None,
         report: str = "all",
         backfill: bool = False,
         count: bool = False,
         params: Params = None,
         limit: int | None = None,
+        *,
+        edge_matcher: Function | None = None,
+        enumerator: Function | None = None,
+        unique: bool = False,
+        root: str | int | None = None,
+        tree: Sequence[str | int] | None = None,
+        order: Sequence[str | int] | None = None,
     ) -> "Snapshot":
         """Registers a standing query. The same definition again does nothing; another one replaces it.
 
         Args:
-            semantics: "isomorphism", "homomorphism", "dual-simulation" or "strong-simulation".
+            semantics: "isomorphism", "homomorphism", "dual-simulation" or "strong-simulation". Left out, it is
+                isomorphism; with an enumerator it is homomorphism, so that the function alone decides.
             report: "all", or "added" to skip the search for removals.
             backfill: Return the matches that exist already, as added.
             count: Count the changes without listing them.
             params: The values of the pattern's `$parameters`.
             limit: List at most this many rows in a snapshot; the counts stay exact.
+            edge_matcher: A further test that each edge must pass; see `edge_matcher`.
+            enumerator: Searches in place of the built-in search; see `enumerator`.
+            unique: Report one match for each set of symmetric ones.
+            root: The pattern vertex at the root of the query tree.
+            tree: The pattern edges that make the query tree.
+            order: The pattern vertices, in the order in which to match them. These three change only speed.
         """
-        (snapshot,) = self._watch(name, pattern, semantics, report, backfill, count, params, limit, at_once=True)
+        options = _options(edge_matcher, enumerator, unique, root, tree, order)
+        (snapshot,) = self._watch(
+            name, pattern, semantics, report, backfill, count, params, limit, at_once=True, **options
+        )
         return snapshot
 
     def unwatch(self, name: str) -> None:
         """Drops a standing query."""
+        name = _arguments.query_name(name)
         with self._session.writing() as writer:
             if name not in (queries := writer.graph.ledger.queries):
                 known = ", ".join(map(repr, list(queries)[:10])) or "none"
@@ -178,8 +113,7 @@ class Store:
     def advance(self, time: TimeLike) -> "Snapshot":
         """Moves the clock to `time`, if that is later, and so expires edges."""
         clock = parse_time(time, "time")
-        is_date = isinstance(time, datetime) or (isinstance(time, str) and "-" in time.strip()[1:5])
-        return self._at_once(lambda writer: writer.advance(clock, is_date=is_date))
+        return self._at_once(lambda writer: writer.advance(clock, is_date=is_date(time)))
 
     def stream(self, edges: Any, stride: DurationLike | None = None) -> Iterator["Snapshot"]:
         """Yields the changes as it goes: a snapshot for each stride, or without one for each batch.
@@ -190,22 +124,45 @@ class Store:
         return self._stream(edges, stride, is_prompt=False)
 
     def match(
-        self, pattern: str, semantics: str = "isomorphism", limit: int | None = None, *, params: Params = None
+        self,
+        pattern: str,
+        semantics: str | None = None,
+        limit: int | None = None,
+        *,
+        params: Params = None,
+        edge_matcher: Function | None = None,
+        enumerator: Function | None = None,
+        unique: bool = False,
+        root: str | int | None = None,
+        tree: Sequence[str | int] | None = None,
+        order: Sequence[str | int] | None = None,
     ) -> "pa.Table":
-        """The pattern's rows among the live edges; at most `limit` of them."""
+        """The pattern's rows among the live edges; at most `limit` of them. The other arguments are `watch`'s."""
         from ._reading import whole
 
-        tables = self._matches(pattern, semantics=semantics, params=params, limit=limit)
+        options = _options(edge_matcher, enumerator, unique, root, tree, order)
+        tables = self._matches(pattern, limit, semantics=semantics, params=params, **options)
         with self._session.reading() as graph:
             return whole(graph, tables, "pass limit=N, use count(), or stream the rows with the `query` command")
 
-    def count(self, pattern: str, semantics: str = "isomorphism", *, params: Params = None) -> int:
+    def count(
+        self,
+        pattern: str,
+        semantics: str | None = None,
+        *,
+        params: Params = None,
+        edge_matcher: Function | None = None,
+        enumerator: Function | None = None,
+        unique: bool = False,
+        root: str | int | None = None,
+        tree: Sequence[str | int] | None = None,
+        order: Sequence[str | int] | None = None,
+    ) -> int:
         """How many rows `match` would give."""
-        from ._patterns import parse
-        from ._question import Question
         from ._reading import count_matches
 
-        question = Question(parse(pattern, params), _arguments.semantics_from(semantics))
+        options = _options(edge_matcher, enumerator, unique, root, tree, order)
+        question = self._question(pattern, semantics, params, **options)
         with self._session.reading() as graph:
             return count_matches(graph, question)
 
@@ -219,6 +176,7 @@ class Store:
             writer.is_dirty = True
             if fault := declare(writer.graph, vertices):
                 raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
+            writer.graph.index.capacity()  # raises if the vertices leave the edges no room
 
     def edges(
         self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None
@@ -240,14 +198,20 @@ class Store:
 
     def compact(self) -> dict[str, int]:
         """Drops what is dead and gives the space back. Returns the file's bytes, "before" and "after"."""
-        from ._upkeep import purge
+        from ._advice import warn
+        from ._upkeep import purge, purge_log
 
         session, database = self._session, self._session.blobs.database
         with session.writing() as writer:
             before, writer.is_dirty = database.file_size(), True
             database.require_room(session.path)
-            writer.standing.ensure_indexed()
-            purge(writer.graph, writer.standing, session.commit)
+            self._supply.adopt_changes(writer)
+            if all(item.is_computable for item in writer.standing.matcher().filters):
+                writer.standing.ensure_indexed()
+                purge(writer.graph, writer.standing, session.commit)
+            else:
+                warn(f"only the log was compacted, and not the index: {self._supply.unmet(writer)[0].unmet()}")
+                purge_log(writer.graph, writer.standing, session.commit)
             writer.is_dirty = True
         session.reload()
         try:
@@ -261,150 +225,21 @@ class Store:
         from ._upkeep import reset
 
         with self._session.writing() as writer:
-            writer.is_dirty = True
+            self._supply.require_all(writer).is_dirty = True
             reset(writer.graph, writer.standing)
 
     def check(self) -> list[str]:
-        """Verifies the checksums, and that log, index and counters agree. Returns what is wrong: nothing, if sound."""
+        """Verifies LMDB's pages, the checksums, and that log, index and counters agree. Returns what is wrong."""
         from ._checking import check
 
         return check(self._session)
 
     def backup(self, destination: str | os.PathLike[str]) -> None:
         """Copies the last commit into a new directory, which is then a store of its own."""
-        place, blobs = Path(destination), self._session.blobs
-        if place.exists() and (not place.is_dir() or any(place.iterdir())):
-            raise StoreError(f"{place} exists already: name a new or empty directory for the backup")
+        place = _arguments.directory(destination, "destination")
         with self._session.viewing():
-            place.mkdir(mode=0o700, parents=True, exist_ok=True)
-            try:
-                blobs.database.copy_to(place)
-            except BaseException:
-                (place / folder.DATA).unlink(missing_ok=True)
-                raise
-            folder.note_commit(
-                place, folder.LastCommit(blobs.commit_number, (place / folder.DATA).stat().st_size), sync=True
-            )
-            folder.sync(place)
+            self._session.blobs.back_up(place)
 
-    # The rest serves the command line and the benchmark, and is not public.
 
-    @property
-    def _notes(self) -> dict[str, Any]:
-        with self._session.viewing() as ledger:
-            return ledger.notes
-
-    @property
-    def _before_commit(self) -> Callable[[], None] | None:
-        return self._session.before_commit
-
-    @_before_commit.setter
-    def _before_commit(self, hook: Callable[[], None] | None) -> None:
-        self._session.before_commit = hook
-
-    def _commit(self) -> None:
-        with self._session.viewing():
-            self._session.commit()
-
-    def _stop(self) -> None:
-        """Makes a stream commit and end after its batch. Safe in a signal handler."""
-        self._session.stop.set()
-
-    def _watch(
-        self,
-        name: str,
-        pattern: str,
-        semantics: str = "isomorphism",
-        report: str = "all",
-        backfill: bool = False,
-        count: bool = False,
-        params: Params = None,
-        limit: int | None = None,
-        *,
-        at_once: bool = False,
-        backfill_count: bool = False,
-        backfill_limit: int | None = None,
-    ) -> Generator["Snapshot"]:
-        from ._planning.parameters import parse_for_keeping
-        from ._question import Question
-        from ._writer import Delivery
-
-        name, (parsed, kept) = _arguments.query_name(name), parse_for_keeping(pattern, params)
-        semantics, report = _arguments.semantics_from(semantics), _arguments.choice(report, "report", ("all", "added"))
-        definition = Definition(pattern, kept, semantics, report, bool(count), _arguments.limit_from(limit))
-        with self._session.viewing() as ledger:
-            if name not in ledger.queries and len(ledger.queries) >= _limits.STANDING_QUERIES:
-                raise LimitError(
-                    f"a store has at most {_limits.STANDING_QUERIES:,} standing queries: unwatch one first"
-                )
-        delivery = Delivery(at_once=at_once, count=backfill_count, limit=backfill_limit)
-        return self._streaming(
-            lambda writer: writer.watch(name, definition, Question(parsed, semantics), backfill, delivery)
-        )
-
-    def _stream(
-        self,
-        edges: Any,
-        stride: DurationLike | None = None,
-        count: bool = False,
-        limit: int | None = None,
-        *,
-        is_prompt: bool = True,
-    ) -> Generator["Snapshot"]:
-        from ._inputs import as_source
-        from ._writer import Delivery
-
-        source, micros = as_source(edges), None if stride is None else _arguments.period(stride, "stride")
-        delivery = Delivery(stride=micros, is_prompt=is_prompt, count=count, limit=limit)
-        self._session.require_writable()
-        return self._streaming(lambda writer: writer.take(source, delivery))
-
-    def _matches(
-        self, pattern: str, semantics: str = "isomorphism", params: Params = None, limit: int | None = None
-    ) -> Generator["pa.Table"]:
-        from ._patterns import parse
-        from ._question import Question
-        from ._reading import list_matches
-
-        question = Question(parse(pattern, params), _arguments.semantics_from(semantics))
-        most = _arguments.limit_from(limit)
-        return self._session.listing(lambda graph: list_matches(graph, question, most))
-
-    def _describe_vertex(self, name: str) -> dict[str, Any]:
-        from ._reading import describe_vertex
-
-        with self._session.reading() as graph:
-            return describe_vertex(graph, name)
-
-    def _prepare(self) -> None:
-        """Builds now what the next input would make the store build first."""
-        with self._session.writing() as writer:
-            writer.is_dirty = True
-            writer.standing.ensure_indexed()
-            writer.standing.settle(writer.graph.ledger.floor)
-
-    def _statistics(self) -> dict[str, int]:
-        with self._session.reading() as graph:
-            return graph.workers.statistics() | graph.statistics
-
-    def _evict(self) -> None:
-        with self._session.reading() as graph:
-            graph.blobs.evict()
-
-    def _streaming(self, work: Callable[["Writer"], Generator["Snapshot"]]) -> Generator["Snapshot"]:
-        yield from self._session.streaming(work)  # as a method, it keeps the store open for as long as it runs
-
-    def _at_once(self, work: Callable[["Writer"], Generator["Snapshot"]]) -> "Snapshot":
-        (snapshot,) = self._streaming(work)
-        return snapshot
-
-    def _take_at_once(self, source: Any) -> "Snapshot":
-        from ._writer import Delivery
-
-        snapshots: list[Snapshot] = []
-        try:
-            snapshots += self._streaming(lambda writer: writer.take(source, Delivery(at_once=True)))
-        except InputError as error:
-            error.snapshot = snapshots[0] if snapshots else None
-            raise
-        return snapshots[0]
+def _options(*values: object) -> dict[str, Any]:
+    return dict(zip(("edge_matcher", "enumerator", "unique", "root", "tree", "order"), values, strict=True))

@@ -172,10 +172,6 @@ class Blobs:
                 f"cannot make a backup at {place}: {error.strerror}. Check the path and its permissions"
             ) from error
 
-    def evict(self) -> None:
-        """Drops the pages that are cached and not mapped."""
-        folder.forget_cached_pages(self.path)
-
     def _read_head(self) -> tuple[int, Blob]:
         if not self.database.has(_HEAD) and not folder.last_commit(self.path):
             raise StoreError(f"{self.path} holds another program's LMDB database: name a store, or a new directory")

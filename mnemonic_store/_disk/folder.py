@@ -129,11 +129,6 @@ def replace_data(path: Path, commit: int) -> None:
         note_commit(path, LastCommit(commit, (path / DATA).stat().st_size))
 
 
-def forget_cached_pages(path: Path) -> None:
-    with _opened(path / DATA, os.O_RDONLY) as descriptor:
-        os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 def identity(file: Path) -> tuple[int, int] | None:
     """Changes when another file is put in its place."""
     try:

@@ -16,7 +16,7 @@ from mnemonic_engine.structs import Longs
 from .. import _arrays
 from .._patterns.tree import EdgeField, Expression, Literal, Operation, VertexField
 from .assembler import Assembler, Input, Instruction
-from .query import Filter
+from .query import SRC_NUMBER, Filter
 from .rewriting import Field, labels_in
 from .timing import MIRRORED
 
@@ -60,8 +60,15 @@ class Matcher:
             ]
             interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
             set_rows(interpreter, self._nodes, made, src, dst)
+        if any(item.edge_matcher for item in self.filters):
+            from .._extensions.judging import judge
+
+            judge(self.filters, made, edges, catalog)
         for name, word in self._carried_words.items():
-            self._carry(made, word, catalog.edge_values(edges, name), name, texts)
+            if name == SRC_NUMBER:
+                made[:, word] = src
+            else:
+                self._carry(made, word, catalog.edge_values(edges, name), name, texts)
         return made
 
     def _carry(self, made: Longs, word: int, array: Any, name: str, texts: Names) -> None:

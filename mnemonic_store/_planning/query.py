@@ -6,7 +6,7 @@ the time between edges cut lists. The rest is evaluated during the search, from 
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -23,11 +23,15 @@ from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import CARRIED, NO_FILTER, Tiers
 from mnemonic_engine.workers import Found, Quota, Workers
 
+from .._extensions.course import Course
+from .._extensions.needs import Need
 from .._patterns.tree import Edge, EdgeField, Expression, Grouping, Literal, Operation, Pattern, VertexField
-from .assembler import Assembler, Instruction
+from .assembler import Assembler, Input, Instruction
 from .rewriting import NUMBER, Field, edges_of, fields_of, labels_in, vertices_of, with_fields, with_names_as_text
 from .timing import gaps_in
 
+SRC_NUMBER = "\0src"  # an edge's field that no pattern can name: the number of its src
+_NO_COURSE = Course()
 _IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
 _IN_ENTRY = {
     "time": records.TIME << values.TAG_BITS | values.TIME,
@@ -42,49 +46,88 @@ class Filter:
     conditions: frozenset[Expression]
     carried: tuple[str, ...]
     salt: str
+    edge_matcher: Need | None = None  # has the last word on the edges that meet the conditions
+    position: int = 0  # its argument
+
+    @property
+    def is_computable(self) -> bool:
+        return self.edge_matcher is None or self.edge_matcher.is_met
 
     @cached_property
     def key(self) -> int:
         """Its name in the index: queries that ask the same of an edge share one list, in any process."""
-        if not self.conditions and not self.carried:
+        if not self.conditions and not self.carried and not self.edge_matcher:
             return ALL_EDGES
-        text = repr((sorted(map(repr, self.conditions)), self.carried, self.salt))
+        function = (self.edge_matcher.fingerprint, self.position) if self.edge_matcher else ()
+        text = repr((sorted(map(repr, self.conditions)), self.carried, self.salt, *function))
         return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8]) >> 2 | 1
 
 
 class Query:
-    def __init__(self, pattern: Pattern, *, is_injective: bool, salt: str = "") -> None:
-        """Filters with different salts are never taken for each other."""
-        self.pattern = pattern
+    def __init__(
+        self,
+        pattern: Pattern,
+        *,
+        is_injective: bool,
+        salt: str = "",
+        edge_matcher: Need | None = None,
+        course: Course = _NO_COURSE,
+        edge_fields: tuple[str, ...] = (),
+        vertex_fields: tuple[str, ...] = (),
+    ) -> None:
+        """Filters with different salts are never taken for each other.
+
+        The fields are an enumerator's. They come first among those that each edge carries, and among the columns.
+        """
+        self.pattern, self._tree = pattern, course.tree
+        # Where the position makes no difference, pattern edges can share a filter and be symmetric.
+        self.positions = (
+            _positions(pattern) if edge_matcher and edge_matcher.reads_position else [0] * len(pattern.edges)
+        )
         self.conditions = [with_names_as_text(condition) for condition in pattern.conditions]
         local, gaps, spanning = _divide(pattern, self.conditions)
         if is_injective:
             spanning += _distinct_twins(pattern.edges, gaps)
-        if len(spanning) > MOST_CONDITIONS:
-            spanning[MOST_CONDITIONS - 1 :] = [Operation("and", tuple(spanning[MOST_CONDITIONS - 1 :]))]
         joined = {field for condition in spanning for field in fields_of(condition) if isinstance(field, EdgeField)}
+        at_hand = {*_IN_ENTRY, *edge_fields}
         self._carried = [
-            tuple(sorted(field.name for field in joined if field.edge == number and field.name not in _IN_ENTRY))
+            (
+                *edge_fields,
+                *sorted(field.name for field in joined if field.edge == number and field.name not in at_hand),
+            )
             for number in range(len(pattern.edges))
         ]
 
         self.filters: dict[int, Filter] = {}
         edges = []
-        for edge, conditions, carried in zip(pattern.edges, local, self._carried, strict=True):
+        for edge, conditions, carried, position in zip(
+            pattern.edges, local, self._carried, self.positions, strict=True
+        ):
             keys = [NO_FILTER, NO_FILTER]
             for is_reversed in range(1 if edge.directed or edge.src == edge.dst else 2):
-                made = Filter(_seen_from(edge, conditions, bool(is_reversed)), carried, salt)
+                made = Filter(_seen_from(edge, conditions, bool(is_reversed)), carried, salt, edge_matcher, position)
                 keys[is_reversed] = made.key
                 self.filters[made.key] = made
             edges.append(PatternEdge(edge.src, edge.dst, keys[0], keys[1], 2 * len(carried)))
         self.assembler = Assembler(self._fetch)
-        compiled = [Condition(self.assembler.add(item), edges_of(item), vertices_of(item)) for item in spanning]
+        for name in vertex_fields:
+            self.assembler.column_number(Input(False, name))
         rivals = (
             _rivals(len(pattern.vertices), self.conditions)
             if is_injective
             else [frozenset[int]()] * len(pattern.vertices)
         )
-        self.outline = Outline(edges, rivals, gaps, compiled, is_injective, _grouped_by(pattern.grouping))
+        self._spanning = spanning
+        self.outline = Outline(edges, rivals, gaps, [], is_injective, _grouped_by(pattern.grouping), course.order)
+        self.outline = self.outline_with([])
+
+    def outline_with(self, further: Sequence[Expression]) -> Outline:
+        """With further conditions for the search to decide. They may read nothing that the index has to carry."""
+        spanning = [*self._spanning, *further]
+        if len(spanning) > MOST_CONDITIONS:
+            spanning[MOST_CONDITIONS - 1 :] = [Operation("and", tuple(spanning[MOST_CONDITIONS - 1 :]))]
+        compiled = [Condition(self.assembler.add(item), edges_of(item), vertices_of(item)) for item in spanning]
+        return replace(self.outline, conditions=compiled)
 
     def keys_at(self, edge: int) -> list[int]:
         """The filters that an edge passes if it fits this pattern edge, one for each direction."""
@@ -92,7 +135,9 @@ class Query:
 
     def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
         """The query tree for DEBI's states, given the selective pattern edges, rarest first."""
-        return query_tree(self.outline, edges) if len(self.outline.edges) > 1 else []
+        if len(self.outline.edges) == 1:
+            return []
+        return query_tree(self.outline, edges) if self._tree is None else self._tree
 
     def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
         return workers.search(job, tiers, program, quota)
@@ -103,6 +148,12 @@ class Query:
         if field.name in _IN_ENTRY:
             return programs.ENTRY, field.edge, _IN_ENTRY[field.name]
         return programs.CARRIED, field.edge, CARRIED + 2 * self._carried[field.edge].index(field.name)
+
+
+def _positions(pattern: Pattern) -> list[int]:
+    """Each edge's number in the order written. The edges of a path share one."""
+    continuing = {edge for path in pattern.paths for edge in path.edges[1:]}
+    return [sum(earlier not in continuing for earlier in range(edge + 1)) - 1 for edge in range(len(pattern.edges))]
 
 
 def _divide(

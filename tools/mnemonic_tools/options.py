@@ -26,6 +26,27 @@ SemanticsChoice = Annotated[
         rich_help_panel=QUERIES,
     ),
 ]
+# Left out, the store chooses: a pattern with an enumerator has another default.
+SemanticsIfAny = Annotated[
+    Semantics | None,
+    Option(
+        metavar="NAME",
+        help="What a row is: isomorphism (the default), homomorphism, dual-simulation or strong-simulation.",
+        rich_help_panel=QUERIES,
+    ),
+]
+Unique = Annotated[
+    bool, Option("--unique", help="Report one match for each set of symmetric ones.", rich_help_panel=QUERIES)
+]
+Plugins = Annotated[
+    list[Path] | None,
+    Option(
+        "--plugin",
+        metavar="FILE.py",
+        help="Run this file for the edge matchers and enumerators that the queries need; repeatable.",
+        rich_help_panel=QUERIES,
+    ),
+]
 Params = Annotated[
     list[str] | None,
     Option(

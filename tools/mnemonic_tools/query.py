@@ -8,7 +8,7 @@ from typer import Option
 
 import mnemonic_store as ms
 
-from .options import QUERIES, RESULTS, Count, OutputPath, Params, Semantics, SemanticsChoice, StorePath
+from .options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
 
 
 def query(
@@ -17,8 +17,10 @@ def query(
         list[Path],
         Option("--query", "-q", metavar="FILE", help="A .cypher or .graph file; repeatable.", rich_help_panel=QUERIES),
     ],
-    semantics: SemanticsChoice = Semantics.ISOMORPHISM,
+    semantics: SemanticsIfAny = None,
+    unique: Unique = False,
     param: Params = None,
+    plugins: Plugins = None,
     count: Count = False,
     limit: Annotated[
         int | None, Option(min=0, metavar="N", help="List at most N rows a query.", rich_help_panel=RESULTS)
@@ -26,17 +28,22 @@ def query(
     output: OutputPath = None,
 ) -> None:
     """Search the live edges once, without changing the store."""
+    from mnemonic_store._outputs.rows import Rows, Tally
+
     from .destination import check_writable, choose_output
     from .output import DurableOutput
+    from .plugins import read_plugins
     from .query_files import blaming, layout_of, read_params, read_queries
-    from .rows import Rows, Tally
+    from .without_pandas import keep_pandas_out
 
+    if not plugins:
+        keep_pandas_out()
     params = read_params(param or [])
     files = read_queries(queries, params)
-    asking: dict[str, Any] = {"semantics": semantics.value, "params": params}
-    check_writable("--output", output, [store, *queries])
+    asking: dict[str, Any] = {"semantics": semantics, "unique": unique, "params": params}
+    check_writable("--output", output, [store, *queries, *(plugins or [])])
     results = choose_output(output, layout_of([file.pattern for file in files], count, limit=None))
-    with ms.open(store, readonly=True) as opened, closing(results):
+    with ms.open(store, readonly=True, functions=read_plugins(plugins)) as opened, closing(results):
         # An empty search finds what is wrong with any query before there is output, and tells its columns.
         schemas = {}
         for file in files:

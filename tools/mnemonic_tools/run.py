@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import mnemonic_store as ms
 
-from .options import QUERIES, RESULTS, Count, OutputPath, Params, Semantics, SemanticsChoice, StorePath
+from .options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
 
 _SETTINGS = "Store (remembered for later runs)"
 _INPUT = "Input"
@@ -32,10 +32,12 @@ def run(
         list[Path] | None,
         _option(QUERIES, "FILE", "Register a .cypher or .graph file, named by its stem; repeatable.", "--query", "-q"),
     ] = None,
-    semantics: SemanticsChoice = Semantics.ISOMORPHISM,
+    semantics: SemanticsIfAny = None,
+    unique: Unique = False,
     report: Annotated[Report, _option(QUERIES, None, "With 'added', removals are not searched for.")] = Report.ALL,
     backfill: Annotated[bool, _option(QUERIES, None, "Report the matches that exist already.", "--backfill")] = False,
     param: Params = None,
+    plugins: Plugins = None,
     unwatch: Annotated[list[str] | None, _option(QUERIES, "NAME", "Drop a standing query; repeatable.")] = None,
     output: OutputPath = None,
     count: Count = False,
@@ -68,9 +70,13 @@ def run(
     follow: Annotated[bool, _option(_INPUT, None, "Wait for more rows and files until stopped.", "--follow")] = False,
 ) -> None:
     """Stream files into a store, and report what its standing queries gain and lose."""
+    from .plugins import read_plugins
     from .query_files import read_params, read_queries
     from .run_plan import RunPlan
+    from .without_pandas import keep_pandas_out
 
+    if not plugins:
+        keep_pandas_out()
     params = read_params(param or [])
     reading: dict[str, Any] = {
         "format": format,
@@ -97,6 +103,7 @@ def run(
             "threads": threads,
             "max_jump": max_jump,
             "reset_every": reset_every,
+            "functions": read_plugins(plugins),
         },
         files=files or [],
         source=ms.read(files, **reading) if files else None,
@@ -104,7 +111,14 @@ def run(
         rejects=rejects,
         follow=follow,
         queries=read_queries(queries or [], params),
-        watching={"semantics": semantics.value, "report": report.value, "backfill": backfill, "params": params},
+        watching={
+            "semantics": semantics,
+            "unique": unique,
+            "report": report.value,
+            "backfill": backfill,
+            "params": params,
+        },
+        plugins=plugins or [],
         unwatch=unwatch or [],
         output=output,
         count=count,

@@ -37,6 +37,7 @@ class RunPlan:
     follow: bool
     queries: list[QueryFile]
     watching: dict[str, Any]  # for `Store.watch`
+    plugins: list[Path]
     unwatch: list[str]
     output: Path | None
     count: bool
@@ -79,7 +80,7 @@ class RunPlan:
             raise ms.UsageError(f"--query and --unwatch both name {min(both)!r}: --query alone replaces a query")
         names = [*self.files, *(file for name in self.files for file in expand(name, must_exist=False))]
         inputs = [Path("/dev/stdin" if name == STANDARD_INPUT else name) for name in names]
-        in_use = [self.store, *inputs, self.vertices, *(query.path for query in self.queries)]
+        in_use = [self.store, *inputs, self.vertices, *self.plugins, *(query.path for query in self.queries)]
         check_writable("--rejects", self.rejects, in_use)
         check_writable("--output", self.output, [*in_use, self.rejects])
 
