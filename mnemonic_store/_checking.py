@@ -13,6 +13,7 @@ from mnemonic_engine.sections import ALL_EDGES, Section
 from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import NO_FILTER, Tiers
 
+from . import _advice
 from ._disk.folder import MENDABLE
 from ._disk.verify import walk_pages
 from ._errors import DamageError
@@ -90,7 +91,7 @@ def _records(graph: Graph, matcher: Matcher, ids: tuple[int, int] = (0, LATEST))
 
 def _check_index(graph: Graph, standing: Standing) -> Iterator[str]:
     index, ledger = graph.index, graph.ledger
-    matcher = Matcher([_EVERY_EDGE, *standing.matcher().filters])
+    matcher = Matcher([_EVERY_EDGE, *(item for item in standing.matcher().filters if item.is_computable)])
     parts = [
         (f"the run from id {run.first_id}", (run.first_id, run.last_id), run.sections(graph.blobs), run.filters)
         for run in index.runs
@@ -134,6 +135,9 @@ def _check_states(graph: Graph, standing: Standing) -> Iterator[str]:
         standing.ensure_indexed()
         standing.settle(graph.ledger.floor)
     for name, _, answer in standing:
+        if unmet := [need for need in answer.question.extras.needs if not need.is_met]:
+            _advice.warn(f"not all was checked: {unmet[0].unmet()}")
+            continue
         for query in answer.queries:
             if query in standing.states and not _has_defined_states(graph, query, standing.states[query]):
                 yield f"the DEBI states of the query {name!r} differ from their definition. {MENDABLE}"

@@ -56,7 +56,7 @@ def first_values(path):
         parts = store._session.ledger.parts
     stored = [stored for run in parts["runs"] for stored in run["stored"]]
     shapes, frames = ([first for first, _ in blobs] for blobs in zip(*stored, strict=True))
-    return {"log": [parts["log"][0][-3]], "shape": shapes, "frames": frames}
+    return {"log": [parts["log"][0][-3]], "texts": [parts["texts"][0][0]], "shape": shapes, "frames": frames}
 
 
 def flip_in(path, part):
@@ -111,14 +111,14 @@ def test_a_damaged_log_is_beyond_reset_and_is_never_copied(path, tmp_path):
     assert not any((tmp_path / "copy").iterdir())
 
 
-@pytest.mark.parametrize("part", ["shape", "frames"])
+@pytest.mark.parametrize("part", ["shape", "frames", "texts"])
 def test_reset_mends_a_damaged_index(sound, path, part):
     flip_in(path, part)
     referee = twin_of(sound, path)
     referee.judge(OPEN)
     with referee.store as store:
         assert "`reset` can mend" in store.check()[0]
-        with pytest.raises(ms.DamageError, match="`reset` can mend"):
+        with pytest.raises(ms.DamageError, match="checksum" if part == "texts" else "`reset` can mend"):
             store.count("MATCH (a)-->(b)-->(c)")
         for step in (Reset(), ingest(26, 30)):
             referee.judge(step)

@@ -6,13 +6,13 @@ import typer
 
 import mnemonic_store as ms
 
-from .options import StorePath
+from .options import Plugins, StorePath
 from .terminal import counted, printable, say
 
 
-def check(store: StorePath) -> None:
+def check(store: StorePath, plugins: Plugins = None) -> None:
     """Verify a store's pages, checksums, counters and index."""
-    problems = _problems(store)
+    problems = _problems(store, plugins)
     if not problems:
         print(f"{printable(store)} is sound")
         return
@@ -22,14 +22,16 @@ def check(store: StorePath) -> None:
     raise typer.Exit(1)
 
 
-def _problems(path: Path) -> list[str]:
+def _problems(path: Path, plugins: Plugins) -> list[str]:
     from mnemonic_store._disk.verify import page_problems
+
+    from .plugins import read_plugins
 
     try:
         # A damaged page can kill the process that reads it, so a child looks first.
         if problems := page_problems(path):
             return problems
-        with ms.open(path, readonly=True) as store:
+        with ms.open(path, readonly=True, functions=read_plugins(plugins)) as store:
             return store.check()
     except ms.DamageError as error:
         return [str(error)]

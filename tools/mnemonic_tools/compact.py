@@ -3,12 +3,14 @@
 import mnemonic_store as ms
 from mnemonic_store._units import format_size
 
-from .options import StorePath
+from .options import Plugins, StorePath
 from .terminal import printable
 
 
-def compact(store: StorePath) -> None:
+def compact(store: StorePath, plugins: Plugins = None) -> None:
     """Drop expired and deleted edges, and give their space back."""
-    with ms.open(store, create=False) as opened:
+    from .plugins import read_plugins
+
+    with ms.open(store, create=False, functions=read_plugins(plugins)) as opened:
         sizes = opened.compact()
     print(f"compacted {printable(store)}: {format_size(sizes['before'])} before, {format_size(sizes['after'])} after")

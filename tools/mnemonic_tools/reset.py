@@ -2,13 +2,15 @@
 
 import mnemonic_store as ms
 
-from .options import StorePath
+from .options import Plugins, StorePath
 from .terminal import counted, printable
 
 
-def reset(store: StorePath) -> None:
+def reset(store: StorePath, plugins: Plugins = None) -> None:
     """Rebuild the index from the live edges. No edge or match is lost."""
-    with ms.open(store, create=False) as opened:
+    from .plugins import read_plugins
+
+    with ms.open(store, create=False, functions=read_plugins(plugins)) as opened:
         opened.reset()
         info = opened.info()
     edges = counted(info["edges"]["live"], "live edge")

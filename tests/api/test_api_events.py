@@ -1,0 +1,105 @@
+"""One event at a time: the edges of the rules that random cases seldom meet, and what users are told."""
+
+import pytest
+from small_graphs import CHAIN, HOP, column, edges, rows, ticks
+
+import mnemonic_store as ms
+
+YEAR = 365 * 86_400
+
+
+def test_an_edge_as_old_as_the_window_is_live_and_an_older_one_is_late(store):
+    with pytest.warns(ms.StoreWarning, match=r"1 of 4 edges \(25.0%\) were late.*--sort"):
+        store.ingest(edges("ab0 ab101 ab1 ab0"))
+    assert rows(store.edges(), "id", "time") == [(1, 101), (2, 1)]
+    assert [store.info()["edges"][name] for name in ("inserted", "expired", "late")] == [3, 1, 1]
+
+
+def test_the_clock_moves_before_the_edge_goes_in(store):
+    store.watch("chain", CHAIN)
+    assert store.ingest(edges("ab0 bc101"))["chain"].added_count == 0
+
+
+def test_without_a_window_nothing_expires_and_no_time_is_a_jump(opened):
+    store = opened()
+    store.ingest(edges(f"ab0 ab{50 * YEAR} ab1"))
+    assert store.count(HOP) == 3
+
+
+def test_a_deletion_takes_the_lowest_id_and_leaves_the_clock(store):
+    store.ingest(edges("ab9", label="UDP") + edges("ab7 ab5", label="TCP"))
+    assert store.delete(edges("ab50", label="TCP")).time == 9
+    assert column(store.edges(), "id") == [0, 2]
+
+
+def test_deleting_what_is_not_live_is_counted_and_warned_of(store):
+    store.ingest(edges("ab1"))
+    with pytest.warns(ms.StoreWarning, match="3 deletions named an edge that was not live"):
+        store.delete(ids=[0, 0, 5, -1])
+    with pytest.warns(ms.StoreWarning, match="1 deletion named"):
+        store.delete([{"src": "nobody", "dst": "b"}])
+    assert [store.info()["edges"][name] for name in ("deleted", "missed_deletions")] == [1, 4]
+
+
+def test_a_jump_of_over_ten_years_is_a_bad_row_unless_it_is_allowed(opened):
+    store = opened(window=100)
+    store.ingest(edges(f"ab{50 * YEAR}"))
+    for jump in (lambda: store.ingest(edges(f"ab{61 * YEAR}")), lambda: store.advance(61 * YEAR)):
+        with pytest.raises(ms.InputError, match="max_jump"):
+            jump()
+    assert store.count(HOP) == 1
+    assert opened(max_jump=12 * YEAR).advance(61 * YEAR).time == 61 * YEAR
+
+
+def test_changes_carry_their_event_and_reason(store):
+    store.watch("both", "MATCH (a)-[x]-(b)")
+    assert rows(store.ingest(edges("ab1 cd2"))["both"].added, "a", "_event") == [("a", 0), ("b", 0), ("c", 1), ("d", 1)]
+    store.advance(0)
+    deleted, expired = store.delete(ids=[1])["both"], store.advance(102)["both"]
+    assert (column(deleted.removed, "_event"), deleted.removed_reasons.to_pylist()) == ([3, 3], ["deleted"] * 2)
+    assert (column(expired.removed, "_event"), expired.removed_reasons.to_pylist()) == ([4, 4], ["expired"] * 2)
+    assert expired.added.column_names == expired.removed.column_names == ["a", "b", "x.id", "x.time", "_event"]
+
+
+def test_matches_that_exist_are_reported_only_with_backfill_and_their_removal_either_way(store):
+    store.ingest(edges("ab1 bc2"))
+    with pytest.warns(ms.StoreWarning, match="2 live edges were not searched"):
+        assert store.watch("from_now", CHAIN)["from_now"].added_count == 0
+    assert column(store.watch("filled", CHAIN, backfill=True)["filled"].added, "c") == ["c"]
+    store.watch("gains", CHAIN, report="added", backfill=True)
+    removed = {name: changes.removed_count for name, changes in store.advance(102).items()}
+    assert removed == {"from_now": 1, "filled": 1, "gains": 0}
+
+
+def test_a_snapshot_ends_just_before_the_event_that_reaches_the_stride_s_multiple(store):
+    store.watch("hop", HOP)
+    snapshots = list(store.stream(edges("ab3 ab9 ab10 ab8 ab19 ab45"), stride=10))
+    assert [column(snapshot["hop"].added, "x.time") for snapshot in snapshots] == [[3, 9], [10, 8, 19], [45]]
+    assert [snapshot.time for snapshot in snapshots] == [9, 19, 45]
+
+
+def test_counts_are_exact_up_to_the_largest_integer_and_never_wrap(opened):
+    def star(leaves):
+        return "MATCH " + ", ".join(f"(a)-->(b{n})" for n in range(leaves))
+
+    store, spokes = opened(), [{"src": "hub", "dst": f"v{n}"} for n in range(511)]
+    store.watch("seven", star(7), "homomorphism", count=True)
+    assert store.ingest(spokes)["seven"].added_count == store.count(star(7), "homomorphism") == 511**7
+    with pytest.raises(ms.LimitError, match="'seven'"):
+        store.ingest([{"src": "hub", "dst": "last"}])
+    with pytest.raises(ms.LimitError):
+        store.count(star(8), "homomorphism")
+    assert store.info()["queries"]["seven"]["added"] == 511**7
+
+
+def test_sums_do_not_drift(store):
+    store.watch("paid", f"{HOP} WITH a, sum(x.amount) AS total WHERE total = 0.1 RETURN a, total")
+    store.ingest(edges("ab1", amount=1e20) + edges("ab2", amount=0.1))
+    assert column(store.delete(ids=[0])["paid"].added, "total") == [0.1]
+
+
+def test_reset_every_goes_by_the_store_s_clock_and_changes_no_result(opened):
+    store = opened(window=100, memory_window=2, batch_size=5, reset_every=20)
+    store.watch("chain", f"{CHAIN} WHERE y.time = x.time + 1")
+    assert store.ingest(ticks(50))["chain"].added_count == 49
+    assert store._session.ledger.last_reset == 44_000_000
