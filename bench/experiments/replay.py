@@ -8,7 +8,6 @@ from math import ceil
 from pathlib import Path
 
 import mnemonic_store as ms
-from mnemonic_store._replay import replay
 
 from .. import ours
 from ..lab import Lab
@@ -91,6 +90,6 @@ def sliced(
     in_threads = {"processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     start = time.perf_counter()
     with Client(n_workers=workers, threads_per_worker=1, **in_threads) if inline else nullcontext() as client:
-        result = replay(csv, patterns, window, client=client, workers=None if inline else workers, slices=slices)
+        result = ms.replay(csv, patterns, window, client=client, workers=None if inline else workers, slices=slices)
     details = result._seconds | {"overlap": result.overlap}
     return Outcome(seconds=time.perf_counter() - start, added=result.added, removed=result.removed, details=details)

@@ -3,6 +3,7 @@
 With a window, an event's changes depend only on the edges of the window before it, and on the little that a store
 keeps for good. The steps, a module each:
 
+    job, shipping          what the workers are told
     locations, positions   the files, and reading one from its middle
     admission, survey      the first pass: ids, clocks and types at the start of each block
     slicing, extents       which events a slice reports, and which blocks it reads
@@ -14,6 +15,7 @@ keeps for good. The steps, a module each:
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from .._extensions.functions import Function
 from .._inputs.paths import PathName
 from .._units import DurationLike
 from .conducting import Replay, conduct
@@ -31,9 +33,13 @@ def replay(
     client: Any = None,
     workers: int | None = None,
     slices: int | None = None,
-    semantics: str = "isomorphism",
+    semantics: str | None = None,
     report: str = "all",
     params: Mapping[str, object] | None = None,
+    unique: bool = False,
+    edge_matcher: Function | None = None,
+    enumerator: Function | None = None,
+    functions: Iterable[Function] = (),
     vertices: PathName | None = None,
     memory: str | int | None = None,
     memory_window: DurationLike | None = None,
@@ -54,7 +60,8 @@ def replay(
             a script then needs `if __name__ == "__main__":` around the call.
         workers: How many processes that cluster has; by default, as many as the cores and the memory allow.
         slices: Into how many the input is cut; by default, one to four for each worker.
-        semantics, report, params: As in `Store.watch`, for all the queries.
+        semantics, report, params, unique, edge_matcher, enumerator: As in `Store.watch`, for all the queries.
+        functions: Those that the patterns name in their comments. All functions are sent to the workers.
         vertices: A file of vertices: name, label and attributes.
         memory, memory_window, threads, batch_size, max_jump: As in `open`, for each worker.
         reading: The options of `read`, but for `sort` and `follow`.
@@ -67,7 +74,15 @@ def replay(
         count=output is None,
         vertices=vertices,
         settings=settings | {"window": window, "max_jump": max_jump},
-        watching={"semantics": semantics, "report": report, "params": params},
+        watching={
+            "semantics": semantics,
+            "report": report,
+            "params": params,
+            "unique": unique,
+            "edge_matcher": edge_matcher,
+            "enumerator": enumerator,
+        },
+        functions=functions,
         reading=reading,
     )
     return conduct(job, client, workers, slices)

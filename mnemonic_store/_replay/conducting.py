@@ -13,7 +13,7 @@ from .._outputs.layout import format_of
 from .._outputs.rows import Tally
 from .._results import MOST_MATCHES, too_many
 from . import labels
-from .cluster import Crew, Progress, connected, require_dask
+from .cluster import Crew, Progress, connected
 from .job import Job
 from .locations import InputFile, list_files
 from .scratch import Outcome, describe, first_schema, replay_slice
@@ -43,7 +43,6 @@ class Replay:
 
 def conduct(job: Job, client: Any, workers: int | None, slices: int | None, progress: Progress | None = None) -> Replay:
     """At a bad row, as in one run: the output of the rows before it, and then the error."""
-    require_dask()
     slices = None if slices is None else _arguments.whole_number(slices, "slices", 1)
     is_parquet = job.output is not None and format_of(job.output.name) == "parquet"
     output, rejected = (Staging(location) if location else None for location in (job.output, job.rejects))

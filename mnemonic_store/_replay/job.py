@@ -8,6 +8,7 @@ from typing import Any, Self
 from .. import _arguments, _limits
 from .._budget import Budget
 from .._errors import LimitError, UsageError
+from .._extensions.functions import KINDS, Function
 from .._inputs import read
 from .._inputs.options import Options, spell
 from .._inputs.paths import STANDARD_INPUT, PathName, flatten
@@ -15,7 +16,9 @@ from .._ledger import Settings
 from .._outputs.layout import Layout
 from .._patterns import parse
 from .admission import Admission, Moment
+from .cluster import require_dask
 from .locations import Location
+from .shipping import packed
 
 _NOT_DIVISIBLE = {
     "sort": "a row's place in time order depends on every file",
@@ -31,6 +34,7 @@ class Job:
     settings: Settings
     queries: dict[str, str]
     watching: dict[str, Any]  # for `Store.watch`
+    code: bytes  # the functions for `open`, and those for `Store.watch`
     layout: Layout
     output: Location | None
     rejects: Location | None
@@ -46,20 +50,23 @@ class Job:
         vertices: PathName | None,
         settings: Mapping[str, Any],
         watching: Mapping[str, Any],
+        functions: Iterable[Function],
         reading: Mapping[str, Any],
     ) -> Self:
+        require_dask()
         if settings.get("window") is None:
             raise UsageError(
                 f"a replay needs {spell('window')}: without one no edge expires, so each slice would need all the "
                 "input before it. Give a window, or use `run`"
             )
-        if "simulation" in (semantics := _arguments.semantics_from(watching["semantics"])):
+        if (semantics := watching["semantics"]) is not None and "simulation" in _arguments.semantics_from(semantics):
             raise UsageError(
                 f"{semantics} cannot be divided: it reports only the net change of a whole run or stride, and a slice "
                 "is neither. Use `run`"
             )
         checked, options = Settings(**_arguments.settings_from(**settings)), _reading_options(reading)
         Budget(checked)
+        named, own = _listed(functions), {kind: watching.get(kind) for kind in KINDS}
         return cls(
             inputs=_inputs(files),
             reading=options,
@@ -67,13 +74,20 @@ class Job:
             settings=checked,
             layout=_layout(queries, watching.get("params"), count),
             queries=dict(queries),
-            watching=dict(watching),
+            watching={name: value for name, value in watching.items() if name not in own},
+            code=packed((named, own), [*named, *own.values()]),
             output=None if output is None else Location.of(output),
             rejects=None if options.rejects is None else Location.of(options.rejects),
         )
 
     def admission(self, start: Moment) -> Admission:
         return Admission(self.settings, start, may_skip=self.reading.on_error == "skip")
+
+
+def _listed(functions: Iterable[Function]) -> list[Function]:
+    if not isinstance(functions, Iterable) or isinstance(functions, str):
+        raise UsageError(f"functions is {functions!r}: give a list, as in functions=[fits]")
+    return list(functions)
 
 
 def _inputs(files: PathName | Iterable[PathName]) -> list[Location]:

@@ -1,5 +1,6 @@
 """A slice on its worker: a private store is warmed without queries, and then reports the slice's own events."""
 
+import pickle
 import tempfile
 import time
 from collections.abc import Iterator
@@ -21,9 +22,10 @@ from .._inputs.chunk import Bookmarks, Chunk
 from .._inputs.rejects import LATE, Rejects, Tally
 from .._inputs.rows import Batch, Fault
 from .._inputs.vertices import vertices_in
+from .._opening import open as open_store
 from .._outputs.rows import EVENT
 from .._patterns import parse
-from .._session import Session
+from .._snapshot import Snapshot
 from .._store import Store
 from . import labels
 from .admission import Moment, Schema, may_be_integers
@@ -73,8 +75,9 @@ def describe(job: Job, moment: Moment) -> tuple[dict[str, pa.Schema], list[str]]
     """The columns of each query at that moment, and warnings of the attributes that it names in vain."""
     schemas, advice = {}, []
     with _scratch_store(job, moment) as (store, _):
+        snapshot = _watch_all(job, store)
         for name, text in job.queries.items():
-            schemas[name] = store.watch(name, text, **job.watching)[name].added.drop_columns(EVENT).schema
+            schemas[name] = snapshot[name].added.drop_columns(EVENT).schema
             unknown = _advice.unknown_attributes(parse(text, job.watching.get("params")), store._session.ledger)
             advice += [f"the query {name!r}: {message}. It counts as missing" for message in unknown]
     return schemas, advice if moment.event else []
@@ -91,8 +94,7 @@ def replay_slice(
         try:
             for is_own, group in groupby(_chunks(job, slice_, rejects), itemgetter(0)):
                 if is_own:
-                    for name, text in job.queries.items():
-                        store.watch(name, text, **job.watching)
+                    _watch_all(job, store)
                     store._prepare()
                     before, outcome.warming_seconds = store.info()["edges"], time.process_time() - started
                 source = _Source(map(itemgetter(1), group), all_or_nothing=is_one_thread)
@@ -118,18 +120,27 @@ def replay_slice(
 
 @contextmanager
 def _scratch_store(job: Job, start: Moment, carried: pa.Table | None = None) -> Iterator[tuple[Store, Path]]:
-    with tempfile.TemporaryDirectory(prefix="replay-", dir=worker_directory()) as directory:
-        session = Session(Path(directory, "store"), readonly=False, create=True, overrides={})
-        with Store(session) as store:
-            session.ledger.settings = worker_settings(job.settings)
-            if start.event:
-                start.restore(session.ledger)
-            session.commit()
-            if (vertices := _vertices(job)) is not None:
-                store.add_vertices(vertices)
-            if carried:
-                labels.declare(store, carried, vertices)
-            yield store, Path(directory)
+    with (
+        tempfile.TemporaryDirectory(prefix="replay-", dir=worker_directory()) as directory,
+        open_store(Path(directory, "store"), functions=pickle.loads(job.code)[0]) as store,
+    ):
+        session = store._session
+        session.ledger.settings = worker_settings(job.settings)
+        if start.event:
+            start.restore(session.ledger)
+        session.commit()
+        if (vertices := _vertices(job)) is not None:
+            store.add_vertices(vertices)
+        if carried:
+            labels.declare(store, carried, vertices)
+        yield store, Path(directory)
+
+
+def _watch_all(job: Job, store: Store) -> Snapshot:
+    options = job.watching | pickle.loads(job.code)[1]
+    for name, text in job.queries.items():
+        snapshot = store.watch(name, text, **options)
+    return snapshot
 
 
 def _vertices(job: Job) -> pa.Table | None:

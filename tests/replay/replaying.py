@@ -14,7 +14,6 @@ import cloudpickle
 import mnemonic_store as ms
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.rows import as_lines, split
-from mnemonic_store._replay import replay
 
 RELAY = "MATCH (a)-[x]->(b)-[y]->(c) WHERE x.time <= y.time"
 QUERIES = {
@@ -99,7 +98,7 @@ def sliced(files, queries, window, client=None, **options):
     with TemporaryDirectory() as directory, warnings.catch_warnings(action="ignore", category=ms.StoreWarning):
         output, rejects = Path(directory, "out.jsonl"), Path(directory, "rejects")
         try:
-            replay(files, queries, window, output, client=client or InlineClient(), rejects=rejects, **options)
+            ms.replay(files, queries, window, output, client=client or InlineClient(), rejects=rejects, **options)
         except ms.InputError as caught:
             error = caught
         assert sorted(Path(directory).iterdir()) == [output, rejects], error

@@ -14,6 +14,14 @@ from replaying import QUERIES, as_csv, flows, one_run, rows_in, write
 from mnemonic_tools.main import main
 
 LOOPBACK = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+PLUGIN = """
+import mnemonic_store as ms
+from replay_limits import is_large
+
+@ms.edge_matcher
+def large(edge, position):
+    return is_large(edge.size)
+"""
 # Runs on a worker: it dies when it has written the first rows of a slice.
 DOOM = """
 import os, signal
@@ -46,11 +54,17 @@ def replay(tmp_path, monkeypatch, capfd):
     return call
 
 
-def test_a_cluster_of_its_own(replay):
-    printed, expected = replay("--workers=1", "--slices=3", "--count"), one_run("in.csv", QUERIES, 10).rows
+def test_a_cluster_of_its_own_with_a_plugin_that_only_the_client_can_import(replay, tmp_path):
+    (tmp_path / "rules").mkdir()
+    write(tmp_path / "rules" / "replay_limits.py", "def is_large(size):\n    return size > 4\n")
+    plugin = write(tmp_path / "rules" / "plugin.py", PLUGIN)
+    query = write(tmp_path / "large.cypher", "// @edge_matcher large\nMATCH (a)-[x]->(b)")
+    queries = QUERIES | {"large": "MATCH (a)-[x]->(b) WHERE x.size > 4"}
+    printed = replay("--workers=1", "--slices=3", "--count", f"--query={query}", f"--plugin={plugin}")
+    expected = one_run("in.csv", queries, 10).rows
     changes = [(row["query"], row["change"]) for row in map(json.loads, expected.elements())]
     assert list(map(json.loads, printed.out.splitlines())) == [
-        {"query": name} | {change: changes.count((name, change)) for change in ("added", "removed")} for name in QUERIES
+        {"query": name} | {change: changes.count((name, change)) for change in ("added", "removed")} for name in queries
     ]
     assert "read 300 rows" in printed.err and "3 slices" in printed.err
 

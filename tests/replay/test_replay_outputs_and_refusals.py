@@ -10,7 +10,7 @@ import pytest
 from replaying import RELAY, InlineClient, as_csv, flows, one_run, rows_in, write
 
 import mnemonic_store as ms
-from mnemonic_store._replay import replay, scratch
+from mnemonic_store._replay import scratch
 from mnemonic_tools.main import main
 
 ROWS = [{"src": f"v{n % 5}", "dst": f"v{(n + 1) % 5}", "time": n} for n in range(40)]
@@ -24,7 +24,7 @@ def source(tmp_path, monkeypatch):
 
 
 def inline(files, queries=QUERY, window=10, output=None, **options):
-    return replay(files, queries, window, output, **{"client": InlineClient(), "slices": 2} | options)
+    return ms.replay(files, queries, window, output, **{"client": InlineClient(), "slices": 2} | options)
 
 
 def run(*arguments):
@@ -152,4 +152,4 @@ def test_a_log_may_grow_between_the_passes_but_not_change(source, tmp_path, monk
 def test_without_dask(source, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ms.UsageError, match=r"pip install 'mnemonic-store\[dask\]'"):
-        replay(source, QUERY, 10)
+        ms.replay(source, QUERY, 10)

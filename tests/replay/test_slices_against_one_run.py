@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 from replaying import QUERIES, RELAY, InlineClient, as_csv, flows, one_run, sliced, write
 
-from mnemonic_store._replay import replay
+import mnemonic_store as ms
 
 pytestmark = pytest.mark.usefixtures("tiny_blocks")
 SEEDS = int(os.environ.get("REPLAY_SEEDS", 5))
@@ -93,7 +93,7 @@ def test_a_slice_for_each_event(tmp_path):
 def test_guesses_hold_on_a_regular_file_and_slices_read_only_their_part(tmp_path):
     rows = [{"src": f"v{n % 7}", "dst": f"v{n % 5}", "time": 1000 + n, "size": n % 3 or "NA"} for n in range(600)]
     path, client = write(tmp_path / "f", codecs.BOM_UTF8 + as_csv(rows).encode()), InlineClient(workers=8)
-    result = replay(path, {"relay": RELAY}, 10, client=client, slices=3)
+    result = ms.replay(path, {"relay": RELAY}, 10, client=client, slices=3)
     assert client.tasks["survey_section"] == (tmp_path / "f").stat().st_size // (64 * 7) + 2
     assert (result.inserted, result.slices) == (600, 3)
     assert 2 * 10 <= result.overlap < 2 * 50
@@ -157,6 +157,10 @@ def test_an_attribute_that_changes_its_type_and_a_file_that_is_cut_short(tmp_pat
     assert "is text here" in same([first, texts]).error
     cut = write(tmp_path / "3", gzip.compress(as_csv(flows(90, first_time=99)).encode())[:-60])
     assert "cut short" in same([first, texts, cut], on_error="skip").error
+
+
+def test_unique_matches(tmp_path):
+    assert same(write(tmp_path / "f", as_csv(flows(40))), {"fork": "MATCH (a)<-[x]-(b)-[y]->(c)"}, unique=True).rows
 
 
 def test_paths_and_parameters(tmp_path):

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from .options import QUERIES, RESULTS, Count, Params, Semantics
+from .options import QUERIES, RESULTS, Count, Params, Plugins, Semantics, Unique
 from .run import Report
 
 _CLUSTER = "Cluster"
@@ -26,9 +26,13 @@ def replay(
         _option(QUERIES, "FILE", "A .cypher or .graph file, named by its stem; repeatable.", "--query", "-q"),
     ] = None,
     window: Annotated[str | None, _option(QUERIES, "DURATION", "How long an edge lives, such as 3d; needed.")] = None,
-    semantics: Annotated[Semantics, _option(QUERIES, "NAME", "isomorphism or homomorphism.")] = Semantics.ISOMORPHISM,
+    semantics: Annotated[
+        Semantics | None, _option(QUERIES, "NAME", "isomorphism (the default) or homomorphism.")
+    ] = None,
+    unique: Unique = False,
     report: Annotated[Report, _option(QUERIES, None, "With 'added', removals are not searched for.")] = Report.ALL,
     param: Params = None,
+    plugins: Plugins = None,
     output: Annotated[
         str | None,
         _option(RESULTS, "FILE", "A file or URL for the workers to write: .csv, .parquet or .jsonl.", "--output", "-o"),
@@ -59,6 +63,7 @@ def replay(
     """Try queries on old logs, in slices on many workers, with the rows of one run."""
     from mnemonic_store._replay.job import Job
 
+    from .plugins import read_plugins
     from .query_files import read_params, read_queries
     from .replay_plan import carry_out
 
@@ -78,7 +83,13 @@ def replay(
             "threads": threads,
             "max_jump": max_jump,
         },
-        watching={"semantics": semantics.value, "report": report.value, "params": params},
+        watching={
+            "semantics": semantics and semantics.value,
+            "unique": unique,
+            "report": report.value,
+            "params": params,
+        },
+        functions=read_plugins(plugins),
         reading={
             "format": format,
             "columns": columns,
@@ -92,4 +103,4 @@ def replay(
             "rejects": rejects,
         },
     )
-    carry_out(job, [query.path for query in query_files], scheduler, workers, slices)
+    carry_out(job, [*(query.path for query in query_files), *(plugins or [])], scheduler, workers, slices)

@@ -18,12 +18,12 @@ from .terminal import console_for, counted, say
 
 
 def carry_out(
-    job: Job, query_paths: list[Path], scheduler: str | None, workers: int | None, slices: int | None
+    job: Job, other_files: list[Path], scheduler: str | None, workers: int | None, slices: int | None
 ) -> None:
     if (job.output is None and not job.layout.count) or (job.output and job.output.name == "-"):
         raise UsageError("the workers write the rows themselves: give --output a file, or give --count alone")
     if scheduler is None:  # or else the names are the workers', and they will tell
-        in_use = [*map(_local, [*job.inputs, job.vertices]), *query_paths]
+        in_use = [*map(_local, [*job.inputs, job.vertices]), *other_files]
         check_writable("--rejects", _local(job.rejects), in_use)
         check_writable("--output", _local(job.output), [*in_use, _local(job.rejects)])
     started = time.monotonic()
