@@ -18,6 +18,7 @@ from ._answers.answer import EVENT, Answer, Piece
 from ._disk.blocks import Edges
 from ._errors import LimitError, PatternError, UsageError
 from ._graph import Graph
+from ._planning.matcher import Matcher
 from ._question import Question
 from ._results import MOST_MATCHES, too_many
 from ._snapshot import join_tables
@@ -88,13 +89,14 @@ def describe_vertex(graph: Graph, name: str) -> dict[str, Any]:
 
 def _rows(graph: Graph, standing: Standing, edges: Edges) -> list[dict[str, list[str]]]:
     """For each edge, by query, the pattern edges that it fits."""
-    matcher = standing.matcher()
+    matcher = Matcher(item for item in standing.matcher().filters if item.is_computable)
     members = members_of(matcher.records(edges, graph.catalog, graph.catalog.texts.copy()), len(matcher.bits))
     rows: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(len(edges))]
     for name, _, answer in standing:
         query = answer.queries[-1]
         for number, edge in enumerate(query.pattern.edges):
-            for place in {int(place) for key in query.keys_at(number) for place in members.of(matcher.bits[key])}:
+            bits = [matcher.bits[key] for key in query.keys_at(number) if key in matcher.bits]
+            for place in {int(place) for bit in bits for place in members.of(bit)}:
                 rows[place][name].append(edge.name or f"#{number}")
     return [dict(row) for row in rows]
 
@@ -113,7 +115,7 @@ def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | Non
 def _search(answer: Answer, quota: Quota) -> Generator[Piece]:
     graph, pattern = answer.graph, answer.question.pattern
     if graph.ledger.edges.inserted:
-        for message in _advice.unknown_attributes(pattern, graph.ledger):
+        for message in _advice.unknown_attributes(answer.question.with_function_fields, graph.ledger):
             raise PatternError(message)
         if labels := _advice.unknown_labels(pattern, graph):
             _advice.warn(_advice.describe_labels(labels))

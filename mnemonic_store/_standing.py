@@ -19,7 +19,7 @@ from ._results import pieces_of
 from ._searching import SeedSet
 
 _REPLAN_GROWTH = 4
-_MOST_COUNTED = 2**31 - 1  # DEBI's counters have 32 bits
+_MOST_COUNTED = 2**29  # edges, at planning and until the next: DEBI's counters have 32 bits
 
 
 class Standing:
@@ -119,10 +119,13 @@ class Standing:
         graph, ledger = self._graph, self._graph.ledger
         choice, vertex_count = os.environ.get("MNEMONIC_STORE_DEBI"), graph.catalog.vertices.count
         most = {"on": 2 * ledger.edges.live, "off": -1}.get(choice or "", DENSE_SHARE * ledger.edges.live)
-        planned, room = {}, graph.budget.states if ledger.edges.live * (_REPLAN_GROWTH + 1) < _MOST_COUNTED else 0
+        planned, room = {}, graph.budget.states
         for query in self._queries():
             fitting = [sum(ledger.passing[key] for key in keys) for keys in _keys_by_edge(query)]
-            edges = sorted((edge for edge, count in enumerate(fitting) if count <= most), key=fitting.__getitem__)
+            edges = sorted(
+                (edge for edge, count in enumerate(fitting) if count <= min(most, _MOST_COUNTED)),
+                key=fitting.__getitem__,
+            )
             tree = query.tree_over(edges)
             if tree and Debi.size(len(tree), vertex_count) <= room:
                 room -= Debi.size(len(tree), vertex_count)
@@ -130,7 +133,7 @@ class Standing:
                 is_same = kept and sorted(edge for edge, _, _ in kept.shape) == sorted(edge for edge, _, _ in tree)
                 planned[query] = kept if kept and is_same else Debi(query.outline, tree, vertex_count)
         self.states, self._state_bytes = planned, graph.budget.states - room if planned else 0
-        self._plan_again_at = ledger.edges.inserted + _REPLAN_GROWTH * ledger.edges.live
+        self._plan_again_at = ledger.edges.inserted + min(_REPLAN_GROWTH * ledger.edges.live, _MOST_COUNTED)
 
 
 def _keys_by_edge(query: Query) -> list[list[int]]:

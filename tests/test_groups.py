@@ -65,6 +65,15 @@ def test_a_key_stays_the_same_when_its_integers_become_floats(tmp_path):
         assert store.delete(ids=[0, 1])["q"].removed.to_pylist() == [{"size": 2.0, "_event": 4}]
 
 
+@pytest.mark.parametrize("tail", ["DISTINCT x.n * 2 + 1 AS k", "a, sum(x.n * 2) AS k"])
+def test_a_value_that_overflows_leaves_its_neighbours_exact(tmp_path, tail):
+    with ms.open(tmp_path) as store:
+        store.watch("q", f"MATCH (a)-[x]->(b) RETURN {tail}")
+        store.ingest({"src": ["a", "b"], "dst": ["c", "c"], "n": [2**60 + 1, 2**62]})
+        assert store.delete(ids=[0])["q"].removed_count == 1
+        assert store.check() == []
+
+
 def test_a_group_that_an_insertion_spoils_is_removed_as_changed(tmp_path):
     with ms.open(tmp_path) as store:
         store.watch("q", "MATCH (a)-->() WITH a, count(*) AS n WHERE n < 2 RETURN a, n")

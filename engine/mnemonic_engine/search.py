@@ -4,7 +4,7 @@ At every level, the edges between bound vertices have a visible entry, and each 
 its vertex can take. The order is chosen for each seed from the sizes that it meets, so no statistics go stale.
 """
 
-from .buffer import reserve, words
+from .buffer import words
 from .candidates import (
     ALL,
     CANDIDATES,
@@ -13,7 +13,6 @@ from .candidates import (
     expected_count,
     keep_above,
     lane_towards,
-    may_take,
     narrow,
     open_edges,
 )
@@ -22,36 +21,30 @@ from .cursor import find_stretch, has_failed, list_size
 from .jit import inline, kernel, routine
 from .jobs import LIVE, MOST_VERTICES, Level, Search
 from .leaves import UNCOUNTABLE, count_leaves, is_taken
-from .machine import lowest_bit, take_ticket
+from .machine import lowest_bit
 from .plans import (
     DST,
     DST_LANE,
     EDGE_WORDS,
-    END_MEMBER,
-    FIRST_MEMBER,
     FREE_EDGES,
     FREE_VERTICES,
-    IS_REVERSED,
     PLACE,
     ROLE_WORDS,
     SRC,
     SRC_LANE,
-    STRICT_EDGES,
     WEIGHT,
 )
-from .records import ID, TIME, dst_of, src_of
+from .seeds import next_role, place_seed
 from .sorting import copy_words
-from .stretches import all_hold, bound_times, close_edge, complete, decidable, go_on_picking
-from .structs import Ints, Longs
-from .tiers import CARRIED
-from .time_orders import entry_words
-from .visibility import count_visible, look_from, view_for
+from .stretches import all_hold, close_edge, complete, decidable, go_on_picking
+from .structs import Longs
+from .visibility import count_visible, view_for
 
 DONE, PAUSED = range(2)
 # Which unbound vertex goes first: one that leads on to others, then one that only ends the match, then one to count.
 _LEADS_ON, _ENDS, _IS_COUNTABLE, _NONE_LEFT = range(4)
 _SHORT_LIST = 128  # is read at once, to find a dead end early
-_STEP_COST = 8
+_STEP_COST, _FRAME_COST = 8, 2048
 
 
 @routine
@@ -173,14 +166,6 @@ def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
     return _open(search, deeper)
 
 
-@inline
-def _enter_period(search: Search, time: int) -> None:
-    job, cursor = search.job, search.cursor
-    cursor.period = time // job.period
-    cursor.scan.from_time = cursor.period * job.period - job.look_back
-    cursor.scan.to_time = (cursor.period + 1) * job.period - 1 + job.look_ahead
-
-
 @routine
 def _has_stand_in(search: Search, edge: int) -> bool:
     """Whether a parallel edge makes the seed of no consequence. Among live ones, the first stands for all."""
@@ -194,37 +179,11 @@ def _has_stand_in(search: Search, edge: int) -> bool:
 
 @routine
 def _bind_seed(search: Search, role: Longs, seed: int) -> bool:
-    job, plan, level, edge = search.job, search.plan, search.levels[0], role[PLACE]
-    record, ends = job.seeds.records[seed * job.seeds.width :], plan.edges[edge * EDGE_WORDS :]
-    first, second = (ends[DST], ends[SRC]) if role[IS_REVERSED] else (ends[SRC], ends[DST])
-    src, dst = src_of(record), dst_of(record)
-    if not (may_take(search, first, src) and may_take(search, second, dst)):
+    plan, level = search.plan, search.levels[0]
+    if not place_seed(search, role, seed) or (plan.is_collapsed and _has_stand_in(search, role[PLACE])):
         return False
-    if (role[IS_REVERSED] or plan.rivals[first] >> second & 1) if src == dst else first == second:
-        return False
-    latest = look_from(search, seed)
-    if plan.is_timed:
-        for other in range(plan.edge_count):
-            level.earliest[other], level.latest[other] = search.floor_time, latest
-        if not bound_times(plan, level, edge, record[TIME], record[TIME]):
-            return False
-    if job.period:
-        _enter_period(search, record[TIME])
-    search.binding[first], search.binding[second], search.strict_edges = src, dst, role[STRICT_EDGES]
-    search.most_parallel = 1 if plan.is_collapsed else ALL
-    if plan.is_collapsed and _has_stand_in(search, edge):
-        return False
-
-    width, search.stack.used = entry_words(plan, edge), 0
-    if not reserve(search.stack, width):
-        return False
-    entry = words(search.stack)
-    entry[TIME], entry[ID] = record[TIME], record[ID]
-    for word in range(width - CARRIED):
-        entry[CARRIED + word] = record[job.carried[search.role * job.carried_stride + word]]
-    search.chosen[edge], search.stack.used = 0, width
     search.free_edges, search.free_vertices = (role[FREE_EDGES], role[FREE_VERTICES]) if search.is_counting else (0, 0)
-    level.bound, level.single, level.weight = 1 << first | 1 << second, 1 << edge, role[WEIGHT]
+    search.most_parallel, level.weight = 1 if plan.is_collapsed else ALL, role[WEIGHT]
     level.touched = level.applied = level.several = level.checked = 0
     for vertex in range(plan.vertex_count):
         level.sets[vertex] = NO_SET
@@ -232,31 +191,15 @@ def _bind_seed(search: Search, role: Longs, seed: int) -> bool:
 
 
 @inline
-def _first_member(members: Ints, start: int, end: int, seed: int) -> int:
-    while start < end:
-        middle = (start + end) >> 1
-        start, end = (middle + 1, end) if members[middle] < seed else (start, middle)
-    return start
-
-
-@inline
-def _next_role(search: Search) -> bool:
-    """Moves on to the unit's next role, or to a new unit. Returns False when the job has no more."""
-    job = search.job
-    search.role += 1
-    if search.role >= job.role_count:
-        search.unit, search.role = take_ticket(job.next_unit), 0
-    first_seed, role = search.unit * job.unit_size, job.roles[search.role * ROLE_WORDS :]
-    search.member = _first_member(job.members, role[FIRST_MEMBER], role[END_MEMBER], first_seed)
-    search.end_member = _first_member(job.members, search.member, role[END_MEMBER], first_seed + job.unit_size)
-    return first_seed < job.seeds.count
+def _reading_done(search: Search) -> int:
+    return search.cursor.scan.visited + _FRAME_COST * search.cursor.scan.frames.decoded
 
 
 @kernel
 def run_search(search: Search, work: int) -> int:
     """Returns PAUSED after about this much work, or when the output is full; DONE at the end, or on a failure."""
-    work_limit = search.work + work
-    while search.rows < search.capacity and search.work < work_limit:
+    work_limit, reading_limit = search.work + work, _reading_done(search) + work
+    while search.rows < search.capacity and search.work < work_limit and _reading_done(search) < reading_limit:
         if search.total == TOO_MANY or search.stack.wanted or has_failed(search.cursor):
             return DONE
         search.work += _STEP_COST
@@ -272,6 +215,6 @@ def run_search(search: Search, work: int) -> int:
             search.member += 1
             if _bind_seed(search, search.job.roles[search.role * ROLE_WORDS :], search.job.members[search.member - 1]):
                 search.depth = 0
-        elif not _next_role(search):
+        elif not next_role(search):
             return DONE
     return PAUSED

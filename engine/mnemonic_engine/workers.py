@@ -101,15 +101,15 @@ class Workers:
             if is_done or not self._pool:
                 while not is_done and not quota.is_met:
                     is_done = _work(searches[0], halt)
-                    yield from _collect(searches[0], quota)
-                yield from _collect(searches[0], quota)
+                    yield from collect(searches[0], quota)
+                yield from collect(searches[0], quota)
                 return
             searches += [self._begin(job, tiers, program, quota) for _ in range(self.threads - 1)]
             running = {self._pool.submit(_work, search, halt): search for search in searches}
             while running and not quota.is_met:
                 future = wait(running, return_when=FIRST_COMPLETED).done.pop()
                 search = running.pop(future)
-                is_done, found = future.result(), list(_collect(search, quota))
+                is_done, found = future.result(), list(collect(search, quota))
                 if not is_done:
                     running[self._pool.submit(_work, search, halt)] = search
                 yield from found
@@ -132,7 +132,7 @@ class Workers:
         search.cursor.start(tiers, job.plan.lanes)
         search.role, search.depth, search.picks.depth = job.role_count, -1, -1
         search.member = search.end_member = search.total = 0
-        _renew_output(search, quota)
+        renew_output(search, quota)
         return search
 
     def _end(self, searches: list[Search]) -> None:
@@ -150,7 +150,7 @@ def _work(search: Search, halt: threading.Event) -> bool:
     return False
 
 
-def _renew_output(search: Search, quota: Quota) -> None:
+def renew_output(search: Search, quota: Quota) -> None:
     search.rows, search.is_counting, search.capacity = 0, quota.rows == 0 or search.plan.is_grouped, 1
     if quota.rows != 0:
         columns = VERTEX_COLUMNS + search.plan.vertex_count + 2 * search.plan.edge_count + search.plan.is_grouped
@@ -159,7 +159,7 @@ def _renew_output(search: Search, quota: Quota) -> None:
         search.output = np.empty((columns, search.capacity), np.int64)
 
 
-def _collect(search: Search, quota: Quota) -> Iterator[Found]:
+def collect(search: Search, quota: Quota) -> Iterator[Found]:
     search.cursor.raise_failure()
     raise_if_refused(search.stack)
     if search.total == TOO_MANY:
@@ -170,5 +170,5 @@ def _collect(search: Search, quota: Quota) -> Iterator[Found]:
         if matches is not None and 2 * rows < search.capacity:
             matches = matches.copy()
         found, search.total = Found(search.total, matches), 0
-        _renew_output(search, quota)
+        renew_output(search, quota)
         yield found

@@ -31,6 +31,7 @@ from .._patterns.tree import (
 )
 from .._planning.projection import Projection, Rows, lists_of, typed
 from .._planning.rewriting import AnyField
+from .._units import SECOND
 
 Interner = Callable[[pa.Array], Longs]
 _KINDS = {kind: name for name, kind in _arrays.TYPES.items()}
@@ -173,13 +174,23 @@ def _encode(expression: Expression, matches: Projection, intern: Interner) -> li
         return [matches.vertices(expression.vertex), values.INTEGER]
     if isinstance(expression, EdgeField) and _is_time(expression):
         return [matches.times(expression.edge), values.TIME]
-    array = matches.array(expression)
-    kind = _arrays.type_name(array)
-    words = intern(array) if kind == _arrays.TEXT else _arrays.to_words(array)
-    tags = _arrays.presence(array).astype(np.int64) * _arrays.TAGS[kind]
-    if kind == _arrays.FLOAT:  # an attribute's integers may have become floats since the match was added
-        numbers = words.view(np.float64)
-        is_whole = (np.abs(numbers) < 2.0**63) & (numbers == np.floor(numbers)) & (tags != values.MISSING)
-        words = np.where(is_whole, np.where(is_whole, numbers, 0).astype(np.int64), words)
-        tags[is_whole] = values.INTEGER
-    return [words, tags]
+    if isinstance(expression, EdgeField | VertexField | Literal):
+        array = matches.array(expression)
+        kind = _arrays.type_name(array)
+        words = intern(array) if kind == _arrays.TEXT else _arrays.to_words(array)
+        tags = _arrays.presence(array).astype(np.int64) * _arrays.TAGS[kind]
+    else:  # row by row, since one that overflows must not make floats of its neighbours
+        words, tags = matches.evaluate(expression)
+        words[tags == values.MISSING] = 0
+    return [*_canonical(words, tags)]
+
+
+def _canonical(words: Longs, tags: Longs) -> tuple[Longs, Longs]:
+    """Whole numbers become integers: an attribute's may have turned into floats since the match was added."""
+    is_time = tags == values.TIME
+    if not (is_time | (tags == values.FLOAT)).any():
+        return words, tags
+    numbers = np.where(is_time, words / SECOND, np.where(tags == values.FLOAT, words, 0).view(np.float64))
+    is_real, is_whole = is_time | (tags == values.FLOAT), (np.abs(numbers) < 2.0**63) & (numbers == np.floor(numbers))
+    reals = np.where(is_whole, np.where(is_whole, numbers, 0).astype(np.int64), numbers.view(np.int64))
+    return np.where(is_real, reals, words), np.where(is_real, np.where(is_whole, values.INTEGER, values.FLOAT), tags)

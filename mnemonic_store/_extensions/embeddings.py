@@ -5,22 +5,21 @@ keeps the pattern's times, conditions and semantics as far as they can be decide
 embedding with n edges beside the seed, and level 2n + 1 is the loop over the candidates for its next edge.
 """
 
-from mnemonic_engine.buffer import reserve, words
-from mnemonic_engine.candidates import ALL, CANDIDATES, COUNT, NO_SET, lane_towards, may_take, narrow
+from mnemonic_engine.buffer import words
+from mnemonic_engine.candidates import ALL, CANDIDATES, COUNT, NO_SET, lane_towards, narrow
 from mnemonic_engine.cursor import find_stretch, has_failed, list_size
 from mnemonic_engine.jit import inline, kernel, routine
 from mnemonic_engine.jobs import Level, Search
 from mnemonic_engine.leaves import is_taken
 from mnemonic_engine.machine import call_address, lowest_bit, read_shared
-from mnemonic_engine.plans import DST, DST_LANE, EDGE_WORDS, IS_REVERSED, PLACE, ROLE_WORDS, SRC, SRC_LANE, STRICT_EDGES
-from mnemonic_engine.records import ID, TIME, dst_of, src_of
-from mnemonic_engine.search import _enter_period, _next_role
+from mnemonic_engine.plans import DST, DST_LANE, EDGE_WORDS, PLACE, ROLE_WORDS, SRC, SRC_LANE
+from mnemonic_engine.records import TIME
+from mnemonic_engine.seeds import next_role, place_seed
 from mnemonic_engine.sorting import copy_words
 from mnemonic_engine.stretches import all_hold, bound_times, close_edge, complete, decidable
 from mnemonic_engine.structs import Longs, Struct
-from mnemonic_engine.tiers import CARRIED
 from mnemonic_engine.time_orders import entry_words
-from mnemonic_engine.visibility import count_visible, look_from, view_for
+from mnemonic_engine.visibility import count_visible, view_for
 
 NEXT_SEED, NEXT_POSITION, OPEN_LOOP, NEXT_CANDIDATE, VERIFY, SAVE = range(6)
 # Besides an action's result, which is never negative.
@@ -72,30 +71,15 @@ def _fill(state: Embedding, depth: int, position: int, before: int) -> bool:
 
 @inline
 def _start_from(state: Embedding, role: Longs, seed: int) -> bool:
-    search, position = state.search, role[PLACE]
-    job, plan, level = search.job, search.plan, search.levels[0]
-    record, ends = job.seeds.records[seed * job.seeds.width :], plan.edges[position * EDGE_WORDS :]
-    first, second = (ends[DST], ends[SRC]) if role[IS_REVERSED] else (ends[SRC], ends[DST])
-    src, dst, width = src_of(record), dst_of(record), entry_words(plan, position)
-    search.stack.used = 0
-    if not (may_take(search, first, src) and may_take(search, second, dst) and reserve(search.stack, width)):
+    search, level = state.search, state.search.levels[0]
+    if not place_seed(search, role, seed):
         return False
-    if src == dst and (role[IS_REVERSED] or plan.rivals[first] >> second & 1):
-        return False
-    latest = look_from(search, seed)
-    for other in range(plan.edge_count):
-        level.earliest[other], level.latest[other] = search.floor_time, latest
-    if job.period:
-        _enter_period(search, record[TIME])
-    entry = words(search.stack)
-    entry[TIME], entry[ID] = record[TIME], record[ID]
-    for word in range(width - CARRIED):
-        entry[CARRIED + word] = record[job.carried[search.role * job.carried_stride + word]]
-    search.binding[first], search.binding[second], search.strict_edges = src, dst, role[STRICT_EDGES]
-    search.chosen[position], level.stack_used = 0, width
-    level.bound, level.single = 1 << first | 1 << second, 1 << position
-    level.touched = plan.edges_at[first] | plan.edges_at[second]
-    return _fill(state, 0, position, 0)
+    ends = search.plan.edges[role[PLACE] * EDGE_WORDS :]
+    level.touched, level.stack_used = (
+        search.plan.edges_at[ends[SRC]] | search.plan.edges_at[ends[DST]],
+        search.stack.used,
+    )
+    return _fill(state, 0, role[PLACE], 0)
 
 
 @routine
@@ -106,7 +90,7 @@ def _next_seed(state: Embedding) -> bool:
             search.member += 1
             if _start_from(state, search.job.roles[search.role * ROLE_WORDS :], search.job.members[search.member - 1]):
                 return True
-        elif not _next_role(search):
+        elif not next_role(search):
             break
     return False
 

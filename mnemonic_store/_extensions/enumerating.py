@@ -20,7 +20,7 @@ from mnemonic_engine.jobs import MOST_EDGES, Job, Level, Search
 from mnemonic_engine.programs import Program
 from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import Tiers
-from mnemonic_engine.workers import Found, Quota, Workers, _collect, _renew_output
+from mnemonic_engine.workers import Found, Quota, Workers, collect, renew_output
 
 from .._patterns.tree import Pattern
 from .._planning.query import Query
@@ -49,12 +49,12 @@ class EnumeratedQuery(Query):
                 cursor = cleanup.enter_context(workers.cursor())
                 walker = self._idle.pop() if self._idle else _Walker(cursor, job.plan.edge_count)
                 walker.prepare(cursor, job, tiers, program, halt)
-                _renew_output(walker.search, quota)
+                renew_output(walker.search, quota)
                 cleanup.callback(self._retire, walker)
                 walker.start(loop, reports)
             while running and not quota.is_met:
                 walker = reports.get()
-                found = list(_collect(walker.search, quota))
+                found = list(collect(walker.search, quota))
                 if walker.error:
                     raise self._need.failure(walker.error) from walker.error
                 running -= walker.is_done
