@@ -10,7 +10,7 @@ from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import lane_table
 
 from .._errors import PatternError
-from .._patterns.tree import Column, EdgeField, Expression, Pattern, VertexField
+from .._patterns.tree import Expression, Pattern, VertexField
 from .._planning.query import Filter, Query
 from .._planning.rewriting import Field, edges_of, vertices_of, with_fields
 from .._question import Question
@@ -64,7 +64,7 @@ def _meaningless(question: Question) -> Iterator[tuple[str, str]]:
         yield "WITHIN, since it judges each edge alone", "let the store's window bound the time"
     if pattern.grouping:
         yield "groups or DISTINCT, since its rows are pairs of a variable and a vertex", "leave them out"
-    if pattern.all_fields or set(pattern.columns) != set(_default_columns(pattern)):
+    if pattern.has_return:
         yield "RETURN, since its rows are pairs of a variable and a vertex", "leave it out"
     for condition in pattern.conditions:
         edges, vertices = edges_of(condition), vertices_of(condition)
@@ -76,12 +76,6 @@ def _meaningless(question: Question) -> Iterator[tuple[str, str]]:
                 f"a condition that spans two edges, as the one on {spanned} does",
                 "test one edge and its ends in each",
             )
-
-
-def _default_columns(pattern: Pattern) -> Iterator[Column]:
-    yield from (Column(name, VertexField(number, "name")) for number, name in enumerate(pattern.vertices) if name)
-    for number, edge in enumerate(pattern.edges):
-        yield from (Column(f"{edge.name}.{name}", EdgeField(number, name)) for name in ("id", "time") if edge.name)
 
 
 def _with_loops_opened(pattern: Pattern) -> Pattern:

@@ -124,7 +124,7 @@ def test_the_widest_pattern(store):
         ("MATCH (a)-[x]->(b)-[y]->(c) WHERE a <> c", "spans two edges, as the one on a and c"),
         ("MATCH (a)-[x]->(b)-[y]->(c) WHERE x.id > 1 OR c.name = 'p'", "spans two edges"),
         ("MATCH (a)-->(b) WITHIN 1m", "WITHIN"),
-        ("MATCH (a)-->(b) RETURN a", "RETURN"),
+        ("MATCH (a)-->(b) RETURN a, b", "RETURN"),
         ("MATCH (a)-->(b) RETURN *", "RETURN"),
         ("MATCH (a)-->(b) RETURN DISTINCT a", "DISTINCT"),
         ("MATCH (a)-->(b) WITH a, count(*) AS n RETURN a, n", "groups"),
