@@ -239,3 +239,20 @@ def test_rows_and_edges_that_outgrow_their_share_of_memory_go_to_disk(path, sema
             store.ingest([{"src": n, "dst": -n, "time": 900, "size": 2} for n in range(999)])
         store.unwatch("q")
         assert store.check() == []
+
+
+@ms.edge_matcher
+def grows(edge, position):
+    return edge.size > position
+
+
+@both
+def test_an_edge_matcher_is_a_condition_on_each_edge(store, semantics):
+    store.watch("q", MUTUAL, semantics, edge_matcher=grows)
+    added = store.ingest(edges("pq rs sr", size=1) + edges("qp", size=2))["q"].added
+    said = store.match("MATCH (a)-[x]->(b)-[y]->(a) WHERE x.size > 0 AND y.size > 1", semantics)
+    assert rows(added) == rows(store.match(MUTUAL, semantics, edge_matcher=grows)) == rows(said)
+    assert {row[-2:] for row in rows(added)} == {"ap", "bq"}
+    assert rows(store.delete(ids=[3])["q"].removed) == rows(added)
+    with pytest.raises(ms.UsageError, match="unique"):
+        store.count(MUTUAL, semantics, unique=True)
