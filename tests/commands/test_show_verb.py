@@ -7,6 +7,7 @@ from command_line import COMMAND, HEADER, ring, write
 import mnemonic_store as ms
 
 FORMATS = ["out.jsonl", "out.csv", "out.parquet"]
+PLUGIN = "import mnemonic_store as ms\n\n@ms.edge_matcher\ndef is_web(edge, position):\n    return edge.port == 80\n"
 
 
 def lines(outcome):
@@ -138,6 +139,26 @@ def test_a_simulation_has_rows_and_no_edges(cli):
         store.ingest({"src": ["A", "B"], "dst": ["B", "C"]})
     assert lines(cli("show s --vertex B")) == ["like: 1 match", "1. variable=b vertex=B"]
     assert lines(cli("show s --limit 2"))[0] == "like: 2 of 3 matches"
+
+
+def test_symmetric_matches_are_shown_once_if_the_query_says_so(cli):
+    write("triangle.csv", "src,dst\nA,B\nB,C\nC,A\n")
+    write("round.cypher", "// @unique\nMATCH (a)-->(b)-->(c)-->(a)")
+    cli("run s triangle.csv -q round.cypher -o out.jsonl")
+    for line in ("show s", "show s --vertex B", "show s -q round.cypher", "show out.jsonl --store s"):
+        shown = lines(cli(line))
+        assert [shown[0], *shown[2:]] == ["round: 1 match", "0 A -> B #0", "1 +1s B -> C #1", "2 +2s C -> A #2"]
+    assert "isomorphism, unique" in cli("inspect s").out
+
+
+def test_a_query_with_a_function_is_searched_only_with_its_plugin(cli):
+    write("mine.py", PLUGIN)
+    write("web.cypher", "// @edge_matcher is_web\nMATCH (a)-[x]->(b)")
+    cli("run s flows.csv -q web.cypher --plugin mine.py -o out.jsonl")
+    assert "needs is_web. Give the file that has it with --plugin" in cli("show s").out
+    for line in ("show s --plugin mine.py", "show s -q web.cypher --plugin mine.py", "show out.jsonl --store s"):
+        assert lines(cli(line))[2:] == ["2 x B -> C #1 port=80"]
+    assert "edge_matcher is_web" in cli("inspect s").out
 
 
 def test_a_removal_far_down_the_file_finds_its_match(cli, monkeypatch):

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import mnemonic_store as ms
 
-from .options import QUERIES, RESULTS, Params, Semantics, SemanticsChoice
+from .options import QUERIES, RESULTS, Params, Plugins, SemanticsIfAny, Unique
 from .terminal import counted, say
 
 _LISTED, _DRAWN = 20, 200  # matches of a query
@@ -37,8 +37,10 @@ def show(
         list[str] | None,
         Option("--name", metavar="NAME", help="Only the query of this name; repeatable.", rich_help_panel=QUERIES),
     ] = None,
-    semantics: SemanticsChoice = Semantics.ISOMORPHISM,
+    semantics: SemanticsIfAny = None,
+    unique: Unique = False,
     param: Params = None,
+    plugins: Plugins = None,
     vertex: Annotated[
         str | None, Option(metavar="NAME", help="Only matches with this vertex.", rich_help_panel=RESULTS)
     ] = None,
@@ -58,6 +60,7 @@ def show(
 ) -> None:
     """Draw matches: list their edges in the order of time, or write a page."""
     from .destination import check_writable
+    from .plugins import read_plugins
     from .query_files import read_params, read_queries
     from .show_gathering import Wish, from_results, from_store
     from .show_listing import print_listing
@@ -68,20 +71,20 @@ def show(
     is_store = _is_store(source)
     if is_store and store:
         raise ms.UsageError(f"{source} is a store itself: leave out --store, or name a file of results before it")
-    check_writable("--html", html, [source, store, *(queries or [])])
+    check_writable("--html", html, [source, store, *(queries or []), *(plugins or [])])
     if html:
         check_replaceable(html)
     files = read_queries(queries or [], read_params(param or []))
     most, sample = (_DRAWN, _DRAWN_SAMPLE) if html else (_LISTED, _LISTED_SAMPLE)
-    wish = Wish(files, semantics.value, names or [], vertex, limit or most, sample)
+    wish = Wish(files, semantics and semantics.value, unique, names or [], vertex, limit or most, sample)
     place = source if is_store else store
     if place is None:
         picture = from_results(source, None, wish)
     else:
         from .show_store import Source  # imports the engine
 
-        with ms.open(place, readonly=True) as opened, opened._session.reading() as graph:
-            picture = from_store(Source(graph), wish) if is_store else from_results(source, Source(graph), wish)
+        with ms.open(place, readonly=True, functions=read_plugins(plugins)) as opened, Source.of(opened) as stored:
+            picture = from_store(stored, wish) if is_store else from_results(source, stored, wish)
 
     if html is None:
         print_listing(picture.findings)

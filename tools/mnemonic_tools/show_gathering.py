@@ -27,7 +27,8 @@ class Wish:
     """Which matches the user asks for."""
 
     files: Sequence[QueryFile]
-    semantics: str  # of those files
+    semantics: str | None  # of those files
+    unique: bool
     names: Collection[str]
     vertex: str | None
     limit: int  # matches of a query
@@ -67,7 +68,12 @@ class _Queries:
     """The definitions at hand: the `--query` files, and else the store's."""
 
     def __init__(self, source: "Source | None", wish: Wish) -> None:
-        self._source, self._parsed = source, {file.name: Question(file.pattern, wish.semantics) for file in wish.files}
+        self._source, self._parsed = source, dict[str, Question]()
+        for file in wish.files:
+            if source:
+                self._parsed[file.name] = source.asked(file.pattern, wish.semantics, wish.unique)
+            else:  # nothing is searched for, so the pattern's functions are not needed
+                self._parsed[file.name] = Question(file.pattern, wish.semantics or ISOMORPHISM)
 
     def __contains__(self, name: str) -> bool:
         return name in self._parsed or (self._source is not None and name in self._source.standing)
@@ -89,6 +95,9 @@ def _require_known(wanted: Collection[str], names: Sequence[str], place: str) ->
 
 
 def _search(findings: Findings, source: "Source", question: Question, wish: Wish) -> None:
+    if lack := _lack(question):
+        findings.notes.append(f"Not searched: {lack}")
+        return
     if question.semantics in _SEARCHES:
         source.find(findings, question, wish.vertex, wish.limit)
         return
@@ -100,6 +109,11 @@ def _search(findings: Findings, source: "Source", question: Question, wish: Wish
                 findings.left_out += 1
     if not wish.vertex:
         findings.left_out = source.count(question) - len(findings.matches)
+
+
+def _lack(question: Question) -> str | None:
+    unmet = [need.name for need in question.extras.needs if not need.is_met]
+    return f"the query needs {' and '.join(unmet)}. Give the file that has it with --plugin." if unmet else None
 
 
 def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None", wish: Wish) -> Picture:
@@ -138,8 +152,11 @@ def _add_edges(findings: Findings, question: Question, source: "Source | None", 
     if source:
         # A removed row's edges are not among the live ones, unless it stands for a group.
         vague = [m for m in fitting if not _names_its_edges(m, pattern) and (pattern.grouping or not m.fate)]
-        with suppress(PatternError):  # the store lacks an attribute, so the rows are drawn from their columns
-            source.add_samples(vague, question, sample)
+        if vague and (lack := _lack(question)):
+            findings.notes.append(f"The edges behind these rows were not searched for: {lack}")
+        else:
+            with suppress(PatternError):  # the store lacks an attribute, so the rows are drawn from their columns
+                source.add_samples(vague, question, sample)
     for match in fitting:
         if not match.edges:
             _add_pattern(match, pattern)

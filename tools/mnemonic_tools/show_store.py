@@ -3,15 +3,16 @@
 import json
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.names import NONE
-from mnemonic_store import StoreWarning, UsageError
+from mnemonic_store import Store, StoreWarning, UsageError
+from mnemonic_store._extensions.supply import Supply
 from mnemonic_store._graph import Graph
 from mnemonic_store._patterns import tree
 from mnemonic_store._patterns.constants import listed
@@ -32,15 +33,24 @@ _ROUNDS = 6  # of searching for samples; each is a pass over the store
 class Source:
     """One commit of a store."""
 
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
+    def __init__(self, graph: Graph, supply: Supply) -> None:
+        self._graph, self._supply = graph, supply
+
+    @classmethod
+    @contextmanager
+    def of(cls, store: Store) -> Iterator[Self]:
+        with store._session.reading() as graph:
+            yield cls(graph, store._supply)
 
     @property
     def standing(self) -> list[str]:
         return list(self._graph.ledger.queries)
 
     def question(self, name: str) -> Question:
-        return Question.kept(name, self._graph.ledger.queries[name], {})
+        return Question.kept(name, self._graph.ledger.queries[name], self._graph.functions)
+
+    def asked(self, pattern: Pattern, semantics: str | None, unique: bool) -> Question:
+        return Question.asked(pattern, semantics, self._supply.extras_from(pattern.text, {"unique": unique}))
 
     def find(self, findings: Findings, question: Question, vertex: str | None, limit: int) -> None:
         """Up to `limit` of the live rows. Those that are single matches come with their edges."""
@@ -65,6 +75,8 @@ class Source:
         pattern = question.pattern
         if pattern.grouping and not set(pattern.grouping.keys) <= set(row_expressions(pattern).values()):
             return  # a row that hides one of its keys could be taken for another group's
+        # The row has settled which of several symmetric matches is meant.
+        question = replace(question, extras=replace(question.extras, unique=False))
         samples: list[list[Binding]] = [[] for _ in matches]
         is_whole = True
         for spelling in pattern.spellings:
