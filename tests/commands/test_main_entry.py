@@ -47,5 +47,5 @@ def test_a_failure_is_told_in_plain_words(cli, monkeypatch, failure, message):
     def fail(*_, **__):
         raise failure
 
-    monkeypatch.setattr("mnemonic_store._store.open", fail)
+    monkeypatch.setattr("mnemonic_store._opening.open", fail)
     assert cli("inspect s", status=1).err.startswith(message)
