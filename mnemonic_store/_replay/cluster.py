@@ -53,6 +53,14 @@ class Crew:
                 "workers died again and again on the same part of the input. The usual cause is Dask's memory limit, "
                 "which also counts the store's mapped file: start them with --memory-limit 0, or lower --memory"
             ) from None
+        except (ImportError, RuntimeError) as error:
+            # The scheduler has no error of its own for a task that it cannot unpickle.
+            if isinstance(error, RuntimeError) and "deserialization" not in str(error):
+                raise
+            raise StoreError(
+                f"the cluster cannot load the work ({str(error).splitlines()[0]}): install the same version of "
+                "mnemonic-store[dask] on the scheduler and on every worker"
+            ) from error
         except FutureCancelledError:
             raise StoreError("the scheduler went away or cancelled the work: start it, and replay again") from None
 

@@ -43,9 +43,13 @@ class Location:
 def explained(name: str, failure: str, kind: type[Error] = InputError) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
-        remedy = "every worker must reach it under this name"
-        raise kind(f"{name} {failure} ({error.strerror or error}): {remedy}") from None
+    except Exception as error:
+        # The packages behind URLs have errors of their own, such as for missing credentials.
+        is_foreign = is_url(name) and type(error).__module__.split(".")[0] not in ("builtins", "mnemonic_store")
+        if not isinstance(error, OSError) and not is_foreign:
+            raise
+        cause = getattr(error, "strerror", None) or error
+        raise kind(f"{name} {failure} ({cause}): every worker must reach it under this name") from None
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@ import gzip
 import json
 import sys
 from collections import Counter
+from concurrent.futures import Future
 
 import fsspec
 import pyarrow.parquet as pq
@@ -147,6 +148,26 @@ def test_a_log_may_grow_between_the_passes_but_not_change(source, tmp_path, monk
     assert replay_while_it_becomes([*ROWS, *({**row, "time": 50} for row in ROWS)]).inserted == 40
     with pytest.raises(ms.StoreError, match="no longer reads as it did"):
         replay_while_it_becomes(flows(9))
+
+
+def test_a_file_system_that_refuses(monkeypatch):
+    class NoCredentialsError(Exception):
+        pass
+
+    def refuse(*_):
+        raise NoCredentialsError("no credentials")
+
+    monkeypatch.setattr(type(fsspec.filesystem("memory")), "exists", refuse)
+    with pytest.raises(ms.InputError, match=r"memory://logs cannot be read \(no credentials\)"):
+        inline("memory://logs")
+
+
+def test_a_worker_that_lacks_the_package(source, monkeypatch):
+    failed = Future()
+    failed.set_exception(ModuleNotFoundError("No module named 'mnemonic_store'"))
+    monkeypatch.setattr(InlineClient, "submit", lambda *_, **__: failed)
+    with pytest.raises(ms.StoreError, match="install the same version"):
+        inline(source)
 
 
 def test_without_dask(source, monkeypatch):

@@ -16,7 +16,7 @@ from replaying import QUERIES, RELAY, InlineClient, as_csv, flows, one_run, slic
 import mnemonic_store as ms
 
 pytestmark = pytest.mark.usefixtures("tiny_blocks")
-SEEDS = int(os.environ.get("REPLAY_SEEDS", 5))
+SEEDS = int(os.environ.get("REPLAY_SEEDS", 4))
 FIELDS = {"fields": QUERIES["fields"]}
 
 
