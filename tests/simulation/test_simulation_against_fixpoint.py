@@ -232,3 +232,28 @@ def test_reports_are_the_differences_of_naive_fixpoints(seed, tmp_path, monkeypa
         step()
     trial.store.close()
     assert trial.seen["added"]
+
+
+@pytest.mark.parametrize("radius", [1, 2, 3])
+def test_balls_follow_shortcuts_that_the_pattern_does_not_take(radius, tmp_path):
+    """A ring simulates a shorter cycle in just those balls that shortcuts stretch over all of it."""
+    rng, trial = random.Random(radius), Trial(random.Random(radius), tmp_path / "store")
+    names, ring = "abcdef"[: 2 * radius], 2 * radius + 3
+    ends = list(zip(names, names[1:] + names[0], strict=True))
+    wanted = [PatternEdge(src, dst, True, lambda edge, *_: edge.label == "A") for src, dst in ends]
+    text = "MATCH " + ", ".join(f"({src})-[:A]->({dst})" for src, dst in ends)
+    trial.queries["q"] = Pattern(text, dict.fromkeys(names, bool), wanted), "strong-simulation", "all"
+    trial.rows["q"] = set()
+    trial.store.watch("q", text, "strong-simulation")
+    trial.ingest([("+", Edge(f"v{n}", f"v{(n + 1) % ring}", "A", 0, 0)) for n in range(ring)])
+    shortcuts = []
+    for _ in range(50):
+        if len(shortcuts) > rng.randrange(4, 10):
+            trial.ingest([("-", shortcuts.pop(rng.randrange(len(shortcuts))))])
+        else:
+            src, dst = rng.sample(range(ring + 3 * (radius - 1)), 2)
+            shortcuts.append(Edge(f"v{src}", f"v{dst}", "B", 0, 0))
+            trial.ingest([("+", shortcuts[-1])])
+    trial.store.close()
+    assert trial.seen["added"]
+    assert trial.seen["removed"]
