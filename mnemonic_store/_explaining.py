@@ -36,7 +36,10 @@ def explain(question: Question, graph: Graph | None = None, *, searches: bool = 
     yield explainer.summary(is_search)
     yield explainer.edge_conditions()
     if is_search:
-        yield from (explainer.tree(), explainer.orders(), explainer.time_bounds())
+        yield explainer.tree()
+        if not question.extras.enumerator:
+            yield explainer.orders()
+        yield explainer.time_bounds()
         yield explainer.joint_conditions(searches)
     if findings := [(finding,) for finding in dict.fromkeys(explainer.findings(searches))]:
         yield Section("Findings", findings)
@@ -58,6 +61,13 @@ class _Explainer:
     def summary(self, is_search: bool) -> Section:
         pattern, words = self._pattern, self._words
         rows = [("semantics", self._question.semantics)]
+        extras = self._question.extras
+        if extras.edge_matcher:
+            rows.append(("edge matcher", f"{extras.edge_matcher.name} judges the edges that pass the conditions below"))
+        if extras.enumerator:
+            rows.append(("enumerator", f"{extras.enumerator.name} makes the matches, in an order of its own"))
+        if extras.unique:
+            rows.append(("unique", "one match stands for each set of symmetric ones"))
         if pattern.shorter:
             rows.append(("paths", f"{len(pattern.spellings)} patterns, one for each length; the longest is shown"))
         if grouping := pattern.grouping:

@@ -1,5 +1,6 @@
 """Random patterns. Each is drawn as the model's structure, and its Cypher is written from that."""
 
+import random
 from datetime import timedelta
 from decimal import Decimal
 from itertools import combinations, pairwise
@@ -53,6 +54,11 @@ class Drawer:
 
 def apply(operator, *operands):
     return Apply(operator, operands)
+
+
+def render(expression):
+    """An expression as Cypher, without parameters."""
+    return PatternDrawer(random.Random(0), world=None).render(expression)
 
 
 class PatternDrawer(Drawer):

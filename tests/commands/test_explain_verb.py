@@ -47,6 +47,12 @@ def test_a_vertex_that_leads_on_goes_first(explained):
     )
 
 
+def test_the_options_in_a_query_file_count(explained):
+    lines = explained("// @unique\n// @root a\n// @order d, c\nMATCH (a)-[x]->(b)-[y]->(c), (b)-[z]->(d)")
+    assert {"a root", "from x: a and b, then d by z, then c by y"} <= set(lines)
+    assert "unique one match stands for each set of symmetric ones" in lines
+
+
 def test_times_that_cannot_be_met(explained):
     lines = explained("MATCH (a)-[x]->(b)-[y]->(c) WHERE x.time + 2m < y.time WITHIN 1m")
     assert "the conditions on times contradict each other, so nothing can match" in lines

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import mnemonic_store as ms
 
-from .options import QUERIES, Params, Semantics, SemanticsChoice
+from .options import QUERIES, Params, Plugins, SemanticsIfAny, Unique
 from .terminal import print_table, printable
 
 if TYPE_CHECKING:
@@ -29,21 +29,30 @@ def explain(
         list[Path] | None,
         Option("--query", "-q", metavar="FILE", help="A .cypher or .graph file; repeatable.", rich_help_panel=QUERIES),
     ] = None,
-    semantics: SemanticsChoice = Semantics.ISOMORPHISM,
+    semantics: SemanticsIfAny = None,
+    unique: Unique = False,
     param: Params = None,
+    plugins: Plugins = None,
     search: Annotated[
         bool, Option("--search", help="Also search the store, to see how many matches each condition leaves.")
     ] = False,
 ) -> None:
     """Show how a pattern is searched for, and how many edges pass each of its conditions."""
+    from mnemonic_store._extensions.supply import Supply, functions_from
     from mnemonic_store._question import Question
 
-    from .query_files import read_params, read_queries
+    from .plugins import read_plugins
+    from .query_files import blaming, read_params, read_queries
 
     given = [path for path in paths or [] if path.is_file() or path.suffix in (".cypher", ".graph")]
     stores = [path for path in paths or [] if path not in given]
     files = read_queries([*given, *(queries or [])], read_params(param or []))
-    questions = {file.name: Question(file.pattern, semantics.value) for file in files}
+    functions, questions = read_plugins(plugins), {}
+    supply = Supply({}, functions_from(functions))
+    for file in files:
+        with blaming(file.path):
+            extras = supply.extras_from(file.text, {"unique": unique})
+            questions[file.name] = Question.asked(file.pattern, semantics, extras)
     if len(stores) > 1:
         raise ms.UsageError(f"neither {stores[0]} nor {stores[1]} is a query file: give one store at most")
     if not stores:
@@ -51,7 +60,7 @@ def explain(
             raise ms.UsageError("--search needs a store" if files else "give a query file, a store, or both")
         _print(questions, None, search)
         return
-    with ms.open(stores[0], readonly=True) as store, store._session.reading() as graph:
+    with ms.open(stores[0], readonly=True, functions=functions) as store, store._session.reading() as graph:
         standing = {} if files else graph.ledger.queries
         questions |= {name: Question.kept(name, kept, graph.functions) for name, kept in standing.items()}
         if not questions:
