@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from math import ceil
 
 import pyarrow as pa
 
@@ -15,7 +16,8 @@ from .processes import FRUGAL, ROOT
 from .workloads import Flows
 
 FEWEST_ROWS = 100_000  # fewer are not worth starting a process for
-BATCHES_AHEAD = 12
+BATCH_ROWS = 100_000
+BATCHES_AHEAD = 32
 PIPE_BYTES = 1 << 20
 
 
@@ -36,6 +38,11 @@ def piped(flows: Flows) -> Iterator[pa.RecordBatch]:
             generator.kill()
 
 
+def _pieces(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
+    size = ceil(len(batch) / ceil(len(batch) / BATCH_ROWS))
+    return [batch.slice(start, size) for start in range(0, len(batch), size)]
+
+
 def _send(flows: Flows) -> None:
     waiting: queue.Queue[pa.RecordBatch | None] = queue.Queue(BATCHES_AHEAD)
 
@@ -47,7 +54,7 @@ def _send(flows: Flows) -> None:
         except OSError:  # the reader was killed, as at a time limit
             os._exit(1)
 
-    batches = flows.batches()
+    batches = (piece for batch in flows.batches() for piece in _pieces(batch))
     waiting.put(first := next(batches))
     writer = threading.Thread(target=write, args=[first.schema], daemon=True)
     writer.start()
