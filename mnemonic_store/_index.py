@@ -23,6 +23,7 @@ from ._disk.log import Log
 from ._disk.runs import Run, restore_runs, save_runs
 from ._ledger import Ledger
 from ._planning.matcher import Matcher
+from ._resident import Resident
 
 _RUNS_IN_WINDOW = 30  # an expired run is dropped whole, so each may hold only a small part of the window
 LARGEST_RUN = 1 << 23  # edges: sorting them holds up a stride, and Ctrl-C, for a fraction of a second
@@ -42,6 +43,7 @@ class Index:
         self._memory: MemoryTier | None = None
         self._disk_sections: list[Section] | None = None
         self._unwritten: Run | None = None
+        self._cache = Resident(self.matcher, budget.resident)
 
     @property
     def memory(self) -> MemoryTier:
@@ -53,6 +55,12 @@ class Index:
                 memory.add(self.matcher.records(edges, self._catalog, self._catalog.texts))
             self._memory = memory
         return self._memory
+
+    @property
+    def _resident(self) -> Resident:
+        if self._cache.matcher is not self.matcher:
+            self._cache = Resident(self.matcher, self._budget.resident)
+        return self._cache
 
     def save(self) -> dict[str, Any]:
         self._finish_writing()
@@ -69,7 +77,7 @@ class Index:
 
     def disk_sections(self) -> list[Section]:
         if self._disk_sections is None:
-            self._disk_sections = [section for run in self.runs for section in run.sections(self._blobs)]
+            self._disk_sections = self._resident.sections(self.runs, self._blobs, self._catalog.vertices.count)
         return self._disk_sections
 
     def sections(self, filters: Collection[int]) -> list[Section]:
@@ -141,6 +149,8 @@ class Index:
         """Puts runs of their live edges, made afresh from the log, in the place of neighbouring runs."""
         if self._unwritten in neighbours:
             self._unwritten = None
+        for run in neighbours:
+            self._resident.forget(run)
         is_alive = any(run.live for run in neighbours)
         arenas = self._arenas(neighbours[0].first_id, neighbours[-1].last_id) if is_alive else []
         start = self.runs.index(neighbours[0])
@@ -195,6 +205,7 @@ class Index:
         run = Run(
             first_id, last_id, len(slots), sections[0].min_time, sections[0].max_time, len(slots), filters=filters
         )
+        self._resident.take(run, arena, slots)
         if is_small:
             run.unwritten, self._unwritten = sections, run
         else:

@@ -4,13 +4,18 @@ import queue
 import threading
 from collections.abc import Generator, Iterator
 
+from ._coalescing import can_join, joined
 from ._inputs.chunk import Chunk
 
 _PATIENCE = 0.25  # seconds
+LARGE_CHUNK = 1 << 14  # rows. An input that gives fewer at a time is in no hurry, and is read only one chunk ahead.
 
 
-def read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk | None]:
-    """The chunks, and a None whenever the next is slow to come. An error comes after the chunks before it."""
+def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0) -> Generator[Chunk | None]:
+    """The chunks, and a None whenever the next is slow to come. An error comes after the chunks before it.
+
+    Chunks that wait together are joined, up to `joined_rows`.
+    """
     waiting: queue.Queue[Chunk | BaseException] = queue.Queue(1)
     is_unwanted = threading.Event()
 
@@ -32,6 +37,17 @@ def read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk | None]:
         finally:
             getattr(chunks, "close", lambda: None)()
 
+    def with_followers(first: Chunk) -> Chunk:
+        group, rows = [first], len(first)
+        while not waiting.empty() and isinstance(following := waiting.queue[0], Chunk):
+            if (rows := rows + len(following)) > joined_rows or not can_join(first, following):
+                break
+            group.append(following)
+            waiting.get()
+        is_worth_more = len(first) >= LARGE_CHUNK and can_join(first, first)
+        waiting.maxsize = max(1, joined_rows // len(first)) if is_worth_more else 1
+        return joined(group)
+
     thread = threading.Thread(target=read, name="mnemonic-reader", daemon=True)
     thread.start()
     try:
@@ -45,6 +61,7 @@ def read_ahead(chunks: Iterator[Chunk]) -> Generator[Chunk | None]:
                 return
             if isinstance(item, BaseException):
                 raise item
+            item = with_followers(item)
             yield item
     finally:
         is_unwanted.set()

@@ -93,9 +93,13 @@ class Writer:
         before, collector = replace(self.graph.ledger.edges), self._collector(delivery)
         is_atomic = delivery.at_once and source.all_or_nothing
         chunks = cast(Generator[Chunk | None], source.chunks(dict(self.graph.ledger.bookmarks)))
+        if not source.all_or_nothing:
+            has_snapshot_per_batch = not (delivery.stride or delivery.at_once)
+            joined_rows = 0 if has_snapshot_per_batch else self.graph.budget.batch_size
+            chunks = read_ahead(cast(Iterator[Chunk], chunks), joined_rows)
         fault = None
         try:
-            with closing(chunks if source.all_or_nothing else read_ahead(cast(Iterator[Chunk], chunks))) as arriving:
+            with closing(chunks) as arriving:
                 yield from self._take_chunks(arriving, collector, delivery, may_commit=not is_atomic)
         except InputError as error:
             if is_atomic:

@@ -33,12 +33,13 @@ class Run:
     stored: list[Stored] = field(default_factory=list)
     unwritten: list[Section] = field(default_factory=list)  # they have their own records, and are searched meanwhile
     _encoded: Future[list[tuple[Shape, list[bytes]]]] | None = None
-    _sections: dict[Stored, Section] = field(default_factory=dict)
+    _sections: dict[Stored, tuple[Shape, Section]] = field(default_factory=dict)
 
     def blobs(self) -> list[Blob]:
         return [blob for stored in self.stored for blob in stored]
 
-    def sections(self, blobs: Blobs) -> list[Section]:
+    def sections(self, blobs: Blobs, hidden: frozenset[int] = frozenset()) -> list[Section]:
+        """Those on disk then show no edges for the `hidden` filters."""
         for stored in self.stored:
             if stored not in self._sections:
                 try:
@@ -46,8 +47,16 @@ class Run:
                 except DamageError as error:
                     what = f"the run from id {self.first_id} cannot be read"
                     raise folder.damage(blobs.path, what, is_index=True) from error
-                self._sections[stored] = shape.section(addresses, SEGMENT_BYTES)
-        return [*self._sections.values(), *self.unwritten]
+                self._sections[stored] = shape, shape.section(addresses, SEGMENT_BYTES)
+        shown = []
+        for shape, section in self._sections.values():
+            rows = [row for row, key in enumerate(section.filters) if key not in hidden]
+            if len(rows) == section.route_count:
+                shown.append(section)
+            elif rows:
+                shown.append(shape._replace(routes=shape.routes[rows]).section(section.segments, SEGMENT_BYTES))
+                shown[-1].number = section.number  # so that its decoded frames stay valid
+        return shown + self.unwritten
 
     def add(self, blobs: Blobs, sections: list[Section], spread: Spread) -> None:
         """Writes sections that are in memory, and empties the list as it goes."""
@@ -73,13 +82,13 @@ class Run:
         """Frees the sections that serve none of these filters."""
         self.sections(blobs)
         kept = self.filters.intersection(filters)
-        for stored, section in list(self._sections.items()):
+        for stored, (_, section) in list(self._sections.items()):
             if kept.isdisjoint(section.filters):
                 self.stored.remove(stored)
                 del self._sections[stored]
                 blobs.free(stored.shape)
                 blobs.free(stored.frames)
-        self.filters = kept.union(*(section.filters for section in self._sections.values()))
+        self.filters = kept.union(*(section.filters for _, section in self._sections.values()))
 
 
 def save_runs(runs: list[Run]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import pytest
 from timed_cases import draw_timed_case
 
 from mnemonic_engine import cursor, screening, sections, zstd
-from mnemonic_store import _budget, _index, _one_off, _searching, _upkeep
+from mnemonic_store import _budget, _index, _one_off, _resident, _searching, _upkeep
 from mnemonic_store._disk import log, runs
 from random_cases import Open, draw_case
 from test_against_model import Referee
@@ -56,6 +56,14 @@ def runs_written_at_once(rig):
     rig.patch.setattr(_index, "_UNWRITTEN_SHARE", 0)
 
 
+def resident_lists(rig):
+    rig.patch.setattr(_resident, "SMALLEST_RUN", 1)
+    rig.patch.setattr(_resident, "RUN_EDGES_PER_HELD", 0)
+    rig.patch.setattr(_resident, "LARGEST_SHARE", 1)
+    rig.after_init(_budget.Budget, resident=3000)  # some 25 edges, so that filters are given up too
+    rig.expect(_resident, "build_sections")
+
+
 def counting_sort(rig):
     rig.patch.setattr(sections, "MOST_VERTICES_TO_COUNT", 1000)
     rig.expect(sections, "_count_out_list")
@@ -94,7 +102,7 @@ def zstd_through_python(rig):
 
 # Cases are costly, so shortcuts share them.
 MIXES = [
-    (sorting_afresh, counting_sort, runs_written_at_once, debi_on, zstd_through_python),
+    (sorting_afresh, counting_sort, runs_written_at_once, resident_lists, debi_on, zstd_through_python),
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file),
 ]
 
@@ -130,11 +138,12 @@ def test_screen_drops_seeds_but_no_match(monkeypatch, tmp_path):
     assert len(+dropped) == 2
 
 
-def test_pairs_missing_from_one_run_are_found_in_others(tmp_path):
-    """The same few pairs are looked up batch after batch, in runs that are built and merged meanwhile."""
+@pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, resident_lists])
+def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
+    """The same few pairs are looked up batch after batch, in runs that are built, merged and dropped meanwhile."""
+    shortcut(rig := Rig(monkeypatch))
     for seed in range(CASES // 2):
         case = draw_timed_case(seed)
         steps = [Open(4, Decimal(0), 1), *case.steps[1:]]
-        with pytest.MonkeyPatch.context() as monkeypatch:
-            lists_too_long_to_gather(Rig(monkeypatch))
-            assert Referee(case._replace(steps=steps), tmp_path / str(seed)).play()["spilled"]
+        assert Referee(case._replace(steps=steps), tmp_path / str(seed)).play()["spilled"]
+    assert all(rig.calls.values()), rig.calls

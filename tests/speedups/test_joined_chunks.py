@@ -1,0 +1,49 @@
+"""Chunks that wait together become one batch, and nothing else changes."""
+
+import threading
+
+import pyarrow as pa
+import pytest
+
+from mnemonic_store import _read_ahead
+from mnemonic_store._errors import InputError
+from mnemonic_store._inputs.tables import as_source
+
+
+def batch(first, **more):
+    rows = range(first, first + 3)
+    labels = pa.array([f"kind{n}" for n in rows]).dictionary_encode()
+    columns = {"src": [f"a{n}" for n in rows], "dst": ["b"] * 3, "time": list(rows), "label": labels}
+    return pa.record_batch(columns | {"size": [n or None for n in rows]} | more)
+
+
+def rows_in(chunks):
+    rows = []
+    for chunk in chunks:
+        table = pa.table({"src": chunk.src, "time": chunk.time, "label": chunk.label, **chunk.attributes})
+        rows += [(chunk.locate(number), row) for number, row in enumerate(table.to_pylist())]
+    return rows
+
+
+def test_chunks_of_one_form_are_joined_up_to_the_limit_and_before_an_error(monkeypatch):
+    monkeypatch.setattr(_read_ahead, "LARGE_CHUNK", 1)
+    batches = [*map(batch, range(0, 18, 3)), batch(18, size=[0.5] * 3), batch(21, note=["x"] * 3), batch(24)]
+    plain = list(as_source(iter(batches)).chunks({}))
+    may_go_on, has_offered = threading.Event(), threading.Event()
+
+    def chunks():
+        yield plain[0]
+        may_go_on.wait()
+        yield from plain[1:5]
+        has_offered.set()
+        yield from plain[5:]
+        raise InputError("bad row")
+
+    arriving = filter(None, _read_ahead.read_ahead(chunks(), joined_rows=12))
+    taken = [next(arriving)]
+    may_go_on.set()
+    assert has_offered.wait(60)
+    with pytest.raises(InputError, match="bad row"):
+        taken.extend(arriving)
+    assert list(map(len, taken)) == [3, 12, 3, 3, 3, 3]
+    assert rows_in(taken) == rows_in(plain)
