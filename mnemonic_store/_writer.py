@@ -207,7 +207,7 @@ class Writer:
         for name, definition, answer in self.standing:
             if not definition.has_seen_input:
                 definition.has_seen_input = True
-                for message in _advice.unknown_attributes(answer.question.pattern, self.graph.ledger):
+                for message in _advice.unknown_attributes(answer.question.with_function_fields, self.graph.ledger):
                     _advice.warn(f"the query {name!r}: {message}. It counts as missing")
 
     def _advise(self) -> None:

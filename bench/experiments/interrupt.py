@@ -6,6 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from ..outcome import Outcome
 from ..workloads import SPAN, Flows
 
 ROWS_A_SECOND = 2e6  # the signal comes within the time that the stream would take at this speed
+PATIENCE = 5  # seconds
 RING = "MATCH " + "--".join(f"(v{number % 8})" for number in range(9))
 
 
@@ -29,7 +31,7 @@ def run(lab: Lab) -> None:
     if not lab.measure("load", ours.stream, job, store).done:
         return
     for phase in PHASES:
-        delays = [moments.random() * job.flows.rows / ROWS_A_SECOND for _ in range(lab.options.samples or 5)]
+        delays = [0.05 + moments.random() * job.flows.rows / ROWS_A_SECOND for _ in range(lab.options.samples or 5)]
         outcome = lab.measure(phase, interrupted, job, store, phase, delays)
         lab.figure(f"{phase}: most seconds from Ctrl-C until the store is closed", outcome.seconds, at_most=1)
     lab.measure("afterwards", require_sound, job, store)
@@ -55,18 +57,23 @@ def interrupted(job: ours.Job, folder: Path, phase: str, delays: list[float]) ->
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell ignores it for a job in the background
     waits = []
     for delay in delays:
-        timer = threading.Timer(delay, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
-        try:
-            with ms.open(folder) as store:
-                due = time.perf_counter() + delay
-                timer.start()
+        with suppress(KeyboardInterrupt), ms.open(folder) as store:
+            is_heard, due = threading.Event(), time.perf_counter() + delay
+            try:
+                threading.Thread(target=_press, args=[delay, is_heard], daemon=True).start()
                 while True:
                     PHASES[phase](store, job)
-        except KeyboardInterrupt:
-            waits.append(time.perf_counter() - due)
-        finally:
-            timer.cancel()
+            finally:
+                is_heard.set()
+        waits.append(time.perf_counter() - due)
     return Outcome(seconds=max(waits))
+
+
+def _press(delay: float, is_heard: threading.Event) -> None:
+    """Again after a while, as a user would: Python drops an interrupt that lands in a finalizer."""
+    while not is_heard.wait(delay):
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+        delay = PATIENCE
 
 
 @ours.warmed

@@ -5,7 +5,7 @@ from decimal import Decimal
 from itertools import combinations
 
 from model import Apply, Field, Pattern, PatternEdge
-from random_cases import Case, Delete, Ingest, Open, Search, Watch, render
+from random_cases import Case, Delete, Ingest, Open, Search, Watch
 
 SHAPES = [("ab", "bc", "ca"), ("ab", "bc", "ac"), ("ab", "bc", "cb"), ("ab", "bc", "ca", "cd"), ("aa", "ab", "ba")]
 
@@ -38,7 +38,12 @@ def _draw_pattern(rng):
             conditions.append(Apply(rng.choice(["<", "<="]), tuple(Field(edge.name, "time") for edge in pair)))
     within, columns = Decimal(rng.choice([1, 2, 4])), {f"id_{edge.name}": Field(edge.name, "id") for edge in edges}
     paths = ", ".join(f"({edge.src})-[{edge.name}]-{'>' * edge.directed}({edge.dst})" for edge in edges)
-    where = " WHERE " + " AND ".join(map(render, conditions)) if conditions else ""
+    where = " WHERE " + " AND ".join(map(_text_of, conditions)) if conditions else ""
     returned = ", ".join(f"{edge.name}.id AS id_{edge.name}" for edge in edges)
     text = f"MATCH {paths}{where} WITHIN {within}s RETURN {returned}"
     return text, Pattern(tuple(edges), tuple(conditions), within, columns)
+
+
+def _text_of(comparison):
+    sides = (f"{side.variable}.{side.name}" if isinstance(side, Field) else repr(side) for side in comparison.operands)
+    return f" {comparison.operator} ".join(sides)
