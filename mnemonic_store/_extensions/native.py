@@ -1,12 +1,16 @@
 """What the types that numba sees in a user's function have in common: each is two words."""
 
+import inspect
+import sys
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from numba.core import cgutils, types
 from numba.extending import intrinsic, make_attribute_wrapper, models, overload, overload_method, register_model
 
+from mnemonic_engine.code_cache import folder_for
 from mnemonic_engine.jit import LOADERS
 
 _INLINED = {"jit_options": {"forceinline": True}, "strict": False}
@@ -44,4 +48,7 @@ def spare_word(_: Any) -> Any:
 
 def entry_of(kernel: Callable[..., Any]) -> int:
     """The address at which to call a kernel. Calling it by name would compile it again for each user's function."""
+    source = Path(inspect.getfile(inspect.unwrap(kernel)))
+    if not any(folder_for([source]).glob(f"{source.stem}.*.nbc")):
+        print("mnemonic-store: compiling for users' functions. This takes up to a minute, once.", file=sys.stderr)
     return int(LOADERS[f"{kernel.__module__}.{kernel.__name__}"]()[0].address)
