@@ -134,7 +134,9 @@ def test_one_seed_with_very_many_matches_comes_in_pieces(tmp_path):
     assert not enumerator_threads()
 
 
-def test_a_search_without_end_stops_at_its_limit_and_at_ctrl_c(tmp_path):
+def test_a_search_without_end_stops_at_its_limit_and_at_ctrl_c(tmp_path, request):
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores the signal
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, usual))
     function = example("homomorphism", "homomorphism")
     endless = "MATCH " + ", ".join(f"(hub)-->(leaf{number})" for number in range(8))
 
