@@ -23,15 +23,14 @@ def bulky(edge, position):
 
 @ms.edge_matcher
 def uploads(edge, position):
-    return edge.label == "TCP" and edge.src.label == "Comp" and edge.src_bytes > 2 * edge.dst_bytes
+    return edge.label == "TCP" and edge.src_bytes > 2 * edge.dst_bytes
 
 
 CASES = {
     "bulky": (bulky, "AND x.src_bytes > 1000 AND y.src_bytes > 2000"),
     "uploads": (
         uploads,
-        "AND x.label = 'TCP' AND a.label = 'Comp' AND x.src_bytes > 2 * x.dst_bytes "
-        "AND y.label = 'TCP' AND b.label = 'Comp' AND y.src_bytes > 2 * y.dst_bytes",
+        "AND x.label = 'TCP' AND x.src_bytes > 2 * x.dst_bytes AND y.label = 'TCP' AND y.src_bytes > 2 * y.dst_bytes",
     ),
 }
 
