@@ -21,6 +21,7 @@ from .tombstones import Tombstones
 
 BLOCK_ROWS = 1 << 17
 _BLOCKS_IN_BACKGROUND = 2
+_BLOCKS_READ_AHEAD = 8
 _LEAST_GROWN_BYTES = 2 << 20
 
 
@@ -54,7 +55,7 @@ class Log:
         self, floor: int, size: int, *, until: int = LATEST, ids: tuple[int, int] = (0, LATEST)
     ) -> Iterator[Edges]:
         """Edges without a tombstone, from `floor` to `until` in time and within `ids`, about `size` at a time."""
-        blocks = self.during(floor, until, ids)
+        blocks = self._reading_ahead(self.during(floor, until, ids))
         return self._grouped(((block, self._rows(block, floor, until, ids)) for block in blocks), size)
 
     def between(self, start: int, end: int) -> Edges:
@@ -138,6 +139,14 @@ class Log:
         min_times, max_times, first_ids, last_ids = self._bounds
         overlaps = (max_times >= start) & (min_times <= end) & (last_ids >= ids[0]) & (first_ids <= ids[1])
         return [self.blocks[index] for index in overlaps.nonzero()[0].tolist()]
+
+    def _reading_ahead(self, blocks: list[Block]) -> Iterator[Block]:
+        """Has the disk work on the next blocks while the first are decoded."""
+        for number, block in enumerate(blocks):
+            for later in blocks[number + _BLOCKS_READ_AHEAD if number else 1 : number + _BLOCKS_READ_AHEAD + 1]:
+                if later.table:
+                    self._blobs.database.read_ahead(later.table.blob.segments)
+            yield block
 
     def _is_small(self, block: Block) -> bool:
         return block.rows < BLOCK_ROWS // 2 and block.raw_bytes < self._grown_bytes
