@@ -14,7 +14,8 @@ from mnemonic_engine.code_cache import folder_for
 from mnemonic_engine.jit import LOADERS
 
 _INLINED = {"jit_options": {"forceinline": True}, "strict": False}
-function = partial(overload, **_INLINED)
+# Naming the target puts these before numba's own, some of which take any type: `x == None` would always be false.
+function = partial(overload, target="cpu", **_INLINED)
 method = partial(overload_method, **_INLINED)
 
 

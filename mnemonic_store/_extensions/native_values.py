@@ -154,7 +154,7 @@ def _on_floats(target: Any) -> Any:
 
 @function(operator.eq)
 def _equals_none(left: Any, right: Any) -> Any:
-    return (lambda left, right: left is None) if (left, right) == (VALUE, types.none) else None
+    return (lambda left, right: left is None and right is None) if {left, right} == {VALUE, types.none} else None
 
 
 for _name, _outcomes in _COMPARISONS.items():

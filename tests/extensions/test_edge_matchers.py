@@ -50,7 +50,7 @@ def halved(number):
 def chosen_test(edge, _):
     test, value = edge.test, edge["the.value"]
     if test == "none":
-        return value is None
+        return value is None and value == None and not value != None  # noqa: E711, SIM202
     if test == "unequal":
         return value != 22
     if test == "ordered":
@@ -59,6 +59,8 @@ def chosen_test(edge, _):
         return value
     if test == "among":
         return value in SHELL_PORTS or value in {"Zoë", 2.5}
+    if test == "range":
+        return value in range(-7, 3)
     if test == "floored":
         return halved(value) == -4 and value % 2 == 1
     if test == "bits":
@@ -66,7 +68,7 @@ def chosen_test(edge, _):
     if test == "root":
         return math.sqrt(abs(value)) > 4
     if test == "text":
-        return value.startswith(("Z", "q")) and "ë" in value and len(value) == 3
+        return value.startswith(("Z", "q")) and "ë" in value and len(value) == 3 and str(value) == "Zoë"
     return edge.src.name == "a" and edge.src.tier == 2 and edge.src != edge.dst and edge.time - 0.1 == 1700000000.2
 
 
@@ -76,22 +78,25 @@ def chosen_test(edge, _):
         (
             [22, -7, 0, None],
             {"unequal": [-7, 0, None], "ordered": [22, -7, 0], "true": [22, -7], "among": [22]}
-            | {"floored": [-7], "bits": [22], "root": [22]},
+            | {"range": [-7, 0], "floored": [-7], "bits": [22], "root": [22]},
         ),
         (
             [22.0, -7.0, 2.5, None],
             {"unequal": [-7, 2.5, None], "ordered": [22, -7, 2.5], "true": [22, -7, 2.5], "among": [22, 2.5]}
-            | {"floored": [-7], "bits": [22], "root": [22]},
+            | {"range": [-7], "floored": [-7], "bits": [22], "root": [22]},
         ),
         (
             ["Zoë", "22", "Zoe", None],
             {"unequal": ["Zoë", "22", "Zoe", None], "true": ["Zoë", "22", "Zoe"], "among": ["Zoë"], "text": ["Zoë"]},
         ),
-        ([True, False, None], {"unequal": [True, False, None], "ordered": [True, False], "true": [True]}),
+        (
+            [True, False, None],
+            {"unequal": [True, False, None], "ordered": [True, False], "true": [True], "range": [True, False]},
+        ),
     ],
 )
 def test_values_behave_as_documented(tmp_path, values, passing):
-    tests = ["none", "unequal", "ordered", "true", "among", "floored", "bits", "root", "text", "ends"]
+    tests = ["none", "unequal", "ordered", "true", "among", "range", "floored", "bits", "root", "text", "ends"]
     edge = {"src": "a", "dst": "b", "time": 1700000000.3}
     with ms.open(tmp_path) as store:
         store.add_vertices([{"name": "a", "tier": 2}])
