@@ -157,7 +157,10 @@ class Searcher:
         records = matcher.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
         screen = Screen(self.query.outline, records, members_of(records, len(matcher.bits)), matcher.bits)
         known = seeds.times, seeds.ends, *self._sight(seeds)
-        passing = [screen.passing(role, some, *known) for role, some in zip(part.roles, part.seeds, strict=True)]
+        roles = range(len(part.roles))
+        passing = list(
+            graph.workers.map(lambda role: screen.passing(part.roles[role], part.seeds[role], *known), roles)
+        )
         if any(map(len, passing)):
             arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)
             bits, base = [bit for key, bit in matcher.bits.items() if key != ALL_EDGES], ALL_EDGES in matcher.bits
