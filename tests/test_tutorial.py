@@ -1,4 +1,4 @@
-"""Runs the tutorial's commands word for word, and compares what they print with what it shows."""
+"""Runs the tutorial and the README word for word, and compares what they print with what they promise."""
 
 import re
 import shlex
@@ -47,3 +47,14 @@ def test_the_tutorial_prints_what_it_says(tmp_path, monkeypatch, capfd):
         assert status == 0, printed
         assert fits(shown, printed), f"$ {command}\n{printed}"
     assert "203.0.113.99" in Path("findings.html").read_text()
+
+
+def test_the_examples_of_the_readme_find_the_attack(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    readme = (ROOT / "README.md").read_text()
+    for command in re.findall(r"^mnemonic-store .*", readme, re.M):
+        assert run(command) == 0, capfd.readouterr().err
+    assert "pc-117" in Path("found.html").read_text()
+    capfd.readouterr()
+    exec(re.search(r"^```python\n(.*?)^```", readme, re.M | re.S)[1], {})
+    assert capfd.readouterr().out == "pc-117 reached dc-1 at 2024-03-05 02:24:00+00:00\n"

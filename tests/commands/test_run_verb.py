@@ -126,7 +126,12 @@ def test_another_window_needs_consent(cli, info):
         ("flows.csv --output broken.cypher", 2, "already holds other data"),
         ("flows.csv --output nowhere/out.csv", 2, "make nowhere first"),
         ("flows.csv --output out.jsonl.gz", 2, ".jsonl, .csv or .parquet"),
-        ("--unwatch hop", 1, "s"),
+        ("flows.csv --output out.html", 2, "show --html"),
+        ("flows.csv -q relay.cypher hop.cypher", 2, "hop.cypher is a pattern, not an input"),
+        ("*.cypher", 2, "put --query before each"),
+        ("flows.csv -q hop.cypher --semantics dual-simulation --unique", 2, "leave one out"),
+        ("flows.csv -q relay.cypher --semantics dual-simulation", 1, "relay.cypher: dual-simulation does not take"),
+        ("--unwatch hop", 1, "there is no store"),
     ],
 )
 def test_a_mistake_is_named_before_anything_is_made(cli, arguments, status, message):

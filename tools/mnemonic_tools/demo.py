@@ -45,6 +45,8 @@ def demo(
     ] = None,
 ) -> None:
     """Make a small stream with a planted attack, find it, and show the store."""
+    if directory and directory.is_file():
+        raise UsageError(f"{directory} is a file: name a directory for the demo's files, or none")
     with nullcontext(str(directory)) if directory else tempfile.TemporaryDirectory() as place:
         _demonstrate(Path(place), kept=directory is not None)
 

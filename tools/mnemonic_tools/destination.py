@@ -27,6 +27,8 @@ def choose_output(path: Path | None, layout: Layout) -> Output:
         from .parquet_parts import ParquetParts
 
         return ParquetParts(path, layout)
+    if path.suffix.lower() == ".html":
+        raise UsageError(f"--output cannot write a page: write .jsonl, and draw that with `show --html {path}`")
     if path.is_dir():
         raise UsageError(f"--output {path} is a directory: name a file, such as {path / 'matches.jsonl'}")
     encoding = CsvLines(layout, str(path)) if format == "csv" else JsonLines()

@@ -1,5 +1,6 @@
 """`explain`: how a pattern is searched for, and why it finds nothing or too much."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -38,21 +39,16 @@ def explain(
     ] = False,
 ) -> None:
     """Show how a pattern is searched for, and how many edges pass each of its conditions."""
-    from mnemonic_store._extensions.supply import Supply, functions_from
     from mnemonic_store._question import Question
 
     from .plugins import read_plugins
-    from .query_files import blaming, read_params, read_queries
+    from .query_files import questions_of, read_params, read_queries
 
-    given = [path for path in paths or [] if path.is_file() or path.suffix in (".cypher", ".graph")]
+    given = [path for path in paths or [] if _is_query(path)]
     stores = [path for path in paths or [] if path not in given]
     files = read_queries([*given, *(queries or [])], read_params(param or []))
-    functions, questions = read_plugins(plugins), {}
-    supply = Supply({}, functions_from(functions))
-    for file in files:
-        with blaming(file.path):
-            extras = supply.extras_from(file.text, {"unique": unique})
-            questions[file.name] = Question.asked(file.pattern, semantics, extras)
+    functions = read_plugins(plugins)
+    questions = questions_of(files, semantics, unique, functions)
     if len(stores) > 1:
         raise ms.UsageError(f"neither {stores[0]} nor {stores[1]} is a query file: give one store at most")
     if not stores:
@@ -66,6 +62,12 @@ def explain(
         if not questions:
             raise ms.UsageError("the store has no standing query: give a pattern with --query FILE")
         _print(questions, graph, search)
+
+
+def _is_query(path: Path) -> bool:
+    """A pattern in place of its file counts too, to be refused as that and not as a missing store."""
+    is_text = re.match(r"\s*MATCH\s*\(", str(path), re.IGNORECASE) is not None
+    return is_text or path.suffix in (".cypher", ".graph") or path.is_file()
 
 
 def _print(questions: Mapping[str, "Question"], graph: "Graph | None", searches: bool) -> None:

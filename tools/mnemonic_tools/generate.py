@@ -11,6 +11,8 @@ import typer
 import mnemonic_store as ms
 from mnemonic_store._units import SECOND, parse_duration
 
+from .files import check_creatable
+
 app = typer.Typer(help="Write a synthetic stream, or draw queries from a stream.", no_args_is_help=True)
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same output.")]
@@ -49,6 +51,10 @@ def stream(
 
     from .synthetic_flows import SCHEMA, flows
 
+    if output:
+        check_creatable("--output", output)
+        if output.is_file() and output.stat().st_size and _columns_of(output) != SCHEMA.names:
+            raise ms.UsageError(f"{output} exists and is not a generated stream: remove it, or give another name")
     with output.open("wb") if output else nullcontext(sys.stdout.buffer) as file:
         if output and output.suffix == ".parquet":
             writer = pyarrow.parquet.ParquetWriter(file, SCHEMA, compression="zstd")
@@ -102,6 +108,15 @@ def queries(
     for path, pattern in patterns.items():
         path.write_text(pattern, encoding="utf-8")
         print(path)
+
+
+def _columns_of(path: Path) -> list[str]:
+    import pyarrow.parquet
+
+    with suppress(pyarrow.ArrowException):
+        return pyarrow.parquet.read_schema(path).names
+    with path.open(errors="replace") as file:
+        return file.readline(4096).rstrip("\n").split(",")
 
 
 def _parse_rows(text: str) -> int:

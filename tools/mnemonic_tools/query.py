@@ -42,7 +42,7 @@ def query(
     files = read_queries(queries, params)
     asking: dict[str, Any] = {"semantics": semantics, "unique": unique, "params": params}
     check_writable("--output", output, [store, *queries, *(plugins or [])])
-    results = choose_output(output, layout_of([file.pattern for file in files], count, limit=None))
+    results = choose_output(output, layout_of([(file.pattern, semantics) for file in files], count, limit=None))
     with ms.open(store, readonly=True, functions=read_plugins(plugins)) as opened, closing(results):
         # An empty search finds what is wrong with any query before there is output, and tells its columns.
         schemas = {}

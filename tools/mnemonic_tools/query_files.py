@@ -10,10 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from mnemonic_store import LimitError, PatternError, UsageError, _limits
+from mnemonic_store._extensions.supply import Supply, functions_from
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.tree import Pattern
+from mnemonic_store._question import Question
 
+from .options import Semantics
 from .output import Layout
+
+_SIMULATION_COLUMNS: dict[str | None, list[str]] = {
+    Semantics.DUAL_SIMULATION: ["variable", "vertex"],
+    Semantics.STRONG_SIMULATION: ["centre", "variable", "vertex"],
+}
 
 
 @dataclass(frozen=True)
@@ -39,10 +47,31 @@ def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFil
     return [_read_query(path, params) for path in paths]
 
 
-def layout_of(patterns: Sequence[Pattern | None], count: bool, limit: int | None) -> Layout:
-    """None stands for a pattern whose columns are not known."""
-    returned = [column.name for pattern in patterns if pattern for column in pattern.columns]
-    open_ended = not count and any(pattern is None or pattern.all_fields for pattern in patterns)
+def questions_of(
+    files: Sequence[QueryFile], semantics: str | None, unique: bool, functions: Sequence[Any]
+) -> dict[str, Question]:
+    """Refuses options that do not go with a pattern, without a store."""
+    supply, questions = Supply({}, functions_from(functions)), {}
+    for file in files:
+        with blaming(file.path):
+            question = Question.asked(file.pattern, semantics, supply.extras_from(file.text, {"unique": unique}))
+            if question.semantics in _SIMULATION_COLUMNS:
+                from mnemonic_store._answers.simulation_plan import refuse_the_meaningless
+
+                refuse_the_meaningless(question)
+        questions[file.name] = question
+    return questions
+
+
+def layout_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> Layout:
+    """Takes each query's pattern and semantics. None stands for a pattern whose columns are not known."""
+    returned, open_ended = [], False
+    for pattern, semantics in queries:
+        if semantics in _SIMULATION_COLUMNS:
+            returned += _SIMULATION_COLUMNS[semantics]
+        else:
+            returned += [column.name for column in pattern.columns] if pattern else []
+            open_ended |= not count and (pattern is None or pattern.all_fields)
     return Layout(returned, open_ended, count, limit)
 
 

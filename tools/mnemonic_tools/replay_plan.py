@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mnemonic_store import UsageError
+from mnemonic_store._inputs.paths import expand
 from mnemonic_store._outputs.rows import Tally
 from mnemonic_store._replay.cluster import Progress
 from mnemonic_store._replay.conducting import Replay, conduct
@@ -14,6 +15,7 @@ from mnemonic_store._replay.job import Job
 from mnemonic_store._replay.locations import Location, is_url
 
 from .destination import check_writable, choose_output
+from .slips import check_inputs
 from .terminal import console_for, counted, say
 
 
@@ -23,6 +25,8 @@ def carry_out(
     if (job.output is None and not job.layout.count) or (job.output and job.output.name == "-"):
         raise UsageError("the workers write the rows themselves: give --output a file, or give --count alone")
     if scheduler is None:  # or else the names are the workers', and they will tell
+        named = filter(None, map(_local, job.inputs))
+        check_inputs(Path(file) for path in named for file in expand(str(path), must_exist=False))
         in_use = [*map(_local, [*job.inputs, job.vertices]), *other_files]
         check_writable("--rejects", _local(job.rejects), in_use)
         check_writable("--output", _local(job.output), [*in_use, _local(job.rejects)])

@@ -9,6 +9,7 @@ from typer import Argument, Option
 import mnemonic_store as ms
 
 from .options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
+from .terminal import warn
 
 _SETTINGS = "Store (remembered for later runs)"
 _INPUT = "Input"
@@ -78,6 +79,9 @@ def run(
     if not plugins:
         keep_pandas_out()
     params = read_params(param or [])
+    per_query = {"semantics": semantics, "unique": unique, "report": report == Report.ADDED, "backfill": backfill}
+    if not queries and (idle := [name for name, given in (per_query | {"param": param}).items() if given]):
+        warn(f"--{idle[0]} has no effect without --query: to change a standing query, give its file again")
     reading: dict[str, Any] = {
         "format": format,
         "columns": columns,

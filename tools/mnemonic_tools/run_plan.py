@@ -17,8 +17,9 @@ from .delivery import Delivery
 from .destination import check_writable, choose_output
 from .output import DurableOutput, Layout
 from .progress import progress_bar
-from .query_files import QueryFile, layout_of
+from .query_files import QueryFile, layout_of, questions_of
 from .signals import GentleStop, Interrupted, on_stop_signals
+from .slips import check_inputs, check_new_store
 from .summary import summary
 from .terminal import say, warn
 
@@ -78,8 +79,11 @@ class RunPlan:
             raise ms.UsageError("--follow has nothing to follow: name a file, a directory, a glob or -")
         if both := {query.name for query in self.queries}.intersection(self.unwatch):
             raise ms.UsageError(f"--query and --unwatch both name {min(both)!r}: --query alone replaces a query")
+        questions_of(self.queries, self.watching["semantics"], self.watching["unique"], self.settings["functions"])
         names = [*self.files, *(file for name in self.files for file in expand(name, must_exist=False))]
         inputs = [Path("/dev/stdin" if name == STANDARD_INPUT else name) for name in names]
+        check_new_store(self.store)
+        check_inputs(inputs)
         in_use = [self.store, *inputs, self.vertices, *self.plugins, *(query.path for query in self.queries)]
         check_writable("--rejects", self.rejects, in_use)
         check_writable("--output", self.output, [*in_use, self.rejects])
@@ -98,8 +102,9 @@ class RunPlan:
 
     def _layout(self, standing: dict[str, Any]) -> Layout:
         kept = standing.keys() - self.unwatch - {query.name for query in self.queries}
-        patterns = [_parsed(query["pattern"]) for name, query in standing.items() if name in kept]
-        return layout_of([*patterns, *(query.pattern for query in self.queries)], self.count, self.limit)
+        old = [(_parsed(query["pattern"]), query["semantics"]) for name, query in standing.items() if name in kept]
+        new = [(query.pattern, self.watching["semantics"]) for query in self.queries]
+        return layout_of([*old, *new], self.count, self.limit)
 
     def _change_queries(self, store: "Store", delivery: Delivery) -> None:
         standing = store.info()["queries"]

@@ -56,7 +56,9 @@ def _pairs(values: dict[str, Any]) -> str:
 
 
 def _value(value: Any) -> str:
-    return f"[{', '.join(map(_value, value))}]" if isinstance(value, list) else _short(text_of(value))
+    if isinstance(value, list):
+        return f"[{', '.join('null' if item is None else _value(item) for item in value)}]"
+    return _short(text_of(value))
 
 
 def _short(value: object) -> str:

@@ -115,7 +115,7 @@ def text_of(value: Any) -> str:
         case datetime():
             return (value.astimezone(UTC) if value.tzinfo else value).replace(tzinfo=None).isoformat() + "Z"
         case list():
-            return f"[{', '.join(map(text_of, value))}]"
+            return f"[{', '.join('null' if item is None else text_of(item) for item in value)}]"
     return str(value)
 
 

@@ -1,0 +1,62 @@
+"""The usual mistakes of a first day."""
+
+from pathlib import Path
+
+import pytest
+from command_line import write
+
+import mnemonic_store as ms
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("run missing.csv -q hop.cypher", 2, "the store comes first"),
+        ("run flows.csv new", 1, "a store is a directory"),
+        ("run flows.csv s", 2, "takes its store first"),
+        ("run t s", 2, "s is a store, not an input"),
+        ("replay s flows.csv -q hop.cypher --window 10 -o r.jsonl", 2, "s is a store, not an input"),
+        ("replay flows.csv -q relay.cypher hop.cypher --window 10 -o r.jsonl", 2, "is a pattern, not an input"),
+        ("explain MATCH(a)-->(b)", 2, "save the pattern in a .cypher"),
+        ("query s -q MATCH(a)-->(b)", 2, "save the pattern in a .cypher"),
+        ("demo flows.csv", 2, "name a directory"),
+        ("generate stream --rows 10 -o flows.csv", 2, "is not a generated stream"),
+        ("generate stream --rows 10 -o nowhere/flows.csv", 2, "make nowhere first"),
+    ],
+)
+def test_a_slip_is_named_and_no_file_is_made_or_lost(cli, line, status, message):
+    cli("run s flows.csv")
+    before = {path: path.is_file() and path.read_bytes() for path in Path().iterdir()}
+    assert message in cli(line, status).err
+    assert {path: path.is_file() and path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize("name", ["made.csv", "made.parquet"])
+def test_a_generated_stream_is_replaced(cli, info, name):
+    cli(f"generate stream --rows 10 --hosts 10 -o {name}")
+    cli(f"generate stream --rows 20 --hosts 10 -o {name}")
+    cli(f"run s {name}")
+    assert info()["edges"]["inserted"] == 20
+
+
+@pytest.mark.parametrize(
+    "option", ["--backfill", "--unique", "--report added", "--semantics homomorphism", "--param n=1"]
+)
+def test_an_option_for_queries_without_one_is_warned_of(cli, option):
+    assert "no effect" not in cli(f"run s flows.csv -q hop.cypher {option}").err
+    assert f"{option.split()[0]} has no effect without --query" in cli(f"run s {option}").err
+
+
+@pytest.mark.parametrize("line", ["run s flows.csv", "compact s", "reset s"])
+def test_a_second_writer_is_refused_and_readers_are_not(cli, line):
+    cli("run s flows.csv")
+    with ms.open("s"):
+        assert "already has a writer" in cli(line, status=1).err
+        assert cli("query s -q hop.cypher --count").lines == [{"query": "hop", "added": 4, "removed": 0}]
+
+
+def test_misspelt_names_in_a_standing_query_are_warned_of(cli):
+    write("typo.cypher", "MATCH (a)-[x:tcp]->(b) WHERE x.prot = 22")
+    told = cli("run s flows.csv -q typo.cypher").err
+    assert "no edge has the attribute 'prot'; the nearest name is 'port'" in told
+    assert "no edge or vertex has had the label 'tcp'" in told
