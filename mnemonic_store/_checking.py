@@ -40,14 +40,13 @@ def check(session: Session) -> list[str]:
 def _check_contents(session: Session) -> list[str]:
     session.blobs.verify_commit()
     with session.reading() as graph:
-        writer = session.writer
-        standing = writer.standing if writer else Standing(graph)
-        problems = [*_check_values(graph, is_committed=not writer or not writer.is_dirty), *_check_log(graph)]
+        standing = session.writer.standing if session.writer else Standing(graph)
+        problems = [*_check_values(graph), *_check_log(graph)]
         problems = problems or list(_check_index(graph, standing))
         return problems or list(_check_states(graph, standing))
 
 
-def _check_values(graph: Graph, *, is_committed: bool) -> Iterator[str]:
+def _check_values(graph: Graph) -> Iterator[str]:
     index = {*graph.derived_blobs(), *graph.catalog.text_pages.blobs()}
     for blob in graph.all_blobs():
         try:
@@ -56,7 +55,7 @@ def _check_values(graph: Graph, *, is_committed: bool) -> Iterator[str]:
             if blob not in index:
                 raise
             yield f"the part of the index that starts at value {blob.first} is damaged. {MENDABLE}"
-    if is_committed and (strays := graph.blobs.strays(graph.all_blobs())):
+    if strays := graph.blobs.strays(graph.all_blobs()):
         yield f"{len(strays):,} values, from number {strays[0]}, belong to nothing; `compact` drops them"
 
 
@@ -97,9 +96,8 @@ def _check_index(graph: Graph, standing: Standing) -> Iterator[str]:
         for run in index.runs
     ]
     in_memory = index.memory.sections([ALL_EDGES], graph.catalog.vertices.count)
-    parts.append(
-        ("the memory tier", (ledger.memory_from, LATEST), in_memory, frozenset([ALL_EDGES, *index.matcher.bits]))
-    )
+    adopted = frozenset([ALL_EDGES, *index.matcher.bits])
+    parts.append(("the memory tier", (ledger.memory_from, LATEST), in_memory, adopted))
     passing = np.zeros(len(matcher.bits), np.int64)
     for name, ids, sections, filters in parts:
         expected = [0] * len(passing)
@@ -107,19 +105,16 @@ def _check_index(graph: Graph, standing: Standing) -> Iterator[str]:
             digests = digest_records(records, matcher.layout, members)
             expected = [(one + other) % 2**64 for one, other in zip(expected, digests, strict=True)]
             passing += np.diff(members.bounds)
-        if not _agree(
-            graph, sections, matcher, {key: expected[bit] for key, bit in matcher.bits.items() if key in filters}
-        ):
+        by_filter = {key: expected[bit] for key, bit in matcher.bits.items() if key in filters}
+        if not _agree(graph, sections, matcher, by_filter):
             yield f"the adjacency or DEBI rows of {name} differ from the log. {MENDABLE}"
     if any(passing[bit] != ledger.passing.get(key, passing[bit]) for key, bit in matcher.bits.items()):
         yield f"the counts of the queries' candidates differ from the log. {MENDABLE}"
 
 
 def _agree(graph: Graph, sections: list[Section], matcher: Matcher, expected: dict[int, int]) -> bool:
-    tiers, vertices = (
-        Tiers(sections, graph.tombstones.for_search(), graph.ledger.floor),
-        np.arange(graph.catalog.vertices.count),
-    )
+    tiers = Tiers(sections, graph.tombstones.for_search(), graph.ledger.floor)
+    vertices = np.arange(graph.catalog.vertices.count)
     try:
         with graph.workers.cursor() as cursor:
             return all(

@@ -172,8 +172,9 @@ class Session:
                 yield item
                 if self._writer is not writer or (self._turn is not turn and self._take_turn(turn) is not writer):
                     raise StoreError(
-                        "this stream cannot go on: the store went back to its last commit while the stream waited. "
-                        "Start it again"
+                        "this stream cannot go on: while it waited the store was loaded anew, by compact(), by a call "
+                        "that failed, or by a write amid a batch's snapshots. A file goes on from the last commit "
+                        "when it is read again; of other input, give only the rest: info()['events'] has the count"
                     )
 
     def _listed(self, work: Callable[["Graph"], Generator[Item]]) -> Generator[Item]:

@@ -38,7 +38,7 @@ class Changes:
 
     @cached_property
     def removed_reasons(self) -> pa.Array:
-        """For each row of `removed`: "expired" or "deleted"."""
+        """For each row of `removed`: "expired", "deleted", or "changed" for a group that has lost no match."""
         reasons = [pa.repeat(reason, table.num_rows) for reason, table in self._removed]
         return pa.concat_arrays(reasons) if reasons else pa.array([], pa.string())
 

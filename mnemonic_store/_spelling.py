@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import TypeVar
 
 from ._ledger import Ledger
-from ._planning.parameters import parse_kept
 from ._planning.rewriting import Field, fields_in
+from ._question import Question
 
 Values = TypeVar("Values")
 
@@ -51,6 +51,6 @@ def contested(ledger: Ledger, owner: type[Field], known: Collection[str], names:
 
 def _names_in_queries(ledger: Ledger, owner: type[Field]) -> Iterator[tuple[str, str]]:
     for query, definition in ledger.queries.items():
-        for field in fields_in(parse_kept(definition.pattern, definition.params)):
+        for field in fields_in(Question.kept(query, definition, {}).with_function_fields):
             if isinstance(field, owner) and field.name not in field.BUILT_IN:
                 yield query, field.name

@@ -148,20 +148,15 @@ class Vertices:
     def settle_names(self, *, are_integers: bool) -> None:
         """The first edges decide how names are given back. Integers need all names so far to be integers."""
         numbers = np.flatnonzero(self.names.in_use())
-        self._ledger.names_are_integers = are_integers and bool(
-            are_integer_names(_arrays.look_up(self.names, numbers)).all()
-        )
+        names = _arrays.look_up(self.names, numbers)
+        self._ledger.names_are_integers = are_integers and bool(are_integer_names(names).all())
         self._note_named(numbers)
 
     def _make_room(self) -> None:
-        self.labels, self.integers, self._flags = (
-            grown(a, self.count) for a in (self.labels, self.integers, self._flags)
-        )
+        count = self.count
+        self.labels, self.integers, self._flags = (grown(a, count) for a in (self.labels, self.integers, self._flags))
         for attribute in self._attributes.values():
-            attribute.words, attribute.present = (
-                grown(attribute.words, self.count),
-                grown(attribute.present, self.count),
-            )
+            attribute.words, attribute.present = grown(attribute.words, count), grown(attribute.present, count)
 
 
 def are_integer_names(names: pa.Array) -> NDArray[np.bool_]:

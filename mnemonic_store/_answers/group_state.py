@@ -31,10 +31,8 @@ class GroupState:
         self._texts_after_sweep = len(self.texts)
         self._journals = [Journal(blobs, tables) for tables in saved.get("journals", [[]] * len(groups.tables))]
         if saved:
-            groups.aggregates[:], groups.event = (
-                np.reshape(saved["aggregates"], groups.aggregates.shape),
-                saved["event"],
-            )
+            groups.aggregates[:] = np.reshape(saved["aggregates"], groups.aggregates.shape)
+            groups.event = saved["event"]
             groups.table.widen(groups.table.width, saved["width"] - groups.table.width)
             for journal, table, count in zip(self._journals, groups.tables, saved["counts"], strict=True):
                 journal.restore(table, count)

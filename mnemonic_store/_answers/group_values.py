@@ -119,10 +119,8 @@ class GroupRows(Rows):
         if expression.number < len(keys):
             return super().type_of(keys[expression.number])
         aggregate = self._grouping.aggregates[expression.number - len(keys)]
-        has_fractions = (
-            aggregate.function == "sum" and aggregate.value and self.type_of(aggregate.value) == _arrays.FLOAT
-        )
-        return _arrays.FLOAT if has_fractions else _arrays.INTEGER
+        summed = aggregate.value if aggregate.function == "sum" else None
+        return _arrays.FLOAT if summed and self.type_of(summed) == _arrays.FLOAT else _arrays.INTEGER
 
     @cached_property
     def _key_words(self) -> Longs:
@@ -159,8 +157,8 @@ def _is_time(expression: Expression) -> bool:
 
 def _term(aggregate: Aggregate) -> Expression | None:
     """Adding zero makes a time or a vertex's name a number, and what is no number missing."""
-    is_sum = aggregate.function == "sum" and aggregate.value
-    return Operation("+", (aggregate.value, Literal(0))) if is_sum and aggregate.value else aggregate.value
+    value = aggregate.value
+    return Operation("+", (value, Literal(0))) if value and aggregate.function == "sum" else value
 
 
 def _width(expression: Expression | None, *, is_key: bool = False) -> int:

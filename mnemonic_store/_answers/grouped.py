@@ -142,11 +142,9 @@ class Grouped(Answer):
                 if found[-1].min() < 0:
                     raise OverflowError
                 matches = Projection(pattern, found, self.graph.catalog, self.graph.log)
-                words = [
-                    2 * found[EVENT_COLUMN] + (fate == DELETED),
-                    found[-1] if fate in (ADDED, LIVE) else -found[-1],
-                ]
-                words += self._layout.encode(pattern.grouping, matches, state.intern)
+                events = 2 * found[EVENT_COLUMN] + (fate == DELETED)
+                gained = found[-1] if fate in (ADDED, LIVE) else -found[-1]
+                words = [events, gained, *self._layout.encode(pattern.grouping, matches, state.intern)]
                 yield np.stack(np.broadcast_arrays(*words), axis=1)
 
     def _judged(self, state: GroupState, pieces: Iterable[Longs], quota: Quota) -> Iterator[Piece]:
@@ -159,10 +157,8 @@ class Grouped(Answer):
             changes = state.groups.judge(readings, passes.view(np.uint8))
             kinds: dict[str | None, NDArray[np.bool_]] = {None: changes > 0}
             if reports_removals and (is_removed := changes < 0).any():
-                has_lost, is_deletion = (
-                    readings[:, groups.FLAGS_READ] & groups.HAS_LOST > 0,
-                    readings[:, groups.EVENT] & 1,
-                )
+                has_lost = readings[:, groups.FLAGS_READ] & groups.HAS_LOST > 0
+                is_deletion = readings[:, groups.EVENT] & 1
                 kinds[REASONS[DELETED]] = is_removed & (is_deletion == 1)
                 kinds[REASONS[EXPIRED]] = is_removed & (is_deletion == 0) & has_lost
                 kinds[_CHANGED] = is_removed & ~has_lost

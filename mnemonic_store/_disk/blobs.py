@@ -147,13 +147,14 @@ class Blobs:
         self.verify(self._read_head()[1])
 
     def strays(self, blobs: Iterable[Blob]) -> list[int]:
-        """The committed values that are not part of these blobs, which should be all that the manifest names."""
+        """The committed values that are neither freed nor part of these blobs, which should be all in use."""
         expected = {number for blob in [*blobs, self._manifest] if blob for number in blob.segments}
+        expected.update(self._superseded)
         committed = (number for number in self.database.numbers(_HEAD + 1) if number < self._committed_end)
         return [number for number in committed if number not in expected]
 
     def free_strays(self, blobs: Iterable[Blob]) -> None:
-        self._superseded = self.strays(blobs)  # they include all that was superseded
+        self._superseded += self.strays(blobs)
 
     def back_up(self, place: Path) -> None:
         """Makes the new or empty directory `place` a store that has the commit in view."""

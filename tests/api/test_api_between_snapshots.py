@@ -1,0 +1,24 @@
+"""What the body of a loop over a stream may do to the store."""
+
+import pytest
+from small_graphs import HOP, ticks
+
+import mnemonic_store as ms
+
+
+def test_a_query_may_be_registered_while_a_followed_file_is_quiet(store, tmp_path):
+    (file := tmp_path / "edges.csv").write_text("src,dst,time\na,b,1\n")
+    store.watch("first", HOP)
+    for snapshot in store._stream(ms.read(file, follow=True), stride=10):
+        if snapshot["first"].added_count:
+            store.watch("second", HOP, backfill=True)
+            store._stop()
+    assert [query["added"] for query in store.info()["queries"].values()] == [1, 1]
+
+
+def test_a_stream_that_cannot_go_on_says_how_to_give_the_rest(store):
+    with pytest.raises(ms.StoreError, match=r"compact\(\).*give only the rest"):
+        for _ in store.stream(ticks(30), stride=10):
+            store.compact()
+    store.ingest(ticks(30)[store.info()["events"] :])
+    assert store.edges()["time"].to_pylist() == list(range(30))
