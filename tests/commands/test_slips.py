@@ -13,7 +13,7 @@ import mnemonic_store as ms
     [
         ("run missing.csv -q hop.cypher", 2, "the store comes first"),
         ("run flows.csv new", 1, "a store is a directory"),
-        ("run flows.csv s", 2, "takes its store first"),
+        ("run flows.csv s", 1, "the store comes first"),
         ("run t s", 2, "s is a store, not an input"),
         ("replay s flows.csv -q hop.cypher --window 10 -o r.jsonl", 2, "s is a store, not an input"),
         ("replay flows.csv -q relay.cypher hop.cypher --window 10 -o r.jsonl", 2, "is a pattern, not an input"),

@@ -74,8 +74,10 @@ def run(
     from .plugins import read_plugins
     from .query_files import read_params, read_queries
     from .run_plan import RunPlan
+    from .slips import check_store
     from .without_pandas import keep_pandas_out
 
+    check_store(store)
     if not plugins:
         keep_pandas_out()
     params = read_params(param or [])

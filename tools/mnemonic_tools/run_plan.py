@@ -19,7 +19,7 @@ from .output import DurableOutput, Layout
 from .progress import progress_bar
 from .query_files import QueryFile, layout_of, questions_of
 from .signals import GentleStop, Interrupted, on_stop_signals
-from .slips import check_inputs, check_new_store
+from .slips import check_inputs
 from .summary import summary
 from .terminal import say, warn
 
@@ -82,7 +82,6 @@ class RunPlan:
         questions_of(self.queries, self.watching["semantics"], self.watching["unique"], self.settings["functions"])
         names = [*self.files, *(file for name in self.files for file in expand(name, must_exist=False))]
         inputs = [Path("/dev/stdin" if name == STANDARD_INPUT else name) for name in names]
-        check_new_store(self.store)
         check_inputs(inputs)
         in_use = [self.store, *inputs, self.vertices, *self.plugins, *(query.path for query in self.queries)]
         check_writable("--rejects", self.rejects, in_use)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from mnemonic_store import UsageError
+from mnemonic_store import StoreError, UsageError
 from mnemonic_store._disk.folder import DATA
 
 _INPUT_SUFFIXES = {
@@ -28,13 +28,12 @@ def check_inputs(files: Iterable[Path]) -> None:
         if file.suffix == ".cypher":
             raise UsageError(f"{file} is a pattern, not an input: put --query before each pattern's file")
         if file.name == DATA:
-            raise UsageError(
-                f"{file.parent} is a store, not an input: name files of edges there. `run` takes its store first"
-            )
+            raise UsageError(f"{file.parent} is a store, not an input: name files of edges, such as flow logs")
 
 
-def check_new_store(store: Path) -> None:
+def check_store(store: Path) -> None:
+    order = "the store comes first, as in run STORE FILE"
+    if store.is_file():
+        raise StoreError(f"{store} is a file, and a store is a directory: {order}")
     if store.suffix in _INPUT_SUFFIXES and not store.exists():
-        raise UsageError(
-            f"{store} does not exist, and is named like an input: the store comes first, as in run STORE FILE"
-        )
+        raise UsageError(f"{store} does not exist, and is named like an input: {order}")
