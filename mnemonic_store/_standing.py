@@ -9,11 +9,13 @@ from mnemonic_engine.tiers import Tiers
 
 from ._answers import answer_to
 from ._answers.answer import Answer, Piece
+from ._arrays import INTEGER
 from ._disk.blobs import Blob
 from ._graph import Graph
 from ._ledger import Definition
 from ._planning.matcher import Matcher
 from ._planning.query import Query
+from ._planning.rewriting import fields_in
 from ._question import Question
 from ._results import pieces_of
 from ._searching import SeedSet
@@ -27,6 +29,7 @@ class Standing:
         self._graph, self._answers = graph, dict[str, Answer]()
         self.states: dict[Query, Debi] = {}
         self._is_indexed, self._plan_again_at, self._state_bytes = False, 0, 0
+        self._types = dict(graph.ledger.edge_types), dict(graph.ledger.vertex_types)
 
     def __iter__(self) -> Iterator[tuple[str, Definition, Answer]]:
         for name, definition in self._graph.ledger.queries.items():
@@ -64,6 +67,16 @@ class Standing:
         if not self._is_indexed:
             self._graph.index.adopt(self.matcher())
             self._is_indexed = True
+
+    def reads_widened(self) -> bool:
+        """Whether a query reads an attribute whose integers have turned into floats since this was last asked."""
+        widened = set[str]()
+        for old, new in zip(self._types, (self._graph.ledger.edge_types, self._graph.ledger.vertex_types), strict=True):
+            if old != new:
+                widened |= {name.casefold() for name, kind in old.items() if kind == INTEGER != new[name]}
+                old.update(new)
+        read = (field for _, _, answer in self for field in fields_in(answer.question.with_function_fields))
+        return bool(widened) and any(field.name.casefold() in widened for field in read)
 
     def matcher(self) -> Matcher:
         return Matcher(item for query in self._queries() for item in query.filters.values())

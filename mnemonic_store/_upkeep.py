@@ -38,6 +38,12 @@ def after_batch(graph: Graph, standing: Standing, *, is_pause: bool) -> None:
             reset(graph, standing)
 
 
+def follow_widening(graph: Graph, standing: Standing) -> None:
+    """Arithmetic on floats may round where that on integers did not, so what was worked out from those is made anew."""
+    if standing.reads_widened():
+        reset(graph, standing)
+
+
 def _has_many_dead_texts(graph: Graph) -> bool:
     """The index numbers the texts that queries compare between edges, and only a reset forgets them."""
     if graph.catalog.texts.count <= FEWEST_TEXTS_TO_SWEEP:
