@@ -71,3 +71,31 @@ def test_a_simulation_has_only_its_own_columns(cli, kind, columns):
 def test_show_spells_out_what_a_path_lacks(cli, output):
     cli(f"run s edges.parquet -q round.cypher -o {output}")
     assert "a=1 p.w=[1.5, 2, null]" in cli(f"show {output} --store s").out
+
+
+def test_a_limit_may_be_any_number(cli):
+    asking = f"-q triangle.cypher --limit {10**30}"
+    assert [line["change"] for line in cli(f"run s edges.parquet {asking}").lines] == ["added"] * 3
+    assert len(cli(f"query s {asking}").lines) == 3
+
+
+def test_a_graph_file_as_stream_and_as_pattern(cli):
+    triangle = "t 3 3\nv 0 0\nv 1 0\nv 2 0\ne 0 1\ne 1 2\ne 2 0\n"
+    write("ring.graph", triangle)
+    write("stream.graph", triangle + "-e 1 0\ne 0 1\n-v 2\n")
+    found = cli("run s stream.graph -q ring.graph --unique").lines
+    assert [(line["event"], line["change"]) for line in found] == [
+        (2, "added"),
+        (3, "removed"),
+        (4, "added"),
+        (5, "removed"),
+    ]
+
+
+def test_again_takes_a_file_anew(cli):
+    cli("run s edges.parquet -q fan.cypher")
+    resumed = cli("run s edges.parquet -q triangle.cypher --unique --count")
+    assert "already has 6 rows" in resumed.err
+    assert tallies(resumed)["triangle"] == (0, 0)
+    # Each side of the triangle now has two edges, and the one triangle that existed is not new.
+    assert tallies(cli("run s edges.parquet --again --count"))["triangle"] == (2**3 - 1, 0)
