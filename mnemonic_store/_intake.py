@@ -62,6 +62,7 @@ class Intake:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._ledger = graph, graph.ledger
         self._position: tuple[Chunk, int] | None = None
+        self._latest: object = None  # stands for the chunk that was screened last
 
     def save_position(self) -> None:
         """Notes in the ledger how much of the input the batches so far have taken."""
@@ -74,13 +75,18 @@ class Intake:
         """Each must be applied before the next is asked for. None marks the end of a stride."""
         if chunk.vertices is not None and (fault := declare(self._graph, chunk.vertices, chunk.on_refused_vertex)):
             raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")
-        chunk, kept, fault = screen(self._ledger, chunk)
+        chunk, kept, fault = screen(self._ledger, chunk, self._graph)
+        self._latest = ours = object()
         self._move_to(chunk, 0)
         start, size = 0, self._graph.budget.batch_size
         while start < len(kept):
-            rows = kept[start : start + size]
-            if stride and self._starts_stride(chunk, rows, stride):
+            if stride and self._starts_stride(chunk, kept[start:], stride):
                 yield None
+            if self._latest is not ours:  # input given between two snapshots may have settled names and types
+                chunk, rest, sooner = screen(self._ledger, chunk, self._graph, among=kept[start:])
+                self._latest, kept, fault = ours, np.concatenate([kept[:start], rest]), sooner or fault
+            if not len(rows := kept[start : start + size]):
+                break
             events = self._within_stride(chunk, rows, stride) if stride else self._events(chunk, rows)
             batch, taken = self._admit(chunk, events)
             start += taken

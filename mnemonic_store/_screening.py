@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from mnemonic_engine.structs import Longs
 
 from . import _arrays, _limits
+from ._graph import Graph
 from ._inputs.chunk import Chunk, Op
 from ._ledger import Ledger
 from ._patterns.tree import EdgeField
@@ -19,6 +20,7 @@ from ._planning.rewriting import Field
 from ._spelling import contested, respelled
 from ._units import DATES
 from ._vertices import are_integer_names
+from ._widening import would_round
 
 OnRefused = Callable[[int, str], None] | None
 
@@ -35,16 +37,25 @@ class Fault(NamedTuple):
     cause: str
 
 
-def screen(ledger: Ledger, chunk: Chunk) -> tuple[Chunk, Longs, Fault | None]:
-    """The chunk with its attributes as the store names them, the rows to go on with, and the fault after those."""
-    attributes, of_insertions = screen_attributes(ledger, EdgeField, chunk.attributes)
+def screen(
+    ledger: Ledger, chunk: Chunk, graph: Graph | None = None, among: Longs | None = None
+) -> tuple[Chunk, Longs, Fault | None]:
+    """The chunk with its attributes as the store names them, the rows to go on with, and the fault after those.
+
+    Only the rows `among` are judged, if those are given.
+    """
+    attributes, of_insertions = screen_attributes(ledger, EdgeField, chunk.attributes, graph)
     of_insertions += _refusals_of_times(ledger, chunk)
     refusals = [*refusals_of_names(ledger, "src", chunk.src), *refusals_of_names(ledger, "dst", chunk.dst)]
     for column in ("label", "src_label", "dst_label"):
         refusals += refusals_of_length(column, getattr(chunk, column))
     for rows, cause in of_insertions:
         refusals.append(Refusal(rows if chunk.op is None else rows & (chunk.op == Op.INSERT), cause))
-    return replace(chunk, attributes=attributes), *sift(len(chunk), refusals, chunk.on_refused)
+    if among is not None:
+        is_judged = np.isin(np.arange(len(chunk)), among)
+        refusals = [Refusal(rows & is_judged, cause) for rows, cause in refusals]
+    kept, fault = sift(len(chunk), refusals, chunk.on_refused)
+    return replace(chunk, attributes=attributes), kept if among is None else np.intersect1d(kept, among), fault
 
 
 def sift(count: int, refusals: list[Refusal], on_refused: OnRefused) -> tuple[Longs, Fault | None]:
@@ -78,12 +89,13 @@ def refusals_of_length(column: str, texts: pa.Array | None) -> Iterator[Refusal]
 
 
 def screen_attributes(
-    ledger: Ledger, owner: type[Field], columns: Mapping[str, pa.Array]
+    ledger: Ledger, owner: type[Field], columns: Mapping[str, pa.Array], graph: Graph | None
 ) -> tuple[dict[str, pa.Array], list[Refusal]]:
     """The columns that the store can take, by its names for them, and the rows with a value in any other."""
     types = ledger.edge_types if owner is EdgeField else ledger.vertex_types
     columns = respelled(columns, types)
     causes = contested(ledger, owner, types, columns) | dict(_unfit_columns(types, columns))
+    causes |= would_round(graph, owner, columns) if graph else {}
     refusals = [Refusal(_arrays.presence(columns[name]) > 0, cause) for name, cause in causes.items()]
     return {name: array for name, array in columns.items() if name not in causes}, refusals
 

@@ -170,6 +170,7 @@ class Store(Backstage):
         """Declares vertices from a table or file of `name`, perhaps `label`, and attributes."""
         from ._inputs import as_vertices
         from ._labelling import declare
+        from ._upkeep import follow_widening
 
         vertices = as_vertices(table)
         with self._session.writing() as writer:
@@ -177,6 +178,7 @@ class Store(Backstage):
             if fault := declare(writer.graph, vertices):
                 raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
             writer.graph.index.capacity()  # raises if the vertices leave the edges no room
+            follow_widening(writer.graph, writer.standing)
 
     def edges(
         self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None

@@ -52,7 +52,6 @@ class Writer:
         self.is_settled = True  # every change so far is in a snapshot that has been yielded
         self._committed_at = time.monotonic()
         self._warned_labels: set[str] = set()
-        self._registrations = 0
 
     def note_commit(self) -> None:
         self.is_dirty, self._committed_at = False, time.monotonic()
@@ -62,7 +61,7 @@ class Writer:
     ) -> Generator[Snapshot]:
         graph, is_new = self.graph, self.graph.ledger.queries.get(name) != definition
         if is_new:
-            self.is_dirty, self._registrations = True, self._registrations + 1
+            self.is_dirty = True
             answer = self.standing.register(name, definition, question)
         collector = self._collector(delivery)
         if is_new and backfill:
@@ -118,13 +117,10 @@ class Writer:
     def _take_chunks(
         self, chunks: Iterable[Chunk | None], collector: Collector, delivery: Delivery, *, may_commit: bool
     ) -> Iterator[Snapshot]:
-        busy_at, registrations = time.monotonic(), self._registrations
+        busy_at = time.monotonic()
         for chunk in chunks:
             self.is_dirty |= chunk is not None
             for batch in () if chunk is None else self.intake.batches(chunk, delivery.stride):
-                if registrations != self._registrations:  # made by the caller, between two snapshots
-                    registrations = self._registrations
-                    collector.renew_quotas()
                 if batch:
                     yield from self._apply(batch, collector, delivery)
                     busy_at = time.monotonic()
@@ -166,6 +162,7 @@ class Writer:
 
     def _apply(self, batch: Batch, collector: Collector, delivery: Delivery) -> Iterator[Snapshot]:
         self.is_dirty, self.is_settled = True, False
+        _upkeep.follow_widening(self.graph, self.standing)
         self.standing.ensure_indexed()
         yield from self._collect(apply_batch(self.graph, self.standing, batch, collector.quotas), collector, delivery)
         _upkeep.after_batch(self.graph, self.standing, is_pause=False)
