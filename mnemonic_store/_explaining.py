@@ -111,10 +111,8 @@ class _Explainer:
 
         root, spanning = tree[0][1] if tree else 0, {edge for edge, _, _ in tree}
         closing = [("", words.edge(edge), "closes a cycle") for edge in edges if edge not in spanning]
-        heading = (
-            "Query tree, rarest edges first" if self._graph else "Query tree (a store puts its rarest edges first)"
-        )
-        return Section(heading, [(words.vertices[root], "root", ""), *below(root, 1), *closing])
+        order = ", rarest edges first" if self._graph else " (a store puts its rarest edges first)"
+        return Section(f"Query tree{order}", [(words.vertices[root], "root", ""), *below(root, 1), *closing])
 
     def orders(self) -> Section:
         rows = [(f"from {name}:", ", then ".join(self._order(seed))) for seed, name in enumerate(self._words.edges)]
@@ -141,9 +139,8 @@ class _Explainer:
         if not searches:
             return Section(heading, rows or [("none",)])
         counts = [f"{_capped(count):>13}" for count in self._matches_left()]
-        counted = [
-            (text, count, note) for (text, note), count in zip([("before these", ""), *rows], counts, strict=True)
-        ]
+        stages = [("before these", ""), *rows]
+        counted = [(text, count, note) for (text, note), count in zip(stages, counts, strict=True)]
         return Section(f"{heading}, and the matches that are left", counted)
 
     def findings(self, searches: bool) -> Iterator[str]:
@@ -178,14 +175,14 @@ class _Explainer:
         edges, words, turns = self._pattern.edges, self._words, self._query.outline.plan.turns
         bound = list(dict.fromkeys([edges[seed].src, edges[seed].dst]))
 
+        def around(*vertices: int) -> set[int]:
+            return {end for e in edges if e.src in vertices or e.dst in vertices for end in (e.src, e.dst)}
+
         def rank(vertex: int) -> tuple[int, bool]:
-            neighbours = {end for e in edges if vertex in (e.src, e.dst) for end in (e.src, e.dst)}
-            return turns[vertex], neighbours <= {vertex, *bound}
+            return turns[vertex], around(vertex) <= {vertex, *bound}
 
         yield " and ".join(words.vertices[vertex] for vertex in bound)
-        while frontier := sorted(
-            {end for e in edges if {e.src, e.dst} & {*bound} for end in (e.src, e.dst)} - {*bound}
-        ):
+        while frontier := sorted(around(*bound) - {*bound}):
             first, *rivals = [vertex for vertex in frontier if rank(vertex) == min(map(rank, frontier))]
             bound.append(first)
             joining = [n for n, e in enumerate(edges) if first in (e.src, e.dst) and {e.src, e.dst} <= {*bound}]

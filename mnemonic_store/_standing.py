@@ -135,11 +135,8 @@ class Standing:
         planned, room = {}, graph.budget.states
         for query in self._queries():
             fitting = [sum(ledger.passing[key] for key in keys) for keys in _keys_by_edge(query)]
-            edges = sorted(
-                (edge for edge, count in enumerate(fitting) if count <= min(most, _MOST_COUNTED)),
-                key=fitting.__getitem__,
-            )
-            tree = query.tree_over(edges)
+            rare = [edge for edge, count in enumerate(fitting) if count <= min(most, _MOST_COUNTED)]
+            tree = query.tree_over(sorted(rare, key=fitting.__getitem__))
             if tree and Debi.size(len(tree), vertex_count) <= room:
                 room -= Debi.size(len(tree), vertex_count)
                 kept = self.states.get(query)

@@ -55,7 +55,9 @@ class DualSimulation(Answer):
         return self._table(NO_ENTRIES, np.zeros(0, np.int64), 0)
 
     def live_rows(self, quota: Quota) -> Iterator[Piece]:
-        for entries in () if quota.is_met else self._kept if self.definition else self._fresh_entries():
+        if quota.is_met:
+            return
+        for entries in self._kept if self.definition else self._fresh_entries():
             yield from self._pieces(None, without(entries, NO_ENTRIES), quota, self.graph.ledger.events)
             if quota.is_met:
                 break
@@ -139,13 +141,10 @@ class DualSimulation(Answer):
 
     def _table(self, entries: Longs, variables: Longs, event: int) -> pa.Table:
         names = _arrays.from_texts(Texts.of(variable_names(self.question.pattern)))
-        return pa.table(
-            {
-                "variable": names.take(_arrays.from_words(variables, _arrays.INTEGER)),
-                "vertex": self.graph.catalog.vertex_values(vertices_of(entries), "name"),
-                EVENT: _arrays.from_words(np.full(len(entries), event), _arrays.INTEGER),
-            }
-        )
+        variable = names.take(_arrays.from_words(variables, _arrays.INTEGER))
+        vertex = self.graph.catalog.vertex_values(vertices_of(entries), "name")
+        events = _arrays.from_words(np.full(len(entries), event), _arrays.INTEGER)
+        return pa.table({"variable": variable, "vertex": vertex, EVENT: events})
 
     # What the two share
 

@@ -72,10 +72,8 @@ def _meaningless(question: Question) -> Iterator[tuple[str, str]]:
             names = [pattern.edges[edge].name for edge in sorted(edges)]
             names += [pattern.vertices[vertex] for vertex in sorted(vertices)]
             spanned = " and ".join(filter(None, names))
-            yield (
-                f"a condition that spans two edges, as the one on {spanned} does",
-                "test one edge and its ends in each",
-            )
+            what = f"a condition that spans two edges, as the one on {spanned} does"
+            yield what, "test one edge and its ends in each"
 
 
 def _with_loops_opened(pattern: Pattern) -> Pattern:
@@ -84,9 +82,8 @@ def _with_loops_opened(pattern: Pattern) -> Pattern:
     twinned: list[Expression] = []
     for number, edge in enumerate(pattern.edges):
         if edge.src == edge.dst:
-            own = [
-                test for test in pattern.conditions if edges_of(test) <= {number} and vertices_of(test) == {edge.src}
-            ]
+            on_vertex = [test for test in pattern.conditions if vertices_of(test) == {edge.src}]
+            own = [test for test in on_vertex if edges_of(test) <= {number}]
             twinned += [with_fields(test, partial(_of_twin, len(vertices))) for test in own]
             edges[number] = replace(edge, dst=len(vertices))
             vertices.append(None)

@@ -38,9 +38,8 @@ class Pages:
         tables = []
         for page, start in enumerate(range(0, count, PAGE_ROWS)):
             numbers = np.arange(start, min(start + PAGE_ROWS, count))
-            is_saved = (
-                page < len(self._tables) and self._tables[page].rows == len(numbers) and page not in self._changed
-            )
+            is_whole = page < len(self._tables) and self._tables[page].rows == len(numbers)
+            is_saved = is_whole and page not in self._changed
             tables.append(self._tables[page] if is_saved else write_table(self._blobs, columns_of(numbers)))
         for table in set(self._tables).difference(tables):
             self._blobs.free(table.blob)

@@ -211,7 +211,11 @@ class ExpressionReader:
         if node.rule == "parameter":
             constants = self.parameter(node)
             if not isinstance(constants, Constants):
-                raise Mistake("IN needs a list, and this parameter is one value: give a list, or write =", node.start)
+                raise Mistake(
+                    "IN needs a list, and this parameter is one value: "
+                    "give a list, such as [22, 443] or @FILE in --param, or write =",
+                    node.start,
+                )
             return constants, []
         terms = [self._term(item) for item in node.children]
         constants = listed(term.value for term in terms if isinstance(term.value, Constant))

@@ -2,17 +2,22 @@
 
 import os
 import random
-from collections import Counter
+from collections import Counter, defaultdict
+from contextlib import closing
+from copy import deepcopy
+from itertools import islice
 
 import pytest
 
 import mnemonic_store as ms
-from mnemonic_store import _resident, _upkeep, _writer
+from mnemonic_store import _resident, _searching, _upkeep, _writer
 from mnemonic_store._answers import group_state, simulation_rows
+from mnemonic_store._disk import log
 
 pytestmark = pytest.mark.filterwarnings("ignore")
-SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "21:25").split(":")))
+SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "0:3").split(":")))
 CHAIN = "MATCH (a)-[x]->(b)-[y]->(c)"
+VARIANTS = {"": {}, " counted": {"count": True}, " limited": {"limit": 2}, " added": {"report": "added"}}
 
 
 @ms.edge_matcher
@@ -48,7 +53,8 @@ def rows_of(table):
 class History:
     def __init__(self, path, seed):
         self.path, self.random, self.store = path, random.Random(seed), None
-        self.clock, self.has_floats, self.watched, self.rows = 0, False, {}, {}
+        self.clock, self.has_floats = 0, False
+        self.watched, self.rows = {}, defaultdict(Counter)
         self.reopen()
         self.store.add_vertices([{"name": "kept", "label": "A", "rank": 1}])
         self.take(self.store.ingest([{"src": "kept", "dst": "kept", "time": 0, "size": 1, "user": "ann"}]))
@@ -63,6 +69,9 @@ class History:
     def compare(self, store):
         for name, (pattern, options) in self.watched.items():
             assert self.rows[name] == rows_of(store.match(pattern, **options)), pattern
+            totals = {name: (query["added"], query["removed"]) for name, query in store.info()["queries"].items()}
+            assert totals[f"{name} counted"] == totals[f"{name} limited"] == totals[name], pattern
+            assert totals[f"{name} added"] == (totals[name][0], 0), pattern
 
     def edges(self):
         """Names drift with the clock, so that vertices are forgotten and their numbers used again."""
@@ -88,11 +97,14 @@ class History:
         name, (pattern, options) = self.random.choice("pqrstu"), self.random.choice(QUERIES)
         if self.watched.get(name) != (pattern, options):
             self.watched[name], self.rows[name] = (pattern, options), Counter()
-        self.take(self.store.watch(name, pattern, backfill=True, **options))
+        for suffix, variant in VARIANTS.items():
+            self.take(self.store.watch(name + suffix, pattern, backfill=True, **options, **variant))
 
     def unwatch(self):
         if self.watched:
-            self.store.unwatch(self.watched.popitem()[0])
+            name, _ = self.watched.popitem()
+            for suffix in VARIANTS:
+                self.store.unwatch(name + suffix)
 
     def ingest(self):
         self.take(self.store.ingest(self.edges()))
@@ -133,8 +145,24 @@ class History:
             calls = [self.watch, self.unwatch, self.delete, self.declare, self.reset, self.check, self.ingest]
             self.random.choice([*calls, *[lambda: None] * 9])()
 
+    def break_off(self):
+        """Each piece of a batch's changes is a snapshot. What counts is what had come by the last commit."""
+        committed = [deepcopy(self.rows)]
+        self.store._before_commit = lambda: committed.append(deepcopy(self.rows))
+        with pytest.MonkeyPatch.context() as patch, closing(self.store.stream(self.edges(), stride=3)) as snapshots:
+            with self.store._session.reading() as graph:
+                patch.setattr(graph.budget, "snapshot", 0)
+            for snapshot in islice(snapshots, self.random.randint(1, 60)):
+                self.take(snapshot)
+                pattern, options = self.random.choice(QUERIES)
+                if self.random.random() < 0.1:
+                    assert self.store.count(pattern, **options) == self.store.match(pattern, **options).num_rows
+        self.store._before_commit, self.rows = None, committed[-1]
+        self.advance()
+
     def step(self):
         calls = [self.reopen, self.watch, self.unwatch, self.delete, self.advance, self.fail, self.declare]
+        calls += [self.break_off] * 2
         self.random.choice([*calls, self.reset, self.compact, self.read, *[self.ingest, self.stream] * 3])()
 
 
@@ -147,6 +175,8 @@ def test_the_changes_add_up_to_the_live_rows(path, monkeypatch, seed):
     monkeypatch.setattr(_upkeep, "FEWEST_VERTICES_TO_SWEEP", -100)
     monkeypatch.setattr(group_state, "FEWEST_TEXTS_TO_SWEEP", -100)
     monkeypatch.setattr(simulation_rows, "PAGE_ENTRIES", 4)
+    monkeypatch.setattr(log, "BLOCK_ROWS", 4)  # so that blocks are compressed in the background
+    monkeypatch.setattr(_searching, "FEWEST_SEEDS_TO_SORT_FOR", 2)
     monkeypatch.setattr(_resident, "SMALLEST_RUN", 1)
     monkeypatch.setattr(_writer, "COMMIT_SECONDS", seed % 2 * 1000)
     history = History(path, seed)
@@ -157,6 +187,14 @@ def test_the_changes_add_up_to_the_live_rows(path, monkeypatch, seed):
         history.check()
     finally:
         history.store.close()
+
+
+def test_check_takes_nothing_that_a_stream_has_freed_for_a_stray(opened, monkeypatch):
+    monkeypatch.setattr(_writer, "COMMIT_SECONDS", 0)
+    store = opened(memory_window=0)
+    for start in range(0, 20, 2):
+        for _ in store.stream({"src": ["a", "b"], "dst": ["b", "a"], "time": [start, start + 1]}, stride=100):
+            assert store.check() == []
 
 
 def test_a_second_spelling_may_not_change_what_a_function_reads(store):
