@@ -77,6 +77,7 @@ class Level(Struct):
     vertex: int
     next: int
     end: int
+    is_listed: int  # they are entries of its list instead; see `last_vertex`
     twins: int  # that take only higher vertices than it does; the matches in other orders are counted, not found
     stack_used: int
 

@@ -105,7 +105,7 @@ def _text(spans: Longs, data: Bytes, number: int) -> tuple[int, int]:
 
 
 @inline
-def _load(column: Column, row: int) -> tuple[int, int]:
+def read_value(column: Column, row: int) -> tuple[int, int]:
     if column.tag == MISSING or (column.gaps == BY_PRESENCE and not column.present[row]):
         return 0, MISSING
     if column.gaps == ZERO_IS_MISSING and column.values[row] == 0:
@@ -142,11 +142,11 @@ def _one_of(choices: Choices, word: int, tag: int) -> tuple[int, int]:
 
 
 @inline
-def _operand(interpreter: Interpreter, operation: int, first: int, second: int) -> tuple[int, int]:
+def read_operand(interpreter: Interpreter, operation: int, first: int, second: int) -> tuple[int, int]:
     if operation == PUSH:
         return first, second
     if operation == LOAD:
-        return _load(interpreter.program.columns[first], interpreter.subjects[second])
+        return read_value(interpreter.program.columns[first], interpreter.subjects[second])
     if operation == SUBJECT:
         return interpreter.subjects[first], INTEGER
     entry = words(interpreter.entries)[interpreter.chosen[first] :]
@@ -198,7 +198,7 @@ def evaluate(interpreter: Interpreter, start: int) -> tuple[int, int]:
     code, stack, top = interpreter.program.code[start:], interpreter.stack, -2
     while code[0] != END:
         if code[0] < COMPARE:
-            word, tag = _operand(interpreter, code[0], code[1], code[2])
+            word, tag = read_operand(interpreter, code[0], code[1], code[2])
             top += 2
         elif code[0] < NOT:
             top -= 2

@@ -20,6 +20,7 @@ from .counts import TOO_MANY, times
 from .cursor import find_stretch, has_failed, list_size
 from .jit import inline, kernel, routine
 from .jobs import LIVE, MOST_VERTICES, Level, Search
+from .last_vertex import begin_listing, go_on_listing
 from .leaves import UNCOUNTABLE, count_leaves, is_taken
 from .machine import lowest_bit
 from .plans import (
@@ -111,6 +112,9 @@ def _open(search: Search, level: Level) -> bool:
     if rank == _NONE_LEFT:
         complete(search, level, level.weight)
         return False
+    level.is_listed = not search.is_counting and begin_listing(search, level, vertex)
+    if level.is_listed:
+        return True
     if level.sets[vertex] == NO_SET and not narrow(search, level, vertex, ALL):
         return False
     # A set made here serves every candidate below, so lists that were put off become worth their cost.
@@ -209,6 +213,8 @@ def run_search(search: Search, work: int) -> int:
             level = search.levels[search.depth]
             if level.next == level.end:
                 search.depth -= 1
+            elif level.is_listed:
+                go_on_listing(search, level)
             elif _bind_next(search, level, search.levels[search.depth + 1]):
                 search.depth += 1
         elif search.member < search.end_member:

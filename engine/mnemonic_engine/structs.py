@@ -29,6 +29,7 @@ _ITEMS: dict[Any, tuple[np.dtype[Any], Any]] = {
     Bytes: (np.dtype(np.uint8), types.uint8),
     Floats: (np.dtype(np.float64), types.float64),
 }
+_CACHE_LINE = 8  # spare words, which keep two threads' structs apart
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
 
 
@@ -92,7 +93,7 @@ class Struct:
             setattr(cls, name, _Field(index, annotation))
 
     def __init__(self, **fields: Any) -> None:
-        self._words = np.zeros(len(self.native.fields), np.int64)
+        self._words = np.zeros(len(self.native.fields) + _CACHE_LINE, np.int64)
         self._held: dict[int, tuple[Any, ...]] = {}
         self.address = address_of(self._words)
         for name, value in fields.items():

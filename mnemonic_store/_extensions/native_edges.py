@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from mnemonic_engine import programs
 from mnemonic_engine.buffer import words
 from mnemonic_engine.plans import DST, EDGE_WORDS, SRC
-from mnemonic_engine.programs import Column, _load, _operand
+from mnemonic_engine.programs import Column, read_operand, read_value
 from mnemonic_engine.records import ID, TIME
 from mnemonic_engine.structs import Ints, Longs, Struct, native_type
 from mnemonic_engine.tiers import CARRIED
@@ -77,7 +77,7 @@ class VertexType(View):
 
     def reader(self, name: str) -> tuple[Any, Callable[..., Any], int]:
         place = _place(self.fields.of_vertices, name)
-        return VALUE, lambda vertex, place: _load(vertex._columns[place], vertex._number), place
+        return VALUE, lambda vertex, place: read_value(vertex._columns[place], vertex._number), place
 
 
 class JudgedEdgeType(View):
@@ -87,7 +87,7 @@ class JudgedEdgeType(View):
         if name in _ENDS:
             return VertexType(self.fields), _judged_end, _ENDS.index(name)
         place = _place(self.fields.of_edges, name)
-        return VALUE, lambda edge, place: _load(edge._sieve.edge_columns[place], edge._row), place
+        return VALUE, lambda edge, place: read_value(edge._sieve.edge_columns[place], edge._row), place
 
 
 class BoundEdgeType(View):
@@ -141,7 +141,7 @@ def _bound_word(edge: Any, word: int) -> Any:
 
 def _bound_field(edge: Any, place: int) -> Any:
     _entry_of(edge)
-    return _operand(edge._state.search.interpreter, programs.CARRIED, edge._position, CARRIED + 2 * place)
+    return read_operand(edge._state.search.interpreter, programs.CARRIED, edge._position, CARRIED + 2 * place)
 
 
 def _bound_end(edge: Any, place_and_end: int) -> Any:
