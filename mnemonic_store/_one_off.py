@@ -5,21 +5,18 @@ own: in memory if it is small, else in a temporary file. Where the pattern has r
 finds the vertices at the rare ones, so that the second keeps only the common edges that touch those.
 """
 
-import mmap
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from functools import cached_property
 
 import numpy as np
 
-from mnemonic_engine.frames import encode
 from mnemonic_engine.jobs import LIVE, Timeline
 from mnemonic_engine.plans import UNBOUNDED
 from mnemonic_engine.records import ENDS, LATEST, LOW_HALF, count_members, members_of
-from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Arena, Section, build_sections
+from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Section
 from mnemonic_engine.sifting import sift
-from mnemonic_engine.structs import Ints, Longs, address_of
+from mnemonic_engine.structs import Ints, Longs
 from mnemonic_engine.tiers import NO_FILTER, Tiers
 from mnemonic_engine.workers import Found, Quota
 
@@ -27,6 +24,7 @@ from ._disk.blocks import Edges
 from ._graph import Graph
 from ._planning.matcher import Matcher
 from ._planning.query import Query
+from ._scanning import in_temporary_file, own_bits, scan, sections_of
 from ._searching import Searcher, SeedSet
 
 _SAMPLES = 4
@@ -70,7 +68,6 @@ class _OneOff:
     def _scan(self, matcher: Matcher) -> Iterator[Longs]:
         """The records of the live edges that pass some filter."""
         graph = self._graph
-
         places = range(len(self._query.outline.edges) if self._states is not None else 0)
         uses = np.array([(matcher.bits[key], *ends) for edge in places for key, *ends in self._ends(edge)], np.int64)
 
@@ -79,11 +76,7 @@ class _OneOff:
             kept = [sift(records, len(matcher.bits), self._states, uses) for records in made]
             return kept[0] if len(kept) == 1 else np.concatenate(kept)
 
-        # A dictionary of texts can grow on one thread only.
-        threads = 1 if any(item.carried for item in matcher.filters) else graph.workers.threads
-        pieces = graph.log.live(graph.ledger.floor, graph.budget.scan_size // threads)
-        while group := [edges for _, edges in zip(range(threads), pieces, strict=False)]:
-            yield from graph.workers.map(fitting, group)
+        return scan(graph, matcher, fitting)
 
     def _shares(self) -> list[float]:
         """Of a sample of the log, how much fits each pattern edge."""
@@ -126,32 +119,24 @@ class _OneOff:
     @cached_property
     def _tiers(self) -> Tiers:
         graph, matcher = self._graph, self._matcher
-        bits = [bit for key, bit in matcher.bits.items() if key != ALL_EDGES]
         sections = graph.index.sections([ALL_EDGES]) if ALL_EDGES in matcher.bits else []
         pieces: list[Longs] = []
         is_whole = True
-        for records in self._scan(matcher) if bits else []:
+        for records in self._scan(matcher) if own_bits(matcher) else []:
             pieces.append(records)
             if sum(map(len, pieces)) > self._most_in_memory():
-                sections += map(self._spilled, self._sorted(np.concatenate(pieces), bits))
+                sections += map(self._spilled, sections_of(graph, matcher, np.concatenate(pieces)))
                 pieces, is_whole = [], False
         if pieces:
             records = np.concatenate(pieces)
-            sections += self._sorted(records, bits)
+            sections += sections_of(graph, matcher, records)
             self._kept = records if is_whole else None
         return Tiers(sections, self._deletions, graph.ledger.floor)
 
     def _most_in_memory(self) -> int:
         return self._graph.budget.result // (8 * self._matcher.layout.width + 100)
 
-    def _sorted(self, records: Longs, bits: list[int]) -> list[Section]:
-        arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)
-        return build_sections(arena, slots, self._matcher.layout, bits, self._graph.catalog.vertices.count, base=False)
-
     def _spilled(self, section: Section) -> Section:
-        shape, frames = encode(section, self._graph.workers.map)
-        with tempfile.TemporaryFile(prefix="mnemonic-store-") as file:
-            file.writelines(frames)
-            file.flush()
-            mapped = self._cleanup.enter_context(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-        return shape.section(np.array([address_of(np.frombuffer(mapped, np.uint8))]), len(mapped))
+        spilled, mapped = in_temporary_file(self._graph, section)
+        self._cleanup.enter_context(mapped)
+        return spilled

@@ -1,7 +1,6 @@
 """Where a simulation reads the live edges: from the index if that covers its filters, else from an index of its own."""
 
 import mmap
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -9,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from mnemonic_engine.cursor import Cursor
-from mnemonic_engine.frames import encode
 from mnemonic_engine.records import ROW, Members, members_of
-from mnemonic_engine.sections import ALL_EDGES, Arena, Section, build_sections
+from mnemonic_engine.sections import ALL_EDGES, Section
 from mnemonic_engine.simulation import Arcs, Relation
-from mnemonic_engine.structs import Longs, address_of
+from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import Tiers
 
 from .._disk.blocks import Edges
 from .._graph import Graph
 from .._planning.matcher import Matcher
+from .._scanning import in_temporary_file, own_bits, scan, sections_of
 from .simulation_plan import EdgeFilters
 
 
@@ -57,9 +56,7 @@ class IndexedEdges:
             records = matcher.records(edges, graph.catalog, graph.catalog.texts)
             return records, members_of(records, len(matcher.bits))
 
-        pieces = graph.log.live(graph.ledger.floor, graph.budget.scan_size // graph.workers.threads)
-        while group := [edges for _, edges in zip(range(graph.workers.threads), pieces, strict=False)]:
-            yield from graph.workers.map(fitting, group)
+        return scan(graph, matcher, fitting)
 
 
 class ScannedEdges(IndexedEdges):
@@ -70,7 +67,6 @@ class ScannedEdges(IndexedEdges):
 
     def __init__(self, graph: Graph, query: EdgeFilters, arcs: Arcs) -> None:
         super().__init__(graph, query, arcs)
-        self._bits = [bit for key, bit in self._matcher.bits.items() if key != ALL_EDGES]
         self._waiting: list[Longs] = []
         self._spilled: list[Section] = []
         self._maps: list[mmap.mmap] = []  # which the spilled sections point into
@@ -83,7 +79,7 @@ class ScannedEdges(IndexedEdges):
 
     def _note(self, records: Longs) -> None:
         fits = np.zeros(len(records), bool)
-        for bit in self._bits:
+        for bit in own_bits(self._matcher):
             fits |= records[:, ROW + bit // 64] >> bit % 64 & 1 > 0
         self._waiting.append(records.take(np.flatnonzero(fits), axis=0))
         if sum(map(len, self._waiting)) * (16 * records.shape[1] + 100) > self.graph.budget.result:
@@ -93,14 +89,9 @@ class ScannedEdges(IndexedEdges):
         if not self._waiting:
             return []
         records, self._waiting = np.concatenate(self._waiting), []
-        arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)
-        vertex_count = self.graph.catalog.vertices.count
-        return build_sections(arena, slots, self._matcher.layout, self._bits, vertex_count, base=False)
+        return sections_of(self.graph, self._matcher, records)
 
     def _spill(self, section: Section) -> Section:
-        shape, frames = encode(section, self.graph.workers.map)
-        with tempfile.TemporaryFile(prefix="mnemonic-store-") as file:
-            file.writelines(frames)
-            file.flush()
-            self._maps.append(mapped := mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-        return shape.section(np.array([address_of(np.frombuffer(mapped, np.uint8))]), len(mapped))
+        spilled, mapped = in_temporary_file(self.graph, section)
+        self._maps.append(mapped)
+        return spilled
