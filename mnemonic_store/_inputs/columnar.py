@@ -7,6 +7,7 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .. import _limits
 from .arrays import simple_columns
 from .blocks import BLOCK_LINES
 from .columns import distinct_names
@@ -40,6 +41,8 @@ def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]
             for start in range(max(0, after + 1 - first), len(batch), BLOCK_LINES):
                 part = batch.slice(start, BLOCK_LINES)
                 yield typed_rows(part.schema.names, part.columns, first + start, len(part)), share
+    except MemoryError:  # Arrow's is also an ArrowException, but says nothing of the file
+        raise
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         reason = ascii(str(error).strip().split("\n")[0][:200])
         raise Unreadable(f"it cannot be read as {format.title()} ({reason}): get the whole file again") from None
@@ -58,6 +61,8 @@ def _parquet(file: IO[bytes], after: int) -> Iterator[tuple[pa.RecordBatch, int,
     for index, (group, done) in enumerate(zip(groups, starts, strict=False)):
         if done + group.num_rows > after:
             row_bytes = max(group.total_byte_size // max(group.num_rows, 1), 8 * group.num_columns, 1)
+            if row_bytes > _limits.LINE_BYTES:
+                raise Unreadable("its rows are larger than the limit of 1 MiB for a row: drop the large columns")
             size = min(BLOCK_LINES, max(1, _BATCH_BYTES // row_bytes))
             for batch in parquet.iter_batches(size, row_groups=[index], use_threads=False):
                 yield batch, done + 1, (done + len(batch)) / max(parquet.metadata.num_rows, 1)

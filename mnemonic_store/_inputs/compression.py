@@ -104,8 +104,9 @@ def _decode(stream: Stream, codec: str) -> Stream:
                     f"it expands over {_MOST_EXPANSION} times, like a decompression bomb: "
                     f"if you trust it, expand it first with {codec} -d"
                 )
-            if output:
-                yield output
+            # zstd may overshoot by megabytes, and a block of lines is cut only between pieces.
+            step = PIECE_BYTES if len(output) > 2 * PIECE_BYTES else 2 * PIECE_BYTES
+            yield from (output[at : at + step] for at in range(0, len(output), step))
             if decoder.eof:
                 piece, decoder = decoder.unused_data, None
             elif not output:

@@ -25,9 +25,8 @@ def is_from(library: str, value: object) -> bool:
 
 def is_in_memory(table: object) -> bool:
     """As opposed to a stream, whose first rows are taken before its last ones exist."""
-    return isinstance(table, pa.Table | pa.RecordBatch | Mapping | Sequence | np.ndarray) or any(
-        is_from(library, table) for library in ("pandas", "polars", "networkx")
-    )
+    is_plain = isinstance(table, pa.Table | pa.RecordBatch | Mapping | Sequence | np.ndarray)
+    return is_plain or any(is_from(library, table) for library in ("pandas", "polars", "networkx"))
 
 
 def place_in(table: str, line: int) -> str:
@@ -117,6 +116,8 @@ def _from_items(table: Iterable[Any]) -> Iterator[Rows]:
     if head and isinstance(head[0], pa.RecordBatch | pa.Table):
         yield from _from_batches(items)
         return
+    if not isinstance(table, Sequence):  # a generator may fill one dict again and again
+        items = (dict(item) if isinstance(item, Mapping) else item for item in items)
     names: dict[Any, None] = {}  # a key that later rows lack is missing there, not gone
     for records in _gathered(items, patience=math.inf if isinstance(table, Sequence) else _PATIENCE):
         good = list(takewhile(lambda record: isinstance(record, Mapping), records))

@@ -29,9 +29,8 @@ def as_json_lines(stream: Stream) -> Stream:
             quoted = np.logical_xor.accumulate(marks == ord('"')) ^ in_text
             steps = _STEPS[marks] * ~quoted
             depths = depth + np.cumsum(steps, dtype=np.int32)
-            codes[(codes == ord("\n")) | (codes == ord("\r")) | ((marks == ord("[")) & (depths == 1) & ~quoted)] = ord(
-                " "
-            )
+            opens_array = (marks == ord("[")) & (depths == 1) & ~quoted
+            codes[(codes == ord("\n")) | (codes == ord("\r")) | opens_array] = ord(" ")
             codes[~quoted & (((marks == ord(",")) & (depths == 1)) | ((steps < 0) & (depths == 0)))] = ord("\n")
             depth, in_text = int(depths[-1]), bool(quoted[-1])
             yield codes.tobytes()

@@ -19,7 +19,7 @@ from .columns import ROLES, Synonyms, edge_synonyms, find_columns, key
 from .dates import is_date
 from .names import read_labels, read_names
 from .numbers import Numbers
-from .options import Options, spell
+from .options import Kind, Options, spell
 from .rows import Batch, Mask, Rows, Unreadable, show, show_all
 from .times import Times
 
@@ -87,11 +87,10 @@ class Layout:
         for column in (found["src"], found["dst"]) if rows.separator else ():
             names = as_text(rows.columns[column])[:1000].drop_null()
             if len(names) and (matches(names, r"\d+\.0").all() or matches(names, r"\d[.,]\d+E\+\d+").any()):
-                cause = (
-                    "names were saved as floats, and are taken as they are written (1.0 is not 1): save them as text"
-                )
-                warnings.warn(f"column {show(column)}: {cause}", StoreWarning, 1)
-        if unknown := [name for name in self._options.types if name not in rows.columns and name not in found]:
+                cause = "names were saved as floats, and are taken as they are written (1.0 is not 1)"
+                warnings.warn(f"column {show(column)}: {cause}: save them as text", StoreWarning, 1)
+        known = {name.casefold() for name in (*rows.columns, *found)}
+        if unknown := [name for name in self._options.types if name.casefold() not in known]:
             warnings.warn(f"{spell('types')} names {show_all(unknown)}, which is no column", StoreWarning, 1)
         if "time" in found or "time" in self._options.column_map or self._deleting:
             return
@@ -113,9 +112,8 @@ class Layout:
         text = trimmed(as_text(rows.columns[column]))
         ops = per_distinct(text, lambda op: _OPS.get(op.lower()), pa.int8())
         remedy = f"say {spell('columns', 'op=')}" if rows.from_file else "rename it"
-        rows.refuse(
-            column, present(text) & ~present(ops), f"is neither + nor -: if the column is an attribute, {remedy}"
-        )
+        is_unknown = present(text) & ~present(ops)
+        rows.refuse(column, is_unknown, f"is neither + nor -: if the column is an attribute, {remedy}")
         return filled(ops)
 
     def _read_times(self, rows: Rows, needed: Mask) -> NDArray[np.int64]:
@@ -141,14 +139,15 @@ class Layout:
     def _read_attributes(self, rows: Rows, reserved: Sequence[str] = ()) -> dict[str, pa.Array]:
         renamed = {ours: theirs for ours, theirs in self._found.items() if ours not in self.roles}
         used = {*self._found.values(), self._day_column(rows) if "time" in self._found else None}
-        columns = name_attributes(
-            [name for name in rows.columns if name not in used], [*_BUILT_IN, *reserved, *renamed]
-        )
-        types = self._options.types
-        return {
-            name: self._attributes.read(rows, column, types.get(name) or types.get(column))
-            for name, column in (renamed | columns).items()
-        }
+        unused = [name for name in rows.columns if name not in used]
+        columns = renamed | name_attributes(unused, [*_BUILT_IN, *reserved, *renamed])
+        types, exact = self._options.types, {*columns, *columns.values()}
+        alike = {name.casefold(): kind for name, kind in types.items() if name not in exact}  # the store folds case too
+
+        def kind_of(name: str) -> Kind | None:
+            return types.get(name) or types.get(columns[name]) or alike.get(name.casefold())
+
+        return {name: self._attributes.read(rows, column, kind_of(name)) for name, column in columns.items()}
 
 
 def name_attributes(columns: Sequence[str], reserved: Sequence[str]) -> dict[str, str]:

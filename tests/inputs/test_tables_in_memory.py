@@ -142,6 +142,20 @@ def test_a_generator_that_fails_keeps_its_rows():
         next(chunks)
 
 
+def test_a_generator_may_fill_one_dict_again_and_again():
+    def rows(row):
+        for number in range(3):
+            row.update(src=number, dst=number + 1)
+            yield row
+
+    assert take(as_source(rows({}))).ends == [(0, 1), (1, 2), (2, 3)]
+
+
+def test_parquet_rows_over_the_limit_are_refused_by_name(tmp_path):
+    pq.write_table(pa.table({"src": [1], "dst": [2], "note": ["x" * 2**21]}), tmp_path / "large.parquet")
+    assert "limit of 1 MiB for a row" in take(ms.read(tmp_path / "large.parquet")).error
+
+
 def test_a_time_that_later_dicts_lack_is_missed(monkeypatch):
     monkeypatch.setattr(frames, "BLOCK_LINES", 1)
     assert "column 'time'" in take(as_source([{"src": 1, "dst": 2, "time": 3}, {"src": 1, "dst": 2}])).error

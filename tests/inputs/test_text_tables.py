@@ -1,9 +1,11 @@
 """CSV and edge lists, as programs, spreadsheets and people write them."""
 
 import pytest
+import zstandard
 from reading import SECOND
 
 import mnemonic_store as ms
+from mnemonic_store._inputs import compression
 
 CLEAN = "src,dst,label,time,amount\nJosé,007,PAYS,1,1250.5\n007,12345678901234567890,LENDS,2,-3\n"
 ROWS = [
@@ -159,6 +161,18 @@ def test_attribute_types(load, cells, values):
 def test_text_that_is_nearly_numbers_is_warned_of(load, cells):
     taken = load("src,dst,x\n" + "".join(f"a,b,{cell}\n" for cell in cells))
     assert taken.column("x") == cells and "'x' is taken as text" in taken.warnings[0]
+
+
+def test_types_option_ignores_case_unless_the_file_does_not(load):
+    taken = load("src,dst,amt\na,b,1\n", types="Amt=text")
+    assert (taken.column("amt"), taken.warnings) == (["1"], [])
+    taken = load("src,dst,amt,Amt\na,b,1,2\n", types="Amt=text")
+    assert (taken.column("amt"), taken.column("Amt")) == ([1], ["2"])
+
+
+def test_a_piece_of_zstd_is_bounded_however_well_it_was_compressed():
+    sizes = [len(piece) for piece in compression.expanded(iter([zstandard.compress(b"\n" * 20_000_000)]))]
+    assert sum(sizes) == 20_000_000 and max(sizes) <= 2 * compression.PIECE_BYTES
 
 
 def test_types_option(load):
