@@ -62,6 +62,7 @@ class Backstage:
         backfill_limit: int | None = None,
         **options: Any,
     ) -> Generator["Snapshot"]:
+        from ._answers import refuse_the_unanswerable
         from ._planning.parameters import parse_for_keeping
         from ._question import Question
         from ._writer import Delivery
@@ -70,6 +71,7 @@ class Backstage:
         report, limit = _arguments.choice(report, "report", ("all", "added")), _arguments.limit_from(limit)
         backfill, count = _arguments.flag(backfill, "backfill"), _arguments.flag(count, "count")
         question = Question.asked(parsed, semantics, self._supply.extras_from(pattern, options, name))
+        refuse_the_unanswerable(question)  # now, since a refusal amid a change would end a stream that waits
         definition = Definition(pattern, kept, question.semantics, report, count, limit, question.extras.record())
         with self._session.viewing() as ledger:
             if name not in ledger.queries and len(ledger.queries) >= _limits.STANDING_QUERIES:

@@ -19,7 +19,8 @@ _PAST_INTEGERS = 2.0**63
 
 def would_round(graph: Graph, owner: type[Field], columns: Mapping[str, pa.Array]) -> dict[str, str]:
     """Those of the columns that would change a value which the store holds, and why."""
-    types, causes = graph.ledger.edge_types if owner is EdgeField else graph.ledger.vertex_types, {}
+    types = graph.ledger.edge_types if owner is EdgeField else graph.ledger.vertex_types
+    causes = {}
     for name, array in columns.items():
         if (types.get(name), _arrays.type_name(array)) == (_arrays.INTEGER, _arrays.FLOAT):
             for value in islice(_too_large(graph, owner, name), 1):

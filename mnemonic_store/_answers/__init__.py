@@ -7,9 +7,15 @@ from .answer import Answer
 from .grouped import Grouped
 from .matches import Matches
 from .simulation import DualSimulation
+from .simulation_plan import refuse_the_meaningless
 from .simulation_strong import StrongSimulation
 
 _SIMULATIONS = {"dual-simulation": DualSimulation, "strong-simulation": StrongSimulation}
+
+
+def refuse_the_unanswerable(question: Question) -> None:
+    if question.semantics in _SIMULATIONS:
+        refuse_the_meaningless(question)
 
 
 def answer_to(graph: Graph, question: Question, definition: Definition | None = None) -> Answer:

@@ -27,9 +27,7 @@ _TYPE_WORDS = {r"Literal\[(\w+)\]\([^)]*\)": r"\1", "unicode_type": "str", r"\b(
 class Compiled:
     edge_fields: tuple[str, ...]
     vertex_fields: tuple[str, ...]
-    loop: Callable[
-        [int, int], None
-    ]  # takes a struct's address, runs without the GIL, and raises what the function does
+    loop: Callable[[int, int], None]  # takes a struct's address, runs without the GIL, and raises the user's errors
 
 
 def compiled(captured: Captured, edge_fields: tuple[str, ...] = (), vertex_fields: tuple[str, ...] = ()) -> Compiled:

@@ -57,9 +57,8 @@ def _parsed(source: str) -> tuple[list[CodeType], dict[tuple[int, str], list[ast
     definitions: dict[tuple[int, str], list[ast.FunctionDef | ast.Lambda]] = {}
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef):
-            definitions.setdefault(
-                (min([node.lineno, *(line.lineno for line in node.decorator_list)]), node.name), []
-            ).append(node)
+            first_line = min([node.lineno, *(line.lineno for line in node.decorator_list)])
+            definitions.setdefault((first_line, node.name), []).append(node)
         elif isinstance(node, ast.Lambda):
             definitions.setdefault((node.lineno, "<lambda>"), []).append(node)
     return codes, definitions

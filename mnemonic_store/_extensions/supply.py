@@ -59,27 +59,32 @@ class Supply:
         """A query whose function is gone takes the one that has its name now, unless that is another query's own."""
         needs = self._needs(writer) if self._named else []
         spare = [new for new in self._named if all(new.fingerprint != need.fingerprint for need in needs)]
+        changed: dict[str, list[Need]] = {}  # by query, which can be rebuilt only with all of them
         for need in needs:
             heirs = {new.fingerprint: new for new in spare if (new.kind, new.name) == (need.kind, need.name)}
             if not need.is_met and len(heirs) == 1 and need.query != but_for:
-                self._rebuild(writer, Need.of(heirs.popitem()[1], need.query))
+                changed.setdefault(need.query, []).append(Need.of(heirs.popitem()[1], need.query))
+        for query, successors in changed.items():
+            self._rebuild(writer, query, successors)
 
     def _needs(self, writer: "Writer") -> list[Need]:
         queries = ((name, query) for name, query in writer.graph.ledger.queries.items() if query.extras)
         return [need for name, query in queries for need in Extras.kept(query.extras, self.by_fingerprint, name).needs]
 
-    def _rebuild(self, writer: "Writer", need: Need) -> None:
+    def _rebuild(self, writer: "Writer", query: str, needs: list[Need]) -> None:
         from .._advice import warn
         from .._question import Question
 
-        old = writer.graph.ledger.queries[need.query]
-        new = replace(old, extras=old.extras | {need.kind: need.record()}, state={}, blobs=[], has_seen_input=False)
-        question, writer.is_dirty = Question.kept(need.query, new, self.by_fingerprint), True
-        writer.standing.register(need.query, new, question)
-        warn(
-            f"{describe(need.kind, need.name)} has changed, so the rows of the query {need.query!r} are rebuilt. "
-            "Matches that exist already are not reported anew"
-        )
+        old = writer.graph.ledger.queries[query]
+        extras = old.extras | {need.kind: need.record() for need in needs}
+        new = replace(old, extras=extras, state={}, blobs=[], has_seen_input=False)
+        question, writer.is_dirty = Question.kept(query, new, self.by_fingerprint), True
+        writer.standing.register(query, new, question)
+        for need in needs:
+            warn(
+                f"{describe(need.kind, need.name)} has changed, so the rows of the query {query!r} are rebuilt. "
+                "Matches that exist already are not reported anew"
+            )
 
     def _called(self, kind: str, name: str) -> "Captured":
         found = {new.fingerprint: new for new in self._named if (new.kind, new.name) == (kind, name)}

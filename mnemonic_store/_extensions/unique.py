@@ -70,9 +70,8 @@ def _facts(query: Query) -> Iterator[Expression]:
         if not gaps_in(condition) and not (query.outline.is_injective and _only_tells_apart(condition)):
             yield condition
     if pattern.grouping:
-        for number, value in enumerate(
-            [*pattern.grouping.keys, *(total.value for total in pattern.grouping.aggregates)]
-        ):
+        values = [*pattern.grouping.keys, *(total.value for total in pattern.grouping.aggregates)]
+        for number, value in enumerate(values):
             if value:
                 yield Operation(f"grouped {number}", (value,))
 

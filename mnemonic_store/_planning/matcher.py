@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
 _FILTER_ENDS_HERE = None
+_MOST_NODES = 8  # a filter's further conditions share one more, which bounds the trie's depth
 
 
 class Matcher:
@@ -48,10 +49,8 @@ class Matcher:
     def records(self, edges: "Edges", catalog: "Catalog", texts: Names) -> Longs:
         """`texts` numbers the carried texts."""
         made = np.empty((len(edges), self.layout.width), np.int64)
-        src, dst = edges.core("src"), edges.core("dst")
-        fill_records(
-            made, made.shape[1], len(made), edges.core("time"), edges.core("id"), src, dst, edges.core("label")
-        )
+        times, ids, src, dst, labels = map(edges.core, ("time", "id", "src", "dst", "label"))
+        fill_records(made, made.shape[1], len(made), times, ids, src, dst, labels)
         if self.filters:
             self._number_labels(catalog.labels)
             inputs = cast(Iterable[Input], self._assembler.inputs)
@@ -90,10 +89,9 @@ class Matcher:
         for bit, item in enumerate(self.filters):
             node = trie
             conditions = sorted(item.conditions, key=rank.__getitem__)
-            # Past a few, conditions share a node, which bounds the trie's depth.
-            for condition in conditions[:8] + [Operation("and", (Literal(True), *conditions[8:]))] * (
-                len(conditions) > 8
-            ):
+            if rest := conditions[_MOST_NODES:]:
+                conditions[_MOST_NODES:] = [Operation("and", (Literal(True), *rest))]
+            for condition in conditions:
                 node = node.setdefault(condition, {})
             node.setdefault(_FILTER_ENDS_HERE, []).append(bit)
         return trie
@@ -127,9 +125,8 @@ class Matcher:
     def _number_labels(self, labels: Names) -> None:
         if self._labels_known != labels.count:
             numbers, places = labels.find(Texts.of(list(self._label_nodes.values()))), list(self._label_nodes)
-            self._nodes[places, filters.LOW] = self._nodes[places, filters.HIGH] = np.where(
-                numbers == NONE, -1, numbers
-            )
+            wanted = np.where(numbers == NONE, -1, numbers)
+            self._nodes[places, filters.LOW] = self._nodes[places, filters.HIGH] = wanted
             self._labels_known = labels.count
 
 

@@ -81,28 +81,23 @@ class Query:
         """
         self.pattern, self._tree = pattern, course.tree
         # Where the position makes no difference, pattern edges can share a filter and be symmetric.
-        self.positions = (
-            _positions(pattern) if edge_matcher and edge_matcher.reads_position else [0] * len(pattern.edges)
-        )
+        reads_position = edge_matcher and edge_matcher.reads_position
+        self.positions = _positions(pattern) if reads_position else [0] * len(pattern.edges)
         self.conditions = [with_names_as_text(condition) for condition in pattern.conditions]
         local, gaps, spanning = _divide(pattern, self.conditions)
         if is_injective:
             spanning += _distinct_twins(pattern.edges, gaps)
         joined = {field for condition in spanning for field in fields_of(condition) if isinstance(field, EdgeField)}
-        at_hand = {*_IN_ENTRY, *edge_fields}
+        lacking = [field for field in joined if field.name not in {*_IN_ENTRY, *edge_fields}]
         self._carried = [
-            (
-                *edge_fields,
-                *sorted(field.name for field in joined if field.edge == number and field.name not in at_hand),
-            )
+            (*edge_fields, *sorted(field.name for field in lacking if field.edge == number))
             for number in range(len(pattern.edges))
         ]
 
         self.filters: dict[int, Filter] = {}
         edges = []
-        for edge, conditions, carried, position in zip(
-            pattern.edges, local, self._carried, self.positions, strict=True
-        ):
+        for number, edge in enumerate(pattern.edges):
+            conditions, carried, position = local[number], self._carried[number], self.positions[number]
             keys = [NO_FILTER, NO_FILTER]
             for is_reversed in range(1 if edge.directed or edge.src == edge.dst else 2):
                 made = Filter(_seen_from(edge, conditions, bool(is_reversed)), carried, salt, edge_matcher, position)
@@ -112,11 +107,8 @@ class Query:
         self.assembler = Assembler(self._fetch)
         for name in vertex_fields:
             self.assembler.column_number(Input(False, name))
-        rivals = (
-            _rivals(len(pattern.vertices), self.conditions)
-            if is_injective
-            else [frozenset[int]()] * len(pattern.vertices)
-        )
+        count = len(pattern.vertices)
+        rivals = _rivals(count, self.conditions) if is_injective else [frozenset[int]()] * count
         self._spanning = spanning
         self.outline = Outline(edges, rivals, gaps, [], is_injective, _grouped_by(pattern.grouping), course.order)
         self.outline = self.outline_with([])

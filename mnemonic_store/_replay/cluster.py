@@ -59,7 +59,7 @@ class Crew:
                 raise
             raise StoreError(
                 f"the cluster cannot load the work ({str(error).splitlines()[0]}): install the same version of "
-                "mnemonic-store[dask] on the scheduler and on every worker"
+                "mnemonic-store, with its dask extra, on the scheduler and on every worker"
             ) from error
         except FutureCancelledError:
             raise StoreError("the scheduler went away or cancelled the work: start it, and replay again") from None
@@ -105,7 +105,7 @@ def worker_settings(settings: Settings) -> Settings:
 
 def require_dask() -> None:
     if not all(map(find_spec, ("distributed", "fsspec"))):
-        raise UsageError("a replay runs on Dask, which is not installed: pip install 'mnemonic-store[dask]'")
+        raise UsageError("a replay runs on Dask, which is not installed: pip install 'dask[distributed]' fsspec")
 
 
 @contextmanager

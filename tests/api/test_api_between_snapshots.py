@@ -29,6 +29,13 @@ def test_the_rest_of_a_stream_is_judged_by_what_came_between(opened, between, ca
     assert store.edges().num_rows == 1
 
 
+def test_a_refused_query_leaves_the_stream_as_it_was(store):
+    for _ in store.stream(ticks(30), stride=10):
+        with pytest.raises(ms.PatternError, match="WITHIN"):
+            store.watch("never", f"{HOP} WITHIN 1", "dual-simulation")
+    assert store.edges().num_rows == 30
+
+
 def test_a_stream_that_cannot_go_on_says_how_to_give_the_rest(store):
     with pytest.raises(ms.StoreError, match=r"compact\(\).*give only the rest"):
         for _ in store.stream(ticks(30), stride=10):

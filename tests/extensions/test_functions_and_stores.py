@@ -97,6 +97,28 @@ def test_a_changed_function_rebuilds_the_rows(folder, load):
         assert store.info()["queries"]["relay"]["added"] == 5
 
 
+def functions_from(earliest):
+    @ms.edge_matcher
+    def fits(edge, position):
+        return edge.time >= earliest
+
+    @ms.enumerator
+    def walk(embedding):
+        if embedding.edge(0).time >= earliest:
+            embedding.save_embedding()
+
+    return {"edge_matcher": fits, "enumerator": walk}
+
+
+def test_both_functions_of_a_query_may_change_at_once(tmp_path):
+    with ms.open(tmp_path / "store", window=10) as store:
+        store.watch("q", "MATCH (a)-->(b) RETURN DISTINCT a", **functions_from(0))
+        store.ingest({"src": ["early", "late"], "dst": ["z", "z"], "time": [0, 1]})
+    changed = functions_from(1).values()
+    with ms.open(tmp_path / "store", functions=changed) as store, pytest.warns(ms.StoreWarning, match="has changed"):
+        assert store.advance(99)["q"].removed["a"].to_pylist() == ["late"]
+
+
 def test_another_query_s_function_is_not_taken_for_a_changed_one(folder, load):
     strict = load(PLUGIN.replace("LEAST = 1", "LEAST = 4"))
     with ms.open(folder) as store:

@@ -172,5 +172,5 @@ def test_a_worker_that_lacks_the_package(source, monkeypatch):
 
 def test_without_dask(source, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(ms.UsageError, match=r"pip install 'mnemonic-store\[dask\]'"):
+    with pytest.raises(ms.UsageError, match=r"pip install 'dask\[distributed\]' fsspec"):
         ms.replay(source, QUERY, 10)
