@@ -13,7 +13,7 @@ from .._extensions.functions import Function
 
 def packed(given: Any, functions: Iterable[object]) -> bytes:
     """`given` holds these functions. Their code is included, and what it uses of the modules beside theirs."""
-    import cloudpickle  # type: ignore[import-untyped]
+    import cloudpickle
 
     homes = {Path(each.plain.__code__.co_filename).parent for each in functions if isinstance(each, Function)}
     registered = cloudpickle.list_registry_pickle_by_value()
