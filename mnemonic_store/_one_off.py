@@ -13,9 +13,9 @@ import numpy as np
 
 from mnemonic_engine.jobs import LIVE, Timeline
 from mnemonic_engine.plans import UNBOUNDED
-from mnemonic_engine.records import ENDS, LATEST, LOW_HALF, count_members, members_of
+from mnemonic_engine.records import ENDS, LATEST, LOW_HALF, ROW, count_members, members_of
 from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Section
-from mnemonic_engine.sifting import sift
+from mnemonic_engine.sifting import narrow_rows, with_any_bit
 from mnemonic_engine.structs import Ints, Longs
 from mnemonic_engine.tiers import NO_FILTER, Tiers
 from mnemonic_engine.workers import Found, Quota
@@ -69,12 +69,20 @@ class _OneOff:
         """The records of the live edges that pass some filter."""
         graph = self._graph
         places = range(len(self._query.outline.edges) if self._states is not None else 0)
-        uses = np.array([(matcher.bits[key], *ends) for edge in places for key, *ends in self._ends(edge)], np.int64)
+        uses = [(matcher.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
+
+        def fitting_in_block(edges: Edges) -> Longs:
+            rows = matcher.rows(edges, graph.catalog)
+            if self._states is not None:
+                narrow_rows(rows, edges.core("src"), edges.core("dst"), self._states, uses)
+            if len(kept := with_any_bit(rows)) < len(edges):
+                edges, rows = edges.some(kept), rows[kept]
+            records = matcher.records(edges, graph.catalog, self._texts, rows)
+            return records[with_any_bit(records[:, ROW : ROW + rows.shape[1]])] if matcher.has_functions else records
 
         def fitting(edges: Edges) -> Longs:
-            made = (matcher.records(part, graph.catalog, self._texts) for part in edges.by_block())
-            kept = [sift(records, len(matcher.bits), self._states, uses) for records in made]
-            return kept[0] if len(kept) == 1 else np.concatenate(kept)
+            made = [fitting_in_block(part) for part in edges.by_block()]
+            return made[0] if len(made) == 1 else np.concatenate(made)
 
         return scan(graph, matcher, fitting)
 

@@ -18,13 +18,15 @@ from ._planning.matcher import Matcher
 
 Result = TypeVar("Result")
 
+_PIECES_PER_THREAD = 4  # between two waits for the slowest thread
+
 
 def scan(graph: Graph, matcher: Matcher, work: Callable[[Edges], Result]) -> Iterator[Result]:
     """Does the work, which makes the matcher's records, on each piece of the live edges."""
     # A dictionary of texts can grow on one thread only.
     threads = 1 if any(item.carried for item in matcher.filters) else graph.workers.threads
     pieces = graph.log.live(graph.ledger.floor, graph.budget.scan_size // threads)
-    while group := list(islice(pieces, threads)):
+    while group := list(islice(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads)):
         yield from graph.workers.map(work, group)
 
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from .jit import inline, kernel
 from .programs import BY_PRESENCE, Interpreter, holds
-from .records import ROW
 from .structs import Ints, Longs, Struct
 from .values import MISSING
 
@@ -35,12 +34,13 @@ class _Edges(Struct):
     count: int
     src: Longs
     dst: Longs
-    records: Longs
-    width: int
+    rows: Longs
+    width: int  # from one edge's row to the next
 
 
-def set_rows(interpreter: Interpreter, nodes: Longs, records: Longs, src: Longs, dst: Longs) -> None:
-    edges = _Edges(count=len(records), src=src, dst=dst, records=records, width=records.shape[1])
+def set_rows(interpreter: Interpreter, nodes: Longs, matrix: Longs, first_word: int, src: Longs, dst: Longs) -> None:
+    """Each edge has a line of the matrix, in which its row starts at `first_word`."""
+    edges = _Edges(count=len(matrix), src=src, dst=dst, rows=matrix.ravel()[first_word:], width=matrix.shape[1])
     depths = int(nodes[:, DEPTH].max()) + 2
     _set_rows(interpreter, nodes, len(nodes), edges, np.empty(depths * _TILE, np.int32), np.empty(depths, np.int64))
 
@@ -75,7 +75,7 @@ def _sift(interpreter: Interpreter, node: Longs, edges: _Edges, given: Ints, cou
 def _set_rows(
     interpreter: Interpreter, nodes: Longs, node_count: int, edges: _Edges, lists: Ints, sizes: Longs
 ) -> None:
-    records, width = edges.records, edges.width
+    rows, width = edges.rows, edges.width
     for first in range(0, edges.count, _TILE):
         sizes[0] = min(_TILE, edges.count - first)
         for index in range(sizes[0]):
@@ -89,7 +89,7 @@ def _set_rows(
                 above = lists[(depth - 1) * _TILE :]
                 sizes[depth] = _sift(interpreter, node, edges, above, sizes[depth - 1], passed)
             if node[BIT] != NOTHING:
-                word, bit = ROW + (node[BIT] >> 6), 1 << (node[BIT] & 63)
+                word, bit = node[BIT] >> 6, 1 << (node[BIT] & 63)
                 for index in range(sizes[depth]):
-                    records[passed[index] * width + word] |= bit
+                    rows[passed[index] * width + word] |= bit
             number = number + 1 if sizes[depth] else node[AFTER]

@@ -12,6 +12,7 @@ HEADER_BYTES = 17
 _DELTAS = 16  # beside the number of planes, in the flags
 _SECOND = 1_000_000  # most times are whole seconds
 _MIX = 0x2545F4914F6CDD1D
+_TILE = 2048  # values unpacked together, so that each pass finds them in the processor's cache
 
 
 @inline
@@ -66,6 +67,16 @@ def pack(values: Longs, count: int, packed: Bytes) -> int:
     return HEADER_BYTES + planes * count
 
 
+@inline
+def _join_planes(source: Bytes, planes: int, plane_size: int, count: int, numbers: Longs) -> None:
+    for index in range(count):
+        numbers[index] = 0
+    for plane in range(planes):
+        digits = source[plane * plane_size :]
+        for index in range(count):
+            numbers[index] |= digits[index] << 8 * plane
+
+
 @routine
 def unpack(packed: Bytes, size: int, count: int, values: Longs) -> int:
     """Returns the bytes read, or -1 if `size` bytes cannot be a column of `count` values."""
@@ -73,20 +84,16 @@ def unpack(packed: Bytes, size: int, count: int, values: Longs) -> int:
     if planes > 8 or size < HEADER_BYTES + planes * count:
         return -1
     base, unit = word_at(packed[1:]), word_at(packed[9:])
-    for index in range(count):
-        values[index] = 0
-    for plane in range(planes):
-        source = packed[HEADER_BYTES + plane * count :]
-        for index in range(count):
-            values[index] |= source[index] << 8 * plane
-    if packed[0] & _DELTAS:
-        for index in range(count):
-            number = values[index]
-            base = wrapping_sum(base, wrapping_product(unit, shift_right(number, 1) ^ -(number & 1)))
-            values[index] = base
-    elif base != 0 or unit != 1:
-        for index in range(count):
-            values[index] = wrapping_sum(base, wrapping_product(unit, values[index]))
+    for first in range(0, count, _TILE):
+        tile, length = values[first:], min(_TILE, count - first)
+        _join_planes(packed[HEADER_BYTES + first :], planes, count, length, tile)
+        if packed[0] & _DELTAS:
+            for index in range(length):
+                base = wrapping_sum(base, wrapping_product(unit, shift_right(tile[index], 1) ^ -(tile[index] & 1)))
+                tile[index] = base
+        elif base != 0 or unit != 1:
+            for index in range(length):
+                tile[index] = wrapping_sum(base, wrapping_product(unit, tile[index]))
     return HEADER_BYTES + planes * count
 
 

@@ -26,6 +26,7 @@ FORMAT = 1
 # With its checksum and LMDB's page header, a segment fills four pages; values of one size reuse freed pages well.
 SEGMENT_BYTES = 4 * 4096 - 16 - CHECKSUM_BYTES
 FLUSH_BYTES = 16 << 20
+_BLOBS_AHEAD = 32
 _HEAD = 0
 _MAGIC = b"mnemonic"
 _VERSION = struct.Struct("<8sI")
@@ -66,6 +67,7 @@ class Blobs:
         self._pending: dict[int, bytes] = {}
         self._garbage: list[int] = []  # segments that no commit names
         self._superseded: list[int] = []  # segments that only the last commit names
+        self._on_their_way: list[Blob] = []
         self._mapped: dict[Blob, tuple[NDArray[np.int64], bytes | None]] = {}
 
     def close(self) -> None:
@@ -127,9 +129,15 @@ class Blobs:
         if blob.first in self._pending:
             data = b"".join([self._pending[number] for number in numbers])
         else:
-            self.database.read_ahead(numbers)
+            if blob not in self._on_their_way:
+                self.database.read_ahead(numbers)
             data = b"".join(map(self.database.verified, numbers, self._peek(blob, numbers)))
         return data[start % SEGMENT_BYTES :][: end - start]
+
+    def read_ahead(self, blob: Blob) -> None:
+        """For a blob whose parts are about to be read."""
+        self.database.read_ahead(blob.segments)
+        self._on_their_way = [blob, *self._on_their_way[: _BLOBS_AHEAD - 1]]
 
     def addresses(self, blob: Blob) -> NDArray[np.int64]:
         """Where each segment's bytes are, unverified. The array is kept up to date until the blob is freed."""

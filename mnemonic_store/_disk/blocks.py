@@ -121,6 +121,12 @@ class Edges:
         """The same edges in pieces whose columns need no joining. They must not have an order."""
         return [Edges(self._cache, [part]) for part in self.parts]
 
+    def some(self, places: Longs) -> "Edges":
+        """Those at these rising places, among edges of one block."""
+        ((block, rows),) = self.parts
+        chosen = places + rows.start if isinstance(rows, slice) else rows[places]
+        return Edges(self._cache, [(block, _arrays.compact(chosen))])
+
     def core(self, name: str) -> Longs:
         if name not in self._core:
             pieces = [self._cache.column(block, name)[rows] for block, rows in self.parts] or [np.zeros(0, np.int64)]

@@ -145,7 +145,7 @@ class Log:
         for number, block in enumerate(blocks):
             for later in blocks[number + _BLOCKS_READ_AHEAD if number else 1 : number + _BLOCKS_READ_AHEAD + 1]:
                 if later.table:
-                    self._blobs.database.read_ahead(later.table.blob.segments)
+                    self._blobs.read_ahead(later.table.blob)
             yield block
 
     def _is_small(self, block: Block) -> bool:

@@ -33,6 +33,7 @@ class Matcher:
     def __init__(self, chosen: Iterable[Filter]) -> None:
         self.filters = sorted({item.key: item for item in chosen}.values(), key=lambda item: item.key)
         self.bits = {item.key: bit for bit, item in enumerate(self.filters)}
+        self.has_functions = any(item.edge_matcher for item in self.filters)
         carried = sorted({name for item in self.filters for name in item.carried})
         first_word = ROW + row_words(len(self.filters))
         self._carried_words = {name: first_word + 2 * number for number, name in enumerate(carried)}
@@ -46,20 +47,22 @@ class Matcher:
         self._add_nodes(nodes, self._trie(), None, 0)
         self._nodes = np.array(nodes, np.int64)
 
-    def records(self, edges: "Edges", catalog: "Catalog", texts: Names) -> Longs:
-        """`texts` numbers the carried texts."""
+    def rows(self, edges: "Edges", catalog: "Catalog") -> Longs:
+        """Only the edges' rows, and only by the filters' own conditions: no user's function has seen them yet."""
+        rows = np.zeros((len(edges), self.layout.row_words), np.int64)
+        self._set_rows(rows, 0, edges, catalog)
+        return rows
+
+    def records(self, edges: "Edges", catalog: "Catalog", texts: Names, rows: Longs | None = None) -> Longs:
+        """`texts` numbers the carried texts. `rows` are what `rows` gave for these edges, or fewer bits of it."""
         made = np.empty((len(edges), self.layout.width), np.int64)
         times, ids, src, dst, labels = map(edges.core, ("time", "id", "src", "dst", "label"))
         fill_records(made, made.shape[1], len(made), times, ids, src, dst, labels)
-        if self.filters:
-            self._number_labels(catalog.labels)
-            inputs = cast(Iterable[Input], self._assembler.inputs)
-            columns = [
-                catalog.edge_column(edges, n) if of_edges else catalog.vertex_column(n) for of_edges, n in inputs
-            ]
-            interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
-            set_rows(interpreter, self._nodes, made, src, dst)
-        if any(item.edge_matcher for item in self.filters):
+        if rows is not None:
+            made[:, ROW : ROW + rows.shape[1]] = rows
+        elif self.filters:
+            self._set_rows(made, ROW, edges, catalog)
+        if self.has_functions:
             from .._extensions.judging import judge
 
             judge(self.filters, made, edges, catalog)
@@ -69,6 +72,13 @@ class Matcher:
             else:
                 self._carry(made, word, catalog.edge_values(edges, name), name, texts)
         return made
+
+    def _set_rows(self, matrix: Longs, first_word: int, edges: "Edges", catalog: "Catalog") -> None:
+        self._number_labels(catalog.labels)
+        inputs = cast(Iterable[Input], self._assembler.inputs)
+        columns = [catalog.edge_column(edges, n) if of_edges else catalog.vertex_column(n) for of_edges, n in inputs]
+        interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
+        set_rows(interpreter, self._nodes, matrix, first_word, edges.core("src"), edges.core("dst"))
 
     def _carry(self, made: Longs, word: int, array: Any, name: str, texts: Names) -> None:
         kind = _arrays.type_name(array)
