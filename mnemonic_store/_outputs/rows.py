@@ -1,7 +1,7 @@
 """Results on their way to an output, and the order in which they leave."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -37,6 +37,10 @@ class Rows:
     def __len__(self) -> int:
         return len(self.events)
 
+    def joined(self) -> "Rows":
+        """With each column in one piece. Arrow would otherwise join the pieces anew for each `take`."""
+        return replace(self, match=self.match.combine_chunks(), events=pa.chunked_array([self.events.combine_chunks()]))
+
     def take(self, places: pa.Array) -> "Rows":
         reasons = None if self.reasons is None else self.reasons.take(places)
         return Rows(self.query, self.change, self.match.take(places), self.events.take(places), reasons)
@@ -58,7 +62,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class Page:
-    """Few enough rows to hold as text. Put `groups` end to end, and take `order` of that."""
+    """Few enough rows to hold as text. Each group is in order: put them end to end, and take `order` of that."""
 
     groups: list[Rows]
     order: pa.Array
@@ -79,6 +83,7 @@ def split(query: str, changes: "Changes") -> tuple[list[Rows], Tally | None]:
 
 def pages(groups: Sequence[Rows]) -> Iterator[Page]:
     """The rows of all groups by event, and removals first within one: the clock moves before an edge goes in."""
+    groups = [rows.joined() for rows in groups]
     ranks = np.concatenate([2 * _events(rows) + (rows.change == "added") for rows in groups])
     order = np.argsort(ranks, kind="stable")
     starts = np.cumsum([0, *map(len, groups)])
@@ -86,19 +91,21 @@ def pages(groups: Sequence[Rows]) -> Iterator[Page]:
     length = max(1, len(order) * _PAGE_BYTES // max(size, 1))
     for first in range(0, len(order), length):
         wanted = order[first : first + length]
-        ascending = np.sort(wanted)
-        shares = np.split(ascending, np.searchsorted(ascending, starts[1:-1]))
+        owners = np.searchsorted(starts[1:], wanted, "right")
+        by_owner = np.argsort(owners, kind="stable")
+        shares = np.split(wanted[by_owner], np.searchsorted(owners[by_owner], range(1, len(groups))))
         taken = zip(groups, shares, starts[:-1], strict=True)
         yield Page(
             [rows.take(_indices(share - start)) for rows, share, start in taken if len(share)],
-            _indices(np.searchsorted(ascending, wanted)),
+            _indices(np.argsort(by_owner, kind="stable")),
         )
 
 
 def as_lines(groups: Sequence[Rows], lines_of: Callable[[Rows], pa.Array]) -> Iterator[memoryview]:
     """The text of each page."""
     for page in pages(groups):
-        yield cells.contents(pa.concat_arrays(list(map(lines_of, page.groups))).take(page.order))
+        lines = list(map(lines_of, page.groups))
+        yield cells.contents(lines[0] if len(lines) == 1 else pa.concat_arrays(lines).take(page.order))
 
 
 def _events(rows: Rows) -> NDArray[np.int64]:
