@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import mnemonic_store as ms
+from mnemonic_engine.jit import LOADERS
 
 from .outcome import Outcome
 from .piping import piped
@@ -34,6 +35,8 @@ def load_kernels() -> None:
         store.ingest(edges)
         store.delete([{"src": "v0", "dst": "v1"}])
         store.count(cycle)
+    for load in LOADERS.values():
+        load()
 
 
 def warmed(side: Side) -> Side:

@@ -88,11 +88,14 @@ def intern(names: Names, array: pa.Array) -> Longs:
     if array.null_count == len(array):
         return np.full(len(array), NONE)
     if pa.types.is_dictionary(array.type):
-        # A dictionary may hold texts that no row has, and those must not become known.
         indices = to_words(array.indices.cast(pa.int64()))
-        used = np.flatnonzero(np.bincount(indices[presence(array) > 0] if array.null_count else indices))
         numbers = np.full(len(array.dictionary), NONE)
-        numbers[used] = intern(names, array.dictionary.take(used))
+        if len(numbers) < len(indices) and not array.dictionary.null_count:
+            numbers = names.find(to_texts(array.dictionary))
+        if not numbers.all():
+            # A dictionary may hold texts that no row has, and those must not become known.
+            used = np.flatnonzero(np.bincount(indices[presence(array) > 0] if array.null_count else indices))
+            numbers[used] = intern(names, array.dictionary.take(used))
         return numbers[indices] * presence(array) if array.null_count else numbers[indices]
     if not array.null_count:
         return names.add(to_texts(array))

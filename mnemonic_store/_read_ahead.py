@@ -11,10 +11,10 @@ _PATIENCE = 0.25  # seconds
 LARGE_CHUNK = 1 << 14  # rows. An input that gives fewer at a time is in no hurry, and is read only one chunk ahead.
 
 
-def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0) -> Generator[Chunk | None]:
+def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0, stride: int | None = None) -> Generator[Chunk | None]:
     """The chunks, and a None whenever the next is slow to come. An error comes after the chunks before it.
 
-    Chunks that wait together are joined, up to `joined_rows`.
+    Chunks that wait together are joined, up to `joined_rows`. No batch spans two strides, so neither does a join.
     """
     waiting: queue.Queue[Chunk | BaseException] = queue.Queue(1)
     is_unwanted = threading.Event()
@@ -42,6 +42,8 @@ def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0) -> Generator[Chunk
         while not waiting.empty() and isinstance(following := waiting.queue[0], Chunk):
             if (rows := rows + len(following)) > joined_rows or not can_join(first, following):
                 break
+            if stride and _stride_of(following, stride) != _stride_of(first, stride):
+                break
             group.append(following)
             waiting.get()
         is_worth_more = len(first) >= LARGE_CHUNK and can_join(first, first)
@@ -68,3 +70,8 @@ def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0) -> Generator[Chunk
         if waiting.full():
             waiting.get_nowait()
         thread.join(8 * _PATIENCE)  # it may be stuck on a pipe for good
+
+
+def _stride_of(chunk: Chunk, stride: int) -> int | None:
+    """The one in which it starts."""
+    return None if chunk.time is None else int(chunk.time[0]) // stride

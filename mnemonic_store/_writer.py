@@ -95,7 +95,7 @@ class Writer:
         if not source.all_or_nothing:
             has_snapshot_per_batch = not (delivery.stride or delivery.at_once)
             joined_rows = 0 if has_snapshot_per_batch else self.graph.budget.batch_size
-            chunks = read_ahead(cast(Iterator[Chunk], chunks), joined_rows)
+            chunks = read_ahead(cast(Iterator[Chunk], chunks), joined_rows, delivery.stride)
         fault = None
         try:
             with closing(chunks) as arriving:

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from .. import _limits
-from .arrays import simple_columns
+from .arrays import is_text, simple_columns
 from .blocks import BLOCK_LINES
 from .columns import distinct_names
 from .options import spell
@@ -27,7 +27,13 @@ def typed_rows(names: Sequence[str], columns: Sequence[pa.Array], first: int, co
     named = [(name, column) for name, column in simple_columns(names, columns) if not name.startswith("__index_level_")]
     distinct = distinct_names(name for name, _ in named)
     by_name = {name: column for name, (_, column) in zip(distinct, named, strict=True)}
-    return Rows(by_name, line_range(first, count), first + count - 1, typed=True)
+    given = zip(names, columns, strict=True) if distinct == list(names) else ()
+    coded = {name: column for name, column in given if _is_coded_text(column)}
+    return Rows(by_name, line_range(first, count), first + count - 1, typed=True, coded=coded)
+
+
+def _is_coded_text(column: pa.Array) -> bool:
+    return isinstance(column, pa.DictionaryArray) and is_text(column.dictionary)
 
 
 def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]) -> Iterator[tuple[Rows, float]]:

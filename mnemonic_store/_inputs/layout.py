@@ -17,7 +17,7 @@ from .attributes import Attributes
 from .chunk import Op
 from .columns import ROLES, Synonyms, edge_synonyms, find_columns, key
 from .dates import is_date
-from .names import read_labels, read_names
+from .names import read_coded_labels, read_names
 from .numbers import Numbers
 from .options import Kind, Options, spell
 from .rows import Batch, Mask, Rows, Unreadable, show, show_all
@@ -134,7 +134,7 @@ class Layout:
         return {**self._read_labels(rows), "attributes": {} if self._deleting else self._read_attributes(rows)}
 
     def _read_labels(self, rows: Rows) -> dict[str, pa.Array]:
-        return {role: read_labels(rows, self._found[role]) for role in _LABELS if role in self._found}
+        return {role: read_coded_labels(rows, self._found[role]) for role in _LABELS if role in self._found}
 
     def _read_attributes(self, rows: Rows, reserved: Sequence[str] = ()) -> dict[str, pa.Array]:
         renamed = {ours: theirs for ours, theirs in self._found.items() if ours not in self.roles}

@@ -30,5 +30,13 @@ def read_labels(rows: Rows, column: str) -> pa.Array:
     return _text(rows, rows.columns[column])
 
 
+def read_coded_labels(rows: Rows, column: str) -> pa.Array:
+    """Labels that a program gave as categories stay so: the store then looks up each category, and not each row."""
+    coded = None if rows.from_file else rows.coded.get(column)
+    if coded is None or len(coded.dictionary) >= len(coded) or without_empty(coded.dictionary).null_count:
+        return read_labels(rows, column)
+    return pa.DictionaryArray.from_arrays(coded.indices.cast(pa.int32()), coded.dictionary, safe=False)
+
+
 def _text(rows: Rows, values: pa.Array) -> pa.Array:
     return trimmed(as_text(values)) if rows.separator else without_empty(as_text(values))

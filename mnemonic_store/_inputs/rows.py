@@ -50,6 +50,7 @@ class Rows:
     separator: str | None = None  # of a text table, whose strings may be anything; elsewhere a string is text
     typed: bool = False  # whether integers are integers even as names
     from_file: bool = True  # and so with options that a message can name
+    coded: Mapping[str, pa.DictionaryArray] = field(default_factory=dict)  # columns that came so, as they came
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -71,7 +72,7 @@ class Rows:
         if keep.all():
             return self
         columns = {name: column.filter(keep) for name, column in self.columns.items()}
-        return replace(self, columns=columns, lines=self.lines[keep])
+        return replace(self, columns=columns, lines=self.lines[keep], coded={})
 
     def batch(self, **fields: Any) -> "Batch":
         """The chunk with these fields, less the rows that have a fault."""

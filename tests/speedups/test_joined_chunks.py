@@ -47,3 +47,23 @@ def test_chunks_of_one_form_are_joined_up_to_the_limit_and_before_an_error(monke
         taken.extend(arriving)
     assert list(map(len, taken)) == [3, 12, 3, 3, 3, 3]
     assert rows_in(taken) == rows_in(plain)
+
+
+def test_chunks_of_different_strides_are_not_joined(monkeypatch):
+    monkeypatch.setattr(_read_ahead, "LARGE_CHUNK", 1)
+    plain = list(as_source(map(batch, range(0, 18, 3))).chunks({}))
+    may_go_on, has_offered = threading.Event(), threading.Event()
+
+    def chunks():
+        yield plain[0]
+        may_go_on.wait()
+        yield from plain[1:]
+        has_offered.set()
+
+    arriving = filter(None, _read_ahead.read_ahead(chunks(), joined_rows=100, stride=9_000_000))
+    taken = [next(arriving)]
+    may_go_on.set()
+    assert has_offered.wait(60)
+    taken.extend(arriving)
+    assert list(map(len, taken)) == [3, 6, 9]
+    assert rows_in(taken) == rows_in(plain)
