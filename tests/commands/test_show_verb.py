@@ -122,7 +122,7 @@ def test_a_group_is_joined_with_its_removal_though_its_count_differs(cli):
 
 @pytest.mark.parametrize("source", [*FORMATS, "s"])
 def test_the_limit_says_what_it_left_out(cli, monkeypatch, source):
-    monkeypatch.setattr("mnemonic_tools.show_results._BLOCK_BYTES", 1000)
+    monkeypatch.setattr("mnemonic_tools.show.results._BLOCK_BYTES", 1000)
     cli(f"run s {write('ring.csv', ring(300))} -q hop.cypher -o {source if source != 's' else 'out'}")
     shown = lines(cli(f"show {source}"))
     assert shown[0] == "hop: 20 of 300 matches"
@@ -162,7 +162,7 @@ def test_a_query_with_a_function_is_searched_only_with_its_plugin(cli):
 
 
 def test_a_removal_far_down_the_file_finds_its_match(cli, monkeypatch):
-    monkeypatch.setattr("mnemonic_tools.show_results._BLOCK_BYTES", 1000)
+    monkeypatch.setattr("mnemonic_tools.show.results._BLOCK_BYTES", 1000)
     cli(f"run s {write('ring.csv', ring(300))} -q hop.cypher --window 100 -o out.jsonl")
     shown = lines(cli("show out.jsonl --limit 1"))
     assert shown[:2] == ["hop: 1 of 300 matches", "1. a=v0 b=v1 (added at event 0, expired at event 101)"]

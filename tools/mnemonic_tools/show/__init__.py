@@ -7,8 +7,8 @@ from typer import Argument, Option
 
 import mnemonic_store as ms
 
-from .options import QUERIES, RESULTS, Params, Plugins, SemanticsIfAny, Unique
-from .terminal import counted, say
+from ..options import QUERIES, RESULTS, Params, Plugins, SemanticsIfAny, Unique
+from ..terminal import counted, say
 
 _LISTED, _DRAWN = 20, 200  # matches of a query
 _LISTED_SAMPLE, _DRAWN_SAMPLE = 6, 24  # edges of a group
@@ -59,12 +59,12 @@ def show(
     ] = None,
 ) -> None:
     """Draw matches: list their edges in the order of time, or write a page."""
-    from .destination import check_writable
-    from .plugins import read_plugins
-    from .query_files import read_params, read_queries
-    from .show_gathering import Wish, from_results, from_store
-    from .show_listing import print_listing
-    from .show_page import check_replaceable, page_of
+    from ..destination import check_writable
+    from ..plugins import read_plugins
+    from ..query_files import read_params, read_queries
+    from .gathering import Wish, from_results, from_store
+    from .listing import print_listing
+    from .page import check_replaceable, page_of
 
     if str(source) != "-" and not source.exists():
         raise ms.InputError(f"{source} does not exist: name a store, or a file of results")
@@ -81,7 +81,7 @@ def show(
     if place is None:
         picture = from_results(source, None, wish)
     else:
-        from .show_store import Source  # imports the engine
+        from .store import Source  # imports the engine
 
         with ms.open(place, readonly=True, functions=read_plugins(plugins)) as opened, Source.of(opened) as stored:
             picture = from_store(stored, wish) if is_store else from_results(source, stored, wish)

@@ -16,7 +16,7 @@ from mnemonic_store._patterns.tree import (
     leaves_of,
 )
 
-from .show_model import Edge, Match, Moment, Vertex, text_of
+from .model import Edge, Match, Moment, Vertex, text_of
 
 Known = dict[Expression, Any]  # the values of a pattern's fields in one match
 

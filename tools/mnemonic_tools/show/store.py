@@ -20,8 +20,8 @@ from mnemonic_store._patterns.tree import EdgeField, Expression, Literal, OneOf,
 from mnemonic_store._question import Question
 from mnemonic_store._reading import count_matches, list_matches
 
-from .show_model import Edge, Findings, Match, Moment, Vertex, text_of
-from .show_shapes import Known, add_spelling, known_fields, row_expressions
+from .model import Edge, Findings, Match, Moment, Vertex, text_of
+from .shapes import Known, add_spelling, known_fields, row_expressions
 
 Binding = tuple[Pattern, Known]  # a match, and the spelling that it fits
 Identity = frozenset[tuple[Expression, str]]  # of a row

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from mnemonic_store import InputError
 from mnemonic_store._outputs.layout import CHANGE_COLUMNS, TALLY_COLUMNS
 
-from .terminal import warn
+from ..terminal import warn
 
 Record = dict[str, Any]  # in the form of a JSON line
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from mnemonic_store._units import DURATION_UNITS, SECOND, is_date, parse_time, to_datetime, to_seconds
 
-from .terminal import counted
+from ..terminal import counted
 
 _UNIX_TIMES = range(1_000_000_000 * SECOND, 4_000_000_000 * SECOND)  # 2001 to 2096: such numbers read better as dates
 

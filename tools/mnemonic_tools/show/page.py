@@ -15,9 +15,9 @@ from typing import Any
 from mnemonic_store import UsageError
 from mnemonic_store._units import SECOND
 
-from .show_gathering import Picture
-from .show_model import Edge, Findings, Match, Moment, Vertex, elapsed, text_of
-from .terminal import printable
+from ..terminal import printable
+from .gathering import Picture
+from .model import Edge, Findings, Match, Moment, Vertex, elapsed, text_of
 
 _STYLES = ("theme.css", "figures.css", "page.css")
 _SCRIPTS = ("dom.js", "layout.js", "graph.js", "timeline.js", "tables.js", "controls.js", "page.js")
@@ -44,7 +44,7 @@ def page_of(picture: Picture, title: str) -> str:
 
 
 def _asset(name: str) -> str:
-    return (files(__package__) / f"show_{name}").read_text(encoding="utf-8")
+    return (files(__package__) / name).read_text(encoding="utf-8")
 
 
 def _hash(text: str) -> str:

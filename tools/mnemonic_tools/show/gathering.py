@@ -10,14 +10,14 @@ from mnemonic_store import PatternError, UsageError
 from mnemonic_store._patterns.tree import EdgeField, Pattern
 from mnemonic_store._question import HOMOMORPHISM, ISOMORPHISM, Question
 
-from .query_files import QueryFile
-from .show_choice import choose, mentions
-from .show_model import Findings, Match
-from .show_shapes import add_columns, add_spelling, describes, known_fields, noted_attributes
-from .terminal import counted
+from ..query_files import QueryFile
+from ..terminal import counted
+from .choice import choose, mentions
+from .model import Findings, Match
+from .shapes import add_columns, add_spelling, describes, known_fields, noted_attributes
 
 if TYPE_CHECKING:
-    from .show_store import Source
+    from .store import Source
 
 _SEARCHES = (ISOMORPHISM, HOMOMORPHISM)  # the semantics whose rows are made of edges
 

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 
 from mnemonic_store._patterns.tree import Pattern
 
-from .show_model import Findings, Match, text_of
-from .show_results import Block, Record, not_results, read_results
-from .show_shapes import describes, row_expressions
-from .terminal import counted
+from ..terminal import counted
+from .model import Findings, Match, text_of
+from .results import Block, Record, not_results, read_results
+from .shapes import describes, row_expressions
 
 
 def choose(
