@@ -1,74 +1,62 @@
 """`run`: its flags. The work is in `run_plan`."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 import mnemonic_store as ms
 
-from .options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
+from . import options
+from .options import INPUT, QUERIES, RESULTS, Report, option
 from .terminal import warn
 
 _SETTINGS = "Store (remembered for later runs)"
-_INPUT = "Input"
-
-
-class Report(StrEnum):
-    ALL = "all"
-    ADDED = "added"
-
-
-def _option(panel: str, metavar: str | None, text: str, *names: str, **checks: Any) -> Any:
-    return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **checks)
 
 
 def run(
-    store: StorePath,
+    store: options.StorePath,
     files: Annotated[
         list[str] | None, Argument(metavar="FILE", help="Files, directories, globs, or - for standard input.")
     ] = None,
     queries: Annotated[
         list[Path] | None,
-        _option(QUERIES, "FILE", "Register a .cypher or .graph file, named by its stem; repeatable.", "--query", "-q"),
+        option(QUERIES, "FILE", "Register a .cypher or .graph file, named by its stem; repeatable.", "--query", "-q"),
     ] = None,
-    semantics: SemanticsIfAny = None,
-    unique: Unique = False,
-    report: Annotated[Report, _option(QUERIES, None, "With 'added', removals are not searched for.")] = Report.ALL,
-    backfill: Annotated[bool, _option(QUERIES, None, "Report the matches that exist already.", "--backfill")] = False,
-    param: Params = None,
-    plugins: Plugins = None,
-    unwatch: Annotated[list[str] | None, _option(QUERIES, "NAME", "Drop a standing query; repeatable.")] = None,
-    output: OutputPath = None,
-    count: Count = False,
-    limit: Annotated[int | None, _option(RESULTS, "N", "List at most N rows a query and snapshot.", min=0)] = None,
-    stride: Annotated[str | None, _option(RESULTS, "DURATION", "End a snapshot at each multiple of this.")] = None,
-    window: Annotated[str | None, _option(_SETTINGS, "DURATION", "How long an edge lives, such as 3d.")] = None,
+    semantics: options.SemanticsIfAny = None,
+    unique: options.Unique = False,
+    report: options.ReportChoice = Report.ALL,
+    backfill: Annotated[bool, option(QUERIES, None, "Report the matches that exist already.", "--backfill")] = False,
+    param: options.Params = None,
+    plugins: options.Plugins = None,
+    unwatch: Annotated[list[str] | None, option(QUERIES, "NAME", "Drop a standing query; repeatable.")] = None,
+    output: options.OutputPath = None,
+    count: options.Count = False,
+    limit: Annotated[int | None, option(RESULTS, "N", "List at most N rows a query and snapshot.", min=0)] = None,
+    stride: Annotated[str | None, option(RESULTS, "DURATION", "End a snapshot at each multiple of this.")] = None,
+    window: Annotated[str | None, option(_SETTINGS, "DURATION", "How long an edge lives, such as 3d.")] = None,
     change_window: Annotated[
-        bool, _option(_SETTINGS, None, "Allow a --window other than the store's.", "--change-window")
+        bool, option(_SETTINGS, None, "Allow a --window other than the store's.", "--change-window")
     ] = False,
-    memory_window: Annotated[str | None, _option(_SETTINGS, "DURATION", "Older edges move to disk.")] = None,
-    memory: Annotated[str | None, _option(_SETTINGS, "SIZE", "The process's memory budget; 2GB at first.")] = None,
-    batch_size: Annotated[int | None, _option(_SETTINGS, "N", "Events handled together.", min=1)] = None,
-    threads: Annotated[int | None, _option(_SETTINGS, "N", "Threads that search; all cores at first.", min=1)] = None,
-    max_jump: Annotated[str | None, _option(_SETTINGS, "DURATION", "A time this far ahead is a bad row.")] = None,
-    reset_every: Annotated[str | None, _option(_SETTINGS, "DURATION", "Rebuild the index this often.")] = None,
-    format: Annotated[str | None, _option(_INPUT, "NAME", "Such as csv, lanl or zeek; else told by content.")] = None,
-    columns: Annotated[
-        str | None, _option(_INPUT, "LIST", "Names in order (src,dst,time), or a mapping (src=payer,time=paid_at).")
-    ] = None,
-    types: Annotated[str | None, _option(_INPUT, "LIST", "Types where values mislead: zip=text,amount=float.")] = None,
-    date_order: Annotated[str | None, _option(_INPUT, "dmy|mdy|ymd", "How to read 03/04/2024.")] = None,
-    time_unit: Annotated[str | None, _option(_INPUT, "s|ms|us|ns|excel", "What times that are numbers count.")] = None,
-    decimal: Annotated[str | None, _option(_INPUT, "MARK", "The decimal mark: '.' or ','.")] = None,
-    encoding: Annotated[str | None, _option(_INPUT, "NAME", "Of text not in UTF-8, UTF-16 or Windows-1252.")] = None,
-    vertices: Annotated[Path | None, _option(_INPUT, "FILE", "Vertices: name, label and attributes.")] = None,
-    sort: Annotated[bool, _option(_INPUT, None, "Order all the input by time first.", "--sort")] = False,
-    on_error: Annotated[str, _option(_INPUT, "stop|skip", "What to do at a bad row.")] = "stop",
-    rejects: Annotated[Path | None, _option(_INPUT, "FILE", "Append skipped and late rows here.")] = None,
-    again: Annotated[bool, _option(_INPUT, None, "Read files anew that the store has taken.", "--again")] = False,
-    follow: Annotated[bool, _option(_INPUT, None, "Wait for more rows and files until stopped.", "--follow")] = False,
+    memory_window: Annotated[str | None, option(_SETTINGS, "DURATION", "Older edges move to disk.")] = None,
+    memory: Annotated[str | None, option(_SETTINGS, "SIZE", "The process's memory budget; 2GB at first.")] = None,
+    batch_size: Annotated[int | None, option(_SETTINGS, "N", "Events handled together.", min=1)] = None,
+    threads: Annotated[int | None, option(_SETTINGS, "N", "Threads that search; all cores at first.", min=1)] = None,
+    max_jump: Annotated[str | None, option(_SETTINGS, "DURATION", "A time this far ahead is a bad row.")] = None,
+    reset_every: Annotated[str | None, option(_SETTINGS, "DURATION", "Rebuild the index this often.")] = None,
+    format: options.Format = None,
+    columns: options.Columns = None,
+    types: options.Types = None,
+    date_order: options.DateOrder = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.TextEncoding = None,
+    vertices: Annotated[Path | None, option(INPUT, "FILE", "Vertices: name, label and attributes.")] = None,
+    sort: Annotated[bool, option(INPUT, None, "Order all the input by time first.", "--sort")] = False,
+    on_error: options.OnError = "stop",
+    rejects: Annotated[Path | None, option(INPUT, "FILE", "Append skipped and late rows here.")] = None,
+    again: Annotated[bool, option(INPUT, None, "Read files anew that the store has taken.", "--again")] = False,
+    follow: Annotated[bool, option(INPUT, None, "Wait for more rows and files until stopped.", "--follow")] = False,
 ) -> None:
     """Stream files into a store, and report what its standing queries gain and lose."""
     from .plugins import read_plugins
