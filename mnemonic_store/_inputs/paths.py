@@ -36,10 +36,16 @@ def expand(name: str, must_exist: bool = True) -> list[str]:
         return files
     if name and os.access(path, os.F_OK):
         return [str(path)]
+    if name and path.is_symlink():  # as a glob it would match itself
+        if must_exist:
+            raise InputError(f"{name} is a link to {path.readlink()}, which is missing: mend the link, or remove it")
+        return []
     matches = glob.glob(str(path), recursive=True) if name else []  # noqa: PTH207  (Path.glob takes no absolute glob)
     if not matches and must_exist:
         raise InputError(f"{name}: no such file; check its name and the working directory")
-    return list(dict.fromkeys(file for match in sorted(matches, key=natural) for file in expand(match, False)))
+    # Among a glob's matches an empty directory is no fault, but a broken link stands for rows that would be missed.
+    found = (expand(match, must_exist and not Path(match).is_dir()) for match in sorted(matches, key=natural))
+    return list(dict.fromkeys(file for files in found for file in files))
 
 
 def _files_under(directory: Path) -> list[str]:

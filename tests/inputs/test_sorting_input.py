@@ -7,6 +7,7 @@ from reading import take, write
 
 import mnemonic_store as ms
 from mnemonic_store._inputs import external_sort
+from mnemonic_store._inputs.paths import expand
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -50,3 +51,17 @@ def test_directories_and_globs_go_in_natural_order(tmp_path):
         write(tmp_path / name, f"{name} x\n")
     assert take(ms.read(tmp_path)).column("src") == ["day-2.txt", "day-10.txt", "later/day-1.txt"]
     assert take(ms.read(tmp_path / "day-*")).column("src") == ["day-2.txt", "day-10.txt"]
+
+
+@pytest.mark.parametrize("name", ["latest.csv", "*.csv"])
+def test_a_broken_link_is_named(tmp_path, name):
+    write(tmp_path / "day-1.csv", "a b\n")
+    (tmp_path / "latest.csv").symlink_to("day-2.csv")
+    with pytest.raises(ms.InputError, match=r"latest\.csv is a link to day-2\.csv, which is missing"):
+        ms.read(tmp_path / name)
+
+
+def test_a_followed_glob_waits_for_a_broken_link(tmp_path):
+    log = write(tmp_path / "day-1.csv", "a b\n")
+    (tmp_path / "latest.csv").symlink_to("day-2.csv")
+    assert expand(str(tmp_path / "*.csv"), must_exist=False) == [str(log)]
