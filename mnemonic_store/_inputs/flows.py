@@ -102,7 +102,7 @@ class FlowLayout(Layout):
         written = written if written.type == pa.int64() else trimmed(as_text(written))
         if exact := self._column("ip_proto"):  # Zeek's `proto` knows only TCP, UDP and ICMP
             numbers = as_text(rows.columns[exact])
-            written = pc.coalesce(only(numbers, matches(numbers, r"\d{1,3}")), as_text(written))
+            written = pc.coalesce(only(numbers, matches(numbers, r"\d{1,3}([.,]0+)?")), as_text(written))
         encoded = written.dictionary_encode()
         known = [protocols.identify(protocol) for protocol in encoded.dictionary.to_pylist()]
         numbers = pa.array([number for number, _ in known], pa.int64())

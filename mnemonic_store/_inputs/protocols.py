@@ -1,5 +1,7 @@
 """IP protocols, by number and by name."""
 
+import re
+
 # IANA's keywords for the numbers from 0, in upper case. A dash stands for a number that has none.
 _KEYWORDS = """
 HOPOPT ICMP IGMP GGP IPV4 ST TCP CBT EGP IGP BBN-RCC-MON NVP-II PUP ARGUS EMCON XNET CHAOS UDP MUX DCN-MEAS
@@ -19,5 +21,6 @@ _NUMBERS = {name: number for number, name in _NAMES.items()} | _OTHER_SPELLINGS
 def identify(protocol: str | int) -> tuple[int | None, str]:
     """The number, if there is one, and the label, which is the same whichever tool wrote the log."""
     name = str(protocol).upper()
-    number = int(name) if name.isdecimal() and len(name) < 10 else _NUMBERS.get(name)
+    digits = re.fullmatch(r"(\d{1,9})([.,]0+)?", name)  # 6.0, in a log that went through pandas or a spreadsheet
+    number = int(digits[1]) if digits else _NUMBERS.get(name)
     return number, name if number is None else _NAMES.get(number, str(number))

@@ -26,7 +26,8 @@ _SAMPLE_LINES = 100
 _SAMPLE_BYTES = 1 << 18
 _TITLE_LINES = 30
 _MOST_COLUMNS = 2_000
-_LANL_ROW = re.compile(r"[\d.]+,[\d.]*(,\d*[^\d,][^,]*){2},\d+(,(Port)?\d*){2}(,[^,]*){4}")
+_NUMBER = r"(\d[\d.\s']*([eE][-+]?\d+)?)"  # however a spreadsheet has saved it, with points for its commas
+_LANL_ROW = re.compile(rf"{_NUMBER},{_NUMBER}?(,\d*[^\d,][^,]*){{2}},\d+(\.0+)?(,(Port)?{_NUMBER}?){{2}}(,[^,]*){{4}}")
 _AWS_ROW = re.compile(r"2,\w+,eni-\w+(,[^,]+){11}")
 _LOG_WIDTHS = (len(LANL.default_columns), len(AWS_VPC.default_columns))
 _KONECT = re.compile(r"% *(?:sym|asym|bip) +(\w+)")
@@ -58,7 +59,7 @@ class Subject:
 
     def implied_columns(self, rows: list[list[str]], comments: list[str]) -> Sequence[str]:
         """The columns of a table that has no header; none if its shape does not tell."""
-        width, joined = len(rows[0]), [",".join(row) for row in rows]
+        width, joined = len(rows[0]), [",".join(cell.replace(",", ".") for cell in row) for row in rows]
         if log := FLOW_LOGS.get(self.options.format or ""):
             if width != len(log.default_columns):
                 raise Unreadable(f"{show_all(rows[0])} does not start a {log.name} log: leave out {spell('format')}")

@@ -140,6 +140,8 @@ def test_zeek_logs_with_other_fields_are_joined(load):
         ("ICMP6", ("0", "0"), ("IPV6-ICMP", 58, 0, 0)),
         ("tcp", ("50000.0", "80.0"), ("TCP", 6, 50000, 80)),
         ("253", ("*", "0"), ("253", 253, None, 0)),
+        ("17.0", ("1", "2"), ("UDP", 17, 1, 2)),
+        ('"6,00"', ("1", "2"), ("TCP", 6, 1, 2)),
         ("132", ("1", "2"), ("SCTP", 132, 1, 2)),
     ],
 )
@@ -175,3 +177,20 @@ def test_lanl_as_parquet(tmp_path):
 
 def test_a_log_without_its_time_is_refused(load):
     assert "needs start" in load("srcaddr dstaddr bytes\na b 1\n", format="aws-vpc").error
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "1709294400.0,2.0,10.0.0.1,2001:db8::2,6.0,50000.0,443.0,3.0,4.0,300.0,400.0",
+        "1.7092944E+09,2,10.0.0.1,2001:db8::2,6,50000,443,3,4,300,400",
+        '"1,709,294,400",2,10.0.0.1,2001:db8::2,6,"50,000",443,3,4,300,400',
+        "1\xa0709\xa0294\xa0400;2,0;10.0.0.1;2001:db8::2;6,0;50\xa0000;443;3;4;300;400",
+    ],
+)
+def test_lanl_is_recognised_after_a_spreadsheet_has_saved_it(load, row):
+    assert shared(load(row + "\n")) == [FLOW]
+
+
+def test_zeeks_protocol_number_may_have_become_a_float(load):
+    assert load("ts,id.orig_h,id.resp_h,proto,ip_proto\n1,a,b,unknown_transport,47.0\n").column("label") == ["GRE"]
