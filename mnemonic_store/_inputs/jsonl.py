@@ -94,9 +94,13 @@ class JsonLines:
                 faults.append(Fault(line, f"is not one JSON object ({_reason(error)}): write one whole object a line"))
             if len(self._types) > _MOST_KEYS:
                 raise Unreadable(f"brings more keys than the limit of {_limits.ATTRIBUTES} attributes: drop some", line)
-        names = dict.fromkeys(".".join(path) for path in self._types)
-        columns = [column_of([record.get(name) for record in records])[0] for name in names]
-        return Rows(dict(simple_columns([*names], columns)), np.array(good, np.int64), text.last, faults, self._kinds)
+        columns = {}
+        for name in dict.fromkeys(".".join(path) for path in self._types):
+            columns[name], kind = column_of([record.get(name) for record in records])
+            if kind is Kind.NUMBER or kind is Kind.BOOLEAN:  # even if it began with an n/a
+                self._kinds[name] = kind
+        simple = dict(simple_columns([*columns], [*columns.values()]))
+        return Rows(simple, np.array(good, np.int64), text.last, faults, self._kinds)
 
     def _cells(self, record: dict[str, Any], above: _Path) -> dict[str, Any]:
         cells: dict[str, Any] = {}

@@ -38,6 +38,10 @@ def without_missing(text: pa.Array) -> pa.Array:
     return only(text, ~mask(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING))))
 
 
+def means_missing(value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower() in ("", *_MISSING)
+
+
 def _undressed(text: pa.Array) -> pa.Array:
     """Without a currency sign, with ASCII digits, and with a leading minus for an accountant's (12) or 12-."""
     if not matches(text, _DRESSED).any():

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from .arrays import text_of
+from .numbers import means_missing
 from .options import Kind
 
 _UNCONVERTIBLE = (pa.ArrowException, OverflowError, TypeError, ValueError)
@@ -25,7 +26,13 @@ def column_of(values: Iterable[Any]) -> tuple[pa.Array, Kind | None]:
         pass
     known = [None if _is_missing(value) else value for value in values]
     texts = [text and text.encode(errors="backslashreplace") for text in map(text_of, known)]
-    return pa.array(texts, pa.string()), kind_of(next((value for value in known if value is not None), None))
+    return pa.array(texts, pa.string()), kind_of(_telling([value for value in known if value is not None]))
+
+
+def _telling(values: list[Any]) -> Any:
+    """The first value, unless it is an n/a among numbers or booleans, which must not turn them into text."""
+    others = [value for value in values if not means_missing(value)]
+    return next(iter(others if others and not any(isinstance(value, str) for value in others) else values), None)
 
 
 def kind_of(value: object) -> Kind:

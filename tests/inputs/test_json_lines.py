@@ -1,7 +1,9 @@
 import json
 
 import pytest
-from reading import SECOND
+from reading import SECOND, take
+
+from mnemonic_store._inputs import as_source
 
 EDGE = '{"src": "a", "dst": "b"}\n'
 
@@ -73,3 +75,25 @@ def test_faults_in_an_array(load):
     assert "object 2" in load(f'[\n{EDGE},\n{{"src": "a"}}]').error
     assert "cut short" in load(f"[{EDGE},{EDGE}").error
     assert load("[ ]\n").column("src") == []
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        (["n/a", 1.5, 2], [None, 1.5, 2]),
+        ([1.5, "n/a", 2], [1.5, None, 2]),
+        (["", "-", 7], [None, None, 7]),
+        (["N/A", True], [None, True]),
+        (["NA", 7, "DE"], ["NA", "7", "DE"]),
+        (["NA", "NA"], ["NA", "NA"]),
+    ],
+)
+def test_a_word_for_missing_does_not_turn_numbers_into_text(load, values, expected):
+    records = [{"src": "a", "dst": "b", "x": value} for value in values]
+    assert load(lines(*records)).column("x") == expected
+    assert take(as_source(records)).column("x") == expected
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_text_stays_text_when_numbers_come_in_a_later_block(load):
+    assert load(lines(*[{"x": "word"}] * 20, *[{"x": 1}, {"x": "NA"}] * 10)).column("x")[-2:] == ["1", "NA"]
