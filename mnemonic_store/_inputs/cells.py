@@ -23,6 +23,7 @@ from .dialect import COMMENT, WHITESPACE, Dialect
 from .rows import Fault, Lines, Mask, Rows
 
 COMPILED_BYTES = 1 << 18  # the least that is worth the compiled splitter
+_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?]).*"  # in a first cell, it makes the row look like a comment
 _QUOTED = r'"(?:[^"]|"")*"'
 
 
@@ -165,7 +166,7 @@ def _find_records(text: Text, dialect: Dialect) -> tuple[bytes, Lines, list[Faul
             record = slice(first, last + 1)
             keep[record], starts[record], bad[record], comments[record] = True, False, False, False
             starts[first] = True
-    among_rows = np.logical_or.accumulate(starts) | (text.first > 1)
+    among_rows = np.logical_or.accumulate(starts) | (text.first > 1) | matches(lines, _SPREADSHEET_ERROR)
     if (comments & among_rows & (widths == width) & matches(lines, r".\S.*")).any():
         message = "lines that start with # or % are comments, though some look like rows: quote their first cell"
         warnings.warn(message, StoreWarning, 1)
