@@ -44,13 +44,13 @@ class _Vertices(Subject):
         return ("name", "label")[: len(rows[0])]
 
 
-def as_vertices(table: Any) -> pa.Table:
+def as_vertices(table: Any, options: Options | None = None) -> pa.Table:
     """From anything that `as_source` takes, or from the name of a file."""
     if isinstance(table, str | os.PathLike):
         path = os.fspath(table)
         try:
             with OpenFile(path) as file:
-                return vertices_in(file.stream(), path)
+                return vertices_in(file.stream(), path, options)
         except OSError as error:
             raise InputError(f"{path} cannot be read: {error.strerror or error}") from None
     if is_from("networkx", table) and hasattr(table, "is_multigraph"):
@@ -63,9 +63,11 @@ def as_vertices(table: Any) -> pa.Table:
         raise InputError(describe(error.fault, "the vertices")) from None
 
 
-def vertices_in(stream: Stream, name: str) -> pa.Table:
+def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa.Table:
+    """Of the options for the edges, only the encoding and the decimal mark hold for their vertices too."""
+    encoding, decimal = (options.encoding, options.decimal) if options else (None, None)
     try:
-        return _typed(_file_rows(stream))
+        return _typed(_file_rows(stream, encoding), decimal)
     except Unreadable as error:
         raise InputError(error.fault.describe(name, "line")) from None
 
@@ -74,14 +76,15 @@ def _node(node: Any, data: dict[Any, Any]) -> dict[Any, Any]:
     return {"name": node} | {"input_name" if name == "name" else name: value for name, value in data.items()}
 
 
-def _file_rows(stream: Stream) -> Iterator[Rows]:
+def _file_rows(stream: Stream, encoding: str | None) -> Iterator[Rows]:
     # Declared vertices all stay in memory, so their file may as well.
     data = b"".join(filter(None, expanded(stream)))
     if format := columnar_format(data, None):
         yield from (rows for rows, _ in read_columnar(BytesIO(data), format, 0, ()))
         return
     pieces = (data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
-    for _, text, faults, reader, _ in filter(None, read_blocks(normalised(pieces, None), _Vertices(Options()))):
+    blocks = read_blocks(normalised(pieces, encoding), _Vertices(Options(encoding=encoding)))
+    for _, text, faults, reader, _ in filter(None, blocks):
         yield Rows({}, line_range(0, 0), 0, faults)
         if isinstance(reader, TableReader):
             yield from reader.parser.rows(text, {})
@@ -92,8 +95,8 @@ def _file_rows(stream: Stream) -> Iterator[Rows]:
             yield Rows(columns, line_range(text.first, len(table)), batch.end, batch.faults)
 
 
-def _typed(parts: Iterator[Rows]) -> pa.Table:
-    tables, attributes = [], Attributes(Numbers(None))
+def _typed(parts: Iterator[Rows], decimal: str | None = None) -> pa.Table:
+    tables, attributes = [], Attributes(Numbers(decimal))
     for rows in parts:
         rows = replace(rows, from_file=False)
         if len(rows):

@@ -139,3 +139,11 @@ def test_a_mistake_is_named_before_anything_is_made(cli, arguments, status, mess
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert message in cli(f"run s {arguments}", status).err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_encoding_and_the_decimal_mark_hold_for_the_vertices_too(cli):
+    Path("trips.csv").write_bytes("src;dst\nŁódź;Brno\n".encode("cp1250"))
+    Path("towns.csv").write_bytes("name;people\nŁódź;655.279\n".encode("cp1250"))
+    write("q.cypher", "MATCH (a)-->(b) RETURN a, a.people")
+    lines = cli("run s trips.csv -q q.cypher --vertices towns.csv --encoding cp1250 --decimal ,").lines
+    assert [line["match"] for line in lines] == [{"a": "Łódź", "a.people": 655279}]

@@ -59,6 +59,8 @@ def run(
     follow: Annotated[bool, option(INPUT, None, "Wait for more rows and files until stopped.", "--follow")] = False,
 ) -> None:
     """Stream files into a store, and report what its standing queries gain and lose."""
+    from mnemonic_store._inputs.options import Options
+
     from .plugins import read_plugins
     from .query_files import read_params, read_queries
     from .run_plan import RunPlan
@@ -101,9 +103,9 @@ def run(
         },
         files=files or [],
         source=ms.read(files, **reading) if files else None,
+        reading=Options.checked(**reading),
         vertices=vertices,
         rejects=rejects,
-        follow=follow,
         queries=read_queries(queries or [], params),
         watching={
             "semantics": semantics,

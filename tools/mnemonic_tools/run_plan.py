@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import mnemonic_store as ms
 from mnemonic_store._inputs import FileSource, as_vertices
+from mnemonic_store._inputs.options import Options
 from mnemonic_store._inputs.paths import STANDARD_INPUT, expand
 from mnemonic_store._patterns import Pattern, parse
 from mnemonic_store._units import parse_duration
@@ -33,9 +34,9 @@ class RunPlan:
     settings: dict[str, Any]  # for `ms.open`
     files: list[str]
     source: FileSource | None
+    reading: Options
     vertices: Path | None
     rejects: Path | None
-    follow: bool
     queries: list[QueryFile]
     watching: dict[str, Any]  # for `Store.watch`
     plugins: list[Path]
@@ -47,7 +48,7 @@ class RunPlan:
 
     def carry_out(self) -> None:
         self._check_arguments()
-        vertices = as_vertices(self.vertices) if self.vertices else None
+        vertices = as_vertices(self.vertices, self.reading) if self.vertices else None
         standing, notes = self._look_into_store()
         output = choose_output(self.output, self._layout(standing))
         bookkeeper = None
@@ -75,7 +76,7 @@ class RunPlan:
     def _check_arguments(self) -> None:
         if self.stride is not None and not parse_duration(self.stride, "--stride"):
             raise ms.UsageError("--stride is 0: give a duration such as 10m, or leave it out")
-        if self.follow and not self.files:
+        if self.reading.follow and not self.files:
             raise ms.UsageError("--follow has nothing to follow: name a file, a directory, a glob or -")
         if both := {query.name for query in self.queries}.intersection(self.unwatch):
             raise ms.UsageError(f"--query and --unwatch both name {min(both)!r}: --query alone replaces a query")
@@ -133,7 +134,7 @@ class RunPlan:
         except ms.InputError as error:
             return error
         # A signal is the ordinary end of following. Otherwise a script must not take the input for finished.
-        return None if stop.number is None or self.follow else Interrupted(stop.number)
+        return None if stop.number is None or self.reading.follow else Interrupted(stop.number)
 
 
 def _parsed(text: str) -> Pattern | None:
