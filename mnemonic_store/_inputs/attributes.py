@@ -28,6 +28,8 @@ class Attributes:
 
     def read(self, rows: Rows, column: str, kind: Kind | None = None) -> pa.Array:
         values = rows.columns[column]
+        # A flow log's own fields have their kinds whatever --types says, so it is no remedy for them.
+        remedy = ": correct it" if kind else _or_text(rows, column)
         kind = kind or self._kinds.get(column) or rows.kinds.get(column) or _shown_kind(rows, column, values)
         if kind is None:
             return pa.nulls(len(values))
@@ -36,14 +38,14 @@ class Attributes:
             return trimmed(as_text(values)) if rows.separator else as_text(values)
         values = _narrowed(rows, column, values)
         if kind is Kind.BOOLEAN:
-            return _booleans(rows, column, values)
+            return _booleans(rows, column, values, remedy)
         if values.type not in (pa.int64(), pa.float64()):
-            values = self._parse_numbers(rows, column, as_text(values))
+            values = self._parse_numbers(rows, column, as_text(values), remedy)
         if values.type == pa.int64():
             return values.cast(pa.float64(), safe=False) if kind is Kind.FLOAT else values
         return _whole(rows, column, without_nan(values)) if kind is Kind.INTEGER else without_nan(values)
 
-    def _parse_numbers(self, rows: Rows, column: str, text: pa.Array) -> pa.Array:
+    def _parse_numbers(self, rows: Rows, column: str, text: pa.Array, remedy: str) -> pa.Array:
         numbers = try_cast(text, pa.int64())
         if numbers is None and self._numbers.has_point(column):
             numbers = try_cast(text, pa.float64())
@@ -53,13 +55,13 @@ class Attributes:
         self.plain_types.pop(column, None)
         text = without_missing(text)
         plain = self._numbers.plain(rows, column, text)
-        rows.refuse(column, present(text) & ~present(plain), f"is not a number{_or_text(rows, column)}")
+        rows.refuse(column, present(text) & ~present(plain), f"is not a number{remedy}")
         if not (matches(plain, r"-?\d+") == present(plain)).all():
             return plain.cast(pa.float64())
         if (integers := try_cast(plain, pa.int64())) is not None:
             return integers
         too_long = np.abs(filled(plain.cast(pa.float64()))) >= 2.0**63
-        rows.refuse(column, too_long, f"does not fit a 64-bit integer{_or_text(rows, column)}")
+        rows.refuse(column, too_long, f"does not fit a 64-bit integer{remedy}")
         return only(plain, ~too_long).cast(pa.int64())
 
 
@@ -120,14 +122,14 @@ def _overflows(text: pa.Array) -> bool:
     return try_cast(text.filter(matches(text, r"\d{19}")), pa.int64()) is None
 
 
-def _booleans(rows: Rows, column: str, values: pa.Array) -> pa.Array:
+def _booleans(rows: Rows, column: str, values: pa.Array, remedy: str) -> pa.Array:
     if values.type == pa.bool_():
         return values
     text = as_text(values)
     truth = per_distinct(text, lambda word: _TRUTH.get(word.strip().lower()), pa.bool_())
     if truth.null_count > text.null_count:
         unknown = present(without_missing(text)) & ~present(truth)
-        rows.refuse(column, unknown, f"is neither true nor false{_or_text(rows, column)}")
+        rows.refuse(column, unknown, f"is neither true nor false{remedy}")
     return truth
 
 

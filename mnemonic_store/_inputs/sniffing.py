@@ -187,6 +187,9 @@ def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> S
         for cells in (split_line(comments[-1][1:], mark) for mark in (sample.separator, WHITESPACE)):
             if len(cells) == len(top) and subject.key_columns(cells):
                 return Shape(sample.separator, cells)
+    if has_header and (log := FLOW_LOGS.get(subject.options.format or "")) and not subject.options.column_map:
+        cause = f"{show_all(top)} is not the header of a {log.name} log"
+        raise Unreadable(f"{cause}: leave out {spell('format')}, or give {subject.remedy}", sample.line)
     if has_header or any(subject.options.column_map.values()):
         find_columns(top, {}, subject.options.column_map)  # to report a name that is misspelled
         raise Unreadable(f"the columns are {show_all(top)}: say which is which with {subject.remedy}", sample.line)

@@ -194,3 +194,9 @@ def test_lanl_is_recognised_after_a_spreadsheet_has_saved_it(load, row):
 
 def test_zeeks_protocol_number_may_have_become_a_float(load):
     assert load("ts,id.orig_h,id.resp_h,proto,ip_proto\n1,a,b,unknown_transport,47.0\n").column("label") == ["GRE"]
+
+
+def test_a_refusal_names_only_an_option_that_would_help(load):
+    error = load("ts,sa,da,pr,td\n1,a,b,TCP,long\n").error
+    assert "column 'td': 'long' is not a number" in error and "--types" not in error
+    assert "not the header of a zeek log: leave out --format" in load("src,dst,time\na,b,1\n", format="zeek").error
