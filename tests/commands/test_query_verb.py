@@ -47,3 +47,13 @@ def test_an_unknown_attribute_is_an_error_before_any_row(cli):
     assert outcome.out == ""
     assert "typo.cypher" in outcome.err
     assert "port" in outcome.err
+
+
+def test_a_terminal_is_told_of_a_query_without_matches(cli, monkeypatch):
+    cli("run s flows.csv")
+    write("loop.cypher", "MATCH (a)-->(a)")
+    assert cli("query s -q loop.cypher").err == ""
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    [told] = cli("query s -q hop.cypher -q loop.cypher").err.splitlines()
+    assert told.startswith("loop: no matches")
+    assert cli("query s -q hop.cypher --limit 0").err == ""

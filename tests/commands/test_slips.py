@@ -12,6 +12,7 @@ import mnemonic_store as ms
     ("line", "status", "message"),
     [
         ("run missing.csv -q hop.cypher", 2, "the store comes first"),
+        ("run missing.cypher flows.csv", 2, "the store comes first"),
         ("run flows.csv new", 1, "a store is a directory"),
         ("run flows.csv s", 1, "the store comes first"),
         ("run t s", 2, "s is a store, not an input"),

@@ -1,5 +1,6 @@
 """`query`: a one-off search of the live edges."""
 
+import sys
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ from typer import Option
 import mnemonic_store as ms
 
 from .options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
+from .terminal import say
 
 
 def query(
@@ -56,9 +58,13 @@ def query(
         else:
             results.expect(schemas)
             for file in files:
+                found = False
                 with closing(opened._matches(file.text, limit=limit, **asking)) as tables:
                     for table in filter(len, tables):
                         results.write_rows([Rows.of(file.name, "added", table)])
+                        found = True
+                if not found and limit != 0 and sys.stderr.isatty():
+                    say(f"{file.name}: no matches; `explain` counts the edges that pass each condition")
         results.finish()
         if isinstance(results, DurableOutput):
             results.sync()

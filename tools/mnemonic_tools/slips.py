@@ -9,6 +9,7 @@ from mnemonic_store._disk.folder import DATA
 _INPUT_SUFFIXES = {
     ".bz2",
     ".csv",
+    ".cypher",
     ".graph",
     ".gz",
     ".json",
