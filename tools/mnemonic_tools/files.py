@@ -14,14 +14,6 @@ def lock(descriptor: int, path: Path) -> None:
         raise UsageError(f"another process is writing {path}: wait for it, or give --output another name") from None
 
 
-def sync_directory(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 def is_within(path: Path, other: Path) -> bool:
     """Whether `path` is `other`, under any name, or lies inside it."""
     if path.exists() and other.exists() and path.samefile(other):

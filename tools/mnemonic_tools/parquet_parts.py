@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mnemonic_store import UsageError
+from mnemonic_store._disk import folder
 from mnemonic_store._outputs.flat_tables import ROW_GROUP_BYTES, FlatTables
 from mnemonic_store._outputs.rows import Rows, Tally
 
@@ -54,8 +55,8 @@ class ParquetParts(DurableOutput):
             self._mark, self._parts = note["mark"], note["parts"]
             self._drop_uncommitted()
             self._take_up_columns()
-        files.sync_directory(self._path)
-        files.sync_directory(self._path.parent)
+        folder.sync(self._path)
+        folder.sync(self._path.parent)
 
     def expect(self, schemas: Mapping[str, pa.Schema]) -> None:
         self._tables.expect(schemas)
@@ -117,7 +118,7 @@ class ParquetParts(DurableOutput):
         self._hidden_part().rename(self._part(self._parts))
         self._writer = None
         self._parts += 1
-        files.sync_directory(self._path)
+        folder.sync(self._path)
 
     def _part(self, number: int) -> Path:
         return self._path / f"part-{number:08}-{self._mark}.parquet"

@@ -9,6 +9,7 @@ from typing import BinaryIO
 import pyarrow as pa
 
 from mnemonic_store import UsageError
+from mnemonic_store._disk import folder
 from mnemonic_store._outputs.csv_lines import CsvLines
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.rows import Rows, Tally, as_lines
@@ -91,7 +92,7 @@ class TextFile(TextStream, DurableOutput):
         self._synced = note["length"] if note and self._length() else 0
         self._file.truncate(self._synced)
         os.fsync(self._file.fileno())
-        files.sync_directory(self._path.parent)
+        folder.sync(self._path.parent)
 
     def sync(self) -> Note:
         if (length := self._length()) != self._synced:
