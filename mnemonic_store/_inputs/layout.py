@@ -86,7 +86,7 @@ class Layout:
     def _warn_of_surprises(self, rows: Rows, found: Mapping[str, str]) -> None:
         for column in (found["src"], found["dst"]) if rows.separator else ():
             names = as_text(rows.columns[column])[:1000].drop_null()
-            if len(names) and (matches(names, r"\d+\.0").all() or matches(names, r"\d[.,]\d+E\+\d+").any()):
+            if len(names) and (matches(names, r"\d+\.0").all() or matches(names, r"\d([.,]\d+)?E\+\d+").any()):
                 cause = "names were saved as floats, and are taken as they are written (1.0 is not 1)"
                 warnings.warn(f"column {show(column)}: {cause}: save them as text", StoreWarning, 1)
         known = {name.casefold() for name in (*rows.columns, *found)}
