@@ -12,7 +12,7 @@ import numpy as np
 from mnemonic_engine.structs import Longs
 
 from . import _advice, _upkeep
-from ._answers.answer import Piece
+from ._answers.answer import Answer, Piece
 from ._applying import apply_batch
 from ._batch import Batch
 from ._errors import InputError, LimitError
@@ -62,13 +62,17 @@ class Writer:
         graph, is_new = self.graph, self.graph.ledger.queries.get(name) != definition
         if is_new:
             self.is_dirty = True
+            self._warned_labels.discard(name)
             answer = self.standing.register(name, definition, question)
         collector = self._collector(delivery)
         if is_new and backfill:
             yield from self._collect(pieces_of(name, answer.live_rows(collector.quotas[name])), collector, delivery)
-        elif is_new and graph.ledger.edges.live:
+            if delivery.at_once:  # else a run goes on, and its input may yet bring the label
+                self._advise_on_labels(name, answer)
+        elif is_new and (live := graph.ledger.edges.live):
+            unsearched = "1 live edge was" if live == 1 else f"{live:,} live edges were"
             _advice.warn(
-                f"the query {name!r} starts from now: {graph.ledger.edges.live:,} live edges were not searched for "
+                f"the query {name!r} starts from now: {unsearched} not searched for "
                 "matches that exist already. Use --backfill or backfill=True to get those"
             )
         yield self._hand_over(collector)
@@ -109,7 +113,8 @@ class Writer:
         if delivery.at_once or collector or not self.is_settled:
             yield self._hand_over(collector)
         self._commit()
-        self._advise()
+        for name, _, answer in self.standing:
+            self._advise_on_labels(name, answer)
         _advice.warn_of_losses(before, self.graph.ledger.edges)
         if fault:
             raise fault
@@ -207,9 +212,8 @@ class Writer:
                 for message in _advice.unknown_attributes(answer.question.with_function_fields, self.graph.ledger):
                     _advice.warn(f"the query {name!r}: {message}. It counts as missing")
 
-    def _advise(self) -> None:
-        for name, _, answer in self.standing if self.graph.ledger.edges.inserted else ():
-            if name not in self._warned_labels:
-                self._warned_labels.add(name)
-                if labels := _advice.unknown_labels(answer.question.pattern, self.graph):
-                    _advice.warn(f"the query {name!r}: {_advice.describe_labels(labels)}")
+    def _advise_on_labels(self, name: str, answer: Answer) -> None:
+        if self.graph.ledger.edges.inserted and name not in self._warned_labels:
+            self._warned_labels.add(name)
+            if labels := _advice.unknown_labels(answer.question.pattern, self.graph):
+                _advice.warn(f"the query {name!r}: {_advice.describe_labels(labels)}")

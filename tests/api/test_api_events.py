@@ -103,3 +103,36 @@ def test_reset_every_goes_by_the_store_s_clock_and_changes_no_result(opened):
     store.watch("chain", f"{CHAIN} WHERE y.time = x.time + 1")
     assert store.ingest(ticks(50))["chain"].added_count == 49
     assert store._session.ledger.last_reset == 44_000_000
+
+
+def told(recwarn):
+    """The store's warnings since this was last asked."""
+    messages = [str(warning.message) for warning in recwarn if warning.category is ms.StoreWarning]
+    recwarn.clear()
+    return messages
+
+
+def test_a_label_that_nothing_has_had_is_warned_of_once_for_each_definition(store, recwarn):
+    unknown = "the query 'q': no edge or vertex has had the label '{}'; labels are case-sensitive"
+    store.watch("q", "MATCH (a)-[:TCP|UDP|udp]->(b)")
+    list(store.stream(edges("ab1", label="TCP") + edges("ab200", label="UDP"), stride=10))
+    assert told(recwarn) == [unknown.format("udp")]
+    store.watch("q", "MATCH (a)-[:tcp]->(b)")
+    assert "1 live edge was not searched" in told(recwarn)[0]
+    store.ingest(edges("ab201"))
+    assert told(recwarn) == [unknown.format("tcp")]
+    store.watch("q", "MATCH (a:Comp)-[:TCP]->(b)", backfill=True)
+    assert told(recwarn) == [unknown.format("Comp")]
+    store.ingest(edges("ab202"))
+    assert told(recwarn) == []
+
+
+def test_an_attribute_that_a_standing_query_lacks_is_missing_and_the_first_input_says_so(opened, recwarn):
+    opened().watch("q", f"{HOP} WHERE x.prot IS NULL")
+    assert told(recwarn) == []
+    assert opened().ingest(edges("ab1", port=22))["q"].added_count == 1
+    assert told(recwarn) == [
+        "the query 'q': no edge has the attribute 'prot'; the nearest name is 'port'. It counts as missing"
+    ]
+    assert column(opened().ingest(edges("ab2") + edges("ab3", prot=6))["q"].added, "x.time") == [2]
+    assert told(recwarn) == []
