@@ -7,7 +7,7 @@ import sys
 from collections import Counter
 from decimal import Decimal
 
-from model import Field, Pattern, PatternEdge
+from model import GROUP, Field, Grouping, Pattern, PatternEdge
 from random_cases import (
     Advance,
     Case,
@@ -40,6 +40,19 @@ SAME_USER = chain("same_user", "x.user = y.user", apply("=", Field("x", "user"),
 SHELL = chain("shell", "x.port = 22", apply("=", Field("x", "port"), 22), backfill=True)
 
 
+def fan():
+    """A query with a state of its own, which every commit must keep in step with the edges."""
+    text = f"{HOP} WITH a, count(DISTINCT x.user) AS users, sum(x.port) AS ports WHERE ports > 200 RETURN *"
+    totals = {"users": ("count distinct", Field("x", "user")), "ports": ("sum", Field("x", "port"))}
+    grouping = Grouping(("a",), {}, totals, (apply(">", Field(GROUP, "ports"), 200),))
+    columns = {"a": Field("a", "name")} | {name: Field(GROUP, name) for name in totals}
+    pattern = Pattern((PatternEdge("x", "a", "b", True),), (), None, columns, (), grouping)
+    return Watch("fan", text, pattern, "isomorphism", "all", backfill=True, count=False, limit=None)
+
+
+FAN = fan()
+
+
 def flows(start, count):
     """An edge a second. Each has its own bytes, whatever stretch it is asked for in."""
     rows = []
@@ -65,6 +78,7 @@ LIFE = [
     RELAY,
     ingest(0, 16),
     SAME_USER,
+    FAN,
     Delete([{"id": 2}, {"id": 15}]),
     ingest(16, 10),
     Compact(),

@@ -7,12 +7,12 @@ from tempfile import TemporaryDirectory
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
-from scenario import RELAY, SAME_USER, SHELL, referee_of
+from scenario import FAN, RELAY, SAME_USER, SHELL, referee_of
 
 from random_cases import Advance, Compact, Delete, Ingest, ListEdges, Open, Reset, Restore, Search, Unwatch
 
 NAMES = st.sampled_from("abcd")
-QUERIES = st.sampled_from([RELAY, SAME_USER, SHELL])
+QUERIES = st.sampled_from([RELAY, FAN, SAME_USER, SHELL])
 EDGES = st.fixed_dictionaries(
     {
         "src": NAMES,

@@ -23,7 +23,7 @@ MAGIC, PAGE_SIZE, FREE_FLAGS, MAIN_FLAGS, ROOT, LAST_PAGE, TRANSACTION = 16, 40,
 @pytest.fixture(scope="module")
 def sound(tmp_path_factory):
     """Compacted, so that no value has a stale copy in the file."""
-    referee = referee_of(tmp_path_factory.mktemp("sound") / "store", LIFE[:7])
+    referee = referee_of(tmp_path_factory.mktemp("sound") / "store", LIFE[:8])
     referee.store.close()
     return referee
 

@@ -79,6 +79,7 @@ def test_a_crash_after_any_operation_leaves_the_call_done_or_not_begun(tmp_path)
             else:
                 play_on(twin_of(referee, image), [OPEN, *AFTERWARDS])
     assert referee.store.info()["edges"]["spilled"] and referee.store.info()["edges"]["expired"]
+    assert referee.totals["fan"]["added"] and referee.totals["fan"]["removed"]
     assert next(crashes) > 3 * len(LIFE)
     referee.store.close()
 
@@ -178,3 +179,12 @@ def test_a_full_disk_is_a_clear_error_and_the_store_goes_on_when_there_is_room(s
         store.ingest(noise(300))
         assert store.edges().num_rows == 400 and store.check() == []
     ms.open(small_disk / "new").close()
+
+
+def test_a_commit_waits_for_the_disk(tmp_path):
+    """No test can cut the power, but these flags decide whether a commit would survive that."""
+    with ms.open(tmp_path) as store:
+        for upkeep in (store.info, store.compact):  # which opens another file
+            upkeep()
+            flags = store._session.blobs.database._environment.lmdb.flags()
+            assert flags["sync"] and flags["metasync"] and not flags["map_async"]
