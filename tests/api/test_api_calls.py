@@ -220,3 +220,33 @@ def test_a_wrong_argument_is_named_and_changes_nothing(store, path):
         with pytest.raises(ms.Error, match=words):
             mistake()
     assert store.info() == before
+
+
+def test_info_has_the_promised_fields_and_its_counters_cover_the_store_s_whole_life(opened):
+    store = opened(window=20, memory_window=5, batch_size=1)
+    store.watch("hop", HOP)
+    store.ingest(ticks(30))
+    store.delete(ids=[10])
+    with pytest.warns(ms.StoreWarning, match="late"):
+        store.ingest(edges("ab0"))
+    counters = {"inserted": 30, "live": 20, "expired": 9, "deleted": 1, "late": 1}
+    counters |= {"memory": 6, "disk": 14, "spilled": 24}
+    query = {"pattern": HOP, "semantics": "isomorphism", "added": 30, "removed": 10}
+    slots = store.info()["slots"]
+    assert slots["allocated"] + slots["recycled"] == 30 and slots["recycled"] > 20
+    for upkeep in (ms.Store.info, ms.Store.compact, ms.Store.reset):
+        upkeep(store)
+        info = (store := opened()).info()
+        assert (info["format"], info["clock"], info["window"], info["vertices"]) == (1, 29, 20, 5)
+        assert info["edges"].items() >= counters.items() and info["queries"]["hop"].items() >= query.items()
+        assert info["slots"]["recycled"] == slots["recycled"]
+        assert 0 < info["bytes"]["used"] <= info["bytes"]["file"]
+
+
+def test_the_budget_is_2_gb_at_first(store):
+    assert store.info()["settings"]["memory"] == 2_000_000_000
+
+
+def test_every_public_error_derives_from_one():
+    errors = [getattr(ms, name) for name in ms.__all__ if name.endswith("Error")]
+    assert len(errors) > 1 and all(issubclass(error, ms.Error) for error in errors)

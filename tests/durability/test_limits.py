@@ -7,6 +7,9 @@ import lzma
 import subprocess
 import sys
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import zstandard
 from scenario import HOP
@@ -15,16 +18,17 @@ import mnemonic_store as ms
 from mnemonic_store import _limits
 from mnemonic_tools.main import main
 
-# Runs each command line that it is given, and prints its exit status and what it said.
+# Takes a cap on its data and a budget. Runs each further argument as a command line, and prints
+# its exit status and what it said.
 CAPPED = """
 import contextlib, io, json, resource, sys
-resource.setrlimit(resource.RLIMIT_DATA, (500_000_000,) * 2)
+resource.setrlimit(resource.RLIMIT_DATA, (int(sys.argv[1]),) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (60,) * 2)
 from mnemonic_tools.main import main
-for line in sys.argv[1:]:
+for line in sys.argv[3:]:
     with contextlib.redirect_stderr(io.StringIO()) as said:
         try:
-            main(f"run store --memory 400MB --threads 1 {line}".split())
+            main(f"run store --memory {sys.argv[2]} --threads 1 {line}".split())
         except SystemExit as ending:
             print(json.dumps([ending.code, said.getvalue()]))
 """
@@ -60,7 +64,7 @@ def test_hostile_input_is_refused_under_a_cap_on_memory_and_time(tmp_path):
         (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
         refusals[f"--query {name}" if name.endswith(".cypher") else name] = words
     with subprocess.Popen([sys.executable, "-c", ENDLESS], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as line:
-        command = [sys.executable, "-c", CAPPED, *refusals]
+        command = [sys.executable, "-c", CAPPED, "500000000", "400MB", *refusals]
         child = subprocess.run(command, stdin=line.stdout, cwd=tmp_path, capture_output=True, text=True, check=False)
         line.kill()
     assert child.returncode == 0, child.stderr
@@ -77,6 +81,39 @@ def test_what_is_just_within_the_limits_is_taken(tmp_path):
         with pytest.raises(ms.Error, match="limit of 256 attributes"):
             store.ingest([{"src": "a", "dst": "b", "one_more": 1}])
         assert store.edges().to_pylist() == [edge | {"id": 0, "time": 0, "label": None}]
+
+
+def test_the_largest_pattern_is_searched(tmp_path):
+    ends = [(n, (n + step) % 32) for n in range(32) for step in (1, 2)]
+    pattern = "MATCH " + ", ".join(f"(v{src})-[:L{n}]->(v{dst})" for n, (src, dst) in enumerate(ends))
+    with ms.open(tmp_path, memory_window=10) as store:
+        store.watch("ring", f"{pattern} WHERE {'NOT ' * 62}v0.name = 0")
+        rows = [{"src": src, "dst": dst, "label": f"L{n}"} for n, (src, dst) in enumerate(ends)]
+        assert store.ingest([*rows, rows[-1]])["ring"].added["_event"].to_pylist() == [63, 64]
+        assert store.count(pattern) == store.delete(ids=[0])["ring"].removed_count == 2
+
+
+def test_vertices_have_the_limits_of_edges(tmp_path):
+    with ms.open(tmp_path) as store:
+        store.add_vertices([{"name": "é" * 2048} | {f"a{n}": n for n in range(256)}])
+        for vertex, limit in (({"name": "é" * 2049}, "4,096 bytes"), ({"name": "b", "more": 1}, "256 attributes")):
+            with pytest.raises(ms.InputError, match=f"limit of {limit}"):
+                store.add_vertices([vertex])
+        assert store.info()["vertices"] == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts all anonymous memory as data")
+def test_a_run_far_larger_than_its_budget_stays_within_it(tmp_path):
+    ms.open(tmp_path / "store").edges()  # the engine is compiled outside the cap
+    ids = np.arange(4_000_000)
+    pq.write_table(pa.table({"src": ids % 5000, "dst": (ids + 1) % 5000, "n": ids}), tmp_path / "edges.parquet")
+    (tmp_path / "q.cypher").write_text(f"{HOP} WHERE x.n % 4 = 0 RETURN DISTINCT x.n")
+    command = [sys.executable, "-c", CAPPED, "300000000", "300MB", "edges.parquet --query q.cypher --count"]
+    child = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    tally, (status, said) = map(json.loads, child.stdout.splitlines())
+    assert (status, tally) == (0, {"query": "q", "added": 1_000_000, "removed": 0}), said
+    with ms.open(tmp_path / "store", readonly=True) as store:
+        assert store.info()["edges"]["disk"] > 3_000_000
 
 
 def test_the_thousand_and_first_query_is_refused(tmp_path):
