@@ -4,9 +4,12 @@ import ctypes
 
 import numpy as np
 
-from .jit import inline, kernel, routine
-from .machine import longs_at, reallocate, release
+from .jit import inline, routine
+from .machine import longs_at, reallocate
 from .structs import Longs, Struct
+
+# Not a kernel: a finalizer may run while another kernel loads, or as Python exits, and could not load one then.
+_free = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(("free", ctypes.CDLL(None)))
 
 
 class Buffer(Struct):
@@ -18,7 +21,7 @@ class Buffer(Struct):
 
     def __del__(self) -> None:
         if self.start:
-            _release(self)
+            _free(self.start)
 
     def to_array(self) -> Longs:
         if not self.used:
@@ -38,11 +41,6 @@ def raise_if_refused(*buffers: Buffer) -> None:
         if buffer.wanted:
             wanted, buffer.wanted = buffer.wanted, 0
             raise OutOfBudgetError(8 * wanted, 8 * buffer.limit)
-
-
-@kernel
-def _release(buffer: Buffer) -> None:
-    release(buffer.start)
 
 
 @inline

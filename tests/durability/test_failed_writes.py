@@ -188,3 +188,14 @@ def test_a_commit_waits_for_the_disk(tmp_path):
             upkeep()
             flags = store._session.blobs.database._environment.lmdb.flags()
             assert flags["sync"] and flags["metasync"] and not flags["map_async"]
+
+
+def test_a_script_that_never_closes_its_store_ends_quietly(tmp_path):
+    ms.open(tmp_path).edges()  # or the child would say that it compiles the engine
+    code = """
+store = ms.open(sys.argv[1])
+store.watch("chain", "MATCH (a)-->(b)-->(c)")
+print(store.ingest({"src": ["a", "b"], "dst": ["b", "c"]})["chain"].added_count)
+"""
+    child = in_child(code, tmp_path)
+    assert (child.returncode, child.stdout, child.stderr) == (0, "1\n", "")
