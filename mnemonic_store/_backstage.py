@@ -86,6 +86,11 @@ class Backstage:
 
         return self._streaming(register)
 
+    def _advise_on_labels(self) -> None:
+        """For a run that has no input, at whose end this would be done."""
+        with self._session.writing() as writer:
+            writer.advise_on_labels()
+
     def _stream(
         self,
         edges: Any,

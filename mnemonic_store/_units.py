@@ -31,6 +31,8 @@ def _quantity(value: object, units: dict[str, int]) -> int | None:
 
 def parse_duration(value: DurationLike, what: str) -> int:
     """Microseconds in `value`; `what` names the setting in an error."""
+    if isinstance(value, str) and re.search(r"[\d\s]M\s*$", value):
+        raise UsageError(f"{what} is {value!r}, which may mean minutes or months: write m for minutes, or days as 30d")
     micros = value // _MICROSECOND if isinstance(value, timedelta) else _quantity(value, {"": SECOND, **DURATION_UNITS})
     if micros is None or not 0 <= micros <= _limits.TIME:
         raise UsageError(f"{what} is {value!r}, which is not a duration: write it like 90s, 10m, 24h, 3d or 500ms")

@@ -113,11 +113,14 @@ class Writer:
         if delivery.at_once or collector or not self.is_settled:
             yield self._hand_over(collector)
         self._commit()
-        for name, _, answer in self.standing:
-            self._advise_on_labels(name, answer)
+        self.advise_on_labels()
         _advice.warn_of_losses(before, self.graph.ledger.edges)
         if fault:
             raise fault
+
+    def advise_on_labels(self) -> None:
+        for name, _, answer in self.standing:
+            self._advise_on_labels(name, answer)
 
     def _take_chunks(
         self, chunks: Iterable[Chunk | None], collector: Collector, delivery: Delivery, *, may_commit: bool

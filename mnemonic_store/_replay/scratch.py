@@ -150,7 +150,7 @@ def _vertices(job: Job) -> pa.Table | None:
     if others:
         raise InputError(f"{job.vertices.name} is several files: give the vertices in one")
     with explained(file.name, "cannot be read"), file.open() as opened:
-        return vertices_in(file.pieces(opened), file.name)
+        return vertices_in(file.pieces(opened), file.name, job.reading)
 
 
 def _chunks(job: Job, slice_: Slice, rejects: Rejects) -> Iterator[tuple[bool, Chunk]]:

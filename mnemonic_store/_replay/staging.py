@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
+from .._disk import folder
 from .._errors import StoreError, UsageError
 from .locations import Location, explained
 
@@ -109,8 +110,4 @@ def _is_local(system: Any) -> bool:
 
 def _sync_directory(system: Any, path: str) -> None:
     if _is_local(system):
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        folder.sync(Path(path))

@@ -15,3 +15,8 @@ def test_a_directory_in_use_is_refused(filled, cli):
     Path("mine/notes").write_text("keep")
     assert "mine" in cli("backup s mine", status=1).err
     assert [file.name for file in Path("mine").iterdir()] == ["notes"]
+
+
+def test_a_place_inside_the_store_is_refused(filled, cli):
+    assert "inside the store" in cli("backup s s/copy", status=1).err
+    assert not Path("s/copy").exists()

@@ -112,6 +112,7 @@ def test_another_window_needs_consent(cli, info):
         ("flows.csv -q hop.cypher --unwatch hop", 2, "both name 'hop'"),
         ("flows.csv --vertices nowhere.csv", 1, "nowhere.csv"),
         ("flows.csv --window soon", 2, "not a duration"),
+        ("flows.csv --window 1M", 2, "minutes or months"),
         ("flows.csv --memory much", 2, "not a size"),
         ("flows.csv --stride 0", 2, "--stride"),
         ("flows.csv --limit -1", 2, "--limit"),

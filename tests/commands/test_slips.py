@@ -61,3 +61,9 @@ def test_misspelt_names_in_a_standing_query_are_warned_of(cli):
     told = cli("run s flows.csv -q typo.cypher").err
     assert "no edge has the attribute 'prot'; the nearest name is 'port'" in told
     assert "no edge or vertex has had the label 'tcp'" in told
+
+
+@pytest.mark.parametrize("command", ["query s", "query s --count", "run s --backfill"])
+def test_a_misspelt_label_is_warned_of_once(filled, cli, command):
+    Path("typo.cypher").write_text("MATCH (a)-[:TPC]->(b)")
+    assert cli(f"{command} -q typo.cypher").err.count("'TPC'") == 1

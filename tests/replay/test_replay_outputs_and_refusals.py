@@ -174,3 +174,10 @@ def test_without_dask(source, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ms.UsageError, match=r"pip install 'dask\[distributed\]' fsspec"):
         ms.replay(source, QUERY, 10)
+
+
+def test_the_decimal_mark_holds_for_the_vertices_too(source, tmp_path):
+    vertices = write(tmp_path / "v", "name;share\n" + "".join(f"v{number};1,250\n" for number in range(6)))
+    query, output = {"q": "MATCH (a)-->(b) RETURN DISTINCT a.share"}, tmp_path / "out.jsonl"
+    ms.replay(source, query, window=10, client=InlineClient(), output=output, vertices=vertices, decimal=",")
+    assert {json.loads(line)["match"]["a.share"] for line in output.read_text().splitlines()} == {1.25}

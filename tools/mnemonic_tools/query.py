@@ -1,6 +1,7 @@
 """`query`: a one-off search of the live edges."""
 
 import sys
+import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated, Any
@@ -49,7 +50,7 @@ def query(
         # An empty search finds what is wrong with any query before there is output, and tells its columns.
         schemas = {}
         for file in files:
-            with blaming(file.path):
+            with blaming(file.path), warnings.catch_warnings(action="ignore", category=ms.StoreWarning):
                 schemas[file.name] = opened.match(file.text, limit=0, **asking).schema
         if isinstance(results, DurableOutput):
             results.open(None)

@@ -122,6 +122,8 @@ class RunPlan:
     def _stream(self, store: "Store", delivery: Delivery) -> BaseException | None:
         """Gives what ended the input early, if anything did. All that was delivered is committed even so."""
         if self.source is None:
+            if self.queries:
+                store._advise_on_labels()
             return None
         stop = GentleStop(store._stop)
         progress = progress_bar(store, self.source, delivery, stop)
