@@ -3,7 +3,7 @@
 import numpy as np
 
 from .buffer import Buffer, raise_if_refused, reserve, words
-from .cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, Cursor, gather, stretch_at
+from .cursor import ENTRY_WORDS, IS_ORDERLY, NEIGHBOUR_COUNT, NEIGHBOURS, Cursor, gather, stretch_at
 from .jit import inline, kernel
 from .jobs import Timeline
 from .records import ID, TIME
@@ -36,9 +36,31 @@ def degrees(cursor: Cursor, tiers: Tiers, vertices: Longs, lane: int = BOTH_WAYS
 
 
 @inline
+def _is_dead(deletions: Deletions, timeline: Timeline, event: int, entry: Longs) -> bool:
+    return entry[TIME] < timeline.clocks[event] - timeline.window or has_tombstone(deletions, entry[ID])
+
+
+@inline
 def _is_live(deletions: Deletions, timeline: Timeline, event: int, entry: Longs) -> bool:
-    is_in_window = entry[TIME] >= timeline.clocks[event] - timeline.window
-    return is_in_window and entry[ID] < timeline.ids[event] and not has_tombstone(deletions, entry[ID])
+    return entry[ID] < timeline.ids[event] and not _is_dead(deletions, timeline, event, entry)
+
+
+@inline
+def _lowest_live(deletions: Deletions, timeline: Timeline, request: Longs, edges: Longs) -> int:
+    """Among one pair's edges, the id that the request means; if there is none, the next id to be given out."""
+    event, width, bounds = request[EVENT], edges[ENTRY_WORDS], edges[NEIGHBOURS + 1 :]
+    # The dead stay dead, so the cached list drops its first ones: deleting a pair's edges in turn is then linear.
+    while bounds[0] < bounds[1] and _is_dead(deletions, timeline, event, edges[bounds[0] :]):
+        bounds[0] += width
+    lowest = timeline.ids[event]
+    for place in range(bounds[0], bounds[1], width):
+        entry = edges[place:]
+        if entry[ID] >= lowest and edges[IS_ORDERLY]:
+            break
+        is_meant = entry[ID] < lowest and (request[LABEL] == ANY_LABEL or request[LABEL] == entry[CARRIED])
+        if is_meant and _is_live(deletions, timeline, event, entry):
+            lowest = entry[ID]
+    return lowest
 
 
 @inline
@@ -63,15 +85,10 @@ def _delete(cursor: Cursor, timeline: Timeline, requests: Longs, count: int, del
                     _bury(deletions, deleted, event, edges[place + ID])
             continue
         edges = gather(cursor, OUTGOING if request[KIND] == ONE_WAY else BOTH_WAYS, request[SRC], request[DST])
-        start, end = stretch_at(edges, 0) if edges[NEIGHBOUR_COUNT] else (0, 0)
-        lowest = timeline.ids[event]
-        for place in range(start, end, edges[ENTRY_WORDS]):
-            entry = edges[place:]
-            is_meant = entry[ID] < lowest and (request[LABEL] == ANY_LABEL or request[LABEL] == entry[CARRIED])
-            if is_meant and _is_live(deletions, timeline, event, entry):
-                lowest = entry[ID]
-        if lowest < timeline.ids[event]:
-            _bury(deletions, deleted, event, lowest)
+        if edges[NEIGHBOUR_COUNT]:
+            lowest = _lowest_live(deletions, timeline, request, edges)
+            if lowest < timeline.ids[event]:
+                _bury(deletions, deleted, event, lowest)
 
 
 @kernel

@@ -136,3 +136,15 @@ def test_an_attribute_that_a_standing_query_lacks_is_missing_and_the_first_input
     ]
     assert column(opened().ingest(edges("ab2") + edges("ab3", prot=6))["q"].added, "x.time") == [2]
     assert told(recwarn) == []
+
+
+@pytest.mark.parametrize("times", [range(60), [time * 7 % 60 for time in range(60)]])
+def test_deletions_take_one_pairs_edges_by_rising_id(tmp_path, times):
+    edges = [{"src": "a", "dst": "b", "label": "xy"[n % 3 == 0], "time": time} for n, time in enumerate(times)]
+    wanted = "x" * 15 + "yx" * 20
+    left = {label: [n for n, edge in enumerate(edges) if edge["label"] == label] for label in "xy"}
+    with ms.open(tmp_path) as store:
+        store.watch("q", "MATCH (a)-[x]->(b)")
+        store.ingest(edges)
+        removed = store.delete([{"src": "a", "dst": "b", "label": label} for label in wanted])["q"].removed
+    assert removed.sort_by("_event")["x.id"].to_pylist() == [left[label].pop(0) for label in wanted]
