@@ -14,6 +14,7 @@ from mnemonic_engine.merging import runs_to_merge
 from mnemonic_engine.records import EARLIEST, ID, LATEST, count_members
 from mnemonic_engine.sections import ALL_EDGES, Arena, Section, build_sections
 from mnemonic_engine.structs import Ints, Longs
+from mnemonic_engine.tiers import Deletions, Tiers
 from mnemonic_engine.workers import Workers
 
 from ._budget import Budget
@@ -103,6 +104,15 @@ class Index:
         self._ledger.passing = {
             key: int(counts[bit]) if is_counting else passing[key] for key, bit in matcher.bits.items()
         }
+
+    def load_resident(self, deletions: Deletions) -> None:
+        """After `adopt`. Without it, a reopened store would search slowly until its runs had all been replaced."""
+        ledger = self._ledger
+        runs = {run: Tiers(run.sections(self._blobs), deletions, ledger.floor) for run in self.runs}
+        passing = np.array([ledger.passing[key] for key in self.matcher.bits], np.int64)
+        with self._workers.cursor() as cursor:
+            self._resident.load(runs, cursor, passing, ledger.edges.live)
+        self._disk_sections = None
 
     def add(self, records: Longs) -> None:
         self._ledger.slots_recycled += self.memory.add(records)

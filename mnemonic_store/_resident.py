@@ -1,16 +1,20 @@
 """Keeps the spilled edges of the rarest filters in memory too, as one list for each.
 
 On disk such a list is a few entries in each of a hundred runs, so that finding a vertex's edges decodes a hundred
-frames. This is only a cache: it knows the runs that this process has built, and the others are read from disk.
+frames. This is only a cache: the runs that it does not hold are read from disk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mnemonic_engine.records import count_members, list_members, members_of
+from mnemonic_engine.cursor import Cursor
+from mnemonic_engine.plans import mask_of
+from mnemonic_engine.records import ENDS, ID, ROW, TIME, count_members, list_members, members_of
 from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Arena, Section, build_sections
 from mnemonic_engine.structs import Ints, Longs
+from mnemonic_engine.sweeping import SWEPT_ENDS, SWEPT_ENTRY, sweep
+from mnemonic_engine.tiers import CARRIED, Tiers
 
 from ._disk.blobs import Blobs
 from ._disk.runs import Run
@@ -37,13 +41,24 @@ class Resident:
         counts, before = count_members(arena.records, slots, len(self._is_kept)), self._is_kept.sum()
         totals = counts + sum(held for _, held in self._held.values())
         self._is_kept &= counts <= LARGEST_SHARE * len(slots)
-        while (totals * self._is_kept).sum() > self._most:
-            self._is_kept[np.argmax(totals * self._is_kept)] = False
+        self._keep_what_fits(totals)
         if self._is_kept.sum() < before:
             self._sorted = [], []
             for other, (records, held) in self._held.items():
                 self._held[other] = self._rare(records, np.arange(len(records), dtype=np.int32), held), held
         self._held[run] = self._rare(arena.records, slots, counts), counts
+
+    def load(self, runs: Mapping[Run, Tiers], cursor: Cursor, passing: Longs, live: int) -> None:
+        """Starts with the rare edges of runs that exist, as after a restart. `passing` counts live edges by filter."""
+        large = [run for run in runs if run.edges >= SMALLEST_RUN]
+        if self._held or not large:
+            return
+        self._is_kept &= passing <= LARGEST_SHARE * live
+        self._keep_what_fits(passing)
+        for run in large if self._is_kept.any() else ():
+            records = self._swept(cursor, runs[run])
+            slots = np.arange(len(records), dtype=np.int32)
+            self._held[run] = records, count_members(records, slots, len(self._is_kept))
 
     def forget(self, run: Run) -> None:
         self._held.pop(run, None)
@@ -57,6 +72,24 @@ class Resident:
         kept = frozenset(key for key, bit in self.matcher.bits.items() if self._is_kept[bit])
         hidden = dict.fromkeys(held, kept)
         return self._sorted[1] + [s for run in runs for s in run.sections(blobs, hidden.get(run, frozenset()))]
+
+    def _keep_what_fits(self, totals: Longs) -> None:
+        while (totals * self._is_kept).sum() > self._most:
+            self._is_kept[np.argmax(totals * self._is_kept)] = False
+
+    def _swept(self, cursor: Cursor, tiers: Tiers) -> Longs:
+        """Records in order of id. An edge has one for each kept filter that it passes, with only that one's bit."""
+        layout = self.matcher.layout
+        parts = [np.zeros((0, layout.width), np.int64)]
+        for bit in np.flatnonzero(self._is_kept).tolist():
+            carried = list(layout.carried[bit])
+            for swept in sweep(cursor, tiers, layout.keys[bit], len(carried)):
+                records, entries = np.zeros((len(swept), layout.width), np.int64), swept[:, SWEPT_ENTRY:]
+                records[:, ENDS], records[:, ROW + bit // 64] = swept[:, SWEPT_ENDS], mask_of([bit % 64])
+                records[:, [TIME, ID]], records[:, carried] = entries[:, [TIME, ID]], entries[:, CARRIED:]
+                parts.append(records)
+        records = np.concatenate(parts)
+        return records[np.argsort(records[:, ID], kind="stable")]
 
     def _rare(self, records: Longs, slots: Ints, counts: Longs) -> Longs:
         is_rare = np.zeros(len(records), bool)

@@ -66,6 +66,7 @@ class Standing:
     def ensure_indexed(self) -> None:
         if not self._is_indexed:
             self._graph.index.adopt(self.matcher())
+            self._graph.index.load_resident(self._graph.tombstones.for_search())
             self._is_indexed = True
 
     def reads_widened(self) -> bool:
@@ -98,9 +99,9 @@ class Standing:
         graph = self._graph
         if graph.ledger.edges.inserted >= self._plan_again_at:
             self._plan_states()
-        if pending := [debi for debi in self.states.values() if debi.frontier_size]:
+        if pending := [debi for debi in self.states.values() if debi.unsettled]:
             tiers = graph.tiers({key for debi in pending for _, _, key, _ in debi.sources}, floor)
-            is_worth_threads = sum(debi.frontier_size for debi in pending) > 256 * graph.workers.threads
+            is_worth_threads = sum(debi.unsettled for debi in pending) > 256 * graph.workers.threads
             shares = graph.workers.threads if is_worth_threads else 1
             visits = graph.workers.map(lambda share: self._settle(pending[share::shares], tiers), range(shares))
             graph.statistics["frontier_visited"] += sum(visits)

@@ -11,7 +11,7 @@ republishes the bits whose counters crossed zero, bottom-up and then top-down, a
 that is the unified frontier. Removals wait for the next batch's `settle`, since states need only be a superset.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from .cursor import Cursor, has_failed
 from .jit import inline, kernel, routine
 from .names import grown
 from .plans import DST_LANE, SRC_LANE, Outline, mask_of
-from .records import Members, dst_of, src_of
+from .records import LOW_HALF, Members, dst_of, src_of
 from .structs import Bytes, Ints, Longs, Struct
+from .sweeping import SWEPT_ENDS, sweep
 from .tiers import ANY, NO_FILTER, TALLIES, Tiers, scan_lane
 
 # An edge of the query tree. Parents come before their children.
@@ -66,7 +67,7 @@ class Debi(Struct):
     position: int
 
     def __init__(self, outline: Outline, tree: Sequence[tuple[int, int, int]], vertex_count: int) -> None:
-        """Starts with no bits and every vertex in the frontier, so the first `settle` counts all live edges."""
+        """Starts with no bits. The first `settle` counts all live edges."""
         self.lanes, self.shape, self.sources = outline.plan.lanes, tree, []
         rows = []
         for number, (edge, parent, child) in enumerate(tree):
@@ -83,8 +84,13 @@ class Debi(Struct):
         self._outside = np.int64(~mask_of(order)).astype(np.int32)
         self.below, self.above = (np.zeros((vertex_count, len(tree)), np.int32) for _ in range(2))
         self.complete, self.states = np.zeros(vertex_count, np.int32), np.full(vertex_count, self._outside)
-        self.frontier, self.frontier_size = np.arange(vertex_count, dtype=np.int32), vertex_count
-        self.is_in_frontier = np.ones(vertex_count, np.uint8)
+        self.frontier, self.is_in_frontier = np.zeros(vertex_count, np.int32), np.zeros(vertex_count, np.uint8)
+        self._is_counted = False
+
+    @property
+    def unsettled(self) -> int:
+        """How many vertices the next `settle` must look at."""
+        return self.frontier_size if self._is_counted else len(self.states)
 
     @staticmethod
     def size(tree_size: int, vertex_count: int) -> int:
@@ -104,10 +110,38 @@ class Debi(Struct):
 
     def settle(self, cursor: Cursor, tiers: Tiers) -> None:
         """`tiers` must show exactly the edges that are counted in."""
-        if self.frontier_size:
+        if not self._is_counted:
+            self._count_all(cursor, tiers)
+            self._is_counted = True
+        elif self.frontier_size:
             with cursor.reading(tiers, self.lanes):
                 while _settle(self, cursor, _WORK_AT_ONCE):
                     pass
+
+    def _count_all(self, cursor: Cursor, tiers: Tiers) -> None:
+        """Every bit flips at once, so each tree edge's edges are swept: once bottom-up, and once top-down."""
+        parents, children = self.tree[:, PARENT], self.tree[:, CHILD]
+        for role in self.order[::-1].tolist():
+            is_complete = np.asarray(self.below[:, parents == role].all(axis=1))
+            self.complete |= is_complete.astype(np.int32) << role
+            for edge in np.flatnonzero(children == role).tolist():
+                for parent, child in self._ends(cursor, tiers, edge):
+                    np.add.at(self.below[:, edge], parent[is_complete[child]], np.int32(1))
+        for role in self.order.tolist():
+            has_state = (self.complete >> role & 1 > 0) & self.above[:, children == role].all(axis=1)
+            self.states |= has_state.astype(np.int32) << role
+            for edge in np.flatnonzero(parents == role).tolist():
+                for parent, child in self._ends(cursor, tiers, edge):
+                    np.add.at(self.above[:, edge], child[has_state[parent]], np.int32(1))
+
+    def _ends(self, cursor: Cursor, tiers: Tiers, edge: int) -> Iterator[tuple[Longs, Longs]]:
+        """Of the edges that fit a tree edge, piece by piece: the ends that its parent and its child take."""
+        for number, is_upward, key, is_two_way in self.sources:
+            for swept in sweep(cursor, tiers, key) if number == edge else ():
+                src, dst = swept[:, SWEPT_ENDS] >> 32, swept[:, SWEPT_ENDS] & LOW_HALF
+                if is_upward and is_two_way:  # a self-loop counts once
+                    src, dst = src[src != dst], dst[src != dst]
+                yield (dst, src) if is_upward else (src, dst)
 
 
 @inline

@@ -100,7 +100,7 @@ def _merge_tallies(scan: Scan) -> None:
 
 
 @routine
-def _take(
+def take_entries(
     scan: Scan, section: Section, route: Longs, entries: Longs, count: int, records: Longs, stride: int, step: int
 ) -> None:
     """Adds entries to `scan.found`. Word w of the record in slot s is `records[s * stride + w * step]`."""
@@ -145,7 +145,9 @@ def _scan_memory(scan: Scan, section: Section, route: Longs, key: int) -> int:
         return 0
     start, end = section.starts[position], section.starts[position + 1]
     if scan.wanted != SIZE:
-        _take(scan, section, route, section.entries[start:], end - start, section.arena.records, section.arena.width, 1)
+        take_entries(
+            scan, section, route, section.entries[start:], end - start, section.arena.records, section.arena.width, 1
+        )
     return end - start
 
 
@@ -160,7 +162,7 @@ def _scan_disk(scan: Scan, section: Section, route: Longs, key: int) -> int:
                 start = first_at_least(columns, 1, 0, count, key)
                 taken = first_at_least(columns, 1, start, count, key + 1) - start
                 entries, records = columns[ENTRY_COLUMN * count + start :], columns[RECORD_COLUMNS * count :]
-                _take(scan, section, route, entries, taken, records, 1, count)
+                take_entries(scan, section, route, entries, taken, records, 1, count)
     if first == end:
         return 0
     usual = min(section.entry_count // section.key_count, section.frame_entries)

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 from timed_cases import draw_timed_case
 
-from mnemonic_engine import cursor, screening, sections, zstd
+from mnemonic_engine import cursor, screening, sections, sweeping, zstd
 from mnemonic_store import _budget, _index, _one_off, _resident, _searching, _upkeep
 from mnemonic_store._disk import log, runs
 from random_cases import Open, draw_case
@@ -83,6 +83,8 @@ def small_blocks(rig):
 
 
 def debi_on(rig):
+    rig.patch.setattr(sweeping, "WORDS_AT_ONCE", 5)
+    rig.patch.setattr(sweeping, "ENTRIES_AT_ONCE", 2)
     rig.patch.setenv("MNEMONIC_STORE_DEBI", "on")
 
 
@@ -147,3 +149,20 @@ def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
         steps = [Open(4, Decimal(0), 1), *case.steps[1:]]
         assert Referee(case._replace(steps=steps), tmp_path / str(seed)).play()["spilled"]
     assert all(rig.calls.values()), rig.calls
+
+
+def test_a_reopened_store_holds_its_rare_edges_again(monkeypatch, tmp_path):
+    for shortcut in (resident_lists, debi_on):
+        shortcut(Rig(monkeypatch))
+    loaded, real = [], _resident.Resident._swept
+
+    def swept(*arguments):
+        loaded.append(real(*arguments))
+        return loaded[-1]
+
+    monkeypatch.setattr(_resident.Resident, "_swept", swept)
+    for seed in range(CASES):
+        case, reopen = (draw_timed_case if seed % 2 else draw_case)(2000 + seed), Open(4, Decimal(0), 1)
+        steps = [each for step in case.steps[1:] for each in (reopen, step)]
+        Referee(case._replace(steps=steps), tmp_path / str(seed)).play()
+    assert sum(map(len, loaded))
