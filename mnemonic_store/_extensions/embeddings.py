@@ -5,9 +5,9 @@ keeps the pattern's times, conditions and semantics as far as they can be decide
 embedding with n edges beside the seed, and level 2n + 1 is the loop over the candidates for its next edge.
 """
 
-from mnemonic_engine.buffer import words
-from mnemonic_engine.candidates import ALL, CANDIDATES, COUNT, NO_SET, lane_towards, narrow
-from mnemonic_engine.cursor import find_stretch, has_failed, list_size
+from mnemonic_engine.buffer import reserve, words
+from mnemonic_engine.candidates import ALL, CANDIDATES, COUNT, NO_SET, lane_towards, may_take, narrow
+from mnemonic_engine.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, find_stretch, gather, has_failed, list_size
 from mnemonic_engine.jit import inline, kernel, routine
 from mnemonic_engine.jobs import Level, Search
 from mnemonic_engine.leaves import is_taken
@@ -18,8 +18,9 @@ from mnemonic_engine.seeds import next_role, place_seed
 from mnemonic_engine.sorting import copy_words
 from mnemonic_engine.stretches import all_hold, bound_times, close_edge, complete, decidable
 from mnemonic_engine.structs import Longs, Struct
+from mnemonic_engine.tiers import ANY
 from mnemonic_engine.time_orders import entry_words
-from mnemonic_engine.visibility import count_visible, view_for
+from mnemonic_engine.visibility import count_visible, is_visible, view_for
 
 NEXT_SEED, NEXT_POSITION, OPEN_LOOP, NEXT_CANDIDATE, VERIFY, SAVE = range(6)
 # Besides an action's result, which is never negative.
@@ -56,13 +57,14 @@ def _copy_times(search: Search, target: Level, source: Level) -> None:
     copy_words(target.latest, source.latest, search.plan.edge_count)
 
 
-@routine
+@inline
 def _fill(state: Embedding, depth: int, position: int, before: int) -> bool:
     """Takes in the edge chosen for a position, unless it breaks a condition. `before` are those checked already."""
     search = state.search
     level, time = search.levels[2 * depth], words(search.stack)[search.chosen[position] + TIME]
     level.checked, level.several = decidable(search.plan, level.single, level.bound), 0
-    if not (bound_times(search.plan, level, position, time, time) and all_hold(search, level.checked & ~before)):
+    due = level.checked & ~before
+    if not bound_times(search.plan, level, position, time, time) or (due and not all_hold(search, due)):
         return False
     state.positions[depth], state.loops[depth] = position, 0
     _go_to(state, depth)
@@ -127,6 +129,30 @@ def _next_position(search: Search, level: Level) -> int:
 
 
 @routine
+def _stack_list(search: Search, level: Level, loop: Level, position: int) -> bool:
+    """Where one list alone decides, puts its visible entries on the stack, each after the vertex that it leads to."""
+    vertex, cursor = loop.vertex, search.cursor
+    lane, anchor = lane_towards(search, position, vertex)
+    if search.plan.edges_at[vertex] & level.touched != 1 << position or search.sizes[position] > cursor.longest:
+        return False
+    edges, view = gather(cursor, lane, anchor, ANY), view_for(search, loop, position)
+    count, width, neighbours = edges[NEIGHBOUR_COUNT], edges[ENTRY_WORDS], edges[NEIGHBOURS:]
+    starts = neighbours[count:]
+    entries = (starts[count] - starts[0]) // width
+    if entries > 2 * count or not reserve(search.stack, entries * (1 + width)):  # long stretches are better cut by time
+        return False
+    stack, used, rivals = words(search.stack), search.stack.used, search.plan.rivals[vertex] & level.bound
+    for index in range(count):
+        if may_take(search, vertex, neighbours[index]) and not is_taken(search, rivals, neighbours[index]):
+            for place in range(starts[index], starts[index + 1], width):
+                stack[used] = neighbours[index]
+                copy_words(stack[used + 1 :], edges[place:], width)
+                used += (1 + width) * is_visible(edges[place:], view)
+    loop.next, loop.end, search.stack.used = search.stack.used, used, used
+    return True
+
+
+@routine
 def _open_loop(state: Embedding, position: int, earliest: int, latest: int) -> int:
     """Lists the vertices that the position can lead to, and returns the loop's serial number."""
     search, depth = state.search, state.depth
@@ -138,7 +164,7 @@ def _open_loop(state: Embedding, position: int, earliest: int, latest: int) -> i
     state.serial += 1
     state.loops[depth], state.positions[depth + 1], search.stack.used = state.serial, position, level.stack_used
     vertex = loop.vertex = _unbound_end(search, level, position)
-    loop.next = loop.end = search.stretch_starts[position] = search.stretch_ends[position] = 0
+    loop.is_listed = loop.next = loop.end = search.stretch_starts[position] = search.stretch_ends[position] = 0
     _copy_times(search, loop, level)
     if not bound_times(search.plan, loop, position, earliest, latest):
         return state.serial
@@ -150,10 +176,15 @@ def _open_loop(state: Embedding, position: int, earliest: int, latest: int) -> i
         while joining:
             search.sizes[lowest_bit(joining)] = _size_of(search, lowest_bit(joining), vertex)
             joining ^= 1 << lowest_bit(joining)
-        if narrow(search, loop, vertex, ALL):
+        loop.is_listed = _stack_list(search, level, loop, position)
+        if not loop.is_listed and narrow(search, loop, vertex, ALL):
             loop.next = loop.sets[vertex] + CANDIDATES
             loop.end = loop.next + 2 * words(search.stack)[loop.sets[vertex] + COUNT]
     loop.stack_used = search.stack.used
+    if loop.is_listed:
+        deeper = search.levels[2 * depth + 2]
+        deeper.bound, deeper.touched = level.bound | 1 << vertex, level.touched | search.plan.edges_at[vertex]
+        deeper.single, deeper.stack_used = level.single | 1 << position, loop.stack_used
     return state.serial
 
 
@@ -184,13 +215,17 @@ def _next_candidate(state: Embedding, depth: int, serial: int) -> int:
         if search.stretch_starts[position] < search.stretch_ends[position]:
             search.chosen[position] = search.stretch_starts[position]
             search.stretch_starts[position] += entry_words(search.plan, position)
-            _copy_times(search, deeper, loop)
-            if _fill(state, depth + 1, position, level.checked):
-                return 1
-        elif loop.next < loop.end:
-            _next_stretch(search, level, loop, deeper, position)
-        else:
+        elif loop.next == loop.end:
             break
+        elif loop.is_listed:
+            search.binding[loop.vertex], search.chosen[position] = words(search.stack)[loop.next], loop.next + 1
+            loop.next += 1 + entry_words(search.plan, position)
+        else:
+            _next_stretch(search, level, loop, deeper, position)
+            continue
+        _copy_times(search, deeper, loop)
+        if _fill(state, depth + 1, position, level.checked):
+            return 1
     state.loops[depth] = 0
     _go_to(state, depth)
     return 0
