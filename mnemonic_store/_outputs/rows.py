@@ -1,7 +1,10 @@
 """Results on their way to an output, and the order in which they leave."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -101,11 +104,20 @@ def pages(groups: Sequence[Rows]) -> Iterator[Page]:
         )
 
 
-def as_lines(groups: Sequence[Rows], lines_of: Callable[[Rows], pa.Array]) -> Iterator[memoryview]:
-    """The text of each page."""
-    for page in pages(groups):
+def as_lines(groups: Sequence[Rows], lines_of: Callable[[Rows], pa.Array], ahead: int = 0) -> Iterator[memoryview]:
+    """The text of each page. So many pages `ahead` are made on other threads, while the caller writes one."""
+
+    def text_of(page: Page) -> memoryview:
         lines = list(map(lines_of, page.groups))
-        yield cells.contents(lines[0] if len(lines) == 1 else pa.concat_arrays(lines).take(page.order))
+        return cells.contents(lines[0] if len(lines) == 1 else pa.concat_arrays(lines).take(page.order))
+
+    coming = pages(groups)
+    yield from map(text_of, islice(coming, 1 if ahead else None))  # most results are one page, and need no thread
+    with ThreadPoolExecutor(max(1, ahead), thread_name_prefix="mnemonic-output") as pool:
+        texts = deque(pool.submit(text_of, page) for page in islice(coming, ahead))
+        while texts:
+            texts.extend(pool.submit(text_of, page) for page in islice(coming, 1))
+            yield texts.popleft().result()
 
 
 def _events(rows: Rows) -> NDArray[np.int64]:

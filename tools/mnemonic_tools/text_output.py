@@ -18,6 +18,7 @@ from . import files
 from .output import DurableOutput, Note, Output
 
 _SAMPLE_BYTES = 4096
+_PAGES_AHEAD = 2
 
 
 class TextStream(Output):
@@ -32,7 +33,7 @@ class TextStream(Output):
     def write_rows(self, groups: Sequence[Rows]) -> None:
         self.expect({rows.query: rows.match.schema for rows in groups})
         self._write(self._encoding.header().encode())
-        for text in as_lines(groups, self._encoding.lines):
+        for text in as_lines(groups, self._encoding.lines, _PAGES_AHEAD):
             self._write(text)
 
     def write_tallies(self, tallies: Sequence[Tally]) -> None:
