@@ -40,7 +40,12 @@ class Budget:
         room = self._spare * 6 // 10 - others
         if room < self._spare // 10:
             raise self.exceeded("the store's vertices, names and directories", self._spare // 10 - room, share=0.5)
-        return min(room // (8 * record_words + _SLOT + _SORTING), 1 << 30)
+        return min(room // self.edge_bytes(record_words), 1 << 30)
+
+    @staticmethod
+    def edge_bytes(record_words: int) -> int:
+        """What is set aside for each edge of the memory tier's capacity."""
+        return 8 * record_words + _SLOT + _SORTING
 
     def exceeded(self, what: str, missing: float, *, share: float) -> LimitError:
         """`what` gets this share of the budget, and needs `missing` more bytes."""

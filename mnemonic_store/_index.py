@@ -82,6 +82,7 @@ class Index:
         return self._disk_sections
 
     def sections(self, filters: Collection[int]) -> list[Section]:
+        self._lend_room()
         return self.disk_sections() + self.memory.sections(filters, self._catalog.vertices.count)
 
     def adopt(self, matcher: Matcher) -> None:
@@ -115,6 +116,7 @@ class Index:
         self._disk_sections = None
 
     def add(self, records: Longs) -> None:
+        self._lend_room(coming=len(records))
         self._ledger.slots_recycled += self.memory.add(records)
         self._ledger.slots_allocated = max(self._ledger.slots_allocated, self.memory.allocated)
         self._ledger.edges.memory = self.memory.live
@@ -169,6 +171,12 @@ class Index:
         for run in neighbours:
             for blob in run.blobs():
                 self._blobs.free(blob)
+
+    def _lend_room(self, coming: int = 0) -> None:
+        """While a small graph is all in memory, the searches may use half of the room that it could grow into."""
+        capacity = 0 if self.runs else self.capacity()
+        is_small = 4 * (self.memory.allocated + coming) <= capacity
+        self._workers.lend(capacity * self._budget.edge_bytes(self.matcher.layout.width) // 2 if is_small else 0)
 
     def _spill(self, count: int) -> None:
         slots = self.memory.oldest(count)

@@ -58,8 +58,13 @@ class Cursor(Struct):
         scan = Scan(frames=FrameCache(cache_bytes // 2), found=Buffer(limit=most_bytes // 8))
         super().__init__(scan=scan, table=np.zeros(cells * _CELL_WORDS, np.int64), table_mask=cells - 1)
         self.lists, self.list_words = Buffer(limit=most_bytes // 8), cache_bytes // 32
+        self._own_words = self.list_words
         self.longest = min(LONGEST_LIST, self.list_words // (2 * _WORDS_PER_ENTRY))
         self.no_edges = np.array([0, CARRIED, 1, NEIGHBOURS + 1], np.int64)
+
+    def widen(self, words: int) -> None:
+        """Lets the cache of lists have so many words beyond its own share."""
+        self.list_words = max(self._own_words, min(self._own_words + words, self.lists.limit // 2))
 
     def start(self, tiers: Tiers, lanes: Longs) -> None:
         scan = self.scan

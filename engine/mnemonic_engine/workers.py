@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .buffer import raise_if_refused
+from .buffer import Buffer, raise_if_refused
 from .counts import TOO_MANY
 from .cursor import Cursor
 from .jobs import VERTEX_COLUMNS, Job, Search
@@ -55,6 +55,7 @@ class Workers:
         self._new_search = lambda: Search(Cursor(cache_bytes // threads, most_bytes), most_bytes)
         self._searches: list[Search] = []
         self._idle: list[Search] = []
+        self._lent_words = 0  # to each thread's cache of lists
         self.threads = threads
 
     def close(self) -> None:
@@ -64,6 +65,13 @@ class Workers:
 
     def drop_caches(self) -> None:
         self._searches, self._idle = [], []
+
+    def lend(self, size: int) -> None:
+        """Lets the caches of lists have so many more bytes. A search whose lists outgrow them is many times slower."""
+        if self._lent_words and not size:
+            for search in self._idle:
+                search.cursor.lists = Buffer(limit=search.cursor.lists.limit)
+        self._lent_words = size // (16 * self.threads)  # a buffer may have room for twice its words
 
     def statistics(self) -> dict[str, int]:
         return {
@@ -120,11 +128,12 @@ class Workers:
 
     def _borrow(self) -> Search:
         try:
-            return self._idle.pop()
+            search = self._idle.pop()
         except IndexError:
             search = self._new_search()
             self._searches.append(search)
-            return search
+        search.cursor.widen(self._lent_words)
+        return search
 
     def _begin(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Search:
         search = self._borrow()
