@@ -22,7 +22,7 @@ DAYS, ROWS_A_DAY, WORKERS = 90, 180e6, 32
 
 
 def run(lab: Lab) -> None:
-    flows = lab.flows(20e6, saved=False)
+    flows = lab.flows(60e6, saved=False)
     csv, patterns = flows.csv_in(lab.options.folder / "data"), lab.patterns()
     job = csv, patterns, max(HOUR, SPAN * FEWEST_IN_A_WINDOW // flows.rows)
     lab.compile_kernels()
