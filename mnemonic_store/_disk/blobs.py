@@ -167,10 +167,10 @@ class Blobs:
     def back_up(self, place: Path) -> None:
         """Makes the new or empty directory `place` a store that has the commit in view."""
         try:
-            if place.resolve().is_relative_to(self.path.resolve()):
-                raise StoreError(f"{place} is inside the store, and would be lost with it: name a directory elsewhere")
             if place.exists() and (not place.is_dir() or any(place.iterdir())):
                 raise StoreError(f"{place} exists already: name a new or empty directory for the backup")
+            if place.resolve().is_relative_to(self.path.resolve()):
+                raise StoreError(f"cannot make a backup at {place}, inside the store: name a directory elsewhere")
             place.mkdir(mode=0o700, parents=True, exist_ok=True)
             self.database.copy_to(place)
             size = (place / folder.DATA).stat().st_size
