@@ -1,16 +1,17 @@
 """Applies a batch, with the results of one event at a time: all goes in, the searches run, and then the dead leave."""
 
 from collections.abc import Iterator, Mapping
-from functools import cache, partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from mnemonic_engine import deletions
 from mnemonic_engine.jobs import ADDED, DELETED, EXPIRED, Timeline
+from mnemonic_engine.pairs import Pairs
 from mnemonic_engine.records import LATEST
 from mnemonic_engine.sections import ALL_EDGES
 from mnemonic_engine.structs import Longs
-from mnemonic_engine.tiers import Tiers
+from mnemonic_engine.tiers import Deletions, Tiers
 from mnemonic_engine.workers import Quota
 
 from ._answers.answer import Piece
@@ -36,6 +37,7 @@ class _Application:
         self._window = LATEST if ledger.settings.window is None else ledger.settings.window
         self._timeline = Timeline(first_event=ledger.events, clocks=batch.clocks, ids=batch.ids, window=self._window)
         self._dying: Longs | None = None
+        self._searched: dict[bool, Tiers] = {}
 
     def run(self) -> Iterator[tuple[str, Piece]]:
         graph, batch, ledger = self._graph, self._batch, self._graph.ledger
@@ -97,12 +99,12 @@ class _Application:
             return None
         graph.tombstones.cover(graph.lowest_id(), graph.ledger.next_id + batch.offered)
         events, ids = self._doomed_edges() if len(batch.doomed) else self._requested_edges()
-        is_answered = np.isin(batch.requests[:, deletions.EVENT], events) if len(batch.requests) else events >= 0
-        graph.ledger.edges.missed_deletions += max(len(batch.doomed), len(batch.requests)) - int(is_answered.sum())
+        answered = np.count_nonzero(np.diff(events, prepend=-1))
+        graph.ledger.edges.missed_deletions += max(len(batch.doomed), len(batch.requests)) - int(answered)
         if not len(ids):
             return None
         graph.tombstones.add(ids)
-        self._timeline.deaths, self._dying = np.searchsorted(events, np.arange(len(batch.clocks))), ids
+        self._timeline.deaths, self._dying = np.bincount(events + 1, minlength=len(batch.clocks)).cumsum(), ids
         edges, _ = graph.log.find(ids)
         graph.log.note_deleted(edges)
         graph.ledger.edges.deleted += len(ids)
@@ -117,23 +119,30 @@ class _Application:
         return events, doomed[events]
 
     def _requested_edges(self) -> tuple[Longs, Longs]:
-        graph = self._graph
+        graph, requests = self._graph, self._batch.requests
+        ends = deletions.named_pairs(requests)
+        pairs = None if ends is None else graph.index.memory.between(ends)
+        sections = graph.index.disk_sections() if pairs else graph.index.sections([ALL_EDGES])
+        tiers = Tiers(sections, graph.tombstones.for_search(), self._floor)
         with graph.workers.cursor() as cursor:
-            tiers = graph.tiers([ALL_EDGES], self._floor)
-            found = deletions.delete_edges(cursor, tiers, self._timeline, self._batch.requests)
+            found = deletions.delete_edges(cursor, tiers, pairs or Pairs.none(), self._timeline, requests)
         return found[:, 0].copy(), found[:, 1].copy()
 
     def _search(self, seeds: SeedSet) -> Iterator[tuple[str, Piece]]:
-        graph = self._graph
-        deaths = graph.tombstones.for_search(self._dying)
+        return self._standing.ask(lambda name, answer: answer.follow(seeds, self._searcher, self._quotas[name]))
 
-        @cache
-        def tiers(needs_all_edges: bool) -> Tiers:
-            return Tiers(graph.index.sections([ALL_EDGES] * needs_all_edges), deaths, self._floor)
+    def _searcher(self, query: Query) -> Searcher:
+        reader, debi = partial(self._tiers, ALL_EDGES in query.filters), self._standing.states.get(query)
+        states = debi.states if debi else None
+        return Searcher(self._graph, query, self._floor, self._deaths, reader, self._graph.catalog.texts, states)
 
-        def searcher(query: Query) -> Searcher:
-            reader, debi = partial(tiers, ALL_EDGES in query.filters), self._standing.states.get(query)
-            states = debi.states if debi else None
-            return Searcher(graph, query, self._floor, deaths, reader, graph.catalog.texts, states)
+    @cached_property
+    def _deaths(self) -> Deletions:
+        return self._graph.tombstones.for_search(self._dying)
 
-        return self._standing.ask(lambda name, answer: answer.follow(seeds, searcher, self._quotas[name]))
+    def _tiers(self, needs_all_edges: bool) -> Tiers:
+        """The same for added, deleted and expired seeds, so that the lists gathered for some can serve the others."""
+        if needs_all_edges not in self._searched:
+            sections = self._graph.index.sections([ALL_EDGES] * needs_all_edges)
+            self._searched[needs_all_edges] = Tiers(sections, self._deaths, self._floor)
+        return self._searched[needs_all_edges]

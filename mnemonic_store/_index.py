@@ -109,10 +109,13 @@ class Index:
     def load_resident(self, deletions: Deletions) -> None:
         """After `adopt`. Without it, a reopened store would search slowly until its runs had all been replaced."""
         ledger = self._ledger
-        runs = {run: Tiers(run.sections(self._blobs), deletions, ledger.floor) for run in self.runs}
         passing = np.array([ledger.passing[key] for key in self.matcher.bits], np.int64)
+
+        def tiers_of(run: Run) -> Tiers:
+            return Tiers(run.sections(self._blobs), deletions, ledger.floor)
+
         with self._workers.cursor() as cursor:
-            self._resident.load(runs, cursor, passing, ledger.edges.live)
+            self._resident.load(self.runs, tiers_of, cursor, passing, ledger.edges.live)
         self._disk_sections = None
 
     def add(self, records: Longs) -> None:

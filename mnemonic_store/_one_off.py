@@ -7,15 +7,14 @@ finds the vertices at the rare ones, so that the second keeps only the common ed
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from mnemonic_engine.jobs import LIVE, Timeline
 from mnemonic_engine.plans import UNBOUNDED
-from mnemonic_engine.records import ENDS, LATEST, LOW_HALF, ROW, count_members, members_of
+from mnemonic_engine.records import LATEST, ROW
 from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Section
-from mnemonic_engine.sifting import narrow_rows, with_any_bit
 from mnemonic_engine.structs import Ints, Longs
 from mnemonic_engine.tiers import NO_FILTER, Tiers
 from mnemonic_engine.workers import Found, Quota
@@ -26,9 +25,7 @@ from ._planning.matcher import Matcher
 from ._planning.query import Query
 from ._scanning import in_temporary_file, own_bits, scan, sections_of
 from ._searching import Searcher, SeedSet
-
-_SAMPLES = 4
-_SAMPLE_ROWS = 8192
+from ._sieve import Sieve, shares_passing
 
 
 def search_once(graph: Graph, query: Query, quota: Quota) -> Iterator[Found]:
@@ -59,44 +56,22 @@ class _OneOff:
         now = {"clocks": ledger.clock, "ids": ledger.next_id, "deaths": 0}
         timeline = Timeline(first_event=ledger.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
         roles = query.outline.roles([place])
-        for records in self._scan(self._matcher) if self._kept is None else [self._kept]:
+        for records in self._scan() if self._kept is None else [self._kept]:
             if quota.is_met:
                 break
             seeds = SeedSet(LIVE, self._matcher, records, np.zeros(len(records), np.int64), timeline)
             yield from searcher.search(seeds, roles, quota)
 
-    def _scan(self, matcher: Matcher) -> Iterator[Longs]:
-        """The records of the live edges that pass some filter."""
-        graph = self._graph
-        places = range(len(self._query.outline.edges) if self._states is not None else 0)
+    def _scan(self) -> Iterator[Longs]:
+        """The records of the live edges that pass some filter, where the states allow it."""
+        matcher, places = self._matcher, range(len(self._query.outline.edges))
         uses = [(matcher.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
-
-        def fitting_in_block(edges: Edges) -> Longs:
-            rows = matcher.rows(edges, graph.catalog)
-            if self._states is not None:
-                narrow_rows(rows, edges.core("src"), edges.core("dst"), self._states, uses)
-            if len(kept := with_any_bit(rows)) < len(edges):
-                edges, rows = edges.some(kept), rows[kept]
-            records = matcher.records(edges, graph.catalog, self._texts, rows)
-            return records[with_any_bit(records[:, ROW : ROW + rows.shape[1]])] if matcher.has_functions else records
-
-        def fitting(edges: Edges) -> Longs:
-            made = [fitting_in_block(part) for part in edges.by_block()]
-            return made[0] if len(made) == 1 else np.concatenate(made)
-
-        return scan(graph, matcher, fitting)
+        return scan(self._graph, matcher, partial(Sieve(self._graph, matcher, self._states, uses).records, self._texts))
 
     def _shares(self) -> list[float]:
         """Of a sample of the log, how much fits each pattern edge."""
-        graph, blocks = self._graph, self._graph.log.blocks
-        sample = Edges(
-            graph.log.cache,
-            [(block, slice(0, min(block.rows, _SAMPLE_ROWS))) for block in blocks[:: -(-len(blocks) // _SAMPLES)]],
-        )
-        records = self._matcher.records(sample, graph.catalog, self._texts)
-        counts = count_members(records, np.arange(len(records), dtype=np.int32), len(self._matcher.bits))
-        edges = range(len(self._query.outline.edges))
-        return [sum(counts[self._matcher.bits[key]] for key in self._query.keys_at(e)) / len(records) for e in edges]
+        passing, edges = shares_passing(self._graph, self._matcher, self._texts), range(len(self._query.outline.edges))
+        return [sum(passing[key] for key in self._query.keys_at(edge)) for edge in edges]
 
     def _ends(self, edge: int) -> Iterator[tuple[int, int, int]]:
         """For each direction: the filter's key, and the pattern vertices that an edge's src and dst take."""
@@ -108,12 +83,18 @@ class _OneOff:
     def _states_from(self, rare: Iterable[int]) -> Ints:
         query, count = self._query, self._graph.catalog.vertices.count
         matcher = Matcher(query.filters[key] for edge in rare for key in query.keys_at(edge))
-        touched = np.zeros((len(matcher.bits), 2, count), bool)
-        for records in self._scan(matcher):
-            members = members_of(records, len(matcher.bits))
-            for bit, (as_src, as_dst) in enumerate(touched):
-                ends = records[members.of(bit), ENDS]
-                as_src[ends >> 32] = as_dst[ends & LOW_HALF] = True
+        touched, sieve = np.zeros((len(matcher.bits), 2, count), bool), Sieve(self._graph, matcher)
+
+        def note_ends(piece: Edges) -> None:
+            for edges, rows in sieve.passing(piece):
+                if matcher.has_functions:
+                    rows = matcher.records(edges, self._graph.catalog, self._texts, rows)[:, ROW:]
+                for bit, (as_src, as_dst) in enumerate(touched):
+                    passes = rows[:, bit // 64] >> bit % 64 & 1 > 0
+                    as_src[edges.core("src")[passes]] = as_dst[edges.core("dst")[passes]] = True
+
+        for _ in scan(self._graph, matcher, note_ends):
+            pass
         states = np.full(count, -1, np.int64)
         for edge in rare:
             fits = {vertex: np.zeros(count, bool) for vertex in query.outline.edges[edge][:2]}
@@ -130,7 +111,7 @@ class _OneOff:
         sections = graph.index.sections([ALL_EDGES]) if ALL_EDGES in matcher.bits else []
         pieces: list[Longs] = []
         is_whole = True
-        for records in self._scan(matcher) if own_bits(matcher) else []:
+        for records in self._scan() if own_bits(matcher) else []:
             pieces.append(records)
             if sum(map(len, pieces)) > self._most_in_memory():
                 sections += map(self._spilled, sections_of(graph, matcher, np.concatenate(pieces)))

@@ -4,7 +4,7 @@ On disk such a list is a few entries in each of a hundred runs, so that finding 
 frames. This is only a cache: the runs that it does not hold are read from disk.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -48,7 +48,9 @@ class Resident:
                 self._held[other] = self._rare(records, np.arange(len(records), dtype=np.int32), held), held
         self._held[run] = self._rare(arena.records, slots, counts), counts
 
-    def load(self, runs: Mapping[Run, Tiers], cursor: Cursor, passing: Longs, live: int) -> None:
+    def load(
+        self, runs: Sequence[Run], tiers_of: Callable[[Run], Tiers], cursor: Cursor, passing: Longs, live: int
+    ) -> None:
         """Starts with the rare edges of runs that exist, as after a restart. `passing` counts live edges by filter."""
         large = [run for run in runs if run.edges >= SMALLEST_RUN]
         if self._held or not large:
@@ -56,7 +58,7 @@ class Resident:
         self._is_kept &= passing <= LARGEST_SHARE * live
         self._keep_what_fits(passing)
         for run in large if self._is_kept.any() else ():
-            records = self._swept(cursor, runs[run])
+            records = self._swept(cursor, tiers_of(run))
             slots = np.arange(len(records), dtype=np.int32)
             self._held[run] = records, count_members(records, slots, len(self._is_kept))
 

@@ -13,9 +13,13 @@ from mnemonic_engine.jobs import MARKS
 from model import Apply, Field, Model, Pattern, PatternEdge
 
 
+def spelled(term):
+    return f"{term.variable}.{term.name}" if isinstance(term, Field) else repr(term)
+
+
 def cypher(pattern):
     edges = ", ".join(f"({e.src})-[{e.name}]-{'>' * e.directed}({e.dst})" for e in pattern.edges)
-    tests = [f"{a.variable}.time {operator} {b.variable}.time" for operator, (a, b) in pattern.conditions]
+    tests = [f"{spelled(left)} {operator} {spelled(right)}" for operator, (left, right) in pattern.conditions]
     within = "" if pattern.within is None else f" WITHIN {pattern.within}s"
     return f"MATCH {edges}{' WHERE ' * bool(tests)}{' AND '.join(tests)}{within}"
 
@@ -25,10 +29,13 @@ def pattern_of(pairs, directed, conditions=(), within=None):
     return Pattern(edges, tuple(conditions), within, {})
 
 
-def compare_counts(path, draw, pattern, ends, *, idle_vertices=0):
+def compare_counts(path, draw, pattern, ends, *, idle_vertices=0, labels=(), semantics=None):
     """Streams the edges with some deletions, ties and late ones through a window."""
-    semantics, window = draw.choice(["isomorphism"] * 3 + ["homomorphism"]), len(ends) // 3
+    semantics, window = semantics or draw.choice(["isomorphism"] * 3 + ["homomorphism"]), len(ends) // 3
     model, rows = Model(window), []
+    labelled = [{"name": f"n{number}", "label": label} for number, label in enumerate(labels)]
+    for vertex in labelled:
+        model.declare(dict(vertex))
     model.watch("q", pattern, semantics, backfill=False)
     for number, (src, dst) in enumerate(ends):
         rows.append({"op": "+", "src": f"n{src}", "dst": f"n{dst}", "time": number // 2 - draw.choice([0, 0, 0, 3])})
@@ -39,7 +46,7 @@ def compare_counts(path, draw, pattern, ends, *, idle_vertices=0):
     expected = Counter(change.kind == "added" for change in model.take_changes("q"))
     settings = {"batch_size": draw.choice([7, 100]), "memory_window": draw.choice([4, 100])}
     with ms.open(path, window=window, **settings) as store:
-        store.add_vertices({"name": [f"n{number}" for number in range(idle_vertices + 1)]})
+        store.add_vertices(labelled or {"name": [f"n{number}" for number in range(idle_vertices + 1)]})
         store.watch("q", cypher(pattern), semantics=semantics, count=True)
         changes = store.ingest(rows)["q"]
         assert (changes.added_count, changes.removed_count) == (expected[True], expected[False])
@@ -68,6 +75,48 @@ def test_symmetric_vertices_and_leaves(tmp_path, shape, directed, spacing):
 
 def earlier(first, second, operator="<"):
     return Apply(operator, (Field(f"e{first}", "time"), Field(f"e{second}", "time")))
+
+
+def random_branches(draw):
+    """A centre with branches of two or three vertices, some of which close a cycle."""
+    pairs, count = [], 1
+    for size in draw.choice([(2, 2), (2, 3), (2, 2, 1), (2, 2, 2)]):
+        branch, count = range(count, count + size), count + size
+        pairs += [(0, branch[0]), *((draw.choice(range(branch[0], vertex)), vertex) for vertex in branch[1:])]
+        pairs += [(0, branch[-1])] * (size > 1 and draw.random() < 0.3)
+    return pairs, count
+
+
+@pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
+@pytest.mark.parametrize("seed", range(16))
+def test_independent_parts(tmp_path, seed):
+    """Labels decide which branches are rivals. In half of the cases one branch is in time order, and so not free."""
+    draw = random.Random(seed)
+    pairs, count = random_branches(draw)
+    wanted = [draw.choice("ABCDEFGHIJKL") for _ in range(count)]
+    conditions = [Apply("=", (Field(f"v{vertex}", "label"), label)) for vertex, label in enumerate(wanted)]
+    conditions += [earlier(0, 1, "<=")] * (seed % 2)
+    copies = [(2 * src + one, 2 * dst + other) for src, dst in pairs for one in range(2) for other in range(2)]
+    ends = draw.sample(copies, 3 * len(copies) // 4) + draw.sample(copies, len(copies) - 2)
+    semantics = "homomorphism" if seed % 8 == 7 else "isomorphism"
+    labels = [label for label in wanted for _ in range(2)]
+    compare_counts(
+        tmp_path, draw, pattern_of(pairs, seed % 4 < 2, conditions), ends, labels=labels, semantics=semantics
+    )
+
+
+def test_branches_cost_their_sum_and_not_their_product(tmp_path):
+    branches, width = "BCDEFGH", 100
+    edges = [
+        {"src": f"{b}{n}", "dst": f"{b}{n} end", "src_label": b, "dst_label": 2 * b}
+        for b in branches
+        for n in range(width)
+    ]
+    edges += [{"src": "hub", "dst": edge["src"], "src_label": "A", "dst_label": edge["src_label"]} for edge in edges]
+    pattern = "MATCH " + ", ".join(f"(hub:A)-->(:{b})-->(:{2 * b})" for b in branches)
+    with ms.open(tmp_path) as store:
+        store.watch("q", pattern, count=True)
+        assert store.ingest(edges)["q"].added_count == store.count(pattern) == width ** len(branches)
 
 
 ORDERS = {

@@ -5,6 +5,7 @@ cache: a list is valid only until the next one. A list too long to hold is never
 neighbours as tallies, and its edges one pair of vertices at a time.
 """
 
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -59,6 +60,7 @@ class Cursor(Struct):
         super().__init__(scan=scan, table=np.zeros(cells * _CELL_WORDS, np.int64), table_mask=cells - 1)
         self.lists, self.list_words = Buffer(limit=most_bytes // 8), cache_bytes // 32
         self._own_words = self.list_words
+        self._shared: weakref.ref[Tiers] | None = None
         self.longest = min(LONGEST_LIST, self.list_words // (2 * _WORDS_PER_ENTRY))
         self.no_edges = np.array([0, CARRIED, 1, NEIGHBOURS + 1], np.int64)
 
@@ -66,11 +68,17 @@ class Cursor(Struct):
         """Lets the cache of lists have so many words beyond its own share."""
         self.list_words = max(self._own_words, min(self._own_words + words, self.lists.limit // 2))
 
-    def start(self, tiers: Tiers, lanes: Longs) -> None:
+    def start(self, tiers: Tiers, lanes: Longs, *, shares_lists: bool = False) -> None:
+        """A reader that `shares_lists` leaves them whole, and finds those of the last such reader of the same edges."""
         scan = self.scan
+        if not (shares_lists and self._shared and self._shared() is tiers and scan.lanes is lanes):
+            self.epoch += 1
+            self.cells_used = self.lists.used = 0
         scan.tiers, scan.lanes, scan.from_time, scan.to_time = tiers, lanes, EARLIEST, LATEST
-        self.epoch += 1
-        self.cells_used = self.lists.used = 0
+        self._shared = weakref.ref(tiers) if shares_lists else None
+
+    def drop_lists(self) -> None:
+        self.lists, self._shared = Buffer(limit=self.lists.limit), None
 
     def raise_failure(self) -> None:
         """Raises what compiled code could not."""
@@ -203,6 +211,13 @@ def stretch_at(edges: Longs, position: int) -> tuple[int, int]:
     """The offsets at which the entries of a list's neighbour start and end."""
     starts = edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
     return starts[position], starts[position + 1]
+
+
+@inline
+def has_short_stretches(edges: Longs) -> bool:
+    """Whether to go through a list entry by entry. Long stretches are better cut by time."""
+    count, starts = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
+    return starts[count] - starts[0] <= 2 * count * edges[ENTRY_WORDS]
 
 
 @routine

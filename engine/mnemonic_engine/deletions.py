@@ -6,7 +6,9 @@ from .buffer import Buffer, raise_if_refused, reserve, words
 from .cursor import ENTRY_WORDS, IS_ORDERLY, NEIGHBOUR_COUNT, NEIGHBOURS, Cursor, gather, stretch_at
 from .jit import inline, kernel
 from .jobs import Timeline
+from .pairs import NO_SLOT, Pairs, cell_of
 from .records import ID, TIME
+from .records import LABEL as RECORD_LABEL
 from .sections import ALL_EDGES
 from .structs import Longs
 from .tiers import ANY, CARRIED, NO_FILTER, TALLIES, Deletions, Tiers, has_tombstone, lane_table, scan_lane
@@ -19,11 +21,22 @@ OUTGOING, INCOMING, BOTH_WAYS = range(3)
 _LANES = lane_table([(ALL_EDGES, NO_FILTER, 1), (NO_FILTER, ALL_EDGES, 1), (ALL_EDGES, ALL_EDGES, 1)])
 
 
-def delete_edges(cursor: Cursor, tiers: Tiers, timeline: Timeline, requests: Longs) -> Longs:
-    """Sets the tombstones, which must have room for every id, and returns (event, id) for each edge deleted."""
+def named_pairs(requests: Longs) -> Longs | None:
+    """The ends that the requests' edges can have. None if one of them deletes a vertex, and so names no pair."""
+    if (requests[:, KIND] == WHOLE_VERTEX).any():
+        return None
+    src, dst = requests[:, SRC], requests[:, DST]
+    return np.concatenate([src << 32 | dst, (dst << 32 | src)[requests[:, KIND] == EITHER_WAY]])
+
+
+def delete_edges(cursor: Cursor, tiers: Tiers, pairs: Pairs, timeline: Timeline, requests: Longs) -> Longs:
+    """Sets the tombstones, which must have room for every id, and returns (event, id) for each edge deleted.
+
+    An edge that a request can mean must be in `tiers` or in `pairs`.
+    """
     deleted = Buffer(limit=cursor.lists.limit)
     with cursor.reading(tiers, _LANES):
-        _delete(cursor, timeline, requests, len(requests), deleted)
+        _delete(cursor, pairs, timeline, requests, len(requests), deleted)
     raise_if_refused(deleted)
     return deleted.to_array().reshape(-1, 2)
 
@@ -46,7 +59,12 @@ def _is_live(deletions: Deletions, timeline: Timeline, event: int, entry: Longs)
 
 
 @inline
-def _lowest_live(deletions: Deletions, timeline: Timeline, request: Longs, edges: Longs) -> int:
+def _has_label(request: Longs, label: int) -> bool:
+    return request[LABEL] == ANY_LABEL or request[LABEL] == label
+
+
+@inline
+def _lowest_listed(deletions: Deletions, timeline: Timeline, request: Longs, edges: Longs) -> int:
     """Among one pair's edges, the id that the request means; if there is none, the next id to be given out."""
     event, width, bounds = request[EVENT], edges[ENTRY_WORDS], edges[NEIGHBOURS + 1 :]
     # The dead stay dead, so the cached list drops its first ones: deleting a pair's edges in turn is then linear.
@@ -57,10 +75,25 @@ def _lowest_live(deletions: Deletions, timeline: Timeline, request: Longs, edges
         entry = edges[place:]
         if entry[ID] >= lowest and edges[IS_ORDERLY]:
             break
-        is_meant = entry[ID] < lowest and (request[LABEL] == ANY_LABEL or request[LABEL] == entry[CARRIED])
-        if is_meant and _is_live(deletions, timeline, event, entry):
+        if entry[ID] < lowest and _has_label(request, entry[CARRIED]) and _is_live(deletions, timeline, event, entry):
             lowest = entry[ID]
     return lowest
+
+
+@inline
+def _lowest_chained(deletions: Deletions, timeline: Timeline, request: Longs, pairs: Pairs, ends: int) -> int:
+    """The same, in a pair's chain."""
+    event, head = request[EVENT], pairs.heads[cell_of(pairs, ends) :]
+    records, width = pairs.arena.records, pairs.arena.width
+    while head[0] != NO_SLOT and _is_dead(deletions, timeline, event, records[head[0] * width :]):
+        head[0] = pairs.following[head[0]]
+    slot = head[0]
+    while slot != NO_SLOT and records[slot * width + ID] < timeline.ids[event]:
+        record = records[slot * width :]
+        if _has_label(request, record[RECORD_LABEL]) and not _is_dead(deletions, timeline, event, record):
+            return record[ID]
+        slot = pairs.following[slot]
+    return timeline.ids[event]
 
 
 @inline
@@ -72,7 +105,7 @@ def _bury(deletions: Deletions, deleted: Buffer, event: int, edge: int) -> None:
 
 
 @kernel
-def _delete(cursor: Cursor, timeline: Timeline, requests: Longs, count: int, deleted: Buffer) -> None:
+def _delete(cursor: Cursor, pairs: Pairs, timeline: Timeline, requests: Longs, count: int, deleted: Buffer) -> None:
     deletions = cursor.scan.tiers.deletions
     for index in range(count):
         request = requests[index * REQUEST_WORDS :]
@@ -84,11 +117,15 @@ def _delete(cursor: Cursor, timeline: Timeline, requests: Longs, count: int, del
                 if _is_live(deletions, timeline, event, edges[place:]):
                     _bury(deletions, deleted, event, edges[place + ID])
             continue
-        edges = gather(cursor, OUTGOING if request[KIND] == ONE_WAY else BOTH_WAYS, request[SRC], request[DST])
-        if edges[NEIGHBOUR_COUNT]:
-            lowest = _lowest_live(deletions, timeline, request, edges)
-            if lowest < timeline.ids[event]:
-                _bury(deletions, deleted, event, lowest)
+        src, dst, lowest = request[SRC], request[DST], timeline.ids[event]
+        if cursor.scan.tiers.section_count:
+            edges = gather(cursor, OUTGOING if request[KIND] == ONE_WAY else BOTH_WAYS, src, dst)
+            lowest = _lowest_listed(deletions, timeline, request, edges) if edges[NEIGHBOUR_COUNT] else lowest
+        lowest = min(lowest, _lowest_chained(deletions, timeline, request, pairs, src << 32 | dst))
+        if request[KIND] == EITHER_WAY:
+            lowest = min(lowest, _lowest_chained(deletions, timeline, request, pairs, dst << 32 | src))
+        if lowest < timeline.ids[event]:
+            _bury(deletions, deleted, event, lowest)
 
 
 @kernel

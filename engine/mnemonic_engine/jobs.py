@@ -15,6 +15,7 @@ from .structs import Ints, Longs, Struct
 
 MOST_EDGES, MOST_VERTICES, MOST_LEAVES = 64, 32, 12
 MARKS = 1 << 13
+NO_SINK = -1
 # What happens to the seeds. LIVE seeds are searched as they stand, for a one-off query.
 ADDED, DELETED, EXPIRED, LIVE = range(4)
 # The columns of a found match: its event, then its vertices, its edges' ids and their times.
@@ -64,6 +65,8 @@ class Level(Struct):
     """The partial match after some vertices are bound."""
 
     bound: int  # vertices
+    unbound: int  # those still to bind: not those of other parts; see `parts`
+    sink: int  # the depth of the level whose part this one counts, or NO_SINK
     touched: int  # edges with a bound end
     applied: int  # edges that have narrowed their unbound end's candidates
     single: int  # edges whose stretch is one entry, which is thus chosen
@@ -80,6 +83,8 @@ class Level(Struct):
     is_listed: int  # they are entries of its list instead; see `last_vertex`
     twins: int  # that take only higher vertices than it does; the matches in other orders are counted, not found
     stack_used: int
+    part: int  # if not zero, the next level counts the ways to bind these vertices, and binds none
+    ways: int  # so far
 
     def __init__(self) -> None:
         super().__init__(sets=_words(MOST_VERTICES), earliest=_words(MOST_EDGES), latest=_words(MOST_EDGES))

@@ -3,7 +3,7 @@
 from .buffer import words
 from .candidates import lane_towards, may_take
 from .counts import plus
-from .cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather
+from .cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, has_short_stretches
 from .jit import inline, routine
 from .jobs import EVENT_COLUMN, VERTEX_COLUMNS, Level, Search
 from .leaves import is_taken
@@ -32,7 +32,7 @@ def begin_listing(search: Search, level: Level, vertex: int) -> bool:
     edges = _list_of(search, vertex)
     count, starts = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
     level.vertex, level.next, level.end = vertex, starts[0], starts[count]
-    return level.end - level.next <= 2 * count * edges[ENTRY_WORDS]  # long stretches are better cut by time
+    return has_short_stretches(edges)
 
 
 @inline

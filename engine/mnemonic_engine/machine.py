@@ -31,6 +31,11 @@ def lowest_bit(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def bit_count(_: Any, mask: Any) -> Any:
+    return _operation(_long(_long), lambda builder, mask: builder.ctpop(mask))
+
+
+@intrinsic
 def bit_length(_: Any, value: Any) -> Any:
     return _operation(_long(_long), lambda builder, value: builder.sub(_LONG(64), builder.ctlz(value, _FLAG(0))))
 
@@ -137,6 +142,16 @@ def word_at(_: Any, data: Any) -> Any:
     return _operation(
         _long(_bytes), lambda builder, data: builder.load(builder.bitcast(data, _LONG.as_pointer()), align=1)
     )
+
+
+@intrinsic
+def half_at(_: Any, data: Any) -> Any:
+    """The same for four bytes."""
+
+    def build(builder: Any, data: Any) -> Any:
+        return builder.zext(builder.load(builder.bitcast(data, ir.IntType(32).as_pointer()), align=1), _LONG)
+
+    return _operation(_long(_bytes), build)
 
 
 @intrinsic

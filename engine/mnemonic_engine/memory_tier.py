@@ -12,19 +12,20 @@ from itertools import pairwise
 import numpy as np
 
 from .merging import runs_to_merge
+from .pairs import NO_SLOT, Pairs
 from .records import FREE, ID, TIME, Layout, place_records
 from .sections import ALL_EDGES, Arena, Section, build_sections
 from .structs import Ints, Longs
 
 LARGEST_RUN = 1 << 21
 _FAN_IN = 16  # a lookup in memory costs little beside sorting a run again
-_NO_SLOT = -1
+PASSES_FOR_A_SORT = 12  # over an edge's slot, that cost as much as to sort it into a section
 
 
 @dataclass(eq=False)
 class _Run:
     ids: Longs
-    slots: Ints  # _NO_SLOT for an edge that has left
+    slots: Ints  # NO_SLOT for an edge that has left
     live: int
     min_time: int
     max_time: int
@@ -32,7 +33,7 @@ class _Run:
     sections: list[Section] | None = None
 
     def live_slots(self) -> Ints:
-        return self.slots if self.live == len(self.slots) else self.slots[self.slots != _NO_SLOT]
+        return self.slots if self.live == len(self.slots) else self.slots[self.slots != NO_SLOT]
 
 
 class MemoryTier:
@@ -43,6 +44,7 @@ class MemoryTier:
         self._free: list[Ints] = []
         self._runs: list[_Run] = []
         self._lists_all_edges = False
+        self._passes_left = 0  # over single slots, before listing all edges would have been cheaper
 
     @property
     def filter_bits(self) -> list[int]:
@@ -56,6 +58,7 @@ class MemoryTier:
         span, is_in_order = (int(times.min()), int(times.max())), bool((times[:-1] <= times[1:]).all())
         self._runs.append(_Run(records[:, ID].copy(), slots, len(slots), *span, is_in_order))
         self.live += len(slots)
+        self._passes_left += PASSES_FOR_A_SORT * len(slots)
         sizes = [run.live for run in self._runs]
         if count := runs_to_merge(sizes, [size / self._largest_run for size in sizes], _FAN_IN):
             self._runs[-count:] = [_joined(self._runs[-count:])]
@@ -72,7 +75,7 @@ class MemoryTier:
     def remove_through(self, last_id: int) -> None:
         for run in self._runs:
             if run.ids[0] <= last_id:
-                self._release(run, np.flatnonzero((run.ids <= last_id) & (run.slots != _NO_SLOT)))
+                self._release(run, np.flatnonzero((run.ids <= last_id) & (run.slots != NO_SLOT)))
         self._drop_departed()
 
     def oldest(self, count: int) -> Ints:
@@ -115,6 +118,13 @@ class MemoryTier:
             found += run.sections
         return found
 
+    def between(self, ends: Longs) -> Pairs | None:
+        """The edges with these ends. None if they are better read from the sections of all edges."""
+        if self._lists_all_edges or self._passes_left < self.live:
+            return None
+        self._passes_left -= self.live
+        return Pairs(ends, self.arena, (run.live_slots() for run in reversed(self._runs)))
+
     def _take_slots(self, count: int) -> tuple[Ints, int]:
         parts, missing = [], count
         while missing and self._free:
@@ -139,7 +149,7 @@ class MemoryTier:
     def _release(self, run: _Run, places: Longs) -> None:
         if len(places):
             slots = run.slots[places]
-            self.arena.records[slots, ID], run.slots[places] = FREE, _NO_SLOT
+            self.arena.records[slots, ID], run.slots[places] = FREE, NO_SLOT
             self._free.append(slots)
             run.live -= len(slots)
             self.live -= len(slots)
@@ -149,7 +159,7 @@ class MemoryTier:
 
 
 def _joined(runs: list[_Run]) -> _Run:
-    ids = np.concatenate([run.ids[run.slots != _NO_SLOT] for run in runs])
+    ids = np.concatenate([run.ids[run.slots != NO_SLOT] for run in runs])
     slots = np.concatenate([run.live_slots() for run in runs])
     span = min(run.min_time for run in runs), max(run.max_time for run in runs)
     are_in_order = all(one.max_time <= other.min_time for one, other in pairwise(runs))

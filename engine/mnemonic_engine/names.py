@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .jit import inline, kernel, routine
-from .machine import address, copy_bytes, longs_at, prefetch, shift_right, word_at
+from .machine import address, copy_bytes, half_at, longs_at, prefetch, shift_right, word_at
 from .packing import hash_bytes, mix
 from .structs import Bytes, Longs, Struct
 
@@ -115,12 +115,17 @@ class Names(Struct):
 
 
 @inline
+def _short_word(text: Bytes, size: int) -> int:
+    """Differs between any two texts of one size below 8. Its parts may overlap, which saves a loop."""
+    if size >= 4:
+        return half_at(text) << 32 | half_at(text[size - 4 :])
+    return text[0] << 16 | text[size >> 1] << 8 | text[size - 1] if size else 0
+
+
+@inline
 def same_bytes(left: Bytes, right: Bytes, size: int) -> bool:
-    difference = 0
     if size < 8:
-        for index in range(size):
-            difference |= left[index] ^ right[index]
-        return difference == 0
+        return _short_word(left, size) == _short_word(right, size)
     # The first and the last word may overlap, so names of 8 to 16 bytes all take the same branches.
     difference = word_at(left) ^ word_at(right) | word_at(left[size - 8 :]) ^ word_at(right[size - 8 :])
     start = 8
@@ -131,7 +136,9 @@ def same_bytes(left: Bytes, right: Bytes, size: int) -> bool:
 
 @inline
 def _hash(text: Bytes, size: int) -> int:
-    if 8 <= size <= 16:
+    if size < 8:
+        return mix(mix(mix(size, 0), _short_word(text, size)), 0)
+    if size <= 16:
         return mix(mix(mix(size, 0), word_at(text)), word_at(text[size - 8 :]))
     return hash_bytes(text, size)
 

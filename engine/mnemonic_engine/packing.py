@@ -69,19 +69,29 @@ def pack(values: Longs, count: int, packed: Bytes) -> int:
 
 @inline
 def _join_planes(source: Bytes, planes: int, plane_size: int, count: int, numbers: Longs) -> None:
-    for index in range(count):
-        numbers[index] = 0
-    for plane in range(planes):
+    if planes:
+        for index in range(count):
+            numbers[index] = source[index]
+    else:
+        for index in range(count):
+            numbers[index] = 0
+    for plane in range(1, planes):
         digits = source[plane * plane_size :]
         for index in range(count):
             numbers[index] |= digits[index] << 8 * plane
 
 
+@inline
+def _planes(packed: Bytes, size: int, count: int) -> int:
+    planes = packed[0] & (_DELTAS - 1) if size >= HEADER_BYTES else 0
+    return -1 if planes > 8 or size < HEADER_BYTES + planes * count else planes
+
+
 @routine
 def unpack(packed: Bytes, size: int, count: int, values: Longs) -> int:
     """Returns the bytes read, or -1 if `size` bytes cannot be a column of `count` values."""
-    planes = packed[0] & (_DELTAS - 1) if size >= HEADER_BYTES else 0
-    if planes > 8 or size < HEADER_BYTES + planes * count:
+    planes = _planes(packed, size, count)
+    if planes < 0:
         return -1
     base, unit = word_at(packed[1:]), word_at(packed[9:])
     for first in range(0, count, _TILE):
@@ -125,3 +135,18 @@ def pack_column(values: Longs, count: int, packed: Bytes) -> int:
 @kernel
 def unpack_column(packed: Bytes, size: int, count: int, values: Longs) -> int:
     return unpack(packed, size, count, values)
+
+
+@kernel
+def unpack_rows(packed: Bytes, size: int, count: int, rows: Longs, row_count: int, values: Longs) -> int:
+    """Only these rows. Returns -1 too for a column of deltas, where each value needs all those before it."""
+    planes = _planes(packed, size, count)
+    if planes < 0 or packed[0] & _DELTAS:
+        return -1
+    base, unit = word_at(packed[1:]), word_at(packed[9:])
+    for index in range(row_count):
+        digits, number = packed[HEADER_BYTES + rows[index] :], 0
+        for plane in range(planes):
+            number |= digits[plane * count] << 8 * plane
+        values[index] = wrapping_sum(base, wrapping_product(unit, number))
+    return HEADER_BYTES + planes * count

@@ -19,10 +19,11 @@ from .candidates import (
 from .counts import TOO_MANY, times
 from .cursor import find_stretch, has_failed, list_size
 from .jit import inline, kernel, routine
-from .jobs import LIVE, MOST_VERTICES, Level, Search
+from .jobs import LIVE, MOST_VERTICES, NO_SINK, Level, Search
 from .last_vertex import begin_listing, go_on_listing
 from .leaves import UNCOUNTABLE, count_leaves, is_taken
 from .machine import lowest_bit
+from .parts import part_to_count, settle
 from .plans import (
     DST,
     DST_LANE,
@@ -37,7 +38,7 @@ from .plans import (
 )
 from .seeds import next_role, place_seed
 from .sorting import copy_words
-from .stretches import all_hold, close_edge, complete, decidable, go_on_picking
+from .stretches import all_hold, close_edge, decidable, go_on_picking
 from .structs import Longs
 from .visibility import count_visible, view_for
 
@@ -107,11 +108,15 @@ def _choose(search: Search, level: Level, unbound: int) -> tuple[int, int]:
 @routine
 def _open(search: Search, level: Level) -> bool:
     """Completes the match, or picks the next vertex to bind. Returns True if there are candidates to try."""
-    unbound = ((1 << search.plan.vertex_count) - 1) ^ level.bound
+    unbound = level.unbound
     vertex, rank = _choose(search, level, unbound)
     if rank == _NONE_LEFT:
-        complete(search, level, level.weight)
+        settle(search, level, level.weight)
         return False
+    level.part = part_to_count(search, unbound, vertex) if rank == _LEADS_ON else 0
+    if level.part:
+        level.next, level.end, level.stack_used = 0, 1, search.stack.used
+        return True
     level.is_listed = not search.is_counting and begin_listing(search, level, vertex)
     if level.is_listed:
         return True
@@ -132,7 +137,7 @@ def _open(search: Search, level: Level) -> bool:
         ways = count_leaves(search, level, unbound)
         if ways != UNCOUNTABLE:
             if ways:
-                complete(search, level, times(level.weight, ways))
+                settle(search, level, times(level.weight, ways))
             return False
     level.vertex, level.next, level.stack_used = vertex, level.sets[vertex] + CANDIDATES, search.stack.used
     level.end = level.next + 2 * words(search.stack)[level.sets[vertex] + COUNT]
@@ -145,20 +150,41 @@ def _open(search: Search, level: Level) -> bool:
 
 
 @inline
+def _inherit(search: Search, level: Level, deeper: Level) -> None:
+    plan, search.stack.used = search.plan, level.stack_used
+    deeper.bound, deeper.touched, deeper.applied = level.bound, level.touched, level.applied
+    deeper.single, deeper.several, deeper.checked = level.single, level.several, level.checked
+    copy_words(deeper.sets, level.sets, plan.vertex_count)
+    if plan.is_timed:
+        copy_words(deeper.earliest, level.earliest, plan.edge_count)
+        copy_words(deeper.latest, level.latest, plan.edge_count)
+
+
+@routine
+def _go_on_in_parts(search: Search, level: Level, deeper: Level) -> None:
+    """The first time, begins to count the level's part. The second time, goes on with its other vertices."""
+    if level.next != level.end:
+        level.next, level.ways = level.end, 0
+        _inherit(search, level, deeper)
+        deeper.unbound, deeper.sink, deeper.weight = level.part, search.depth, 1
+        search.depth += _open(search, deeper)
+    else:
+        level.unbound, level.weight = level.unbound ^ level.part, times(level.weight, level.ways)
+        search.stack.used = level.stack_used
+        search.depth -= not (level.weight and _open(search, level))
+
+
+@inline
 def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
     plan, vertex = search.plan, level.vertex
     candidate, weight = words(search.stack)[level.next], words(search.stack)[level.next + 1]
     level.next += 2
     if is_taken(search, plan.rivals[vertex] & level.bound, candidate):
         return False
-    search.binding[vertex], search.stack.used = candidate, level.stack_used
-    deeper.bound, deeper.touched, deeper.applied = level.bound | 1 << vertex, level.touched, level.applied
-    deeper.single, deeper.several, deeper.checked = level.single, level.several, level.checked
-    deeper.weight = times(level.weight, weight)
-    copy_words(deeper.sets, level.sets, plan.vertex_count)
-    if plan.is_timed:
-        copy_words(deeper.earliest, level.earliest, plan.edge_count)
-        copy_words(deeper.latest, level.latest, plan.edge_count)
+    search.binding[vertex] = candidate
+    _inherit(search, level, deeper)
+    deeper.bound, deeper.unbound = level.bound | 1 << vertex, level.unbound ^ 1 << vertex
+    deeper.sink, deeper.weight = level.sink, times(level.weight, weight)
     if not _constrain(search, deeper, 1 << vertex):
         return False
     twins, orders = level.twins, 1
@@ -188,6 +214,7 @@ def _bind_seed(search: Search, role: Longs, seed: int) -> bool:
         return False
     search.free_edges, search.free_vertices = (role[FREE_EDGES], role[FREE_VERTICES]) if search.is_counting else (0, 0)
     search.most_parallel, level.weight = 1 if plan.is_collapsed else ALL, role[WEIGHT]
+    level.unbound, level.sink = ((1 << plan.vertex_count) - 1) ^ level.bound, NO_SINK
     level.touched = level.applied = level.several = level.checked = 0
     for vertex in range(plan.vertex_count):
         level.sets[vertex] = NO_SET
@@ -211,7 +238,9 @@ def run_search(search: Search, work: int) -> int:
             go_on_picking(search, work_limit)
         elif search.depth >= 0:
             level = search.levels[search.depth]
-            if level.next == level.end:
+            if level.part:
+                _go_on_in_parts(search, level, search.levels[search.depth + 1])
+            elif level.next == level.end:
                 search.depth -= 1
             elif level.is_listed:
                 go_on_listing(search, level)

@@ -10,12 +10,12 @@ from .structs import Ints, Longs
 Use = tuple[int, int, int]  # of a filter: its bit, and the pattern vertices that its edges' src and dst then take
 
 
-def narrow_rows(rows: Longs, src: Longs, dst: Longs, states: Ints, uses: Iterable[Use]) -> None:
-    """Leaves an edge a filter's bit only if the `states` of its ends allow one of that filter's uses."""
-    allowed = np.zeros_like(rows)
+def allowed_rows(row_words: int, src: Longs, dst: Longs, states: Ints, uses: Iterable[Use]) -> Longs:
+    """Gives an edge a filter's bit if the `states` of its ends allow one of that filter's uses."""
+    allowed = np.zeros((len(src), row_words), np.int64)
     for bit, at_src, at_dst in uses:
-        _allow(allowed.ravel()[bit >> 6 :], rows.shape[1], len(rows), bit & 63, src, dst, states, at_src, at_dst)
-    rows &= allowed
+        _allow(allowed.ravel()[bit >> 6 :], row_words, len(src), bit & 63, src, dst, states, at_src, at_dst)
+    return allowed
 
 
 def with_any_bit(rows: Longs) -> Longs:

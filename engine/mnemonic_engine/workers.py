@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .buffer import Buffer, raise_if_refused
+from .buffer import raise_if_refused
 from .counts import TOO_MANY
 from .cursor import Cursor
 from .jobs import VERTEX_COLUMNS, Job, Search
@@ -70,7 +70,7 @@ class Workers:
         """Lets the caches of lists have so many more bytes. A search whose lists outgrow them is many times slower."""
         if self._lent_words and not size:
             for search in self._idle:
-                search.cursor.lists = Buffer(limit=search.cursor.lists.limit)
+                search.cursor.drop_lists()
         self._lent_words = size // (16 * self.threads)  # a buffer may have room for twice its words
 
     def statistics(self) -> dict[str, int]:
@@ -138,7 +138,7 @@ class Workers:
     def _begin(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Search:
         search = self._borrow()
         search.job, search.plan, search.interpreter.program = job, job.plan, program
-        search.cursor.start(tiers, job.plan.lanes)
+        search.cursor.start(tiers, job.plan.lanes, shares_lists=not job.period)
         search.role, search.depth, search.picks.depth = job.role_count, -1, -1
         search.member = search.end_member = search.total = 0
         renew_output(search, quota)

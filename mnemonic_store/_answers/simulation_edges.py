@@ -18,6 +18,7 @@ from .._disk.blocks import Edges
 from .._graph import Graph
 from .._planning.matcher import Matcher
 from .._scanning import in_temporary_file, own_bits, scan, sections_of
+from .._sieve import Sieve
 from .simulation_plan import EdgeFilters
 
 
@@ -50,10 +51,10 @@ class IndexedEdges:
         return Matcher(query.filters[key] for edge in range(len(query.outline.edges)) for key in query.keys_at(edge))
 
     def _scan(self) -> Iterator[tuple[Longs, Members]]:
-        graph, matcher = self.graph, self._matcher
+        graph, matcher, sieve = self.graph, self._matcher, Sieve(self.graph, self._matcher)
 
         def fitting(edges: Edges) -> tuple[Longs, Members]:
-            records = matcher.records(edges, graph.catalog, graph.catalog.texts)
+            records = sieve.records(graph.catalog.texts, edges)
             return records, members_of(records, len(matcher.bits))
 
         return scan(graph, matcher, fitting)

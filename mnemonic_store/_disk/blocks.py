@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -18,7 +18,7 @@ from .. import _arrays
 from .._arrays import Rows
 from .._ledger import SavedBlock
 from .blobs import Blobs
-from .tables import Encoded, Table, read_column, read_head
+from .tables import Encoded, Packed, Table, read_head
 
 CORE = ("id", "time", "src", "dst", "label")
 ATTRIBUTE = "."  # before an attribute's name, among a block's columns
@@ -81,12 +81,22 @@ class ColumnCache:
             if (key := (block.table.first, name)) in self._columns:
                 self._columns.move_to_end(key)
                 return self._columns[key]
-        head = self._head(block.table)
-        if name not in head:
+        if not (packed := self.packed(block.table, name)):
             return None
-        column = read_column(self._blobs, block.table, head[name])
-        self.keep(block.table, name, column)
+        self.keep(block.table, name, column := packed.whole())
         return column
+
+    def values(self, block: Block, name: str, rows: Rows) -> Any:
+        if name == "id" and block.has_every_id and not block.fresh and not isinstance(rows, slice):
+            return rows + block.first_id
+        return None if (column := self.column(block, name)) is None else _arrays.take(column, rows)
+
+    def is_at_hand(self, block: Block, name: str) -> bool:
+        return not block.table or (name == "id" and block.has_every_id) or (block.table.first, name) in self._columns
+
+    def packed(self, table: Table, name: str) -> Packed | None:
+        head = self._head(table)
+        return Packed(self._blobs, table, head[name]) if name in head else None
 
     def keep(self, table: Table, name: str, column: Any) -> None:
         with self._lock:
@@ -101,6 +111,22 @@ class ColumnCache:
                 self._room += self._columns.popitem()[1].nbytes
 
 
+class _Glance:
+    """Reads a block for a scan. It unpacks only the rows that are asked for, and leaves nothing in the cache."""
+
+    def __init__(self, cache: ColumnCache) -> None:
+        self._cache, self.names = cache, cache.names
+        self._packed: dict[str, Packed | None] = {}
+
+    def values(self, block: Block, name: str, rows: Rows) -> Any:
+        if self._cache.is_at_hand(block, name):
+            return self._cache.values(block, name, rows)
+        assert block.table
+        if name not in self._packed:
+            self._packed[name] = self._cache.packed(block.table, name)
+        return packed.at(rows) if (packed := self._packed[name]) else None
+
+
 def count_rows(rows: Rows) -> int:
     return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
 
@@ -108,7 +134,9 @@ def count_rows(rows: Rows) -> int:
 class Edges:
     """Some rows of some blocks, put in `order` if that is given."""
 
-    def __init__(self, cache: ColumnCache, parts: Sequence[tuple[Block, Rows]], order: Longs | None = None) -> None:
+    def __init__(
+        self, cache: ColumnCache | _Glance, parts: Sequence[tuple[Block, Rows]], order: Longs | None = None
+    ) -> None:
         self.parts = [(block, rows) for block, rows in parts if count_rows(rows)]
         self._cache, self._order = cache, order
         self._count = sum(count_rows(rows) for _, rows in self.parts) if order is None else len(order)
@@ -117,19 +145,22 @@ class Edges:
     def __len__(self) -> int:
         return self._count
 
-    def by_block(self) -> list["Edges"]:
-        """The same edges in pieces whose columns need no joining. They must not have an order."""
-        return [Edges(self._cache, [part]) for part in self.parts]
+    def by_block(self) -> Iterator["Edges"]:
+        """The same edges, which must not have an order, in pieces for a scan to look at once."""
+        assert isinstance(self._cache, ColumnCache)
+        return (Edges(_Glance(self._cache), [part]) for part in self.parts)
 
     def some(self, places: Longs) -> "Edges":
         """Those at these rising places, among edges of one block."""
+        if len(places) == len(self):
+            return self
         ((block, rows),) = self.parts
         chosen = places + rows.start if isinstance(rows, slice) else rows[places]
         return Edges(self._cache, [(block, _arrays.compact(chosen))])
 
     def core(self, name: str) -> Longs:
         if name not in self._core:
-            pieces = [self._cache.column(block, name)[rows] for block, rows in self.parts] or [np.zeros(0, np.int64)]
+            pieces = [self._cache.values(block, name, rows) for block, rows in self.parts] or [np.zeros(0, np.int64)]
             column = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
             self._core[name] = column if self._order is None else column[self._order]
         return self._core[name]
@@ -137,9 +168,8 @@ class Edges:
     def attribute(self, name: str, type_name: str) -> pa.Array:
         pieces = []
         for block, rows in self.parts:
-            column = self._cache.column(block, ATTRIBUTE + name)
-            piece = pa.nulls(count_rows(rows)) if column is None else _arrays.take(column, rows)
-            pieces.append(_arrays.as_type(piece, type_name))
+            piece = self._cache.values(block, ATTRIBUTE + name, rows)
+            pieces.append(_arrays.as_type(pa.nulls(count_rows(rows)) if piece is None else piece, type_name))
         if len(pieces) != 1:
             pieces = [pa.concat_arrays(pieces) if pieces else pa.array([], _arrays.TYPES[type_name])]
         return pieces[0] if self._order is None else pieces[0].take(self._order)

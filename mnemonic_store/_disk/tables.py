@@ -13,11 +13,12 @@ import pyarrow as pa
 import zstandard
 
 from mnemonic_engine.names import Texts
-from mnemonic_engine.packing import HEADER_BYTES, pack_column, unpack_column
+from mnemonic_engine.packing import HEADER_BYTES, pack_column, unpack_column, unpack_rows
 from mnemonic_engine.structs import Bytes, Longs
 from mnemonic_engine.zstd import LEVEL
 
 from .. import _arrays
+from .._arrays import Rows
 from . import folder
 from .blobs import Blob, Blobs
 
@@ -74,24 +75,41 @@ def read_head(blobs: Blobs, table: Table) -> dict[str, Place]:
     return {name: Place(*place) for name, place in json.loads(blobs.read(table.blob, 0, table.head_size)).items()}
 
 
-def read_column(blobs: Blobs, table: Table, place: Place) -> Longs | pa.Array:
-    frame = blobs.read(table.blob, table.head_size + place.start, table.head_size + place.end)
-    data, words = np.frombuffer(_zstd()[1].decompress(frame), np.uint8), np.empty(table.rows, np.int64)
-    read = unpack_column(data, len(data), table.rows, words)
-    if read < 0:
-        raise folder.damage(blobs.path, f"the column in value {table.first} is cut short")
-    if place.type == _WORDS:
-        return words
-    present, data = None, data[read:]
-    if place.has_gaps:
-        present, data = np.unpackbits(data, count=table.rows), data[-(-table.rows // 8) :]
-    if place.type == _arrays.TEXT:
-        return _arrays.from_texts(Texts(np.concatenate([[0], np.cumsum(words)]), data), present)
-    return _arrays.from_words(words, place.type, present)
+class Packed:
+    """A column that is decompressed, and not yet unpacked."""
+
+    def __init__(self, blobs: Blobs, table: Table, place: Place) -> None:
+        self._path, self._table, self._place = blobs.path, table, place
+        frame = blobs.read(table.blob, table.head_size + place.start, table.head_size + place.end)
+        self._data = np.frombuffer(_zstd()[1].decompress(frame), np.uint8)
+
+    def whole(self) -> Longs | pa.Array:
+        data, place, rows = self._data, self._place, self._table.rows
+        words = np.empty(rows, np.int64)
+        read = unpack_column(data, len(data), rows, words)
+        if read < 0:
+            raise folder.damage(self._path, f"the column in value {self._table.first} is cut short")
+        present, data = None, data[read:]
+        if place.has_gaps:
+            present, data = np.unpackbits(data, count=rows), data[-(-rows // 8) :]
+        if place.type == _arrays.TEXT:
+            return _arrays.from_texts(Texts(np.concatenate([[0], np.cumsum(words)]), data), present)
+        return self._typed(words, present)
+
+    def at(self, rows: Rows) -> Longs | pa.Array:
+        if not isinstance(rows, slice) and self._place.type != _arrays.TEXT:
+            data, words = self._data, np.empty(len(rows), np.int64)
+            if (read := unpack_rows(data, len(data), self._table.rows, rows, len(rows), words)) >= 0:
+                present = data[read + (rows >> 3)] >> (~rows & 7) & 1 if self._place.has_gaps else None
+                return self._typed(words, present)
+        return _arrays.take(self.whole(), rows)
+
+    def _typed(self, words: Longs, present: Bytes | None) -> Longs | pa.Array:
+        return words if self._place.type == _WORDS else _arrays.from_words(words, self._place.type, present)
 
 
 def read_table(blobs: Blobs, table: Table) -> dict[str, Longs | pa.Array]:
-    return {name: read_column(blobs, table, place) for name, place in read_head(blobs, table).items()}
+    return {name: Packed(blobs, table, place).whole() for name, place in read_head(blobs, table).items()}
 
 
 def _zstd() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:

@@ -7,7 +7,16 @@ embedding with n edges beside the seed, and level 2n + 1 is the loop over the ca
 
 from mnemonic_engine.buffer import reserve, words
 from mnemonic_engine.candidates import ALL, CANDIDATES, COUNT, NO_SET, lane_towards, may_take, narrow
-from mnemonic_engine.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, find_stretch, gather, has_failed, list_size
+from mnemonic_engine.cursor import (
+    ENTRY_WORDS,
+    NEIGHBOUR_COUNT,
+    NEIGHBOURS,
+    find_stretch,
+    gather,
+    has_failed,
+    has_short_stretches,
+    list_size,
+)
 from mnemonic_engine.jit import inline, kernel, routine
 from mnemonic_engine.jobs import Level, Search
 from mnemonic_engine.leaves import is_taken
@@ -139,7 +148,7 @@ def _stack_list(search: Search, level: Level, loop: Level, position: int) -> boo
     count, width, neighbours = edges[NEIGHBOUR_COUNT], edges[ENTRY_WORDS], edges[NEIGHBOURS:]
     starts = neighbours[count:]
     entries = (starts[count] - starts[0]) // width
-    if entries > 2 * count or not reserve(search.stack, entries * (1 + width)):  # long stretches are better cut by time
+    if not (has_short_stretches(edges) and reserve(search.stack, entries * (1 + width))):
         return False
     stack, used, rivals = words(search.stack), search.stack.used, search.plan.rivals[vertex] & level.bound
     for index in range(count):

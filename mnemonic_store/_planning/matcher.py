@@ -17,7 +17,7 @@ from .. import _arrays
 from .._patterns.tree import EdgeField, Expression, Literal, Operation, VertexField
 from .assembler import Assembler, Input, Instruction
 from .query import SRC_NUMBER, Filter
-from .rewriting import Field, labels_in
+from .rewriting import Field, labels_in, vertices_of
 from .timing import MIRRORED
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ class Matcher:
         self.filters = sorted({item.key: item for item in chosen}.values(), key=lambda item: item.key)
         self.bits = {item.key: bit for bit, item in enumerate(self.filters)}
         self.has_functions = any(item.edge_matcher for item in self.filters)
+        self._reads_ends = any(vertices_of(condition) for item in self.filters for condition in item.conditions)
         carried = sorted({name for item in self.filters for name in item.carried})
         first_word = ROW + row_words(len(self.filters))
         self._carried_words = {name: first_word + 2 * number for number, name in enumerate(carried)}
@@ -78,7 +79,8 @@ class Matcher:
         inputs = cast(Iterable[Input], self._assembler.inputs)
         columns = [catalog.edge_column(edges, n) if of_edges else catalog.vertex_column(n) for of_edges, n in inputs]
         interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
-        set_rows(interpreter, self._nodes, matrix, first_word, edges.core("src"), edges.core("dst"))
+        src, dst = (edges.core(end) if self._reads_ends else np.empty(len(edges), np.int64) for end in ("src", "dst"))
+        set_rows(interpreter, self._nodes, matrix, first_word, src, dst)
 
     def _carry(self, made: Longs, word: int, array: Any, name: str, texts: Names) -> None:
         kind = _arrays.type_name(array)
@@ -93,7 +95,7 @@ class Matcher:
 
     def _trie(self) -> dict[Any, Any]:
         uses = Counter(condition for item in self.filters for condition in item.conditions)
-        by_worth = sorted(uses, key=lambda condition: (not _is_quick(condition), -uses[condition], repr(condition)))
+        by_worth = sorted(uses, key=lambda condition: (not is_quick(condition), -uses[condition], repr(condition)))
         rank = {condition: place for place, condition in enumerate(by_worth)}
         trie: dict[Any, Any] = {}
         for bit, item in enumerate(self.filters):
@@ -144,7 +146,8 @@ def _fetch(assembler: Assembler, field: Field) -> Instruction:
     return assembler.load(field, field.vertex if isinstance(field, VertexField) else EDGE)
 
 
-def _is_quick(condition: Expression) -> bool:
+def is_quick(condition: Expression) -> bool:
+    """Whether it costs about as much as to read one column."""
     return bool(_integer_range(condition) or labels_in(condition))
 
 

@@ -7,9 +7,9 @@ from decimal import Decimal
 import pytest
 from timed_cases import draw_timed_case
 
-from mnemonic_engine import cursor, screening, sections, sweeping, zstd
-from mnemonic_store import _budget, _index, _one_off, _resident, _searching, _upkeep
-from mnemonic_store._disk import log, runs
+from mnemonic_engine import cursor, memory_tier, pairs, screening, sections, sweeping, zstd
+from mnemonic_store import _budget, _index, _one_off, _resident, _searching, _sieve, _upkeep
+from mnemonic_store._disk import blocks, log, runs, tables
 from random_cases import Open, draw_case
 from test_against_model import Referee
 
@@ -97,6 +97,23 @@ def one_off_in_a_temporary_file(rig):
     rig.expect(_one_off._OneOff, "_spilled")
 
 
+def deletions_by_hash_join(rig):
+    rig.patch.setattr(memory_tier, "PASSES_FOR_A_SORT", 10**9)
+    rig.expect(pairs, "_link")
+
+
+def deletions_by_sections(rig):
+    rig.patch.setattr(memory_tier, "PASSES_FOR_A_SORT", 0)
+
+
+def scans_in_stages(rig):
+    rig.patch.setattr(_sieve, "FEWEST_EDGES_TO_PRESIFT", 1)
+    rig.patch.setattr(_sieve, "MOST_PRESIFTED", 100)
+    rig.patch.setattr(blocks.ColumnCache, "keep", lambda *_: None)
+    rig.expect(_sieve, "_first_test")
+    rig.expect(tables, "unpack_rows")
+
+
 def zstd_through_python(rig):
     rig.patch.setattr(zstd, "_library", lambda: None)
     rig.expect(zstd, "_deliver")
@@ -105,7 +122,8 @@ def zstd_through_python(rig):
 # Cases are costly, so shortcuts share them.
 MIXES = [
     (sorting_afresh, counting_sort, runs_written_at_once, resident_lists, debi_on, zstd_through_python),
-    (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file),
+    (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
+    (deletions_by_hash_join, scans_in_stages),
 ]
 
 
@@ -115,7 +133,7 @@ def test_shortcuts_agree_with_model(mix, monkeypatch, tmp_path):
     for shortcut in mix:
         shortcut(rig)
     for seed in range(CASES):
-        tally += Referee(draw_case(1000 + 2 * seed + MIXES.index(mix)), tmp_path / str(seed)).play()
+        tally += Referee(draw_case(1000 + len(MIXES) * seed + MIXES.index(mix)), tmp_path / str(seed)).play()
     assert tally["added"]
     assert all(rig.calls.values()), rig.calls
 
