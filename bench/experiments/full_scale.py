@@ -1,6 +1,7 @@
-"""720M rows through a 3-day window in 2 GB: speed, bytes an edge, the longest stride, reopening."""
+"""720M rows through a 3-day window in 2 GB: speed, bytes an edge, the longest stride, reopening, a cold file."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import mnemonic_store as ms
@@ -10,20 +11,27 @@ from ..lab import Lab
 from ..outcome import Outcome, ratio
 
 BUDGET = 2_000_000_000
+# No standing query has this condition, so no index can answer it.
+SCAN = "MATCH (a)-[x]->(b) WHERE x.dst_bytes > 100 * x.src_bytes"
 
 
 def run(lab: Lab) -> None:
-    flows, patterns, settings = lab.flows(720e6, saved=False), lab.patterns(), {"memory": BUDGET}
-
-    store = lab.empty_folder()
-    whole = lab.measure("whole", ours.stream, ours.Job(flows, patterns, settings), store, data_limit=BUDGET)
+    job, store = ours.Job(lab.flows(720e6, saved=False), lab.patterns(), {"memory": BUDGET}), lab.empty_folder()
+    whole = lab.measure("whole", ours.stream, job, store, data_limit=BUDGET)
     _report(lab, "whole", whole, rows_a_second=500_000)
     if whole.done:
-        reopened = lab.measure("reopen", reopen, store, data_limit=BUDGET)
-        lab.figure("seconds to reopen", reopened.seconds, at_most=15)
+        lab.figure("seconds to reopen", lab.measure("reopen", reopen, store, data_limit=BUDGET).seconds, at_most=15)
+        warm_scan = lab.measure("warm scan", ours.count, store, "scan", SCAN, "warm", data_limit=BUDGET)
+        cold_scan = lab.measure("cold scan", ours.count, store, "scan", SCAN, "cold", data_limit=BUDGET)
+        lab.same_changes("cold scan against warm", cold_scan, warm_scan)
+        lab.figure("scan: cold time over warm", cold_scan.seconds / warm_scan.seconds, at_most=2)
 
-    selective = {name: pattern for name, pattern in patterns.items() if name != "triangle"}
-    job = ours.Job(flows, selective, settings, report="added")
+    cold = lab.measure("cold", ours.stream, replace(job, evicting=True), lab.empty_folder(), data_limit=BUDGET)
+    lab.same_changes("cold against whole", cold, whole)
+    lab.figure("stream: cold time over warm", cold.seconds / whole.seconds, at_most=2)
+
+    selective = {name: pattern for name, pattern in job.patterns.items() if name != "triangle"}
+    job = replace(job, patterns=selective, report="added")
     light = lab.measure("light", ours.stream, job, lab.empty_folder(), data_limit=BUDGET)
     _report(lab, "light", light, rows_a_second=1_000_000)
     lab.agree("whole against light", whole.added, light.added)

@@ -25,6 +25,7 @@ PAPER = {
     "cyclic12": (73.7, 142.3),
 }
 PAPER_EDGES = 540e6
+BUDGET, BUDGET_FOR_A_ROW = 2_000_000_000, 80  # so large that the 24 hours alone decide what is spilled
 # With labels alone, a dozen edges around a hub have more than 2⁶³ matches.
 DRAWING = ("--time-order", "--attribute=dst_port")
 
@@ -66,8 +67,8 @@ def _draw(lab: Lab, flows: Flows) -> dict[str, str]:
 
 
 def _measure(lab: Lab, flows: Flows, name: str, pattern: str) -> Outcome:
-    job = ours.Job(flows, {name: pattern}, {"memory_window": "24h"})
-    return lab.measure(name, ours.stream, job, lab.empty_folder(), limit=480)
+    job = ours.Job(flows, {name: pattern}, {"memory_window": "24h", "memory": BUDGET + BUDGET_FOR_A_ROW * flows.rows})
+    return lab.measure(name, ours.stream, job, lab.empty_folder(), limit=3600 / len(PAPER))
 
 
 def _updates(outcome: Outcome) -> float:

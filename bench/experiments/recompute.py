@@ -11,18 +11,21 @@ import pyarrow as pa
 
 from .. import ours
 from ..lab import Lab
-from ..outcome import Outcome
+from ..outcome import Outcome, ratio
 from ..workloads import DAY, Flows
 
 STRIDE = 900
 
 
 def run(lab: Lab) -> None:
-    work = lab.flows(20e6), lab.patterns(), lab.options.samples or DAY // STRIDE
+    flows, samples = lab.flows(20e6), lab.options.samples or DAY // STRIDE
+    work = flows, lab.patterns(), samples
     standing = lab.measure("incremental", snapshots, *work, True, lab.empty_folder())
     anew = lab.measure("recomputed", snapshots, *work, False, lab.empty_folder())
     lab.agree("incremental against recomputed", standing.added, anew.added)
     lab.figure("speed of incremental over recomputed, a snapshot", anew.seconds / standing.seconds, at_least=42)
+    storing = lab.measure("only stored", snapshots, flows, {}, samples, False, lab.empty_folder()).seconds
+    lab.figure("the same, less the time of storing", ratio(anew.seconds - storing, standing.seconds - storing))
 
 
 @ours.warmed

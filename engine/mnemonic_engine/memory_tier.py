@@ -32,6 +32,10 @@ class _Run:
     is_in_time_order: bool
     sections: list[Section] | None = None
 
+    def places_of(self, ids: Longs) -> Longs:
+        has_every_id = self.ids[-1] - self.ids[0] + 1 == len(self.ids)
+        return ids - self.ids[0] if has_every_id else np.searchsorted(self.ids, ids)
+
     def live_slots(self) -> Ints:
         return self.slots if self.live == len(self.slots) else self.slots[self.slots != NO_SLOT]
 
@@ -69,7 +73,7 @@ class MemoryTier:
         for run in self._runs:
             start, end = np.searchsorted(ids, [run.ids[0], run.ids[-1] + 1])
             if start < end:
-                self._release(run, np.searchsorted(run.ids, ids[start:end]))
+                self._release(run, run.places_of(ids[start:end]))
         self._drop_departed()
 
     def remove_through(self, last_id: int) -> None:

@@ -100,7 +100,7 @@ class Packed:
         if not isinstance(rows, slice) and self._place.type != _arrays.TEXT:
             data, words = self._data, np.empty(len(rows), np.int64)
             if (read := unpack_rows(data, len(data), self._table.rows, rows, len(rows), words)) >= 0:
-                present = data[read + (rows >> 3)] >> (~rows & 7) & 1 if self._place.has_gaps else None
+                present = np.unpackbits(data[read:])[rows] if self._place.has_gaps else None
                 return self._typed(words, present)
         return _arrays.take(self.whole(), rows)
 

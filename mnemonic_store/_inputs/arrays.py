@@ -59,8 +59,10 @@ def trimmed(text: pa.Array) -> pa.Array:
 
 
 def without_empty(text: pa.Array) -> pa.Array:
-    lengths = pc.binary_length(text)
-    return only(text, mask(pc.greater(lengths, 0))) if pc.min(lengths).as_py() == 0 else text
+    if not len(text):
+        return text
+    offsets = np.frombuffer(text.buffers()[1], np.int32, text.offset + len(text) + 1)[text.offset :]
+    return only(text, (offsets[1:] > offsets[:-1]) | ~present(text))
 
 
 def _may_be_padded(text: pa.Array) -> bool:
