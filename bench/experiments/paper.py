@@ -1,5 +1,6 @@
 """The paper's disk experiment: drawn queries of each shape, a 3-day window, 24 hours of it in memory."""
 
+from dataclasses import replace
 from math import nan
 from statistics import fmean
 
@@ -31,26 +32,32 @@ DRAWING = ("--time-order", "--attribute=dst_port")
 
 
 def run(lab: Lab) -> None:
-    flows = lab.flows(72e6, saved=False)
-    drawn = lab.chosen(_draw(lab, flows))
+    """Seven passes over the paper's whole stream would take hours. So they share one, and each has a short one too."""
+    whole = lab.flows(720e6, saved=False)
+    short = replace(whole, rows=max(whole.rows // 20, min(whole.rows, 1000)))
+    drawn = lab.chosen(_draw(lab, short))
     for shape, (memory, disk) in PAPER.items():
-        outcomes = [_measure(lab, flows, name, text) for name, text in drawn.items() if name.startswith(f"{shape}_")]
-        if not outcomes:
-            continue
-        done = [outcome for outcome in outcomes if outcome.done]
-        lab.figure(f"{shape}: queries finished, of {len(outcomes)}", len(done))
-        per_query = {
-            "rows a second": [each["rows"] / each.seconds for each in done],
-            f"GB of memory (paper: {memory})": [each.memory / 1e9 for each in done],
-            f"GB of disk (paper: {disk})": [each.disk / 1e9 for each in done],
-            f"bytes of disk a live edge (paper: {disk * 1e9 / PAPER_EDGES:.0f})": [
-                each.disk / each["edges_live"] for each in done
-            ],
-            "edges visited an update, by the index": [each["frontier_visited"] / _updates(each) for each in done],
-            "edges visited an update, by the search": [each["visited"] / _updates(each) for each in done],
-        }
-        for name, values in per_query.items():
-            lab.figure(f"{shape}: {name}", fmean(values or [nan]))
+        alone = [_measure(lab, short, name, {name: drawn[name]}) for name in drawn if name.startswith(f"{shape}_")]
+        if alone:
+            _report(lab, shape, alone, f"{memory}", f"{disk * 1e9 / PAPER_EDGES:.0f}")
+    memories, disks = zip(*PAPER.values(), strict=True)
+    papers = f"{min(memories)} to {max(memories)}", f"{min(disks) * 1e9 / PAPER_EDGES:.0f} or more"
+    _report(lab, "together", [_measure(lab, whole, "together", drawn)], *papers)
+
+
+def _report(lab: Lab, title: str, outcomes: list[Outcome], papers_memory: str, papers_bytes: str) -> None:
+    done = [outcome for outcome in outcomes if outcome.done]
+    lab.figure(f"{title}: runs finished, of {len(outcomes)}", len(done))
+    per_run = {
+        "rows a second": [each["rows"] / each.seconds for each in done],
+        f"GB of memory (paper: {papers_memory})": [each.memory / 1e9 for each in done],
+        "GB of disk": [each.disk / 1e9 for each in done],
+        f"bytes of disk a live edge (paper: {papers_bytes})": [each.disk / each["edges_live"] for each in done],
+        "edges visited an update, by the index": [each["frontier_visited"] / _updates(each) for each in done],
+        "edges visited an update, by the search": [each["visited"] / _updates(each) for each in done],
+    }
+    for name, values in per_run.items():
+        lab.figure(f"{title}: {name}", fmean(values or [nan]))
 
 
 def _draw(lab: Lab, flows: Flows) -> dict[str, str]:
@@ -66,9 +73,9 @@ def _draw(lab: Lab, flows: Flows) -> dict[str, str]:
     return {file.stem: file.read_text() for file in sorted(folder.glob("*.cypher"))}
 
 
-def _measure(lab: Lab, flows: Flows, name: str, pattern: str) -> Outcome:
-    job = ours.Job(flows, {name: pattern}, {"memory_window": "24h", "memory": BUDGET + BUDGET_FOR_A_ROW * flows.rows})
-    return lab.measure(name, ours.stream, job, lab.empty_folder(), limit=3600 / len(PAPER))
+def _measure(lab: Lab, flows: Flows, name: str, patterns: dict[str, str]) -> Outcome:
+    job = ours.Job(flows, patterns, {"memory_window": "24h", "memory": BUDGET + BUDGET_FOR_A_ROW * flows.rows})
+    return lab.measure(name, ours.stream, job, lab.empty_folder(), limit=3600)
 
 
 def _updates(outcome: Outcome) -> float:
