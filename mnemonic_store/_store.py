@@ -166,13 +166,14 @@ class Store(Backstage):
         with self._session.reading() as graph:
             return count_matches(graph, question)
 
-    def add_vertices(self, table: Any) -> None:
-        """Declares vertices from a table or file of `name`, perhaps `label`, and attributes."""
+    def add_vertices(self, table: Any, *, encoding: str | None = None, decimal: str | None = None) -> None:
+        """Declares vertices from a table or file of `name`, perhaps `label`, and attributes. Options are `read`'s."""
         from ._inputs import as_vertices
+        from ._inputs.options import Options
         from ._labelling import declare
         from ._upkeep import follow_widening
 
-        vertices = as_vertices(table)
+        vertices = as_vertices(table, Options.checked(encoding=encoding, decimal=decimal))
         with self._session.writing() as writer:
             writer.is_dirty = True
             if fault := declare(writer.graph, vertices):

@@ -105,16 +105,16 @@ def _shown_kind(rows: Rows, column: str, values: pa.Array) -> Kind | None:
     if matches(text, _CODE).any() or _overflows(text):
         return Kind.TEXT
     if share > 0.5 and has_currencies(text):
-        _warn_of_text(column, "it has amounts in several currencies")
+        _warn_of_text(rows, column, "it has amounts in several currencies")
     elif share >= _SURELY_NUMBERS:
         return Kind.NUMBER
     elif share > 0.5 or matches(text, _WITH_UNIT).all():
-        _warn_of_text(column, f"{show(text[int(numbers.argmin())].as_py())} is not a plain number")
+        _warn_of_text(rows, column, f"{show(text[int(numbers.argmin())].as_py())} is not a plain number")
     return Kind.TEXT
 
 
-def _warn_of_text(column: str, reason: str) -> None:
-    remedy = f"correct it, or give its type with {spell('types')}"
+def _warn_of_text(rows: Rows, column: str, reason: str) -> None:
+    remedy = "correct it" + f", or give its type with {spell('types')}" * rows.from_file
     warnings.warn(f"column {show(column)} is taken as text, since {reason}: {remedy}", StoreWarning, 1)
 
 

@@ -39,6 +39,8 @@ def _is_coded_text(column: pa.Array) -> bool:
 def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]) -> Iterator[tuple[Rows, float]]:
     """The rows past row `after`, and with them the share of the file that has been read."""
     file.seek(0)
+    is_recognised = columnar_format(file.read(8), None) is not None
+    file.seek(0)
     try:
         for batch, first, share in _parquet(file, after) if format == "parquet" else _arrow(file):
             batch.validate(full=True)
@@ -51,7 +53,8 @@ def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]
         raise
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         reason = ascii(str(error).strip().split("\n")[0][:200])
-        raise Unreadable(f"it cannot be read as {format.title()} ({reason}): get the whole file again") from None
+        remedy = "get the whole file again" if is_recognised else f"leave out {spell('format')}"
+        raise Unreadable(f"it cannot be read as {format.title()} ({reason}): {remedy}") from None
 
 
 def _renamed(batch: pa.RecordBatch, names: Sequence[str]) -> pa.RecordBatch:

@@ -67,7 +67,8 @@ def _the_one(alike: list[str], exact: str, ours: str) -> str:
     if exact in alike:
         return exact
     if len(alike) > 1:
-        raise Unreadable(f"each of {show_all(alike)} could be {ours}: choose with {spell('columns', f'{ours}=NAME')}")
+        remedy = f"rename all but one, or choose with {spell('columns', f'{ours}=NAME')}"
+        raise Unreadable(f"each of {show_all(alike)} could be {ours}: {remedy}")
     return alike[0]
 
 

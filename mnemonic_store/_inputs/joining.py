@@ -28,5 +28,5 @@ def _widest(name: str, types: set[pa.DataType]) -> pa.DataType:
         return next(iter(types), pa.null())
     if types == {pa.int64(), pa.float64()}:
         return pa.float64()
-    attribute = name.removeprefix(".")
-    raise InputError(f"attribute {attribute!r} has different types in the input: choose one with {spell('types')}")
+    remedy = f"give it one type, or choose one with {spell('types')}"
+    raise InputError(f"attribute {name.removeprefix('.')!r} has different types in the input: {remedy}")

@@ -56,13 +56,13 @@ class Options:
     types: Mapping[str, Kind] = field(default_factory=dict)
 
     @classmethod
-    def checked(cls, columns: Columns | None, types: Types | None, **given: Any) -> "Options":
+    def checked(cls, columns: Columns | None = None, types: Types | None = None, **given: Any) -> "Options":
         for name, choices in _CHOICES.items():
-            if given[name] is not None:
+            if given.get(name) is not None:
                 _check_choice(spell(name), given[name], choices)
-        if given["sort"] and given["follow"]:
+        if given.get("sort") and given.get("follow"):
             raise UsageError("--sort needs the end of the input, and with --follow there is none: drop one of them")
-        if given["encoding"] is not None:
+        if given.get("encoding") is not None:
             given["encoding"] = _text_encoding(given["encoding"])
         column_names, column_map = _parse_columns(columns or ())
         return cls(column_names=column_names, column_map=column_map, types=_parse_types(types or {}), **given)

@@ -1,6 +1,7 @@
 """Tables of vertices: a name, perhaps a label, and attributes."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from io import BytesIO
@@ -27,6 +28,7 @@ from .sniffing import Subject
 from .streams import PIECE_BYTES, OpenFile, Stream
 from .text_files import read_blocks
 
+_REMEDY_FOR_EDGES = re.compile(r", or [a-z ]+ --(columns|format|types)\b[^'\n]*$")
 _SYNONYMS = {
     "name": ("name", "vertex", "node", "id", "vertexid", "nodeid", "host", "hostname", "ip", "address"),
     "label": ("label", "type", "vertexlabel", "nodelabel", "nodetype"),
@@ -60,7 +62,7 @@ def as_vertices(table: Any, options: Options | None = None) -> pa.Table:
     try:
         return _typed(rows)
     except Unreadable as error:
-        raise InputError(describe(error.fault, "the vertices")) from None
+        raise InputError(_REMEDY_FOR_EDGES.sub("", describe(error.fault, "the vertices"))) from None
 
 
 def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa.Table:
@@ -69,7 +71,7 @@ def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa
     try:
         return _typed(_file_rows(stream, encoding), decimal)
     except Unreadable as error:
-        raise InputError(error.fault.describe(name, "line")) from None
+        raise InputError(_REMEDY_FOR_EDGES.sub("", error.fault.describe(name, "line"))) from None
 
 
 def _node(node: Any, data: dict[Any, Any]) -> dict[Any, Any]:

@@ -194,6 +194,33 @@ def test_vertices_from_a_file(tmp_path, content, rows):
     assert as_vertices(write(tmp_path / "vertices", content)).to_pylist() == rows
 
 
+@pytest.mark.parametrize(
+    ("content", "remedy"),
+    [
+        ("Name,NAME\na,b\n", "rename all but one$"),
+        ("name,label,label\na,b,c\n", "rename one$"),
+        ("a,b\nc,d\nname,label\ne,f\n", "delete the lines above$"),
+    ],
+)
+def test_an_error_in_vertices_offers_no_option_that_is_for_edges(tmp_path, content, remedy):
+    with pytest.raises(ms.InputError, match=remedy):
+        as_vertices(write(tmp_path / "vertices", content))
+
+
+def test_a_file_of_vertices_takes_an_encoding_and_a_decimal_mark(tmp_path):
+    (file := tmp_path / "hosts.csv").write_bytes("name;load\nŁódź;1,500\n".encode("cp1250"))
+    with ms.open(tmp_path / "store") as store:
+        store.add_vertices(file, encoding="cp1250", decimal=",")
+        store.ingest([{"src": "Łódź", "dst": "b"}])
+        assert store.match("MATCH (a)-->(b) RETURN a.load AS load").to_pylist() == [{"load": 1.5}]
+
+
+@pytest.mark.parametrize("format", ["parquet", "arrow"])
+def test_text_that_is_said_to_be_columnar_blames_the_option(tmp_path, format):
+    with pytest.raises(ms.InputError, match="leave out --format"):
+        list(ms.read(write(tmp_path / "edges.csv", "src,dst\na,b\n"), format=format).chunks({}))
+
+
 def test_vertices_from_a_table(tmp_path):
     frame = pd.DataFrame({"name": [1], "label": [2], "load": np.array([0.5], np.float32)})
     assert as_vertices(frame).to_pylist() == [{"name": 1, "label": "2", "load": 0.5}]
