@@ -19,11 +19,9 @@ from ._disk.verify import walk_pages
 from ._errors import DamageError
 from ._graph import Graph
 from ._planning.matcher import Matcher
-from ._planning.query import Filter, Query
+from ._planning.query import EVERY_EDGE, Query
 from ._session import Session
 from ._standing import Standing
-
-_EVERY_EDGE = Filter(frozenset(), (), "")
 
 
 def check(session: Session) -> list[str]:
@@ -90,7 +88,7 @@ def _records(graph: Graph, matcher: Matcher, ids: tuple[int, int] = (0, LATEST))
 
 def _check_index(graph: Graph, standing: Standing) -> Iterator[str]:
     index, ledger = graph.index, graph.ledger
-    matcher = Matcher([_EVERY_EDGE, *(item for item in standing.matcher().filters if item.is_computable)])
+    matcher = Matcher([EVERY_EDGE, *(item for item in standing.matcher().filters if item.is_computable)])
     parts = [
         (f"the run from id {run.first_id}", (run.first_id, run.last_id), run.sections(graph.blobs), run.filters)
         for run in index.runs

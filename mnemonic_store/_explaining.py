@@ -17,7 +17,7 @@ from ._graph import Graph
 from ._patterns.tree import EdgeField, Expression, Literal, Operation
 from ._planning.rewriting import edges_of, fields_of, vertices_of
 from ._planning.timing import gaps_in
-from ._question import HOMOMORPHISM, ISOMORPHISM, Question
+from ._question import Question
 
 _MOST_EDGES_IN_PAIRS = 5  # with more, only the time bounds between neighbours are listed
 _IS_LOOP = Operation("not", (Literal(False),))  # every filter of a loop already holds that its ends are one vertex
@@ -29,13 +29,12 @@ class Section(NamedTuple):
 
 
 def explain(question: Question, graph: Graph | None = None, *, searches: bool = False) -> Iterator[Section]:
-    is_search = question.semantics in (ISOMORPHISM, HOMOMORPHISM)
-    if not is_search:
+    if not question.is_search:
         refuse_the_meaningless(question)
     explainer = _Explainer(question, graph)
-    yield explainer.summary(is_search)
+    yield explainer.summary()
     yield explainer.edge_conditions()
-    if is_search:
+    if question.is_search:
         yield explainer.tree()
         if not question.extras.enumerator:
             yield explainer.orders()
@@ -58,8 +57,8 @@ class _Explainer:
         self._passing = count_passing(graph, pattern, self._local) if graph else []
         self._fitting = [counts[-1].together if counts else self._live for counts in self._passing]
 
-    def summary(self, is_search: bool) -> Section:
-        pattern, words = self._pattern, self._words
+    def summary(self) -> Section:
+        pattern, words, is_search = self._pattern, self._words, self._question.is_search
         rows = [("semantics", self._question.semantics)]
         extras = self._question.extras
         if extras.edge_matcher:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mnemonic_engine.records import ROW
+from mnemonic_engine.records import ROW, has_bit
 from mnemonic_engine.structs import Longs
 from mnemonic_engine.workers import Quota
 
@@ -40,8 +40,7 @@ def count_passing(graph: Graph, pattern: Pattern, local: Sequence[Sequence[Expre
 
     def passed(records: Longs, filters: Sequence[Filter]) -> NDArray[np.bool_]:
         """By direction and edge."""
-        places = [divmod(matcher.bits[item.key], 64) for item in filters]
-        return np.array([records[:, ROW + word] >> bit & 1 for word, bit in places], bool)
+        return np.array([has_bit(records[:, ROW:], matcher.bits[item.key]) for item in filters])
 
     for edges in graph.log.live(graph.ledger.floor, graph.budget.scan_size) if matcher.filters else ():
         records = matcher.records(edges, graph.catalog, graph.catalog.texts)

@@ -6,15 +6,14 @@ finds the vertices at the rare ones, so that the second keeps only the common ed
 """
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from functools import cached_property, partial
 
 import numpy as np
 
 from mnemonic_engine.jobs import LIVE, Timeline
 from mnemonic_engine.plans import UNBOUNDED
-from mnemonic_engine.records import LATEST, ROW
-from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE, Section
+from mnemonic_engine.records import LATEST, ROW, has_bit
+from mnemonic_engine.sections import ALL_EDGES, DENSE_SHARE
 from mnemonic_engine.structs import Ints, Longs
 from mnemonic_engine.tiers import NO_FILTER, Tiers
 from mnemonic_engine.workers import Found, Quota
@@ -23,25 +22,24 @@ from ._disk.blocks import Edges
 from ._graph import Graph
 from ._planning.matcher import Matcher
 from ._planning.query import Query
-from ._scanning import in_temporary_file, own_bits, scan, sections_of
+from ._scanning import ScratchIndex, scan
 from ._searching import Searcher, SeedSet
-from ._sieve import Sieve, shares_passing
+from ._sifting import Sifter, shares_passing
 
 
 def search_once(graph: Graph, query: Query, quota: Quota) -> Iterator[Found]:
     """The query's filters need a salt, so that they are not taken for those of the index."""
     if graph.ledger.edges.live:
-        with ExitStack() as cleanup:
-            yield from _OneOff(graph, query, cleanup).search(quota)
+        yield from _OneOff(graph, query).search(quota)
 
 
 class _OneOff:
-    def __init__(self, graph: Graph, query: Query, cleanup: ExitStack) -> None:
-        self._graph, self._query, self._cleanup = graph, query, cleanup
+    def __init__(self, graph: Graph, query: Query) -> None:
+        self._graph, self._query = graph, query
         self._matcher, self._texts = Matcher(query.filters.values()), graph.catalog.texts.copy()
         self._deletions = graph.tombstones.for_search()
         self._states: Ints | None = None
-        self._kept: Longs | None = None  # every edge that fits, if they are few enough to hold
+        self._index = ScratchIndex(graph, self._matcher)
 
     def search(self, quota: Quota) -> Iterator[Found]:
         graph, query, shares = self._graph, self._query, self._shares()
@@ -56,7 +54,8 @@ class _OneOff:
         now = {"clocks": ledger.clock, "ids": ledger.next_id, "deaths": 0}
         timeline = Timeline(first_event=ledger.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
         roles = query.outline.roles([place])
-        for records in self._scan() if self._kept is None else [self._kept]:
+        kept = self._index.whole
+        for records in self._scan() if kept is None else [kept]:
             if quota.is_met:
                 break
             seeds = SeedSet(LIVE, self._matcher, records, np.zeros(len(records), np.int64), timeline)
@@ -66,7 +65,8 @@ class _OneOff:
         """The records of the live edges that pass some filter, where the states allow it."""
         matcher, places = self._matcher, range(len(self._query.outline.edges))
         uses = [(matcher.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
-        return scan(self._graph, matcher, partial(Sieve(self._graph, matcher, self._states, uses).records, self._texts))
+        sifter = Sifter(self._graph, matcher, self._states, uses)
+        return scan(self._graph, matcher, partial(sifter.records, self._texts))
 
     def _shares(self) -> list[float]:
         """Of a sample of the log, how much fits each pattern edge."""
@@ -83,14 +83,14 @@ class _OneOff:
     def _states_from(self, rare: Iterable[int]) -> Ints:
         query, count = self._query, self._graph.catalog.vertices.count
         matcher = Matcher(query.filters[key] for edge in rare for key in query.keys_at(edge))
-        touched, sieve = np.zeros((len(matcher.bits), 2, count), bool), Sieve(self._graph, matcher)
+        touched, sifter = np.zeros((len(matcher.bits), 2, count), bool), Sifter(self._graph, matcher)
 
         def note_ends(piece: Edges) -> None:
-            for edges, rows in sieve.passing(piece):
+            for edges, rows in sifter.passing(piece):
                 if matcher.has_functions:
                     rows = matcher.records(edges, self._graph.catalog, self._texts, rows)[:, ROW:]
                 for bit, (as_src, as_dst) in enumerate(touched):
-                    passes = rows[:, bit // 64] >> bit % 64 & 1 > 0
+                    passes = has_bit(rows, bit)
                     as_src[edges.core("src")[passes]] = as_dst[edges.core("dst")[passes]] = True
 
         for _ in scan(self._graph, matcher, note_ends):
@@ -107,25 +107,8 @@ class _OneOff:
 
     @cached_property
     def _tiers(self) -> Tiers:
-        graph, matcher = self._graph, self._matcher
-        sections = graph.index.sections([ALL_EDGES]) if ALL_EDGES in matcher.bits else []
-        pieces: list[Longs] = []
-        is_whole = True
-        for records in self._scan() if own_bits(matcher) else []:
-            pieces.append(records)
-            if sum(map(len, pieces)) > self._most_in_memory():
-                sections += map(self._spilled, sections_of(graph, matcher, np.concatenate(pieces)))
-                pieces, is_whole = [], False
-        if pieces:
-            records = np.concatenate(pieces)
-            sections += sections_of(graph, matcher, records)
-            self._kept = records if is_whole else None
-        return Tiers(sections, self._deletions, graph.ledger.floor)
-
-    def _most_in_memory(self) -> int:
-        return self._graph.budget.result // (8 * self._matcher.layout.width + 100)
-
-    def _spilled(self, section: Section) -> Section:
-        spilled, mapped = in_temporary_file(self._graph, section)
-        self._cleanup.enter_context(mapped)
-        return spilled
+        graph = self._graph
+        shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._matcher.bits else []
+        for records in self._scan() if self._index.bits else []:
+            self._index.add(records)
+        return Tiers(shared + self._index.sections(), self._deletions, graph.ledger.floor)

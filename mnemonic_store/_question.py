@@ -28,7 +28,7 @@ class Question:
         """Refuses what does not go together."""
         usual = HOMOMORPHISM if extras.enumerator else ISOMORPHISM
         question = cls(pattern, usual if semantics is None else _arguments.semantics_from(semantics), extras)
-        if question.semantics not in (ISOMORPHISM, HOMOMORPHISM):
+        if not question.is_search:
             for option in extras.record().keys() - {"edge_matcher"}:
                 raise UsageError(f"{question.semantics} has no matches for `{option}` to apply to: leave one out")
         if extras.unique and extras.enumerator:
@@ -46,6 +46,11 @@ class Question:
         """It can be planned without its functions. `functions` may get them later."""
         extras = Extras.kept(definition.extras, functions, name)
         return cls(parse_kept(definition.pattern, definition.params), definition.semantics, extras)
+
+    @property
+    def is_search(self) -> bool:
+        """Whether its rows come from matches, and not from a simulation."""
+        return self.semantics in (ISOMORPHISM, HOMOMORPHISM)
 
     @property
     def with_function_fields(self) -> Pattern:

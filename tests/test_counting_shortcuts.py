@@ -99,19 +99,14 @@ def test_independent_parts(tmp_path, seed):
     copies = [(2 * src + one, 2 * dst + other) for src, dst in pairs for one in range(2) for other in range(2)]
     ends = draw.sample(copies, 3 * len(copies) // 4) + draw.sample(copies, len(copies) - 2)
     semantics = "homomorphism" if seed % 8 == 7 else "isomorphism"
-    labels = [label for label in wanted for _ in range(2)]
-    compare_counts(
-        tmp_path, draw, pattern_of(pairs, seed % 4 < 2, conditions), ends, labels=labels, semantics=semantics
-    )
+    pattern, labels = pattern_of(pairs, seed % 4 < 2, conditions), [label for label in wanted for _ in range(2)]
+    compare_counts(tmp_path, draw, pattern, ends, labels=labels, semantics=semantics)
 
 
 def test_branches_cost_their_sum_and_not_their_product(tmp_path):
     branches, width = "BCDEFGH", 100
-    edges = [
-        {"src": f"{b}{n}", "dst": f"{b}{n} end", "src_label": b, "dst_label": 2 * b}
-        for b in branches
-        for n in range(width)
-    ]
+    middles = [(b, f"{b}{number}") for b in branches for number in range(width)]
+    edges = [{"src": name, "dst": f"{name} end", "src_label": b, "dst_label": 2 * b} for b, name in middles]
     edges += [{"src": "hub", "dst": edge["src"], "src_label": "A", "dst_label": edge["src_label"]} for edge in edges]
     pattern = "MATCH " + ", ".join(f"(hub:A)-->(:{b})-->(:{2 * b})" for b in branches)
     with ms.open(tmp_path) as store:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .jit import inline, kernel
 from .machine import lowest_bit
@@ -44,6 +45,11 @@ class Members(NamedTuple):
 
     def of(self, bit: int) -> Ints:
         return self.slots[self.bounds[bit] : self.bounds[bit + 1]]
+
+
+def has_bit(rows: Longs, bit: int) -> NDArray[np.bool_]:
+    """Which edges pass a filter. `rows` are their DEBI rows, such as `records[:, ROW:]`."""
+    return rows[:, bit // 64] >> bit % 64 & 1 > 0
 
 
 def count_members(records: Longs, slots: Ints, filters: int) -> Longs:

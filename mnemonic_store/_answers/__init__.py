@@ -2,7 +2,7 @@
 
 from .._graph import Graph
 from .._ledger import Definition
-from .._question import HOMOMORPHISM, ISOMORPHISM, Question
+from .._question import Question
 from .answer import Answer
 from .grouped import Grouped
 from .matches import Matches
@@ -14,12 +14,11 @@ _SIMULATIONS = {"dual-simulation": DualSimulation, "strong-simulation": StrongSi
 
 
 def refuse_the_unanswerable(question: Question) -> None:
-    if question.semantics in _SIMULATIONS:
+    if not question.is_search:
         refuse_the_meaningless(question)
 
 
 def answer_to(graph: Graph, question: Question, definition: Definition | None = None) -> Answer:
-    if question.semantics in _SIMULATIONS:
+    if not question.is_search:
         return _SIMULATIONS[question.semantics](graph, question, definition)
-    assert question.semantics in (ISOMORPHISM, HOMOMORPHISM)
     return (Grouped if question.pattern.grouping else Matches)(graph, question, definition)

@@ -1,6 +1,5 @@
 """Where a simulation reads the live edges: from the index if that covers its filters, else from an index of its own."""
 
-import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -8,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from mnemonic_engine.cursor import Cursor
-from mnemonic_engine.records import ROW, Members, members_of
-from mnemonic_engine.sections import ALL_EDGES, Section
+from mnemonic_engine.records import ROW, Members, has_bit, members_of
+from mnemonic_engine.sections import ALL_EDGES
 from mnemonic_engine.simulation import Arcs, Relation
 from mnemonic_engine.structs import Longs
 from mnemonic_engine.tiers import Tiers
@@ -17,8 +16,8 @@ from mnemonic_engine.tiers import Tiers
 from .._disk.blocks import Edges
 from .._graph import Graph
 from .._planning.matcher import Matcher
-from .._scanning import in_temporary_file, own_bits, scan, sections_of
-from .._sieve import Sieve
+from .._scanning import ScratchIndex, scan
+from .._sifting import Sifter
 from .simulation_plan import EdgeFilters
 
 
@@ -51,48 +50,31 @@ class IndexedEdges:
         return Matcher(query.filters[key] for edge in range(len(query.outline.edges)) for key in query.keys_at(edge))
 
     def _scan(self) -> Iterator[tuple[Longs, Members]]:
-        graph, matcher, sieve = self.graph, self._matcher, Sieve(self.graph, self._matcher)
+        graph, matcher, sifter = self.graph, self._matcher, Sifter(self.graph, self._matcher)
 
         def fitting(edges: Edges) -> tuple[Longs, Members]:
-            records = sieve.records(graph.catalog.texts, edges)
+            records = sifter.records(graph.catalog.texts, edges)
             return records, members_of(records, len(matcher.bits))
 
         return scan(graph, matcher, fitting)
 
 
 class ScannedEdges(IndexedEdges):
-    """Indexes the edges that fit as `count_into` passes them: in memory if they are few, else in temporary files.
+    """Indexes the edges that fit as `count_into` passes them.
 
     The query's filters need a salt, so that they are not taken for those of the index.
     """
-
-    def __init__(self, graph: Graph, query: EdgeFilters, arcs: Arcs) -> None:
-        super().__init__(graph, query, arcs)
-        self._waiting: list[Longs] = []
-        self._spilled: list[Section] = []
-        self._maps: list[mmap.mmap] = []  # which the spilled sections point into
 
     @cached_property
     def tiers(self) -> Tiers:
         graph = self.graph
         shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._query.filters else []
-        return Tiers(shared + self._spilled + self._sorted(), graph.tombstones.for_search(), graph.ledger.floor)
+        return Tiers(shared + self._index.sections(), graph.tombstones.for_search(), graph.ledger.floor)
+
+    @cached_property
+    def _index(self) -> ScratchIndex:
+        return ScratchIndex(self.graph, self._matcher)
 
     def _note(self, records: Longs) -> None:
-        fits = np.zeros(len(records), bool)
-        for bit in own_bits(self._matcher):
-            fits |= records[:, ROW + bit // 64] >> bit % 64 & 1 > 0
-        self._waiting.append(records.take(np.flatnonzero(fits), axis=0))
-        if sum(map(len, self._waiting)) * (16 * records.shape[1] + 100) > self.graph.budget.result:
-            self._spilled += map(self._spill, self._sorted())
-
-    def _sorted(self) -> list[Section]:
-        if not self._waiting:
-            return []
-        records, self._waiting = np.concatenate(self._waiting), []
-        return sections_of(self.graph, self._matcher, records)
-
-    def _spill(self, section: Section) -> Section:
-        spilled, mapped = in_temporary_file(self.graph, section)
-        self._maps.append(mapped)
-        return spilled
+        if bits := self._index.bits:
+            self._index.add(records[np.any([has_bit(records[:, ROW:], bit) for bit in bits], axis=0)])

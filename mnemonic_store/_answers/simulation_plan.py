@@ -11,7 +11,7 @@ from mnemonic_engine.tiers import lane_table
 
 from .._errors import PatternError
 from .._patterns.tree import Expression, Pattern, VertexField
-from .._planning.query import Filter, Query
+from .._planning.query import EVERY_EDGE, Query
 from .._planning.rewriting import Field, edges_of, vertices_of, with_fields
 from .._question import Question
 
@@ -27,7 +27,7 @@ class EdgeFilters(Query):
         return []
 
     def add_all_edges(self) -> None:
-        self.filters[ALL_EDGES] = Filter(frozenset(), (), "")
+        self.filters[ALL_EDGES] = EVERY_EDGE
 
     def lanes(self, arcs: Arcs) -> Longs:
         """One for each arc, and then one for all edges in both directions."""

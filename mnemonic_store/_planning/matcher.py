@@ -10,7 +10,7 @@ from mnemonic_engine import filters, values
 from mnemonic_engine.filters import EDGE, NOTHING, set_rows
 from mnemonic_engine.names import NONE, Names, Texts
 from mnemonic_engine.programs import Interpreter
-from mnemonic_engine.records import ROW, Layout, fill_records, row_words
+from mnemonic_engine.records import ROW, Layout, fill_records, has_bit, row_words
 from mnemonic_engine.structs import Longs
 
 from .. import _arrays
@@ -87,7 +87,7 @@ class Matcher:
         if kind == _arrays.TEXT:
             # Only the texts of edges that some such filter takes need a place in the dictionary.
             bits = [bit for bit, item in enumerate(self.filters) if name in item.carried]
-            rows = np.flatnonzero(sum(made[:, ROW + bit // 64] >> bit % 64 & 1 for bit in bits))
+            rows = np.flatnonzero(np.any([has_bit(made[:, ROW:], bit) for bit in bits], axis=0))
             made[rows, word] = _arrays.intern(texts, array.take(rows))
         else:
             made[:, word] = _arrays.to_words(array)

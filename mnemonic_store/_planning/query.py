@@ -63,6 +63,9 @@ class Filter:
         return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8]) >> 2 | 1
 
 
+EVERY_EDGE = Filter(frozenset(), (), "")
+
+
 class Query:
     def __init__(
         self,

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pytest
 
 import mnemonic_store as ms
-from mnemonic_store import _budget, _writer
-from mnemonic_store._answers import simulation_edges, simulation_rows
+from mnemonic_store import _budget, _scanning, _writer
+from mnemonic_store._answers import simulation_rows
 from mnemonic_store._disk import folder
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*starts from now")
@@ -218,14 +218,14 @@ def test_rows_and_edges_that_outgrow_their_share_of_memory_go_to_disk(path, sema
     with ms.open(path, window=600) as store:
         store.ingest(arrivals[:800])
         roomy = rows(store.match(pattern, semantics))
-    divide, spills, spill = _budget.Budget.__init__, [], simulation_edges.ScannedEdges._spill
+    divide, spills, spill = _budget.Budget.__init__, [], _scanning.ScratchIndex._spill
 
     def divide_meanly(budget, settings):
         divide(budget, settings)
         budget.states, budget.result = 0, 50_000
 
     monkeypatch.setattr(_budget.Budget, "__init__", divide_meanly)
-    monkeypatch.setattr(simulation_edges.ScannedEdges, "_spill", lambda *given: spills.append(1) or spill(*given))
+    monkeypatch.setattr(_scanning.ScratchIndex, "_spill", lambda *given: spills.append(1) or spill(*given))
     monkeypatch.setattr(simulation_rows, "PAGE_ENTRIES", 64)
     with ms.open(path) as store:
         store.watch("q", pattern, semantics, count=True)

@@ -8,7 +8,7 @@ import pytest
 from timed_cases import draw_timed_case
 
 from mnemonic_engine import cursor, memory_tier, pairs, screening, sections, sweeping, zstd
-from mnemonic_store import _budget, _index, _one_off, _resident, _searching, _sieve, _upkeep
+from mnemonic_store import _budget, _index, _resident, _scanning, _searching, _sifting, _upkeep
 from mnemonic_store._disk import blocks, log, runs, tables
 from random_cases import Open, draw_case
 from test_against_model import Referee
@@ -93,8 +93,8 @@ def debi_off(rig):
 
 
 def one_off_in_a_temporary_file(rig):
-    rig.patch.setattr(_one_off._OneOff, "_most_in_memory", lambda _: 2)
-    rig.expect(_one_off._OneOff, "_spilled")
+    rig.patch.setattr(_scanning.ScratchIndex, "_most_in_memory", lambda _: 2)
+    rig.expect(_scanning.ScratchIndex, "_spill")
 
 
 def deletions_by_hash_join(rig):
@@ -107,10 +107,10 @@ def deletions_by_sections(rig):
 
 
 def scans_in_stages(rig):
-    rig.patch.setattr(_sieve, "FEWEST_EDGES_TO_PRESIFT", 1)
-    rig.patch.setattr(_sieve, "MOST_PRESIFTED", 100)
+    rig.patch.setattr(_sifting, "FEWEST_EDGES_TO_PRESIFT", 1)
+    rig.patch.setattr(_sifting, "MOST_PRESIFTED", 100)
     rig.patch.setattr(blocks.ColumnCache, "keep", lambda *_: None)
-    rig.expect(_sieve, "_first_test")
+    rig.expect(_sifting, "_first_test")
     rig.expect(tables, "unpack_rows")
 
 

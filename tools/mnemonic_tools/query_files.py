@@ -55,7 +55,7 @@ def questions_of(
     for file in files:
         with blaming(file.path):
             question = Question.asked(file.pattern, semantics, supply.extras_from(file.text, {"unique": unique}))
-            if question.semantics in _SIMULATION_COLUMNS:
+            if not question.is_search:
                 from mnemonic_store._answers.simulation_plan import refuse_the_meaningless
 
                 refuse_the_meaningless(question)

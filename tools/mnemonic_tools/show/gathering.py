@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from mnemonic_store import PatternError, UsageError
 from mnemonic_store._patterns.tree import EdgeField, Pattern
-from mnemonic_store._question import HOMOMORPHISM, ISOMORPHISM, Question
+from mnemonic_store._question import ISOMORPHISM, Question
 
 from ..query_files import QueryFile
 from ..terminal import counted
@@ -18,8 +18,6 @@ from .shapes import add_columns, add_spelling, describes, known_fields, noted_at
 
 if TYPE_CHECKING:
     from .store import Source
-
-_SEARCHES = (ISOMORPHISM, HOMOMORPHISM)  # the semantics whose rows are made of edges
 
 
 @dataclass(frozen=True)
@@ -85,7 +83,7 @@ class _Queries:
 
     def pattern(self, name: str) -> Pattern | None:
         """If the query's rows are made of its edges."""
-        return self[name].pattern if name in self and self[name].semantics in _SEARCHES else None
+        return self[name].pattern if name in self and self[name].is_search else None
 
 
 def _require_known(wanted: Collection[str], names: Sequence[str], place: str) -> None:
@@ -98,7 +96,7 @@ def _search(findings: Findings, source: "Source", question: Question, wish: Wish
     if lack := _lack(question):
         findings.notes.append(f"Not searched: {lack}")
         return
-    if question.semantics in _SEARCHES:
+    if question.is_search:
         source.find(findings, question, wish.vertex, wish.limit)
         return
     for row in source.rows(question, None if wish.vertex else wish.limit):
@@ -144,7 +142,7 @@ def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None
 def _add_edges(findings: Findings, question: Question, source: "Source | None", sample: int) -> None:
     pattern, bare = question.pattern, [match for match in findings.matches if not match.edges]
     findings.pattern, findings.noted = pattern.text, noted_attributes(pattern)
-    if question.semantics not in _SEARCHES:
+    if not question.is_search:
         return
     fitting = [match for match in bare if describes(pattern, match.values)]
     if len(fitting) < len(bare):

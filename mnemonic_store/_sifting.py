@@ -30,7 +30,7 @@ def shares_passing(graph: Graph, matcher: Matcher, texts: Names) -> dict[int, fl
     return dict(zip(matcher.bits, (counts / len(records)).tolist(), strict=True))
 
 
-class Sieve:
+class Sifter:
     def __init__(self, graph: Graph, matcher: Matcher, states: Ints | None = None, uses: Sequence[Use] = ()) -> None:
         """With `states`, an edge passes a filter only if they allow one of the filter's `uses`."""
         self._catalog, self._matcher, self._states, self._uses = graph.catalog, matcher, states, uses
