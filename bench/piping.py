@@ -48,7 +48,7 @@ def _send(flows: Flows) -> None:
 
     def write(schema: pa.Schema) -> None:
         try:
-            with pa.ipc.new_stream(sys.stdout.buffer, schema) as stream:
+            with os.fdopen(sys.stdout.fileno(), "wb") as pipe, pa.ipc.new_stream(pipe, schema) as stream:
                 while (batch := waiting.get()) is not None:
                     stream.write_batch(batch)
         except OSError:  # the reader was killed, as at a time limit

@@ -140,7 +140,8 @@ def main() -> None:
     parser.add_argument("--emit", type=int, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.emit:
-        write_text(sys.stdout.buffer, "lanl", arguments.emit)
+        with os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as pipe:
+            write_text(pipe, "lanl", arguments.emit)
     elif arguments.sort:
         measure_sorting(arguments.sort)
     else:

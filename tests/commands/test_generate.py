@@ -1,4 +1,9 @@
+import os
 import re
+import signal
+import subprocess
+import sys
+import time
 
 import networkx as nx
 import pyarrow.csv
@@ -60,6 +65,17 @@ def test_the_seed_alone_decides_the_stream(generate, tmp_path):
     assert (tmp_path / "flows.csv").read_text() == text
     from_csv = pyarrow.csv.read_csv(tmp_path / "flows.csv")
     assert from_csv.to_pydict() == pyarrow.parquet.read_table(tmp_path / "flows.parquet").to_pydict()
+
+
+def test_a_stream_that_is_stopped_and_continued_loses_no_bytes(generate):
+    command = [sys.executable, "-m", "mnemonic_tools", "generate", "stream", "--rows=2e4"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | {"PYTHONUNBUFFERED": "1"}) as process:
+        start = process.stdout.read(100_000)
+        time.sleep(0.3)  # for it to fill the pipe, and wait amid a write
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        process.send_signal(signal.SIGCONT)
+        assert len(start + process.stdout.read()) == len(generate("stream", "--rows=2e4"))
 
 
 def test_queries_have_their_shapes(generate, flows, tmp_path):

@@ -1,7 +1,8 @@
 """`generate`: synthetic streams, and queries drawn from a stream."""
 
+import os
 import sys
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -55,7 +56,8 @@ def stream(
         check_creatable("--output", output)
         if output.is_file() and output.stat().st_size and _columns_of(output) != SCHEMA.names:
             raise ms.UsageError(f"{output} exists and is not a generated stream: remove it, or give another name")
-    with output.open("wb") if output else nullcontext(sys.stdout.buffer) as file:
+    # Not `sys.stdout.buffer`: under PYTHONUNBUFFERED a signal can cut its writes short, and Arrow does not notice.
+    with output.open("wb") if output else os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as file:
         if output and output.suffix == ".parquet":
             writer = pyarrow.parquet.ParquetWriter(file, SCHEMA, compression="zstd")
         else:
