@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from mnemonic_engine import values
 from mnemonic_engine.names import NONE, Names, Texts
 from mnemonic_engine.programs import BY_PRESENCE, ZERO_IS_MISSING, Column
-from mnemonic_engine.structs import Bytes, Longs
+from mnemonic_engine.structs import Bytes, Ints, Longs
 
 Rows = slice | Longs
 
@@ -107,7 +107,11 @@ def intern(names: Names, array: pa.Array) -> Longs:
 def look_up(names: Names, numbers: Longs) -> pa.Array:
     """The texts that have these numbers; missing for NONE."""
     numbers = np.ascontiguousarray(numbers)
-    return from_texts(names.texts(numbers), None if numbers.all() else (numbers != NONE).view(np.uint8))
+    offsets, data = names.for_arrow(numbers)
+    if len(data) >= 2**31:
+        raise MemoryError
+    present = None if np.count_nonzero(numbers) == len(numbers) else (numbers != NONE).view(np.uint8)
+    return pa.Array.from_buffers(pa.string(), len(numbers), _buffers(present, offsets, data))
 
 
 def to_column(array: pa.Array) -> Column:
@@ -127,6 +131,6 @@ def numbered_column(names: Names, numbers: Longs) -> Column:
     return Column(tag=values.TEXT, values=numbers, gaps=ZERO_IS_MISSING, spans=names.spans, data=names.data)
 
 
-def _buffers(present: Bytes | None, *arrays: Longs | Bytes) -> list[pa.Buffer | None]:
+def _buffers(present: Bytes | None, *arrays: Longs | Ints | Bytes) -> list[pa.Buffer | None]:
     validity = None if present is None else pa.py_buffer(np.packbits(present, bitorder="little"))
     return [validity, *(pa.py_buffer(np.ascontiguousarray(array)) for array in arrays)]

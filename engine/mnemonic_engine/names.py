@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from .jit import inline, kernel, routine
 from .machine import address, copy_bytes, half_at, longs_at, prefetch, shift_right, word_at
 from .packing import hash_bytes, mix
-from .structs import Bytes, Longs, Struct
+from .structs import Bytes, Ints, Longs, Struct
 
 NONE = 0
 _NUMBER_MASK = (1 << 32) - 1  # a cell of the table is the upper half of a text's hash, and its number
@@ -78,10 +78,15 @@ class Names(Struct):
         return numbers
 
     def texts(self, numbers: Longs) -> Texts:
-        offsets = np.empty(len(numbers) + 1, np.int64)
-        data = np.empty(_measure(self, numbers, len(numbers), offsets) + 16, np.uint8)
+        sizes = self.spans[numbers, 1] - self.spans[numbers, 0]
+        return Texts(np.concatenate([[0], np.cumsum(sizes)]), self.for_arrow(numbers)[1])
+
+    def for_arrow(self, numbers: Longs) -> tuple[Ints, Bytes]:
+        """The texts with offsets of 32 bits, which are void if there are 2 GiB of data."""
+        offsets = np.empty(len(numbers) + 1, np.int32)
+        data = np.empty(_measure(self, numbers, len(numbers)) + 16, np.uint8)
         _copy_texts(self, len(self.data), numbers, len(numbers), offsets, data)
-        return Texts(offsets, data)
+        return offsets, data
 
     def in_use(self) -> NDArray[np.bool_]:
         return self.spans[: self.count, 0] > 0
@@ -213,22 +218,23 @@ def _find(names: Names, offsets: Longs, data: Bytes, count: int, numbers: Longs)
 
 
 @kernel
-def _measure(names: Names, numbers: Longs, count: int, offsets: Longs) -> int:
+def _measure(names: Names, numbers: Longs, count: int) -> int:
     spans, size = names.spans, 0
     for index in range(count):
-        offsets[index] = size
         size += spans[2 * numbers[index] + 1] - spans[2 * numbers[index]]
-    offsets[count] = size
     return size
 
 
 @kernel
-def _copy_texts(names: Names, capacity: int, numbers: Longs, count: int, offsets: Longs, data: Bytes) -> None:
-    spans, source = names.spans, names.data
+def _copy_texts(names: Names, capacity: int, numbers: Longs, count: int, offsets: Ints, data: Bytes) -> None:
+    spans, source, used = names.spans, names.data, 0
     for index in range(count):
-        start, size = spans[2 * numbers[index]], offsets[index + 1] - offsets[index]
-        if size <= 16 and start + 16 <= capacity:
+        start, end = spans[2 * numbers[index]], spans[2 * numbers[index] + 1]
+        if end - start <= 16 and start + 16 <= capacity:
             # A copy of fixed size is one instruction; the next text overwrites the excess.
-            copy_bytes(data[offsets[index] :], source[start:], 16)
+            copy_bytes(data[used:], source[start:], 16)
         else:
-            copy_bytes(data[offsets[index] :], source[start:], size)
+            copy_bytes(data[used:], source[start:], end - start)
+        offsets[index] = used
+        used += end - start
+    offsets[count] = used

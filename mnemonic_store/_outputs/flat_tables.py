@@ -26,7 +26,7 @@ class FlatTables:
 
     def of_rows(self, groups: Sequence[Rows]) -> Iterator[pa.Table]:
         for page in pages(groups):
-            yield self.joined([self._table(rows) for rows in page.groups]).take(page.order)
+            yield self.joined([self._table(rows) for rows in page.groups()]).take(page.order)
 
     def of_tallies(self, tallies: Sequence[Tally]) -> pa.Table:
         return pa.Table.from_pylist([tally.record() for tally in tallies], pa.schema(self._types))

@@ -67,8 +67,12 @@ class Tally:
 class Page:
     """Few enough rows to hold as text. Each group is in order: put them end to end, and take `order` of that."""
 
-    groups: list[Rows]
+    shares: list[tuple[Rows, pa.Array]]
     order: pa.Array
+
+    def groups(self) -> list[Rows]:
+        """Copies the rows, which is left to the thread that makes their text."""
+        return [rows.take(places) for rows, places in self.shares]
 
 
 def split(query: str, changes: "Changes") -> tuple[list[Rows], Tally | None]:
@@ -99,7 +103,7 @@ def pages(groups: Sequence[Rows]) -> Iterator[Page]:
         shares = np.split(wanted[by_owner], np.searchsorted(owners[by_owner], range(1, len(groups))))
         taken = zip(groups, shares, starts[:-1], strict=True)
         yield Page(
-            [rows.take(_indices(share - start)) for rows, share, start in taken if len(share)],
+            [(rows, _indices(share - start)) for rows, share, start in taken if len(share)],
             _indices(np.argsort(by_owner, kind="stable")),
         )
 
@@ -108,7 +112,7 @@ def as_lines(groups: Sequence[Rows], lines_of: Callable[[Rows], pa.Array], ahead
     """The text of each page. So many pages `ahead` are made on other threads, while the caller writes one."""
 
     def text_of(page: Page) -> memoryview:
-        lines = list(map(lines_of, page.groups))
+        lines = list(map(lines_of, page.groups()))
         return cells.contents(lines[0] if len(lines) == 1 else pa.concat_arrays(lines).take(page.order))
 
     coming = pages(groups)

@@ -26,10 +26,11 @@ class TableView(Output):
     def write_rows(self, groups: Sequence[Rows]) -> None:
         for query in dict.fromkeys(rows.query for rows in groups):
             for page in pages([rows for rows in groups if rows.query == query]):
-                body = [row for rows in page.groups for row in _body(rows)]
-                heading = [query, "event", *page.groups[0].match.column_names]
+                taken = page.groups()
+                body = [row for rows in taken for row in _body(rows)]
+                heading = [query, "event", *taken[0].match.column_names]
                 table = [list(map(printable, heading)), *(body[place] for place in page.order.to_pylist())]
-                if page.groups[0].events.null_count:
+                if taken[0].events.null_count:
                     table = [[row[0], *row[2:]] for row in table]
                 self._print_rows(table[0], table[1:])
 

@@ -19,6 +19,7 @@ from .output import DurableOutput, Note, Output
 
 _SAMPLE_BYTES = 4096
 _PAGES_AHEAD = 2
+_WRITE_BEHIND_BYTES = 32 << 20
 
 
 class TextStream(Output):
@@ -65,7 +66,7 @@ class TextFile(TextStream, DurableOutput):
         super().__init__(encoding)
         self._path = path
         self._is_open = False
-        self._synced = 0
+        self._synced = self._cached = 0
 
     def check(self, note: Note | None) -> None:
         if not self._path.exists() or not self._path.stat().st_size:
@@ -104,6 +105,14 @@ class TextFile(TextStream, DurableOutput):
     def close(self) -> None:
         if self._is_open:
             self._file.close()
+
+    def _write(self, data: bytes | memoryview) -> None:
+        super()._write(data)
+        self._cached += len(data)
+        if self._cached > _WRITE_BEHIND_BYTES and hasattr(os, "posix_fadvise"):
+            # Linux then starts to write these pages out, so that a commit has little left to wait for.
+            os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            self._cached = 0
 
     def _length(self) -> int:
         return os.fstat(self._file.fileno()).st_size
