@@ -1,6 +1,5 @@
 """The paper's disk experiment: drawn queries of each shape, a 3-day window, 24 hours of it in memory."""
 
-from dataclasses import replace
 from math import nan
 from statistics import fmean
 
@@ -26,23 +25,23 @@ PAPER = {
     "cyclic12": (73.7, 142.3),
 }
 PAPER_EDGES = 540e6
+MOST_ROWS = 300e6  # the matches of a dozen edges grow with the rows' eleventh power, and would soon pass 2⁶³
 BUDGET, BUDGET_FOR_A_ROW = 2_000_000_000, 80  # so large that the 24 hours alone decide what is spilled
 # With labels alone, a dozen edges around a hub have more than 2⁶³ matches.
 DRAWING = ("--time-order", "--attribute=dst_port")
 
 
 def run(lab: Lab) -> None:
-    """Seven passes over the paper's whole stream would take hours. So they share one, and each has a short one too."""
-    whole = lab.flows(720e6, saved=False)
-    short = replace(whole, rows=max(whole.rows // 20, min(whole.rows, 1000)))
+    """Each query alone on a short stream, and all together on a long one."""
+    short, long = lab.flows(36e6, saved=False), lab.flows(MOST_ROWS, saved=False)
     drawn = lab.chosen(_draw(lab, short))
     for shape, (memory, disk) in PAPER.items():
-        alone = [_measure(lab, short, name, {name: drawn[name]}) for name in drawn if name.startswith(f"{shape}_")]
-        if alone:
+        names = [name for name in drawn if name.startswith(f"{shape}_")]
+        if alone := [_measure(lab, short, f"{name} alone", {name: drawn[name]}) for name in names]:
             _report(lab, shape, alone, f"{memory}", f"{disk * 1e9 / PAPER_EDGES:.0f}")
     memories, disks = zip(*PAPER.values(), strict=True)
     papers = f"{min(memories)} to {max(memories)}", f"{min(disks) * 1e9 / PAPER_EDGES:.0f} or more"
-    _report(lab, "together", [_measure(lab, whole, "together", drawn)], *papers)
+    _report(lab, "together", [_measure(lab, long, "together", drawn)], *papers)
 
 
 def _report(lab: Lab, title: str, outcomes: list[Outcome], papers_memory: str, papers_bytes: str) -> None:
