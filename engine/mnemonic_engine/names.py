@@ -231,8 +231,9 @@ def _copy_texts(names: Names, capacity: int, numbers: Longs, count: int, offsets
     for index in range(count):
         start, end = spans[2 * numbers[index]], spans[2 * numbers[index] + 1]
         if end - start <= 16 and start + 16 <= capacity:
-            # A copy of fixed size is one instruction; the next text overwrites the excess.
-            copy_bytes(data[used:], source[start:], 16)
+            # The next text overwrites the excess. One copy of 16 bytes would be merged with the general one below.
+            copy_bytes(data[used:], source[start:], 8)
+            copy_bytes(data[used + 8 :], source[start + 8 :], 8)
         else:
             copy_bytes(data[used:], source[start:], end - start)
         offsets[index] = used
