@@ -25,7 +25,7 @@ def parse(arguments: list[str]) -> tuple[list[str], Options]:
     add("--scale", type=float, default=1, help="multiplies each experiment's own number of rows")
     add("--rows", type=lambda text: int(float(text)), help="replaces it")
     add("--limit", type=float, metavar="SECONDS", help="for each measured side, ours or a peer's")
-    add("--samples", type=int, help="queries a shape (paper), snapshots (recompute) or repeats (startup)")
+    add("--samples", type=int, help="queries a shape (paper), snapshots (recompute) or repeated runs")
     add("--only", action="append", default=[], metavar="GLOB", help="take only these queries")
     add("--skip", action="append", default=[], metavar="GLOB", help="leave out these queries or sides")
     add("--stride", type=int, default=STRIDE, metavar="SECONDS", help="default: %(default)s")

@@ -6,12 +6,13 @@ import platform
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
 from fnmatch import fnmatch
 from functools import partial
 from math import inf, isnan
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self, TypeVar
 from unittest.mock import patch
@@ -22,6 +23,9 @@ from .processes import ROOT, run_function
 from .workloads import Flows
 
 Query = TypeVar("Query")
+Side = TypeVar("Side")
+
+ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -130,6 +134,11 @@ class Lab:
             with patch.dict(os.environ, env or {}):
                 return self.record(name, call())
         return self.record(name, run_function(call, inf if keeps_limit else self.limit(limit), data_limit, env))
+
+    def in_turns(self, measure: Callable[[Side], Outcome], sides: Sequence[Side]) -> list[Outcome]:
+        """For sides that differ by little more than the machine's noise: each one's median run, of several."""
+        rounds = [[measure(side) for side in sides] for _ in range(self.options.samples or ROUNDS)]
+        return [sorted(runs, key=attrgetter("seconds"))[len(runs) // 2] for runs in zip(*rounds, strict=True)]
 
     def record(self, name: str, outcome: Outcome) -> Outcome:
         self._sides[name] = outcome

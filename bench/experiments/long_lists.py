@@ -1,6 +1,7 @@
 """A list of 100,000 names or address ranges against a list of one."""
 
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,11 @@ CONDITIONS = {"names": "a.name IN $listed", "ranges": "cidr(a.name, $listed)"}
 
 
 def run(lab: Lab) -> None:
-    rows = lab.rows(10e6)
+    def measure(kind: str, items: int) -> Outcome:
+        return lab.measure(f"{kind} {items}", stream, kind, items, lab.rows(10e6), lab.empty_folder())
+
     for kind in CONDITIONS:
-        one, many = (lab.measure(f"{kind} {n}", stream, kind, n, rows, lab.empty_folder()) for n in (1, ITEMS))
+        one, many = lab.in_turns(partial(measure, kind), (1, ITEMS))
         lab.same_changes(f"{ITEMS:,} {kind} against one", many, one)
         lab.figure(f"time with {ITEMS:,} {kind} over one", many.seconds / one.seconds, at_most=1.5)
         lab.figure(f"seconds to register {ITEMS:,} {kind}", many.details["watch_seconds"])

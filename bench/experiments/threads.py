@@ -16,10 +16,11 @@ DEGREE = 60
 
 
 def run(lab: Lab) -> None:
-    one, two = (
-        lab.measure(f"threads={threads}", count_squares, lab.rows(600e3), lab.options.seed, threads, lab.empty_folder())
-        for threads in (1, 2)
-    )
+    def measure(threads: int) -> Outcome:
+        work = lab.rows(600e3), lab.options.seed, threads
+        return lab.measure(f"threads={threads}", count_squares, *work, lab.empty_folder())
+
+    one, two = lab.in_turns(measure, (1, 2))
     lab.same_changes("two threads against one", two, one)
     lab.figure("speed of two threads over one", one.seconds / two.seconds, at_least=1.7)
     # These two tell idle threads from cores that slow each other down.
