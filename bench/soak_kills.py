@@ -23,6 +23,7 @@ import mnemonic_store as ms
 from mnemonic_store import _writer
 from mnemonic_store._disk import blobs
 from mnemonic_store._disk.database import Database
+from mnemonic_store._disk.runs import Run
 
 from .soak_job import HEADER, QUERIES, command, flows, in_fork, report_fault
 
@@ -30,13 +31,18 @@ ROWS = 400  # that the input grows by between two runs
 RUN = "run store flows.csv --output changes.jsonl --window 90 --stride 20 --threads 2"
 BUSY = " --memory-window 5 --batch-size 40 --reset-every 70"
 # The moments between these are few and short, so half of the kills aim at them.
-STORAGE_CALLS = [(Database, "write"), *((os, name) for name in ("fsync", "write", "replace", "unlink", "mkdir"))]
+STORAGE_CALLS = [
+    (Database, "write"),
+    (Run, "finish_writing"),
+    *((os, name) for name in ("fsync", "write", "replace", "unlink", "mkdir")),
+]
 # What a victim was doing, by the first of these functions that is on its stack.
 ACTIVITIES = {
     "compact": "compact",
     "reset": "reset",
     "_spill": "spill",
     "rebuild": "merge",
+    "_finish_writing": "spill",
     "commit": "commit",
     "expire": "expiry",
     "deliver": "output",
