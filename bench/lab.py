@@ -138,6 +138,9 @@ class Lab:
     def in_turns(self, measure: Callable[[Side], Outcome], sides: Sequence[Side]) -> list[Outcome]:
         """For sides that differ by little more than the machine's noise: each one's median run, of several."""
         rounds = [[measure(side) for side in sides] for _ in range(self.options.samples or ROUNDS)]
+        for later in rounds[1:]:
+            for side, outcome, first in zip(sides, later, rounds[0], strict=True):
+                self.same_changes(f"{side} against its first run", outcome, first)
         return [sorted(runs, key=attrgetter("seconds"))[len(runs) // 2] for runs in zip(*rounds, strict=True)]
 
     def record(self, name: str, outcome: Outcome) -> Outcome:

@@ -50,3 +50,15 @@ def test_a_peer_that_counts_differently_fails_the_run(bench, tmp_path):
     ours = record["sides"]["flows/tree4 ours"]
     assert ours["memory"] > 0
     assert ours["disk"] > 0
+
+
+def test_a_repeated_run_that_counts_differently_is_a_fault_even_if_it_is_not_the_median(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    from bench.lab import Lab, Options
+    from bench.outcome import Outcome
+
+    runs = (Outcome(seconds=seconds, added={"q": count}) for seconds, count in [(2, 5), (1, 5), (3, 6)])
+    lab = Lab("repeated", Options(tmp_path))
+    [median] = lab.in_turns(lambda _: next(runs), ["ours"])
+    assert median.seconds == 2
+    assert lab.faults == ["ours against its first run, added: q counts 6 against 5"]
