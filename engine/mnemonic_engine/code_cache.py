@@ -1,13 +1,14 @@
 """Where compiled kernels are kept.
 
 numba's own cache misses changes in other files than a kernel's. Here a kernel's folder is named by the text of its
-module and of every engine module that it imports, so a change recompiles exactly what could have called it.
+module and of every module that it imports, from the engine or from its own package, so a change recompiles exactly
+what could have called it.
 """
 
+import ast
 import contextlib
 import hashlib
 import os
-import re
 import shutil
 import sys
 import tempfile
@@ -21,7 +22,6 @@ import numba
 from llvmlite import binding
 
 ENGINE = Path(__file__).parent
-_IMPORT = re.compile(r"^from (?:mnemonic_engine)?\.(\w+) import|^from (?:\.|mnemonic_engine) import (.+)", re.MULTILINE)
 _UNUSED_SECONDS = 30 * 86_400
 
 
@@ -59,13 +59,22 @@ def remove_unused() -> None:
                 shutil.rmtree(folder)
 
 
+
+
 @cache
 def _read(source: Path) -> tuple[str, list[Path]]:
-    """A file's digest, and the engine modules that it imports."""
-    text = source.read_text()
-    names = [name.strip() for one, several in _IMPORT.findall(text) for name in (one or several).split(",")]
-    imported = [ENGINE / f"{name}.py" for name in names]
-    return hashlib.sha256(text.encode()).hexdigest(), [file for file in imported if file.exists()]
+    """A file's digest, and the files of the modules that it imports. Compiled code sees only top-level names."""
+    text = source.read_bytes()
+    own = next(folder for folder in source.parents if not (folder / "__init__.py").exists())
+    modules = []
+    for node in ast.parse(text).body:
+        if isinstance(node, ast.ImportFrom):
+            homes = [source.parents[node.level - 1]] if node.level else [ENGINE.parent, own]
+            parts = node.module.split(".") if node.module else []
+            if node.level or parts[0] in (ENGINE.name, source.relative_to(own).parts[0]):
+                modules += [home.joinpath(*parts, alias.name) for home in homes for alias in node.names]
+    files = {file for module in modules for file in (module.with_suffix(".py"), module.parent.with_suffix(".py"))}
+    return hashlib.sha256(text).hexdigest(), [file for file in files if file.is_file()]
 
 
 class Locator:

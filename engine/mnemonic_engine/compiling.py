@@ -20,7 +20,7 @@ _SEARCH = "mnemonic_engine.search."  # about half of the work
 @cache
 def ensure_compiled(*modules: str) -> None:
     """`modules` have kernels of their own, beside the engine's."""
-    done = folder_for(ENGINE.glob("*.py")) / "all.compiled"
+    done = folder_for(ENGINE.rglob("*.py")) / "all.compiled"
     if not done.exists():
         print("mnemonic-store: compiling the engine. This takes up to a minute, once.", file=sys.stderr, flush=True)
         if not _compile_in_children(modules):
@@ -48,8 +48,8 @@ def _compile_in_children(modules: tuple[str, ...]) -> bool:
 def _compile(share: str, *modules: str) -> None:
     for name in modules:
         import_module(name)
-    for module in pkgutil.iter_modules([str(ENGINE)]):
-        import_module(f"{__package__}.{module.name}")
+    for module in pkgutil.walk_packages([str(ENGINE)], f"{ENGINE.name}."):
+        import_module(module.name)
     for name, load in LOADERS.items():
         if share in ("all", "search" if name.startswith(_SEARCH) else "rest"):
             load()
