@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import mnemonic_store as ms
-from mnemonic_engine.jit import LOADERS
+from mnemonic_engine.native.jit import LOADERS
 
 from .outcome import Outcome
 from .piping import piped

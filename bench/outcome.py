@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from math import isnan, nan
 from typing import Literal
 
-from mnemonic_store._units import format_size
+from mnemonic_store._base.units import format_size
 
 Status = Literal["done", "over the limit", "failed", "missing", "skipped"]
 

@@ -20,10 +20,10 @@ from pathlib import Path
 from typing import Any
 
 import mnemonic_store as ms
-from mnemonic_store import _writer
-from mnemonic_store._disk import blobs
-from mnemonic_store._disk.database import Database
-from mnemonic_store._disk.runs import Run
+from mnemonic_store._storage.kv import blobs
+from mnemonic_store._storage.kv.environment import Database
+from mnemonic_store._storage.runs import Run
+from mnemonic_store._write import writer
 
 from .soak_job import HEADER, QUERIES, command, flows, in_fork, report_fault
 
@@ -115,7 +115,7 @@ def _repeat(line: str, seconds: float, rng: random.Random, tally: Counter[str], 
 
 
 def _victim(line: str, arm: Callable[[], object] | None) -> int:
-    _writer.COMMIT_SECONDS, blobs.FLUSH_BYTES = 0.01, 4 * blobs.SEGMENT_BYTES  # a long run's commits, in a short one
+    writer.COMMIT_SECONDS, blobs.FLUSH_BYTES = 0.01, 4 * blobs.SEGMENT_BYTES  # a long run's commits, in a short one
     faulthandler.register(signal.SIGPROF, os.open("stack", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), False, chain=True)
     if arm:
         arm()

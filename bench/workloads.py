@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_tools import synthetic_flows
+from mnemonic_tools.generate import synthetic_flows
 
 from .processes import MNEMONIC_STORE, ROOT, run_command
 

@@ -6,16 +6,26 @@ The names in `__all__` are the public interface. Everything else is private and 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._errors import DamageError, Error, InputError, LimitError, PatternError, StoreError, StoreWarning, UsageError
+from ._base.errors import (
+    DamageError,
+    Error,
+    FunctionError,
+    InputError,
+    LimitError,
+    PatternError,
+    StoreError,
+    StoreWarning,
+    UsageError,
+)
 
 if TYPE_CHECKING:
-    from ._extensions.functions import FunctionError, edge_matcher, enumerator
+    from ._api.opening import open
+    from ._api.store import Store
+    from ._api.to_networkx import to_networkx
+    from ._base.snapshot import Changes, Snapshot
     from ._inputs import read
-    from ._networkx import to_networkx
-    from ._opening import open
     from ._replay import Replay, replay
-    from ._snapshot import Changes, Snapshot
-    from ._store import Store
+    from ._udf.decorators import edge_matcher, enumerator
 
 __all__ = [
     "Changes",
@@ -41,17 +51,16 @@ __all__ = [
 
 # Imported on first use, so that `--help` and `inspect` do not wait for Arrow or numba.
 _HOMES = {
-    "Changes": "._snapshot",
-    "Snapshot": "._snapshot",
-    "Store": "._store",
-    "open": "._opening",
+    "Changes": "._base.snapshot",
+    "Snapshot": "._base.snapshot",
+    "Store": "._api.store",
+    "open": "._api.opening",
     "read": "._inputs",
     "replay": "._replay",
     "Replay": "._replay",
-    "to_networkx": "._networkx",
-    "FunctionError": "._extensions.functions",
-    "edge_matcher": "._extensions.functions",
-    "enumerator": "._extensions.functions",
+    "to_networkx": "._api.to_networkx",
+    "edge_matcher": "._udf.decorators",
+    "enumerator": "._udf.decorators",
 }
 
 

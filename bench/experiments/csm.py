@@ -8,7 +8,7 @@ from math import isnan, nan
 from pathlib import Path
 
 import mnemonic_store as ms
-from mnemonic_store._inputs.chunk import Bookmarks, Chunk
+from mnemonic_store._inputs.model.chunk import Bookmarks, Chunk
 
 from .. import ours
 from ..commands import command, counting

@@ -6,7 +6,7 @@ from statistics import fmean
 import pyarrow as pa
 import pyarrow.parquet
 
-from mnemonic_tools.stream_sample import SAMPLE_EVENTS
+from mnemonic_tools.generate.stream_sample import SAMPLE_EVENTS
 
 from .. import ours
 from ..commands import command

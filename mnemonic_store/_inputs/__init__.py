@@ -14,12 +14,12 @@ A table in memory joins at `layout`.
 from collections.abc import Iterable
 from os import PathLike
 
-from .files import FileSource
-from .options import FORMATS, Columns, Options, Types
-from .paths import PathName
-from .rejects import Tally
-from .tables import as_source
-from .vertices import as_vertices
+from .model.options import FORMATS, Columns, Options, Types
+from .sources.files import FileSource
+from .sources.in_memory import as_source
+from .sources.rejects import Tally
+from .sources.vertices import as_vertices
+from .text.paths import PathName
 
 __all__ = ["FORMATS", "FileSource", "Tally", "as_source", "as_vertices", "read"]
 

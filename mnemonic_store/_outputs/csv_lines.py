@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._errors import UsageError
+from mnemonic_store._base.errors import UsageError
+
 from . import cells
-from .layout import Layout, Note, flat_name
 from .rows import Rows, Tally
+from .schema import Layout, Note, flat_name
 
 # A spreadsheet runs a cell that starts so, even in quotes. A leading apostrophe keeps it text.
 _FORMULA = r"^(\s*[-=+@]|[\t\r])"

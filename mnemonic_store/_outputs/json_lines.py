@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from . import cells
-from .layout import Note
 from .rows import Rows, Tally
+from .schema import Note
 
 
 class JsonLines:

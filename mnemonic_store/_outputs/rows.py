@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from . import cells
 
 if TYPE_CHECKING:
-    from .._snapshot import Changes
+    from mnemonic_store._base.snapshot import Changes
 
 EVENT = "_event"
 _PAGE_BYTES = 2_000_000

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from .. import _limits
-from .._errors import PatternError
+from mnemonic_store._base import limits
+from mnemonic_store._base.errors import PatternError
+
+from .ast import Pattern
+from .errors import Mistake
 from .graph_file import is_graph_file, parse_graph_file
-from .mistakes import Mistake
-from .tree import Pattern
 
 __all__ = ["Pattern", "parse"]
 
@@ -30,11 +31,11 @@ def parse(text: str, params: Mapping[str, object] | None = None) -> Pattern:
 
 def _check_text(text: str) -> None:
     try:
-        size = len(text[: _limits.PATTERN_BYTES + 1].encode())
+        size = len(text[: limits.PATTERN_BYTES + 1].encode())
     except UnicodeEncodeError as error:
         raise Mistake("this is not a Unicode character: save the pattern as UTF-8", error.start) from None
-    if size > _limits.PATTERN_BYTES:
+    if size > limits.PATTERN_BYTES:
         raise Mistake(
-            f"the pattern is over the limit of {_limits.PATTERN_BYTES / 1e6:g} MB of text: "
+            f"the pattern is over the limit of {limits.PATTERN_BYTES / 1e6:g} MB of text: "
             "pass long lists as parameters, as in a.name IN $names"
         )

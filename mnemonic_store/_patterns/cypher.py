@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 
+from .ast import Edge, EdgeField, Expression, Pattern, VertexField
+from .declarations import Shape
 from .expressions import ExpressionReader, parts_of
+from .parser import Node, read_syntax
 from .paths import ALL, read_lengths, spelled_out
-from .results import read_result
+from .returns import read_result
 from .scope import Scope, Term, new_name
-from .shape import Shape
-from .syntax import Node, read_syntax
-from .tree import Edge, EdgeField, Expression, Pattern, VertexField
 
 _Element = tuple[VertexField | EdgeField, Node]  # a vertex or an edge, and one place where it is written
 

@@ -2,9 +2,9 @@
 
 import re
 
-from .mistakes import Mistake, quoted
-from .shape import Shape, checked_name, has_label
-from .tree import Edge, EdgeField, Expression, Pattern, VertexField
+from .ast import Edge, EdgeField, Expression, Pattern, VertexField
+from .declarations import Shape, checked_name, has_label
+from .errors import Mistake, quoted
 
 # Any line but a blank one or a comment, without its indentation.
 _LINE = re.compile(r"^\ufeff?+[^\S\n]*+(?!#|%|//)(\S.*)", re.MULTILINE)

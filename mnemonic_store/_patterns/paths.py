@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import pairwise, product
 
-from .. import _limits
-from .mistakes import Mistake, quoted
-from .tree import (
+from mnemonic_store._base import limits
+
+from .ast import (
     Aggregate,
     Column,
     Edge,
@@ -27,6 +27,7 @@ from .tree import (
     operands_of,
     with_operands,
 )
+from .errors import Mistake, quoted
 from .unsupported import unsupported
 
 LONGEST_PATH = 12
@@ -62,14 +63,14 @@ def spelled_out(draft: Pattern, lengths: Mapping[int, range], leftward: frozense
     inner = sum(choice[-1] - 1 for choice in lengths.values())
     count = math.prod(map(len, lengths.values()))
     for size, limit, what in (
-        (len(draft.vertices) + inner, _limits.PATTERN_VERTICES, "vertices"),
-        (len(draft.edges) + inner, _limits.PATTERN_EDGES, "edges"),
+        (len(draft.vertices) + inner, limits.PATTERN_VERTICES, "vertices"),
+        (len(draft.edges) + inner, limits.PATTERN_EDGES, "edges"),
         (count, MOST_SPELLINGS, "combinations of lengths"),
     ):
         if size > limit:
             raise Mistake(f"spelled out, the paths put the pattern over the limit of {limit} {what}: shorten them")
     *shorter, longest = (
-        _Spelling(draft, dict(zip(lengths, chosen, strict=True)), leftward, _limits.PATTERN_BYTES // count).pattern()
+        _Spelling(draft, dict(zip(lengths, chosen, strict=True)), leftward, limits.PATTERN_BYTES // count).pattern()
         for chosen in product(*lengths.values())
     )
     return replace(longest, shorter=tuple(shorter))
@@ -151,6 +152,6 @@ class _Spelling:
         self._terms_left -= 1
         if self._terms_left < 0:
             raise Mistake(
-                f"spelled out for each length, the conditions are over the limit of {_limits.PATTERN_BYTES:,} terms: "
+                f"spelled out for each length, the conditions are over the limit of {limits.PATTERN_BYTES:,} terms: "
                 "do not nest ALL, or shorten the paths"
             )

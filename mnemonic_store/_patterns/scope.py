@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from lark import Token
 
-from .mistakes import Mistake, nearest, quoted
-from .shape import checked_name
-from .syntax import Node
-from .tree import EdgeField, Expression, VertexField
+from .ast import EdgeField, Expression, VertexField
+from .declarations import checked_name
+from .errors import Mistake, nearest, quoted
+from .parser import Node
 
 KEYWORD_VALUES = {"true": True, "false": False, "null": None}
 

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from lark import Token
 
-from .mistakes import Mistake, quoted
+from .errors import Mistake, quoted
 from .unsupported import FUNCTIONS, unsupported, unsupported_function, unsupported_keyword
 
 _WORD = re.compile(r"\w+|=~|==|&&|\|\||.", re.DOTALL)

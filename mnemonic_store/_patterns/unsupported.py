@@ -1,6 +1,6 @@
 """The Cypher that is refused, each form with the nearest thing that works."""
 
-from .mistakes import Mistake, quoted
+from .errors import Mistake, quoted
 
 _READ_ONLY = "a pattern only reads; change a store with ingest, delete and add_vertices"
 _UNORDERED = "sort or slice the table of results"

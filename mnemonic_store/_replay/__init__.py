@@ -15,10 +15,11 @@ keeps for good. The steps, a module each:
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .._extensions.functions import Function
-from .._inputs.paths import PathName
-from .._units import DurationLike
-from .conducting import Replay, conduct
+from mnemonic_store._base.units import DurationLike
+from mnemonic_store._inputs.text.paths import PathName
+from mnemonic_store._udf.decorators import Function
+
+from .coordinator import Replay, conduct
 from .job import Job
 
 __all__ = ["Replay", "replay"]

@@ -11,19 +11,18 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from mnemonic_engine.structs import Longs
-
-from .._arrays import compact, take
-from .._errors import InputError
-from .._inputs.chunk import Op
-from .._inputs.options import spell
-from .._inputs.parts import Origin
-from .._inputs.rows import Batch, Fault
-from .._intake import describe_jump
-from .._ledger import NO_TIME, Ledger, Settings
-from .._screening import note_types, screen
-from .._units import SECOND
-from .._vertices import are_integer_names
+from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base.arrays import compact, take
+from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.units import SECOND
+from mnemonic_store._graph.vertices import are_integer_names
+from mnemonic_store._inputs.model.chunk import Op
+from mnemonic_store._inputs.model.options import spell
+from mnemonic_store._inputs.model.rows import Batch, Fault
+from mnemonic_store._inputs.sources.file_reader import Origin
+from mnemonic_store._storage.manifest import NO_TIME, Ledger, Settings
+from mnemonic_store._write.batcher import describe_jump
+from mnemonic_store._write.validate import note_types, screen
 
 
 class Indivisible(InputError):

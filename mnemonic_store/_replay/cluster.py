@@ -12,11 +12,10 @@ from importlib.util import find_spec
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from mnemonic_engine.compiling import ensure_compiled
-
-from .. import _arguments
-from .._errors import LimitError, StoreError, StoreWarning, UsageError
-from .._ledger import Settings
+from mnemonic_engine.native.precompile import ensure_compiled
+from mnemonic_store._base.arguments import whole_number
+from mnemonic_store._base.errors import LimitError, StoreError, StoreWarning, UsageError
+from mnemonic_store._storage.manifest import Settings
 
 Item = TypeVar("Item")
 Progress = Callable[[str, int, int], None]  # is told the stage, and how many of how many steps are done
@@ -147,8 +146,8 @@ def _local_client(workers: int | None, settings: Settings) -> Iterator[Any]:
 
     threads = settings.threads or 1
     fitting = max(1, min(CPU_COUNT // threads, MEMORY_LIMIT // settings.memory))
-    count = fitting if workers is None else _arguments.whole_number(workers, "workers", 1)
-    ensure_compiled("mnemonic_store._inputs.splitter")  # once, and not in every worker
+    count = fitting if workers is None else whole_number(workers, "workers", 1)
+    ensure_compiled("mnemonic_store._inputs.text.fast_csv")  # once, and not in every worker
     environment = dask.config.get("distributed.nanny.pre-spawn-environ") | _WORKER_ENVIRONMENT
     with (
         dask.config.set({"distributed.nanny.pre-spawn-environ": environment}),

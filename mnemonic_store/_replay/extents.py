@@ -3,17 +3,23 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
-from .._errors import InputError, StoreError
-from .._inputs.parts import Origin
+from mnemonic_store._base.errors import InputError, StoreError
+from mnemonic_store._inputs.sources.file_reader import Origin
+
 from .admission import Admitted, Moment
 from .job import Job
 from .locations import InputFile
 from .positions import Cursor, Position
 
-if TYPE_CHECKING:
-    from .survey import Mark
+
+class Mark(NamedTuple):
+    """The start of a block."""
+
+    file: InputFile
+    position: Position
+    moment: Moment
 
 
 class Reading(NamedTuple):
@@ -31,7 +37,7 @@ class Extent:
     ends_in_error: bool
 
     @classmethod
-    def of(cls, marks: Sequence["Mark"], end: Moment, *, ends_in_error: bool = False) -> Self:
+    def of(cls, marks: Sequence[Mark], end: Moment, *, ends_in_error: bool = False) -> Self:
         by_file = (list(group) for _, group in groupby(marks, lambda mark: id(mark.file)))
         files = [(group[0].file, group[0].position, group[-1].position.offset) for group in by_file]
         return cls(files, marks[0].moment if marks else end, end, ends_in_error)

@@ -5,20 +5,21 @@ from dataclasses import dataclass
 from inspect import signature
 from typing import Any, Self
 
-from .. import _arguments, _limits
-from .._budget import Budget
-from .._errors import LimitError, UsageError
-from .._extensions.functions import KINDS, Function
-from .._inputs import read
-from .._inputs.options import Options, spell
-from .._inputs.paths import STANDARD_INPUT, PathName, flatten
-from .._ledger import Settings
-from .._outputs.layout import Layout
-from .._patterns import parse
+from mnemonic_store._base import arguments, limits
+from mnemonic_store._base.errors import LimitError, UsageError
+from mnemonic_store._graph.budget import Budget
+from mnemonic_store._inputs import read
+from mnemonic_store._inputs.model.options import Options, spell
+from mnemonic_store._inputs.text.paths import STANDARD_INPUT, PathName, flatten
+from mnemonic_store._outputs.schema import Layout
+from mnemonic_store._patterns import parse
+from mnemonic_store._storage.manifest import Settings
+from mnemonic_store._udf.decorators import KINDS, Function
+
 from .admission import Admission, Moment
 from .cluster import require_dask
 from .locations import Location
-from .shipping import packed
+from .ship_functions import packed
 
 _NOT_DIVISIBLE = {
     "sort": "a row's place in time order depends on every file",
@@ -59,12 +60,12 @@ class Job:
                 f"a replay needs {spell('window')}: without one no edge expires, so each slice would need all the "
                 "input before it. Give a window, or use `run`"
             )
-        if (semantics := watching["semantics"]) is not None and "simulation" in _arguments.semantics_from(semantics):
+        if (semantics := watching["semantics"]) is not None and "simulation" in arguments.semantics_from(semantics):
             raise UsageError(
                 f"{semantics} cannot be divided: it reports only the net change of a whole run or stride, and a slice "
                 "is neither. Use `run`"
             )
-        checked, options = Settings(**_arguments.settings_from(**settings)), _reading_options(reading)
+        checked, options = Settings(**arguments.settings_from(**settings)), _reading_options(reading)
         Budget(checked)
         named, own = _listed(functions), {kind: watching.get(kind) for kind in KINDS}
         return cls(
@@ -111,8 +112,8 @@ def _reading_options(given: Mapping[str, Any]) -> Options:
 def _layout(queries: Mapping[str, str], params: Mapping[str, object] | None, count: bool) -> Layout:
     if not isinstance(queries, Mapping) or not queries:
         raise UsageError('a replay needs a query: give --query FILE, or a dict such as {"relay": "MATCH ..."}')
-    if len(queries) > _limits.STANDING_QUERIES:
-        raise LimitError(f"a replay takes at most {_limits.STANDING_QUERIES:,} queries: divide them among several")
-    patterns = {_arguments.query_name(name): parse(text, params) for name, text in queries.items()}.values()
+    if len(queries) > limits.STANDING_QUERIES:
+        raise LimitError(f"a replay takes at most {limits.STANDING_QUERIES:,} queries: divide them among several")
+    patterns = {arguments.query_name(name): parse(text, params) for name, text in queries.items()}.values()
     returned = [column.name for pattern in patterns for column in pattern.columns]
     return Layout(returned, not count and any(pattern.all_fields for pattern in patterns), count)

@@ -11,13 +11,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .._inputs.chunk import Chunk
+from mnemonic_store._inputs.model.chunk import Chunk
+
 from .admission import Admitted
 from .extents import Extent
 from .job import Job
 
 if TYPE_CHECKING:
-    from .._store import Store
+    from mnemonic_store._api.store import Store
 
 # A label that a name implies is taken only by a vertex that has none.
 _COLUMNS = pa.schema({"name": pa.string(), "given": pa.string(), "implied": pa.string()})

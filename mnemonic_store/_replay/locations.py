@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Self
 
-from .._errors import Error, InputError, UsageError
-from .._inputs import streams
-from .._inputs.paths import PathName, expand, is_data, natural
+from mnemonic_store._base.errors import Error, InputError, UsageError
+from mnemonic_store._inputs.text import streams
+from mnemonic_store._inputs.text.paths import PathName, expand, is_data, natural
 
 
 def is_url(name: str) -> bool:

@@ -19,21 +19,22 @@ from typing import IO, Any, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from .. import _limits
-from .._errors import InputError
-from .._inputs import blocks, streams
-from .._inputs.attributes import Attributes
-from .._inputs.columnar import columnar_format, read_columnar
-from .._inputs.compression import codec_of, expanded
-from .._inputs.encodings import is_normal, normalised
-from .._inputs.flows import FlowLayout, layout_for
-from .._inputs.options import Options
-from .._inputs.parts import Origin, batches_of, line_of, row_of, unit_of
-from .._inputs.rows import Batch, Unreadable
-from .._inputs.sniffing import Subject
-from .._inputs.streams import Stream
-from .._inputs.text_files import Midway, read_blocks
-from .._inputs.times import Times
+from mnemonic_store._base import limits
+from mnemonic_store._base.errors import InputError
+from mnemonic_store._inputs.formats.columnar import columnar_format, read_columnar
+from mnemonic_store._inputs.formats.csv_header import Subject
+from mnemonic_store._inputs.formats.text_files import Midway, read_blocks
+from mnemonic_store._inputs.mapping.flow_mapping import FlowLayout, layout_for
+from mnemonic_store._inputs.model.options import Options
+from mnemonic_store._inputs.model.rows import Batch, Unreadable
+from mnemonic_store._inputs.sources.file_reader import Origin, batches_of, line_of, row_of, unit_of
+from mnemonic_store._inputs.text import line_blocks, streams
+from mnemonic_store._inputs.text.compression import codec_of, expanded
+from mnemonic_store._inputs.text.encodings import is_normal, normalised
+from mnemonic_store._inputs.text.streams import Stream
+from mnemonic_store._inputs.values.attributes import Attributes
+from mnemonic_store._inputs.values.times import Times
+
 from .locations import InputFile, explained
 
 _ROW_BYTES = 32  # what a row of Parquet counts for, when a file is divided
@@ -104,9 +105,9 @@ class Cursor:
             return list(self._line_starts(opened, _mark_length(head), size))
 
     def _line_starts(self, opened: IO[bytes], shift: int, size: int) -> Iterator[int]:
-        step = -(-size // blocks.SECTION_BYTES) * blocks.SECTION_BYTES
+        step = -(-size // line_blocks.SECTION_BYTES) * line_blocks.SECTION_BYTES
         for end in range(step + (streams.PIECE_BYTES if shift else 0), self._file.size, step):
-            for reach in (min(end, 4096), min(end, _limits.LINE_BYTES)):
+            for reach in (min(end, 4096), min(end, limits.LINE_BYTES)):
                 opened.seek(end - reach)
                 if (found := opened.read(reach).rfind(b"\n")) >= 0:
                     yield end - reach + found + 1 - shift

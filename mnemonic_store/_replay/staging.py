@@ -13,8 +13,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
-from .._disk import folder
-from .._errors import StoreError, UsageError
+from mnemonic_store._base.errors import StoreError, UsageError
+from mnemonic_store._base.fsync import sync_path
+
 from .locations import Location, explained
 
 _COPY_BYTES = 1 << 22
@@ -110,4 +111,4 @@ def _is_local(system: Any) -> bool:
 
 def _sync_directory(system: Any, path: str) -> None:
     if _is_local(system):
-        folder.sync(Path(path))
+        sync_path(Path(path))

@@ -12,12 +12,14 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from .._errors import InputError, StoreWarning
-from .._inputs import blocks
-from .._ledger import NO_TIME
-from .._units import SECOND
+from mnemonic_store._base.errors import InputError, StoreWarning
+from mnemonic_store._base.units import SECOND
+from mnemonic_store._inputs.text import line_blocks
+from mnemonic_store._storage.manifest import NO_TIME
+
 from .admission import Admitted, Indivisible, Moment, Schema
 from .cluster import Crew
+from .extents import Mark
 from .job import Job
 from .labels import Labelling, labelling_of
 from .locations import InputFile
@@ -26,14 +28,6 @@ from .positions import Cursor, Position
 _SECTIONS_A_WORKER = 8
 _LARGEST_SECTION = 256 << 20
 _AHEAD = 3  # sections in work, for each worker
-
-
-class Mark(NamedTuple):
-    """The start of a block."""
-
-    file: InputFile
-    position: Position
-    moment: Moment
 
 
 @dataclass
@@ -127,7 +121,7 @@ def survey(crew: Crew, job: Job, files: list[InputFile], schema: Schema) -> Surv
 
 def _sections(crew: Crew, job: Job, files: list[InputFile]) -> list[_Section]:
     size = min(_LARGEST_SECTION, 1 + sum(file.size for file in files) // (_SECTIONS_A_WORKER * crew.size))
-    futures = [crew.submit(_divide, job, file, size) if file.size > blocks.BLOCK_BYTES else None for file in files]
+    futures = [crew.submit(_divide, job, file, size) if file.size > line_blocks.BLOCK_BYTES else None for file in files]
     sections: list[_Section] = []
     for file, future in zip(files, futures, strict=True):
         starts: list[Position] = [Position(), *(crew.result(future) if future else ())]

@@ -1,9 +1,9 @@
 """What the body of a loop over a stream may do to the store."""
 
 import pytest
-from small_graphs import HOP, ticks
 
 import mnemonic_store as ms
+from support.small_graphs import HOP, ticks
 
 
 def test_a_query_may_be_registered_while_a_followed_file_is_quiet(store, tmp_path):

@@ -6,10 +6,10 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from small_graphs import CHAIN, HOP, column, edges, rows, ticks
 
 import mnemonic_store as ms
-from mnemonic_store import _writer
+from mnemonic_store._write import writer
+from support.small_graphs import CHAIN, HOP, column, edges, rows, ticks
 
 SMALL = "260MB"
 
@@ -103,7 +103,7 @@ def test_a_result_too_large_for_the_budget_is_refused_and_streams_in_pieces(open
 @pytest.mark.filterwarnings("ignore:.*resuming")
 @pytest.mark.parametrize("commit_seconds", [0, 1e9])
 def test_leaving_a_stream_early_loses_no_match(opened, tmp_path, monkeypatch, commit_seconds):
-    monkeypatch.setattr(_writer, "COMMIT_SECONDS", commit_seconds)
+    monkeypatch.setattr(writer, "COMMIT_SECONDS", commit_seconds)
     pd.DataFrame(ticks(50)).to_csv(tmp_path / "in.csv", index=False)
     store = opened(batch_size=4)
     store.watch("hop", HOP)

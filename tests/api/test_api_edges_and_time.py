@@ -6,9 +6,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from small_graphs import HOP, column, edges, rows
 
 import mnemonic_store as ms
+from support.small_graphs import HOP, column, edges, rows
 
 
 def test_attributes_of_each_type_may_be_missing_and_may_come_later(store):

@@ -1,9 +1,9 @@
 """One event at a time: the edges of the rules that random cases seldom meet, and what users are told."""
 
 import pytest
-from small_graphs import CHAIN, HOP, column, edges, rows, ticks
 
 import mnemonic_store as ms
+from support.small_graphs import CHAIN, HOP, column, edges, rows, ticks
 
 YEAR = 365 * 86_400
 

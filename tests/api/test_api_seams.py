@@ -10,9 +10,12 @@ from itertools import islice
 import pytest
 
 import mnemonic_store as ms
-from mnemonic_store import _resident, _searching, _upkeep, _writer
-from mnemonic_store._answers import group_state, simulation_rows
-from mnemonic_store._disk import log
+from mnemonic_store._execution import searcher
+from mnemonic_store._graph import pinned_lists
+from mnemonic_store._storage import log
+from mnemonic_store._views.groups import state
+from mnemonic_store._views.simulation import rows
+from mnemonic_store._write import maintenance, writer
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "0:3").split(":")))
@@ -172,13 +175,13 @@ def label_of(name):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_changes_add_up_to_the_live_rows(path, monkeypatch, seed):
-    monkeypatch.setattr(_upkeep, "FEWEST_VERTICES_TO_SWEEP", -100)
-    monkeypatch.setattr(group_state, "FEWEST_TEXTS_TO_SWEEP", -100)
-    monkeypatch.setattr(simulation_rows, "PAGE_ENTRIES", 4)
+    monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_SWEEP", -100)
+    monkeypatch.setattr(state, "FEWEST_TEXTS_TO_SWEEP", -100)
+    monkeypatch.setattr(rows, "PAGE_ENTRIES", 4)
     monkeypatch.setattr(log, "BLOCK_ROWS", 4)  # so that blocks are compressed in the background
-    monkeypatch.setattr(_searching, "FEWEST_SEEDS_TO_SORT_FOR", 2)
-    monkeypatch.setattr(_resident, "SMALLEST_RUN", 1)
-    monkeypatch.setattr(_writer, "COMMIT_SECONDS", seed % 2 * 1000)
+    monkeypatch.setattr(searcher, "FEWEST_SEEDS_TO_SORT_FOR", 2)
+    monkeypatch.setattr(pinned_lists, "SMALLEST_RUN", 1)
+    monkeypatch.setattr(writer, "COMMIT_SECONDS", seed % 2 * 1000)
     history = History(path, seed)
     try:
         for _ in range(15):
@@ -190,7 +193,7 @@ def test_the_changes_add_up_to_the_live_rows(path, monkeypatch, seed):
 
 
 def test_check_takes_nothing_that_a_stream_has_freed_for_a_stray(opened, monkeypatch):
-    monkeypatch.setattr(_writer, "COMMIT_SECONDS", 0)
+    monkeypatch.setattr(writer, "COMMIT_SECONDS", 0)
     store = opened(memory_window=0)
     for start in range(0, 20, 2):
         for _ in store.stream({"src": ["a", "b"], "dst": ["b", "a"], "time": [start, start + 1]}, stride=100):

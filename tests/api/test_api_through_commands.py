@@ -4,12 +4,12 @@ import json
 from pathlib import Path
 
 import pytest
-from small_graphs import HOP
 
 import mnemonic_store as ms
-from mnemonic_store import _writer
-from mnemonic_store._session import Session
+from mnemonic_store._api.session import Session
+from mnemonic_store._write import writer
 from mnemonic_tools.main import main
+from support.small_graphs import HOP
 
 TIERS = pytest.mark.parametrize("tiers", ["", "--memory-window 0 --batch-size 1"], ids=["memory", "disk"])
 
@@ -77,14 +77,14 @@ def test_a_limit_tells_the_removals_that_it_left_out(run):
 
 @pytest.mark.parametrize("options", ["", "--stride 1d", "--stride 1d --count"])
 def test_a_run_commits_when_that_is_due_even_amid_a_stride(run, monkeypatch, options):
-    assert _writer.COMMIT_SECONDS <= 5
+    assert writer.COMMIT_SECONDS <= 5
     committed = set()
 
     def commit(session, original=Session.commit):
         original(session)
         committed.add(session.ledger.events)
 
-    monkeypatch.setattr(_writer, "COMMIT_SECONDS", -1)
+    monkeypatch.setattr(writer, "COMMIT_SECONDS", -1)
     monkeypatch.setattr(Session, "commit", commit)
     run("a b\n" * 6, HOP, f"--batch-size 2 {options}")
     assert committed == {0, 2, 4, 6}

@@ -2,7 +2,7 @@ import pytest
 from reading import take, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import blocks, cells, streams
+from mnemonic_store._inputs.text import csv, line_blocks, streams
 
 
 @pytest.fixture
@@ -15,5 +15,5 @@ def load(tmp_path):
 def small_blocks(monkeypatch):
     """Blocks of a few lines, so that a short file shows what a long one does."""
     monkeypatch.setattr(streams, "PIECE_BYTES", 64)
-    monkeypatch.setattr(blocks, "BLOCK_LINES", 8)
-    monkeypatch.setattr(cells, "COMPILED_BYTES", 0)
+    monkeypatch.setattr(line_blocks, "BLOCK_LINES", 8)
+    monkeypatch.setattr(csv, "COMPILED_BYTES", 0)

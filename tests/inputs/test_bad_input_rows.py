@@ -13,7 +13,7 @@ import zstandard
 from reading import take, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import compression
+from mnemonic_store._inputs.text import compression
 
 CODECS = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress, "zstd": zstandard.compress}
 BEFORE = b'src,dst,time,op\n\n# comment\nZo\xc3\xab,"two\nlines",1,+\nZo\xc3\xab,b,2,+\n'

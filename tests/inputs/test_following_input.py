@@ -9,12 +9,13 @@ import pytest
 from reading import rows_of, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import files, following, streams
+from mnemonic_store._inputs.sources import files, follow
+from mnemonic_store._inputs.text import streams
 
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    for module, name in ((files, "_HEARTBEAT"), (following, "_POLL"), (following, "_SCAN"), (streams, "_FRESH")):
+    for module, name in ((files, "_HEARTBEAT"), (follow, "_POLL"), (follow, "_SCAN"), (streams, "_FRESH")):
         monkeypatch.setattr(module, name, 0)
     monkeypatch.setattr(streams, "_PIPE_PATIENCE", 0.002)
 

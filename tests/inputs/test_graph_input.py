@@ -1,7 +1,7 @@
 from reading import rows_of, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs.chunk import Op
+from mnemonic_store._inputs.model.chunk import Op
 
 
 def test_graph_file(load):

@@ -16,8 +16,9 @@ from test_flow_logs import LOGS
 from test_text_tables import SAVED
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import blocks, cells, streams
-from mnemonic_store._inputs.dialect import Dialect
+from mnemonic_store._inputs.text import csv as cells
+from mnemonic_store._inputs.text import line_blocks, streams
+from mnemonic_store._inputs.text.dialect import Dialect
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 0))
 fuzz = settings(max_examples=EXAMPLES or 40, derandomize=not EXAMPLES, deadline=None, database=None)
@@ -52,7 +53,7 @@ def path(tmp_path_factory):
 
 @contextmanager
 def in_pieces(size):
-    with mock.patch.object(streams, "PIECE_BYTES", size), mock.patch.object(blocks, "BLOCK_LINES", 4):
+    with mock.patch.object(streams, "PIECE_BYTES", size), mock.patch.object(line_blocks, "BLOCK_LINES", 4):
         yield
 
 
@@ -105,7 +106,7 @@ def test_what_is_written_is_read_back_across_a_stop(path, rows, separator, encod
     st.sampled_from([(), ("-", "(empty)")]),
 )
 def test_the_compiled_splitter_agrees_with_arrow(lines, ending, unset):
-    text = blocks.Text("".join(line + ending for line in lines).encode(), 1, len(lines))
+    text = line_blocks.Text("".join(line + ending for line in lines).encode(), 1, len(lines))
     dialect, types = Dialect(",", ("a", "b", "c"), unset=unset), {"a": pa.int64(), "c": pa.int64()}
     with mock.patch.object(cells, "COMPILED_BYTES", 0):
         compiled = cells.split(text, dialect, types)

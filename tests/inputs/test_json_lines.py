@@ -66,7 +66,7 @@ def test_endless_new_keys_are_refused(load):
 def test_an_array_of_objects_is_read_as_its_lines_are(load, monkeypatch, indent, piece_bytes):
     records = [{"note": note, "geo": {"tags": [1, 2]}} for note in ("a],{", 'b"}],', "c\\", '\\\\"', "\n")] * 3
     expected = load(lines(*records)).rows
-    monkeypatch.setattr("mnemonic_store._inputs.streams.PIECE_BYTES", piece_bytes)
+    monkeypatch.setattr("mnemonic_store._inputs.text.streams.PIECE_BYTES", piece_bytes)
     taken = load(json.dumps([{"src": "a", "dst": "b"} | record for record in records], indent=indent))
     assert (taken.rows, taken.error) == (expected, None)
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from mnemonic_store._outputs.layout import Layout
 from mnemonic_store._outputs.rows import Rows
-from mnemonic_tools.destination import choose_output
+from mnemonic_store._outputs.schema import Layout
+from mnemonic_tools.sinks.destination import choose_output
 
 NOON = datetime(2024, 3, 1, 12, tzinfo=UTC)
 COLUMNS = {
@@ -45,7 +45,8 @@ def test_lists_read_back(tmp_path, name):
 
 def test_arrow_can_be_kept_from_importing_pandas():
     script = (
-        "import sys, pyarrow as pa; from mnemonic_tools.without_pandas import keep_pandas_out; keep_pandas_out();"
+        "import sys, pyarrow as pa; from mnemonic_tools.common.without_pandas import keep_pandas_out;"
+        " keep_pandas_out();"
         "pa.array(['a']), pa.scalar(1), pa.table({'a': [1]}); print('pandas' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"

@@ -6,8 +6,8 @@ import pytest
 from reading import take, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import external_sort
-from mnemonic_store._inputs.paths import expand
+from mnemonic_store._inputs.sources import external_sort
+from mnemonic_store._inputs.text.paths import expand
 
 
 @pytest.mark.usefixtures("small_blocks")

@@ -14,8 +14,9 @@ import pytest
 from reading import SECOND, take, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import as_source, as_vertices, frames
-from mnemonic_store._inputs.chunk import Op
+from mnemonic_store._inputs import as_source, as_vertices
+from mnemonic_store._inputs.formats import dataframes
+from mnemonic_store._inputs.model.chunk import Op
 
 TABLE = pa.table({"src": [1, 2], "dst": [2, 3], "label": ["A", None], "time": [1.5, 2], "size": [None, 7]})
 ROWS = [{"src": 1, "dst": 2, "label": "A", "time": 1_500_000}, {"src": 2, "dst": 3, "time": 2_000_000, "size": 7}]
@@ -157,7 +158,7 @@ def test_parquet_rows_over_the_limit_are_refused_by_name(tmp_path):
 
 
 def test_a_time_that_later_dicts_lack_is_missed(monkeypatch):
-    monkeypatch.setattr(frames, "BLOCK_LINES", 1)
+    monkeypatch.setattr(dataframes, "BLOCK_LINES", 1)
     assert "column 'time'" in take(as_source([{"src": 1, "dst": 2, "time": 3}, {"src": 1, "dst": 2}])).error
 
 

@@ -5,7 +5,7 @@ import zstandard
 from reading import SECOND
 
 import mnemonic_store as ms
-from mnemonic_store._inputs import compression
+from mnemonic_store._inputs.text import compression
 
 CLEAN = "src,dst,label,time,amount\nJosé,007,PAYS,1,1250.5\n007,12345678901234567890,LENDS,2,-3\n"
 ROWS = [

@@ -4,7 +4,7 @@ import pytest
 
 from mnemonic_store import PatternError
 from mnemonic_store._patterns import parse
-from mnemonic_store._patterns.tree import (
+from mnemonic_store._patterns.ast import (
     Aggregate,
     EdgeField,
     GroupField,

@@ -9,8 +9,8 @@ import pytest
 
 import mnemonic_store as ms
 from mnemonic_store._patterns import parse
-from mnemonic_store._patterns.tree import Constants
-from mnemonic_tools.query_files import read_params
+from mnemonic_store._patterns.ast import Constants
+from mnemonic_tools.common.query_files import read_params
 
 EDGE = "MATCH (a)-[x]->(b)"
 ODD_TEXTS = re.findall(

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pytest
 
 from mnemonic_store._patterns import parse
-from mnemonic_store._patterns.tree import (
+from mnemonic_store._patterns.ast import (
     Column,
     Constants,
     Edge,

@@ -11,7 +11,7 @@ import pytest
 from replaying import RELAY, InlineClient, as_csv, flows, one_run, rows_in, write
 
 import mnemonic_store as ms
-from mnemonic_store._replay import scratch
+from mnemonic_store._replay import worker
 from mnemonic_tools.main import main
 
 ROWS = [{"src": f"v{n % 5}", "dst": f"v{(n + 1) % 5}", "time": n} for n in range(40)]
@@ -133,7 +133,7 @@ def test_input_that_cannot_be_divided_leaves_no_output(tmp_path, content, reason
 
 
 def test_a_log_may_grow_between_the_passes_but_not_change(source, tmp_path, monkeypatch):
-    describe = scratch.describe
+    describe = worker.describe
 
     def replay_while_it_becomes(rows):
         write(tmp_path / "in.csv", as_csv(ROWS))
@@ -142,7 +142,7 @@ def test_a_log_may_grow_between_the_passes_but_not_change(source, tmp_path, monk
             write(tmp_path / "in.csv", as_csv(rows))
             return describe(*arguments)
 
-        monkeypatch.setattr("mnemonic_store._replay.conducting.describe", change)
+        monkeypatch.setattr("mnemonic_store._replay.coordinator.describe", change)
         return inline(source)
 
     assert replay_while_it_becomes([*ROWS, *({**row, "time": 50} for row in ROWS)]).inserted == 40

@@ -7,8 +7,8 @@ from typer import Argument
 
 import mnemonic_store as ms
 
-from .options import StorePath
-from .terminal import printable
+from .common.options import StorePath
+from .common.terminal import printable
 
 
 def backup(

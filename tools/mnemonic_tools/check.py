@@ -6,8 +6,8 @@ import typer
 
 import mnemonic_store as ms
 
-from .options import Plugins, StorePath
-from .terminal import counted, printable, say
+from .common.options import Plugins, StorePath
+from .common.terminal import counted, printable, say
 
 
 def check(store: StorePath, plugins: Plugins = None) -> None:
@@ -23,9 +23,9 @@ def check(store: StorePath, plugins: Plugins = None) -> None:
 
 
 def _problems(path: Path, plugins: Plugins) -> list[str]:
-    from mnemonic_store._disk.verify import page_problems
+    from mnemonic_store._storage.kv.verify import page_problems
 
-    from .plugins import read_plugins
+    from .common.plugins import read_plugins
 
     try:
         # A damaged page can kill the process that reads it, so a child looks first.

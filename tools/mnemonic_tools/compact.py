@@ -1,15 +1,15 @@
 """`compact`: gives unused space back to the file system."""
 
 import mnemonic_store as ms
-from mnemonic_store._units import format_size
+from mnemonic_store._base.units import format_size
 
-from .options import Plugins, StorePath
-from .terminal import printable
+from .common.options import Plugins, StorePath
+from .common.terminal import printable
 
 
 def compact(store: StorePath, plugins: Plugins = None) -> None:
     """Drop expired and deleted edges, and give their space back."""
-    from .plugins import read_plugins
+    from .common.plugins import read_plugins
 
     with ms.open(store, create=False, functions=read_plugins(plugins)) as opened:
         sizes = opened.compact()

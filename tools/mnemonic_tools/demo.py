@@ -14,10 +14,10 @@ from typer import Argument
 
 from mnemonic_store import UsageError
 
+from .common.terminal import printable
 from .inspect import inspect
-from .run import run
+from .run.command import run
 from .show import show
-from .terminal import printable
 
 PATTERN = """\
 // Three remote-desktop sessions, each opened from where the last one led.

@@ -9,12 +9,12 @@ from typer import Argument, Option
 
 import mnemonic_store as ms
 
-from .options import QUERIES, Params, Plugins, SemanticsIfAny, Unique
-from .terminal import print_table, printable
+from .common.options import QUERIES, Params, Plugins, SemanticsIfAny, Unique
+from .common.terminal import print_table, printable
 
 if TYPE_CHECKING:
-    from mnemonic_store._graph import Graph
-    from mnemonic_store._question import Question
+    from mnemonic_store._graph.graph import Graph
+    from mnemonic_store._planner.spec import Question
 
 
 def explain(
@@ -39,10 +39,10 @@ def explain(
     ] = False,
 ) -> None:
     """Show how a pattern is searched for, and how many edges pass each of its conditions."""
-    from mnemonic_store._question import Question
+    from mnemonic_store._planner.spec import Question
 
-    from .plugins import read_plugins
-    from .query_files import questions_of, read_params, read_queries
+    from .common.plugins import read_plugins
+    from .common.query_files import questions_of, read_params, read_queries
 
     given = [path for path in paths or [] if _is_query(path)]
     stores = [path for path in paths or [] if path not in given]
@@ -71,10 +71,10 @@ def _is_query(path: Path) -> bool:
 
 
 def _print(questions: Mapping[str, "Question"], graph: "Graph | None", searches: bool) -> None:
-    from mnemonic_store import _explaining
+    from mnemonic_store._explain import report
 
     for place, (name, question) in enumerate(questions.items()):
-        sections = list(_explaining.explain(question, graph, searches=searches))
+        sections = list(report.explain(question, graph, searches=searches))
         print("\n" * bool(place) + f"Query {printable(name)}")
         for heading, rows in sections:
             print(f"\n{heading}")

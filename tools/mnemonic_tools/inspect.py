@@ -7,10 +7,10 @@ from typing import Annotated, Any
 from typer import Option
 
 import mnemonic_store as ms
-from mnemonic_store._units import SECOND, format_duration, format_size
+from mnemonic_store._base.units import SECOND, format_duration, format_size
 
-from .options import StorePath
-from .terminal import counted, print_table, printable
+from .common.options import StorePath
+from .common.terminal import counted, print_table, printable
 
 Facts = dict[str, Any]
 

@@ -13,18 +13,18 @@ from mnemonic_store import Error, StoreWarning, UsageError
 
 from .backup import backup
 from .check import check
+from .common.signals import Interrupted, interrupt, on_stop_signals
+from .common.terminal import say, warn
 from .compact import compact
 from .demo import demo
 from .explain import explain
-from .generate import app as generate
+from .generate.command import app as generate
 from .inspect import inspect
 from .query import query
-from .replay import replay
+from .replay.command import replay
 from .reset import reset
-from .run import run
+from .run.command import run
 from .show import show
-from .signals import Interrupted, interrupt, on_stop_signals
-from .terminal import say, warn
 
 FAULT, WRONG_USAGE = 1, 2
 

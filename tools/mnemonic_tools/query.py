@@ -10,8 +10,8 @@ from typer import Option
 
 import mnemonic_store as ms
 
-from .options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
-from .terminal import say
+from .common.options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
+from .common.terminal import say
 
 
 def query(
@@ -33,11 +33,11 @@ def query(
     """Search the live edges once, without changing the store."""
     from mnemonic_store._outputs.rows import Rows, Tally
 
-    from .destination import check_writable, choose_output
-    from .output import DurableOutput
-    from .plugins import read_plugins
-    from .query_files import blaming, layout_of, read_params, read_queries
-    from .without_pandas import keep_pandas_out
+    from .common.plugins import read_plugins
+    from .common.query_files import blaming, layout_of, read_params, read_queries
+    from .common.without_pandas import keep_pandas_out
+    from .sinks.base import DurableOutput
+    from .sinks.destination import check_writable, choose_output
 
     if not plugins:
         keep_pandas_out()

@@ -2,13 +2,13 @@
 
 import mnemonic_store as ms
 
-from .options import Plugins, StorePath
-from .terminal import counted, printable
+from .common.options import Plugins, StorePath
+from .common.terminal import counted, printable
 
 
 def reset(store: StorePath, plugins: Plugins = None) -> None:
     """Rebuild the index from the live edges. No edge or match is lost."""
-    from .plugins import read_plugins
+    from .common.plugins import read_plugins
 
     with ms.open(store, create=False, functions=read_plugins(plugins)) as opened:
         opened.reset()

@@ -6,9 +6,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mnemonic_store as ms
-
-from ..options import QUERIES, RESULTS, Params, Plugins, SemanticsIfAny, Unique
-from ..terminal import counted, say
+from mnemonic_tools.common.options import QUERIES, RESULTS, Params, Plugins, SemanticsIfAny, Unique
+from mnemonic_tools.common.terminal import counted, say
 
 _LISTED, _DRAWN = 20, 200  # matches of a query
 _LISTED_SAMPLE, _DRAWN_SAMPLE = 6, 24  # edges of a group
@@ -59,9 +58,10 @@ def show(
     ] = None,
 ) -> None:
     """Draw matches: list their edges in the order of time, or write a page."""
-    from ..destination import check_writable
-    from ..plugins import read_plugins
-    from ..query_files import read_params, read_queries
+    from mnemonic_tools.common.plugins import read_plugins
+    from mnemonic_tools.common.query_files import read_params, read_queries
+    from mnemonic_tools.sinks.destination import check_writable
+
     from .gathering import Wish, from_results, from_store
     from .listing import print_listing
     from .page import check_replaceable, page_of

@@ -8,9 +8,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mnemonic_store._patterns.tree import Pattern
+from mnemonic_store._patterns.ast import Pattern
+from mnemonic_tools.common.terminal import counted
 
-from ..terminal import counted
 from .model import Findings, Match, text_of
 from .results import Block, Record, not_results, read_results
 from .shapes import describes, row_expressions

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mnemonic_store import PatternError, UsageError
-from mnemonic_store._patterns.tree import EdgeField, Pattern
-from mnemonic_store._question import ISOMORPHISM, Question
+from mnemonic_store._patterns.ast import EdgeField, Pattern
+from mnemonic_store._planner.spec import ISOMORPHISM, Question
+from mnemonic_tools.common.query_files import QueryFile
+from mnemonic_tools.common.terminal import counted
 
-from ..query_files import QueryFile
-from ..terminal import counted
 from .choice import choose, mentions
 from .model import Findings, Match
 from .shapes import add_columns, add_spelling, describes, known_fields, noted_attributes

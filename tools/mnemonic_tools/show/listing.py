@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ..terminal import aligned, column_widths, printable
+from mnemonic_tools.common.terminal import aligned, column_widths, printable
+
 from .model import Edge, Findings, Match, Moment, elapsed, text_of
 
 _LONGEST = 60  # characters of a name or value; the page has them whole

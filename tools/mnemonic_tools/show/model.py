@@ -4,9 +4,8 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from mnemonic_store._units import DURATION_UNITS, SECOND, is_date, parse_time, to_datetime, to_seconds
-
-from ..terminal import counted
+from mnemonic_store._base.units import DURATION_UNITS, SECOND, is_date, parse_time, to_datetime, to_seconds
+from mnemonic_tools.common.terminal import counted
 
 _UNIX_TIMES = range(1_000_000_000 * SECOND, 4_000_000_000 * SECOND)  # 2001 to 2096: such numbers read better as dates
 

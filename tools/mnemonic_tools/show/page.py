@@ -13,9 +13,9 @@ from string import Template
 from typing import Any
 
 from mnemonic_store import UsageError
-from mnemonic_store._units import SECOND
+from mnemonic_store._base.units import SECOND
+from mnemonic_tools.common.terminal import printable
 
-from ..terminal import printable
 from .gathering import Picture
 from .model import Edge, Findings, Match, Moment, Vertex, elapsed, text_of
 

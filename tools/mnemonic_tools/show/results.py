@@ -17,9 +17,8 @@ import pyarrow.json
 import pyarrow.parquet as pq
 
 from mnemonic_store import InputError
-from mnemonic_store._outputs.layout import CHANGE_COLUMNS, TALLY_COLUMNS
-
-from ..terminal import warn
+from mnemonic_store._outputs.schema import CHANGE_COLUMNS, TALLY_COLUMNS
+from mnemonic_tools.common.terminal import warn
 
 Record = dict[str, Any]  # in the form of a JSON line
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from mnemonic_store import UsageError
-from mnemonic_store._patterns.tree import (
+from mnemonic_store._patterns.ast import (
     EdgeField,
     Expression,
     GroupField,

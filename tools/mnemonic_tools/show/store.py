@@ -10,15 +10,15 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_engine.names import NONE
+from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_store import Store, StoreWarning, UsageError
-from mnemonic_store._extensions.supply import Supply
-from mnemonic_store._graph import Graph
-from mnemonic_store._patterns import tree
-from mnemonic_store._patterns.constants import listed
-from mnemonic_store._patterns.tree import EdgeField, Expression, Literal, OneOf, Operation, Pattern, VertexField
-from mnemonic_store._question import Question
-from mnemonic_store._reading import count_matches, list_matches
+from mnemonic_store._api.function_registry import Supply
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._patterns import ast
+from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, OneOf, Operation, Pattern, VertexField
+from mnemonic_store._patterns.literals import listed
+from mnemonic_store._planner.spec import Question
+from mnemonic_store._views.live_reads import count_matches, list_matches
 
 from .model import Edge, Findings, Match, Moment, Vertex, text_of
 from .shapes import Known, add_spelling, known_fields, row_expressions
@@ -129,7 +129,7 @@ class Source:
         parts: list[Expression] = [VertexField(number, "name") for number in range(len(spelling.vertices))]
         parts += [EdgeField(number, "id") for number in range(len(spelling.edges))]
         hidden = {f"\0{number}": part for number, part in enumerate(parts)}
-        columns = tuple(tree.Column(name, value) for name, value in (row_expressions(spelling) | hidden).items())
+        columns = tuple(ast.Column(name, value) for name, value in (row_expressions(spelling) | hidden).items())
         plain = replace(spelling, columns=columns, grouping=None, shorter=())
         for row in self.rows(replace(question, pattern=plain), limit):
             known = {part: row.pop(name) for name, part in hidden.items()}
@@ -167,7 +167,7 @@ class Source:
 
 
 def _unlisted(columns: Iterable[Expression]) -> set[Expression]:
-    return {part for value in columns for part in (value.items if isinstance(value, tree.ListOf) else [value])}
+    return {part for value in columns for part in (value.items if isinstance(value, ast.ListOf) else [value])}
 
 
 def _identity(known: Known, spelling: Pattern) -> Identity:
@@ -187,12 +187,12 @@ def _conditions_for(rows: Sequence[Known]) -> Iterator[Expression]:
         yield Operation("or", tuple(Operation("and", tuple(test)) for test in tests))
 
 
-def _constants(field: VertexField | EdgeField, value: Any) -> tuple[Literal | tree.Seconds, ...]:
+def _constants(field: VertexField | EdgeField, value: Any) -> tuple[Literal | ast.Seconds, ...]:
     """What the value may be in the store: CSV does not tell numbers from text."""
     text = text_of(value)
     if isinstance(field, EdgeField) and field.name == "time":
         with suppress(UsageError):
-            return (tree.Seconds(Moment.of(value).micros),)
+            return (ast.Seconds(Moment.of(value).micros),)
     with suppress(ValueError, RecursionError):
         parsed = json.loads(text)
         if field.name not in ("name", "label") and isinstance(parsed, int | float):

@@ -1,0 +1,1 @@
+"""Groups and exact sums."""

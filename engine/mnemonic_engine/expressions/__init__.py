@@ -1,0 +1,1 @@
+"""Values, the interpreter of conditions, and filters."""

@@ -1,0 +1,30 @@
+"""Finds the edges that a one-off query has a use for, before any record is made of them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mnemonic_engine.native.jit import kernel
+from mnemonic_engine.native.structs import Ints, Longs
+
+Use = tuple[int, int, int]  # of a filter: its bit, and the pattern vertices that its edges' src and dst then take
+
+
+def allowed_rows(row_words: int, src: Longs, dst: Longs, states: Ints, uses: Iterable[Use]) -> Longs:
+    """Gives an edge a filter's bit if the `states` of its ends allow one of that filter's uses."""
+    allowed = np.zeros((len(src), row_words), np.int64)
+    for bit, at_src, at_dst in uses:
+        _allow(allowed.ravel()[bit >> 6 :], row_words, len(src), bit & 63, src, dst, states, at_src, at_dst)
+    return allowed
+
+
+def with_any_bit(rows: Longs) -> Longs:
+    return np.flatnonzero(rows != 0 if rows.shape[1] == 1 else rows.any(axis=1))
+
+
+@kernel
+def _allow(
+    allowed: Longs, width: int, count: int, bit: int, src: Longs, dst: Longs, states: Ints, at_src: int, at_dst: int
+) -> None:
+    for index in range(count):
+        allowed[index * width] |= (states[src[index]] >> at_src & states[dst[index]] >> at_dst & 1) << bit

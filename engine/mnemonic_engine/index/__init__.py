@@ -1,0 +1,1 @@
+"""Records, sections, frames, the memory tier, and the cursor that reads both tiers."""

@@ -1,0 +1,139 @@
+"""An edge as the engine holds it: a record of words, one of many in a matrix.
+
+After the fixed words comes the edge's DEBI row, a bit for each filter, and then a word and a tag for each field that
+some filter carries. A filter is all that a pattern asks of one edge and its two ends, so a row never changes.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mnemonic_engine.native.intrinsics import lowest_bit
+from mnemonic_engine.native.jit import inline, kernel
+from mnemonic_engine.native.structs import Ints, Longs
+
+TIME, ID, ENDS, LABEL, ROW = range(5)
+FREE = -1  # the id in a slot that holds no edge
+LOW_HALF = (1 << 32) - 1
+EARLIEST, LATEST = -(1 << 60), 1 << 60  # beyond every time, and safe to add to one
+_BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1
+
+
+class Layout(NamedTuple):
+    """Which filters a matrix of records knows. Filter i has bit i of the row."""
+
+    keys: Sequence[int]  # each filter's name in the index
+    carried: Sequence[tuple[int, ...]]  # for each filter, the words that its entries carry
+    width: int
+
+    @property
+    def row_words(self) -> int:
+        return row_words(len(self.keys))
+
+
+def row_words(filters: int) -> int:
+    return (filters + 63) // 64
+
+
+class Members(NamedTuple):
+    """The records that pass each filter: filter i has `slots[bounds[i]:bounds[i + 1]]`, in the order given."""
+
+    bounds: Longs
+    slots: Ints
+
+    def of(self, bit: int) -> Ints:
+        return self.slots[self.bounds[bit] : self.bounds[bit + 1]]
+
+
+def has_bit(rows: Longs, bit: int) -> NDArray[np.bool_]:
+    """Which edges pass a filter. `rows` are their DEBI rows, such as `records[:, ROW:]`."""
+    return rows[:, bit // 64] >> bit % 64 & 1 > 0
+
+
+def count_members(records: Longs, slots: Ints, filters: int) -> Longs:
+    # A histogram for each byte of the rows costs no branch, whichever bits are set.
+    histograms = np.zeros(((filters + 7) // 8, 256), np.int64)
+    _count_bytes(records, records.shape[1], slots, len(slots), len(histograms), histograms)
+    return (histograms @ _BITS_OF_BYTES).ravel()[:filters]
+
+
+def list_members(records: Longs, slots: Ints, counts: Longs) -> Members:
+    """Lists the members of the filters whose count is not given as zero."""
+    bounds = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=bounds[1:])
+    members = np.empty(bounds[-1], np.int32)
+    if bounds[-1]:
+        _list_bits(records, records.shape[1], slots, len(slots), len(counts), bounds, bounds.copy(), members)
+    return Members(bounds, members)
+
+
+def members_of(records: Longs, filters: int) -> Members:
+    slots = np.arange(len(records), dtype=np.int32)
+    return list_members(records, slots, count_members(records, slots, filters))
+
+
+@inline
+def src_of(record: Longs) -> int:
+    return record[ENDS] >> 32
+
+
+@inline
+def dst_of(record: Longs) -> int:
+    return record[ENDS] & LOW_HALF
+
+
+@kernel
+def fill_records(
+    records: Longs, width: int, count: int, times: Longs, ids: Longs, src: Longs, dst: Longs, labels: Longs
+) -> None:
+    for index in range(count):
+        record = records[index * width :]
+        record[TIME], record[ID], record[LABEL] = times[index], ids[index], labels[index]
+        record[ENDS] = src[index] << 32 | dst[index]
+        for word in range(ROW, width):
+            record[word] = 0
+
+
+@kernel
+def place_records(target: Longs, slots: Ints, records: Longs, width: int, count: int) -> None:
+    for index in range(count):
+        for word in range(width):
+            target[slots[index] * width + word] = records[index * width + word]
+
+
+@kernel
+def _count_bytes(records: Longs, width: int, slots: Ints, count: int, row_bytes: int, histograms: Longs) -> None:
+    for index in range(count):
+        row = records[slots[index] * width + ROW :]
+        for byte in range(row_bytes):
+            histograms[256 * byte + (row[byte >> 3] >> 8 * (byte & 7) & 255)] += 1
+
+
+@kernel
+def _list_bits(
+    records: Longs, width: int, slots: Ints, count: int, filters: int, bounds: Longs, places: Longs, members: Ints
+) -> None:
+    """Common filters get a pass each, without branches. Rare ones share a pass that seldom finds a bit."""
+    for first in range(0, filters, 64):
+        rows, rare = records[ROW + (first >> 6) :], 0
+        for bit in range(min(64, filters - first)):
+            place, end = bounds[first + bit], bounds[first + bit + 1]
+            if end - place == count:
+                for index in range(count):
+                    members[place + index] = slots[index]
+            elif 8 * (end - place) > count:
+                index = 0
+                while place < end:
+                    members[place] = slots[index]
+                    place, index = place + (rows[slots[index] * width] >> bit & 1), index + 1
+            elif place < end:
+                rare |= 1 << bit
+        for index in range(count if rare else 0):
+            bits = rows[slots[index] * width] & rare
+            while bits:
+                bit = lowest_bit(bits)
+                members[places[first + bit]] = slots[index]
+                places[first + bit] += 1
+                bits ^= 1 << bit

@@ -1,0 +1,1 @@
+"""Buffers, sorting, packing, zstd, a dictionary of texts and a hash table."""

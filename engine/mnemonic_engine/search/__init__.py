@@ -1,0 +1,1 @@
+"""Backtracking from seeds: visibility, counting shortcuts, DEBI and threads."""

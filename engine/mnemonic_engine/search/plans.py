@@ -1,0 +1,202 @@
+"""A pattern as data. Sets of pattern edges and of pattern vertices are bit masks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mnemonic_engine.index.records import LATEST
+from mnemonic_engine.index.tiers import NO_FILTER, lane_table
+from mnemonic_engine.native.structs import Longs, Struct
+
+from .symmetry import orbits, twins
+
+UNBOUNDED = LATEST
+SRC, DST, SRC_LANE, DST_LANE, EDGE_WORDS = range(5)  # a pattern edge
+START, NEEDS_EDGES, NEEDS_VERTICES, CONDITION_WORDS = range(4)  # a condition that spans edges
+MOST_CONDITIONS = 62
+# A role: one way for a seed to take part in a match.
+(
+    PLACE,  # the pattern edge that it fills
+    IS_REVERSED,  # its dst is the pattern edge's src
+    STRICT_EDGES,  # where the seed may not be used again, since another role finds those matches
+    FREE_EDGES,  # what fills these changes nothing else, so counting multiplies by their number
+    FREE_VERTICES,  # have only free edges and no conditions
+    WEIGHT,  # the roles that it counts for, by symmetry
+    FIRST_MEMBER,  # its seeds, in a job's members
+    END_MEMBER,
+    ROLE_WORDS,
+) = range(9)
+
+
+class PatternEdge(NamedTuple):
+    src: int
+    dst: int
+    forward: int  # the key of the filter for edges that run from src to dst
+    backward: int  # and for those that run the other way, or NO_FILTER
+    carried_words: int
+
+
+class Condition(NamedTuple):
+    start: int  # in the program
+    edges: frozenset[int]
+    vertices: frozenset[int]
+
+
+class Grouped(NamedTuple):
+    """What a grouping reads of a match. Matches that agree in that are reported as one, with their number."""
+
+    edges: frozenset[int]
+    vertices: frozenset[int]
+    needs_counts: bool  # or else it matters only whether a group has any match
+
+
+class Plan(Struct):
+    vertex_count: int
+    edge_count: int
+    edges: Longs
+    lanes: Longs
+    edges_at: Longs  # by vertex
+    adjacent: Longs  # by vertex: the others that it shares an edge with
+    rivals: Longs  # by vertex: the others that could take the same vertex, and must not
+    twins: Longs  # by vertex: the others that it can swap with in any match, to give another
+    is_timed: int
+    gaps: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
+    conditions: Longs
+    condition_count: int
+    turns: Longs  # by vertex: of those beside the bound ones, one with the lowest is bound next
+    is_grouped: int
+    grouped_edges: int
+    grouped_vertices: int
+    is_collapsed: int  # parallel edges count as one
+
+
+def mask_of(numbers: Iterable[int]) -> int:
+    mask = sum(1 << number for number in set(numbers))
+    return mask - (1 << 64) if mask >> 63 else mask
+
+
+def close_gaps(gaps: Longs) -> Longs | None:
+    """Adds the bounds that the given ones imply. None if they contradict each other."""
+    for via in range(len(gaps)):
+        known = (gaps[:, via, None] < UNBOUNDED) & (gaps[None, via] < UNBOUNDED)
+        gaps = np.where(known, np.minimum(gaps, gaps[:, via, None] + gaps[None, via]), gaps).clip(-UNBOUNDED)
+        if (gaps.diagonal() < 0).any():
+            return None
+    return gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What the search needs to know of a pattern."""
+
+    edges: Sequence[PatternEdge]
+    rivals: Sequence[frozenset[int]]
+    gaps: Longs  # closed
+    conditions: Sequence[Condition]
+    is_injective: bool
+    grouped: Grouped | None = None
+    order: Sequence[int] = ()  # pattern vertices to bind first, in this order, where the pattern's shape allows
+
+    @cached_property
+    def reach(self) -> int:
+        """The longest time that a match can span."""
+        return int(self.gaps.max())
+
+    @cached_property
+    def plan(self) -> Plan:
+        lanes: dict[tuple[int, int, int], int] = {}
+        rows = []
+        for src, dst, forward, backward, carried in self.edges:
+            ends = (forward, backward, carried), (backward, forward, carried)
+            rows.append([src, dst, *(lanes.setdefault(lane, len(lanes)) for lane in ends)])
+        touching = [self._edges_at(vertex) for vertex in range(len(self.rivals))]
+        adjacent = [{end for edge in edges for end in self.edges[edge][:2]} for edges in touching]
+        grouped, order = self.grouped, list(self.order)
+        return Plan(
+            vertex_count=len(self.rivals),
+            edge_count=len(self.edges),
+            edges=np.array(rows, np.int64),
+            lanes=lane_table(list(lanes)),
+            edges_at=np.array([mask_of(edges) for edges in touching], np.int64),
+            adjacent=np.array([mask_of(ends - {vertex}) for vertex, ends in enumerate(adjacent)], np.int64),
+            rivals=np.array([mask_of(rivals) for rivals in self.rivals], np.int64),
+            twins=np.array([mask_of(alike) for alike in self._twins()], np.int64),
+            is_timed=self._is_timed,
+            gaps=np.ascontiguousarray(self.gaps),
+            conditions=np.array([(start, mask_of(e), mask_of(v)) for start, e, v in self.conditions], np.int64),
+            condition_count=len(self.conditions),
+            turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.rivals))], np.int64),
+            is_grouped=grouped is not None,
+            grouped_edges=mask_of(grouped.edges if grouped else ()),
+            grouped_vertices=mask_of(grouped.vertices if grouped else ()),
+            is_collapsed=self._is_collapsed(),
+        )
+
+    def roles(self, places: Iterable[int]) -> tuple[Longs, list[int]]:
+        """The roles at these pattern edges, and the key of the filter that each one's seeds pass."""
+        rows, keys = [], []
+        earlier: list[int] = []
+        for place in places:
+            free = self._free_edges(place)
+            strict = 0 if self.is_injective else mask_of(earlier)
+            for is_reversed, key in enumerate((self.edges[place].forward, self.edges[place].backward)):
+                if key != NO_FILTER:
+                    rows.append([place, is_reversed, strict, mask_of(free), self._free_vertices(free), 1, 0, 0])
+                    keys.append(key)
+            earlier.append(place)
+        return np.array(rows, np.int64), keys
+
+    @cached_property
+    def listing_roles(self) -> tuple[Longs, list[int]]:
+        return self.roles(range(len(self.edges)))
+
+    @cached_property
+    def counting_roles(self) -> tuple[Longs, list[int]]:
+        """Roles that a symmetry of the pattern maps to each other find equally many matches, so one stands for all."""
+        roles, keys = self.listing_roles
+        if not self.is_injective or self.conditions or self.grouped:
+            return roles, keys
+        edges = [(self.edges[place], is_reversed) for place, is_reversed in roles[:, [PLACE, IS_REVERSED]].tolist()]
+        arcs = [(edge.dst, edge.src) if is_reversed else (edge.src, edge.dst) for edge, is_reversed in edges]
+        groups = orbits([(*arc, key) for arc, key in zip(arcs, keys, strict=True)], roles[:, PLACE].tolist(), self.gaps)
+        chosen = roles[[group[0] for group in groups]]
+        chosen[:, WEIGHT] = [len(group) for group in groups]
+        return chosen, [keys[group[0]] for group in groups]
+
+    @property
+    def _is_timed(self) -> bool:
+        return bool(np.count_nonzero(self.gaps < UNBOUNDED) > len(self.edges))
+
+    def _twins(self) -> list[set[int]]:
+        if not self.is_injective or self.conditions or self.grouped or self._is_timed:
+            return [set() for _ in self.rivals]
+        ways = [[(src, dst, forward), (dst, src, backward)] for src, dst, forward, backward, _ in self.edges]
+        return twins([frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways], self.rivals)
+
+    def _is_collapsed(self) -> bool:
+        """Whether an edge could stand in for any that is parallel to it, and their number is of no interest."""
+        are_alike = not self._is_timed and not any(condition.edges for condition in self.conditions)
+        are_alike &= len(self.edges) > 1
+        return self.grouped is not None and are_alike and not (self.grouped.edges or self.grouped.needs_counts)
+
+    def _edges_at(self, vertex: int) -> set[int]:
+        return {number for number, edge in enumerate(self.edges) if vertex in edge[:2]}
+
+    def _free_edges(self, seed: int) -> set[int]:
+        """Those that no condition mentions, and whose time is bounded by no more than the seed's implies."""
+        to_seed, from_seed = self.gaps[:, seed, None], self.gaps[None, seed]
+        implied = np.where((to_seed < UNBOUNDED) & (from_seed < UNBOUNDED), to_seed + from_seed, UNBOUNDED)
+        tighter = self.gaps < implied
+        np.fill_diagonal(tighter, False)
+        untimed = set(np.flatnonzero(~(tighter | tighter.T).any(axis=0)).tolist())
+        untimed -= self.grouped.edges if self.grouped else set()
+        return untimed.difference([seed], *(condition.edges for condition in self.conditions))
+
+    def _free_vertices(self, free: set[int]) -> int:
+        tied = {end for n, edge in enumerate(self.edges) if n not in free or edge.src == edge.dst for end in edge[:2]}
+        tied = tied.union(*(condition.vertices for condition in self.conditions))
+        tied |= self.grouped.vertices if self.grouped else set()
+        return mask_of(set(range(len(self.rivals))) - tied)

@@ -1,0 +1,77 @@
+"""Hands a job's seeds out to the threads, and makes one the start of a match."""
+
+from mnemonic_engine.index.records import ID, TIME, dst_of, src_of
+from mnemonic_engine.index.tiers import CARRIED
+from mnemonic_engine.native.intrinsics import take_ticket
+from mnemonic_engine.native.jit import inline
+from mnemonic_engine.native.structs import Ints, Longs
+from mnemonic_engine.primitives.buffer import reserve, words
+
+from .candidates import may_take
+from .count_time_orders import entry_words
+from .parallel_edges import bound_times
+from .plans import DST, EDGE_WORDS, END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, ROLE_WORDS, SRC, STRICT_EDGES
+from .state import Search
+from .visibility import look_from
+
+
+@inline
+def _first_member(members: Ints, start: int, end: int, seed: int) -> int:
+    while start < end:
+        middle = (start + end) >> 1
+        start, end = (middle + 1, end) if members[middle] < seed else (start, middle)
+    return start
+
+
+@inline
+def next_role(search: Search) -> bool:
+    """Moves on to the unit's next role, or to a new unit. Returns False when the job has no more."""
+    job = search.job
+    search.role += 1
+    if search.role >= job.role_count:
+        search.unit, search.role = take_ticket(job.next_unit), 0
+    first_seed, role = search.unit * job.unit_size, job.roles[search.role * ROLE_WORDS :]
+    search.member = _first_member(job.members, role[FIRST_MEMBER], role[END_MEMBER], first_seed)
+    search.end_member = _first_member(job.members, search.member, role[END_MEMBER], first_seed + job.unit_size)
+    return first_seed < job.seeds.count
+
+
+@inline
+def _enter_period(search: Search, time: int) -> None:
+    job, cursor = search.job, search.cursor
+    cursor.period = time // job.period
+    cursor.scan.from_time = cursor.period * job.period - job.look_back
+    cursor.scan.to_time = (cursor.period + 1) * job.period - 1 + job.look_ahead
+
+
+@inline
+def place_seed(search: Search, role: Longs, seed: int) -> bool:
+    """Makes the first level hold the seed in this role, with its entry alone on the stack. False if it cannot be."""
+    job, plan, level, edge = search.job, search.plan, search.levels[0], role[PLACE]
+    record, ends = job.seeds.records[seed * job.seeds.width :], plan.edges[edge * EDGE_WORDS :]
+    first, second = (ends[DST], ends[SRC]) if role[IS_REVERSED] else (ends[SRC], ends[DST])
+    src, dst = src_of(record), dst_of(record)
+    if not (may_take(search, first, src) and may_take(search, second, dst)):
+        return False
+    if (role[IS_REVERSED] or plan.rivals[first] >> second & 1) if src == dst else first == second:
+        return False
+    latest = look_from(search, seed)
+    if plan.is_timed:
+        for other in range(plan.edge_count):
+            level.earliest[other], level.latest[other] = search.floor_time, latest
+        if not bound_times(plan, level, edge, record[TIME], record[TIME]):
+            return False
+    if job.period:
+        _enter_period(search, record[TIME])
+
+    width, search.stack.used = entry_words(plan, edge), 0
+    if not reserve(search.stack, width):
+        return False
+    entry = words(search.stack)
+    entry[TIME], entry[ID] = record[TIME], record[ID]
+    for word in range(width - CARRIED):
+        entry[CARRIED + word] = record[job.carried[search.role * job.carried_stride + word]]
+    search.chosen[edge], search.stack.used = 0, width
+    search.binding[first], search.binding[second], search.strict_edges = src, dst, role[STRICT_EDGES]
+    level.bound, level.single = 1 << first | 1 << second, 1 << edge
+    return True

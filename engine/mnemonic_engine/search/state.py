@@ -1,0 +1,155 @@
+"""One query's search from a set of seeds, and what each thread keeps while it works on that.
+
+All of a search's state lives in these structs, so that a kernel can return at any step and go on later.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mnemonic_engine.expressions.programs import Interpreter
+from mnemonic_engine.index.cursor import Cursor
+from mnemonic_engine.index.timeline import Timeline
+from mnemonic_engine.native.structs import Ints, Longs, Struct
+from mnemonic_engine.primitives.buffer import Buffer
+
+from .plans import Plan
+
+MOST_EDGES, MOST_VERTICES, MOST_LEAVES = 64, 32, 12
+MARKS = 1 << 13
+NO_SINK = -1
+# What happens to the seeds. LIVE seeds are searched as they stand, for a one-off query.
+ADDED, DELETED, EXPIRED, LIVE = range(4)
+# The columns of a found match: its event, then its vertices, its edges' ids and their times.
+# For a grouping, a last column says how many matches it stands for, and only what the grouping reads is valid.
+EVENT_COLUMN, VERTEX_COLUMNS = range(2)
+
+
+class Seeds(Struct):
+    fate: int
+    records: Longs  # DELETED ones are in the order of their deaths
+    width: int
+    count: int
+    events: Longs  # for each seed, its event's place in the timeline
+    timeline: Timeline
+
+
+class Job(Struct):
+    plan: Plan
+    seeds: Seeds
+    roles: Longs
+    role_count: int
+    members: Ints
+    carried: Longs  # by role: the words of a seed's record that its entry carries
+    carried_stride: int
+    has_states: int
+    states: Ints  # by vertex: the pattern vertices that it may take
+    # A work unit is this many consecutive seeds, in all their roles.
+    unit_size: int
+    next_unit: Longs
+    # Seeds in one period of time share lists, which reach this far beyond it. Zero: all seeds share whole lists.
+    period: int
+    look_back: int
+    look_ahead: int
+
+
+class Level(Struct):
+    """The partial match after some vertices are bound."""
+
+    bound: int  # vertices
+    unbound: int  # those still to bind: not those of other parts; see `parts`
+    sink: int  # the depth of the level whose part this one counts, or NO_SINK
+    touched: int  # edges with a bound end
+    applied: int  # edges that have narrowed their unbound end's candidates
+    single: int  # edges whose stretch is one entry, which is thus chosen
+    several: int  # edges with a longer stretch
+    checked: int  # conditions
+    weight: int  # how many matches each completion stands for
+    sets: Longs  # by vertex: the offset of its candidates, or NO_SET
+    earliest: Longs  # by edge: the times that it can still have
+    latest: Longs
+    # The vertex that the next level binds, and the offsets of its remaining candidates.
+    vertex: int
+    next: int
+    end: int
+    is_listed: int  # they are entries of its list instead; see `last_vertex`
+    twins: int  # that take only higher vertices than it does; the matches in other orders are counted, not found
+    stack_used: int
+    part: int  # if not zero, the next level counts the ways to bind these vertices, and binds none
+    ways: int  # so far
+
+    def __init__(self) -> None:
+        super().__init__(sets=_words(MOST_VERTICES), earliest=_words(MOST_EDGES), latest=_words(MOST_EDGES))
+
+
+class Picks(Struct):
+    """Choosing one entry of each stretch, once all vertices are bound."""
+
+    level: Level
+    weight: int
+    depth: int  # -1 when there is nothing to choose
+    count: int
+    edges: Longs  # by depth
+    next: Longs
+    end: Longs
+    due: Longs  # the conditions that can be decided at each depth
+
+    def __init__(self) -> None:
+        super().__init__(**{name: _words(MOST_EDGES) for name in ("edges", "next", "end", "due")})
+
+
+class Search(Struct):
+    job: Job
+    plan: Plan
+    cursor: Cursor
+    interpreter: Interpreter
+    is_counting: int
+    # Progress through the job.
+    unit: int
+    role: int
+    member: int
+    end_member: int
+    work: int  # candidates and entries looked at
+    # What the seed can see; see `visibility`.
+    seed_id: int
+    id_limit: int
+    floor_time: int
+    floor_id: int
+    deaths: int
+    event: int
+    strict_edges: int
+    free_edges: int
+    free_vertices: int
+    most_parallel: int  # of a free edge's parallel edges, how many to count
+    # The partial match.
+    stack: Buffer  # candidate sets and stretches
+    levels: Sequence[Level]
+    depth: int
+    binding: Longs
+    chosen: Longs  # by edge: the offset of its entry, or of its stretch's first
+    stretch_starts: Longs
+    stretch_ends: Longs
+    sizes: Longs  # by touched edge: the estimated size of its list
+    marks: Ints  # by vertex, MARKS for each: where a candidate is in a set; see `candidates`
+    marked: Longs  # by vertex: the serial number of that set, negated if two of its candidates share a mark
+    sets_made: int
+    picks: Picks
+    scratch: Longs
+    # Results.
+    total: int
+    output: Longs  # column after column
+    capacity: int
+    rows: int
+
+    def __init__(self, cursor: Cursor, most_bytes: int) -> None:
+        super().__init__(cursor=cursor, stack=Buffer(limit=most_bytes // 8), picks=Picks())
+        self.levels = [Level() for _ in range(MOST_VERTICES + 1)]
+        self.binding, self.scratch = _words(MOST_VERTICES), _words((3 << MOST_LEAVES) + 4 * MOST_LEAVES)
+        self.chosen, self.stretch_starts, self.stretch_ends, self.sizes = (_words(MOST_EDGES) for _ in range(4))
+        self.marks, self.marked = np.zeros(MOST_VERTICES * MARKS, np.int32), _words(MOST_VERTICES)
+        self.interpreter = Interpreter(subjects=self.binding, entries=self.stack, chosen=self.chosen)
+
+
+def _words(count: int) -> Longs:
+    # The spare words keep two threads' arrays out of one cache line.
+    return np.zeros(count + 8, np.int64)

@@ -1,0 +1,184 @@
+"""Runs a job on all threads, and hands back what it finds in pieces of bounded size."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from mnemonic_engine.expressions.programs import Program
+from mnemonic_engine.index.cursor import Cursor
+from mnemonic_engine.index.tiers import Tiers
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.buffer import raise_if_refused
+from mnemonic_engine.primitives.saturating import TOO_MANY
+
+from .backtrack import DONE, run_search
+from .state import VERTEX_COLUMNS, Job, Search
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+WORK_ALONE = 40_000  # a job that needs no more is not worth waking the threads for
+WORK_AT_ONCE = 4_000_000  # some milliseconds: how soon a thread notices that it should stop
+OUTPUT_WORDS = 1 << 19
+_IDLE = Job()
+
+
+class Found(NamedTuple):
+    count_: int  # of matches, listed or not
+    matches: Longs | None  # a row for each column of a match; see `jobs`
+
+
+class Quota:
+    """How many more matches to list. The rest are counted or, if `stops`, not looked for."""
+
+    def __init__(self, rows: int | None, *, stops: bool = False) -> None:
+        self.rows, self.stops = rows, stops
+
+    @property
+    def is_met(self) -> bool:
+        return self.stops and self.rows == 0
+
+    def take(self, count: int) -> int:
+        """How many of `count` more rows to list."""
+        if self.rows is not None:
+            count = min(count, self.rows)
+            self.rows -= count
+        return count
+
+
+class Workers:
+    def __init__(self, threads: int, cache_bytes: int, most_bytes: int) -> None:
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="mnemonic") if threads > 1 else None
+        self._new_search = lambda: Search(Cursor(cache_bytes // threads, most_bytes), most_bytes)
+        self._searches: list[Search] = []
+        self._idle: list[Search] = []
+        self._lent_words = 0  # to each thread's cache of lists
+        self.threads = threads
+
+    def close(self) -> None:
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+        self.drop_caches()
+
+    def drop_caches(self) -> None:
+        self._searches, self._idle = [], []
+
+    def lend(self, size: int) -> None:
+        """Lets the caches of lists have so many more bytes. A search whose lists outgrow them is many times slower."""
+        if self._lent_words and not size:
+            for search in self._idle:
+                search.cursor.drop_lists()
+        self._lent_words = size // (16 * self.threads)  # a buffer may have room for twice its words
+
+    def statistics(self) -> dict[str, int]:
+        return {
+            "visited": sum(search.work for search in self._searches),
+            "entries_read": sum(search.cursor.scan.visited for search in self._searches),
+            "frames_decoded": sum(search.cursor.scan.frames.decoded for search in self._searches),
+        }
+
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Like `map`, on all threads. Nothing is left running when it returns or raises."""
+        items = list(items)
+        if not self._pool or len(items) < 2:
+            return iter([function(item) for item in items])
+        futures = [self._pool.submit(function, item) for item in items]
+        try:
+            return iter([future.result() for future in futures])
+        finally:
+            wait([future for future in futures if not future.cancel()])
+
+    @contextmanager
+    def cursor(self) -> Iterator[Cursor]:
+        search = self._borrow()
+        try:
+            yield search.cursor
+        finally:
+            self._idle.append(search)
+
+    def search(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
+        """The matches of a job. Raises OverflowError if one thread alone counts past 2**63 - 1."""
+        searches = [self._begin(job, tiers, program, quota)]
+        running: dict[Future[bool], Search] = {}
+        halt = threading.Event()
+        try:
+            is_done = run_search(searches[0], WORK_ALONE) == DONE
+            if is_done or not self._pool:
+                while not is_done and not quota.is_met:
+                    is_done = _work(searches[0], halt)
+                    yield from collect(searches[0], quota)
+                yield from collect(searches[0], quota)
+                return
+            searches += [self._begin(job, tiers, program, quota) for _ in range(self.threads - 1)]
+            running = {self._pool.submit(_work, search, halt): search for search in searches}
+            while running and not quota.is_met:
+                future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                search = running.pop(future)
+                is_done, found = future.result(), list(collect(search, quota))
+                if not is_done:
+                    running[self._pool.submit(_work, search, halt)] = search
+                yield from found
+        finally:
+            halt.set()
+            wait([future for future in running if not future.cancel()])
+            self._end(searches)
+
+    def _borrow(self) -> Search:
+        try:
+            search = self._idle.pop()
+        except IndexError:
+            search = self._new_search()
+            self._searches.append(search)
+        search.cursor.widen(self._lent_words)
+        return search
+
+    def _begin(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Search:
+        search = self._borrow()
+        search.job, search.plan, search.interpreter.program = job, job.plan, program
+        search.cursor.start(tiers, job.plan.lanes, shares_lists=not job.period)
+        search.role, search.depth, search.picks.depth = job.role_count, -1, -1
+        search.member = search.end_member = search.total = 0
+        renew_output(search, quota)
+        return search
+
+    def _end(self, searches: list[Search]) -> None:
+        for search in searches:
+            search.job = _IDLE
+            search.cursor.forget()
+        self._idle += reversed(searches)  # each keeps its turn, and so its frames
+
+
+def _work(search: Search, halt: threading.Event) -> bool:
+    """Returns True when the job has no more for this thread."""
+    while search.rows < search.capacity and not halt.is_set():
+        if run_search(search, WORK_AT_ONCE) == DONE:
+            return True
+    return False
+
+
+def renew_output(search: Search, quota: Quota) -> None:
+    search.rows, search.is_counting, search.capacity = 0, quota.rows == 0 or search.plan.is_grouped, 1
+    if quota.rows != 0:
+        columns = VERTEX_COLUMNS + search.plan.vertex_count + 2 * search.plan.edge_count + search.plan.is_grouped
+        # An odd length keeps the columns in different sets of the processor's cache.
+        search.capacity = min(OUTPUT_WORDS // columns | 1, quota.rows or OUTPUT_WORDS)
+        search.output = np.empty((columns, search.capacity), np.int64)
+
+
+def collect(search: Search, quota: Quota) -> Iterator[Found]:
+    search.cursor.raise_failure()
+    raise_if_refused(search.stack)
+    if search.total == TOO_MANY:
+        raise OverflowError
+    if search.total:
+        rows = quota.take(search.rows)
+        matches = search.output[:, :rows] if rows else None
+        if matches is not None and 2 * rows < search.capacity:
+            matches = matches.copy()
+        found, search.total = Found(search.total, matches), 0
+        renew_output(search, quota)
+        yield found

@@ -1,0 +1,1 @@
+"""`Store`, `open`, transactions and `check`. `control` is the door for the command line."""

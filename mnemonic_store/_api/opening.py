@@ -1,0 +1,92 @@
+"""`open`: from a path and settings to a store."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+
+from mnemonic_store._base import arguments
+from mnemonic_store._base.errors import StoreError
+from mnemonic_store._base.units import DurationLike, format_duration
+from mnemonic_store._graph.budget import Budget
+from mnemonic_store._storage.manifest import NO_TIME, Settings
+from mnemonic_store._udf.decorators import Function
+
+from .function_registry import Supply, functions_from
+from .session import Session
+from .store import Store
+
+
+def open(
+    path: str | os.PathLike[str],
+    window: DurationLike | None = None,
+    memory_window: DurationLike | None = None,
+    memory: str | int | None = None,
+    threads: int | None = None,
+    batch_size: int | None = None,
+    readonly: bool = False,
+    *,
+    change_window: bool = False,
+    max_jump: DurationLike | None = None,
+    reset_every: DurationLike | None = None,
+    create: bool = True,
+    functions: Iterable[Function] = (),
+) -> "Store":
+    """Opens the store in the directory `path`, or creates it. A setting that is not given stays as it was.
+
+    Args:
+        window: How long an edge lives. Without one, nothing expires.
+        memory_window: Edges that are older move to disk. Without one, they move only to keep the budget.
+        memory: The budget for the whole process's anonymous memory; "2GB" at first.
+        threads: How many threads search; all cores at first.
+        batch_size: The most events that are handled together.
+        readonly: See the last commit, beside a writer or without one.
+        change_window: Allow a `window` other than the store's.
+        max_jump: With a window, a time this far past the clock is a bad row; ten years at first.
+        reset_every: Rebuild the index whenever the clock has moved this far.
+        create: False refuses a path at which there is no store.
+        functions: The edge matchers and enumerators that the queries need, since a store holds no code.
+    """
+    place, named = arguments.directory(path, "path"), functions_from(functions)
+    readonly, create = arguments.flag(readonly, "readonly"), arguments.flag(create, "create")
+    change_window = arguments.flag(change_window, "change_window")
+    durations = {"window": window, "memory_window": memory_window, "max_jump": max_jump, "reset_every": reset_every}
+    settings = arguments.settings_from(memory=memory, threads=threads, batch_size=batch_size, **durations)
+    Budget(Settings(**settings))
+    overrides = {name: value for name, value in settings.items() if readonly and name in ("memory", "threads")}
+    try:
+        session = Session(place, readonly=readonly, create=create and not readonly, overrides=overrides)
+    except OSError as error:
+        raise StoreError(
+            f"cannot open the store at {path}: {error.strerror}. Check the path and its permissions"
+        ) from error
+    supply = Supply(session.functions, named)
+    try:
+        _adopt_settings(session, supply, settings, change_window=change_window and not readonly)
+    except BaseException:
+        session.close()
+        raise
+    return Store(session, supply)
+
+
+def _adopt_settings(session: Session, supply: Supply, settings: dict[str, int], *, change_window: bool) -> None:
+    ledger, is_new = session.ledger, not session.blobs.commit_number
+    old, new = ledger.settings, replace(ledger.settings, **settings)
+    if new.window != old.window and not is_new and not change_window:
+        has = "no window" if old.window is None else f"a window of {format_duration(old.window)}"
+        raise StoreError(
+            f"the store at {session.path} has {has}, not {format_duration(settings['window'])}: leave the window out, "
+            "or change it with --change-window or change_window=True"
+        )
+    if session.readonly or (new == old and not is_new):
+        return
+    if old.window is not None and settings.get("window", 0) > old.window and ledger.edges.inserted:
+        from mnemonic_store._write.maintenance import purge
+
+        with session.writing() as writer:  # or the longer window would bring expired edges back
+            supply.require_all(writer).is_dirty = True
+            writer.standing.ensure_indexed()
+            purge(writer.graph, writer.standing, session.commit)
+            writer.is_dirty, ledger.floor, ledger.settings.window = True, NO_TIME, new.window
+        session.reload()
+    session.ledger.settings = new
+    session.commit()

@@ -1,0 +1,249 @@
+"""`Store`: the public calls. Each checks its arguments and hands the work on."""
+
+import os
+from collections.abc import Iterator, Sequence
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, Self
+
+from mnemonic_store._base import arguments
+from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._base.units import DurationLike, TimeLike, is_date, parse_time
+from mnemonic_store._udf.decorators import Function
+
+from .control import Backstage, Params
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from mnemonic_store._base.snapshot import Snapshot
+
+
+class Store(Backstage):
+    """An open store; see `open`. Use it from one thread at a time."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Store({str(self._session.path)!r}{', readonly=True' * self._session.readonly})"
+
+    def close(self) -> None:
+        """Every call that has returned is on disk already. Closing twice does nothing."""
+        self._session.close()
+
+    def watch(
+        self,
+        name: str,
+        pattern: str,
+        semantics: str | None = None,
+        report: str = "all",
+        backfill: bool = False,
+        count: bool = False,
+        params: Params = None,
+        limit: int | None = None,
+        *,
+        edge_matcher: Function | None = None,
+        enumerator: Function | None = None,
+        unique: bool = False,
+        root: str | int | None = None,
+        tree: Sequence[str | int] | None = None,
+        order: Sequence[str | int] | None = None,
+    ) -> "Snapshot":
+        """Registers a standing query. The same definition again does nothing; another one replaces it.
+
+        Args:
+            semantics: "isomorphism", "homomorphism", "dual-simulation" or "strong-simulation". Left out, it is
+                isomorphism; with an enumerator it is homomorphism, so that the function alone decides.
+            report: "all", or "added" to skip the search for removals.
+            backfill: Return the matches that exist already, as added.
+            count: Count the changes without listing them.
+            params: The values of the pattern's `$parameters`.
+            limit: List at most this many rows in a snapshot; the counts stay exact.
+            edge_matcher: A further test that each edge must pass; see `edge_matcher`.
+            enumerator: Searches in place of the built-in search; see `enumerator`.
+            unique: Report one match for each set of symmetric ones.
+            root: The pattern vertex at the root of the query tree.
+            tree: The pattern edges that make the query tree.
+            order: The pattern vertices, in the order in which to match them. These three change only speed.
+        """
+        options = _options(edge_matcher, enumerator, unique, root, tree, order)
+        (snapshot,) = self._watch(
+            name, pattern, semantics, report, backfill, count, params, limit, at_once=True, **options
+        )
+        return snapshot
+
+    def unwatch(self, name: str) -> None:
+        """Drops a standing query."""
+        name = arguments.query_name(name)
+        with self._session.writing() as writer:
+            if name not in (queries := writer.graph.ledger.queries):
+                known = ", ".join(map(repr, list(queries)[:10])) or "none"
+                raise UsageError(f"there is no standing query named {name!r}; the store has: {known}")
+            writer.is_dirty = True
+            writer.standing.drop(name)
+
+    def ingest(self, edges: Any) -> "Snapshot":
+        """Applies all the edges, commits, and returns the changes.
+
+        A bad row in a table in memory changes nothing. A file or stream keeps the rows before it, and their changes are
+        in the error's `snapshot`.
+        """
+        from mnemonic_store._inputs import as_source
+
+        return self._take_at_once(as_source(edges))
+
+    def delete(self, edges: Any = None, *, ids: Any = None) -> "Snapshot":
+        """Deletes edges by id, or for each row of (src, dst, label) the live edge with the lowest id."""
+        from mnemonic_store._inputs import as_source
+
+        if (edges is None) == (ids is None):
+            raise UsageError("delete needs either edges or ids: call delete(table) or delete(ids=[17, 18])")
+        if ids is None:
+            return self._take_at_once(as_source(edges, deleting=True))
+        doomed = arguments.ids_from(ids)
+        return self._at_once(lambda writer: writer.delete_ids(doomed))
+
+    def advance(self, time: TimeLike) -> "Snapshot":
+        """Moves the clock to `time`, if that is later, and so expires edges."""
+        clock = parse_time(time, "time")
+        return self._at_once(lambda writer: writer.advance(clock, is_date=is_date(time)))
+
+    def stream(self, edges: Any, stride: DurationLike | None = None) -> Iterator["Snapshot"]:
+        """Yields the changes as it goes: a snapshot for each stride, or without one for each batch.
+
+        Leaving the loop early takes the store back to its last commit, so that no match is lost: the input since then
+        counts as unread.
+        """
+        return self._stream(edges, stride, is_prompt=False)
+
+    def match(
+        self,
+        pattern: str,
+        semantics: str | None = None,
+        limit: int | None = None,
+        *,
+        params: Params = None,
+        edge_matcher: Function | None = None,
+        enumerator: Function | None = None,
+        unique: bool = False,
+        root: str | int | None = None,
+        tree: Sequence[str | int] | None = None,
+        order: Sequence[str | int] | None = None,
+    ) -> "pa.Table":
+        """The pattern's rows among the live edges; at most `limit` of them. The other arguments are `watch`'s."""
+        from mnemonic_store._views.live_reads import whole
+
+        options = _options(edge_matcher, enumerator, unique, root, tree, order)
+        tables = self._matches(pattern, limit, semantics=semantics, params=params, **options)
+        with self._session.reading() as graph:
+            return whole(graph, tables, "pass limit=N, use count(), or stream the rows with the `query` command")
+
+    def count(
+        self,
+        pattern: str,
+        semantics: str | None = None,
+        *,
+        params: Params = None,
+        edge_matcher: Function | None = None,
+        enumerator: Function | None = None,
+        unique: bool = False,
+        root: str | int | None = None,
+        tree: Sequence[str | int] | None = None,
+        order: Sequence[str | int] | None = None,
+    ) -> int:
+        """How many rows `match` would give."""
+        from mnemonic_store._views.live_reads import count_matches
+
+        options = _options(edge_matcher, enumerator, unique, root, tree, order)
+        question = self._question(pattern, semantics, params, **options)
+        with self._session.reading() as graph:
+            return count_matches(graph, question)
+
+    def add_vertices(self, table: Any, *, encoding: str | None = None, decimal: str | None = None) -> None:
+        """Declares vertices from a table or file of `name`, perhaps `label`, and attributes. Options are `read`'s."""
+        from mnemonic_store._inputs import as_vertices
+        from mnemonic_store._inputs.model.options import Options
+        from mnemonic_store._write.maintenance import follow_widening
+        from mnemonic_store._write.vertex_labels import declare
+
+        vertices = as_vertices(table, Options.checked(encoding=encoding, decimal=decimal))
+        with self._session.writing() as writer:
+            writer.is_dirty = True
+            if fault := declare(writer.graph, vertices):
+                raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
+            writer.graph.index.capacity()  # raises if the vertices leave the edges no room
+            follow_widening(writer.graph, writer.standing)
+
+    def edges(
+        self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None
+    ) -> "pa.Table":
+        """The live edges with their attributes, by id: those at `vertex`, from `since` to `until` inclusive."""
+        from mnemonic_store._views.live_reads import list_edges, whole
+
+        name = None if vertex is None else arguments.vertex_name(vertex)
+        start = None if since is None else parse_time(since, "since")
+        end = None if until is None else parse_time(until, "until")
+        with self._session.reading() as graph:
+            return whole(graph, list_edges(graph, name, start, end), "ask for fewer with vertex=, since= or until=")
+
+    def info(self) -> dict[str, Any]:
+        """What `inspect --json` prints."""
+        with self._session.viewing() as ledger:
+            database = self._session.blobs.database
+            return ledger.describe(database.file_size(), database.used_size())
+
+    def compact(self) -> dict[str, int]:
+        """Drops what is dead and gives the space back. Returns the file's bytes, "before" and "after"."""
+        from mnemonic_store._base.warn import warn
+        from mnemonic_store._write.maintenance import purge, purge_log
+
+        session, database = self._session, self._session.blobs.database
+        with session.writing() as writer:
+            before, writer.is_dirty = database.file_size(), True
+            database.require_room(session.path)
+            self._supply.adopt_changes(writer)
+            if all(item.is_computable for item in writer.standing.matcher().filters):
+                writer.standing.ensure_indexed()
+                purge(writer.graph, writer.standing, session.commit)
+            else:
+                warn(f"only the log was compacted, and not the index: {self._supply.unmet(writer)[0].unmet()}")
+                purge_log(writer.graph, writer.standing, session.commit)
+            writer.is_dirty = True
+        session.reload()
+        try:
+            database.shrink(session.blobs.commit_number)
+        finally:
+            session.reload()
+        return {"before": before, "after": database.file_size()}
+
+    def reset(self) -> None:
+        """Rebuilds the index from the live edges, and plans each query anew."""
+        from mnemonic_store._write.maintenance import reset
+
+        with self._session.writing() as writer:
+            self._supply.require_all(writer).is_dirty = True
+            reset(writer.graph, writer.standing)
+
+    def check(self) -> list[str]:
+        """Verifies LMDB's pages, the checksums, and that log, index and counters agree. Returns what is wrong."""
+        from .check import check
+
+        return check(self._session)
+
+    def backup(self, destination: str | os.PathLike[str]) -> None:
+        """Copies the last commit into a new directory, which is then a store of its own."""
+        place = arguments.directory(destination, "destination")
+        with self._session.viewing():
+            self._session.blobs.back_up(place)
+
+
+def _options(*values: object) -> dict[str, Any]:
+    return dict(zip(("edge_matcher", "enumerator", "unique", "root", "tree", "order"), values, strict=True))

@@ -1,0 +1,1 @@
+"""Errors, warnings, limits, units, snapshots and Arrow helpers."""

@@ -1,0 +1,107 @@
+"""Checks the arguments of the public calls, before anything is changed."""
+
+import os
+from collections.abc import Sized
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from . import limits
+from .errors import LimitError, UsageError
+from .units import DurationLike, parse_duration, parse_size
+
+_SEMANTICS = ("isomorphism", "homomorphism", "dual-simulation", "strong-simulation")
+_MOST_THREADS = 256
+_MOST_ROWS = 2**62  # no result has more, and the engine counts them in 64 bits
+
+
+def settings_from(**given: Any) -> dict[str, int]:
+    """The settings that were given, in the ledger's units."""
+    settings = {}
+    for name, value in given.items():
+        if value is None:
+            continue
+        if name == "memory":
+            settings[name] = parse_size(value, name)
+        elif name in ("threads", "batch_size"):
+            settings[name] = whole_number(value, name, 1, _MOST_THREADS if name == "threads" else None)
+        else:
+            settings[name] = period(value, name) if name == "reset_every" else parse_duration(value, name)
+    return settings
+
+
+def period(value: DurationLike, what: str) -> int:
+    if micros := parse_duration(value, what):
+        return micros
+    raise UsageError(f"{what} is zero: give a duration such as 10m, or leave it out")
+
+
+def whole_number(value: object, what: str, least: int, most: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= (most or int(value)):
+        return int(value)
+    raise UsageError(f"{what} is {value!r}: give a whole number from {least}{f' to {most}' if most else ' up'}")
+
+
+def limit_from(value: object) -> int | None:
+    return None if value is None else min(whole_number(value, "limit", 0), _MOST_ROWS)
+
+
+def choice(value: object, what: str, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise UsageError(f"{what} is {value!r}: choose {' or '.join(map(repr, choices))}")
+    return str(value)
+
+
+def semantics_from(value: object) -> str:
+    return choice(value, "semantics", _SEMANTICS)
+
+
+def query_name(value: object) -> str:
+    if not isinstance(value, str) or not value:
+        raise UsageError(f"a query's name is {value!r}: give a text, as in watch('relay', 'MATCH ...')")
+    if len(_encoded(value, "a query's name")) > limits.NAME_BYTES:
+        raise LimitError(f"a query's name is longer than the limit of {limits.NAME_BYTES:,} bytes: shorten it")
+    return value
+
+
+def vertex_name(value: object) -> str:
+    if not isinstance(value, str | Integral) or isinstance(value, bool):
+        raise UsageError(f"vertex is {value!r}: give a vertex's name, as a text or an integer")
+    return _encoded(str(value), "vertex").decode()
+
+
+def directory(value: object, what: str) -> Path:
+    name = os.fspath(value) if isinstance(value, str | os.PathLike) else None
+    if not isinstance(name, str) or not name or "\0" in name:
+        raise UsageError(f"{what} is {value!r}: give the name of a directory")
+    return Path(name).absolute()
+
+
+def flag(value: object, what: str) -> bool:
+    """Any text is true to Python, so `count="no"` or a misplaced argument would pass unnoticed."""
+    if isinstance(value, Sized):
+        raise UsageError(f"{what} is {value!r}: give True or False")
+    return bool(value)
+
+
+def ids_from(value: Any) -> Any:
+    import numpy as np
+
+    try:
+        ids = np.atleast_1d(np.asarray(value if hasattr(value, "__array__") else _listed(value)))
+    except ValueError:  # lists of several lengths
+        ids = None
+    if ids is None or ids.ndim != 1 or (len(ids) and ids.dtype.kind not in "iu"):
+        raise UsageError("ids are not all 64-bit integers: give the ids of edges, as in delete(ids=[17, 18])")
+    return ids.astype(np.int64)
+
+
+def _encoded(text: str, what: str) -> bytes:
+    try:
+        return text.encode()
+    except UnicodeError:
+        raise UsageError(f"{what} is {text!r}, which holds half a surrogate pair: give whole characters") from None
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, str | bytes) else value

@@ -1,0 +1,1 @@
+"""Runs one plan from seeds or from a scan, and projects its rows."""

@@ -1,0 +1,115 @@
+"""Searches the live edges once, for a pattern that the index need not know. Nothing is written to the store.
+
+The pattern's rarest edge gives the seeds. The log is scanned for the edges that fit, and they get an index of their
+own: in memory if it is small, else in a temporary file. Where the pattern has rare and common edges, a first scan
+finds the vertices at the rare ones, so that the second keeps only the common edges that touch those.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property, partial
+
+import numpy as np
+
+from mnemonic_engine.index.records import LATEST, ROW, has_bit
+from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE
+from mnemonic_engine.index.tiers import NO_FILTER, Tiers
+from mnemonic_engine.index.timeline import Timeline
+from mnemonic_engine.native.structs import Ints, Longs
+from mnemonic_engine.search.plans import UNBOUNDED
+from mnemonic_engine.search.state import LIVE
+from mnemonic_engine.search.workers import Found, Quota
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._planner.plan import Query
+from mnemonic_store._storage.blocks import Edges
+
+from .scan_filter import Sifter, shares_passing
+from .scratch_index import ScratchIndex, scan
+from .searcher import Searcher, SeedSet
+
+
+def search_once(graph: Graph, query: Query, quota: Quota) -> Iterator[Found]:
+    """The query's filters need a salt, so that they are not taken for those of the index."""
+    if graph.ledger.edges.live:
+        yield from _OneOff(graph, query).search(quota)
+
+
+class _OneOff:
+    def __init__(self, graph: Graph, query: Query) -> None:
+        self._graph, self._query = graph, query
+        self._matcher, self._texts = Matcher(query.filters.values()), graph.catalog.texts.copy()
+        self._deletions = graph.tombstones.for_search()
+        self._states: Ints | None = None
+        self._index = ScratchIndex(graph, self._matcher)
+
+    def search(self, quota: Quota) -> Iterator[Found]:
+        graph, query, shares = self._graph, self._query, self._shares()
+        place = int(np.argmin(shares))
+        rare = [edge for edge, share in enumerate(shares) if share <= DENSE_SHARE]
+        if rare and len(rare) < len(shares):
+            self._states = self._states_from(rare)
+        if len(shares) > 1 and (rare or query.outline.reach == UNBOUNDED):
+            _ = self._tiers
+        ledger = graph.ledger
+        searcher = Searcher(graph, query, ledger.floor, self._deletions, lambda: self._tiers, self._texts, self._states)
+        now = {"clocks": ledger.clock, "ids": ledger.next_id, "deaths": 0}
+        timeline = Timeline(first_event=ledger.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
+        roles = query.outline.roles([place])
+        kept = self._index.whole
+        for records in self._scan() if kept is None else [kept]:
+            if quota.is_met:
+                break
+            seeds = SeedSet(LIVE, self._matcher, records, np.zeros(len(records), np.int64), timeline)
+            yield from searcher.search(seeds, roles, quota)
+
+    def _scan(self) -> Iterator[Longs]:
+        """The records of the live edges that pass some filter, where the states allow it."""
+        matcher, places = self._matcher, range(len(self._query.outline.edges))
+        uses = [(matcher.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
+        sifter = Sifter(self._graph, matcher, self._states, uses)
+        return scan(self._graph, matcher, partial(sifter.records, self._texts))
+
+    def _shares(self) -> list[float]:
+        """Of a sample of the log, how much fits each pattern edge."""
+        passing, edges = shares_passing(self._graph, self._matcher, self._texts), range(len(self._query.outline.edges))
+        return [sum(passing[key] for key in self._query.keys_at(edge)) for edge in edges]
+
+    def _ends(self, edge: int) -> Iterator[tuple[int, int, int]]:
+        """For each direction: the filter's key, and the pattern vertices that an edge's src and dst take."""
+        src, dst, forward, backward, _ = self._query.outline.edges[edge]
+        yield forward, src, dst
+        if backward != NO_FILTER:
+            yield backward, dst, src
+
+    def _states_from(self, rare: Iterable[int]) -> Ints:
+        query, count = self._query, self._graph.catalog.vertices.count
+        matcher = Matcher(query.filters[key] for edge in rare for key in query.keys_at(edge))
+        touched, sifter = np.zeros((len(matcher.bits), 2, count), bool), Sifter(self._graph, matcher)
+
+        def note_ends(piece: Edges) -> None:
+            for edges, rows in sifter.passing(piece):
+                if matcher.has_functions:
+                    rows = matcher.records(edges, self._graph.catalog, self._texts, rows)[:, ROW:]
+                for bit, (as_src, as_dst) in enumerate(touched):
+                    passes = has_bit(rows, bit)
+                    as_src[edges.core("src")[passes]] = as_dst[edges.core("dst")[passes]] = True
+
+        for _ in scan(self._graph, matcher, note_ends):
+            pass
+        states = np.full(count, -1, np.int64)
+        for edge in rare:
+            fits = {vertex: np.zeros(count, bool) for vertex in query.outline.edges[edge][:2]}
+            for key, *vertices in self._ends(edge):
+                for vertex, seen in zip(vertices, touched[matcher.bits[key]], strict=True):
+                    fits[vertex] |= seen
+            for vertex, fit in fits.items():
+                states[~fit] &= ~(1 << vertex)
+        return states.astype(np.int32)
+
+    @cached_property
+    def _tiers(self) -> Tiers:
+        graph = self._graph
+        shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._matcher.bits else []
+        for records in self._scan() if self._index.bits else []:
+            self._index.add(records)
+        return Tiers(shared + self._index.sections(), self._deletions, graph.ledger.floor)

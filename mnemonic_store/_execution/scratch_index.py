@@ -1,0 +1,78 @@
+"""For a query that the index does not cover: a pass over the live edges, and an index of those that it keeps."""
+
+import mmap
+import tempfile
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+
+from mnemonic_engine.index.frames import encode
+from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
+from mnemonic_engine.native.structs import Longs, address_of
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._storage.blocks import Edges
+
+Result = TypeVar("Result")
+
+_PIECES_PER_THREAD = 4  # between two waits for the slowest thread
+_SORTING_BYTES = 60  # for an edge, beside two copies of its record
+
+
+def scan(graph: Graph, matcher: Matcher, work: Callable[[Edges], Result]) -> Iterator[Result]:
+    """Does the work, which makes the matcher's records, on each piece of the live edges."""
+    # A dictionary of texts can grow on one thread only.
+    threads = 1 if any(item.carried for item in matcher.filters) else graph.workers.threads
+    pieces = graph.log.live(graph.ledger.floor, graph.budget.scan_size // threads)
+    while group := list(islice(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads)):
+        yield from graph.workers.map(work, group)
+
+
+class ScratchIndex:
+    """Is in memory if its records are few, and else in temporary files. It must outlive its sections."""
+
+    def __init__(self, graph: Graph, matcher: Matcher) -> None:
+        self._graph, self._layout = graph, matcher.layout
+        # The store's own index always covers the filter that passes every edge.
+        self.bits = [bit for key, bit in matcher.bits.items() if key != ALL_EDGES]
+        self._waiting: list[Longs] = []
+        self._is_whole = True
+        self._spilled: list[Section] = []
+        self._maps: list[mmap.mmap] = []  # which those point into
+
+    @property
+    def whole(self) -> Longs | None:
+        """All its records, if it has any and none has been spilled."""
+        return self._joined() if self._waiting and self._is_whole else None
+
+    def add(self, records: Longs) -> None:
+        self._waiting.append(records)
+        if sum(map(len, self._waiting)) > self._most_in_memory():
+            self._spilled += map(self._spill, self._sorted())
+            self._waiting, self._is_whole = [], False
+
+    def sections(self) -> list[Section]:
+        return self._spilled + (self._sorted() if self._waiting else [])
+
+    def _most_in_memory(self) -> int:
+        return self._graph.budget.result // (16 * self._layout.width + _SORTING_BYTES)
+
+    def _joined(self) -> Longs:
+        if len(self._waiting) > 1:
+            self._waiting = [np.concatenate(self._waiting)]
+        return self._waiting[0]
+
+    def _sorted(self) -> list[Section]:
+        records, vertex_count = self._joined(), self._graph.catalog.vertices.count
+        arena, slots = Arena(records=records, width=self._layout.width), np.arange(len(records), dtype=np.int32)
+        return build_sections(arena, slots, self._layout, self.bits, vertex_count, base=False)
+
+    def _spill(self, section: Section) -> Section:
+        shape, frames = encode(section, self._graph.workers.map)
+        with tempfile.TemporaryFile(prefix="mnemonic-store-") as file:
+            file.writelines(frames)
+            file.flush()
+            self._maps.append(mapped := mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+        return shape.section(np.array([address_of(np.frombuffer(mapped, np.uint8))]), len(mapped))

@@ -1,0 +1,1 @@
+"""Why a query gives what it gives."""

@@ -1,1 +1,0 @@
-"""Users' own functions: edge matchers and enumerators."""

@@ -1,0 +1,1 @@
+"""The loaded store: catalog, vertices, the index over both tiers, and the memory budget."""

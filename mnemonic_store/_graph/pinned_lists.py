@@ -1,0 +1,113 @@
+"""Keeps the spilled edges of the rarest filters in memory too, as one list for each.
+
+On disk such a list is a few entries in each of a hundred runs, so that finding a vertex's edges decodes a hundred
+frames. This is only a cache: the runs that it does not hold are read from disk.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mnemonic_engine.index.cursor import Cursor
+from mnemonic_engine.index.full_scan import SWEPT_ENDS, SWEPT_ENTRY, sweep
+from mnemonic_engine.index.records import ENDS, ID, ROW, TIME, count_members, list_members, members_of
+from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE, Arena, Section, build_sections
+from mnemonic_engine.index.tiers import CARRIED, Tiers
+from mnemonic_engine.native.structs import Ints, Longs
+from mnemonic_engine.search.plans import mask_of
+from mnemonic_store._storage.kv.blobs import Blobs
+from mnemonic_store._storage.runs import Run
+
+from .record_builder import Matcher
+
+SMALLEST_RUN = 1 << 16  # smaller ones are soon merged
+LARGEST_SHARE = DENSE_SHARE  # of a run's edges, that a filter may pass
+RUN_EDGES_PER_HELD = 4  # all that is held is sorted again for each run, which must cost little beside building it
+_ADJACENCY_BYTES = 40
+
+
+class Resident:
+    def __init__(self, matcher: Matcher, room: int) -> None:
+        self.matcher, self._most = matcher, room // (2 * 8 * matcher.layout.width + _ADJACENCY_BYTES)
+        self._is_kept = np.array([key != ALL_EDGES for key in matcher.bits], bool)  # by bit; it never turns true
+        self._held: dict[Run, tuple[Longs, Longs]] = {}  # records, and how many pass each filter
+        self._sorted: tuple[list[Run], list[Section]] = [], []
+
+    def take(self, run: Run, arena: Arena, slots: Ints) -> None:
+        """Copies the rare edges of a new run, and gives up the commonest filters if there is no room."""
+        held_edges = sum(len(records) for records, _ in self._held.values())
+        if not self._is_kept.any() or len(slots) < max(SMALLEST_RUN, RUN_EDGES_PER_HELD * held_edges):
+            return
+        counts, before = count_members(arena.records, slots, len(self._is_kept)), self._is_kept.sum()
+        totals = counts + sum(held for _, held in self._held.values())
+        self._is_kept &= counts <= LARGEST_SHARE * len(slots)
+        self._keep_what_fits(totals)
+        if self._is_kept.sum() < before:
+            self._sorted = [], []
+            for other, (records, held) in self._held.items():
+                self._held[other] = self._rare(records, np.arange(len(records), dtype=np.int32), held), held
+        self._held[run] = self._rare(arena.records, slots, counts), counts
+
+    def load(
+        self, runs: Sequence[Run], tiers_of: Callable[[Run], Tiers], cursor: Cursor, passing: Longs, live: int
+    ) -> None:
+        """Starts with the rare edges of runs that exist, as after a restart. `passing` counts live edges by filter."""
+        large = [run for run in runs if run.edges >= SMALLEST_RUN]
+        if self._held or not large:
+            return
+        self._is_kept &= passing <= LARGEST_SHARE * live
+        self._keep_what_fits(passing)
+        for run in large if self._is_kept.any() else ():
+            records = self._swept(cursor, tiers_of(run))
+            slots = np.arange(len(records), dtype=np.int32)
+            self._held[run] = records, count_members(records, slots, len(self._is_kept))
+
+    def forget(self, run: Run) -> None:
+        self._held.pop(run, None)
+
+    def sections(self, runs: Sequence[Run], blobs: Blobs, vertex_count: int) -> list[Section]:
+        """Sections that show each edge of the runs once for each filter."""
+        held = [run for run in runs if run in self._held and not run.unwritten]
+        if held != self._sorted[0]:
+            self._sorted = [], []  # to make room
+            self._sorted = held, self._sort([self._held[run][0] for run in held], vertex_count)
+        kept = frozenset(key for key, bit in self.matcher.bits.items() if self._is_kept[bit])
+        hidden = dict.fromkeys(held, kept)
+        return self._sorted[1] + [s for run in runs for s in run.sections(blobs, hidden.get(run, frozenset()))]
+
+    def _keep_what_fits(self, totals: Longs) -> None:
+        while (totals * self._is_kept).sum() > self._most:
+            self._is_kept[np.argmax(totals * self._is_kept)] = False
+
+    def _swept(self, cursor: Cursor, tiers: Tiers) -> Longs:
+        """Records in order of id. An edge has one for each kept filter that it passes, with only that one's bit."""
+        layout = self.matcher.layout
+        parts = [np.zeros((0, layout.width), np.int64)]
+        for bit in np.flatnonzero(self._is_kept).tolist():
+            carried = list(layout.carried[bit])
+            for swept in sweep(cursor, tiers, layout.keys[bit], len(carried)):
+                records, entries = np.zeros((len(swept), layout.width), np.int64), swept[:, SWEPT_ENTRY:]
+                records[:, ENDS], records[:, ROW + bit // 64] = swept[:, SWEPT_ENDS], mask_of([bit % 64])
+                records[:, [TIME, ID]], records[:, carried] = entries[:, [TIME, ID]], entries[:, CARRIED:]
+                parts.append(records)
+        records = np.concatenate(parts)
+        return records[np.argsort(records[:, ID], kind="stable")]
+
+    def _rare(self, records: Longs, slots: Ints, counts: Longs) -> Longs:
+        is_rare = np.zeros(len(records), bool)
+        is_rare[list_members(records, slots, counts * self._is_kept).slots] = True
+        return records.take(slots[is_rare[slots]], axis=0)
+
+    def _sort(self, parts: list[Longs], vertex_count: int) -> list[Section]:
+        if not parts:
+            return []
+        records, layout = np.concatenate(parts), self.matcher.layout
+        arena, members = Arena(records=records, width=layout.width), members_of(records, len(self._is_kept))
+        # A filter that many of these edges pass gets a section of its own, or it would share a list with the others.
+        bits = np.flatnonzero(self._is_kept).tolist()
+        common = [bit for bit in bits if len(members.of(bit)) > DENSE_SHARE * len(records)]
+        groups = [(members.of(bit), [bit]) for bit in common]
+        groups.append((np.arange(len(records), dtype=np.int32), [bit for bit in bits if bit not in common]))
+        return [
+            s for slots, some in groups for s in build_sections(arena, slots, layout, some, vertex_count, base=False)
+        ]

@@ -1,0 +1,162 @@
+"""Makes the engine's records from edges of the log: each with its DEBI row for some filters, and what they carry."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from mnemonic_engine.expressions import filters, values
+from mnemonic_engine.expressions.filters import EDGE, NOTHING, set_rows
+from mnemonic_engine.expressions.programs import Interpreter
+from mnemonic_engine.index.records import ROW, Layout, fill_records, has_bit, row_words
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.dictionary import NONE, Names, Texts
+from mnemonic_store._base import arrays
+from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
+from mnemonic_store._patterns.rewrite import SRC_NUMBER, Field, labels_in, vertices_of
+from mnemonic_store._planner.assembler import Assembler, Input, Instruction
+from mnemonic_store._planner.plan import Filter
+from mnemonic_store._planner.time_bounds import MIRRORED
+
+if TYPE_CHECKING:
+    from mnemonic_store._storage.blocks import Edges
+
+    from .catalog import Catalog
+
+_LOWEST, _HIGHEST = -(2**63), 2**63 - 1
+_FILTER_ENDS_HERE = None
+_MOST_NODES = 8  # a filter's further conditions share one more, which bounds the trie's depth
+
+
+class Matcher:
+    def __init__(self, chosen: Iterable[Filter]) -> None:
+        self.filters = sorted({item.key: item for item in chosen}.values(), key=lambda item: item.key)
+        self.bits = {item.key: bit for bit, item in enumerate(self.filters)}
+        self.has_functions = any(item.edge_matcher for item in self.filters)
+        self._reads_ends = any(vertices_of(condition) for item in self.filters for condition in item.conditions)
+        carried = sorted({name for item in self.filters for name in item.carried})
+        first_word = ROW + row_words(len(self.filters))
+        self._carried_words = {name: first_word + 2 * number for number, name in enumerate(carried)}
+        words = [tuple(self._carried_words[name] + half for name in f.carried for half in (0, 1)) for f in self.filters]
+        self.layout = Layout(list(self.bits), words, first_word + 2 * len(carried))
+
+        self._assembler = Assembler(_fetch)
+        self._label_nodes: dict[int, str] = {}
+        self._labels_known = 0
+        nodes: list[list[int]] = []
+        self._add_nodes(nodes, self._trie(), None, 0)
+        self._nodes = np.array(nodes, np.int64)
+
+    def rows(self, edges: "Edges", catalog: "Catalog") -> Longs:
+        """Only the edges' rows, and only by the filters' own conditions: no user's function has seen them yet."""
+        rows = np.zeros((len(edges), self.layout.row_words), np.int64)
+        self._set_rows(rows, 0, edges, catalog)
+        return rows
+
+    def records(self, edges: "Edges", catalog: "Catalog", texts: Names, rows: Longs | None = None) -> Longs:
+        """`texts` numbers the carried texts. `rows` are what `rows` gave for these edges, or fewer bits of it."""
+        made = np.empty((len(edges), self.layout.width), np.int64)
+        times, ids, src, dst, labels = map(edges.core, ("time", "id", "src", "dst", "label"))
+        fill_records(made, made.shape[1], len(made), times, ids, src, dst, labels)
+        if rows is not None:
+            made[:, ROW : ROW + rows.shape[1]] = rows
+        elif self.filters:
+            self._set_rows(made, ROW, edges, catalog)
+        if self.has_functions:
+            from .edge_matchers import judge
+
+            judge(self.filters, made, edges, catalog)
+        for name, word in self._carried_words.items():
+            if name == SRC_NUMBER:
+                made[:, word] = src
+            else:
+                self._carry(made, word, catalog.edge_values(edges, name), name, texts)
+        return made
+
+    def _set_rows(self, matrix: Longs, first_word: int, edges: "Edges", catalog: "Catalog") -> None:
+        self._number_labels(catalog.labels)
+        inputs = cast(Iterable[Input], self._assembler.inputs)
+        columns = [catalog.edge_column(edges, n) if of_edges else catalog.vertex_column(n) for of_edges, n in inputs]
+        interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
+        src, dst = (edges.core(end) if self._reads_ends else np.empty(len(edges), np.int64) for end in ("src", "dst"))
+        set_rows(interpreter, self._nodes, matrix, first_word, src, dst)
+
+    def _carry(self, made: Longs, word: int, array: Any, name: str, texts: Names) -> None:
+        kind = arrays.type_name(array)
+        if kind == arrays.TEXT:
+            # Only the texts of edges that some such filter takes need a place in the dictionary.
+            bits = [bit for bit, item in enumerate(self.filters) if name in item.carried]
+            rows = np.flatnonzero(np.any([has_bit(made[:, ROW:], bit) for bit in bits], axis=0))
+            made[rows, word] = arrays.intern(texts, array.take(rows))
+        else:
+            made[:, word] = arrays.to_words(array)
+        made[:, word + 1] = arrays.presence(array) * arrays.TAGS[kind]
+
+    def _trie(self) -> dict[Any, Any]:
+        uses = Counter(condition for item in self.filters for condition in item.conditions)
+        by_worth = sorted(uses, key=lambda condition: (not is_quick(condition), -uses[condition], repr(condition)))
+        rank = {condition: place for place, condition in enumerate(by_worth)}
+        trie: dict[Any, Any] = {}
+        for bit, item in enumerate(self.filters):
+            node = trie
+            conditions = sorted(item.conditions, key=rank.__getitem__)
+            if rest := conditions[_MOST_NODES:]:
+                conditions[_MOST_NODES:] = [Operation("and", (Literal(True), *rest))]
+            for condition in conditions:
+                node = node.setdefault(condition, {})
+            node.setdefault(_FILTER_ENDS_HERE, []).append(bit)
+        return trie
+
+    def _add_nodes(
+        self, nodes: list[list[int]], trie: dict[Any, Any], condition: Expression | None, depth: int
+    ) -> None:
+        node = [depth] + [NOTHING] * (filters.NODE_WORDS - 1)
+        if condition is not None:
+            node[filters.START] = self._assembler.add(condition)
+            self._make_quick(node, len(nodes), condition)
+        nodes.append(node)
+        node[filters.BIT], *further_bits = trie.pop(_FILTER_ENDS_HERE, [NOTHING])
+        for bit in further_bits:  # of filters that differ only in what they carry
+            self._add_nodes(nodes, {_FILTER_ENDS_HERE: [bit]}, None, depth + 1)
+        for below, subtrie in trie.items():
+            self._add_nodes(nodes, subtrie, below, depth + 1)
+        node[filters.AFTER] = len(nodes)
+
+    def _make_quick(self, node: list[int], number: int, condition: Expression) -> None:
+        if span := _integer_range(condition):
+            field, node[filters.LOW], node[filters.HIGH] = span
+            node[filters.TAG] = values.INTEGER
+        elif (found := labels_in(condition)) and len(found[1]) == 1:
+            field, (self._label_nodes[number],) = found
+            node[filters.TAG] = values.TEXT
+        else:
+            return
+        _, node[filters.COLUMN], node[filters.SUBJECT] = _fetch(self._assembler, field)
+
+    def _number_labels(self, labels: Names) -> None:
+        if self._labels_known != labels.count:
+            numbers, places = labels.find(Texts.of(list(self._label_nodes.values()))), list(self._label_nodes)
+            wanted = np.where(numbers == NONE, -1, numbers)
+            self._nodes[places, filters.LOW] = self._nodes[places, filters.HIGH] = wanted
+            self._labels_known = labels.count
+
+
+def _fetch(assembler: Assembler, field: Field) -> Instruction:
+    return assembler.load(field, field.vertex if isinstance(field, VertexField) else EDGE)
+
+
+def is_quick(condition: Expression) -> bool:
+    """Whether it costs about as much as to read one column."""
+    return bool(_integer_range(condition) or labels_in(condition))
+
+
+def _integer_range(condition: Expression) -> tuple[Field, int, int] | None:
+    match condition:
+        case Operation(operator, (Literal() as constant, EdgeField() | VertexField() as field)) if operator in MIRRORED:
+            return _integer_range(Operation(MIRRORED[operator], (field, constant)))
+        case Operation(operator, (EdgeField() | VertexField() as field, Literal(int(number)) as constant)):
+            if operator in MIRRORED and constant.kind == "int" and _LOWEST < number < _HIGHEST:
+                low = _LOWEST if "<" in operator else number + (operator == ">")
+                return field, low, _HIGHEST if ">" in operator else number - (operator == "<")
+    return None

@@ -1,0 +1,1 @@
+"""A reader for each input format, and how a format is recognised."""

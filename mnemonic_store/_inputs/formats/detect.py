@@ -1,0 +1,105 @@
+"""Recognising a text format by its first lines."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Protocol
+
+import pyarrow as pa
+
+from ..mapping.edge_mapping import Layout
+from ..mapping.flow_mapping import FlowLayout, layout_for
+from ..model.arrays import matches
+from ..model.options import Options, spell
+from ..model.rows import Batch, Rows, Unreadable
+from ..text.dialect import COMMENT
+from ..text.line_blocks import Text
+from . import zeek
+from .csv_header import Subject, sniff
+from .delimited import Delimited
+from .graph_file import Graph, LSBench, looks_like_graph
+from .jsonl import JsonLines
+
+_SAMPLE_LINES = 50
+_OTHER_FILES = {
+    rb"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
+    rb"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
+    rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\n\r\r\n": "a packet capture: make flows of it, with zeek -r",
+    rb"\x0c\xa5[\x01\x02]\0": "a binary nfdump file: convert it with nfdump -r FILE -o csv",
+    rb"SQLite format 3\0": "an SQLite database: export the table as CSV",
+    rb"(?s).{257}ustar": "a tar archive: unpack it",
+    rb"\x04\x22\x4d\x18": "compressed with lz4: expand it first",
+    rb"\s*<(\?xml|!DOCTYPE|!doctype|html|graphml)": "XML or HTML: convert it to CSV",
+    rb'\s*\{\s*\n\s*"': "JSON with an object over several lines: write an edge a line, as jq -c '.edges[]' does",
+}
+
+
+class Parser(Protocol):
+    stateless: bool  # whether any block can be read without those before it
+
+    def unfinished(self, data: bytes) -> int: ...
+    def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
+        """At least once, the last time with the text's last line as `end`."""
+
+
+class Reader(Protocol):
+    @property
+    def stateless(self) -> bool: ...
+    def unfinished(self, data: bytes) -> int: ...
+    def batches(self, text: Text) -> Iterator[Batch]: ...
+
+
+class TableReader:
+    def __init__(self, parser: Parser, options: Options) -> None:
+        self.parser = parser
+        self._options = options
+        self._layout: Layout | None = None
+
+    @property
+    def stateless(self) -> bool:
+        # Elsewhere, earlier rows settle how later ones are read.
+        return self.parser.stateless and isinstance(self._layout, FlowLayout)
+
+    def unfinished(self, data: bytes) -> int:
+        return self.parser.unfinished(data)
+
+    def batches(self, text: Text) -> Iterator[Batch]:
+        for rows in self.parser.rows(text, self._layout.plain_types() if self._layout else {}):
+            if self._layout is None and len(rows):
+                self._layout = layout_for(rows.columns, self._options)
+            yield self._layout.edges(rows) if self._layout else rows.no_edges()
+
+
+def refuse_other_files(head: bytes) -> None:
+    for magic, what in _OTHER_FILES.items():
+        if re.match(magic, head[:1024]):
+            raise Unreadable(f"it is {what}")
+
+
+def recognise(text: Text, subject: Subject) -> Reader | None:
+    """None if the text does not tell yet."""
+    options = subject.options
+    format, named = options.format, bool(options.column_names)
+    if format == "lsbench":
+        return LSBench()
+    if format in (None, "zeek") and zeek.SIGNATURE.match(text.data):
+        return TableReader(zeek.Zeek(), replace(options, format="zeek"))
+    lines = text.lines.filter(~matches(text.lines, rf"\s*|{COMMENT}"))[:_SAMPLE_LINES].to_pylist()
+    if not lines:
+        return None
+    if format == "graph" or (format is None and not named and looks_like_graph(lines)):
+        return Graph()
+    objects = [line for line in lines if re.match(r'\s*\{\s*["}]', line)]
+    if format in ("jsonl", "suricata") or (format != "csv" and 2 * len(objects) >= len(lines)):
+        if named:
+            raise Unreadable(f"JSON has names and no order: write {spell('columns', 'src=KEY,dst=KEY')}")
+        if format is None and not options.column_map and any(map(_is_suricata, objects)):
+            options = replace(options, format="suricata")
+        return TableReader(JsonLines(only_flows=options.format == "suricata"), options)
+    shape = sniff(text, subject)
+    return shape and TableReader(Delimited(shape, subject), options)
+
+
+def _is_suricata(line: str) -> bool:
+    has_ends = '"dest_ip"' in line and ('"flow_id"' in line or '"proto"' in line)
+    return '"event_type"' in line and (has_ends or bool(re.search(r'"event_type"\s*:\s*"(stats|engine)"', line)))

@@ -1,0 +1,71 @@
+"""A stream of text, as blocks that a reader understands."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..model.arrays import matches
+from ..model.options import spell
+from ..model.rows import Fault, Unreadable, show
+from ..text.csv import unfinished_record
+from ..text.dialect import COMMENT, SEPARATORS
+from ..text.encodings import Screen
+from ..text.line_blocks import BLOCK_BYTES, Text, blocks, longest_line
+from ..text.streams import Stream, peek
+from .csv_header import Subject
+from .detect import Reader, recognise, refuse_other_files
+
+
+class Block(NamedTuple):
+    raw: Text  # as the stream had it
+    text: Text  # UTF-8, with the lines that have faults emptied
+    faults: list[Fault]
+    reader: Reader
+    screen: Screen
+
+
+class Midway(NamedTuple):
+    """The start of a later block, with the reader and the screen as the blocks before it left them."""
+
+    offset: int
+    line: int
+    reader: Reader
+    screen: Screen
+
+
+def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -> Iterator[Block | None]:
+    options = subject.options
+    reader: Reader | None
+    offset, line, reader, screen = start or (0, 1, None, Screen(options.encoding))
+    if start is None:
+        head, stream = yield from peek(stream)
+        if options.format is None:
+            refuse_other_files(head)
+    waiting: Text | None = None  # the first lines, while they do not tell the format
+
+    def unfinished(data: bytes) -> int:
+        return reader.unfinished(data) if reader else max(unfinished_record(data, mark) for mark in SEPARATORS)
+
+    for raw in blocks(stream, unfinished, longest_line(options.on_error == "skip"), offset, line):
+        if raw is None:
+            yield None
+            continue
+        if waiting:
+            raw = Text(waiting.data + raw.data, 1, waiting.count + raw.count)
+        text, faults = screen.clean(raw)
+        reader = reader or recognise(text, subject)
+        waiting = None if reader else raw
+        if reader:
+            yield Block(raw, text, faults, reader, screen)
+        elif len(raw.data) >= BLOCK_BYTES:
+            raise _unrecognised(text, faults) or Unreadable("it starts with megabytes of comments or empty lines")
+    if waiting and (error := _unrecognised(*screen.clean(waiting))):
+        raise error
+
+
+def _unrecognised(text: Text, faults: list[Fault]) -> Unreadable | None:
+    if faults:
+        return Unreadable(faults[0].cause, faults[0].line)
+    if content := text.numbers[~matches(text.lines, rf'[\s,;|"\x1a]*|{COMMENT}')].tolist()[:1]:
+        cause = "is in no known format: separate cells by commas, semicolons, tabs, bars or spaces"
+        return Unreadable(f"{show(text.line(content[0]))} {cause}, or give {spell('format')}", content[0])
+    return None

@@ -1,0 +1,1 @@
+"""Which column becomes which part of an edge."""

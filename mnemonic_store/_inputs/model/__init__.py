@@ -1,0 +1,1 @@
+"""What readers hand on: rows, chunks, options and faults."""

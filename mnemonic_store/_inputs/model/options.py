@@ -1,0 +1,116 @@
+"""The options of `read`, checked once."""
+
+import codecs
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from os import PathLike
+from typing import Any
+
+from mnemonic_store._base.errors import UsageError
+
+Columns = str | Sequence[str] | Mapping[str, str | None]
+Types = str | Mapping[str, str | type]
+
+FORMATS = (
+    *("csv", "jsonl", "parquet", "arrow", "graph", "lsbench"),
+    *("lanl", "zeek", "suricata", "nfdump", "argus", "cicflowmeter", "aws-vpc"),
+)
+NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_CHOICES = {
+    "format": FORMATS,
+    "on_error": ("stop", "skip"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "time_unit": (*NANOSECONDS, "excel"),
+    "decimal": (".", ","),
+}
+
+
+class Kind(StrEnum):
+    """What an attribute holds."""
+
+    TEXT = "text"
+    INTEGER = "integer"
+    FLOAT = "float"
+    BOOLEAN = "boolean"
+    NUMBER = "number"  # integers, until a fraction shows
+
+
+_KINDS = {kind.value: kind for kind in Kind} | {"str": Kind.TEXT, "int": Kind.INTEGER, "bool": Kind.BOOLEAN}
+
+
+@dataclass(frozen=True)
+class Options:
+    format: str | None = None
+    column_names: tuple[str, ...] = ()  # by position
+    column_map: Mapping[str, str | None] = field(default_factory=dict)  # our name to the input's; None: it has none
+    sort: bool = False
+    on_error: str = "stop"
+    rejects: str | PathLike[str] | None = None
+    again: bool = False
+    follow: bool = False
+    date_order: str | None = None
+    time_unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    types: Mapping[str, Kind] = field(default_factory=dict)
+
+    @classmethod
+    def checked(cls, columns: Columns | None = None, types: Types | None = None, **given: Any) -> "Options":
+        for name, choices in _CHOICES.items():
+            if given.get(name) is not None:
+                _check_choice(spell(name), given[name], choices)
+        if given.get("sort") and given.get("follow"):
+            raise UsageError("--sort needs the end of the input, and with --follow there is none: drop one of them")
+        if given.get("encoding") is not None:
+            given["encoding"] = _text_encoding(given["encoding"])
+        column_names, column_map = _parse_columns(columns or ())
+        return cls(column_names=column_names, column_map=column_map, types=_parse_types(types or {}), **given)
+
+
+def spell(option: str, value: str | None = None) -> str:
+    """An option as the command and as Python take it, for a message."""
+    flag = "--" + option.replace("_", "-")
+    return f"{flag} ({option}=)" if value is None else f'{flag} {value} ({option}="{value}")'
+
+
+def _check_choice(what: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise UsageError(f"{what} is {value!r}: choose from {', '.join(map(repr, choices))}")
+
+
+def _text_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, TypeError, UnicodeError):
+        raise UsageError(f"{spell('encoding')} is {name!r}: give a name like utf-8, cp1250 or shift-jis") from None
+    return codecs.lookup(name).name
+
+
+def _pairs(items: Sequence[str], option: str, example: str) -> dict[str, str]:
+    if not all("=" in item for item in items):
+        raise UsageError(f"{spell(option)} is {','.join(items)!r}: write it like {example}")
+    return {key.strip(): value.strip() for key, value in (item.split("=", 1) for item in items)}
+
+
+def _parse_columns(columns: Columns) -> tuple[tuple[str, ...], dict[str, str | None]]:
+    if isinstance(columns, Mapping):
+        if "id" in columns:
+            raise UsageError(f"{spell('columns')} cannot name a column id, since the store numbers the edges itself")
+        return (), {str(ours): str(theirs) if theirs else None for ours, theirs in columns.items()}
+    items = columns.split(",") if isinstance(columns, str) else [str(item) for item in columns]
+    if any("=" in item for item in items):
+        return _parse_columns(_pairs(items, "columns", "src=payer,time=paid_at or like src,dst,rating,time"))
+    names = tuple("" if item.strip() == "_" else item.strip() for item in items)
+    if twice := next((name for name in names if name and names.count(name) > 1), None):
+        raise UsageError(f"{spell('columns')} has {twice!r} twice: name each column once, and write _ to drop one")
+    return names, {}
+
+
+def _parse_types(types: Types) -> dict[str, Kind]:
+    given = _pairs(types.split(","), "types", "zip=text,amount=float") if isinstance(types, str) else types
+    names = {column: kind.__name__ if isinstance(kind, type) else kind for column, kind in given.items()}
+    for column, name in names.items():
+        if name not in _KINDS:
+            _check_choice(f"the type of {column!r}", name, ("text", "integer", "float", "boolean"))
+    return {column: _KINDS[name] for column, name in names.items()}

@@ -1,0 +1,1 @@
+"""Files, tables and followed logs as streams of chunks."""

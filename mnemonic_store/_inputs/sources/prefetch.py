@@ -1,0 +1,93 @@
+"""Reads an input on a thread of its own, a little ahead of the store."""
+
+import threading
+from collections.abc import Generator, Iterator
+
+from ..model.chunk import Chunk
+from .coalesce import can_join, joined
+
+_PATIENCE = 0.25  # seconds
+LARGE_CHUNK = 1 << 14  # rows. An input that gives fewer at a time is in no hurry, and is read only one chunk ahead.
+
+
+def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0, stride: int | None = None) -> Generator[Chunk | None]:
+    """The chunks, and a None whenever the next is slow to come. An error comes after the chunks before it.
+
+    Chunks that wait together are joined, up to `joined_rows`. No batch spans two strides, so neither does a join.
+    """
+    waiting = _Waiting(joined_rows, stride)
+
+    def read() -> None:
+        try:
+            while waiting.offer(next(chunks)):
+                pass
+        except BaseException as error:  # StopIteration too
+            waiting.end(error)
+        finally:
+            getattr(chunks, "close", lambda: None)()
+
+    thread = threading.Thread(target=read, name="mnemonic-reader", daemon=True)
+    thread.start()
+    try:
+        while True:
+            yield waiting.take()
+    except StopIteration:
+        return
+    finally:
+        waiting.end(StopIteration())
+        thread.join(8 * _PATIENCE)  # it may be stuck on a pipe for good
+
+
+class _Waiting:
+    """Groups of chunks. The reader joins a group once it is whole; the store joins one that it cannot wait for."""
+
+    def __init__(self, joined_rows: int, stride: int | None) -> None:
+        self._most_rows, self._stride = joined_rows, stride
+        self._groups: list[list[Chunk]] = []
+        self._is_worth_more = False  # than the last group
+        self._ending: BaseException | None = None
+        self._changed = threading.Condition()
+
+    def offer(self, chunk: Chunk) -> bool:
+        """Waits for room. Returns False if no more is wanted."""
+
+        def has_room() -> bool:
+            rows = sum(len(waiting) for group in self._groups for waiting in group)
+            return not self._groups or (self._is_worth_more and rows + len(chunk) <= self._most_rows)
+
+        with self._changed:
+            if self._groups and has_room() and self._go_together(self._groups[-1][0], chunk):
+                self._groups[-1].append(chunk)
+            else:
+                self._groups[-1:] = [[joined(group)] for group in self._groups[-1:]]
+                self._changed.wait_for(lambda: self._ending or has_room())
+                self._groups.append([chunk])
+                self._is_worth_more = len(chunk) >= LARGE_CHUNK and can_join(chunk, chunk)
+                self._changed.notify()
+            return not self._ending
+
+    def end(self, ending: BaseException) -> None:
+        with self._changed:
+            self._ending = ending
+            self._changed.notify()
+
+    def take(self) -> Chunk | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._groups or self._ending, _PATIENCE)
+            if not self._groups:
+                if self._ending:
+                    raise self._ending
+                return None
+            group = self._groups.pop(0)
+            self._changed.notify()
+        return joined(group)
+
+    def _go_together(self, one: Chunk, other: Chunk) -> bool:
+        if self._stride and _stride_of(one, self._stride) != _stride_of(other, self._stride):
+            return False
+        return can_join(one, other)
+
+
+def _stride_of(chunk: Chunk, stride: int) -> int | None:
+    """The one in which it starts."""
+    return None if chunk.time is None or not len(chunk) else int(chunk.time[0]) // stride

@@ -1,0 +1,181 @@
+"""All the input in order of time, with bookmarks that let a stopped run go on."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.units import to_seconds
+
+from ..model.arrays import flat, only, values_at
+from ..model.chunk import Bookmarks, Chunk, Op
+from ..model.options import spell
+from ..model.rows import ARROW_FIELDS, Lines, empty_chunk
+from ..values.times import NO_TIME
+from .external_sort import Sorter
+from .file_reader import Origin, Part
+from .offsets import Mark
+from .provenance import Delivery, Place
+from .rejects import Tally
+
+_LINE_BITS = 40  # a row's place is its file's index and its line, in one number
+_ATTRIBUTE = "."  # before an attribute's name, among the other columns
+
+
+class _File:
+    def __init__(self, origin: Origin, index: int) -> None:
+        self.origin = origin
+        self.index = index
+        self.stops = origin.start.sorted if origin.start else ()
+        self.end: Mark | None = None
+        self.latest = NO_TIME
+        self.label_of_name: Callable[[pa.Array], pa.Array] | None = None
+
+    def times(self, chunk: Chunk) -> NDArray[np.int64]:
+        """A deletion without a time stays behind all that came before it."""
+        if chunk.time is None:
+            remedy = f"drop {spell('sort')}, or name the column with {spell('columns', 'time=NAME')}"
+            raise InputError(f"{self.origin.name} has no times to sort by: {remedy}")
+        times = chunk.time
+        if chunk.op is not None:
+            times = np.where(times == NO_TIME, np.maximum(np.maximum.accumulate(times), self.latest), times)
+        self.latest = max(self.latest, int(times.max()))
+        return times
+
+    def is_taken(self, times: NDArray[np.int64], lines: Lines) -> NDArray[np.bool_]:
+        taken = np.zeros(len(lines), bool)
+        for last_line, time, line in self.stops:
+            taken |= (lines <= last_line) & ((times < time) | ((times == time) & (lines <= line)))
+        return taken
+
+    def mark_at(self, time: int, place: int) -> Mark | None:
+        """For when all up to this row is taken, in sorted order."""
+        if self.end is None:
+            return None
+        index, line = divmod(place, 1 << _LINE_BITS)
+        line = line if index == self.index else self.end.lines if index > self.index else 0
+        stop = max([(self.end.lines, time, line), *(stop for stop in self.stops if stop[0] == self.end.lines)])
+        stops = (*(other for other in self.stops if other[0] != stop[0]), stop)
+        start = self.origin.start
+        return replace(
+            self._furthest(self.end), lines=start.lines if start else 0, rows=start.rows if start else 0, sorted=stops
+        )
+
+    def final_mark(self) -> Mark | None:
+        if self.end is None:
+            return None
+        stops = tuple(stop for stop in self.stops if stop[0] > self.end.lines)
+        return replace(self._furthest(self.end), lines=self.end.lines, rows=self.end.rows, sorted=stops)
+
+    def _furthest(self, end: Mark) -> Mark:
+        """A bad row may stop this run before the end of what an earlier one sorted."""
+        return self.origin.start if self.origin.start and self.origin.start.bytes > end.bytes else end
+
+
+class Sorting:
+    def __init__(self, tally: Tally) -> None:
+        self._tally = tally
+        self._files: dict[Origin, _File] = {}
+        self._are_dates: bool | None = None
+
+    def deliveries(self, parts: Iterator[Part | None]) -> Iterator[Delivery | None]:
+        with closing(Sorter()) as sorter:
+            fault, left = None, 0
+            try:
+                for part in parts:
+                    if part and (table := self._table(part)):
+                        sorter.add(table)
+                        left += len(table)
+                    yield None
+            except InputError as error:
+                fault = error
+            if not left:
+                yield Delivery(replace(empty_chunk(), bookmark=lambda _: self._marks(_File.final_mark)))
+            for table in sorter.sorted():
+                left -= len(table or ())
+                yield self._delivery(table, is_last=not left) if table else None
+            if fault:
+                raise fault
+
+    def _table(self, part: Part) -> pa.Table | None:
+        file = self._files.setdefault(part.origin, _File(part.origin, len(self._files)))
+        chunk, lines, table = part.batch.chunk, part.batch.lines, None
+        if len(chunk):
+            times = file.times(chunk)
+            self._are_dates = chunk.time_is_date if self._are_dates is None else self._are_dates
+            file.label_of_name = chunk.label_of_name
+            columns = {name: _plain(array) for name in ARROW_FIELDS if (array := getattr(chunk, name)) is not None}
+            columns |= {"time": times, "place": lines + (file.index << _LINE_BITS)}
+            columns |= {} if chunk.op is None else {"op": chunk.op}
+            table = pa.table(columns | {_ATTRIBUTE + name: array for name, array in chunk.attributes.items()})
+            if (taken := file.is_taken(times, lines)).any():
+                self._tally.known += int(taken.sum())
+                table = table.filter(~taken)
+        if part.origin.key and (end := part.mark(part.batch.end)).rows:
+            file.end = end
+        return table
+
+    def _delivery(self, table: pa.Table, is_last: bool) -> Delivery:
+        columns = {name: flat(table[name]) for name in table.column_names}
+        times, places = columns["time"].to_numpy(), columns.pop("place").to_numpy()
+        files = list(self._files.values())
+
+        def place(row: int) -> Place:
+            index, line = divmod(int(places[row]), 1 << _LINE_BITS)
+            return Place(files[index].origin, line, partial(_values, columns, row))
+
+        def bookmark(taken: int) -> Bookmarks:
+            if is_last and taken == len(times):
+                return self._marks(_File.final_mark)
+            return (
+                self._marks(lambda file: file.mark_at(int(times[taken - 1]), int(places[taken - 1]))) if taken else {}
+            )
+
+        chunk = Chunk(
+            **{name: columns[name] for name in ARROW_FIELDS if name in columns},
+            locate=str,
+            time=times,
+            time_is_date=bool(self._are_dates),
+            op=columns["op"].fill_null(Op.INSERT.value).to_numpy() if "op" in columns else None,
+            attributes={name[1:]: array for name, array in columns.items() if name.startswith(_ATTRIBUTE)},
+            bookmark=bookmark,
+        )
+        return Delivery(_with_vertex_labels(chunk, files, places >> _LINE_BITS), place)
+
+    def _marks(self, mark_of: Callable[[_File], Mark | None]) -> Bookmarks:
+        return {origin.key: mark.saved() for origin, f in self._files.items() if origin.key and (mark := mark_of(f))}
+
+
+def _plain(array: pa.Array) -> pa.Array:
+    return array.dictionary_decode() if pa.types.is_dictionary(array.type) else array
+
+
+def _values(columns: dict[str, pa.Array], row: int) -> dict[str, Any]:
+    values = values_at(columns, row)
+    values["time"] = to_seconds(values["time"])
+    if "op" in values:
+        values["op"] = "-" if values["op"] else "+"
+    return {name.removeprefix(_ATTRIBUTE): value for name, value in values.items()}
+
+
+def _with_vertex_labels(chunk: Chunk, files: list[_File], indices: NDArray[np.int64]) -> Chunk:
+    """Where only some of the files imply labels by names, those are spelled out."""
+    label_of_name = next(filter(None, (file.label_of_name for file in files)), None)
+    implied = np.array([file.label_of_name is not None for file in files])[indices]
+    if label_of_name is None or not implied.any():
+        return chunk
+    if implied.all():
+        return replace(chunk, label_of_name=label_of_name)
+
+    def labels(names: pa.Array, given: pa.Array | None) -> pa.Array:
+        spelled = only(label_of_name(names), implied)
+        return spelled if given is None else pc.coalesce(given, spelled)
+
+    return replace(chunk, src_label=labels(chunk.src, chunk.src_label), dst_label=labels(chunk.dst, chunk.dst_label))

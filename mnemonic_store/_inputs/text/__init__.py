@@ -1,0 +1,1 @@
+"""From a path to blocks of lines, and from those to cells."""

@@ -1,0 +1,62 @@
+"""From files, directories and globs to the files that they stand for."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable
+from pathlib import Path, PurePath
+
+from mnemonic_store._base.errors import InputError, UsageError
+
+PathName = str | os.PathLike[str]
+
+STANDARD_INPUT = "-"
+
+
+def flatten(paths: Iterable[PathName | Iterable[PathName]]) -> list[str]:
+    names = []
+    for path in paths:
+        if isinstance(path, str | os.PathLike):
+            names.append(os.fspath(path))
+        elif isinstance(path, Iterable) and not isinstance(path, bytes) and not hasattr(path, "read"):
+            names += flatten(path)
+        else:
+            raise UsageError(f"read takes the names of files, not {type(path).__name__}")
+    return names
+
+
+def expand(name: str, must_exist: bool = True) -> list[str]:
+    """The files, in the order of their names, with day-2 before day-10."""
+    if name == STANDARD_INPUT:
+        return [name]
+    path = Path(name).expanduser() if name.startswith("~/") else Path(name)
+    if name and path.is_dir():
+        if not (files := _files_under(path)) and must_exist:
+            raise InputError(f"{name} is a directory with no files in it")
+        return files
+    if name and os.access(path, os.F_OK):
+        return [str(path)]
+    if name and path.is_symlink():  # as a glob it would match itself
+        if must_exist:
+            raise InputError(f"{name} is a link to {path.readlink()}, which is missing: mend the link, or remove it")
+        return []
+    matches = glob.glob(str(path), recursive=True) if name else []  # noqa: PTH207  (Path.glob takes no absolute glob)
+    if not matches and must_exist:
+        raise InputError(f"{name}: no such file; check its name and the working directory")
+    # Among a glob's matches an empty directory is no fault, but a broken link stands for rows that would be missed.
+    found = (expand(match, must_exist and not Path(match).is_dir()) for match in sorted(matches, key=natural))
+    return list(dict.fromkeys(file for files in found for file in files))
+
+
+def _files_under(directory: Path) -> list[str]:
+    files = (path for path in directory.rglob("*") if path.is_file() and is_data(path.relative_to(directory)))
+    return sorted(map(str, files), key=natural)
+
+
+def is_data(inside_directory: PurePath) -> bool:
+    """Not so are .DS_Store, Spark's _SUCCESS and a spreadsheet's lock file."""
+    return not any(part.startswith((".", "_", "~$")) for part in inside_directory.parts)
+
+
+def natural(name: str) -> list[str | int]:
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]

@@ -1,0 +1,42 @@
+"""Columns of vertex names and of labels."""
+
+import numpy as np
+import pyarrow as pa
+
+from ..model.arrays import as_text, filled, only, present, trimmed, try_cast, without_empty
+from ..model.rows import Rows
+
+_EXACT_IN_A_FLOAT = 2**53
+
+
+def read_names(rows: Rows, column: str) -> pa.Array:
+    values = rows.columns[column]
+    if pa.types.is_floating(values.type):
+        # pandas turns integers into floats as soon as one is missing.
+        floats = filled(values)
+        whole = (floats == np.floor(floats)) & (np.abs(floats) < _EXACT_IN_A_FLOAT)
+        rows.refuse(column, ~whole, "is a float, which cannot name a vertex exactly: give integers or text")
+        values = only(values, whole).cast(pa.int64())
+    whole_type = pa.types.is_integer(values.type) or (pa.types.is_decimal(values.type) and values.type.scale == 0)
+    names = try_cast(values, pa.int64()) if rows.typed and whole_type else None
+    if names is None:
+        names = _text(rows, values)
+    if names.null_count:
+        rows.refuse(column, ~present(names), "is no name, and a vertex needs one")
+    return names
+
+
+def read_labels(rows: Rows, column: str) -> pa.Array:
+    return _text(rows, rows.columns[column])
+
+
+def read_coded_labels(rows: Rows, column: str) -> pa.Array:
+    """Labels that a program gave as categories stay so: the store then looks up each category, and not each row."""
+    coded = None if rows.from_file else rows.coded.get(column)
+    if coded is None or len(coded.dictionary) >= len(coded) or without_empty(coded.dictionary).null_count:
+        return read_labels(rows, column)
+    return pa.DictionaryArray.from_arrays(coded.indices.cast(pa.int32()), coded.dictionary, safe=False)
+
+
+def _text(rows: Rows, values: pa.Array) -> pa.Array:
+    return trimmed(as_text(values)) if rows.separator else without_empty(as_text(values))

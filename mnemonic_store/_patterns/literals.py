@@ -1,0 +1,148 @@
+"""Numbers, durations, dates and texts as a pattern writes them, and the Python values that parameters give."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Set
+from datetime import date, timedelta
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any
+
+from mnemonic_store._base.errors import UsageError
+from mnemonic_store._base.units import DURATION_UNITS, parse_duration, parse_time
+
+from .ast import Constants, Literal, Seconds
+from .errors import Mistake, quoted
+
+Constant = Literal | Seconds
+
+_INT64 = range(-(2**63), 2**63)
+_INT64_DIGITS = 19
+_NUMBER = re.compile(r"([0-9.]+(?:e[-+]?[0-9]+)?)(.*)")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|U00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4}|.)", re.DOTALL)
+_ESCAPED = {"\\": "\\", "'": "'", '"': '"', "`": "`", "b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
+
+
+def read_number(written: str, at: int, *, negative: bool = False) -> Constant:
+    """A number or a duration. The sign belongs here, as -2**63 is an integer while 2**63 is not."""
+    digits, unit = _NUMBER.findall(written.lower())[0]
+    sign = -1 if negative else 1
+    if unit in DURATION_UNITS:
+        return Seconds(sign * read_duration(written, at))
+    if unit:
+        raise Mistake(f"{quoted(written)} is not a number or a duration: the units are {', '.join(DURATION_UNITS)}", at)
+    if digits.isdigit() and digits.startswith("0") and digits != "0":
+        raise Mistake("a leading zero is ambiguous: drop it from a number, or put quotes around a text", at)
+    exact = digits.isdigit() and len(digits) <= _INT64_DIGITS
+    return _number(sign * (int(digits) if exact else float(digits)), at)
+
+
+def read_duration(value: object, at: int) -> int:
+    try:
+        return parse_duration(value if isinstance(value, timedelta) else str(value), "the duration")
+    except (UsageError, ArithmeticError):
+        raise Mistake(
+            f"{quoted(str(value))} is not a duration of 0 to 9,000 years: write it like 90s, 10m, 24h, 3d or 500ms", at
+        ) from None
+
+
+def read_date(text: str, at: int) -> Seconds:
+    if _ISO_DATE.match(text):
+        try:
+            return Seconds(parse_time(text, "the date"))
+        except UsageError:
+            pass
+    raise Mistake(
+        f"a time is compared with the text {quoted(text)}, which is not a date: "
+        "write a date like '2024-03-01T12:00:00Z', or seconds or a duration without quotes",
+        at,
+    )
+
+
+def read_text(written: str, at: int) -> Literal:
+    def unescape(escape: re.Match[str]) -> str:
+        code = escape[1]
+        if len(code) > 1:
+            return chr(int(code[1:], 16))
+        if code not in _ESCAPED:
+            raise Mistake(f"\\{code} is not an escape: write \\\\ for a backslash", at + 1 + escape.start())
+        return _ESCAPED[code]
+
+    return _text(_ESCAPE.sub(unescape, written[1:-1]), at)
+
+
+def from_parameter(value: object, at: int) -> Constant | Constants:
+    value = _plain(value)
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping):
+        return _scalar(value, at)
+    # A set has no order, and the same definition must give the same pattern in every process.
+    items = tuple(sorted(value, key=repr) if isinstance(value, Set) else value)
+    return Constants(items) if _need_no_reading(items) else listed(_scalar(item, at) for item in items)
+
+
+def listed(constants: Iterable[Constant]) -> Constants:
+    return Constants(tuple(item.value if isinstance(item, Literal) else item for item in constants))
+
+
+def _need_no_reading(items: tuple[Any, ...]) -> bool:
+    """The usual long lists: all plain names, or all integers."""
+    kinds = set(map(type, items))
+    if kinds == {int}:
+        return min(items) in _INT64 and max(items) in _INT64
+    return kinds == {str} and all(map(str.isascii, items))
+
+
+def _plain(value: object) -> object:
+    """The Python value of a NumPy, pandas, Polars or Arrow one."""
+    for method in ("to_pylist", "as_py", "to_list", "tolist"):
+        if hasattr(value, method):
+            # NumPy would turn a time or duration in nanoseconds into a bare integer.
+            dtype = str(getattr(value, "dtype", ""))
+            if method == "tolist" and dtype in ("datetime64[ns]", "timedelta64[ns]"):
+                value = value.astype(dtype.replace("ns", "us"))  # type: ignore[attr-defined]
+            return getattr(value, method)()
+    return value
+
+
+def _scalar(value: object, at: int) -> Constant:
+    if type(value) not in (str, int, float):
+        value = _plain(value)
+    if isinstance(value, str):
+        return _text(value, at)
+    if value is None or isinstance(value, bool):
+        return Literal(value)
+    if isinstance(value, int | Integral):
+        return _number(int(value), at)
+    if isinstance(value, float | Real | Decimal):
+        return _number(float(value), at)
+    if isinstance(value, timedelta):
+        return Seconds((-1 if value < timedelta() else 1) * read_duration(abs(value), at))
+    if isinstance(value, date):
+        return read_date(value.isoformat(), at)
+    raise Mistake(
+        f"this parameter holds a {type(value).__name__}: "
+        "give a number, a text, a boolean, a datetime, a timedelta, None, or a flat list of those",
+        at,
+    )
+
+
+def _number(value: int | float, at: int) -> Literal:
+    if isinstance(value, int) and value in _INT64:
+        return Literal(value)
+    try:
+        if math.isfinite(value):
+            return Literal(float(value))
+    except OverflowError:
+        pass
+    raise Mistake("this is not a finite number: give one between -1e308 and 1e308, or null", at)
+
+
+def _text(text: str, at: int) -> Literal:
+    if text.isascii():
+        return Literal(str(text))
+    try:
+        # Joins the surrogate pairs that \u escapes make, and finds the halves that are alone.
+        return Literal(text.encode("utf-16-le", "surrogatepass").decode("utf-16-le"))
+    except UnicodeError:
+        raise Mistake("this text holds half a surrogate pair: give whole Unicode characters", at) from None

@@ -1,0 +1,79 @@
+"""From Cypher text to a syntax tree. Limits are checked on the way, so that a huge pattern is refused early."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from lark import Lark, Token, Transformer, Tree, UnexpectedInput
+
+from mnemonic_store._base import limits
+
+from .declarations import too_many_edges
+from .errors import too_deep
+from .syntax_errors import diagnose
+
+_BRACKETS = {"_OPEN": 1, "_CLOSE": -1, "_OPEN_SQUARE": 1, "_CLOSE_SQUARE": -1}
+_PREFIXES = {"_NOT", "_MINUS"}
+# The levels of a syntax tree that are not operators: the clauses above an expression and the leaves below it. This
+# bound only keeps recursion safe; the exact one is applied to the finished expression.
+_TREE_HEIGHT = limits.PATTERN_NESTING + 10
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    rule: str  # as the grammar names it
+    children: tuple["Node", ...]
+    tokens: tuple[Token, ...]
+    start: int
+    end: int
+    height: int
+
+    def child(self, rule: str) -> "Node | None":
+        return next((child for child in self.children if child.rule == rule), None)
+
+
+def read_syntax(text: str) -> Node:
+    parser = _parser().parse_interactive(text)
+    tokens: list[Token] = []
+    brackets = prefixes = edges = 0
+    try:
+        for token in parser.iter_parse():
+            tokens.append(token)
+            brackets += _BRACKETS.get(token.type, 0)
+            prefixes = prefixes + 1 if token.type in _PREFIXES else 0
+            edges += token.type == "EDGE_START"
+            if brackets > limits.PATTERN_NESTING or prefixes > _TREE_HEIGHT:
+                raise too_deep(_span(token)[0])
+            if edges > limits.PATTERN_EDGES:
+                raise too_many_edges(_span(token)[0])
+        return parser.feed_eof()
+    except UnexpectedInput as error:
+        ended = getattr(getattr(error, "token", None), "type", None) == "$END"
+        at = len(text) if ended else error.pos_in_stream or 0
+        raise diagnose(text, at, [token for token in tokens if _span(token)[1] <= at], parser.accepts()) from None
+
+
+class _NodeBuilder(Transformer):
+    def __default__(self, rule: str, parts: list[Any], meta: object) -> Node | Tree:
+        if rule.startswith("_"):
+            return Tree(rule, parts)  # lark splices these into their parent
+        start, end = _span(parts[0])[0], _span(parts[-1])[1]
+        children = tuple(part for part in parts if isinstance(part, Node))
+        if rule == "parenthesized":
+            return replace(children[0], start=start, end=end)
+        height = 1 + max((child.height for child in children), default=0)
+        if height > _TREE_HEIGHT:
+            raise too_deep(start)
+        tokens = tuple(part for part in parts if isinstance(part, Token) and not part.type.startswith("_"))
+        return Node(str(rule), children, tokens, start, end, height)
+
+
+def _span(part: Node | Token) -> tuple[int, int]:
+    return (part.start, part.end) if isinstance(part, Node) else (part.start_pos or 0, part.end_pos or 0)
+
+
+@cache
+def _parser() -> Lark:
+    grammar = (files(__package__) / "cypher.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", transformer=_NodeBuilder(), keep_all_tokens=True, maybe_placeholders=False)

@@ -1,0 +1,101 @@
+"""Walks and rewrites expressions."""
+
+from collections.abc import Callable, Iterator
+
+from .ast import (
+    EdgeField,
+    Expression,
+    GroupField,
+    InRanges,
+    Literal,
+    OneOf,
+    Operation,
+    Pattern,
+    VertexField,
+    leaves_of,
+    operands_of,
+    with_operands,
+)
+
+Field = EdgeField | VertexField
+AnyField = Field | GroupField
+# Fields that a pattern cannot name: a vertex's name as text, even where names are integers, and its number.
+NAME_TEXT, NUMBER = "\0text", "\0number"
+SRC_NUMBER = "\0src"  # an edge's field that no pattern can name: the number of its src
+TEXT_TESTS = ("starts with", "ends with", "contains")
+
+
+def fields_of(expression: Expression) -> Iterator[Field]:
+    """Those of the match: not a group's."""
+    return (leaf for leaf in leaves_of(expression) if isinstance(leaf, Field))
+
+
+def fields_in(pattern: Pattern) -> list[Field]:
+    """Those that it tests, groups by, totals or returns, at any length of its paths, each once."""
+    expressions = (expression for spelling in pattern.spellings for expression in _expressions_in(spelling))
+    return list(dict.fromkeys(field for expression in expressions for field in fields_of(expression)))
+
+
+def _expressions_in(pattern: Pattern) -> Iterator[Expression]:
+    yield from pattern.conditions
+    yield from (column.value for column in pattern.columns)
+    if pattern.grouping:
+        yield from pattern.grouping.keys
+        yield from (aggregate.value for aggregate in pattern.grouping.aggregates if aggregate.value)
+
+
+def edges_of(expression: Expression) -> frozenset[int]:
+    return frozenset(field.edge for field in fields_of(expression) if isinstance(field, EdgeField))
+
+
+def vertices_of(expression: Expression) -> frozenset[int]:
+    return frozenset(field.vertex for field in fields_of(expression) if isinstance(field, VertexField))
+
+
+def with_fields(expression: Expression, replace: Callable[[Field], Expression]) -> Expression:
+    if isinstance(expression, Field):
+        return replace(expression)
+    return with_operands(expression, [with_fields(operand, replace) for operand in operands_of(expression)])
+
+
+def with_names_as_text(expression: Expression) -> Expression:
+    """Makes `a.name = 7` and `a.name = '7'` one condition, likewise for labels, and `a = b` a test of numbers."""
+    match expression:
+        case Operation("=" | "<>" as operator, (VertexField(one, "name"), VertexField(other, "name"))):
+            return Operation(operator, (VertexField(one, NUMBER), VertexField(other, NUMBER)))
+        case Operation("=" | "<>" as operator, (Literal() as constant, field) | (field, Literal() as constant)):
+            if _is_text_field(field):
+                return Operation(operator, (_as_text_field(field), _as_text(constant)))
+        case OneOf(field, values) if _is_text_field(field):
+            return OneOf(_as_text_field(field), values.with_integers_as_text)
+        case InRanges(operand, values):
+            return InRanges(_as_text_field(with_names_as_text(operand)), values)
+        case Operation(operator, operands) if operator in TEXT_TESTS:
+            return Operation(operator, tuple(_as_text_field(with_names_as_text(operand)) for operand in operands))
+    return with_operands(expression, [with_names_as_text(operand) for operand in operands_of(expression)])
+
+
+def labels_in(condition: Expression) -> tuple[Field, frozenset[str]] | None:
+    """If the condition is that a label is one of some texts: the field, and the texts."""
+    match condition:
+        case Operation("=", (EdgeField(_, "label") | VertexField(_, "label") as field, Literal(str(label)))):
+            return field, frozenset([label])
+        case OneOf(EdgeField(_, "label") | VertexField(_, "label") as field, values):
+            return field, frozenset(item for item in values.items if isinstance(item, str))
+    return None
+
+
+def _is_text_field(expression: Expression) -> bool:
+    match expression:
+        case VertexField(_, "name" | "label") | EdgeField(_, "label"):
+            return True
+    return False
+
+
+def _as_text_field(expression: Expression) -> Expression:
+    is_name = isinstance(expression, VertexField) and expression.name == "name"
+    return VertexField(expression.vertex, NAME_TEXT) if isinstance(expression, VertexField) and is_name else expression
+
+
+def _as_text(constant: Literal) -> Literal:
+    return Literal(str(constant.value)) if constant.kind == "int" else constant

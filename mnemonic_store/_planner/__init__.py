@@ -1,0 +1,1 @@
+"""From a pattern and its options to filters, programs and a plan."""

@@ -1,0 +1,117 @@
+"""Runs a job through a user's enumerator.
+
+The function cannot return halfway and go on later, as the built-in search does. So it runs on threads of its own, and
+waits inside `save_embedding` whenever its output is full. The workers' pool stays free for whoever takes that output.
+"""
+
+import ctypes
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+
+from mnemonic_engine.expressions.programs import Program
+from mnemonic_engine.index.cursor import Cursor
+from mnemonic_engine.index.tiers import Tiers
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.search.state import MOST_EDGES, Job, Level, Search
+from mnemonic_engine.search.workers import Found, Quota, Workers, collect, renew_output
+from mnemonic_store._patterns.ast import Pattern
+from mnemonic_store._udf.embedding_kernels import Embedding
+from mnemonic_store._udf.reference import Need
+
+from .plan import Query
+
+_SEEDS_FOR_A_THREAD = 64
+_HAND_OVER = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
+
+
+class EnumeratedQuery(Query):
+    def __init__(self, pattern: Pattern, enumerator: Need, **options: Any) -> None:
+        super().__init__(pattern, edge_fields=enumerator.edge_fields, vertex_fields=enumerator.vertex_fields, **options)
+        self._need, self._idle = enumerator, list[_Walker]()
+        # Only the function knows which matches are alike, so each is found and counted by itself.
+        grouped = self.outline.grouped and self.outline.grouped._replace(needs_counts=True)
+        self.outline = replace(self.outline, grouped=grouped)
+        vars(self.outline)["counting_roles"] = self.outline.listing_roles
+        self.outline.plan.is_timed = True  # `get_candidates` may set bounds of its own
+
+    def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
+        loop, halt, reports = self._need.code().loop, np.zeros(1, np.int64), SimpleQueue[_Walker]()
+        running = min(workers.threads, 1 + len(job.members) // _SEEDS_FOR_A_THREAD)
+        with ExitStack() as cleanup:
+            for _ in range(running):
+                cursor = cleanup.enter_context(workers.cursor())
+                walker = self._idle.pop() if self._idle else _Walker(cursor, job.plan.edge_count)
+                walker.prepare(cursor, job, tiers, program, halt)
+                renew_output(walker.search, quota)
+                cleanup.callback(self._retire, walker)
+                walker.start(loop, reports)
+            while running and not quota.is_met:
+                walker = reports.get()
+                found = list(collect(walker.search, quota))
+                if walker.error:
+                    raise self._need.failure(walker.error) from walker.error
+                running -= walker.is_done
+                walker.resume()
+                yield from found
+
+    def _retire(self, walker: "_Walker") -> None:
+        walker.stop()
+        self._idle.append(walker)
+
+
+class _Walker:
+    """One thread's embedding. It reports itself when its output is full, and when it is done."""
+
+    def __init__(self, cursor: Cursor, edge_count: int) -> None:
+        self.search = Search(cursor, 8 * cursor.lists.limit)
+        self.search.levels, self.search.most_parallel = [Level() for _ in range(2 * edge_count)], 1
+        by_depth = {name: np.zeros(MOST_EDGES + 8, np.int64) for name in ("positions", "loops")}
+        self._embedding = Embedding(search=self.search, **by_depth)
+        self._thread: threading.Thread | None = None
+
+    def prepare(self, cursor: Cursor, job: Job, tiers: Tiers, program: Program, halt: Longs) -> None:
+        search, self._embedding.halt = self.search, halt
+        search.cursor, search.job, search.plan, search.interpreter.program = cursor, job, job.plan, program
+        search.role, search.member, search.end_member, search.total = job.role_count, 0, 0, 0
+        cursor.start(tiers, job.plan.lanes)
+        self.is_done, self._may_go_on = False, threading.Semaphore(0)
+        self.error: Exception | None = None
+
+    def start(self, loop: Any, reports: "SimpleQueue[_Walker]") -> None:
+        def wait_for_room(_: int) -> int:
+            reports.put(self)
+            self._may_go_on.acquire()
+            return 0
+
+        def walk() -> None:
+            hand_over = _HAND_OVER(wait_for_room)
+            self._embedding.hand_over = ctypes.cast(hand_over, ctypes.c_void_p).value or 0
+            try:
+                loop(self._embedding.address, 0)
+            except Exception as error:
+                self.error = error
+            finally:
+                self.is_done = True
+                reports.put(self)
+
+        self._thread = threading.Thread(target=walk, name="mnemonic-enumerator", daemon=True)
+        self._thread.start()
+
+    def resume(self) -> None:
+        self._may_go_on.release()
+
+    def stop(self) -> None:
+        """Every loop over candidates ends at once, and so the function returns."""
+        self._embedding.halt[0] = 1
+        self.resume()
+        if self._thread and self._thread.is_alive() and not sys.is_finalizing():
+            self._thread.join()
+        self.search.cursor.forget()
+        self.search.job, self.search.output, self._thread = Job(), np.zeros(0, np.int64), None

@@ -1,0 +1,34 @@
+"""What a query may have beside its pattern and semantics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+from mnemonic_store._udf.decorators import KINDS
+from mnemonic_store._udf.reference import Need
+
+from .hints import Name
+
+
+@dataclass(frozen=True)
+class Extras:
+    edge_matcher: Need | None = None
+    enumerator: Need | None = None
+    unique: bool = False
+    root: Name | None = None
+    tree: list[Name] | None = None
+    order: list[Name] | None = None
+
+    @classmethod
+    def kept(cls, record: Mapping[str, Any], supplied: Mapping[str, Any], query: str) -> Self:
+        needs = {kind: Need.kept(kind, record[kind], supplied, query) for kind in KINDS if kind in record}
+        return cls(**{**record, **needs})
+
+    def record(self) -> dict[str, Any]:
+        """Those that are given, as plain values."""
+        given = {item.name: value for item in fields(self) if (value := getattr(self, item.name)) is not item.default}
+        return given | {need.kind: need.record() for need in self.needs}
+
+    @property
+    def needs(self) -> list[Need]:
+        return [need for need in (self.edge_matcher, self.enumerator) if need]

@@ -1,0 +1,230 @@
+"""Divides a pattern's conditions among the three places where they cost least.
+
+What concerns one edge and its ends becomes that edge's filter, and is decided once, as the edge arrives. Bounds on
+the time between edges cut lists. The rest is evaluated during the search, from fields that the index carries.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from mnemonic_engine.expressions import programs, values
+from mnemonic_engine.expressions.filters import DST, SRC
+from mnemonic_engine.expressions.programs import Program
+from mnemonic_engine.index import records
+from mnemonic_engine.index.sections import ALL_EDGES
+from mnemonic_engine.index.tiers import CARRIED, NO_FILTER, Tiers
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.search.debi import query_tree
+from mnemonic_engine.search.plans import (
+    MOST_CONDITIONS,
+    UNBOUNDED,
+    Condition,
+    Grouped,
+    Outline,
+    PatternEdge,
+    close_gaps,
+)
+from mnemonic_engine.search.state import Job
+from mnemonic_engine.search.workers import Found, Quota, Workers
+from mnemonic_store._patterns.ast import Edge, EdgeField, Expression, Grouping, Literal, Operation, Pattern, VertexField
+from mnemonic_store._patterns.rewrite import (
+    NUMBER,
+    Field,
+    edges_of,
+    fields_of,
+    labels_in,
+    vertices_of,
+    with_fields,
+    with_names_as_text,
+)
+from mnemonic_store._udf.reference import Need
+
+from .assembler import Assembler, Input, Instruction
+from .hints import Course
+from .time_bounds import gaps_in
+
+_NO_COURSE = Course()
+_IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
+_IN_ENTRY = {
+    "time": records.TIME << values.TAG_BITS | values.TIME,
+    "id": records.ID << values.TAG_BITS | values.INTEGER,
+}
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Conditions on edge 0 and the vertices SRC and DST, and the fields that its edges carry in the index."""
+
+    conditions: frozenset[Expression]
+    carried: tuple[str, ...]
+    salt: str
+    edge_matcher: Need | None = None  # has the last word on the edges that meet the conditions
+    position: int = 0  # its argument
+
+    @property
+    def is_computable(self) -> bool:
+        return self.edge_matcher is None or self.edge_matcher.is_met
+
+    @cached_property
+    def key(self) -> int:
+        """Its name in the index: queries that ask the same of an edge share one list, in any process."""
+        if not self.conditions and not self.carried and not self.edge_matcher:
+            return ALL_EDGES
+        function = (self.edge_matcher.fingerprint, self.position) if self.edge_matcher else ()
+        text = repr((sorted(map(repr, self.conditions)), self.carried, self.salt, *function))
+        return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8]) >> 2 | 1
+
+
+EVERY_EDGE = Filter(frozenset(), (), "")
+
+
+class Query:
+    def __init__(
+        self,
+        pattern: Pattern,
+        *,
+        is_injective: bool,
+        salt: str = "",
+        edge_matcher: Need | None = None,
+        course: Course = _NO_COURSE,
+        edge_fields: tuple[str, ...] = (),
+        vertex_fields: tuple[str, ...] = (),
+    ) -> None:
+        """Filters with different salts are never taken for each other.
+
+        The fields are an enumerator's. They come first among those that each edge carries, and among the columns.
+        """
+        self.pattern, self._tree = pattern, course.tree
+        # Where the position makes no difference, pattern edges can share a filter and be symmetric.
+        reads_position = edge_matcher and edge_matcher.reads_position
+        self.positions = _positions(pattern) if reads_position else [0] * len(pattern.edges)
+        self.conditions = [with_names_as_text(condition) for condition in pattern.conditions]
+        local, gaps, spanning = _divide(pattern, self.conditions)
+        if is_injective:
+            spanning += _distinct_twins(pattern.edges, gaps)
+        joined = {field for condition in spanning for field in fields_of(condition) if isinstance(field, EdgeField)}
+        lacking = [field for field in joined if field.name not in {*_IN_ENTRY, *edge_fields}]
+        self._carried = [
+            (*edge_fields, *sorted(field.name for field in lacking if field.edge == number))
+            for number in range(len(pattern.edges))
+        ]
+
+        self.filters: dict[int, Filter] = {}
+        edges = []
+        for number, edge in enumerate(pattern.edges):
+            conditions, carried, position = local[number], self._carried[number], self.positions[number]
+            keys = [NO_FILTER, NO_FILTER]
+            for is_reversed in range(1 if edge.directed or edge.src == edge.dst else 2):
+                made = Filter(_seen_from(edge, conditions, bool(is_reversed)), carried, salt, edge_matcher, position)
+                keys[is_reversed] = made.key
+                self.filters[made.key] = made
+            edges.append(PatternEdge(edge.src, edge.dst, keys[0], keys[1], 2 * len(carried)))
+        self.assembler = Assembler(self._fetch)
+        for name in vertex_fields:
+            self.assembler.column_number(Input(False, name))
+        count = len(pattern.vertices)
+        rivals = _rivals(count, self.conditions) if is_injective else [frozenset[int]()] * count
+        self._spanning = spanning
+        self.outline = Outline(edges, rivals, gaps, [], is_injective, _grouped_by(pattern.grouping), course.order)
+        self.outline = self.outline_with([])
+
+    def outline_with(self, further: Sequence[Expression]) -> Outline:
+        """With further conditions for the search to decide. They may read nothing that the index has to carry."""
+        spanning = [*self._spanning, *further]
+        if len(spanning) > MOST_CONDITIONS:
+            spanning[MOST_CONDITIONS - 1 :] = [Operation("and", tuple(spanning[MOST_CONDITIONS - 1 :]))]
+        compiled = [Condition(self.assembler.add(item), edges_of(item), vertices_of(item)) for item in spanning]
+        return replace(self.outline, conditions=compiled)
+
+    def keys_at(self, edge: int) -> list[int]:
+        """The filters that an edge passes if it fits this pattern edge, one for each direction."""
+        return [key for key in self.outline.edges[edge][2:4] if key != NO_FILTER]
+
+    def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
+        """The query tree for DEBI's states, given the selective pattern edges, rarest first."""
+        if len(self.outline.edges) == 1:
+            return []
+        return query_tree(self.outline, edges) if self._tree is None else self._tree
+
+    def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
+        return workers.search(job, tiers, program, quota)
+
+    def _fetch(self, assembler: Assembler, field: Field) -> Instruction:
+        if isinstance(field, VertexField):
+            return assembler.load(field, field.vertex)
+        if field.name in _IN_ENTRY:
+            return programs.ENTRY, field.edge, _IN_ENTRY[field.name]
+        return programs.CARRIED, field.edge, CARRIED + 2 * self._carried[field.edge].index(field.name)
+
+
+def _positions(pattern: Pattern) -> list[int]:
+    """Each edge's number in the order written. The edges of a path share one."""
+    continuing = {edge for path in pattern.paths for edge in path.edges[1:]}
+    return [sum(earlier not in continuing for earlier in range(edge + 1)) - 1 for edge in range(len(pattern.edges))]
+
+
+def _divide(
+    pattern: Pattern, conditions: Iterable[Expression]
+) -> tuple[list[list[Expression]], Longs, list[Expression]]:
+    count = len(pattern.edges)
+    local: list[list[Expression]] = [[] for _ in range(count)]
+    unbounded = np.where(np.eye(count, dtype=bool), 0, UNBOUNDED)
+    gaps, spanning = np.minimum(unbounded, UNBOUNDED if pattern.within is None else pattern.within), []
+    for condition in conditions:
+        edges, vertices = edges_of(condition), vertices_of(condition)
+        homes = [n for n, edge in enumerate(pattern.edges) if edges <= {n} and vertices <= {edge.src, edge.dst}]
+        for number in homes:
+            local[number].append(condition)
+        if homes:
+            continue
+        if found := gaps_in(condition):
+            for earlier, later, micros in found:
+                gaps[earlier, later] = min(gaps[earlier, later], micros)
+        else:
+            spanning.append(condition)
+    closed = close_gaps(gaps)
+    return (local, closed, spanning) if closed is not None else ([[Literal(False)]] * count, unbounded, [])
+
+
+def _grouped_by(grouping: Grouping | None) -> Grouped | None:
+    if grouping is None:
+        return None
+    values = [*grouping.keys, *(aggregate.value for aggregate in grouping.aggregates if aggregate.value)]
+    edges, vertices = (frozenset[int]().union(*map(read, values)) for read in (edges_of, vertices_of))
+    return Grouped(edges, vertices, any(aggregate.function != "count distinct" for aggregate in grouping.aggregates))
+
+
+def _seen_from(edge: Edge, conditions: Iterable[Expression], is_reversed: bool) -> frozenset[Expression]:
+    def renumber(field: Field) -> Field:
+        if isinstance(field, EdgeField):
+            return EdgeField(0, field.name)
+        return VertexField(SRC if (field.vertex == edge.src) != is_reversed else DST, field.name)
+
+    return frozenset([with_fields(item, renumber) for item in conditions] + [_IS_LOOP] * (edge.src == edge.dst))
+
+
+def _distinct_twins(edges: Sequence[Edge], gaps: Longs) -> list[Expression]:
+    """With distinct vertices, only pattern edges that join the same two can take the same edge."""
+    conditions: list[Expression] = []
+    for (first, one), (second, other) in combinations(enumerate(edges), 2):
+        are_opposed = one.directed and other.directed and one.src != other.src
+        are_ordered = min(gaps[first, second], gaps[second, first]) < 0
+        if {one.src, one.dst} == {other.src, other.dst} and not are_opposed and not are_ordered:
+            conditions.append(Operation("<>", (EdgeField(first, "id"), EdgeField(second, "id"))))
+    return conditions
+
+
+def _rivals(count: int, conditions: Iterable[Expression]) -> list[frozenset[int]]:
+    """Vertices whose labels exclude each other never need to be told apart."""
+    found = filter(None, map(labels_in, conditions))
+    labels = {field.vertex: texts for field, texts in found if isinstance(field, VertexField)}
+
+    def may_meet(one: int, other: int) -> bool:
+        return one != other and not (one in labels and other in labels and labels[one].isdisjoint(labels[other]))
+
+    return [frozenset(other for other in range(count) if may_meet(one, other)) for one in range(count)]

@@ -1,0 +1,79 @@
+"""All that decides a query's rows, standing or one-off."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from mnemonic_store._base import arguments
+from mnemonic_store._base.errors import UsageError
+from mnemonic_store._patterns.ast import EdgeField, Pattern, VertexField
+from mnemonic_store._patterns.rewrite import SRC_NUMBER
+from mnemonic_store._storage.manifest import Definition
+
+from .hints import Course, course_for
+from .options import Extras
+from .parameters import parse_kept
+from .plan import Query
+from .unique import UniqueQuery
+
+ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
+
+
+@dataclass(frozen=True)
+class Question:
+    pattern: Pattern
+    semantics: str
+    extras: Extras = field(default_factory=Extras)
+
+    @classmethod
+    def asked(cls, pattern: Pattern, semantics: object, extras: Extras) -> Self:
+        """Refuses what does not go together."""
+        usual = HOMOMORPHISM if extras.enumerator else ISOMORPHISM
+        question = cls(pattern, usual if semantics is None else arguments.semantics_from(semantics), extras)
+        if not question.is_search:
+            for option in extras.record().keys() - {"edge_matcher"}:
+                raise UsageError(f"{question.semantics} has no matches for `{option}` to apply to: leave one out")
+        if extras.unique and extras.enumerator:
+            raise UsageError(
+                "`unique` cannot know an enumerator's symmetries: leave it out, and save one match of each set "
+                "in the function, such as the one whose ids rise"
+            )
+        if extras.unique and len({len(spelling.edges) for spelling in pattern.spellings}) < len(pattern.spellings):
+            raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
+        question._course(pattern)
+        return question
+
+    @classmethod
+    def kept(cls, name: str, definition: Definition, functions: Mapping[str, Any]) -> Self:
+        """It can be planned without its functions. `functions` may get them later."""
+        extras = Extras.kept(definition.extras, functions, name)
+        return cls(parse_kept(definition.pattern, definition.params), definition.semantics, extras)
+
+    @property
+    def is_search(self) -> bool:
+        """Whether its rows come from matches, and not from a simulation."""
+        return self.semantics in (ISOMORPHISM, HOMOMORPHISM)
+
+    @property
+    def with_function_fields(self) -> Pattern:
+        """The pattern, as if its conditions also read what its functions do. For advice on names only."""
+        needs = self.extras.needs
+        of_edges = [EdgeField(0, name) for need in needs for name in need.edge_fields if name != SRC_NUMBER]
+        of_vertices = [VertexField(0, name) for need in needs for name in need.vertex_fields]
+        return replace(self.pattern, conditions=(*self.pattern.conditions, *of_edges, *of_vertices))
+
+    def plan(self, salt: str = "") -> list[Query]:
+        """A query for each spelling of the pattern."""
+        return [self._query(spelling, salt) for spelling in self.pattern.spellings]
+
+    def _query(self, spelling: Pattern, salt: str) -> Query:
+        options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}
+        options |= {"edge_matcher": self.extras.edge_matcher, "course": self._course(spelling)}
+        if self.extras.enumerator:
+            from .enumerated import EnumeratedQuery
+
+            return EnumeratedQuery(spelling, self.extras.enumerator, **options)
+        return (UniqueQuery if self.extras.unique else Query)(spelling, **options)
+
+    def _course(self, spelling: Pattern) -> Course:
+        return course_for(spelling, self.extras.root, self.extras.tree, self.extras.order)

@@ -1,0 +1,166 @@
+"""A replay from the client's side. It sees positions and counts, never a row."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+from mnemonic_store._base import arguments
+from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._execution import name_hints
+from mnemonic_store._outputs.rows import Tally
+from mnemonic_store._outputs.schema import format_of
+from mnemonic_store._views.collector import MOST_MATCHES, too_many
+
+from . import labels
+from .cluster import Crew, Progress, connected
+from .job import Job
+from .locations import InputFile, list_files
+from .parts import Format
+from .slices import Slice, cut
+from .staging import Staging
+from .survey import survey
+from .worker import Outcome, describe, first_schema, replay_slice
+
+
+@dataclass(frozen=True)
+class Replay:
+    """What a replay did. The rows read are `inserted + late + skipped`."""
+
+    added: dict[str, int]
+    """Result rows, by query."""
+    removed: dict[str, int]
+    inserted: int
+    late: int
+    skipped: int
+    slices: int
+    overlap: int
+    """Rows that were read once more, to warm a later slice."""
+    _seconds: dict[str, float] = field(
+        repr=False, compare=False
+    )  # for the benchmark; but for 'passes', of the processor
+
+
+def conduct(job: Job, client: Any, workers: int | None, slices: int | None, progress: Progress | None = None) -> Replay:
+    """At a bad row, as in one run: the output of the rows before it, and then the error."""
+    slices = None if slices is None else arguments.whole_number(slices, "slices", 1)
+    is_parquet = job.output is not None and format_of(job.output.name) == "parquet"
+    output, rejected = (Staging(location) if location else None for location in (job.output, job.rejects))
+    with connected(client, workers, job.settings) as ready, ExitStack() as tidying:
+        crew = Crew(ready, progress)
+        _loading = [crew.submit(_load) for _ in range(crew.size)]  # kept, or Dask would drop them
+        files = crew.call(_inputs, job)
+        for staging in filter(None, (output, rejected)):
+            tidying.callback(crew.try_at_once, staging.clear)
+            crew.call(_prepare, staging, is_parquet and staging is output, staging is rejected)
+        return _both_passes(crew, job, files, slices, output, rejected)
+
+
+def _load() -> None:
+    """To receive this, a worker imports the store. So all do that at once, and not each when its turn comes."""
+
+
+def _inputs(job: Job) -> list[InputFile]:
+    files = list_files(job.inputs)
+    for location in filter(None, (job.output, job.rejects)):
+        if location.resolve() in ((file.system, file.path) for file in files):
+            raise UsageError(f"{location.name} is also an input: give another name")
+    return files
+
+
+def _prepare(staging: Staging, is_directory: bool, may_hold_data: bool) -> None:
+    staging.prepare(is_directory=is_directory, may_hold_data=may_hold_data)
+
+
+def _both_passes(
+    crew: Crew, job: Job, files: list[InputFile], slices: int | None, output: Staging | None, rejected: Staging | None
+) -> Replay:
+    assert job.settings.window is not None
+    started, schema = perf_counter(), crew.call(first_schema, job)
+    found = survey(crew, job, files, schema)
+    schemas, advice = crew.call(describe, job, found.end)
+    for message in dict.fromkeys(found.warnings + advice):
+        name_hints.warn(message)
+
+    format = output and Format(output, job.layout, {} if job.layout.count else schemas)
+    each = cut(found, job.settings.window, slices, crew.size)
+    work = partial(crew.submit, replay_slice, job)
+    futures = [
+        work(slice_, None if job.layout.count else format, rejected, after=carried)
+        for slice_, carried in zip(each, _carried_labels(crew, job, each, found.labelling), strict=True)
+    ]
+    outcomes = _up_to_first_error(crew, job, futures)
+    result = _sum(outcomes, surveying=found.seconds, passes=perf_counter() - started)
+
+    if format:
+        tallies = [Tally(name, result.added[name], result.removed[name]) for name in job.queries]
+        parts = [part for outcome in outcomes for part in outcome.parts]
+        crew.call(format.publish, crew.call(format.write_tallies, tallies) if job.layout.count else parts)
+    if rejected:
+        parts = crew.call(rejected.copy_of_target) + [part for outcome in outcomes for part in outcome.rejects]
+        crew.call(rejected.publish_joined, parts, b"")
+    _advise(result, outcomes)
+    if error := outcomes[-1].error or found.error:
+        raise InputError(f"{error}" + (f"\n{job.output.name} has the changes up to there" if job.output else ""))
+    return result
+
+
+def _carried_labels(crew: Crew, job: Job, slices: Sequence[Slice], labelling: labels.Labelling) -> list[list[Any]]:
+    """For each slice, the future of the labels that were given before its extent, if it needs them."""
+    carried: list[list[Any]] = [[]]
+    for slice_ in slices:
+        if labelling.must_be_carried and slice_.passed.files:
+            news = crew.submit(labels.labels_in, job, slice_.passed)
+            carried.append([crew.submit(labels.merged, after=[*carried[-1], news])])
+        else:
+            carried.append(carried[-1])
+    return carried[1:]
+
+
+def _up_to_first_error(crew: Crew, job: Job, futures: list[Any]) -> list[Outcome]:
+    """Dask would compute a result again if its worker died, so each future is let go once it is fetched."""
+    outcomes: list[Outcome] = []
+    try:
+        for _ in crew.showing("replaying", range(len(futures))):
+            outcomes.append(crew.result(futures.pop(0)))
+            if (error := outcomes[-1].error) and job.reading.on_error == "skip":
+                raise InputError(
+                    f"{error}. A replay cannot skip this row: only the edges that are live show it to be bad, and "
+                    "skipping it would change the ids in all later slices. Correct it, or use `run`"
+                )
+            if error:
+                break
+    finally:
+        futures.clear()
+    return outcomes
+
+
+def _sum(outcomes: Sequence[Outcome], **seconds: float) -> Replay:
+    added = {name: sum(outcome.added[name] for outcome in outcomes) for name in outcomes[0].added}
+    removed = {name: sum(outcome.removed[name] for outcome in outcomes) for name in added}
+    for name in added:
+        if max(added[name], removed[name]) > MOST_MATCHES:
+            raise too_many(f"the query {name!r}")
+
+    def total(name: str) -> Any:
+        return sum(getattr(outcome, name) for outcome in outcomes)
+
+    seconds |= {"warming": total("warming_seconds"), "in slices": total("seconds")}
+    counts = {name: total(name) for name in ("inserted", "late", "skipped")}
+    return Replay(added, removed, **counts, slices=len(outcomes), overlap=total("warming_rows"), _seconds=seconds)
+
+
+def _advise(result: Replay, outcomes: Sequence[Outcome]) -> None:
+    for name in result.added if result.inserted else ():
+        if unknown := set.intersection(*(outcome.unknown_labels[name] for outcome in outcomes)):
+            name_hints.warn(f"the query {name!r}: {name_hints.describe_labels(sorted(unknown))}")
+    if result.late:
+        offered = result.late + result.inserted
+        name_hints.warn(
+            f"{result.late:,} of {offered:,} edges ({result.late / offered:.1%}) were late: older than the window when "
+            "they came, and left out. Put the input in time order, or use `run` with --sort"
+        )
+    if first := next((outcome.first_skipped for outcome in outcomes if outcome.first_skipped), None):
+        name_hints.warn(f"skipped {result.skipped:,} bad row{'s' * (result.skipped != 1)}; the first: {first}")

@@ -1,0 +1,1 @@
+"""What a store keeps: the manifest, the log, runs and tables."""

@@ -1,0 +1,56 @@
+"""Keeps keyed rows on disk. A commit appends the rows that changed; once those outweigh the rest, all are written anew.
+
+Changes fall anywhere in such a table, so saving it by pages would rewrite nearly all of it each time.
+"""
+
+import numpy as np
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.hash_table import UNSAVED, KeyedRows
+
+from .column_tables import Table, read_table, write_table
+from .kv.blobs import Blob, Blobs
+
+_ROWS = 1 << 16
+_FEW_TABLES = 32
+
+
+class Journal:
+    def __init__(self, blobs: Blobs, saved: list[list[int]]) -> None:
+        self._blobs, self._tables, self._width = blobs, [Table(*table) for table in saved], 0
+
+    def blobs(self) -> list[Blob]:
+        return [table.blob for table in self._tables]
+
+    def restore(self, rows: KeyedRows, count: int) -> None:
+        """`rows` are empty, and as wide as those saved."""
+        rows.resize(count + count // 4 + 16)
+        for table in self._tables:
+            columns = read_table(self._blobs, table)
+            numbers = columns.pop("number")
+            rows.flags[numbers] = columns.pop("flags")
+            rows.rows[numbers] = np.column_stack(list(columns.values()))
+        rows.count, self._width = count, rows.width
+        rows.reindex()
+
+    def save(self, rows: KeyedRows) -> list[Table]:
+        written = sum(table.rows for table in self._tables)
+        is_long = written > 2 * rows.count + _ROWS or len(self._tables) > 4 * rows.count // _ROWS + _FEW_TABLES
+        if is_long or rows.width != self._width:
+            for blob in self.blobs():
+                self._blobs.free(blob)
+            self._tables, self._width = [], rows.width
+            rows.flags[: rows.count] |= UNSAVED
+        unsaved = np.zeros(0, np.int64)
+        for start in range(0, rows.count, _ROWS):
+            unsaved = np.concatenate([unsaved, start + np.flatnonzero(rows.flags[start : start + _ROWS] & UNSAVED)])
+            if len(unsaved) >= _ROWS or (len(unsaved) and start + _ROWS >= rows.count):
+                self._append(rows, unsaved)
+                unsaved = unsaved[:0]
+        return list(self._tables)
+
+    def _append(self, rows: KeyedRows, numbers: Longs) -> None:
+        rows.flags[numbers] ^= UNSAVED
+        words = {str(word): column for word, column in enumerate(rows.rows[numbers].T)}
+        columns = {"number": numbers, "flags": rows.flags[numbers].astype(np.int64), **words}
+        self._tables.append(write_table(self._blobs, columns))

@@ -1,0 +1,1 @@
+"""LMDB, checksummed blobs and the commit."""

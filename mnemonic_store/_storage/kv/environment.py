@@ -1,0 +1,271 @@
+"""The one module that calls LMDB. It keeps numbered values, each with a checksum that covers its number too.
+
+An environment can be opened only once in a process, so all openers of a file share one, and each has its own view.
+"""
+
+import contextlib
+import ctypes
+import itertools
+import mmap
+import os
+import shutil
+import threading
+import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import lmdb
+
+from mnemonic_store._base.errors import StoreError, UsageError
+from mnemonic_store._base.fsync import sync_path
+from mnemonic_store._base.units import format_size
+
+from . import directory
+from .errors import explained, require_sound_meta_pages
+from .value_addresses import Place, find_places
+
+CHECKSUM_BYTES = 4
+_MAP_SIZES = (1 << 43, 1 << 38, 1 << 33, 1 << 29)  # fixed, since resizing under readers crashes them
+_MOST_READERS, _READER_BYTES = 1024, 64
+_madvise = ctypes.CDLL(None).madvise
+_madvise.argtypes = ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int
+_VALUES_AT_ONCE = 1024
+_generations = itertools.count(1)
+
+
+def _key(number: int) -> bytes:
+    return number.to_bytes(8, "big")
+
+
+def _checksum(number: int, payload: bytes | memoryview) -> bytes:
+    return zlib.crc32(payload, zlib.crc32(_key(number))).to_bytes(CHECKSUM_BYTES, "little")
+
+
+def _is_intact(number: int, value: memoryview) -> bool:
+    return value[:CHECKSUM_BYTES] == _checksum(number, value[CHECKSUM_BYTES:])
+
+
+class _Environment:
+    """One data file, mapped. After `compact` the old one lives on until its last opener has moved to the new."""
+
+    lock: ClassVar[threading.RLock] = threading.RLock()
+    _all: ClassVar[list["_Environment"]] = []
+
+    def __init__(self, path: Path) -> None:
+        self.users, self.views, self._process = 0, 0, os.getpid()
+        self._open(path)
+        self._all.append(self)
+
+    @classmethod
+    def acquire(cls, path: Path) -> "_Environment":
+        with cls.lock, explained(path, "open"), directory.guard(path, exclusive=False):
+            data, readers = _identities(path)
+            environment = next((known for known in cls._all if known.identities[0] == data), None) or cls(path)
+            if environment._process != os.getpid():
+                raise UsageError(
+                    f"the store at {path} was open when this process was forked: "
+                    "close it before the fork, or start the process with the 'spawn' method"
+                )
+            if environment.identities[1] != readers and not environment.views:
+                environment.lmdb.close()
+                environment._open(path)
+            environment.users += 1
+            return environment
+
+    def release(self) -> None:
+        with self.lock:
+            self.users -= 1
+            if not self.users:
+                self._all.remove(self)
+                self.lmdb.close()
+
+    def _open(self, path: Path) -> None:
+        if directory.last_commit(path):
+            require_sound_meta_pages(path)
+        # Whoever may write opens for writing, in case a writer joins later in this process.
+        is_writable = os.access(path / directory.DATA, os.W_OK) or not (path / directory.DATA).exists()
+        can_lock = os.access(path / directory.READERS, os.W_OK) or os.access(path, os.W_OK)
+        options: dict[str, Any] = {"readonly": not (is_writable and can_lock), "lock": can_lock, "readahead": False}
+        if can_lock:
+            directory.reserve_readers(path, _MOST_READERS * _READER_BYTES)
+        for size in _MAP_SIZES:
+            try:
+                self.lmdb: Any = lmdb.open(
+                    str(path), size, mode=0o600, max_readers=_MOST_READERS, lib_version=0, **options
+                )
+                break
+            except lmdb.MemoryError:
+                if size == _MAP_SIZES[-1]:
+                    raise
+        self.identities, self.generation = _identities(path), next(_generations)
+        self.size = 0  # the most that the file was seen to have
+
+
+def _identities(path: Path) -> tuple[object, object]:
+    return directory.identity(path / directory.DATA), directory.identity(path / directory.READERS)
+
+
+class Database:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._view: Any = None
+        self._reading = threading.Lock()
+        self._environment = _Environment.acquire(path)
+
+    @property
+    def generation(self) -> int:
+        """Changes when the file is mapped anew, which moves every value."""
+        return self._environment.generation
+
+    def close(self) -> None:
+        self.end_view()
+        self._environment.release()
+
+    def follow_replacement(self) -> None:
+        """Ends the view, and moves to the files that are in the directory now."""
+        self.end_view()
+        if self.is_replaced():
+            directory.prepare(self.path, create=False)
+            old, self._environment = self._environment, _Environment.acquire(self.path)
+            old.release()
+
+    def begin_view(self) -> None:
+        """Sees the latest transaction until `end_view`. No page of it is reused meanwhile."""
+        self.end_view()
+        with _Environment.lock, explained(self.path, "read"):
+            self._view = self._environment.lmdb.begin(buffers=True)
+            self._environment.views += 1
+        self.require_whole()
+
+    def end_view(self) -> None:
+        if self._view is not None:
+            with _Environment.lock:
+                self._view.abort()
+                self._view = None
+                self._environment.views -= 1
+
+    def is_cut_short(self) -> bool:
+        return self._mapped_size() > self.file_size() and not self.is_replaced()
+
+    def require_whole(self) -> None:
+        """LMDB's file never shrinks, and reading a page that was cut off while it is open would kill the process."""
+        with self._environment.lock, contextlib.suppress(OSError):
+            status, environment = (self.path / directory.DATA).stat(), self._environment
+            if (status.st_dev, status.st_ino) == environment.identities[0]:
+                if status.st_size < environment.size:
+                    raise directory.cut(self.path, status.st_size, environment.size)
+                environment.size = status.st_size
+
+    def is_empty(self) -> bool:
+        return not self._environment.lmdb.stat()["entries"]
+
+    def file_size(self) -> int:
+        return (self.path / directory.DATA).stat().st_size
+
+    def used_size(self) -> int:
+        pages = self._environment.lmdb.stat()
+        return int(pages["psize"] * (2 + pages["branch_pages"] + pages["leaf_pages"] + pages["overflow_pages"]))
+
+    def has(self, number: int) -> bool:
+        with self._reading, explained(self.path, "read"):
+            return self._view.get(_key(number)) is not None
+
+    def numbers(self, first: int) -> list[int]:
+        with self._reading, explained(self.path, "read"):
+            cursor = self._view.cursor()
+            keys = cursor.iternext(values=False) if cursor.set_range(_key(first)) else []
+            return [int.from_bytes(key, "big") for key in keys]
+
+    def peek(self, numbers: Iterable[int]) -> list[memoryview]:
+        """Values with their checksums, unverified and in place. A value of a page or more stays there until deleted."""
+        with self._reading, explained(self.path, "read"):
+            values = {number: self._view.get(_key(number)) for number in numbers}
+        for number, value in values.items():
+            if value is None:
+                raise directory.damage(self.path, f"value {number} is missing")
+        return list(values.values())
+
+    def places(self, numbers: Iterable[int]) -> list[Place]:
+        """Where the first of these neighbouring values are, found without reading them."""
+        with self._reading, explained(self.path, "read"):
+            return find_places(self._environment.lmdb, self._view, map(_key, numbers))
+
+    def read_ahead(self, numbers: Iterable[int]) -> int:
+        """Has the kernel start to read the first of these values, and says how many. Page by page it is slow."""
+        places, start, end = self.places(numbers), 0, 0
+        for address, size in places:
+            if not 0 <= address - end < mmap.PAGESIZE:
+                _madvise(start, end - start, mmap.MADV_WILLNEED)
+                start = address - address % mmap.PAGESIZE
+            end = address + size
+        _madvise(start, end - start, mmap.MADV_WILLNEED)
+        return len(places)
+
+    def verified(self, number: int, value: memoryview) -> memoryview:
+        if not _is_intact(number, value):
+            raise directory.damage(self.path, f"value {number} does not match its checksum")
+        return value[CHECKSUM_BYTES:]
+
+    def write(self, added: Mapping[int, bytes], deleted: Iterable[int], replaced: Mapping[int, bytes]) -> None:
+        """One synced transaction. The numbers in `added` must rise, from above all that are kept."""
+        if self.is_replaced():
+            raise StoreError(f"the files of the store at {self.path} were moved or replaced while open: open it again")
+        self.end_view()
+        try:
+            with explained(self.path, "write to"):
+                self._environment.lmdb.reader_check()  # a killed reader would pin its pages for ever
+                with self._environment.lmdb.begin(write=True) as transaction:
+                    for number in deleted:
+                        transaction.delete(_key(number))
+                    for number, payload in replaced.items():
+                        transaction.put(_key(number), _checksum(number, payload) + payload)
+                    for number, payload in added.items():
+                        if not transaction.put(_key(number), _checksum(number, payload) + payload, append=True):
+                            raise directory.damage(self.path, f"it has a value beyond number {number}, its last")
+            with contextlib.suppress(OSError):  # the transaction stands
+                self._cover_last_page()
+        finally:
+            self.begin_view()
+
+    def require_room(self, place: Path) -> None:
+        needed, free = self.used_size(), shutil.disk_usage(place).free
+        if free < needed:
+            raise StoreError(
+                f"a copy of the store needs {format_size(needed)}, and {place} has {format_size(free)} free: "
+                "make room first"
+            )
+
+    def copy_to(self, place: Path) -> None:
+        """Writes the present view, without its free pages, into the directory `place`. Damage is never copied."""
+        self.require_room(place)
+        numbers, ahead = self.numbers(0), 0
+        for index, number in enumerate(numbers):
+            if index >= ahead:
+                ahead = index + self.read_ahead(numbers[index : index + _VALUES_AT_ONCE])
+            if not _is_intact(number, *self.peek([number])):
+                what = f"value {number} does not match its checksum"
+                raise directory.damage(self.path, what, remedy="Run `check`, which says whether `reset` can mend it")
+        with explained(self.path, "copy"), directory.new_file(place / directory.DATA) as descriptor:
+            self._environment.lmdb.copyfd(descriptor, compact=True, txn=self._view)
+
+    def shrink(self, commit: int) -> None:
+        """Replaces the file with a copy that has no free pages. Every opener keeps the old one until its next call."""
+        with explained(self.path, "compact"), directory.scratch(self.path) as scratch:
+            directory.reserve_readers(scratch, _MOST_READERS * _READER_BYTES)
+            self.copy_to(scratch)
+            self.end_view()
+            directory.replace_data(self.path, commit)
+
+    def is_replaced(self) -> bool:
+        return _identities(self.path) != self._environment.identities
+
+    def _mapped_size(self) -> int:
+        environment = self._environment.lmdb
+        return int((environment.info()["last_pgno"] + 1) * environment.stat()["psize"])
+
+    def _cover_last_page(self) -> None:
+        """LMDB leaves a page unwritten if the transaction that took it also freed it: the file would seem cut."""
+        if (size := self._mapped_size()) > self.file_size():
+            os.truncate(self.path / directory.DATA, size)
+            sync_path(self.path / directory.DATA)

@@ -1,0 +1,200 @@
+"""The edge log: every live edge with its attributes, once, in blocks of rising id. The index is derived from it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mnemonic_engine.index.records import EARLIEST, LATEST
+from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base.arrays import Rows, compact
+
+from .background import in_background
+from .blocks import CORE, Block, ColumnCache, Edges, count_rows
+from .column_tables import Spread, encode_table
+from .kv.blobs import Blob, Blobs
+from .manifest import SavedBlock
+from .tombstones import Tombstones
+
+BLOCK_ROWS = 1 << 17
+_BLOCKS_IN_BACKGROUND = 2
+_BLOCKS_READ_AHEAD = 8
+_LEAST_GROWN_BYTES = 2 << 20
+
+
+class Log:
+    def __init__(
+        self, blobs: Blobs, saved: list[list[int]], tombstones: Tombstones, types: Mapping[str, str], cache_bytes: int
+    ) -> None:
+        # A window has thousands of blocks, so nothing that is done for each batch may loop over them all.
+        self.blocks: list[Block] = []
+        self._bounds = np.zeros((4, 0), np.int64)  # of each block's times and ids
+        self._unwritten: list[Block] = []
+        self._splice(0, 0, [Block.restored(SavedBlock(*block)) for block in saved])
+        self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
+        self.cache = ColumnCache(blobs, cache_bytes)
+        self._blobs, self._tombstones, self._types = blobs, tombstones, types
+        self._grown_bytes = max(cache_bytes // 8, _LEAST_GROWN_BYTES)
+
+    def save(self, spread: Spread) -> list[SavedBlock]:
+        self._write(self._unwritten, spread)
+        return [block.saved() for block in self.blocks]
+
+    def blobs(self) -> list[Blob]:
+        return [block.table.blob for block in self.blocks if block.table]
+
+    def append(self, columns: Mapping[str, Any]) -> Edges:
+        blocks = _cut(columns)
+        self._splice(len(self.blocks), 0, blocks)
+        return Edges(self.cache, [(block, slice(0, block.rows)) for block in blocks])
+
+    def live(
+        self, floor: int, size: int, *, until: int = LATEST, ids: tuple[int, int] = (0, LATEST)
+    ) -> Iterator[Edges]:
+        """Edges without a tombstone, from `floor` to `until` in time and within `ids`, about `size` at a time."""
+        blocks = self._reading_ahead(self.during(floor, until, ids))
+        return self._grouped(((block, self._rows(block, floor, until, ids)) for block in blocks), size)
+
+    def between(self, start: int, end: int) -> Edges:
+        """The edges of these times, deleted ones too."""
+        parts = [(block, self._rows(block, start, end, deleted=True)) for block in self.during(start, end)]
+        return Edges(self.cache, parts)
+
+    def estimate(self, start: int, end: int) -> float:
+        """About how many edges must be decoded to get those of these times."""
+        blocks = self.during(start, end)
+        shares = [(min(b.max_time, end) - max(b.min_time, start) + 1) / (b.max_time - b.min_time + 1) for b in blocks]
+        return sum(block.rows * max(share, 1 / 64) for block, share in zip(blocks, shares, strict=True))
+
+    def find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
+        """The edges with these ids, in the order given, and which of the ids the log has."""
+        wanted, order = np.unique(ids, return_inverse=True)
+        firsts, ends = np.searchsorted(wanted, self._bounds[2]), np.searchsorted(wanted, self._bounds[3], "right")
+        parts, is_found = [], np.zeros(len(wanted), bool)
+        for index in np.flatnonzero(firsts < ends):
+            block, some = self.blocks[index], slice(firsts[index], ends[index])
+            if block.has_every_id:
+                rows, is_found[some] = wanted[some] - block.first_id, True
+            else:
+                held = self.cache.column(block, "id")
+                rows = np.searchsorted(held, wanted[some])
+                is_found[some] = held[rows] == wanted[some]
+            parts.append((block, rows[is_found[some]]))
+        return Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_found[order]]]), is_found[order]
+
+    def note_deleted(self, edges: Edges) -> None:
+        for block, rows in edges.parts:
+            block.live -= count_rows(rows)
+            block.deleted += count_rows(rows)
+            self._shrunk[block] = None
+
+    def expire(self, floor: int, size: int) -> Iterator[Edges]:
+        """Counts out the live edges older than `floor`, and yields them. They stay readable until `tidy`."""
+
+        def parts() -> Iterator[tuple[Block, Rows]]:
+            for block in [block for block in self.during(EARLIEST, floor - 1) if block.oldest < floor]:
+                rows, times = self._rows(block, block.oldest, floor - 1), self.cache.column(block, "time")
+                block.live -= count_rows(rows)
+                block.oldest = int(times.min(where=times >= floor, initial=LATEST))
+                self._shrunk[block] = None
+                yield block, rows
+
+        return self._grouped(parts(), size)
+
+    def tidy(self, spread: Spread) -> None:
+        """Drops dead blocks, rewrites mostly deleted ones, joins small new ones, and starts to write large ones."""
+        for block in [block for block in self._shrunk if not block.live or 2 * block.deleted > block.rows]:
+            self.rewrite([block])
+        self._shrunk = {}
+        while len(self.blocks) > 1:
+            before, last = self.blocks[-2:]
+            if before.rows > 2 * last.rows or not (self._is_small(before) and self._is_small(last)):
+                break
+            self.rewrite([before, last])
+        is_growing = len(self.blocks)
+        while is_growing and self._is_small(self.blocks[is_growing - 1]) and len(self.blocks) - is_growing < 16:
+            is_growing -= 1
+        self._write([block for block in self._unwritten if block.encoded], spread)
+        grown = [block for block in self._unwritten if block not in self.blocks[is_growing:]]
+        self._write(grown[:-_BLOCKS_IN_BACKGROUND], spread)
+        for block in grown:
+            if block.fresh:
+                block.encoded = in_background(partial(encode_table, block.fresh))
+
+    def rewrite(self, neighbours: list[Block]) -> None:
+        """Puts the live edges of neighbouring blocks in their place."""
+        edges = Edges(self.cache, [(block, self._rows(block, block.oldest)) for block in neighbours if block.live])
+        start = int(np.searchsorted(self._bounds[2], neighbours[0].first_id))
+        self._splice(start, len(neighbours), _cut(edges.columns(self._types)))
+        for block in neighbours:
+            self._shrunk.pop(block, None)
+            if block.table:
+                self._blobs.free(block.table.blob)
+
+    def during(self, start: int, end: int, ids: tuple[int, int] = (0, LATEST)) -> list[Block]:
+        """The blocks that may have edges of these times and ids."""
+        min_times, max_times, first_ids, last_ids = self._bounds
+        overlaps = (max_times >= start) & (min_times <= end) & (last_ids >= ids[0]) & (first_ids <= ids[1])
+        return [self.blocks[index] for index in overlaps.nonzero()[0].tolist()]
+
+    def _reading_ahead(self, blocks: list[Block]) -> Iterator[Block]:
+        """Has the disk work on the next blocks while the first are decoded."""
+        for number, block in enumerate(blocks):
+            for later in blocks[number + _BLOCKS_READ_AHEAD if number else 1 : number + _BLOCKS_READ_AHEAD + 1]:
+                if later.table:
+                    self._blobs.read_ahead(later.table.blob)
+            yield block
+
+    def _is_small(self, block: Block) -> bool:
+        return block.rows < BLOCK_ROWS // 2 and block.raw_bytes < self._grown_bytes
+
+    def _splice(self, start: int, count: int, blocks: list[Block]) -> None:
+        """Puts `blocks` in the place of `count` others."""
+        gone, self.blocks[start : start + count] = self.blocks[start : start + count], blocks
+        bounds = np.array([(b.min_time, b.max_time, b.first_id, b.last_id) for b in blocks], np.int64).reshape(-1, 4)
+        self._bounds = np.concatenate([self._bounds[:, :start], bounds.T, self._bounds[:, start + count :]], axis=1)
+        self._unwritten = [block for block in self._unwritten + blocks if block.fresh and block not in gone]
+
+    def _rows(
+        self, block: Block, start: int, end: int = LATEST, ids: tuple[int, int] = (0, LATEST), *, deleted: bool = False
+    ) -> Rows:
+        masks = []
+        if block.min_time < start or block.max_time > end:
+            times = self.cache.column(block, "time")
+            masks.append((times >= start) & (times <= end))
+        if block.first_id < ids[0] or block.last_id > ids[1]:
+            held = self.cache.column(block, "id")
+            masks.append((held >= ids[0]) & (held <= ids[1]))
+        if block.deleted and not deleted:
+            masks.append(~self._tombstones.has(self.cache.column(block, "id")))
+        return compact(np.flatnonzero(np.logical_and.reduce(masks))) if masks else slice(0, block.rows)
+
+    def _grouped(self, parts: Iterable[tuple[Block, Rows]], size: int) -> Iterator[Edges]:
+        group, count = [], 0
+        for block, rows in parts:
+            group.append((block, rows))
+            count += count_rows(rows)
+            if count >= size:
+                yield Edges(self.cache, group)
+                group, count = [], 0
+        if count:
+            yield Edges(self.cache, group)
+
+    def _write(self, blocks: Iterable[Block], spread: Spread) -> None:
+        for block in blocks:
+            if block.fresh:
+                encoded = block.encoded.result() if block.encoded else encode_table(block.fresh, spread)
+                block.table = encoded.write(self._blobs)
+                for name in CORE[1:]:  # the next batch's searches are likely to want them
+                    self.cache.keep(block.table, name, block.fresh[name].copy())
+                block.fresh = block.encoded = None
+        self._unwritten = [block for block in self._unwritten if block.fresh]
+
+
+def _cut(columns: Mapping[str, Any]) -> list[Block]:
+    count = len(columns["id"])
+    bounds = np.linspace(0, count, -(-count // BLOCK_ROWS) + 1).astype(int).tolist()
+    return [Block.of({name: column[a:b] for name, column in columns.items()}) for a, b in pairwise(bounds)]

@@ -1,0 +1,1 @@
+"""Captures and compiles users' functions."""

@@ -1,0 +1,125 @@
+"""Questions about the live edges, which change nothing."""
+
+from collections import defaultdict
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.index.records import LATEST, members_of
+from mnemonic_engine.primitives.dictionary import NONE
+from mnemonic_engine.search.workers import Quota
+from mnemonic_store._base.errors import LimitError, PatternError, UsageError
+from mnemonic_store._base.snapshot import join_tables
+from mnemonic_store._base.units import format_size
+from mnemonic_store._execution import name_hints
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._planner.spec import Question
+from mnemonic_store._storage.blocks import Edges
+
+from . import answer_to
+from .collector import MOST_MATCHES, too_many
+from .registry import Standing
+from .view import EVENT, Answer, Piece
+
+_DESCRIBED_EDGES = 1000
+
+
+def count_matches(graph: Graph, question: Question) -> int:
+    total = sum(piece.rows for piece in _search(answer_to(graph, question), Quota(0)))
+    if total > MOST_MATCHES:
+        raise too_many("the query")
+    return total
+
+
+def list_matches(graph: Graph, question: Question, limit: int | None) -> Generator[pa.Table]:
+    """At least one table, so that the columns are known."""
+    answer, is_empty = answer_to(graph, question), True
+    with closing(_search(answer, Quota(limit, stops=True))) as pieces:
+        for piece in pieces:
+            if piece.table is not None:
+                is_empty = False
+                yield piece.table.drop_columns(EVENT)
+    if is_empty:
+        yield answer.empty_table().drop_columns(EVENT)
+
+
+def list_edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Generator[pa.Table]:
+    yield graph.catalog.edge_table(Edges(graph.log.cache, []))
+    for edges in _edges(graph, vertex, since, until):
+        yield graph.catalog.edge_table(edges)
+
+
+def whole(graph: Graph, tables: Generator[pa.Table], remedy: str) -> pa.Table:
+    kept, size = [], 0
+    with closing(tables):
+        for table in tables:
+            kept.append(table)
+            size += table.get_total_buffer_size()
+            if size > graph.budget.result:
+                share = format_size(graph.budget.result)
+                raise LimitError(f"the result takes over {share}, its share of the memory budget: {remedy}")
+    return join_tables(kept)
+
+
+def describe_vertex(graph: Graph, name: str) -> dict[str, Any]:
+    catalog, ledger = graph.catalog, graph.ledger
+    number = catalog.vertices.find(pa.array([name]))
+    if number[0] == NONE:
+        raise UsageError(f"the store has no vertex named {name!r}: check the spelling; names are case-sensitive")
+    own = {field: catalog.vertex_values(number, field)[0].as_py() for field in ("name", "label", *ledger.vertex_types)}
+    described: dict[str, Any] = {"name": own.pop("name"), "label": own.pop("label"), "attributes": own}
+    described |= {"out_degree": 0, "in_degree": 0, "edges": []}
+    standing = Standing(graph)
+    for edges in _edges(graph, name, None, None):
+        for direction, near, far in (("out", "src", "dst"), ("in", "dst", "src")):
+            ids = edges.core("id")[edges.core(near) == number[0]]
+            described[f"{direction}_degree"] += len(ids)
+            shown, _ = graph.log.find(ids[: _DESCRIBED_EDGES - len(described["edges"])])
+            for row, fits in zip(catalog.edge_table(shown).to_pylist(), _rows(graph, standing, shown), strict=True):
+                time = row["time"].isoformat() if ledger.times_are_dates else row["time"]
+                tier = "disk" if row["id"] < ledger.memory_from else "memory"
+                edge = {"direction": direction, "neighbour": row[far], "id": row["id"], "time": time}
+                described["edges"].append(edge | {"label": row["label"], "tier": tier, "rows": fits})
+    return described
+
+
+def _rows(graph: Graph, standing: Standing, edges: Edges) -> list[dict[str, list[str]]]:
+    """For each edge, by query, the pattern edges that it fits."""
+    matcher = Matcher(item for item in standing.matcher().filters if item.is_computable)
+    members = members_of(matcher.records(edges, graph.catalog, graph.catalog.texts.copy()), len(matcher.bits))
+    rows: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(len(edges))]
+    for name, _, answer in standing:
+        query = answer.queries[-1]
+        for number, edge in enumerate(query.pattern.edges):
+            bits = [matcher.bits[key] for key in query.keys_at(number) if key in matcher.bits]
+            for place in {int(place) for bit in bits for place in members.of(bit)}:
+                rows[place][name].append(edge.name or f"#{number}")
+    return [dict(row) for row in rows]
+
+
+def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Iterable[Edges]:
+    number = None if vertex is None else graph.catalog.vertices.find(pa.array([vertex]))[0]
+    floor = graph.ledger.floor if since is None else max(since, graph.ledger.floor)
+    pieces = graph.log.live(floor, graph.budget.scan_size, until=LATEST if until is None else until)
+    for edges in pieces if number != NONE else ():
+        if number is None:
+            yield edges
+        elif len(rows := np.flatnonzero((edges.core("src") == number) | (edges.core("dst") == number))):
+            yield graph.log.find(edges.core("id")[rows])[0]
+
+
+def _search(answer: Answer, quota: Quota) -> Generator[Piece]:
+    graph, pattern = answer.graph, answer.question.pattern
+    if graph.ledger.edges.inserted:
+        for message in name_hints.unknown_attributes(answer.question.with_function_fields, graph.ledger):
+            raise PatternError(message)
+        if labels := name_hints.unknown_labels(pattern, graph):
+            name_hints.warn(name_hints.describe_labels(labels))
+    try:
+        yield from answer.live_rows(quota)
+    except OverflowError:
+        raise too_many("the query") from None

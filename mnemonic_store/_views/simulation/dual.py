@@ -1,0 +1,225 @@
+"""Dual simulation, and all that strong simulation shares with it.
+
+Batches only change the relation's counters. The end of a stride settles it, and reports how the rows differ from those
+kept from the last time. Only those rows are saved: the counters are made anew from the log when they are next needed.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.dictionary import Texts, grown
+from mnemonic_engine.search.state import ADDED, DELETED, EXPIRED
+from mnemonic_engine.search.workers import Quota
+from mnemonic_engine.simulation.dual import Arcs, Relation
+from mnemonic_store._base import arrays
+from mnemonic_store._execution import name_hints
+from mnemonic_store._execution.searcher import SeedSet
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._planner.plan import Query
+from mnemonic_store._planner.spec import Question
+from mnemonic_store._storage.manifest import Definition
+
+from ..view import EVENT, REASONS, Answer, Piece, Searchers
+from .edges import IndexedEdges, ScannedEdges
+from .plan import EdgeFilters, refuse_the_meaningless, variable_names
+from .rows import MASK, NO_ENTRIES, KeptRows, vertices_of, without
+
+_CENTRES_AT_ONCE = 1 << 16
+_ENTRIES_IN_PIECE = 1 << 13
+
+
+class DualSimulation(Answer):
+    def __init__(self, graph: Graph, question: Question, definition: Definition | None = None) -> None:
+        refuse_the_meaningless(question)
+        super().__init__(graph, question, definition)
+        self._arcs = Arcs([(edge.src, edge.dst) for edge in question.pattern.edges])
+        self._relation: Relation | None = None
+        self._reported: Longs = np.zeros(0, np.int64)  # the relation's masks at the end of the last stride
+        # Since then: whether any edge that matters has come or gone, and whether one was deleted.
+        state = definition.state if definition else {}
+        self._is_pending, self._has_deletions = state.get("is_pending", False), state.get("has_deletions", False)
+
+    @cached_property
+    def queries(self) -> list[Query]:
+        return [self._query]
+
+    @property
+    def nbytes(self) -> int:
+        return self._kept.nbytes + len(self._reported) * self._vertex_bytes
+
+    def empty_table(self) -> pa.Table:
+        return self._table(NO_ENTRIES, np.zeros(0, np.int64), 0)
+
+    def live_rows(self, quota: Quota) -> Iterator[Piece]:
+        if quota.is_met:
+            return
+        for entries in self._kept if self.definition else self._fresh_entries():
+            yield from self._pieces(None, without(entries, NO_ENTRIES), quota, self.graph.ledger.events)
+            if quota.is_met:
+                break
+
+    def begin(self) -> None:
+        for _ in self._catch_up():
+            pass
+
+    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[Piece]:
+        if any(seeds.counts[seeds.matcher.bits[key]] for key in self._query.filters):
+            self._is_pending, self._has_deletions = True, self._has_deletions or seeds.fate == DELETED
+            if self._relation:
+                self._make_room(self._relation)
+                change = 1 if seeds.fate == ADDED else -1
+                self._relation.count_edges(seeds.records, seeds.members, seeds.matcher.bits, self._lanes, change)
+                self._note(seeds, change)
+        return iter(())
+
+    def end_stride(self, quota: Quota) -> Iterator[Piece]:
+        if self._is_pending:
+            yield Piece(None, 0, None)  # what is kept changes, and needs a commit, even if no row is reported
+            reason, event = REASONS[DELETED if self._has_deletions else EXPIRED], self.graph.ledger.events - 1
+            for old, new in self._catch_up():
+                yield from self._pieces(None, without(new, old), quota, event)
+                if self.definition and self.definition.report == "all":
+                    yield from self._pieces(reason, without(old, new), quota, event)
+            self._is_pending = self._has_deletions = False
+
+    def needed_vertices(self) -> Iterator[Longs]:
+        if self._is_pending:  # or else they all have live edges
+            yield from (vertices_of(entries) for entries in self._kept)
+
+    def save(self) -> None:
+        assert self.definition
+        self._kept.save()
+        self.definition.state |= {"is_pending": self._is_pending, "has_deletions": self._has_deletions}
+
+    def rebuild(self) -> None:
+        self._relation = None
+        if len(lost := self._kept.drop_damaged()):
+            for centres, entries in self._entries(*self._from_scratch(), lost):
+                for _ in self._kept.exchange(centres, entries):
+                    pass
+            if self._is_pending:
+                name_hints.warn(
+                    f"the rows kept for a {self.question.semantics} were damaged amid a stride: they are mended, but "
+                    "some of that stride's changes may go unreported. Use match() or `query` to get its live rows"
+                )
+
+    def is_sound(self) -> bool:
+        """Amid a stride the rows are rightly behind the edges, so only the counters can be judged."""
+        if not self._is_pending:
+            return _digest(self._kept) == _digest(self._fresh_entries())
+        if not self._relation:
+            return True
+        count = self.graph.catalog.vertices.count
+        self._make_room(self._relation)
+        return np.array_equal(self._relation.degrees[:count], self._from_scratch()[0].degrees[:count])
+
+    # What strong simulation does differently
+
+    def _plan(self, salt: str = "") -> EdgeFilters:
+        return EdgeFilters(self.question, salt)
+
+    def _note(self, seeds: SeedSet, change: int) -> None:
+        """Edges have been counted in or out."""
+
+    def _affected(self, relation: Relation, edges: IndexedEdges) -> Longs:
+        """The centres whose entries may have changed in this stride."""
+        return np.flatnonzero(relation.related != self._reported)
+
+    def _start_stride(self, relation: Relation) -> None:
+        self._reported = relation.related.copy()
+
+    def _entries(self, relation: Relation, edges: IndexedEdges, centres: Longs) -> Iterator[tuple[Longs, Longs]]:
+        """The centres, some at a time, with their entries."""
+        for start in range(0, len(centres), _CENTRES_AT_ONCE):
+            some = centres[start : start + _CENTRES_AT_ONCE]
+            related = some[relation.related[some] != 0]
+            yield some, np.column_stack([related << 32 | related, relation.related[related]])
+
+    def _table(self, entries: Longs, variables: Longs, event: int) -> pa.Table:
+        names = arrays.from_texts(Texts.of(variable_names(self.question.pattern)))
+        variable = names.take(arrays.from_words(variables, arrays.INTEGER))
+        vertex = self.graph.catalog.vertex_values(vertices_of(entries), "name")
+        events = arrays.from_words(np.full(len(entries), event), arrays.INTEGER)
+        return pa.table({"variable": variable, "vertex": vertex, EVENT: events})
+
+    # What the two share
+
+    @cached_property
+    def _query(self) -> EdgeFilters:
+        return self._plan()
+
+    @cached_property
+    def _lanes(self) -> Longs:
+        return self._query.lanes(self._arcs)
+
+    @cached_property
+    def _kept(self) -> KeptRows:
+        assert self.definition
+        return KeptRows(self.graph, self.definition)
+
+    @property
+    def _vertex_bytes(self) -> int:
+        return Relation.vertex_bytes(self._arcs) + self._reported.itemsize
+
+    def _make_room(self, relation: Relation) -> None:
+        count, budget = self.graph.catalog.vertices.count, self.graph.budget
+        if (missing := count * self._vertex_bytes - budget.result) > 0:
+            raise budget.exceeded(f"the counters of a {self.question.semantics}", missing, share=0.25)
+        relation.make_room(count)
+        if relation is self._relation:
+            self._reported = grown(self._reported, count)
+
+    def _from_scratch(self) -> tuple[Relation, IndexedEdges]:
+        graph, relation = self.graph, Relation(self._arcs)
+        if self.definition and self._query.filters.keys() <= graph.index.matcher.bits.keys():
+            edges = IndexedEdges(graph, self._query, self._arcs)
+        else:
+            edges = ScannedEdges(graph, self._plan(salt="once"), self._arcs)
+        self._make_room(relation)
+        edges.count_into(relation)
+        _settle(relation, edges)
+        return relation, edges
+
+    def _fresh_entries(self) -> Iterator[Longs]:
+        relation, edges = self._from_scratch()
+        return (entries for _, entries in self._entries(relation, edges, np.flatnonzero(relation.related)))
+
+    def _catch_up(self) -> Iterator[tuple[Longs, Longs]]:
+        """Makes the kept rows those of the live edges, and yields the old and new entries where they differ."""
+        if relation := self._relation:
+            edges = IndexedEdges(self.graph, self._query, self._arcs)
+            _settle(relation, edges)
+            centres = self._affected(relation, edges)
+        else:
+            (relation, edges), centres = self._from_scratch(), np.arange(self.graph.catalog.vertices.count)
+        self._relation = relation
+        self._start_stride(relation)
+        for some, entries in self._entries(relation, edges, centres):
+            yield from self._kept.exchange(some, entries)
+
+    def _pieces(self, reason: str | None, entries: Longs, quota: Quota, event: int) -> Iterator[Piece]:
+        for start in range(0, len(entries), _ENTRIES_IN_PIECE):
+            some = entries[start : start + _ENTRIES_IN_PIECE]
+            places, variables = np.nonzero(some[:, MASK, None] >> np.arange(self._arcs.variable_count) & 1)
+            listed = quota.take(len(places))
+            table = self._table(some[places[:listed]], variables[:listed].copy(), event) if listed else None
+            yield Piece(reason, len(places), table)
+
+
+def _settle(relation: Relation, edges: IndexedEdges) -> None:
+    if not relation.is_settled:
+        with edges.cursor() as cursor:
+            relation.settle(cursor)
+
+
+def _digest(parts: Iterable[Longs]) -> bytes:
+    """Of the rows, however they are cut into parts."""
+    digest = hashlib.sha256()
+    for entries in parts:
+        digest.update(without(entries, NO_ENTRIES).tobytes())
+    return digest.digest()

@@ -1,0 +1,80 @@
+"""Where a simulation reads the live edges: from the index if that covers its filters, else from an index of its own."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from mnemonic_engine.index.cursor import Cursor
+from mnemonic_engine.index.records import ROW, Members, has_bit, members_of
+from mnemonic_engine.index.sections import ALL_EDGES
+from mnemonic_engine.index.tiers import Tiers
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.simulation.dual import Arcs, Relation
+from mnemonic_store._execution.scan_filter import Sifter
+from mnemonic_store._execution.scratch_index import ScratchIndex, scan
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._storage.blocks import Edges
+
+from .plan import EdgeFilters
+
+
+class IndexedEdges:
+    """The edges that are live now. Nothing may change the graph while this is in use."""
+
+    def __init__(self, graph: Graph, query: EdgeFilters, arcs: Arcs) -> None:
+        self.graph, self.lanes, self._query = graph, query.lanes(arcs), query
+
+    @cached_property
+    def tiers(self) -> Tiers:
+        return self.graph.tiers(self._query.filters)
+
+    @contextmanager
+    def cursor(self) -> Iterator[Cursor]:
+        with self.graph.workers.cursor() as cursor, cursor.reading(self.tiers, self.lanes):
+            yield cursor
+
+    def count_into(self, relation: Relation) -> None:
+        for records, members in self._scan():
+            relation.count_edges(records, members, self._matcher.bits, self.lanes, 1)
+            self._note(records)
+
+    def _note(self, records: Longs) -> None:
+        """The index has them already."""
+
+    @cached_property
+    def _matcher(self) -> Matcher:
+        query = self._query
+        return Matcher(query.filters[key] for edge in range(len(query.outline.edges)) for key in query.keys_at(edge))
+
+    def _scan(self) -> Iterator[tuple[Longs, Members]]:
+        graph, matcher, sifter = self.graph, self._matcher, Sifter(self.graph, self._matcher)
+
+        def fitting(edges: Edges) -> tuple[Longs, Members]:
+            records = sifter.records(graph.catalog.texts, edges)
+            return records, members_of(records, len(matcher.bits))
+
+        return scan(graph, matcher, fitting)
+
+
+class ScannedEdges(IndexedEdges):
+    """Indexes the edges that fit as `count_into` passes them.
+
+    The query's filters need a salt, so that they are not taken for those of the index.
+    """
+
+    @cached_property
+    def tiers(self) -> Tiers:
+        graph = self.graph
+        shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._query.filters else []
+        return Tiers(shared + self._index.sections(), graph.tombstones.for_search(), graph.ledger.floor)
+
+    @cached_property
+    def _index(self) -> ScratchIndex:
+        return ScratchIndex(self.graph, self._matcher)
+
+    def _note(self, records: Longs) -> None:
+        if bits := self._index.bits:
+            self._index.add(records[np.any([has_bit(records[:, ROW:], bit) for bit in bits], axis=0)])

@@ -1,0 +1,112 @@
+"""Strong simulation: the rows of the balls that a stride can have affected, worked out on all threads."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.index.cursor import Cursor
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.buffer import raise_if_refused
+from mnemonic_engine.search.workers import WORK_ALONE
+from mnemonic_engine.simulation.balls import Balls, Centres, run_balls
+from mnemonic_engine.simulation.dual import WORK_AT_ONCE, Relation
+from mnemonic_engine.simulation.link_cache import Lists
+from mnemonic_store._execution.searcher import SeedSet
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._planner.spec import Question
+from mnemonic_store._storage.manifest import Definition
+
+from .changes import StrideChanges
+from .dual import DualSimulation
+from .edges import IndexedEdges
+from .plan import EdgeFilters, diameter
+from .rows import NO_ENTRIES, centres_of, in_order
+
+ENTRIES_AT_ONCE = 1 << 16
+
+
+class StrongSimulation(DualSimulation):
+    def __init__(self, graph: Graph, question: Question, definition: Definition | None = None) -> None:
+        super().__init__(graph, question, definition)
+        self._radius = diameter(question.pattern)
+        self._changes = self._no_changes()
+        self._crew: list[Balls] = []  # of the last stride: most of the links that they have read still hold
+
+    @property
+    def nbytes(self) -> int:
+        return super().nbytes + self._changes.nbytes + sum(balls.nbytes for balls in self._crew)
+
+    def _plan(self, salt: str = "") -> EdgeFilters:
+        query = super()._plan(salt)
+        query.add_all_edges()
+        return query
+
+    def _table(self, entries: Longs, variables: Longs, event: int) -> pa.Table:
+        centres = self.graph.catalog.vertex_values(centres_of(entries), "name")
+        return super()._table(entries, variables, event).add_column(0, "centre", centres)
+
+    def _no_changes(self) -> StrideChanges:
+        return StrideChanges(self._arcs, self._lanes, self._radius, self.graph.budget.scan_size)
+
+    def _start_stride(self, relation: Relation) -> None:
+        super()._start_stride(relation)
+        self._changes = self._no_changes()
+
+    def _note(self, seeds: SeedSet, change: int) -> None:
+        self._changes.note(seeds, change, self._reported)
+
+    def _affected(self, relation: Relation, edges: IndexedEdges) -> Longs:
+        with edges.cursor() as cursor:
+            centres = self._changes.affected(cursor, relation, self._reported, self._kept)
+        for balls in self._crew:
+            balls.lists.forget(self._changes.relinked())
+        return centres
+
+    def _entries(self, relation: Relation, edges: IndexedEdges, centres: Longs) -> Iterator[tuple[Longs, Longs]]:
+        related = centres[relation.related[centres] != 0]
+        if not len(related):
+            yield centres, NO_ENTRIES
+            return
+        self.graph.statistics["balls"] += len(related)
+        crew = [balls for balls in self._crew if balls.can_serve(relation)] or [self._new_balls(relation.related)]
+        shared, start = Centres(vertices=related, count=len(related), taken=np.zeros(1, np.int64)), 0
+        members = np.flatnonzero(relation.related)
+        while start < len(centres):
+            entries, taken = self._work(crew, edges, shared, members), int(shared.taken[0])
+            end = int(np.searchsorted(centres, related[taken])) if taken < len(related) else len(centres)
+            yield centres[start:end], entries
+            start = end
+        if relation is self._relation:
+            room = self.graph.budget.states // (2 * len(self.graph.ledger.queries))
+            self._crew = crew if sum(balls.nbytes for balls in crew) <= room else []
+
+    def _new_balls(self, related: Longs) -> Balls:
+        budget = self.graph.budget
+        lists = Lists(self._arcs, related, budget.search_cache // (32 * budget.threads), budget.search_buffer // 8)
+        return Balls(lists, self._radius, 2 * min(ENTRIES_AT_ONCE, budget.scan_size // budget.threads + 1))
+
+    def _work(self, crew: list[Balls], edges: IndexedEdges, shared: Centres, members: Longs) -> Longs:
+        """Takes centres in their order until the threads have their fill of entries, and finishes each ball begun."""
+        workers, cursors = self.graph.workers, ExitStack()
+
+        def enlist(balls: Balls) -> tuple[Balls, Cursor]:
+            balls.centres, balls.lists.members, balls.lists.member_count = shared, members, len(members)
+            return balls, cursors.enter_context(edges.cursor())
+
+        with cursors:
+            busy = [enlist(crew[0])]
+            if run_balls(*busy[0], WORK_ALONE):
+                affordable = min(workers.threads, self.graph.budget.search_buffer // crew[0].nbytes)
+                crew += [self._new_balls(crew[0].lists.related) for _ in range(len(crew), affordable)]
+                busy += map(enlist, crew[1:])
+                while busy:
+                    paused = workers.map(lambda worker: run_balls(*worker, WORK_AT_ONCE), busy)
+                    busy = [worker for worker, has_more in zip(busy, paused, strict=True) if has_more]
+        found = []
+        for balls in crew:
+            raise_if_refused(balls.entries, balls.lists.items)
+            found.append(balls.entries.to_array().reshape(-1, 2))
+            balls.entries.used = 0
+        return in_order(np.concatenate(found))

@@ -1,0 +1,84 @@
+"""What every kind of query must do. A kind overrides the steps at which it has work."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.search.state import DELETED, EXPIRED
+from mnemonic_engine.search.workers import Quota
+from mnemonic_store._execution.projection import EVENT as EVENT
+from mnemonic_store._execution.searcher import Searcher, SeedSet
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._planner.plan import Query
+from mnemonic_store._planner.spec import Question
+from mnemonic_store._storage.manifest import Definition
+
+REASONS = {DELETED: "deleted", EXPIRED: "expired"}
+Searchers = Callable[[Query], Searcher]  # for the graph as the batch under way has it
+
+
+class Piece(NamedTuple):
+    reason: str | None  # of a removal
+    rows: int
+    table: pa.Table | None  # those of them that are listed, with a last column EVENT
+
+
+class Answer(ABC):
+    """Rows are made as they are found, since the edges and names behind them may be gone after the batch.
+
+    A quota says how many more rows to list; the rest are counted. Counting past 2**63 - 1 raises OverflowError.
+    """
+
+    def __init__(self, graph: Graph, question: Question, definition: Definition | None = None) -> None:
+        """A one-off query has no definition. A standing one keeps what it stores there."""
+        self.graph, self.question, self.definition = graph, question, definition
+
+    @cached_property
+    def queries(self) -> list[Query]:
+        """The index covers their filters."""
+        return self.question.plan()
+
+    @abstractmethod
+    def empty_table(self) -> pa.Table: ...
+
+    @abstractmethod
+    def live_rows(self, quota: Quota) -> Iterator[Piece]:
+        """For a one-off query, or a backfill."""
+
+    def begin(self) -> None:  # noqa: B027
+        """The query has just been registered. The index does not cover its filters yet."""
+
+    @abstractmethod
+    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[Piece]:
+        """Edges have come or are going. A batch has its added ones first, then the deleted, then the expired."""
+
+    def end_batch(self, quota: Quota) -> Iterator[Piece]:
+        """The index shows just the live edges again, and the log still has those that left."""
+        return iter(())
+
+    def end_stride(self, quota: Quota) -> Iterator[Piece]:
+        """Also the end of a call, or a wait for more input."""
+        return iter(())
+
+    def needed_vertices(self) -> Iterator[Longs]:
+        """Those whose names it may yet report, though they have no live edge."""
+        return iter(())
+
+    def save(self) -> None:  # noqa: B027
+        """Brings `definition.state` and `definition.blobs` up to date for a commit."""
+
+    def rebuild(self) -> None:  # noqa: B027
+        """Makes what it keeps anew from the live edges, which changes no result."""
+
+    def is_sound(self) -> bool:
+        """Whether what it keeps is what the live edges give."""
+        return True
+
+    @property
+    def nbytes(self) -> int:
+        """Of the memory budget."""
+        return 0

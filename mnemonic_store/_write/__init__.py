@@ -1,0 +1,1 @@
+"""The write path: read, admit, apply, search, deliver, commit."""

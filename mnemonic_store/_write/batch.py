@@ -1,0 +1,29 @@
+"""Consecutive events, with their ids, clocks and lateness worked out."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mnemonic_engine.native.structs import Longs
+
+
+def _none() -> Longs:
+    return np.zeros(0, np.int64)
+
+
+@dataclass
+class Batch:
+    clocks: Longs  # by event: the clock after it
+    ids: Longs  # by event: the edges offered before it
+    offered: int = 0  # insertions, late ones included
+    inserted: Longs = field(default_factory=_none)  # the events that insert an edge that is not late
+    columns: dict[str, Any] = field(default_factory=dict)  # those edges, as a block of the log holds them
+    requests: Longs = field(default_factory=_none)  # deletions by ends and label; see `mnemonic_engine.index.deletions`
+    doomed: Longs = field(default_factory=_none)  # by event, if the batch deletes by id
+    is_counted: bool = True  # False: it only does the expiry of the event that comes next
+
+    @classmethod
+    def at_rest(cls, count: int, clock: int, next_id: int, **fields: Any) -> "Batch":
+        """Events that insert nothing."""
+        return cls(np.full(count, clock), np.full(count, next_id), **fields)

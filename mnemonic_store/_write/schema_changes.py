@@ -1,0 +1,70 @@
+"""An attribute turns from integers into floats with its first fraction, and its old values turn with it.
+
+So none of them may be too large for a float to hold.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_store._base import arrays
+from mnemonic_store._graph.attribute_names import resolve, spellings_of
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._patterns.ast import EdgeField
+from mnemonic_store._patterns.rewrite import Field, fields_in
+from mnemonic_store._planner.spec import Question
+from mnemonic_store._storage.manifest import Ledger
+
+_PAST_INTEGERS = 2.0**63
+
+
+def would_round(graph: Graph, owner: type[Field], columns: Mapping[str, pa.Array]) -> dict[str, str]:
+    """Those of the columns that would change a value which the store holds, and why."""
+    types = graph.ledger.edge_types if owner is EdgeField else graph.ledger.vertex_types
+    causes = {}
+    for name, array in columns.items():
+        if (types.get(name), arrays.type_name(array)) == (arrays.INTEGER, arrays.FLOAT):
+            for value in islice(_too_large(graph, owner, name), 1):
+                causes[name] = (
+                    f"the attribute {name!r} is float here, and the store holds the integer {value} in it, which a "
+                    "float would round: give the column as integers, or rename it"
+                )
+    return causes
+
+
+def _too_large(graph: Graph, owner: type[Field], name: str) -> Iterator[int]:
+    for array in _held(graph, owner, name):
+        integers = arrays.to_words(array.drop_null())
+        floats = integers.astype(np.float64)
+        yield from integers[np.where(floats < _PAST_INTEGERS, floats, 0).astype(np.int64) != integers][:1].tolist()
+
+
+def _held(graph: Graph, owner: type[Field], name: str) -> Iterator[pa.Array]:
+    if owner is EdgeField:
+        for edges in graph.log.live(graph.ledger.floor, graph.budget.scan_size):
+            yield graph.catalog.edge_values(edges, name)
+    else:
+        yield graph.catalog.vertex_values(np.arange(graph.catalog.vertices.count), name)
+
+
+def contested(ledger: Ledger, owner: type[Field], known: Collection[str], names: Collection[str]) -> dict[str, str]:
+    """Those of `names` that would change what a standing query reads from edges or vertices, and why."""
+    causes = {}
+    twins = [name for name in names if name not in known and resolve(name, known)]
+    for query, written in _names_in_queries(ledger, owner) if twins else ():
+        for name in spellings_of(written, twins) if written not in known else ():
+            meant = resolve(written, known)
+            causes[name] = (
+                f"the query {query!r} reads {written!r} as the attribute {meant!r}, and a second attribute {name!r} "
+                f"would change that: rename the column, or write {meant!r} in the pattern"
+            )
+    return causes
+
+
+def _names_in_queries(ledger: Ledger, owner: type[Field]) -> Iterator[tuple[str, str]]:
+    for query, definition in ledger.queries.items():
+        for field in fields_in(Question.kept(query, definition, {}).with_function_fields):
+            if isinstance(field, owner) and field.name not in field.BUILT_IN:
+                yield query, field.name

@@ -1,0 +1,126 @@
+"""Finds the rows that a store must refuse whatever came just before them: by their names, times or types."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base import arrays, limits
+from mnemonic_store._base.units import DATES
+from mnemonic_store._graph.attribute_names import respelled
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._graph.vertices import are_integer_names
+from mnemonic_store._inputs.model.chunk import Chunk, Op
+from mnemonic_store._patterns.ast import EdgeField
+from mnemonic_store._patterns.rewrite import Field
+from mnemonic_store._storage.manifest import Ledger
+
+from .schema_changes import contested, would_round
+
+OnRefused = Callable[[int, str], None] | None
+
+
+class Refusal(NamedTuple):
+    rows: NDArray[np.bool_]
+    cause: str
+
+
+class Fault(NamedTuple):
+    """The refused row at which an input stops."""
+
+    row: int
+    cause: str
+
+
+def screen(
+    ledger: Ledger, chunk: Chunk, graph: Graph | None = None, among: Longs | None = None
+) -> tuple[Chunk, Longs, Fault | None]:
+    """The chunk with its attributes as the store names them, the rows to go on with, and the fault after those.
+
+    Only the rows `among` are judged, if those are given.
+    """
+    attributes, of_insertions = screen_attributes(ledger, EdgeField, chunk.attributes, graph)
+    of_insertions += _refusals_of_times(ledger, chunk)
+    refusals = [*refusals_of_names(ledger, "src", chunk.src), *refusals_of_names(ledger, "dst", chunk.dst)]
+    for column in ("label", "src_label", "dst_label"):
+        refusals += refusals_of_length(column, getattr(chunk, column))
+    for rows, cause in of_insertions:
+        refusals.append(Refusal(rows if chunk.op is None else rows & (chunk.op == Op.INSERT), cause))
+    if among is not None:
+        is_judged = np.isin(np.arange(len(chunk)), among)
+        refusals = [Refusal(rows & is_judged, cause) for rows, cause in refusals]
+    kept, fault = sift(len(chunk), refusals, chunk.on_refused)
+    return replace(chunk, attributes=attributes), kept if among is None else np.intersect1d(kept, among), fault
+
+
+def sift(count: int, refusals: list[Refusal], on_refused: OnRefused) -> tuple[Longs, Fault | None]:
+    """The rows to go on with. Without `on_refused` they end at the first refused one, which is the fault."""
+    is_refused = np.logical_or.reduce([np.zeros(count, bool), *(rows for rows, _ in refusals)])
+    for row in np.flatnonzero(is_refused).tolist():
+        cause = next(cause for rows, cause in refusals if rows[row])
+        if not on_refused:
+            return np.arange(row), Fault(row, cause)
+        on_refused(row, cause)
+    return np.flatnonzero(~is_refused), None
+
+
+def refusals_of_names(ledger: Ledger, column: str, names: pa.Array) -> Iterator[Refusal]:
+    if pa.types.is_integer(names.type):
+        return
+    yield from refusals_of_length(column, names)
+    if ledger.names_are_integers:
+        cause = f"{column} is not an integer, and this store's first edges named their vertices by integers"
+        yield Refusal(~are_integer_names(names), f"{cause}. For other names, start a store with text columns")
+
+
+def refusals_of_length(column: str, texts: pa.Array | None) -> Iterator[Refusal]:
+    if texts is None or texts.null_count == len(texts):
+        return
+    is_coded = pa.types.is_dictionary(texts.type)
+    if np.diff(arrays.to_texts(texts.dictionary if is_coded else texts).offsets).max(initial=0) > limits.NAME_BYTES:
+        lengths = pc.binary_length(texts.dictionary_decode() if is_coded else texts).fill_null(0)
+        cause = f"{column} is longer than the limit of {limits.NAME_BYTES:,} bytes for a name: shorten it"
+        yield Refusal(lengths.to_numpy() > limits.NAME_BYTES, cause)
+
+
+def screen_attributes(
+    ledger: Ledger, owner: type[Field], columns: Mapping[str, pa.Array], graph: Graph | None
+) -> tuple[dict[str, pa.Array], list[Refusal]]:
+    """The columns that the store can take, by its names for them, and the rows with a value in any other."""
+    types = ledger.edge_types if owner is EdgeField else ledger.vertex_types
+    columns = respelled(columns, types)
+    causes = contested(ledger, owner, types, columns) | dict(_unfit_columns(types, columns))
+    causes |= would_round(graph, owner, columns) if graph else {}
+    refusals = [Refusal(arrays.presence(columns[name]) > 0, cause) for name, cause in causes.items()]
+    return {name: array for name, array in columns.items() if name not in causes}, refusals
+
+
+def note_types(types: dict[str, str], attributes: Mapping[str, pa.Array]) -> None:
+    for name, array in attributes.items():
+        types[name] = arrays.common_type(types.get(name, arrays.UNKNOWN), arrays.type_name(array)) or types[name]
+
+
+def _unfit_columns(types: Mapping[str, str], columns: Mapping[str, pa.Array]) -> Iterable[tuple[str, str]]:
+    room = limits.ATTRIBUTES - len(types)
+    for name, array in columns.items():
+        kind = arrays.type_name(array)
+        if name in types:
+            if arrays.common_type(types[name], kind) is None:
+                remedy = f"convert the column (for a file of edges, with --types {name}={types[name]}), or rename it"
+                yield name, f"the attribute {name!r} is {kind} here and {types[name]} in the store: {remedy}"
+        elif len(name.encode(errors="replace")) > limits.NAME_BYTES:
+            yield name, f"a column's name is longer than the limit of {limits.NAME_BYTES:,} bytes: shorten it"
+        elif (room := room - 1) < 0:
+            yield name, f"{name!r} is past the limit of {limits.ATTRIBUTES} attributes: drop some columns"
+
+
+def _refusals_of_times(ledger: Ledger, chunk: Chunk) -> Iterator[Refusal]:
+    are_dates = chunk.time_is_date if ledger.times_are_dates is None else ledger.times_are_dates
+    if are_dates and chunk.time is not None:
+        cause = "the time is not in the years 1 to 9999, and this store's times are dates: correct it"
+        yield Refusal((chunk.time < DATES.start) | (chunk.time >= DATES.stop), cause)

@@ -1,0 +1,144 @@
+"""Gives vertices their labels and attributes. These may change only while a vertex has no live edge: filters have
+judged its edges by them, once and for all.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from mnemonic_engine.index.deletions import degrees
+from mnemonic_engine.index.sections import ALL_EDGES
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.dictionary import NONE
+from mnemonic_store._base import arrays
+from mnemonic_store._base.arrays import Rows, take
+from mnemonic_store._graph.catalog import Catalog
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._inputs.model.chunk import Chunk
+from mnemonic_store._patterns.ast import VertexField
+
+from .validate import (
+    Fault,
+    OnRefused,
+    Refusal,
+    note_types,
+    refusals_of_length,
+    refusals_of_names,
+    screen_attributes,
+    sift,
+)
+
+_REMEDY = "give a vertex its label and attributes before or with its first edge"
+
+
+class Claims(NamedTuple):
+    """The labels that new edges give their ends. Both arrays have a row for each edge: src, dst."""
+
+    ends: Longs
+    labels: Longs  # NONE where it gives none
+
+
+def claims_of(catalog: Catalog, chunk: Chunk, edges: Rows, src: Longs, dst: Longs) -> Claims | None:
+    """None if the ends have these labels already, as they mostly do."""
+    given, has_news = [], False
+    for ends, column in ((src, chunk.src_label), (dst, chunk.dst_label)):
+        labels = None if column is None else arrays.intern(catalog.labels, take(column, edges))
+        if (
+            labels is None
+            and chunk.label_of_name
+            and len(bare := np.flatnonzero(catalog.vertices.labels[ends] == NONE))
+        ):
+            implied = chunk.label_of_name(arrays.look_up(catalog.vertices.names, ends[bare]))
+            labels = np.full(len(ends), NONE)
+            labels[bare] = arrays.intern(catalog.labels, implied)
+        given.append(labels)
+        has_news |= labels is not None and not np.array_equal(labels, catalog.vertices.labels[ends])
+    if not has_news:
+        return None
+    of_src, of_dst = (np.full(len(src), NONE) if labels is None else labels for labels in given)
+    of_src = np.where((src == dst) & (of_src == NONE), of_dst, of_src)  # a self-loop may label either of its ends
+    return Claims(np.column_stack([src, dst]), np.column_stack([of_src, of_dst]))
+
+
+def grant(graph: Graph, claims: Claims) -> int:
+    """Labels the ends of the edges before the first whose claim conflicts, and returns how many those are."""
+    vertices, ends, given = graph.catalog.vertices, claims.ends.ravel(), claims.labels.ravel()
+    differs = (given != NONE) & (given != vertices.labels[ends])
+    if not differs.any():
+        return len(claims.ends)
+    places = np.flatnonzero(np.isin(ends, ends[differs], kind="table"))
+    changing, firsts = np.unique(ends[places], return_index=True)
+    firsts = places[firsts]
+    is_free = differs[firsts] & ~_has_edges(graph, changing)
+    labels = np.where(is_free, given[firsts], vertices.labels[changing])
+    clashes = places[(given[places] != NONE) & (given[places] != labels[np.searchsorted(changing, ends[places])])]
+    granted = int(clashes[0]) // 2 if len(clashes) else len(claims.ends)
+    is_free &= firsts // 2 < granted
+    vertices.set_labels(changing[is_free], labels[is_free])
+    return granted
+
+
+def describe_conflict(graph: Graph, claims: Claims, floor: int) -> str | None:
+    """Why the first edge's claims cannot be granted even when the edges older than `floor` have expired."""
+    catalog, ends, given = graph.catalog, claims.ends[0], claims.labels[0]
+    names, olds = (catalog.vertex_values(ends, field).to_pylist() for field in ("name", "label"))
+    news = arrays.look_up(catalog.labels, given).to_pylist()
+    if names[0] == names[1] and news[1] not in (None, news[0]):
+        return f"the vertex {names[0]!r} is labelled both {news[0]!r} and {news[1]!r}: give it one label"
+    for name, old, new, is_busy in zip(names, olds, news, _has_edges(graph, ends, floor), strict=True):
+        if is_busy and new not in (None, old):
+            has = "no label" if old is None else f"the label {old!r}"
+            return f"the vertex {name!r} has live edges and {has}, so it cannot be labelled {new!r}: {_REMEDY}"
+    return None
+
+
+def declare(graph: Graph, table: pa.Table, on_refused: OnRefused = None) -> Fault | None:
+    """Declares vertices from a table of `name`, perhaps `label`, and attributes; with a fault, those before it."""
+    ledger, catalog, vertices = graph.ledger, graph.catalog, graph.catalog.vertices
+    columns = {name: table[name].combine_chunks() for name in table.column_names}
+    names, labels = columns.pop("name"), columns.pop("label", pa.nulls(len(table)))
+    attributes, refusals = screen_attributes(ledger, VertexField, columns, graph)
+    refusals += [*refusals_of_names(ledger, "the name", names), *refusals_of_length("the label", labels)]
+    names = names.cast(pa.string())
+    refusals += _refusals_of_changes(graph, names, {"label": labels.cast(pa.string()), **attributes})
+    kept, fault = sift(len(table), refusals, on_refused)
+    if fault:
+        fault = fault._replace(cause=f"{names[fault.row].as_py()[:60]!r}: {fault.cause}")
+
+    rows = arrays.compact(kept)
+    numbers, codes = vertices.intern(take(names, rows)), arrays.intern(catalog.labels, take(labels, rows))
+    attributes = {name: take(array, rows) for name, array in attributes.items()}
+    integers = [name for name, kind in ledger.vertex_types.items() if kind == arrays.INTEGER]
+    note_types(ledger.vertex_types, attributes)
+    for name in integers:
+        if ledger.vertex_types[name] == arrays.FLOAT:
+            vertices.widen(name)
+    vertices.set_labels(numbers[codes != NONE], codes[codes != NONE])
+    vertices.declare(numbers, attributes)
+    return fault
+
+
+def _refusals_of_changes(graph: Graph, names: pa.Array, fields: Mapping[str, pa.Array]) -> Iterator[Refusal]:
+    numbers = graph.catalog.vertices.find(names)
+    for name, given in fields.items():
+        is_known = name == "label" or name in graph.ledger.vertex_types
+        held = graph.catalog.vertex_values(numbers, name) if is_known else pa.nulls(len(given))
+        kind = arrays.common_type(arrays.type_name(held), arrays.type_name(given))
+        if kind and arrays.type_name(given) != arrays.UNKNOWN:
+            is_same = pc.equal(arrays.as_type(given, kind), arrays.as_type(held, kind)).fill_null(False)
+            changes = (arrays.presence(given) > 0) & ~np.asarray(is_same)
+            changes[changes] = _has_edges(graph, numbers[changes])
+            what = name if name == "label" else f"attribute {name!r}"
+            yield Refusal(changes, f"the vertex has live edges, so its {what} cannot change: {_REMEDY}")
+
+
+def _has_edges(graph: Graph, vertices: Longs, floor: int | None = None) -> NDArray[np.bool_]:
+    has = graph.catalog.vertices.may_have_edges(vertices)
+    if has.any():
+        with graph.workers.cursor() as cursor:
+            has[has] = degrees(cursor, graph.tiers([ALL_EDGES], floor), vertices[has]) > 0
+    return has

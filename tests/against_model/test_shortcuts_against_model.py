@@ -1,0 +1,190 @@
+"""Each shortcut is made to apply to tiny stores, which must still agree with the naive model after every step."""
+
+import os
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+
+from mnemonic_engine.index import cursor, full_scan, memory_tier, pair_join, sections
+from mnemonic_engine.primitives import zstd
+from mnemonic_engine.search import seed_filter
+from mnemonic_store._execution import scan_filter, scratch_index, searcher
+from mnemonic_store._graph import budget, index, pinned_lists
+from mnemonic_store._storage import blocks, column_tables, log, runs
+from mnemonic_store._write import maintenance
+from support.random_cases import Open, draw_case
+from support.referee import Referee
+from support.timed_cases import draw_timed_case
+
+CASES = int(os.environ.get("MNEMONIC_SHORTCUT_CASES", "5"))
+
+
+class Rig:
+    def __init__(self, monkeypatch):
+        self.patch, self.calls = monkeypatch, Counter()
+
+    def expect(self, owner, name):
+        """The test fails unless some case comes through here."""
+        real, self.calls[owner, name] = getattr(owner, name), 0
+
+        def counted(*arguments, **keywords):
+            self.calls[owner, name] += 1
+            return real(*arguments, **keywords)
+
+        self.patch.setattr(owner, name, counted)
+
+    def after_init(self, kind, **fields):
+        real = kind.__init__
+
+        def init(made, *arguments):
+            real(made, *arguments)
+            for name, value in fields.items():
+                setattr(made, name, value)
+
+        self.patch.setattr(kind, "__init__", init)
+
+
+def sorting_afresh(rig):
+    rig.patch.setattr(searcher, "FEWEST_SEEDS_TO_SORT_FOR", 1)
+    rig.patch.setattr(searcher, "SEEDS_IN_PERIOD", 1)
+    rig.expect(seed_filter, "_keep_near_edges")
+
+
+def radix_sort(rig):
+    rig.patch.setattr(sections, "MOST_VERTICES_TO_COUNT", 0)
+    rig.expect(sections, "_sort_lists")
+
+
+def runs_written_at_once(rig):
+    rig.patch.setattr(index, "_UNWRITTEN_SHARE", 0)
+
+
+def resident_lists(rig):
+    rig.patch.setattr(pinned_lists, "SMALLEST_RUN", 1)
+    rig.patch.setattr(pinned_lists, "RUN_EDGES_PER_HELD", 0)
+    rig.patch.setattr(pinned_lists, "LARGEST_SHARE", 1)
+    rig.after_init(budget.Budget, resident=3000)  # some 25 edges, so that filters are given up too
+    rig.expect(pinned_lists, "build_sections")
+
+
+def counting_sort(rig):
+    rig.patch.setattr(sections, "MOST_VERTICES_TO_COUNT", 1000)
+    rig.expect(sections, "_count_out_list")
+
+
+def lists_too_long_to_gather(rig):
+    rig.patch.setattr(cursor, "LONGEST_LIST", 0)
+
+
+def small_blocks(rig):
+    for module in (log, maintenance):
+        rig.patch.setattr(module, "BLOCK_ROWS", 4)
+    rig.patch.setattr(index, "LARGEST_RUN", 8)
+    rig.expect(log, "in_background")
+    rig.expect(runs, "in_background")
+    rig.after_init(budget.Budget, scan_size=12)
+
+
+def debi_on(rig):
+    rig.patch.setattr(full_scan, "WORDS_AT_ONCE", 5)
+    rig.patch.setattr(full_scan, "ENTRIES_AT_ONCE", 2)
+    rig.patch.setenv("MNEMONIC_STORE_DEBI", "on")
+
+
+def debi_off(rig):
+    rig.patch.setenv("MNEMONIC_STORE_DEBI", "off")
+
+
+def one_off_in_a_temporary_file(rig):
+    rig.patch.setattr(scratch_index.ScratchIndex, "_most_in_memory", lambda _: 2)
+    rig.expect(scratch_index.ScratchIndex, "_spill")
+
+
+def deletions_by_hash_join(rig):
+    rig.patch.setattr(memory_tier, "PASSES_FOR_A_SORT", 10**9)
+    rig.expect(pair_join, "_link")
+
+
+def deletions_by_sections(rig):
+    rig.patch.setattr(memory_tier, "PASSES_FOR_A_SORT", 0)
+
+
+def scans_in_stages(rig):
+    rig.patch.setattr(scan_filter, "FEWEST_EDGES_TO_PRESIFT", 1)
+    rig.patch.setattr(scan_filter, "MOST_PRESIFTED", 100)
+    rig.patch.setattr(blocks.ColumnCache, "keep", lambda *_: None)
+    rig.expect(scan_filter, "_first_test")
+    rig.expect(column_tables, "unpack_rows")
+
+
+def zstd_through_python(rig):
+    rig.patch.setattr(zstd, "_library", lambda: None)
+    rig.expect(zstd, "_deliver")
+
+
+# Cases are costly, so shortcuts share them.
+MIXES = [
+    (sorting_afresh, counting_sort, runs_written_at_once, resident_lists, debi_on, zstd_through_python),
+    (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
+    (deletions_by_hash_join, scans_in_stages),
+]
+
+
+@pytest.mark.parametrize("mix", MIXES, ids=lambda mix: mix[0].__name__)
+def test_shortcuts_agree_with_model(mix, monkeypatch, tmp_path):
+    rig, tally = Rig(monkeypatch), Counter()
+    for shortcut in mix:
+        shortcut(rig)
+    for seed in range(CASES):
+        tally += Referee(draw_case(1000 + len(MIXES) * seed + MIXES.index(mix)), tmp_path / str(seed)).play()
+    assert tally["added"]
+    assert all(rig.calls.values()), rig.calls
+
+
+def test_screen_drops_seeds_but_no_match(monkeypatch, tmp_path):
+    sorting_afresh(Rig(monkeypatch))
+    dropped, tally = Counter(), Counter()
+
+    def tallied(name):
+        def sweep(seeds, count, *rest, real=getattr(seed_filter, name)):  # noqa: B008
+            dropped[name] += count - (kept := real(seeds, count, *rest))
+            return kept
+
+        return sweep
+
+    for name in ("_keep_near_edges", "_keep_common_neighbours"):
+        monkeypatch.setattr(seed_filter, name, tallied(name))
+    for seed in range(2 * CASES):
+        monkeypatch.setattr(seed_filter, "CELL_BITS", 2 if seed % 4 == 3 else 17)
+        tally += Referee(draw_timed_case(seed), tmp_path / str(seed)).play()
+    assert min(tally["added"], tally["expired"], tally["deleted"]) > 0
+    assert len(+dropped) == 2
+
+
+@pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, resident_lists])
+def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
+    """The same few pairs are looked up batch after batch, in runs that are built, merged and dropped meanwhile."""
+    shortcut(rig := Rig(monkeypatch))
+    for seed in range(CASES // 2):
+        case = draw_timed_case(seed)
+        steps = [Open(4, Decimal(0), 1), *case.steps[1:]]
+        assert Referee(case._replace(steps=steps), tmp_path / str(seed)).play()["spilled"]
+    assert all(rig.calls.values()), rig.calls
+
+
+def test_a_reopened_store_holds_its_rare_edges_again(monkeypatch, tmp_path):
+    for shortcut in (resident_lists, debi_on):
+        shortcut(Rig(monkeypatch))
+    loaded, real = [], pinned_lists.Resident._swept
+
+    def swept(*arguments):
+        loaded.append(real(*arguments))
+        return loaded[-1]
+
+    monkeypatch.setattr(pinned_lists.Resident, "_swept", swept)
+    for seed in range(CASES):
+        case, reopen = (draw_timed_case if seed % 2 else draw_case)(2000 + seed), Open(4, Decimal(0), 1)
+        steps = [each for step in case.steps[1:] for each in (reopen, step)]
+        Referee(case._replace(steps=steps), tmp_path / str(seed)).play()
+    assert sum(map(len, loaded))

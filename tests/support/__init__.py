@@ -1,0 +1,1 @@
+"""The naive model, random cases and small samples that several folders of tests share."""

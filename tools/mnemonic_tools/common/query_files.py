@@ -1,0 +1,143 @@
+"""The files that `--query` names, and the values of `--param`."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+from mnemonic_store import LimitError, PatternError, UsageError
+from mnemonic_store._api.function_registry import Supply, functions_from
+from mnemonic_store._base import limits
+from mnemonic_store._outputs.schema import Layout
+from mnemonic_store._patterns import parse
+from mnemonic_store._patterns.ast import Pattern
+from mnemonic_store._planner.spec import Question
+
+from .options import Semantics
+
+_SIMULATION_COLUMNS: dict[str | None, list[str]] = {
+    Semantics.DUAL_SIMULATION: ["variable", "vertex"],
+    Semantics.STRONG_SIMULATION: ["centre", "variable", "vertex"],
+}
+
+
+@dataclass(frozen=True)
+class QueryFile:
+    path: Path
+    text: str
+    pattern: Pattern
+
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+
+def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFile]:
+    first: dict[str, Path] = {}
+    for path in paths:
+        if path.stem in first:
+            raise UsageError(
+                f"{first[path.stem]} and {path} would both be the query {path.stem!r}: "
+                "a query is named after its file, so rename one"
+            )
+        first[path.stem] = path
+    return [_read_query(path, params) for path in paths]
+
+
+def questions_of(
+    files: Sequence[QueryFile], semantics: str | None, unique: bool, functions: Sequence[Any]
+) -> dict[str, Question]:
+    """Refuses options that do not go with a pattern, without a store."""
+    supply, questions = Supply({}, functions_from(functions)), {}
+    for file in files:
+        with blaming(file.path):
+            question = Question.asked(file.pattern, semantics, supply.extras_from(file.text, {"unique": unique}))
+            if not question.is_search:
+                from mnemonic_store._views.simulation.plan import refuse_the_meaningless
+
+                refuse_the_meaningless(question)
+        questions[file.name] = question
+    return questions
+
+
+def layout_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> Layout:
+    """Takes each query's pattern and semantics. None stands for a pattern whose columns are not known."""
+    returned, open_ended = [], False
+    for pattern, semantics in queries:
+        if semantics in _SIMULATION_COLUMNS:
+            returned += _SIMULATION_COLUMNS[semantics]
+        else:
+            returned += [column.name for column in pattern.columns] if pattern else []
+            open_ended |= not count and (pattern is None or pattern.all_fields)
+    return Layout(returned, open_ended, count, limit)
+
+
+def read_params(settings: Sequence[str]) -> dict[str, Any]:
+    params: dict[str, Any] = {}
+    for setting in settings:
+        name, equals, value = setting.partition("=")
+        name = name.strip().removeprefix("$")
+        if not name or not equals:
+            raise UsageError(f"--param {setting} has no name or no value: write NAME=VALUE or NAME=@FILE")
+        if name in params:
+            raise UsageError(f"--param {name} is given twice: for several values, write a JSON list or NAME=@FILE")
+        params[name] = _read_list(Path(value[1:])) if value.startswith("@") else _value(value)
+    return params
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Says which file an error in a pattern is about."""
+    try:
+        yield
+    except (PatternError, LimitError) as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def _read_query(path: Path, params: dict[str, Any]) -> QueryFile:
+    if not path.name or not _exists(path):
+        raise UsageError(f"--query {path} is not a file: save the pattern in a .cypher or .graph file, and name that")
+    # Enough to pass the limit in any encoding, so that a huge file is refused without being read.
+    text = _read_text("--query", path, most=4 * limits.PATTERN_BYTES)
+    with blaming(path):
+        return QueryFile(path, text, parse(text, params=params))
+
+
+def _read_list(path: Path) -> list[Any]:
+    """One value a line: numbers if all are, and otherwise all text."""
+    if not _exists(path):
+        raise UsageError(f"--param names {path}, which is not a file: give one with a value on each line")
+    lines = [line.strip() for line in _read_text("--param", path).splitlines()]
+    texts = [line for line in lines if line and not line.startswith("#")]
+    numbers = list(takewhile(lambda value: type(value) in (int, float), map(_value, texts)))
+    return numbers if len(numbers) == len(texts) else texts
+
+
+def _value(text: str) -> Any:
+    """What the text is in JSON, or else the text itself."""
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+    return text if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists() and not path.is_dir()
+    except OSError:  # a whole pattern in place of a file's name may be too long for one
+        return False
+
+
+def _read_text(option: str, path: Path, most: int = -1) -> str:
+    with path.open("rb") as file:
+        data = file.read(most)
+    try:
+        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return data.decode(encoding, "replace" if len(data) == most else "strict")
+    except UnicodeDecodeError:
+        raise UsageError(f"{option} {path} is not text: save it as UTF-8") from None

@@ -1,0 +1,79 @@
+"""The progress bar, shown while standard error is a terminal."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from mnemonic_store._inputs import FileSource
+from mnemonic_tools.common.signals import GentleStop
+from mnemonic_tools.common.terminal import console_for
+
+from .delivery import Delivery
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from mnemonic_store import Store
+
+_REFRESH_SECONDS = 0.2
+_RATE_SECONDS = 5
+
+
+@contextmanager
+def progress_bar(
+    store: "Store", source: FileSource, delivery: Delivery, stop: GentleStop
+) -> Iterator[Callable[[], None]]:
+    """Gives a function to call after each snapshot."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.live import Live
+
+    bar = _Bar(store, source, delivery, stop)
+    console = console_for(sys.stderr.fileno())
+    with Live(bar, console=console, transient=True, redirect_stdout=False, refresh_per_second=1 / _REFRESH_SECONDS):
+        yield bar.update
+
+
+class _Bar:
+    """Another thread draws it, so it shows only what `update` has fetched from the store."""
+
+    def __init__(self, store: "Store", source: FileSource, delivery: Delivery, stop: GentleStop) -> None:
+        self._store = store
+        self._source = source
+        self._delivery = delivery
+        self._stop = stop
+        self._info: dict[str, Any] = store.info()
+        self._first_event = self._info["events"]
+        self._samples = [(time.monotonic(), self._first_event)]
+
+    def update(self) -> None:
+        now = time.monotonic()
+        if now - self._samples[-1][0] >= _REFRESH_SECONDS:
+            self._info = self._store.info()
+            recent = [sample for sample in self._samples if now - sample[0] <= _RATE_SECONDS] or self._samples[-1:]
+            self._samples = [*recent, (now, self._info["events"])]
+
+    def __rich__(self) -> "RenderableType":
+        from rich.console import Group
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        samples, info = self._samples, self._info
+        (then, events_then), (now, events) = samples[0], samples[-1]
+        pace = f"{events - self._first_event:,} rows, {(events - events_then) / (now - then or 1):,.0f} a second"
+        if info["clock"] is not None:
+            pace += f", clock {info['clock']}"
+        if self._stop.number is not None:
+            pace = "stopping after this batch; press Ctrl-C again to stop at once"
+        edges = f"edges: {info['edges']['memory']:,} in memory, {info['edges']['disk']:,} on disk"
+        matches = f"matches: +{self._delivery.added:,} -{self._delivery.removed:,}"
+        # The reader runs ahead of the store, so only a share of the bytes that it has read is done.
+        tally = self._source.tally
+        done = self._source.bytes_read * (events - self._first_event + tally.skipped) / max(tally.read, 1)
+        top = Table.grid(padding=(0, 1))
+        top.add_row(ProgressBar(self._source.bytes_total, done, width=12), Text(pace))
+        return Group(top, Text(f"{edges}   {matches}"))

@@ -1,0 +1,1 @@
+"""Where results go: a pipe, a file, Parquet parts or a terminal."""
