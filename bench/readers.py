@@ -107,8 +107,8 @@ def measure_reading(format: str, rows: int) -> None:
         wall, cpu, count = time.perf_counter(), time.process_time(), 0
         for chunk in ms.read(path).chunks({}):
             count += len(chunk)
-            if chunk.bookmark:
-                chunk.bookmark(len(chunk))
+            if chunk.offsets_after:
+                chunk.offsets_after(len(chunk))
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
         assert count == rows
         size = path.stat().st_size

@@ -122,12 +122,12 @@ def _victim(line: str, arm: Callable[[], object] | None) -> int:
     return command(line)
 
 
-def _die_at_call(doomed: int) -> None:
+def _die_at_call(ids_to_delete: int) -> None:
     calls = count()
 
     def deadly(original: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
-            if next(calls) == doomed:
+            if next(calls) == ids_to_delete:
                 signal.raise_signal(signal.SIGPROF)
             return original(*arguments, **options)
 

@@ -8,7 +8,7 @@ from math import isnan, nan
 from pathlib import Path
 
 import mnemonic_store as ms
-from mnemonic_store._inputs.model.chunk import Bookmarks, Chunk
+from mnemonic_store._inputs.model.chunk import Chunk, SourceOffsets
 
 from .. import ours
 from ..commands import command, counting
@@ -63,7 +63,7 @@ class AlreadyRead:
     read: list[Chunk]
     all_or_nothing: bool = False
 
-    def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
+    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
         return iter(self.read)
 
 

@@ -15,11 +15,11 @@ from mnemonic_engine.search.debi import Debi
 from mnemonic_store._base.errors import DamageError
 from mnemonic_store._execution import name_hints
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher
-from mnemonic_store._planner.plan import EVERY_EDGE, Query
+from mnemonic_store._graph.record_builder import RecordBuilder
+from mnemonic_store._planner.plan import EVERY_EDGE, QueryPlan
 from mnemonic_store._storage.kv.directory import MENDABLE
 from mnemonic_store._storage.kv.verify import walk_pages
-from mnemonic_store._views.registry import Standing
+from mnemonic_store._views.registry import ViewRegistry
 
 from .session import Session
 
@@ -38,10 +38,10 @@ def check(session: Session) -> list[str]:
 def _check_contents(session: Session) -> list[str]:
     session.blobs.verify_commit()
     with session.reading() as graph:
-        standing = session.writer.standing if session.writer else Standing(graph)
+        views = session.writer.views if session.writer else ViewRegistry(graph)
         problems = [*_check_values(graph), *_check_log(graph)]
-        problems = problems or list(_check_index(graph, standing))
-        return problems or list(_check_states(graph, standing))
+        problems = problems or list(_check_index(graph, views))
+        return problems or list(_check_states(graph, views))
 
 
 def _check_values(graph: Graph) -> Iterator[str]:
@@ -58,20 +58,20 @@ def _check_values(graph: Graph) -> Iterator[str]:
 
 
 def _check_log(graph: Graph) -> Iterator[str]:
-    ledger, last_id, live, in_memory = graph.ledger, -1, 0, 0
+    manifest, last_id, live, in_memory = graph.manifest, -1, 0, 0
     is_named = graph.catalog.vertices.names.in_use()
     for block in graph.log.blocks:
         ids = np.zeros(0, np.int64)
-        for edges in graph.log.live(ledger.floor, LATEST, ids=(block.first_id, block.last_id)):
+        for edges in graph.log.live(manifest.horizon, LATEST, ids=(block.first_id, block.last_id)):
             ids, ends = edges.core("id"), np.concatenate([edges.core("src"), edges.core("dst")])
             if ends.max() >= len(is_named) or not is_named[ends].all():
                 yield f"the log's block from id {block.first_id} has an edge at a vertex that the store lacks"
         if len(ids) != block.live or block.first_id <= last_id or (np.diff(ids) <= 0).any():
             yield f"the log's block from id {block.first_id} does not have its {block.live:,} live edges in order"
-        last_id, live, in_memory = block.last_id, live + len(ids), in_memory + int((ids >= ledger.memory_from).sum())
+        last_id, live, in_memory = block.last_id, live + len(ids), in_memory + int((ids >= manifest.memory_from).sum())
     counts = {
-        "live edges": (ledger.edges.live, live),
-        "edges in memory": (ledger.edges.memory, in_memory),
+        "live edges": (manifest.edges.live, live),
+        "edges in memory": (manifest.edges.memory, in_memory),
         "edges in runs": (sum(run.live for run in graph.index.runs), live - in_memory),
     }
     for what, (counted, found) in counts.items():
@@ -79,76 +79,78 @@ def _check_log(graph: Graph) -> Iterator[str]:
             yield f"the counters say {counted:,} {what}, and the log has {found:,}"
 
 
-def _records(graph: Graph, matcher: Matcher, ids: tuple[int, int] = (0, LATEST)) -> Iterator[tuple[Longs, Members]]:
+def _records(
+    graph: Graph, builder: RecordBuilder, ids: tuple[int, int] = (0, LATEST)
+) -> Iterator[tuple[Longs, Members]]:
     texts = graph.catalog.texts.copy()
-    for edges in graph.log.live(graph.ledger.floor, graph.budget.scan_size, ids=ids):
-        records = matcher.records(edges, graph.catalog, texts)
-        yield records, members_of(records, len(matcher.bits))
+    for edges in graph.log.live(graph.manifest.horizon, graph.budget.scan_size, ids=ids):
+        records = builder.records(edges, graph.catalog, texts)
+        yield records, members_of(records, len(builder.bits))
 
 
-def _check_index(graph: Graph, standing: Standing) -> Iterator[str]:
-    index, ledger = graph.index, graph.ledger
-    matcher = Matcher([EVERY_EDGE, *(item for item in standing.matcher().filters if item.is_computable)])
+def _check_index(graph: Graph, views: ViewRegistry) -> Iterator[str]:
+    index, manifest = graph.index, graph.manifest
+    builder = RecordBuilder([EVERY_EDGE, *(item for item in views.builder().filters if item.is_computable)])
     parts = [
         (f"the run from id {run.first_id}", (run.first_id, run.last_id), run.sections(graph.blobs), run.filters)
         for run in index.runs
     ]
     in_memory = index.memory.sections([ALL_EDGES], graph.catalog.vertices.count)
-    adopted = frozenset([ALL_EDGES, *index.matcher.bits])
-    parts.append(("the memory tier", (ledger.memory_from, LATEST), in_memory, adopted))
-    passing = np.zeros(len(matcher.bits), np.int64)
+    adopted = frozenset([ALL_EDGES, *index.builder.bits])
+    parts.append(("the memory tier", (manifest.memory_from, LATEST), in_memory, adopted))
+    passing = np.zeros(len(builder.bits), np.int64)
     for name, ids, sections, filters in parts:
         expected = [0] * len(passing)
-        for records, members in _records(graph, matcher, ids):
-            digests = digest_records(records, matcher.layout, members)
+        for records, members in _records(graph, builder, ids):
+            digests = digest_records(records, builder.layout, members)
             expected = [(one + other) % 2**64 for one, other in zip(expected, digests, strict=True)]
             passing += np.diff(members.bounds)
-        by_filter = {key: expected[bit] for key, bit in matcher.bits.items() if key in filters}
-        if not _agree(graph, sections, matcher, by_filter):
+        by_filter = {key: expected[bit] for key, bit in builder.bits.items() if key in filters}
+        if not _agree(graph, sections, builder, by_filter):
             yield f"the adjacency or DEBI rows of {name} differ from the log. {MENDABLE}"
-    if any(passing[bit] != ledger.passing.get(key, passing[bit]) for key, bit in matcher.bits.items()):
+    if any(passing[bit] != manifest.passing.get(key, passing[bit]) for key, bit in builder.bits.items()):
         yield f"the counts of the queries' candidates differ from the log. {MENDABLE}"
 
 
-def _agree(graph: Graph, sections: list[Section], matcher: Matcher, expected: dict[int, int]) -> bool:
-    tiers = Tiers(sections, graph.tombstones.for_search(), graph.ledger.floor)
+def _agree(graph: Graph, sections: list[Section], builder: RecordBuilder, expected: dict[int, int]) -> bool:
+    tiers = Tiers(sections, graph.tombstones.for_search(), graph.manifest.horizon)
     vertices = np.arange(graph.catalog.vertices.count)
     try:
         with graph.workers.cursor() as cursor:
             return all(
-                digest_tiers(cursor, tiers, matcher.layout, matcher.bits[key], vertices) == digest
+                digest_tiers(cursor, tiers, builder.layout, builder.bits[key], vertices) == digest
                 for key, digest in expected.items()
             )
     except DamagedFrameError:
         return False
 
 
-def _check_states(graph: Graph, standing: Standing) -> Iterator[str]:
-    if standing.states:
-        standing.ensure_indexed()
-        standing.settle(graph.ledger.floor)
-    for name, _, answer in standing:
-        if unmet := [need for need in answer.question.extras.needs if not need.is_met]:
+def _check_states(graph: Graph, views: ViewRegistry) -> Iterator[str]:
+    if views.states:
+        views.ensure_indexed()
+        views.settle(graph.manifest.horizon)
+    for name, _, view in views:
+        if unmet := [ref for ref in view.spec.extras.function_refs if not ref.is_met]:
             name_hints.warn(f"not all was checked: {unmet[0].unmet()}")
             continue
-        for query in answer.queries:
-            if query in standing.states and not _has_defined_states(graph, query, standing.states[query]):
+        for query in view.queries:
+            if query in views.states and not _has_defined_states(graph, query, views.states[query]):
                 yield f"the DEBI states of the query {name!r} differ from their definition. {MENDABLE}"
-        if not answer.is_sound():
+        if not view.is_sound():
             yield f"the rows kept for the query {name!r} differ from what the live edges give. {MENDABLE}"
 
 
-def _has_defined_states(graph: Graph, query: Query, debi: Debi) -> bool:
+def _has_defined_states(graph: Graph, query: QueryPlan, debi: Debi) -> bool:
     """Works them out from the log alone: a semi-join along each tree edge, upwards and then downwards."""
-    count, matcher = graph.catalog.vertices.count, Matcher(query.filters.values())
-    may_take = np.ones((len(query.outline.rivals), count), bool)
+    count, builder = graph.catalog.vertices.count, RecordBuilder(query.filters.values())
+    may_take = np.ones((len(query.search_plan.must_differ), count), bool)
     upwards = [(edge, parent, child) for edge, parent, child in reversed(debi.shape)]
     for edge, narrowed, other in upwards + [(edge, child, parent) for edge, parent, child in debi.shape]:
-        src, _, forward, backward, _ = query.outline.edges[edge]
+        src, _, forward, backward, _ = query.search_plan.edges[edge]
         is_supported = np.zeros(count, bool)
-        for records, members in _records(graph, matcher):
+        for records, members in _records(graph, builder):
             for key, starts_there in ((forward, narrowed == src), (backward, narrowed != src)):
-                ends = records[members.of(matcher.bits[key]) if key != NO_FILTER else [], ENDS]
+                ends = records[members.of(builder.bits[key]) if key != NO_FILTER else [], ENDS]
                 near, far = (ends >> 32, ends & LOW_HALF) if starts_there else (ends & LOW_HALF, ends >> 32)
                 is_supported[near[may_take[other, far]]] = True
         may_take[narrowed] &= is_supported

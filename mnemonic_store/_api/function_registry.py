@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import UsageError
 from mnemonic_store._planner.directives import directives_in
-from mnemonic_store._planner.options import Extras
+from mnemonic_store._planner.options import QueryOptions
 from mnemonic_store._udf.decorators import KINDS, Function, describe
-from mnemonic_store._udf.reference import Need
+from mnemonic_store._udf.reference import FunctionRef
 
 if TYPE_CHECKING:
     from mnemonic_store._udf.capture import Captured
@@ -23,13 +23,13 @@ def functions_from(given: object) -> list["Captured"]:
     return [_captured(function, "an item of functions", KINDS) for function in given]
 
 
-class Supply:
+class FunctionRegistry:
     def __init__(self, by_fingerprint: dict[str, "Captured"], named: Sequence["Captured"] = ()) -> None:
         """Only those given on opening are known by name. One given to `watch` is known by its fingerprint alone."""
         self.by_fingerprint, self._named = by_fingerprint, named
         by_fingerprint.update((captured.fingerprint, captured) for captured in named)
 
-    def extras_from(self, text: str, options: Mapping[str, Any], query: str = "") -> Extras:
+    def options_from(self, text: str, options: Mapping[str, Any], query: str = "") -> QueryOptions:
         """From a call's arguments, and else from the pattern's comments. A standing query keeps its functions."""
         written = directives_in(text)
         given = {name: value for name, value in options.items() if value is not None}
@@ -37,14 +37,14 @@ class Supply:
         for kind in KINDS:
             if kind in given or kind in written:
                 captured = _captured(given[kind], kind, [kind]) if kind in given else self._called(kind, written[kind])
-                extras[kind] = Need.of(captured, query)
+                extras[kind] = FunctionRef.of(captured, query)
                 if query:
                     self.by_fingerprint[captured.fingerprint] = captured
         chosen = written | given
         if "root" in chosen:
             (extras["root"],) = _names([chosen["root"]], "root")
         extras |= {name: _names(chosen[name], name) for name in ("tree", "order") if name in chosen}
-        return Extras(**extras)
+        return QueryOptions(**extras)
 
     def require_all(self, writer: "Writer") -> "Writer":
         self.adopt_changes(writer)
@@ -52,37 +52,41 @@ class Supply:
             raise unmet[0].unmet()
         return writer
 
-    def unmet(self, writer: "Writer") -> list[Need]:
-        return [need for need in self._needs(writer) if not need.is_met]
+    def unmet(self, writer: "Writer") -> list[FunctionRef]:
+        return [ref for ref in self._function_refs(writer) if not ref.is_met]
 
     def adopt_changes(self, writer: "Writer", but_for: str | None = None) -> None:
         """A query whose function is gone takes the one that has its name now, unless that is another query's own."""
-        needs = self._needs(writer) if self._named else []
-        spare = [new for new in self._named if all(new.fingerprint != need.fingerprint for need in needs)]
-        changed: dict[str, list[Need]] = {}  # by query, which can be rebuilt only with all of them
-        for need in needs:
-            heirs = {new.fingerprint: new for new in spare if (new.kind, new.name) == (need.kind, need.name)}
-            if not need.is_met and len(heirs) == 1 and need.query != but_for:
-                changed.setdefault(need.query, []).append(Need.of(heirs.popitem()[1], need.query))
+        function_refs = self._function_refs(writer) if self._named else []
+        spare = [new for new in self._named if all(new.fingerprint != ref.fingerprint for ref in function_refs)]
+        changed: dict[str, list[FunctionRef]] = {}  # by query, which can be rebuilt only with all of them
+        for ref in function_refs:
+            heirs = {new.fingerprint: new for new in spare if (new.kind, new.name) == (ref.kind, ref.name)}
+            if not ref.is_met and len(heirs) == 1 and ref.query != but_for:
+                changed.setdefault(ref.query, []).append(FunctionRef.of(heirs.popitem()[1], ref.query))
         for query, successors in changed.items():
             self._rebuild(writer, query, successors)
 
-    def _needs(self, writer: "Writer") -> list[Need]:
-        queries = ((name, query) for name, query in writer.graph.ledger.queries.items() if query.extras)
-        return [need for name, query in queries for need in Extras.kept(query.extras, self.by_fingerprint, name).needs]
+    def _function_refs(self, writer: "Writer") -> list[FunctionRef]:
+        queries = ((name, query) for name, query in writer.graph.manifest.queries.items() if query.extras)
+        return [
+            ref
+            for name, query in queries
+            for ref in QueryOptions.kept(query.extras, self.by_fingerprint, name).function_refs
+        ]
 
-    def _rebuild(self, writer: "Writer", query: str, needs: list[Need]) -> None:
+    def _rebuild(self, writer: "Writer", query: str, function_refs: list[FunctionRef]) -> None:
         from mnemonic_store._base.warn import warn
-        from mnemonic_store._planner.spec import Question
+        from mnemonic_store._planner.spec import QuerySpec
 
-        old = writer.graph.ledger.queries[query]
-        extras = old.extras | {need.kind: need.record() for need in needs}
+        old = writer.graph.manifest.queries[query]
+        extras = old.extras | {ref.kind: ref.record() for ref in function_refs}
         new = replace(old, extras=extras, state={}, blobs=[], has_seen_input=False)
-        question, writer.is_dirty = Question.kept(query, new, self.by_fingerprint), True
-        writer.standing.register(query, new, question)
-        for need in needs:
+        spec, writer.is_dirty = QuerySpec.kept(query, new, self.by_fingerprint), True
+        writer.views.register(query, new, spec)
+        for ref in function_refs:
             warn(
-                f"{describe(need.kind, need.name)} has changed, so the rows of the query {query!r} are rebuilt. "
+                f"{describe(ref.kind, ref.name)} has changed, so the rows of the query {query!r} are rebuilt. "
                 "Matches that exist already are not reported anew"
             )
 

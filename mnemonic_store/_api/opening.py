@@ -11,7 +11,7 @@ from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage.manifest import NO_TIME, Settings
 from mnemonic_store._udf.decorators import Function
 
-from .function_registry import Supply, functions_from
+from .function_registry import FunctionRegistry, functions_from
 from .session import Session
 from .store import Store
 
@@ -59,18 +59,20 @@ def open(
         raise StoreError(
             f"cannot open the store at {path}: {error.strerror}. Check the path and its permissions"
         ) from error
-    supply = Supply(session.functions, named)
+    registry = FunctionRegistry(session.functions, named)
     try:
-        _adopt_settings(session, supply, settings, change_window=change_window and not readonly)
+        _adopt_settings(session, registry, settings, change_window=change_window and not readonly)
     except BaseException:
         session.close()
         raise
-    return Store(session, supply)
+    return Store(session, registry)
 
 
-def _adopt_settings(session: Session, supply: Supply, settings: dict[str, int], *, change_window: bool) -> None:
-    ledger, is_new = session.ledger, not session.blobs.commit_number
-    old, new = ledger.settings, replace(ledger.settings, **settings)
+def _adopt_settings(
+    session: Session, registry: FunctionRegistry, settings: dict[str, int], *, change_window: bool
+) -> None:
+    manifest, is_new = session.manifest, not session.blobs.commit_number
+    old, new = manifest.settings, replace(manifest.settings, **settings)
     if new.window != old.window and not is_new and not change_window:
         has = "no window" if old.window is None else f"a window of {format_duration(old.window)}"
         raise StoreError(
@@ -79,14 +81,14 @@ def _adopt_settings(session: Session, supply: Supply, settings: dict[str, int], 
         )
     if session.readonly or (new == old and not is_new):
         return
-    if old.window is not None and settings.get("window", 0) > old.window and ledger.edges.inserted:
+    if old.window is not None and settings.get("window", 0) > old.window and manifest.edges.inserted:
         from mnemonic_store._write.maintenance import purge
 
         with session.writing() as writer:  # or the longer window would bring expired edges back
-            supply.require_all(writer).is_dirty = True
-            writer.standing.ensure_indexed()
-            purge(writer.graph, writer.standing, session.commit)
-            writer.is_dirty, ledger.floor, ledger.settings.window = True, NO_TIME, new.window
+            registry.require_all(writer).is_dirty = True
+            writer.views.ensure_indexed()
+            purge(writer.graph, writer.views, session.commit)
+            writer.is_dirty, manifest.horizon, manifest.settings.window = True, NO_TIME, new.window
         session.reload()
-    session.ledger.settings = new
+    session.manifest.settings = new
     session.commit()

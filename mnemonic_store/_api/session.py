@@ -15,7 +15,7 @@ from mnemonic_store._base.units import format_size
 from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage.kv import directory
 from mnemonic_store._storage.kv.blobs import Blobs
-from mnemonic_store._storage.manifest import Ledger
+from mnemonic_store._storage.manifest import Manifest
 
 if TYPE_CHECKING:
     from mnemonic_store._graph.graph import Graph
@@ -58,14 +58,14 @@ class Session:
                 self.blobs.close()
 
     @contextmanager
-    def viewing(self) -> Iterator[Ledger]:
+    def viewing(self) -> Iterator[Manifest]:
         """A read-only opener sees the last commit, and keeps seeing that one until the block ends."""
         self._require_open()
         self._readers += 1
         try:
             if (self.readonly and self._readers == 1) or self._seen is None:
                 self._refresh()
-            yield self.ledger
+            yield self.manifest
         finally:
             self._readers -= 1
             if self.readonly and not self._readers and not self._is_closed:
@@ -104,10 +104,10 @@ class Session:
             if self.before_commit:
                 self.before_commit()
             if self._writer:
-                self._writer.intake.save_position()
-                self._writer.standing.save()
+                self._writer.batcher.save_position()
+                self._writer.views.save()
                 self._writer.graph.save()
-            self.blobs.commit(self.ledger.to_manifest())
+            self.blobs.commit(self.manifest.to_stored())
         except BaseException:
             self._unload()
             raise
@@ -213,16 +213,16 @@ class Session:
         if not self._graph:
             from mnemonic_store._graph.graph import Graph
 
-            self._graph = Graph(self.blobs, self.ledger, self.functions)
+            self._graph = Graph(self.blobs, self.manifest, self.functions)
         return self._graph
 
     def _refresh(self) -> None:
         seen = self.blobs.look()
         if seen != self._seen:
             self._unload()
-            manifest = self.blobs.load()
-            self.ledger, self._seen = Ledger.from_manifest(manifest) if manifest else Ledger(), seen
-            vars(self.ledger.settings).update(self._overrides)
+            stored = self.blobs.load()
+            self.manifest, self._seen = Manifest.from_stored(stored) if stored else Manifest(), seen
+            vars(self.manifest.settings).update(self._overrides)
 
     def _unload(self) -> None:
         for stream in self._streams:
@@ -245,9 +245,9 @@ class Session:
             ) from None
         except OutOfBudgetError as error:
             missing = max(error.wanted - error.allowed, error.allowed // 2)
-            raise Budget(self.ledger.settings).exceeded("one of the search's lists", missing, share=0.2) from None
+            raise Budget(self.manifest.settings).exceeded("one of the search's lists", missing, share=0.2) from None
         except MemoryError as error:
-            budget = Budget(self.ledger.settings)
+            budget = Budget(self.manifest.settings)
             raise LimitError(
                 f"the process ran out of memory with a budget of {format_size(budget.total)}: "
                 "set --memory or memory= to no more than the machine can give it"

@@ -84,11 +84,11 @@ class Store(Backstage):
         """Drops a standing query."""
         name = arguments.query_name(name)
         with self._session.writing() as writer:
-            if name not in (queries := writer.graph.ledger.queries):
+            if name not in (queries := writer.graph.manifest.queries):
                 known = ", ".join(map(repr, list(queries)[:10])) or "none"
                 raise UsageError(f"there is no standing query named {name!r}; the store has: {known}")
             writer.is_dirty = True
-            writer.standing.drop(name)
+            writer.views.drop(name)
 
     def ingest(self, edges: Any) -> "Snapshot":
         """Applies all the edges, commits, and returns the changes.
@@ -108,8 +108,8 @@ class Store(Backstage):
             raise UsageError("delete needs either edges or ids: call delete(table) or delete(ids=[17, 18])")
         if ids is None:
             return self._take_at_once(as_source(edges, deleting=True))
-        doomed = arguments.ids_from(ids)
-        return self._at_once(lambda writer: writer.delete_ids(doomed))
+        ids_to_delete = arguments.ids_from(ids)
+        return self._at_once(lambda writer: writer.delete_ids(ids_to_delete))
 
     def advance(self, time: TimeLike) -> "Snapshot":
         """Moves the clock to `time`, if that is later, and so expires edges."""
@@ -163,9 +163,9 @@ class Store(Backstage):
         from mnemonic_store._views.live_reads import count_matches
 
         options = _options(edge_matcher, enumerator, unique, root, tree, order)
-        question = self._question(pattern, semantics, params, **options)
+        spec = self._spec(pattern, semantics, params, **options)
         with self._session.reading() as graph:
-            return count_matches(graph, question)
+            return count_matches(graph, spec)
 
     def add_vertices(self, table: Any, *, encoding: str | None = None, decimal: str | None = None) -> None:
         """Declares vertices from a table or file of `name`, perhaps `label`, and attributes. Options are `read`'s."""
@@ -180,7 +180,7 @@ class Store(Backstage):
             if fault := declare(writer.graph, vertices):
                 raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
             writer.graph.index.capacity()  # raises if the vertices leave the edges no room
-            follow_widening(writer.graph, writer.standing)
+            follow_widening(writer.graph, writer.views)
 
     def edges(
         self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None
@@ -196,9 +196,9 @@ class Store(Backstage):
 
     def info(self) -> dict[str, Any]:
         """What `inspect --json` prints."""
-        with self._session.viewing() as ledger:
+        with self._session.viewing() as manifest:
             database = self._session.blobs.database
-            return ledger.describe(database.file_size(), database.used_size())
+            return manifest.describe(database.file_size(), database.used_size())
 
     def compact(self) -> dict[str, int]:
         """Drops what is dead and gives the space back. Returns the file's bytes, "before" and "after"."""
@@ -209,13 +209,13 @@ class Store(Backstage):
         with session.writing() as writer:
             before, writer.is_dirty = database.file_size(), True
             database.require_room(session.path)
-            self._supply.adopt_changes(writer)
-            if all(item.is_computable for item in writer.standing.matcher().filters):
-                writer.standing.ensure_indexed()
-                purge(writer.graph, writer.standing, session.commit)
+            self._registry.adopt_changes(writer)
+            if all(item.is_computable for item in writer.views.builder().filters):
+                writer.views.ensure_indexed()
+                purge(writer.graph, writer.views, session.commit)
             else:
-                warn(f"only the log was compacted, and not the index: {self._supply.unmet(writer)[0].unmet()}")
-                purge_log(writer.graph, writer.standing, session.commit)
+                warn(f"only the log was compacted, and not the index: {self._registry.unmet(writer)[0].unmet()}")
+                purge_log(writer.graph, writer.views, session.commit)
             writer.is_dirty = True
         session.reload()
         try:
@@ -229,8 +229,8 @@ class Store(Backstage):
         from mnemonic_store._write.maintenance import reset
 
         with self._session.writing() as writer:
-            self._supply.require_all(writer).is_dirty = True
-            reset(writer.graph, writer.standing)
+            self._registry.require_all(writer).is_dirty = True
+            reset(writer.graph, writer.views)
 
     def check(self) -> list[str]:
         """Verifies LMDB's pages, the checksums, and that log, index and counters agree. Returns what is wrong."""

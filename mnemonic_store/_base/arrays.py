@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from mnemonic_engine.expressions import values
 from mnemonic_engine.expressions.programs import BY_PRESENCE, ZERO_IS_MISSING, Column
 from mnemonic_engine.native.structs import Bytes, Ints, Longs
-from mnemonic_engine.primitives.dictionary import NONE, Names, Texts
+from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
 
 Rows = slice | Longs
 
@@ -83,7 +83,7 @@ def from_texts(texts: Texts, present: Bytes | None = None) -> pa.Array:
     return pa.Array.from_buffers(pa.large_string(), len(texts.offsets) - 1, buffers).cast(pa.string())
 
 
-def intern(names: Names, array: pa.Array) -> Longs:
+def intern(names: Dictionary, array: pa.Array) -> Longs:
     """The numbers of texts, new ones included; NONE for a missing one."""
     if array.null_count == len(array):
         return np.full(len(array), NONE)
@@ -104,7 +104,7 @@ def intern(names: Names, array: pa.Array) -> Longs:
     return numbers
 
 
-def look_up(names: Names, numbers: Longs) -> pa.Array:
+def look_up(names: Dictionary, numbers: Longs) -> pa.Array:
     """The texts that have these numbers; missing for NONE."""
     numbers = np.ascontiguousarray(numbers)
     offsets, data = names.for_arrow(numbers)
@@ -127,7 +127,7 @@ def to_column(array: pa.Array) -> Column:
     return column
 
 
-def numbered_column(names: Names, numbers: Longs) -> Column:
+def numbered_column(names: Dictionary, numbers: Longs) -> Column:
     return Column(tag=values.TEXT, values=numbers, gaps=ZERO_IS_MISSING, spans=names.spans, data=names.data)
 
 

@@ -9,12 +9,14 @@ from mnemonic_store._graph.attribute_names import resolve, spellings_of
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, Pattern
 from mnemonic_store._patterns.rewrite import fields_in, labels_in, with_names_as_text
-from mnemonic_store._storage.manifest import Counters, Ledger
+from mnemonic_store._storage.manifest import Counters, Manifest
 
 
-def unknown_attributes(pattern: Pattern, ledger: Ledger) -> Iterator[str]:
+def unknown_attributes(pattern: Pattern, manifest: Manifest) -> Iterator[str]:
     for field in {(type(field), field.name): field for field in fields_in(pattern)}.values():
-        owner, types = ("edge", ledger.edge_types) if isinstance(field, EdgeField) else ("vertex", ledger.vertex_types)
+        owner, types = (
+            ("edge", manifest.edge_types) if isinstance(field, EdgeField) else ("vertex", manifest.vertex_types)
+        )
         if field.name in field.BUILT_IN or resolve(field.name, types):
             continue
         if alike := spellings_of(field.name, types):

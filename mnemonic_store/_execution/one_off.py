@@ -19,28 +19,28 @@ from mnemonic_engine.search.plans import UNBOUNDED
 from mnemonic_engine.search.state import LIVE
 from mnemonic_engine.search.workers import Found, Quota
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher
-from mnemonic_store._planner.plan import Query
+from mnemonic_store._graph.record_builder import RecordBuilder
+from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._storage.blocks import Edges
 
-from .scan_filter import Sifter, shares_passing
+from .scan_filter import ScanFilter, shares_passing
 from .scratch_index import ScratchIndex, scan
 from .searcher import Searcher, SeedSet
 
 
-def search_once(graph: Graph, query: Query, quota: Quota) -> Iterator[Found]:
+def search_once(graph: Graph, query: QueryPlan, quota: Quota) -> Iterator[Found]:
     """The query's filters need a salt, so that they are not taken for those of the index."""
-    if graph.ledger.edges.live:
+    if graph.manifest.edges.live:
         yield from _OneOff(graph, query).search(quota)
 
 
 class _OneOff:
-    def __init__(self, graph: Graph, query: Query) -> None:
+    def __init__(self, graph: Graph, query: QueryPlan) -> None:
         self._graph, self._query = graph, query
-        self._matcher, self._texts = Matcher(query.filters.values()), graph.catalog.texts.copy()
+        self._builder, self._texts = RecordBuilder(query.filters.values()), graph.catalog.texts.copy()
         self._deletions = graph.tombstones.for_search()
         self._states: Ints | None = None
-        self._index = ScratchIndex(graph, self._matcher)
+        self._index = ScratchIndex(graph, self._builder)
 
     def search(self, quota: Quota) -> Iterator[Found]:
         graph, query, shares = self._graph, self._query, self._shares()
@@ -48,59 +48,64 @@ class _OneOff:
         rare = [edge for edge, share in enumerate(shares) if share <= DENSE_SHARE]
         if rare and len(rare) < len(shares):
             self._states = self._states_from(rare)
-        if len(shares) > 1 and (rare or query.outline.reach == UNBOUNDED):
+        if len(shares) > 1 and (rare or query.search_plan.reach == UNBOUNDED):
             _ = self._tiers
-        ledger = graph.ledger
-        searcher = Searcher(graph, query, ledger.floor, self._deletions, lambda: self._tiers, self._texts, self._states)
-        now = {"clocks": ledger.clock, "ids": ledger.next_id, "deaths": 0}
-        timeline = Timeline(first_event=ledger.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
-        roles = query.outline.roles([place])
+        manifest = graph.manifest
+        searcher = Searcher(
+            graph, query, manifest.horizon, self._deletions, lambda: self._tiers, self._texts, self._states
+        )
+        now = {"clocks": manifest.clock, "ids": manifest.next_id, "deaths": 0}
+        timeline = Timeline(first_event=manifest.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
+        seed_positions = query.search_plan.seed_positions([place])
         kept = self._index.whole
         for records in self._scan() if kept is None else [kept]:
             if quota.is_met:
                 break
-            seeds = SeedSet(LIVE, self._matcher, records, np.zeros(len(records), np.int64), timeline)
-            yield from searcher.search(seeds, roles, quota)
+            seeds = SeedSet(LIVE, self._builder, records, np.zeros(len(records), np.int64), timeline)
+            yield from searcher.search(seeds, seed_positions, quota)
 
     def _scan(self) -> Iterator[Longs]:
         """The records of the live edges that pass some filter, where the states allow it."""
-        matcher, places = self._matcher, range(len(self._query.outline.edges))
-        uses = [(matcher.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
-        sifter = Sifter(self._graph, matcher, self._states, uses)
-        return scan(self._graph, matcher, partial(sifter.records, self._texts))
+        builder, places = self._builder, range(len(self._query.search_plan.edges))
+        uses = [(builder.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
+        scan_filter = ScanFilter(self._graph, builder, self._states, uses)
+        return scan(self._graph, builder, partial(scan_filter.records, self._texts))
 
     def _shares(self) -> list[float]:
         """Of a sample of the log, how much fits each pattern edge."""
-        passing, edges = shares_passing(self._graph, self._matcher, self._texts), range(len(self._query.outline.edges))
+        passing, edges = (
+            shares_passing(self._graph, self._builder, self._texts),
+            range(len(self._query.search_plan.edges)),
+        )
         return [sum(passing[key] for key in self._query.keys_at(edge)) for edge in edges]
 
     def _ends(self, edge: int) -> Iterator[tuple[int, int, int]]:
         """For each direction: the filter's key, and the pattern vertices that an edge's src and dst take."""
-        src, dst, forward, backward, _ = self._query.outline.edges[edge]
+        src, dst, forward, backward, _ = self._query.search_plan.edges[edge]
         yield forward, src, dst
         if backward != NO_FILTER:
             yield backward, dst, src
 
     def _states_from(self, rare: Iterable[int]) -> Ints:
         query, count = self._query, self._graph.catalog.vertices.count
-        matcher = Matcher(query.filters[key] for edge in rare for key in query.keys_at(edge))
-        touched, sifter = np.zeros((len(matcher.bits), 2, count), bool), Sifter(self._graph, matcher)
+        builder = RecordBuilder(query.filters[key] for edge in rare for key in query.keys_at(edge))
+        touched, scan_filter = np.zeros((len(builder.bits), 2, count), bool), ScanFilter(self._graph, builder)
 
         def note_ends(piece: Edges) -> None:
-            for edges, rows in sifter.passing(piece):
-                if matcher.has_functions:
-                    rows = matcher.records(edges, self._graph.catalog, self._texts, rows)[:, ROW:]
+            for edges, rows in scan_filter.passing(piece):
+                if builder.has_functions:
+                    rows = builder.records(edges, self._graph.catalog, self._texts, rows)[:, ROW:]
                 for bit, (as_src, as_dst) in enumerate(touched):
                     passes = has_bit(rows, bit)
                     as_src[edges.core("src")[passes]] = as_dst[edges.core("dst")[passes]] = True
 
-        for _ in scan(self._graph, matcher, note_ends):
+        for _ in scan(self._graph, builder, note_ends):
             pass
         states = np.full(count, -1, np.int64)
         for edge in rare:
-            fits = {vertex: np.zeros(count, bool) for vertex in query.outline.edges[edge][:2]}
+            fits = {vertex: np.zeros(count, bool) for vertex in query.search_plan.edges[edge][:2]}
             for key, *vertices in self._ends(edge):
-                for vertex, seen in zip(vertices, touched[matcher.bits[key]], strict=True):
+                for vertex, seen in zip(vertices, touched[builder.bits[key]], strict=True):
                     fits[vertex] |= seen
             for vertex, fit in fits.items():
                 states[~fit] &= ~(1 << vertex)
@@ -109,7 +114,7 @@ class _OneOff:
     @cached_property
     def _tiers(self) -> Tiers:
         graph = self._graph
-        shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._matcher.bits else []
+        shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._builder.bits else []
         for records in self._scan() if self._index.bits else []:
             self._index.add(records)
-        return Tiers(shared + self._index.sections(), self._deletions, graph.ledger.floor)
+        return Tiers(shared + self._index.sections(), self._deletions, graph.manifest.horizon)

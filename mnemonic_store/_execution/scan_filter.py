@@ -8,9 +8,9 @@ from mnemonic_engine.expressions.row_selection import Use, allowed_rows, with_an
 from mnemonic_engine.index.records import ROW, count_members
 from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.native.structs import Ints, Longs
-from mnemonic_engine.primitives.dictionary import Names
+from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher, is_quick
+from mnemonic_store._graph.record_builder import RecordBuilder, is_quick
 from mnemonic_store._planner.plan import Filter
 from mnemonic_store._storage.blocks import Edges
 
@@ -20,20 +20,22 @@ _SAMPLES = 4
 _SAMPLE_ROWS = 8192
 
 
-def shares_passing(graph: Graph, matcher: Matcher, texts: Names) -> dict[int, float]:
+def shares_passing(graph: Graph, builder: RecordBuilder, texts: Dictionary) -> dict[int, float]:
     """By filter: the share of a sample of the log that passes it."""
     blocks = graph.log.blocks[:: -(-len(graph.log.blocks) // _SAMPLES)]
     sample = Edges(graph.log.cache, [(block, slice(0, min(block.rows, _SAMPLE_ROWS))) for block in blocks])
-    records = matcher.records(sample, graph.catalog, texts)
-    counts = count_members(records, np.arange(len(records), dtype=np.int32), len(matcher.bits))
-    return dict(zip(matcher.bits, (counts / len(records)).tolist(), strict=True))
+    records = builder.records(sample, graph.catalog, texts)
+    counts = count_members(records, np.arange(len(records), dtype=np.int32), len(builder.bits))
+    return dict(zip(builder.bits, (counts / len(records)).tolist(), strict=True))
 
 
-class Sifter:
-    def __init__(self, graph: Graph, matcher: Matcher, states: Ints | None = None, uses: Sequence[Use] = ()) -> None:
+class ScanFilter:
+    def __init__(
+        self, graph: Graph, builder: RecordBuilder, states: Ints | None = None, uses: Sequence[Use] = ()
+    ) -> None:
         """With `states`, an edge passes a filter only if they allow one of the filter's `uses`."""
-        self._catalog, self._matcher, self._states, self._uses = graph.catalog, matcher, states, uses
-        self._first = _first_test(graph, matcher) if graph.ledger.edges.live >= FEWEST_EDGES_TO_PRESIFT else None
+        self._catalog, self._builder, self._states, self._uses = graph.catalog, builder, states, uses
+        self._first = _first_test(graph, builder) if graph.manifest.edges.live >= FEWEST_EDGES_TO_PRESIFT else None
 
     def passing(self, piece: Edges) -> Iterator[tuple[Edges, Longs]]:
         """Block by block, with their rows. No user's function has seen them yet."""
@@ -43,22 +45,22 @@ class Sifter:
             allowed = None
             if self._states is not None:
                 ends = edges.core("src"), edges.core("dst")
-                allowed = allowed_rows(self._matcher.layout.row_words, *ends, self._states, self._uses)
+                allowed = allowed_rows(self._builder.layout.row_words, *ends, self._states, self._uses)
                 edges, allowed = _with_any_bit(edges, allowed)
             if edges:
-                rows = self._matcher.rows(edges, self._catalog)
+                rows = self._builder.rows(edges, self._catalog)
                 edges, rows = _with_any_bit(edges, rows if allowed is None else rows & allowed)
             if edges:
                 yield edges, rows
 
-    def records(self, texts: Names, piece: Edges) -> Longs:
-        matcher = self._matcher
-        if ALL_EDGES in matcher.bits and self._states is None:  # and the search will want the same columns again
-            return matcher.records(piece, self._catalog, texts)
-        made = [matcher.records(edges, self._catalog, texts, rows) for edges, rows in self.passing(piece)]
-        records = made[0] if len(made) == 1 else np.concatenate([np.zeros((0, matcher.layout.width), np.int64), *made])
-        if matcher.has_functions:
-            return records[with_any_bit(records[:, ROW : ROW + matcher.layout.row_words])]
+    def records(self, texts: Dictionary, piece: Edges) -> Longs:
+        builder = self._builder
+        if ALL_EDGES in builder.bits and self._states is None:  # and the search will want the same columns again
+            return builder.records(piece, self._catalog, texts)
+        made = [builder.records(edges, self._catalog, texts, rows) for edges, rows in self.passing(piece)]
+        records = made[0] if len(made) == 1 else np.concatenate([np.zeros((0, builder.layout.width), np.int64), *made])
+        if builder.has_functions:
+            return records[with_any_bit(records[:, ROW : ROW + builder.layout.row_words])]
         return records
 
 
@@ -67,11 +69,11 @@ def _with_any_bit(edges: Edges, rows: Longs) -> tuple[Edges, Longs]:
     return edges.some(kept), rows if len(kept) == len(rows) else rows[kept]
 
 
-def _first_test(graph: Graph, matcher: Matcher) -> Matcher | None:
+def _first_test(graph: Graph, builder: RecordBuilder) -> RecordBuilder | None:
     """Of each filter, the quick condition that the fewest edges meet; if those together leave few."""
-    choices = [[Filter(frozenset([c]), (), "") for c in item.conditions if is_quick(c)] for item in matcher.filters]
+    choices = [[Filter(frozenset([c]), (), "") for c in item.conditions if is_quick(c)] for item in builder.filters]
     if not all(choices):
         return None
-    shares = shares_passing(graph, Matcher(test for tests in choices for test in tests), Names())
-    first = Matcher(min(tests, key=lambda test: (shares[test.key], test.key)) for tests in choices)
+    shares = shares_passing(graph, RecordBuilder(test for tests in choices for test in tests), Dictionary())
+    first = RecordBuilder(min(tests, key=lambda test: (shares[test.key], test.key)) for tests in choices)
     return first if sum(shares[key] for key in first.bits) <= MOST_PRESIFTED else None

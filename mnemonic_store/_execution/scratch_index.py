@@ -12,7 +12,7 @@ from mnemonic_engine.index.frames import encode
 from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
 from mnemonic_engine.native.structs import Longs, address_of
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._storage.blocks import Edges
 
 Result = TypeVar("Result")
@@ -21,11 +21,11 @@ _PIECES_PER_THREAD = 4  # between two waits for the slowest thread
 _SORTING_BYTES = 60  # for an edge, beside two copies of its record
 
 
-def scan(graph: Graph, matcher: Matcher, work: Callable[[Edges], Result]) -> Iterator[Result]:
+def scan(graph: Graph, builder: RecordBuilder, work: Callable[[Edges], Result]) -> Iterator[Result]:
     """Does the work, which makes the matcher's records, on each piece of the live edges."""
     # A dictionary of texts can grow on one thread only.
-    threads = 1 if any(item.carried for item in matcher.filters) else graph.workers.threads
-    pieces = graph.log.live(graph.ledger.floor, graph.budget.scan_size // threads)
+    threads = 1 if any(item.included for item in builder.filters) else graph.workers.threads
+    pieces = graph.log.live(graph.manifest.horizon, graph.budget.scan_size // threads)
     while group := list(islice(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads)):
         yield from graph.workers.map(work, group)
 
@@ -33,10 +33,10 @@ def scan(graph: Graph, matcher: Matcher, work: Callable[[Edges], Result]) -> Ite
 class ScratchIndex:
     """Is in memory if its records are few, and else in temporary files. It must outlive its sections."""
 
-    def __init__(self, graph: Graph, matcher: Matcher) -> None:
-        self._graph, self._layout = graph, matcher.layout
+    def __init__(self, graph: Graph, builder: RecordBuilder) -> None:
+        self._graph, self._layout = graph, builder.layout
         # The store's own index always covers the filter that passes every edge.
-        self.bits = [bit for key, bit in matcher.bits.items() if key != ALL_EDGES]
+        self.bits = [bit for key, bit in builder.bits.items() if key != ALL_EDGES]
         self._waiting: list[Longs] = []
         self._is_whole = True
         self._spilled: list[Section] = []

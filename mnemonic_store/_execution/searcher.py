@@ -13,18 +13,18 @@ import numpy as np
 
 from mnemonic_engine.index.records import ENDS, TIME, members_of
 from mnemonic_engine.index.sections import ALL_EDGES, Arena, build_sections
-from mnemonic_engine.index.tiers import Deletions, Tiers
+from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
-from mnemonic_engine.primitives.dictionary import Names
+from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, PLACE, UNBOUNDED
 from mnemonic_engine.search.seed_filter import Screen
 from mnemonic_engine.search.state import ADDED, EXPIRED, Job, Seeds
 from mnemonic_engine.search.workers import Found, Quota
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._planner.assembler import Input
-from mnemonic_store._planner.plan import Query
+from mnemonic_store._planner.plan import QueryPlan
 
 FEWEST_SEEDS_TO_SORT_FOR = 2048
 SEEDS_IN_PERIOD = 2048
@@ -33,12 +33,19 @@ _UNITS = 512
 
 
 class SeedSet:
-    def __init__(self, fate: int, matcher: Matcher, records: Longs, events: Longs, timeline: Timeline) -> None:
-        self.fate, self.matcher, self.records = fate, matcher, records
-        self.members = members_of(records, len(matcher.bits))
+    def __init__(
+        self, change_kind: int, builder: RecordBuilder, records: Longs, events: Longs, timeline: Timeline
+    ) -> None:
+        self.change_kind, self.builder, self.records = change_kind, builder, records
+        self.members = members_of(records, len(builder.bits))
         self.counts: list[int] = np.diff(self.members.bounds).tolist()
         self.seeds = Seeds(
-            fate=fate, records=records, width=records.shape[1], count=len(records), events=events, timeline=timeline
+            change_kind=change_kind,
+            records=records,
+            width=records.shape[1],
+            count=len(records),
+            events=events,
+            timeline=timeline,
         )
 
     @cached_property
@@ -62,72 +69,83 @@ class SeedSet:
 class _Cast(NamedTuple):
     """Roles, with each one's filter and seeds."""
 
-    roles: Longs
+    seed_positions: Longs
     bits: list[int]
     seeds: list[Ints]
 
 
 @dataclass
 class Searcher:
-    """Searches for one query, in a graph whose live edges have been fixed by `floor` and `deletions`."""
+    """Searches for one query, in a graph whose live edges have been fixed by `horizon` and `deletions`."""
 
     graph: Graph
-    query: Query
-    floor: int
-    deletions: Deletions
+    query: QueryPlan
+    horizon: int
+    deletions: TombstoneView
     tiers: Callable[[], Tiers]  # is not called if the seeds' surroundings suffice
-    texts: Names
+    texts: Dictionary
     states: Ints | None
 
-    def search(self, seeds: SeedSet, roles: tuple[Longs, list[int]], quota: Quota) -> Iterator[Found]:
-        bits = [seeds.matcher.bits[key] for key in roles[1]]
+    def search(self, seeds: SeedSet, seed_positions: tuple[Longs, list[int]], quota: Quota) -> Iterator[Found]:
+        bits = [seeds.builder.bits[key] for key in seed_positions[1]]
         played = [number for number, bit in enumerate(bits) if seeds.counts[bit]]
-        if not (played := [number for number in played if self._is_in_time(seeds, roles[0][number, PLACE])]):
+        if not (played := [number for number in played if self._is_in_time(seeds, seed_positions[0][number, PLACE])]):
             return
         bits = [bits[number] for number in played]
-        whole = _Cast(roles[0][played], bits, [seeds.members.of(bit) for bit in bits])
+        whole = _Cast(seed_positions[0][played], bits, [seeds.members.of(bit) for bit in bits])
         self.graph.statistics["seeds"] += sum(map(len, whole.seeds))
         inputs = cast(dict[Input, int], self.query.assembler.inputs)
         program = self.query.assembler.program([self.graph.catalog.vertex_column(name) for _, name in inputs])
-        program.carried_texts = self.texts
+        program.included_texts = self.texts
         for part, tiers in self._with_tiers(seeds, whole):
             yield from self.query.run(self.graph.workers, self._job(seeds, part), tiers, program, quota)
 
     def _is_in_time(self, seeds: SeedSet, place: int) -> bool:
         """False if this pattern edge must come after one that has expired, or before one that is yet to come."""
-        gaps = self.query.outline.gaps
-        if seeds.fate == EXPIRED:
+        gaps = self.query.search_plan.gaps
+        if seeds.change_kind == EXPIRED:
             return min(gaps[place].tolist()) >= 0
         lead = -min(gaps[:, place].tolist())
-        return seeds.fate != ADDED or lead <= 0 or lead <= seeds.lateness
+        return seeds.change_kind != ADDED or lead <= 0 or lead <= seeds.lateness
 
     def _sight(self, seeds: SeedSet) -> tuple[int, int]:
         """How far back and ahead in time a seed's matches can reach."""
-        reach = self.query.outline.reach
-        return 0 if seeds.fate == EXPIRED else reach, min(reach, seeds.lateness) if seeds.fate == ADDED else reach
+        reach = self.query.search_plan.reach
+        return 0 if seeds.change_kind == EXPIRED else reach, min(
+            reach, seeds.lateness
+        ) if seeds.change_kind == ADDED else reach
 
     def _job(self, seeds: SeedSet, part: _Cast) -> Job:
-        roles, sizes, outline = part.roles.copy(), [len(some) for some in part.seeds], self.query.outline
-        roles[:, END_MEMBER] = np.cumsum(sizes)
-        roles[:, FIRST_MEMBER] = roles[:, END_MEMBER] - sizes
-        job = Job(plan=outline.plan, seeds=seeds.seeds, roles=roles, role_count=len(roles))
+        seed_positions, sizes, search_plan = (
+            part.seed_positions.copy(),
+            [len(some) for some in part.seeds],
+            self.query.search_plan,
+        )
+        seed_positions[:, END_MEMBER] = np.cumsum(sizes)
+        seed_positions[:, FIRST_MEMBER] = seed_positions[:, END_MEMBER] - sizes
+        job = Job(
+            plan=search_plan.plan,
+            seeds=seeds.seeds,
+            seed_positions=seed_positions,
+            seed_position_count=len(seed_positions),
+        )
         job.members, job.next_unit = np.concatenate(part.seeds), np.zeros(1, np.int64)
         job.unit_size = max(1, len(seeds.records) // min(_UNITS, 1 + max(sizes)))
-        carried = [seeds.matcher.layout.carried[bit] for bit in part.bits]
-        if stride := max(map(len, carried)):
-            job.carried = np.array([words + (0,) * (stride - len(words)) for words in carried])
-            job.carried_stride = stride
+        included = [seeds.builder.layout.included[bit] for bit in part.bits]
+        if stride := max(map(len, included)):
+            job.included = np.array([words + (0,) * (stride - len(words)) for words in included])
+            job.included_stride = stride
         if self.states is not None:
             job.has_states, job.states = True, self.states
-        if outline.reach < UNBOUNDED:
+        if search_plan.reach < UNBOUNDED:
             periods = max(1, max(sizes) // SEEDS_IN_PERIOD)
-            job.period = max(outline.reach, (seeds.span[1] - seeds.span[0]) // periods + 1)
+            job.period = max(search_plan.reach, (seeds.span[1] - seeds.span[0]) // periods + 1)
             job.look_back, job.look_ahead = self._sight(seeds)
         return job
 
     def _with_tiers(self, seeds: SeedSet, whole: _Cast) -> Iterator[tuple[_Cast, Tiers]]:
-        if len(self.query.outline.edges) == 1:
-            yield whole, Tiers([], self.deletions, self.floor)
+        if len(self.query.search_plan.edges) == 1:
+            yield whole, Tiers([], self.deletions, self.horizon)
         elif (span := self._span_to_sort(seeds, max(map(len, whole.seeds)))) is None:
             yield whole, self.tiers()
         elif span == seeds.span:
@@ -139,7 +157,7 @@ class Searcher:
 
     def _span_to_sort(self, seeds: SeedSet, count: int) -> tuple[int, int] | None:
         """The times of all the seeds, or else of all but the stragglers, if few edges lie around those."""
-        if self.query.outline.reach == UNBOUNDED or count < FEWEST_SEEDS_TO_SORT_FOR:
+        if self.query.search_plan.reach == UNBOUNDED or count < FEWEST_SEEDS_TO_SORT_FOR:
             return None
         affordable = min(_EDGES_TO_SORT_PER_SEED * count, 4 * self.graph.budget.scan_size)
         if self.graph.log.estimate(*self._around(seeds, seeds.span)) <= affordable:
@@ -150,19 +168,24 @@ class Searcher:
 
     def _around(self, seeds: SeedSet, span: tuple[int, int]) -> tuple[int, int]:
         back, ahead = self._sight(seeds)
-        return max(span[0] - back, self.floor), span[1] + ahead
+        return max(span[0] - back, self.horizon), span[1] + ahead
 
     def _sorted_afresh(self, seeds: SeedSet, part: _Cast, span: tuple[int, int]) -> Iterator[tuple[_Cast, Tiers]]:
-        graph, matcher = self.graph, Matcher(self.query.filters.values())
-        records = matcher.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
-        screen = Screen(self.query.outline, records, members_of(records, len(matcher.bits)), matcher.bits)
+        graph, builder = self.graph, RecordBuilder(self.query.filters.values())
+        records = builder.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
+        screen = Screen(self.query.search_plan, records, members_of(records, len(builder.bits)), builder.bits)
         known = seeds.times, seeds.ends, *self._sight(seeds)
-        roles = range(len(part.roles))
+        seed_positions = range(len(part.seed_positions))
         passing = list(
-            graph.workers.map(lambda role: screen.passing(part.roles[role], part.seeds[role], *known), roles)
+            graph.workers.map(
+                lambda seed_position: screen.passing(
+                    part.seed_positions[seed_position], part.seeds[seed_position], *known
+                ),
+                seed_positions,
+            )
         )
         if any(map(len, passing)):
             arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)
-            bits, base = [bit for key, bit in matcher.bits.items() if key != ALL_EDGES], ALL_EDGES in matcher.bits
-            sections = build_sections(arena, slots, matcher.layout, bits, graph.catalog.vertices.count, base=base)
-            yield part._replace(seeds=passing), Tiers(sections, self.deletions, self.floor)
+            bits, base = [bit for key, bit in builder.bits.items() if key != ALL_EDGES], ALL_EDGES in builder.bits
+            sections = build_sections(arena, slots, builder.layout, bits, graph.catalog.vertices.count, base=base)
+            yield part._replace(seeds=passing), Tiers(sections, self.deletions, self.horizon)

@@ -10,11 +10,11 @@ from mnemonic_engine.index.records import ROW, has_bit
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._patterns.ast import Expression, Operation, Pattern
-from mnemonic_store._planner.plan import Filter, Query
-from mnemonic_store._planner.spec import Question
-from mnemonic_store._views import answer_to
+from mnemonic_store._planner.plan import Filter, QueryPlan
+from mnemonic_store._planner.spec import QuerySpec
+from mnemonic_store._views import view_of
 
 MOST_ROWS = 1000  # a search stops here
 
@@ -34,15 +34,15 @@ def count_passing(graph: Graph, pattern: Pattern, local: Sequence[Sequence[Expre
         [(_filters(pattern, edge, test), _filters(pattern, edge, Operation("is null", (test,)))) for test in own]
         for edge, own in enumerate(local)
     ]
-    matcher = Matcher(item for own in tests for pair in own for filters in pair for item in filters)
+    builder = RecordBuilder(item for own in tests for pair in own for filters in pair for item in filters)
     counts = [[Passing() for _ in own] for own in local]
 
     def passed(records: Longs, filters: Sequence[Filter]) -> NDArray[np.bool_]:
         """By direction and edge."""
-        return np.array([has_bit(records[:, ROW:], matcher.bits[item.key]) for item in filters])
+        return np.array([has_bit(records[:, ROW:], builder.bits[item.key]) for item in filters])
 
-    for edges in graph.log.live(graph.ledger.floor, graph.budget.scan_size) if matcher.filters else ():
-        records = matcher.records(edges, graph.catalog, graph.catalog.texts)
+    for edges in graph.log.live(graph.manifest.horizon, graph.budget.scan_size) if builder.filters else ():
+        records = builder.records(edges, graph.catalog, graph.catalog.texts)
         for own, own_counts in zip(tests, counts, strict=True):
             so_far = np.ones((1, 1), bool)
             for (holds, is_missing), count in zip(own, own_counts, strict=True):
@@ -54,13 +54,13 @@ def count_passing(graph: Graph, pattern: Pattern, local: Sequence[Sequence[Expre
     return counts
 
 
-def count_rows(graph: Graph, question: Question) -> int:
+def count_rows(graph: Graph, spec: QuerySpec) -> int:
     """No more than `MOST_ROWS`."""
-    pieces = answer_to(graph, question).live_rows(Quota(MOST_ROWS, stops=True))
+    pieces = view_of(graph, spec).live_rows(Quota(MOST_ROWS, stops=True))
     return min(MOST_ROWS, sum(piece.rows for piece in pieces))
 
 
 def _filters(pattern: Pattern, edge: int, condition: Expression) -> list[Filter]:
     """One for each direction that the edge can have."""
-    query = Query(replace(pattern, conditions=(condition,), within=None, grouping=None), is_injective=False)
+    query = QueryPlan(replace(pattern, conditions=(condition,), within=None, grouping=None), is_injective=False)
     return [query.filters[key] for key in query.keys_at(edge)]

@@ -13,7 +13,7 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation
 from mnemonic_store._patterns.rewrite import edges_of, fields_of, vertices_of
 from mnemonic_store._patterns.unparse import Wording, signed_duration
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._planner.time_bounds import gaps_in
 from mnemonic_store._views.simulation.plan import refuse_the_meaningless
 
@@ -28,15 +28,15 @@ class Section(NamedTuple):
     rows: Sequence[Sequence[str]]  # all equally long
 
 
-def explain(question: Question, graph: Graph | None = None, *, searches: bool = False) -> Iterator[Section]:
-    if not question.is_search:
-        refuse_the_meaningless(question)
-    explainer = _Explainer(question, graph)
+def explain(spec: QuerySpec, graph: Graph | None = None, *, searches: bool = False) -> Iterator[Section]:
+    if not spec.is_search:
+        refuse_the_meaningless(spec)
+    explainer = _Explainer(spec, graph)
     yield explainer.summary()
     yield explainer.edge_conditions()
-    if question.is_search:
+    if spec.is_search:
         yield explainer.tree()
-        if not question.extras.enumerator:
+        if not spec.extras.enumerator:
             yield explainer.orders()
         yield explainer.time_bounds()
         yield explainer.joint_conditions(searches)
@@ -47,20 +47,20 @@ def explain(question: Question, graph: Graph | None = None, *, searches: bool = 
 class _Explainer:
     """Of a pattern with paths, it describes the longest spelling."""
 
-    def __init__(self, question: Question, graph: Graph | None) -> None:
-        self._question, self._graph, self._query = question, graph, question.plan()[-1]
-        self._pattern = pattern = question.pattern
+    def __init__(self, spec: QuerySpec, graph: Graph | None) -> None:
+        self._spec, self._graph, self._query = spec, graph, spec.plan()[-1]
+        self._pattern = pattern = spec.pattern
         self._words = Wording(pattern)
         self._local = [self._conditions_of(edge) for edge in range(len(pattern.edges))]
         self._joint = [test for test in pattern.conditions if not any(test in own for own in self._local)]
-        self._live = graph.ledger.edges.live if graph else 0
+        self._live = graph.manifest.edges.live if graph else 0
         self._passing = count_passing(graph, pattern, self._local) if graph else []
         self._fitting = [counts[-1].together if counts else self._live for counts in self._passing]
 
     def summary(self) -> Section:
-        pattern, words, is_search = self._pattern, self._words, self._question.is_search
-        rows = [("semantics", self._question.semantics)]
-        extras = self._question.extras
+        pattern, words, is_search = self._pattern, self._words, self._spec.is_search
+        rows = [("semantics", self._spec.semantics)]
+        extras = self._spec.extras
         if extras.edge_matcher:
             rows.append(("edge matcher", f"{extras.edge_matcher.name} judges the edges that pass the conditions below"))
         if extras.enumerator:
@@ -96,7 +96,7 @@ class _Explainer:
     def tree(self) -> Section:
         words, edges = self._words, list(range(len(self._pattern.edges)))
         edges.sort(key=lambda edge: self._fitting[edge] if self._graph else 0)
-        tree = self._query.tree_over(edges) or query_tree(self._query.outline, edges)
+        tree = self._query.tree_over(edges) or query_tree(self._query.search_plan, edges)
 
         def note(edge: int) -> str:
             is_common = self._graph and self._fitting[edge] > DENSE_SHARE * self._live
@@ -118,15 +118,15 @@ class _Explainer:
         return Section("Matching orders, chosen anew for each edge that arrives or leaves", rows)
 
     def time_bounds(self) -> Section:
-        outline, names = self._query.outline, self._words.edges
+        search_plan, names = self._query.search_plan, self._words.edges
         numbers, rows = range(len(names)), []
         for one, other in combinations(numbers, 2) if len(names) <= _MOST_EDGES_IN_PAIRS else pairwise(numbers):
-            least, most = -int(outline.gaps[other, one]), int(outline.gaps[one, other])
-            is_telling = least == most or min(-least, most) < outline.reach - 1  # more than the span below says
+            least, most = -int(search_plan.gaps[other, one]), int(search_plan.gaps[one, other])
+            is_telling = least == most or min(-least, most) < search_plan.reach - 1  # more than the span below says
             if is_telling and (bounds := _bounds(least, most)):
                 rows.append(f"{names[other]}.time - {names[one]}.time is {bounds}")
-        if outline.reach < UNBOUNDED:
-            rows.append(f"a match spans at most {signed_duration(outline.reach)}")
+        if search_plan.reach < UNBOUNDED:
+            rows.append(f"a match spans at most {signed_duration(search_plan.reach)}")
         else:
             rows.append("a match can span the whole window: WITHIN would shorten the search")
         return Section("Time bounds, stated or implied", [(row,) for row in rows])
@@ -152,13 +152,13 @@ class _Explainer:
         if not self._live:
             yield "the store has no live edges"
             return
-        yield from name_hints.unknown_attributes(self._pattern, graph.ledger)
+        yield from name_hints.unknown_attributes(self._pattern, graph.manifest)
         if labels := name_hints.unknown_labels(self._pattern, graph):
             yield name_hints.describe_labels(labels)
         for edge, (conditions, counts) in enumerate(zip(self._local, self._passing, strict=True)):
             yield from self._dead_ends(graph, edge, conditions, counts)
         if searches:
-            yield f"rows in the result now: {_capped(count_rows(graph, self._question))}"
+            yield f"rows in the result now: {_capped(count_rows(graph, self._spec))}"
 
     def _conditions_of(self, number: int) -> list[Expression]:
         edge = self._pattern.edges[number]
@@ -171,7 +171,7 @@ class _Explainer:
 
     def _order(self, seed: int) -> Iterator[str]:
         """The search's own rule: a vertex that leads on to others goes before one that only ends the match."""
-        edges, words, turns = self._pattern.edges, self._words, self._query.outline.plan.turns
+        edges, words, turns = self._pattern.edges, self._words, self._query.search_plan.plan.turns
         bound = list(dict.fromkeys([edges[seed].src, edges[seed].dst]))
 
         def around(*vertices: int) -> set[int]:
@@ -182,12 +182,12 @@ class _Explainer:
 
         yield " and ".join(words.vertices[vertex] for vertex in bound)
         while frontier := sorted(around(*bound) - {*bound}):
-            first, *rivals = [vertex for vertex in frontier if rank(vertex) == min(map(rank, frontier))]
+            first, *must_differ = [vertex for vertex in frontier if rank(vertex) == min(map(rank, frontier))]
             bound.append(first)
             joining = [n for n, e in enumerate(edges) if first in (e.src, e.dst) and {e.src, e.dst} <= {*bound}]
-            others = " or ".join(words.vertices[vertex] for vertex in rivals)
+            others = " or ".join(words.vertices[vertex] for vertex in must_differ)
             step = f"{words.vertices[first]} by {' and '.join(words.edges[edge] for edge in joining)}"
-            yield f"{step} (or {others}, if it has fewer candidates)" if rivals else step
+            yield f"{step} (or {others}, if it has fewer candidates)" if must_differ else step
 
     def _matches_left(self) -> Iterator[int]:
         assert self._graph
@@ -197,7 +197,7 @@ class _Explainer:
         stages += [] if self._pattern.within is None else [replace(stages[-1], within=self._pattern.within)]
         left = min(self._fitting)
         for stage in stages:
-            left = left and count_rows(self._graph, replace(self._question, pattern=stage))
+            left = left and count_rows(self._graph, replace(self._spec, pattern=stage))
             yield left
 
     def _dead_ends(self, graph: Graph, edge: int, tests: list[Expression], counts: list[Passing]) -> Iterator[str]:

@@ -9,15 +9,15 @@ import pyarrow as pa
 from mnemonic_engine.expressions import values
 from mnemonic_engine.expressions.programs import Column
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import Names
+from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_store._base import arrays
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._patterns.ast import EdgeField
 from mnemonic_store._patterns.rewrite import NAME_TEXT, Field
 from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
-from mnemonic_store._storage.manifest import Ledger
-from mnemonic_store._storage.paged_table import Pages, name_column, names_from
+from mnemonic_store._storage.manifest import Manifest
+from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
 from mnemonic_store._storage.parameter_lists import LongLists
 
 from .attribute_names import resolve
@@ -25,16 +25,16 @@ from .vertices import Vertices
 
 
 class Catalog:
-    def __init__(self, blobs: Blobs, ledger: Ledger) -> None:
-        self._ledger, self.edge_types, self.vertex_types = ledger, ledger.edge_types, ledger.vertex_types
-        self.vertices = Vertices(blobs, ledger)
-        self._label_pages = Pages(blobs, ledger.parts.get("labels", []))
-        self.text_pages = Pages(blobs, ledger.parts.get("texts", []))
+    def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
+        self._manifest, self.edge_types, self.vertex_types = manifest, manifest.edge_types, manifest.vertex_types
+        self.vertices = Vertices(blobs, manifest)
+        self._label_pages = PagedTable(blobs, manifest.parts.get("labels", []))
+        self.text_pages = PagedTable(blobs, manifest.parts.get("texts", []))
         self.labels = names_from(self._label_pages.read())
-        self._lists = LongLists(blobs, ledger)
+        self._lists = LongLists(blobs, manifest)
 
     @cached_property
-    def texts(self) -> Names:
+    def texts(self) -> Dictionary:
         """Those that the index carries. Read when first needed, so that `reset` can replace damaged ones."""
         return names_from(self.text_pages.read())
 
@@ -56,14 +56,14 @@ class Catalog:
     def type_of(self, field: Field) -> str:
         """As arithmetic sees it."""
         if field.name in field.BUILT_IN:
-            return arrays.FLOAT if field.name == "time" and not self._ledger.times_are_whole else arrays.INTEGER
+            return arrays.FLOAT if field.name == "time" and not self._manifest.times_are_whole else arrays.INTEGER
         types = self.edge_types if isinstance(field, EdgeField) else self.vertex_types
         return types[stored] if (stored := resolve(field.name, types)) else arrays.UNKNOWN
 
     def time_values(self, micros: Longs) -> pa.Array:
-        if self._ledger.times_are_dates:
+        if self._manifest.times_are_dates:
             return arrays.from_words(micros, arrays.INTEGER).view(pa.timestamp("us", "UTC"))
-        if self._ledger.times_are_whole:
+        if self._manifest.times_are_whole:
             return arrays.from_words(micros // SECOND, arrays.INTEGER)
         return arrays.from_words((micros / SECOND).view(np.int64), arrays.FLOAT)
 
@@ -75,7 +75,7 @@ class Catalog:
         return edges.attribute(stored, self.edge_types[stored]) if stored else pa.nulls(len(edges))
 
     def vertex_values(self, numbers: Longs, name: str) -> pa.Array:
-        if name == "name" and self._ledger.names_are_integers:
+        if name == "name" and self._manifest.names_are_integers:
             return arrays.from_words(self.vertices.integers[numbers], arrays.INTEGER)
         if name in ("name", NAME_TEXT):
             return arrays.look_up(self.vertices.names, numbers)
@@ -92,7 +92,7 @@ class Catalog:
 
     def vertex_column(self, name: str) -> Column:
         """By vertex number."""
-        if name == "name" and self._ledger.names_are_integers:
+        if name == "name" and self._manifest.names_are_integers:
             return Column(tag=values.INTEGER, values=self.vertices.integers)
         if name in ("name", NAME_TEXT):
             return self.vertices.name_text_column()

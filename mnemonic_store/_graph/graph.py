@@ -12,7 +12,7 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Workers
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
 from mnemonic_store._storage.log import Log
-from mnemonic_store._storage.manifest import Ledger
+from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._storage.tombstones import Tombstones
 
 from .budget import Budget, has_data_limit
@@ -21,18 +21,20 @@ from .index import Index
 
 
 class Graph:
-    def __init__(self, blobs: Blobs, ledger: Ledger, functions: Mapping[str, Any]) -> None:
+    def __init__(self, blobs: Blobs, manifest: Manifest, functions: Mapping[str, Any]) -> None:
         ensure_compiled("mnemonic_store._inputs.text.fast_csv")
         if has_data_limit():
             pa.set_memory_pool(pa.system_memory_pool())  # Arrow's own allocator reserves a gigabyte at a time
-        self.blobs, self.ledger, self.budget = blobs, ledger, Budget(ledger.settings)
+        self.blobs, self.manifest, self.budget = blobs, manifest, Budget(manifest.settings)
         self.functions = functions  # the user's, which no store holds
         self.workers = Workers(self.budget.threads, self.budget.search_cache, self.budget.search_buffer)
         self.statistics: Counter[str] = Counter(seeds=0, frontier_visited=0, slots_peak_live=0)
-        self.catalog = Catalog(blobs, ledger)
-        self.tombstones = Tombstones(blobs, ledger.parts.get("tombstones", []))
-        self.log = Log(blobs, ledger.parts.get("log", []), self.tombstones, ledger.edge_types, self.budget.log_cache)
-        self.index = Index(blobs, ledger, self.log, self.catalog, self.budget, self.workers)
+        self.catalog = Catalog(blobs, manifest)
+        self.tombstones = Tombstones(blobs, manifest.parts.get("tombstones", []))
+        self.log = Log(
+            blobs, manifest.parts.get("log", []), self.tombstones, manifest.edge_types, self.budget.log_cache
+        )
+        self.index = Index(blobs, manifest, self.log, self.catalog, self.budget, self.workers)
 
     def close(self) -> None:
         self.workers.close()
@@ -41,21 +43,23 @@ class Graph:
         """Writes what is still only in memory, and lists it all in the ledger."""
         self.tombstones.forget_before(self.lowest_id())
         parts = {"log": self.log.save(self.workers.map), "tombstones": self.tombstones.save()}
-        self.ledger.parts = parts | self.index.save() | self.catalog.save()
+        self.manifest.parts = parts | self.index.save() | self.catalog.save()
 
     def all_blobs(self) -> list[Blob]:
         return self.log.blobs() + self.tombstones.blobs() + self.catalog.blobs() + self.derived_blobs()
 
     def derived_blobs(self) -> list[Blob]:
         """Those that a reset makes anew."""
-        return self.index.blobs() + [Blob(*blob) for query in self.ledger.queries.values() for blob in query.blobs]
+        return self.index.blobs() + [Blob(*blob) for query in self.manifest.queries.values() for blob in query.blobs]
 
     def lowest_id(self) -> int:
         """That a block or a run mentions."""
         firsts = [part[0].first_id for part in (self.log.blocks, self.index.runs) if part]
-        return min(firsts, default=self.ledger.next_id)
+        return min(firsts, default=self.manifest.next_id)
 
-    def tiers(self, filters: Collection[int], floor: int | None = None, dying: Longs | None = None) -> Tiers:
+    def tiers(
+        self, filters: Collection[int], horizon: int | None = None, batch_deletions: Longs | None = None
+    ) -> Tiers:
         """Both tiers, for reading these filters' edges. By default they show the edges that are live now."""
-        floor = self.ledger.floor if floor is None else floor
-        return Tiers(self.index.sections(filters), self.tombstones.for_search(dying), floor)
+        horizon = self.manifest.horizon if horizon is None else horizon
+        return Tiers(self.index.sections(filters), self.tombstones.for_search(batch_deletions), horizon)

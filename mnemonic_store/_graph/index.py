@@ -1,7 +1,7 @@
 """The index over both tiers: where each live edge's adjacency and DEBI row are, and their moves between the tiers.
 
-Every live edge with an id below `ledger.memory_from` is in exactly one run, and every other one is in the memory tier.
-Each run and the memory tier cover all the filters of the matcher.
+Every live edge with an id below `manifest.memory_from` is in exactly one run, and every other one is in the memory
+tier. Each run and the memory tier cover all the filters of the record builder.
 """
 
 from collections.abc import Collection, Iterable
@@ -13,18 +13,18 @@ from mnemonic_engine.index.memory_tier import MemoryTier
 from mnemonic_engine.index.merge_policy import runs_to_merge
 from mnemonic_engine.index.records import EARLIEST, ID, LATEST, count_members
 from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
-from mnemonic_engine.index.tiers import Deletions, Tiers
+from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.search.workers import Workers
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
 from mnemonic_store._storage.log import Log
-from mnemonic_store._storage.manifest import Ledger
+from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._storage.runs import Run, restore_runs, save_runs
 
 from .budget import Budget
 from .catalog import Catalog
-from .pinned_lists import Resident
-from .record_builder import Matcher
+from .pinned_lists import PinnedLists
+from .record_builder import RecordBuilder
 
 _RUNS_IN_WINDOW = 30  # an expired run is dropped whole, so each may hold only a small part of the window
 LARGEST_RUN = 1 << 23  # edges: sorting them holds up a stride, and Ctrl-C, for a fraction of a second
@@ -34,33 +34,33 @@ _SPILLED_SHARE = 0.8  # of the memory tier when the budget forces a spill: large
 
 class Index:
     def __init__(
-        self, blobs: Blobs, ledger: Ledger, log: Log, catalog: Catalog, budget: Budget, workers: Workers
+        self, blobs: Blobs, manifest: Manifest, log: Log, catalog: Catalog, budget: Budget, workers: Workers
     ) -> None:
-        self._blobs, self._ledger, self._log, self._catalog = blobs, ledger, log, catalog
+        self._blobs, self._manifest, self._log, self._catalog = blobs, manifest, log, catalog
         self._budget, self._workers = budget, workers
-        self.runs = restore_runs(ledger.parts) if "runs" in ledger.parts else []
-        self.matcher = Matcher([])
+        self.runs = restore_runs(manifest.parts) if "runs" in manifest.parts else []
+        self.builder = RecordBuilder([])
         self.state_bytes = 0  # of the queries' DEBI states
         self._memory: MemoryTier | None = None
         self._disk_sections: list[Section] | None = None
         self._unwritten: Run | None = None
-        self._cache = Resident(self.matcher, budget.resident)
+        self._cache = PinnedLists(self.builder, budget.pinned)
 
     @property
     def memory(self) -> MemoryTier:
         """Is rebuilt from the log's tail when first needed."""
         if self._memory is None:
-            memory = MemoryTier(self.matcher.layout, self.capacity())
-            tail = self._ledger.memory_from, LATEST
-            for edges in self._log.live(self._ledger.floor, self._budget.scan_size, ids=tail):
-                memory.add(self.matcher.records(edges, self._catalog, self._catalog.texts))
+            memory = MemoryTier(self.builder.layout, self.capacity())
+            tail = self._manifest.memory_from, LATEST
+            for edges in self._log.live(self._manifest.horizon, self._budget.scan_size, ids=tail):
+                memory.add(self.builder.records(edges, self._catalog, self._catalog.texts))
             self._memory = memory
         return self._memory
 
     @property
-    def _resident(self) -> Resident:
-        if self._cache.matcher is not self.matcher:
-            self._cache = Resident(self.matcher, self._budget.resident)
+    def _pinned(self) -> PinnedLists:
+        if self._cache.builder is not self.builder:
+            self._cache = PinnedLists(self.builder, self._budget.pinned)
         return self._cache
 
     def save(self) -> dict[str, Any]:
@@ -74,24 +74,24 @@ class Index:
         """The most edges that the memory tier, or a run being built, may have."""
         directories = sum(stored.shape.size for run in self.runs for stored in run.stored)
         others = self._catalog.nbytes + directories + self.state_bytes
-        return self._budget.edges_in_memory(self.matcher.layout.width, others)
+        return self._budget.edges_in_memory(self.builder.layout.width, others)
 
     def disk_sections(self) -> list[Section]:
         if self._disk_sections is None:
-            self._disk_sections = self._resident.sections(self.runs, self._blobs, self._catalog.vertices.count)
+            self._disk_sections = self._pinned.sections(self.runs, self._blobs, self._catalog.vertices.count)
         return self._disk_sections
 
     def sections(self, filters: Collection[int]) -> list[Section]:
         self._lend_room()
         return self.disk_sections() + self.memory.sections(filters, self._catalog.vertices.count)
 
-    def adopt(self, matcher: Matcher) -> None:
+    def adopt(self, builder: RecordBuilder) -> None:
         """Makes the index cover exactly the matcher's filters. What it has for them already is not rewritten."""
-        self.matcher, self._memory, self._disk_sections = matcher, None, None
+        self.builder, self._memory, self._disk_sections = builder, None, None
         self._spill_from_log()
         self._finish_writing()
-        passing, wanted = self._ledger.passing, {ALL_EDGES, *matcher.bits}
-        counts, is_counting = np.zeros(len(matcher.bits), np.int64), not passing.keys() >= matcher.bits.keys()
+        passing, wanted = self._manifest.passing, {ALL_EDGES, *builder.bits}
+        counts, is_counting = np.zeros(len(builder.bits), np.int64), not passing.keys() >= builder.bits.keys()
         for run in self.runs:
             if not wanted >= run.filters:
                 run.keep_only(self._blobs, wanted)
@@ -102,31 +102,31 @@ class Index:
                     counts += count_members(arena.records, _all_slots(arena), len(counts))
                 run.filters |= wanted
         counts += count_members(self.memory.arena.records, self.memory.oldest(self.memory.live), len(counts))
-        self._ledger.passing = {
-            key: int(counts[bit]) if is_counting else passing[key] for key, bit in matcher.bits.items()
+        self._manifest.passing = {
+            key: int(counts[bit]) if is_counting else passing[key] for key, bit in builder.bits.items()
         }
 
-    def load_resident(self, deletions: Deletions) -> None:
+    def load_pinned(self, deletions: TombstoneView) -> None:
         """After `adopt`. Without it, a reopened store would search slowly until its runs had all been replaced."""
-        ledger = self._ledger
-        passing = np.array([ledger.passing[key] for key in self.matcher.bits], np.int64)
+        manifest = self._manifest
+        passing = np.array([manifest.passing[key] for key in self.builder.bits], np.int64)
 
         def tiers_of(run: Run) -> Tiers:
-            return Tiers(run.sections(self._blobs), deletions, ledger.floor)
+            return Tiers(run.sections(self._blobs), deletions, manifest.horizon)
 
         with self._workers.cursor() as cursor:
-            self._resident.load(self.runs, tiers_of, cursor, passing, ledger.edges.live)
+            self._pinned.load(self.runs, tiers_of, cursor, passing, manifest.edges.live)
         self._disk_sections = None
 
     def add(self, records: Longs) -> None:
         self._lend_room(coming=len(records))
-        self._ledger.slots_recycled += self.memory.add(records)
-        self._ledger.slots_allocated = max(self._ledger.slots_allocated, self.memory.allocated)
-        self._ledger.edges.memory = self.memory.live
+        self._manifest.slots_recycled += self.memory.add(records)
+        self._manifest.slots_allocated = max(self._manifest.slots_allocated, self.memory.allocated)
+        self._manifest.edges.memory = self.memory.live
 
     def remove(self, ids: Longs, *, are_deleted: bool) -> None:
         """Counts dead edges out. The ids are sorted."""
-        on_disk = int(np.searchsorted(ids, self._ledger.memory_from))
+        on_disk = int(np.searchsorted(ids, self._manifest.memory_from))
         if on_disk:
             counts = np.diff(np.searchsorted(ids[:on_disk], [run.first_id for run in self.runs]), append=on_disk)
             for number in np.flatnonzero(counts):
@@ -134,15 +134,15 @@ class Index:
                 self.runs[number].deleted += int(counts[number]) * are_deleted
         if on_disk < len(ids):
             self.memory.remove(ids[on_disk:])
-            self._ledger.edges.memory = self.memory.live
+            self._manifest.edges.memory = self.memory.live
 
     def tidy(self, *, is_pause: bool) -> None:
         """Drops, spills and merges. Old edges wait for a batch's worth of them, unless the input pauses."""
         for run in [run for run in self.runs if not run.live or 2 * run.deleted > run.edges]:
             self.rebuild([run])
         leaving, capacity = 0, self.capacity()
-        if self._ledger.settings.memory_window is not None:
-            older, through = self.memory.older_than(self._ledger.clock - self._ledger.settings.memory_window)
+        if self._manifest.settings.memory_window is not None:
+            older, through = self.memory.older_than(self._manifest.clock - self._manifest.settings.memory_window)
             leaving = through if is_pause or older >= self._budget.batch_size else 0
         if self.memory.live + min(self._budget.batch_size, capacity // 2) > capacity:
             leaving = max(leaving, self.memory.live - int(capacity * (1 - _SPILLED_SHARE)))
@@ -156,16 +156,16 @@ class Index:
 
     def fill(self, run: Run) -> float:
         """The run's share of the most that one run may hold."""
-        window = self._ledger.settings.window
+        window = self._manifest.settings.window
         by_time = 0 if window is None else (run.max_time - run.min_time) * _RUNS_IN_WINDOW / max(window, 1)
-        return max(by_time, run.live / max(1, min(self.capacity() - self._ledger.edges.memory // 2, LARGEST_RUN)))
+        return max(by_time, run.live / max(1, min(self.capacity() - self._manifest.edges.memory // 2, LARGEST_RUN)))
 
     def rebuild(self, neighbours: list[Run]) -> None:
         """Puts runs of their live edges, made afresh from the log, in the place of neighbouring runs."""
         if self._unwritten in neighbours:
             self._unwritten = None
         for run in neighbours:
-            self._resident.forget(run)
+            self._pinned.forget(run)
         is_alive = any(run.live for run in neighbours)
         arenas = self._arenas(neighbours[0].first_id, neighbours[-1].last_id) if is_alive else []
         start = self.runs.index(neighbours[0])
@@ -179,7 +179,7 @@ class Index:
         """While a small graph is all in memory, the searches may use half of the room that it could grow into."""
         capacity = 0 if self.runs else self.capacity()
         is_small = 4 * (self.memory.allocated + coming) <= capacity
-        self._workers.lend(capacity * self._budget.edge_bytes(self.matcher.layout.width) // 2 if is_small else 0)
+        self._workers.lend(capacity * self._budget.edge_bytes(self.builder.layout.width) // 2 if is_small else 0)
 
     def _spill(self, count: int) -> None:
         slots = self.memory.oldest(count)
@@ -188,28 +188,28 @@ class Index:
 
     def _spill_from_log(self) -> None:
         """Spills what would not fit if the memory tier were loaded, as after a cut in the budget."""
-        while self._ledger.edges.memory > self.capacity():
-            arena = next(iter(self._arenas(self._ledger.memory_from, LATEST)))
+        while self._manifest.edges.memory > self.capacity():
+            arena = next(iter(self._arenas(self._manifest.memory_from, LATEST)))
             self._append_run(self._new_run(arena, _all_slots(arena)))
 
     def _append_run(self, run: Run) -> None:
         self.runs.append(run)
-        self._ledger.memory_from, self._disk_sections = run.last_id + 1, None
-        self._ledger.edges.spilled += run.live
-        self._ledger.edges.memory -= run.live
+        self._manifest.memory_from, self._disk_sections = run.last_id + 1, None
+        self._manifest.edges.spilled += run.live
+        self._manifest.edges.memory -= run.live
 
     def _arenas(self, first_id: int, last_id: int) -> Iterable[Arena]:
         """The records of the live edges with these ids, in as few pieces as the budget allows."""
-        width, step = self.matcher.layout.width, self._budget.scan_size // 4
+        width, step = self.builder.layout.width, self._budget.scan_size // 4
         blocks = self._log.during(EARLIEST, LATEST, (first_id, last_id))
         left, most = min(sum(block.live for block in blocks), last_id - first_id + 1), min(self.capacity(), LARGEST_RUN)
         records, filled = np.empty((0, width), np.int64), 0
-        for edges in self._log.live(self._ledger.floor, step, ids=(first_id, last_id)):
+        for edges in self._log.live(self._manifest.horizon, step, ids=(first_id, last_id)):
             if filled + len(edges) > len(records):
                 if filled:
                     yield Arena(records=records[:filled], width=width)
                 records, filled = np.empty((max(min(left, most), len(edges)), width), np.int64), 0
-            records[filled : filled + len(edges)] = self.matcher.records(edges, self._catalog, self._catalog.texts)
+            records[filled : filled + len(edges)] = self.builder.records(edges, self._catalog, self._catalog.texts)
             filled, left = filled + len(edges), left - len(edges)
         if filled:
             yield Arena(records=records[:filled], width=width)
@@ -221,12 +221,12 @@ class Index:
         if is_small and self._memory and arena is self._memory.arena:  # whose slots will be recycled
             arena = Arena(records=arena.records.take(slots, axis=0), width=arena.width)
             slots = _all_slots(arena)
-        filters = frozenset([ALL_EDGES, *self.matcher.bits])
+        filters = frozenset([ALL_EDGES, *self.builder.bits])
         sections = self._sorted(arena, slots, filters)
         run = Run(
             first_id, last_id, len(slots), sections[0].min_time, sections[0].max_time, len(slots), filters=filters
         )
-        self._resident.take(run, arena, slots)
+        self._pinned.take(run, arena, slots)
         if is_small:
             run.unwritten, self._unwritten = sections, run
         else:
@@ -239,8 +239,8 @@ class Index:
             self._unwritten = self._disk_sections = None
 
     def _sorted(self, arena: Arena, slots: Ints, keys: Collection[int]) -> list[Section]:
-        bits = [self.matcher.bits[key] for key in keys if key != ALL_EDGES]
-        layout, vertex_count = self.matcher.layout, self._catalog.vertices.count
+        bits = [self.builder.bits[key] for key in keys if key != ALL_EDGES]
+        layout, vertex_count = self.builder.layout, self._catalog.vertices.count
         return build_sections(arena, slots, layout, bits, vertex_count, base=ALL_EDGES in keys)
 
 

@@ -12,13 +12,13 @@ from mnemonic_engine.index.cursor import Cursor
 from mnemonic_engine.index.full_scan import SWEPT_ENDS, SWEPT_ENTRY, sweep
 from mnemonic_engine.index.records import ENDS, ID, ROW, TIME, count_members, list_members, members_of
 from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE, Arena, Section, build_sections
-from mnemonic_engine.index.tiers import CARRIED, Tiers
+from mnemonic_engine.index.tiers import INCLUDED, Tiers
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.search.plans import mask_of
 from mnemonic_store._storage.kv.blobs import Blobs
 from mnemonic_store._storage.runs import Run
 
-from .record_builder import Matcher
+from .record_builder import RecordBuilder
 
 SMALLEST_RUN = 1 << 16  # smaller ones are soon merged
 LARGEST_SHARE = DENSE_SHARE  # of a run's edges, that a filter may pass
@@ -26,10 +26,10 @@ RUN_EDGES_PER_HELD = 4  # all that is held is sorted again for each run, which m
 _ADJACENCY_BYTES = 40
 
 
-class Resident:
-    def __init__(self, matcher: Matcher, room: int) -> None:
-        self.matcher, self._most = matcher, room // (2 * 8 * matcher.layout.width + _ADJACENCY_BYTES)
-        self._is_kept = np.array([key != ALL_EDGES for key in matcher.bits], bool)  # by bit; it never turns true
+class PinnedLists:
+    def __init__(self, builder: RecordBuilder, room: int) -> None:
+        self.builder, self._most = builder, room // (2 * 8 * builder.layout.width + _ADJACENCY_BYTES)
+        self._is_kept = np.array([key != ALL_EDGES for key in builder.bits], bool)  # by bit; it never turns true
         self._held: dict[Run, tuple[Longs, Longs]] = {}  # records, and how many pass each filter
         self._sorted: tuple[list[Run], list[Section]] = [], []
 
@@ -71,7 +71,7 @@ class Resident:
         if held != self._sorted[0]:
             self._sorted = [], []  # to make room
             self._sorted = held, self._sort([self._held[run][0] for run in held], vertex_count)
-        kept = frozenset(key for key, bit in self.matcher.bits.items() if self._is_kept[bit])
+        kept = frozenset(key for key, bit in self.builder.bits.items() if self._is_kept[bit])
         hidden = dict.fromkeys(held, kept)
         return self._sorted[1] + [s for run in runs for s in run.sections(blobs, hidden.get(run, frozenset()))]
 
@@ -81,14 +81,14 @@ class Resident:
 
     def _swept(self, cursor: Cursor, tiers: Tiers) -> Longs:
         """Records in order of id. An edge has one for each kept filter that it passes, with only that one's bit."""
-        layout = self.matcher.layout
+        layout = self.builder.layout
         parts = [np.zeros((0, layout.width), np.int64)]
         for bit in np.flatnonzero(self._is_kept).tolist():
-            carried = list(layout.carried[bit])
-            for swept in sweep(cursor, tiers, layout.keys[bit], len(carried)):
+            included = list(layout.included[bit])
+            for swept in sweep(cursor, tiers, layout.keys[bit], len(included)):
                 records, entries = np.zeros((len(swept), layout.width), np.int64), swept[:, SWEPT_ENTRY:]
                 records[:, ENDS], records[:, ROW + bit // 64] = swept[:, SWEPT_ENDS], mask_of([bit % 64])
-                records[:, [TIME, ID]], records[:, carried] = entries[:, [TIME, ID]], entries[:, CARRIED:]
+                records[:, [TIME, ID]], records[:, included] = entries[:, [TIME, ID]], entries[:, INCLUDED:]
                 parts.append(records)
         records = np.concatenate(parts)
         return records[np.argsort(records[:, ID], kind="stable")]
@@ -101,7 +101,7 @@ class Resident:
     def _sort(self, parts: list[Longs], vertex_count: int) -> list[Section]:
         if not parts:
             return []
-        records, layout = np.concatenate(parts), self.matcher.layout
+        records, layout = np.concatenate(parts), self.builder.layout
         arena, members = Arena(records=records, width=layout.width), members_of(records, len(self._is_kept))
         # A filter that many of these edges pass gets a section of its own, or it would share a list with the others.
         bits = np.flatnonzero(self._is_kept).tolist()

@@ -9,9 +9,9 @@ import numpy as np
 from mnemonic_engine.expressions import filters, values
 from mnemonic_engine.expressions.filters import EDGE, NOTHING, set_rows
 from mnemonic_engine.expressions.programs import Interpreter
-from mnemonic_engine.index.records import ROW, Layout, fill_records, has_bit, row_words
+from mnemonic_engine.index.records import ROW, RecordLayout, fill_records, has_bit, row_words
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import NONE, Names, Texts
+from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
 from mnemonic_store._base import arrays
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
 from mnemonic_store._patterns.rewrite import SRC_NUMBER, Field, labels_in, vertices_of
@@ -29,17 +29,19 @@ _FILTER_ENDS_HERE = None
 _MOST_NODES = 8  # a filter's further conditions share one more, which bounds the trie's depth
 
 
-class Matcher:
+class RecordBuilder:
     def __init__(self, chosen: Iterable[Filter]) -> None:
         self.filters = sorted({item.key: item for item in chosen}.values(), key=lambda item: item.key)
         self.bits = {item.key: bit for bit, item in enumerate(self.filters)}
         self.has_functions = any(item.edge_matcher for item in self.filters)
         self._reads_ends = any(vertices_of(condition) for item in self.filters for condition in item.conditions)
-        carried = sorted({name for item in self.filters for name in item.carried})
+        included = sorted({name for item in self.filters for name in item.included})
         first_word = ROW + row_words(len(self.filters))
-        self._carried_words = {name: first_word + 2 * number for number, name in enumerate(carried)}
-        words = [tuple(self._carried_words[name] + half for name in f.carried for half in (0, 1)) for f in self.filters]
-        self.layout = Layout(list(self.bits), words, first_word + 2 * len(carried))
+        self._included_words = {name: first_word + 2 * number for number, name in enumerate(included)}
+        words = [
+            tuple(self._included_words[name] + half for name in f.included for half in (0, 1)) for f in self.filters
+        ]
+        self.layout = RecordLayout(list(self.bits), words, first_word + 2 * len(included))
 
         self._assembler = Assembler(_fetch)
         self._label_nodes: dict[int, str] = {}
@@ -54,7 +56,7 @@ class Matcher:
         self._set_rows(rows, 0, edges, catalog)
         return rows
 
-    def records(self, edges: "Edges", catalog: "Catalog", texts: Names, rows: Longs | None = None) -> Longs:
+    def records(self, edges: "Edges", catalog: "Catalog", texts: Dictionary, rows: Longs | None = None) -> Longs:
         """`texts` numbers the carried texts. `rows` are what `rows` gave for these edges, or fewer bits of it."""
         made = np.empty((len(edges), self.layout.width), np.int64)
         times, ids, src, dst, labels = map(edges.core, ("time", "id", "src", "dst", "label"))
@@ -67,7 +69,7 @@ class Matcher:
             from .edge_matchers import judge
 
             judge(self.filters, made, edges, catalog)
-        for name, word in self._carried_words.items():
+        for name, word in self._included_words.items():
             if name == SRC_NUMBER:
                 made[:, word] = src
             else:
@@ -82,11 +84,11 @@ class Matcher:
         src, dst = (edges.core(end) if self._reads_ends else np.empty(len(edges), np.int64) for end in ("src", "dst"))
         set_rows(interpreter, self._nodes, matrix, first_word, src, dst)
 
-    def _carry(self, made: Longs, word: int, array: Any, name: str, texts: Names) -> None:
+    def _carry(self, made: Longs, word: int, array: Any, name: str, texts: Dictionary) -> None:
         kind = arrays.type_name(array)
         if kind == arrays.TEXT:
             # Only the texts of edges that some such filter takes need a place in the dictionary.
-            bits = [bit for bit, item in enumerate(self.filters) if name in item.carried]
+            bits = [bit for bit, item in enumerate(self.filters) if name in item.included]
             rows = np.flatnonzero(np.any([has_bit(made[:, ROW:], bit) for bit in bits], axis=0))
             made[rows, word] = arrays.intern(texts, array.take(rows))
         else:
@@ -134,7 +136,7 @@ class Matcher:
             return
         _, node[filters.COLUMN], node[filters.SUBJECT] = _fetch(self._assembler, field)
 
-    def _number_labels(self, labels: Names) -> None:
+    def _number_labels(self, labels: Dictionary) -> None:
         if self._labels_known != labels.count:
             numbers, places = labels.find(Texts.of(list(self._label_nodes.values()))), list(self._label_nodes)
             wanted = np.where(numbers == NONE, -1, numbers)

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from mnemonic_engine.expressions import values
 from mnemonic_engine.expressions.programs import BY_PRESENCE, Column
 from mnemonic_engine.native.structs import Bytes, Longs
-from mnemonic_engine.primitives.dictionary import NONE, Names, grown
+from mnemonic_engine.primitives.dictionary import NONE, Dictionary, grown
 from mnemonic_store._base import arrays
 from mnemonic_store._storage.blocks import ATTRIBUTE
 from mnemonic_store._storage.kv.blobs import Blobs
-from mnemonic_store._storage.manifest import Ledger
-from mnemonic_store._storage.paged_table import Pages, name_column, names_from
+from mnemonic_store._storage.manifest import Manifest
+from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
 
 _NAMED, _DECLARED, _HAD_EDGES = 1, 2, 4
 
@@ -29,10 +29,10 @@ class _Attribute:
 
 
 class Vertices:
-    def __init__(self, blobs: Blobs, ledger: Ledger) -> None:
-        self.pages, self._ledger = Pages(blobs, ledger.parts.get("vertices", [])), ledger
+    def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
+        self.pages, self._manifest = PagedTable(blobs, manifest.parts.get("vertices", [])), manifest
         pages = self.pages.read()
-        self.names, self._texts = names_from(pages), Names()
+        self.names, self._texts = names_from(pages), Dictionary()
         self.labels, self.integers, self._numbers = (np.zeros(0, np.int64) for _ in range(3))
         self._flags = np.zeros(0, np.uint8)
         self._attributes: dict[str, _Attribute] = {}
@@ -43,7 +43,7 @@ class Vertices:
             self._flags[:count] = np.concatenate([page["declared"] for page in pages]) * _DECLARED
             self._note_named(named)
             self._flags[named] |= _HAD_EDGES
-            for name, kind in ledger.vertex_types.items():
+            for name, kind in manifest.vertex_types.items():
                 pieces = [page.get(ATTRIBUTE + name, pa.nulls(len(page["label"]))) for page in pages]
                 self._put(np.arange(count), name, pa.concat_arrays([arrays.as_type(piece, kind) for piece in pieces]))
 
@@ -93,7 +93,7 @@ class Vertices:
         self._flags[numbers] |= _DECLARED
         self.pages.touch(numbers)
         for name, array in attributes.items():
-            self._put(numbers, name, arrays.as_type(array, self._ledger.vertex_types[name]))
+            self._put(numbers, name, arrays.as_type(array, self._manifest.vertex_types[name]))
 
     def widen(self, name: str) -> None:
         """Turns an attribute's integers into floats."""
@@ -107,12 +107,12 @@ class Vertices:
         self.names.keep(kept)
         self.labels[forgotten], self._flags[forgotten] = NONE, 0
         self.pages.touch(forgotten)
-        self._ledger.vertices = self._ledger.vertices_after_sweep = len(self.names)
+        self._manifest.vertices = self._manifest.vertices_after_sweep = len(self.names)
 
     def attribute(self, numbers: Longs, name: str) -> pa.Array:
         if name not in self._attributes:
             return pa.nulls(len(numbers))
-        attribute, kind = self._attributes[name], self._ledger.vertex_types[name]
+        attribute, kind = self._attributes[name], self._manifest.vertex_types[name]
         if kind == arrays.TEXT:
             return arrays.look_up(self._texts, attribute.words[numbers])
         return arrays.from_words(attribute.words[numbers], kind, attribute.present[numbers])
@@ -120,7 +120,7 @@ class Vertices:
     def attribute_column(self, name: str) -> Column:
         if name not in self._attributes:
             return Column(tag=values.MISSING)
-        attribute, kind = self._attributes[name], self._ledger.vertex_types[name]
+        attribute, kind = self._attributes[name], self._manifest.vertex_types[name]
         if kind == arrays.TEXT:
             return arrays.numbered_column(self._texts, attribute.words)
         return Column(tag=arrays.TAGS[kind], values=attribute.words, gaps=BY_PRESENCE, present=attribute.present)
@@ -140,15 +140,15 @@ class Vertices:
 
     def _note_named(self, numbers: Longs) -> None:
         self._flags[numbers] |= _NAMED
-        self._ledger.vertices = len(self.names)
-        if self._ledger.names_are_integers:
+        self._manifest.vertices = len(self.names)
+        if self._manifest.names_are_integers:
             self.integers[numbers] = arrays.to_words(arrays.look_up(self.names, numbers).cast(pa.int64()))
 
     def settle_names(self, *, are_integers: bool) -> None:
         """The first edges decide how names are given back. Integers need all names so far to be integers."""
         numbers = np.flatnonzero(self.names.in_use())
         names = arrays.look_up(self.names, numbers)
-        self._ledger.names_are_integers = are_integers and bool(are_integer_names(names).all())
+        self._manifest.names_are_integers = are_integers and bool(are_integer_names(names).all())
         self._note_named(numbers)
 
     def _make_room(self) -> None:

@@ -9,7 +9,7 @@ from mnemonic_store._base.errors import UsageError
 
 from . import cells
 from .rows import Rows, Tally
-from .schema import Layout, Note, flat_name
+from .schema import Note, OutputSchema, flat_name
 
 # A spreadsheet runs a cell that starts so, even in quotes. A leading apostrophe keeps it text.
 _FORMULA = r"^(\s*[-=+@]|[\t\r])"
@@ -18,7 +18,7 @@ _NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a s
 
 
 class CsvLines:
-    def __init__(self, layout: Layout, destination: str) -> None:
+    def __init__(self, layout: OutputSchema, destination: str) -> None:
         self._destination = destination
         self._layout = layout
         self._header_written = False

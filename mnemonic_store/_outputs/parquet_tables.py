@@ -6,13 +6,13 @@ import pyarrow as pa
 
 from . import cells
 from .rows import Rows, Tally, pages
-from .schema import TALLY_COLUMNS, Layout, flat_name
+from .schema import TALLY_COLUMNS, OutputSchema, flat_name
 
 ROW_GROUP_BYTES = 8_000_000
 
 
 class FlatTables:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: OutputSchema) -> None:
         self._types = {name: pa.int64() if name in ("event", *TALLY_COLUMNS) else pa.string() for name in layout.fixed}
 
     def resume(self, schema: pa.Schema) -> None:

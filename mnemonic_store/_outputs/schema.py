@@ -28,7 +28,7 @@ def flat_name(column: str) -> str:
 
 
 @dataclass(frozen=True)
-class Layout:
+class OutputSchema:
     """The columns that a command will write, as far as its patterns and options tell."""
 
     returned: Sequence[str]

@@ -6,7 +6,7 @@ from mnemonic_store._base import limits
 from mnemonic_store._base.errors import PatternError
 
 from .ast import Pattern
-from .errors import Mistake
+from .errors import SyntaxProblem
 from .graph_file import is_graph_file, parse_graph_file
 
 __all__ = ["Pattern", "parse"]
@@ -25,7 +25,7 @@ def parse(text: str, params: Mapping[str, object] | None = None) -> Pattern:
         from .cypher import parse_cypher  # imports lark, which a `.graph` file does not need
 
         return parse_cypher(text, params or {})
-    except Mistake as mistake:
+    except SyntaxProblem as mistake:
         raise PatternError(mistake.shown_in(text)) from None
 
 
@@ -33,9 +33,9 @@ def _check_text(text: str) -> None:
     try:
         size = len(text[: limits.PATTERN_BYTES + 1].encode())
     except UnicodeEncodeError as error:
-        raise Mistake("this is not a Unicode character: save the pattern as UTF-8", error.start) from None
+        raise SyntaxProblem("this is not a Unicode character: save the pattern as UTF-8", error.start) from None
     if size > limits.PATTERN_BYTES:
-        raise Mistake(
+        raise SyntaxProblem(
             f"the pattern is over the limit of {limits.PATTERN_BYTES / 1e6:g} MB of text: "
             "pass long lists as parameters, as in a.name IN $names"
         )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from .ast import Constants
-from .errors import Mistake, quoted
+from .errors import SyntaxProblem, quoted
 
 Bounds = list[tuple[int, int]]  # the first and the last address of each range
 
@@ -32,7 +32,7 @@ def read_ranges(written: Constants, at: int | None = None) -> Families:
                 hosts = (1 << _HOST_BITS[width][prefix]) - 1 if slash else 0
                 last = int.from_bytes(socket.inet_pton(family, address)) | hosts
             except (AttributeError, KeyError, OSError, ValueError):
-                raise Mistake(
+                raise SyntaxProblem(
                     f"{quoted('null' if text is None else str(text))} is not an address or a range: "
                     "write it like '10.1.2.3', '10.0.0.0/8' or '2001:db8::/32'",
                     at,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from .ast import Edge, EdgeField, Expression, Pattern, VertexField
-from .declarations import Shape
+from .declarations import Declarations
 from .expressions import ExpressionReader, parts_of
 from .parser import Node, read_syntax
 from .paths import ALL, read_lengths, spelled_out
@@ -17,7 +17,7 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
     query = read_syntax(text)
     matches = [clause for clause in query.children if clause.rule == "match"]
 
-    shape = Shape()
+    shape = Declarations()
     chains = [chain for clause in matches for chain in clause.children if chain.rule == "chain"]
     elements = [element for chain in chains for element in _declare_chain(shape, chain)]
     places = {variable: node.start for variable, node in reversed(elements)}
@@ -45,7 +45,7 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
     return spelled_out(draft, shape.lengths, frozenset(shape.leftward))
 
 
-def _declare_chain(shape: Shape, chain: Node) -> Iterator[_Element]:
+def _declare_chain(shape: Declarations, chain: Node) -> Iterator[_Element]:
     first, *rest = chain.children
     left = shape.vertex(_variable_name(first), first.start)
     yield left, first

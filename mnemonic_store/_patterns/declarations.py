@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from mnemonic_store._base import limits
 
 from .ast import Column, Constants, Edge, EdgeField, Expression, ListOf, Literal, OneOf, Operation, VertexField
-from .errors import Mistake, quoted
+from .errors import SyntaxProblem, quoted
 from .paths import VERTICES
 
 
-class Shape:
+class Declarations:
     def __init__(self) -> None:
         self.vertices: list[str | None] = []
         self.edges: list[Edge] = []
@@ -25,7 +25,7 @@ class Shape:
         if isinstance(known, VertexField):
             return known
         if len(self.vertices) == limits.PATTERN_VERTICES:
-            raise Mistake(
+            raise SyntaxProblem(
                 f"the pattern is over the limit of {limits.PATTERN_VERTICES} vertices: split it into several", at
             )
         vertex = VertexField(len(self.vertices), "name")
@@ -47,18 +47,18 @@ class Shape:
             return
         if name in self.variables:
             earlier = "an edge" if isinstance(self.variables[name], EdgeField) else "a vertex"
-            raise Mistake(f"{quoted(name)} already names {earlier}: give each edge a name of its own", at)
+            raise SyntaxProblem(f"{quoted(name)} already names {earlier}: give each edge a name of its own", at)
         self.variables[name] = variable
 
     def check_connected(self) -> None:
         if not self.edges:
-            raise Mistake("the pattern has no edge: it needs at least one, as in MATCH (a)-[x]->(b)")
+            raise SyntaxProblem("the pattern has no edge: it needs at least one, as in MATCH (a)-[x]->(b)")
         reached = {0}
         while crossing := [edge for edge in self.edges if (edge.src in reached) != (edge.dst in reached)]:
             reached.update(end for edge in crossing for end in (edge.src, edge.dst))
         for vertex, at in enumerate(self._declared_at):
             if vertex not in reached:
-                raise Mistake(
+                raise SyntaxProblem(
                     "the pattern is not connected: no edges lead from its first vertex to this one. "
                     "Join the parts by a shared vertex, or make them separate queries",
                     at,
@@ -82,14 +82,14 @@ class Shape:
         return [Column(f"{name}.{field}", field_of(variable, field)) for field in ("id", "time")]
 
 
-def too_many_edges(at: int) -> Mistake:
-    return Mistake(f"the pattern is over the limit of {limits.PATTERN_EDGES} edges: split it into several", at)
+def too_many_edges(at: int) -> SyntaxProblem:
+    return SyntaxProblem(f"the pattern is over the limit of {limits.PATTERN_EDGES} edges: split it into several", at)
 
 
 def checked_name(name: str, at: int) -> str:
     """The name of a variable, a label or an attribute, if it is not too long."""
     if len(name.encode()) > limits.NAME_BYTES:
-        raise Mistake(f"this name is over the limit of {limits.NAME_BYTES:,} bytes: use a shorter one", at)
+        raise SyntaxProblem(f"this name is over the limit of {limits.NAME_BYTES:,} bytes: use a shorter one", at)
     return name
 
 

@@ -8,7 +8,7 @@ from mnemonic_store._base import limits
 _EXCERPT = 60  # characters shown on each side of the caret
 
 
-class Mistake(Exception):
+class SyntaxProblem(Exception):
     """A fault at an offset of the pattern's text, or of the pattern as a whole."""
 
     def __init__(self, message: str, at: int | None = None) -> None:
@@ -32,8 +32,8 @@ class Mistake(Exception):
         )
 
 
-def too_deep(at: int) -> Mistake:
-    return Mistake(
+def too_deep(at: int) -> SyntaxProblem:
+    return SyntaxProblem(
         f"the expression is over the limit of {limits.PATTERN_NESTING} levels of nesting: "
         "split it into conditions joined by AND or OR",
         at,

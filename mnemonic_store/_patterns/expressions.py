@@ -25,7 +25,7 @@ from .ast import (
 )
 from .cidr import read_ranges
 from .declarations import checked_name, field_of, has_label
-from .errors import Mistake, nearest, quoted, too_deep
+from .errors import SyntaxProblem, nearest, quoted, too_deep
 from .grouping import Groups
 from .literals import Constant, from_parameter, listed, read_date, read_duration, read_number, read_text
 from .parser import Node
@@ -159,7 +159,7 @@ class ExpressionReader:
         if name not in variable.BUILT_IN:
             attributes.add(name)
         if len(attributes) > limits.ATTRIBUTES:
-            raise Mistake(
+            raise SyntaxProblem(
                 f"the pattern is over the limit of {limits.ATTRIBUTES} attributes: no store has more", token.start_pos
             )
         return field_of(variable, name)
@@ -169,7 +169,7 @@ class ExpressionReader:
         if name not in self._params:
             close = nearest(name, map(str, self._params))
             remedy = f"did you mean {quoted('$' + close)}?" if close else "give it with params= or --param"
-            raise Mistake(f"the parameter {quoted('$' + name)} has no value: {remedy}", node.start)
+            raise SyntaxProblem(f"the parameter {quoted('$' + name)} has no value: {remedy}", node.start)
         if name not in self._read_params:
             self._read_params[name] = from_parameter(self._params[name], node.start)
         return self._read_params[name]
@@ -191,7 +191,9 @@ class ExpressionReader:
         if left.is_whole != right.is_whole:
             raise not_a_value(left if left.is_whole else right)
         if left.is_whole and type(left.value) is not type(right.value):
-            raise Mistake("a vertex is compared with an edge: compare two vertices, two edges or their fields", left.at)
+            raise SyntaxProblem(
+                "a vertex is compared with an edge: compare two vertices, two edges or their fields", left.at
+            )
         operands = [
             _as_time(term.value, term.at) if _is_time(other.value) else term.value
             for term, other in ((left, right), (right, left))
@@ -215,7 +217,7 @@ class ExpressionReader:
         if node.rule == "parameter":
             constants = self.parameter(node)
             if not isinstance(constants, Constants):
-                raise Mistake(
+                raise SyntaxProblem(
                     "IN needs a list, and this parameter is one value: "
                     "give a list, such as [22, 443] or @FILE in --param, or write =",
                     node.start,
@@ -240,7 +242,7 @@ class ExpressionReader:
         if extent.depth > limits.PATTERN_NESTING:
             raise too_deep(at)
         if extent.terms > limits.PATTERN_BYTES:
-            raise Mistake(
+            raise SyntaxProblem(
                 f"spelled out, this condition is over the limit of {limits.PATTERN_BYTES:,} terms: "
                 "do not nest chained comparisons or IN",
                 at,
@@ -284,7 +286,7 @@ def read_call(reader: ExpressionReader, call: Node) -> Expression:
     if name in ("count", "sum"):
         return _aggregate(reader, name, call)
     if name == "steps":
-        raise Mistake("steps() belongs in ALL, as in ALL((e, f) IN steps(p) WHERE e.time < f.time)", call.start)
+        raise SyntaxProblem("steps() belongs in ALL, as in ALL((e, f) IN steps(p) WHERE e.time < f.time)", call.start)
     if name == "abs":
         (operand,) = _arguments(call, 1, "abs() takes one value, as in abs(x.time - y.time)")
         return reader.operation("abs", [reader.value(operand)], call.start)
@@ -301,18 +303,18 @@ def read_all(reader: ExpressionReader, node: Node) -> Expression:
     usage = "write ALL(e IN p WHERE ...) for each edge of a path p, or ALL((e, f) IN steps(p) WHERE ...) for each two"
     path = reader.item(_arguments(source, 1, usage)[0] if is_steps else source)
     if not (path.is_whole and reader.scope.is_path(path.value)) or len(variables) != 1 + is_steps:
-        raise Mistake(f"this form of ALL is not supported: {usage}", source.start)
+        raise SyntaxProblem(f"this form of ALL is not supported: {usage}", source.start)
     runners = [reader.new_runner() for _ in variables]
     terms = {new_name(v): Term(runner, v.start, is_whole=True) for v, runner in zip(variables, runners, strict=True)}
     if len(terms) < len(runners):
-        raise Mistake("the two edges of a step need different names, as in (e, f)", variables[1].start)
+        raise SyntaxProblem("the two edges of a step need different names, as in (e, f)", variables[1].start)
     condition = reader.condition(where, reader.scope.including(terms))
     return reader.operation(ALL, [path.value, *runners, condition], node.start)
 
 
 def _arguments(call: Node, count: int, usage: str) -> tuple[Node, ...]:
     if len(call.children) != count or len(call.tokens) > 1 or call.child("everything"):
-        raise Mistake(usage, call.start)
+        raise SyntaxProblem(usage, call.start)
     return call.children
 
 
@@ -324,7 +326,7 @@ def _cidr(reader: ExpressionReader, call: Node) -> Expression:
         items = [reader.value(item) for item in (ranges.children if ranges.rule == "list" else [ranges])]
         given = listed(item for item in items if isinstance(item, Literal))
         if len(given.items) < len(items):
-            raise Mistake(f"these ranges are not written out or given as a parameter: {usage}", ranges.start)
+            raise SyntaxProblem(f"these ranges are not written out or given as a parameter: {usage}", ranges.start)
     read_ranges(given, ranges.start)
     return reader.measured(InRanges(reader.value(operand), given), call.start)
 
@@ -341,14 +343,14 @@ def _size(reader: ExpressionReader, name: str, call: Node) -> Expression:
 
 def _aggregate(reader: ExpressionReader, name: str, call: Node) -> Expression:
     if reader.groups is None:
-        raise Mistake(
+        raise SyntaxProblem(
             f"{name}() cannot stand in a condition: name it in WITH, as in WITH a, count(*) AS n WHERE n >= 5",
             call.start,
         )
     is_distinct = len(call.tokens) > 1
     if len(call.children) != 1 or (name == "sum" and call.child("everything")):
         example = "sum(x.bytes)" if name == "sum" else "count(*), count(x.port) or count(DISTINCT b)"
-        raise Mistake(f"{name}() takes one value, as in {example}", call.start)
+        raise SyntaxProblem(f"{name}() takes one value, as in {example}", call.start)
     (operand,) = call.children
     if name == "sum":
         if is_distinct:

@@ -3,8 +3,8 @@
 import re
 
 from .ast import Edge, EdgeField, Expression, Pattern, VertexField
-from .declarations import Shape, checked_name, has_label
-from .errors import Mistake, quoted
+from .declarations import Declarations, checked_name, has_label
+from .errors import SyntaxProblem, quoted
 
 # Any line but a blank one or a comment, without its indentation.
 _LINE = re.compile(r"^\ufeff?+[^\S\n]*+(?!#|%|//)(\S.*)", re.MULTILINE)
@@ -16,7 +16,7 @@ def is_graph_file(text: str) -> bool:
 
 
 def parse_graph_file(text: str) -> Pattern:
-    shape = Shape()
+    shape = Declarations()
     conditions: list[Expression] = []
     variable: VertexField | EdgeField
     for line in _LINE.finditer(text):
@@ -26,20 +26,24 @@ def parse_graph_file(text: str) -> Pattern:
                 continue
             case ["v", vertex, *rest] if len(rest) <= 2:
                 if f"v{vertex}" in shape.variables:
-                    raise Mistake(f"vertex {quoted(vertex)} is declared twice: keep one graph in a file", at)
+                    raise SyntaxProblem(f"vertex {quoted(vertex)} is declared twice: keep one graph in a file", at)
                 variable = shape.vertex(checked_name(f"v{vertex}", at), at)
             case ["e", src, dst, *rest] if len(rest) <= 1:
                 ends = _declared(shape, src, at), _declared(shape, dst, at)
                 variable = shape.edge(Edge(f"e{len(shape.edges)}", *ends, directed=False), at)
             case _:
-                raise Mistake("a line of a .graph pattern is `t ...`, `v id label [degree]` or `e u v [label]`", at)
+                raise SyntaxProblem(
+                    "a line of a .graph pattern is `t ...`, `v id label [degree]` or `e u v [label]`", at
+                )
         if rest:
             conditions.append(has_label(variable, [checked_name(rest[0], at)]))
     shape.check_connected()
     return Pattern(text, tuple(shape.vertices), tuple(shape.edges), tuple(conditions), None, shape.default_columns())
 
 
-def _declared(shape: Shape, vertex: str, at: int) -> int:
+def _declared(shape: Declarations, vertex: str, at: int) -> int:
     if f"v{vertex}" not in shape.variables:
-        raise Mistake(f"vertex {quoted(vertex)} is not declared: put a line `v id label` for it before its edges", at)
+        raise SyntaxProblem(
+            f"vertex {quoted(vertex)} is not declared: put a line `v id label` for it before its edges", at
+        )
     return shape.vertices.index(f"v{vertex}")

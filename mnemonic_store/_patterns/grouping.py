@@ -19,7 +19,7 @@ from .ast import (
     operands_of,
     with_operands,
 )
-from .errors import Mistake
+from .errors import SyntaxProblem
 from .paths import VERTICES
 from .unsupported import unsupported
 
@@ -54,7 +54,7 @@ class Groups:
             self.keys, self._totalled = plain, bool(self._aggregates)
             for value, at in values:
                 if not _follows_from(value, plain):
-                    raise Mistake(
+                    raise SyntaxProblem(
                         "beside its aggregate, this uses a value that can differ within a group: "
                         "list that value too, which makes it a key, or move it inside the aggregate",
                         at,

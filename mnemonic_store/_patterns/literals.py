@@ -12,7 +12,7 @@ from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.units import DURATION_UNITS, parse_duration, parse_time
 
 from .ast import Constants, Literal, Seconds
-from .errors import Mistake, quoted
+from .errors import SyntaxProblem, quoted
 
 Constant = Literal | Seconds
 
@@ -31,9 +31,11 @@ def read_number(written: str, at: int, *, negative: bool = False) -> Constant:
     if unit in DURATION_UNITS:
         return Seconds(sign * read_duration(written, at))
     if unit:
-        raise Mistake(f"{quoted(written)} is not a number or a duration: the units are {', '.join(DURATION_UNITS)}", at)
+        raise SyntaxProblem(
+            f"{quoted(written)} is not a number or a duration: the units are {', '.join(DURATION_UNITS)}", at
+        )
     if digits.isdigit() and digits.startswith("0") and digits != "0":
-        raise Mistake("a leading zero is ambiguous: drop it from a number, or put quotes around a text", at)
+        raise SyntaxProblem("a leading zero is ambiguous: drop it from a number, or put quotes around a text", at)
     exact = digits.isdigit() and len(digits) <= _INT64_DIGITS
     return _number(sign * (int(digits) if exact else float(digits)), at)
 
@@ -42,7 +44,7 @@ def read_duration(value: object, at: int) -> int:
     try:
         return parse_duration(value if isinstance(value, timedelta) else str(value), "the duration")
     except (UsageError, ArithmeticError):
-        raise Mistake(
+        raise SyntaxProblem(
             f"{quoted(str(value))} is not a duration of 0 to 9,000 years: write it like 90s, 10m, 24h, 3d or 500ms", at
         ) from None
 
@@ -53,7 +55,7 @@ def read_date(text: str, at: int) -> Seconds:
             return Seconds(parse_time(text, "the date"))
         except UsageError:
             pass
-    raise Mistake(
+    raise SyntaxProblem(
         f"a time is compared with the text {quoted(text)}, which is not a date: "
         "write a date like '2024-03-01T12:00:00Z', or seconds or a duration without quotes",
         at,
@@ -66,7 +68,7 @@ def read_text(written: str, at: int) -> Literal:
         if len(code) > 1:
             return chr(int(code[1:], 16))
         if code not in _ESCAPED:
-            raise Mistake(f"\\{code} is not an escape: write \\\\ for a backslash", at + 1 + escape.start())
+            raise SyntaxProblem(f"\\{code} is not an escape: write \\\\ for a backslash", at + 1 + escape.start())
         return _ESCAPED[code]
 
     return _text(_ESCAPE.sub(unescape, written[1:-1]), at)
@@ -120,7 +122,7 @@ def _scalar(value: object, at: int) -> Constant:
         return Seconds((-1 if value < timedelta() else 1) * read_duration(abs(value), at))
     if isinstance(value, date):
         return read_date(value.isoformat(), at)
-    raise Mistake(
+    raise SyntaxProblem(
         f"this parameter holds a {type(value).__name__}: "
         "give a number, a text, a boolean, a datetime, a timedelta, None, or a flat list of those",
         at,
@@ -135,7 +137,7 @@ def _number(value: int | float, at: int) -> Literal:
             return Literal(float(value))
     except OverflowError:
         pass
-    raise Mistake("this is not a finite number: give one between -1e308 and 1e308, or null", at)
+    raise SyntaxProblem("this is not a finite number: give one between -1e308 and 1e308, or null", at)
 
 
 def _text(text: str, at: int) -> Literal:
@@ -145,4 +147,4 @@ def _text(text: str, at: int) -> Literal:
         # Joins the surrogate pairs that \u escapes make, and finds the halves that are alone.
         return Literal(text.encode("utf-16-le", "surrogatepass").decode("utf-16-le"))
     except UnicodeError:
-        raise Mistake("this text holds half a surrogate pair: give whole Unicode characters", at) from None
+        raise SyntaxProblem("this text holds half a surrogate pair: give whole Unicode characters", at) from None

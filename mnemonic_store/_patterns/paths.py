@@ -27,7 +27,7 @@ from .ast import (
     operands_of,
     with_operands,
 )
-from .errors import Mistake, quoted
+from .errors import SyntaxProblem, quoted
 from .unsupported import unsupported
 
 LONGEST_PATH = 12
@@ -43,16 +43,16 @@ _Bound = Mapping[int, int]  # where on its path each edge of an enclosing ALL st
 def read_lengths(written: str, at: int) -> range:
     found = _HOPS.fullmatch(written)
     if not found:
-        raise Mistake(f"{quoted(written.strip())} is not a path's length: write it like *3, *2..5 or *..4", at)
+        raise SyntaxProblem(f"{quoted(written.strip())} is not a path's length: write it like *3, *2..5 or *..4", at)
     least, most = found[1] or "1", found[3] if found[2] else found[1]
     if most is None:
         raise unsupported("a path without an upper bound", at)
     if int(least) == 0:
         raise unsupported("a path of no edges", at)
     if int(most) > LONGEST_PATH:
-        raise Mistake(f"this path is over the limit of {LONGEST_PATH} edges: lower its upper bound", at)
+        raise SyntaxProblem(f"this path is over the limit of {LONGEST_PATH} edges: lower its upper bound", at)
     if int(least) > int(most):
-        raise Mistake("this path's bounds leave no length: write the smaller first, as in *2..5", at)
+        raise SyntaxProblem("this path's bounds leave no length: write the smaller first, as in *2..5", at)
     return range(int(least), int(most) + 1)
 
 
@@ -68,7 +68,9 @@ def spelled_out(draft: Pattern, lengths: Mapping[int, range], leftward: frozense
         (count, MOST_SPELLINGS, "combinations of lengths"),
     ):
         if size > limit:
-            raise Mistake(f"spelled out, the paths put the pattern over the limit of {limit} {what}: shorten them")
+            raise SyntaxProblem(
+                f"spelled out, the paths put the pattern over the limit of {limit} {what}: shorten them"
+            )
     *shorter, longest = (
         _Spelling(draft, dict(zip(lengths, chosen, strict=True)), leftward, limits.PATTERN_BYTES // count).pattern()
         for chosen in product(*lengths.values())
@@ -151,7 +153,7 @@ class _Spelling:
     def _count_term(self) -> None:
         self._terms_left -= 1
         if self._terms_left < 0:
-            raise Mistake(
+            raise SyntaxProblem(
                 f"spelled out for each length, the conditions are over the limit of {limits.PATTERN_BYTES:,} terms: "
                 "do not nest ALL, or shorten the paths"
             )

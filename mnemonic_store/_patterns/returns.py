@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .ast import Column, EdgeField, Expression, Grouping, VertexField
-from .declarations import Shape
-from .errors import Mistake, quoted
+from .declarations import Declarations
+from .errors import SyntaxProblem, quoted
 from .expressions import ExpressionReader, parts_of
 from .grouping import Groups, has_aggregate
 from .parser import Node
@@ -23,7 +23,7 @@ class Result(NamedTuple):
     conditions: list[Expression]  # those after WITH that a single match decides
 
 
-def read_result(query: Node, text: str, shape: Shape, reader: ExpressionReader) -> Result:
+def read_result(query: Node, text: str, shape: Declarations, reader: ExpressionReader) -> Result:
     groups = Groups()
     conditions: list[Expression] = []
     for clause in (clause for clause in query.children if clause.rule == "passes"):
@@ -43,12 +43,12 @@ def read_result(query: Node, text: str, shape: Shape, reader: ExpressionReader) 
     _check_names([(column.name, at) for column, at in placed])
     if any(column.name == _EVENT_COLUMN for column, _ in placed):
         at = next(at for column, at in placed if column.name == _EVENT_COLUMN)
-        raise Mistake(f"the column {quoted(_EVENT_COLUMN)} is added to every result: choose another name", at)
+        raise SyntaxProblem(f"the column {quoted(_EVENT_COLUMN)} is added to every result: choose another name", at)
     columns, grouping = groups.finish([column for column, _ in placed])
     return Result(columns, bool(star) and not grouping and not query.child("passes"), grouping, conditions)
 
 
-def _items(clause: Node, text: str, shape: Shape, reader: ExpressionReader, groups: Groups) -> list[_Item]:
+def _items(clause: Node, text: str, shape: Declarations, reader: ExpressionReader, groups: Groups) -> list[_Item]:
     """What a WITH or a RETURN lists, which `groups` takes note of."""
     items: list[_Item] = []
     reader.groups = groups
@@ -59,18 +59,20 @@ def _items(clause: Node, text: str, shape: Shape, reader: ExpressionReader, grou
             (expression,) = item.children
             term = reader.item(expression)
             if clause.rule == "passes" and not item.tokens and expression.rule != "variable":
-                raise Mistake("WITH needs a name for this value: add one with AS, as in count(*) AS n", item.start)
+                raise SyntaxProblem(
+                    "WITH needs a name for this value: add one with AS, as in count(*) AS n", item.start
+                )
             items.append((name_of(item.tokens[0]) if item.tokens else _default_name(expression, text), term))
     reader.groups = None
     values = [(column.value, term.at) for name, term in items for column in _columns(shape, name, term)]
     if values or not clause.tokens:
         groups.pass_on(values, is_distinct=bool(clause.tokens))
     else:
-        raise Mistake("DISTINCT * needs a variable: name one in MATCH, as in (a)-[x]->(b)", clause.start)
+        raise SyntaxProblem("DISTINCT * needs a variable: name one in MATCH, as in (a)-[x]->(b)", clause.start)
     return items
 
 
-def _columns(shape: Shape, name: str, term: Term) -> list[Column]:
+def _columns(shape: Declarations, name: str, term: Term) -> list[Column]:
     if term.is_whole and isinstance(term.value, VertexField | EdgeField):
         return shape.columns_of(term.value, name)
     return [Column(name, term.value)]
@@ -89,5 +91,5 @@ def _check_names(names: Sequence[tuple[str, int]]) -> None:
     seen: set[str] = set()
     for name, at in names:
         if name in seen:
-            raise Mistake(f"two columns are named {quoted(name)}: rename one with AS", at)
+            raise SyntaxProblem(f"two columns are named {quoted(name)}: rename one with AS", at)
         seen.add(name)

@@ -8,7 +8,7 @@ from lark import Token
 
 from .ast import EdgeField, Expression, VertexField
 from .declarations import checked_name
-from .errors import Mistake, nearest, quoted
+from .errors import SyntaxProblem, nearest, quoted
 from .parser import Node
 
 KEYWORD_VALUES = {"true": True, "false": False, "null": None}
@@ -30,7 +30,7 @@ def name_of(token: Token) -> str:
 def new_name(variable: Node) -> str:
     written = variable.tokens[0]
     if written.lower() in (*KEYWORD_VALUES, "not", "distinct"):
-        raise Mistake(f"{written} is a keyword: choose another name, or put backticks around it", variable.start)
+        raise SyntaxProblem(f"{written} is a keyword: choose another name, or put backticks around it", variable.start)
     return name_of(written)
 
 
@@ -59,26 +59,30 @@ class Scope:
             remedy = f"{clause} names {', '.join(map(quoted, self.terms))}; a text needs quotes"
         else:
             remedy = "name it in MATCH, as in (a)-[x]->(b)"
-        raise Mistake(f"unknown variable {quoted(name)}: {remedy}", variable.start)
+        raise SyntaxProblem(f"unknown variable {quoted(name)}: {remedy}", variable.start)
 
     def element(self, variable: Node) -> VertexField | EdgeField:
         """The vertex, edge or path of that name."""
         term = self.term(variable)
         if not term.is_whole or not isinstance(term.value, VertexField | EdgeField):
-            raise Mistake("this is a value, and only vertices and edges have labels and attributes", variable.start)
+            raise SyntaxProblem(
+                "this is a value, and only vertices and edges have labels and attributes", variable.start
+            )
         return term.value
 
     def is_path(self, value: Expression) -> bool:
         return isinstance(value, EdgeField) and value.edge in self.paths
 
 
-def not_a_value(term: Term) -> Mistake:
+def not_a_value(term: Term) -> SyntaxProblem:
     what, example = ("vertex", "a.name") if isinstance(term.value, VertexField) else ("edge", "x.id")
-    return Mistake(f"a whole {what} can only be compared with another: use one of its fields, like {example}", term.at)
+    return SyntaxProblem(
+        f"a whole {what} can only be compared with another: use one of its fields, like {example}", term.at
+    )
 
 
-def not_one_value(at: int) -> Mistake:
-    return Mistake(
+def not_one_value(at: int) -> SyntaxProblem:
+    return SyntaxProblem(
         "a path has many edges, so this is a list, which can only be returned: "
         "test each edge with ALL(e IN p WHERE ...), or take size(p)",
         at,

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from lark import Token
 
-from .errors import Mistake, quoted
+from .errors import SyntaxProblem, quoted
 from .unsupported import FUNCTIONS, unsupported, unsupported_function, unsupported_keyword
 
 _WORD = re.compile(r"\w+|=~|==|&&|\|\||.", re.DOTALL)
@@ -62,7 +62,7 @@ _SPELLINGS = {
 }
 
 
-def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Mistake:
+def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> SyntaxProblem:
     """Explain why the parser, having taken the tokens `before`, stopped at offset `at`."""
     found = _WORD.match(text, at)
     word = found[0] if found else ""
@@ -78,10 +78,10 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Mis
         return unsupported_function(opening[1], at) if opening[1] else unsupported("a path variable", at)
     if form := _unsupported_form(text[at:], before, expected):
         return unsupported(form, at)
-    return Mistake(_slip(text, at, word, before, expected), at)
+    return SyntaxProblem(_slip(text, at, word, before, expected), at)
 
 
-def _inside_unsupported(before: list[Token], word: str) -> Mistake | None:
+def _inside_unsupported(before: list[Token], word: str) -> SyntaxProblem | None:
     """The refusal of a form whose opening word the parser took for a variable or a function."""
     for previous, token, following in zip(before, before[1:], [*before[2:], None], strict=False):
         if token.type != "NAME" or previous.type in ("_DOT", "_COLON", "_BAR", "_AS"):
@@ -95,7 +95,7 @@ def _inside_unsupported(before: list[Token], word: str) -> Mistake | None:
     return None
 
 
-def _misplaced_clause(word: str, at: int, before: list[Token], expected: set[str]) -> Mistake | None:
+def _misplaced_clause(word: str, at: int, before: list[Token], expected: set[str]) -> SyntaxProblem | None:
     if word == "WITH" and not before:
         return unsupported("WITH before MATCH", at)
     if word not in _CLAUSES or "$END" not in expected:
@@ -104,7 +104,7 @@ def _misplaced_clause(word: str, at: int, before: list[Token], expected: set[str
         return unsupported("a second statement", at)
     if word == "MATCH" and any(a.type not in ("_STARTS", "_ENDS") and b.type == "_WITH" for a, b in pairwise(before)):
         return unsupported("MATCH after WITH", at)
-    return Mistake(f"{word} is out of place: the order is MATCH ... WHERE, WITHIN, WITH ... WHERE, RETURN", at)
+    return SyntaxProblem(f"{word} is out of place: the order is MATCH ... WHERE, WITHIN, WITH ... WHERE, RETURN", at)
 
 
 def _unsupported_form(rest: str, before: list[Token], expected: set[str]) -> str | None:

@@ -1,6 +1,6 @@
 """The Cypher that is refused, each form with the nearest thing that works."""
 
-from .errors import Mistake, quoted
+from .errors import SyntaxProblem, quoted
 
 _READ_ONLY = "a pattern only reads; change a store with ingest, delete and add_vertices"
 _UNORDERED = "sort or slice the table of results"
@@ -102,17 +102,17 @@ _FUNCTIONS = {form.upper(): form for form in _REMEDIES if form.endswith("()")} |
 }
 
 
-def unsupported(form: str, at: int) -> Mistake:
-    return Mistake(f"{form} is not supported: {_REMEDIES[form]}", at)
+def unsupported(form: str, at: int) -> SyntaxProblem:
+    return SyntaxProblem(f"{form} is not supported: {_REMEDIES[form]}", at)
 
 
-def unsupported_keyword(word: str, at: int) -> Mistake | None:
+def unsupported_keyword(word: str, at: int) -> SyntaxProblem | None:
     """The refusal of the form that `word` opens, if it opens one."""
     form = _KEYWORDS.get(word.upper())
     return unsupported(form, at) if form else None
 
 
-def unsupported_function(name: str, at: int) -> Mistake:
+def unsupported_function(name: str, at: int) -> SyntaxProblem:
     if form := _FUNCTIONS.get(f"{name.upper()}()"):
         return unsupported(form, at)
-    return Mistake(f"the function {quoted(name)} is not supported: {_FUNCTIONS_TO_USE}", at)
+    return SyntaxProblem(f"the function {quoted(name)} is not supported: {_FUNCTIONS_TO_USE}", at)

@@ -10,7 +10,7 @@ from mnemonic_engine.expressions import programs, values
 from mnemonic_engine.expressions.cidr import Ranges, ranges_of
 from mnemonic_engine.expressions.programs import Choices, Column, Program
 from mnemonic_engine.native.structs import Bytes, address_of
-from mnemonic_engine.primitives.dictionary import Names, Texts
+from mnemonic_engine.primitives.dictionary import Dictionary, Texts
 from mnemonic_store._patterns.ast import (
     Constants,
     EdgeField,
@@ -150,7 +150,7 @@ def _choices(constants: Constants) -> Choices:
     numbers = [item for item in plain if isinstance(item, int | float) and not isinstance(item, bool)]
     integers = {int(number) for number in numbers if -(2**63) <= number < 2**63 and number == int(number)}
     fractions = np.array([number for number in numbers if number not in integers], np.float64).view(np.int64)
-    texts = Names()
+    texts = Dictionary()
     texts.add(Texts.of([item for item in plain if isinstance(item, str)]))
     return Choices(
         integers=np.array(sorted(integers), np.int64),

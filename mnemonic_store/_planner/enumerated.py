@@ -23,26 +23,26 @@ from mnemonic_engine.search.state import MOST_EDGES, Job, Level, Search
 from mnemonic_engine.search.workers import Found, Quota, Workers, collect, renew_output
 from mnemonic_store._patterns.ast import Pattern
 from mnemonic_store._udf.embedding_kernels import Embedding
-from mnemonic_store._udf.reference import Need
+from mnemonic_store._udf.reference import FunctionRef
 
-from .plan import Query
+from .plan import QueryPlan
 
 _SEEDS_FOR_A_THREAD = 64
 _HAND_OVER = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 
 
-class EnumeratedQuery(Query):
-    def __init__(self, pattern: Pattern, enumerator: Need, **options: Any) -> None:
+class EnumeratedPlan(QueryPlan):
+    def __init__(self, pattern: Pattern, enumerator: FunctionRef, **options: Any) -> None:
         super().__init__(pattern, edge_fields=enumerator.edge_fields, vertex_fields=enumerator.vertex_fields, **options)
-        self._need, self._idle = enumerator, list[_Walker]()
+        self._ref, self._idle = enumerator, list[_Walker]()
         # Only the function knows which matches are alike, so each is found and counted by itself.
-        grouped = self.outline.grouped and self.outline.grouped._replace(needs_counts=True)
-        self.outline = replace(self.outline, grouped=grouped)
-        vars(self.outline)["counting_roles"] = self.outline.listing_roles
-        self.outline.plan.is_timed = True  # `get_candidates` may set bounds of its own
+        grouped = self.search_plan.grouped and self.search_plan.grouped._replace(needs_counts=True)
+        self.search_plan = replace(self.search_plan, grouped=grouped)
+        vars(self.search_plan)["counting_positions"] = self.search_plan.listing_positions
+        self.search_plan.plan.is_timed = True  # `get_candidates` may set bounds of its own
 
     def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
-        loop, halt, reports = self._need.code().loop, np.zeros(1, np.int64), SimpleQueue[_Walker]()
+        loop, halt, reports = self._ref.code().loop, np.zeros(1, np.int64), SimpleQueue[_Walker]()
         running = min(workers.threads, 1 + len(job.members) // _SEEDS_FOR_A_THREAD)
         with ExitStack() as cleanup:
             for _ in range(running):
@@ -56,7 +56,7 @@ class EnumeratedQuery(Query):
                 walker = reports.get()
                 found = list(collect(walker.search, quota))
                 if walker.error:
-                    raise self._need.failure(walker.error) from walker.error
+                    raise self._ref.failure(walker.error) from walker.error
                 running -= walker.is_done
                 walker.resume()
                 yield from found
@@ -79,8 +79,8 @@ class _Walker:
     def prepare(self, cursor: Cursor, job: Job, tiers: Tiers, program: Program, halt: Longs) -> None:
         search, self._embedding.halt = self.search, halt
         search.cursor, search.job, search.plan, search.interpreter.program = cursor, job, job.plan, program
-        search.role, search.member, search.end_member, search.total = job.role_count, 0, 0, 0
-        cursor.start(tiers, job.plan.lanes)
+        search.seed_position, search.member, search.end_member, search.total = job.seed_position_count, 0, 0, 0
+        cursor.start(tiers, job.plan.half_edges)
         self.is_done, self._may_go_on = False, threading.Semaphore(0)
         self.error: Exception | None = None
 

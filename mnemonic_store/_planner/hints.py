@@ -10,18 +10,18 @@ Name = str | int  # a number is a place in the order written
 Tree = list[tuple[int, int, int]]  # (edge, parent, child), parents first
 
 
-class Course(NamedTuple):
+class PlanHints(NamedTuple):
     tree: Tree | None = None
     order: Sequence[int] = ()
 
 
-def course_for(
+def hints_for(
     pattern: Pattern, root: Name | None, tree: Sequence[Name] | None, order: Sequence[Name] | None
-) -> Course:
+) -> PlanHints:
     """Without a tree, a root gets the breadth-first one. Without an order, a tree is matched breadth first."""
     vertices = _numbers("order", order or [], pattern.vertices, "vertex")
     if root is None and tree is None:
-        return Course(None, vertices)
+        return PlanHints(None, vertices)
     start = [*_numbers("root", [] if root is None else [root], pattern.vertices, "vertex"), *vertices, 0][0]
     if tree is not None and pattern.paths:
         raise UsageError("a tree cannot be fixed for a pattern with paths: give a root or an order in its place")
@@ -38,7 +38,7 @@ def course_for(
         raise UsageError(
             f"tree is {list(tree)}: name {len(pattern.vertices) - 1} pattern edges that join all the vertices"
         )
-    return Course(grown, list(dict.fromkeys([*vertices, *reached])))
+    return PlanHints(grown, list(dict.fromkeys([*vertices, *reached])))
 
 
 def _numbers(what: str, given: Sequence[Name], names: Sequence[str | None], kind: str) -> list[int]:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from mnemonic_store._udf.decorators import KINDS
-from mnemonic_store._udf.reference import Need
+from mnemonic_store._udf.reference import FunctionRef
 
 from .hints import Name
 
 
 @dataclass(frozen=True)
-class Extras:
-    edge_matcher: Need | None = None
-    enumerator: Need | None = None
+class QueryOptions:
+    edge_matcher: FunctionRef | None = None
+    enumerator: FunctionRef | None = None
     unique: bool = False
     root: Name | None = None
     tree: list[Name] | None = None
@@ -21,14 +21,16 @@ class Extras:
 
     @classmethod
     def kept(cls, record: Mapping[str, Any], supplied: Mapping[str, Any], query: str) -> Self:
-        needs = {kind: Need.kept(kind, record[kind], supplied, query) for kind in KINDS if kind in record}
-        return cls(**{**record, **needs})
+        function_refs = {
+            kind: FunctionRef.kept(kind, record[kind], supplied, query) for kind in KINDS if kind in record
+        }
+        return cls(**{**record, **function_refs})
 
     def record(self) -> dict[str, Any]:
         """Those that are given, as plain values."""
         given = {item.name: value for item in fields(self) if (value := getattr(self, item.name)) is not item.default}
-        return given | {need.kind: need.record() for need in self.needs}
+        return given | {ref.kind: ref.record() for ref in self.function_refs}
 
     @property
-    def needs(self) -> list[Need]:
-        return [need for need in (self.edge_matcher, self.enumerator) if need]
+    def function_refs(self) -> list[FunctionRef]:
+        return [ref for ref in (self.edge_matcher, self.enumerator) if ref]

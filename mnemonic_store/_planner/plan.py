@@ -17,7 +17,7 @@ from mnemonic_engine.expressions.filters import DST, SRC
 from mnemonic_engine.expressions.programs import Program
 from mnemonic_engine.index import records
 from mnemonic_engine.index.sections import ALL_EDGES
-from mnemonic_engine.index.tiers import CARRIED, NO_FILTER, Tiers
+from mnemonic_engine.index.tiers import INCLUDED, NO_FILTER, Tiers
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.debi import query_tree
 from mnemonic_engine.search.plans import (
@@ -25,8 +25,8 @@ from mnemonic_engine.search.plans import (
     UNBOUNDED,
     Condition,
     Grouped,
-    Outline,
     PatternEdge,
+    SearchPlan,
     close_gaps,
 )
 from mnemonic_engine.search.state import Job
@@ -42,13 +42,13 @@ from mnemonic_store._patterns.rewrite import (
     with_fields,
     with_names_as_text,
 )
-from mnemonic_store._udf.reference import Need
+from mnemonic_store._udf.reference import FunctionRef
 
 from .assembler import Assembler, Input, Instruction
-from .hints import Course
+from .hints import PlanHints
 from .time_bounds import gaps_in
 
-_NO_COURSE = Course()
+_NO_HINTS = PlanHints()
 _IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
 _IN_ENTRY = {
     "time": records.TIME << values.TAG_BITS | values.TIME,
@@ -61,9 +61,9 @@ class Filter:
     """Conditions on edge 0 and the vertices SRC and DST, and the fields that its edges carry in the index."""
 
     conditions: frozenset[Expression]
-    carried: tuple[str, ...]
+    included: tuple[str, ...]
     salt: str
-    edge_matcher: Need | None = None  # has the last word on the edges that meet the conditions
+    edge_matcher: FunctionRef | None = None  # has the last word on the edges that meet the conditions
     position: int = 0  # its argument
 
     @property
@@ -73,25 +73,25 @@ class Filter:
     @cached_property
     def key(self) -> int:
         """Its name in the index: queries that ask the same of an edge share one list, in any process."""
-        if not self.conditions and not self.carried and not self.edge_matcher:
+        if not self.conditions and not self.included and not self.edge_matcher:
             return ALL_EDGES
         function = (self.edge_matcher.fingerprint, self.position) if self.edge_matcher else ()
-        text = repr((sorted(map(repr, self.conditions)), self.carried, self.salt, *function))
+        text = repr((sorted(map(repr, self.conditions)), self.included, self.salt, *function))
         return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8]) >> 2 | 1
 
 
 EVERY_EDGE = Filter(frozenset(), (), "")
 
 
-class Query:
+class QueryPlan:
     def __init__(
         self,
         pattern: Pattern,
         *,
         is_injective: bool,
         salt: str = "",
-        edge_matcher: Need | None = None,
-        course: Course = _NO_COURSE,
+        edge_matcher: FunctionRef | None = None,
+        hints: PlanHints = _NO_HINTS,
         edge_fields: tuple[str, ...] = (),
         vertex_fields: tuple[str, ...] = (),
     ) -> None:
@@ -99,7 +99,7 @@ class Query:
 
         The fields are an enumerator's. They come first among those that each edge carries, and among the columns.
         """
-        self.pattern, self._tree = pattern, course.tree
+        self.pattern, self._tree = pattern, hints.tree
         # Where the position makes no difference, pattern edges can share a filter and be symmetric.
         reads_position = edge_matcher and edge_matcher.reads_position
         self.positions = _positions(pattern) if reads_position else [0] * len(pattern.edges)
@@ -109,7 +109,7 @@ class Query:
             spanning += _distinct_twins(pattern.edges, gaps)
         joined = {field for condition in spanning for field in fields_of(condition) if isinstance(field, EdgeField)}
         lacking = [field for field in joined if field.name not in {*_IN_ENTRY, *edge_fields}]
-        self._carried = [
+        self._included = [
             (*edge_fields, *sorted(field.name for field in lacking if field.edge == number))
             for number in range(len(pattern.edges))
         ]
@@ -117,39 +117,41 @@ class Query:
         self.filters: dict[int, Filter] = {}
         edges = []
         for number, edge in enumerate(pattern.edges):
-            conditions, carried, position = local[number], self._carried[number], self.positions[number]
+            conditions, included, position = local[number], self._included[number], self.positions[number]
             keys = [NO_FILTER, NO_FILTER]
             for is_reversed in range(1 if edge.directed or edge.src == edge.dst else 2):
-                made = Filter(_seen_from(edge, conditions, bool(is_reversed)), carried, salt, edge_matcher, position)
+                made = Filter(_seen_from(edge, conditions, bool(is_reversed)), included, salt, edge_matcher, position)
                 keys[is_reversed] = made.key
                 self.filters[made.key] = made
-            edges.append(PatternEdge(edge.src, edge.dst, keys[0], keys[1], 2 * len(carried)))
+            edges.append(PatternEdge(edge.src, edge.dst, keys[0], keys[1], 2 * len(included)))
         self.assembler = Assembler(self._fetch)
         for name in vertex_fields:
             self.assembler.column_number(Input(False, name))
         count = len(pattern.vertices)
-        rivals = _rivals(count, self.conditions) if is_injective else [frozenset[int]()] * count
+        must_differ = _must_differ(count, self.conditions) if is_injective else [frozenset[int]()] * count
         self._spanning = spanning
-        self.outline = Outline(edges, rivals, gaps, [], is_injective, _grouped_by(pattern.grouping), course.order)
-        self.outline = self.outline_with([])
+        self.search_plan = SearchPlan(
+            edges, must_differ, gaps, [], is_injective, _grouped_by(pattern.grouping), hints.order
+        )
+        self.search_plan = self.search_plan_with([])
 
-    def outline_with(self, further: Sequence[Expression]) -> Outline:
+    def search_plan_with(self, further: Sequence[Expression]) -> SearchPlan:
         """With further conditions for the search to decide. They may read nothing that the index has to carry."""
         spanning = [*self._spanning, *further]
         if len(spanning) > MOST_CONDITIONS:
             spanning[MOST_CONDITIONS - 1 :] = [Operation("and", tuple(spanning[MOST_CONDITIONS - 1 :]))]
         compiled = [Condition(self.assembler.add(item), edges_of(item), vertices_of(item)) for item in spanning]
-        return replace(self.outline, conditions=compiled)
+        return replace(self.search_plan, conditions=compiled)
 
     def keys_at(self, edge: int) -> list[int]:
         """The filters that an edge passes if it fits this pattern edge, one for each direction."""
-        return [key for key in self.outline.edges[edge][2:4] if key != NO_FILTER]
+        return [key for key in self.search_plan.edges[edge][2:4] if key != NO_FILTER]
 
     def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
         """The query tree for DEBI's states, given the selective pattern edges, rarest first."""
-        if len(self.outline.edges) == 1:
+        if len(self.search_plan.edges) == 1:
             return []
-        return query_tree(self.outline, edges) if self._tree is None else self._tree
+        return query_tree(self.search_plan, edges) if self._tree is None else self._tree
 
     def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
         return workers.search(job, tiers, program, quota)
@@ -159,7 +161,7 @@ class Query:
             return assembler.load(field, field.vertex)
         if field.name in _IN_ENTRY:
             return programs.ENTRY, field.edge, _IN_ENTRY[field.name]
-        return programs.CARRIED, field.edge, CARRIED + 2 * self._carried[field.edge].index(field.name)
+        return programs.INCLUDED, field.edge, INCLUDED + 2 * self._included[field.edge].index(field.name)
 
 
 def _positions(pattern: Pattern) -> list[int]:
@@ -219,7 +221,7 @@ def _distinct_twins(edges: Sequence[Edge], gaps: Longs) -> list[Expression]:
     return conditions
 
 
-def _rivals(count: int, conditions: Iterable[Expression]) -> list[frozenset[int]]:
+def _must_differ(count: int, conditions: Iterable[Expression]) -> list[frozenset[int]]:
     """Vertices whose labels exclude each other never need to be told apart."""
     found = filter(None, map(labels_in, conditions))
     labels = {field.vertex: texts for field, texts in found if isinstance(field, VertexField)}

@@ -10,29 +10,29 @@ from mnemonic_store._patterns.ast import EdgeField, Pattern, VertexField
 from mnemonic_store._patterns.rewrite import SRC_NUMBER
 from mnemonic_store._storage.manifest import Definition
 
-from .hints import Course, course_for
-from .options import Extras
+from .hints import PlanHints, hints_for
+from .options import QueryOptions
 from .parameters import parse_kept
-from .plan import Query
-from .unique import UniqueQuery
+from .plan import QueryPlan
+from .unique import UniquePlan
 
 ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
 
 
 @dataclass(frozen=True)
-class Question:
+class QuerySpec:
     pattern: Pattern
     semantics: str
-    extras: Extras = field(default_factory=Extras)
+    extras: QueryOptions = field(default_factory=QueryOptions)
 
     @classmethod
-    def asked(cls, pattern: Pattern, semantics: object, extras: Extras) -> Self:
+    def asked(cls, pattern: Pattern, semantics: object, extras: QueryOptions) -> Self:
         """Refuses what does not go together."""
         usual = HOMOMORPHISM if extras.enumerator else ISOMORPHISM
-        question = cls(pattern, usual if semantics is None else arguments.semantics_from(semantics), extras)
-        if not question.is_search:
+        spec = cls(pattern, usual if semantics is None else arguments.semantics_from(semantics), extras)
+        if not spec.is_search:
             for option in extras.record().keys() - {"edge_matcher"}:
-                raise UsageError(f"{question.semantics} has no matches for `{option}` to apply to: leave one out")
+                raise UsageError(f"{spec.semantics} has no matches for `{option}` to apply to: leave one out")
         if extras.unique and extras.enumerator:
             raise UsageError(
                 "`unique` cannot know an enumerator's symmetries: leave it out, and save one match of each set "
@@ -40,13 +40,13 @@ class Question:
             )
         if extras.unique and len({len(spelling.edges) for spelling in pattern.spellings}) < len(pattern.spellings):
             raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
-        question._course(pattern)
-        return question
+        spec._hints(pattern)
+        return spec
 
     @classmethod
     def kept(cls, name: str, definition: Definition, functions: Mapping[str, Any]) -> Self:
         """It can be planned without its functions. `functions` may get them later."""
-        extras = Extras.kept(definition.extras, functions, name)
+        extras = QueryOptions.kept(definition.extras, functions, name)
         return cls(parse_kept(definition.pattern, definition.params), definition.semantics, extras)
 
     @property
@@ -57,23 +57,23 @@ class Question:
     @property
     def with_function_fields(self) -> Pattern:
         """The pattern, as if its conditions also read what its functions do. For advice on names only."""
-        needs = self.extras.needs
-        of_edges = [EdgeField(0, name) for need in needs for name in need.edge_fields if name != SRC_NUMBER]
-        of_vertices = [VertexField(0, name) for need in needs for name in need.vertex_fields]
+        function_refs = self.extras.function_refs
+        of_edges = [EdgeField(0, name) for ref in function_refs for name in ref.edge_fields if name != SRC_NUMBER]
+        of_vertices = [VertexField(0, name) for ref in function_refs for name in ref.vertex_fields]
         return replace(self.pattern, conditions=(*self.pattern.conditions, *of_edges, *of_vertices))
 
-    def plan(self, salt: str = "") -> list[Query]:
+    def plan(self, salt: str = "") -> list[QueryPlan]:
         """A query for each spelling of the pattern."""
         return [self._query(spelling, salt) for spelling in self.pattern.spellings]
 
-    def _query(self, spelling: Pattern, salt: str) -> Query:
+    def _query(self, spelling: Pattern, salt: str) -> QueryPlan:
         options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}
-        options |= {"edge_matcher": self.extras.edge_matcher, "course": self._course(spelling)}
+        options |= {"edge_matcher": self.extras.edge_matcher, "hints": self._hints(spelling)}
         if self.extras.enumerator:
-            from .enumerated import EnumeratedQuery
+            from .enumerated import EnumeratedPlan
 
-            return EnumeratedQuery(spelling, self.extras.enumerator, **options)
-        return (UniqueQuery if self.extras.unique else Query)(spelling, **options)
+            return EnumeratedPlan(spelling, self.extras.enumerator, **options)
+        return (UniquePlan if self.extras.unique else QueryPlan)(spelling, **options)
 
-    def _course(self, spelling: Pattern) -> Course:
-        return course_for(spelling, self.extras.root, self.extras.tree, self.extras.order)
+    def _hints(self, spelling: Pattern) -> PlanHints:
+        return hints_for(spelling, self.extras.root, self.extras.tree, self.extras.order)

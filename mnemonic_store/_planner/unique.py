@@ -17,25 +17,25 @@ from mnemonic_store._base.errors import LimitError
 from mnemonic_store._patterns.ast import EdgeField, Expression, Operation, Pattern, VertexField
 from mnemonic_store._patterns.rewrite import NUMBER
 
-from .plan import Query
+from .plan import QueryPlan
 from .symmetries import EITHER_WAY, Symmetries, Symmetry
 from .time_bounds import gaps_in
 
 MOST_TO_COMPARE = 720
 
 
-class UniqueQuery(Query):
+class UniquePlan(QueryPlan):
     def __init__(self, pattern: Pattern, **options: Any) -> None:
         super().__init__(pattern, **options)
-        facts, is_injective = list(_facts(self)), self.outline.is_injective
+        facts, is_injective = list(_facts(self)), self.search_plan.is_injective
         symmetries = Symmetries(len(pattern.vertices), len(pattern.edges), facts)
         tie_breaks = _among_distinct(pattern, symmetries) if is_injective else _among_any(pattern, symmetries, facts)
-        self._least_only = self.outline_with(list(dict.fromkeys(tie_breaks)))
+        self._least_only = self.search_plan_with(list(dict.fromkeys(tie_breaks)))
         # Where all vertices and edges differ, every set has one match for each symmetry. Dividing by their number
         # keeps the shortcuts of counting, which a condition would rule out.
         self._set_size = symmetries.count if is_injective and not pattern.grouping else 1
         if self._set_size == 1:
-            self.outline = self._least_only
+            self.search_plan = self._least_only
         self._undivided, self._has_listed_live_edges = 0, False
 
     def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
@@ -43,8 +43,8 @@ class UniqueQuery(Query):
             if quota.rows == 0 and not self._has_listed_live_edges:
                 return self._divided(super().run(workers, job, tiers, program, quota))
             # A set shares its seed, but for live edges: there it spans jobs, which must all pick the same way.
-            self._has_listed_live_edges = job.seeds.fate == LIVE
-            job.plan, job.roles[:, [FREE_EDGES, FREE_VERTICES]] = self._least_only.plan, 0
+            self._has_listed_live_edges = job.seeds.change_kind == LIVE
+            job.plan, job.seed_positions[:, [FREE_EDGES, FREE_VERTICES]] = self._least_only.plan, 0
         return super().run(workers, job, tiers, program, quota)
 
     def _divided(self, results: Iterator[Found]) -> Iterator[Found]:
@@ -55,19 +55,19 @@ class UniqueQuery(Query):
                     yield Found(sets, None)
 
 
-def _facts(query: Query) -> Iterator[Expression]:
+def _facts(query: QueryPlan) -> Iterator[Expression]:
     """All that a symmetry must keep."""
-    pattern, gaps = query.pattern, query.outline.gaps
+    pattern, gaps = query.pattern, query.search_plan.gaps
     edges = [EdgeField(number, "id") for number in range(len(pattern.edges))]
     for field, edge, position in zip(edges, pattern.edges, query.positions, strict=True):
         ends = VertexField(edge.src, NUMBER), VertexField(edge.dst, NUMBER)
         joined = ends if edge.directed and edge.src != edge.dst else (Operation(EITHER_WAY, ends),)
         yield Operation(f"edge {position}", (field, *joined))
     for one, other in permutations(range(len(edges)), 2):
-        if gaps[one, other] < query.outline.reach:
+        if gaps[one, other] < query.search_plan.reach:
             yield Operation(f"gap {gaps[one, other]}", (edges[one], edges[other]))
     for condition in query.conditions:
-        if not gaps_in(condition) and not (query.outline.is_injective and _only_tells_apart(condition)):
+        if not gaps_in(condition) and not (query.search_plan.is_injective and _only_tells_apart(condition)):
             yield condition
     if pattern.grouping:
         values = [*pattern.grouping.keys, *(total.value for total in pattern.grouping.aggregates)]

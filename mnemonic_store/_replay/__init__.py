@@ -19,7 +19,7 @@ from mnemonic_store._base.units import DurationLike
 from mnemonic_store._inputs.text.paths import PathName
 from mnemonic_store._udf.decorators import Function
 
-from .coordinator import Replay, conduct
+from .coordinator import Replay, coordinate
 from .job import Job
 
 __all__ = ["Replay", "replay"]
@@ -86,4 +86,4 @@ def replay(
         functions=functions,
         reading=reading,
     )
-    return conduct(job, client, workers, slices)
+    return coordinate(job, client, workers, slices)

@@ -29,7 +29,7 @@ _WORKER_ENVIRONMENT = {
 }
 
 
-class Crew:
+class Cluster:
     """A Dask client, as the passes use it."""
 
     def __init__(self, client: Any, progress: Progress | None = None) -> None:

@@ -15,7 +15,7 @@ from mnemonic_store._outputs.schema import format_of
 from mnemonic_store._views.collector import MOST_MATCHES, too_many
 
 from . import labels
-from .cluster import Crew, Progress, connected
+from .cluster import Cluster, Progress, connected
 from .job import Job
 from .locations import InputFile, list_files
 from .parts import Format
@@ -43,19 +43,21 @@ class Replay:
     )  # for the benchmark; but for 'passes', of the processor
 
 
-def conduct(job: Job, client: Any, workers: int | None, slices: int | None, progress: Progress | None = None) -> Replay:
+def coordinate(
+    job: Job, client: Any, workers: int | None, slices: int | None, progress: Progress | None = None
+) -> Replay:
     """At a bad row, as in one run: the output of the rows before it, and then the error."""
     slices = None if slices is None else arguments.whole_number(slices, "slices", 1)
     is_parquet = job.output is not None and format_of(job.output.name) == "parquet"
     output, rejected = (Staging(location) if location else None for location in (job.output, job.rejects))
     with connected(client, workers, job.settings) as ready, ExitStack() as tidying:
-        crew = Crew(ready, progress)
-        _loading = [crew.submit(_load) for _ in range(crew.size)]  # kept, or Dask would drop them
-        files = crew.call(_inputs, job)
+        cluster = Cluster(ready, progress)
+        _loading = [cluster.submit(_load) for _ in range(cluster.size)]  # kept, or Dask would drop them
+        files = cluster.call(_inputs, job)
         for staging in filter(None, (output, rejected)):
-            tidying.callback(crew.try_at_once, staging.clear)
-            crew.call(_prepare, staging, is_parquet and staging is output, staging is rejected)
-        return _both_passes(crew, job, files, slices, output, rejected)
+            tidying.callback(cluster.try_at_once, staging.clear)
+            cluster.call(_prepare, staging, is_parquet and staging is output, staging is rejected)
+        return _both_passes(cluster, job, files, slices, output, rejected)
 
 
 def _load() -> None:
@@ -75,56 +77,63 @@ def _prepare(staging: Staging, is_directory: bool, may_hold_data: bool) -> None:
 
 
 def _both_passes(
-    crew: Crew, job: Job, files: list[InputFile], slices: int | None, output: Staging | None, rejected: Staging | None
+    cluster: Cluster,
+    job: Job,
+    files: list[InputFile],
+    slices: int | None,
+    output: Staging | None,
+    rejected: Staging | None,
 ) -> Replay:
     assert job.settings.window is not None
-    started, schema = perf_counter(), crew.call(first_schema, job)
-    found = survey(crew, job, files, schema)
-    schemas, advice = crew.call(describe, job, found.end)
+    started, schema = perf_counter(), cluster.call(first_schema, job)
+    found = survey(cluster, job, files, schema)
+    schemas, advice = cluster.call(describe, job, found.end)
     for message in dict.fromkeys(found.warnings + advice):
         name_hints.warn(message)
 
     format = output and Format(output, job.layout, {} if job.layout.count else schemas)
-    each = cut(found, job.settings.window, slices, crew.size)
-    work = partial(crew.submit, replay_slice, job)
+    each = cut(found, job.settings.window, slices, cluster.size)
+    work = partial(cluster.submit, replay_slice, job)
     futures = [
         work(slice_, None if job.layout.count else format, rejected, after=carried)
-        for slice_, carried in zip(each, _carried_labels(crew, job, each, found.labelling), strict=True)
+        for slice_, carried in zip(each, _carried_labels(cluster, job, each, found.labelling), strict=True)
     ]
-    outcomes = _up_to_first_error(crew, job, futures)
+    outcomes = _up_to_first_error(cluster, job, futures)
     result = _sum(outcomes, surveying=found.seconds, passes=perf_counter() - started)
 
     if format:
         tallies = [Tally(name, result.added[name], result.removed[name]) for name in job.queries]
         parts = [part for outcome in outcomes for part in outcome.parts]
-        crew.call(format.publish, crew.call(format.write_tallies, tallies) if job.layout.count else parts)
+        cluster.call(format.publish, cluster.call(format.write_tallies, tallies) if job.layout.count else parts)
     if rejected:
-        parts = crew.call(rejected.copy_of_target) + [part for outcome in outcomes for part in outcome.rejects]
-        crew.call(rejected.publish_joined, parts, b"")
+        parts = cluster.call(rejected.copy_of_target) + [part for outcome in outcomes for part in outcome.rejects]
+        cluster.call(rejected.publish_joined, parts, b"")
     _advise(result, outcomes)
     if error := outcomes[-1].error or found.error:
         raise InputError(f"{error}" + (f"\n{job.output.name} has the changes up to there" if job.output else ""))
     return result
 
 
-def _carried_labels(crew: Crew, job: Job, slices: Sequence[Slice], labelling: labels.Labelling) -> list[list[Any]]:
+def _carried_labels(
+    cluster: Cluster, job: Job, slices: Sequence[Slice], labelling: labels.Labelling
+) -> list[list[Any]]:
     """For each slice, the future of the labels that were given before its extent, if it needs them."""
     carried: list[list[Any]] = [[]]
     for slice_ in slices:
         if labelling.must_be_carried and slice_.passed.files:
-            news = crew.submit(labels.labels_in, job, slice_.passed)
-            carried.append([crew.submit(labels.merged, after=[*carried[-1], news])])
+            news = cluster.submit(labels.labels_in, job, slice_.passed)
+            carried.append([cluster.submit(labels.merged, after=[*carried[-1], news])])
         else:
             carried.append(carried[-1])
     return carried[1:]
 
 
-def _up_to_first_error(crew: Crew, job: Job, futures: list[Any]) -> list[Outcome]:
+def _up_to_first_error(cluster: Cluster, job: Job, futures: list[Any]) -> list[Outcome]:
     """Dask would compute a result again if its worker died, so each future is let go once it is fetched."""
     outcomes: list[Outcome] = []
     try:
-        for _ in crew.showing("replaying", range(len(futures))):
-            outcomes.append(crew.result(futures.pop(0)))
+        for _ in cluster.showing("replaying", range(len(futures))):
+            outcomes.append(cluster.result(futures.pop(0)))
             if (error := outcomes[-1].error) and job.reading.on_error == "skip":
                 raise InputError(
                     f"{error}. A replay cannot skip this row: only the edges that are live show it to be bad, and "

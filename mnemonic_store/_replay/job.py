@@ -11,7 +11,7 @@ from mnemonic_store._graph.budget import Budget
 from mnemonic_store._inputs import read
 from mnemonic_store._inputs.model.options import Options, spell
 from mnemonic_store._inputs.text.paths import STANDARD_INPUT, PathName, flatten
-from mnemonic_store._outputs.schema import Layout
+from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_store._patterns import parse
 from mnemonic_store._storage.manifest import Settings
 from mnemonic_store._udf.decorators import KINDS, Function
@@ -36,7 +36,7 @@ class Job:
     queries: dict[str, str]
     watching: dict[str, Any]  # for `Store.watch`
     code: bytes  # the functions for `open`, and those for `Store.watch`
-    layout: Layout
+    layout: OutputSchema
     output: Location | None
     rejects: Location | None
 
@@ -109,11 +109,11 @@ def _reading_options(given: Mapping[str, Any]) -> Options:
     return Options.checked(**defaults | dict(given))
 
 
-def _layout(queries: Mapping[str, str], params: Mapping[str, object] | None, count: bool) -> Layout:
+def _layout(queries: Mapping[str, str], params: Mapping[str, object] | None, count: bool) -> OutputSchema:
     if not isinstance(queries, Mapping) or not queries:
         raise UsageError('a replay needs a query: give --query FILE, or a dict such as {"relay": "MATCH ..."}')
     if len(queries) > limits.STANDING_QUERIES:
         raise LimitError(f"a replay takes at most {limits.STANDING_QUERIES:,} queries: divide them among several")
     patterns = {arguments.query_name(name): parse(text, params) for name, text in queries.items()}.values()
     returned = [column.name for pattern in patterns for column in pattern.columns]
-    return Layout(returned, not count and any(pattern.all_fields for pattern in patterns), count)
+    return OutputSchema(returned, not count and any(pattern.all_fields for pattern in patterns), count)

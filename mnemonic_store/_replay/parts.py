@@ -12,7 +12,7 @@ from mnemonic_store._outputs.csv_lines import CsvLines
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.parquet_tables import ROW_GROUP_BYTES, FlatTables
 from mnemonic_store._outputs.rows import Rows, Tally, as_lines, split
-from mnemonic_store._outputs.schema import Layout, format_of
+from mnemonic_store._outputs.schema import OutputSchema, format_of
 
 from .staging import Staging
 
@@ -22,7 +22,7 @@ class Format:
     """All parts have the columns that the queries have at the end of the input, so that they fit together."""
 
     staging: Staging
-    layout: Layout
+    layout: OutputSchema
     schemas: Mapping[str, pa.Schema]
 
     @property

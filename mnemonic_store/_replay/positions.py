@@ -24,9 +24,9 @@ from mnemonic_store._base.errors import InputError
 from mnemonic_store._inputs.formats.columnar import columnar_format, read_columnar
 from mnemonic_store._inputs.formats.csv_header import Subject
 from mnemonic_store._inputs.formats.text_files import Midway, read_blocks
-from mnemonic_store._inputs.mapping.flow_mapping import FlowLayout, layout_for
+from mnemonic_store._inputs.mapping.flow_mapping import FlowMapping, layout_for
 from mnemonic_store._inputs.model.options import Options
-from mnemonic_store._inputs.model.rows import Batch, Unreadable
+from mnemonic_store._inputs.model.rows import ParsedRows, Unreadable
 from mnemonic_store._inputs.sources.file_reader import Origin, batches_of, line_of, row_of, unit_of
 from mnemonic_store._inputs.text import line_blocks, streams
 from mnemonic_store._inputs.text.compression import codec_of, expanded
@@ -52,13 +52,13 @@ class Position:
 
 
 class Block(NamedTuple):
-    batches: Iterator[Batch]
+    batches: Iterator[ParsedRows]
     row_at: Callable[[int], Any]  # a line as the file has it
 
 
 class _Digester(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        if isinstance(value, Attributes | Times | FlowLayout):
+        if isinstance(value, Attributes | Times | FlowMapping):
             return tuple, ([item for item in vars(value).items() if item[0] not in _PASSING],)
         return NotImplemented
 
@@ -145,7 +145,7 @@ class Cursor:
             self._offset, self._reader = rows.end, self._reader or layout_for(rows.columns, self._options)
             yield Block(self._explaining(map(self._reader.edges, [rows])), partial(row_of, rows))
 
-    def _explaining(self, batches: Iterator[Batch]) -> Iterator[Batch]:
+    def _explaining(self, batches: Iterator[ParsedRows]) -> Iterator[ParsedRows]:
         try:
             yield from batches
         except Unreadable as error:

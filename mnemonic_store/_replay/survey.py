@@ -18,7 +18,7 @@ from mnemonic_store._inputs.text import line_blocks
 from mnemonic_store._storage.manifest import NO_TIME
 
 from .admission import Admitted, Indivisible, Moment, Schema
-from .cluster import Crew
+from .cluster import Cluster
 from .extents import Mark
 from .job import Job
 from .labels import Labelling, labelling_of
@@ -86,26 +86,28 @@ class _Finding:
         return _Finding(replace(self.survey, marks=marks, end=moment(self.survey.end)), position(self.end))
 
 
-def survey(crew: Crew, job: Job, files: list[InputFile], schema: Schema) -> Survey:
-    sections, whole, position = _sections(crew, job, files), Survey(end=Moment(schema)), Position()
+def survey(cluster: Cluster, job: Job, files: list[InputFile], schema: Schema) -> Survey:
+    sections, whole, position = _sections(cluster, job, files), Survey(end=Moment(schema)), Position()
     guesses: dict[int, tuple[Position, Schema, Any]] = {}
-    for index, section in crew.showing("surveying", list(enumerate(sections))):
+    for index, section in cluster.showing("surveying", list(enumerate(sections))):
         position, start = position if section.start.offset else Position(), whole.end
         # Before the first edge, any guess at the schema would be wrong.
-        for ahead in range(index + 1, min(len(sections), index + _AHEAD * crew.size) if start.event else 0):
+        for ahead in range(index + 1, min(len(sections), index + _AHEAD * cluster.size) if start.event else 0):
             guess = sections[ahead].start
             if sections[ahead].file is section.file and position.offset:
                 guess = replace(position, offset=guess.offset)
             if guesses.get(ahead, ())[:2] != (guess, start.schema):
-                future = crew.submit(_survey_section, job, sections[ahead]._replace(start=guess), Moment(start.schema))
+                future = cluster.submit(
+                    _survey_section, job, sections[ahead]._replace(start=guess), Moment(start.schema)
+                )
                 guesses[ahead] = guess, start.schema, future
 
         guess, guessed_schema, future = guesses.pop(index, (position, None, None))
-        finding = crew.result(future) if (guess, guessed_schema) == (position, start.schema) else None
+        finding = cluster.result(future) if (guess, guessed_schema) == (position, start.schema) else None
         if finding and finding.holds_after(start, job.settings.max_jump):
             finding = finding.moved(start, position.line - guess.line)
         else:
-            finding = crew.call(_survey_section, job, section._replace(start=position), start)
+            finding = cluster.call(_survey_section, job, section._replace(start=position), start)
 
         whole.marks += [mark._replace(file=section.file) for mark in finding.survey.marks]
         whole.warnings += finding.survey.warnings
@@ -119,12 +121,14 @@ def survey(crew: Crew, job: Job, files: list[InputFile], schema: Schema) -> Surv
     return whole
 
 
-def _sections(crew: Crew, job: Job, files: list[InputFile]) -> list[_Section]:
-    size = min(_LARGEST_SECTION, 1 + sum(file.size for file in files) // (_SECTIONS_A_WORKER * crew.size))
-    futures = [crew.submit(_divide, job, file, size) if file.size > line_blocks.BLOCK_BYTES else None for file in files]
+def _sections(cluster: Cluster, job: Job, files: list[InputFile]) -> list[_Section]:
+    size = min(_LARGEST_SECTION, 1 + sum(file.size for file in files) // (_SECTIONS_A_WORKER * cluster.size))
+    futures = [
+        cluster.submit(_divide, job, file, size) if file.size > line_blocks.BLOCK_BYTES else None for file in files
+    ]
     sections: list[_Section] = []
     for file, future in zip(files, futures, strict=True):
-        starts: list[Position] = [Position(), *(crew.result(future) if future else ())]
+        starts: list[Position] = [Position(), *(cluster.result(future) if future else ())]
         ends: Iterable[int | None] = [*(start.offset for start in starts[1:]), None]
         sections += [_Section(file, start, end) for start, end in zip(starts, ends, strict=True)]
     return sections

@@ -20,8 +20,8 @@ from mnemonic_store._api.store import Store
 from mnemonic_store._base.errors import InputError
 from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._execution import name_hints
-from mnemonic_store._inputs.model.chunk import Bookmarks, Chunk
-from mnemonic_store._inputs.model.rows import Batch, Fault
+from mnemonic_store._inputs.model.chunk import Chunk, SourceOffsets
+from mnemonic_store._inputs.model.rows import BadRow, ParsedRows
 from mnemonic_store._inputs.sources.rejects import LATE, Rejects, Tally
 from mnemonic_store._inputs.sources.vertices import vertices_in
 from mnemonic_store._outputs.rows import EVENT
@@ -60,7 +60,7 @@ class _Source:
     taken: Iterator[Chunk]
     all_or_nothing: bool  # to a stream this only says that no thread is to read ahead
 
-    def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
+    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
         yield from self.taken
 
 
@@ -78,7 +78,7 @@ def describe(job: Job, moment: Moment) -> tuple[dict[str, pa.Schema], list[str]]
         snapshot = _watch_all(job, store)
         for name, text in job.queries.items():
             schemas[name] = snapshot[name].added.drop_columns(EVENT).schema
-            unknown = name_hints.unknown_attributes(parse(text, job.watching.get("params")), store._session.ledger)
+            unknown = name_hints.unknown_attributes(parse(text, job.watching.get("params")), store._session.manifest)
             advice += [f"the query {name!r}: {message}. It counts as missing" for message in unknown]
     return schemas, advice if moment.event else []
 
@@ -90,7 +90,7 @@ def replay_slice(
     with _scratch_store(job, slice_.extent.start, carried) as (store, directory), ExitStack() as stack:
         rejects = Rejects(directory / "rejects" if rejected else None, tally := Tally())
         writer = stack.enter_context(closing(format.writer(slice_.number, outcome.parts))) if format else None
-        before, is_one_thread = None, store._session.ledger.settings.threads == 1
+        before, is_one_thread = None, store._session.manifest.settings.threads == 1
         try:
             for is_own, group in groupby(_chunks(job, slice_, rejects), itemgetter(0)):
                 if is_own:
@@ -125,9 +125,9 @@ def _scratch_store(job: Job, start: Moment, carried: pa.Table | None = None) -> 
         open_store(Path(directory, "store"), functions=pickle.loads(job.code)[0]) as store,
     ):
         session = store._session
-        session.ledger.settings = worker_settings(job.settings)
+        session.manifest.settings = worker_settings(job.settings)
         if start.event:
-            start.restore(session.ledger)
+            start.restore(session.manifest)
         session.commit()
         if (vertices := _vertices(job)) is not None:
             store.add_vertices(vertices)
@@ -170,7 +170,7 @@ def _chunks(job: Job, slice_: Slice, rejects: Rejects) -> Iterator[tuple[bool, C
             yield True, replace(_located(own, reading), on_late=on_late)
 
 
-def _located(batch: Batch, reading: Reading) -> Chunk:
+def _located(batch: ParsedRows, reading: Reading) -> Chunk:
     def locate(lines: Longs, row: int) -> str:
         return reading.origin.locate(int(lines[row]))
 
@@ -179,7 +179,7 @@ def _located(batch: Batch, reading: Reading) -> Chunk:
 
 
 def _keep_late(rejects: Rejects, reading: Reading, lines: Longs, rows: Longs) -> None:
-    rejects.keep(reading.origin, [Fault(line, LATE) for line in lines[rows].tolist()], reading.row_at)
+    rejects.keep(reading.origin, [BadRow(line, LATE) for line in lines[rows].tolist()], reading.row_at)
 
 
 def _unknown_labels(job: Job, store: Store) -> dict[str, set[str]]:

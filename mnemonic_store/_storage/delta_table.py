@@ -6,7 +6,7 @@ Changes fall anywhere in such a table, so saving it by pages would rewrite nearl
 import numpy as np
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.hash_table import UNSAVED, KeyedRows
+from mnemonic_engine.primitives.hash_table import UNSAVED, HashTable
 
 from .column_tables import Table, read_table, write_table
 from .kv.blobs import Blob, Blobs
@@ -15,14 +15,14 @@ _ROWS = 1 << 16
 _FEW_TABLES = 32
 
 
-class Journal:
+class DeltaTable:
     def __init__(self, blobs: Blobs, saved: list[list[int]]) -> None:
         self._blobs, self._tables, self._width = blobs, [Table(*table) for table in saved], 0
 
     def blobs(self) -> list[Blob]:
         return [table.blob for table in self._tables]
 
-    def restore(self, rows: KeyedRows, count: int) -> None:
+    def restore(self, rows: HashTable, count: int) -> None:
         """`rows` are empty, and as wide as those saved."""
         rows.resize(count + count // 4 + 16)
         for table in self._tables:
@@ -33,7 +33,7 @@ class Journal:
         rows.count, self._width = count, rows.width
         rows.reindex()
 
-    def save(self, rows: KeyedRows) -> list[Table]:
+    def save(self, rows: HashTable) -> list[Table]:
         written = sum(table.rows for table in self._tables)
         is_long = written > 2 * rows.count + _ROWS or len(self._tables) > 4 * rows.count // _ROWS + _FEW_TABLES
         if is_long or rows.width != self._width:
@@ -49,7 +49,7 @@ class Journal:
                 unsaved = unsaved[:0]
         return list(self._tables)
 
-    def _append(self, rows: KeyedRows, numbers: Longs) -> None:
+    def _append(self, rows: HashTable, numbers: Longs) -> None:
         rows.flags[numbers] ^= UNSAVED
         words = {str(word): column for word, column in enumerate(rows.rows[numbers].T)}
         columns = {"number": numbers, "flags": rows.flags[numbers].astype(np.int64), **words}

@@ -52,11 +52,11 @@ class Log:
         return Edges(self.cache, [(block, slice(0, block.rows)) for block in blocks])
 
     def live(
-        self, floor: int, size: int, *, until: int = LATEST, ids: tuple[int, int] = (0, LATEST)
+        self, horizon: int, size: int, *, until: int = LATEST, ids: tuple[int, int] = (0, LATEST)
     ) -> Iterator[Edges]:
-        """Edges without a tombstone, from `floor` to `until` in time and within `ids`, about `size` at a time."""
-        blocks = self._reading_ahead(self.during(floor, until, ids))
-        return self._grouped(((block, self._rows(block, floor, until, ids)) for block in blocks), size)
+        """Edges without a tombstone, from `horizon` to `until` in time and within `ids`, about `size` at a time."""
+        blocks = self._reading_ahead(self.during(horizon, until, ids))
+        return self._grouped(((block, self._rows(block, horizon, until, ids)) for block in blocks), size)
 
     def between(self, start: int, end: int) -> Edges:
         """The edges of these times, deleted ones too."""
@@ -91,14 +91,14 @@ class Log:
             block.deleted += count_rows(rows)
             self._shrunk[block] = None
 
-    def expire(self, floor: int, size: int) -> Iterator[Edges]:
-        """Counts out the live edges older than `floor`, and yields them. They stay readable until `tidy`."""
+    def expire(self, horizon: int, size: int) -> Iterator[Edges]:
+        """Counts out the live edges older than `horizon`, and yields them. They stay readable until `tidy`."""
 
         def parts() -> Iterator[tuple[Block, Rows]]:
-            for block in [block for block in self.during(EARLIEST, floor - 1) if block.oldest < floor]:
-                rows, times = self._rows(block, block.oldest, floor - 1), self.cache.column(block, "time")
+            for block in [block for block in self.during(EARLIEST, horizon - 1) if block.oldest < horizon]:
+                rows, times = self._rows(block, block.oldest, horizon - 1), self.cache.column(block, "time")
                 block.live -= count_rows(rows)
-                block.oldest = int(times.min(where=times >= floor, initial=LATEST))
+                block.oldest = int(times.min(where=times >= horizon, initial=LATEST))
                 self._shrunk[block] = None
                 yield block, rows
 

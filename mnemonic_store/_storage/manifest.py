@@ -68,7 +68,7 @@ class Definition:
     report: str
     count: bool
     limit: int | None
-    extras: dict[str, Any] = field(default_factory=dict)  # see `Extras.record`
+    extras: dict[str, Any] = field(default_factory=dict)  # see `QueryOptions.record`
     filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each spelling
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
@@ -85,14 +85,14 @@ class Definition:
 
 
 @dataclass
-class Ledger:
+class Manifest:
     settings: Settings = field(default_factory=Settings)
     edges: Counters = field(default_factory=Counters)
     queries: dict[str, Definition] = field(default_factory=dict)
     events: int = 0
     next_id: int = 0
     clock: int = NO_TIME
-    floor: int = NO_TIME  # edges that are older have expired
+    horizon: int = NO_TIME  # edges that are older have expired
     memory_from: int = 0  # edges with lower ids have been spilled
     last_reset: int | None = None
     times_are_dates: bool | None = None
@@ -105,20 +105,22 @@ class Ledger:
     edge_types: dict[str, str] = field(default_factory=dict)
     vertex_types: dict[str, str] = field(default_factory=dict)
     passing: dict[int, int] = field(default_factory=dict)  # live edges, by the key of each filter in the index
-    bookmarks: dict[str, Any] = field(default_factory=dict)
+    source_offsets: dict[str, Any] = field(default_factory=dict)
     notes: dict[str, Any] = field(default_factory=dict)  # the command line's, about its output
     parts: dict[str, Any] = field(default_factory=dict)  # where the log, the runs and the tables are
 
     @classmethod
-    def from_manifest(cls, manifest: dict[str, Any]) -> "Ledger":
-        ledger = cls(**manifest)
-        ledger.settings, ledger.edges = Settings(**manifest["settings"]), Counters(**manifest["edges"])
-        ledger.queries = {name: Definition(**query) for name, query in manifest["queries"].items()}
-        ledger.passing = {int(key): count for key, count in manifest["passing"].items()}
-        return ledger
+    def from_stored(cls, stored: dict[str, Any]) -> "Manifest":
+        stored["horizon"], stored["source_offsets"] = stored.pop("floor"), stored.pop("bookmarks")
+        manifest = cls(**stored)
+        manifest.settings, manifest.edges = Settings(**stored["settings"]), Counters(**stored["edges"])
+        manifest.queries = {name: Definition(**query) for name, query in stored["queries"].items()}
+        manifest.passing = {int(key): count for key, count in stored["passing"].items()}
+        return manifest
 
-    def to_manifest(self) -> dict[str, Any]:
-        plain = {item.name: getattr(self, item.name) for item in fields(self)}
+    def to_stored(self) -> dict[str, Any]:
+        keys = {"horizon": "floor", "source_offsets": "bookmarks"}
+        plain = {keys.get(item.name, item.name): getattr(self, item.name) for item in fields(self)}
         queries = {name: vars(query) for name, query in self.queries.items()}
         return plain | {"settings": vars(self.settings), "edges": vars(self.edges), "queries": queries}
 
@@ -162,7 +164,7 @@ class Ledger:
                 {"first_id": run["first_id"], "last_id": run["last_id"], "edges": run["live"], "bytes": size}
                 for run, size in zip(runs, run_bytes, strict=True)
             ],
-            "inputs": {key: dict(mark) for key, mark in self.bookmarks.items()},
+            "inputs": {key: dict(mark) for key, mark in self.source_offsets.items()},
         }
 
     def _describe_query(self, query: Definition) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import Names
+from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_store._base import arrays
 
 from .column_tables import Table, read_table, write_table
@@ -16,7 +16,7 @@ from .kv.blobs import Blob, Blobs
 PAGE_ROWS = 1 << 13
 
 
-class Pages:
+class PagedTable:
     def __init__(self, blobs: Blobs, saved: list[list[int]]) -> None:
         self._blobs, self._tables, self._changed = blobs, [Table(*table) for table in saved], set[int]()
 
@@ -47,14 +47,14 @@ class Pages:
         return tables
 
 
-def names_from(pages: list[dict[str, Any]]) -> Names:
+def names_from(pages: list[dict[str, Any]]) -> Dictionary:
     """The dictionary in the pages' `name` column, where a free number's name is missing."""
-    names = Names()
+    names = Dictionary()
     if pages:
         texts = pa.concat_arrays([page["name"].cast(pa.large_string()) for page in pages])
         names.restore(arrays.to_texts(texts), arrays.presence(texts) > 0)
     return names
 
 
-def name_column(names: Names, numbers: Longs) -> dict[str, pa.Array]:
+def name_column(names: Dictionary, numbers: Longs) -> dict[str, pa.Array]:
     return {"name": arrays.look_up(names, numbers * (names.spans[numbers, 0] > 0))}

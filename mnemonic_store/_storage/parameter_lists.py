@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from .kv.blobs import Blob, Blobs
-from .manifest import Ledger
+from .manifest import Manifest
 
 _DIGEST = "digest"
 
@@ -20,9 +20,9 @@ class LongList(dict[str, str]):
 
 
 class LongLists:
-    def __init__(self, blobs: Blobs, ledger: Ledger) -> None:
-        self._blobs, self._ledger = blobs, ledger
-        self._stored = {digest: Blob(*blob) for digest, blob in ledger.parts.get("lists", {}).items()}
+    def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
+        self._blobs, self._manifest = blobs, manifest
+        self._stored = {digest: Blob(*blob) for digest, blob in manifest.parts.get("lists", {}).items()}
         self._point_to_blobs()
 
     def blobs(self) -> list[Blob]:
@@ -38,7 +38,7 @@ class LongLists:
         return dict(self._stored)
 
     def _places(self) -> Iterator[tuple[dict[str, Any], str]]:
-        for query in self._ledger.queries.values():
+        for query in self._manifest.queries.values():
             for name, value in query.params.items():
                 if isinstance(value, dict) and _DIGEST in value:
                     yield query.params, name

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mnemonic_engine.index.frames import Shape, encode
+from mnemonic_engine.index.frames import SectionHeader, encode
 from mnemonic_engine.index.sections import Section
 from mnemonic_store._base.errors import DamageError
 
@@ -32,8 +32,8 @@ class Run:
     filters: frozenset[int] = frozenset()  # all that its sections cover, those without an edge here included
     stored: list[Stored] = field(default_factory=list)
     unwritten: list[Section] = field(default_factory=list)  # they have their own records, and are searched meanwhile
-    _encoded: Future[list[tuple[Shape, list[bytes]]]] | None = None
-    _sections: dict[Stored, tuple[Shape, Section]] = field(default_factory=dict)
+    _encoded: Future[list[tuple[SectionHeader, list[bytes]]]] | None = None
+    _sections: dict[Stored, tuple[SectionHeader, Section]] = field(default_factory=dict)
 
     def blobs(self) -> list[Blob]:
         return [blob for stored in self.stored for blob in stored]
@@ -43,7 +43,10 @@ class Run:
         for stored in self.stored:
             if stored not in self._sections:
                 try:
-                    shape, addresses = Shape.from_bytes(blobs.read(stored.shape)), blobs.addresses(stored.frames)
+                    shape, addresses = (
+                        SectionHeader.from_bytes(blobs.read(stored.shape)),
+                        blobs.addresses(stored.frames),
+                    )
                 except DamageError as error:
                     what = f"the run from id {self.first_id} cannot be read"
                     raise directory.damage(blobs.path, what, is_index=True) from error
@@ -75,7 +78,7 @@ class Run:
             self.unwritten, self._encoded = [], None
         self.add(blobs, self.unwritten, spread)
 
-    def _store(self, blobs: Blobs, shape: Shape, frames: list[bytes]) -> None:
+    def _store(self, blobs: Blobs, shape: SectionHeader, frames: list[bytes]) -> None:
         self.stored.append(Stored(blobs.write([shape.to_bytes()]), blobs.write(frames)))
 
     def keep_only(self, blobs: Blobs, filters: Collection[int]) -> None:

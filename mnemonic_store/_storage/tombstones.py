@@ -6,7 +6,7 @@ import numpy as np
 import zstandard
 from numpy.typing import NDArray
 
-from mnemonic_engine.index.tiers import Deletions
+from mnemonic_engine.index.tiers import TombstoneView
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import grown
 
@@ -72,13 +72,13 @@ class Tombstones:
             for page in [page for page in self._pages if page < self._first_page]:
                 self._blobs.free(self._pages.pop(page))
 
-    def for_search(self, dying: Longs | None = None) -> Deletions:
-        """`dying` are the ids that the batch at hand deletes, in order; searches may still see those."""
+    def for_search(self, batch_deletions: Longs | None = None) -> TombstoneView:
+        """`batch_deletions` are the ids that the batch at hand deletes, in order; searches may still see those."""
         first_id = self._first_page * PAGE_IDS
-        deletions = Deletions(tombstones=self._bits, first_id=first_id, end_id=first_id + 8 * len(self._bits))
-        if dying is not None:
-            deletions.dying_places = np.argsort(dying)
-            deletions.dying_ids, deletions.dying_count = dying[deletions.dying_places], len(dying)
+        deletions = TombstoneView(tombstones=self._bits, first_id=first_id, end_id=first_id + 8 * len(self._bits))
+        if batch_deletions is not None:
+            deletions.batch_places = np.argsort(batch_deletions)
+            deletions.batch_ids, deletions.batch_count = batch_deletions[deletions.batch_places], len(batch_deletions)
         return deletions
 
     def _page(self, page: int) -> NDArray[np.uint8]:

@@ -22,12 +22,12 @@ from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.sorting import copy_words
-from mnemonic_engine.search.candidates import ALL, CANDIDATES, COUNT, NO_SET, lane_towards, may_take, narrow
+from mnemonic_engine.search.candidates import ALL, CANDIDATES, COUNT, NO_SET, half_edge_towards, may_take, narrow
 from mnemonic_engine.search.count_leaves import is_taken
 from mnemonic_engine.search.count_time_orders import entry_words
 from mnemonic_engine.search.parallel_edges import all_hold, bound_times, close_edge, complete, decidable
-from mnemonic_engine.search.plans import DST, DST_LANE, EDGE_WORDS, PLACE, ROLE_WORDS, SRC, SRC_LANE
-from mnemonic_engine.search.seeds import next_role, place_seed
+from mnemonic_engine.search.plans import DST, DST_HALF, EDGE_WORDS, PLACE, SEED_POSITION_WORDS, SRC, SRC_HALF
+from mnemonic_engine.search.seeds import next_seed_position, place_seed
 from mnemonic_engine.search.state import Level, Search
 from mnemonic_engine.search.visibility import count_visible, is_visible, view_for
 
@@ -81,16 +81,16 @@ def _fill(state: Embedding, depth: int, position: int, before: int) -> bool:
 
 
 @inline
-def _start_from(state: Embedding, role: Longs, seed: int) -> bool:
+def _start_from(state: Embedding, seed_position: Longs, seed: int) -> bool:
     search, level = state.search, state.search.levels[0]
-    if not place_seed(search, role, seed):
+    if not place_seed(search, seed_position, seed):
         return False
-    ends = search.plan.edges[role[PLACE] * EDGE_WORDS :]
+    ends = search.plan.edges[seed_position[PLACE] * EDGE_WORDS :]
     level.touched, level.stack_used = (
         search.plan.edges_at[ends[SRC]] | search.plan.edges_at[ends[DST]],
         search.stack.used,
     )
-    return _fill(state, 0, role[PLACE], 0)
+    return _fill(state, 0, seed_position[PLACE], 0)
 
 
 @routine
@@ -99,9 +99,13 @@ def _next_seed(state: Embedding) -> bool:
     while not _must_stop(state):
         if search.member < search.end_member:
             search.member += 1
-            if _start_from(state, search.job.roles[search.role * ROLE_WORDS :], search.job.members[search.member - 1]):
+            if _start_from(
+                state,
+                search.job.seed_positions[search.seed_position * SEED_POSITION_WORDS :],
+                search.job.members[search.member - 1],
+            ):
                 return True
-        elif not next_role(search):
+        elif not next_seed_position(search):
             break
     return False
 
@@ -116,8 +120,8 @@ def _unbound_end(search: Search, level: Level, position: int) -> int:
 
 @routine
 def _size_of(search: Search, position: int, vertex: int) -> int:
-    lane, anchor = lane_towards(search, position, vertex)
-    return list_size(search.cursor, lane, anchor)
+    half_edge, anchor = half_edge_towards(search, position, vertex)
+    return list_size(search.cursor, half_edge, anchor)
 
 
 @routine
@@ -141,18 +145,18 @@ def _next_position(search: Search, level: Level) -> int:
 def _stack_list(search: Search, level: Level, loop: Level, position: int) -> bool:
     """Where one list alone decides, puts its visible entries on the stack, each after the vertex that it leads to."""
     vertex, cursor = loop.vertex, search.cursor
-    lane, anchor = lane_towards(search, position, vertex)
+    half_edge, anchor = half_edge_towards(search, position, vertex)
     if search.plan.edges_at[vertex] & level.touched != 1 << position or search.sizes[position] > cursor.longest:
         return False
-    edges, view = gather(cursor, lane, anchor, ANY), view_for(search, loop, position)
+    edges, view = gather(cursor, half_edge, anchor, ANY), view_for(search, loop, position)
     count, width, neighbours = edges[NEIGHBOUR_COUNT], edges[ENTRY_WORDS], edges[NEIGHBOURS:]
     starts = neighbours[count:]
     entries = (starts[count] - starts[0]) // width
     if not (has_short_stretches(edges) and reserve(search.stack, entries * (1 + width))):
         return False
-    stack, used, rivals = words(search.stack), search.stack.used, search.plan.rivals[vertex] & level.bound
+    stack, used, must_differ = words(search.stack), search.stack.used, search.plan.must_differ[vertex] & level.bound
     for index in range(count):
-        if may_take(search, vertex, neighbours[index]) and not is_taken(search, rivals, neighbours[index]):
+        if may_take(search, vertex, neighbours[index]) and not is_taken(search, must_differ, neighbours[index]):
             for place in range(starts[index], starts[index + 1], width):
                 stack[used] = neighbours[index]
                 copy_words(stack[used + 1 :], edges[place:], width)
@@ -205,7 +209,7 @@ def _next_stretch(search: Search, level: Level, loop: Level, deeper: Level, posi
     deeper.bound, deeper.touched, search.stack.used = level.bound, level.touched, loop.stack_used
     if vertex != _NO_VERTEX:
         search.binding[vertex] = words(search.stack)[place]
-        if is_taken(search, search.plan.rivals[vertex] & level.bound, search.binding[vertex]):
+        if is_taken(search, search.plan.must_differ[vertex] & level.bound, search.binding[vertex]):
             return
         deeper.bound, deeper.touched = level.bound | 1 << vertex, level.touched | search.plan.edges_at[vertex]
     _copy_times(search, deeper, loop)
@@ -253,7 +257,7 @@ def _verify(state: Embedding) -> bool:
             continue
         ends = search.plan.edges[position * EDGE_WORDS :]
         src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
-        edges, start, end = find_stretch(search.cursor, ends[SRC_LANE], ends[DST_LANE], src, dst)
+        edges, start, end = find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
         if start == end and depth:  # the edges parallel to the last one would fare no better
             search.stretch_starts[state.positions[depth]] = search.stretch_ends[state.positions[depth]]
         if start == end or not count_visible(edges, start, end, view_for(search, level, position), 1):

@@ -15,7 +15,7 @@ from mnemonic_engine.expressions.programs import Column, read_operand, read_valu
 from mnemonic_engine.expressions.values import INTEGER
 from mnemonic_engine.expressions.values import TIME as TIME_TAG
 from mnemonic_engine.index.records import ID, TIME
-from mnemonic_engine.index.tiers import CARRIED
+from mnemonic_engine.index.tiers import INCLUDED
 from mnemonic_engine.native.structs import Ints, Longs, Struct, native_type
 from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.search.plans import DST, EDGE_WORDS, SRC
@@ -141,11 +141,11 @@ def _bound_word(edge: Any, word: int) -> Any:
 
 def _bound_field(edge: Any, place: int) -> Any:
     _entry_of(edge)
-    return read_operand(edge._state.search.interpreter, programs.CARRIED, edge._position, CARRIED + 2 * place)
+    return read_operand(edge._state.search.interpreter, programs.INCLUDED, edge._position, INCLUDED + 2 * place)
 
 
 def _bound_end(edge: Any, place_and_end: int) -> Any:
-    search, src = edge._state.search, _entry_of(edge)[CARRIED + (place_and_end & ~1)]
+    search, src = edge._state.search, _entry_of(edge)[INCLUDED + (place_and_end & ~1)]
     ends = search.plan.edges[edge._position * EDGE_WORDS :]
     dst = search.binding[ends[SRC]] + search.binding[ends[DST]] - src
     return search.interpreter.program.columns, dst if place_and_end & 1 else src

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Need:
+class FunctionRef:
     kind: str
     name: str
     fingerprint: str

@@ -9,7 +9,7 @@ from mnemonic_store._base.snapshot import Changes, Snapshot
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.manifest import Definition
 
-from .view import Answer, Piece
+from .view import ResultPart, View
 
 MOST_MATCHES = 2**63 - 1
 _PIECE_BYTES, _COLUMN_BYTES = 100, 200  # of their Python objects
@@ -19,15 +19,15 @@ def too_many(what: str) -> LimitError:
     return LimitError(f"{what} has more than 2^63 - 1 matches, the most that can be counted: make its pattern narrower")
 
 
-def pieces_of(name: str, pieces: Iterator[Piece]) -> Iterator[tuple[str, Piece]]:
+def parts_of(name: str, parts: Iterator[ResultPart]) -> Iterator[tuple[str, ResultPart]]:
     """Gives a standing query's name to its pieces, and to an overflow."""
     try:
-        yield from ((name, piece) for piece in pieces)
+        yield from ((name, part) for part in parts)
     except OverflowError:
         raise too_many(f"the query {name!r}") from None
     finally:
-        if isinstance(pieces, Generator):
-            pieces.close()
+        if isinstance(parts, Generator):
+            parts.close()
 
 
 class _Quotas(dict[str, Quota]):
@@ -48,12 +48,12 @@ class Collector:
     """`count` and `limit` apply to every query, on top of its own definition."""
 
     def __init__(
-        self, graph: Graph, queries: Iterable[tuple[str, Definition, Answer]], count: bool, limit: int | None
+        self, graph: Graph, queries: Iterable[tuple[str, Definition, View]], count: bool, limit: int | None
     ) -> None:
         self._graph, self._queries = graph, queries
-        self._pieces: dict[str, list[Piece]] = defaultdict(list)
+        self._pieces: dict[str, list[ResultPart]] = defaultdict(list)
         self.size = 0  # in bytes
-        self.quotas = _Quotas(graph.ledger.queries, 0 if count else limit)
+        self.quotas = _Quotas(graph.manifest.queries, 0 if count else limit)
 
     def __bool__(self) -> bool:
         return bool(self._pieces)
@@ -61,27 +61,27 @@ class Collector:
     def renew_quotas(self) -> None:
         self.quotas.clear()
 
-    def add(self, name: str, piece: Piece) -> None:
-        definition = self._graph.ledger.queries[name]
-        if piece.reason:
-            definition.removed += piece.rows
+    def add(self, name: str, part: ResultPart) -> None:
+        definition = self._graph.manifest.queries[name]
+        if part.reason:
+            definition.removed += part.rows
         else:
-            definition.added += piece.rows
+            definition.added += part.rows
         if max(definition.added, definition.removed) > MOST_MATCHES:
             raise too_many(f"the query {name!r}")
-        self._pieces[name].append(piece)
+        self._pieces[name].append(part)
         self.size += _PIECE_BYTES
-        if piece.table is not None:
-            self.size += piece.table.get_total_buffer_size() + _COLUMN_BYTES * piece.table.num_columns
+        if part.table is not None:
+            self.size += part.table.get_total_buffer_size() + _COLUMN_BYTES * part.table.num_columns
 
     def take(self) -> Snapshot:
-        changes = {name: _changes(answer, self._pieces.pop(name, [])) for name, _, answer in self._queries}
+        changes = {name: _changes(view, self._pieces.pop(name, [])) for name, _, view in self._queries}
         self.size = 0
-        return Snapshot(self._graph.ledger.time, changes)
+        return Snapshot(self._graph.manifest.time, changes)
 
 
-def _changes(answer: Answer, pieces: list[Piece]) -> Changes:
-    added = [piece.table for piece in pieces if piece.table is not None and not piece.reason]
-    removed = [(piece.reason, piece.table) for piece in pieces if piece.table is not None and piece.reason]
-    lost = sum(piece.rows for piece in pieces if piece.reason)
-    return Changes(added, removed, (sum(piece.rows for piece in pieces) - lost, lost), answer.empty_table)
+def _changes(view: View, parts: list[ResultPart]) -> Changes:
+    added = [part.table for part in parts if part.table is not None and not part.reason]
+    removed = [(part.reason, part.table) for part in parts if part.table is not None and part.reason]
+    lost = sum(part.rows for part in parts if part.reason)
+    return Changes(added, removed, (sum(part.rows for part in parts) - lost, lost), view.empty_table)

@@ -16,35 +16,35 @@ from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._base.units import format_size
 from mnemonic_store._execution import name_hints
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._graph.record_builder import RecordBuilder
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.blocks import Edges
 
-from . import answer_to
+from . import view_of
 from .collector import MOST_MATCHES, too_many
-from .registry import Standing
-from .view import EVENT, Answer, Piece
+from .registry import ViewRegistry
+from .view import EVENT, ResultPart, View
 
 _DESCRIBED_EDGES = 1000
 
 
-def count_matches(graph: Graph, question: Question) -> int:
-    total = sum(piece.rows for piece in _search(answer_to(graph, question), Quota(0)))
+def count_matches(graph: Graph, spec: QuerySpec) -> int:
+    total = sum(part.rows for part in _search(view_of(graph, spec), Quota(0)))
     if total > MOST_MATCHES:
         raise too_many("the query")
     return total
 
 
-def list_matches(graph: Graph, question: Question, limit: int | None) -> Generator[pa.Table]:
+def list_matches(graph: Graph, spec: QuerySpec, limit: int | None) -> Generator[pa.Table]:
     """At least one table, so that the columns are known."""
-    answer, is_empty = answer_to(graph, question), True
-    with closing(_search(answer, Quota(limit, stops=True))) as pieces:
-        for piece in pieces:
-            if piece.table is not None:
+    view, is_empty = view_of(graph, spec), True
+    with closing(_search(view, Quota(limit, stops=True))) as parts:
+        for part in parts:
+            if part.table is not None:
                 is_empty = False
-                yield piece.table.drop_columns(EVENT)
+                yield part.table.drop_columns(EVENT)
     if is_empty:
-        yield answer.empty_table().drop_columns(EVENT)
+        yield view.empty_table().drop_columns(EVENT)
 
 
 def list_edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Generator[pa.Table]:
@@ -66,36 +66,38 @@ def whole(graph: Graph, tables: Generator[pa.Table], remedy: str) -> pa.Table:
 
 
 def describe_vertex(graph: Graph, name: str) -> dict[str, Any]:
-    catalog, ledger = graph.catalog, graph.ledger
+    catalog, manifest = graph.catalog, graph.manifest
     number = catalog.vertices.find(pa.array([name]))
     if number[0] == NONE:
         raise UsageError(f"the store has no vertex named {name!r}: check the spelling; names are case-sensitive")
-    own = {field: catalog.vertex_values(number, field)[0].as_py() for field in ("name", "label", *ledger.vertex_types)}
+    own = {
+        field: catalog.vertex_values(number, field)[0].as_py() for field in ("name", "label", *manifest.vertex_types)
+    }
     described: dict[str, Any] = {"name": own.pop("name"), "label": own.pop("label"), "attributes": own}
     described |= {"out_degree": 0, "in_degree": 0, "edges": []}
-    standing = Standing(graph)
+    views = ViewRegistry(graph)
     for edges in _edges(graph, name, None, None):
         for direction, near, far in (("out", "src", "dst"), ("in", "dst", "src")):
             ids = edges.core("id")[edges.core(near) == number[0]]
             described[f"{direction}_degree"] += len(ids)
             shown, _ = graph.log.find(ids[: _DESCRIBED_EDGES - len(described["edges"])])
-            for row, fits in zip(catalog.edge_table(shown).to_pylist(), _rows(graph, standing, shown), strict=True):
-                time = row["time"].isoformat() if ledger.times_are_dates else row["time"]
-                tier = "disk" if row["id"] < ledger.memory_from else "memory"
+            for row, fits in zip(catalog.edge_table(shown).to_pylist(), _rows(graph, views, shown), strict=True):
+                time = row["time"].isoformat() if manifest.times_are_dates else row["time"]
+                tier = "disk" if row["id"] < manifest.memory_from else "memory"
                 edge = {"direction": direction, "neighbour": row[far], "id": row["id"], "time": time}
                 described["edges"].append(edge | {"label": row["label"], "tier": tier, "rows": fits})
     return described
 
 
-def _rows(graph: Graph, standing: Standing, edges: Edges) -> list[dict[str, list[str]]]:
+def _rows(graph: Graph, views: ViewRegistry, edges: Edges) -> list[dict[str, list[str]]]:
     """For each edge, by query, the pattern edges that it fits."""
-    matcher = Matcher(item for item in standing.matcher().filters if item.is_computable)
-    members = members_of(matcher.records(edges, graph.catalog, graph.catalog.texts.copy()), len(matcher.bits))
+    builder = RecordBuilder(item for item in views.builder().filters if item.is_computable)
+    members = members_of(builder.records(edges, graph.catalog, graph.catalog.texts.copy()), len(builder.bits))
     rows: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(len(edges))]
-    for name, _, answer in standing:
-        query = answer.queries[-1]
+    for name, _, view in views:
+        query = view.queries[-1]
         for number, edge in enumerate(query.pattern.edges):
-            bits = [matcher.bits[key] for key in query.keys_at(number) if key in matcher.bits]
+            bits = [builder.bits[key] for key in query.keys_at(number) if key in builder.bits]
             for place in {int(place) for bit in bits for place in members.of(bit)}:
                 rows[place][name].append(edge.name or f"#{number}")
     return [dict(row) for row in rows]
@@ -103,23 +105,23 @@ def _rows(graph: Graph, standing: Standing, edges: Edges) -> list[dict[str, list
 
 def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Iterable[Edges]:
     number = None if vertex is None else graph.catalog.vertices.find(pa.array([vertex]))[0]
-    floor = graph.ledger.floor if since is None else max(since, graph.ledger.floor)
-    pieces = graph.log.live(floor, graph.budget.scan_size, until=LATEST if until is None else until)
-    for edges in pieces if number != NONE else ():
+    horizon = graph.manifest.horizon if since is None else max(since, graph.manifest.horizon)
+    parts = graph.log.live(horizon, graph.budget.scan_size, until=LATEST if until is None else until)
+    for edges in parts if number != NONE else ():
         if number is None:
             yield edges
         elif len(rows := np.flatnonzero((edges.core("src") == number) | (edges.core("dst") == number))):
             yield graph.log.find(edges.core("id")[rows])[0]
 
 
-def _search(answer: Answer, quota: Quota) -> Generator[Piece]:
-    graph, pattern = answer.graph, answer.question.pattern
-    if graph.ledger.edges.inserted:
-        for message in name_hints.unknown_attributes(answer.question.with_function_fields, graph.ledger):
+def _search(view: View, quota: Quota) -> Generator[ResultPart]:
+    graph, pattern = view.graph, view.spec.pattern
+    if graph.manifest.edges.inserted:
+        for message in name_hints.unknown_attributes(view.spec.with_function_fields, graph.manifest):
             raise PatternError(message)
         if labels := name_hints.unknown_labels(pattern, graph):
             name_hints.warn(name_hints.describe_labels(labels))
     try:
-        yield from answer.live_rows(quota)
+        yield from view.live_rows(quota)
     except OverflowError:
         raise too_many("the query") from None

@@ -14,28 +14,34 @@ from mnemonic_store._execution.projection import Projection
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._patterns.ast import Pattern
 
-from .view import REASONS, Answer, Piece, Searchers
+from .view import REASONS, ResultPart, Searchers, View
 
 
-class Matches(Answer):
+class Matches(View):
     def empty_table(self) -> pa.Table:
-        return self._table(self.question.pattern, None)
+        return self._table(self.spec.pattern, None)
 
-    def live_rows(self, quota: Quota) -> Iterator[Piece]:
-        for query in self.question.plan(salt="once"):
+    def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
+        for query in self.spec.plan(salt="once"):
             if not quota.is_met:
                 yield from self._pieces(query.pattern, LIVE, search_once(self.graph, query, quota))
 
-    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[Piece]:
-        if seeds.fate == ADDED or (self.definition and self.definition.report == "all"):
+    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
+        if seeds.change_kind == ADDED or (self.definition and self.definition.report == "all"):
             for query in self.queries:
-                roles = query.outline.counting_roles if quota.rows == 0 else query.outline.listing_roles
-                yield from self._pieces(query.pattern, seeds.fate, searchers(query).search(seeds, roles, quota))
+                seed_positions = (
+                    query.search_plan.counting_positions if quota.rows == 0 else query.search_plan.listing_positions
+                )
+                yield from self._pieces(
+                    query.pattern, seeds.change_kind, searchers(query).search(seeds, seed_positions, quota)
+                )
 
-    def _pieces(self, pattern: Pattern, fate: int, results: Iterator[Found]) -> Iterator[Piece]:
+    def _pieces(self, pattern: Pattern, change_kind: int, results: Iterator[Found]) -> Iterator[ResultPart]:
         with closing(cast(Generator[Found], results)):
             for count, matches in results:
-                yield Piece(REASONS.get(fate), count, None if matches is None else self._table(pattern, matches))
+                yield ResultPart(
+                    REASONS.get(change_kind), count, None if matches is None else self._table(pattern, matches)
+                )
 
     def _table(self, pattern: Pattern, matches: Longs | None) -> pa.Table:
         return Projection(pattern, matches, self.graph.catalog, self.graph.log).table()

@@ -13,54 +13,54 @@ from mnemonic_engine.search.workers import Quota
 from mnemonic_store._execution.projection import EVENT as EVENT
 from mnemonic_store._execution.searcher import Searcher, SeedSet
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._planner.plan import Query
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.plan import QueryPlan
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
 REASONS = {DELETED: "deleted", EXPIRED: "expired"}
-Searchers = Callable[[Query], Searcher]  # for the graph as the batch under way has it
+Searchers = Callable[[QueryPlan], Searcher]  # for the graph as the batch under way has it
 
 
-class Piece(NamedTuple):
+class ResultPart(NamedTuple):
     reason: str | None  # of a removal
     rows: int
     table: pa.Table | None  # those of them that are listed, with a last column EVENT
 
 
-class Answer(ABC):
+class View(ABC):
     """Rows are made as they are found, since the edges and names behind them may be gone after the batch.
 
     A quota says how many more rows to list; the rest are counted. Counting past 2**63 - 1 raises OverflowError.
     """
 
-    def __init__(self, graph: Graph, question: Question, definition: Definition | None = None) -> None:
+    def __init__(self, graph: Graph, spec: QuerySpec, definition: Definition | None = None) -> None:
         """A one-off query has no definition. A standing one keeps what it stores there."""
-        self.graph, self.question, self.definition = graph, question, definition
+        self.graph, self.spec, self.definition = graph, spec, definition
 
     @cached_property
-    def queries(self) -> list[Query]:
+    def queries(self) -> list[QueryPlan]:
         """The index covers their filters."""
-        return self.question.plan()
+        return self.spec.plan()
 
     @abstractmethod
     def empty_table(self) -> pa.Table: ...
 
     @abstractmethod
-    def live_rows(self, quota: Quota) -> Iterator[Piece]:
+    def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         """For a one-off query, or a backfill."""
 
     def begin(self) -> None:  # noqa: B027
         """The query has just been registered. The index does not cover its filters yet."""
 
     @abstractmethod
-    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[Piece]:
+    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
         """Edges have come or are going. A batch has its added ones first, then the deleted, then the expired."""
 
-    def end_batch(self, quota: Quota) -> Iterator[Piece]:
+    def end_batch(self, quota: Quota) -> Iterator[ResultPart]:
         """The index shows just the live edges again, and the log still has those that left."""
         return iter(())
 
-    def end_stride(self, quota: Quota) -> Iterator[Piece]:
+    def end_stride(self, quota: Quota) -> Iterator[ResultPart]:
         """Also the end of a call, or a wait for more input."""
         return iter(())
 

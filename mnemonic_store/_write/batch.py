@@ -20,7 +20,7 @@ class Batch:
     inserted: Longs = field(default_factory=_none)  # the events that insert an edge that is not late
     columns: dict[str, Any] = field(default_factory=dict)  # those edges, as a block of the log holds them
     requests: Longs = field(default_factory=_none)  # deletions by ends and label; see `mnemonic_engine.index.deletions`
-    doomed: Longs = field(default_factory=_none)  # by event, if the batch deletes by id
+    ids_to_delete: Longs = field(default_factory=_none)  # by event, if the batch deletes by id
     is_counted: bool = True  # False: it only does the expiry of the event that comes next
 
     @classmethod

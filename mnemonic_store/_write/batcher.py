@@ -21,7 +21,7 @@ from mnemonic_store._base.units import DATES, SECOND, format_duration, to_dateti
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._storage.blocks import ATTRIBUTE
-from mnemonic_store._storage.manifest import NO_TIME, Ledger
+from mnemonic_store._storage.manifest import NO_TIME, Manifest
 
 from .batch import Batch
 from .validate import note_types, screen
@@ -45,37 +45,37 @@ class _Events(NamedTuple):
         return _Events._make(column[:count] for column in self)
 
 
-def describe_jump(ledger: Ledger, clock: int, time: int) -> str | None:
+def describe_jump(manifest: Manifest, clock: int, time: int) -> str | None:
     """Why `time` may not follow `clock`, if it may not."""
-    if ledger.times_are_dates and time not in DATES:
+    if manifest.times_are_dates and time not in DATES:
         return f"the time {to_seconds(time)} is not in the years 1 to 9999, as this store's dates are: correct it"
-    if ledger.settings.window is None or clock == NO_TIME or time - clock <= ledger.settings.max_jump:
+    if manifest.settings.window is None or clock == NO_TIME or time - clock <= manifest.settings.max_jump:
         return None
-    later, now = (to_datetime(at).isoformat() if ledger.times_are_dates else to_seconds(at) for at in (time, clock))
+    later, now = (to_datetime(at).isoformat() if manifest.times_are_dates else to_seconds(at) for at in (time, clock))
     return (
-        f"the time {later} is more than {format_duration(ledger.settings.max_jump)} past the clock, "
+        f"the time {later} is more than {format_duration(manifest.settings.max_jump)} past the clock, "
         f"{now}, and would empty the window: correct it, or allow it with --max-jump or max_jump="
     )
 
 
-class Intake:
+class Batcher:
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._ledger = graph, graph.ledger
+        self._graph, self._manifest = graph, graph.manifest
         self._position: tuple[Chunk, int] | None = None
         self._latest: object = None  # stands for the chunk that was screened last
 
     def save_position(self) -> None:
         """Notes in the ledger how much of the input the batches so far have taken."""
-        if self._position and self._position[0].bookmark:
-            marks = self._ledger.bookmarks | dict(self._position[0].bookmark(self._position[1]))
-            self._ledger.bookmarks = {key: mark for key, mark in marks.items() if mark is not None}
+        if self._position and self._position[0].offsets_after:
+            marks = self._manifest.source_offsets | dict(self._position[0].offsets_after(self._position[1]))
+            self._manifest.source_offsets = {key: mark for key, mark in marks.items() if mark is not None}
         self._position = None
 
     def batches(self, chunk: Chunk, stride: int | None) -> Iterator[Batch | None]:
         """Each must be applied before the next is asked for. None marks the end of a stride."""
         if chunk.vertices is not None and (fault := declare(self._graph, chunk.vertices, chunk.on_refused_vertex)):
             raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")
-        chunk, kept, fault = screen(self._ledger, chunk, self._graph)
+        chunk, kept, fault = screen(self._manifest, chunk, self._graph)
         self._latest = ours = object()
         self._move_to(chunk, 0)
         start, size = 0, self._graph.budget.batch_size
@@ -83,7 +83,7 @@ class Intake:
             if stride and self._starts_stride(chunk, kept[start:], stride):
                 yield None
             if self._latest is not ours:  # input given between two snapshots may have settled names and types
-                chunk, rest, sooner = screen(self._ledger, chunk, self._graph, among=kept[start:])
+                chunk, rest, sooner = screen(self._manifest, chunk, self._graph, among=kept[start:])
                 self._latest, kept, fault = ours, np.concatenate([kept[:start], rest]), sooner or fault
             if not len(rows := kept[start : start + size]):
                 break
@@ -106,17 +106,17 @@ class Intake:
 
     def _events(self, chunk: Chunk, rows: Longs) -> _Events:
         inserts = np.ones(len(rows), bool) if chunk.op is None else chunk.op[compact(rows)] == Op.INSERT
-        first = self._ledger.next_id
+        first = self._manifest.next_id
         ids = np.arange(first, first + len(rows)) if chunk.op is None else first + np.cumsum(inserts) - inserts
         times = ids * SECOND if chunk.time is None else chunk.time[compact(rows)]
         clocks = np.maximum.accumulate(times if chunk.op is None else np.where(inserts, times, NO_TIME))
-        return _Events(rows, inserts, ids, times, np.maximum(clocks, self._ledger.clock, out=clocks))
+        return _Events(rows, inserts, ids, times, np.maximum(clocks, self._manifest.clock, out=clocks))
 
     def _starts_stride(self, chunk: Chunk, rows: Longs, stride: int) -> bool:
         """Whether the first row takes the clock to or past a multiple of the stride."""
-        before, after = self._ledger.clock, int(self._events(chunk, rows[:1]).clocks[0])
+        before, after = self._manifest.clock, int(self._events(chunk, rows[:1]).clocks[0])
         is_crossing = before != NO_TIME and after // stride > before // stride
-        return is_crossing and not describe_jump(self._ledger, before, after)
+        return is_crossing and not describe_jump(self._manifest, before, after)
 
     def _within_stride(self, chunk: Chunk, rows: Longs, stride: int) -> _Events:
         """The rows that are in the first one's stride."""
@@ -132,16 +132,18 @@ class Intake:
 
     def _admit(self, chunk: Chunk, events: _Events) -> tuple[Batch | None, int]:
         """A batch of the first of these events, or None if those are skipped; and how many rows that deals with."""
-        ledger, window, is_on_time = self._ledger, self._ledger.settings.window, events.inserts
+        manifest, window, is_on_time = self._manifest, self._manifest.settings.window, events.inserts
         if window is not None:
             if not (count := self._count_before_jump(events.clocks)):
-                return _refuse(chunk, events, describe_jump(ledger, ledger.clock, int(events.clocks[0])) or "")
+                return _refuse(chunk, events, describe_jump(manifest, manifest.clock, int(events.clocks[0])) or "")
             events = events.first(count)
             is_on_time = events.inserts & (events.times >= events.clocks - window)
         rows, inserts, ids, times, clocks = events
-        if ledger.names_are_integers is None and inserts.any():
+        if manifest.names_are_integers is None and inserts.any():
             self._graph.catalog.vertices.settle_names(are_integers=pa.types.is_integer(chunk.src.type))
-            ledger.times_are_dates = chunk.time_is_date if ledger.times_are_dates is None else ledger.times_are_dates
+            manifest.times_are_dates = (
+                chunk.time_is_date if manifest.times_are_dates is None else manifest.times_are_dates
+            )
 
         batch = Batch(clocks, ids, int(inserts.sum()), np.flatnonzero(is_on_time))
         if len(batch.inserted):
@@ -161,7 +163,7 @@ class Intake:
         return batch, len(rows)
 
     def _count_before_jump(self, clocks: Longs) -> int:
-        clock, bound = self._ledger.clock, self._ledger.settings.max_jump
+        clock, bound = self._manifest.clock, self._manifest.settings.max_jump
         if clocks[-1] - clock <= bound:
             return len(clocks)
         before = np.concatenate([[clock], clocks[:-1]])
@@ -170,24 +172,24 @@ class Intake:
 
     def _relabel(self, chunk: Chunk, events: _Events, claims: Claims) -> tuple[Batch | None, int]:
         """The first row wants a new label. It may have it if its own move of the clock expires the vertex's edges."""
-        ledger, window, clock = self._ledger, self._ledger.settings.window, int(events.clocks[0])
-        floor = ledger.floor if window is None else max(ledger.floor, clock - window)
-        if cause := describe_conflict(self._graph, claims, floor):
+        manifest, window, clock = self._manifest, self._manifest.settings.window, int(events.clocks[0])
+        horizon = manifest.horizon if window is None else max(manifest.horizon, clock - window)
+        if cause := describe_conflict(self._graph, claims, horizon):
             return _refuse(chunk, events, cause)
-        return Batch.at_rest(1, clock, ledger.next_id, is_counted=False), 0
+        return Batch.at_rest(1, clock, manifest.next_id, is_counted=False), 0
 
     def _add_columns(self, columns: dict[str, Any], chunk: Chunk, edges: Rows) -> None:
-        ledger, catalog, count = self._ledger, self._graph.catalog, len(columns["id"])
+        manifest, catalog, count = self._manifest, self._graph.catalog, len(columns["id"])
         if catalog.vertices.count > limits.VERTICES:
             raise LimitError(f"a store holds at most {limits.VERTICES:,} vertices: use a shorter window")
         catalog.vertices.note_edges(columns["src"], columns["dst"])
         labels = pa.nulls(count) if chunk.label is None else take(chunk.label, edges)
         columns["label"] = arrays.intern(catalog.labels, labels)
         attributes = {name: take(array, edges) for name, array in chunk.attributes.items()}
-        note_types(ledger.edge_types, attributes)
+        note_types(manifest.edge_types, attributes)
         columns |= {ATTRIBUTE + name: array for name, array in attributes.items() if array.null_count < count}
         times = columns["time"]
-        ledger.times_are_whole = ledger.times_are_whole and np.array_equal(times // SECOND * SECOND, times)
+        manifest.times_are_whole = manifest.times_are_whole and np.array_equal(times // SECOND * SECOND, times)
 
     def _requests(self, chunk: Chunk, rows: Longs, events: Longs) -> Longs:
         assert chunk.op is not None

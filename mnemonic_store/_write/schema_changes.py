@@ -14,15 +14,15 @@ from mnemonic_store._graph.attribute_names import resolve, spellings_of
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField
 from mnemonic_store._patterns.rewrite import Field, fields_in
-from mnemonic_store._planner.spec import Question
-from mnemonic_store._storage.manifest import Ledger
+from mnemonic_store._planner.spec import QuerySpec
+from mnemonic_store._storage.manifest import Manifest
 
 _PAST_INTEGERS = 2.0**63
 
 
 def would_round(graph: Graph, owner: type[Field], columns: Mapping[str, pa.Array]) -> dict[str, str]:
     """Those of the columns that would change a value which the store holds, and why."""
-    types = graph.ledger.edge_types if owner is EdgeField else graph.ledger.vertex_types
+    types = graph.manifest.edge_types if owner is EdgeField else graph.manifest.vertex_types
     causes = {}
     for name, array in columns.items():
         if (types.get(name), arrays.type_name(array)) == (arrays.INTEGER, arrays.FLOAT):
@@ -43,17 +43,17 @@ def _too_large(graph: Graph, owner: type[Field], name: str) -> Iterator[int]:
 
 def _held(graph: Graph, owner: type[Field], name: str) -> Iterator[pa.Array]:
     if owner is EdgeField:
-        for edges in graph.log.live(graph.ledger.floor, graph.budget.scan_size):
+        for edges in graph.log.live(graph.manifest.horizon, graph.budget.scan_size):
             yield graph.catalog.edge_values(edges, name)
     else:
         yield graph.catalog.vertex_values(np.arange(graph.catalog.vertices.count), name)
 
 
-def contested(ledger: Ledger, owner: type[Field], known: Collection[str], names: Collection[str]) -> dict[str, str]:
+def contested(manifest: Manifest, owner: type[Field], known: Collection[str], names: Collection[str]) -> dict[str, str]:
     """Those of `names` that would change what a standing query reads from edges or vertices, and why."""
     causes = {}
     twins = [name for name in names if name not in known and resolve(name, known)]
-    for query, written in _names_in_queries(ledger, owner) if twins else ():
+    for query, written in _names_in_queries(manifest, owner) if twins else ():
         for name in spellings_of(written, twins) if written not in known else ():
             meant = resolve(written, known)
             causes[name] = (
@@ -63,8 +63,8 @@ def contested(ledger: Ledger, owner: type[Field], known: Collection[str], names:
     return causes
 
 
-def _names_in_queries(ledger: Ledger, owner: type[Field]) -> Iterator[tuple[str, str]]:
-    for query, definition in ledger.queries.items():
-        for field in fields_in(Question.kept(query, definition, {}).with_function_fields):
+def _names_in_queries(manifest: Manifest, owner: type[Field]) -> Iterator[tuple[str, str]]:
+    for query, definition in manifest.queries.items():
+        for field in fields_in(QuerySpec.kept(query, definition, {}).with_function_fields):
             if isinstance(field, owner) and field.name not in field.BUILT_IN:
                 yield query, field.name

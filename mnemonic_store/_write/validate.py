@@ -18,7 +18,7 @@ from mnemonic_store._graph.vertices import are_integer_names
 from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._patterns.ast import EdgeField
 from mnemonic_store._patterns.rewrite import Field
-from mnemonic_store._storage.manifest import Ledger
+from mnemonic_store._storage.manifest import Manifest
 
 from .schema_changes import contested, would_round
 
@@ -38,15 +38,15 @@ class Fault(NamedTuple):
 
 
 def screen(
-    ledger: Ledger, chunk: Chunk, graph: Graph | None = None, among: Longs | None = None
+    manifest: Manifest, chunk: Chunk, graph: Graph | None = None, among: Longs | None = None
 ) -> tuple[Chunk, Longs, Fault | None]:
     """The chunk with its attributes as the store names them, the rows to go on with, and the fault after those.
 
     Only the rows `among` are judged, if those are given.
     """
-    attributes, of_insertions = screen_attributes(ledger, EdgeField, chunk.attributes, graph)
-    of_insertions += _refusals_of_times(ledger, chunk)
-    refusals = [*refusals_of_names(ledger, "src", chunk.src), *refusals_of_names(ledger, "dst", chunk.dst)]
+    attributes, of_insertions = screen_attributes(manifest, EdgeField, chunk.attributes, graph)
+    of_insertions += _refusals_of_times(manifest, chunk)
+    refusals = [*refusals_of_names(manifest, "src", chunk.src), *refusals_of_names(manifest, "dst", chunk.dst)]
     for column in ("label", "src_label", "dst_label"):
         refusals += refusals_of_length(column, getattr(chunk, column))
     for rows, cause in of_insertions:
@@ -69,11 +69,11 @@ def sift(count: int, refusals: list[Refusal], on_refused: OnRefused) -> tuple[Lo
     return np.flatnonzero(~is_refused), None
 
 
-def refusals_of_names(ledger: Ledger, column: str, names: pa.Array) -> Iterator[Refusal]:
+def refusals_of_names(manifest: Manifest, column: str, names: pa.Array) -> Iterator[Refusal]:
     if pa.types.is_integer(names.type):
         return
     yield from refusals_of_length(column, names)
-    if ledger.names_are_integers:
+    if manifest.names_are_integers:
         cause = f"{column} is not an integer, and this store's first edges named their vertices by integers"
         yield Refusal(~are_integer_names(names), f"{cause}. For other names, start a store with text columns")
 
@@ -89,12 +89,12 @@ def refusals_of_length(column: str, texts: pa.Array | None) -> Iterator[Refusal]
 
 
 def screen_attributes(
-    ledger: Ledger, owner: type[Field], columns: Mapping[str, pa.Array], graph: Graph | None
+    manifest: Manifest, owner: type[Field], columns: Mapping[str, pa.Array], graph: Graph | None
 ) -> tuple[dict[str, pa.Array], list[Refusal]]:
     """The columns that the store can take, by its names for them, and the rows with a value in any other."""
-    types = ledger.edge_types if owner is EdgeField else ledger.vertex_types
+    types = manifest.edge_types if owner is EdgeField else manifest.vertex_types
     columns = respelled(columns, types)
-    causes = contested(ledger, owner, types, columns) | dict(_unfit_columns(types, columns))
+    causes = contested(manifest, owner, types, columns) | dict(_unfit_columns(types, columns))
     causes |= would_round(graph, owner, columns) if graph else {}
     refusals = [Refusal(arrays.presence(columns[name]) > 0, cause) for name, cause in causes.items()]
     return {name: array for name, array in columns.items() if name not in causes}, refusals
@@ -119,8 +119,8 @@ def _unfit_columns(types: Mapping[str, str], columns: Mapping[str, pa.Array]) ->
             yield name, f"{name!r} is past the limit of {limits.ATTRIBUTES} attributes: drop some columns"
 
 
-def _refusals_of_times(ledger: Ledger, chunk: Chunk) -> Iterator[Refusal]:
-    are_dates = chunk.time_is_date if ledger.times_are_dates is None else ledger.times_are_dates
+def _refusals_of_times(manifest: Manifest, chunk: Chunk) -> Iterator[Refusal]:
+    are_dates = chunk.time_is_date if manifest.times_are_dates is None else manifest.times_are_dates
     if are_dates and chunk.time is not None:
         cause = "the time is not in the years 1 to 9999, and this store's times are dates: correct it"
         yield Refusal((chunk.time < DATES.start) | (chunk.time >= DATES.stop), cause)

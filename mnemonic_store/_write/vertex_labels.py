@@ -82,14 +82,14 @@ def grant(graph: Graph, claims: Claims) -> int:
     return granted
 
 
-def describe_conflict(graph: Graph, claims: Claims, floor: int) -> str | None:
-    """Why the first edge's claims cannot be granted even when the edges older than `floor` have expired."""
+def describe_conflict(graph: Graph, claims: Claims, horizon: int) -> str | None:
+    """Why the first edge's claims cannot be granted even when the edges older than `horizon` have expired."""
     catalog, ends, given = graph.catalog, claims.ends[0], claims.labels[0]
     names, olds = (catalog.vertex_values(ends, field).to_pylist() for field in ("name", "label"))
     news = arrays.look_up(catalog.labels, given).to_pylist()
     if names[0] == names[1] and news[1] not in (None, news[0]):
         return f"the vertex {names[0]!r} is labelled both {news[0]!r} and {news[1]!r}: give it one label"
-    for name, old, new, is_busy in zip(names, olds, news, _has_edges(graph, ends, floor), strict=True):
+    for name, old, new, is_busy in zip(names, olds, news, _has_edges(graph, ends, horizon), strict=True):
         if is_busy and new not in (None, old):
             has = "no label" if old is None else f"the label {old!r}"
             return f"the vertex {name!r} has live edges and {has}, so it cannot be labelled {new!r}: {_REMEDY}"
@@ -98,11 +98,11 @@ def describe_conflict(graph: Graph, claims: Claims, floor: int) -> str | None:
 
 def declare(graph: Graph, table: pa.Table, on_refused: OnRefused = None) -> Fault | None:
     """Declares vertices from a table of `name`, perhaps `label`, and attributes; with a fault, those before it."""
-    ledger, catalog, vertices = graph.ledger, graph.catalog, graph.catalog.vertices
+    manifest, catalog, vertices = graph.manifest, graph.catalog, graph.catalog.vertices
     columns = {name: table[name].combine_chunks() for name in table.column_names}
     names, labels = columns.pop("name"), columns.pop("label", pa.nulls(len(table)))
-    attributes, refusals = screen_attributes(ledger, VertexField, columns, graph)
-    refusals += [*refusals_of_names(ledger, "the name", names), *refusals_of_length("the label", labels)]
+    attributes, refusals = screen_attributes(manifest, VertexField, columns, graph)
+    refusals += [*refusals_of_names(manifest, "the name", names), *refusals_of_length("the label", labels)]
     names = names.cast(pa.string())
     refusals += _refusals_of_changes(graph, names, {"label": labels.cast(pa.string()), **attributes})
     kept, fault = sift(len(table), refusals, on_refused)
@@ -112,10 +112,10 @@ def declare(graph: Graph, table: pa.Table, on_refused: OnRefused = None) -> Faul
     rows = arrays.compact(kept)
     numbers, codes = vertices.intern(take(names, rows)), arrays.intern(catalog.labels, take(labels, rows))
     attributes = {name: take(array, rows) for name, array in attributes.items()}
-    integers = [name for name, kind in ledger.vertex_types.items() if kind == arrays.INTEGER]
-    note_types(ledger.vertex_types, attributes)
+    integers = [name for name, kind in manifest.vertex_types.items() if kind == arrays.INTEGER]
+    note_types(manifest.vertex_types, attributes)
     for name in integers:
-        if ledger.vertex_types[name] == arrays.FLOAT:
+        if manifest.vertex_types[name] == arrays.FLOAT:
             vertices.widen(name)
     vertices.set_labels(numbers[codes != NONE], codes[codes != NONE])
     vertices.declare(numbers, attributes)
@@ -125,7 +125,7 @@ def declare(graph: Graph, table: pa.Table, on_refused: OnRefused = None) -> Faul
 def _refusals_of_changes(graph: Graph, names: pa.Array, fields: Mapping[str, pa.Array]) -> Iterator[Refusal]:
     numbers = graph.catalog.vertices.find(names)
     for name, given in fields.items():
-        is_known = name == "label" or name in graph.ledger.vertex_types
+        is_known = name == "label" or name in graph.manifest.vertex_types
         held = graph.catalog.vertex_values(numbers, name) if is_known else pa.nulls(len(given))
         kind = arrays.common_type(arrays.type_name(held), arrays.type_name(given))
         if kind and arrays.type_name(given) != arrays.UNKNOWN:
@@ -136,9 +136,9 @@ def _refusals_of_changes(graph: Graph, names: pa.Array, fields: Mapping[str, pa.
             yield Refusal(changes, f"the vertex has live edges, so its {what} cannot change: {_REMEDY}")
 
 
-def _has_edges(graph: Graph, vertices: Longs, floor: int | None = None) -> NDArray[np.bool_]:
+def _has_edges(graph: Graph, vertices: Longs, horizon: int | None = None) -> NDArray[np.bool_]:
     has = graph.catalog.vertices.may_have_edges(vertices)
     if has.any():
         with graph.workers.cursor() as cursor:
-            has[has] = degrees(cursor, graph.tiers([ALL_EDGES], floor), vertices[has]) > 0
+            has[has] = degrees(cursor, graph.tiers([ALL_EDGES], horizon), vertices[has]) > 0
     return has

@@ -18,23 +18,23 @@ from mnemonic_store._execution import name_hints
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk, Source
 from mnemonic_store._inputs.sources.prefetch import read_ahead
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
-from mnemonic_store._views.collector import Collector, pieces_of
-from mnemonic_store._views.registry import Standing
-from mnemonic_store._views.view import Answer, Piece
+from mnemonic_store._views.collector import Collector, parts_of
+from mnemonic_store._views.registry import ViewRegistry
+from mnemonic_store._views.view import ResultPart, View
 
 from . import maintenance
 from .apply import apply_batch
 from .batch import Batch
-from .batcher import Intake, describe_jump
+from .batcher import Batcher, describe_jump
 
 COMMIT_SECONDS = 2.0
 _QUIET_SECONDS = 0.4
 
 
 @dataclass(frozen=True)
-class Delivery:
+class EmitPolicy:
     """How a call wants its changes."""
 
     at_once: bool = False  # in one snapshot, at the end
@@ -48,7 +48,7 @@ class Writer:
     """Its generators yield snapshots. A commit waits until the caller has come back from the last of them."""
 
     def __init__(self, graph: Graph, commit: Callable[[], None], stop: threading.Event) -> None:
-        self.graph, self.standing, self.intake = graph, Standing(graph), Intake(graph)
+        self.graph, self.views, self.batcher = graph, ViewRegistry(graph), Batcher(graph)
         self._commit, self._stop = commit, stop
         self.is_dirty = False  # since the last commit
         self.is_settled = True  # every change so far is in a snapshot that has been yielded
@@ -59,19 +59,19 @@ class Writer:
         self.is_dirty, self._committed_at = False, time.monotonic()
 
     def watch(
-        self, name: str, definition: Definition, question: Question, backfill: bool, delivery: Delivery
+        self, name: str, definition: Definition, spec: QuerySpec, backfill: bool, delivery: EmitPolicy
     ) -> Generator[Snapshot]:
-        graph, is_new = self.graph, self.graph.ledger.queries.get(name) != definition
+        graph, is_new = self.graph, self.graph.manifest.queries.get(name) != definition
         if is_new:
             self.is_dirty = True
             self._warned_labels.discard(name)
-            answer = self.standing.register(name, definition, question)
+            view = self.views.register(name, definition, spec)
         collector = self._collector(delivery)
         if is_new and backfill:
-            yield from self._collect(pieces_of(name, answer.live_rows(collector.quotas[name])), collector, delivery)
+            yield from self._collect(parts_of(name, view.live_rows(collector.quotas[name])), collector, delivery)
             if delivery.at_once:  # else a run goes on, and its input may yet bring the label
-                self._advise_on_labels(name, answer)
-        elif is_new and (live := graph.ledger.edges.live):
+                self._advise_on_labels(name, view)
+        elif is_new and (live := graph.manifest.edges.live):
             unsearched = "1 live edge was" if live == 1 else f"{live:,} live edges were"
             warn(
                 f"the query {name!r} starts from now: {unsearched} not searched for "
@@ -80,24 +80,26 @@ class Writer:
         yield self._hand_over(collector)
 
     def advance(self, clock: int, *, is_date: bool) -> Generator[Snapshot]:
-        ledger = self.graph.ledger
-        if cause := describe_jump(ledger, ledger.clock, clock):
+        manifest = self.graph.manifest
+        if cause := describe_jump(manifest, manifest.clock, clock):
             raise InputError(cause)
         self.is_dirty = True
-        if ledger.times_are_dates is None:
-            ledger.times_are_dates = is_date
-        return self._apply_all([Batch.at_rest(1, max(clock, ledger.clock), ledger.next_id)])
+        if manifest.times_are_dates is None:
+            manifest.times_are_dates = is_date
+        return self._apply_all([Batch.at_rest(1, max(clock, manifest.clock), manifest.next_id)])
 
     def delete_ids(self, ids: Longs) -> Generator[Snapshot]:
-        ledger, size = self.graph.ledger, self.graph.budget.batch_size
+        manifest, size = self.graph.manifest, self.graph.budget.batch_size
         parts = np.split(ids, range(size, len(ids), size)) if len(ids) else []
-        return self._apply_all(Batch.at_rest(len(part), ledger.clock, ledger.next_id, doomed=part) for part in parts)
+        return self._apply_all(
+            Batch.at_rest(len(part), manifest.clock, manifest.next_id, ids_to_delete=part) for part in parts
+        )
 
-    def take(self, source: Source, delivery: Delivery) -> Generator[Snapshot]:
+    def take(self, source: Source, delivery: EmitPolicy) -> Generator[Snapshot]:
         """At a bad row: the snapshot of the rows before it, a commit, and the error; unless it undoes them."""
-        before, collector = replace(self.graph.ledger.edges), self._collector(delivery)
+        before, collector = replace(self.graph.manifest.edges), self._collector(delivery)
         is_atomic = delivery.at_once and source.all_or_nothing
-        chunks = cast(Generator[Chunk | None], source.chunks(dict(self.graph.ledger.bookmarks)))
+        chunks = cast(Generator[Chunk | None], source.chunks(dict(self.graph.manifest.source_offsets)))
         if not source.all_or_nothing:
             has_snapshot_per_batch = not (delivery.stride or delivery.at_once)
             joined_rows = 0 if has_snapshot_per_batch else self.graph.budget.batch_size
@@ -116,21 +118,21 @@ class Writer:
             yield self._hand_over(collector)
         self._commit()
         self.advise_on_labels()
-        name_hints.warn_of_losses(before, self.graph.ledger.edges)
+        name_hints.warn_of_losses(before, self.graph.manifest.edges)
         if fault:
             raise fault
 
     def advise_on_labels(self) -> None:
-        for name, _, answer in self.standing:
-            self._advise_on_labels(name, answer)
+        for name, _, view in self.views:
+            self._advise_on_labels(name, view)
 
     def _take_chunks(
-        self, chunks: Iterable[Chunk | None], collector: Collector, delivery: Delivery, *, may_commit: bool
+        self, chunks: Iterable[Chunk | None], collector: Collector, delivery: EmitPolicy, *, may_commit: bool
     ) -> Iterator[Snapshot]:
         busy_at = time.monotonic()
         for chunk in chunks:
             self.is_dirty |= chunk is not None
-            for batch in () if chunk is None else self.intake.batches(chunk, delivery.stride):
+            for batch in () if chunk is None else self.batcher.batches(chunk, delivery.stride):
                 if batch:
                     yield from self._apply(batch, collector, delivery)
                     busy_at = time.monotonic()
@@ -161,40 +163,40 @@ class Writer:
         return self.is_dirty and time.monotonic() - self._committed_at > COMMIT_SECONDS
 
     def _apply_all(self, batches: Iterable[Batch]) -> Generator[Snapshot]:
-        before, delivery = replace(self.graph.ledger.edges), Delivery(at_once=True)
+        before, delivery = replace(self.graph.manifest.edges), EmitPolicy(at_once=True)
         collector = self._collector(delivery)
         for batch in batches:
             yield from self._apply(batch, collector, delivery)
         yield from self._end_stride(collector, delivery)
         self._pause()
-        name_hints.warn_of_losses(before, self.graph.ledger.edges)
+        name_hints.warn_of_losses(before, self.graph.manifest.edges)
         yield self._hand_over(collector)
 
-    def _apply(self, batch: Batch, collector: Collector, delivery: Delivery) -> Iterator[Snapshot]:
+    def _apply(self, batch: Batch, collector: Collector, delivery: EmitPolicy) -> Iterator[Snapshot]:
         self.is_dirty, self.is_settled = True, False
-        maintenance.follow_widening(self.graph, self.standing)
-        self.standing.ensure_indexed()
-        yield from self._collect(apply_batch(self.graph, self.standing, batch, collector.quotas), collector, delivery)
-        maintenance.after_batch(self.graph, self.standing, is_pause=False)
+        maintenance.follow_widening(self.graph, self.views)
+        self.views.ensure_indexed()
+        yield from self._collect(apply_batch(self.graph, self.views, batch, collector.quotas), collector, delivery)
+        maintenance.after_batch(self.graph, self.views, is_pause=False)
         if len(batch.inserted):
             self._advise_on_attributes()
 
-    def _end_stride(self, collector: Collector, delivery: Delivery) -> Iterator[Snapshot]:
-        pieces = self.standing.ask(lambda name, answer: answer.end_stride(collector.quotas[name]))
-        return self._collect(pieces, collector, delivery)
+    def _end_stride(self, collector: Collector, delivery: EmitPolicy) -> Iterator[Snapshot]:
+        parts = self.views.ask(lambda name, view: view.end_stride(collector.quotas[name]))
+        return self._collect(parts, collector, delivery)
 
     def _pause(self) -> None:
         if not self.is_settled:
-            maintenance.after_batch(self.graph, self.standing, is_pause=True)
+            maintenance.after_batch(self.graph, self.views, is_pause=True)
 
     def _collect(
-        self, pieces: Iterator[tuple[str, Piece]], collector: Collector, delivery: Delivery
+        self, parts: Iterator[tuple[str, ResultPart]], collector: Collector, delivery: EmitPolicy
     ) -> Iterator[Snapshot]:
         budget = self.graph.budget
-        with closing(cast(Generator[tuple[str, Piece]], pieces)):
-            for name, piece in pieces:
+        with closing(cast(Generator[tuple[str, ResultPart]], parts)):
+            for name, part in parts:
                 self.is_dirty, self.is_settled = True, False
-                collector.add(name, piece)
+                collector.add(name, part)
                 if delivery.at_once and collector.size > budget.result:
                     raise LimitError(
                         f"the changes take over {format_size(budget.result)}, their share of the memory budget: "
@@ -203,22 +205,22 @@ class Writer:
                 if not delivery.at_once and collector.size > budget.snapshot:
                     yield collector.take()
 
-    def _collector(self, delivery: Delivery) -> Collector:
-        return Collector(self.graph, self.standing, delivery.count, delivery.limit)
+    def _collector(self, delivery: EmitPolicy) -> Collector:
+        return Collector(self.graph, self.views, delivery.count, delivery.limit)
 
     def _hand_over(self, collector: Collector) -> Snapshot:
         self.is_settled = True
         return collector.take()
 
     def _advise_on_attributes(self) -> None:
-        for name, definition, answer in self.standing:
+        for name, definition, view in self.views:
             if not definition.has_seen_input:
                 definition.has_seen_input = True
-                for message in name_hints.unknown_attributes(answer.question.with_function_fields, self.graph.ledger):
+                for message in name_hints.unknown_attributes(view.spec.with_function_fields, self.graph.manifest):
                     warn(f"the query {name!r}: {message}. It counts as missing")
 
-    def _advise_on_labels(self, name: str, answer: Answer) -> None:
-        if self.graph.ledger.edges.inserted and name not in self._warned_labels:
+    def _advise_on_labels(self, name: str, view: View) -> None:
+        if self.graph.manifest.edges.inserted and name not in self._warned_labels:
             self._warned_labels.add(name)
-            if labels := name_hints.unknown_labels(answer.question.pattern, self.graph):
+            if labels := name_hints.unknown_labels(view.spec.pattern, self.graph):
                 warn(f"the query {name!r}: {name_hints.describe_labels(labels)}")

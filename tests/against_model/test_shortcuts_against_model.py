@@ -60,11 +60,11 @@ def runs_written_at_once(rig):
     rig.patch.setattr(index, "_UNWRITTEN_SHARE", 0)
 
 
-def resident_lists(rig):
+def all_pinned(rig):
     rig.patch.setattr(pinned_lists, "SMALLEST_RUN", 1)
     rig.patch.setattr(pinned_lists, "RUN_EDGES_PER_HELD", 0)
     rig.patch.setattr(pinned_lists, "LARGEST_SHARE", 1)
-    rig.after_init(budget.Budget, resident=3000)  # some 25 edges, so that filters are given up too
+    rig.after_init(budget.Budget, pinned=3000)  # some 25 edges, so that filters are given up too
     rig.expect(pinned_lists, "build_sections")
 
 
@@ -125,7 +125,7 @@ def zstd_through_python(rig):
 
 # Cases are costly, so shortcuts share them.
 MIXES = [
-    (sorting_afresh, counting_sort, runs_written_at_once, resident_lists, debi_on, zstd_through_python),
+    (sorting_afresh, counting_sort, runs_written_at_once, all_pinned, debi_on, zstd_through_python),
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
     (deletions_by_hash_join, scans_in_stages),
 ]
@@ -162,7 +162,7 @@ def test_screen_drops_seeds_but_no_match(monkeypatch, tmp_path):
     assert len(+dropped) == 2
 
 
-@pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, resident_lists])
+@pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, all_pinned])
 def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
     """The same few pairs are looked up batch after batch, in runs that are built, merged and dropped meanwhile."""
     shortcut(rig := Rig(monkeypatch))
@@ -174,15 +174,15 @@ def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
 
 
 def test_a_reopened_store_holds_its_rare_edges_again(monkeypatch, tmp_path):
-    for shortcut in (resident_lists, debi_on):
+    for shortcut in (all_pinned, debi_on):
         shortcut(Rig(monkeypatch))
-    loaded, real = [], pinned_lists.Resident._swept
+    loaded, real = [], pinned_lists.PinnedLists._swept
 
     def swept(*arguments):
         loaded.append(real(*arguments))
         return loaded[-1]
 
-    monkeypatch.setattr(pinned_lists.Resident, "_swept", swept)
+    monkeypatch.setattr(pinned_lists.PinnedLists, "_swept", swept)
     for seed in range(CASES):
         case, reopen = (draw_timed_case if seed % 2 else draw_case)(2000 + seed), Open(4, Decimal(0), 1)
         steps = [each for step in case.steps[1:] for each in (reopen, step)]

@@ -102,7 +102,7 @@ def test_reset_every_goes_by_the_store_s_clock_and_changes_no_result(opened):
     store = opened(window=100, memory_window=2, batch_size=5, reset_every=20)
     store.watch("chain", f"{CHAIN} WHERE y.time = x.time + 1")
     assert store.ingest(ticks(50))["chain"].added_count == 49
-    assert store._session.ledger.last_reset == 44_000_000
+    assert store._session.manifest.last_reset == 44_000_000
 
 
 def told(recwarn):

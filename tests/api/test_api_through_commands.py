@@ -82,7 +82,7 @@ def test_a_run_commits_when_that_is_due_even_amid_a_stride(run, monkeypatch, opt
 
     def commit(session, original=Session.commit):
         original(session)
-        committed.add(session.ledger.events)
+        committed.add(session.manifest.events)
 
     monkeypatch.setattr(writer, "COMMIT_SECONDS", -1)
     monkeypatch.setattr(Session, "commit", commit)

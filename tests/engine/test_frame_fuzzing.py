@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mnemonic_engine.index import frames
-from mnemonic_engine.index.frames import FrameCache, Shape, encode, load_frame
-from mnemonic_engine.index.records import ENDS, ID, ROW, TIME, Layout
+from mnemonic_engine.index.frames import FrameCache, SectionHeader, encode, load_frame
+from mnemonic_engine.index.records import ENDS, ID, ROW, TIME, RecordLayout
 from mnemonic_engine.index.sections import Arena, Section, build_sections
 from mnemonic_engine.native.jit import kernel
 from mnemonic_engine.native.structs import Bytes
@@ -56,7 +56,7 @@ def sound():
     records, numbers = np.zeros((20, ROW), np.int64), np.arange(20)
     records[:, ID], records[:, TIME], records[:, ENDS] = numbers, numbers**3, numbers % 5 << 32 | numbers % 7
     arena = Arena(records=records, width=ROW)
-    (section,) = build_sections(arena, numbers.astype(np.int32), Layout([], [], ROW), [], 7, base=True)
+    (section,) = build_sections(arena, numbers.astype(np.int32), RecordLayout([], [], ROW), [], 7, base=True)
     shape, parts = encode(section, map)
     return shape, b"".join(parts)
 
@@ -67,7 +67,7 @@ def decoded(shape, frame, *, is_resealed):
     directory[1, frames.OFFSET] = len(frame)
     if is_resealed:
         directory[0, frames.CHECKSUM] = checksum_of(stored, len(stored))
-    shape = Shape.from_bytes(shape._replace(directory=directory).to_bytes())
+    shape = SectionHeader.from_bytes(shape._replace(directory=directory).to_bytes())
     cache, words = FrameCache(0), shape.entry_count * (frames.RECORD_COLUMNS + shape.width)
     cache.frames, cache.coder.packed = fenced(bytes(8 * words), np.int64), fenced(cache.coder.packed.tobytes())
     cache.tags[:-3], cache.tags[-3:] = 0, -1  # so that the frame goes to the start of the cache

@@ -41,19 +41,19 @@ def rows_of(chunk):
     return [{name: value for name, value in row if value is not None} for row in rows]
 
 
-def take(source, bookmarks=None, limit=None):
-    """Updates `bookmarks`. With a `limit`, stops after so many rows, as a run that is killed does."""
-    taken, bookmarks = Taken(), {} if bookmarks is None else bookmarks
+def take(source, source_offsets=None, limit=None):
+    """Updates `source_offsets`. With a `limit`, stops after so many rows, as a run that is killed does."""
+    taken, source_offsets = Taken(), {} if source_offsets is None else source_offsets
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ms.StoreWarning)
-        chunks = source.chunks(json.loads(json.dumps(bookmarks)))
+        chunks = source.chunks(json.loads(json.dumps(source_offsets)))
         try:
             for chunk in chunks:
                 rows = rows_of(chunk)[: None if limit is None else limit - len(taken.rows)]
                 taken.rows += rows
                 taken.vertices += chunk.vertices.to_pylist() if chunk.vertices else []
                 taken.are_dates |= chunk.time_is_date
-                bookmarks |= chunk.bookmark(len(rows)) if chunk.bookmark else {}
+                source_offsets |= chunk.offsets_after(len(rows)) if chunk.offsets_after else {}
                 if len(taken.rows) == limit:
                     break
         except ms.InputError as error:

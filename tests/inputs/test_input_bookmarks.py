@@ -38,25 +38,25 @@ FILES = {
 @pytest.mark.parametrize("sort", [False, True])
 @pytest.mark.parametrize("kind", FILES)
 def test_runs_that_are_stopped_add_up(tmp_path, kind, sort):
-    path, bookmarks, rows = write(tmp_path / "edges", FILES[kind]), {}, []
+    path, source_offsets, rows = write(tmp_path / "edges", FILES[kind]), {}, []
     for limit in (1, 8, 13, None):
         source = ms.read(path, sort=sort)
-        taken = take(source, bookmarks, limit)
+        taken = take(source, source_offsets, limit)
         assert source.tally.known == len(rows) and bool(taken.warnings) == bool(rows)
         rows += taken.rows
     assert rows == take(ms.read(path, sort=sort)).rows and len(rows) == 30
-    assert take(ms.read(path), bookmarks).rows == []
-    assert [(mark["name"], mark["rows"]) for mark in bookmarks.values()] == [(str(path), 30)]
+    assert take(ms.read(path), source_offsets).rows == []
+    assert [(mark["name"], mark["rows"]) for mark in source_offsets.values()] == [(str(path), 30)]
 
 
 class TestByContent:
     @pytest.fixture(autouse=True)
     def taken_before(self, tmp_path):
-        self.directory, self.bookmarks = tmp_path, {}
+        self.directory, self.source_offsets = tmp_path, {}
         self.read("log", csv(*range(500)))
 
     def read(self, name, content, **options):
-        return take(ms.read(write(self.directory / name, content), **options), self.bookmarks)
+        return take(ms.read(write(self.directory / name, content), **options), self.source_offsets)
 
     def test_a_grown_file_goes_on(self):
         taken = self.read("log", csv(*range(502)))
@@ -75,7 +75,7 @@ class TestByContent:
 
     def test_again(self):
         assert len(self.read("log", csv(*range(500)), again=True).rows) == 500
-        assert len(self.bookmarks) == 1
+        assert len(self.source_offsets) == 1
 
 
 def test_a_copy_within_one_run_is_read_once(tmp_path):
@@ -84,33 +84,33 @@ def test_a_copy_within_one_run_is_read_once(tmp_path):
 
 
 def test_a_header_alone_is_not_remembered(tmp_path):
-    bookmarks = {}
-    take(ms.read(write(tmp_path / "log", csv())), bookmarks)
-    assert bookmarks == {}
+    source_offsets = {}
+    take(ms.read(write(tmp_path / "log", csv())), source_offsets)
+    assert source_offsets == {}
 
 
 @pytest.mark.parametrize("sort", [False, True])
 def test_a_corrected_file_goes_on_from_the_bad_row(tmp_path, sort):
-    bookmarks, path = {}, write(tmp_path / "log", csv(*NUMBERS).replace("v20,w,0", "v20,w,soon"))
-    assert len(take(ms.read(path, sort=sort), bookmarks).rows) == 20
-    rest = take(ms.read(write(path, csv(*NUMBERS)), sort=sort), bookmarks)
+    source_offsets, path = {}, write(tmp_path / "log", csv(*NUMBERS).replace("v20,w,0", "v20,w,soon"))
+    assert len(take(ms.read(path, sort=sort), source_offsets).rows) == 20
+    rest = take(ms.read(write(path, csv(*NUMBERS)), sort=sort), source_offsets)
     assert sorted(rest.column("src")) == [f"v{n}" for n in range(20, 30)]
 
 
 @pytest.mark.parametrize(("rest", "warned"), [("\nc d\n", False), ("cd\nc d\n", True)])
 def test_a_last_line_without_its_end(tmp_path, rest, warned):
-    bookmarks = {}
-    take(ms.read(write(tmp_path / "log", "a b")), bookmarks)
-    taken = take(ms.read(write(tmp_path / "log", "a b" + rest)), bookmarks)
+    source_offsets = {}
+    take(ms.read(write(tmp_path / "log", "a b")), source_offsets)
+    taken = take(ms.read(write(tmp_path / "log", "a b" + rest)), source_offsets)
     assert taken.ends == [("c", "d")] and any("unfinished" in warning for warning in taken.warnings) == warned
 
 
 def test_a_stopped_sort_survives_growth_and_new_files(tmp_path):
-    bookmarks, first = {}, write(tmp_path / "a", csv(*range(20)))
-    names = take(ms.read(first, sort=True), bookmarks, limit=9).column("src")
-    assert "--sort" in take(ms.read(first), dict(bookmarks)).error
+    source_offsets, first = {}, write(tmp_path / "a", csv(*range(20)))
+    names = take(ms.read(first, sort=True), source_offsets, limit=9).column("src")
+    assert "--sort" in take(ms.read(first), dict(source_offsets)).error
     write(first, csv(*range(30)))
     second = write(tmp_path / "b", csv(*range(30, 50)))
     for limit in (3, 20, None):
-        names += take(ms.read(second, first, sort=True), bookmarks, limit).column("src")
+        names += take(ms.read(second, first, sort=True), source_offsets, limit).column("src")
     assert sorted(names) == sorted(f"v{n}" for n in range(50))

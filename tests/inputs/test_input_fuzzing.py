@@ -93,9 +93,9 @@ def test_what_is_written_is_read_back_across_a_stop(path, rows, separator, encod
     else:
         csv.writer(text, delimiter=separator).writerows([names, *rows])
     write(path, text.getvalue().encode(encoding))
-    bookmarks = {}
+    source_offsets = {}
     with in_pieces(piece_bytes):
-        first, rest = take(ms.read(path), bookmarks, stop), take(ms.read(path), bookmarks)
+        first, rest = take(ms.read(path), source_offsets, stop), take(ms.read(path), source_offsets)
     assert (first.error, rest.error, first.rows + rest.rows) == (None, None, records)
 
 

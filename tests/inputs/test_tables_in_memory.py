@@ -165,9 +165,9 @@ def test_a_time_that_later_dicts_lack_is_missed(monkeypatch):
 def test_deleting(tmp_path):
     deletion = {"src": "a", "dst": "b", "op": Op.DELETE}
     assert take(as_source([{"src": "a", "dst": "b", "time": None, "size": 1}], deleting=True)).rows == [deletion]
-    path, bookmarks = write(tmp_path / "edges", "a b\n"), {}
-    take(ms.read(path), bookmarks)
-    assert take(as_source(ms.read(path), deleting=True), bookmarks).rows == [deletion]
+    path, source_offsets = write(tmp_path / "edges", "a b\n"), {}
+    take(ms.read(path), source_offsets)
+    assert take(as_source(ms.read(path), deleting=True), source_offsets).rows == [deletion]
 
 
 def test_networkx():

@@ -115,7 +115,7 @@ def test_a_long_list_is_kept_once_and_outside_the_manifest(tmp_path):
         with_one = used(store)
         store.watch("two", pattern, params=params)
         assert used(store) < 1.5 * with_one
-        assert len(repr(store._session.ledger.to_manifest())) < 5_000
+        assert len(repr(store._session.manifest.to_stored())) < 5_000
         store.ingest(edges)
     with ms.open(tmp_path / "store") as store:
         store.unwatch("two")

@@ -82,11 +82,11 @@ def test_a_worker_that_is_killed_midway_costs_no_row(replay, tmp_path):
 
         start("scheduler", "--port=0")
         worker = ["worker", "--no-nanny", "--nthreads=1", "--memory-limit=0", f"--local-directory={work}"]
-        doomed, survivor = start(*worker, f"--preload={write(work / 'doom.py', DOOM)}"), start(*worker)
+        ids_to_delete, survivor = start(*worker, f"--preload={write(work / 'doom.py', DOOM)}"), start(*worker)
         with Client(scheduler_file=str(work / "scheduler"), timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             replay(f"--scheduler={client.scheduler.address}", "--slices=6", "--output=out.jsonl")
-        assert (doomed.wait(60), survivor.poll()) == (-signal.SIGKILL, None)
+        assert (ids_to_delete.wait(60), survivor.poll()) == (-signal.SIGKILL, None)
     assert rows_in((tmp_path / "out.jsonl").read_text()) == one_run("in.csv", QUERIES, 10).rows
     assert not list(tmp_path.glob(".replay*"))
 

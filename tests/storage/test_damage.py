@@ -53,7 +53,7 @@ def values_of(path):
 def first_values(path):
     """The numbers of some values in each part of the store."""
     with ms.open(path, readonly=True) as store:
-        parts = store._session.ledger.parts
+        parts = store._session.manifest.parts
     stored = [stored for run in parts["runs"] for stored in run["stored"]]
     shapes, frames = ([first for first, _ in blobs] for blobs in zip(*stored, strict=True))
     return {"log": [parts["log"][0][-3]], "texts": [parts["texts"][0][0]], "shape": shapes, "frames": frames}
@@ -128,14 +128,17 @@ def test_reset_mends_a_damaged_index(sound, path, part):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda ledger: setattr(ledger.edges, "expired", ledger.edges.expired + 1), "the counters say"),
-        (lambda ledger: ledger.passing.update(dict.fromkeys(ledger.passing, 999)), "counts of the queries' candidates"),
-        (lambda ledger: ledger.parts["runs"][-1].update(stored=[]), "adjacency or DEBI rows"),
+        (lambda manifest: setattr(manifest.edges, "expired", manifest.edges.expired + 1), "the counters say"),
+        (
+            lambda manifest: manifest.passing.update(dict.fromkeys(manifest.passing, 999)),
+            "counts of the queries' candidates",
+        ),
+        (lambda manifest: manifest.parts["runs"][-1].update(stored=[]), "adjacency or DEBI rows"),
     ],
 )
 def test_check_finds_what_has_sound_checksums_but_disagrees_with_the_log(path, spoil, words):
     with ms.open(path) as store:
-        spoil(store._session.ledger)
+        spoil(store._session.manifest)
         with store._session.reading() as graph:
             store._session.blobs.free_strays(graph.all_blobs())
         store._commit()

@@ -88,11 +88,11 @@ def test_a_crash_after_any_operation_leaves_the_call_done_or_not_begun(tmp_path)
 def test_an_error_in_any_operation_leaves_the_open_store_at_its_last_commit(tmp_path, position):
     before, step = referee_of(tmp_path / "store", LIFE[:position]), LIFE[position]
     before.store.close()
-    for doomed in count():
-        numbers, image = count(), shutil.copytree(before.path, tmp_path / f"error-{doomed}")
+    for ids_to_delete in count():
+        numbers, image = count(), shutil.copytree(before.path, tmp_path / f"error-{ids_to_delete}")
 
-        def fail_once(owner, operation, numbers=numbers, doomed=doomed, image=image):
-            if next(numbers) != doomed:
+        def fail_once(owner, operation, numbers=numbers, ids_to_delete=ids_to_delete, image=image):
+            if next(numbers) != ids_to_delete:
                 return operation()
             if owner is Database:
                 with explained(image, "write to"):
@@ -110,9 +110,9 @@ def test_an_error_in_any_operation_leaves_the_open_store_at_its_last_commit(tmp_
             referee.store = store
             referee.compare_info()
         play_on(referee, [*repeated, *AFTERWARDS, OPEN])
-        if next(numbers) <= doomed:
+        if next(numbers) <= ids_to_delete:
             break
-    assert doomed >= 2
+    assert ids_to_delete >= 2
 
 
 def test_an_error_while_creating_a_store_leaves_room_for_another_try(tmp_path):

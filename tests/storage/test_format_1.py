@@ -62,7 +62,7 @@ def test_it_goes_on_as_a_new_store_would(store, tmp_path, expected_future):
 def test_it_goes_on_when_a_release_gives_the_filters_other_keys(expected_future, store, tmp_path, monkeypatch):
     old_key = Filter.key.func
     monkeypatch.setattr(Filter, "key", property(lambda self: old_key(self) and old_key(self) ^ 2))
-    old_keys = set(store._session.ledger.passing) - {0}
+    old_keys = set(store._session.manifest.passing) - {0}
     assert store.check() == []
     assert future_of(store, tmp_path) == expected_future
-    assert old_keys and old_keys.isdisjoint(store._session.ledger.passing)
+    assert old_keys and old_keys.isdisjoint(store._session.manifest.passing)

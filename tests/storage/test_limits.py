@@ -119,7 +119,7 @@ def test_a_run_far_larger_than_its_budget_stays_within_it(tmp_path):
 def test_the_thousand_and_first_query_is_refused(tmp_path):
     with ms.open(tmp_path) as store:
         store.watch("q0", HOP, count=True)
-        queries = store._session.ledger.queries
+        queries = store._session.manifest.queries
         queries |= {f"q{n}": queries["q0"] for n in range(1000)}  # quicker than a commit for each
         store._commit()
         with pytest.raises(ms.LimitError, match="1,000 standing queries"):

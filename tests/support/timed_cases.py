@@ -20,8 +20,8 @@ def draw_timed_case(seed):
     lateness, size = rng.choice([0, 0, 3]), 40
     for first in range(0, 3 * size, size):
         rows = [_draw_edge(rng, n // 5 - rng.randint(0, lateness)) for n in range(first, first + size)]
-        doomed = [{"id": first + rng.randrange(size)} for _ in range(8)]
-        steps += [Ingest(rows, "table", None), Delete(doomed)]
+        ids_to_delete = [{"id": first + rng.randrange(size)} for _ in range(8)]
+        steps += [Ingest(rows, "table", None), Delete(ids_to_delete)]
     return Case(Decimal(7), False, [*steps, Search(text, pattern, semantics, None, readonly=False)])
 
 

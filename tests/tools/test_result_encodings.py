@@ -16,7 +16,7 @@ from mnemonic_store._outputs import rows as rows_module
 from mnemonic_store._outputs.csv_lines import CsvLines
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.rows import Rows, Tally
-from mnemonic_store._outputs.schema import Layout
+from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_tools.sinks.table import TableView
 from mnemonic_tools.sinks.text import Pipe
 
@@ -46,7 +46,7 @@ def written(encoding, *groups):
 
 
 def csv_values(values):
-    text = written(CsvLines(Layout(["v"]), "out.csv"), added(values))
+    text = written(CsvLines(OutputSchema(["v"]), "out.csv"), added(values))
     return [row["v"] for row in csv.DictReader(io.StringIO(text, newline=""))]
 
 

@@ -132,7 +132,7 @@ def test_what_is_kept_levels_off_when_keys_never_repeat(tmp_path, monkeypatch):
         for start in range(0, 8000, 100):
             times = range(start, start + 100)
             store.ingest(pa.table({"src": ["a"] * 100, "dst": ["b"] * 100, "time": times, "tag": [*map(str, times)]}))
-            sizes.append(sum(size for _, size in store._session.ledger.queries["q"].blobs))
+            sizes.append(sum(size for _, size in store._session.manifest.queries["q"].blobs))
     assert max(sizes[40:]) < 1.2 * max(sizes[:40])
 
 
@@ -140,7 +140,7 @@ def test_check_finds_wrong_groups_and_reset_mends_them(tmp_path):
     with ms.open(tmp_path) as store:
         store.watch("q", "MATCH (a)-->(b) WITH a, count(DISTINCT b) AS n RETURN a, n")
         store.ingest([{"src": "a", "dst": "b"}, {"src": "a", "dst": "c"}])
-        [(_, _, answer)] = store._session.writer.standing
+        [(_, _, answer)] = store._session.writer.views
         answer._state.groups.supports[0].rows[0, -1] += 1
         [problem] = store.check()
         assert "the rows kept for the query 'q'" in problem

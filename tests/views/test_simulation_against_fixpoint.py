@@ -153,7 +153,7 @@ class Trial:
         session, commits = self.store._session, []
 
         def fail_the_second():
-            commits.append(session.ledger.events)
+            commits.append(session.manifest.events)
             if len(commits) > 1:
                 raise KeyboardInterrupt
 

@@ -192,7 +192,7 @@ def test_reset_mends_damaged_rows(path, semantics):
 def test_check_finds_rows_that_are_not_those_of_the_edges(store, semantics, monkeypatch):
     store.watch("q", MUTUAL, semantics)
     store.ingest(edges("pq qp"))
-    [(_, _, answer)] = store._session.writer.standing
+    [(_, _, answer)] = store._session.writer.views
     [page] = answer._kept._pages
     with monkeypatch.context() as patch:
         patch.setattr(page, "entries", page.entries[1:])
@@ -234,7 +234,7 @@ def test_rows_and_edges_that_outgrow_their_share_of_memory_go_to_disk(path, sema
         assert rows(store.match(pattern, semantics)) == roomy != []
         changes = store.ingest(arrivals[800:])["q"]
         assert len(roomy) + changes.added_count - changes.removed_count == store.count(pattern, semantics)
-        [(_, _, answer)] = store._session.writer.standing
+        [(_, _, answer)] = store._session.writer.views
         assert spills
         assert all(page.entries is None for page in answer._kept._pages)
         with pytest.raises(ms.LimitError, match="too small for the counters"):

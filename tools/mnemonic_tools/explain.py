@@ -14,7 +14,7 @@ from .common.terminal import print_table, printable
 
 if TYPE_CHECKING:
     from mnemonic_store._graph.graph import Graph
-    from mnemonic_store._planner.spec import Question
+    from mnemonic_store._planner.spec import QuerySpec
 
 
 def explain(
@@ -39,29 +39,29 @@ def explain(
     ] = False,
 ) -> None:
     """Show how a pattern is searched for, and how many edges pass each of its conditions."""
-    from mnemonic_store._planner.spec import Question
+    from mnemonic_store._planner.spec import QuerySpec
 
     from .common.plugins import read_plugins
-    from .common.query_files import questions_of, read_params, read_queries
+    from .common.query_files import read_params, read_queries, specs_of
 
     given = [path for path in paths or [] if _is_query(path)]
     stores = [path for path in paths or [] if path not in given]
     files = read_queries([*given, *(queries or [])], read_params(param or []))
     functions = read_plugins(plugins)
-    questions = questions_of(files, semantics, unique, functions)
+    specs = specs_of(files, semantics, unique, functions)
     if len(stores) > 1:
         raise ms.UsageError(f"neither {stores[0]} nor {stores[1]} is a query file: give one store at most")
     if not stores:
         if search or not files:
             raise ms.UsageError("--search needs a store" if files else "give a query file, a store, or both")
-        _print(questions, None, search)
+        _print(specs, None, search)
         return
     with ms.open(stores[0], readonly=True, functions=functions) as store, store._session.reading() as graph:
-        standing = {} if files else graph.ledger.queries
-        questions |= {name: Question.kept(name, kept, graph.functions) for name, kept in standing.items()}
-        if not questions:
+        standing = {} if files else graph.manifest.queries
+        specs |= {name: QuerySpec.kept(name, kept, graph.functions) for name, kept in standing.items()}
+        if not specs:
             raise ms.UsageError("the store has no standing query: give a pattern with --query FILE")
-        _print(questions, graph, search)
+        _print(specs, graph, search)
 
 
 def _is_query(path: Path) -> bool:
@@ -70,11 +70,11 @@ def _is_query(path: Path) -> bool:
     return is_text or path.suffix in (".cypher", ".graph") or path.is_file()
 
 
-def _print(questions: Mapping[str, "Question"], graph: "Graph | None", searches: bool) -> None:
+def _print(specs: Mapping[str, "QuerySpec"], graph: "Graph | None", searches: bool) -> None:
     from mnemonic_store._explain import report
 
-    for place, (name, question) in enumerate(questions.items()):
-        sections = list(report.explain(question, graph, searches=searches))
+    for place, (name, spec) in enumerate(specs.items()):
+        sections = list(report.explain(spec, graph, searches=searches))
         print("\n" * bool(place) + f"Query {printable(name)}")
         for heading, rows in sections:
             print(f"\n{heading}")

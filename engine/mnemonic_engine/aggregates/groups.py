@@ -12,7 +12,7 @@ from mnemonic_engine.expressions.values import FLOAT, INTEGER, MISSING
 from mnemonic_engine.native.intrinsics import sum_overflows
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
-from mnemonic_engine.primitives.hash_table import UNSAVED, Allocator, KeyedRows, free_row, row_at, row_for
+from mnemonic_engine.primitives.hash_table import UNSAVED, Allocator, HashTable, free_row, row_at, row_for
 from mnemonic_engine.primitives.packing import hash_bytes
 
 from .exact_sums import INTEGER_LIMBS, LIMBS, add_term, limbs_for, read_sum
@@ -33,10 +33,10 @@ _OVERFLOW = -1
 
 
 class Groups(Struct):
-    table: KeyedRows  # a row is the key, the matches, and the aggregates' words
+    table: HashTable  # a row is the key, the matches, and the aggregates' words
     aggregates: Longs
     aggregate_count: int
-    supports: Sequence[KeyedRows]  # by aggregate: for `count(DISTINCT ...)`, the matches by group and value
+    supports: Sequence[HashTable]  # by aggregate: for `count(DISTINCT ...)`, the matches by group and value
     event: int  # under way
     touched: Ints
     touched_count: int
@@ -50,13 +50,13 @@ class Groups(Struct):
         for function, words in aggregates:
             rows.append([function, value, words, word, *INTEGER_LIMBS])
             value, word = value + words, word + (LIMBS + INTEGER_LIMBS[1] if function == SUM else 1)
-        super().__init__(table=KeyedRows(key_width, word, allocate), aggregate_count=len(rows), event=NO_EVENT)
+        super().__init__(table=HashTable(key_width, word, allocate), aggregate_count=len(rows), event=NO_EVENT)
         self.aggregates = np.array(rows, np.int64).reshape(-1, AGGREGATE_WORDS)
-        self.supports = [KeyedRows(1 + words, 2 + words, allocate) for _, words in aggregates]
+        self.supports = [HashTable(1 + words, 2 + words, allocate) for _, words in aggregates]
         self.scratch, self.touched, self._allocate = np.zeros(128 + value, np.int64), np.zeros(0, np.int32), allocate
 
     @property
-    def tables(self) -> list[KeyedRows]:
+    def tables(self) -> list[HashTable]:
         return [self.table, *self.supports]
 
     def apply(self, deltas: Longs) -> Iterator[Longs]:
@@ -119,7 +119,7 @@ class Groups(Struct):
 
 
 @inline
-def _support(groups: Groups, supports: KeyedRows, group: int, value: Longs, matches: int) -> int:
+def _support(groups: Groups, supports: HashTable, group: int, value: Longs, matches: int) -> int:
     """Returns the change in the number of the group's values."""
     key = groups.scratch
     key[0] = group
@@ -204,7 +204,7 @@ def _apply(groups: Groups, deltas: Longs, width: int, index: int, count: int, en
 
 
 @kernel
-def _judge(table: KeyedRows, readings: Longs, width: int, count: int, passes: Bytes, changes: Longs) -> None:
+def _judge(table: HashTable, readings: Longs, width: int, count: int, passes: Bytes, changes: Longs) -> None:
     for index in range(count):
         group = readings[index * width + GROUP]
         is_shown = passes[index] != 0 and readings[index * width + MATCHES_READ] > 0

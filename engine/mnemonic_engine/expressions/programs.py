@@ -8,7 +8,7 @@ from mnemonic_engine.native.intrinsics import address, bits_of_float, bytes_at
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, words
-from mnemonic_engine.primitives.dictionary import NONE, Names, number_of
+from mnemonic_engine.primitives.dictionary import NONE, Dictionary, number_of
 from mnemonic_engine.primitives.sorting import first_at_least
 
 from .cidr import Ranges, is_within
@@ -38,7 +38,7 @@ INSTRUCTION_WORDS = 3
     LOAD,  # column, subject
     SUBJECT,  # subject: its row number, which tells two vertices apart
     ENTRY,  # pattern edge, word << TAG_BITS | tag: a word of the edge chosen for it
-    CARRIED,  # pattern edge, word: a value and its tag that the chosen edge carries
+    INCLUDED,  # pattern edge, word: a value and its tag that the chosen edge carries
     COMPARE,  # outcomes
     CALCULATE,  # operator
     TEXT_TEST,  # test
@@ -72,7 +72,7 @@ class Choices(Struct):
     integer_count: int
     fractions: Longs  # the bits of the other numbers, sorted
     fraction_count: int
-    texts: Names
+    texts: Dictionary
     booleans: int  # bit 0 for false, bit 1 for true
     has_null: int
     is_empty: int
@@ -83,7 +83,7 @@ class Program(Struct):
     columns: Sequence[Column]
     choices: Sequence[Choices]
     ranges: Sequence[Ranges]
-    carried_texts: Names  # a carried text is a number in this dictionary
+    included_texts: Dictionary  # a carried text is a number in this dictionary
 
 
 class Interpreter(Struct):
@@ -154,7 +154,7 @@ def read_operand(interpreter: Interpreter, operation: int, first: int, second: i
     if operation == ENTRY:
         return entry[second >> TAG_BITS], second & ((1 << TAG_BITS) - 1)
     if entry[second + 1] == TEXT:
-        texts = interpreter.program.carried_texts
+        texts = interpreter.program.included_texts
         return _text(texts.spans, texts.data, entry[second])
     return entry[second], entry[second + 1]
 

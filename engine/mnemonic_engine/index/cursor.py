@@ -19,7 +19,7 @@ from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, firs
 
 from .frames import FrameCache
 from .records import EARLIEST, ID, LATEST, TIME
-from .tiers import ANY, CARRIED, DEATH, ENTRIES, NEVER, SIZE, Deletions, Scan, Tiers, scan_lane
+from .tiers import ANY, DEATH, ENTRIES, INCLUDED, NEVER, SIZE, Scan, Tiers, TombstoneView, scan_half_edge
 
 # A list: these words, its neighbours in order, the offset of each one's entries and of their end, and the entries.
 # The entries of one neighbour are its stretch: parallel edges, by time and then id.
@@ -36,7 +36,7 @@ _UNKNOWN = -1
 PROBE_COST = 32  # of looking one pair up, in entries gathered
 LONGEST_LIST = 1 << 18
 _WORDS_PER_ENTRY = 8  # about
-_NO_TIERS = Tiers([], Deletions(), EARLIEST)
+_NO_TIERS = Tiers([], TombstoneView(), EARLIEST)
 
 
 class DamagedFrameError(Exception):
@@ -63,19 +63,19 @@ class Cursor(Struct):
         self._own_words = self.list_words
         self._shared: weakref.ref[Tiers] | None = None
         self.longest = min(LONGEST_LIST, self.list_words // (2 * _WORDS_PER_ENTRY))
-        self.no_edges = np.array([0, CARRIED, 1, NEIGHBOURS + 1], np.int64)
+        self.no_edges = np.array([0, INCLUDED, 1, NEIGHBOURS + 1], np.int64)
 
     def widen(self, words: int) -> None:
         """Lets the cache of lists have so many words beyond its own share."""
         self.list_words = max(self._own_words, min(self._own_words + words, self.lists.limit // 2))
 
-    def start(self, tiers: Tiers, lanes: Longs, *, shares_lists: bool = False) -> None:
+    def start(self, tiers: Tiers, half_edges: Longs, *, shares_lists: bool = False) -> None:
         """A reader that `shares_lists` leaves them whole, and finds those of the last such reader of the same edges."""
         scan = self.scan
-        if not (shares_lists and self._shared and self._shared() is tiers and scan.lanes is lanes):
+        if not (shares_lists and self._shared and self._shared() is tiers and scan.half_edges is half_edges):
             self.epoch += 1
             self.cells_used = self.lists.used = 0
-        scan.tiers, scan.lanes, scan.from_time, scan.to_time = tiers, lanes, EARLIEST, LATEST
+        scan.tiers, scan.half_edges, scan.from_time, scan.to_time = tiers, half_edges, EARLIEST, LATEST
         self._shared = weakref.ref(tiers) if shares_lists else None
 
     def drop_lists(self) -> None:
@@ -93,8 +93,8 @@ class Cursor(Struct):
         self.scan.tiers = _NO_TIERS
 
     @contextmanager
-    def reading(self, tiers: Tiers, lanes: Longs) -> Iterator[None]:
-        self.start(tiers, lanes)
+    def reading(self, tiers: Tiers, half_edges: Longs) -> Iterator[None]:
+        self.start(tiers, half_edges)
         try:
             yield
             self.raise_failure()
@@ -108,11 +108,11 @@ def has_failed(cursor: Cursor) -> bool:
 
 
 @routine
-def _cell(cursor: Cursor, lane: int, vertex: int, neighbour: int) -> Longs:
+def _cell(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs:
     if 2 * cursor.cells_used > cursor.table_mask or cursor.lists.used > cursor.list_words:
         cursor.epoch += 1
         cursor.cells_used = cursor.lists.used = 0
-    key = lane << 32 | vertex
+    key = half_edge << 32 | vertex
     place = mix(key, neighbour << 20 ^ cursor.period << 40)
     while True:
         cell = cursor.table[(place & cursor.table_mask) * _CELL_WORDS :]
@@ -123,21 +123,21 @@ def _cell(cursor: Cursor, lane: int, vertex: int, neighbour: int) -> Longs:
         place += 1
     cell[_LIST], cell[_PAIRED_WITH], cell[_PERIOD], cell[_EPOCH] = key, neighbour, cursor.period, cursor.epoch
     cell[_CREDIT], cell[_OFFSET] = 0, _UNKNOWN
-    cell[_SIZE] = scan_lane(cursor.scan, lane, vertex, ANY, SIZE) if neighbour == ANY else _UNKNOWN
+    cell[_SIZE] = scan_half_edge(cursor.scan, half_edge, vertex, ANY, SIZE) if neighbour == ANY else _UNKNOWN
     cursor.cells_used += 1
     return cell
 
 
 @inline
-def list_size(cursor: Cursor, lane: int, vertex: int) -> int:
+def list_size(cursor: Cursor, half_edge: int, vertex: int) -> int:
     """An estimate, which is zero only for an empty list."""
-    return _cell(cursor, lane, vertex, ANY)[_SIZE]
+    return _cell(cursor, half_edge, vertex, ANY)[_SIZE]
 
 
 @inline
-def is_worth_gathering(cursor: Cursor, lane: int, vertex: int, probes: int) -> bool:
+def is_worth_gathering(cursor: Cursor, half_edge: int, vertex: int, probes: int) -> bool:
     """Whether to gather a whole list in place of `probes` lookups: yes, once such lookups have cost as much."""
-    cell = _cell(cursor, lane, vertex, ANY)
+    cell = _cell(cursor, half_edge, vertex, ANY)
     cell[_CREDIT] += PROBE_COST * probes
     return cell[_OFFSET] != _UNKNOWN or cell[_SIZE] <= min(cell[_CREDIT], cursor.longest)
 
@@ -164,7 +164,7 @@ def _order_entries(found: Longs, count: int, width: int, pairs: Longs) -> None:
 @routine
 def _build_list(cursor: Cursor) -> int:
     """Makes a list of what the last scan found, and returns its offset."""
-    found, lists, entry_words = cursor.scan.found, cursor.lists, CARRIED + cursor.scan.carried_words
+    found, lists, entry_words = cursor.scan.found, cursor.lists, INCLUDED + cursor.scan.included_words
     count = found.used // (1 + entry_words)
     if not (reserve(found, 4 * count + HISTOGRAM_WORDS) and reserve(lists, NEIGHBOURS + 1 + count * (2 + entry_words))):
         return _UNKNOWN
@@ -193,17 +193,17 @@ def _build_list(cursor: Cursor) -> int:
 
 
 @routine
-def gather(cursor: Cursor, lane: int, vertex: int, neighbour: int) -> Longs:
+def gather(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs:
     """The list of a vertex's edges: all in the lane, or those to one neighbour."""
-    cell = _cell(cursor, lane, vertex, neighbour)
+    cell = _cell(cursor, half_edge, vertex, neighbour)
     if cell[_OFFSET] == _UNKNOWN:
         if cell[_SIZE] == 0:
             return cursor.no_edges
-        scan_lane(cursor.scan, lane, vertex, neighbour, ENTRIES)
+        scan_half_edge(cursor.scan, half_edge, vertex, neighbour, ENTRIES)
         cell[_OFFSET] = _build_list(cursor)
         if cell[_OFFSET] == _UNKNOWN:
             return cursor.no_edges
-        cell[_SIZE] = cursor.scan.found.used // (1 + CARRIED + cursor.scan.carried_words)
+        cell[_SIZE] = cursor.scan.found.used // (1 + INCLUDED + cursor.scan.included_words)
     return words(cursor.lists)[cell[_OFFSET] :]
 
 
@@ -222,14 +222,16 @@ def has_short_stretches(edges: Longs) -> bool:
 
 
 @routine
-def find_stretch(cursor: Cursor, lane: int, back_lane: int, vertex: int, neighbour: int) -> tuple[Longs, int, int]:
+def find_stretch(
+    cursor: Cursor, half_edge: int, back_half_edge: int, vertex: int, neighbour: int
+) -> tuple[Longs, int, int]:
     """The edges between two vertices, from whichever end is cheaper: a list, and their offsets in it."""
-    if is_worth_gathering(cursor, lane, vertex, 1):
-        edges = gather(cursor, lane, vertex, ANY)
-    elif is_worth_gathering(cursor, back_lane, neighbour, 1):
-        edges, neighbour = gather(cursor, back_lane, neighbour, ANY), vertex
+    if is_worth_gathering(cursor, half_edge, vertex, 1):
+        edges = gather(cursor, half_edge, vertex, ANY)
+    elif is_worth_gathering(cursor, back_half_edge, neighbour, 1):
+        edges, neighbour = gather(cursor, back_half_edge, neighbour, ANY), vertex
     else:
-        edges = gather(cursor, lane, vertex, neighbour)
+        edges = gather(cursor, half_edge, vertex, neighbour)
     position = first_at_least(edges[NEIGHBOURS:], 1, 0, edges[NEIGHBOUR_COUNT], neighbour)
     if position == edges[NEIGHBOUR_COUNT] or edges[NEIGHBOURS + position] != neighbour:
         return edges, 0, 0

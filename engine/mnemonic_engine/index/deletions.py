@@ -11,7 +11,17 @@ from .pair_join import NO_SLOT, Pairs, cell_of
 from .records import ID, TIME
 from .records import LABEL as RECORD_LABEL
 from .sections import ALL_EDGES
-from .tiers import ANY, CARRIED, NO_FILTER, TALLIES, Deletions, Tiers, has_tombstone, lane_table, scan_lane
+from .tiers import (
+    ANY,
+    INCLUDED,
+    NO_FILTER,
+    TALLIES,
+    Tiers,
+    TombstoneView,
+    half_edge_table,
+    has_tombstone,
+    scan_half_edge,
+)
 from .timeline import Timeline
 
 # A request.
@@ -19,7 +29,7 @@ EVENT, KIND, SRC, DST, LABEL, REQUEST_WORDS = range(6)
 ONE_WAY, EITHER_WAY, WHOLE_VERTEX = range(3)
 ANY_LABEL = -1
 OUTGOING, INCOMING, BOTH_WAYS = range(3)
-_LANES = lane_table([(ALL_EDGES, NO_FILTER, 1), (NO_FILTER, ALL_EDGES, 1), (ALL_EDGES, ALL_EDGES, 1)])
+_HALF_EDGES = half_edge_table([(ALL_EDGES, NO_FILTER, 1), (NO_FILTER, ALL_EDGES, 1), (ALL_EDGES, ALL_EDGES, 1)])
 
 
 def named_pairs(requests: Longs) -> Longs | None:
@@ -36,26 +46,26 @@ def delete_edges(cursor: Cursor, tiers: Tiers, pairs: Pairs, timeline: Timeline,
     An edge that a request can mean must be in `tiers` or in `pairs`.
     """
     deleted = Buffer(limit=cursor.lists.limit)
-    with cursor.reading(tiers, _LANES):
+    with cursor.reading(tiers, _HALF_EDGES):
         _delete(cursor, pairs, timeline, requests, len(requests), deleted)
     raise_if_refused(deleted)
     return deleted.to_array().reshape(-1, 2)
 
 
-def degrees(cursor: Cursor, tiers: Tiers, vertices: Longs, lane: int = BOTH_WAYS) -> Longs:
+def degrees(cursor: Cursor, tiers: Tiers, vertices: Longs, half_edge: int = BOTH_WAYS) -> Longs:
     counts = np.zeros(len(vertices), np.int64)
-    with cursor.reading(tiers, _LANES):
-        _count(cursor, lane, vertices, len(vertices), counts)
+    with cursor.reading(tiers, _HALF_EDGES):
+        _count(cursor, half_edge, vertices, len(vertices), counts)
     return counts
 
 
 @inline
-def _is_dead(deletions: Deletions, timeline: Timeline, event: int, entry: Longs) -> bool:
+def _is_dead(deletions: TombstoneView, timeline: Timeline, event: int, entry: Longs) -> bool:
     return entry[TIME] < timeline.clocks[event] - timeline.window or has_tombstone(deletions, entry[ID])
 
 
 @inline
-def _is_live(deletions: Deletions, timeline: Timeline, event: int, entry: Longs) -> bool:
+def _is_live(deletions: TombstoneView, timeline: Timeline, event: int, entry: Longs) -> bool:
     return entry[ID] < timeline.ids[event] and not _is_dead(deletions, timeline, event, entry)
 
 
@@ -65,7 +75,7 @@ def _has_label(request: Longs, label: int) -> bool:
 
 
 @inline
-def _lowest_listed(deletions: Deletions, timeline: Timeline, request: Longs, edges: Longs) -> int:
+def _lowest_listed(deletions: TombstoneView, timeline: Timeline, request: Longs, edges: Longs) -> int:
     """Among one pair's edges, the id that the request means; if there is none, the next id to be given out."""
     event, width, bounds = request[EVENT], edges[ENTRY_WORDS], edges[NEIGHBOURS + 1 :]
     # The dead stay dead, so the cached list drops its first ones: deleting a pair's edges in turn is then linear.
@@ -76,13 +86,13 @@ def _lowest_listed(deletions: Deletions, timeline: Timeline, request: Longs, edg
         entry = edges[place:]
         if entry[ID] >= lowest and edges[IS_ORDERLY]:
             break
-        if entry[ID] < lowest and _has_label(request, entry[CARRIED]) and _is_live(deletions, timeline, event, entry):
+        if entry[ID] < lowest and _has_label(request, entry[INCLUDED]) and _is_live(deletions, timeline, event, entry):
             lowest = entry[ID]
     return lowest
 
 
 @inline
-def _lowest_chained(deletions: Deletions, timeline: Timeline, request: Longs, pairs: Pairs, ends: int) -> int:
+def _lowest_chained(deletions: TombstoneView, timeline: Timeline, request: Longs, pairs: Pairs, ends: int) -> int:
     """The same, in a pair's chain."""
     event, head = request[EVENT], pairs.heads[cell_of(pairs, ends) :]
     records, width = pairs.arena.records, pairs.arena.width
@@ -98,7 +108,7 @@ def _lowest_chained(deletions: Deletions, timeline: Timeline, request: Longs, pa
 
 
 @inline
-def _bury(deletions: Deletions, deleted: Buffer, event: int, edge: int) -> None:
+def _bury(deletions: TombstoneView, deleted: Buffer, event: int, edge: int) -> None:
     if reserve(deleted, 2):
         words(deleted)[deleted.used], words(deleted)[deleted.used + 1] = event, edge
         deleted.used += 2
@@ -130,8 +140,8 @@ def _delete(cursor: Cursor, pairs: Pairs, timeline: Timeline, requests: Longs, c
 
 
 @kernel
-def _count(cursor: Cursor, lane: int, vertices: Longs, count: int, counts: Longs) -> None:
+def _count(cursor: Cursor, half_edge: int, vertices: Longs, count: int, counts: Longs) -> None:
     for index in range(count):
-        scan_lane(cursor.scan, lane, vertices[index], ANY, TALLIES)
+        scan_half_edge(cursor.scan, half_edge, vertices[index], ANY, TALLIES)
         for place in range(1, cursor.scan.found.used, 2):
             counts[index] += words(cursor.scan.found)[place]

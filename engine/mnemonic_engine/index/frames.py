@@ -29,7 +29,7 @@ _FRAMES_AT_ONCE = 100  # their output stays under the size for which numpy asks 
 _AHEAD = 24
 
 
-class Shape(NamedTuple):
+class SectionHeader(NamedTuple):
     """All that is needed to read a section's frames."""
 
     min_time: int
@@ -39,7 +39,7 @@ class Shape(NamedTuple):
     entry_count: int
     key_count: int
     width: int
-    carried_count: int
+    included_count: int
     routes: Longs
     directory: Longs
 
@@ -48,7 +48,7 @@ class Shape(NamedTuple):
         return np.concatenate([head, self.routes.ravel(), self.directory.ravel()]).astype("<i8").tobytes()
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "Shape":
+    def from_bytes(cls, data: bytes) -> "SectionHeader":
         words = np.frombuffer(data, "<i8")
         head, routes = words[: len(cls._fields) - 2].tolist(), words[len(cls._fields) - 2]
         tables = np.split(words[len(head) + 1 :], [routes * (ROW_MASK + 1)])
@@ -57,7 +57,7 @@ class Shape(NamedTuple):
     def section(self, segments: Longs, segment_bytes: int) -> Section:
         fields = self._asdict()
         return Section(
-            carried=np.arange(ID + 1, ID + 1 + fields.pop("carried_count")),
+            included=np.arange(ID + 1, ID + 1 + fields.pop("included_count")),
             route_count=len(self.routes),
             frame_count=len(self.directory) - 1,
             frame_entries=_frame_entries(self.width),
@@ -103,12 +103,14 @@ def _frame_entries(width: int) -> int:
     return FRAME_WORDS // (RECORD_COLUMNS + width)
 
 
-def encode(section: Section, spread: Callable[[Any, Iterable[int]], Iterator[Any]]) -> tuple[Shape, list[bytes]]:
+def encode(
+    section: Section, spread: Callable[[Any, Iterable[int]], Iterator[Any]]
+) -> tuple[SectionHeader, list[bytes]]:
     """The frames of a section that is in memory. `spread` is a `map` that may use threads."""
     routes = section.routes.copy()
     has_row = routes[:, ROW_MASK] != 0
     row_words, places = np.unique(routes[has_row, ROW_WORD], return_inverse=True)
-    words = np.concatenate([[TIME, ID], section.carried, row_words])
+    words = np.concatenate([[TIME, ID], section.included, row_words])
     routes[has_row, ROW_WORD] = len(words) - len(row_words) + places
     entries = _frame_entries(len(words))
     directory = np.zeros((-(-section.entry_count // entries) + 1, DIRECTORY_WORDS), np.int64)
@@ -125,8 +127,8 @@ def encode(section: Section, spread: Callable[[Any, Iterable[int]], Iterator[Any
     parts = list(spread(encode_some, range(0, len(directory) - 1, _FRAMES_AT_ONCE)))
     directory[:, OFFSET] = np.cumsum(directory[:, OFFSET])
     times, ids = (section.min_time, section.max_time), (section.first_id, section.last_id)
-    sizes = section.entry_count, section.key_count, len(words), len(section.carried)
-    return Shape(*times, *ids, *sizes, routes, directory), parts
+    sizes = section.entry_count, section.key_count, len(words), len(section.included)
+    return SectionHeader(*times, *ids, *sizes, routes, directory), parts
 
 
 @inline

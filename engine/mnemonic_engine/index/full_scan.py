@@ -13,7 +13,7 @@ from .cursor import Cursor, has_failed
 from .frames import DIRECTORY_WORDS, ENTRY_COLUMN, FIRST_KEY, LAST_KEY, RECORD_COLUMNS, entries_in, load_frame
 from .records import LOW_HALF
 from .sections import IN, LIST, OUT, Section, find_route, list_key
-from .tiers import ANY, CARRIED, ENTRIES, NO_FILTER, Scan, Tiers, lane_table, take_entries
+from .tiers import ANY, ENTRIES, INCLUDED, NO_FILTER, Scan, Tiers, half_edge_table, take_entries
 
 # A swept edge is its ends, as a record has them, and then its entry.
 SWEPT_ENDS, SWEPT_ENTRY = range(2)
@@ -26,19 +26,19 @@ class _Progress(Struct):
     position: int  # the next frame, or in memory the next entry
 
 
-def sweep(cursor: Cursor, tiers: Tiers, key: int, carried_words: int = 0) -> Iterator[Longs]:
+def sweep(cursor: Cursor, tiers: Tiers, key: int, included_words: int = 0) -> Iterator[Longs]:
     """The edges that the tiers show, a row for each, in no order and in pieces of bounded size."""
     progress = _Progress()
-    with cursor.reading(tiers, lane_table([(key, NO_FILTER, carried_words)])):
+    with cursor.reading(tiers, half_edge_table([(key, NO_FILTER, included_words)])):
         while progress.section < tiers.section_count:
-            _sweep(cursor, progress, key, carried_words, WORDS_AT_ONCE, ENTRIES_AT_ONCE)
+            _sweep(cursor, progress, key, included_words, WORDS_AT_ONCE, ENTRIES_AT_ONCE)
             cursor.raise_failure()
-            yield np.reshape(cursor.scan.found.to_array(), (-1, SWEPT_ENTRY + CARRIED + carried_words))
+            yield np.reshape(cursor.scan.found.to_array(), (-1, SWEPT_ENTRY + INCLUDED + included_words))
 
 
 @inline
 def _add_src(scan: Scan, start: int, key: int) -> None:
-    for place in range(start, scan.found.used, SWEPT_ENTRY + CARRIED + scan.carried_words):
+    for place in range(start, scan.found.used, SWEPT_ENTRY + INCLUDED + scan.included_words):
         words(scan.found)[place] |= (key & LOW_HALF) << 32
 
 
@@ -82,10 +82,10 @@ def _sweep_disk(scan: Scan, section: Section, route: Longs, position: int) -> in
 
 
 @kernel
-def _sweep(cursor: Cursor, progress: _Progress, key: int, carried_words: int, most_words: int, most: int) -> None:
+def _sweep(cursor: Cursor, progress: _Progress, key: int, included_words: int, most_words: int, most: int) -> None:
     """Fills the scan's `found`, and stops when that is full or as many entries have been passed over."""
     scan, tiers, last_visit = cursor.scan, cursor.scan.tiers, cursor.scan.visited + most_words
-    scan.wanted, scan.neighbour, scan.skipped, scan.carried_words = ENTRIES, ANY, ANY, carried_words
+    scan.wanted, scan.neighbour, scan.skipped, scan.included_words = ENTRIES, ANY, ANY, included_words
     scan.found.used = 0
     while progress.section < tiers.section_count and scan.found.used < most_words and scan.visited < last_visit:
         section = tiers.sections[progress.section]

@@ -15,7 +15,7 @@ from mnemonic_engine.native.structs import Ints, Longs
 
 from .merge_policy import runs_to_merge
 from .pair_join import NO_SLOT, Pairs
-from .records import FREE, ID, TIME, Layout, place_records
+from .records import FREE, ID, TIME, RecordLayout, place_records
 from .sections import ALL_EDGES, Arena, Section, build_sections
 
 LARGEST_RUN = 1 << 21
@@ -24,7 +24,7 @@ PASSES_FOR_A_SORT = 12  # over an edge's slot, that cost as much as to sort it i
 
 
 @dataclass(eq=False)
-class _Run:
+class _MemoryRun:
     ids: Longs
     slots: Ints  # NO_SLOT for an edge that has left
     live: int
@@ -42,12 +42,12 @@ class _Run:
 
 
 class MemoryTier:
-    def __init__(self, layout: Layout, capacity: int) -> None:
+    def __init__(self, layout: RecordLayout, capacity: int) -> None:
         self.layout, self._capacity, self._largest_run = layout, capacity, min(capacity // 4, LARGEST_RUN)
         self.arena = Arena(records=np.zeros((0, layout.width), np.int64), width=layout.width)
         self.live = self.allocated = 0
         self._free: list[Ints] = []
-        self._runs: list[_Run] = []
+        self._runs: list[_MemoryRun] = []
         self._lists_all_edges = False
         self._passes_left = 0  # over single slots, before listing all edges would have been cheaper
 
@@ -61,7 +61,7 @@ class MemoryTier:
         place_records(self.arena.records, slots, records, self.layout.width, len(records))
         times = records[:, TIME].copy()
         span, is_in_order = (int(times.min()), int(times.max())), bool((times[:-1] <= times[1:]).all())
-        self._runs.append(_Run(records[:, ID].copy(), slots, len(slots), *span, is_in_order))
+        self._runs.append(_MemoryRun(records[:, ID].copy(), slots, len(slots), *span, is_in_order))
         self.live += len(slots)
         self._passes_left += PASSES_FOR_A_SORT * len(slots)
         sizes = [run.live for run in self._runs]
@@ -151,7 +151,7 @@ class MemoryTier:
         records[: len(self.arena.records)] = self.arena.records
         self.arena.records = records
 
-    def _release(self, run: _Run, places: Longs) -> None:
+    def _release(self, run: _MemoryRun, places: Longs) -> None:
         if len(places):
             slots = run.slots[places]
             self.arena.records[slots, ID], run.slots[places] = FREE, NO_SLOT
@@ -163,9 +163,9 @@ class MemoryTier:
         self._runs = [_joined([run]) if 2 * run.live < len(run.ids) else run for run in self._runs if run.live]
 
 
-def _joined(runs: list[_Run]) -> _Run:
+def _joined(runs: list[_MemoryRun]) -> _MemoryRun:
     ids = np.concatenate([run.ids[run.slots != NO_SLOT] for run in runs])
     slots = np.concatenate([run.live_slots() for run in runs])
     span = min(run.min_time for run in runs), max(run.max_time for run in runs)
     are_in_order = all(one.max_time <= other.min_time for one, other in pairwise(runs))
-    return _Run(ids, slots, len(ids), *span, are_in_order and all(run.is_in_time_order for run in runs))
+    return _MemoryRun(ids, slots, len(ids), *span, are_in_order and all(run.is_in_time_order for run in runs))

@@ -21,11 +21,11 @@ EARLIEST, LATEST = -(1 << 60), 1 << 60  # beyond every time, and safe to add to 
 _BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1
 
 
-class Layout(NamedTuple):
+class RecordLayout(NamedTuple):
     """Which filters a matrix of records knows. Filter i has bit i of the row."""
 
     keys: Sequence[int]  # each filter's name in the index
-    carried: Sequence[tuple[int, ...]]  # for each filter, the words that its entries carry
+    included: Sequence[tuple[int, ...]]  # for each filter, the words that its entries carry
     width: int
 
     @property

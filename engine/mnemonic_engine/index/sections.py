@@ -16,7 +16,7 @@ from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Ints, Longs, Struct
 from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, first_at_least, sort_pairs
 
-from .records import ENDS, ID, LABEL, LOW_HALF, ROW, TIME, Layout, count_members, dst_of, list_members, src_of
+from .records import ENDS, ID, LABEL, LOW_HALF, ROW, TIME, RecordLayout, count_members, dst_of, list_members, src_of
 
 ALL_EDGES = 0  # the key of the filter that every edge passes; it carries the label
 OUT, IN = range(2)
@@ -47,7 +47,7 @@ class Section(Struct):
     last_id: int
     routes: Longs
     route_count: int
-    carried: Longs  # the words of a record that its entries carry
+    included: Longs  # the words of a record that its entries carry
     entry_count: int
     key_count: int
     # In memory:
@@ -85,7 +85,7 @@ def find_route(section: Section, key: int) -> int:
 
 
 def build_sections(
-    arena: Arena, slots: Ints, layout: Layout, bits: Collection[int], vertex_count: int, *, base: bool
+    arena: Arena, slots: Ints, layout: RecordLayout, bits: Collection[int], vertex_count: int, *, base: bool
 ) -> list[Section]:
     """Sections for the filters with these bits, over the records in `slots`, which are in order of id."""
     if not len(slots):
@@ -93,21 +93,21 @@ def build_sections(
     counts = count_members(arena.records, slots, len(layout.keys))
     dense, sparse = [], defaultdict(list)
     for bit in bits:
-        if counts[bit] > DENSE_SHARE * len(slots) and not layout.carried[bit]:
+        if counts[bit] > DENSE_SHARE * len(slots) and not layout.included[bit]:
             dense.append((layout.keys[bit], 0, ROW + bit // 64, 1 << bit % 64 if bit % 64 < 63 else -(1 << 63)))
         elif counts[bit]:
-            sparse[layout.carried[bit]].append(bit)
+            sparse[layout.included[bit]].append(bit)
 
     sections = []
     if base or dense:
         routes = [(ALL_EDGES, 0, 0, 0)] * base + dense
         sections.append(_sort(arena, slots, np.array([0, len(slots)]), routes, (LABEL,), vertex_count))
-    for carried, group in sparse.items():
+    for included, group in sparse.items():
         wanted = np.zeros_like(counts)
         wanted[group] = counts[group]
         members = list_members(arena.records, slots, wanted)
         routes = [(layout.keys[bit], number, 0, 0) for number, bit in enumerate(sorted(group))]
-        sections.append(_sort(arena, members.slots, np.unique(members.bounds), routes, carried, vertex_count))
+        sections.append(_sort(arena, members.slots, np.unique(members.bounds), routes, included, vertex_count))
     for section in sections:
         section.first_id, section.last_id = arena.records[slots[0], ID], arena.records[slots[-1], ID]
     return sections
@@ -118,7 +118,7 @@ def _sort(
     slots: Ints,
     bounds: Longs,
     routes: Sequence[tuple[int, int, int, int]],
-    carried: Sequence[int],
+    included: Sequence[int],
     vertex_count: int,
 ) -> Section:
     most_keys = 2 * min(len(slots), (len(bounds) - 1) * vertex_count) + 1
@@ -126,7 +126,7 @@ def _sort(
         arena=arena,
         routes=np.array(sorted(routes), np.int64),
         route_count=len(routes),
-        carried=np.array(carried, np.int64),
+        included=np.array(included, np.int64),
         keys=np.empty(most_keys, np.int64),
         starts=np.empty(most_keys + 1, np.int64),
         entries=np.empty(2 * len(slots), np.int64),

@@ -16,10 +16,10 @@ from .records import ID, LOW_HALF, TIME
 from .sections import IN, LIST, OUT, ROW_MASK, ROW_WORD, Section, find_route, list_key
 
 # A lane is a pattern edge as seen from one end: a filter for outgoing edges, one for incoming edges, or both.
-CARRIED_WORDS, LANE_WORDS = 2, 3  # after the keys of the filters, at OUT and IN
+INCLUDED_WORDS, HALF_EDGE_WORDS = 2, 3  # after the keys of the filters, at OUT and IN
 NO_FILTER = -1
 # An entry is an edge as the search sees it. DEATH is its place among this batch's deletions.
-DEATH, CARRIED = 2, 3  # after TIME and ID
+DEATH, INCLUDED = 2, 3  # after TIME and ID
 NEVER = 1 << 62
 ANY = -1  # in place of a neighbour
 # What a scan gives: an estimate of the size, the neighbour and entry of each edge, or each neighbour and its edges.
@@ -28,22 +28,22 @@ _TALLY_SLACK = 1 << 16
 _AHEAD = 12
 
 
-class Deletions(Struct):
+class TombstoneView(Struct):
     tombstones: Bytes  # a bit for each id from `first_id` to before `end_id`
     first_id: int
     end_id: int
-    dying_ids: Longs  # those that this batch deletes, sorted; their tombstones are set already
-    dying_places: Longs
-    dying_count: int
+    batch_ids: Longs  # those that this batch deletes, sorted; their tombstones are set already
+    batch_places: Longs
+    batch_count: int
 
 
 class Tiers(Struct):
     sections: Sequence[Section]
     section_count: int
-    deletions: Deletions
+    deletions: TombstoneView
     min_time: int  # older edges are dead for the whole batch
 
-    def __init__(self, sections: Sequence[Section], deletions: Deletions, min_time: int) -> None:
+    def __init__(self, sections: Sequence[Section], deletions: TombstoneView, min_time: int) -> None:
         super().__init__(sections=sections, section_count=len(sections), deletions=deletions, min_time=min_time)
 
 
@@ -51,7 +51,7 @@ class Scan(Struct):
     """One thread's reader."""
 
     tiers: Tiers
-    lanes: Longs
+    half_edges: Longs
     from_time: int  # edges outside these times are left out
     to_time: int
     frames: FrameCache
@@ -61,28 +61,28 @@ class Scan(Struct):
     wanted: int
     neighbour: int
     skipped: int  # a neighbour to leave out
-    carried_words: int
+    included_words: int
     tallied: int  # the words of `found` after its last merging
 
 
-def lane_table(lanes: Sequence[tuple[int, int, int]]) -> Longs:
-    return np.array(lanes, np.int64).reshape(-1, LANE_WORDS)
+def half_edge_table(half_edges: Sequence[tuple[int, int, int]]) -> Longs:
+    return np.array(half_edges, np.int64).reshape(-1, HALF_EDGE_WORDS)
 
 
 @inline
-def has_tombstone(deletions: Deletions, edge: int) -> bool:
+def has_tombstone(deletions: TombstoneView, edge: int) -> bool:
     bit = edge - deletions.first_id
     return deletions.first_id <= edge < deletions.end_id and deletions.tombstones[bit >> 3] >> (bit & 7) & 1 == 1
 
 
 @inline
-def _death(deletions: Deletions, edge: int) -> int:
+def _death(deletions: TombstoneView, edge: int) -> int:
     """NEVER, the edge's place among this batch's deletions, or -1 if it was deleted before."""
     if not has_tombstone(deletions, edge):
         return NEVER
-    position = first_at_least(deletions.dying_ids, 1, 0, deletions.dying_count, edge)
-    is_dying = position < deletions.dying_count and deletions.dying_ids[position] == edge
-    return deletions.dying_places[position] if is_dying else -1
+    position = first_at_least(deletions.batch_ids, 1, 0, deletions.batch_count, edge)
+    is_in_batch = position < deletions.batch_count and deletions.batch_ids[position] == edge
+    return deletions.batch_places[position] if is_in_batch else -1
 
 
 @routine
@@ -105,7 +105,7 @@ def take_entries(
     scan: Scan, section: Section, route: Longs, entries: Longs, count: int, records: Longs, stride: int, step: int
 ) -> None:
     """Adds entries to `scan.found`. Word w of the record in slot s is `records[s * stride + w * step]`."""
-    start, found, carried = 0, scan.found, scan.carried_words
+    start, found, included = 0, scan.found, scan.included_words
     if scan.neighbour != ANY:
         start = first_at_least(entries, 1, 0, count, scan.neighbour << 32)
         count = first_at_least(entries, 1, start, count, (scan.neighbour << 32 | LOW_HALF))
@@ -124,14 +124,14 @@ def take_entries(
         death = _death(deletions, edge)
         if death < 0 or record[row_word] & row_mask != row_mask:
             continue
-        if not reserve(found, 1 + CARRIED + carried):
+        if not reserve(found, 1 + INCLUDED + included):
             return
         target = words(found)[found.used :]
         if scan.wanted == ENTRIES:
             target[0], target[1 + TIME], target[1 + ID], target[1 + DEATH] = neighbour, time, edge, death
-            for word in range(carried):
-                target[1 + CARRIED + word] = record[section.carried[word] * step]
-            found.used += 1 + CARRIED + carried
+            for word in range(included):
+                target[1 + INCLUDED + word] = record[section.included[word] * step]
+            found.used += 1 + INCLUDED + included
         elif found.used and target[-2] == neighbour:
             target[-1] += 1
         else:
@@ -184,10 +184,10 @@ def _scan_disk_unless_absent(scan: Scan, section: Section, route: Longs, key: in
 
 
 @routine
-def scan_lane(scan: Scan, lane: int, vertex: int, neighbour: int, wanted: int) -> int:
+def scan_half_edge(scan: Scan, half_edge: int, vertex: int, neighbour: int, wanted: int) -> int:
     """Fills `scan.found`, and returns an estimate of the vertex's edges in the lane: zero only if it has none."""
-    filters, tiers, size = scan.lanes[lane * LANE_WORDS :], scan.tiers, 0
-    scan.wanted, scan.neighbour, scan.carried_words = wanted, neighbour, filters[CARRIED_WORDS]
+    filters, tiers, size = scan.half_edges[half_edge * HALF_EDGE_WORDS :], scan.tiers, 0
+    scan.wanted, scan.neighbour, scan.included_words = wanted, neighbour, filters[INCLUDED_WORDS]
     scan.found.used = scan.tallied = 0
     for direction in (OUT, IN):
         if filters[direction] == NO_FILTER:

@@ -37,7 +37,7 @@ def grown(array: NDArray[Any], size: int) -> NDArray[Any]:
     return larger
 
 
-class Names(Struct):
+class Dictionary(Struct):
     count: int  # numbers below this have been given out
     spans: Longs  # by number: the start and the end of its text; both are 0 for a free number
     data: Bytes
@@ -108,8 +108,8 @@ class Names(Struct):
         kept = kept & self.in_use()
         self.restore(self.texts(np.arange(self.count) * kept), kept)
 
-    def copy(self) -> "Names":
-        names = Names()
+    def copy(self) -> "Dictionary":
+        names = Dictionary()
         names.restore(self.texts(np.arange(self.count)), self.in_use())
         return names
 
@@ -150,12 +150,12 @@ def _hash(text: Bytes, size: int) -> int:
 
 
 @inline
-def _likely_span(names: Names, digest: int) -> Longs:
+def _likely_span(names: Dictionary, digest: int) -> Longs:
     return names.spans[2 * (names.table[digest & names.table_mask] & _NUMBER_MASK) :]
 
 
 @inline
-def _cell_for(names: Names, text: Bytes, size: int, digest: int) -> int:
+def _cell_for(names: Dictionary, text: Bytes, size: int, digest: int) -> int:
     """The cell that holds the text, or the empty one where it belongs."""
     cell = digest & names.table_mask
     while names.table[cell]:
@@ -168,12 +168,12 @@ def _cell_for(names: Names, text: Bytes, size: int, digest: int) -> int:
 
 
 @routine
-def number_of(names: Names, text: Bytes, size: int) -> int:
+def number_of(names: Dictionary, text: Bytes, size: int) -> int:
     return names.table[_cell_for(names, text, size, _hash(text, size))] & _NUMBER_MASK
 
 
 @kernel
-def _fill_table(names: Names) -> None:
+def _fill_table(names: Dictionary) -> None:
     for number in range(1, names.count):
         start, end = names.spans[2 * number], names.spans[2 * number + 1]
         if start:
@@ -182,7 +182,7 @@ def _fill_table(names: Names) -> None:
 
 
 @kernel
-def _add(names: Names, capacity: int, offsets: Longs, data: Bytes, first: int, count: int, numbers: Longs) -> int:
+def _add(names: Dictionary, capacity: int, offsets: Longs, data: Bytes, first: int, count: int, numbers: Longs) -> int:
     """Returns 0 when done, else one more than the index of the text that found no room."""
     hashed = first  # `numbers` holds hashes ahead of the lookups, so that their three cache misses overlap
     for index in range(first, count):
@@ -213,13 +213,13 @@ def _add(names: Names, capacity: int, offsets: Longs, data: Bytes, first: int, c
 
 
 @kernel
-def _find(names: Names, offsets: Longs, data: Bytes, count: int, numbers: Longs) -> None:
+def _find(names: Dictionary, offsets: Longs, data: Bytes, count: int, numbers: Longs) -> None:
     for index in range(count):
         numbers[index] = number_of(names, data[offsets[index] :], offsets[index + 1] - offsets[index])
 
 
 @kernel
-def _measure(names: Names, numbers: Longs, count: int) -> int:
+def _measure(names: Dictionary, numbers: Longs, count: int) -> int:
     spans, size = names.spans, 0
     for index in range(count):
         size += spans[2 * numbers[index] + 1] - spans[2 * numbers[index]]
@@ -227,7 +227,7 @@ def _measure(names: Names, numbers: Longs, count: int) -> int:
 
 
 @kernel
-def _copy_texts(names: Names, capacity: int, numbers: Longs, count: int, offsets: Ints, data: Bytes) -> None:
+def _copy_texts(names: Dictionary, capacity: int, numbers: Longs, count: int, offsets: Ints, data: Bytes) -> None:
     spans, source, used = names.spans, names.data, 0
     for index in range(count):
         start, end = spans[2 * numbers[index]], spans[2 * numbers[index] + 1]

@@ -16,7 +16,7 @@ IN_USE, UNSAVED = 1, 2  # a row's flags; the higher bits are its owner's
 MOST_ROWS = 2**31 - 2
 
 
-class KeyedRows(Struct):
+class HashTable(Struct):
     rows: Longs
     width: int
     key_width: int
@@ -67,12 +67,12 @@ class KeyedRows(Struct):
 
 
 @inline
-def row_at(table: KeyedRows, number: int) -> Longs:
+def row_at(table: HashTable, number: int) -> Longs:
     return table.rows[number * table.width :]
 
 
 @inline
-def _home(table: KeyedRows, key: Longs) -> int:
+def _home(table: HashTable, key: Longs) -> int:
     digest = 1
     for word in range(table.key_width):
         digest = mix(digest, key[word])
@@ -80,7 +80,7 @@ def _home(table: KeyedRows, key: Longs) -> int:
 
 
 @routine
-def _cell_for(table: KeyedRows, key: Longs) -> int:
+def _cell_for(table: HashTable, key: Longs) -> int:
     """The cell that has the key, or the empty one where it belongs."""
     cell = _home(table, key)
     while table.cells[cell]:
@@ -94,7 +94,7 @@ def _cell_for(table: KeyedRows, key: Longs) -> int:
 
 
 @routine
-def row_for(table: KeyedRows, key: Longs) -> int:
+def row_for(table: HashTable, key: Longs) -> int:
     """The number of the key's row, which the caller is about to change. There must be room for a new one."""
     cell = _cell_for(table, key)
     if not table.cells[cell]:
@@ -112,7 +112,7 @@ def row_for(table: KeyedRows, key: Longs) -> int:
 
 
 @routine
-def free_row(table: KeyedRows, number: int) -> None:
+def free_row(table: HashTable, number: int) -> None:
     row, mask = row_at(table, number), table.cell_mask
     gap = _cell_for(table, row)
     cell = (gap + 1) & mask
@@ -127,7 +127,7 @@ def free_row(table: KeyedRows, number: int) -> None:
 
 
 @kernel
-def _reindex(table: KeyedRows) -> None:
+def _reindex(table: HashTable) -> None:
     table.free_count = 0
     for number in range(table.count - 1, -1, -1):
         if table.flags[number] & IN_USE:

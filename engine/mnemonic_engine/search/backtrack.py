@@ -12,13 +12,34 @@ from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.saturating import TOO_MANY, times
 from mnemonic_engine.primitives.sorting import copy_words
 
-from .candidates import ALL, CANDIDATES, COUNT, NO_SET, expected_count, keep_above, lane_towards, narrow, open_edges
+from .candidates import (
+    ALL,
+    CANDIDATES,
+    COUNT,
+    NO_SET,
+    expected_count,
+    half_edge_towards,
+    keep_above,
+    narrow,
+    open_edges,
+)
 from .count_components import part_to_count, settle
 from .count_leaves import UNCOUNTABLE, count_leaves, is_taken
 from .last_vertex import begin_listing, go_on_listing
 from .parallel_edges import all_hold, close_edge, decidable, go_on_picking
-from .plans import DST, DST_LANE, EDGE_WORDS, FREE_EDGES, FREE_VERTICES, PLACE, ROLE_WORDS, SRC, SRC_LANE, WEIGHT
-from .seeds import next_role, place_seed
+from .plans import (
+    DST,
+    DST_HALF,
+    EDGE_WORDS,
+    FREE_EDGES,
+    FREE_VERTICES,
+    PLACE,
+    SEED_POSITION_WORDS,
+    SRC,
+    SRC_HALF,
+    WEIGHT,
+)
+from .seeds import next_seed_position, place_seed
 from .state import LIVE, MOST_VERTICES, NO_SINK, Level, Search
 from .visibility import count_visible, view_for
 
@@ -56,8 +77,8 @@ def _constrain(search: Search, level: Level, fresh: int) -> bool:
         edge = lowest_bit(opening)
         opening ^= 1 << edge
         ends = plan.edges[edge * EDGE_WORDS :]
-        lane, anchor = lane_towards(search, edge, ends[DST] if level.bound >> ends[SRC] & 1 else ends[SRC])
-        search.sizes[edge] = list_size(search.cursor, lane, anchor)
+        half_edge, anchor = half_edge_towards(search, edge, ends[DST] if level.bound >> ends[SRC] & 1 else ends[SRC])
+        search.sizes[edge] = list_size(search.cursor, half_edge, anchor)
         if search.sizes[edge] == 0:
             return False
     beside &= ~level.bound
@@ -159,7 +180,7 @@ def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
     plan, vertex = search.plan, level.vertex
     candidate, weight = words(search.stack)[level.next], words(search.stack)[level.next + 1]
     level.next += 2
-    if is_taken(search, plan.rivals[vertex] & level.bound, candidate):
+    if is_taken(search, plan.must_differ[vertex] & level.bound, candidate):
         return False
     search.binding[vertex] = candidate
     _inherit(search, level, deeper)
@@ -181,19 +202,23 @@ def _has_stand_in(search: Search, edge: int) -> bool:
     """Whether a parallel edge makes the seed of no consequence. Among live ones, the first stands for all."""
     ends, view = search.plan.edges[edge * EDGE_WORDS :], view_for(search, search.levels[0], edge)
     src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
-    edges, start, end = find_stretch(search.cursor, ends[SRC_LANE], ends[DST_LANE], src, dst)
-    if search.job.seeds.fate == LIVE:
+    edges, start, end = find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
+    if search.job.seeds.change_kind == LIVE:
         return count_visible(edges, start, end, (view[0], view[1], view[2], search.seed_id, view[4], view[5]), 1) > 0
     return count_visible(edges, start, end, view, 2) > 1
 
 
 @routine
-def _bind_seed(search: Search, role: Longs, seed: int) -> bool:
+def _bind_seed(search: Search, seed_position: Longs, seed: int) -> bool:
     plan, level = search.plan, search.levels[0]
-    if not place_seed(search, role, seed) or (plan.is_collapsed and _has_stand_in(search, role[PLACE])):
+    if not place_seed(search, seed_position, seed) or (
+        plan.is_collapsed and _has_stand_in(search, seed_position[PLACE])
+    ):
         return False
-    search.free_edges, search.free_vertices = (role[FREE_EDGES], role[FREE_VERTICES]) if search.is_counting else (0, 0)
-    search.most_parallel, level.weight = 1 if plan.is_collapsed else ALL, role[WEIGHT]
+    search.free_edges, search.free_vertices = (
+        (seed_position[FREE_EDGES], seed_position[FREE_VERTICES]) if search.is_counting else (0, 0)
+    )
+    search.most_parallel, level.weight = 1 if plan.is_collapsed else ALL, seed_position[WEIGHT]
     level.unbound, level.sink = ((1 << plan.vertex_count) - 1) ^ level.bound, NO_SINK
     level.touched = level.applied = level.several = level.checked = 0
     for vertex in range(plan.vertex_count):
@@ -228,8 +253,12 @@ def run_search(search: Search, work: int) -> int:
                 search.depth += 1
         elif search.member < search.end_member:
             search.member += 1
-            if _bind_seed(search, search.job.roles[search.role * ROLE_WORDS :], search.job.members[search.member - 1]):
+            if _bind_seed(
+                search,
+                search.job.seed_positions[search.seed_position * SEED_POSITION_WORDS :],
+                search.job.members[search.member - 1],
+            ):
                 search.depth = 0
-        elif not next_role(search):
+        elif not next_seed_position(search):
             return DONE
     return PAUSED

@@ -6,7 +6,7 @@ edge is then checked pair by pair. A candidate's weight multiplies its parallel 
 """
 
 from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering
-from mnemonic_engine.index.tiers import ANY, TALLIES, scan_lane
+from mnemonic_engine.index.tiers import ANY, TALLIES, scan_half_edge
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Longs
@@ -14,7 +14,7 @@ from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.saturating import plus, times
 from mnemonic_engine.primitives.sorting import first_at_least
 
-from .plans import DST, DST_LANE, EDGE_WORDS, SRC, SRC_LANE
+from .plans import DST, DST_HALF, EDGE_WORDS, SRC, SRC_HALF
 from .state import MARKS, Level, Search
 from .visibility import View, count_visible, is_visible, view_for
 
@@ -25,12 +25,12 @@ _LOPSIDED = 16
 
 
 @inline
-def lane_towards(search: Search, edge: int, vertex: int) -> tuple[int, int]:
+def half_edge_towards(search: Search, edge: int, vertex: int) -> tuple[int, int]:
     """The lane and the bound vertex from which `edge` leads to the pattern vertex `vertex`."""
     ends = search.plan.edges[edge * EDGE_WORDS :]
     if ends[DST] == vertex:
-        return ends[SRC_LANE], search.binding[ends[SRC]]
-    return ends[DST_LANE], search.binding[ends[DST]]
+        return ends[SRC_HALF], search.binding[ends[SRC]]
+    return ends[DST_HALF], search.binding[ends[DST]]
 
 
 @inline
@@ -48,10 +48,10 @@ def _close_set(search: Search, level: Level, vertex: int, end: int, total: int) 
 
 
 @inline
-def _from_tallies(search: Search, level: Level, vertex: int, lane: int, anchor: int) -> bool:
+def _from_tallies(search: Search, level: Level, vertex: int, half_edge: int, anchor: int) -> bool:
     """Makes a first set from a list too long to gather. Its edge is not applied."""
     scan = search.cursor.scan
-    scan_lane(scan, lane, anchor, ANY, TALLIES)
+    scan_half_edge(scan, half_edge, anchor, ANY, TALLIES)
     search.work += scan.found.used
     if not reserve(search.stack, CANDIDATES + scan.found.used):
         return False
@@ -155,13 +155,13 @@ def _apply(search: Search, level: Level, vertex: int, edge: int, edges: Longs) -
 
 
 @routine
-def keep_above(search: Search, level: Level, vertex: int, floor: int) -> bool:
-    """Drops the candidates up to `floor` from the vertex's set. Returns False if none is left."""
+def keep_above(search: Search, level: Level, vertex: int, horizon: int) -> bool:
+    """Drops the candidates up to `horizon` from the vertex's set. Returns False if none is left."""
     if not reserve(search.stack, CANDIDATES + 2 * words(search.stack)[level.sets[vertex] + COUNT]):
         return False
     before, made = words(search.stack)[level.sets[vertex] :], words(search.stack)[search.stack.used :]
     end, total, candidates = CANDIDATES, 0, before[CANDIDATES:]
-    for place in range(first_at_least(candidates, 2, 0, before[COUNT], floor + 1), before[COUNT]):
+    for place in range(first_at_least(candidates, 2, 0, before[COUNT], horizon + 1), before[COUNT]):
         made[end], made[end + 1] = candidates[2 * place], candidates[2 * place + 1]
         end, total = end + 2, plus(total, candidates[2 * place + 1])
     _close_set(search, level, vertex, end, total)
@@ -202,16 +202,16 @@ def narrow(search: Search, level: Level, vertex: int, affordable: int) -> bool:
     while pending:
         edge = _smallest(search, pending)
         pending ^= 1 << edge
-        lane, anchor = lane_towards(search, edge, vertex)
+        half_edge, anchor = half_edge_towards(search, edge, vertex)
         if level.sets[vertex] != NO_SET:
-            if not is_worth_gathering(cursor, lane, anchor, words(search.stack)[level.sets[vertex] + COUNT]):
+            if not is_worth_gathering(cursor, half_edge, anchor, words(search.stack)[level.sets[vertex] + COUNT]):
                 continue
         elif search.sizes[edge] > affordable:
             break
         if level.sets[vertex] == NO_SET and search.sizes[edge] > cursor.longest:
-            has_room = _from_tallies(search, level, vertex, lane, anchor)
+            has_room = _from_tallies(search, level, vertex, half_edge, anchor)
         else:
-            has_room = _apply(search, level, vertex, edge, gather(cursor, lane, anchor, ANY))
+            has_room = _apply(search, level, vertex, edge, gather(cursor, half_edge, anchor, ANY))
         if not has_room or words(search.stack)[level.sets[vertex] + COUNT] == 0:
             return False
     return True

@@ -20,7 +20,7 @@ def _part_of(plan: Plan, vertex: int, unbound: int) -> tuple[int, bool]:
     while unvisited:
         vertex = lowest_bit(unvisited)
         part, adjacent = part | 1 << vertex, adjacent | plan.adjacent[vertex]
-        unvisited = (unvisited | adjacent | plan.rivals[vertex]) & unbound & ~part
+        unvisited = (unvisited | adjacent | plan.must_differ[vertex]) & unbound & ~part
     return part, adjacent & part != 0
 
 

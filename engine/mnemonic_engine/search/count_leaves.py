@@ -19,25 +19,29 @@ UNCOUNTABLE = -2
 
 
 @inline
-def is_taken(search: Search, rivals: int, candidate: int) -> bool:
+def is_taken(search: Search, must_differ: int, candidate: int) -> bool:
     """Whether one of these bound pattern vertices has the candidate."""
-    while rivals:
-        if search.binding[lowest_bit(rivals)] == candidate:
+    while must_differ:
+        if search.binding[lowest_bit(must_differ)] == candidate:
             return True
-        rivals &= rivals - 1
+        must_differ &= must_differ - 1
     return False
 
 
 @inline
 def _untaken_weight(search: Search, level: Level, leaf: int) -> int:
     found = words(search.stack)[level.sets[leaf] :]
-    total, candidates, rivals = found[TOTAL_WEIGHT], found[CANDIDATES:], search.plan.rivals[leaf] & level.bound
-    while rivals and total > 0:
-        taken = search.binding[lowest_bit(rivals)]
+    total, candidates, must_differ = (
+        found[TOTAL_WEIGHT],
+        found[CANDIDATES:],
+        search.plan.must_differ[leaf] & level.bound,
+    )
+    while must_differ and total > 0:
+        taken = search.binding[lowest_bit(must_differ)]
         place = first_at_least(candidates, 2, 0, found[COUNT], taken)
         if place < found[COUNT] and candidates[2 * place] == taken:
             total -= candidates[2 * place + 1]
-        rivals &= rivals - 1
+        must_differ &= must_differ - 1
     return total
 
 
@@ -119,14 +123,14 @@ def _sum_over_partitions(size: int, blocks: Longs) -> int:
 
 
 @inline
-def _count_rivals(search: Search, level: Level, group: int) -> int:
+def _count_must_differ(search: Search, level: Level, group: int) -> int:
     places, size, bound, taken = search.scratch, 0, 1, 0
     while group:
         leaf = lowest_bit(group)
         if size == MOST_LEAVES:
             return UNCOUNTABLE
         places[size], size = level.sets[leaf], size + 1
-        bound, taken = times(bound, _untaken_weight(search, level, leaf)), taken | search.plan.rivals[leaf]
+        bound, taken = times(bound, _untaken_weight(search, level, leaf)), taken | search.plan.must_differ[leaf]
         group &= group - 1
     if bound == TOO_MANY:
         return UNCOUNTABLE
@@ -149,8 +153,8 @@ def count_leaves(search: Search, level: Level, leaves: int) -> int:
         group, unvisited = 0, leaves & -leaves
         while unvisited:
             group |= unvisited & -unvisited
-            unvisited = (unvisited | search.plan.rivals[lowest_bit(unvisited)] & leaves) & ~group
-        count = _count_rivals(search, level, group)
+            unvisited = (unvisited | search.plan.must_differ[lowest_bit(unvisited)] & leaves) & ~group
+        count = _count_must_differ(search, level, group)
         if count == UNCOUNTABLE:
             return UNCOUNTABLE
         total, leaves = times(total, count), leaves ^ group

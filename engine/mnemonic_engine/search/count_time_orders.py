@@ -6,14 +6,14 @@ conditions there is always such a stretch; in a ring there may be none, and then
 """
 
 from mnemonic_engine.index.records import TIME
-from mnemonic_engine.index.tiers import CARRIED, CARRIED_WORDS, LANE_WORDS
+from mnemonic_engine.index.tiers import HALF_EDGE_WORDS, INCLUDED, INCLUDED_WORDS
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.saturating import TOO_MANY, plus, times
 
 from .count_leaves import UNCOUNTABLE
-from .plans import EDGE_WORDS, SRC_LANE, Plan
+from .plans import EDGE_WORDS, SRC_HALF, Plan
 from .state import Search
 
 _NO_EDGE = -1
@@ -21,7 +21,7 @@ _NO_EDGE = -1
 
 @inline
 def entry_words(plan: Plan, edge: int) -> int:
-    return CARRIED + plan.lanes[plan.edges[edge * EDGE_WORDS + SRC_LANE] * LANE_WORDS + CARRIED_WORDS]
+    return INCLUDED + plan.half_edges[plan.edges[edge * EDGE_WORDS + SRC_HALF] * HALF_EDGE_WORDS + INCLUDED_WORDS]
 
 
 @inline

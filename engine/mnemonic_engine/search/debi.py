@@ -18,36 +18,36 @@ import numpy as np
 from mnemonic_engine.index.cursor import Cursor, has_failed
 from mnemonic_engine.index.full_scan import SWEPT_ENDS, sweep
 from mnemonic_engine.index.records import LOW_HALF, Members, dst_of, src_of
-from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, Tiers, scan_lane
+from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, Tiers, scan_half_edge
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.dictionary import grown
 
-from .plans import DST_LANE, SRC_LANE, Outline, mask_of
+from .plans import DST_HALF, SRC_HALF, SearchPlan, mask_of
 
 # An edge of the query tree. Parents come before their children.
-PARENT, CHILD, DOWN_LANE, UP_LANE, TREE_WORDS = range(5)
+PARENT, CHILD, DOWN_HALF, UP_HALF, TREE_WORDS = range(5)
 _WORK_AT_ONCE = 1 << 22
 _SCAN_COST = 256
 
 
-def query_tree(outline: Outline, edges: Sequence[int]) -> list[tuple[int, int, int]]:
+def query_tree(search_plan: SearchPlan, edges: Sequence[int]) -> list[tuple[int, int, int]]:
     """A forest over as many of the pattern edges as form no cycle, earlier ones first: (edge, parent, child)."""
-    component, kept = list(range(len(outline.rivals))), []
+    component, kept = list(range(len(search_plan.must_differ))), []
     for edge in edges:
-        one, other = (component[end] for end in outline.edges[edge][:2])
+        one, other = (component[end] for end in search_plan.edges[edge][:2])
         if one != other:
             component = [one if label == other else label for label in component]
             kept.append(edge)
-    ends = [end for edge in kept for end in outline.edges[edge][:2]]
+    ends = [end for edge in kept for end in search_plan.edges[edge][:2]]
     tree: list[tuple[int, int, int]] = []
     for root in sorted(set(ends), key=ends.count, reverse=True):
         reached = [root]
         for parent in reached:
-            for edge in [edge for edge in kept if parent in outline.edges[edge][:2]]:
+            for edge in [edge for edge in kept if parent in search_plan.edges[edge][:2]]:
                 kept.remove(edge)
-                reached.append(sum(outline.edges[edge][:2]) - parent)
+                reached.append(sum(search_plan.edges[edge][:2]) - parent)
                 tree.append((edge, parent, reached[-1]))
     return tree
 
@@ -67,15 +67,15 @@ class Debi(Struct):
     step: int  # how far `settle` has come: up through `order`, then down
     position: int
 
-    def __init__(self, outline: Outline, tree: Sequence[tuple[int, int, int]], vertex_count: int) -> None:
+    def __init__(self, search_plan: SearchPlan, tree: Sequence[tuple[int, int, int]], vertex_count: int) -> None:
         """Starts with no bits. The first `settle` counts all live edges."""
-        self.lanes, self.shape, self.sources = outline.plan.lanes, tree, []
+        self.half_edges, self.shape, self.sources = search_plan.plan.half_edges, tree, []
         rows = []
         for number, (edge, parent, child) in enumerate(tree):
-            is_src = outline.edges[edge].src == parent
-            lanes = outline.plan.edges[edge, [SRC_LANE, DST_LANE]].tolist()
-            rows.append([parent, child, *(lanes if is_src else lanes[::-1])])
-            keys = self.lanes[rows[-1][DOWN_LANE], :2].tolist()
+            is_src = search_plan.edges[edge].src == parent
+            half_edges = search_plan.plan.edges[edge, [SRC_HALF, DST_HALF]].tolist()
+            rows.append([parent, child, *(half_edges if is_src else half_edges[::-1])])
+            keys = self.half_edges[rows[-1][DOWN_HALF], :2].tolist()
             self.sources += [
                 (number, way, key, NO_FILTER not in keys) for way, key in enumerate(keys) if key != NO_FILTER
             ]
@@ -115,23 +115,23 @@ class Debi(Struct):
             self._count_all(cursor, tiers)
             self._is_counted = True
         elif self.frontier_size:
-            with cursor.reading(tiers, self.lanes):
+            with cursor.reading(tiers, self.half_edges):
                 while _settle(self, cursor, _WORK_AT_ONCE):
                     pass
 
     def _count_all(self, cursor: Cursor, tiers: Tiers) -> None:
         """Every bit flips at once, so each tree edge's edges are swept: once bottom-up, and once top-down."""
         parents, children = self.tree[:, PARENT], self.tree[:, CHILD]
-        for role in self.order[::-1].tolist():
-            is_complete = np.asarray(self.below[:, parents == role].all(axis=1))
-            self.complete |= is_complete.astype(np.int32) << role
-            for edge in np.flatnonzero(children == role).tolist():
+        for seed_position in self.order[::-1].tolist():
+            is_complete = np.asarray(self.below[:, parents == seed_position].all(axis=1))
+            self.complete |= is_complete.astype(np.int32) << seed_position
+            for edge in np.flatnonzero(children == seed_position).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
                     np.add.at(self.below[:, edge], parent[is_complete[child]], np.int32(1))
-        for role in self.order.tolist():
-            has_state = (self.complete >> role & 1 > 0) & self.above[:, children == role].all(axis=1)
-            self.states |= has_state.astype(np.int32) << role
-            for edge in np.flatnonzero(parents == role).tolist():
+        for seed_position in self.order.tolist():
+            has_state = (self.complete >> seed_position & 1 > 0) & self.above[:, children == seed_position].all(axis=1)
+            self.states |= has_state.astype(np.int32) << seed_position
+            for edge in np.flatnonzero(parents == seed_position).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
                     np.add.at(self.above[:, edge], child[has_state[parent]], np.int32(1))
 
@@ -178,24 +178,24 @@ def _count_edges(
 
 
 @inline
-def _deserves(debi: Debi, vertex: int, role: int, is_downward: bool) -> bool:
+def _deserves(debi: Debi, vertex: int, seed_position: int, is_downward: bool) -> bool:
     for edge in range(debi.tree_size):
         ends, place = debi.tree[edge * TREE_WORDS :], vertex * debi.tree_size + edge
-        if ends[PARENT] == role and debi.below[place] == 0:
+        if ends[PARENT] == seed_position and debi.below[place] == 0:
             return False
-        if is_downward and ends[CHILD] == role and debi.above[place] == 0:
+        if is_downward and ends[CHILD] == seed_position and debi.above[place] == 0:
             return False
     return True
 
 
 @routine
-def _pass_on(debi: Debi, cursor: Cursor, vertex: int, role: int, is_downward: bool, sign: int) -> int:
+def _pass_on(debi: Debi, cursor: Cursor, vertex: int, seed_position: int, is_downward: bool, sign: int) -> int:
     """Tells the vertex's neighbours that its bit has flipped, and returns the work done."""
     scan, work = cursor.scan, 0
     for edge in range(debi.tree_size):
         ends = debi.tree[edge * TREE_WORDS :]
-        if ends[PARENT if is_downward else CHILD] == role:
-            work += _SCAN_COST + scan_lane(scan, ends[DOWN_LANE if is_downward else UP_LANE], vertex, ANY, TALLIES)
+        if ends[PARENT if is_downward else CHILD] == seed_position:
+            work += _SCAN_COST + scan_half_edge(scan, ends[DOWN_HALF if is_downward else UP_HALF], vertex, ANY, TALLIES)
             tallies = words(scan.found)
             for index in range(0, scan.found.used, 2):
                 _change(
@@ -209,17 +209,17 @@ def _settle(debi: Debi, cursor: Cursor, work: int) -> int:
     """Returns 1 if it paused, after about this much work."""
     while debi.step < 2 * debi.order_size and not has_failed(cursor):
         is_downward = debi.step >= debi.order_size
-        role = debi.order[debi.step - debi.order_size if is_downward else debi.order_size - 1 - debi.step]
+        seed_position = debi.order[debi.step - debi.order_size if is_downward else debi.order_size - 1 - debi.step]
         published = debi.states if is_downward else debi.complete
         while debi.position < debi.frontier_size:
             if work < 0:
                 return 1
             vertex = debi.frontier[debi.position]
             debi.position += 1
-            deserves = _deserves(debi, vertex, role, is_downward)
-            if deserves != (published[vertex] >> role & 1 == 1):
-                published[vertex] ^= 1 << role
-                work -= _pass_on(debi, cursor, vertex, role, is_downward, 1 if deserves else -1)
+            deserves = _deserves(debi, vertex, seed_position, is_downward)
+            if deserves != (published[vertex] >> seed_position & 1 == 1):
+                published[vertex] ^= 1 << seed_position
+                work -= _pass_on(debi, cursor, vertex, seed_position, is_downward, 1 if deserves else -1)
         debi.step, debi.position = debi.step + 1, 0
     for position in range(debi.frontier_size):
         debi.is_in_frontier[debi.frontier[position]] = 0

@@ -10,7 +10,7 @@ from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.saturating import plus
 from mnemonic_engine.primitives.sorting import first_at_least
 
-from .candidates import lane_towards, may_take
+from .candidates import half_edge_towards, may_take
 from .count_leaves import is_taken
 from .state import EVENT_COLUMN, VERTEX_COLUMNS, Level, Search
 from .visibility import is_visible, view_for
@@ -18,8 +18,8 @@ from .visibility import is_visible, view_for
 
 @inline
 def _list_of(search: Search, vertex: int) -> Longs:
-    lane, anchor = lane_towards(search, lowest_bit(search.plan.edges_at[vertex]), vertex)
-    return gather(search.cursor, lane, anchor, ANY)
+    half_edge, anchor = half_edge_towards(search, lowest_bit(search.plan.edges_at[vertex]), vertex)
+    return gather(search.cursor, half_edge, anchor, ANY)
 
 
 @routine
@@ -57,7 +57,7 @@ def go_on_listing(search: Search, level: Level) -> None:
     while place < level.end and not (is_listing and search.rows + found == step):
         index += starts[index + 1] == place
         entry, neighbour, place = edges[place:], neighbours[index], place + width
-        is_free = may_take(search, vertex, neighbour) and not is_taken(search, plan.rivals[vertex], neighbour)
+        is_free = may_take(search, vertex, neighbour) and not is_taken(search, plan.must_differ[vertex], neighbour)
         if is_free and is_visible(entry, view):
             if is_listing:
                 vertices[vertex * step + found] = neighbour

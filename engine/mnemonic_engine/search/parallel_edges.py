@@ -15,7 +15,7 @@ from mnemonic_engine.primitives.sorting import copy_words
 
 from .count_leaves import UNCOUNTABLE
 from .count_time_orders import count_in_time_order, entry_words
-from .plans import CONDITION_WORDS, DST, DST_LANE, EDGE_WORDS, NEEDS_EDGES, NEEDS_VERTICES, SRC, SRC_LANE, START, Plan
+from .plans import CONDITION_WORDS, DST, DST_HALF, EDGE_WORDS, NEEDS_EDGES, NEEDS_VERTICES, SRC, SRC_HALF, START, Plan
 from .state import EVENT_COLUMN, VERTEX_COLUMNS, Level, Search
 from .visibility import count_visible, cut_to_times, is_visible, view_for
 
@@ -36,7 +36,7 @@ def close_edge(search: Search, level: Level, edge: int) -> bool:
     """Takes in the edges between the two bound ends of a pattern edge. Returns False if there are none."""
     ends, view = search.plan.edges[edge * EDGE_WORDS :], view_for(search, level, edge)
     src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
-    edges, start, end = find_stretch(search.cursor, ends[SRC_LANE], ends[DST_LANE], src, dst)
+    edges, start, end = find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
     if start == end:
         return False
     if search.free_edges >> edge & 1:

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mnemonic_engine.index.records import LATEST
-from mnemonic_engine.index.tiers import NO_FILTER, lane_table
+from mnemonic_engine.index.tiers import NO_FILTER, half_edge_table
 from mnemonic_engine.native.structs import Longs, Struct
 
 from .symmetry import orbits, twins
 
 UNBOUNDED = LATEST
-SRC, DST, SRC_LANE, DST_LANE, EDGE_WORDS = range(5)  # a pattern edge
+SRC, DST, SRC_HALF, DST_HALF, EDGE_WORDS = range(5)  # a pattern edge
 START, NEEDS_EDGES, NEEDS_VERTICES, CONDITION_WORDS = range(4)  # a condition that spans edges
 MOST_CONDITIONS = 62
 # A role: one way for a seed to take part in a match.
@@ -27,7 +27,7 @@ MOST_CONDITIONS = 62
     WEIGHT,  # the roles that it counts for, by symmetry
     FIRST_MEMBER,  # its seeds, in a job's members
     END_MEMBER,
-    ROLE_WORDS,
+    SEED_POSITION_WORDS,
 ) = range(9)
 
 
@@ -36,7 +36,7 @@ class PatternEdge(NamedTuple):
     dst: int
     forward: int  # the key of the filter for edges that run from src to dst
     backward: int  # and for those that run the other way, or NO_FILTER
-    carried_words: int
+    included_words: int
 
 
 class Condition(NamedTuple):
@@ -57,10 +57,10 @@ class Plan(Struct):
     vertex_count: int
     edge_count: int
     edges: Longs
-    lanes: Longs
+    half_edges: Longs
     edges_at: Longs  # by vertex
     adjacent: Longs  # by vertex: the others that it shares an edge with
-    rivals: Longs  # by vertex: the others that could take the same vertex, and must not
+    must_differ: Longs  # by vertex: the others that could take the same vertex, and must not
     twins: Longs  # by vertex: the others that it can swap with in any match, to give another
     is_timed: int
     gaps: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
@@ -89,11 +89,11 @@ def close_gaps(gaps: Longs) -> Longs | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class SearchPlan:
     """What the search needs to know of a pattern."""
 
     edges: Sequence[PatternEdge]
-    rivals: Sequence[frozenset[int]]
+    must_differ: Sequence[frozenset[int]]
     gaps: Longs  # closed
     conditions: Sequence[Condition]
     is_injective: bool
@@ -107,35 +107,35 @@ class Outline:
 
     @cached_property
     def plan(self) -> Plan:
-        lanes: dict[tuple[int, int, int], int] = {}
+        half_edges: dict[tuple[int, int, int], int] = {}
         rows = []
-        for src, dst, forward, backward, carried in self.edges:
-            ends = (forward, backward, carried), (backward, forward, carried)
-            rows.append([src, dst, *(lanes.setdefault(lane, len(lanes)) for lane in ends)])
-        touching = [self._edges_at(vertex) for vertex in range(len(self.rivals))]
+        for src, dst, forward, backward, included in self.edges:
+            ends = (forward, backward, included), (backward, forward, included)
+            rows.append([src, dst, *(half_edges.setdefault(half_edge, len(half_edges)) for half_edge in ends)])
+        touching = [self._edges_at(vertex) for vertex in range(len(self.must_differ))]
         adjacent = [{end for edge in edges for end in self.edges[edge][:2]} for edges in touching]
         grouped, order = self.grouped, list(self.order)
         return Plan(
-            vertex_count=len(self.rivals),
+            vertex_count=len(self.must_differ),
             edge_count=len(self.edges),
             edges=np.array(rows, np.int64),
-            lanes=lane_table(list(lanes)),
+            half_edges=half_edge_table(list(half_edges)),
             edges_at=np.array([mask_of(edges) for edges in touching], np.int64),
             adjacent=np.array([mask_of(ends - {vertex}) for vertex, ends in enumerate(adjacent)], np.int64),
-            rivals=np.array([mask_of(rivals) for rivals in self.rivals], np.int64),
+            must_differ=np.array([mask_of(must_differ) for must_differ in self.must_differ], np.int64),
             twins=np.array([mask_of(alike) for alike in self._twins()], np.int64),
             is_timed=self._is_timed,
             gaps=np.ascontiguousarray(self.gaps),
             conditions=np.array([(start, mask_of(e), mask_of(v)) for start, e, v in self.conditions], np.int64),
             condition_count=len(self.conditions),
-            turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.rivals))], np.int64),
+            turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.must_differ))], np.int64),
             is_grouped=grouped is not None,
             grouped_edges=mask_of(grouped.edges if grouped else ()),
             grouped_vertices=mask_of(grouped.vertices if grouped else ()),
             is_collapsed=self._is_collapsed(),
         )
 
-    def roles(self, places: Iterable[int]) -> tuple[Longs, list[int]]:
+    def seed_positions(self, places: Iterable[int]) -> tuple[Longs, list[int]]:
         """The roles at these pattern edges, and the key of the filter that each one's seeds pass."""
         rows, keys = [], []
         earlier: list[int] = []
@@ -150,19 +150,23 @@ class Outline:
         return np.array(rows, np.int64), keys
 
     @cached_property
-    def listing_roles(self) -> tuple[Longs, list[int]]:
-        return self.roles(range(len(self.edges)))
+    def listing_positions(self) -> tuple[Longs, list[int]]:
+        return self.seed_positions(range(len(self.edges)))
 
     @cached_property
-    def counting_roles(self) -> tuple[Longs, list[int]]:
+    def counting_positions(self) -> tuple[Longs, list[int]]:
         """Roles that a symmetry of the pattern maps to each other find equally many matches, so one stands for all."""
-        roles, keys = self.listing_roles
+        seed_positions, keys = self.listing_positions
         if not self.is_injective or self.conditions or self.grouped:
-            return roles, keys
-        edges = [(self.edges[place], is_reversed) for place, is_reversed in roles[:, [PLACE, IS_REVERSED]].tolist()]
+            return seed_positions, keys
+        edges = [
+            (self.edges[place], is_reversed) for place, is_reversed in seed_positions[:, [PLACE, IS_REVERSED]].tolist()
+        ]
         arcs = [(edge.dst, edge.src) if is_reversed else (edge.src, edge.dst) for edge, is_reversed in edges]
-        groups = orbits([(*arc, key) for arc, key in zip(arcs, keys, strict=True)], roles[:, PLACE].tolist(), self.gaps)
-        chosen = roles[[group[0] for group in groups]]
+        groups = orbits(
+            [(*arc, key) for arc, key in zip(arcs, keys, strict=True)], seed_positions[:, PLACE].tolist(), self.gaps
+        )
+        chosen = seed_positions[[group[0] for group in groups]]
         chosen[:, WEIGHT] = [len(group) for group in groups]
         return chosen, [keys[group[0]] for group in groups]
 
@@ -172,9 +176,9 @@ class Outline:
 
     def _twins(self) -> list[set[int]]:
         if not self.is_injective or self.conditions or self.grouped or self._is_timed:
-            return [set() for _ in self.rivals]
+            return [set() for _ in self.must_differ]
         ways = [[(src, dst, forward), (dst, src, backward)] for src, dst, forward, backward, _ in self.edges]
-        return twins([frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways], self.rivals)
+        return twins([frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways], self.must_differ)
 
     def _is_collapsed(self) -> bool:
         """Whether an edge could stand in for any that is parallel to it, and their number is of no interest."""
@@ -199,4 +203,4 @@ class Outline:
         tied = {end for n, edge in enumerate(self.edges) if n not in free or edge.src == edge.dst for end in edge[:2]}
         tied = tied.union(*(condition.vertices for condition in self.conditions))
         tied |= self.grouped.vertices if self.grouped else set()
-        return mask_of(set(range(len(self.rivals))) - tied)
+        return mask_of(set(range(len(self.must_differ))) - tied)

@@ -19,7 +19,7 @@ from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.packing import mix
 from mnemonic_engine.primitives.sorting import first_at_least
 
-from .plans import DST, DST_LANE, IS_REVERSED, PLACE, SRC, SRC_LANE, Outline
+from .plans import DST, DST_HALF, IS_REVERSED, PLACE, SRC, SRC_HALF, SearchPlan
 
 CELL_BITS = 17  # vertices that share a cell vouch for each other, which only lets more seeds pass
 EDGES_TO_SWEEP_PER_SEED = 100  # about the cost of searching from it
@@ -33,7 +33,7 @@ class _Arm(NamedTuple):
 
     before: int  # how much earlier than the seed its edge may be
     after: int
-    lane: int
+    half_edge: int
     seed_shift: int  # of that end, in the seed's ENDS
     far_end: int
 
@@ -59,15 +59,17 @@ class _Sweep(Struct):
 class Screen:
     """`records` are all the edges that the seeds could be matched with; `bits` places each filter in `members`."""
 
-    def __init__(self, outline: Outline, records: Longs, members: Members, bits: dict[int, int]) -> None:
-        self._outline, self._members, self._bits = outline, members, bits
+    def __init__(self, search_plan: SearchPlan, records: Longs, members: Members, bits: dict[int, int]) -> None:
+        self._search_plan, self._members, self._bits = search_plan, members, bits
         self._times, self._ends = records[:, TIME].copy(), records[:, ENDS].copy()
         self._is_in_order = _time_order(self._times) is None
-        self._lanes: dict[int, tuple[Longs, Longs, int]] = {}
+        self._half_edges: dict[int, tuple[Longs, Longs, int]] = {}
 
-    def passing(self, role: Longs, seeds: Ints, times: Longs, ends: Longs, back: int, ahead: int) -> Ints:
+    def passing(self, seed_position: Longs, seeds: Ints, times: Longs, ends: Longs, back: int, ahead: int) -> Ints:
         """Those of a role's seeds that pass. A seed sees no further than `back` and `ahead` in time."""
-        arms, meetings = _arms(self._outline, int(role[PLACE]), int(role[IS_REVERSED]), back, ahead)
+        arms, meetings = _arms(
+            self._search_plan, int(seed_position[PLACE]), int(seed_position[IS_REVERSED]), back, ahead
+        )
         order = _time_order(times if len(seeds) == len(times) else times[seeds])
         kept = seeds.copy() if order is None else seeds[order]
         for arm in arms:
@@ -82,18 +84,18 @@ class Screen:
         return kept if order is None else np.sort(kept)
 
     def _sweep(self, arm: _Arm) -> _Sweep:
-        if arm.lane not in self._lanes:
-            self._lanes[arm.lane] = self._edges_in(arm.lane)
-        times, ends, shift = self._lanes[arm.lane]
+        if arm.half_edge not in self._half_edges:
+            self._half_edges[arm.half_edge] = self._edges_in(arm.half_edge)
+        times, ends, shift = self._half_edges[arm.half_edge]
         sweep = _Sweep(times=times, ends=ends, count=len(times), shift=shift, seed_shift=arm.seed_shift)
         sweep.before, sweep.after = arm.before, arm.after
         sweep.cell_mask = (1 << min(CELL_BITS, (4 * len(times)).bit_length())) - 1
         return sweep
 
-    def _edges_in(self, lane: int) -> tuple[Longs, Longs, int]:
+    def _edges_in(self, half_edge: int) -> tuple[Longs, Longs, int]:
         parts = []
         for direction, shift in ((OUT, 32), (IN, 0)):
-            if (key := self._outline.plan.lanes[lane, direction]) != NO_FILTER:
+            if (key := self._search_plan.plan.half_edges[half_edge, direction]) != NO_FILTER:
                 members = self._members.of(self._bits[key])
                 rows = slice(None) if len(members) == len(self._times) else members
                 parts.append((self._times[rows], self._ends[rows], shift))
@@ -105,15 +107,17 @@ class Screen:
 
 
 def _arms(
-    outline: Outline, place: int, is_reversed: int, back: int, ahead: int
+    search_plan: SearchPlan, place: int, is_reversed: int, back: int, ahead: int
 ) -> tuple[list[_Arm], list[tuple[_Arm, _Arm]]]:
     """A role's arms, the shortest-sighted first, and some pairs of them that meet."""
-    edges, gaps = outline.plan.edges.tolist(), outline.gaps.tolist()
+    edges, gaps = search_plan.plan.edges.tolist(), search_plan.gaps.tolist()
     shifts = {edges[place][DST]: 32 * is_reversed, edges[place][SRC]: 32 * (1 - is_reversed)}
     arms = [
-        _Arm(min(gaps[other][place], back), min(gaps[place][other], ahead), edge[lane], shifts[edge[end]], edge[far])
+        _Arm(
+            min(gaps[other][place], back), min(gaps[place][other], ahead), edge[half_edge], shifts[edge[end]], edge[far]
+        )
         for other, edge in enumerate(edges)
-        for end, lane, far in ((SRC, SRC_LANE, DST), (DST, DST_LANE, SRC))
+        for end, half_edge, far in ((SRC, SRC_HALF, DST), (DST, DST_HALF, SRC))
         if other != place and edge[end] in shifts
     ]
     arms.sort(key=lambda arm: arm.before + arm.after)

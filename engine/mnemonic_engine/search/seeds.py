@@ -1,7 +1,7 @@
 """Hands a job's seeds out to the threads, and makes one the start of a match."""
 
 from mnemonic_engine.index.records import ID, TIME, dst_of, src_of
-from mnemonic_engine.index.tiers import CARRIED
+from mnemonic_engine.index.tiers import INCLUDED
 from mnemonic_engine.native.intrinsics import take_ticket
 from mnemonic_engine.native.jit import inline
 from mnemonic_engine.native.structs import Ints, Longs
@@ -10,7 +10,7 @@ from mnemonic_engine.primitives.buffer import reserve, words
 from .candidates import may_take
 from .count_time_orders import entry_words
 from .parallel_edges import bound_times
-from .plans import DST, EDGE_WORDS, END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, ROLE_WORDS, SRC, STRICT_EDGES
+from .plans import DST, EDGE_WORDS, END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, SEED_POSITION_WORDS, SRC, STRICT_EDGES
 from .state import Search
 from .visibility import look_from
 
@@ -24,15 +24,18 @@ def _first_member(members: Ints, start: int, end: int, seed: int) -> int:
 
 
 @inline
-def next_role(search: Search) -> bool:
+def next_seed_position(search: Search) -> bool:
     """Moves on to the unit's next role, or to a new unit. Returns False when the job has no more."""
     job = search.job
-    search.role += 1
-    if search.role >= job.role_count:
-        search.unit, search.role = take_ticket(job.next_unit), 0
-    first_seed, role = search.unit * job.unit_size, job.roles[search.role * ROLE_WORDS :]
-    search.member = _first_member(job.members, role[FIRST_MEMBER], role[END_MEMBER], first_seed)
-    search.end_member = _first_member(job.members, search.member, role[END_MEMBER], first_seed + job.unit_size)
+    search.seed_position += 1
+    if search.seed_position >= job.seed_position_count:
+        search.unit, search.seed_position = take_ticket(job.next_unit), 0
+    first_seed, seed_position = (
+        search.unit * job.unit_size,
+        job.seed_positions[search.seed_position * SEED_POSITION_WORDS :],
+    )
+    search.member = _first_member(job.members, seed_position[FIRST_MEMBER], seed_position[END_MEMBER], first_seed)
+    search.end_member = _first_member(job.members, search.member, seed_position[END_MEMBER], first_seed + job.unit_size)
     return first_seed < job.seeds.count
 
 
@@ -45,20 +48,20 @@ def _enter_period(search: Search, time: int) -> None:
 
 
 @inline
-def place_seed(search: Search, role: Longs, seed: int) -> bool:
+def place_seed(search: Search, seed_position: Longs, seed: int) -> bool:
     """Makes the first level hold the seed in this role, with its entry alone on the stack. False if it cannot be."""
-    job, plan, level, edge = search.job, search.plan, search.levels[0], role[PLACE]
+    job, plan, level, edge = search.job, search.plan, search.levels[0], seed_position[PLACE]
     record, ends = job.seeds.records[seed * job.seeds.width :], plan.edges[edge * EDGE_WORDS :]
-    first, second = (ends[DST], ends[SRC]) if role[IS_REVERSED] else (ends[SRC], ends[DST])
+    first, second = (ends[DST], ends[SRC]) if seed_position[IS_REVERSED] else (ends[SRC], ends[DST])
     src, dst = src_of(record), dst_of(record)
     if not (may_take(search, first, src) and may_take(search, second, dst)):
         return False
-    if (role[IS_REVERSED] or plan.rivals[first] >> second & 1) if src == dst else first == second:
+    if (seed_position[IS_REVERSED] or plan.must_differ[first] >> second & 1) if src == dst else first == second:
         return False
     latest = look_from(search, seed)
     if plan.is_timed:
         for other in range(plan.edge_count):
-            level.earliest[other], level.latest[other] = search.floor_time, latest
+            level.earliest[other], level.latest[other] = search.horizon_time, latest
         if not bound_times(plan, level, edge, record[TIME], record[TIME]):
             return False
     if job.period:
@@ -69,9 +72,9 @@ def place_seed(search: Search, role: Longs, seed: int) -> bool:
         return False
     entry = words(search.stack)
     entry[TIME], entry[ID] = record[TIME], record[ID]
-    for word in range(width - CARRIED):
-        entry[CARRIED + word] = record[job.carried[search.role * job.carried_stride + word]]
+    for word in range(width - INCLUDED):
+        entry[INCLUDED + word] = record[job.included[search.seed_position * job.included_stride + word]]
     search.chosen[edge], search.stack.used = 0, width
-    search.binding[first], search.binding[second], search.strict_edges = src, dst, role[STRICT_EDGES]
+    search.binding[first], search.binding[second], search.strict_edges = src, dst, seed_position[STRICT_EDGES]
     level.bound, level.single = 1 << first | 1 << second, 1 << edge
     return True

@@ -26,7 +26,7 @@ EVENT_COLUMN, VERTEX_COLUMNS = range(2)
 
 
 class Seeds(Struct):
-    fate: int
+    change_kind: int
     records: Longs  # DELETED ones are in the order of their deaths
     width: int
     count: int
@@ -37,11 +37,11 @@ class Seeds(Struct):
 class Job(Struct):
     plan: Plan
     seeds: Seeds
-    roles: Longs
-    role_count: int
+    seed_positions: Longs
+    seed_position_count: int
     members: Ints
-    carried: Longs  # by role: the words of a seed's record that its entry carries
-    carried_stride: int
+    included: Longs  # by role: the words of a seed's record that its entry carries
+    included_stride: int
     has_states: int
     states: Ints  # by vertex: the pattern vertices that it may take
     # A work unit is this many consecutive seeds, in all their roles.
@@ -106,15 +106,15 @@ class Search(Struct):
     is_counting: int
     # Progress through the job.
     unit: int
-    role: int
+    seed_position: int
     member: int
     end_member: int
     work: int  # candidates and entries looked at
     # What the seed can see; see `visibility`.
     seed_id: int
     id_limit: int
-    floor_time: int
-    floor_id: int
+    horizon_time: int
+    horizon_id: int
     deaths: int
     event: int
     strict_edges: int

@@ -42,14 +42,16 @@ def orbits(arcs: Sequence[Arc], places: Sequence[int], gaps: Longs) -> list[list
     return merged
 
 
-def twins(edges: Sequence[frozenset[Arc]], rivals: Sequence[frozenset[int]]) -> list[set[int]]:
+def twins(edges: Sequence[frozenset[Arc]], must_differ: Sequence[frozenset[int]]) -> list[set[int]]:
     """For each vertex, those of its rivals that it can swap with and leave the pattern as it is."""
 
     def swapped(swap: dict[int, int]) -> Counter[frozenset[Arc]]:
         return Counter(frozenset((swap.get(a, a), swap.get(b, b), key) for a, b, key in arcs) for arcs in edges)
 
     same = swapped({})
-    return [{other for other in some if swapped({one: other, other: one}) == same} for one, some in enumerate(rivals)]
+    return [
+        {other for other in some if swapped({one: other, other: one}) == same} for one, some in enumerate(must_differ)
+    ]
 
 
 def _fits(keys: dict[tuple[int, int], int], images: dict[int, int], vertex: int, image: int) -> bool:

@@ -25,20 +25,20 @@ def look_from(search: Search, seed: int) -> int:
     seeds = search.job.seeds
     timeline, record, event = seeds.timeline, seeds.records[seed * seeds.width :], seeds.events[seed]
     search.seed_id, search.event, latest = record[ID], timeline.first_event + event, timeline.clocks[event]
-    search.id_limit = timeline.ids[event] + (seeds.fate == ADDED)
-    search.deaths = seed if seeds.fate == DELETED else timeline.deaths[event]
-    if seeds.fate == EXPIRED:
-        search.floor_time, search.floor_id = record[TIME], record[ID]
+    search.id_limit = timeline.ids[event] + (seeds.change_kind == ADDED)
+    search.deaths = seed if seeds.change_kind == DELETED else timeline.deaths[event]
+    if seeds.change_kind == EXPIRED:
+        search.horizon_time, search.horizon_id = record[TIME], record[ID]
     else:
-        search.floor_time, search.floor_id = max(latest - timeline.window, EARLIEST), 0
+        search.horizon_time, search.horizon_id = max(latest - timeline.window, EARLIEST), 0
     return latest
 
 
 @inline
 def view_for(search: Search, level: Level, edge: int) -> View:
-    earliest = level.earliest[edge] if search.plan.is_timed else search.floor_time
+    earliest = level.earliest[edge] if search.plan.is_timed else search.horizon_time
     latest = level.latest[edge] if search.plan.is_timed else -EARLIEST
-    least_id = search.floor_id if earliest == search.floor_time else 0
+    least_id = search.horizon_id if earliest == search.horizon_time else 0
     left_out = search.seed_id if search.strict_edges >> edge & 1 else _NO_ID
     return earliest, latest, least_id, search.id_limit, search.deaths, left_out
 

@@ -139,8 +139,8 @@ class Workers:
     def _begin(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Search:
         search = self._borrow()
         search.job, search.plan, search.interpreter.program = job, job.plan, program
-        search.cursor.start(tiers, job.plan.lanes, shares_lists=not job.period)
-        search.role, search.depth, search.picks.depth = job.role_count, -1, -1
+        search.cursor.start(tiers, job.plan.half_edges, shares_lists=not job.period)
+        search.seed_position, search.depth, search.picks.depth = job.seed_position_count, -1, -1
         search.member = search.end_member = search.total = 0
         renew_output(search, quota)
         return search

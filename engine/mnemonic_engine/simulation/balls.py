@@ -116,10 +116,10 @@ def _begin(balls: Balls, centre: int) -> None:
 
 @inline
 def _touches_ring(balls: Balls, cursor: Cursor, vertex: int) -> bool:
-    lane, lists = balls.lists.arcs.count, balls.lists
-    if not is_listed(lists, vertex, NEIGHBOURS) and is_hub(cursor, lane, vertex, balls.ringed_count):
+    half_edge, lists = balls.lists.arcs.count, balls.lists
+    if not is_listed(lists, vertex, NEIGHBOURS) and is_hub(cursor, half_edge, vertex, balls.ringed_count):
         index = 0
-        while index < balls.ringed_count and not are_joined(lists, cursor, lane, vertex, balls.ringed[index]):
+        while index < balls.ringed_count and not are_joined(lists, cursor, half_edge, vertex, balls.ringed[index]):
             index += 1
         return index < balls.ringed_count
     neighbours, count = list_of(balls.lists, cursor, vertex, NEIGHBOURS)

@@ -16,7 +16,7 @@ import numpy as np
 from mnemonic_engine.index.cursor import Cursor, has_failed
 from mnemonic_engine.index.records import Members, dst_of, src_of
 from mnemonic_engine.index.sections import IN, OUT
-from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, scan_lane
+from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, scan_half_edge
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import words
@@ -84,11 +84,13 @@ class Relation(Struct):
             for name in ("related", "degrees", "support", "alibis", "doubts", "doubted", "is_shaken", "shaken"):
                 setattr(self, name, grown(getattr(self, name), vertex_count))
 
-    def count_edges(self, records: Longs, members: Members, bits: dict[int, int], lanes: Longs, change: int) -> None:
+    def count_edges(
+        self, records: Longs, members: Members, bits: dict[int, int], half_edges: Longs, change: int
+    ) -> None:
         """Counts edges in (`change` is 1) or out (-1). `bits` gives each filter's place among the members."""
         sources = [
             (arc, direction, bits[keys[direction]], direction == IN and keys[OUT] != NO_FILTER)
-            for arc, keys in enumerate(lanes[: self.arcs.count].tolist())
+            for arc, keys in enumerate(half_edges[: self.arcs.count].tolist())
             for direction in (OUT, IN)
             if keys[direction] != NO_FILTER
         ]
@@ -119,7 +121,7 @@ def _shake(relation: Relation, vertex: int) -> None:
 
 
 @inline
-def _question(relation: Relation, vertex: int, arc: int, stamp: int) -> None:
+def _spec(relation: Relation, vertex: int, arc: int, stamp: int) -> None:
     """The vertex has a neighbour along the arc that was not ruled out before this stamp."""
     variable = relation.arcs.table[arc * ARC_WORDS + OWN]
     if not _is_related(relation, vertex, variable):
@@ -136,7 +138,7 @@ def _change_support(relation: Relation, vertex: int, arc: int, change: int) -> N
     support = relation.support[vertex * relation.arcs.count + arc :]
     support[0] += change
     if change > 0:
-        _question(relation, vertex, arc, relation.stamp)
+        _spec(relation, vertex, arc, relation.stamp)
     elif support[0] == 0:
         _shake(relation, vertex)
 
@@ -158,7 +160,7 @@ def _count_edges(
             if _is_related(relation, far, other):
                 _change_support(relation, near, arc, change)
             elif change > 0:
-                _question(relation, near, arc, _alibi(relation, far, other)[0] >> _STAMP_SHIFT)
+                _spec(relation, near, arc, _alibi(relation, far, other)[0] >> _STAMP_SHIFT)
 
 
 @inline
@@ -179,7 +181,7 @@ def _flip(relation: Relation, cursor: Cursor, vertex: int, variable: int) -> int
     sign = 1 if _is_related(relation, vertex, variable) else -1
     for arc in range(arcs.firsts[variable], arcs.firsts[variable + 1]):
         if relation.degrees[vertex * arcs.count + arc]:
-            work += SCAN_COST + scan_lane(scan, arc, vertex, ANY, TALLIES)
+            work += SCAN_COST + scan_half_edge(scan, arc, vertex, ANY, TALLIES)
             tallies, back = words(scan.found), arcs.table[arc * ARC_WORDS + BACK]
             for index in range(0, scan.found.used, 2):
                 _change_support(relation, tallies[index], back, sign * tallies[index + 1])

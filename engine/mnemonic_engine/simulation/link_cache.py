@@ -8,7 +8,7 @@ import numpy as np
 
 from mnemonic_engine.index.cursor import Cursor
 from mnemonic_engine.index.records import LOW_HALF
-from mnemonic_engine.index.tiers import ANY, SIZE, TALLIES, scan_lane
+from mnemonic_engine.index.tiers import ANY, SIZE, TALLIES, scan_half_edge
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, reserve, words
@@ -50,39 +50,42 @@ def is_listed(lists: Lists, vertex: int, kind: int) -> bool:
 
 
 @inline
-def is_hub(cursor: Cursor, lane: int, vertex: int, probes: int) -> bool:
+def is_hub(cursor: Cursor, half_edge: int, vertex: int, probes: int) -> bool:
     """Whether its edges are more work to read than so many pairs are to look up."""
-    return scan_lane(cursor.scan, lane, vertex, ANY, SIZE) > probes * _PROBE_COST * cursor.scan.tiers.section_count
+    return (
+        scan_half_edge(cursor.scan, half_edge, vertex, ANY, SIZE)
+        > probes * _PROBE_COST * cursor.scan.tiers.section_count
+    )
 
 
 @inline
-def are_joined(lists: Lists, cursor: Cursor, lane: int, vertex: int, other: int) -> bool:
+def are_joined(lists: Lists, cursor: Cursor, half_edge: int, vertex: int, other: int) -> bool:
     lists.work -= SCAN_COST
-    scan_lane(cursor.scan, lane, vertex, other, TALLIES)
+    scan_half_edge(cursor.scan, half_edge, vertex, other, TALLIES)
     return cursor.scan.found.used > 0
 
 
 @inline
-def _append(items: Buffer, other: int, lane: int) -> None:
+def _append(items: Buffer, other: int, half_edge: int) -> None:
     if reserve(items, 1):
-        words(items)[items.used] = other << 32 | lane
+        words(items)[items.used] = other << 32 | half_edge
         items.used += 1
 
 
 @routine
-def _append_lane(lists: Lists, cursor: Cursor, vertex: int, lane: int, variables: int) -> None:
+def _append_half_edge(lists: Lists, cursor: Cursor, vertex: int, half_edge: int, variables: int) -> None:
     """Lists the vertex's neighbours that have one of these variables, or all of them for 0."""
-    if variables and is_hub(cursor, lane, vertex, lists.member_count):
+    if variables and is_hub(cursor, half_edge, vertex, lists.member_count):
         for index in range(lists.member_count):
             other = lists.members[index]
-            if lists.related[other] & variables and are_joined(lists, cursor, lane, vertex, other):
-                _append(lists.items, other, lane)
+            if lists.related[other] & variables and are_joined(lists, cursor, half_edge, vertex, other):
+                _append(lists.items, other, half_edge)
         return
-    lists.work -= SCAN_COST + scan_lane(cursor.scan, lane, vertex, ANY, TALLIES)
+    lists.work -= SCAN_COST + scan_half_edge(cursor.scan, half_edge, vertex, ANY, TALLIES)
     tallies = words(cursor.scan.found)
     for index in range(0, cursor.scan.found.used, 2):
         if not variables or lists.related[tallies[index]] & variables:
-            _append(lists.items, tallies[index], lane)
+            _append(lists.items, tallies[index], half_edge)
 
 
 @routine
@@ -99,9 +102,9 @@ def list_of(lists: Lists, cursor: Cursor, vertex: int, kind: int) -> tuple[Longs
         if kind == LINKS:
             for arc in range(arcs.count):
                 if lists.related[vertex] >> arcs.table[arc * ARC_WORDS + OWN] & 1:
-                    _append_lane(lists, cursor, vertex, arc, 1 << arcs.table[arc * ARC_WORDS + OTHER])
+                    _append_half_edge(lists, cursor, vertex, arc, 1 << arcs.table[arc * ARC_WORDS + OTHER])
         else:
-            _append_lane(lists, cursor, vertex, arcs.count, LOW_HALF if kind == RELATED_NEIGHBOURS else 0)
+            _append_half_edge(lists, cursor, vertex, arcs.count, LOW_HALF if kind == RELATED_NEIGHBOURS else 0)
         place[0], words(items)[start] = lists.dropped + start, items.used - start - 1
     found = words(items)[place[0] - lists.dropped :]
     lists.work -= 1 + found[0]

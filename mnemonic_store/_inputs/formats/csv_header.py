@@ -34,7 +34,7 @@ _LOG_WIDTHS = (len(LANL.default_columns), len(AWS_VPC.default_columns))
 _KONECT = re.compile(r"% *(?:sym|asym|bip) +(\w+)")
 
 
-class Shape(NamedTuple):
+class CsvHeader(NamedTuple):
     separator: str
     names: list[str]  # as written
     header_line: int = 0  # the rows start after it
@@ -76,7 +76,7 @@ class Subject:
         return ()
 
 
-def sniff(text: Text, subject: Subject) -> Shape | None:
+def sniff(text: Text, subject: Subject) -> CsvHeader | None:
     """None if there are only titles and comments so far."""
     comments, content = matches(text.lines, COMMENT), ~matches(text.lines, r'[\s,;|"\x1a]*')
     numbers = text.numbers[content & ~comments][:_SAMPLE_LINES]
@@ -100,7 +100,7 @@ def sniff(text: Text, subject: Subject) -> Shape | None:
 _Table = dict[int, list[str]]  # cells by line
 
 
-def _find_header(tables: dict[str, _Table], subject: Subject) -> Shape | None:
+def _find_header(tables: dict[str, _Table], subject: Subject) -> CsvHeader | None:
     for separator, table in tables.items():
         numbers, rows = list(table), list(table.values())
         for place, cells in enumerate(rows[:_TITLE_LINES]):
@@ -113,7 +113,7 @@ def _find_header(tables: dict[str, _Table], subject: Subject) -> Shape | None:
             if below and not is_first and not any(len(row) >= len(names) >= _reach(row) for row in below):
                 continue
             if not above or not all(_filled(row) == _filled(cells) for row in above):
-                return Shape(separator, names, numbers[place], cells)
+                return CsvHeader(separator, names, numbers[place], cells)
             if min(map(len, keys)) > 1:
                 cause = f"looks like a header, but so far down: delete the lines above, or give {spell('columns')}"
                 raise Unreadable(cause, numbers[place])
@@ -169,25 +169,25 @@ def _sample(tables: dict[str, _Table], subject: Subject) -> _Sample | None:
     return _Sample(separator, min(usual), list(usual.values())) if usual else None
 
 
-def _named_by_user(sample: _Sample, subject: Subject) -> Shape:
+def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
     given, (top, *body) = subject.options.column_names, sample.rows
     if (names := sample.spread(given)) is None:
         raise Unreadable(f"{spell('columns')} names {len(given)} columns, but the rows have {len(top)}", sample.line)
     known = bool(subject.key_columns(top)) or list(map(key, top)) == list(map(key, given))
     if not known or _are_values(top).any():
         if not _stands_out(top, body):
-            return Shape(sample.separator, names)
+            return CsvHeader(sample.separator, names)
         warnings.warn(f"line {sample.line} is taken as a header: {show_all(top)}", StoreWarning, 1)
-    return Shape(sample.separator, names, sample.line, top)
+    return CsvHeader(sample.separator, names, sample.line, top)
 
 
-def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> Shape:
+def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> CsvHeader:
     top, *body = sample.rows
     has_header = _stands_out(top, body)
     if comments and not has_header:
         for cells in (split_line(comments[-1][1:], mark) for mark in (sample.separator, WHITESPACE)):
             if len(cells) == len(top) and subject.key_columns(cells):
-                return Shape(sample.separator, cells)
+                return CsvHeader(sample.separator, cells)
     if has_header and (log := FLOW_LOGS.get(subject.options.format or "")) and not subject.options.column_map:
         cause = f"{show_all(top)} is not the header of a {log.name} log"
         raise Unreadable(f"{cause}: leave out {spell('format')}, or give {subject.remedy}", sample.line)
@@ -197,7 +197,7 @@ def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> S
     used = sample.used
     inner = slice(None) if len(top) in _LOG_WIDTHS else slice(used.index(True), _reach(used))
     if names := sample.spread(subject.implied_columns([row[inner] for row in sample.rows], comments)):
-        return Shape(sample.separator, names)
+        return CsvHeader(sample.separator, names)
     cause = f"there are {len(top)} columns and no header that says what they are, in {show_all(top)}"
     raise Unreadable(f"{cause}: give {subject.remedy}", sample.line)
 

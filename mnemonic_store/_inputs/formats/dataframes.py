@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..model.options import Kind
-from ..model.rows import Fault, Rows, Unreadable, show
+from ..model.rows import BadRow, Rows, Unreadable, show
 from ..text.line_blocks import BLOCK_LINES
 from ..values.objects import column_of
 from .columnar import typed_rows
@@ -33,7 +33,7 @@ def place_in(table: str, line: int) -> str:
     return f"{table}, row {line - 1} (counting from 0)" if line else table
 
 
-def describe(fault: Fault, table: str) -> str:
+def describe(fault: BadRow, table: str) -> str:
     return fault._replace(line=0).describe(place_in(table, fault.line), "row")
 
 

@@ -14,11 +14,11 @@ from ..model.rows import Rows
 from ..text.csv import split, split_line, unfinished_record
 from ..text.dialect import WHITESPACE, Dialect
 from ..text.line_blocks import Text
-from .csv_header import Shape, Subject
+from .csv_header import CsvHeader, Subject
 
 
 class Delimited:
-    def __init__(self, shape: Shape, subject: Subject) -> None:
+    def __init__(self, shape: CsvHeader, subject: Subject) -> None:
         self._shape = shape
         self._subject = subject
         self._renamed = bool(subject.options.column_names)

@@ -7,11 +7,11 @@ from typing import Protocol
 
 import pyarrow as pa
 
-from ..mapping.edge_mapping import Layout
-from ..mapping.flow_mapping import FlowLayout, layout_for
+from ..mapping.edge_mapping import EdgeMapping
+from ..mapping.flow_mapping import FlowMapping, layout_for
 from ..model.arrays import matches
 from ..model.options import Options, spell
-from ..model.rows import Batch, Rows, Unreadable
+from ..model.rows import ParsedRows, Rows, Unreadable
 from ..text.dialect import COMMENT
 from ..text.line_blocks import Text
 from . import zeek
@@ -46,24 +46,24 @@ class Reader(Protocol):
     @property
     def stateless(self) -> bool: ...
     def unfinished(self, data: bytes) -> int: ...
-    def batches(self, text: Text) -> Iterator[Batch]: ...
+    def batches(self, text: Text) -> Iterator[ParsedRows]: ...
 
 
 class TableReader:
     def __init__(self, parser: Parser, options: Options) -> None:
         self.parser = parser
         self._options = options
-        self._layout: Layout | None = None
+        self._layout: EdgeMapping | None = None
 
     @property
     def stateless(self) -> bool:
         # Elsewhere, earlier rows settle how later ones are read.
-        return self.parser.stateless and isinstance(self._layout, FlowLayout)
+        return self.parser.stateless and isinstance(self._layout, FlowMapping)
 
     def unfinished(self, data: bytes) -> int:
         return self.parser.unfinished(data)
 
-    def batches(self, text: Text) -> Iterator[Batch]:
+    def batches(self, text: Text) -> Iterator[ParsedRows]:
         for rows in self.parser.rows(text, self._layout.plain_types() if self._layout else {}):
             if self._layout is None and len(rows):
                 self._layout = layout_for(rows.columns, self._options)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..model.arrays import filled, mask, matches, only
 from ..model.chunk import Op
-from ..model.rows import Batch, Fault, Mask, Rows
+from ..model.rows import BadRow, Mask, ParsedRows, Rows
 from ..text.csv import split
 from ..text.dialect import COMMENT, WHITESPACE, Dialect
 from ..text.line_blocks import Text
@@ -43,7 +43,7 @@ class Graph:
     def unfinished(self, data: bytes) -> int:
         return 0
 
-    def batches(self, text: Text) -> Iterator[Batch]:
+    def batches(self, text: Text) -> Iterator[ParsedRows]:
         lines = pc.ascii_trim_whitespace(text.lines)
         words = pc.ascii_split_whitespace(lines)
         counts = filled(pc.list_value_length(words))
@@ -79,10 +79,10 @@ def _word(words: pa.Array, counts: NDArray[np.int32], place: int) -> pa.Array:
     return words.values.take(pa.array(filled(words.offsets)[:-1] + place, mask=counts <= place))
 
 
-def _fault(line: int, kind: int) -> Fault:
+def _fault(line: int, kind: int) -> BadRow:
     if kind < 0:
-        return Fault(line, "is not a line of a graph file, which starts with t, v, e, -e or -v")
-    return Fault(line, f"has too few or too many words: write it as {_FORMS[kind]}")
+        return BadRow(line, "is not a line of a graph file, which starts with t, v, e, -e or -v")
+    return BadRow(line, f"has too few or too many words: write it as {_FORMS[kind]}")
 
 
 class LSBench:
@@ -92,7 +92,7 @@ class LSBench:
     def unfinished(self, data: bytes) -> int:
         return 0
 
-    def batches(self, text: Text) -> Iterator[Batch]:
+    def batches(self, text: Text) -> Iterator[ParsedRows]:
         rows = split(text, self._DIALECT, {})
         if not len(rows):
             yield rows.no_edges()

@@ -17,7 +17,7 @@ from mnemonic_store._base import limits
 
 from ..model.arrays import mask, matches, simple_columns, text_of
 from ..model.options import Kind
-from ..model.rows import Fault, Lines, Mask, Rows, Unreadable
+from ..model.rows import BadRow, Lines, Mask, Rows, Unreadable
 from ..text.dialect import COMMENT
 from ..text.line_blocks import Text
 from ..values.objects import column_of, kind_of
@@ -92,7 +92,7 @@ class JsonLines:
                 records.append(self._cells(record, ()))
                 good.append(line)
             except (ValueError, RecursionError) as error:
-                faults.append(Fault(line, f"is not one JSON object ({_reason(error)}): write one whole object a line"))
+                faults.append(BadRow(line, f"is not one JSON object ({_reason(error)}): write one whole object a line"))
             if len(self._types) > _MOST_KEYS:
                 raise Unreadable(f"brings more keys than the limit of {limits.ATTRIBUTES} attributes: drop some", line)
         columns = {}

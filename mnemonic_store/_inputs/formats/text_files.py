@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..model.arrays import matches
 from ..model.options import spell
-from ..model.rows import Fault, Unreadable, show
+from ..model.rows import BadRow, Unreadable, show
 from ..text.csv import unfinished_record
 from ..text.dialect import COMMENT, SEPARATORS
 from ..text.encodings import Screen
@@ -15,10 +15,10 @@ from .csv_header import Subject
 from .detect import Reader, recognise, refuse_other_files
 
 
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     raw: Text  # as the stream had it
     text: Text  # UTF-8, with the lines that have faults emptied
-    faults: list[Fault]
+    faults: list[BadRow]
     reader: Reader
     screen: Screen
 
@@ -32,7 +32,7 @@ class Midway(NamedTuple):
     screen: Screen
 
 
-def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -> Iterator[Block | None]:
+def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -> Iterator[TextBlock | None]:
     options = subject.options
     reader: Reader | None
     offset, line, reader, screen = start or (0, 1, None, Screen(options.encoding))
@@ -55,14 +55,14 @@ def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -
         reader = reader or recognise(text, subject)
         waiting = None if reader else raw
         if reader:
-            yield Block(raw, text, faults, reader, screen)
+            yield TextBlock(raw, text, faults, reader, screen)
         elif len(raw.data) >= BLOCK_BYTES:
             raise _unrecognised(text, faults) or Unreadable("it starts with megabytes of comments or empty lines")
     if waiting and (error := _unrecognised(*screen.clean(waiting))):
         raise error
 
 
-def _unrecognised(text: Text, faults: list[Fault]) -> Unreadable | None:
+def _unrecognised(text: Text, faults: list[BadRow]) -> Unreadable | None:
     if faults:
         return Unreadable(faults[0].cause, faults[0].line)
     if content := text.numbers[~matches(text.lines, rf'[\s,;|"\x1a]*|{COMMENT}')].tolist()[:1]:

@@ -17,7 +17,7 @@ from ..model.arrays import as_text, filled, is_text, matches, per_distinct, pres
 from ..model.chunk import Op
 from ..model.column_names import ROLES, Synonyms, edge_synonyms, find_columns, key
 from ..model.options import Kind, Options, spell
-from ..model.rows import Batch, Mask, Rows, Unreadable, show, show_all
+from ..model.rows import Mask, ParsedRows, Rows, Unreadable, show, show_all
 from ..values.attributes import Attributes
 from ..values.dates import is_date
 from ..values.names import read_coded_labels, read_names
@@ -32,7 +32,7 @@ _LABELS: Sequence[str] = ("label", "src_label", "dst_label")
 _BUILT_IN = ("id", "time", "label")  # in a pattern these are the edge's own, and would hide an attribute
 
 
-class Layout:
+class EdgeMapping:
     """Knows, for one input, which column is which and how its values are written."""
 
     date_order: str | None = None
@@ -52,7 +52,7 @@ class Layout:
         time = {self._found["time"]: self._times.plain_type} if self._times.plain_type and "time" in self._found else {}
         return self._attributes.plain_types | time
 
-    def edges(self, rows: Rows) -> Batch:
+    def edges(self, rows: Rows) -> ParsedRows:
         if len(rows) and list(rows.columns) != self._names:
             self._find_columns(rows)
         if len(rows):

@@ -20,19 +20,19 @@ from ..model.rows import Mask, Rows, Unreadable, show_all
 from ..values.numbers import Numbers
 from ..values.times import NO_TIME, Times
 from . import protocols
-from .edge_mapping import Layout
+from .edge_mapping import EdgeMapping
 from .flow_logs import COUNTERS, LANL, LANL_COLUMNS, NFDUMP, FlowLog, flow_log_of
 
 _ICMP = (1, 58)
 _HIDDEN_PORTS = 100_000  # LANL writes a port that it hides as Port01234
 
 
-def layout_for(names: Iterable[str], options: Options) -> Layout:
+def layout_for(names: Iterable[str], options: Options) -> EdgeMapping:
     log = flow_log_of(names, options.format)
-    return FlowLayout(log, options) if log else Layout(options)
+    return FlowMapping(log, options) if log else EdgeMapping(options)
 
 
-class FlowLayout(Layout):
+class FlowMapping(EdgeMapping):
     roles = (*LANL_COLUMNS, *ROLES)
 
     def __init__(self, log: FlowLog, options: Options) -> None:

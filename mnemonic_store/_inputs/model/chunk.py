@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-Bookmarks = Mapping[str, Any]  # JSON values that say how much of each input a store has taken
+SourceOffsets = Mapping[str, Any]  # JSON values that say how much of each input a store has taken
 
 
 class Op(IntEnum):
@@ -43,7 +43,7 @@ class Chunk:
     vertices: pa.Table | None = None
     vertex_lines: NDArray[np.int64] | None = None  # where a file declares them
     # The bookmarks to save once the first n rows are taken; a None value drops that bookmark.
-    bookmark: Callable[[int], Bookmarks] | None = None
+    offsets_after: Callable[[int], SourceOffsets] | None = None
     # Is told of the rows that the store found late.
     on_late: Callable[[NDArray[np.int64]], None] | None = None
     # Is told of a row that the store refuses, and why; the store then skips it. None: such a row is an error.
@@ -60,5 +60,5 @@ class Source(Protocol):
     # Whether a bad row undoes the rows before it too, as it does for a table in memory.
     all_or_nothing: bool
 
-    def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
-        """The input from where `bookmarks` leave off. At a bad row: the rows before it, and then an InputError."""
+    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
+        """The input from where `source_offsets` leave off. At a bad row: the rows before it, and then an InputError."""

@@ -21,7 +21,7 @@ Mask = NDArray[np.bool_]
 _SHOWN_LENGTH = 60
 
 
-class Fault(NamedTuple):
+class BadRow(NamedTuple):
     line: int  # 0: the input as a whole
     cause: str
     column: str | None = None
@@ -37,7 +37,7 @@ class Unreadable(Exception):
 
     def __init__(self, cause: str, line: int = 0, column: str | None = None) -> None:
         super().__init__(cause)
-        self.fault = Fault(line, cause, column)
+        self.fault = BadRow(line, cause, column)
 
 
 @dataclass
@@ -45,7 +45,7 @@ class Rows:
     columns: dict[str, pa.Array]
     lines: Lines
     end: int  # the last line that these rows account for
-    faults: list[Fault] = field(default_factory=list)
+    faults: list[BadRow] = field(default_factory=list)
     kinds: Mapping[str, Kind] = field(default_factory=dict)  # as far as the input declares them
     separator: str | None = None  # of a text table, whose strings may be anything; elsewhere a string is text
     typed: bool = False  # whether integers are integers even as names
@@ -62,7 +62,7 @@ class Rows:
             # Python's datetime cannot hold every timestamp.
             values = (cells.cast(pa.string()) if pa.types.is_temporal(cells.type) else cells).to_pylist()
             for line, value in zip(self.lines[bad].tolist(), values, strict=True):
-                self.faults.append(Fault(line, f"{show(value)} {cause}", column))
+                self.faults.append(BadRow(line, f"{show(value)} {cause}", column))
 
     def doubt(self, column: str, doubtful: Mask, cause: str) -> Unreadable:
         row = int(doubtful.argmax())
@@ -74,35 +74,35 @@ class Rows:
         columns = {name: column.filter(keep) for name, column in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[keep], coded={})
 
-    def batch(self, **fields: Any) -> "Batch":
+    def batch(self, **fields: Any) -> "ParsedRows":
         """The chunk with these fields, less the rows that have a fault."""
-        batch = Batch(Chunk(locate=str, **fields), self.lines, self.end, [])
+        batch = ParsedRows(Chunk(locate=str, **fields), self.lines, self.end, [])
         return batch.with_faults(self.faults)
 
-    def no_edges(self) -> "Batch":
-        return Batch(empty_chunk(), self.lines[:0], self.end, []).with_faults(self.faults)
+    def no_edges(self) -> "ParsedRows":
+        return ParsedRows(empty_chunk(), self.lines[:0], self.end, []).with_faults(self.faults)
 
 
 @dataclass(frozen=True)
-class Batch:
+class ParsedRows:
     chunk: Chunk
     lines: Lines
     end: int
-    faults: list[Fault]  # by line, one a line
+    faults: list[BadRow]  # by line, one a line
 
-    def with_faults(self, faults: list[Fault]) -> "Batch":
+    def with_faults(self, faults: list[BadRow]) -> "ParsedRows":
         if not faults:
             return self
         first = {fault.line: fault for fault in reversed(self.faults + faults)}
         kept = self.where(~np.isin(self.lines, list(first)))
         return replace(kept, faults=[first[line] for line in sorted(first)])
 
-    def between(self, after: int, end: int) -> "Batch":
+    def between(self, after: int, end: int) -> "ParsedRows":
         """What comes from the lines past `after`, up to and including `end`."""
         faults = [fault for fault in self.faults if after < fault.line <= end]
         return replace(self.where((after < self.lines) & (self.lines <= end)), end=end, faults=faults)
 
-    def where(self, keep: Mask) -> "Batch":
+    def where(self, keep: Mask) -> "ParsedRows":
         if keep.all():
             return self
         chunk = self.chunk

@@ -39,7 +39,7 @@ def _columns(chunk: Chunk) -> list[Any]:
 
 def _is_plain(chunk: Chunk) -> bool:
     """It has rows of modest size, and no reader that must hear of them one chunk at a time."""
-    if chunk.vertices is not None or chunk.bookmark or chunk.on_late or chunk.on_refused:
+    if chunk.vertices is not None or chunk.offsets_after or chunk.on_late or chunk.on_refused:
         return False
     columns = [column for column in _columns(chunk) if column is not None]
     # The indices of a joined dictionary must have room for all its texts.

@@ -11,17 +11,17 @@ import numpy as np
 
 from ..formats.columnar import columnar_format, read_columnar
 from ..formats.csv_header import Subject
-from ..formats.text_files import Block, read_blocks
+from ..formats.text_files import TextBlock, read_blocks
 from ..mapping.flow_mapping import layout_for
 from ..model.arrays import values_at
 from ..model.options import Options, spell
-from ..model.rows import Batch, Rows, Unreadable
+from ..model.rows import ParsedRows, Rows, Unreadable
 from ..text.compression import codec_of, expanded
 from ..text.encodings import normalised
 from ..text.json_arrays import is_json_array
 from ..text.line_blocks import Text
 from ..text.streams import OpenFile, Stream, peek
-from .offsets import Fingerprint, Found, Mark, Shelf
+from .offsets import Fingerprint, Found, Offset, Offsets
 
 
 @dataclass(eq=False)
@@ -29,7 +29,7 @@ class Origin:
     name: str
     unit: str = "line"
     key: str | None = None  # of its bookmark; a pipe has none
-    start: Mark | None = None  # what the store had of it before
+    start: Offset | None = None  # what the store had of it before
 
     def locate(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
@@ -38,19 +38,19 @@ class Origin:
 @dataclass(frozen=True)
 class Part:
     origin: Origin
-    batch: Batch
+    batch: ParsedRows
     rows_before: int
     fingerprint: Callable[[int], Fingerprint]  # of the file up to the end of a line
     row_at: Callable[[int], Any]  # a line as the file has it
 
-    def mark(self, line: int) -> Mark:
+    def mark(self, line: int) -> Offset:
         """For when all up to the end of this line is taken."""
         rows = int(np.searchsorted(self.batch.lines, line, "right")) + sum(f.line <= line for f in self.batch.faults)
         return self.fingerprint(line).mark(self.origin.name, line, self.rows_before + rows)
 
 
 class FileReader:
-    def __init__(self, file: OpenFile, options: Options, shelf: Shelf, on_resume: Callable[[Origin, Found], None]):
+    def __init__(self, file: OpenFile, options: Options, shelf: Offsets, on_resume: Callable[[Origin, Found], None]):
         self.origin = Origin(file.name)
         self.position = 0  # in the file as it is on disk
         self._file = file
@@ -96,7 +96,7 @@ class FileReader:
         self._done, self._rows = found.mark.lines, found.mark.rows
         self._on_resume(self.origin, found)
 
-    def _part(self, batch: Batch, fingerprint: Callable[[int], Fingerprint], row_at: Callable[[int], Any]) -> Part:
+    def _part(self, batch: ParsedRows, fingerprint: Callable[[int], Fingerprint], row_at: Callable[[int], Any]) -> Part:
         part = Part(self.origin, batch, self._rows, fingerprint, row_at)
         self._rows += len(batch.lines) + len(batch.faults)
         return part
@@ -141,7 +141,7 @@ def unit_of(head: bytes, columnar: str | None) -> str:
     return "row" if columnar else "object" if is_json_array(head) else "line"
 
 
-def batches_of(block: Block) -> Iterator[Batch]:
+def batches_of(block: TextBlock) -> Iterator[ParsedRows]:
     done = 0
     for batch in block.reader.batches(block.text):
         yield batch.with_faults([fault for fault in block.faults if done < fault.line <= batch.end])
@@ -174,7 +174,7 @@ def _fingerprint_all(stream: Stream, copy: IO[bytes] | None) -> Generator[None, 
     return whole
 
 
-def line_of(block: Block, line: int) -> str:
+def line_of(block: TextBlock, line: int) -> str:
     """Decoded, unless the line had to be emptied."""
     return decoded if (decoded := block.text.line(line)).strip() else block.raw.line(line)
 

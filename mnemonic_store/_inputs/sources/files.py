@@ -13,15 +13,15 @@ from numpy.typing import NDArray
 
 from mnemonic_store._base.errors import InputError, StoreWarning, UsageError
 
-from ..model.chunk import Bookmarks, Chunk
+from ..model.chunk import Chunk, SourceOffsets
 from ..model.options import Options, spell
-from ..model.rows import Fault, Unreadable, empty_chunk
+from ..model.rows import BadRow, Unreadable, empty_chunk
 from ..text.paths import STANDARD_INPUT, PathName, expand, flatten
 from ..text.streams import OpenFile
 from .file_reader import FileReader, Origin, Part
 from .follow import Follower, Parts
-from .offsets import Found, Shelf
-from .provenance import Delivery, Place, in_file_order
+from .offsets import Found, Offsets
+from .provenance import LocatedChunk, Place, in_file_order
 from .rejects import LATE, Rejects, Tally
 from .sorted_input import Sorting
 
@@ -52,9 +52,9 @@ class FileSource:
     def __repr__(self) -> str:
         return f"read({', '.join(map(repr, self._names))})"
 
-    def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
+    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
         self.tally.read = self.tally.skipped = self.tally.known = self.bytes_read = 0
-        self._shelf = Shelf(bookmarks)
+        self._shelf = Offsets(source_offsets)
         self._rejects = Rejects(self._options.rejects, self.tally)
         self._resumed = 0
         self._follower = Follower(partial(self._list_files, lambda _: False), self._open)
@@ -113,7 +113,7 @@ class FileSource:
         where_and_why = faults[0].describe(part.origin.name, part.origin.unit)
         raise InputError(f"{where_and_why}. To go past bad rows, give {spell('on_error', 'skip')}")
 
-    def _chunk(self, delivery: Delivery) -> Chunk:
+    def _chunk(self, delivery: LocatedChunk) -> Chunk:
         chunk, place, vertex_place = delivery
         self.tally.read += len(chunk)
         may_skip = self._options.on_error == "skip"
@@ -129,7 +129,7 @@ class FileSource:
         def on_late(rows: NDArray[np.int64]) -> None:
             for origin, group in groupby(map(place, rows.tolist()), lambda found: found.origin):
                 late = {found.line: found.row() for found in group}
-                self._rejects.keep(origin, [Fault(line, LATE) for line in late], late.get)
+                self._rejects.keep(origin, [BadRow(line, LATE) for line in late], late.get)
 
         return replace(
             chunk,
@@ -140,7 +140,7 @@ class FileSource:
 
     def _skip(self, place: Callable[[int], Place], row: int, cause: str) -> None:
         origin, line, values = place(row)
-        self._rejects.skip(origin, [Fault(line, cause)], lambda _: values())
+        self._rejects.skip(origin, [BadRow(line, cause)], lambda _: values())
 
     def _skip_vertex(self, place: Callable[[int], Place], row: int, cause: str) -> None:
         self.tally.read += 1  # a declaration counts as a row only when it is a bad one

@@ -12,9 +12,9 @@ import pyarrow as pa
 from mnemonic_store._base.errors import InputError, UsageError
 
 from ..formats.dataframes import describe, is_from, is_in_memory, place_in, rows_of
-from ..mapping.edge_mapping import Layout
+from ..mapping.edge_mapping import EdgeMapping
 from ..model.arrays import as_text, flat
-from ..model.chunk import Bookmarks, Chunk, Op, Source
+from ..model.chunk import Chunk, Op, Source, SourceOffsets
 from ..model.options import Options
 from ..model.rows import Lines, Unreadable
 from .vertices import as_vertices
@@ -46,8 +46,8 @@ class TableSource:
         self._vertices = vertices
         self._name = "the table" if self.all_or_nothing else "the stream"
 
-    def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
-        layout, vertices = Layout(Options(), deleting=self._deleting), self._vertices
+    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
+        layout, vertices = EdgeMapping(Options(), deleting=self._deleting), self._vertices
         try:
             for rows in rows_of(self._table) or ():
                 batch = layout.edges(replace(rows, from_file=False))
@@ -78,10 +78,10 @@ class _Deletions:
         self.all_or_nothing = source.all_or_nothing
         self._source = source
 
-    def chunks(self, bookmarks: Bookmarks) -> Iterator[Chunk]:
+    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
         # The file may be the very one that brought these edges, so its bookmark neither applies nor moves.
         for chunk in self._source.chunks({}):
             op = np.full(len(chunk), Op.DELETE, np.int8)
             if chunk.op is not None:
                 op = np.where(chunk.op == Op.INSERT, op, chunk.op)
-            yield replace(chunk, op=op, attributes={}, vertices=None, bookmark=None)
+            yield replace(chunk, op=op, attributes={}, vertices=None, offsets_after=None)

@@ -11,7 +11,7 @@ from copy import copy
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
-from ..model.chunk import Bookmarks
+from ..model.chunk import SourceOffsets
 from ..model.rows import Unreadable
 from ..text.streams import Stream
 
@@ -20,7 +20,7 @@ _PREFIX = "file:"
 
 
 @dataclass(frozen=True)
-class Mark:
+class Offset:
     name: str
     head: str
     bytes: int
@@ -57,8 +57,8 @@ class Fingerprint:
     def digest(self) -> str:
         return self._hash.hexdigest()[:32]
 
-    def mark(self, name: str, lines: int, rows: int) -> Mark:
-        return Mark(name, _head_digest(self._head), self.size, self.digest, lines, rows)
+    def mark(self, name: str, lines: int, rows: int) -> Offset:
+        return Offset(name, _head_digest(self._head), self.size, self.digest, lines, rows)
 
 
 def _head_digest(head: bytes) -> str:
@@ -67,25 +67,25 @@ def _head_digest(head: bytes) -> str:
 
 class Found(NamedTuple):
     key: str | None = None
-    mark: Mark | None = None
+    mark: Offset | None = None
     has_more: bool = True  # than the mark covers
     line_went_on: bool = False  # the mark ends within what has since become a longer line
     may_be_partial_copy: bool = False  # it starts like a longer file
 
 
-class Shelf:
+class Offsets:
     """The store's marks, and those of what this run has read and the store is about to take."""
 
-    def __init__(self, bookmarks: Bookmarks) -> None:
+    def __init__(self, source_offsets: SourceOffsets) -> None:
         self._marks = {
-            key: Mark(**{**saved, "sorted": tuple(map(tuple, saved.get("sorted", ())))})
-            for key, saved in bookmarks.items()
+            key: Offset(**{**saved, "sorted": tuple(map(tuple, saved.get("sorted", ())))})
+            for key, saved in source_offsets.items()
             if key.startswith(_PREFIX)
         }
         self._last = max((int(key.removeprefix(_PREFIX)) for key in self._marks), default=0)
         self.noted: set[str] = set()
 
-    def note(self, key: str, mark: Mark) -> None:
+    def note(self, key: str, mark: Offset) -> None:
         self._marks[key] = mark
         self.noted.add(key)
 
@@ -119,7 +119,7 @@ class Shelf:
                 found = Found(key, mark, bool(rest), bool(rest) and not ends_line and rest[0] not in b"\r\n")
         return found
 
-    def _starting_with(self, head: bytes) -> list[tuple[str, Mark]]:
+    def _starting_with(self, head: bytes) -> list[tuple[str, Offset]]:
         sizes = {min(mark.bytes, _HEAD_BYTES) for mark in self._marks.values()}
         digests = {size: _head_digest(head[:size]) for size in sizes}
         marks = [item for item in self._marks.items() if item[1].head == digests[min(item[1].bytes, _HEAD_BYTES)]]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from ..model.chunk import Bookmarks, Chunk
+from ..model.chunk import Chunk, SourceOffsets
 from ..model.rows import Lines
 from .file_reader import Origin, Part
 
@@ -16,22 +16,22 @@ class Place(NamedTuple):
     row: Callable[[], Any]
 
 
-class Delivery(NamedTuple):
+class LocatedChunk(NamedTuple):
     chunk: Chunk
     place: Callable[[int], Place] | None = None  # of a row; None if there are no rows
     vertex_place: Callable[[int], Place] | None = None  # of a declared vertex
 
 
-def in_file_order(part: Part) -> Delivery:
+def in_file_order(part: Part) -> LocatedChunk:
     origin, lines = part.origin, part.batch.lines
 
-    def bookmark(taken: int) -> Bookmarks:
+    def offsets_after(taken: int) -> SourceOffsets:
         mark = part.mark(int(lines[taken]) - 1 if taken < len(lines) else part.batch.end)
         # Many files start with the same header, so one is known only from its first row on.
         return {origin.key: mark.saved()} if origin.key and mark.rows else {}
 
-    chunk = replace(part.batch.chunk, bookmark=bookmark if origin.key else None)
-    return Delivery(chunk, partial(_place, part, lines), vertex_places(part))
+    chunk = replace(part.batch.chunk, offsets_after=offsets_after if origin.key else None)
+    return LocatedChunk(chunk, partial(_place, part, lines), vertex_places(part))
 
 
 def vertex_places(part: Part) -> Callable[[int], Place] | None:

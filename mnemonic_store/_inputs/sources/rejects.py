@@ -10,7 +10,7 @@ from typing import Any
 
 from mnemonic_store._base.errors import InputError
 
-from ..model.rows import Fault
+from ..model.rows import BadRow
 from .file_reader import Origin
 
 LATE = "is late: it was older than the window when it came"
@@ -33,13 +33,13 @@ class Rejects:
         self._lock = threading.Lock()
         self._append([])  # a file that cannot be written should fail before any row is lost
 
-    def skip(self, origin: Origin, faults: list[Fault], row_at: Callable[[int], Any]) -> None:
+    def skip(self, origin: Origin, faults: list[BadRow], row_at: Callable[[int], Any]) -> None:
         with self._lock:
             self._tally.skipped += len(faults)
             self.first_skipped = self.first_skipped or faults[0].describe(origin.name, origin.unit)
         self.keep(origin, faults, row_at)
 
-    def keep(self, origin: Origin, faults: Iterable[Fault], row_at: Callable[[int], Any]) -> None:
+    def keep(self, origin: Origin, faults: Iterable[BadRow], row_at: Callable[[int], Any]) -> None:
         self._append(
             {"file": origin.name, "line": f.line, "column": f.column, "cause": f.cause, "row": row_at(f.line)}
             for f in faults

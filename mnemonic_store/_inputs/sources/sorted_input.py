@@ -15,14 +15,14 @@ from mnemonic_store._base.errors import InputError
 from mnemonic_store._base.units import to_seconds
 
 from ..model.arrays import flat, only, values_at
-from ..model.chunk import Bookmarks, Chunk, Op
+from ..model.chunk import Chunk, Op, SourceOffsets
 from ..model.options import spell
 from ..model.rows import ARROW_FIELDS, Lines, empty_chunk
 from ..values.times import NO_TIME
 from .external_sort import Sorter
 from .file_reader import Origin, Part
-from .offsets import Mark
-from .provenance import Delivery, Place
+from .offsets import Offset
+from .provenance import LocatedChunk, Place
 from .rejects import Tally
 
 _LINE_BITS = 40  # a row's place is its file's index and its line, in one number
@@ -34,7 +34,7 @@ class _File:
         self.origin = origin
         self.index = index
         self.stops = origin.start.sorted if origin.start else ()
-        self.end: Mark | None = None
+        self.end: Offset | None = None
         self.latest = NO_TIME
         self.label_of_name: Callable[[pa.Array], pa.Array] | None = None
 
@@ -55,7 +55,7 @@ class _File:
             taken |= (lines <= last_line) & ((times < time) | ((times == time) & (lines <= line)))
         return taken
 
-    def mark_at(self, time: int, place: int) -> Mark | None:
+    def mark_at(self, time: int, place: int) -> Offset | None:
         """For when all up to this row is taken, in sorted order."""
         if self.end is None:
             return None
@@ -68,13 +68,13 @@ class _File:
             self._furthest(self.end), lines=start.lines if start else 0, rows=start.rows if start else 0, sorted=stops
         )
 
-    def final_mark(self) -> Mark | None:
+    def final_mark(self) -> Offset | None:
         if self.end is None:
             return None
         stops = tuple(stop for stop in self.stops if stop[0] > self.end.lines)
         return replace(self._furthest(self.end), lines=self.end.lines, rows=self.end.rows, sorted=stops)
 
-    def _furthest(self, end: Mark) -> Mark:
+    def _furthest(self, end: Offset) -> Offset:
         """A bad row may stop this run before the end of what an earlier one sorted."""
         return self.origin.start if self.origin.start and self.origin.start.bytes > end.bytes else end
 
@@ -85,7 +85,7 @@ class Sorting:
         self._files: dict[Origin, _File] = {}
         self._are_dates: bool | None = None
 
-    def deliveries(self, parts: Iterator[Part | None]) -> Iterator[Delivery | None]:
+    def deliveries(self, parts: Iterator[Part | None]) -> Iterator[LocatedChunk | None]:
         with closing(Sorter()) as sorter:
             fault, left = None, 0
             try:
@@ -97,7 +97,7 @@ class Sorting:
             except InputError as error:
                 fault = error
             if not left:
-                yield Delivery(replace(empty_chunk(), bookmark=lambda _: self._marks(_File.final_mark)))
+                yield LocatedChunk(replace(empty_chunk(), offsets_after=lambda _: self._marks(_File.final_mark)))
             for table in sorter.sorted():
                 left -= len(table or ())
                 yield self._delivery(table, is_last=not left) if table else None
@@ -122,7 +122,7 @@ class Sorting:
             file.end = end
         return table
 
-    def _delivery(self, table: pa.Table, is_last: bool) -> Delivery:
+    def _delivery(self, table: pa.Table, is_last: bool) -> LocatedChunk:
         columns = {name: flat(table[name]) for name in table.column_names}
         times, places = columns["time"].to_numpy(), columns.pop("place").to_numpy()
         files = list(self._files.values())
@@ -131,7 +131,7 @@ class Sorting:
             index, line = divmod(int(places[row]), 1 << _LINE_BITS)
             return Place(files[index].origin, line, partial(_values, columns, row))
 
-        def bookmark(taken: int) -> Bookmarks:
+        def offsets_after(taken: int) -> SourceOffsets:
             if is_last and taken == len(times):
                 return self._marks(_File.final_mark)
             return (
@@ -145,11 +145,11 @@ class Sorting:
             time_is_date=bool(self._are_dates),
             op=columns["op"].fill_null(Op.INSERT.value).to_numpy() if "op" in columns else None,
             attributes={name[1:]: array for name, array in columns.items() if name.startswith(_ATTRIBUTE)},
-            bookmark=bookmark,
+            offsets_after=offsets_after,
         )
-        return Delivery(_with_vertex_labels(chunk, files, places >> _LINE_BITS), place)
+        return LocatedChunk(_with_vertex_labels(chunk, files, places >> _LINE_BITS), place)
 
-    def _marks(self, mark_of: Callable[[_File], Mark | None]) -> Bookmarks:
+    def _marks(self, mark_of: Callable[[_File], Offset | None]) -> SourceOffsets:
         return {origin.key: mark.saved() for origin, f in self._files.items() if origin.key and (mark := mark_of(f))}
 
 

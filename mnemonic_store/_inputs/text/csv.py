@@ -19,7 +19,7 @@ from mnemonic_store._base import limits
 from mnemonic_store._base.errors import StoreWarning
 
 from ..model.arrays import bytes_of, filled, flat, mask, matches, present
-from ..model.rows import Fault, Lines, Mask, Rows
+from ..model.rows import BadRow, Lines, Mask, Rows
 from .dialect import COMMENT, WHITESPACE, Dialect
 from .line_blocks import Text
 
@@ -41,7 +41,7 @@ def split(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) -> Row
     """Cells are strings, but those of the columns in `types` may have that type."""
     text = _without_padding(text, dialect)
     table = _read_whole(text, dialect, types)
-    lines, faults = text.numbers, list[Fault]()
+    lines, faults = text.numbers, list[BadRow]()
     if table is None or len(table) != text.count:
         data, lines, faults = _find_records(_without_spare_separators(text, dialect), dialect)
         table = _read(data, dialect, types) if len(lines) else pa.table({})
@@ -152,7 +152,7 @@ def _without_spare_separators(text: Text, dialect: Dialect) -> Text:
     return text.with_data(bytes_of(fitted))
 
 
-def _find_records(text: Text, dialect: Dialect) -> tuple[bytes, Lines, list[Fault]]:
+def _find_records(text: Text, dialect: Dialect) -> tuple[bytes, Lines, list[BadRow]]:
     """The well-formed records, the line on which each starts, and the faults of the others."""
     lines, width = text.lines, len(dialect.names)
     widths = _widths(lines, dialect)
@@ -198,10 +198,10 @@ def _spanning_records(text: Text, dialect: Dialect, bad: Mask) -> list[tuple[int
     return spans
 
 
-def _fault(line: int, cells: int, dialect: Dialect) -> Fault:
+def _fault(line: int, cells: int, dialect: Dialect) -> BadRow:
     width = len(dialect.names)
     if cells == 0:
-        return Fault(line, 'has a stray quote or carriage return: put the cell in quotes, and double each " inside it')
+        return BadRow(line, 'has a stray quote or carriage return: put the cell in quotes, and double each " inside it')
     if cells < width:
-        return Fault(line, f"is missing, since the row has {cells} of {width} cells", dialect.names[cells])
-    return Fault(line, f"has {cells} cells where {width} are expected: put quotes round a cell that has the separator")
+        return BadRow(line, f"is missing, since the row has {cells} of {width} cells", dialect.names[cells])
+    return BadRow(line, f"has {cells} cells where {width} are expected: put quotes round a cell that has the separator")

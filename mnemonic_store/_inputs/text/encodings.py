@@ -10,7 +10,7 @@ from mnemonic_store._base import limits
 
 from ..model.arrays import mask
 from ..model.options import spell
-from ..model.rows import Fault
+from ..model.rows import BadRow
 from .json_arrays import as_json_lines, is_json_array
 from .line_blocks import LINE_TOO_LONG, Text
 from .streams import Stream, peek
@@ -76,7 +76,7 @@ class Screen:
     def __init__(self, encoding: str | None) -> None:
         self._encoding = "utf-8" if encoding else None  # the first lines that are not ASCII settle it
 
-    def clean(self, text: Text) -> tuple[Text, list[Fault]]:
+    def clean(self, text: Text) -> tuple[Text, list[BadRow]]:
         causes = dict.fromkeys(_long_lines(text), LINE_TOO_LONG)
         if not text.data.isascii():
             text = self._decode(text)
@@ -86,7 +86,7 @@ class Screen:
         if causes:
             lines = text.data.split(b"\n")
             text = text.with_data(b"\n".join(b" " if row in causes else line for row, line in enumerate(lines)))
-        return text, [Fault(text.first + row, cause) for row, cause in sorted(causes.items())]
+        return text, [BadRow(text.first + row, cause) for row, cause in sorted(causes.items())]
 
     def _decode(self, text: Text) -> Text:
         # Files that were joined keep their byte-order marks.

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mnemonic_engine.aggregates import groups
 from mnemonic_engine.expressions import values
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import Names
+from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_store._base import arrays
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._execution.projection import Projection, Rows, lists_of, typed
@@ -38,7 +38,7 @@ _KINDS = {kind: name for name, kind in arrays.TYPES.items()}
 _FUNCTIONS = {"count": groups.COUNT, "count distinct": groups.COUNT_DISTINCT, "sum": groups.SUM}
 
 
-class Layout:
+class GroupEncoding:
     """Of the longest spelling's grouping. The shorter ones' lists leave words unused."""
 
     def __init__(self, grouping: Grouping) -> None:
@@ -82,7 +82,9 @@ class Layout:
 class GroupRows(Rows):
     """Readings of groups, with their keys."""
 
-    def __init__(self, layout: Layout, keys: Longs, readings: Longs, texts: Names, no_matches: Projection) -> None:
+    def __init__(
+        self, layout: GroupEncoding, keys: Longs, readings: Longs, texts: Dictionary, no_matches: Projection
+    ) -> None:
         super().__init__(no_matches.catalog, len(keys))
         self._layout, self._keys, self._readings, self._texts = layout, keys, readings, texts
         self._grouping, self._no_matches = layout.grouping, no_matches

@@ -88,6 +88,6 @@ class Spool:
         self._runs.append((kept, deltas[starts, EVENT], np.append(starts, len(deltas))))
 
 
-def _by_event(pieces: list[Longs]) -> Longs:
-    deltas = np.concatenate(pieces)
+def _by_event(parts: list[Longs]) -> Longs:
+    deltas = np.concatenate(parts)
     return deltas.take(np.argsort(deltas[:, EVENT], kind="stable"), axis=0)

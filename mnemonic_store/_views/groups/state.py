@@ -10,11 +10,11 @@ from mnemonic_engine.expressions import values
 from mnemonic_engine.native.structs import Bytes, Longs
 from mnemonic_engine.primitives.hash_table import IN_USE
 from mnemonic_store._base import arrays
-from mnemonic_store._storage.delta_table import Journal
+from mnemonic_store._storage.delta_table import DeltaTable
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
-from mnemonic_store._storage.paged_table import Pages, name_column, names_from
+from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
 
-from .encoding import Layout
+from .encoding import GroupEncoding
 from .spill import Overflow
 
 FEWEST_TEXTS_TO_SWEEP = 1 << 14
@@ -23,19 +23,19 @@ _MIX = 0x2545F4914F6CDD1D
 
 
 class GroupState:
-    def __init__(self, layout: Layout, blobs: Blobs, overflow: Overflow, saved: dict[str, Any]) -> None:
+    def __init__(self, layout: GroupEncoding, blobs: Blobs, overflow: Overflow, saved: dict[str, Any]) -> None:
         self._layout, self._overflow = layout, overflow
         self.groups = groups = Groups(layout.key_width, layout.aggregates, overflow.zeros)
-        self._text_pages = Pages(blobs, saved.get("texts", []))
+        self._text_pages = PagedTable(blobs, saved.get("texts", []))
         self.texts = names_from(self._text_pages.read())
         self._texts_after_sweep = len(self.texts)
-        self._journals = [Journal(blobs, tables) for tables in saved.get("journals", [[]] * len(groups.tables))]
+        self._delta_tables = [DeltaTable(blobs, tables) for tables in saved.get("journals", [[]] * len(groups.tables))]
         if saved:
             groups.aggregates[:] = np.reshape(saved["aggregates"], groups.aggregates.shape)
             groups.event = saved["event"]
             groups.table.widen(groups.table.width, saved["width"] - groups.table.width)
-            for journal, table, count in zip(self._journals, groups.tables, saved["counts"], strict=True):
-                journal.restore(table, count)
+            for delta_table, table, count in zip(self._delta_tables, groups.tables, saved["counts"], strict=True):
+                delta_table.restore(table, count)
             groups.touch(np.flatnonzero(groups.table.flags & TOUCHED))
 
     @property
@@ -52,7 +52,9 @@ class GroupState:
     def save(self) -> dict[str, Any]:
         groups = self.groups
         return {
-            "journals": [journal.save(table) for journal, table in zip(self._journals, groups.tables, strict=True)],
+            "journals": [
+                delta_table.save(table) for delta_table, table in zip(self._delta_tables, groups.tables, strict=True)
+            ],
             "counts": [table.count for table in groups.tables],
             "width": groups.table.width,
             "aggregates": groups.aggregates.tolist(),
@@ -61,7 +63,7 @@ class GroupState:
         }
 
     def blobs(self) -> list[Blob]:
-        return self._text_pages.blobs() + [blob for journal in self._journals for blob in journal.blobs()]
+        return self._text_pages.blobs() + [blob for delta_table in self._delta_tables for blob in delta_table.blobs()]
 
     def digest(self) -> list[int]:
         """The same for any two states that have the same groups, however they number them and their texts."""

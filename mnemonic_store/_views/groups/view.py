@@ -23,12 +23,12 @@ from mnemonic_store._execution.projection import EVENT, Projection
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import Pattern
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
-from ..view import REASONS, Answer, Piece, Searchers
-from .encoding import GroupRows, Layout
+from ..view import REASONS, ResultPart, Searchers, View
+from .encoding import GroupEncoding, GroupRows
 from .spill import Overflow, Spool
 from .state import GroupState
 
@@ -36,12 +36,12 @@ DELTAS_AT_ONCE = 1 << 16
 _CHANGED = "changed"  # why a group is removed that has lost no match
 
 
-class Grouped(Answer):
-    def __init__(self, graph: Graph, question: Question, definition: Definition | None = None) -> None:
-        super().__init__(graph, question, definition)
-        assert question.pattern.grouping
-        self._grouping, self._layout = question.pattern.grouping, Layout(question.pattern.grouping)
-        self._overflow = Overflow(graph.blobs.path, graph.budget.states // (4 + len(graph.ledger.queries)))
+class Grouped(View):
+    def __init__(self, graph: Graph, spec: QuerySpec, definition: Definition | None = None) -> None:
+        super().__init__(graph, spec, definition)
+        assert spec.pattern.grouping
+        self._grouping, self._layout = spec.pattern.grouping, GroupEncoding(spec.pattern.grouping)
+        self._overflow = Overflow(graph.blobs.path, graph.budget.states // (4 + len(graph.manifest.queries)))
         self._spool = Spool(self._overflow, DELTAS_AT_ONCE)
         self._loaded: GroupState | None = None
 
@@ -53,7 +53,7 @@ class Grouped(Answer):
         readings = np.zeros((0, groups.AGGREGATES_READ + 2 * len(self._layout.aggregates)), np.int64)
         return self._table(self._new_state({}), np.zeros((0, self._layout.key_width), np.int64), readings)
 
-    def live_rows(self, quota: Quota) -> Iterator[Piece]:
+    def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         if not self.definition:
             yield from self._take_in_live_edges(self._new_state({}), quota)
             return
@@ -66,18 +66,18 @@ class Grouped(Answer):
     def begin(self) -> None:
         self._loaded = self._from_live_edges()
 
-    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[Piece]:
+    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
         for query in self.queries:
-            found = searchers(query).search(seeds, query.outline.listing_roles, Quota(None))
-            for deltas in self._deltas(self._state, query.pattern, seeds.fate, found):
+            found = searchers(query).search(seeds, query.search_plan.listing_positions, Quota(None))
+            for deltas in self._deltas(self._state, query.pattern, seeds.change_kind, found):
                 self._spool.add(deltas)
         return iter(())
 
-    def end_batch(self, quota: Quota) -> Iterator[Piece]:
+    def end_batch(self, quota: Quota) -> Iterator[ResultPart]:
         state = self._state
         for deltas in self._spool.drain():
             yield from self._judged(state, state.groups.apply(deltas), quota)
-        if state.groups.event >> 1 < self.graph.ledger.events:  # or else the batch did only its event's expiry
+        if state.groups.event >> 1 < self.graph.manifest.events:  # or else the batch did only its event's expiry
             yield from self._judged(state, state.groups.end_event(), quota)
         state.sweep_texts()
 
@@ -118,15 +118,15 @@ class Grouped(Answer):
         state = self._new_state({})
         for _ in self._take_in_live_edges(state, Quota(0)):
             pass
-        state.groups.event = 2 * self.graph.ledger.events
+        state.groups.event = 2 * self.graph.manifest.events
         return state
 
-    def _take_in_live_edges(self, state: GroupState, quota: Quota) -> Iterator[Piece]:
+    def _take_in_live_edges(self, state: GroupState, quota: Quota) -> Iterator[ResultPart]:
         is_final_at_once = not self._grouping.aggregates
-        for query in self.question.plan(salt="once"):
+        for query in self.spec.plan(salt="once"):
             found = search_once(self.graph, query, Quota(None))
-            with closing(self._deltas(state, query.pattern, LIVE, found)) as pieces:
-                for deltas in pieces:
+            with closing(self._deltas(state, query.pattern, LIVE, found)) as parts:
+                for deltas in parts:
                     yield from self._judged(state, state.groups.apply(deltas), quota)
                     if is_final_at_once:
                         yield from self._judged(state, state.groups.end_event(), quota)
@@ -134,7 +134,9 @@ class Grouped(Answer):
                         return
         yield from self._judged(state, state.groups.end_event(), quota)
 
-    def _deltas(self, state: GroupState, pattern: Pattern, fate: int, results: Iterator[Found]) -> Generator[Longs]:
+    def _deltas(
+        self, state: GroupState, pattern: Pattern, change_kind: int, results: Iterator[Found]
+    ) -> Generator[Longs]:
         assert pattern.grouping
         with closing(cast(Generator[Found], results)):
             for _, found in results:
@@ -142,14 +144,14 @@ class Grouped(Answer):
                 if found[-1].min() < 0:
                     raise OverflowError
                 matches = Projection(pattern, found, self.graph.catalog, self.graph.log)
-                events = 2 * found[EVENT_COLUMN] + (fate == DELETED)
-                gained = found[-1] if fate in (ADDED, LIVE) else -found[-1]
+                events = 2 * found[EVENT_COLUMN] + (change_kind == DELETED)
+                gained = found[-1] if change_kind in (ADDED, LIVE) else -found[-1]
                 words = [events, gained, *self._layout.encode(pattern.grouping, matches, state.intern)]
                 yield np.stack(np.broadcast_arrays(*words), axis=1)
 
-    def _judged(self, state: GroupState, pieces: Iterable[Longs], quota: Quota) -> Iterator[Piece]:
+    def _judged(self, state: GroupState, parts: Iterable[Longs], quota: Quota) -> Iterator[ResultPart]:
         reports_removals = self.definition and self.definition.report == "all"
-        for readings in pieces:
+        for readings in parts:
             keys = state.groups.table.rows[readings[:, groups.GROUP], : self._layout.key_width]
             passes = np.ones(len(readings), bool)
             if self._grouping.conditions:
@@ -166,13 +168,13 @@ class Grouped(Answer):
                 if len(rows := np.flatnonzero(is_of_kind)):
                     listed = rows[: quota.take(len(rows))]
                     table = self._table(state, keys[listed], readings[listed]) if len(listed) else None
-                    yield Piece(reason, len(rows), table)
+                    yield ResultPart(reason, len(rows), table)
 
     def _rows(self, state: GroupState, keys: Longs, readings: Longs) -> GroupRows:
-        no_matches = Projection(self.question.pattern, None, self.graph.catalog, self.graph.log)
+        no_matches = Projection(self.spec.pattern, None, self.graph.catalog, self.graph.log)
         return GroupRows(self._layout, keys, readings, state.texts, no_matches)
 
     def _table(self, state: GroupState, keys: Longs, readings: Longs) -> pa.Table:
         rows, events = self._rows(state, keys, readings), readings[:, groups.EVENT] >> 1
-        columns = {column.name: rows.column(column.value) for column in self.question.pattern.columns}
+        columns = {column.name: rows.column(column.value) for column in self.spec.pattern.columns}
         return pa.table(columns | {EVENT: arrays.from_words(events, arrays.INTEGER)})

@@ -33,8 +33,8 @@ _BESIDE_ORIGIN = 16
 class StrideChanges:
     """A pair is a vertex << 32 | its neighbour in some lane."""
 
-    def __init__(self, arcs: Arcs, lanes: Longs, radius: int, most_pairs: int) -> None:
-        self._arcs, self._lanes, self._radius, self._room = arcs, lanes, radius, most_pairs
+    def __init__(self, arcs: Arcs, half_edges: Longs, radius: int, most_pairs: int) -> None:
+        self._arcs, self._half_edges, self._radius, self._room = arcs, half_edges, radius, most_pairs
         self._marks: Bytes = np.zeros(0, np.uint8)
         self._noted: dict[int, list[tuple[Longs, int]]] = defaultdict(list)  # by lane: pairs, and their change
 
@@ -90,31 +90,31 @@ class StrideChanges:
         return is_relinked | is_measured & ((at_centre | at_vertex) & crossing > 0)
 
     def _pairs_along(self, arc: int, seeds: SeedSet) -> Longs:
-        keys = self._lanes[arc, [OUT, IN]].tolist()
+        keys = self._half_edges[arc, [OUT, IN]].tolist()
         outgoing, incoming = (
-            seeds.ends[slice(0) if key == NO_FILTER else seeds.members.of(seeds.matcher.bits[key])] for key in keys
+            seeds.ends[slice(0) if key == NO_FILTER else seeds.members.of(seeds.builder.bits[key])] for key in keys
         )
         turned = (incoming & LOW_HALF) << 32 | incoming >> 32
         return np.concatenate([outgoing, turned if keys[OUT] == NO_FILTER else turned[turned != incoming]])
 
-    def _keep(self, lane: int, pairs: Longs, change: int, mark: int) -> None:
+    def _keep(self, half_edge: int, pairs: Longs, change: int, mark: int) -> None:
         """Pairs for which there is no room get the mark without a look at their parallel edges."""
         if len(pairs) > self._room:
             self._mark_ends(pairs, mark)
-            for earlier, _ in self._noted.pop(lane, []):  # their net change is no longer known
-                self._mark_ends(earlier, mark | (_GAINED_NEIGHBOUR | _LOST_NEIGHBOUR) * (lane == self._arcs.count))
+            for earlier, _ in self._noted.pop(half_edge, []):  # their net change is no longer known
+                self._mark_ends(earlier, mark | (_GAINED_NEIGHBOUR | _LOST_NEIGHBOUR) * (half_edge == self._arcs.count))
             self._room = 0
         elif len(pairs):
-            self._noted[lane].append((pairs, change))
+            self._noted[half_edge].append((pairs, change))
             self._room -= len(pairs)
 
-    def _born_and_vanished(self, cursor: Cursor, lane: int) -> tuple[Longs, Longs]:
+    def _born_and_vanished(self, cursor: Cursor, half_edge: int) -> tuple[Longs, Longs]:
         """The pairs that have got their first edge in the lane, and those that have lost their last."""
-        noted = self._noted.pop(lane, [(np.zeros(0, np.int64), 0)])
+        noted = self._noted.pop(half_edge, [(np.zeros(0, np.int64), 0)])
         pairs, places = np.unique(np.concatenate([some for some, _ in noted]), return_inverse=True)
         net = np.bincount(places, np.concatenate([np.full(len(some), change) for some, change in noted]))
         pairs, net = pairs[net != 0], net[net != 0]
-        now = edges_between(cursor, lane, pairs)
+        now = edges_between(cursor, half_edge, pairs)
         return pairs[now == net], pairs[now == 0]
 
     def _mark_ends(self, pairs: Longs, mark: int) -> None:

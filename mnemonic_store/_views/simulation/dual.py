@@ -20,11 +20,11 @@ from mnemonic_store._base import arrays
 from mnemonic_store._execution import name_hints
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._planner.plan import Query
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.plan import QueryPlan
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
-from ..view import EVENT, REASONS, Answer, Piece, Searchers
+from ..view import EVENT, REASONS, ResultPart, Searchers, View
 from .edges import IndexedEdges, ScannedEdges
 from .plan import EdgeFilters, refuse_the_meaningless, variable_names
 from .rows import MASK, NO_ENTRIES, KeptRows, vertices_of, without
@@ -33,11 +33,11 @@ _CENTRES_AT_ONCE = 1 << 16
 _ENTRIES_IN_PIECE = 1 << 13
 
 
-class DualSimulation(Answer):
-    def __init__(self, graph: Graph, question: Question, definition: Definition | None = None) -> None:
-        refuse_the_meaningless(question)
-        super().__init__(graph, question, definition)
-        self._arcs = Arcs([(edge.src, edge.dst) for edge in question.pattern.edges])
+class DualSimulation(View):
+    def __init__(self, graph: Graph, spec: QuerySpec, definition: Definition | None = None) -> None:
+        refuse_the_meaningless(spec)
+        super().__init__(graph, spec, definition)
+        self._arcs = Arcs([(edge.src, edge.dst) for edge in spec.pattern.edges])
         self._relation: Relation | None = None
         self._reported: Longs = np.zeros(0, np.int64)  # the relation's masks at the end of the last stride
         # Since then: whether any edge that matters has come or gone, and whether one was deleted.
@@ -45,7 +45,7 @@ class DualSimulation(Answer):
         self._is_pending, self._has_deletions = state.get("is_pending", False), state.get("has_deletions", False)
 
     @cached_property
-    def queries(self) -> list[Query]:
+    def queries(self) -> list[QueryPlan]:
         return [self._query]
 
     @property
@@ -55,11 +55,11 @@ class DualSimulation(Answer):
     def empty_table(self) -> pa.Table:
         return self._table(NO_ENTRIES, np.zeros(0, np.int64), 0)
 
-    def live_rows(self, quota: Quota) -> Iterator[Piece]:
+    def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         if quota.is_met:
             return
         for entries in self._kept if self.definition else self._fresh_entries():
-            yield from self._pieces(None, without(entries, NO_ENTRIES), quota, self.graph.ledger.events)
+            yield from self._pieces(None, without(entries, NO_ENTRIES), quota, self.graph.manifest.events)
             if quota.is_met:
                 break
 
@@ -67,20 +67,20 @@ class DualSimulation(Answer):
         for _ in self._catch_up():
             pass
 
-    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[Piece]:
-        if any(seeds.counts[seeds.matcher.bits[key]] for key in self._query.filters):
-            self._is_pending, self._has_deletions = True, self._has_deletions or seeds.fate == DELETED
+    def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
+        if any(seeds.counts[seeds.builder.bits[key]] for key in self._query.filters):
+            self._is_pending, self._has_deletions = True, self._has_deletions or seeds.change_kind == DELETED
             if self._relation:
                 self._make_room(self._relation)
-                change = 1 if seeds.fate == ADDED else -1
-                self._relation.count_edges(seeds.records, seeds.members, seeds.matcher.bits, self._lanes, change)
+                change = 1 if seeds.change_kind == ADDED else -1
+                self._relation.count_edges(seeds.records, seeds.members, seeds.builder.bits, self._half_edges, change)
                 self._note(seeds, change)
         return iter(())
 
-    def end_stride(self, quota: Quota) -> Iterator[Piece]:
+    def end_stride(self, quota: Quota) -> Iterator[ResultPart]:
         if self._is_pending:
-            yield Piece(None, 0, None)  # what is kept changes, and needs a commit, even if no row is reported
-            reason, event = REASONS[DELETED if self._has_deletions else EXPIRED], self.graph.ledger.events - 1
+            yield ResultPart(None, 0, None)  # what is kept changes, and needs a commit, even if no row is reported
+            reason, event = REASONS[DELETED if self._has_deletions else EXPIRED], self.graph.manifest.events - 1
             for old, new in self._catch_up():
                 yield from self._pieces(None, without(new, old), quota, event)
                 if self.definition and self.definition.report == "all":
@@ -104,7 +104,7 @@ class DualSimulation(Answer):
                     pass
             if self._is_pending:
                 name_hints.warn(
-                    f"the rows kept for a {self.question.semantics} were damaged amid a stride: they are mended, but "
+                    f"the rows kept for a {self.spec.semantics} were damaged amid a stride: they are mended, but "
                     "some of that stride's changes may go unreported. Use match() or `query` to get its live rows"
                 )
 
@@ -121,7 +121,7 @@ class DualSimulation(Answer):
     # What strong simulation does differently
 
     def _plan(self, salt: str = "") -> EdgeFilters:
-        return EdgeFilters(self.question, salt)
+        return EdgeFilters(self.spec, salt)
 
     def _note(self, seeds: SeedSet, change: int) -> None:
         """Edges have been counted in or out."""
@@ -141,7 +141,7 @@ class DualSimulation(Answer):
             yield some, np.column_stack([related << 32 | related, relation.related[related]])
 
     def _table(self, entries: Longs, variables: Longs, event: int) -> pa.Table:
-        names = arrays.from_texts(Texts.of(variable_names(self.question.pattern)))
+        names = arrays.from_texts(Texts.of(variable_names(self.spec.pattern)))
         variable = names.take(arrays.from_words(variables, arrays.INTEGER))
         vertex = self.graph.catalog.vertex_values(vertices_of(entries), "name")
         events = arrays.from_words(np.full(len(entries), event), arrays.INTEGER)
@@ -154,8 +154,8 @@ class DualSimulation(Answer):
         return self._plan()
 
     @cached_property
-    def _lanes(self) -> Longs:
-        return self._query.lanes(self._arcs)
+    def _half_edges(self) -> Longs:
+        return self._query.half_edges(self._arcs)
 
     @cached_property
     def _kept(self) -> KeptRows:
@@ -169,14 +169,14 @@ class DualSimulation(Answer):
     def _make_room(self, relation: Relation) -> None:
         count, budget = self.graph.catalog.vertices.count, self.graph.budget
         if (missing := count * self._vertex_bytes - budget.result) > 0:
-            raise budget.exceeded(f"the counters of a {self.question.semantics}", missing, share=0.25)
+            raise budget.exceeded(f"the counters of a {self.spec.semantics}", missing, share=0.25)
         relation.make_room(count)
         if relation is self._relation:
             self._reported = grown(self._reported, count)
 
     def _from_scratch(self) -> tuple[Relation, IndexedEdges]:
         graph, relation = self.graph, Relation(self._arcs)
-        if self.definition and self._query.filters.keys() <= graph.index.matcher.bits.keys():
+        if self.definition and self._query.filters.keys() <= graph.index.builder.bits.keys():
             edges = IndexedEdges(graph, self._query, self._arcs)
         else:
             edges = ScannedEdges(graph, self._plan(salt="once"), self._arcs)
@@ -202,13 +202,13 @@ class DualSimulation(Answer):
         for some, entries in self._entries(relation, edges, centres):
             yield from self._kept.exchange(some, entries)
 
-    def _pieces(self, reason: str | None, entries: Longs, quota: Quota, event: int) -> Iterator[Piece]:
+    def _pieces(self, reason: str | None, entries: Longs, quota: Quota, event: int) -> Iterator[ResultPart]:
         for start in range(0, len(entries), _ENTRIES_IN_PIECE):
             some = entries[start : start + _ENTRIES_IN_PIECE]
             places, variables = np.nonzero(some[:, MASK, None] >> np.arange(self._arcs.variable_count) & 1)
             listed = quota.take(len(places))
             table = self._table(some[places[:listed]], variables[:listed].copy(), event) if listed else None
-            yield Piece(reason, len(places), table)
+            yield ResultPart(reason, len(places), table)
 
 
 def _settle(relation: Relation, edges: IndexedEdges) -> None:

@@ -12,10 +12,10 @@ from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.simulation.dual import Arcs, Relation
-from mnemonic_store._execution.scan_filter import Sifter
+from mnemonic_store._execution.scan_filter import ScanFilter
 from mnemonic_store._execution.scratch_index import ScratchIndex, scan
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import Matcher
+from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._storage.blocks import Edges
 
 from .plan import EdgeFilters
@@ -25,7 +25,7 @@ class IndexedEdges:
     """The edges that are live now. Nothing may change the graph while this is in use."""
 
     def __init__(self, graph: Graph, query: EdgeFilters, arcs: Arcs) -> None:
-        self.graph, self.lanes, self._query = graph, query.lanes(arcs), query
+        self.graph, self.half_edges, self._query = graph, query.half_edges(arcs), query
 
     @cached_property
     def tiers(self) -> Tiers:
@@ -33,30 +33,32 @@ class IndexedEdges:
 
     @contextmanager
     def cursor(self) -> Iterator[Cursor]:
-        with self.graph.workers.cursor() as cursor, cursor.reading(self.tiers, self.lanes):
+        with self.graph.workers.cursor() as cursor, cursor.reading(self.tiers, self.half_edges):
             yield cursor
 
     def count_into(self, relation: Relation) -> None:
         for records, members in self._scan():
-            relation.count_edges(records, members, self._matcher.bits, self.lanes, 1)
+            relation.count_edges(records, members, self._builder.bits, self.half_edges, 1)
             self._note(records)
 
     def _note(self, records: Longs) -> None:
         """The index has them already."""
 
     @cached_property
-    def _matcher(self) -> Matcher:
+    def _builder(self) -> RecordBuilder:
         query = self._query
-        return Matcher(query.filters[key] for edge in range(len(query.outline.edges)) for key in query.keys_at(edge))
+        return RecordBuilder(
+            query.filters[key] for edge in range(len(query.search_plan.edges)) for key in query.keys_at(edge)
+        )
 
     def _scan(self) -> Iterator[tuple[Longs, Members]]:
-        graph, matcher, sifter = self.graph, self._matcher, Sifter(self.graph, self._matcher)
+        graph, builder, scan_filter = self.graph, self._builder, ScanFilter(self.graph, self._builder)
 
         def fitting(edges: Edges) -> tuple[Longs, Members]:
-            records = sifter.records(graph.catalog.texts, edges)
-            return records, members_of(records, len(matcher.bits))
+            records = scan_filter.records(graph.catalog.texts, edges)
+            return records, members_of(records, len(builder.bits))
 
-        return scan(graph, matcher, fitting)
+        return scan(graph, builder, fitting)
 
 
 class ScannedEdges(IndexedEdges):
@@ -69,11 +71,11 @@ class ScannedEdges(IndexedEdges):
     def tiers(self) -> Tiers:
         graph = self.graph
         shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._query.filters else []
-        return Tiers(shared + self._index.sections(), graph.tombstones.for_search(), graph.ledger.floor)
+        return Tiers(shared + self._index.sections(), graph.tombstones.for_search(), graph.manifest.horizon)
 
     @cached_property
     def _index(self) -> ScratchIndex:
-        return ScratchIndex(self.graph, self._matcher)
+        return ScratchIndex(self.graph, self._builder)
 
     def _note(self, records: Longs) -> None:
         if bits := self._index.bits:

@@ -5,21 +5,21 @@ from dataclasses import replace
 from functools import partial
 
 from mnemonic_engine.index.sections import ALL_EDGES
-from mnemonic_engine.index.tiers import lane_table
+from mnemonic_engine.index.tiers import half_edge_table
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.simulation.dual import Arcs
 from mnemonic_store._base.errors import PatternError
 from mnemonic_store._patterns.ast import Expression, Pattern, VertexField
 from mnemonic_store._patterns.rewrite import Field, edges_of, vertices_of, with_fields
-from mnemonic_store._planner.plan import EVERY_EDGE, Query
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.plan import EVERY_EDGE, QueryPlan
+from mnemonic_store._planner.spec import QuerySpec
 
 
-class EdgeFilters(Query):
+class EdgeFilters(QueryPlan):
     """Only a query's filters: a simulation keeps counters of its own in place of DEBI's states."""
 
-    def __init__(self, question: Question, salt: str = "") -> None:
-        (planned,) = replace(question, pattern=_with_loops_opened(question.pattern)).plan(salt)
+    def __init__(self, spec: QuerySpec, salt: str = "") -> None:
+        (planned,) = replace(spec, pattern=_with_loops_opened(spec.pattern)).plan(salt)
         vars(self).update(vars(planned))
 
     def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
@@ -28,11 +28,11 @@ class EdgeFilters(Query):
     def add_all_edges(self) -> None:
         self.filters[ALL_EDGES] = EVERY_EDGE
 
-    def lanes(self, arcs: Arcs) -> Longs:
+    def half_edges(self, arcs: Arcs) -> Longs:
         """One for each arc, and then one for all edges in both directions."""
-        edges = [(self.outline.edges[edge], end) for edge, end in arcs.ends]
-        lanes = [(e.backward, e.forward, 0) if end else (e.forward, e.backward, 0) for e, end in edges]
-        return lane_table([*lanes, (ALL_EDGES, ALL_EDGES, 0)])
+        edges = [(self.search_plan.edges[edge], end) for edge, end in arcs.ends]
+        half_edges = [(e.backward, e.forward, 0) if end else (e.forward, e.backward, 0) for e, end in edges]
+        return half_edge_table([*half_edges, (ALL_EDGES, ALL_EDGES, 0)])
 
 
 def variable_names(pattern: Pattern) -> list[str]:
@@ -48,15 +48,13 @@ def diameter(pattern: Pattern) -> int:
     return hops
 
 
-def refuse_the_meaningless(question: Question) -> None:
-    for what, remedy in _meaningless(question):
-        raise PatternError(
-            f"{question.semantics} does not take {what}: {remedy}, or choose isomorphism or homomorphism"
-        )
+def refuse_the_meaningless(spec: QuerySpec) -> None:
+    for what, remedy in _meaningless(spec):
+        raise PatternError(f"{spec.semantics} does not take {what}: {remedy}, or choose isomorphism or homomorphism")
 
 
-def _meaningless(question: Question) -> Iterator[tuple[str, str]]:
-    pattern = question.pattern
+def _meaningless(spec: QuerySpec) -> Iterator[tuple[str, str]]:
+    pattern = spec.pattern
     if pattern.paths:
         yield "variable-length paths", "write the edges out"
     if pattern.within is not None:

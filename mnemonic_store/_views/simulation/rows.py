@@ -128,7 +128,7 @@ class KeptRows:
         self._pages[place : place + 1] = pages
 
     def _has_room(self, entries: Longs) -> bool:
-        return self.nbytes + entries.nbytes <= self._graph.budget.states // (2 * len(self._graph.ledger.queries))
+        return self.nbytes + entries.nbytes <= self._graph.budget.states // (2 * len(self._graph.manifest.queries))
 
     def _write(self, page: _Page) -> None:
         if not page.table and page.entries is not None:

@@ -15,7 +15,7 @@ from mnemonic_engine.simulation.dual import WORK_AT_ONCE, Relation
 from mnemonic_engine.simulation.link_cache import Lists
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
 from .changes import StrideChanges
@@ -28,9 +28,9 @@ ENTRIES_AT_ONCE = 1 << 16
 
 
 class StrongSimulation(DualSimulation):
-    def __init__(self, graph: Graph, question: Question, definition: Definition | None = None) -> None:
-        super().__init__(graph, question, definition)
-        self._radius = diameter(question.pattern)
+    def __init__(self, graph: Graph, spec: QuerySpec, definition: Definition | None = None) -> None:
+        super().__init__(graph, spec, definition)
+        self._radius = diameter(spec.pattern)
         self._changes = self._no_changes()
         self._crew: list[Balls] = []  # of the last stride: most of the links that they have read still hold
 
@@ -48,7 +48,7 @@ class StrongSimulation(DualSimulation):
         return super()._table(entries, variables, event).add_column(0, "centre", centres)
 
     def _no_changes(self) -> StrideChanges:
-        return StrideChanges(self._arcs, self._lanes, self._radius, self.graph.budget.scan_size)
+        return StrideChanges(self._arcs, self._half_edges, self._radius, self.graph.budget.scan_size)
 
     def _start_stride(self, relation: Relation) -> None:
         super()._start_stride(relation)
@@ -79,7 +79,7 @@ class StrongSimulation(DualSimulation):
             yield centres[start:end], entries
             start = end
         if relation is self._relation:
-            room = self.graph.budget.states // (2 * len(self.graph.ledger.queries))
+            room = self.graph.budget.states // (2 * len(self.graph.manifest.queries))
             self._crew = crew if sum(balls.nbytes for balls in crew) <= room else []
 
     def _new_balls(self, related: Longs) -> Balls:

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from mnemonic_store import LimitError, PatternError, UsageError
-from mnemonic_store._api.function_registry import Supply, functions_from
+from mnemonic_store._api.function_registry import FunctionRegistry, functions_from
 from mnemonic_store._base import limits
-from mnemonic_store._outputs.schema import Layout
+from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import Pattern
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.spec import QuerySpec
 
 from .options import Semantics
 
@@ -48,23 +48,23 @@ def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFil
     return [_read_query(path, params) for path in paths]
 
 
-def questions_of(
+def specs_of(
     files: Sequence[QueryFile], semantics: str | None, unique: bool, functions: Sequence[Any]
-) -> dict[str, Question]:
+) -> dict[str, QuerySpec]:
     """Refuses options that do not go with a pattern, without a store."""
-    supply, questions = Supply({}, functions_from(functions)), {}
+    registry, specs = FunctionRegistry({}, functions_from(functions)), {}
     for file in files:
         with blaming(file.path):
-            question = Question.asked(file.pattern, semantics, supply.extras_from(file.text, {"unique": unique}))
-            if not question.is_search:
+            spec = QuerySpec.asked(file.pattern, semantics, registry.options_from(file.text, {"unique": unique}))
+            if not spec.is_search:
                 from mnemonic_store._views.simulation.plan import refuse_the_meaningless
 
-                refuse_the_meaningless(question)
-        questions[file.name] = question
-    return questions
+                refuse_the_meaningless(spec)
+        specs[file.name] = spec
+    return specs
 
 
-def layout_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> Layout:
+def layout_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> OutputSchema:
     """Takes each query's pattern and semantics. None stands for a pattern whose columns are not known."""
     returned, open_ended = [], False
     for pattern, semantics in queries:
@@ -73,7 +73,7 @@ def layout_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool,
         else:
             returned += [column.name for column in pattern.columns] if pattern else []
             open_ended |= not count and (pattern is None or pattern.all_fields)
-    return Layout(returned, open_ended, count, limit)
+    return OutputSchema(returned, open_ended, count, limit)
 
 
 def read_params(settings: Sequence[str]) -> dict[str, Any]:

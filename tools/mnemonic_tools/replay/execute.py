@@ -10,7 +10,7 @@ from mnemonic_store import UsageError
 from mnemonic_store._inputs.text.paths import expand
 from mnemonic_store._outputs.rows import Tally
 from mnemonic_store._replay.cluster import Progress
-from mnemonic_store._replay.coordinator import Replay, conduct
+from mnemonic_store._replay.coordinator import Replay, coordinate
 from mnemonic_store._replay.job import Job
 from mnemonic_store._replay.locations import Location, is_url
 from mnemonic_tools.common.argument_checks import check_inputs
@@ -31,7 +31,7 @@ def carry_out(
         check_writable("--output", _local(job.output), [*in_use, _local(job.rejects)])
     started = time.monotonic()
     with _progress_bar() as progress:
-        result = conduct(job, scheduler, workers, slices, progress)
+        result = coordinate(job, scheduler, workers, slices, progress)
     if job.output is None:
         tallies = [Tally(name, added, result.removed[name]) for name, added in result.added.items()]
         choose_output(None, job.layout).write_tallies(tallies)

@@ -13,10 +13,10 @@ from mnemonic_store._inputs.model.options import Options
 from mnemonic_store._inputs.text.paths import STANDARD_INPUT, expand
 from mnemonic_store._patterns import Pattern, parse
 from mnemonic_tools.common.argument_checks import check_inputs
-from mnemonic_tools.common.query_files import QueryFile, layout_of, questions_of
+from mnemonic_tools.common.query_files import QueryFile, layout_of, specs_of
 from mnemonic_tools.common.signals import GentleStop, Interrupted, on_stop_signals
 from mnemonic_tools.common.terminal import say, warn
-from mnemonic_tools.sinks.base import DurableOutput, Layout
+from mnemonic_tools.sinks.base import DurableOutput, OutputSchema
 from mnemonic_tools.sinks.destination import check_writable, choose_output
 
 from .delivery import Delivery
@@ -80,7 +80,7 @@ class RunPlan:
             raise ms.UsageError("--follow has nothing to follow: name a file, a directory, a glob or -")
         if both := {query.name for query in self.queries}.intersection(self.unwatch):
             raise ms.UsageError(f"--query and --unwatch both name {min(both)!r}: --query alone replaces a query")
-        questions_of(self.queries, self.watching["semantics"], self.watching["unique"], self.settings["functions"])
+        specs_of(self.queries, self.watching["semantics"], self.watching["unique"], self.settings["functions"])
         names = [*self.files, *(file for name in self.files for file in expand(name, must_exist=False))]
         inputs = [Path("/dev/stdin" if name == STANDARD_INPUT else name) for name in names]
         check_inputs(inputs)
@@ -100,7 +100,7 @@ class RunPlan:
                 pass  # no store yet; anything worse shows again when it is opened for writing
         return {}, {}
 
-    def _layout(self, standing: dict[str, Any]) -> Layout:
+    def _layout(self, standing: dict[str, Any]) -> OutputSchema:
         kept = standing.keys() - self.unwatch - {query.name for query in self.queries}
         old = [(_parsed(query["pattern"]), query["semantics"]) for name, query in standing.items() if name in kept]
         new = [(query.pattern, self.watching["semantics"]) for query in self.queries]

@@ -62,7 +62,7 @@ def show(
     from mnemonic_tools.common.query_files import read_params, read_queries
     from mnemonic_tools.sinks.destination import check_writable
 
-    from .gathering import Wish, from_results, from_store
+    from .gathering import ShowOptions, from_results, from_store
     from .listing import print_listing
     from .page import check_replaceable, page_of
 
@@ -76,7 +76,7 @@ def show(
         check_replaceable(html)
     files = read_queries(queries or [], read_params(param or []))
     most, sample = (_DRAWN, _DRAWN_SAMPLE) if html else (_LISTED, _LISTED_SAMPLE)
-    wish = Wish(files, semantics and semantics.value, unique, names or [], vertex, limit or most, sample)
+    wish = ShowOptions(files, semantics and semantics.value, unique, names or [], vertex, limit or most, sample)
     place = source if is_store else store
     if place is None:
         picture = from_results(source, None, wish)

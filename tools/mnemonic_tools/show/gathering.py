@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from mnemonic_store import PatternError, UsageError
 from mnemonic_store._patterns.ast import EdgeField, Pattern
-from mnemonic_store._planner.spec import ISOMORPHISM, Question
+from mnemonic_store._planner.spec import ISOMORPHISM, QuerySpec
 from mnemonic_tools.common.query_files import QueryFile
 from mnemonic_tools.common.terminal import counted
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Wish:
+class ShowOptions:
     """Which matches the user asks for."""
 
     files: Sequence[QueryFile]
@@ -39,14 +39,14 @@ class Picture:
     vertices: dict[str, dict[str, Any]] = field(default_factory=dict)  # their labels and attributes, by name
 
 
-def from_results(path: Path, source: "Source | None", wish: Wish) -> Picture:
+def from_results(path: Path, source: "Source | None", wish: ShowOptions) -> Picture:
     queries = _Queries(source, wish)
     chosen, names = choose(path, queries.pattern, wish.names, wish.vertex, wish.limit)
     _require_known(wish.names, names, str(path))
     return _completed(chosen, queries, source, wish)
 
 
-def from_store(source: "Source", wish: Wish) -> Picture:
+def from_store(source: "Source", wish: ShowOptions) -> Picture:
     queries, files = _Queries(source, wish), {file.name: file for file in wish.files}
     _require_known(wish.names, [*files, *source.standing], "the store")
     chosen = [Findings(name) for name in dict.fromkeys([*files, *wish.names]) or source.standing]
@@ -65,20 +65,20 @@ def from_store(source: "Source", wish: Wish) -> Picture:
 class _Queries:
     """The definitions at hand: the `--query` files, and else the store's."""
 
-    def __init__(self, source: "Source | None", wish: Wish) -> None:
-        self._source, self._parsed = source, dict[str, Question]()
+    def __init__(self, source: "Source | None", wish: ShowOptions) -> None:
+        self._source, self._parsed = source, dict[str, QuerySpec]()
         for file in wish.files:
             if source:
                 self._parsed[file.name] = source.asked(file.pattern, wish.semantics, wish.unique)
             else:  # nothing is searched for, so the pattern's functions are not needed
-                self._parsed[file.name] = Question(file.pattern, wish.semantics or ISOMORPHISM)
+                self._parsed[file.name] = QuerySpec(file.pattern, wish.semantics or ISOMORPHISM)
 
     def __contains__(self, name: str) -> bool:
         return name in self._parsed or (self._source is not None and name in self._source.standing)
 
-    def __getitem__(self, name: str) -> Question:
+    def __getitem__(self, name: str) -> QuerySpec:
         if self._source and name not in self._parsed:
-            self._parsed[name] = self._source.question(name)
+            self._parsed[name] = self._source.spec(name)
         return self._parsed[name]
 
     def pattern(self, name: str) -> Pattern | None:
@@ -92,29 +92,29 @@ def _require_known(wanted: Collection[str], names: Sequence[str], place: str) ->
             raise UsageError(f"--name {name} is no query of {place}, which has: {', '.join(names[:20]) or 'none'}")
 
 
-def _search(findings: Findings, source: "Source", question: Question, wish: Wish) -> None:
-    if lack := _lack(question):
+def _search(findings: Findings, source: "Source", spec: QuerySpec, wish: ShowOptions) -> None:
+    if lack := _lack(spec):
         findings.notes.append(f"Not searched: {lack}")
         return
-    if question.is_search:
-        source.find(findings, question, wish.vertex, wish.limit)
+    if spec.is_search:
+        source.find(findings, spec, wish.vertex, wish.limit)
         return
-    for row in source.rows(question, None if wish.vertex else wish.limit):
+    for row in source.rows(spec, None if wish.vertex else wish.limit):
         if wish.vertex is None or mentions(row, wish.vertex):
             if len(findings.matches) < wish.limit:
                 findings.matches.append(Match(row))
             else:
                 findings.left_out += 1
     if not wish.vertex:
-        findings.left_out = source.count(question) - len(findings.matches)
+        findings.left_out = source.count(spec) - len(findings.matches)
 
 
-def _lack(question: Question) -> str | None:
-    unmet = [need.name for need in question.extras.needs if not need.is_met]
+def _lack(spec: QuerySpec) -> str | None:
+    unmet = [ref.name for ref in spec.extras.function_refs if not ref.is_met]
     return f"the query needs {' and '.join(unmet)}. Give the file that has it with --plugin." if unmet else None
 
 
-def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None", wish: Wish) -> Picture:
+def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None", wish: ShowOptions) -> Picture:
     for findings in chosen:
         if findings.query in queries:
             _add_edges(findings, queries[findings.query], source, wish.sample)
@@ -139,10 +139,10 @@ def _completed(chosen: list[Findings], queries: _Queries, source: "Source | None
     return Picture(chosen, source.describe(sorted(names)) if source else {})
 
 
-def _add_edges(findings: Findings, question: Question, source: "Source | None", sample: int) -> None:
-    pattern, bare = question.pattern, [match for match in findings.matches if not match.edges]
+def _add_edges(findings: Findings, spec: QuerySpec, source: "Source | None", sample: int) -> None:
+    pattern, bare = spec.pattern, [match for match in findings.matches if not match.edges]
     findings.pattern, findings.noted = pattern.text, noted_attributes(pattern)
-    if not question.is_search:
+    if not spec.is_search:
         return
     fitting = [match for match in bare if describes(pattern, match.values)]
     if len(fitting) < len(bare):
@@ -150,11 +150,11 @@ def _add_edges(findings: Findings, question: Question, source: "Source | None", 
     if source:
         # A removed row's edges are not among the live ones, unless it stands for a group.
         vague = [m for m in fitting if not _names_its_edges(m, pattern) and (pattern.grouping or not m.fate)]
-        if vague and (lack := _lack(question)):
+        if vague and (lack := _lack(spec)):
             findings.notes.append(f"The edges behind these rows were not searched for: {lack}")
         else:
             with suppress(PatternError):  # the store lacks an attribute, so the rows are drawn from their columns
-                source.add_samples(vague, question, sample)
+                source.add_samples(vague, spec, sample)
     for match in fitting:
         if not match.edges:
             _add_pattern(match, pattern)

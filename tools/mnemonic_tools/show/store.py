@@ -12,12 +12,12 @@ import pyarrow as pa
 
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_store import Store, StoreWarning, UsageError
-from mnemonic_store._api.function_registry import Supply
+from mnemonic_store._api.function_registry import FunctionRegistry
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns import ast
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, OneOf, Operation, Pattern, VertexField
 from mnemonic_store._patterns.literals import listed
-from mnemonic_store._planner.spec import Question
+from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._views.live_reads import count_matches, list_matches
 
 from .model import Edge, Findings, Match, Moment, Vertex, text_of
@@ -33,55 +33,55 @@ _ROUNDS = 6  # of searching for samples; each is a pass over the store
 class Source:
     """One commit of a store."""
 
-    def __init__(self, graph: Graph, supply: Supply) -> None:
-        self._graph, self._supply = graph, supply
+    def __init__(self, graph: Graph, registry: FunctionRegistry) -> None:
+        self._graph, self._registry = graph, registry
 
     @classmethod
     @contextmanager
     def of(cls, store: Store) -> Iterator[Self]:
         with store._session.reading() as graph:
-            yield cls(graph, store._supply)
+            yield cls(graph, store._registry)
 
     @property
     def standing(self) -> list[str]:
-        return list(self._graph.ledger.queries)
+        return list(self._graph.manifest.queries)
 
-    def question(self, name: str) -> Question:
-        return Question.kept(name, self._graph.ledger.queries[name], self._graph.functions)
+    def spec(self, name: str) -> QuerySpec:
+        return QuerySpec.kept(name, self._graph.manifest.queries[name], self._graph.functions)
 
-    def asked(self, pattern: Pattern, semantics: str | None, unique: bool) -> Question:
-        return Question.asked(pattern, semantics, self._supply.extras_from(pattern.text, {"unique": unique}))
+    def asked(self, pattern: Pattern, semantics: str | None, unique: bool) -> QuerySpec:
+        return QuerySpec.asked(pattern, semantics, self._registry.options_from(pattern.text, {"unique": unique}))
 
-    def find(self, findings: Findings, question: Question, vertex: str | None, limit: int) -> None:
+    def find(self, findings: Findings, spec: QuerySpec, vertex: str | None, limit: int) -> None:
         """Up to `limit` of the live rows. Those that are single matches come with their edges."""
-        pattern = question.pattern
+        pattern = spec.pattern
         if vertex is not None:
             pattern = replace(_through(pattern, vertex), shorter=tuple(_through(s, vertex) for s in pattern.shorter))
-            question = replace(question, pattern=pattern)
+            spec = replace(spec, pattern=pattern)
         if pattern.grouping:
-            findings.matches = [Match(row) for row in self.rows(question, limit)]
+            findings.matches = [Match(row) for row in self.rows(spec, limit)]
         for spelling in () if pattern.grouping else pattern.spellings:
-            for values, known in self._bindings(question, spelling, limit - len(findings.matches)):
+            for values, known in self._bindings(spec, spelling, limit - len(findings.matches)):
                 findings.matches.append(match := Match(values))
                 add_spelling(match, spelling, known)
         if len(findings.matches) == limit:
-            findings.left_out = self.count(question) - limit
+            findings.left_out = self.count(spec) - limit
 
-    def count(self, question: Question) -> int:
-        return count_matches(self._graph, question)
+    def count(self, spec: QuerySpec) -> int:
+        return count_matches(self._graph, spec)
 
-    def add_samples(self, matches: Sequence[Match], question: Question, room: int) -> None:
+    def add_samples(self, matches: Sequence[Match], spec: QuerySpec, room: int) -> None:
         """Gives rows that do not name their edges the live matches behind them, until each has `room` edges."""
-        pattern = question.pattern
+        pattern = spec.pattern
         if pattern.grouping and not set(pattern.grouping.keys) <= set(row_expressions(pattern).values()):
             return  # a row that hides one of its keys could be taken for another group's
         # The row has settled which of several symmetric matches is meant.
-        question = replace(question, extras=replace(question.extras, unique=False))
+        spec = replace(spec, extras=replace(spec.extras, unique=False))
         samples: list[list[Binding]] = [[] for _ in matches]
         is_whole = True
         for spelling in pattern.spellings:
             wanted = {place: known_fields(spelling, match.values) for place, match in enumerate(matches)}
-            is_whole &= self._sample(question, spelling, {p: k for p, k in wanted.items() if k is not None}, samples)
+            is_whole &= self._sample(spec, spelling, {p: k for p, k in wanted.items() if k is not None}, samples)
         for match, sample in zip(matches, samples, strict=True):
             drawn = _add_varied(match, sample, room)
             if len(sample) > 1 or (sample and pattern.grouping):
@@ -96,14 +96,14 @@ class Source:
         graph, edges = self._graph, [edge for edge in edges if edge.id is not None]
         ids = np.array([edge.id for edge in edges], np.int64)
         found, is_found = graph.log.find(ids)
-        is_live = (found.core("time") >= graph.ledger.floor) & ~graph.tombstones.has(ids[is_found])
+        is_live = (found.core("time") >= graph.manifest.horizon) & ~graph.tombstones.has(ids[is_found])
         rows = graph.catalog.edge_table(found).filter(pa.array(is_live)).to_pylist()
         stored = {row.pop("id"): row for row in rows}
         strangers = 0
         for edge in edges:
             if edge.id in stored:
                 strangers += not _fill(edge, dict(stored[edge.id]))
-            elif edge.id is not None and edge.id >= graph.ledger.next_id:
+            elif edge.id is not None and edge.id >= graph.manifest.next_id:
                 strangers += 1
             else:
                 edge.is_gone = True
@@ -119,24 +119,24 @@ class Source:
         held = [name for name, number in zip(names, numbers, strict=True) if number != NONE]
         return dict(zip(held, pa.table(fields).to_pylist(), strict=True))
 
-    def rows(self, question: Question, limit: int | None) -> Iterator[dict[str, Any]]:
-        with closing(list_matches(self._graph, question, limit)) as tables:
+    def rows(self, spec: QuerySpec, limit: int | None) -> Iterator[dict[str, Any]]:
+        with closing(list_matches(self._graph, spec, limit)) as tables:
             for table in tables:
                 yield from table.to_pylist()
 
-    def _bindings(self, question: Question, spelling: Pattern, limit: int) -> Iterator[tuple[dict[str, Any], Known]]:
+    def _bindings(self, spec: QuerySpec, spelling: Pattern, limit: int) -> Iterator[tuple[dict[str, Any], Known]]:
         """Each match's row, and its vertices and edges whether the pattern returns them or not."""
         parts: list[Expression] = [VertexField(number, "name") for number in range(len(spelling.vertices))]
         parts += [EdgeField(number, "id") for number in range(len(spelling.edges))]
         hidden = {f"\0{number}": part for number, part in enumerate(parts)}
         columns = tuple(ast.Column(name, value) for name, value in (row_expressions(spelling) | hidden).items())
         plain = replace(spelling, columns=columns, grouping=None, shorter=())
-        for row in self.rows(replace(question, pattern=plain), limit):
+        for row in self.rows(replace(spec, pattern=plain), limit):
             known = {part: row.pop(name) for name, part in hidden.items()}
             yield row, known
 
     def _sample(
-        self, question: Question, spelling: Pattern, wanted: dict[int, Known], samples: list[list[Binding]]
+        self, spec: QuerySpec, spelling: Pattern, wanted: dict[int, Known], samples: list[list[Binding]]
     ) -> bool:
         """One search serves all rows; those that others crowd out get another. Returns whether it saw every match."""
         places: dict[Identity, list[int]] = {}
@@ -151,7 +151,7 @@ class Source:
             limit, found = _SAMPLE_ROWS * max(len(places), 10), 0
             met: dict[Identity, list[Binding]] = {key: [] for key in places}
             with warnings.catch_warnings(action="ignore", category=StoreWarning):
-                for values, known in self._bindings(question, narrowed, limit):
+                for values, known in self._bindings(spec, narrowed, limit):
                     met.get(_identity(known_fields(spelling, values) or {}, spelling), []).append((spelling, known))
                     found += 1
             served = [key for key, sample in met.items() if found < limit or len(sample) >= _SAMPLE_ROWS]

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from mnemonic_store._outputs.rows import Rows, Tally
-from mnemonic_store._outputs.schema import Layout, Note
+from mnemonic_store._outputs.schema import Note, OutputSchema
 
-__all__ = ["DurableOutput", "Layout", "Note", "Output"]
+__all__ = ["DurableOutput", "Note", "Output", "OutputSchema"]
 
 
 class Output(ABC):

@@ -11,11 +11,11 @@ from mnemonic_store._outputs.schema import format_of
 from mnemonic_tools.common import files
 from mnemonic_tools.common.terminal import console_for
 
-from .base import Layout, Output
+from .base import Output, OutputSchema
 from .text import Pipe, TextFile
 
 
-def choose_output(path: Path | None, layout: Layout) -> Output:
+def choose_output(path: Path | None, layout: OutputSchema) -> Output:
     """Nothing is created or changed yet."""
     if path is None or str(path) == "-":
         if not sys.stdout.isatty():

@@ -20,13 +20,13 @@ from mnemonic_store._outputs.parquet_tables import ROW_GROUP_BYTES, FlatTables
 from mnemonic_store._outputs.rows import Rows, Tally
 from mnemonic_tools.common import files
 
-from .base import DurableOutput, Layout, Note
+from .base import DurableOutput, Note, OutputSchema
 
 _PART = re.compile(r"\.?part-(?P<number>\d+)-(?P<mark>[0-9a-f]+)\.(parquet|tmp)")
 
 
 class ParquetParts(DurableOutput):
-    def __init__(self, path: Path, layout: Layout) -> None:
+    def __init__(self, path: Path, layout: OutputSchema) -> None:
         self._path = path
         self._tables = FlatTables(layout)
         self._mark = secrets.token_hex(4)

@@ -6,7 +6,7 @@ import mnemonic_store as ms
 from support.small_streams import BOTH_TIERS, play, random_edges
 
 KITE = "MATCH (a)-[x:T]->(b)-[y]-(c)-[z]->(a), (c)-[w:U]->(d)"
-COURSES = [
+HINTS = [
     {"root": "d"},
     {"tree": ["w", "z", "y"]},
     {"root": 0, "tree": [0, 1, 3]},
@@ -19,17 +19,17 @@ COURSES = [
 def test_every_course_gives_the_same_rows(tmp_path, semantics):
     with ms.open(tmp_path, **BOTH_TIERS) as store:
         store.watch("planned", KITE, semantics)
-        for number, course in enumerate(COURSES):
-            store.watch(f"listed {number}", KITE, semantics, **course)
-            store.watch(f"counted {number}", KITE, semantics, count=True, **course)
+        for number, hints in enumerate(HINTS):
+            store.watch(f"listed {number}", KITE, semantics, **hints)
+            store.watch(f"counted {number}", KITE, semantics, count=True, **hints)
         rows, totals = play(store, random_edges(1, 75))
         assert totals["planned"]["-"]
-        for number, course in enumerate(COURSES):
+        for number, hints in enumerate(HINTS):
             assert rows[f"listed {number}"] == rows["planned"]
             assert totals[f"counted {number}"] == totals["planned"]
-            assert store.count(KITE, semantics, **course) == store.count(KITE, semantics)
+            assert store.count(KITE, semantics, **hints) == store.count(KITE, semantics)
         assert store.check() == []
-        trees = [debi.shape for debi in store._session.writer.standing.states.values()]
+        trees = [debi.shape for debi in store._session.writer.views.states.values()]
         assert [(0, 0, 1), (1, 1, 2), (3, 2, 3)] in trees
 
 
@@ -52,7 +52,7 @@ def test_the_order_decides_the_work(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("course", "message"),
+    ("hints", "message"),
     [
         ({"root": "x"}, "root has 'x', which is no vertex of the pattern: choose among a, b, c, d"),
         ({"root": ["a"]}, "give the name of a pattern vertex"),
@@ -62,6 +62,6 @@ def test_the_order_decides_the_work(tmp_path, monkeypatch):
         ({"tree": ["x", "y", 4]}, "no edge of the pattern"),
     ],
 )
-def test_a_course_that_does_not_fit_is_refused(tmp_path, course, message):
+def test_a_course_that_does_not_fit_is_refused(tmp_path, hints, message):
     with ms.open(tmp_path) as store, pytest.raises(ms.UsageError, match=message):
-        store.watch("kite", KITE, **course)
+        store.watch("kite", KITE, **hints)
