@@ -99,6 +99,7 @@ def test_a_pipe_delivers_without_waiting_for_its_end(tmp_path, follow):
 
 
 def test_standard_input():
-    program = "import mnemonic_store as ms; print([(len(c), c.offsets_after) for c in ms.read('-').chunks({}) if len(c)])"
+    program = "import mnemonic_store as ms; "
+    program += "print([(len(c), c.offsets_after) for c in ms.read('-').chunks({}) if len(c)])"
     done = subprocess.run([sys.executable, "-c", program], input=gzip.compress(b"a b\nc d\n"), capture_output=True)
     assert done.stdout == b"[(2, None)]\n"

@@ -25,7 +25,7 @@ def large(edge, position):
 # Runs on a worker: it dies when it has written the first rows of a slice.
 DOOM = """
 import os, signal
-from mnemonic_store._replay import writing
+from mnemonic_store._replay import parts as writing
 
 def write_and_die(self, snapshot, write=writing._TextWriter.write):
     write(self, snapshot)
