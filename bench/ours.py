@@ -14,6 +14,7 @@ from typing import Any, Literal, TypeVar
 
 import mnemonic_store as ms
 from mnemonic_engine.native.jit import LOADERS
+from mnemonic_store._api.control import Control
 
 from .outcome import Outcome
 from .piping import piped
@@ -99,7 +100,7 @@ def stream(job: Job, folder: Path) -> Outcome:
             "evicting_seconds": evicting,
             "slots_allocated": info["slots"]["allocated"],
             **{f"edges_{state}": count for state, count in info["edges"].items()},
-            **store._statistics(),
+            **Control.of(store).statistics(),
         }
     removals = dict(removed) if job.report == "all" else {}
     return Outcome(seconds=seconds, disk=disk_bytes(folder), added=dict(added), removed=removals, details=details)

@@ -8,6 +8,7 @@ from math import isnan, nan
 from pathlib import Path
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from mnemonic_store._inputs.model.chunk import Chunk, SourceOffsets
 
 from .. import ours
@@ -74,7 +75,7 @@ def count_updates(case: Case, query: Path, folder: Path) -> Outcome:
         store.ingest(ms.read(case.initial))
         with warnings.catch_warnings(action="ignore", category=ms.StoreWarning):  # no backfill, as for the matchers
             store.watch(query.stem, query.read_text(), count=True)
-        store._prepare()  # the matchers build their indexes before their clocks start too
+        Control.of(store).prepare()  # the matchers build their indexes before their clocks start too
         start = time.perf_counter()
         changes = store.ingest(updates)[query.stem]
         seconds = time.perf_counter() - start

@@ -1,53 +1,77 @@
-"""The calls behind a store's public ones. The commands and the benchmarks use them too."""
+"""The one door to an open store for the command line, `replay` and the benchmarks. `Store` goes through it too."""
 
-from collections.abc import Callable, Generator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
 from mnemonic_store._base import arguments, limits
 from mnemonic_store._base.errors import InputError, LimitError
 from mnemonic_store._base.units import DurationLike
+from mnemonic_store._storage.kv.directory import DATA as DATA
 from mnemonic_store._storage.manifest import Definition
+from mnemonic_store._udf.decorators import Function as Function
 
-from .function_registry import FunctionRegistry
+from .function_registry import FunctionRegistry, functions_from
 from .session import Session
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from mnemonic_store._base.snapshot import Snapshot
-    from mnemonic_store._planner.spec import QuerySpec
+    from mnemonic_store._graph.graph import Graph as Graph
+    from mnemonic_store._patterns.ast import Pattern
+    from mnemonic_store._planner.spec import QuerySpec as QuerySpec
     from mnemonic_store._write.writer import Writer
 
+SinkOffset = dict[str, Any]
 Params = Mapping[str, object] | None
 Work = Callable[["Writer"], Generator["Snapshot"]]
 
 
-class Backstage:
-    def __init__(self, session: Session, registry: FunctionRegistry | None = None) -> None:
-        self._session, self._registry = session, registry or FunctionRegistry(session.functions)
+class Control:
+    def __init__(self, session: Session, functions: FunctionRegistry) -> None:
+        self.session, self.functions = session, functions
+        self.reading = session.reading
 
-    @property
-    def _notes(self) -> dict[str, Any]:
-        with self._session.viewing() as manifest:
-            return manifest.notes
+    def __del__(self) -> None:
+        self.session.close()
 
-    @property
-    def _before_commit(self) -> Callable[[], None] | None:
-        return self._session.before_commit
+    @staticmethod
+    def of(store: Any) -> "Control":
+        return cast(Control, store._control)
 
-    @_before_commit.setter
-    def _before_commit(self, hook: Callable[[], None] | None) -> None:
-        self._session.before_commit = hook
+    def sink_offsets(self) -> list[SinkOffset]:
+        """How much of each output belongs to the last commit."""
+        with self.session.viewing() as manifest:
+            return list(manifest.notes.get("outputs", []))
 
-    def _commit(self) -> None:
-        with self._session.viewing():
-            self._session.commit()
+    @contextmanager
+    def committing_with(self, sink_offsets: Callable[[], list[SinkOffset]]) -> Iterator[None]:
+        """Each commit in the block first asks for the sink offsets, and stores them. It begins and ends with one."""
+        self.session.before_commit = lambda: self.session.manifest.notes.update(outputs=sink_offsets())
+        try:
+            self.commit()
+            yield
+            self.commit()
+        finally:
+            self.session.before_commit = None
 
-    def _stop(self) -> None:
+    def commit(self) -> None:
+        with self.session.viewing():
+            self.session.commit()
+
+    def stop(self) -> None:
         """Makes a stream commit and end after its batch. Safe in a signal handler."""
-        self._session.stop.set()
+        self.session.stop.set()
 
-    def _watch(
+    def standing_specs(self) -> dict[str, "QuerySpec"]:
+        from mnemonic_store._planner.spec import QuerySpec
+
+        with self.reading() as graph:
+            return {name: QuerySpec.kept(name, kept, graph.functions) for name, kept in graph.manifest.queries.items()}
+
+    def watch(
         self,
         name: str,
         pattern: str,
@@ -71,26 +95,26 @@ class Backstage:
         name, (parsed, kept) = arguments.query_name(name), parse_for_keeping(pattern, params)
         report, limit = arguments.choice(report, "report", ("all", "added")), arguments.limit_from(limit)
         backfill, count = arguments.flag(backfill, "backfill"), arguments.flag(count, "count")
-        spec = QuerySpec.asked(parsed, semantics, self._registry.options_from(pattern, options, name))
+        spec = QuerySpec.asked(parsed, semantics, self.functions.options_from(pattern, options, name))
         refuse_the_unanswerable(spec)  # now, since a refusal amid a change would end a stream that waits
         definition = Definition(pattern, kept, spec.semantics, report, count, limit, spec.extras.record())
-        with self._session.viewing() as manifest:
+        with self.session.viewing() as manifest:
             if name not in manifest.queries and len(manifest.queries) >= limits.STANDING_QUERIES:
                 raise LimitError(f"a store has at most {limits.STANDING_QUERIES:,} standing queries: unwatch one first")
         delivery = EmitPolicy(at_once=at_once, count=backfill_count, limit=backfill_limit)
 
         def register(writer: "Writer") -> Generator["Snapshot"]:
-            self._registry.adopt_changes(writer, but_for=name)
+            self.functions.adopt_changes(writer, but_for=name)
             return writer.watch(name, definition, spec, backfill, delivery)
 
         return self._streaming(register)
 
-    def _advise_on_labels(self) -> None:
+    def advise_on_labels(self) -> None:
         """For a run that has no input, at whose end this would be done."""
-        with self._session.writing() as writer:
+        with self.session.writing() as writer:
             writer.advise_on_labels()
 
-    def _stream(
+    def stream(
         self,
         edges: Any,
         stride: DurationLike | None = None,
@@ -104,51 +128,51 @@ class Backstage:
 
         source, micros = as_source(edges), None if stride is None else arguments.period(stride, "stride")
         delivery = EmitPolicy(stride=micros, is_prompt=is_prompt, count=count, limit=limit)
-        self._session.require_writable()
+        self.session.require_writable()
         return self._applying(lambda writer: writer.take(source, delivery))
 
-    def _spec(self, pattern: str, semantics: str | None = None, params: Params = None, **options: Any) -> "QuerySpec":
+    def spec(self, pattern: str, semantics: str | None = None, params: Params = None, **options: Any) -> "QuerySpec":
         """For a one-off query."""
         from mnemonic_store._patterns import parse
         from mnemonic_store._planner.spec import QuerySpec
 
-        return QuerySpec.asked(parse(pattern, params), semantics, self._registry.options_from(pattern, options))
+        return QuerySpec.asked(parse(pattern, params), semantics, self.functions.options_from(pattern, options))
 
-    def _matches(self, pattern: str, limit: int | None = None, **asking: Any) -> Generator["pa.Table"]:
+    def matches(self, pattern: str, limit: int | None = None, **asking: Any) -> Generator["pa.Table"]:
         from mnemonic_store._views.live_reads import list_matches
 
-        spec, most = self._spec(pattern, **asking), arguments.limit_from(limit)
-        return self._session.listing(lambda graph: list_matches(graph, spec, most))
+        spec, most = self.spec(pattern, **asking), arguments.limit_from(limit)
+        return self.session.listing(lambda graph: list_matches(graph, spec, most))
 
-    def _describe_vertex(self, name: str) -> dict[str, Any]:
+    def describe_vertex(self, name: str) -> dict[str, Any]:
         from mnemonic_store._views.live_reads import describe_vertex
 
-        with self._session.reading() as graph:
+        with self.session.reading() as graph:
             return describe_vertex(graph, name)
 
-    def _prepare(self) -> None:
+    def prepare(self) -> None:
         """Builds now what the next input would make the store build first."""
-        with self._session.writing() as writer:
-            self._registry.require_all(writer).is_dirty = True
+        with self.session.writing() as writer:
+            self.functions.require_all(writer).is_dirty = True
             writer.views.ensure_indexed()
             writer.views.settle(writer.graph.manifest.horizon)
 
-    def _statistics(self) -> dict[str, int]:
-        with self._session.reading() as graph:
+    def statistics(self) -> dict[str, int]:
+        with self.session.reading() as graph:
             return graph.workers.statistics() | graph.statistics
 
     def _streaming(self, work: Work) -> Generator["Snapshot"]:
-        yield from self._session.streaming(work)  # as a method, it keeps the store open for as long as it runs
+        yield from self.session.streaming(work)  # as a method, it keeps the store open for as long as it runs
 
     def _applying(self, work: Work) -> Generator["Snapshot"]:
         """For events, which every standing query must follow."""
-        return self._streaming(lambda writer: work(self._registry.require_all(writer)))
+        return self._streaming(lambda writer: work(self.functions.require_all(writer)))
 
-    def _at_once(self, work: Work) -> "Snapshot":
+    def at_once(self, work: Work) -> "Snapshot":
         (snapshot,) = self._applying(work)
         return snapshot
 
-    def _take_at_once(self, source: Any) -> "Snapshot":
+    def take_at_once(self, source: Any) -> "Snapshot":
         from mnemonic_store._write.writer import EmitPolicy
 
         snapshots: list[Snapshot] = []
@@ -158,3 +182,20 @@ class Backstage:
             error.snapshot = snapshots[0] if snapshots else None
             raise
         return snapshots[0]
+
+
+def spec_of(pattern: "Pattern", text: str, semantics: str | None, unique: bool, functions: object) -> "QuerySpec":
+    """Refuses options that do not go with a pattern, without a store."""
+    from mnemonic_store._planner.spec import QuerySpec
+    from mnemonic_store._views import refuse_the_unanswerable
+
+    options = FunctionRegistry({}, functions_from(functions)).options_from(text, {"unique": unique})
+    refuse_the_unanswerable(spec := QuerySpec.asked(pattern, semantics, options))
+    return spec
+
+
+def page_problems(path: Path) -> list[str]:
+    """Damage to LMDB's own pages. It can kill the process that reads them, so a child process looks."""
+    from mnemonic_store._storage.kv import verify
+
+    return verify.page_problems(path)

@@ -11,6 +11,7 @@ from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage.manifest import NO_TIME, Settings
 from mnemonic_store._udf.decorators import Function
 
+from .control import Control
 from .function_registry import FunctionRegistry, functions_from
 from .session import Session
 from .store import Store
@@ -65,7 +66,7 @@ def open(
     except BaseException:
         session.close()
         raise
-    return Store(session, registry)
+    return Store(Control(session, registry))
 
 
 def _adopt_settings(

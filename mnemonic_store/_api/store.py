@@ -10,7 +10,7 @@ from mnemonic_store._base.errors import InputError, UsageError
 from mnemonic_store._base.units import DurationLike, TimeLike, is_date, parse_time
 from mnemonic_store._udf.decorators import Function
 
-from .control import Backstage, Params
+from .control import Control, Params
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -18,8 +18,11 @@ if TYPE_CHECKING:
     from mnemonic_store._base.snapshot import Snapshot
 
 
-class Store(Backstage):
+class Store:
     """An open store; see `open`. Use it from one thread at a time."""
+
+    def __init__(self, control: Control) -> None:
+        self._control, self._session = control, control.session
 
     def __enter__(self) -> Self:
         return self
@@ -27,9 +30,6 @@ class Store(Backstage):
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self.close()
-
-    def __del__(self) -> None:
         self.close()
 
     def __repr__(self) -> str:
@@ -75,7 +75,7 @@ class Store(Backstage):
             order: The pattern vertices, in the order in which to match them. These three change only speed.
         """
         options = _options(edge_matcher, enumerator, unique, root, tree, order)
-        (snapshot,) = self._watch(
+        (snapshot,) = self._control.watch(
             name, pattern, semantics, report, backfill, count, params, limit, at_once=True, **options
         )
         return snapshot
@@ -98,7 +98,7 @@ class Store(Backstage):
         """
         from mnemonic_store._inputs import as_source
 
-        return self._take_at_once(as_source(edges))
+        return self._control.take_at_once(as_source(edges))
 
     def delete(self, edges: Any = None, *, ids: Any = None) -> "Snapshot":
         """Deletes edges by id, or for each row of (src, dst, label) the live edge with the lowest id."""
@@ -107,14 +107,14 @@ class Store(Backstage):
         if (edges is None) == (ids is None):
             raise UsageError("delete needs either edges or ids: call delete(table) or delete(ids=[17, 18])")
         if ids is None:
-            return self._take_at_once(as_source(edges, deleting=True))
+            return self._control.take_at_once(as_source(edges, deleting=True))
         ids_to_delete = arguments.ids_from(ids)
-        return self._at_once(lambda writer: writer.delete_ids(ids_to_delete))
+        return self._control.at_once(lambda writer: writer.delete_ids(ids_to_delete))
 
     def advance(self, time: TimeLike) -> "Snapshot":
         """Moves the clock to `time`, if that is later, and so expires edges."""
         clock = parse_time(time, "time")
-        return self._at_once(lambda writer: writer.advance(clock, is_date=is_date(time)))
+        return self._control.at_once(lambda writer: writer.advance(clock, is_date=is_date(time)))
 
     def stream(self, edges: Any, stride: DurationLike | None = None) -> Iterator["Snapshot"]:
         """Yields the changes as it goes: a snapshot for each stride, or without one for each batch.
@@ -122,7 +122,7 @@ class Store(Backstage):
         Leaving the loop early takes the store back to its last commit, so that no match is lost: the input since then
         counts as unread.
         """
-        return self._stream(edges, stride, is_prompt=False)
+        return self._control.stream(edges, stride, is_prompt=False)
 
     def match(
         self,
@@ -142,7 +142,7 @@ class Store(Backstage):
         from mnemonic_store._views.live_reads import whole
 
         options = _options(edge_matcher, enumerator, unique, root, tree, order)
-        tables = self._matches(pattern, limit, semantics=semantics, params=params, **options)
+        tables = self._control.matches(pattern, limit, semantics=semantics, params=params, **options)
         with self._session.reading() as graph:
             return whole(graph, tables, "pass limit=N, use count(), or stream the rows with the `query` command")
 
@@ -163,7 +163,7 @@ class Store(Backstage):
         from mnemonic_store._views.live_reads import count_matches
 
         options = _options(edge_matcher, enumerator, unique, root, tree, order)
-        spec = self._spec(pattern, semantics, params, **options)
+        spec = self._control.spec(pattern, semantics, params, **options)
         with self._session.reading() as graph:
             return count_matches(graph, spec)
 
@@ -209,12 +209,14 @@ class Store(Backstage):
         with session.writing() as writer:
             before, writer.is_dirty = database.file_size(), True
             database.require_room(session.path)
-            self._registry.adopt_changes(writer)
+            self._control.functions.adopt_changes(writer)
             if all(item.is_computable for item in writer.views.builder().filters):
                 writer.views.ensure_indexed()
                 purge(writer.graph, writer.views, session.commit)
             else:
-                warn(f"only the log was compacted, and not the index: {self._registry.unmet(writer)[0].unmet()}")
+                warn(
+                    f"only the log was compacted, and not the index: {self._control.functions.unmet(writer)[0].unmet()}"
+                )
                 purge_log(writer.graph, writer.views, session.commit)
             writer.is_dirty = True
         session.reload()
@@ -229,7 +231,7 @@ class Store(Backstage):
         from mnemonic_store._write.maintenance import reset
 
         with self._session.writing() as writer:
-            self._registry.require_all(writer).is_dirty = True
+            self._control.functions.require_all(writer).is_dirty = True
             reset(writer.graph, writer.views)
 
     def check(self) -> list[str]:

@@ -10,6 +10,7 @@ from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.precompile import ensure_compiled
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Workers
+from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
 from mnemonic_store._storage.log import Log
 from mnemonic_store._storage.manifest import Manifest
@@ -56,6 +57,12 @@ class Graph:
         """That a block or a run mentions."""
         firsts = [part[0].first_id for part in (self.log.blocks, self.index.runs) if part]
         return min(firsts, default=self.manifest.next_id)
+
+    def live_edges(self, ids: Longs) -> Edges:
+        """Those of these edges that are live, in the order given."""
+        edges, _ = self.log.find(ids)
+        ids = edges.core("id")
+        return self.log.find(ids[(edges.core("time") >= self.manifest.horizon) & ~self.tombstones.has(ids)])[0]
 
     def tiers(
         self, filters: Collection[int], horizon: int | None = None, batch_deletions: Longs | None = None

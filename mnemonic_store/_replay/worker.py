@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
+from mnemonic_store._api.control import Control
 from mnemonic_store._api.opening import open as open_store
 from mnemonic_store._api.store import Store
 from mnemonic_store._base.errors import InputError
@@ -78,7 +79,9 @@ def describe(job: Job, moment: Moment) -> tuple[dict[str, pa.Schema], list[str]]
         snapshot = _watch_all(job, store)
         for name, text in job.queries.items():
             schemas[name] = snapshot[name].added.drop_columns(EVENT).schema
-            unknown = name_hints.unknown_attributes(parse(text, job.watching.get("params")), store._session.manifest)
+            unknown = name_hints.unknown_attributes(
+                parse(text, job.watching.get("params")), Control.of(store).session.manifest
+            )
             advice += [f"the query {name!r}: {message}. It counts as missing" for message in unknown]
     return schemas, advice if moment.event else []
 
@@ -90,15 +93,15 @@ def replay_slice(
     with _scratch_store(job, slice_.extent.start, carried) as (store, directory), ExitStack() as stack:
         rejects = Rejects(directory / "rejects" if rejected else None, tally := Tally())
         writer = stack.enter_context(closing(format.writer(slice_.number, outcome.parts))) if format else None
-        before, is_one_thread = None, store._session.manifest.settings.threads == 1
+        before, is_one_thread = None, Control.of(store).session.manifest.settings.threads == 1
         try:
             for is_own, group in groupby(_chunks(job, slice_, rejects), itemgetter(0)):
                 if is_own:
                     _watch_all(job, store)
-                    store._prepare()
+                    Control.of(store).prepare()
                     before, outcome.warming_seconds = store.info()["edges"], time.process_time() - started
                 source = _Source(map(itemgetter(1), group), all_or_nothing=is_one_thread)
-                with closing(store._stream(source, count=not writer)) as snapshots:
+                with closing(Control.of(store).stream(source, count=not writer)) as snapshots:
                     for snapshot in snapshots:
                         for name, changes in snapshot.items():
                             outcome.added[name] += changes.added_count
@@ -124,7 +127,7 @@ def _scratch_store(job: Job, start: Moment, carried: pa.Table | None = None) -> 
         tempfile.TemporaryDirectory(prefix="replay-", dir=worker_directory()) as directory,
         open_store(Path(directory, "store"), functions=pickle.loads(job.code)[0]) as store,
     ):
-        session = store._session
+        session = Control.of(store).session
         session.manifest.settings = worker_settings(job.settings)
         if start.event:
             start.restore(session.manifest)
@@ -183,7 +186,7 @@ def _keep_late(rejects: Rejects, reading: Reading, lines: Longs, rows: Longs) ->
 
 
 def _unknown_labels(job: Job, store: Store) -> dict[str, set[str]]:
-    with store._session.reading() as graph:
+    with Control.of(store).reading() as graph:
         return {
             name: set(name_hints.unknown_labels(parse(text, job.watching.get("params")), graph))
             for name, text in job.queries.items()

@@ -3,16 +3,17 @@
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from support.small_graphs import HOP, ticks
 
 
 def test_a_query_may_be_registered_while_a_followed_file_is_quiet(store, tmp_path):
     (file := tmp_path / "edges.csv").write_text("src,dst,time\na,b,1\n")
     store.watch("first", HOP)
-    for snapshot in store._stream(ms.read(file, follow=True), stride=10):
+    for snapshot in Control.of(store).stream(ms.read(file, follow=True), stride=10):
         if snapshot["first"].added_count:
             store.watch("second", HOP, backfill=True)
-            store._stop()
+            Control.of(store).stop()
     assert [query["added"] for query in store.info()["queries"].values()] == [1, 1]
 
 

@@ -151,7 +151,7 @@ class History:
     def break_off(self):
         """Each piece of a batch's changes is a snapshot. What counts is what had come by the last commit."""
         committed = [deepcopy(self.rows)]
-        self.store._before_commit = lambda: committed.append(deepcopy(self.rows))
+        self.store._session.before_commit = lambda: committed.append(deepcopy(self.rows))
         with pytest.MonkeyPatch.context() as patch, closing(self.store.stream(self.edges(), stride=3)) as snapshots:
             with self.store._session.reading() as graph:
                 patch.setattr(graph.budget, "snapshot", 0)
@@ -160,7 +160,7 @@ class History:
                 pattern, options = self.random.choice(QUERIES)
                 if self.random.random() < 0.1:
                     assert self.store.count(pattern, **options) == self.store.match(pattern, **options).num_rows
-        self.store._before_commit, self.rows = None, committed[-1]
+        self.store._session.before_commit, self.rows = None, committed[-1]
         self.advance()
 
     def step(self):

@@ -3,6 +3,7 @@
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from support.small_streams import BOTH_TIERS, play, random_edges
 
 KITE = "MATCH (a)-[x:T]->(b)-[y]-(c)-[z]->(a), (c)-[w:U]->(d)"
@@ -45,9 +46,9 @@ def test_the_order_decides_the_work(tmp_path, monkeypatch):
         with ms.open(tmp_path / order[0]) as store:
             store.watch("both sides", pattern, order=order)
             store.ingest([*fan, *other_side])
-            before = store._statistics()["visited"]
+            before = Control.of(store).statistics()["visited"]
             assert store.ingest([{"src": "a", "dst": "b", "label": "S"}])["both sides"].added_count == 0
-            visits.append(store._statistics()["visited"] - before)
+            visits.append(Control.of(store).statistics()["visited"] - before)
     assert 10 * visits[0] < visits[1]
 
 

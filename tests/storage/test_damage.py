@@ -9,6 +9,7 @@ import lmdb
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from mnemonic_store._storage.kv import blobs
 from mnemonic_store._storage.kv.blobs import Blobs
 from mnemonic_store._storage.kv.verify import page_problems
@@ -141,7 +142,7 @@ def test_check_finds_what_has_sound_checksums_but_disagrees_with_the_log(path, s
         spoil(store._session.manifest)
         with store._session.reading() as graph:
             store._session.blobs.free_strays(graph.all_blobs())
-        store._commit()
+        Control.of(store).commit()
     assert words in problems_of(path)[0]
 
 

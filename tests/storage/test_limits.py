@@ -14,6 +14,7 @@ import pytest
 import zstandard
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from mnemonic_store._base import limits
 from mnemonic_tools.main import main
 from support.scenario import HOP
@@ -121,7 +122,7 @@ def test_the_thousand_and_first_query_is_refused(tmp_path):
         store.watch("q0", HOP, count=True)
         queries = store._session.manifest.queries
         queries |= {f"q{n}": queries["q0"] for n in range(1000)}  # quicker than a commit for each
-        store._commit()
+        Control.of(store).commit()
         with pytest.raises(ms.LimitError, match="1,000 standing queries"):
             store.watch("another", HOP)
         store.unwatch("q7")

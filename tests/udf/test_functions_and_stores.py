@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from mnemonic_store._udf.capture import capture
 from mnemonic_tools.main import main
 
@@ -74,7 +75,7 @@ def test_the_rest_works_without_the_function(folder, load, tmp_path):
     with ms.open(folder) as store:
         assert store.info()["queries"]["relay"]["edge_matcher"]["name"] == "big"
         assert store.count(RELAY) == 7
-        assert len(store._describe_vertex("v1")["edges"]) == 2
+        assert len(Control.of(store).describe_vertex("v1")["edges"]) == 2
         with pytest.warns(ms.StoreWarning, match="needs the edge matcher 'big'"):
             assert store.check() == []
         with pytest.warns(ms.StoreWarning, match="only the log was compacted"):

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from mnemonic_store._execution import scratch_index
 from mnemonic_store._graph import budget
 from mnemonic_store._storage.kv import directory
@@ -202,9 +203,9 @@ def test_check_finds_rows_that_are_not_those_of_the_edges(store, semantics, monk
 @pytest.mark.parametrize(("pattern", "within_reach"), [(MUTUAL, "qv"), ("MATCH (a)-->(b)-->(c)", "pqv")])
 def test_only_balls_that_a_change_can_affect_are_worked_out(store, pattern, within_reach):
     def balls_after(arrivals):
-        before = store._statistics().get("balls", 0)
+        before = Control.of(store).statistics().get("balls", 0)
         store.ingest(arrivals)
-        return store._statistics().get("balls", 0) - before
+        return Control.of(store).statistics().get("balls", 0) - before
 
     store.watch("q", pattern, STRONG)
     assert balls_after(edges("pq qp rs sr tu ut")) == 6

@@ -23,12 +23,11 @@ def check(store: StorePath, plugins: Plugins = None) -> None:
 
 
 def _problems(path: Path, plugins: Plugins) -> list[str]:
-    from mnemonic_store._storage.kv.verify import page_problems
+    from mnemonic_store._api.control import page_problems
 
     from .common.plugins import read_plugins
 
     try:
-        # A damaged page can kill the process that reads it, so a child looks first.
         if problems := page_problems(path):
             return problems
         with ms.open(path, readonly=True, functions=read_plugins(plugins)) as store:

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 
 from .common.options import QUERIES, Params, Plugins, SemanticsIfAny, Unique
 from .common.terminal import print_table, printable
 
 if TYPE_CHECKING:
-    from mnemonic_store._graph.graph import Graph
-    from mnemonic_store._planner.spec import QuerySpec
+    from mnemonic_store._api.control import Graph, QuerySpec
 
 
 def explain(
@@ -39,8 +39,6 @@ def explain(
     ] = False,
 ) -> None:
     """Show how a pattern is searched for, and how many edges pass each of its conditions."""
-    from mnemonic_store._planner.spec import QuerySpec
-
     from .common.plugins import read_plugins
     from .common.query_files import read_params, read_queries, specs_of
 
@@ -56,9 +54,8 @@ def explain(
             raise ms.UsageError("--search needs a store" if files else "give a query file, a store, or both")
         _print(specs, None, search)
         return
-    with ms.open(stores[0], readonly=True, functions=functions) as store, store._session.reading() as graph:
-        standing = {} if files else graph.manifest.queries
-        specs |= {name: QuerySpec.kept(name, kept, graph.functions) for name, kept in standing.items()}
+    with ms.open(stores[0], readonly=True, functions=functions) as store, Control.of(store).reading() as graph:
+        specs = specs or Control.of(store).standing_specs()
         if not specs:
             raise ms.UsageError("the store has no standing query: give a pattern with --query FILE")
         _print(specs, graph, search)

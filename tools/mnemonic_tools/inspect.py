@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from mnemonic_store._base.units import SECOND, format_duration, format_size
 
 from .common.options import StorePath
@@ -24,7 +25,7 @@ def inspect(
 ) -> None:
     """Show a store's window, tiers, queries and inputs, even while it is being written."""
     with ms.open(store, readonly=True) as opened:
-        facts = opened.info() if vertex is None else opened._describe_vertex(vertex)
+        facts = opened.info() if vertex is None else Control.of(opened).describe_vertex(vertex)
     if as_json:
         print(json.dumps(facts, indent=2))
     elif vertex is None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 
 from .common.options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
 from .common.terminal import say
@@ -60,7 +61,7 @@ def query(
             results.expect(schemas)
             for file in files:
                 found = False
-                with closing(opened._matches(file.text, limit=limit, **asking)) as tables:
+                with closing(Control.of(opened).matches(file.text, limit=limit, **asking)) as tables:
                     for table in filter(len, tables):
                         results.write_rows([Rows.of(file.name, "added", table)])
                         found = True

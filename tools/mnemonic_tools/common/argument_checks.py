@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mnemonic_store import StoreError, UsageError
-from mnemonic_store._storage.kv.directory import DATA
+from mnemonic_store._api.control import DATA
 
 _INPUT_SUFFIXES = {
     ".bz2",

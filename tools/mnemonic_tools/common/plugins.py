@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 import mnemonic_store as ms
-from mnemonic_store._udf.decorators import Function
+from mnemonic_store._api.control import Function
 
 
 def read_plugins(paths: Sequence[Path] | None) -> list[Function]:

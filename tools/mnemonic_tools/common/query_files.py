@@ -7,17 +7,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mnemonic_store import LimitError, PatternError, UsageError
-from mnemonic_store._api.function_registry import FunctionRegistry, functions_from
+from mnemonic_store._api.control import spec_of
 from mnemonic_store._base import limits
 from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import Pattern
-from mnemonic_store._planner.spec import QuerySpec
 
 from .options import Semantics
+
+if TYPE_CHECKING:
+    from mnemonic_store._api.control import QuerySpec
 
 _SIMULATION_COLUMNS: dict[str | None, list[str]] = {
     Semantics.DUAL_SIMULATION: ["variable", "vertex"],
@@ -50,17 +52,12 @@ def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFil
 
 def specs_of(
     files: Sequence[QueryFile], semantics: str | None, unique: bool, functions: Sequence[Any]
-) -> dict[str, QuerySpec]:
+) -> dict[str, "QuerySpec"]:
     """Refuses options that do not go with a pattern, without a store."""
-    registry, specs = FunctionRegistry({}, functions_from(functions)), {}
+    specs = {}
     for file in files:
         with blaming(file.path):
-            spec = QuerySpec.asked(file.pattern, semantics, registry.options_from(file.text, {"unique": unique}))
-            if not spec.is_search:
-                from mnemonic_store._views.simulation.plan import refuse_the_meaningless
-
-                refuse_the_meaningless(spec)
-        specs[file.name] = spec
+            specs[file.name] = spec_of(file.pattern, file.text, semantics, unique, functions)
     return specs
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 from mnemonic_store._base.units import parse_duration
 from mnemonic_store._inputs import FileSource, as_vertices
 from mnemonic_store._inputs.model.options import Options
@@ -88,17 +89,17 @@ class RunPlan:
         check_writable("--rejects", self.rejects, in_use)
         check_writable("--output", self.output, [*in_use, self.rejects])
 
-    def _look_into_store(self) -> tuple[dict[str, Any], dict[str, Any]]:
+    def _look_into_store(self) -> tuple[dict[str, Any], list[dict[str, Any]]]:
         """The standing queries and the notes, where an output has to be judged by them before anything changes."""
         if self.output is not None:
             try:
                 with ms.open(self.store, readonly=True) as store:
-                    return store.info()["queries"], store._notes
+                    return store.info()["queries"], Control.of(store).sink_offsets()
             except ms.DamageError:
                 raise
             except ms.StoreError:
                 pass  # no store yet; anything worse shows again when it is opened for writing
-        return {}, {}
+        return {}, []
 
     def _layout(self, standing: dict[str, Any]) -> OutputSchema:
         kept = standing.keys() - self.unwatch - {query.name for query in self.queries}
@@ -115,7 +116,7 @@ class RunPlan:
                 warn(f"there is no query {name!r} to unwatch; the store has {', '.join(standing) or 'none'}")
         for query in self.queries:
             backfill: dict[str, Any] = {"backfill_count": self.count, "backfill_limit": self.limit}
-            with closing(store._watch(query.name, query.text, **self.watching, **backfill)) as snapshots:
+            with closing(Control.of(store).watch(query.name, query.text, **self.watching, **backfill)) as snapshots:
                 for snapshot in snapshots:
                     delivery.deliver(snapshot)
 
@@ -123,11 +124,11 @@ class RunPlan:
         """Gives what ended the input early, if anything did. All that was delivered is committed even so."""
         if self.source is None:
             if self.queries:
-                store._advise_on_labels()
+                Control.of(store).advise_on_labels()
             return None
-        stop = GentleStop(store._stop)
+        stop = GentleStop(Control.of(store).stop)
         progress = progress_bar(store, self.source, delivery, stop)
-        snapshots = store._stream(self.source, stride=self.stride, count=self.count, limit=self.limit)
+        snapshots = Control.of(store).stream(self.source, stride=self.stride, count=self.count, limit=self.limit)
         try:
             with on_stop_signals(stop), progress as show_progress, closing(snapshots):
                 for snapshot in snapshots:

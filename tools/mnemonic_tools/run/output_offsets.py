@@ -8,8 +8,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from mnemonic_store._api.control import Control
 from mnemonic_tools.common.terminal import warn
 from mnemonic_tools.sinks.base import DurableOutput, Note
 
@@ -28,13 +29,15 @@ class Bookkeeper:
         # An output is known again if the store has moved, and if the two have moved together.
         self._places = [str(path.resolve()), os.path.relpath(path.resolve(), store_path.resolve())]
 
-    def check(self, notes: dict[str, Any]) -> None:
+    def check(self, notes: list[Note]) -> None:
         self._output.check(self._find(notes))
 
     @contextmanager
     def keeping(self, store: "Store", unwritten: Counts) -> Iterator[None]:
         """Ties the output to the store's commits. `unwritten` are counts still to be written; they survive a kill."""
-        note = self._find(store._notes)
+        control = Control.of(store)
+        note = self._find(notes := control.sink_offsets())
+        others = [other for other in notes if not self._is_mine(other)]
         if note and note["unfinished"]:
             unwritten.update(note["counts"])
             if not self._path.exists():
@@ -42,23 +45,17 @@ class Bookkeeper:
         self._output.open(note)
         unfinished = True
 
-        def take_note() -> None:
+        def take_note() -> list[Note]:
             counts = {query: list(numbers) for query, numbers in unwritten.items()} if unfinished else {}
             mine = {"places": self._places, "unfinished": unfinished, "counts": counts, **self._output.sync()}
-            others = [note for note in store._notes.get("outputs", []) if not self._is_mine(note)]
-            store._notes["outputs"] = [*others, mine][-_REMEMBERED_OUTPUTS:]
+            return [*others, mine][-_REMEMBERED_OUTPUTS:]
 
-        store._before_commit = take_note
-        try:
-            store._commit()  # the output must be known as ours before it holds anything
+        with control.committing_with(take_note):  # the output must be known as ours before it holds anything
             yield
             unfinished = False
-            store._commit()
-        finally:
-            store._before_commit = None
 
-    def _find(self, notes: dict[str, Any]) -> Note | None:
-        return next(filter(self._is_mine, reversed(notes.get("outputs", []))), None)
+    def _find(self, notes: list[Note]) -> Note | None:
+        return next(filter(self._is_mine, reversed(notes)), None)
 
     def _is_mine(self, note: Note) -> bool:
         return any(place in self._places for place in note["places"])

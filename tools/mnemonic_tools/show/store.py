@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_store import Store, StoreWarning, UsageError
+from mnemonic_store._api.control import Control
 from mnemonic_store._api.function_registry import FunctionRegistry
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns import ast
@@ -39,8 +40,8 @@ class Source:
     @classmethod
     @contextmanager
     def of(cls, store: Store) -> Iterator[Self]:
-        with store._session.reading() as graph:
-            yield cls(graph, store._registry)
+        with Control.of(store).reading() as graph:
+            yield cls(graph, Control.of(store).functions)
 
     @property
     def standing(self) -> list[str]:
