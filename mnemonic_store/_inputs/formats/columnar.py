@@ -11,7 +11,7 @@ from mnemonic_store._base import limits
 
 from ..model.arrays import is_text, simple_columns
 from ..model.column_names import distinct_names
-from ..model.options import spell
+from ..model.options import option_name
 from ..model.rows import Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES
 
@@ -54,13 +54,13 @@ def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]
         raise
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         reason = ascii(str(error).strip().split("\n")[0][:200])
-        remedy = "get the whole file again" if is_recognised else f"leave out {spell('format')}"
+        remedy = "get the whole file again" if is_recognised else f"leave out {option_name('format')}"
         raise Unreadable(f"it cannot be read as {format.title()} ({reason}): {remedy}") from None
 
 
 def _renamed(batch: pa.RecordBatch, names: Sequence[str]) -> pa.RecordBatch:
     if len(names) != batch.num_columns:
-        raise Unreadable(f"{spell('columns')} names {len(names)} columns, but there are {batch.num_columns}")
+        raise Unreadable(f"{option_name('columns')} names {len(names)} columns, but there are {batch.num_columns}")
     return pa.record_batch({name: column for name, column in zip(names, batch.columns, strict=True) if name})
 
 

@@ -16,7 +16,7 @@ from mnemonic_store._base.errors import StoreWarning
 from ..model.arrays import as_text, filled, is_text, matches, per_distinct, present, trimmed
 from ..model.chunk import Op
 from ..model.column_names import ROLES, Synonyms, edge_synonyms, find_columns, key
-from ..model.options import Kind, Options, spell
+from ..model.options import Kind, Options, option_name
 from ..model.rows import Mask, ParsedRows, Rows, Unreadable, show, show_all
 from ..values.attributes import Attributes
 from ..values.dates import is_date
@@ -78,7 +78,11 @@ class EdgeMapping:
         in_use = {ours: theirs for ours, theirs in self._found.items() if theirs in names}
         found = find_columns(names, self._synonyms(names), {**self._options.column_map, **in_use})
         if missing := [end for end in ("src", "dst") if end not in found]:
-            remedy = f"say which is which, {spell('columns', 'src=NAME,dst=NAME')}" if rows.from_file else "rename them"
+            remedy = (
+                f"say which is which, {option_name('columns', 'src=NAME,dst=NAME')}"
+                if rows.from_file
+                else "rename them"
+            )
             raise Unreadable(f"no column is called {' or '.join(missing)}; there are {show_all(names)}: {remedy}")
         if not self._names:
             self._warn_of_surprises(rows, found)
@@ -92,12 +96,12 @@ class EdgeMapping:
                 warnings.warn(f"column {show(column)}: {cause}: save them as text", StoreWarning, 1)
         known = {name.casefold() for name in (*rows.columns, *found)}
         if unknown := [name for name in self._options.types if name.casefold() not in known]:
-            warnings.warn(f"{spell('types')} names {show_all(unknown)}, which is no column", StoreWarning, 1)
+            warnings.warn(f"{option_name('types')} names {show_all(unknown)}, which is no column", StoreWarning, 1)
         if "time" in found or "time" in self._options.column_map or self._deleting:
             return
         others = (name for name in rows.columns if name not in found.values())
         if name := next((name for name in others if _may_be_time(name, rows.columns[name])), None):
-            remedy = f"say {spell('columns', 'time=NAME')}" if rows.from_file else "rename it to time"
+            remedy = f"say {option_name('columns', 'time=NAME')}" if rows.from_file else "rename it to time"
             message = f"no column is called time, so each edge's time is its id; if {show(name)} is the time, {remedy}"
             warnings.warn(message, StoreWarning, 1)
 
@@ -112,7 +116,7 @@ class EdgeMapping:
             return None
         text = trimmed(as_text(rows.columns[column]))
         ops = per_distinct(text, lambda op: _OPS.get(op.lower()), pa.int8())
-        remedy = f"say {spell('columns', 'op=')}" if rows.from_file else "rename it"
+        remedy = f"say {option_name('columns', 'op=')}" if rows.from_file else "rename it"
         is_unknown = present(text) & ~present(ops)
         rows.refuse(column, is_unknown, f"is neither + nor -: if the column is an attribute, {remedy}")
         return filled(ops)

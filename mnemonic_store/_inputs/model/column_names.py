@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
-from .options import spell
+from .options import option_name
 from .rows import Unreadable, show, show_all
 
 Synonyms = Mapping[str, Sequence[str]]  # our name for a column, to the keys of the names it goes by, best first
@@ -53,7 +53,9 @@ def find_columns(names: Sequence[str], synonyms: Synonyms, chosen: Mapping[str, 
     for ours, theirs in chosen.items():
         if theirs is not None:
             if not (alike := [theirs] if theirs in names else by_key.get(key(theirs))):
-                raise Unreadable(f"{spell('columns')} names {show(theirs)}, but the columns are {show_all([*names])}")
+                raise Unreadable(
+                    f"{option_name('columns')} names {show(theirs)}, but the columns are {show_all([*names])}"
+                )
             found[ours] = _the_one(alike, theirs, ours)
     for ours, keys in synonyms.items():
         if ours not in chosen:
@@ -67,7 +69,7 @@ def _the_one(alike: list[str], exact: str, ours: str) -> str:
     if exact in alike:
         return exact
     if len(alike) > 1:
-        remedy = f"rename all but one, or choose with {spell('columns', f'{ours}=NAME')}"
+        remedy = f"rename all but one, or choose with {option_name('columns', f'{ours}=NAME')}"
         raise Unreadable(f"each of {show_all(alike)} could be {ours}: {remedy}")
     return alike[0]
 
@@ -78,7 +80,9 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     for place, name in enumerate(names, start=1):
         name = base = name.strip() or unnamed(place)
         if name in distinct and key(name) in ROLES:
-            raise Unreadable(f"two columns are called {show(name)}: rename one, or name all with {spell('columns')}")
+            raise Unreadable(
+                f"two columns are called {show(name)}: rename one, or name all with {option_name('columns')}"
+            )
         number = 1
         while name in distinct:
             number += 1

@@ -59,7 +59,7 @@ class Options:
     def checked(cls, columns: Columns | None = None, types: Types | None = None, **given: Any) -> "Options":
         for name, choices in _CHOICES.items():
             if given.get(name) is not None:
-                _check_choice(spell(name), given[name], choices)
+                _check_choice(option_name(name), given[name], choices)
         if given.get("sort") and given.get("follow"):
             raise UsageError("--sort needs the end of the input, and with --follow there is none: drop one of them")
         if given.get("encoding") is not None:
@@ -68,10 +68,13 @@ class Options:
         return cls(column_names=column_names, column_map=column_map, types=_parse_types(types or {}), **given)
 
 
-def spell(option: str, value: str | None = None) -> str:
+def option_name(option: str, value: str | None = None) -> str:
     """An option as the command and as Python take it, for a message."""
     flag = "--" + option.replace("_", "-")
     return f"{flag} ({option}=)" if value is None else f'{flag} {value} ({option}="{value}")'
+
+
+spell = option_name
 
 
 def _check_choice(what: str, value: object, choices: Collection[str]) -> None:
@@ -83,27 +86,33 @@ def _text_encoding(name: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, TypeError, UnicodeError):
-        raise UsageError(f"{spell('encoding')} is {name!r}: give a name like utf-8, cp1250 or shift-jis") from None
+        raise UsageError(
+            f"{option_name('encoding')} is {name!r}: give a name like utf-8, cp1250 or shift-jis"
+        ) from None
     return codecs.lookup(name).name
 
 
 def _pairs(items: Sequence[str], option: str, example: str) -> dict[str, str]:
     if not all("=" in item for item in items):
-        raise UsageError(f"{spell(option)} is {','.join(items)!r}: write it like {example}")
+        raise UsageError(f"{option_name(option)} is {','.join(items)!r}: write it like {example}")
     return {key.strip(): value.strip() for key, value in (item.split("=", 1) for item in items)}
 
 
 def _parse_columns(columns: Columns) -> tuple[tuple[str, ...], dict[str, str | None]]:
     if isinstance(columns, Mapping):
         if "id" in columns:
-            raise UsageError(f"{spell('columns')} cannot name a column id, since the store numbers the edges itself")
+            raise UsageError(
+                f"{option_name('columns')} cannot name a column id, since the store numbers the edges itself"
+            )
         return (), {str(ours): str(theirs) if theirs else None for ours, theirs in columns.items()}
     items = columns.split(",") if isinstance(columns, str) else [str(item) for item in columns]
     if any("=" in item for item in items):
         return _parse_columns(_pairs(items, "columns", "src=payer,time=paid_at or like src,dst,rating,time"))
     names = tuple("" if item.strip() == "_" else item.strip() for item in items)
     if twice := next((name for name in names if name and names.count(name) > 1), None):
-        raise UsageError(f"{spell('columns')} has {twice!r} twice: name each column once, and write _ to drop one")
+        raise UsageError(
+            f"{option_name('columns')} has {twice!r} twice: name each column once, and write _ to drop one"
+        )
     return names, {}
 
 

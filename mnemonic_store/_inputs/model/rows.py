@@ -4,7 +4,7 @@ A bad row never raises: it is noted as a fault, and the other rows go on. Whoeve
 to stop there. Only what leaves the whole input in doubt raises, as `Unreadable`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from .chunk import Chunk
-from .options import Kind
+from .options import Kind, option_name
 
 Lines = NDArray[np.int64]  # line numbers, from 1 and ascending; row numbers where the input has no lines
 Mask = NDArray[np.bool_]
@@ -21,23 +21,43 @@ Mask = NDArray[np.bool_]
 _SHOWN_LENGTH = 60
 
 
+class ByOption(NamedTuple):
+    """A remedy that needs an option. It is left out of the message for an input that does not take that option."""
+
+    words: str  # with {} where the option goes
+    option: str
+    value: str | None = None
+
+    def __str__(self) -> str:
+        return self.words.replace("{}", option_name(self.option, self.value), 1)
+
+
+Remedy = str | ByOption
+
+
 class BadRow(NamedTuple):
     line: int  # 0: the input as a whole
     cause: str
     column: str | None = None
+    remedies: Sequence[Remedy] = ()  # any one of which will do
 
-    def describe(self, name: str, unit: str) -> str:
+    def reason(self, lacking: Collection[str] = ()) -> str:
+        """The cause and its remedies, less those that need an option in `lacking`."""
+        usable = [str(remedy) for remedy in self.remedies if isinstance(remedy, str) or remedy.option not in lacking]
+        return f"{self.cause}: {', or '.join(usable)}" if usable else self.cause
+
+    def describe(self, name: str, unit: str, lacking: Collection[str] = ()) -> str:
         line = f", {unit} {self.line}" if self.line else ""
         column = f", column {show(self.column)}" if self.column else ""
-        return f"{name}{line}{column}: {self.cause}"
+        return f"{name}{line}{column}: {self.reason(lacking)}"
 
 
 class Unreadable(Exception):
     """An input cannot be read on, even by skipping rows. Becomes an InputError where the input's name is known."""
 
-    def __init__(self, cause: str, line: int = 0, column: str | None = None) -> None:
+    def __init__(self, cause: str, line: int = 0, column: str | None = None, remedies: Sequence[Remedy] = ()) -> None:
         super().__init__(cause)
-        self.fault = BadRow(line, cause, column)
+        self.fault = BadRow(line, cause, column, remedies)
 
 
 @dataclass
@@ -55,18 +75,18 @@ class Rows:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def refuse(self, column: str, bad: Mask, cause: str) -> None:
+    def refuse(self, column: str, bad: Mask, cause: str, *remedies: Remedy) -> None:
         """Note the rows in `bad`. `cause` continues a sentence that starts with the cell."""
         if bad.any():
             cells = self.columns[column].filter(bad)
             # Python's datetime cannot hold every timestamp.
             values = (cells.cast(pa.string()) if pa.types.is_temporal(cells.type) else cells).to_pylist()
             for line, value in zip(self.lines[bad].tolist(), values, strict=True):
-                self.faults.append(BadRow(line, f"{show(value)} {cause}", column))
+                self.faults.append(BadRow(line, f"{show(value)} {cause}", column, remedies))
 
-    def doubt(self, column: str, doubtful: Mask, cause: str) -> Unreadable:
+    def doubt(self, column: str, doubtful: Mask, cause: str, *remedies: Remedy) -> Unreadable:
         row = int(doubtful.argmax())
-        return Unreadable(f"{show(self.columns[column][row].as_py())} {cause}", int(self.lines[row]), column)
+        return Unreadable(f"{show(self.columns[column][row].as_py())} {cause}", int(self.lines[row]), column, remedies)
 
     def where(self, keep: Mask) -> "Rows":
         if keep.all():

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from mnemonic_store._base.errors import InputError
 
-from ..model.options import spell
+from ..model.options import option_name
 
 
 def joined(tables: list[pa.Table], names: Collection[str]) -> pa.Table:
@@ -29,5 +29,5 @@ def _widest(name: str, types: set[pa.DataType]) -> pa.DataType:
         return next(iter(types), pa.null())
     if types == {pa.int64(), pa.float64()}:
         return pa.float64()
-    remedy = f"give it one type, or choose one with {spell('types')}"
+    remedy = f"give it one type, or choose one with {option_name('types')}"
     raise InputError(f"attribute {name.removeprefix('.')!r} has different types in the input: {remedy}")

@@ -19,7 +19,7 @@ from ..model.arrays import (
     try_cast,
     without_nan,
 )
-from ..model.options import Kind, spell
+from ..model.options import Kind, option_name
 from ..model.rows import Rows, show
 from .numbers import Numbers, has_currencies, is_number, without_missing
 from .times import seconds
@@ -81,7 +81,7 @@ def _or_text(rows: Rows, column: str) -> str:
     if not rows.from_file:
         return ": give the column one type"
     name = column if column.isprintable() else "NAME"
-    return f": correct it, or take the column as text with {spell('types', f'{name}=text')}"
+    return f": correct it, or take the column as text with {option_name('types', f'{name}=text')}"
 
 
 def _narrowed(rows: Rows, column: str, values: pa.Array) -> pa.Array:
@@ -126,7 +126,7 @@ def _shown_kind(rows: Rows, column: str, values: pa.Array) -> Kind | None:
 
 
 def _warn_of_text(rows: Rows, column: str, reason: str) -> None:
-    remedy = "correct it" + f", or give its type with {spell('types')}" * rows.from_file
+    remedy = "correct it" + f", or give its type with {option_name('types')}" * rows.from_file
     warnings.warn(f"column {show(column)} is taken as text, since {reason}: {remedy}", StoreWarning, 1)
 
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mnemonic_store._base.units import SECOND
 
 from ..model.arrays import filled, mask, matches, only, per_distinct, present, try_cast, without_empty
-from ..model.options import spell
+from ..model.options import option_name
 from ..model.rows import Mask, Rows
 
 _MINUTE = 60 * SECOND
@@ -72,7 +72,9 @@ class Dates:
         rows.refuse(column, valid & ~present(offsets), "has no sure time zone: write an offset, such as +01:00")
         if self._order:
             other_order = ~valid & matches(parts["day"], _NUMERIC_DAY.pattern)
-            rows.refuse(column, other_order, f"is not a date in the order {self._order}: see {spell('date_order')}")
+            rows.refuse(
+                column, other_order, f"is not a date in the order {self._order}: see {option_name('date_order')}"
+            )
         return local - filled(offsets), valid
 
 
@@ -107,7 +109,9 @@ def _shown_order(rows: Rows, column: str, days: pa.Array) -> str | None:
             if day_first != month_first:
                 doubtful.append(day)
     if doubtful:
-        cause = f"may have the day or the month first: say which, {spell('date_order', 'dmy')} or --date-order mdy"
+        cause = (
+            f"may have the day or the month first: say which, {option_name('date_order', 'dmy')} or --date-order mdy"
+        )
         raise rows.doubt(column, mask(pc.equal(days, doubtful[0])), cause)
     return None
 

@@ -10,7 +10,7 @@ from mnemonic_store._base.units import SECOND
 
 from ..model.arrays import as_text, filled, is_text, matches, only, present, try_cast
 from ..model.column_names import key
-from ..model.options import NANOSECONDS, Options, spell
+from ..model.options import NANOSECONDS, Options, option_name
 from ..model.rows import Mask, Rows
 from .dates import Dates, is_date
 from .numbers import Numbers, is_number, without_missing
@@ -112,7 +112,9 @@ class Times:
             if 2 * large.sum() > len(numbers) - numbers.null_count:
                 first = filled(numbers)[large.argmax()]
                 unit = "ms" if first < 1e14 else "us" if first < 1e17 else "ns"
-                cause = f"is too large for seconds: if it counts {_UNIT_NAMES[unit]}, say {spell('time_unit', unit)}"
+                cause = (
+                    f"is too large for seconds: if it counts {_UNIT_NAMES[unit]}, say {option_name('time_unit', unit)}"
+                )
                 raise rows.doubt(column, large, cause)
             self._unit_is_sure = True
         return self._scale(rows, column, numbers, self._unit)
@@ -123,7 +125,9 @@ class Times:
         limit = min(limits.TIME * 1000 // unit, 2**63 - 1024)
         beyond = (values > limit) | (values < -limit)
         if beyond.any():
-            remedy = f"see {spell('time_unit')}" if rows.from_file else "convert milliseconds to seconds or timestamps"
+            remedy = (
+                f"see {option_name('time_unit')}" if rows.from_file else "convert milliseconds to seconds or timestamps"
+            )
             cause = f"is over 9,000 years from 1970: {remedy}"
             rows.refuse(column, beyond, cause)
             values = np.where(beyond, 0, values)
@@ -138,9 +142,9 @@ def _disguised_dates(column: str, sample: pa.Array) -> str | None:
     """The option that reads these numbers as dates, if they may well be."""
     called_date = "date" in key(column)
     if called_date and matches(sample, _PACKED_DATE).all():
-        return spell("date_order", "ymd")
+        return option_name("date_order", "ymd")
     if matches(sample, _EXCEL_DATE).all() and (called_date or matches(sample, r".*[.,]\d{5,}").any()):
-        return spell("time_unit", "excel")
+        return option_name("time_unit", "excel")
     return None
 
 
