@@ -56,8 +56,8 @@ def count_passing(graph: Graph, pattern: Pattern, local: Sequence[Sequence[Expre
 
 def count_rows(graph: Graph, spec: QuerySpec) -> int:
     """No more than `MOST_ROWS`."""
-    pieces = view_of(graph, spec).live_rows(Quota(MOST_ROWS, stops=True))
-    return min(MOST_ROWS, sum(piece.rows for piece in pieces))
+    parts = view_of(graph, spec).live_rows(Quota(MOST_ROWS, stops=True))
+    return min(MOST_ROWS, sum(part.rows for part in parts))
 
 
 def _filters(pattern: Pattern, edge: int, condition: Expression) -> list[Filter]:

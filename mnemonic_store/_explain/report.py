@@ -182,12 +182,12 @@ class _Explainer:
 
         yield " and ".join(words.vertices[vertex] for vertex in bound)
         while frontier := sorted(around(*bound) - {*bound}):
-            first, *must_differ = [vertex for vertex in frontier if rank(vertex) == min(map(rank, frontier))]
+            first, *tied = [vertex for vertex in frontier if rank(vertex) == min(map(rank, frontier))]
             bound.append(first)
             joining = [n for n, e in enumerate(edges) if first in (e.src, e.dst) and {e.src, e.dst} <= {*bound}]
-            others = " or ".join(words.vertices[vertex] for vertex in must_differ)
+            others = " or ".join(words.vertices[vertex] for vertex in tied)
             step = f"{words.vertices[first]} by {' and '.join(words.edges[edge] for edge in joining)}"
-            yield f"{step} (or {others}, if it has fewer candidates)" if must_differ else step
+            yield f"{step} (or {others}, if it has fewer candidates)" if tied else step
 
     def _matches_left(self) -> Iterator[int]:
         assert self._graph

@@ -1,23 +1,24 @@
 """Chooses the matches to show from a file of changes, joins each with its removal, and counts the rest."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mnemonic_store._explain.rows import row_expressions, text_of
 from mnemonic_store._patterns.ast import Pattern
 from mnemonic_tools.common.terminal import counted
 
-from .model import Findings, Match, text_of
+from .model import Findings, Match
 from .results import Block, Record, not_results, read_results
-from .shapes import describes, row_expressions
+from .shapes import describes
 
 
 def choose(
-    path: Path, pattern_of: Callable[[str], Pattern | None], names: Collection[str], vertex: str | None, limit: int
+    path: Path, patterns: Mapping[str, Pattern], names: Collection[str], vertex: str | None, limit: int
 ) -> tuple[list[Findings], list[str]]:
     """The first `limit` matches of each query in `names`, or of all; and the names of all queries in the file."""
     choosers: dict[str, _Chooser] = {}
@@ -26,7 +27,7 @@ def choose(
         for query in pc.unique(block.heads["query"]).to_pylist():
             seen[query] = None
             if query not in choosers and (not names or query in names):
-                choosers[query] = _Chooser(Findings(query), pattern_of(query), vertex, limit)
+                choosers[query] = _Chooser(Findings(query), patterns.get(query), vertex, limit)
             try:
                 if query in choosers:
                     choosers[query].take(block)
@@ -91,16 +92,16 @@ class _Chooser:
             self._findings.matches.append(match := Match(values, added_at=event))
             self._live[self._identity(values)].append(match)
 
-    def _take_removal(self, values: dict[str, Any], event: int | None, fate: str) -> None:
+    def _take_removal(self, values: dict[str, Any], event: int | None, reason: str) -> None:
         if (identity := self._identity(values)) in self._live:
             match = self._live[identity].pop(0)
-            match.removed_at, match.fate = event, fate
+            match.removed_at, match.removal = event, reason
             if not self._live[identity]:
                 del self._live[identity]
         elif self._is_full:
             self._other_removals += 1
         else:  # it was added before this file begins
-            self._findings.matches.append(Match(values, removed_at=event, fate=fate))
+            self._findings.matches.append(Match(values, removed_at=event, removal=reason))
 
     def _identity(self, values: dict[str, Any]) -> frozenset[tuple[str, str]]:
         """A group is known by its keys: its aggregates may differ between its coming and its going."""

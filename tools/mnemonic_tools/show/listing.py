@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mnemonic_tools.common.terminal import aligned, column_widths, printable
+from mnemonic_store._explain.rows import text_of
+from mnemonic_tools.common.terminal import print_table, printable
 
-from .model import Edge, Findings, Match, Moment, elapsed, text_of
+from .model import Edge, Findings, Match
 
 _LONGEST = 60  # characters of a name or value; the page has them whole
 
@@ -21,29 +22,21 @@ def print_listing(chosen: Sequence[Findings]) -> None:
 
 
 def _print_match(heading: str, match: Match, noted: Sequence[str]) -> None:
-    indent, start = " " * len(heading), min(match.times, default=None)
-    print(
-        (
-            heading + "  ".join(filter(None, [_pairs(match.title), match.history and f"({printable(match.history)})"]))
-        ).rstrip()
-    )
-    rows = [_cells(edge, start, noted) for edge in match.edges]
-    filled = [any(column) for column in zip(*rows, strict=True)]
-    rows = [[cell for cell, is_filled in zip(row, filled, strict=True) if is_filled] for row in rows]
-    widths = column_widths(rows)
-    for row in rows:
-        print(indent + aligned(row, widths))
+    indent, history = " " * len(heading), match.history and f"({printable(match.history)})"
+    print((heading + "  ".join(filter(None, [_pairs(match.title), history]))).rstrip())
+    columns = zip(*(_cells(match, edge, noted) for edge in match.edges), strict=True)
+    print_table(zip(*filter(any, columns), strict=True), indent)
     if match.remark:
         print(indent + match.remark)
 
 
-def _cells(edge: Edge, start: Moment | None, noted: Sequence[str]) -> list[str]:
+def _cells(match: Match, edge: Edge, noted: Sequence[str]) -> list[str]:
     wanted = {name.casefold() for name in noted}
     attributes = {name: value for name, value in edge.attributes.items() if not wanted or name.casefold() in wanted}
     ends = f"{_short(edge.src)} {'->' if edge.directed else '--'} {_short(edge.dst)}" if edge.src else ""
     return [
         str(edge.time or ""),
-        f"+{elapsed(start, edge.time)}" if start and edge.time and edge.time != start else "",
+        match.offset_of(edge),
         _short(edge.variable),
         ends,
         _short(edge.label or ""),

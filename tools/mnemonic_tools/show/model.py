@@ -1,10 +1,10 @@
 """What `show` draws: result rows, and the edges behind each."""
 
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from mnemonic_store._base.units import DURATION_UNITS, SECOND, is_date, parse_time, to_datetime, to_seconds
+from mnemonic_store._explain.rows import text_of
 from mnemonic_tools.common.terminal import counted
 
 _UNIX_TIMES = range(1_000_000_000 * SECOND, 4_000_000_000 * SECOND)  # 2001 to 2096: such numbers read better as dates
@@ -55,7 +55,7 @@ class Match:
     values: dict[str, Any]
     added_at: int | None = None
     removed_at: int | None = None
-    fate: str | None = None  # "expired", "deleted" or just "removed"
+    removal: str | None = None  # "expired", "deleted" or just "removed"
     edges: list[Edge] = field(default_factory=list)
     roles: dict[Vertex, list[str]] = field(default_factory=dict)  # the variables that each vertex fills
     remark: str = ""
@@ -65,11 +65,16 @@ class Match:
     def times(self) -> list[Moment]:
         return [edge.time for edge in self.edges if edge.time]
 
+    def offset_of(self, edge: Edge) -> str:
+        """How long after the match began the edge came."""
+        start = self.edges[0].time
+        return f"+{elapsed(start, edge.time)}" if start and edge.time and edge.time != start else ""
+
     @property
     def history(self) -> str:
         added = [] if self.added_at is None else [f"added at event {self.added_at:,}"]
         when = "" if self.removed_at is None else f" at event {self.removed_at:,}"
-        return ", ".join([*added, *([f"{self.fate}{when}"] if self.fate else [])])
+        return ", ".join([*added, *([f"{self.removal}{when}"] if self.removal else [])])
 
     @property
     def title(self) -> dict[str, Any]:
@@ -102,20 +107,9 @@ class Findings:
         self.matches.sort(key=lambda match: (not match.times, match.times))
 
 
-def text_of(value: Any) -> str:
-    """One spelling of a value, whichever format it was read from."""
-    match value:
-        case None:
-            return ""
-        case bool():
-            return str(value).lower()
-        case float() if value.is_integer() and abs(value) < 1e15:
-            return str(int(value))
-        case datetime():
-            return (value.astimezone(UTC) if value.tzinfo else value).replace(tzinfo=None).isoformat() + "Z"
-        case list():
-            return f"[{', '.join('null' if item is None else text_of(item) for item in value)}]"
-    return str(value)
+class Picture(NamedTuple):
+    findings: list[Findings]
+    vertices: dict[str, dict[str, Any]]  # their labels and attributes, by name
 
 
 def elapsed(start: Moment, end: Moment) -> str:

@@ -21,7 +21,7 @@ function prepare(match, place) {
     Object.assign(edge, {
       step: step + 1,
       hue: query.hue,
-      isDashed: edge.gone || Boolean(match.fate) || !(edge.id || edge.time),
+      isDashed: edge.gone || Boolean(match.removal) || !(edge.id || edge.time),
       caption: shortened(noted[0]?.join(" ") ?? (edge.label || edge.variable), 26),
       tip: [ends, edge.time, edge.label, ...edge.attributes.map((pair) => pair.join(": "))].filter(Boolean).join("\n"),
     });
@@ -40,7 +40,7 @@ function prepare(match, place) {
     caption: route
       ? route.map((id) => shortened(vertices[id].name, 30)).join(" → ")
       : said.join(" · ") || `Match ${place + 1}`,
-    words: [query.name, match.fate, ...names, ...edges.map((edge) => edge.label), ...pairs.map((pair) => pair[1])],
+    words: [query.name, match.removal, ...names, ...edges.map((edge) => edge.label), ...pairs.map((pair) => pair[1])],
     scene: { roles: new Map(match.roles), edges: edges.filter((edge) => edge.src !== null), isNumbered: true },
   });
 }
@@ -76,7 +76,7 @@ function fillList() {
       option(
         match.number,
         html("div", { class: "what" }, match.caption),
-        html("div", { class: "when" }, [match.start, match.span].filter(Boolean).join(" · "), " ", fateTag(match)),
+        html("div", { class: "when" }, [match.start, match.span].filter(Boolean).join(" · "), " ", removalTag(match)),
       ),
     );
     const heading = html("div", { class: "query" }, html("b", {}, query.name), html("span", {}, summary));
@@ -89,8 +89,8 @@ function fillList() {
   );
 }
 
-function fateTag(match) {
-  return match.fate && html("span", { class: "tag" }, match.fate);
+function removalTag(match) {
+  return match.removal && html("span", { class: "tag" }, match.removal);
 }
 
 function choose(match) {

@@ -14,10 +14,10 @@ from typing import Any
 
 from mnemonic_store import UsageError
 from mnemonic_store._base.units import SECOND
+from mnemonic_store._explain.rows import text_of
 from mnemonic_tools.common.terminal import printable
 
-from .gathering import Picture
-from .model import Edge, Findings, Match, Moment, Vertex, elapsed, text_of
+from .model import Edge, Findings, Match, Picture, Vertex, elapsed
 
 _STYLES = ("theme.css", "figures.css", "page.css")
 _SCRIPTS = ("dom.js", "layout.js", "graph.js", "timeline.js", "tables.js", "controls.js", "page.js")
@@ -61,12 +61,11 @@ class _Data:
 
     def whole(self, title: str) -> dict[str, Any]:
         chosen = self._picture.findings
-        queries = [self._query(findings) for findings in chosen]
         times = [time for findings in chosen for match in findings.matches for time in match.times]
         return {
             "title": printable(title),
             "dates": bool(times) and all(time.is_date for time in times),
-            "queries": queries,
+            "queries": [self._query(findings) for findings in chosen],
             "vertices": [self._vertex(vertex) for vertex, _ in self._vertices],
         }
 
@@ -86,17 +85,17 @@ class _Data:
         return {
             "values": _pairs(match.title),
             "history": printable(match.history),
-            "fate": printable(match.fate or ""),
+            "removal": printable(match.removal or ""),
             "remark": match.remark,
             "start": str(start or ""),
             "span": elapsed(start, end) if start and end and start != end and not match.is_sample else "",
             "roles": [
                 [self._number(vertex, match), printable(", ".join(roles))] for vertex, roles in match.roles.items()
             ],
-            "edges": [self._edge(edge, match, start) for edge in match.edges],
+            "edges": [self._edge(edge, match) for edge in match.edges],
         }
 
-    def _edge(self, edge: Edge, match: Match, start: Moment | None) -> dict[str, Any]:
+    def _edge(self, edge: Edge, match: Match) -> dict[str, Any]:
         src, dst = (self._number(end, match) if end else None for end in (edge.src, edge.dst))
         identity = id(edge) if edge.id is None else (edge.id, edge.time, frozenset((src, dst)))
         return {
@@ -109,7 +108,7 @@ class _Data:
             "label": printable(edge.label or ""),
             "time": str(edge.time or ""),
             "seconds": edge.time.micros / SECOND if edge.time else None,
-            "after": f"+{elapsed(start, edge.time)}" if start and edge.time and edge.time != start else "",
+            "after": match.offset_of(edge),
             "attributes": _pairs(edge.attributes),
             "gone": edge.is_gone,
         }

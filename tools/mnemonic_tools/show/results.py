@@ -6,7 +6,6 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext, suppress
-from functools import partial
 from io import BufferedReader, BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -63,7 +62,6 @@ def read_results(path: Path) -> Iterator[Block]:
 
 
 def _json_lines(file: BufferedReader, path: Path) -> Iterator[Block]:
-    options = pyarrow.json.ParseOptions(explicit_schema=_HEADS, unexpected_field_behavior="ignore")
     while lines := file.readlines(_BLOCK_BYTES):
         if not lines[-1].endswith(b"\n"):
             try:
@@ -72,15 +70,15 @@ def _json_lines(file: BufferedReader, path: Path) -> Iterator[Block]:
                 warn(f"the last line of {path} is cut short, and left out: a run may still be writing it")
                 lines.pop()
         if lines := list(filter(bytes.strip, lines)):
-            data = b"".join(lines)
-            heads = pyarrow.json.read_json(BytesIO(data), pyarrow.json.ReadOptions(block_size=len(data) + 1), options)
-            if len(heads) != len(lines):
-                raise ValueError("it does not have one object on each line")
-            yield _block(heads, partial(_json_record, lines))
+            yield _json_block(lines)
 
 
-def _json_record(lines: list[bytes], place: int) -> Record:
-    return cast(Record, json.loads(lines[place]))
+def _json_block(lines: list[bytes]) -> Block:
+    data, options = b"".join(lines), pyarrow.json.ParseOptions(_HEADS, unexpected_field_behavior="ignore")
+    heads = pyarrow.json.read_json(BytesIO(data), pyarrow.json.ReadOptions(block_size=len(data) + 1), options)
+    if len(heads) != len(lines):
+        raise ValueError("it does not have one object on each line")
+    return _block(heads, lambda place: json.loads(lines[place]))
 
 
 def _csv(file: BufferedReader) -> Iterator[Block]:

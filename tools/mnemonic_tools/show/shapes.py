@@ -1,44 +1,21 @@
 """Makes vertices and edges of a row's columns, with the help of its pattern where that is known."""
 
-import json
 from contextlib import suppress
 from typing import Any
 
 from mnemonic_store import UsageError
-from mnemonic_store._patterns.ast import (
-    EdgeField,
-    Expression,
-    GroupField,
-    ListOf,
-    Literal,
-    Pattern,
-    VertexField,
-    leaves_of,
-)
+from mnemonic_store._explain.rows import Known, expansions_fitting, match_fields, row_expressions, text_of
+from mnemonic_store._patterns.ast import EdgeField, Pattern, VertexField, leaves_of
 
-from .model import Edge, Match, Moment, Vertex, text_of
-
-Known = dict[Expression, Any]  # the values of a pattern's fields in one match
+from .model import Edge, Match, Moment, Vertex
 
 SIMULATION_COLUMNS = ("centre", "variable", "vertex")
 
 
-def row_expressions(pattern: Pattern) -> dict[str, Expression]:
-    """The columns that each single match behind a row agrees on: all but a group's aggregates."""
-    if not pattern.grouping:
-        return {column.name: column.value for column in pattern.columns}
-    keys = pattern.grouping.keys
-    return {
-        column.name: keys[column.value.number]
-        for column in pattern.columns
-        if isinstance(column.value, GroupField) and column.value.number < len(keys)
-    }
-
-
 def describes(pattern: Pattern, values: dict[str, Any]) -> bool:
     """A query may have been replaced since the row was written. CSV and Parquet rows lack their missing values."""
-    columns = {column.name for column in pattern.columns}
-    needed = {name for name, value in row_expressions(pattern).items() if _is_never_missing(value)}
+    columns, never_missing = {column.name for column in pattern.columns}, match_fields(pattern, "id", "time")
+    needed = {name for name, value in row_expressions(pattern).items() if value in never_missing}
     return needed <= set(values) and (pattern.all_fields or set(values) <= columns)
 
 
@@ -49,23 +26,15 @@ def noted_attributes(pattern: Pattern) -> list[str]:
     return [name for name in dict.fromkeys(names) if name not in EdgeField.BUILT_IN]
 
 
-def known_fields(spelling: Pattern, values: dict[str, Any]) -> Known | None:
-    """None if the row's paths have other lengths than this spelling's."""
-    known: Known = {}
-    for number, edge in enumerate(spelling.edges if spelling.all_fields else ()):
-        own = [name for name in values if name.startswith(f"{edge.name}.") and not isinstance(values[name], list)]
-        known |= {EdgeField(number, name.partition(".")[2]): values[name] for name in own}
-    for name, expression in row_expressions(spelling).items():
-        value = values.get(name)
-        if isinstance(expression, Literal) and spelling.paths and text_of(expression.value) != text_of(value):
-            return None  # size(p)
-        if not isinstance(expression, ListOf):
-            known[expression] = value
-        elif isinstance(value := _as_list(value), list) and len(value) == len(expression.items):
-            known |= zip(expression.items, value, strict=True)
-        else:
-            return None
-    return {field: value for field, value in known.items() if value is not None}
+def names_its_edges(match: Match, pattern: Pattern) -> bool:
+    fits = expansions_fitting(pattern, match.values)
+    return all(EdgeField(number, "id") in known for spelling, known in fits for number in range(len(spelling.edges)))
+
+
+def add_pattern(match: Match, pattern: Pattern) -> None:
+    """Where the row does not tell how long its paths are, only its vertices are certain."""
+    if fits := expansions_fitting(pattern, match.values):
+        add_spelling(match, *fits[0], with_edges=len(fits) == 1)
 
 
 def add_spelling(match: Match, spelling: Pattern, known: Known, *, with_edges: bool = True) -> None:
@@ -125,13 +94,6 @@ def _edge(variable: str, own: dict[str, Any]) -> Edge:
     return edge
 
 
-def _as_list(value: Any) -> Any:
-    """In CSV, a list is JSON text."""
-    with suppress(ValueError, TypeError, RecursionError):
-        return json.loads(value)
-    return value
-
-
 def _add_role(match: Match, vertex: Vertex, variable: str | None) -> None:
     roles = match.roles.setdefault(vertex, [])
     if variable and variable not in roles:
@@ -143,9 +105,3 @@ def _variable(spelling: Pattern, number: int) -> str:
         if path.name and number in path.edges:
             return f"{path.name}[{path.edges.index(number)}]"
     return spelling.edges[number].name or ""
-
-
-def _is_never_missing(expression: Expression) -> bool:
-    if isinstance(expression, EdgeField):
-        return expression.name in ("id", "time")
-    return isinstance(expression, VertexField) and expression.name == "name"

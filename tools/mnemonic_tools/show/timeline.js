@@ -61,7 +61,7 @@ class Timeline {
           d = `M${xs[0]},${y}H${xs.at(-1)}`;
         return svg(
           "g",
-          { class: `edge ${query.hue}${match.fate ? " dashed" : ""}`, "data-match": match.number },
+          { class: `edge ${query.hue}${match.removal ? " dashed" : ""}`, "data-match": match.number },
           svg("title", {}, `${match.caption}\n${match.start}`),
           svg("path", { class: "reach", d }),
           svg("path", { class: "stroke", d, "stroke-width": 1.2 }),

@@ -1,0 +1,74 @@
+"""What a result row tells of the matches behind it, whichever format it was read from."""
+
+import json
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+from mnemonic_store._patterns.ast import EdgeField, Expression, GroupField, ListOf, Literal, Pattern, VertexField
+
+Known = dict[Expression, Any]  # the values of a pattern's fields in one match
+
+
+def row_expressions(pattern: Pattern) -> dict[str, Expression]:
+    """The columns that each single match behind a row agrees on: all but a group's aggregates."""
+    if not pattern.grouping:
+        return {column.name: column.value for column in pattern.columns}
+    keys = pattern.grouping.keys
+    return {
+        column.name: keys[column.value.number]
+        for column in pattern.columns
+        if isinstance(column.value, GroupField) and column.value.number < len(keys)
+    }
+
+
+def match_fields(pattern: Pattern, *of_edges: str) -> list[Expression]:
+    """The name of each vertex, and these fields of each edge."""
+    names = [VertexField(number, "name") for number in range(len(pattern.vertices))]
+    return [*names, *(EdgeField(number, name) for number in range(len(pattern.edges)) for name in of_edges)]
+
+
+def expansions_fitting(pattern: Pattern, values: dict[str, Any]) -> list[tuple[Pattern, Known]]:
+    return [(s, known) for s in pattern.spellings if (known := known_fields(s, values)) is not None]
+
+
+def known_fields(spelling: Pattern, values: dict[str, Any]) -> Known | None:
+    """None if the row's paths have other lengths than this spelling's."""
+    known: Known = {}
+    for number, edge in enumerate(spelling.edges if spelling.all_fields else ()):
+        own = [name for name in values if name.startswith(f"{edge.name}.") and not isinstance(values[name], list)]
+        known |= {EdgeField(number, name.partition(".")[2]): values[name] for name in own}
+    for name, expression in row_expressions(spelling).items():
+        value = values.get(name)
+        if isinstance(expression, Literal) and spelling.paths and text_of(expression.value) != text_of(value):
+            return None  # size(p)
+        if not isinstance(expression, ListOf):
+            known[expression] = value
+        elif isinstance(value := _as_list(value), list) and len(value) == len(expression.items):
+            known |= zip(expression.items, value, strict=True)
+        else:
+            return None
+    return {field: value for field, value in known.items() if value is not None}
+
+
+def text_of(value: Any) -> str:
+    """One spelling of a value, whichever format it was read from."""
+    match value:
+        case None:
+            return ""
+        case bool():
+            return str(value).lower()
+        case float() if value.is_integer() and abs(value) < 1e15:
+            return str(int(value))
+        case datetime():
+            return (value.astimezone(UTC) if value.tzinfo else value).replace(tzinfo=None).isoformat() + "Z"
+        case list():
+            return f"[{', '.join('null' if item is None else text_of(item) for item in value)}]"
+    return str(value)
+
+
+def _as_list(value: Any) -> Any:
+    """In CSV, a list is JSON text."""
+    with suppress(ValueError, TypeError, RecursionError):
+        return json.loads(value)
+    return value
