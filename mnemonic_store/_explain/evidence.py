@@ -44,11 +44,11 @@ class Evidence:
             for table in tables:
                 yield from table.to_pylist()
 
-    def bindings(self, spec: QuerySpec, spelling: Pattern, limit: int) -> Iterator[tuple[Row, Known]]:
+    def bindings(self, spec: QuerySpec, expansion: Pattern, limit: int) -> Iterator[tuple[Row, Known]]:
         """Each match's row, and its vertices and edges whether the pattern returns them or not."""
-        hidden = {f"\0{number}": part for number, part in enumerate(match_fields(spelling, "id"))}
-        columns = tuple(ast.Column(name, value) for name, value in (row_expressions(spelling) | hidden).items())
-        plain = replace(spelling, columns=columns, grouping=None, shorter=())
+        hidden = {f"\0{number}": part for number, part in enumerate(match_fields(expansion, "id"))}
+        columns = tuple(ast.Column(name, value) for name, value in (row_expressions(expansion) | hidden).items())
+        plain = replace(expansion, columns=columns, grouping=None, shorter=())
         for row in self.rows(replace(spec, pattern=plain), limit):
             yield row, {part: row.pop(name) for name, part in hidden.items()}
 
@@ -58,9 +58,9 @@ class Evidence:
         spec = replace(spec, extras=replace(spec.extras, unique=False))
         samples: list[list[Binding]] = [[] for _ in rows]
         is_whole = True
-        for spelling in spec.pattern.spellings:
-            wanted = {place: known_fields(spelling, row) for place, row in enumerate(rows)}
-            is_whole &= self._sample(spec, spelling, {p: k for p, k in wanted.items() if k is not None}, samples)
+        for expansion in spec.pattern.spellings:
+            wanted = {place: known_fields(expansion, row) for place, row in enumerate(rows)}
+            is_whole &= self._sample(spec, expansion, {p: k for p, k in wanted.items() if k is not None}, samples)
         return samples, is_whole
 
     def edges(self, ids: Sequence[int]) -> dict[int, Row]:
@@ -77,23 +77,23 @@ class Evidence:
         return {str(row.pop("name")): row for row in table.to_pylist()}
 
     def _sample(
-        self, spec: QuerySpec, spelling: Pattern, wanted: dict[int, Known], samples: list[list[Binding]]
+        self, spec: QuerySpec, expansion: Pattern, wanted: dict[int, Known], samples: list[list[Binding]]
     ) -> bool:
         """One search serves all rows; those that others crowd out get another. Returns whether it saw every match."""
         places: dict[Identity, list[int]] = {}
-        spelling = replace(spelling, all_fields=False)
+        expansion = replace(expansion, all_fields=False)
         for place, known in wanted.items():
-            places.setdefault(_identity(known, spelling), []).append(place)
+            places.setdefault(_identity(known, expansion), []).append(place)
         for _ in range(_ROUNDS):
             if not places:
                 break
             rows = [wanted[same[0]] for same in places.values()]
-            narrowed = replace(spelling, conditions=(*spelling.conditions, *_conditions_for(rows)))
+            narrowed = replace(expansion, conditions=(*expansion.conditions, *_conditions_for(rows)))
             limit, found = SAMPLE_ROWS * max(len(places), 10), 0
             met: dict[Identity, list[Binding]] = {key: [] for key in places}
             with warnings.catch_warnings(action="ignore", category=StoreWarning):
                 for values, known in self.bindings(spec, narrowed, limit):
-                    met.get(_identity(known_fields(spelling, values) or {}, spelling), []).append((spelling, known))
+                    met.get(_identity(known_fields(expansion, values) or {}, expansion), []).append((expansion, known))
                     found += 1
             served = [key for key, sample in met.items() if found < limit or len(sample) >= SAMPLE_ROWS]
             for key in served:
@@ -109,25 +109,25 @@ class Evidence:
 
 def through(spec: QuerySpec, vertex: str) -> QuerySpec:
     """The query, narrowed to the rows that have this vertex."""
-    *shorter, longest = (_through(spelling, vertex) for spelling in spec.pattern.spellings)
+    *shorter, longest = (_through(expansion, vertex) for expansion in spec.pattern.spellings)
     return replace(spec, pattern=replace(longest, shorter=tuple(shorter)))
 
 
-def _through(spelling: Pattern, vertex: str) -> Pattern:
+def _through(expansion: Pattern, vertex: str) -> Pattern:
     """A group is narrowed by its keys alone, which leaves its aggregates as they are."""
-    names = match_fields(spelling)
-    if spelling.grouping:
-        names = [name for name in names if name in _unlisted(spelling.grouping.keys)]
+    names = match_fields(expansion)
+    if expansion.grouping:
+        names = [name for name in names if name in _unlisted(expansion.grouping.keys)]
     tests = tuple(OneOf(name, listed([Literal(vertex)])) for name in names) or (Literal(False),)
-    return replace(spelling, conditions=(*spelling.conditions, Operation("or", tests) if tests[1:] else tests[0]))
+    return replace(expansion, conditions=(*expansion.conditions, Operation("or", tests) if tests[1:] else tests[0]))
 
 
 def _unlisted(columns: Iterable[Expression]) -> set[Expression]:
     return {part for value in columns for part in (value.items if isinstance(value, ast.ListOf) else [value])}
 
 
-def _identity(known: Known, spelling: Pattern) -> Identity:
-    parts = _unlisted(row_expressions(spelling).values())
+def _identity(known: Known, expansion: Pattern) -> Identity:
+    parts = _unlisted(row_expressions(expansion).values())
     return frozenset((part, text_of(value)) for part, value in known.items() if part in parts)
 
 

@@ -45,7 +45,7 @@ def explain(spec: QuerySpec, graph: Graph | None = None, *, searches: bool = Fal
 
 
 class _Explainer:
-    """Of a pattern with paths, it describes the longest spelling."""
+    """Of a pattern with paths, it describes the longest expansion."""
 
     def __init__(self, spec: QuerySpec, graph: Graph | None) -> None:
         self._spec, self._graph, self._query = spec, graph, spec.plan()[-1]
@@ -62,7 +62,7 @@ class _Explainer:
         rows = [("semantics", self._spec.semantics)]
         extras = self._spec.extras
         if extras.edge_matcher:
-            rows.append(("edge matcher", f"{extras.edge_matcher.name} judges the edges that pass the conditions below"))
+            rows.append(("edge matcher", f"{extras.edge_matcher.name} tests the edges that pass the conditions below"))
         if extras.enumerator:
             rows.append(("enumerator", f"{extras.enumerator.name} makes the matches, in an order of its own"))
         if extras.unique:

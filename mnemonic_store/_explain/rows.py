@@ -32,15 +32,15 @@ def expansions_fitting(pattern: Pattern, values: dict[str, Any]) -> list[tuple[P
     return [(s, known) for s in pattern.spellings if (known := known_fields(s, values)) is not None]
 
 
-def known_fields(spelling: Pattern, values: dict[str, Any]) -> Known | None:
-    """None if the row's paths have other lengths than this spelling's."""
+def known_fields(expansion: Pattern, values: dict[str, Any]) -> Known | None:
+    """None if the row's paths have other lengths than this expansion's."""
     known: Known = {}
-    for number, edge in enumerate(spelling.edges if spelling.all_fields else ()):
+    for number, edge in enumerate(expansion.edges if expansion.all_fields else ()):
         own = [name for name in values if name.startswith(f"{edge.name}.") and not isinstance(values[name], list)]
         known |= {EdgeField(number, name.partition(".")[2]): values[name] for name in own}
-    for name, expression in row_expressions(spelling).items():
+    for name, expression in row_expressions(expansion).items():
         value = values.get(name)
-        if isinstance(expression, Literal) and spelling.paths and text_of(expression.value) != text_of(value):
+        if isinstance(expression, Literal) and expansion.paths and text_of(expression.value) != text_of(value):
             return None  # size(p)
         if not isinstance(expression, ListOf):
             known[expression] = value
@@ -52,7 +52,7 @@ def known_fields(spelling: Pattern, values: dict[str, Any]) -> Known | None:
 
 
 def text_of(value: Any) -> str:
-    """One spelling of a value, whichever format it was read from."""
+    """One text for a value, whichever format it was read from."""
     match value:
         case None:
             return ""

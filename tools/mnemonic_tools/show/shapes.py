@@ -28,26 +28,26 @@ def noted_attributes(pattern: Pattern) -> list[str]:
 
 def names_its_edges(match: Match, pattern: Pattern) -> bool:
     fits = expansions_fitting(pattern, match.values)
-    return all(EdgeField(number, "id") in known for spelling, known in fits for number in range(len(spelling.edges)))
+    return all(EdgeField(number, "id") in known for expansion, known in fits for number in range(len(expansion.edges)))
 
 
 def add_pattern(match: Match, pattern: Pattern) -> None:
     """Where the row does not tell how long its paths are, only its vertices are certain."""
     if fits := expansions_fitting(pattern, match.values):
-        add_spelling(match, *fits[0], with_edges=len(fits) == 1)
+        add_expansion(match, *fits[0], with_edges=len(fits) == 1)
 
 
-def add_spelling(match: Match, spelling: Pattern, known: Known, *, with_edges: bool = True) -> None:
+def add_expansion(match: Match, expansion: Pattern, known: Known, *, with_edges: bool = True) -> None:
     vertices = []
-    for number, variable in enumerate(spelling.vertices):
+    for number, variable in enumerate(expansion.vertices):
         name = known.get(VertexField(number, "name"))
         vertices.append(Vertex(variable or f"#{number}", anonymous=True) if name is None else Vertex(text_of(name)))
         if with_edges or name is not None:
             _add_role(match, vertices[-1], variable)
     drawn = {edge.id for edge in match.edges}
-    for number, shape in enumerate(spelling.edges if with_edges else ()):
+    for number, shape in enumerate(expansion.edges if with_edges else ()):
         own = {key.name: value for key, value in known.items() if isinstance(key, EdgeField) and key.edge == number}
-        edge = _edge(_variable(spelling, number), own)
+        edge = _edge(_variable(expansion, number), own)
         edge.src, edge.dst, edge.directed = vertices[shape.src], vertices[shape.dst], shape.directed
         if edge.id is None or edge.id not in drawn:
             match.edges.append(edge)
@@ -100,8 +100,8 @@ def _add_role(match: Match, vertex: Vertex, variable: str | None) -> None:
         roles.append(variable)
 
 
-def _variable(spelling: Pattern, number: int) -> str:
-    for path in spelling.paths:
+def _variable(expansion: Pattern, number: int) -> str:
+    for path in expansion.paths:
         if path.name and number in path.edges:
             return f"{path.name}[{path.edges.index(number)}]"
-    return spelling.edges[number].name or ""
+    return expansion.edges[number].name or ""

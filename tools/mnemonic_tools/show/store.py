@@ -9,7 +9,7 @@ from mnemonic_store._patterns.ast import VertexField
 
 from .choice import mentions
 from .model import Edge, Findings, Match, Moment, Vertex
-from .shapes import add_spelling
+from .shapes import add_expansion
 
 if TYPE_CHECKING:
     from mnemonic_store._api.control import QuerySpec
@@ -25,10 +25,10 @@ def find(evidence: Evidence, findings: Findings, spec: "QuerySpec", vertex: str 
     if spec.pattern.grouping or not spec.is_search:
         findings.matches = [Match(row) for row in evidence.rows(spec, limit)]
     else:
-        for spelling in spec.pattern.spellings:
-            for values, known in evidence.bindings(spec, spelling, limit - len(findings.matches)):
+        for expansion in spec.pattern.spellings:
+            for values, known in evidence.bindings(spec, expansion, limit - len(findings.matches)):
                 findings.matches.append(match := Match(values))
-                add_spelling(match, spelling, known)
+                add_expansion(match, expansion, known)
     if len(findings.matches) == limit:
         findings.left_out = evidence.count(spec) - limit
 
@@ -66,14 +66,14 @@ def _add_varied(match: Match, sample: Sequence[Binding], room: int) -> int:
     first: list[Binding] = []
     later: list[Binding] = []
     seen = set[Any]()
-    for spelling, known in sample:
+    for expansion, known in sample:
         names = {value for field, value in known.items() if isinstance(field, VertexField)}
-        (later if names <= seen else first).append((spelling, known))
+        (later if names <= seen else first).append((expansion, known))
         seen |= names
-    for drawn, (spelling, known) in enumerate(first + later):
+    for drawn, (expansion, known) in enumerate(first + later):
         if len(match.edges) >= room:
             return drawn
-        add_spelling(match, spelling, known)
+        add_expansion(match, expansion, known)
     return len(sample)
 
 
