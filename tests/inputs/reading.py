@@ -1,4 +1,4 @@
-"""Plays the store's part for the tests of the readers: takes chunks, and keeps their rows and bookmarks."""
+"""Plays the store's part for the tests of the readers: takes chunks, and keeps their rows and source offsets."""
 
 import json
 import warnings

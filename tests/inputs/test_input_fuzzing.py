@@ -4,12 +4,13 @@ import csv
 import io
 import json
 import os
+import re
 from contextlib import contextmanager
 from unittest import mock
 
 import pyarrow as pa
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from reading import take, write
 from test_flow_logs import LOGS
@@ -101,14 +102,18 @@ def test_what_is_written_is_read_back_across_a_stop(path, rows, separator, encod
 
 @settings(fuzz, max_examples=EXAMPLES or 120)
 @given(
-    st.lists(st.tuples(INTEGER_CELLS, TEXT_CELLS, INTEGER_CELLS).map(",".join), min_size=1, max_size=4),
+    st.lists(st.tuples(INTEGER_CELLS, TEXT_CELLS, INTEGER_CELLS), min_size=1, max_size=4),
     st.sampled_from(["\n", "\r\n"]),
     st.sampled_from([(), ("-", "(empty)")]),
 )
-def test_the_compiled_splitter_agrees_with_arrow(lines, ending, unset):
-    text = line_blocks.Text("".join(line + ending for line in lines).encode(), 1, len(lines))
+@example([("1", "é", "-20"), ("", "(empty)", "-")], "\r\n", ("-", "(empty)"))
+def test_the_compiled_splitter_agrees_with_arrow(rows, ending, unset):
+    text = line_blocks.Text("".join(",".join(row) + ending for row in rows).encode(), 1, len(rows))
     dialect, types = Dialect(",", ("a", "b", "c"), unset=unset), {"a": pa.int64(), "c": pa.int64()}
-    with mock.patch.object(cells, "COMPILED_BYTES", 0):
+    with mock.patch.object(cells, "COMPILED_BYTES", 0), mock.patch.object(cells, "_read", wraps=cells._read) as arrow:
         compiled = cells.split(text, dialect, types)
     expected = cells.split(text, dialect, types)
     assert (compiled.columns, compiled.faults) == (expected.columns, expected.faults)
+    integer = r"(-?\d{1,17}|-)?" if unset else r"(-?\d{1,17})?"
+    if all(re.fullmatch(rf"{integer},[^,\t\r]*,{integer}", ",".join(row)) for row in rows):
+        assert not arrow.called, "the compiled splitter takes plain lines itself"

@@ -15,8 +15,8 @@ from mnemonic_store._base.errors import StoreWarning
 from ..mapping.flow_logs import AWS_VPC, FLOW_LOGS, LANL, flow_log_of
 from ..model.arrays import matches
 from ..model.column_names import edge_synonyms, find_columns, key
-from ..model.options import Options, spell
-from ..model.rows import Mask, Unreadable, show_all
+from ..model.options import Options, option_name
+from ..model.rows import ByOption, Mask, Unreadable, show_all
 from ..text.csv import split_line
 from ..text.dialect import COMMENT, SEPARATORS, WHITESPACE
 from ..text.line_blocks import Text
@@ -32,13 +32,14 @@ _LANL_ROW = re.compile(rf"{_NUMBER},{_NUMBER}?(,\d*[^\d,][^,]*){{2}},\d+(\.0+)?(
 _AWS_ROW = re.compile(r"2,\w+,eni-\w+(,[^,]+){11}")
 _LOG_WIDTHS = (len(LANL.default_columns), len(AWS_VPC.default_columns))
 _KONECT = re.compile(r"% *(?:sym|asym|bip) +(\w+)")
+_NO_FORMAT = ByOption("leave out {}", "format")
 
 
 class CsvHeader(NamedTuple):
     separator: str
     names: list[str]  # as written
-    header_line: int = 0  # the rows start after it
-    header: Sequence[str] = ()  # its cells
+    line: int = 0  # the rows start after it
+    cells: Sequence[str] = ()  # of that line, if the file has one
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Subject:
 
     options: Options
     narrowest = 2
-    remedy = f"{spell('columns')}, by name as in src=payer,dst=payee or in order as in src,dst,rating,time"
+    remedy = f"{option_name('columns')}, by name as in src=payer,dst=payee or in order as in src,dst,rating,time"
 
     def key_columns(self, names: Sequence[str]) -> list[str]:
         """The names that make a line a header; none if it is not."""
@@ -63,7 +64,7 @@ class Subject:
         width, joined = len(rows[0]), [",".join(cell.replace(",", ".") for cell in row) for row in rows]
         if log := FLOW_LOGS.get(self.options.format or ""):
             if width != len(log.default_columns):
-                raise Unreadable(f"{show_all(rows[0])} does not start a {log.name} log: leave out {spell('format')}")
+                raise Unreadable(f"{show_all(rows[0])} does not start a {log.name} log", remedies=[_NO_FORMAT])
             return log.default_columns
         for log, shape in ((LANL, _LANL_ROW), (AWS_VPC, _AWS_ROW)):
             if self.options.format is None and any(map(shape.fullmatch, joined)):
@@ -88,13 +89,13 @@ def sniff(text: Text, subject: Subject) -> CsvHeader | None:
         return None
     tables = {separator: {n: split_line(line, separator) for n, line in lines.items()} for separator in SEPARATORS}
     above = [text.line(number) for number in text.numbers[comments & (text.numbers < numbers[0])][-_SAMPLE_LINES:]]
-    shape = None if subject.options.column_names else _find_header(tables, subject)
-    if shape is None and (sample := _sample(tables, subject)):
+    header = None if subject.options.column_names else _find_header(tables, subject)
+    if header is None and (sample := _sample(tables, subject)):
         by_user = subject.options.column_names
-        shape = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, above, subject)
-    if shape and len(shape.names) > _MOST_COLUMNS:
-        raise Unreadable(f"it has {len(shape.names):,} columns, far over the limit on attributes: keep fewer")
-    return shape and shape._replace(header_line=max(shape.header_line, hint))
+        header = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, above, subject)
+    if header and len(header.names) > _MOST_COLUMNS:
+        raise Unreadable(f"it has {len(header.names):,} columns, far over the limit on attributes: keep fewer")
+    return header and header._replace(line=max(header.line, hint))
 
 
 _Table = dict[int, list[str]]  # cells by line
@@ -115,8 +116,8 @@ def _find_header(tables: dict[str, _Table], subject: Subject) -> CsvHeader | Non
             if not above or not all(_filled(row) == _filled(cells) for row in above):
                 return CsvHeader(separator, names, numbers[place], cells)
             if min(map(len, keys)) > 1:
-                cause = f"looks like a header, but so far down: delete the lines above, or give {spell('columns')}"
-                raise Unreadable(cause, numbers[place])
+                remedies = "delete the lines above", ByOption("give {}", "columns")
+                raise Unreadable("looks like a header, but so far down", numbers[place], None, remedies)
     return None
 
 
@@ -172,7 +173,8 @@ def _sample(tables: dict[str, _Table], subject: Subject) -> _Sample | None:
 def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
     given, (top, *body) = subject.options.column_names, sample.rows
     if (names := sample.spread(given)) is None:
-        raise Unreadable(f"{spell('columns')} names {len(given)} columns, but the rows have {len(top)}", sample.line)
+        cause = f"{option_name('columns')} names {len(given)} columns, but the rows have {len(top)}"
+        raise Unreadable(cause, sample.line)
     known = bool(subject.key_columns(top)) or list(map(key, top)) == list(map(key, given))
     if not known or _are_values(top).any():
         if not _stands_out(top, body):
@@ -190,7 +192,7 @@ def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> C
                 return CsvHeader(sample.separator, cells)
     if has_header and (log := FLOW_LOGS.get(subject.options.format or "")) and not subject.options.column_map:
         cause = f"{show_all(top)} is not the header of a {log.name} log"
-        raise Unreadable(f"{cause}: leave out {spell('format')}, or give {subject.remedy}", sample.line)
+        raise Unreadable(cause, sample.line, None, [_NO_FORMAT, f"give {subject.remedy}"])
     if has_header or any(subject.options.column_map.values()):
         find_columns(top, {}, subject.options.column_map)  # to report a name that is misspelled
         raise Unreadable(f"the columns are {show_all(top)}: say which is which with {subject.remedy}", sample.line)
@@ -199,7 +201,7 @@ def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> C
     if names := sample.spread(subject.implied_columns([row[inner] for row in sample.rows], comments)):
         return CsvHeader(sample.separator, names)
     cause = f"there are {len(top)} columns and no header that says what they are, in {show_all(top)}"
-    raise Unreadable(f"{cause}: give {subject.remedy}", sample.line)
+    raise Unreadable(cause, sample.line, None, [f"give {subject.remedy}"])
 
 
 def _separator(tables: dict[str, _Table], wanted_width: int, narrowest: int) -> str | None:

@@ -11,39 +11,37 @@ from ..mapping.flow_logs import LANL, flow_log_of
 from ..model.arrays import matches
 from ..model.column_names import distinct_names, key, unnamed
 from ..model.rows import Rows
-from ..text.csv import split, split_line, unfinished_record
+from ..text.csv import split, split_line
 from ..text.dialect import WHITESPACE, Dialect
 from ..text.line_blocks import Text
 from .csv_header import CsvHeader, Subject
 
 
 class Delimited:
-    def __init__(self, shape: CsvHeader, subject: Subject) -> None:
-        self._shape = shape
+    def __init__(self, header: CsvHeader, subject: Subject) -> None:
+        self._header = header
         self._subject = subject
         self._renamed = bool(subject.options.column_names)
-        self._dialect = self._dialect_for(shape.names, from_header=bool(shape.header) and not self._renamed)
+        self._dialect = self._dialect_for(header.names, from_header=bool(header.cells) and not self._renamed)
         # Joined files repeat their header. One-letter names would be taken for vertices, and are not looked for.
-        keys = shape.header[:2] if self._renamed else subject.key_columns(shape.header)
+        keys = header.cells[:2] if self._renamed else subject.key_columns(header.cells)
         self._header_signs = list(keys) if keys and min(map(len, keys)) > 1 else []
-        self.stateless = not shape.header
-
-    def unfinished(self, data: bytes) -> int:
-        return unfinished_record(data, self._dialect.separator)
+        self.stateless = not header.cells
+        self.csv_separator = header.separator
 
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
-        text = text.between(self._shape.header_line, text.last)
+        text = text.between(self._header.line, text.last)
         done = 0
-        for line, cells in self._headers(text):
+        for line, cells in self._later_headers(text):
             yield self._split(text.between(done, line - 1), types)
             done = line
-            if not self._renamed and cells != self._shape.header:
-                self._shape = self._shape._replace(header=cells)
+            if not self._renamed and cells != self._header.cells:
+                self._header = self._header._replace(cells=cells)
                 self._dialect = self._dialect_for(cells, from_header=True)
         yield self._split(text.between(done, text.last), types)
 
     def _dialect_for(self, names: Sequence[str], from_header: bool) -> Dialect:
-        dialect = Dialect(self._shape.separator, tuple(distinct_names(names) if from_header else names))
+        dialect = Dialect(self._header.separator, tuple(distinct_names(names) if from_header else names))
         log = flow_log_of(names, self._subject.options.format)
         if log is LANL and not self._subject.options.column_map:
             return replace(
@@ -58,18 +56,18 @@ class Delimited:
                 del rows.columns[name]
         return rows
 
-    def _headers(self, text: Text) -> Iterator[tuple[int, list[str]]]:
+    def _later_headers(self, text: Text) -> Iterator[tuple[int, list[str]]]:
         if not self._header_signs or not all(sign.encode() in text.data for sign in self._header_signs):
             return
-        separator = r"\s" if self._shape.separator == WHITESPACE else re.escape(self._shape.separator)
+        separator = r"\s" if self._header.separator == WHITESPACE else re.escape(self._header.separator)
         suspects = np.ones(text.count, bool)
         for sign in self._header_signs:
             suspects &= matches(text.lines, rf'(.*{separator})? *"?\Q{sign.replace(chr(92), "")}\E"? *({separator}.*)?')
         for line in text.numbers[suspects].tolist():
-            cells = split_line(text.line(line), self._shape.separator)
+            cells = split_line(text.line(line), self._header.separator)
             is_other = not self._renamed and all(re.fullmatch(r"[^\W\d].*|", cell) for cell in cells)
-            if cells == self._shape.header or (is_other and self._shares_names(cells)):
+            if cells == self._header.cells or (is_other and self._shares_names(cells)):
                 yield line, cells
 
     def _shares_names(self, cells: list[str]) -> bool:
-        return 3 * len(set(cells) & set(self._shape.header)) > 2 * min(len(cells), len(self._shape.header))
+        return 3 * len(set(cells) & set(self._header.cells)) > 2 * min(len(cells), len(self._header.cells))

@@ -8,10 +8,10 @@ from typing import Protocol
 import pyarrow as pa
 
 from ..mapping.edge_mapping import EdgeMapping
-from ..mapping.flow_mapping import FlowMapping, layout_for
+from ..mapping.flow_mapping import FlowMapping, mapping_for
 from ..model.arrays import matches
-from ..model.options import Options, spell
-from ..model.rows import ParsedRows, Rows, Unreadable
+from ..model.options import Options
+from ..model.rows import ByOption, ParsedRows, Rows, Unreadable
 from ..text.dialect import COMMENT
 from ..text.line_blocks import Text
 from . import zeek
@@ -34,40 +34,41 @@ _OTHER_FILES = {
 }
 
 
-class Parser(Protocol):
-    stateless: bool  # whether any block can be read without those before it
+class _Format(Protocol):
+    @property
+    def stateless(self) -> bool:
+        """Whether any block can be read without those before it."""
 
-    def unfinished(self, data: bytes) -> int: ...
+    @property
+    def csv_separator(self) -> str | None:
+        """Of a table whose quoted cells may span lines."""
+
+
+class Parser(_Format, Protocol):
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         """At least once, the last time with the text's last line as `end`."""
 
 
-class Reader(Protocol):
-    @property
-    def stateless(self) -> bool: ...
-    def unfinished(self, data: bytes) -> int: ...
+class Reader(_Format, Protocol):
     def batches(self, text: Text) -> Iterator[ParsedRows]: ...
 
 
 class TableReader:
     def __init__(self, parser: Parser, options: Options) -> None:
-        self.parser = parser
+        self.parser, self.csv_separator = parser, parser.csv_separator
         self._options = options
-        self._layout: EdgeMapping | None = None
+        self._mapping: EdgeMapping | None = None
 
     @property
     def stateless(self) -> bool:
         # Elsewhere, earlier rows settle how later ones are read.
-        return self.parser.stateless and isinstance(self._layout, FlowMapping)
-
-    def unfinished(self, data: bytes) -> int:
-        return self.parser.unfinished(data)
+        return self.parser.stateless and isinstance(self._mapping, FlowMapping)
 
     def batches(self, text: Text) -> Iterator[ParsedRows]:
-        for rows in self.parser.rows(text, self._layout.plain_types() if self._layout else {}):
-            if self._layout is None and len(rows):
-                self._layout = layout_for(rows.columns, self._options)
-            yield self._layout.edges(rows) if self._layout else rows.no_edges()
+        for rows in self.parser.rows(text, self._mapping.plain_types() if self._mapping else {}):
+            if self._mapping is None and len(rows):
+                self._mapping = mapping_for(rows.columns, self._options)
+            yield self._mapping.edges(rows) if self._mapping else rows.no_edges()
 
 
 def refuse_other_files(head: bytes) -> None:
@@ -92,12 +93,14 @@ def recognise(text: Text, subject: Subject) -> Reader | None:
     objects = [line for line in lines if re.match(r'\s*\{\s*["}]', line)]
     if format in ("jsonl", "suricata") or (format != "csv" and 2 * len(objects) >= len(lines)):
         if named:
-            raise Unreadable(f"JSON has names and no order: write {spell('columns', 'src=KEY,dst=KEY')}")
+            raise Unreadable(
+                "JSON has names and no order", remedies=[ByOption("write {}", "columns", "src=KEY,dst=KEY")]
+            )
         if format is None and not options.column_map and any(map(_is_suricata, objects)):
             options = replace(options, format="suricata")
         return TableReader(JsonLines(only_flows=options.format == "suricata"), options)
-    shape = sniff(text, subject)
-    return shape and TableReader(Delimited(shape, subject), options)
+    header = sniff(text, subject)
+    return header and TableReader(Delimited(header, subject), options)
 
 
 def _is_suricata(line: str) -> bool:

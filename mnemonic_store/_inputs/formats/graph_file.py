@@ -39,9 +39,7 @@ def looks_like_graph(lines: list[str]) -> bool:
 
 class Graph:
     stateless = True
-
-    def unfinished(self, data: bytes) -> int:
-        return 0
+    csv_separator = None
 
     def batches(self, text: Text) -> Iterator[ParsedRows]:
         lines = pc.ascii_trim_whitespace(text.lines)
@@ -55,7 +53,7 @@ class Graph:
         dst = pc.if_else(pa.array(ops == Op.DELETE_VERTEX), second, third)
         label = only(fourth, ops != Op.DELETE_VERTEX)
         numbers, vertices = text.numbers, pa.table({"name": second, "label": third})
-        for part in _stretches(ops, bad):
+        for part in _parts(ops, bad):
             is_edge, is_vertex = ops[part] >= 0, ops[part] == _DECLARATION
             faults = list(map(_fault, numbers[part][bad[part]].tolist(), kinds[part][bad[part]]))
             yield Rows({}, numbers[part][is_edge], text.first + part.stop - 1, faults).batch(
@@ -68,7 +66,7 @@ class Graph:
             )
 
 
-def _stretches(ops: NDArray[np.int8], bad: Mask) -> Iterator[slice]:
+def _parts(ops: NDArray[np.int8], bad: Mask) -> Iterator[slice]:
     """A chunk declares its vertices first, so each run of v lines starts one."""
     events = np.flatnonzero(bad | (ops != _IGNORED))
     declares = ops[events] == _DECLARATION
@@ -87,10 +85,8 @@ def _fault(line: int, kind: int) -> BadRow:
 
 class LSBench:
     stateless = True
+    csv_separator = None
     _DIALECT = Dialect(WHITESPACE, ("src", "dst", "label"), quoting=False)
-
-    def unfinished(self, data: bytes) -> int:
-        return 0
 
     def batches(self, text: Text) -> Iterator[ParsedRows]:
         rows = split(text, self._DIALECT, {})

@@ -33,14 +33,12 @@ _Path = tuple[str, ...]
 
 class JsonLines:
     stateless = False
+    csv_separator = None
 
     def __init__(self, only_flows: bool = False) -> None:
         self._only_flows = only_flows  # of Suricata's events
         self._types: dict[_Path, pa.DataType] = {}
         self._kinds: dict[str, Kind] = {}
-
-    def unfinished(self, data: bytes) -> int:
-        return 0
 
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         data, lines = text.data, text.numbers

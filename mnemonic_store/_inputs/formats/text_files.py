@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..model.arrays import matches
-from ..model.options import spell
-from ..model.rows import BadRow, Unreadable, show
+from ..model.rows import BadRow, ByOption, Unreadable, show
 from ..text.csv import unfinished_record
 from ..text.dialect import COMMENT, SEPARATORS
-from ..text.encodings import Screen
+from ..text.encodings import LineDecoder
 from ..text.line_blocks import BLOCK_BYTES, Text, blocks, longest_line
 from ..text.streams import Stream, peek
 from .csv_header import Subject
@@ -20,22 +19,26 @@ class TextBlock(NamedTuple):
     text: Text  # UTF-8, with the lines that have faults emptied
     faults: list[BadRow]
     reader: Reader
-    screen: Screen
+    decoder: LineDecoder
+
+    @property
+    def screen(self) -> LineDecoder:
+        return self.decoder
 
 
 class Midway(NamedTuple):
-    """The start of a later block, with the reader and the screen as the blocks before it left them."""
+    """The start of a later block, with the reader and the decoder as the blocks before it left them."""
 
     offset: int
     line: int
     reader: Reader
-    screen: Screen
+    decoder: LineDecoder
 
 
 def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -> Iterator[TextBlock | None]:
     options = subject.options
     reader: Reader | None
-    offset, line, reader, screen = start or (0, 1, None, Screen(options.encoding))
+    offset, line, reader, decoder = start or (0, 1, None, LineDecoder(options.encoding))
     if start is None:
         head, stream = yield from peek(stream)
         if options.format is None:
@@ -43,7 +46,8 @@ def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -
     waiting: Text | None = None  # the first lines, while they do not tell the format
 
     def unfinished(data: bytes) -> int:
-        return reader.unfinished(data) if reader else max(unfinished_record(data, mark) for mark in SEPARATORS)
+        separators = filter(None, [reader.csv_separator]) if reader else SEPARATORS
+        return max((unfinished_record(data, separator) for separator in separators), default=0)
 
     for raw in blocks(stream, unfinished, longest_line(options.on_error == "skip"), offset, line):
         if raw is None:
@@ -51,21 +55,21 @@ def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -
             continue
         if waiting:
             raw = Text(waiting.data + raw.data, 1, waiting.count + raw.count)
-        text, faults = screen.clean(raw)
+        text, faults = decoder.clean(raw)
         reader = reader or recognise(text, subject)
         waiting = None if reader else raw
         if reader:
-            yield TextBlock(raw, text, faults, reader, screen)
+            yield TextBlock(raw, text, faults, reader, decoder)
         elif len(raw.data) >= BLOCK_BYTES:
             raise _unrecognised(text, faults) or Unreadable("it starts with megabytes of comments or empty lines")
-    if waiting and (error := _unrecognised(*screen.clean(waiting))):
+    if waiting and (error := _unrecognised(*decoder.clean(waiting))):
         raise error
 
 
 def _unrecognised(text: Text, faults: list[BadRow]) -> Unreadable | None:
     if faults:
-        return Unreadable(faults[0].cause, faults[0].line)
+        return Unreadable(faults[0].cause, faults[0].line, None, faults[0].remedies)
     if content := text.numbers[~matches(text.lines, rf'[\s,;|"\x1a]*|{COMMENT}')].tolist()[:1]:
-        cause = "is in no known format: separate cells by commas, semicolons, tabs, bars or spaces"
-        return Unreadable(f"{show(text.line(content[0]))} {cause}, or give {spell('format')}", content[0])
+        remedies = "separate cells by commas, semicolons, tabs, bars or spaces", ByOption("give {}", "format")
+        return Unreadable(f"{show(text.line(content[0]))} is in no known format", content[0], None, remedies)
     return None

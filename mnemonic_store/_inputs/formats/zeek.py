@@ -25,13 +25,11 @@ _KINDS = {
 
 class Zeek:
     stateless = False
+    csv_separator = None
 
     def __init__(self) -> None:
         self._unset = {"#unset_field": "-", "#empty_field": "(empty)"}
         self._dialect = Dialect("\t", (), quoting=False)
-
-    def unfinished(self, data: bytes) -> int:
-        return 0
 
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         directives = text.numbers[mask(pc.starts_with(text.raw_lines, "#"))].tolist() if b"#" in text.data else []

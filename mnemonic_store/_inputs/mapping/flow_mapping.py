@@ -15,8 +15,8 @@ from mnemonic_store._base.units import SECOND
 
 from ..model.arrays import as_text, filled, is_text, mask, matches, only, per_distinct, present, trimmed, try_cast
 from ..model.column_names import ROLES, Synonyms, key
-from ..model.options import Kind, Options, spell
-from ..model.rows import Mask, Rows, Unreadable, show_all
+from ..model.options import Kind, Options
+from ..model.rows import ByOption, Mask, Rows, Unreadable, show_all
 from ..values.numbers import Numbers
 from ..values.times import NO_TIME, Times
 from . import protocols
@@ -27,9 +27,12 @@ _ICMP = (1, 58)
 _HIDDEN_PORTS = 100_000  # LANL writes a port that it hides as Port01234
 
 
-def layout_for(names: Iterable[str], options: Options) -> EdgeMapping:
+def mapping_for(names: Iterable[str], options: Options) -> EdgeMapping:
     log = flow_log_of(names, options.format)
     return FlowMapping(log, options) if log else EdgeMapping(options)
+
+
+layout_for = mapping_for
 
 
 class FlowMapping(EdgeMapping):
@@ -54,8 +57,10 @@ class FlowMapping(EdgeMapping):
         self._by_key = {key(name): name for name in rows.columns}
         if "time" not in self._found and "time" not in self._options.column_map:
             wanted = self.log.fields["time"].replace("|", " or ")
-            remedy = f"name another with {spell('columns', 'time=NAME')}"
-            raise Unreadable(f"a {self.log.name} log needs {wanted}, and has only {show_all(self._names)}: {remedy}")
+            remedy = ByOption("name another with {}", "columns", "time=NAME")
+            raise Unreadable(
+                f"a {self.log.name} log needs {wanted}, and has only {show_all(self._names)}", 0, None, [remedy]
+            )
 
     def _column(self, names: str | None) -> str | None:
         return next(filter(None, (self._by_key.get(key(name)) for name in (names or "").split("|"))), None)

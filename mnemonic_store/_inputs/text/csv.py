@@ -1,14 +1,15 @@
 """Splitting lines into cells.
 
-A block is split whole. If that fails, or gives other than a row a line, the lines are first sorted into
-records, lines to pass over and faults, so that every row still knows its line.
+Arrow splits a block whole. If that fails, or gives other than a row a line, it is given only the well-formed records,
+and reports those of the wrong width, so that every row and every fault still knows its line.
 """
 
 import csv
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -18,14 +19,15 @@ import pyarrow.csv
 from mnemonic_store._base import limits
 from mnemonic_store._base.errors import StoreWarning
 
-from ..model.arrays import bytes_of, filled, flat, mask, matches, present
-from ..model.rows import BadRow, Lines, Mask, Rows
+from ..model.arrays import bytes_of, filled, flat, matches, present
+from ..model.rows import BadRow, Lines, Rows
 from .dialect import COMMENT, WHITESPACE, Dialect
 from .line_blocks import Text
 
 COMPILED_BYTES = 1 << 18  # the least that is worth the compiled splitter
 _SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?]).*"  # in a first cell, it makes the row look like a comment
 _QUOTED = r'"(?:[^"]|"")*"'
+_MALFORMED, _QUOTE_IT = "has a stray quote or carriage return", 'put the cell in quotes, and double each " inside it'
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -43,9 +45,7 @@ def split(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) -> Row
     table = _read_whole(text, dialect, types)
     lines, faults = text.numbers, list[BadRow]()
     if table is None or len(table) != text.count:
-        data, lines, faults = _find_records(_without_spare_separators(text, dialect), dialect)
-        table = _read(data, dialect, types) if len(lines) else pa.table({})
-        assert table is not None and len(table) == len(lines), "Arrow splits records as _find_records does"
+        table, lines, faults = _read_records(text, dialect, types)
     columns = {name: flat(table[name]) for name in table.column_names}
     rows = Rows(columns, lines, text.last, faults, dialect.kinds, dialect.separator)
     if columns and all(column.null_count for column in columns.values()):
@@ -113,7 +113,9 @@ def _read_whole(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) 
     return _read(data, dialect, types)
 
 
-def _read(data: bytes, dialect: Dialect, types: Mapping[str, pa.DataType]) -> pa.Table | None:
+def _read(
+    data: bytes, dialect: Dialect, types: Mapping[str, pa.DataType], on_misfit: Callable[[Any], str] | None = None
+) -> pa.Table | None:
     kept = [name for name in dialect.names if name]
     names = [name or f"\0{place}" for place, name in enumerate(dialect.names)]
     for attempt in (types, {}) if types else ({},):
@@ -122,7 +124,10 @@ def _read(data: bytes, dialect: Dialect, types: Mapping[str, pa.DataType]) -> pa
                 pa.BufferReader(data),
                 pyarrow.csv.ReadOptions(use_threads=False, block_size=len(data) + 1, column_names=names),
                 pyarrow.csv.ParseOptions(
-                    delimiter=dialect.separator, quote_char=dialect.quoting and '"', newlines_in_values=True
+                    delimiter=dialect.separator,
+                    quote_char=dialect.quoting and '"',
+                    newlines_in_values=True,
+                    invalid_row_handler=on_misfit,
                 ),
                 pyarrow.csv.ConvertOptions(
                     check_utf8=False,
@@ -135,73 +140,56 @@ def _read(data: bytes, dialect: Dialect, types: Mapping[str, pa.DataType]) -> pa
     return None
 
 
-def _without_spare_separators(text: Text, dialect: Dialect) -> Text:
-    """A spreadsheet may end some rows with empty cells that belong to no column."""
-    separator, lines = dialect.separator, text.lines
-    if not (suspects := mask(pc.ends_with(lines, separator))).any():
-        return text
-    width, bare = len(dialect.names), pc.ascii_rtrim(lines, separator)
-    missing = width - _widths(bare, dialect)
-    spare = suspects & (_widths(lines, dialect) > width) & (missing >= 0)
-    # A line in the middle of a quoted cell may look the same.
-    spare &= np.cumsum(filled(pc.count_substring(lines, '"'))) % 2 == 0
-    if not spare.any():
-        return text
-    ends = pc.binary_repeat(separator, pa.array(missing * spare))
-    fitted = pc.binary_join_element_wise(pc.if_else(pa.array(spare), bare, lines), ends, "\n", "")
-    return text.with_data(bytes_of(fitted))
-
-
-def _find_records(text: Text, dialect: Dialect) -> tuple[bytes, Lines, list[BadRow]]:
-    """The well-formed records, the line on which each starts, and the faults of the others."""
-    lines, width = text.lines, len(dialect.names)
-    widths = _widths(lines, dialect)
-    comments = matches(lines, COMMENT)
-    passed = comments | matches(lines, rf'[\s\x1a{re.escape(dialect.separator)}]*|""')
-    if dialect.noise:
-        passed |= matches(lines, dialect.noise)
-    starts = (widths == width) & ~passed
-    keep, bad = starts.copy(), ~starts & ~passed
-    if dialect.quoting and (bad & (widths == 0)).any():
-        for first, last in _spanning_records(text, dialect, bad):
-            record = slice(first, last + 1)
-            keep[record], starts[record], bad[record], comments[record] = True, False, False, False
-            starts[first] = True
-    among_rows = np.logical_or.accumulate(starts) | (text.first > 1) | matches(lines, _SPREADSHEET_ERROR)
-    if (comments & among_rows & (widths == width) & matches(lines, r".\S.*")).any():
+def _read_records(
+    text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]
+) -> tuple[pa.Table, Lines, list[BadRow]]:
+    """The rows, the line on which each starts, and the faults of the other records."""
+    separator, cell = re.escape(dialect.separator), _cell(dialect)
+    any_row, whole_row = f"{cell}(?:{separator}{cell})*", separator.join([cell] * len(dialect.names))
+    records, lines = _records(text, any_row, whole_row) if dialect.quoting else (text.lines, text.numbers)
+    comments = matches(records, COMMENT)
+    wanted = ~comments & ~matches(records, rf'[\s\x1a{separator}]*|""|{dialect.noise or ""}')
+    among_rows = np.logical_or.accumulate(wanted) | (text.first > 1) | matches(records, _SPREADSHEET_ERROR)
+    if matches(records.filter(comments & among_rows & matches(records, r".\S.*")), whole_row).any():
         message = "lines that start with # or % are comments, though some look like rows: quote their first cell"
         warnings.warn(message, StoreWarning, 1)
-    found = zip(text.numbers[bad].tolist(), widths[bad].tolist(), strict=True)
-    return text.select(keep), text.numbers[starts], [_fault(line, cells, dialect) for line, cells in found]
+    good = wanted & matches(records, any_row)
+    faults = [BadRow(line, _MALFORMED, None, [_QUOTE_IT]) for line in lines[wanted & ~good].tolist()]
+    records, lines = records.filter(good), lines[good]
+    if matches(records, f"(?s).*{separator}").any():  # a spreadsheet may end a row with cells that belong to no column
+        records = pc.replace_substring_regex(records, f"^({whole_row}){separator}+$", r"\1")
+    widths: dict[int, int] = {}
+
+    def skip(row: Any) -> str:
+        widths[row.number - 1] = row.actual_columns
+        return "skip"
+
+    data = bytes_of(pc.binary_join_element_wise(records, "", "\n"))
+    table = _read(data, dialect, types, skip) if data else pa.table({})
+    assert table is not None and len(table) + len(widths) == len(lines), "Arrow finds the same records"
+    faults += [_misfit(int(lines[row]), cells, dialect) for row, cells in widths.items()]
+    return table, np.delete(lines, list(widths)), faults
 
 
-def _widths(records: pa.Array, dialect: Dialect) -> Lines:
-    """The number of cells; 0 if the quotes or the line ending are wrong."""
-    separator, cell = re.escape(dialect.separator), _cell(dialect)
-    well_formed = matches(records, f"{cell}(?:{separator}{cell})*")
-    if dialect.quoting and pc.any(pc.match_substring(records, '"')).as_py():
-        records = pc.replace_substring_regex(records, f"(^|{separator}){_QUOTED}", r"\1")
-    return (filled(pc.count_substring(records, dialect.separator)) + 1) * well_formed
-
-
-def _spanning_records(text: Text, dialect: Dialect, bad: Mask) -> list[tuple[int, int]]:
-    """The first and last index of each record that has line breaks inside quotes."""
+def _records(text: Text, any_row: str, whole_row: str) -> tuple[pa.Array, Lines]:
+    """The lines, joined where quotes span them, and the first line of each. A stray quote spoils only its own line."""
     odd = np.flatnonzero(filled(pc.count_substring(text.lines, '"')) % 2)
-    firsts, lasts = odd[:-1][bad[odd[:-1]]], odd[1:][bad[odd[:-1]]]
+    opens = ~matches(text.lines.take(odd[:-1]), f"{any_row}|{COMMENT}")
+    firsts, lasts = odd[:-1][opens], odd[1:][opens]
     bounds = zip(text.starts[firsts].tolist(), text.starts[lasts + 1].tolist(), strict=True)
-    records = pa.array([text.data[start:end].rstrip(b"\r\n") for start, end in bounds], pa.string())
-    fits = (_widths(records, dialect) == len(dialect.names)) & (filled(pc.binary_length(records)) <= limits.LINE_BYTES)
-    spans: list[tuple[int, int]] = []
+    spans = pa.array([text.data[start:end].rstrip(b"\r\n") for start, end in bounds], pa.string())
+    fits = matches(spans, whole_row) & (filled(pc.binary_length(spans)) <= limits.LINE_BYTES)
+    is_first = np.ones(text.count, bool)
     for first, last in zip(firsts[fits].tolist(), lasts[fits].tolist(), strict=True):
-        if not spans or first > spans[-1][1]:
-            spans.append((first, last))
-    return spans
+        if is_first[first]:
+            is_first[first + 1 : last + 1] = False
+    offsets = text.starts[np.append(is_first, True)]
+    records = pa.Array.from_buffers(pa.string(), len(offsets) - 1, [None, *map(pa.py_buffer, (offsets, text.data))])
+    return pc.ascii_rtrim(records, "\r\n"), text.numbers[is_first]
 
 
-def _fault(line: int, cells: int, dialect: Dialect) -> BadRow:
-    width = len(dialect.names)
-    if cells == 0:
-        return BadRow(line, 'has a stray quote or carriage return: put the cell in quotes, and double each " inside it')
-    if cells < width:
+def _misfit(line: int, cells: int, dialect: Dialect) -> BadRow:
+    if cells < (width := len(dialect.names)):
         return BadRow(line, f"is missing, since the row has {cells} of {width} cells", dialect.names[cells])
-    return BadRow(line, f"has {cells} cells where {width} are expected: put quotes round a cell that has the separator")
+    remedy = "put quotes round a cell that has the separator"
+    return BadRow(line, f"has {cells} cells where {width} are expected", None, [remedy])

@@ -1,6 +1,7 @@
 """From text as it was saved to UTF-8 with line feeds."""
 
 import codecs
+import math
 import re
 
 import numpy as np
@@ -9,24 +10,20 @@ import pyarrow.compute as pc
 from mnemonic_store._base import limits
 
 from ..model.arrays import mask
-from ..model.options import spell
-from ..model.rows import BadRow
+from ..model.rows import BadRow, ByOption
 from .json_arrays import as_json_lines, is_json_array
 from .line_blocks import LINE_TOO_LONG, Text
 from .streams import Stream, peek
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _UTF8 = (None, "utf-8", "utf-8-sig")
-_NOT_TEXT = f"has bytes that are not text: if the file is not damaged, name its encoding with {spell('encoding')}"
+_NOT_TEXT = BadRow(0, "has bytes that are not text", None, [ByOption("unless it is damaged, give {}", "encoding")])
+_NUL_FOR_ERRORS = "mnemonic-nul"  # what cannot be decoded becomes NUL, which makes its line a bad row
+codecs.register_error(_NUL_FOR_ERRORS, lambda error: ("\0", error.end))
 
 
 def normalised(stream: Stream, encoding: str | None) -> Stream:
-    """As lines. Windows-1252 is left for the `Screen`, since it may show only far into the file."""
+    """As lines. Windows-1252 is left for the `LineDecoder`, since it may show only far into the file."""
     head, stream = yield from peek(_as_utf8(stream, encoding))
     yield from as_json_lines(stream) if is_json_array(head) else stream
 
@@ -55,29 +52,31 @@ def _as_utf8(stream: Stream, encoding: str | None) -> Stream:
 
 
 def _wide_encoding(head: bytes) -> str | None:
-    if marked := next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None):
-        return marked
-    if re.match(rb"([^\0]\0){4}", head):
-        return "utf-16-le"
-    return "utf-16-be" if re.match(rb"(\0[^\0]){4}", head) else None
+    """UTF-16 and UTF-32 start with a byte-order mark, or have a NUL in their first character."""
+    if not re.match(rb"\xff\xfe|\xfe\xff|(?s:.?\0.{6})", head):
+        return None
+    from charset_normalizer import from_bytes
+
+    # However odd the text looks, one of these is better than none.
+    match = from_bytes(head[: min(len(head), 16) // 4 * 4], cp_isolation=_WIDE, threshold=math.inf).best()
+    return match.encoding if match else None
 
 
 def _transcoded(stream: Stream, encoding: str) -> Stream:
-    # What cannot be decoded becomes NUL, which makes its line a bad row.
-    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    decoder = codecs.getincrementaldecoder(encoding)(_NUL_FOR_ERRORS)
     for piece in stream:
-        yield piece and decoder.decode(piece).replace("\ufffd", "\0").encode(errors="replace")
-    yield decoder.decode(b"", final=True).replace("\ufffd", "\0").encode(errors="replace")
+        yield piece and decoder.decode(piece).encode(errors="replace")
+    yield decoder.decode(b"", final=True).encode(errors="replace")
 
 
-class Screen:
-    """Empties the lines that no parser should see: too long, or not text."""
+class LineDecoder:
+    """Makes UTF-8 of a block, and empties the lines that no parser should see: too long, or not text."""
 
     def __init__(self, encoding: str | None) -> None:
         self._encoding = "utf-8" if encoding else None  # the first lines that are not ASCII settle it
 
     def clean(self, text: Text) -> tuple[Text, list[BadRow]]:
-        causes = dict.fromkeys(_long_lines(text), LINE_TOO_LONG)
+        causes = dict.fromkeys(_long_lines(text), BadRow(0, LINE_TOO_LONG))
         if not text.data.isascii():
             text = self._decode(text)
         if b"\0" in text.data:
@@ -86,31 +85,21 @@ class Screen:
         if causes:
             lines = text.data.split(b"\n")
             text = text.with_data(b"\n".join(b" " if row in causes else line for row, line in enumerate(lines)))
-        return text, [BadRow(text.first + row, cause) for row, cause in sorted(causes.items())]
+        return text, [causes[row]._replace(line=text.first + row) for row in sorted(causes)]
 
     def _decode(self, text: Text) -> Text:
         # Files that were joined keep their byte-order marks.
         data = text.data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-        if self._encoding is None:
+        if self._encoding is None:  # by counting, so that one damaged byte does not turn UTF-8 into Windows-1252
             as_utf8 = data.decode(errors="replace")
             wrong = as_utf8.count("\ufffd") - data.count("\ufffd".encode())
             right = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - wrong
             self._encoding = "cp1252" if wrong > right else "utf-8"
-        if self._encoding == "cp1252":
-            return text.with_data(_nul_for_errors(data, "cp1252"))
-        try:
-            data.decode()
-        except UnicodeDecodeError:
-            data = _nul_for_errors(data, "utf-8")
-        return text.with_data(data)
-
-
-def _nul_for_errors(data: bytes, encoding: str) -> bytes:
-    return re.sub("[\udc80-\udcff]", "\0", data.decode(encoding, "surrogateescape")).encode()
+        return text.with_data(data.decode(self._encoding, _NUL_FOR_ERRORS).encode())
 
 
 def _long_lines(text: Text) -> list[int]:
-    # A long line covers one of these stretches whole, and that is quick to rule out.
+    # A long line covers one of these ranges whole, and that is quick to rule out.
     half, data = limits.LINE_BYTES // 2, text.data
     if all(data.find(b"\n", at, at + half) >= 0 for at in range(0, len(data) - half, half)):
         return []
