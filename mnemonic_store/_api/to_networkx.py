@@ -34,7 +34,7 @@ def to_networkx(matches: Any, pattern: str, *, params: Mapping[str, object] | No
     if parsed.grouping:
         raise UsageError("a distinct row or a group stands for many matches: give the pattern without WITH or DISTINCT")
     for row in _rows(matches):
-        _add(graph, _spelling_of(parsed, row), row)
+        _add(graph, _expansion_of(parsed, row), row)
     return graph
 
 
@@ -47,14 +47,14 @@ def _rows(matches: Any) -> list[_Row]:
     return list(rows)
 
 
-def _spelling_of(pattern: Pattern, row: _Row) -> Pattern:
+def _expansion_of(pattern: Pattern, row: _Row) -> Pattern:
     """The one whose paths are as long as this row's."""
     if missing := [column.name for column in pattern.columns if column.name not in row]:
         raise UsageError(f"the matches have no column {missing[0]!r}: give the pattern that found them")
     fitting = [
-        spelling
-        for spelling in pattern.spellings
-        if all(len(c.value.items) == len(row[c.name]) for c in spelling.columns if isinstance(c.value, ListOf))
+        expansion
+        for expansion in pattern.spellings
+        if all(len(c.value.items) == len(row[c.name]) for c in expansion.columns if isinstance(c.value, ListOf))
     ]
     if len(fitting) != 1:
         raise UsageError("the matches do not tell their paths: name each path, and return its vertices (p.vertices)")

@@ -2,13 +2,12 @@
 
 A file goes through these steps, a module each:
 
-    streams, compression, encodings   its bytes
-    blocks                            whole lines, numbered and fingerprinted
-    delimited, zeek, jsonl, columnar  rows of named cells            (`formats` chooses)
-    layout, flows, graph              edges, and the faults of the rows that are none
-    sorting, files                    chunks, with their bookmarks
+    text/      its bytes, as blocks of whole lines
+    formats/   rows of named cells
+    mapping/   edges, and the faults of the rows that are none; `values/` reads the cells
+    sources/   chunks, with their source offsets
 
-A table in memory joins at `layout`.
+A table in memory joins at `formats/dataframes`.
 """
 
 from collections.abc import Iterable
@@ -57,18 +56,5 @@ def read(
         encoding: Of text that is not UTF-8, UTF-16 or Windows-1252.
         types: Attributes' types where the values mislead ("zip=text", or a dict): text, integer, float or boolean.
     """
-    options = Options.checked(
-        format=format,
-        columns=columns,
-        sort=sort,
-        on_error=on_error,
-        rejects=rejects,
-        again=again,
-        follow=follow,
-        date_order=date_order,
-        time_unit=time_unit,
-        decimal=decimal,
-        encoding=encoding,
-        types=types,
-    )
-    return FileSource(paths, options)
+    options = {name: value for name, value in locals().items() if name != "paths"}
+    return FileSource(paths, Options.checked(**options))

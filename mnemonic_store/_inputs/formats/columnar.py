@@ -12,7 +12,7 @@ from mnemonic_store._base import limits
 from ..model.arrays import is_text, simple_columns
 from ..model.column_names import distinct_names
 from ..model.options import option_name
-from ..model.rows import Rows, Unreadable, line_range
+from ..model.rows import ByOption, Remedy, Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES
 
 _MAGIC = {b"PAR1\x15": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow"}
@@ -54,8 +54,8 @@ def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]
         raise
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
         reason = ascii(str(error).strip().split("\n")[0][:200])
-        remedy = "get the whole file again" if is_recognised else f"leave out {option_name('format')}"
-        raise Unreadable(f"it cannot be read as {format.title()} ({reason}): {remedy}") from None
+        remedy: Remedy = "get the whole file again" if is_recognised else ByOption("leave out {}", "format")
+        raise Unreadable(f"it cannot be read as {format.title()} ({reason})", remedies=[remedy]) from None
 
 
 def _renamed(batch: pa.RecordBatch, names: Sequence[str]) -> pa.RecordBatch:

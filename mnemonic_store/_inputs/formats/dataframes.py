@@ -17,6 +17,7 @@ from ..values.objects import column_of
 from .columnar import typed_rows
 
 _PATIENCE = 0.25  # seconds for which a generator's rows are gathered
+_STREAM_METHODS = ("__arrow_c_stream__", "to_batches", "to_arrow_reader", "collect_schema")
 
 
 def is_from(library: str, value: object) -> bool:
@@ -34,25 +35,21 @@ def place_in(table: str, line: int) -> str:
 
 
 def describe(fault: BadRow, table: str) -> str:
-    return fault._replace(line=0).describe(place_in(table, fault.line), "row")
+    return fault._replace(line=0).describe(place_in(table, fault.line), "row", lacking=("columns", "types"))
 
 
 def rows_of(table: Any) -> Iterator[Rows] | None:
     """None if it is no table."""
     if is_from("pandas", table) and hasattr(table, "columns"):
         return _from_columns(_pandas_columns(table))
-    if is_from("polars", table) and hasattr(table, "collect"):
-        return _from_batches(_collected(table))
     if isinstance(table, Mapping):
         return _from_columns(list(table.items()))
     if isinstance(table, np.ndarray) and table.dtype.names:
         return _from_columns([(name, table[name]) for name in table.dtype.names])
-    if isinstance(table, pa.Table | pa.RecordBatch) or (is_from("polars", table) and hasattr(table, "columns")):
+    if isinstance(table, pa.Table | pa.RecordBatch) or (is_from("polars", table) and hasattr(table, "to_dicts")):
         return _from_batches([pa.table(table)])
-    if hasattr(table, "to_arrow_reader") or hasattr(table, "fetch_record_batch"):  # DuckDB, new and old
-        return _from_batches(_duckdb_batches(table))
-    if hasattr(table, "__arrow_c_stream__") or hasattr(table, "to_batches"):
-        return _from_batches(_stream_batches(table))
+    if any(hasattr(table, name) for name in _STREAM_METHODS):
+        return _from_batches(_batches(table))
     if hasattr(table, "__arrow_c_array__"):
         return _from_batches([pa.record_batch(table)])
     return _from_items(table) if isinstance(table, Iterable) and not hasattr(table, "read") else None
@@ -64,19 +61,16 @@ def _pandas_columns(frame: Any) -> list[tuple[Any, Any]]:
     return [*((name, frame.index.get_level_values(name)) for name in levels), *frame.items()]
 
 
-def _collected(lazy_frame: Any) -> Iterator[pa.RecordBatch]:
-    yield from _stream_batches(lazy_frame.collect())
-
-
-def _duckdb_batches(result: Any) -> Iterator[pa.RecordBatch]:
-    yield from (getattr(result, "to_arrow_reader", None) or result.fetch_record_batch)(BLOCK_LINES)
-
-
-def _stream_batches(stream: Any) -> Iterator[pa.RecordBatch]:
-    if isinstance(stream, pa.RecordBatchReader):
-        yield from stream
+def _batches(stream: Any) -> Iterator[pa.RecordBatch]:
+    """A query is not run before its first batch is asked for."""
+    if hasattr(stream, "to_arrow_reader"):  # DuckDB
+        stream = stream.to_arrow_reader(BLOCK_LINES)
+    elif hasattr(stream, "collect_schema"):  # a lazy frame of Polars
+        stream = stream.collect()
+    if hasattr(stream, "to_batches"):
+        yield from stream.to_batches()
     else:
-        yield from stream.to_batches() if hasattr(stream, "to_batches") else pa.RecordBatchReader.from_stream(stream)
+        yield from stream if isinstance(stream, pa.RecordBatchReader) else pa.RecordBatchReader.from_stream(stream)
 
 
 def _from_batches(batches: Iterable[pa.RecordBatch | pa.Table]) -> Iterator[Rows]:

@@ -17,7 +17,7 @@ from ..model.arrays import as_text, filled, is_text, matches, per_distinct, pres
 from ..model.chunk import Op
 from ..model.column_names import ROLES, Synonyms, edge_synonyms, find_columns, key
 from ..model.options import Kind, Options, option_name
-from ..model.rows import Mask, ParsedRows, Rows, Unreadable, show, show_all
+from ..model.rows import ByOption, Mask, ParsedRows, Rows, Unreadable, show, show_all
 from ..values.attributes import Attributes
 from ..values.dates import is_date
 from ..values.names import read_coded_labels, read_names
@@ -78,12 +78,10 @@ class EdgeMapping:
         in_use = {ours: theirs for ours, theirs in self._found.items() if theirs in names}
         found = find_columns(names, self._synonyms(names), {**self._options.column_map, **in_use})
         if missing := [end for end in ("src", "dst") if end not in found]:
-            remedy = (
-                f"say which is which, {option_name('columns', 'src=NAME,dst=NAME')}"
-                if rows.from_file
-                else "rename them"
+            remedies = "rename them", ByOption("say which is which, {}", "columns", "src=NAME,dst=NAME")
+            raise Unreadable(
+                f"no column is called {' or '.join(missing)}; there are {show_all(names)}", remedies=remedies
             )
-            raise Unreadable(f"no column is called {' or '.join(missing)}; there are {show_all(names)}: {remedy}")
         if not self._names:
             self._warn_of_surprises(rows, found)
         self._names, self._found = names, found
@@ -116,9 +114,8 @@ class EdgeMapping:
             return None
         text = trimmed(as_text(rows.columns[column]))
         ops = per_distinct(text, lambda op: _OPS.get(op.lower()), pa.int8())
-        remedy = f"say {option_name('columns', 'op=')}" if rows.from_file else "rename it"
-        is_unknown = present(text) & ~present(ops)
-        rows.refuse(column, is_unknown, f"is neither + nor -: if the column is an attribute, {remedy}")
+        remedies = "if the column is an attribute, rename it", ByOption("say {}", "columns", "op=")
+        rows.refuse(column, present(text) & ~present(ops), "is neither + nor -", *remedies)
         return filled(ops)
 
     def _read_times(self, rows: Rows, needed: Mask) -> NDArray[np.int64]:

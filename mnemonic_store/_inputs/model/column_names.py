@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 
 from .options import option_name
-from .rows import Unreadable, show, show_all
+from .rows import ByOption, Unreadable, show, show_all
 
 Synonyms = Mapping[str, Sequence[str]]  # our name for a column, to the keys of the names it goes by, best first
 
@@ -69,8 +69,8 @@ def _the_one(alike: list[str], exact: str, ours: str) -> str:
     if exact in alike:
         return exact
     if len(alike) > 1:
-        remedy = f"rename all but one, or choose with {option_name('columns', f'{ours}=NAME')}"
-        raise Unreadable(f"each of {show_all(alike)} could be {ours}: {remedy}")
+        remedies = "rename all but one", ByOption("choose with {}", "columns", f"{ours}=NAME")
+        raise Unreadable(f"each of {show_all(alike)} could be {ours}", remedies=remedies)
     return alike[0]
 
 
@@ -80,9 +80,8 @@ def distinct_names(names: Iterable[str]) -> list[str]:
     for place, name in enumerate(names, start=1):
         name = base = name.strip() or unnamed(place)
         if name in distinct and key(name) in ROLES:
-            raise Unreadable(
-                f"two columns are called {show(name)}: rename one, or name all with {option_name('columns')}"
-            )
+            remedies = "rename one", ByOption("name all with {}", "columns")
+            raise Unreadable(f"two columns are called {show(name)}", remedies=remedies)
         number = 1
         while name in distinct:
             number += 1

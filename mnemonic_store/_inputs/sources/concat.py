@@ -1,5 +1,6 @@
 """Tables whose columns differ, as one."""
 
+from collections import Counter
 from collections.abc import Collection
 
 import pyarrow as pa
@@ -7,27 +8,18 @@ import pyarrow as pa
 from mnemonic_store._base.errors import InputError
 
 from ..model.options import option_name
+from ..model.rows import show_all
 
 
 def joined(tables: list[pa.Table], names: Collection[str]) -> pa.Table:
     """Integers give way to floats, and in the columns of vertex `names` to text."""
-    schemas = [schema for table in tables if (schema := table.schema) != tables[0].schema]
-    if not schemas:
-        return pa.concat_tables(tables)
-    types: dict[str, set[pa.DataType]] = {}
-    for field in (field for schema in (tables[0].schema, *schemas) for field in schema):
-        types.setdefault(field.name, set()).update({field.type} - {pa.null()})
-    widest = {
-        name: pa.string() if name in names and len(found) > 1 else _widest(name, found) for name, found in types.items()
-    }
-    widened = (t.cast(pa.schema((name, widest[name]) for name in t.column_names), safe=False) for t in tables)
-    return pa.concat_tables(widened, promote_options="default")
-
-
-def _widest(name: str, types: set[pa.DataType]) -> pa.DataType:
-    if len(types) <= 1:
-        return next(iter(types), pa.null())
-    if types == {pa.int64(), pa.float64()}:
-        return pa.float64()
-    remedy = f"give it one type, or choose one with {option_name('types')}"
-    raise InputError(f"attribute {name.removeprefix('.')!r} has different types in the input: {remedy}")
+    for name in names:
+        if len({table[name].type for table in tables}) > 1:
+            tables = [t.set_column(t.column_names.index(name), name, t[name].cast(pa.string())) for t in tables]
+    try:
+        return pa.concat_tables(tables, promote_options="permissive")
+    except (pa.ArrowInvalid, pa.ArrowTypeError):
+        fields = {field for table in tables for field in table.schema if field.type != pa.null()}
+        mixed = [name.removeprefix(".") for name, count in Counter(f.name for f in fields).items() if count > 1]
+        remedy = f"give it one type, or choose one with {option_name('types')}"
+        raise InputError(f"attribute {show_all(sorted(mixed))} has different types in the input: {remedy}") from None

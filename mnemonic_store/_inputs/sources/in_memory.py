@@ -47,10 +47,10 @@ class TableSource:
         self._name = "the table" if self.all_or_nothing else "the stream"
 
     def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
-        layout, vertices = EdgeMapping(Options(), deleting=self._deleting), self._vertices
+        mapping, vertices = EdgeMapping(Options(), deleting=self._deleting), self._vertices
         try:
             for rows in rows_of(self._table) or ():
-                batch = layout.edges(replace(rows, from_file=False))
+                batch = mapping.edges(replace(rows, from_file=False))
                 good = batch.between(0, batch.faults[0].line - 1) if batch.faults else batch
                 yield _declaring(replace(good.chunk, locate=partial(self._locate, good.lines)), vertices)
                 vertices = None
@@ -79,7 +79,7 @@ class _Deletions:
         self._source = source
 
     def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
-        # The file may be the very one that brought these edges, so its bookmark neither applies nor moves.
+        # The file may be the very one that brought these edges, so its source offset neither applies nor moves.
         for chunk in self._source.chunks({}):
             op = np.full(len(chunk), Op.DELETE, np.int8)
             if chunk.op is not None:

@@ -1,6 +1,7 @@
 """Attribute columns, of whatever type, as integers, floats, booleans or text."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -20,7 +21,7 @@ from ..model.arrays import (
     without_nan,
 )
 from ..model.options import Kind, option_name
-from ..model.rows import Rows, show
+from ..model.rows import ByOption, Remedy, Rows, show
 from .numbers import Numbers, has_currencies, is_number, without_missing
 from .times import seconds
 
@@ -41,7 +42,10 @@ class Attributes:
     def read(self, rows: Rows, column: str, kind: Kind | None = None) -> pa.Array:
         values = rows.columns[column]
         # A flow log's own fields have their kinds whatever --types says, so it is no remedy for them.
-        remedy = ": correct it" if kind else _or_text(rows, column)
+        as_it_is = ByOption(
+            "take the column as text with {}", "types", f"{column if column.isprintable() else 'NAME'}=text"
+        )
+        remedies: list[Remedy] = ["correct it"] if kind else ["correct it", as_it_is]
         kind = kind or self._kinds.get(column) or rows.kinds.get(column) or _shown_kind(rows, column, values)
         if kind is None:
             return pa.nulls(len(values))
@@ -50,14 +54,15 @@ class Attributes:
             return trimmed(as_text(values)) if rows.separator else as_text(values)
         values = _narrowed(rows, column, values)
         if kind is Kind.BOOLEAN:
-            return _booleans(rows, column, values, remedy)
+            return _booleans(rows, column, values, remedies)
         if values.type not in (pa.int64(), pa.float64()):
-            values = self._parse_numbers(rows, column, as_text(values), remedy)
+            values = self._parse_numbers(rows, column, as_text(values), remedies)
         if values.type == pa.int64():
             return values.cast(pa.float64(), safe=False) if kind is Kind.FLOAT else values
-        return _whole(rows, column, without_nan(values)) if kind is Kind.INTEGER else without_nan(values)
+        values = without_nan(values)
+        return _whole(rows, column, values) if kind is Kind.INTEGER else values
 
-    def _parse_numbers(self, rows: Rows, column: str, text: pa.Array, remedy: str) -> pa.Array:
+    def _parse_numbers(self, rows: Rows, column: str, text: pa.Array, remedies: Sequence[Remedy]) -> pa.Array:
         numbers = try_cast(text, pa.int64())
         if numbers is None and self._numbers.has_point(column):
             numbers = try_cast(text, pa.float64())
@@ -67,21 +72,14 @@ class Attributes:
         self.plain_types.pop(column, None)
         text = without_missing(text)
         plain = self._numbers.plain(rows, column, text)
-        rows.refuse(column, present(text) & ~present(plain), f"is not a number{remedy}")
+        rows.refuse(column, present(text) & ~present(plain), "is not a number", *remedies)
         if not (matches(plain, r"-?\d+") == present(plain)).all():
             return plain.cast(pa.float64())
         if (integers := try_cast(plain, pa.int64())) is not None:
             return integers
         too_long = np.abs(filled(plain.cast(pa.float64()))) >= 2.0**63
-        rows.refuse(column, too_long, f"does not fit a 64-bit integer{remedy}")
+        rows.refuse(column, too_long, "does not fit a 64-bit integer", *remedies)
         return only(plain, ~too_long).cast(pa.int64())
-
-
-def _or_text(rows: Rows, column: str) -> str:
-    if not rows.from_file:
-        return ": give the column one type"
-    name = column if column.isprintable() else "NAME"
-    return f": correct it, or take the column as text with {option_name('types', f'{name}=text')}"
 
 
 def _narrowed(rows: Rows, column: str, values: pa.Array) -> pa.Array:
@@ -89,7 +87,7 @@ def _narrowed(rows: Rows, column: str, values: pa.Array) -> pa.Array:
     if pa.types.is_integer(kind):
         if kind == pa.uint64():
             too_long = filled(values) >= 2**63
-            rows.refuse(column, too_long, "does not fit a signed 64-bit integer: convert the column to text")
+            rows.refuse(column, too_long, "does not fit a signed 64-bit integer", "convert the column to text")
             values = only(values, ~too_long)
         return values.cast(pa.int64())
     if pa.types.is_decimal(kind):
@@ -134,14 +132,14 @@ def _overflows(text: pa.Array) -> bool:
     return try_cast(text.filter(matches(text, r"\d{19}")), pa.int64()) is None
 
 
-def _booleans(rows: Rows, column: str, values: pa.Array, remedy: str) -> pa.Array:
+def _booleans(rows: Rows, column: str, values: pa.Array, remedies: Sequence[Remedy]) -> pa.Array:
     if values.type == pa.bool_():
         return values
     text = as_text(values)
     truth = per_distinct(text, lambda word: _TRUTH.get(word.strip().lower()), pa.bool_())
     if truth.null_count > text.null_count:
         unknown = present(without_missing(text)) & ~present(truth)
-        rows.refuse(column, unknown, f"is neither true nor false{remedy}")
+        rows.refuse(column, unknown, "is neither true nor false", *remedies)
     return truth
 
 

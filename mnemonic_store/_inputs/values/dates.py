@@ -4,7 +4,8 @@ A date is split into its day, its time of day and its zone. Days and zones repea
 """
 
 import re
-from datetime import date
+from contextlib import suppress
+from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -15,17 +16,15 @@ from numpy.typing import NDArray
 from mnemonic_store._base.units import SECOND
 
 from ..model.arrays import filled, mask, matches, only, per_distinct, present, try_cast, without_empty
-from ..model.options import option_name
-from ..model.rows import Mask, Rows
+from ..model.rows import ByOption, Mask, Rows
 
 _MINUTE = 60 * SECOND
 _DAY = 1440 * _MINUTE
-_EPOCH = date(1970, 1, 1)
-_MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
-# Hours east of Greenwich. CST, IST and BST are left out, since each names several zones.
+_EPOCH = datetime(1970, 1, 1)
+# strptime knows the months only in the language of the process's locale.
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_FORMATS = {"ymd": ("%Y %m %d", "%y %m %d", "%Y%m%d"), "dmy": ("%d %m %Y", "%d %m %y"), "mdy": ("%m %d %Y", "%m %d %y")}
+# Hours east of Greenwich, for abbreviations, which the zone database lacks. CST, IST and BST each name several zones.
 _ZONES = {
     **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "MSK": 3},
     **{"SGT": 8, "HKT": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
@@ -69,11 +68,11 @@ class Dates:
         local = filled(days) * _DAY + clock
         offsets = _zone_offsets(parts["zone"], local)
         valid = present(days) & on_the_clock
-        rows.refuse(column, valid & ~present(offsets), "has no sure time zone: write an offset, such as +01:00")
+        rows.refuse(column, valid & ~present(offsets), "has no sure time zone", "write an offset, such as +01:00")
         if self._order:
             other_order = ~valid & matches(parts["day"], _NUMERIC_DAY.pattern)
             rows.refuse(
-                column, other_order, f"is not a date in the order {self._order}: see {option_name('date_order')}"
+                column, other_order, f"is not a date in the order {self._order}", ByOption("see {}", "date_order")
             )
         return local - filled(offsets), valid
 
@@ -109,35 +108,20 @@ def _shown_order(rows: Rows, column: str, days: pa.Array) -> str | None:
             if day_first != month_first:
                 doubtful.append(day)
     if doubtful:
-        cause = (
-            f"may have the day or the month first: say which, {option_name('date_order', 'dmy')} or --date-order mdy"
-        )
-        raise rows.doubt(column, mask(pc.equal(days, doubtful[0])), cause)
+        remedy = ByOption("say which, {} or --date-order mdy", "date_order", "dmy")
+        raise rows.doubt(column, mask(pc.equal(days, doubtful[0])), "may have the day or the month first", remedy)
     return None
 
 
 def _days_since_epoch(text: str, order: str | None) -> int | None:
-    numbers = re.findall(r"\d+", text)
-    if word := re.search(r"[a-z]{3,}", text.lower()):
-        month = str(next((number for number, name in enumerate(_MONTHS, 1) if name.startswith(word[0])), 0))
-        if len(numbers) != 2:
-            return None
-        year, day = numbers if len(numbers[0]) == 4 else reversed(numbers)
-    elif len(numbers) == 1:
-        year, month, day = text[:4], text[4:6], text[6:]
-    elif len(numbers[0]) == 4 or order == "ymd":
-        year, month, day = numbers
-    elif order == "mdy":
-        month, day, year = numbers
-    else:
-        day, month, year = numbers
-    if len(year) not in (2, 4):
-        return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900  # POSIX's rule
-    try:
-        return (date(century + int(year), int(month), int(day)) - _EPOCH).days
-    except ValueError:
-        return None
+    fields = re.findall(r"\d+|[a-z]{3,}", text.lower())
+    if not "".join(fields).isdigit():
+        order = "mdy" if fields[0].isalpha() else "dmy"
+    numbers = " ".join(str(_MONTHS.index(field[:3]) + 1) if field[:3] in _MONTHS else field for field in fields)
+    for format in _FORMATS["ymd" if re.match(r"\d{4}", text) else order or "dmy"]:
+        with suppress(ValueError):
+            return (datetime.strptime(numbers, format) - _EPOCH).days
+    return None
 
 
 def _time_of_day(parts: dict[str, pa.Array]) -> tuple[NDArray[np.int64], Mask]:

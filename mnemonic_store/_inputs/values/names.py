@@ -15,7 +15,7 @@ def read_names(rows: Rows, column: str) -> pa.Array:
         # pandas turns integers into floats as soon as one is missing.
         floats = filled(values)
         whole = (floats == np.floor(floats)) & (np.abs(floats) < _EXACT_IN_A_FLOAT)
-        rows.refuse(column, ~whole, "is a float, which cannot name a vertex exactly: give integers or text")
+        rows.refuse(column, ~whole, "is a float, which cannot name a vertex exactly", "give integers or text")
         values = only(values, whole).cast(pa.int64())
     whole_type = pa.types.is_integer(values.type) or (pa.types.is_decimal(values.type) and values.type.scale == 0)
     names = try_cast(values, pa.int64()) if rows.typed and whole_type else None

@@ -4,8 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..model.arrays import is_text, mask, matches, only, trimmed
-from ..model.options import option_name
-from ..model.rows import Mask, Rows
+from ..model.rows import ByOption, Mask, Rows
 
 _GAPS = " '\u2019\u00a0\u202f\u2009"  # group digits, whichever the decimal mark is
 _MINUS = "\u2212"
@@ -115,7 +114,5 @@ def _usual_mark(rows: Rows, column: str, text: pa.Array, doubtful: Mask) -> str:
     has_comma = (doubtful & matches(text, ".*,.*")).any()
     if rows.separator == "," or (rows.separator != ";" and not has_comma):
         return "."
-    cause = (
-        f"is a fraction or a number of thousands: give the decimal mark, {option_name('decimal', '.')} or --decimal ,"
-    )
-    raise rows.doubt(column, doubtful, cause)
+    remedy = ByOption("give the decimal mark, {} or --decimal ,", "decimal", ".")
+    raise rows.doubt(column, doubtful, "is a fraction or a number of thousands", remedy)

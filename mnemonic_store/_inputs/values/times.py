@@ -10,8 +10,8 @@ from mnemonic_store._base.units import SECOND
 
 from ..model.arrays import as_text, filled, is_text, matches, only, present, try_cast
 from ..model.column_names import key
-from ..model.options import NANOSECONDS, Options, option_name
-from ..model.rows import Mask, Rows
+from ..model.options import NANOSECONDS, Options
+from ..model.rows import ByOption, Mask, Rows
 from .dates import Dates, is_date
 from .numbers import Numbers, is_number, without_missing
 
@@ -95,7 +95,8 @@ class Times:
             if self._options.date_order == "ymd" and matches(sample, _PACKED_DATE).all():
                 return True
             if rows.from_file and (option := _disguised_dates(column, sample)):
-                raise rows.doubt(column, present(text), f"is a date or a number: say which, {option} or --time-unit s")
+                remedy = ByOption("say which, {} or --time-unit s", *option)
+                raise rows.doubt(column, present(text), "is a date or a number", remedy)
         numbers = is_number(sample)
         dates = is_date(sample) & ~numbers
         return bool(dates.sum() > numbers.sum()) if (dates | numbers).any() else None
@@ -112,10 +113,8 @@ class Times:
             if 2 * large.sum() > len(numbers) - numbers.null_count:
                 first = filled(numbers)[large.argmax()]
                 unit = "ms" if first < 1e14 else "us" if first < 1e17 else "ns"
-                cause = (
-                    f"is too large for seconds: if it counts {_UNIT_NAMES[unit]}, say {option_name('time_unit', unit)}"
-                )
-                raise rows.doubt(column, large, cause)
+                remedy = ByOption(f"if it counts {_UNIT_NAMES[unit]}, say {{}}", "time_unit", unit)
+                raise rows.doubt(column, large, "is too large for seconds", remedy)
             self._unit_is_sure = True
         return self._scale(rows, column, numbers, self._unit)
 
@@ -125,11 +124,8 @@ class Times:
         limit = min(limits.TIME * 1000 // unit, 2**63 - 1024)
         beyond = (values > limit) | (values < -limit)
         if beyond.any():
-            remedy = (
-                f"see {option_name('time_unit')}" if rows.from_file else "convert milliseconds to seconds or timestamps"
-            )
-            cause = f"is over 9,000 years from 1970: {remedy}"
-            rows.refuse(column, beyond, cause)
+            remedies = "convert milliseconds to seconds or timestamps", ByOption("see {}", "time_unit")
+            rows.refuse(column, beyond, "is over 9,000 years from 1970", *remedies)
             values = np.where(beyond, 0, values)
         whole = values if values.dtype == np.int64 else np.floor(values).astype(np.int64)
         micros = whole * (unit // 1000) if unit >= 1000 else whole // 1000
@@ -138,13 +134,13 @@ class Times:
         return micros, present(numbers) & ~beyond
 
 
-def _disguised_dates(column: str, sample: pa.Array) -> str | None:
+def _disguised_dates(column: str, sample: pa.Array) -> tuple[str, str] | None:
     """The option that reads these numbers as dates, if they may well be."""
     called_date = "date" in key(column)
     if called_date and matches(sample, _PACKED_DATE).all():
-        return option_name("date_order", "ymd")
+        return "date_order", "ymd"
     if matches(sample, _EXCEL_DATE).all() and (called_date or matches(sample, r".*[.,]\d{5,}").any()):
-        return option_name("time_unit", "excel")
+        return "time_unit", "excel"
     return None
 
 
