@@ -88,10 +88,7 @@ def filled(texts: pa.Array, missing: str) -> pa.Array:
 
 
 def scalar(text: str) -> pa.Scalar:
-    """As `pa.scalar`, which takes a third of a second to import pandas wherever that is installed."""
-    data = text.encode()
-    offsets = np.array([0, len(data)], np.int32)
-    return pa.Array.from_buffers(pa.string(), 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)])[0]
+    return pa.scalar(text, pa.string())
 
 
 def contents(texts: pa.Array) -> memoryview:

@@ -1,6 +1,6 @@
 """Results as CSV: one header for the columns of all queries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -9,7 +9,7 @@ from mnemonic_store._base.errors import UsageError
 
 from . import cells
 from .rows import Rows, Tally
-from .schema import Note, OutputSchema, flat_name
+from .schema import OutputSchema, SinkOffset, flat_name
 
 # A spreadsheet runs a cell that starts so, even in quotes. A leading apostrophe keeps it text.
 _FORMULA = r"^(\s*[-=+@]|[\t\r])"
@@ -18,28 +18,26 @@ _NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a s
 
 
 class CsvLines:
-    def __init__(self, layout: OutputSchema, destination: str) -> None:
+    def __init__(self, schema: OutputSchema, destination: str) -> None:
         self._destination = destination
-        self._layout = layout
-        self._header_written = False
-        self._columns: list[str] = []
+        self._schema = schema
         self.resume(None)
 
-    def resume(self, note: Note | None) -> None:
-        """Goes on under the header that the note tells of."""
-        self._columns = list(note["header"]) if note else []
+    def resume(self, offset: SinkOffset | None) -> None:
+        """Goes on under the header that the offset tells of."""
+        self._columns: list[str] = list(offset["header"]) if offset else []
         self._header_written = bool(self._columns)
-        self._require([*self._layout.fixed, *([] if self._layout.count else map(flat_name, self._layout.returned))])
+        self._require([*self._schema.fixed, *([] if self._schema.count else map(flat_name, self._schema.returned))])
 
-    def note(self) -> Note:
+    def offset(self) -> SinkOffset:
         return {"header": self._columns if self._header_written else []}
 
-    def expect(self, columns: Sequence[str]) -> None:
-        self._require([flat_name(column) for column in columns])
+    def expect(self, schemas: Iterable[pa.Schema]) -> None:
+        self._require([flat_name(column) for schema in schemas for column in schema.names])
 
     def header(self, final: bool = False) -> str:
         """The header, once. It waits for a later run if this one has had no rows to tell what `RETURN *` holds."""
-        if self._header_written or (final and self._layout.open_ended):
+        if self._header_written or (final and self._schema.open_ended):
             return ""
         self._header_written = True
         return ",".join(map(_cell, self._columns)) + "\n"

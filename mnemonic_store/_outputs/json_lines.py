@@ -1,23 +1,23 @@
 """Results as JSON lines."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import pyarrow as pa
 
 from . import cells
 from .rows import Rows, Tally
-from .schema import Note
+from .schema import SinkOffset
 
 
 class JsonLines:
-    def resume(self, note: Note | None) -> None:
+    def resume(self, offset: SinkOffset | None) -> None:
         """Each line stands alone, so nothing carries over."""
 
-    def note(self) -> Note:
+    def offset(self) -> SinkOffset:
         return {}
 
-    def expect(self, columns: Sequence[str]) -> None:
+    def expect(self, schemas: Iterable[pa.Schema]) -> None:
         """Each line names its own columns."""
 
     def header(self, final: bool = False) -> str:

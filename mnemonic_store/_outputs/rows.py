@@ -103,8 +103,8 @@ def pages(groups: Sequence[Rows]) -> Iterator[Page]:
         shares = np.split(wanted[by_owner], np.searchsorted(owners[by_owner], range(1, len(groups))))
         taken = zip(groups, shares, starts[:-1], strict=True)
         yield Page(
-            [(rows, _indices(share - start)) for rows, share, start in taken if len(share)],
-            _indices(np.argsort(by_owner, kind="stable")),
+            [(rows, pa.array(share - start)) for rows, share, start in taken if len(share)],
+            pa.array(np.argsort(by_owner, kind="stable")),
         )
 
 
@@ -127,8 +127,4 @@ def as_lines(groups: Sequence[Rows], lines_of: Callable[[Rows], pa.Array], ahead
 def _events(rows: Rows) -> NDArray[np.int64]:
     if rows.events.null_count:
         return np.zeros(len(rows), np.int64)
-    return np.from_dlpack(rows.events.combine_chunks()).astype(np.int64, copy=False)
-
-
-def _indices(places: NDArray[np.int64]) -> pa.Array:
-    return pa.Array.from_buffers(pa.int64(), len(places), [None, pa.py_buffer(places)])
+    return rows.events.to_numpy()

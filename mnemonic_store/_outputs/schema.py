@@ -7,7 +7,7 @@ from typing import Any
 
 from mnemonic_store._base.errors import UsageError
 
-Note = dict[str, Any]  # JSON values that say how much of an output a store has committed
+SinkOffset = dict[str, Any]  # JSON values that say how much of an output a store has committed
 
 CHANGE_COLUMNS = ("query", "change", "reason", "event")
 TALLY_COLUMNS = ("added", "removed")

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+from contextlib import nullcontext
 from datetime import UTC, datetime
 
 import pyarrow as pa
@@ -17,8 +18,8 @@ from mnemonic_store._outputs.csv_lines import CsvLines
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.rows import Rows, Tally
 from mnemonic_store._outputs.schema import OutputSchema
+from mnemonic_store._outputs.sinks import TextSink
 from mnemonic_tools.sinks.table import TableView
-from mnemonic_tools.sinks.text import Pipe
 
 TEXTS = st.text(st.characters(codec="utf-8") | st.sampled_from('"\\,;\n\r\t\x1b\x85\u2028=-'), max_size=6)
 COLUMNS = st.one_of(
@@ -41,7 +42,7 @@ def added(values, name="v", query="q"):
 
 def written(encoding, *groups):
     file = io.BytesIO()
-    Pipe(encoding, file).write_rows(groups)
+    TextSink(encoding, nullcontext(file)).write_rows(groups)
     return file.getvalue().decode()
 
 

@@ -9,7 +9,7 @@ import pytest
 from command_line import HEADER, json_lines, ring, write
 
 from mnemonic_tools.run.delivery import Delivery
-from mnemonic_tools.run.output_offsets import Bookkeeper
+from mnemonic_tools.run.sink_offsets import OffsetKeeper
 
 OUTPUTS = ["out.jsonl", "out.csv", "out.parquet"]
 BOTH = "-q hop.cypher -q relay.cypher --window 10"
@@ -49,10 +49,10 @@ def cut_power_after_snapshots(patch, number):
 
 def cut_power_before_commit(patch, number):
     """The output is on disk, and the commit that would describe it is not."""
-    keeping, commits = Bookkeeper.keeping, []
+    keeping, commits = OffsetKeeper.keeping, []
 
-    def keep_then_fail(self, store, unwritten):
-        sync = self._output.sync
+    def keep_then_fail(self, control, unwritten):
+        sync = self._sink.sync
 
         def sync_then_fail():
             commits.append(sync())
@@ -60,10 +60,10 @@ def cut_power_before_commit(patch, number):
                 raise PowerCutError
             return commits[-1]
 
-        self._output.sync = sync_then_fail
-        return keeping(self, store, unwritten)
+        self._sink.sync = sync_then_fail
+        return keeping(self, control, unwritten)
 
-    patch.setattr(Bookkeeper, "keeping", keep_then_fail)
+    patch.setattr(OffsetKeeper, "keeping", keep_then_fail)
 
 
 @pytest.mark.parametrize("output", OUTPUTS[1:])

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import mnemonic_store as ms
-from mnemonic_store._api.control import Control
 
-from .common.options import QUERIES, Params, Plugins, SemanticsIfAny, Unique
+from .common.flag_groups import ASKING, Values, with_groups
+from .common.options import Plugins, query_option
 from .common.terminal import print_table, printable
 
 if TYPE_CHECKING:
     from mnemonic_store._api.control import Graph, QuerySpec
 
 
+@with_groups(asking=ASKING)
 def explain(
     paths: Annotated[
         list[Path] | None,
@@ -26,35 +27,31 @@ def explain(
             show_default=False,
         ),
     ] = None,
-    queries: Annotated[
-        list[Path] | None,
-        Option("--query", "-q", metavar="FILE", help="A .cypher or .graph file; repeatable.", rich_help_panel=QUERIES),
-    ] = None,
-    semantics: SemanticsIfAny = None,
-    unique: Unique = False,
-    param: Params = None,
+    *,
+    queries: Annotated[list[Path] | None, query_option()] = None,
+    asking: Values,
     plugins: Plugins = None,
     search: Annotated[
         bool, Option("--search", help="Also search the store, to see how many matches each condition leaves.")
     ] = False,
 ) -> None:
     """Show how a pattern is searched for, and how many edges pass each of its conditions."""
-    from .common.plugins import read_plugins
-    from .common.query_files import read_params, read_queries, specs_of
+    from mnemonic_store._api.control import Control
+
+    from .common.query_files import Queries
 
     given = [path for path in paths or [] if _is_query(path)]
     stores = [path for path in paths or [] if path not in given]
-    files = read_queries([*given, *(queries or [])], read_params(param or []))
-    functions = read_plugins(plugins)
-    specs = specs_of(files, semantics, unique, functions)
+    asked = Queries([*given, *(queries or [])], plugins, **asking)
+    specs = asked.specs()
     if len(stores) > 1:
         raise ms.UsageError(f"neither {stores[0]} nor {stores[1]} is a query file: give one store at most")
     if not stores:
-        if search or not files:
-            raise ms.UsageError("--search needs a store" if files else "give a query file, a store, or both")
+        if search or not specs:
+            raise ms.UsageError("--search needs a store" if specs else "give a query file, a store, or both")
         _print(specs, None, search)
         return
-    with ms.open(stores[0], readonly=True, functions=functions) as store, Control.of(store).reading() as graph:
+    with ms.open(stores[0], readonly=True, functions=asked.functions) as store, Control.of(store).reading() as graph:
         specs = specs or Control.of(store).standing_specs()
         if not specs:
             raise ms.UsageError("the store has no standing query: give a pattern with --query FILE")

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from typer import Option
 
 import mnemonic_store as ms
-from mnemonic_store._api.control import Control
 from mnemonic_store._base.units import SECOND, format_duration, format_size
 
 from .common.options import StorePath
@@ -24,6 +23,8 @@ def inspect(
     vertex: Annotated[str | None, Option(metavar="NAME", help="Show this vertex's edges and their index rows.")] = None,
 ) -> None:
     """Show a store's window, tiers, queries and inputs, even while it is being written."""
+    from mnemonic_store._api.control import Control
+
     with ms.open(store, readonly=True) as opened:
         facts = opened.info() if vertex is None else Control.of(opened).describe_vertex(vertex)
     if as_json:
@@ -44,9 +45,9 @@ def _overview(info: Facts) -> Iterator[tuple[str, str]]:
     yield "settings", ", ".join(_settings(settings))
     yield "vertices", f"{info['vertices']:,}"
     yield "live edges", f"{edges['live']:,}: {edges['memory']:,} in memory, {edges['disk']:,} on disk"
-    fates = [f"{edges[fate]:,} {fate}" for fate in ("inserted", "expired", "deleted", "late", "spilled")]
+    counts = [f"{edges[name]:,} {name}" for name in ("inserted", "expired", "deleted", "late", "spilled")]
     missed = [counted(edges["missed_deletions"], "missed deletion")] if edges["missed_deletions"] else []
-    yield "in all", ", ".join(fates + missed)
+    yield "in all", ", ".join(counts + missed)
     yield "attributes", ", ".join(f"{name} ({kind})" for name, kind in info["attributes"].items()) or "none"
     yield "slots", f"{slots['allocated']:,} allocated, {slots['recycled']:,} recycled"
     packing = f", compressed from {format_size(log['raw_bytes'])}" if log["blocks"] else ""
@@ -56,16 +57,16 @@ def _overview(info: Facts) -> Iterator[tuple[str, str]]:
 
 
 def _settings(settings: Facts) -> Iterator[str]:
-    spellings: dict[str, Callable[[Any], str]] = {
+    formats: dict[str, Callable[[Any], str]] = {
         "memory": format_size,
         "batch_size": str,
         "threads": str,
         "max_jump": _duration,
         "reset_every": _duration,
     }
-    for name, spell in spellings.items():
+    for name, as_text in formats.items():
         if settings[name] is not None:
-            yield f"{name.replace('_', ' ')} {spell(settings[name])}"
+            yield f"{name.replace('_', ' ')} {as_text(settings[name])}"
 
 
 def _queries(info: Facts) -> Iterator[tuple[str, ...]]:
@@ -83,8 +84,8 @@ def _runs(info: Facts) -> Iterator[tuple[str, ...]]:
 
 
 def _inputs(info: Facts) -> Iterator[tuple[str, ...]]:
-    for mark in info["inputs"].values():
-        yield mark["name"], f"{mark['rows']:,}", format_size(mark["bytes"])
+    for offset in info["inputs"].values():
+        yield offset["name"], f"{offset['rows']:,}", format_size(offset["bytes"])
 
 
 def _print_section(heading: tuple[str, ...], rows: Iterator[tuple[str, ...]], most: int | None = None) -> None:

@@ -4,69 +4,58 @@ import sys
 import warnings
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Option
+from typing import Annotated
 
 import mnemonic_store as ms
-from mnemonic_store._api.control import Control
 
-from .common.options import QUERIES, RESULTS, Count, OutputPath, Params, Plugins, SemanticsIfAny, StorePath, Unique
+from .common.flag_groups import ASKING, Values, with_groups
+from .common.options import RESULTS, Count, OutputPath, Plugins, StorePath, option, query_option
 from .common.terminal import say
 
 
+@with_groups(asking=ASKING)
 def query(
     store: StorePath,
-    queries: Annotated[
-        list[Path],
-        Option("--query", "-q", metavar="FILE", help="A .cypher or .graph file; repeatable.", rich_help_panel=QUERIES),
-    ],
-    semantics: SemanticsIfAny = None,
-    unique: Unique = False,
-    param: Params = None,
+    *,
+    queries: Annotated[list[Path], query_option()],
+    asking: Values,
     plugins: Plugins = None,
     count: Count = False,
-    limit: Annotated[
-        int | None, Option(min=0, metavar="N", help="List at most N rows a query.", rich_help_panel=RESULTS)
-    ] = None,
+    limit: Annotated[int | None, option(RESULTS, "N", "List at most N rows a query.", min=0)] = None,
     output: OutputPath = None,
 ) -> None:
     """Search the live edges once, without changing the store."""
+    from mnemonic_store._api.control import Control
     from mnemonic_store._outputs.rows import Rows, Tally
 
-    from .common.plugins import read_plugins
-    from .common.query_files import blaming, layout_of, read_params, read_queries
-    from .common.without_pandas import keep_pandas_out
-    from .sinks.base import DurableOutput
-    from .sinks.destination import check_writable, choose_output
+    from .common.argument_checks import check_writable
+    from .common.query_files import Queries, blaming, schema_of
+    from .sinks.base import DurableSink
+    from .sinks.choose import choose_sink
 
-    if not plugins:
-        keep_pandas_out()
-    params = read_params(param or [])
-    files = read_queries(queries, params)
-    asking: dict[str, Any] = {"semantics": semantics, "unique": unique, "params": params}
-    check_writable("--output", output, [store, *queries, *(plugins or [])])
-    results = choose_output(output, layout_of([(file.pattern, semantics) for file in files], count, limit=None))
-    with ms.open(store, readonly=True, functions=read_plugins(plugins)) as opened, closing(results):
+    asked = Queries(queries, plugins, **asking)
+    check_writable("--output", output, [store, *asked.paths])
+    sink = choose_sink(output, schema_of(asked.patterns, count, limit=None))
+    with ms.open(store, readonly=True, functions=asked.functions) as opened, closing(sink):
         # An empty search finds what is wrong with any query before there is output, and tells its columns.
         schemas = {}
-        for file in files:
+        for file in asked.files:
             with blaming(file.path), warnings.catch_warnings(action="ignore", category=ms.StoreWarning):
-                schemas[file.name] = opened.match(file.text, limit=0, **asking).schema
-        if isinstance(results, DurableOutput):
-            results.open(None)
+                schemas[file.name] = opened.match(file.text, limit=0, **asked.options).schema
+        if isinstance(sink, DurableSink):
+            sink.open(None)
         if count:
-            results.write_tallies([Tally(file.name, opened.count(file.text, **asking), 0) for file in files])
+            sink.write_tallies([Tally(file.name, opened.count(file.text, **asked.options), 0) for file in asked.files])
         else:
-            results.expect(schemas)
-            for file in files:
+            sink.expect(schemas)
+            for file in asked.files:
                 found = False
-                with closing(Control.of(opened).matches(file.text, limit=limit, **asking)) as tables:
+                with closing(Control.of(opened).matches(file.text, limit=limit, **asked.options)) as tables:
                     for table in filter(len, tables):
-                        results.write_rows([Rows.of(file.name, "added", table)])
+                        sink.write_rows([Rows.of(file.name, "added", table)])
                         found = True
                 if not found and limit != 0 and sys.stderr.isatty():
                     say(f"{file.name}: no matches; `explain` counts the edges that pass each condition")
-        results.finish()
-        if isinstance(results, DurableOutput):
-            results.sync()
+        sink.finish()
+        if isinstance(sink, DurableSink):
+            sink.sync()

@@ -1,26 +1,14 @@
-"""Arguments in the wrong place, which would otherwise be taken at their word and change a store."""
+"""Arguments in the wrong place, which would otherwise be taken at their word and change a store or a file."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 
 from mnemonic_store import StoreError, UsageError
 from mnemonic_store._api.control import DATA
 
-_INPUT_SUFFIXES = {
-    ".bz2",
-    ".csv",
-    ".cypher",
-    ".graph",
-    ".gz",
-    ".json",
-    ".jsonl",
-    ".log",
-    ".parquet",
-    ".tsv",
-    ".txt",
-    ".xz",
-    ".zst",
-}
+_DATA_SUFFIXES = {".csv", ".cypher", ".graph", ".json", ".jsonl", ".log", ".parquet", ".tsv", ".txt"}
+_INPUT_SUFFIXES = _DATA_SUFFIXES | {".bz2", ".gz", ".xz", ".zst"}
 
 
 def check_inputs(files: Iterable[Path]) -> None:
@@ -38,3 +26,23 @@ def check_store(store: Path) -> None:
         raise StoreError(f"{store} is a file, and a store is a directory: {order}")
     if store.suffix in _INPUT_SUFFIXES and not store.exists():
         raise UsageError(f"{store} does not exist, and is named like an input: {order}")
+
+
+def check_writable(option: str, name: Path | str | None, in_use: Iterable[Path | str | None] = ()) -> None:
+    """`in_use` are the other files, directories and globs that the command reads or writes."""
+    if name is None or str(name) == "-" or (path := Path(name)).is_char_device():
+        return
+    for other in map(Path, filter(None, in_use)):
+        if _is_part_of(path, other):
+            raise UsageError(f"{option} {path} would be part of {other}, which this command uses: give another name")
+    if not path.parent.is_dir():
+        raise UsageError(f"{option} {path} is in a directory that does not exist: make {path.parent} first")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise UsageError(f"{option} {path} may not be written: change its permissions, or give another name")
+
+
+def _is_part_of(path: Path, other: Path) -> bool:
+    """Whether `path` is `other` under any name, lies inside it, or fits it as a glob."""
+    if path.resolve().is_relative_to(other.resolve()):
+        return True
+    return path.exists() and path.samefile(other) if other.exists() else path.absolute().match(str(other.absolute()))

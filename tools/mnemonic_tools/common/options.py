@@ -27,56 +27,20 @@ def option(panel: str, metavar: str | None, text: str, *names: str, **checks: An
     return Option(*names, metavar=metavar, help=text, rich_help_panel=panel, **checks)
 
 
+def query_option(text: str = "A .cypher or .graph file") -> Any:
+    return option(QUERIES, "FILE", f"{text}; repeatable.", "--query", "-q")
+
+
+_SEMANTICS = "What a row is: isomorphism (the default), homomorphism, dual-simulation or strong-simulation."
+_PLUGIN = "Run this file for the edge matchers and enumerators that the queries need; repeatable."
+_PARAM = "The value of $NAME in the queries; NAME=@FILE reads a list, one value a line."
+_OUTPUT = "Write results here: as CSV (.csv), a directory of Parquet parts (.parquet), or else JSON lines."
+
 StorePath = Annotated[Path, Argument(metavar="STORE", help="The store's directory.", show_default=False)]
 # Left out, the store chooses: a pattern with an enumerator has another default.
-SemanticsIfAny = Annotated[
-    Semantics | None,
-    Option(
-        metavar="NAME",
-        help="What a row is: isomorphism (the default), homomorphism, dual-simulation or strong-simulation.",
-        rich_help_panel=QUERIES,
-    ),
-]
-Unique = Annotated[
-    bool, Option("--unique", help="Report one match for each set of symmetric ones.", rich_help_panel=QUERIES)
-]
-Plugins = Annotated[
-    list[Path] | None,
-    Option(
-        "--plugin",
-        metavar="FILE.py",
-        help="Run this file for the edge matchers and enumerators that the queries need; repeatable.",
-        rich_help_panel=QUERIES,
-    ),
-]
-Params = Annotated[
-    list[str] | None,
-    Option(
-        "--param",
-        metavar="NAME=VALUE",
-        help="The value of $NAME in the queries; NAME=@FILE reads a list, one value a line.",
-        rich_help_panel=QUERIES,
-    ),
-]
-Count = Annotated[bool, Option("--count", help="List nothing; give each query's totals.", rich_help_panel=RESULTS)]
-OutputPath = Annotated[
-    Path | None,
-    Option(
-        "--output",
-        "-o",
-        metavar="FILE",
-        help="Write results here: as CSV (.csv), a directory of Parquet parts (.parquet), or else JSON lines.",
-        rich_help_panel=RESULTS,
-    ),
-]
-ReportChoice = Annotated[Report, option(QUERIES, None, "With 'added', removals are not searched for.")]
-Format = Annotated[str | None, option(INPUT, "NAME", "Such as csv, lanl or zeek; else told by content.")]
-Columns = Annotated[
-    str | None, option(INPUT, "LIST", "Names in order (src,dst,time), or a mapping (src=payer,time=paid_at).")
-]
-Types = Annotated[str | None, option(INPUT, "LIST", "Types where values mislead: zip=text,amount=float.")]
-DateOrder = Annotated[str | None, option(INPUT, "dmy|mdy|ymd", "How to read 03/04/2024.")]
-TimeUnit = Annotated[str | None, option(INPUT, "s|ms|us|ns|excel", "What times that are numbers count.")]
-DecimalMark = Annotated[str | None, option(INPUT, "MARK", "The decimal mark: '.' or ','.")]
-TextEncoding = Annotated[str | None, option(INPUT, "NAME", "Of text not in UTF-8, UTF-16 or Windows-1252.")]
-OnError = Annotated[str, option(INPUT, "stop|skip", "What to do at a bad row.")]
+SemanticsIfAny = Annotated[Semantics | None, option(QUERIES, "NAME", _SEMANTICS)]
+Unique = Annotated[bool, option(QUERIES, None, "Report one match for each set of symmetric ones.", "--unique")]
+Plugins = Annotated[list[Path] | None, option(QUERIES, "FILE.py", _PLUGIN, "--plugin")]
+Params = Annotated[list[str] | None, option(QUERIES, "NAME=VALUE", _PARAM, "--param")]
+Count = Annotated[bool, option(RESULTS, None, "List nothing; give each query's totals.", "--count")]
+OutputPath = Annotated[Path | None, option(RESULTS, "FILE", _OUTPUT, "--output", "-o")]

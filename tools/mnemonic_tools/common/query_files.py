@@ -17,6 +17,8 @@ from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import Pattern
 
 from .options import Semantics
+from .plugins import read_plugins
+from .without_pandas import keep_pandas_out
 
 if TYPE_CHECKING:
     from mnemonic_store._api.control import QuerySpec
@@ -38,6 +40,32 @@ class QueryFile:
         return self.path.stem
 
 
+class Queries:
+    """What a command's flags say of queries. `options` are the keywords for `Store.watch` or `Store.match`."""
+
+    def __init__(
+        self, paths: Sequence[Path] | None, plugins: Sequence[Path] | None, param: Sequence[str] | None, **options: Any
+    ) -> None:
+        if not plugins:  # which might give Arrow a pandas object
+            keep_pandas_out()
+        # Plain texts in place of the enumerations, which a replay's workers could not import.
+        self.options: dict[str, Any] = {name: getattr(value, "value", value) for name, value in options.items()}
+        self.options |= {"params": read_params(param or [])}
+        self.functions = read_plugins(plugins)
+        self.files = read_queries(paths or [], self.options["params"])
+        self.paths = [*(paths or []), *(plugins or [])]
+        self.texts = {file.name: file.text for file in self.files}
+        self.patterns = [(file.pattern, options["semantics"]) for file in self.files]
+
+    def specs(self) -> dict[str, "QuerySpec"]:
+        """Refuses options that do not go with a pattern, without a store."""
+        specs, semantics, unique = {}, self.options["semantics"], self.options["unique"]
+        for file in self.files:
+            with blaming(file.path):
+                specs[file.name] = spec_of(file.pattern, file.text, semantics, unique, self.functions)
+        return specs
+
+
 def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFile]:
     first: dict[str, Path] = {}
     for path in paths:
@@ -50,18 +78,7 @@ def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFil
     return [_read_query(path, params) for path in paths]
 
 
-def specs_of(
-    files: Sequence[QueryFile], semantics: str | None, unique: bool, functions: Sequence[Any]
-) -> dict[str, "QuerySpec"]:
-    """Refuses options that do not go with a pattern, without a store."""
-    specs = {}
-    for file in files:
-        with blaming(file.path):
-            specs[file.name] = spec_of(file.pattern, file.text, semantics, unique, functions)
-    return specs
-
-
-def layout_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> OutputSchema:
+def schema_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> OutputSchema:
     """Takes each query's pattern and semantics. None stands for a pattern whose columns are not known."""
     returned, open_ended = [], False
     for pattern, semantics in queries:

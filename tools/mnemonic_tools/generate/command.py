@@ -11,7 +11,6 @@ import typer
 
 import mnemonic_store as ms
 from mnemonic_store._base.units import SECOND, parse_duration
-from mnemonic_tools.common.files import check_creatable
 
 app = typer.Typer(help="Write a synthetic stream, or draw queries from a stream.", no_args_is_help=True)
 
@@ -49,10 +48,12 @@ def stream(
     import pyarrow.csv
     import pyarrow.parquet
 
+    from mnemonic_tools.common.argument_checks import check_writable
+
     from .synthetic_flows import SCHEMA, flows
 
     if output:
-        check_creatable("--output", output)
+        check_writable("--output", output)
         if output.is_file() and output.stat().st_size and _columns_of(output) != SCHEMA.names:
             raise ms.UsageError(f"{output} exists and is not a generated stream: remove it, or give another name")
     # Not `sys.stdout.buffer`: under PYTHONUNBUFFERED a signal can cut its writes short, and Arrow does not notice.

@@ -13,14 +13,12 @@ from mnemonic_store._replay.cluster import Progress
 from mnemonic_store._replay.coordinator import Replay, coordinate
 from mnemonic_store._replay.job import Job
 from mnemonic_store._replay.locations import Location, is_url
-from mnemonic_tools.common.argument_checks import check_inputs
+from mnemonic_tools.common.argument_checks import check_inputs, check_writable
 from mnemonic_tools.common.terminal import console_for, counted, say
-from mnemonic_tools.sinks.destination import check_writable, choose_output
+from mnemonic_tools.sinks.choose import choose_sink
 
 
-def carry_out(
-    job: Job, other_files: list[Path], scheduler: str | None, workers: int | None, slices: int | None
-) -> None:
+def execute(job: Job, other_files: list[Path], scheduler: str | None, workers: int | None, slices: int | None) -> None:
     if (job.output is None and not job.layout.count) or (job.output and job.output.name == "-"):
         raise UsageError("the workers write the rows themselves: give --output a file, or give --count alone")
     if scheduler is None:  # or else the names are the workers', and they will tell
@@ -34,7 +32,7 @@ def carry_out(
         result = coordinate(job, scheduler, workers, slices, progress)
     if job.output is None:
         tallies = [Tally(name, added, result.removed[name]) for name, added in result.added.items()]
-        choose_output(None, job.layout).write_tallies(tallies)
+        choose_sink(None, job.layout).write_tallies(tallies)
     say(_summary(result, time.monotonic() - started))
 
 

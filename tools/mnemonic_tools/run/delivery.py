@@ -1,60 +1,34 @@
-"""Takes the snapshots of a run to its output."""
+"""Takes the snapshots of a run to its sink."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections import defaultdict
+from collections.abc import Collection
 
-from mnemonic_store._outputs.rows import EVENT, Rows, Tally, split
-from mnemonic_tools.sinks.base import Output
+from mnemonic_store._base.snapshot import Snapshot
+from mnemonic_store._outputs.rows import Tally
+from mnemonic_store._outputs.sinks import Sink
 
-from .output_offsets import Counts
-
-if TYPE_CHECKING:
-    from mnemonic_store import Snapshot
+from .sink_offsets import Counts
 
 
 class Delivery:
-    def __init__(self, output: Output, count: bool = False) -> None:
-        self.added = 0
-        self.removed = 0
-        self.unwritten: Counts = {}
-        self._output = output
-        self._count = count
-        self._announced: set[str] = set()
+    def __init__(self, sink: Sink, count: bool) -> None:
+        self.added = self.removed = 0
+        self.unwritten: Counts = defaultdict(lambda: [0, 0])
+        self._sink, self._count = sink, count
 
-    def deliver(self, snapshot: "Snapshot") -> None:
+    def deliver(self, snapshot: Snapshot) -> None:
         for query, changes in snapshot.items():
             self.added += changes.added_count
             self.removed += changes.removed_count
             if self._count:
-                added, removed = self.unwritten.get(query, (0, 0))
-                self.unwritten[query] = [added + changes.added_count, removed + changes.removed_count]
+                self.unwritten[query][0] += changes.added_count
+                self.unwritten[query][1] += changes.removed_count
         if not self._count:
-            self._list(snapshot)
+            self._sink.write(snapshot)
 
-    def finish(self, queries: Iterable[str]) -> None:
-        if self._count and (tallies := [Tally(query, *self._counted(query)) for query in queries]):
-            self._output.write_tallies(tallies)
-        self._output.finish()
-
-    def _counted(self, query: str) -> tuple[int, int]:
-        added, removed = self.unwritten.get(query, (0, 0))
-        return added, removed
-
-    def _list(self, snapshot: "Snapshot") -> None:
-        groups: list[Rows] = []
-        left_out: list[Tally] = []
-        for query, changes in snapshot.items():
-            listed, tally = split(query, changes)
-            groups += listed
-            left_out += [tally] if tally else []
-        if groups or left_out:
-            self._announce(snapshot)
-        if groups:
-            self._output.write_rows(groups)
-        if left_out:
-            self._output.write_tallies(left_out)
-
-    def _announce(self, snapshot: "Snapshot") -> None:
-        if new := [query for query in snapshot if query not in self._announced]:
-            self._output.expect({query: snapshot[query].added.drop_columns(EVENT).schema for query in new})
-            self._announced.update(new)
+    def finish(self, queries: Collection[str]) -> None:
+        if self._count and queries:
+            self._sink.write_tallies(
+                [Tally(name, self.unwritten[name][0], self.unwritten[name][1]) for name in queries]
+            )
+        self._sink.finish()

@@ -1,4 +1,4 @@
-"""The progress bar, shown while standard error is a terminal."""
+"""What a run says of its progress: a bar while standard error is a terminal, and a closing summary."""
 
 import sys
 import time
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from mnemonic_store._inputs import FileSource
 from mnemonic_tools.common.signals import GentleStop
-from mnemonic_tools.common.terminal import console_for
+from mnemonic_tools.common.terminal import console_for, counted
 
 from .delivery import Delivery
 
@@ -41,10 +41,7 @@ class _Bar:
     """Another thread draws it, so it shows only what `update` has fetched from the store."""
 
     def __init__(self, store: "Store", source: FileSource, delivery: Delivery, stop: GentleStop) -> None:
-        self._store = store
-        self._source = source
-        self._delivery = delivery
-        self._stop = stop
+        self._store, self._source, self._delivery, self._stop = store, source, delivery, stop
         self._info: dict[str, Any] = store.info()
         self._first_event = self._info["events"]
         self._samples = [(time.monotonic(), self._first_event)]
@@ -77,3 +74,22 @@ class _Bar:
         top = Table.grid(padding=(0, 1))
         top.add_row(ProgressBar(self._source.bytes_total, done, width=12), Text(pace))
         return Group(top, Text(f"{edges}   {matches}"))
+
+
+def summary(before: dict[str, Any], after: dict[str, Any], skipped: int, delivery: Delivery, seconds: float) -> str:
+    """`before` and `after` are the store's `info()`."""
+    grown = {name: after["edges"][name] - before["edges"][name] for name in after["edges"]}
+    rows = after["events"] - before["events"] + skipped
+    # Counted in rows, not edges, so that the sum holds when one row deletes a vertex with all its edges.
+    deletions = rows - grown["inserted"] - grown["late"] - skipped
+    missed = f" ({grown['missed_deletions']:,} of them not live)" if grown["missed_deletions"] else ""
+    edges = after["edges"]
+    lines = [
+        f"read {counted(rows, 'row')} in {seconds:.1f} s: {grown['inserted']:,} inserted, "
+        f"{deletions:,} deleted{missed}, {grown['late']:,} late, {skipped:,} skipped",
+        f"{counted(edges['live'], 'live edge')}: {edges['memory']:,} in memory, {edges['disk']:,} on disk",
+    ]
+    if after["queries"]:
+        queries = counted(len(after["queries"]), "standing query", "standing queries")
+        lines.append(f"{queries}: {counted(delivery.added, 'match', 'matches')} added, {delivery.removed:,} removed")
+    return "\n".join(lines)

@@ -1,44 +1,34 @@
-"""What every destination of results can do."""
+"""What a sink must do for each change to reach it exactly once."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+import fcntl
+from abc import abstractmethod
+from pathlib import Path
 
-import pyarrow as pa
-
-from mnemonic_store._outputs.rows import Rows, Tally
-from mnemonic_store._outputs.schema import Note, OutputSchema
-
-__all__ = ["DurableOutput", "Note", "Output", "OutputSchema"]
+from mnemonic_store import UsageError
+from mnemonic_store._outputs.schema import SinkOffset
+from mnemonic_store._outputs.sinks import Sink
 
 
-class Output(ABC):
-    def expect(self, schemas: Mapping[str, pa.Schema]) -> None:  # noqa: B027
-        """Learns the columns of each query, before the first rows of any."""
+class DurableSink(Sink):
+    """A sink that can be taken back to the state that an offset describes."""
 
-    @abstractmethod
-    def write_rows(self, groups: Sequence[Rows]) -> None: ...
+    path: Path
 
     @abstractmethod
-    def write_tallies(self, tallies: Sequence[Tally]) -> None: ...
-
-    def finish(self) -> None:  # noqa: B027
-        """Writes whatever an output without rows still needs."""
-
-    def close(self) -> None:  # noqa: B027
-        """Lets go of the destination, after success or failure."""
-
-
-class DurableOutput(Output):
-    """An output that can be taken back to the state that a note describes."""
+    def check(self, offset: SinkOffset | None) -> None:
+        """Refuses a destination that holds anything which the offset does not account for. Changes nothing."""
 
     @abstractmethod
-    def check(self, note: Note | None) -> None:
-        """Refuses a destination that holds anything which the note does not account for. Changes nothing."""
+    def open(self, offset: SinkOffset | None) -> None:
+        """Checks, takes the destination for this process, and drops what was written after the offset."""
 
     @abstractmethod
-    def open(self, note: Note | None) -> None:
-        """Checks, takes the destination for this process, and drops what was written after the note."""
-
-    @abstractmethod
-    def sync(self) -> Note:
+    def sync(self) -> SinkOffset:
         """Puts all that was written on disk, and describes it."""
+
+
+def lock(descriptor: int, path: Path) -> None:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise UsageError(f"another process is writing {path}: wait for it, or give --output another name") from None

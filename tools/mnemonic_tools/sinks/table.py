@@ -9,16 +9,16 @@ from rich.style import Style
 
 from mnemonic_store._outputs import cells
 from mnemonic_store._outputs.rows import Rows, Tally, pages
+from mnemonic_store._outputs.sinks import Sink
 from mnemonic_tools.common.terminal import aligned, column_widths, printable
-
-from .base import Output
 
 _HEADING = Style(bold=True)
 _STYLES = {"added": Style(color="green"), "expired": Style(dim=True), "deleted": Style(color="red")}
 
 
-class TableView(Output):
+class TableView(Sink):
     def __init__(self, console: Console) -> None:
+        super().__init__()
         self._console = console
         self._heading: list[str] = []
         self._widths: list[int] = []

@@ -25,7 +25,7 @@ import mnemonic_store as ms
         ("generate stream --rows 10 -o nowhere/flows.csv", 2, "make nowhere first"),
     ],
 )
-def test_a_slip_is_named_and_no_file_is_made_or_lost(cli, line, status, message):
+def test_a_misplaced_argument_is_named_and_no_file_is_made_or_lost(cli, line, status, message):
     cli("run s flows.csv")
     before = {path: path.is_file() and path.read_bytes() for path in Path().iterdir()}
     assert message in cli(line, status).err

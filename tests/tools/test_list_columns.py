@@ -13,7 +13,7 @@ import pytest
 
 from mnemonic_store._outputs.rows import Rows
 from mnemonic_store._outputs.schema import OutputSchema
-from mnemonic_tools.sinks.destination import choose_output
+from mnemonic_tools.sinks.choose import choose_sink
 
 NOON = datetime(2024, 3, 1, 12, tzinfo=UTC)
 COLUMNS = {
@@ -27,7 +27,7 @@ AS_JSON = COLUMNS | {"dates": [[], ["2024-03-01T12:00:00Z", "2024-03-01T12:00:00
 
 def written(path):
     table = pa.table(COLUMNS | {"_event": [0, 1, 2, 3]}).slice(1)
-    with closing(choose_output(path, OutputSchema(list(COLUMNS)))) as output:
+    with closing(choose_sink(path, OutputSchema(list(COLUMNS)))) as output:
         output.open(None)
         output.write_rows([Rows.of("q", "added", table)])
         output.sync()

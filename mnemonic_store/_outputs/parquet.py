@@ -1,0 +1,99 @@
+"""Results as Parquet parts, with one set of columns for all queries, which only ever grows or widens."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from . import cells
+from .rows import Rows, Tally, pages
+from .schema import TALLY_COLUMNS, OutputSchema, flat_name
+from .sinks import Sink
+
+_ROW_GROUP_BYTES = 8_000_000
+
+
+class ParquetSink(Sink):
+    def __init__(self, schema: OutputSchema, new_part: Callable[[], AbstractContextManager[IO[bytes]]]) -> None:
+        """`new_part` is called for the first rows, after `end_part`, and whenever the columns change."""
+        super().__init__()
+        self._new_part = new_part
+        self._types = {name: pa.int64() if name in ("event", *TALLY_COLUMNS) else pa.string() for name in schema.fixed}
+        self._waiting: list[pa.Table] = []
+        self._waiting_bytes = 0
+        self._writer: pq.ParquetWriter | None = None
+
+    def expect(self, schemas: Mapping[str, pa.Schema]) -> None:
+        for query, schema in schemas.items():
+            for field in schema:
+                self._place(query, field.name, cells.flat(pa.nulls(0, field.type)))
+
+    def write_rows(self, groups: Sequence[Rows]) -> None:
+        for page in pages(groups):
+            self._append(self._joined([self._table(rows) for rows in page.groups()]).take(page.order))
+
+    def write_tallies(self, tallies: Sequence[Tally]) -> None:
+        self._append(pa.Table.from_pylist([tally.record() for tally in tallies], pa.schema(self._types)))
+
+    def end_part(self) -> None:
+        with self._open:
+            self._write_waiting()
+            self._writer = None
+
+    def close(self) -> None:
+        self.end_part()
+
+    def _append(self, table: pa.Table) -> None:
+        self._waiting.append(table)
+        self._waiting_bytes += table.nbytes
+        if self._waiting_bytes >= _ROW_GROUP_BYTES:
+            self._write_waiting()
+
+    def _write_waiting(self) -> None:
+        if not self._waiting:
+            return
+        table, self._waiting, self._waiting_bytes = self._joined(self._waiting), [], 0
+        if self._writer is None or self._writer.schema != table.schema:
+            self._open.close()
+            file = self._open.enter_context(self._new_part())
+            self._writer = self._open.enter_context(pq.ParquetWriter(file, table.schema, compression="zstd"))
+        self._writer.write_table(table)
+
+    def _joined(self, tables: Sequence[pa.Table]) -> pa.Table:
+        """With the columns as they are now."""
+        return pa.concat_tables(map(self._conformed, tables))
+
+    def _table(self, rows: Rows) -> pa.Table:
+        columns = {
+            "query": pa.repeat(cells.scalar(rows.query), len(rows)),
+            "change": pa.repeat(cells.scalar(rows.change), len(rows)),
+            "event": cells.flat(rows.events),
+        }
+        if rows.reasons is not None:
+            columns["reason"] = cells.flat(rows.reasons)
+        for name in rows.match.column_names:
+            values = cells.flat(rows.match[name])
+            columns[self._place(rows.query, name, values)] = values
+        return pa.table(columns)
+
+    def _place(self, query: str, column: str, values: pa.Array) -> str:
+        """The column for these values: the one of their name, widened if need be, or else one of the query's own."""
+        name = flat_name(column)
+        kinds = [pa.schema({name: kind}) for kind in (self._types.get(name, values.type), values.type)]
+        try:
+            wide = pa.unify_schemas(kinds, promote_options="permissive").types[0]
+            values.cast(wide)
+        except (pa.ArrowTypeError, pa.ArrowInvalid):
+            return self._place(query, f"{query}.{column}", values)
+        self._types[name] = wide
+        return name
+
+    def _conformed(self, table: pa.Table) -> pa.Table:
+        present = set(table.column_names)
+        columns = [
+            table[name].cast(kind, safe=False) if name in present else pa.nulls(len(table), kind)
+            for name, kind in self._types.items()
+        ]
+        return pa.Table.from_arrays(columns, names=list(self._types))

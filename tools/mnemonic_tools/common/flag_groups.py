@@ -1,0 +1,85 @@
+"""Flags that several verbs take, and that reach a verb as one dict: the keywords of one call of the library."""
+
+from collections.abc import Callable
+from functools import wraps
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any
+
+from .options import INPUT, QUERIES, Params, Report, SemanticsIfAny, Unique, option
+
+Flag = tuple[Any, Any]  # its annotation for Typer, and its default
+Group = dict[str, Flag]
+Values = dict[str, Any]
+
+
+def flag(panel: str, metavar: str | None, text: str, kind: Any = str | None, default: Any = None, **more: Any) -> Flag:
+    return Annotated[kind, option(panel, metavar, text, **more)], default
+
+
+def switch(panel: str, name: str, text: str, **more: Any) -> Flag:
+    return Annotated[bool, option(panel, None, text, name, **more)], False
+
+
+def without(group: Group, *names: str) -> Group:
+    return {name: item for name, item in group.items() if name not in names}
+
+
+# For `Store.watch`, but for `param`.
+WATCHING: Group = {
+    "semantics": (SemanticsIfAny, None),
+    "unique": (Unique, False),
+    "report": flag(QUERIES, None, "With 'added', removals are not searched for.", Report, Report.ALL),
+    "backfill": switch(QUERIES, "--backfill", "Report the matches that exist already."),
+    "param": (Params, None),
+}
+ASKING = without(WATCHING, "report", "backfill")  # for a one-off query
+# For `ms.read`, but for `vertices`.
+READING: Group = {
+    "format": flag(INPUT, "NAME", "Such as csv, lanl or zeek; else told by content."),
+    "columns": flag(INPUT, "LIST", "Names in order (src,dst,time), or a mapping (src=payer,time=paid_at)."),
+    "types": flag(INPUT, "LIST", "Types where values mislead: zip=text,amount=float."),
+    "date_order": flag(INPUT, "dmy|mdy|ymd", "How to read 03/04/2024."),
+    "time_unit": flag(INPUT, "s|ms|us|ns|excel", "What times that are numbers count."),
+    "decimal": flag(INPUT, "MARK", "The decimal mark: '.' or ','."),
+    "encoding": flag(INPUT, "NAME", "Of text not in UTF-8, UTF-16 or Windows-1252."),
+    "vertices": flag(INPUT, "FILE", "Vertices: name, label and attributes."),
+    "sort": switch(INPUT, "--sort", "Order all the input by time first."),
+    "on_error": flag(INPUT, "stop|skip", "What to do at a bad row.", str, "stop"),
+    "rejects": flag(INPUT, "FILE", "Append skipped and late rows here."),
+    "again": switch(INPUT, "--again", "Read files anew that the store has taken."),
+    "follow": switch(INPUT, "--follow", "Wait for more rows and files until stopped."),
+}
+
+
+def store_settings(panel: str) -> Group:
+    """For `ms.open`."""
+    return {
+        "window": flag(panel, "DURATION", "How long an edge lives, such as 3d."),
+        "change_window": switch(panel, "--change-window", "Allow a --window other than the store's."),
+        "memory_window": flag(panel, "DURATION", "Older edges move to disk."),
+        "memory": flag(panel, "SIZE", "The process's memory budget; 2GB at first."),
+        "batch_size": flag(panel, "N", "Events handled together.", int | None, min=1),
+        "threads": flag(panel, "N", "Threads that search; all cores at first.", int | None, min=1),
+        "max_jump": flag(panel, "DURATION", "A time this far ahead is a bad row."),
+        "reset_every": flag(panel, "DURATION", "Rebuild the index this often."),
+    }
+
+
+def with_groups(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Typer sees each group's flags in place of the verb's parameter of that name."""
+
+    def decorate(verb: Callable[..., None]) -> Callable[..., None]:
+        @wraps(verb)
+        def flat(*arguments: Any, **given: Any) -> None:
+            for name, group in groups.items():
+                given[name] = {key: given.pop(key, default) for key, (_, default) in group.items()}
+            verb(*arguments, **given)
+
+        def flags(own: Parameter) -> list[Parameter]:
+            items = groups.get(own.name, {own.name: (own.annotation, own.default)}).items()
+            return [own.replace(name=key, annotation=kind, default=default) for key, (kind, default) in items]
+
+        vars(flat)["__signature__"] = Signature([p for own in signature(verb).parameters.values() for p in flags(own)])
+        return flat
+
+    return decorate

@@ -1,0 +1,56 @@
+"""Exactly once: each commit of a store carries a sink offset, which says how much of the output belongs to it.
+
+The output is on disk before the commit that describes it. So a kill can only leave it too long, and the next run cuts
+it back to the offset before the store gives those changes again.
+"""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mnemonic_store._api.control import Control
+from mnemonic_store._outputs.schema import SinkOffset
+from mnemonic_tools.common.terminal import warn
+from mnemonic_tools.sinks.base import DurableSink
+
+Counts = dict[str, list[int]]  # rows added and removed, by query
+
+_REMEMBERED_OUTPUTS = 100
+
+
+class OffsetKeeper:
+    def __init__(self, sink: DurableSink, store: Path) -> None:
+        self._sink = sink
+        # An output is known again if the store has moved, and if the two have moved together.
+        self._places = [str(sink.path.resolve()), os.path.relpath(sink.path.resolve(), store.resolve())]
+
+    def check(self, offsets: list[SinkOffset]) -> None:
+        self._sink.check(self._find(offsets))
+
+    @contextmanager
+    def keeping(self, control: Control, unwritten: Counts) -> Iterator[None]:
+        """Ties the sink to the store's commits. `unwritten` are counts still to be written; they survive a kill."""
+        offset = self._find(offsets := control.sink_offsets())
+        others = [other for other in offsets if not self._is_mine(other)]
+        if offset and offset["unfinished"]:
+            unwritten.update(offset["counts"])
+            if not (path := self._sink.path).exists():
+                warn(f"{path} is gone since the interrupted run: it starts anew, without what was committed then")
+        self._sink.open(offset)
+        unfinished = True
+
+        def offsets_now() -> list[SinkOffset]:
+            counts = {query: list(numbers) for query, numbers in unwritten.items()} if unfinished else {}
+            mine = {"places": self._places, "unfinished": unfinished, "counts": counts, **self._sink.sync()}
+            return [*others, mine][-_REMEMBERED_OUTPUTS:]
+
+        with control.committing_with(offsets_now):  # the output must be known as ours before it holds anything
+            yield
+            unfinished = False
+
+    def _find(self, offsets: list[SinkOffset]) -> SinkOffset | None:
+        return next(filter(self._is_mine, reversed(offsets)), None)
+
+    def _is_mine(self, offset: SinkOffset) -> bool:
+        return any(place in self._places for place in offset["places"])
