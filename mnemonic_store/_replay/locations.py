@@ -27,6 +27,12 @@ class Location:
             raise UsageError(f"{given!r} is not the name of a file: give a path or a URL")
         return cls(name, name if is_url(name) else str(Path(name).expanduser().absolute()))
 
+    @property
+    def is_local(self) -> bool:
+        from fsspec.implementations.local import LocalFileSystem
+
+        return isinstance(self.resolve()[0], LocalFileSystem)
+
     def resolve(self) -> tuple[Any, str]:
         """The file system, and the path in it."""
         import fsspec

@@ -7,7 +7,7 @@ that a finished attempt reported are published, by a step that may itself be rep
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -48,27 +48,20 @@ class Staging:
         parts.append(f"{number:08}-{secrets.token_hex(8)}")
         with self._explained(), system.open(f"{directory}/{parts[-1]}", "wb") as file:
             yield file
-            if _is_local(system):
+            if self.target.is_local:
                 file.flush()
                 os.fsync(file.fileno())
 
     def take(self, number: int, local: Path) -> str:
-        parts: list[str] = []
-        with local.open("rb") as source, self.new_part(number, parts) as part:
-            shutil.copyfileobj(source, part, _COPY_BYTES)
-        return parts[0]
+        return self._joined(number, [local.open("rb")])
 
     def publish_joined(self, parts: Sequence[str], header: bytes) -> None:
         system, path, directory = self._paths()
-        whole: list[str] = []
-        with self.new_part(0, whole) as file:
-            file.write(header)
-            for part in parts:
-                with system.open(f"{directory}/{part}", "rb") as source:
-                    shutil.copyfileobj(source, file, _COPY_BYTES)
+        whole = self._joined(0, (system.open(f"{directory}/{part}", "rb") for part in parts), header)
         with self._explained():
-            system.mv(f"{directory}/{whole[0]}", path)
-        _sync_directory(system, path.rpartition("/")[0] or "/")
+            system.mv(f"{directory}/{whole}", path)
+        if self.target.is_local:
+            sync_path(Path(path).parent)
 
     def publish_each(self, parts: Sequence[str], suffix: str) -> None:
         system, path, directory = self._paths()
@@ -77,38 +70,34 @@ class Staging:
             for number, part in enumerate(parts):
                 if not system.exists(published := f"{path}/part-{number:08}-{self.mark}{suffix}"):
                     system.mv(f"{directory}/{part}", published)
-            _sync_directory(system, path)
+            if self.target.is_local:
+                sync_path(Path(path))
 
     def copy_of_target(self) -> list[str]:
         """As a part, if there is a target, for publishing more after it."""
         system, path, _ = self._paths()
-        parts: list[str] = []
-        if system.exists(path):
-            with self.new_part(0, parts) as part, system.open(path, "rb") as source:
-                shutil.copyfileobj(source, part, _COPY_BYTES)
-        return parts
+        return [self._joined(0, [system.open(path, "rb")])] if system.exists(path) else []
 
     def clear(self) -> None:
         system, _, directory = self._paths()
         if system.exists(directory):
             system.rm(directory, recursive=True)
 
+    def _joined(self, number: int, sources: Iterable[IO[bytes]], header: bytes = b"") -> str:
+        """The name of a new part that holds these files end to end. They are closed."""
+        parts: list[str] = []
+        with self.new_part(number, parts) as part:
+            part.write(header)
+            for source in sources:
+                with source:
+                    shutil.copyfileobj(source, part, _COPY_BYTES)
+        return parts[0]
+
     def _paths(self) -> tuple[Any, str, str]:
         system, path = self.target.resolve()
         system.invalidate_cache()  # other workers write here too
-        path = os.path.realpath(path) if _is_local(system) else path.rstrip("/")
+        path = os.path.realpath(path) if self.target.is_local else path.rstrip("/")
         return system, path, f"{path.rpartition('/')[0]}/.replay-{self.mark}"
 
     def _explained(self) -> AbstractContextManager[None]:
         return explained(self.target.name, "cannot be written", StoreError)
-
-
-def _is_local(system: Any) -> bool:
-    from fsspec.implementations.local import LocalFileSystem
-
-    return isinstance(system, LocalFileSystem)
-
-
-def _sync_directory(system: Any, path: str) -> None:
-    if _is_local(system):
-        sync_path(Path(path))

@@ -23,17 +23,17 @@ def large(edge, position):
     return is_large(edge.size)
 """
 # Runs on a worker: it dies when it has written the first rows of a slice.
-DOOM = """
+DYING = """
 import os, signal
-from mnemonic_store._replay import parts as writing
+from mnemonic_store._outputs.sinks import TextSink
 
-def write_and_die(self, snapshot, write=writing._TextWriter.write):
+def write_and_die(self, snapshot, write=TextSink.write):
     write(self, snapshot)
     if self._file.tell():
         self._file.flush()
         os.kill(os.getpid(), signal.SIGKILL)
 
-writing._TextWriter.write = write_and_die
+TextSink.write = write_and_die
 """
 
 
@@ -82,11 +82,11 @@ def test_a_worker_that_is_killed_midway_costs_no_row(replay, tmp_path):
 
         start("scheduler", "--port=0")
         worker = ["worker", "--no-nanny", "--nthreads=1", "--memory-limit=0", f"--local-directory={work}"]
-        ids_to_delete, survivor = start(*worker, f"--preload={write(work / 'doom.py', DOOM)}"), start(*worker)
+        victim, survivor = start(*worker, f"--preload={write(work / 'dying.py', DYING)}"), start(*worker)
         with Client(scheduler_file=str(work / "scheduler"), timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
             replay(f"--scheduler={client.scheduler.address}", "--slices=6", "--output=out.jsonl")
-        assert (ids_to_delete.wait(60), survivor.poll()) == (-signal.SIGKILL, None)
+        assert (victim.wait(60), survivor.poll()) == (-signal.SIGKILL, None)
     assert rows_in((tmp_path / "out.jsonl").read_text()) == one_run("in.csv", QUERIES, 10).rows
     assert not list(tmp_path.glob(".replay*"))
 

@@ -17,7 +17,7 @@ from mnemonic_store import UsageError
 from .common.terminal import printable
 from .inspect import inspect
 from .run.command import run
-from .show import show
+from .show.command import show
 
 PATTERN = """\
 // Three remote-desktop sessions, each opened from where the last one led.

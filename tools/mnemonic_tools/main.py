@@ -24,7 +24,7 @@ from .query import query
 from .replay.command import replay
 from .reset import reset
 from .run.command import run
-from .show import show
+from .show.command import show
 
 FAULT, WRONG_USAGE = 1, 2
 

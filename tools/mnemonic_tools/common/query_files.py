@@ -58,12 +58,18 @@ class Queries:
         self.patterns = [(file.pattern, options["semantics"]) for file in self.files]
 
     def specs(self) -> dict[str, "QuerySpec"]:
-        """Refuses options that do not go with a pattern, without a store."""
-        specs, semantics, unique = {}, self.options["semantics"], self.options["unique"]
-        for file in self.files:
-            with blaming(file.path):
-                specs[file.name] = spec_of(file.pattern, file.text, semantics, unique, self.functions)
-        return specs
+        return specs_of(self.files, self.options["semantics"], self.options["unique"], self.functions)
+
+
+def specs_of(
+    files: Sequence[QueryFile], semantics: str | None, unique: bool, functions: Sequence[Any]
+) -> dict[str, "QuerySpec"]:
+    """Refuses options that do not go with a pattern, without a store."""
+    specs = {}
+    for file in files:
+        with blaming(file.path):
+            specs[file.name] = spec_of(file.pattern, file.text, semantics, unique, functions)
+    return specs
 
 
 def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFile]:

@@ -29,7 +29,7 @@ def draw(sample: Sample, recipe: Recipe, random: np.random.Generator) -> str | N
     for _ in range(ATTEMPTS):
         subgraph = _Subgraph(sample, recipe.within, random)
         if subgraph.grow(recipe.vertices, recipe.cyclic):
-            return _spell(sample, subgraph, recipe)
+            return _pattern_text(sample, subgraph, recipe)
     return None
 
 
@@ -39,7 +39,7 @@ class _Subgraph:
         first = int(random.integers(len(sample.src)))
         self.edges = [first]
         self.vertices = [int(sample.src[first]), int(sample.dst[first])]
-        # One stretch of time around the first edge holds every edge, so any choice of them satisfies WITHIN.
+        # One span of time around the first edge holds every edge, so any choice of them satisfies WITHIN.
         self.earliest, self.latest = -math.inf, math.inf
         if within is not None:
             self.earliest = int(sample.time[first]) - int(random.integers(within + 1))
@@ -90,7 +90,7 @@ class _Subgraph:
         return int(self.random.choice(np.flatnonzero(kinds == self.random.choice(np.unique(kinds)))))
 
 
-def _spell(sample: Sample, subgraph: _Subgraph, recipe: Recipe) -> str:
+def _pattern_text(sample: Sample, subgraph: _Subgraph, recipe: Recipe) -> str:
     to_label = set(subgraph.vertices)
 
     def node(vertex: int) -> str:

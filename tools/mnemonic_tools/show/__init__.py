@@ -1,3 +1,1 @@
 """`show`: draws matches, as a listing or as a page."""
-
-from .command import show as show

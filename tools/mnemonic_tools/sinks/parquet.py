@@ -1,7 +1,7 @@
 """Results as a directory of Parquet files.
 
-A commit closes a part, and the offset holds the number of parts. Their names carry a random mark, which the offset holds
-too: no file without it is ever removed. Until it is whole, a part is hidden from readers by a leading dot.
+A commit closes a part, and the sink offset holds the number of parts. Their names carry a random mark, which the offset
+holds too: no file without it is ever removed. Until a commit, a part is hidden from readers by a leading dot.
 """
 
 import os
