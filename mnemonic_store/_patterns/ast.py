@@ -1,7 +1,7 @@
 """A parsed pattern. Vertices and edges are numbered in the order written, and expressions refer to those numbers."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -125,6 +125,11 @@ def with_operands(expression: Expression, operands: Sequence[Expression]) -> Exp
     return expression
 
 
+def parts_of(whole: Expression, operator: str) -> tuple[Expression, ...]:
+    """The operands of an `and` or an `or`; anything else is its own only part."""
+    return whole.operands if isinstance(whole, Operation) and whole.operator == operator else (whole,)
+
+
 def leaves_of(expression: Expression) -> Iterator[Expression]:
     operands = operands_of(expression)
     if not operands:
@@ -146,6 +151,11 @@ class Grouping:
     keys: tuple[Expression, ...]
     aggregates: tuple[Aggregate, ...] = ()
     conditions: tuple[Expression, ...] = ()  # on GroupFields; all must hold
+
+    @property
+    def values(self) -> list[Expression]:
+        """All that it reads of a match."""
+        return [*self.keys, *(aggregate.value for aggregate in self.aggregates if aggregate.value)]
 
 
 @dataclass(frozen=True)
@@ -188,6 +198,7 @@ class Pattern:
     shorter: tuple["Pattern", ...] = ()
     has_return: bool = False  # RETURN or WITH is written, even if only to name the default columns
     paths: tuple[Path, ...] = ()  # their edges and inner vertices have no names
+    params: Mapping[str, Literal | Seconds | Constants] = field(default_factory=dict, compare=False)  # those it uses
 
     @property
     def spellings(self) -> tuple["Pattern", ...]:

@@ -1,45 +1,32 @@
 """The address ranges of `cidr()`, as numbers."""
 
 import socket
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from .ast import Constants
 from .errors import SyntaxProblem, quoted
+from .literals import once_per_list
 
 Bounds = list[tuple[int, int]]  # the first and the last address of each range
-
-
-class Families(NamedTuple):
-    """Sorted, and merged where they overlap or touch."""
-
-    ipv4: Bounds
-    ipv6: Bounds
-
-
 _HOST_BITS = {width: {str(prefix): width - prefix for prefix in range(width + 1)} for width in (32, 128)}
-_read = WeakKeyDictionary[Constants, Families]()
 
 
-def read_ranges(written: Constants, at: int | None = None) -> Families:
-    families = _read.get(written)
-    if families is None:
-        bounds: dict[int, Bounds] = {32: [], 128: []}
-        for text in written.items:
-            try:
-                address, slash, prefix = text.partition("/")  # type: ignore[union-attr]
-                family, width = (socket.AF_INET6, 128) if ":" in address else (socket.AF_INET, 32)
-                hosts = (1 << _HOST_BITS[width][prefix]) - 1 if slash else 0
-                last = int.from_bytes(socket.inet_pton(family, address)) | hosts
-            except (AttributeError, KeyError, OSError, ValueError):
-                raise SyntaxProblem(
-                    f"{quoted('null' if text is None else str(text))} is not an address or a range: "
-                    "write it like '10.1.2.3', '10.0.0.0/8' or '2001:db8::/32'",
-                    at,
-                ) from None
-            bounds[width].append((last - hosts, last))
-        families = _read[written] = Families(_merged(bounds[32]), _merged(bounds[128]))
-    return families
+@once_per_list
+def read_ranges(written: Constants) -> tuple[Bounds, Bounds]:
+    """Those of IPv4 and those of IPv6: sorted, and merged where they overlap or touch."""
+    bounds: dict[int, Bounds] = {32: [], 128: []}
+    for text in written.items:
+        try:
+            address, slash, prefix = text.partition("/")  # type: ignore[union-attr]
+            family, width = (socket.AF_INET6, 128) if ":" in address else (socket.AF_INET, 32)
+            hosts = (1 << _HOST_BITS[width][prefix]) - 1 if slash else 0
+            last = int.from_bytes(socket.inet_pton(family, address)) | hosts
+        except (AttributeError, KeyError, OSError, ValueError):
+            raise SyntaxProblem(
+                f"{quoted('null' if text is None else str(text))} is not an address or a range: "
+                "write it like '10.1.2.3', '10.0.0.0/8' or '2001:db8::/32'"
+            ) from None
+        bounds[width].append((last - hosts, last))
+    return _merged(bounds[32]), _merged(bounds[128])
 
 
 def _merged(bounds: Bounds) -> Bounds:

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from .ast import Edge, EdgeField, Expression, Pattern, VertexField
+from .ast import Edge, EdgeField, Expression, Pattern, VertexField, parts_of
 from .declarations import Declarations
-from .expressions import ExpressionReader, parts_of
+from .expressions import ExpressionReader
 from .parser import Node, read_syntax
 from .paths import ALL, read_lengths, spelled_out
 from .returns import read_result
@@ -41,6 +41,7 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
         all_fields=result.all_fields,
         grouping=result.grouping,
         has_return=bool(query.child("returns") or query.child("passes")),
+        params=reader.used_params,
     )
     return spelled_out(draft, shape.lengths, frozenset(shape.leftward))
 

@@ -22,6 +22,7 @@ from .ast import (
     Value,
     VertexField,
     operands_of,
+    parts_of,
 )
 from .cidr import read_ranges
 from .declarations import checked_name, field_of, has_label
@@ -47,6 +48,7 @@ _OPERATORS = {
     "divide": "/",
     "remainder": "%",
 }
+_ALL_USAGE = "write ALL(e IN p WHERE ...) for each edge of a path p, or ALL((e, f) IN steps(p) WHERE ...) for each two"
 
 
 class _Extent(NamedTuple):
@@ -60,7 +62,7 @@ class ExpressionReader:
         self.groups: Groups | None = None  # takes the aggregates, where they are allowed
         self._runners = count(-1, -1)
         self._params = params
-        self._read_params: dict[str, Constant | Constants] = {}
+        self.used_params: dict[str, Constant | Constants] = {}
         self._attributes: dict[type, set[str]] = {EdgeField: set(), VertexField: set()}
         # By id(), as hashing a tree walks it. Holding the expression keeps its id from being reused.
         self._extents: dict[int, tuple[Expression, _Extent]] = {}
@@ -76,10 +78,7 @@ class ExpressionReader:
                 return read_text(node.tokens[0], node.tokens[0].start_pos or 0)
             case "true" | "false" | "null":
                 return Literal(KEYWORD_VALUES[node.rule])
-            case "parameter":
-                constant = self.parameter(node)
-                if isinstance(constant, Constants):
-                    raise unsupported("a list outside IN", at)
+            case "parameter" if not isinstance(constant := self._parameter(node), Constants):
                 return constant
             case "variable" | "field":
                 term = self._term(node)
@@ -91,14 +90,14 @@ class ExpressionReader:
                 if self.scope.is_path(variable):
                     raise not_one_value(at)
                 return self.labelled(variable, node.children[1])
-            case "list":
+            case "parameter" | "list":
                 raise unsupported("a list outside IN", at)
             case "negate":
                 return self._negate(node.children[0], at)
             case "call":
-                return read_call(self, node)
+                return self._call(node)
             case "all":
-                return read_all(self, node)
+                return self._all(node)
             case "comparison":
                 pairs = pairwise([self._term(child) for child in node.children])
                 links = [self._compare(operator, *pair) for operator, pair in zip(node.tokens, pairs, strict=True)]
@@ -134,7 +133,7 @@ class ExpressionReader:
         return EdgeField(next(self._runners), "id")
 
     def labelled(self, variable: VertexField | EdgeField, labels: Node) -> Expression:
-        return self.measured(has_label(variable, [name_of(label) for label in labels.tokens]), labels.start)
+        return self._measured(has_label(variable, [name_of(label) for label in labels.tokens]), labels.start)
 
     def has_property(self, variable: VertexField | EdgeField, entry: Node) -> Expression:
         field = Term(self._field(variable, entry.tokens[0]), entry.start)
@@ -164,15 +163,15 @@ class ExpressionReader:
             )
         return field_of(variable, name)
 
-    def parameter(self, node: Node) -> Constant | Constants:
+    def _parameter(self, node: Node) -> Constant | Constants:
         name = checked_name(node.tokens[0][1:], node.start)
         if name not in self._params:
             close = nearest(name, map(str, self._params))
             remedy = f"did you mean {quoted('$' + close)}?" if close else "give it with params= or --param"
             raise SyntaxProblem(f"the parameter {quoted('$' + name)} has no value: {remedy}", node.start)
-        if name not in self._read_params:
-            self._read_params[name] = from_parameter(self._params[name], node.start)
-        return self._read_params[name]
+        if name not in self.used_params:
+            self.used_params[name] = from_parameter(self._params[name], node.start)
+        return self.used_params[name]
 
     def _is_dashed_vertex(self, node: Node) -> bool:
         """The grammar takes `(a)--(b)` and `(a:A)<--(b:B)` for arithmetic on `-(b)`."""
@@ -209,13 +208,13 @@ class ExpressionReader:
                 raise not_a_value(term)
             if _is_time(term.value):
                 constants = Constants(tuple(_as_date(item, choices.start) for item in constants.items))
-            tests.insert(0, self.measured(OneOf(term.value, constants), term.at))
+            tests.insert(0, self._measured(OneOf(term.value, constants), term.at))
         return self.operation("or", tests, term.at)
 
     def _choices(self, node: Node) -> tuple[Constants, list[Term]]:
         """The constant items of a list, and the others."""
         if node.rule == "parameter":
-            constants = self.parameter(node)
+            constants = self._parameter(node)
             if not isinstance(constants, Constants):
                 raise SyntaxProblem(
                     "IN needs a list, and this parameter is one value: "
@@ -227,14 +226,91 @@ class ExpressionReader:
         constants = listed(term.value for term in terms if isinstance(term.value, Constant))
         return constants, [term for term in terms if not isinstance(term.value, Constant)]
 
+    def _call(self, call: Node) -> Expression:
+        written = name_of(call.tokens[0])
+        name = written.lower()
+        if name in ("count", "sum"):
+            return self._aggregate(name, call)
+        if name == "steps":
+            usage = "ALL((e, f) IN steps(p) WHERE e.time < f.time)"
+            raise SyntaxProblem(f"steps() belongs in ALL, as in {usage}", call.start)
+        if name == "abs":
+            (operand,) = _arguments(call, 1, "abs() takes one value, as in abs(x.time - y.time)")
+            return self.operation("abs", [self.value(operand)], call.start)
+        if name == "cidr":
+            return self._cidr(call)
+        if name in ("size", "length"):
+            return self._size(name, call)
+        raise unsupported_function(written, call.start)
+
+    def _all(self, node: Node) -> Expression:
+        *variables, source, where = node.children
+        is_steps = source.rule == "call" and name_of(source.tokens[0]).lower() == "steps"
+        path = self.item(_arguments(source, 1, _ALL_USAGE)[0] if is_steps else source)
+        if not (path.is_whole and self.scope.is_path(path.value)) or len(variables) != 1 + is_steps:
+            raise SyntaxProblem(f"this form of ALL is not supported: {_ALL_USAGE}", source.start)
+        runners = [self.new_runner() for _ in variables]
+        terms = {new_name(v): Term(edge, v.start, is_whole=True) for v, edge in zip(variables, runners, strict=True)}
+        if len(terms) < len(runners):
+            raise SyntaxProblem("the two edges of a step need different names, as in (e, f)", variables[1].start)
+        condition = self.condition(where, self.scope.including(terms))
+        return self.operation(ALL, [path.value, *runners, condition], node.start)
+
+    def _cidr(self, call: Node) -> Expression:
+        usage = "cidr() takes a text and its ranges, as in cidr(a.name, '10.0.0.0/8') or cidr(a.name, $inside)"
+        operand, ranges = _arguments(call, 2, usage)
+        given = self._parameter(ranges) if ranges.rule == "parameter" else None
+        if not isinstance(given, Constants):
+            items = [self.value(item) for item in (ranges.children if ranges.rule == "list" else [ranges])]
+            given = listed(item for item in items if isinstance(item, Literal))
+            if len(given.items) < len(items):
+                raise SyntaxProblem(f"these ranges are not written out or given as a parameter: {usage}", ranges.start)
+        try:
+            read_ranges(given)
+        except SyntaxProblem as problem:
+            raise SyntaxProblem(problem.message, ranges.start) from None
+        return self._measured(InRanges(self.value(operand), given), call.start)
+
+    def _size(self, name: str, call: Node) -> Expression:
+        (operand,) = _arguments(call, 1, f"{name}() takes one path, as in {name}(p)")
+        term = self.item(operand)
+        path = term.value.items[0] if isinstance(term.value, ListOf) else term.value
+        if not isinstance(path, EdgeField) or not self.scope.is_path(path):
+            raise unsupported("the size of anything but a path", call.start)
+        size = self.operation(SIZE, [EdgeField(path.edge, "id")], call.start)
+        return self.operation("+", [size, Literal(1)], call.start) if path.name == VERTICES else size
+
+    def _aggregate(self, name: str, call: Node) -> Expression:
+        if self.groups is None:
+            raise SyntaxProblem(
+                f"{name}() cannot stand in a condition: name it in WITH, as in WITH a, count(*) AS n WHERE n >= 5",
+                call.start,
+            )
+        is_distinct = len(call.tokens) > 1
+        if len(call.children) != 1 or (name == "sum" and call.child("everything")):
+            example = "sum(x.bytes)" if name == "sum" else "count(*), count(x.port) or count(DISTINCT b)"
+            raise SyntaxProblem(f"{name}() takes one value, as in {example}", call.start)
+        (operand,) = call.children
+        if name == "sum":
+            if is_distinct:
+                raise unsupported("sum(DISTINCT ...)", call.start)
+            return self.groups.aggregate(Aggregate("sum", self.value(operand)), call.start)
+        term = None if operand.rule == "everything" else self.item(operand)
+        is_list = term is not None and (isinstance(term.value, ListOf) or self.scope.is_path(term.value))
+        if is_distinct and is_list:
+            raise unsupported("count(DISTINCT ...) of a path", call.start)
+        is_never_missing = term is None or term.is_whole or is_list
+        value = None if term is None or (is_never_missing and not is_distinct) else term.value
+        return self.groups.aggregate(Aggregate("count distinct" if is_distinct else "count", value), call.start)
+
     def operation(self, operator: str, operands: Sequence[Expression], at: int) -> Expression:
         if operator in ("and", "or"):
             if len(operands) == 1:
                 return operands[0]
             operands = [part for operand in operands for part in parts_of(operand, operator)]
-        return self.measured(Operation(operator, tuple(operands)), at)
+        return self._measured(Operation(operator, tuple(operands)), at)
 
-    def measured(self, expression: Expression, at: int) -> Expression:
+    def _measured(self, expression: Expression, at: int) -> Expression:
         """Keep every tree safe to walk by recursion. Chains and IN repeat an operand, which nesting would compound."""
         operands = operands_of(expression)
         below = [self._extents[id(part)][1] if id(part) in self._extents else _Extent(0, 1) for part in operands]
@@ -249,13 +325,6 @@ class ExpressionReader:
             )
         self._extents[id(expression)] = expression, extent
         return expression
-
-
-def parts_of(expression: Expression, operator: str) -> tuple[Expression, ...]:
-    """The operands of an `and` or an `or`; anything else is its own only part."""
-    return (
-        expression.operands if isinstance(expression, Operation) and expression.operator == operator else (expression,)
-    )
 
 
 def _is_time(expression: Expression) -> bool:
@@ -280,86 +349,7 @@ def _is_text(expression: Expression) -> bool:
     return isinstance(expression, Literal) and isinstance(expression.value, str)
 
 
-def read_call(reader: ExpressionReader, call: Node) -> Expression:
-    written = name_of(call.tokens[0])
-    name = written.lower()
-    if name in ("count", "sum"):
-        return _aggregate(reader, name, call)
-    if name == "steps":
-        raise SyntaxProblem("steps() belongs in ALL, as in ALL((e, f) IN steps(p) WHERE e.time < f.time)", call.start)
-    if name == "abs":
-        (operand,) = _arguments(call, 1, "abs() takes one value, as in abs(x.time - y.time)")
-        return reader.operation("abs", [reader.value(operand)], call.start)
-    if name == "cidr":
-        return _cidr(reader, call)
-    if name in ("size", "length"):
-        return _size(reader, name, call)
-    raise unsupported_function(written, call.start)
-
-
-def read_all(reader: ExpressionReader, node: Node) -> Expression:
-    *variables, source, where = node.children
-    is_steps = source.rule == "call" and name_of(source.tokens[0]).lower() == "steps"
-    usage = "write ALL(e IN p WHERE ...) for each edge of a path p, or ALL((e, f) IN steps(p) WHERE ...) for each two"
-    path = reader.item(_arguments(source, 1, usage)[0] if is_steps else source)
-    if not (path.is_whole and reader.scope.is_path(path.value)) or len(variables) != 1 + is_steps:
-        raise SyntaxProblem(f"this form of ALL is not supported: {usage}", source.start)
-    runners = [reader.new_runner() for _ in variables]
-    terms = {new_name(v): Term(runner, v.start, is_whole=True) for v, runner in zip(variables, runners, strict=True)}
-    if len(terms) < len(runners):
-        raise SyntaxProblem("the two edges of a step need different names, as in (e, f)", variables[1].start)
-    condition = reader.condition(where, reader.scope.including(terms))
-    return reader.operation(ALL, [path.value, *runners, condition], node.start)
-
-
 def _arguments(call: Node, count: int, usage: str) -> tuple[Node, ...]:
     if len(call.children) != count or len(call.tokens) > 1 or call.child("everything"):
         raise SyntaxProblem(usage, call.start)
     return call.children
-
-
-def _cidr(reader: ExpressionReader, call: Node) -> Expression:
-    usage = "cidr() takes a text and its ranges, as in cidr(a.name, '10.0.0.0/8') or cidr(a.name, $inside)"
-    operand, ranges = _arguments(call, 2, usage)
-    given = reader.parameter(ranges) if ranges.rule == "parameter" else None
-    if not isinstance(given, Constants):
-        items = [reader.value(item) for item in (ranges.children if ranges.rule == "list" else [ranges])]
-        given = listed(item for item in items if isinstance(item, Literal))
-        if len(given.items) < len(items):
-            raise SyntaxProblem(f"these ranges are not written out or given as a parameter: {usage}", ranges.start)
-    read_ranges(given, ranges.start)
-    return reader.measured(InRanges(reader.value(operand), given), call.start)
-
-
-def _size(reader: ExpressionReader, name: str, call: Node) -> Expression:
-    (operand,) = _arguments(call, 1, f"{name}() takes one path, as in {name}(p)")
-    term = reader.item(operand)
-    path = term.value.items[0] if isinstance(term.value, ListOf) else term.value
-    if not isinstance(path, EdgeField) or not reader.scope.is_path(path):
-        raise unsupported("the size of anything but a path", call.start)
-    size = reader.operation(SIZE, [EdgeField(path.edge, "id")], call.start)
-    return reader.operation("+", [size, Literal(1)], call.start) if path.name == VERTICES else size
-
-
-def _aggregate(reader: ExpressionReader, name: str, call: Node) -> Expression:
-    if reader.groups is None:
-        raise SyntaxProblem(
-            f"{name}() cannot stand in a condition: name it in WITH, as in WITH a, count(*) AS n WHERE n >= 5",
-            call.start,
-        )
-    is_distinct = len(call.tokens) > 1
-    if len(call.children) != 1 or (name == "sum" and call.child("everything")):
-        example = "sum(x.bytes)" if name == "sum" else "count(*), count(x.port) or count(DISTINCT b)"
-        raise SyntaxProblem(f"{name}() takes one value, as in {example}", call.start)
-    (operand,) = call.children
-    if name == "sum":
-        if is_distinct:
-            raise unsupported("sum(DISTINCT ...)", call.start)
-        return reader.groups.aggregate(Aggregate("sum", reader.value(operand)), call.start)
-    term = None if operand.rule == "everything" else reader.item(operand)
-    is_list = term is not None and (isinstance(term.value, ListOf) or reader.scope.is_path(term.value))
-    if is_distinct and is_list:
-        raise unsupported("count(DISTINCT ...) of a path", call.start)
-    is_never_missing = term is None or term.is_whole or is_list
-    value = None if term is None or (is_never_missing and not is_distinct) else term.value
-    return reader.groups.aggregate(Aggregate("count distinct" if is_distinct else "count", value), call.start)

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Mapping, Set
+from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.units import DURATION_UNITS, parse_duration, parse_time
@@ -15,6 +17,7 @@ from .ast import Constants, Literal, Seconds
 from .errors import SyntaxProblem, quoted
 
 Constant = Literal | Seconds
+_Made = TypeVar("_Made")
 
 _INT64 = range(-(2**63), 2**63)
 _INT64_DIGITS = 19
@@ -51,10 +54,8 @@ def read_duration(value: object, at: int) -> int:
 
 def read_date(text: str, at: int) -> Seconds:
     if _ISO_DATE.match(text):
-        try:
+        with suppress(UsageError):
             return Seconds(parse_time(text, "the date"))
-        except UsageError:
-            pass
     raise SyntaxProblem(
         f"a time is compared with the text {quoted(text)}, which is not a date: "
         "write a date like '2024-03-01T12:00:00Z', or seconds or a duration without quotes",
@@ -85,6 +86,12 @@ def from_parameter(value: object, at: int) -> Constant | Constants:
 
 def listed(constants: Iterable[Constant]) -> Constants:
     return Constants(tuple(item.value if isinstance(item, Literal) else item for item in constants))
+
+
+def once_per_list(make: Callable[[Constants], _Made]) -> Callable[[Constants], _Made]:
+    """Shares what is made from a list, for as long as some pattern has the list."""
+    made = WeakKeyDictionary[Constants, _Made]()
+    return lambda constants: made.get(constants) or made.setdefault(constants, make(constants))
 
 
 def _need_no_reading(items: tuple[Any, ...]) -> bool:
@@ -132,11 +139,9 @@ def _scalar(value: object, at: int) -> Constant:
 def _number(value: int | float, at: int) -> Literal:
     if isinstance(value, int) and value in _INT64:
         return Literal(value)
-    try:
+    with suppress(OverflowError):
         if math.isfinite(value):
             return Literal(float(value))
-    except OverflowError:
-        pass
     raise SyntaxProblem("this is not a finite number: give one between -1e308 and 1e308, or null", at)
 
 

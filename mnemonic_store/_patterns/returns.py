@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .ast import Column, EdgeField, Expression, Grouping, VertexField
+from .ast import Column, EdgeField, Expression, Grouping, VertexField, parts_of
 from .declarations import Declarations
 from .errors import SyntaxProblem, quoted
-from .expressions import ExpressionReader, parts_of
+from .expressions import ExpressionReader
 from .grouping import Groups, has_aggregate
 from .parser import Node
 from .scope import Term, name_of
@@ -65,10 +65,9 @@ def _items(clause: Node, text: str, shape: Declarations, reader: ExpressionReade
             items.append((name_of(item.tokens[0]) if item.tokens else _default_name(expression, text), term))
     reader.groups = None
     values = [(column.value, term.at) for name, term in items for column in _columns(shape, name, term)]
-    if values or not clause.tokens:
-        groups.pass_on(values, is_distinct=bool(clause.tokens))
-    else:
+    if clause.tokens and not values:
         raise SyntaxProblem("DISTINCT * needs a variable: name one in MATCH, as in (a)-[x]->(b)", clause.start)
+    groups.pass_on(values, is_distinct=bool(clause.tokens))
     return items
 
 

@@ -39,9 +39,7 @@ def fields_in(pattern: Pattern) -> list[Field]:
 def _expressions_in(pattern: Pattern) -> Iterator[Expression]:
     yield from pattern.conditions
     yield from (column.value for column in pattern.columns)
-    if pattern.grouping:
-        yield from pattern.grouping.keys
-        yield from (aggregate.value for aggregate in pattern.grouping.aggregates if aggregate.value)
+    yield from pattern.grouping.values if pattern.grouping else ()
 
 
 def edges_of(expression: Expression) -> frozenset[int]:

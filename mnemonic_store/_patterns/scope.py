@@ -1,7 +1,7 @@
 """The names that an expression can use, and what each stands for."""
 
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from lark import Token
@@ -38,7 +38,7 @@ def new_name(variable: Node) -> str:
 class Scope:
     terms: Mapping[str, Term]
     paths: Container[int]  # the edges that stand for paths
-    dropped: frozenset[str] = field(default_factory=frozenset)
+    dropped: frozenset[str] = frozenset()
 
     def after_with(self, terms: Mapping[str, Term]) -> "Scope":
         return replace(self, terms=terms, dropped=self.dropped.union(self.terms))

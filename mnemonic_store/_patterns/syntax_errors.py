@@ -68,11 +68,8 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Syn
     word = found[0] if found else ""
     if not word:
         at = (before[-1].end_pos or 0) if before else 0
-    if refusal := _inside_unsupported(before, word):
-        return refusal
-    if refusal := unsupported_keyword(word, at):
-        return refusal
-    if refusal := _misplaced_clause(word.upper(), at, before, expected):
+    refusal = _inside_unsupported(before, word) or unsupported_keyword(word, at)
+    if refusal := refusal or _misplaced_clause(word.upper(), at, before, expected):
         return refusal
     if expected == {"_OPEN"} and (opening := _PATH_OPENING.match(text, at)):
         return unsupported_function(opening[1], at) if opening[1] else unsupported("a path variable", at)

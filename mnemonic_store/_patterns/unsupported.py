@@ -96,10 +96,8 @@ _REMEDIES = {
 }
 _KEYWORDS = {form.split()[0]: form for form in _REMEDIES if form.replace(" ", "").isalpha() and form.isupper()}
 del _KEYWORDS["NOT"]  # which opens much that is supported
-_FUNCTIONS = {form.upper(): form for form in _REMEDIES if form.endswith("()")} | {
-    "EXISTS()": "EXISTS",
-    "CASE()": "CASE",
-}
+_FUNCTIONS = {form.upper(): form for form in _REMEDIES if form.endswith("()")}
+_FUNCTIONS |= {"EXISTS()": "EXISTS", "CASE()": "CASE"}
 
 
 def unsupported(form: str, at: int) -> SyntaxProblem:

@@ -1,8 +1,7 @@
 """Turns expressions into instructions for the engine's stack machine."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
-from weakref import WeakKeyDictionary
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,24 +10,12 @@ from mnemonic_engine.expressions.cidr import Ranges, ranges_of
 from mnemonic_engine.expressions.programs import Choices, Column, Program
 from mnemonic_engine.native.structs import Bytes, address_of
 from mnemonic_engine.primitives.dictionary import Dictionary, Texts
-from mnemonic_store._patterns.ast import (
-    Constants,
-    EdgeField,
-    Expression,
-    GroupField,
-    InRanges,
-    ListOf,
-    Literal,
-    OneOf,
-    Operation,
-    Seconds,
-    VertexField,
-)
+from mnemonic_store._patterns.ast import Constants, EdgeField, Expression, InRanges, Literal, OneOf, Operation, Seconds
 from mnemonic_store._patterns.cidr import read_ranges
+from mnemonic_store._patterns.literals import once_per_list
 from mnemonic_store._patterns.rewrite import NUMBER, Field
 
 Instruction = tuple[int, int, int]
-_Made = TypeVar("_Made")
 
 _OPERATORS: dict[str, list[Instruction]] = {
     "=": [(programs.COMPARE, values.EQUAL, 0)],
@@ -97,10 +84,6 @@ class Assembler:
         match expression:
             case Literal() | Seconds():
                 self._code.append((programs.PUSH, *self._constant(expression)))
-            case EdgeField() | VertexField() | GroupField():
-                self._code.append(self._fetch(self, expression))
-            case ListOf():
-                raise TypeError("a list is a column of its own: assemble each of its items")
             case OneOf(operand, constants):
                 self._emit(operand)
                 self._code.append((programs.ONE_OF, len(self._choices), 0))
@@ -116,6 +99,8 @@ class Assembler:
                     self._code += _OPERATORS[operator]
                 if not rest:
                     self._code += _OPERATORS[operator]
+            case _:  # a field; a list is assembled item by item
+                self._code.append(self._fetch(self, expression))
 
     def _constant(self, constant: Literal | Seconds) -> tuple[int, int]:
         match constant:
@@ -133,18 +118,12 @@ class Assembler:
         return 0, values.MISSING
 
 
-def _made_once(make: Callable[[Constants], _Made]) -> Callable[[Constants], _Made]:
-    """All programs share one copy of a list, for as long as a pattern has it."""
-    made = WeakKeyDictionary[Constants, _Made]()
-    return lambda constants: made.get(constants) or made.setdefault(constants, make(constants))
-
-
-@_made_once
+@once_per_list
 def _ranges(constants: Constants) -> Ranges:
     return ranges_of(*read_ranges(constants))
 
 
-@_made_once
+@once_per_list
 def _choices(constants: Constants) -> Choices:
     plain = [item.micros / 1e6 if isinstance(item, Seconds) else item for item in constants.items]
     numbers = [item for item in plain if isinstance(item, int | float) and not isinstance(item, bool)]

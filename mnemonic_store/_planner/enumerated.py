@@ -20,7 +20,7 @@ from mnemonic_engine.index.cursor import Cursor
 from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import MOST_EDGES, Job, Level, Search
-from mnemonic_engine.search.workers import Found, Quota, Workers, collect, renew_output
+from mnemonic_engine.search.workers import Found, Quota, Workers, begin, collect
 from mnemonic_store._patterns.ast import Pattern
 from mnemonic_store._udf.embedding_kernels import Embedding
 from mnemonic_store._udf.reference import FunctionRef
@@ -48,10 +48,11 @@ class EnumeratedPlan(QueryPlan):
             for _ in range(running):
                 cursor = cleanup.enter_context(workers.cursor())
                 walker = self._idle.pop() if self._idle else _Walker(cursor, job.plan.edge_count)
-                walker.prepare(cursor, job, tiers, program, halt)
-                renew_output(walker.search, quota)
+                walker.search.cursor = cursor
+                cursor.start(tiers, job.plan.half_edges)
+                begin(walker.search, job, program, quota)
                 cleanup.callback(self._retire, walker)
-                walker.start(loop, reports)
+                walker.start(loop, reports, halt)
             while running and not quota.is_met:
                 walker = reports.get()
                 found = list(collect(walker.search, quota))
@@ -76,15 +77,10 @@ class _Walker:
         self._embedding = Embedding(search=self.search, **by_depth)
         self._thread: threading.Thread | None = None
 
-    def prepare(self, cursor: Cursor, job: Job, tiers: Tiers, program: Program, halt: Longs) -> None:
-        search, self._embedding.halt = self.search, halt
-        search.cursor, search.job, search.plan, search.interpreter.program = cursor, job, job.plan, program
-        search.seed_position, search.member, search.end_member, search.total = job.seed_position_count, 0, 0, 0
-        cursor.start(tiers, job.plan.half_edges)
-        self.is_done, self._may_go_on = False, threading.Semaphore(0)
+    def start(self, loop: Any, reports: "SimpleQueue[_Walker]", halt: Longs) -> None:
+        self._embedding.halt, self._may_go_on, self.is_done = halt, threading.Semaphore(0), False
         self.error: Exception | None = None
 
-    def start(self, loop: Any, reports: "SimpleQueue[_Walker]") -> None:
         def wait_for_room(_: int) -> int:
             reports.put(self)
             self._may_go_on.acquire()

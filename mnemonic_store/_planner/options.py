@@ -21,10 +21,8 @@ class QueryOptions:
 
     @classmethod
     def kept(cls, record: Mapping[str, Any], supplied: Mapping[str, Any], query: str) -> Self:
-        function_refs = {
-            kind: FunctionRef.kept(kind, record[kind], supplied, query) for kind in KINDS if kind in record
-        }
-        return cls(**{**record, **function_refs})
+        refs = {kind: FunctionRef.kept(kind, record[kind], supplied, query) for kind in KINDS if kind in record}
+        return cls(**{**record, **refs})
 
     def record(self) -> dict[str, Any]:
         """Those that are given, as plain values."""

@@ -1,42 +1,19 @@
 """A standing query's parameters in a form that JSON holds, and that parses to the same pattern again."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import Constants, Literal, Pattern, Seconds, Value
-from mnemonic_store._patterns.literals import from_parameter
 from mnemonic_store._storage.parameter_lists import LongList
 
 _LONG = 100  # items
 
 
-class _Recording(Mapping[str, object]):
-    """Notes which parameters a pattern uses, and lets one that is an iterator be read twice."""
-
-    def __init__(self, given: Mapping[str, object]) -> None:
-        self._given = given
-        self.used: dict[str, object] = {}
-
-    def __getitem__(self, name: str) -> object:
-        value = self.used.get(name, self._given[name])
-        self.used[name] = list(value) if isinstance(value, Iterator) else value
-        return self.used[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._given)
-
-    def __len__(self) -> int:
-        return len(self._given)
-
-
 def parse_for_keeping(text: str, params: Mapping[str, object] | None) -> tuple[Pattern, dict[str, Any]]:
-    if not isinstance(params, Mapping):
-        return parse(text, params), {}
-    recording = _Recording(params)
-    pattern = parse(text, recording)
-    return pattern, {name: _saved(from_parameter(value, 0)) for name, value in sorted(recording.used.items())}
+    pattern = parse(text, params)
+    return pattern, {name: _saved(value) for name, value in sorted(pattern.params.items())}
 
 
 def parse_kept(text: str, saved: Mapping[str, Any]) -> Pattern:

@@ -130,9 +130,8 @@ class QueryPlan:
         count = len(pattern.vertices)
         must_differ = _must_differ(count, self.conditions) if is_injective else [frozenset[int]()] * count
         self._spanning = spanning
-        self.search_plan = SearchPlan(
-            edges, must_differ, gaps, [], is_injective, _grouped_by(pattern.grouping), hints.order
-        )
+        grouped = _grouped_by(pattern.grouping)
+        self.search_plan = SearchPlan(edges, must_differ, gaps, [], is_injective, grouped, hints.order)
         self.search_plan = self.search_plan_with([])
 
     def search_plan_with(self, further: Sequence[Expression]) -> SearchPlan:
@@ -196,8 +195,7 @@ def _divide(
 def _grouped_by(grouping: Grouping | None) -> Grouped | None:
     if grouping is None:
         return None
-    values = [*grouping.keys, *(aggregate.value for aggregate in grouping.aggregates if aggregate.value)]
-    edges, vertices = (frozenset[int]().union(*map(read, values)) for read in (edges_of, vertices_of))
+    edges, vertices = (frozenset[int]().union(*map(read, grouping.values)) for read in (edges_of, vertices_of))
     return Grouped(edges, vertices, any(aggregate.function != "count distinct" for aggregate in grouping.aggregates))
 
 

@@ -18,6 +18,7 @@ from mnemonic_store._patterns.ast import (
     Operation,
     VertexField,
     operands_of,
+    parts_of,
     with_operands,
 )
 from mnemonic_store._patterns.rewrite import Field, fields_of
@@ -140,8 +141,7 @@ def _normal(fact: Expression) -> Expression:
         case Operation("not", (Operation("=", sides),)):
             return Operation("<>", sides)
         case Operation("and" | "or" as operator, operands):
-            nested = (p.operands if isinstance(p, Operation) and p.operator == operator else (p,) for p in operands)
-            return Operation(operator, tuple(part for parts in nested for part in parts))
+            return Operation(operator, tuple(part for operand in operands for part in parts_of(operand, operator)))
         case OneOf(operand, values):
             return OneOf(operand, Constants(tuple(sorted(values.items, key=repr))))
     return fact

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -82,12 +83,8 @@ def _explained(error: Exception, files: frozenset[str]) -> str:
         cause = f"`{call[1]}` does not take ({call[2]})"
     for written, plain in _TYPE_WORDS.items():
         cause = re.sub(written, plain, cause)
-    names = {_base_name(file) for file in files}
+    names = {Path(file).name for file in files}
     for file, line, source in _PLACE.findall(text):
-        if _base_name(file) in names:
+        if Path(file).name in names:
             return f"{cause}\n  {file}, line {line}: {source.strip()}"
     return cause
-
-
-def _base_name(file: str) -> str:
-    return re.split(r"[/\\]", file)[-1]

@@ -9,11 +9,9 @@ from mnemonic_engine.index.cursor import (
     ENTRY_WORDS,
     NEIGHBOUR_COUNT,
     NEIGHBOURS,
-    find_stretch,
     gather,
     has_failed,
     has_short_stretches,
-    list_size,
 )
 from mnemonic_engine.index.records import TIME
 from mnemonic_engine.index.tiers import ANY
@@ -22,12 +20,28 @@ from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.sorting import copy_words
-from mnemonic_engine.search.candidates import ALL, CANDIDATES, COUNT, NO_SET, half_edge_towards, may_take, narrow
+from mnemonic_engine.search.candidates import (
+    ALL,
+    CANDIDATES,
+    COUNT,
+    NO_SET,
+    half_edge_towards,
+    may_take,
+    narrow,
+    size_towards,
+)
 from mnemonic_engine.search.count_leaves import is_taken
 from mnemonic_engine.search.count_time_orders import entry_words
-from mnemonic_engine.search.parallel_edges import all_hold, bound_times, close_edge, complete, decidable
-from mnemonic_engine.search.plans import DST, DST_HALF, EDGE_WORDS, PLACE, SEED_POSITION_WORDS, SRC, SRC_HALF
-from mnemonic_engine.search.seeds import next_seed_position, place_seed
+from mnemonic_engine.search.parallel_edges import (
+    all_hold,
+    bound_times,
+    close_edge,
+    complete,
+    decidable,
+    edges_between_ends,
+)
+from mnemonic_engine.search.plans import DST, EDGE_WORDS, PLACE, SRC
+from mnemonic_engine.search.seeds import next_seed_position, place_seed, position_row
 from mnemonic_engine.search.state import Level, Search
 from mnemonic_engine.search.visibility import count_visible, is_visible, view_for
 
@@ -81,16 +95,13 @@ def _fill(state: Embedding, depth: int, position: int, before: int) -> bool:
 
 
 @inline
-def _start_from(state: Embedding, seed_position: Longs, seed: int) -> bool:
-    search, level = state.search, state.search.levels[0]
-    if not place_seed(search, seed_position, seed):
+def _start_from_seed(state: Embedding) -> bool:
+    search, level, position = state.search, state.search.levels[0], position_row(state.search)
+    if not place_seed(search, position):
         return False
-    ends = search.plan.edges[seed_position[PLACE] * EDGE_WORDS :]
-    level.touched, level.stack_used = (
-        search.plan.edges_at[ends[SRC]] | search.plan.edges_at[ends[DST]],
-        search.stack.used,
-    )
-    return _fill(state, 0, seed_position[PLACE], 0)
+    ends, level.stack_used = search.plan.edges[position[PLACE] * EDGE_WORDS :], search.stack.used
+    level.touched = search.plan.edges_at[ends[SRC]] | search.plan.edges_at[ends[DST]]
+    return _fill(state, 0, position[PLACE], 0)
 
 
 @routine
@@ -98,12 +109,7 @@ def _next_seed(state: Embedding) -> bool:
     search = state.search
     while not _must_stop(state):
         if search.member < search.end_member:
-            search.member += 1
-            if _start_from(
-                state,
-                search.job.seed_positions[search.seed_position * SEED_POSITION_WORDS :],
-                search.job.members[search.member - 1],
-            ):
+            if _start_from_seed(state):
                 return True
         elif not next_seed_position(search):
             break
@@ -119,12 +125,6 @@ def _unbound_end(search: Search, level: Level, position: int) -> int:
 
 
 @routine
-def _size_of(search: Search, position: int, vertex: int) -> int:
-    half_edge, anchor = half_edge_towards(search, position, vertex)
-    return list_size(search.cursor, half_edge, anchor)
-
-
-@routine
 def _next_position(search: Search, level: Level) -> int:
     """A dead end first, then new vertices by their turn and the size of their lists, and non-tree edges last."""
     pending, best, best_rank = level.touched & ~level.single, IS_COMPLETE, (ALL, ALL)
@@ -133,7 +133,7 @@ def _next_position(search: Search, level: Level) -> int:
         pending ^= 1 << position
         vertex, rank = _unbound_end(search, level, position), (ALL, 0)
         if vertex != _NO_VERTEX and (pending or best >= 0):
-            size = _size_of(search, position, vertex)
+            size = size_towards(search, position, vertex)
             is_leaf = not search.plan.adjacent[vertex] & ~level.bound
             rank = (2 * search.plan.turns[vertex] + is_leaf if size else -1, size)
         if rank < best_rank:
@@ -187,7 +187,7 @@ def _open_loop(state: Embedding, position: int, earliest: int, latest: int) -> i
         loop.touched, loop.applied, loop.sets[vertex] = level.touched, 0, NO_SET
         joining = search.plan.edges_at[vertex] & level.touched
         while joining:
-            search.sizes[lowest_bit(joining)] = _size_of(search, lowest_bit(joining), vertex)
+            search.sizes[lowest_bit(joining)] = size_towards(search, lowest_bit(joining), vertex)
             joining ^= 1 << lowest_bit(joining)
         loop.is_listed = _stack_list(search, level, loop, position)
         if not loop.is_listed and narrow(search, loop, vertex, ALL):
@@ -255,9 +255,7 @@ def _verify(state: Embedding) -> bool:
         pending ^= 1 << position
         if _unbound_end(search, level, position) != _NO_VERTEX:
             continue
-        ends = search.plan.edges[position * EDGE_WORDS :]
-        src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
-        edges, start, end = find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
+        edges, start, end = edges_between_ends(search, position)
         if start == end and depth:  # the edges parallel to the last one would fare no better
             search.stretch_starts[state.positions[depth]] = search.stretch_ends[state.positions[depth]]
         if start == end or not count_visible(edges, start, end, view_for(search, level, position), 1):

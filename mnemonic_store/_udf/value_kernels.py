@@ -30,14 +30,12 @@ FLOOR_DIVIDE, MODULO, POWER, AND, OR, XOR, SHIFT_LEFT, SHIFT_RIGHT, TO_MICROS = 
 TEXT_TEST, COMPARE = 16, 32
 # The tag of one of numba's texts that is not ASCII. Above it are the bytes in a character, and above those its length.
 WIDE_TEXT = TEXT + 1
-_KIND = (1 << TAG_BITS) - 1
-_SECOND = 1_000_000
 
 
 @routine
 def _encoded(start: int, tag: int) -> tuple[int, int]:
     """A wide text as UTF-8, in memory that the caller releases."""
-    width, length = tag >> TAG_BITS & _KIND, tag >> 2 * TAG_BITS
+    width, length = tag >> TAG_BITS & values.KIND_MASK, tag >> 2 * TAG_BITS
     made, size = reallocate(0, 4 * length), 0
     source, target = bytes_at(start), bytes_at(made)
     for index in range(length if made else 0):
@@ -100,7 +98,7 @@ def _on_numbers(operator: int, left: int, left_tag: int, right: int, right_tag: 
         number = math.pow(as_float(left, left_tag), as_float(right, right_tag))
         return (bits_of_float(number), FLOAT) if number == number else (0, MISSING)
     if operator == TO_MICROS:
-        micros = min(max(as_float(left, left_tag) * _SECOND, -(2.0**60)), 2.0**60)
+        micros = min(max(as_float(left, left_tag) * values.SECOND, -(2.0**60)), 2.0**60)
         return left if left_tag == TIME else round(micros), INTEGER
     first, is_first_whole = _as_whole(left, left_tag)
     second, is_second_whole = _as_whole(right, right_tag)
@@ -111,10 +109,10 @@ def _on_numbers(operator: int, left: int, left_tag: int, right: int, right_tag: 
 def operate(operator: int, left: int, left_tag: int, right: int, right_tag: int, word: Longs) -> int:
     """Sets `word[0]` and returns its tag. A test is never missing: it is false if an operand is."""
     held = 0  # only one side can be numba's
-    if left_tag & _KIND == WIDE_TEXT:
+    if left_tag & values.KIND_MASK == WIDE_TEXT:
         left, left_tag = _encoded(left, left_tag)
         held = left
-    elif right_tag & _KIND == WIDE_TEXT:
+    elif right_tag & values.KIND_MASK == WIDE_TEXT:
         right, right_tag = _encoded(right, right_tag)
         held = right
     left_tag, right_tag = INTEGER if left_tag == BOOLEAN else left_tag, INTEGER if right_tag == BOOLEAN else right_tag

@@ -7,7 +7,6 @@ from decimal import Decimal
 import pytest
 
 from mnemonic_engine.index import cursor, full_scan, memory_tier, pair_join, sections
-from mnemonic_engine.primitives import zstd
 from mnemonic_engine.search import seed_filter
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
 from mnemonic_store._graph import budget, index, pinned_lists
@@ -118,14 +117,9 @@ def scans_in_stages(rig):
     rig.expect(column_tables, "unpack_rows")
 
 
-def zstd_through_python(rig):
-    rig.patch.setattr(zstd, "_library", lambda: None)
-    rig.expect(zstd, "_deliver")
-
-
 # Cases are costly, so shortcuts share them.
 MIXES = [
-    (sorting_afresh, counting_sort, runs_written_at_once, all_pinned, debi_on, zstd_through_python),
+    (sorting_afresh, counting_sort, runs_written_at_once, all_pinned, debi_on),
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
     (deletions_by_hash_join, scans_in_stages),
 ]

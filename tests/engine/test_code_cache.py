@@ -40,6 +40,7 @@ def ask() -> int:
     [
         ("from ..primitives.edited import answer", "answer()"),
         ("from mnemonic_engine.primitives import (\n    edited,\n)", "edited.answer()"),
+        ("import mnemonic_engine.primitives.edited as edited", "edited.answer()"),
     ],
 )
 def test_editing_a_routine_compiles_its_callers_anew(tmp_path, statement, call):

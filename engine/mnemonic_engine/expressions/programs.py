@@ -17,6 +17,7 @@ from .values import (
     EQUAL,
     GREATER,
     INTEGER,
+    KIND_MASK,
     LESS,
     MISSING,
     MULTIPLY,
@@ -152,7 +153,7 @@ def read_operand(interpreter: Interpreter, operation: int, first: int, second: i
         return interpreter.subjects[first], INTEGER
     entry = words(interpreter.entries)[interpreter.chosen[first] :]
     if operation == ENTRY:
-        return entry[second >> TAG_BITS], second & ((1 << TAG_BITS) - 1)
+        return entry[second >> TAG_BITS], second & KIND_MASK
     if entry[second + 1] == TEXT:
         texts = interpreter.program.included_texts
         return _text(texts.spans, texts.data, entry[second])

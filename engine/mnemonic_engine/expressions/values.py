@@ -15,8 +15,8 @@ from mnemonic_engine.primitives.dictionary import same_bytes
 # Tags. A TIME counts microseconds and stands for seconds. A TEXT is an address, with its size in the tag's upper bits.
 MISSING, BOOLEAN, INTEGER, FLOAT, TIME, TEXT = range(6)
 TAG_BITS = 3
-_KIND = (1 << TAG_BITS) - 1
-_SECOND = 1_000_000
+KIND_MASK = (1 << TAG_BITS) - 1
+SECOND = 1_000_000
 _BEYOND_INTEGERS = 2.0**63
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, REMAINDER = range(5)
@@ -32,14 +32,14 @@ def is_number(tag: int) -> bool:
 
 @inline
 def is_text(tag: int) -> bool:
-    return tag & _KIND == TEXT
+    return tag & KIND_MASK == TEXT
 
 
 @inline
 def as_float(word: int, tag: int) -> float:
     if tag == FLOAT:
         return float_from_bits(word)
-    return word / _SECOND if tag == TIME else float(word)
+    return word / SECOND if tag == TIME else float(word)
 
 
 @inline
@@ -51,10 +51,10 @@ def _truncating_remainder(left: int, right: int) -> int:
 @inline
 def _as_micros(word: int, tag: int) -> tuple[int, bool]:
     if tag == FLOAT:
-        micros = float_from_bits(word) * _SECOND
+        micros = float_from_bits(word) * SECOND
         return (round(micros), True) if abs(micros) < _BEYOND_INTEGERS else (0, False)
     if tag == INTEGER:
-        return (0, False) if product_overflows(word, _SECOND) else (word * _SECOND, True)
+        return (0, False) if product_overflows(word, SECOND) else (word * SECOND, True)
     return word, True
 
 

@@ -11,25 +11,15 @@ from .pair_join import NO_SLOT, Pairs, cell_of
 from .records import ID, TIME
 from .records import LABEL as RECORD_LABEL
 from .sections import ALL_EDGES
-from .tiers import (
-    ANY,
-    INCLUDED,
-    NO_FILTER,
-    TALLIES,
-    Tiers,
-    TombstoneView,
-    half_edge_table,
-    has_tombstone,
-    scan_half_edge,
-)
+from .tiers import ANY, INCLUDED, NO_FILTER, TALLIES, Tiers, TombstoneView, half_edge_table, is_deleted, scan_half_edge
 from .timeline import Timeline
 
 # A request.
 EVENT, KIND, SRC, DST, LABEL, REQUEST_WORDS = range(6)
 ONE_WAY, EITHER_WAY, WHOLE_VERTEX = range(3)
 ANY_LABEL = -1
-OUTGOING, INCOMING, BOTH_WAYS = range(3)
-_HALF_EDGES = half_edge_table([(ALL_EDGES, NO_FILTER, 1), (NO_FILTER, ALL_EDGES, 1), (ALL_EDGES, ALL_EDGES, 1)])
+OUTGOING, BOTH_WAYS = range(2)
+_HALF_EDGES = half_edge_table([(ALL_EDGES, NO_FILTER, 1), (ALL_EDGES, ALL_EDGES, 1)])
 
 
 def named_pairs(requests: Longs) -> Longs | None:
@@ -52,16 +42,16 @@ def delete_edges(cursor: Cursor, tiers: Tiers, pairs: Pairs, timeline: Timeline,
     return deleted.to_array().reshape(-1, 2)
 
 
-def degrees(cursor: Cursor, tiers: Tiers, vertices: Longs, half_edge: int = BOTH_WAYS) -> Longs:
+def degrees(cursor: Cursor, tiers: Tiers, vertices: Longs) -> Longs:
     counts = np.zeros(len(vertices), np.int64)
     with cursor.reading(tiers, _HALF_EDGES):
-        _count(cursor, half_edge, vertices, len(vertices), counts)
+        _count(cursor, vertices, len(vertices), counts)
     return counts
 
 
 @inline
 def _is_dead(deletions: TombstoneView, timeline: Timeline, event: int, entry: Longs) -> bool:
-    return entry[TIME] < timeline.clocks[event] - timeline.window or has_tombstone(deletions, entry[ID])
+    return entry[TIME] < timeline.clocks[event] - timeline.window or is_deleted(deletions, entry[ID])
 
 
 @inline
@@ -108,7 +98,7 @@ def _lowest_chained(deletions: TombstoneView, timeline: Timeline, request: Longs
 
 
 @inline
-def _bury(deletions: TombstoneView, deleted: Buffer, event: int, edge: int) -> None:
+def _mark_deleted(deletions: TombstoneView, deleted: Buffer, event: int, edge: int) -> None:
     if reserve(deleted, 2):
         words(deleted)[deleted.used], words(deleted)[deleted.used + 1] = event, edge
         deleted.used += 2
@@ -126,7 +116,7 @@ def _delete(cursor: Cursor, pairs: Pairs, timeline: Timeline, requests: Longs, c
             start, end = stretch_at(edges, 0)[0], stretch_at(edges, edges[NEIGHBOUR_COUNT] - 1)[1]
             for place in range(start, end, edges[ENTRY_WORDS]):
                 if _is_live(deletions, timeline, event, edges[place:]):
-                    _bury(deletions, deleted, event, edges[place + ID])
+                    _mark_deleted(deletions, deleted, event, edges[place + ID])
             continue
         src, dst, lowest = request[SRC], request[DST], timeline.ids[event]
         if cursor.scan.tiers.section_count:
@@ -136,12 +126,12 @@ def _delete(cursor: Cursor, pairs: Pairs, timeline: Timeline, requests: Longs, c
         if request[KIND] == EITHER_WAY:
             lowest = min(lowest, _lowest_chained(deletions, timeline, request, pairs, dst << 32 | src))
         if lowest < timeline.ids[event]:
-            _bury(deletions, deleted, event, lowest)
+            _mark_deleted(deletions, deleted, event, lowest)
 
 
 @kernel
-def _count(cursor: Cursor, half_edge: int, vertices: Longs, count: int, counts: Longs) -> None:
+def _count(cursor: Cursor, vertices: Longs, count: int, counts: Longs) -> None:
     for index in range(count):
-        scan_half_edge(cursor.scan, half_edge, vertices[index], ANY, TALLIES)
+        scan_half_edge(cursor.scan, BOTH_WAYS, vertices[index], ANY, TALLIES)
         for place in range(1, cursor.scan.found.used, 2):
             counts[index] += words(cursor.scan.found)[place]

@@ -70,7 +70,7 @@ def half_edge_table(half_edges: Sequence[tuple[int, int, int]]) -> Longs:
 
 
 @inline
-def has_tombstone(deletions: TombstoneView, edge: int) -> bool:
+def is_deleted(deletions: TombstoneView, edge: int) -> bool:
     bit = edge - deletions.first_id
     return deletions.first_id <= edge < deletions.end_id and deletions.tombstones[bit >> 3] >> (bit & 7) & 1 == 1
 
@@ -78,7 +78,7 @@ def has_tombstone(deletions: TombstoneView, edge: int) -> bool:
 @inline
 def _death(deletions: TombstoneView, edge: int) -> int:
     """NEVER, the edge's place among this batch's deletions, or -1 if it was deleted before."""
-    if not has_tombstone(deletions, edge):
+    if not is_deleted(deletions, edge):
         return NEVER
     position = first_at_least(deletions.batch_ids, 1, 0, deletions.batch_count, edge)
     is_in_batch = position < deletions.batch_count and deletions.batch_ids[position] == edge
@@ -144,11 +144,9 @@ def _scan_memory(scan: Scan, section: Section, route: Longs, key: int) -> int:
     position = first_at_least(section.keys, 1, 0, section.key_count, key)
     if position == section.key_count or section.keys[position] != key:
         return 0
-    start, end = section.starts[position], section.starts[position + 1]
+    start, end, arena = section.starts[position], section.starts[position + 1], section.arena
     if scan.wanted != SIZE:
-        take_entries(
-            scan, section, route, section.entries[start:], end - start, section.arena.records, section.arena.width, 1
-        )
+        take_entries(scan, section, route, section.entries[start:], end - start, arena.records, arena.width, 1)
     return end - start
 
 

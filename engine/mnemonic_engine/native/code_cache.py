@@ -5,10 +5,10 @@ module and of every module that it imports, from the engine or from its own pack
 what could have called it.
 """
 
-import ast
 import contextlib
 import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -22,6 +22,8 @@ import numba
 from llvmlite import binding
 
 ENGINE = Path(__file__).parents[1]
+# Compiled code sees only top-level names. Parsing whole files to find these statements would slow every start.
+_IMPORT = re.compile(r"^(?:from|import) (\.*)([\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 _UNUSED_SECONDS = 30 * 86_400
 
 
@@ -61,18 +63,16 @@ def remove_unused() -> None:
 
 @cache
 def _read(source: Path) -> tuple[str, list[Path]]:
-    """A file's digest, and the files of the modules that it imports. Compiled code sees only top-level names."""
-    text = source.read_bytes()
-    own = next(folder for folder in source.parents if not (folder / "__init__.py").exists())
-    modules = []
-    for node in ast.parse(text).body:
-        if isinstance(node, ast.ImportFrom):
-            homes = [source.parents[node.level - 1]] if node.level else [ENGINE.parent, own]
-            parts = node.module.split(".") if node.module else []
-            if node.level or parts[0] in (ENGINE.name, source.relative_to(own).parts[0]):
-                modules += [home.joinpath(*parts, alias.name) for home in homes for alias in node.names]
-    files = {file for module in modules for file in (module.with_suffix(".py"), module.parent.with_suffix(".py"))}
-    return hashlib.sha256(text).hexdigest(), [file for file in files if file.is_file()]
+    """A file's digest, and the files of the modules that it imports."""
+    text, files = source.read_text(encoding="utf-8"), []
+    own = next(folder for folder in source.parents if not (folder.parent / "__init__.py").exists())
+    homes = {ENGINE.name: ENGINE.parent, own.name: own.parent}
+    for dots, module, names in _IMPORT.findall(text):
+        if home := source.parents[len(dots) - 1] if dots else homes.get(module.partition(".")[0]):
+            place = home.joinpath(*module.split("."))
+            files += [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
+    imported = (file.with_suffix(".py") for file in files)
+    return hashlib.sha256(text.encode()).hexdigest(), [file for file in imported if file.is_file()]
 
 
 class Locator:

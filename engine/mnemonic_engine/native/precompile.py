@@ -6,10 +6,10 @@ memory budget of the process that has the work to do.
 
 import os
 import pkgutil
-import subprocess
 import sys
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
+from subprocess import DEVNULL, Popen
 
 from .code_cache import ENGINE, cache_root, folder_for, remove_unused
 from .jit import LOADERS
@@ -23,23 +23,19 @@ def ensure_compiled(*modules: str) -> None:
     done = folder_for(ENGINE.rglob("*.py")) / "all.compiled"
     if not done.exists():
         print("mnemonic-store: compiling the engine. This takes up to a minute, once.", file=sys.stderr, flush=True)
-        if not _compile_in_children(modules):
-            _compile("all", *modules)
+        _compile_in_children(modules)
         remove_unused()
         done.touch()
 
 
-def _compile_in_children(modules: tuple[str, ...]) -> bool:
+def _compile_in_children(modules: tuple[str, ...]) -> None:
+    """A child that fails loses nothing: a kernel that is not in the cache is compiled at its first use."""
     environment = os.environ | {"MNEMONIC_STORE_CACHE": str(cache_root()), "PYTHONPATH": os.pathsep.join(sys.path)}
-    children: list[subprocess.Popen[bytes]] = []
+    start = partial(Popen, env=environment, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
+    children = [start([sys.executable, "-P", "-m", __name__, share, *modules]) for share in ("search", "rest")]
     try:
-        for share in ("search", "rest"):
-            command = [sys.executable, "-P", "-m", __name__, share, *modules]
-            quiet = subprocess.DEVNULL
-            children.append(subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet, stderr=quiet))
-        return not any([child.wait() for child in children])  # noqa: C419  (waits for each)
-    except OSError:
-        return False
+        for child in children:
+            child.wait()
     finally:
         for child in children:
             child.kill()
@@ -51,7 +47,7 @@ def _compile(share: str, *modules: str) -> None:
     for module in pkgutil.walk_packages([str(ENGINE)], f"{ENGINE.name}."):
         import_module(module.name)
     for name, load in LOADERS.items():
-        if share in ("all", "search" if name.startswith(_SEARCH) else "rest"):
+        if name.startswith(_SEARCH) == (share == "search"):
             load()
 
 

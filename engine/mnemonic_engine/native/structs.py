@@ -21,13 +21,11 @@ from numpy.typing import NDArray
 Longs = NDArray[np.int64]
 Ints = NDArray[np.int32]
 Bytes = NDArray[np.uint8]
-Floats = NDArray[np.float64]
 
 _ITEMS: dict[Any, tuple[np.dtype[Any], Any]] = {
     Longs: (np.dtype(np.int64), types.int64),
     Ints: (np.dtype(np.int32), types.int32),
     Bytes: (np.dtype(np.uint8), types.uint8),
-    Floats: (np.dtype(np.float64), types.float64),
 }
 _CACHE_LINE = 8  # spare words, which keep two threads' structs apart
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}

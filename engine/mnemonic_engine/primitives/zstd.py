@@ -1,65 +1,25 @@
-"""zstd for kernels.
-
-They call the library that `zstandard` bundles by its address, which needs no GIL. Where that is not to be had, or
-fails a round trip, they call back into `zstandard` through the same two signatures.
-"""
+"""zstd for kernels. They call the library that `zstandard` bundles by its address, which needs no GIL."""
 
 import ctypes
-from functools import cache
 from importlib.util import find_spec
 from typing import Any
-
-import zstandard
 
 from mnemonic_engine.native.intrinsics import address, call_address
 from mnemonic_engine.native.jit import inline
 from mnemonic_engine.native.structs import Bytes, Struct
 
 LEVEL = 1
-_WORD = ctypes.c_int64
-_Compress = ctypes.CFUNCTYPE(_WORD, *[_WORD] * 6)
-_Decompress = ctypes.CFUNCTYPE(_WORD, *[_WORD] * 5)
+_bundled = find_spec("zstandard._cffi")
+_library = ctypes.CDLL(_bundled and _bundled.origin)
+if not (_bundled and hasattr(_library, "ZSTD_compressCCtx")):
+    raise ImportError(
+        "mnemonic-store calls the zstd library inside the `zstandard` package, and this build of it does not offer "
+        "one: install its wheel, with `pip install --force-reinstall --only-binary :all: zstandard`"
+    )
 
 
-def _function(library: Any, name: str, arguments: int) -> Any:
-    return ctypes.CFUNCTYPE(_WORD, *[_WORD] * arguments)((name, library))
-
-
-@cache
-def _library() -> Any:
-    """The bundled library, if it can be called and gives back what it was given."""
-    try:
-        module = find_spec("zstandard._cffi")
-        library = ctypes.CDLL(module.origin) if module and module.origin else None
-        for name in ("createCCtx", "createDCtx", "freeCCtx", "freeDCtx", "compressCCtx", "decompressDCtx"):
-            getattr(library, f"ZSTD_{name}")
-        sample = ctypes.create_string_buffer(zstandard.compress(b"self-test"))
-        result = ctypes.create_string_buffer(9)
-        arguments = ctypes.addressof(result), len(result), ctypes.addressof(sample), len(sample) - 1
-        _function(library, "ZSTD_decompress", 4)(*arguments)
-    except (OSError, AttributeError):
-        return None
-    return library if result.raw == b"self-test" else None
-
-
-def _deliver(data: bytes, target: int, capacity: int) -> int:
-    if len(data) > capacity:
-        return -1
-    ctypes.memmove(target, data, len(data))
-    return len(data)
-
-
-@_Compress
-def _compress_in_python(_: int, target: int, capacity: int, source: int, size: int, level: int) -> int:
-    return _deliver(zstandard.compress(ctypes.string_at(source, size), level), target, capacity)
-
-
-@_Decompress
-def _decompress_in_python(_: int, target: int, capacity: int, source: int, size: int) -> int:
-    try:
-        return _deliver(zstandard.decompress(ctypes.string_at(source, size)), target, capacity)
-    except zstandard.ZstdError:
-        return -1
+def _function(name: str, arguments: int) -> Any:
+    return ctypes.CFUNCTYPE(*[ctypes.c_int64] * (1 + arguments))((f"ZSTD_{name}", _library))
 
 
 class Zstd(Struct):
@@ -71,22 +31,16 @@ class Zstd(Struct):
     decompressor: int
 
     def __init__(self) -> None:
-        super().__init__()
-        self._library = library = _library()
-        functions = _compress_in_python, _decompress_in_python
-        if library:
-            functions = library.ZSTD_compressCCtx, library.ZSTD_decompressDCtx
-            self.compressor = _function(library, "ZSTD_createCCtx", 0)()
-            self.decompressor = _function(library, "ZSTD_createDCtx", 0)()
-            self._free = _function(library, "ZSTD_freeCCtx", 1), _function(library, "ZSTD_freeDCtx", 1)
-            if not (self.compressor and self.decompressor):
-                raise MemoryError
-        self.compress, self.decompress = (ctypes.cast(function, ctypes.c_void_p).value or 0 for function in functions)
+        super().__init__(compressor=_function("createCCtx", 0)(), decompressor=_function("createDCtx", 0)())
+        self._free = _function("freeCCtx", 1), _function("freeDCtx", 1)
+        if not (self.compressor and self.decompressor):
+            raise MemoryError
+        self.compress = ctypes.cast(_library.ZSTD_compressCCtx, ctypes.c_void_p).value or 0
+        self.decompress = ctypes.cast(_library.ZSTD_decompressDCtx, ctypes.c_void_p).value or 0
 
     def __del__(self) -> None:
-        if self._library:
-            self._free[0](self.compressor)
-            self._free[1](self.decompressor)
+        self._free[0](self.compressor)
+        self._free[1](self.decompressor)
 
 
 @inline

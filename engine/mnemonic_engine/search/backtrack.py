@@ -4,42 +4,20 @@ At every level, the edges between bound vertices have a visible entry, and each 
 its vertex can take. The order is chosen for each seed from the sizes that it meets, so no statistics go stale.
 """
 
-from mnemonic_engine.index.cursor import find_stretch, has_failed, list_size
+from mnemonic_engine.index.cursor import has_failed
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, kernel, routine
-from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.saturating import TOO_MANY, times
 from mnemonic_engine.primitives.sorting import copy_words
 
-from .candidates import (
-    ALL,
-    CANDIDATES,
-    COUNT,
-    NO_SET,
-    expected_count,
-    half_edge_towards,
-    keep_above,
-    narrow,
-    open_edges,
-)
+from .candidates import ALL, CANDIDATES, COUNT, NO_SET, expected_count, keep_above, narrow, open_edges, size_towards
 from .count_components import part_to_count, settle
 from .count_leaves import UNCOUNTABLE, count_leaves, is_taken
 from .last_vertex import begin_listing, go_on_listing
-from .parallel_edges import all_hold, close_edge, decidable, go_on_picking
-from .plans import (
-    DST,
-    DST_HALF,
-    EDGE_WORDS,
-    FREE_EDGES,
-    FREE_VERTICES,
-    PLACE,
-    SEED_POSITION_WORDS,
-    SRC,
-    SRC_HALF,
-    WEIGHT,
-)
-from .seeds import next_seed_position, place_seed
+from .parallel_edges import all_hold, close_edge, decidable, edges_between_ends, go_on_picking
+from .plans import DST, EDGE_WORDS, FREE_EDGES, FREE_VERTICES, PLACE, SRC, WEIGHT
+from .seeds import next_seed_position, place_seed, position_row
 from .state import LIVE, MOST_VERTICES, NO_SINK, Level, Search
 from .visibility import count_visible, view_for
 
@@ -77,8 +55,7 @@ def _constrain(search: Search, level: Level, fresh: int) -> bool:
         edge = lowest_bit(opening)
         opening ^= 1 << edge
         ends = plan.edges[edge * EDGE_WORDS :]
-        half_edge, anchor = half_edge_towards(search, edge, ends[DST] if level.bound >> ends[SRC] & 1 else ends[SRC])
-        search.sizes[edge] = list_size(search.cursor, half_edge, anchor)
+        search.sizes[edge] = size_towards(search, edge, ends[DST] if level.bound >> ends[SRC] & 1 else ends[SRC])
         if search.sizes[edge] == 0:
             return False
     beside &= ~level.bound
@@ -200,25 +177,21 @@ def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
 @routine
 def _has_stand_in(search: Search, edge: int) -> bool:
     """Whether a parallel edge makes the seed of no consequence. Among live ones, the first stands for all."""
-    ends, view = search.plan.edges[edge * EDGE_WORDS :], view_for(search, search.levels[0], edge)
-    src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
-    edges, start, end = find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
+    view = view_for(search, search.levels[0], edge)
+    edges, start, end = edges_between_ends(search, edge)
     if search.job.seeds.change_kind == LIVE:
         return count_visible(edges, start, end, (view[0], view[1], view[2], search.seed_id, view[4], view[5]), 1) > 0
     return count_visible(edges, start, end, view, 2) > 1
 
 
 @routine
-def _bind_seed(search: Search, seed_position: Longs, seed: int) -> bool:
-    plan, level = search.plan, search.levels[0]
-    if not place_seed(search, seed_position, seed) or (
-        plan.is_collapsed and _has_stand_in(search, seed_position[PLACE])
-    ):
+def _bind_seed(search: Search) -> bool:
+    plan, level, position = search.plan, search.levels[0], position_row(search)
+    if not place_seed(search, position) or (plan.is_collapsed and _has_stand_in(search, position[PLACE])):
         return False
-    search.free_edges, search.free_vertices = (
-        (seed_position[FREE_EDGES], seed_position[FREE_VERTICES]) if search.is_counting else (0, 0)
-    )
-    search.most_parallel, level.weight = 1 if plan.is_collapsed else ALL, seed_position[WEIGHT]
+    search.free_edges = position[FREE_EDGES] if search.is_counting else 0
+    search.free_vertices = position[FREE_VERTICES] if search.is_counting else 0
+    search.most_parallel, level.weight = 1 if plan.is_collapsed else ALL, position[WEIGHT]
     level.unbound, level.sink = ((1 << plan.vertex_count) - 1) ^ level.bound, NO_SINK
     level.touched = level.applied = level.several = level.checked = 0
     for vertex in range(plan.vertex_count):
@@ -252,12 +225,7 @@ def run_search(search: Search, work: int) -> int:
             elif _bind_next(search, level, search.levels[search.depth + 1]):
                 search.depth += 1
         elif search.member < search.end_member:
-            search.member += 1
-            if _bind_seed(
-                search,
-                search.job.seed_positions[search.seed_position * SEED_POSITION_WORDS :],
-                search.job.members[search.member - 1],
-            ):
+            if _bind_seed(search):
                 search.depth = 0
         elif not next_seed_position(search):
             return DONE

@@ -5,7 +5,7 @@ with the smallest set. A set is always a superset of what can match: a list that
 edge is then checked pair by pair. A candidate's weight multiplies its parallel edges over the free edges applied.
 """
 
-from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering
+from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering, list_size
 from mnemonic_engine.index.tiers import ANY, TALLIES, scan_half_edge
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
@@ -31,6 +31,12 @@ def half_edge_towards(search: Search, edge: int, vertex: int) -> tuple[int, int]
     if ends[DST] == vertex:
         return ends[SRC_HALF], search.binding[ends[SRC]]
     return ends[DST_HALF], search.binding[ends[DST]]
+
+
+@inline
+def size_towards(search: Search, edge: int, vertex: int) -> int:
+    half_edge, anchor = half_edge_towards(search, edge, vertex)
+    return list_size(search.cursor, half_edge, anchor)
 
 
 @inline

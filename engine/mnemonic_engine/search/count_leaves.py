@@ -19,29 +19,25 @@ UNCOUNTABLE = -2
 
 
 @inline
-def is_taken(search: Search, must_differ: int, candidate: int) -> bool:
+def is_taken(search: Search, vertices: int, candidate: int) -> bool:
     """Whether one of these bound pattern vertices has the candidate."""
-    while must_differ:
-        if search.binding[lowest_bit(must_differ)] == candidate:
+    while vertices:
+        if search.binding[lowest_bit(vertices)] == candidate:
             return True
-        must_differ &= must_differ - 1
+        vertices &= vertices - 1
     return False
 
 
 @inline
 def _untaken_weight(search: Search, level: Level, leaf: int) -> int:
     found = words(search.stack)[level.sets[leaf] :]
-    total, candidates, must_differ = (
-        found[TOTAL_WEIGHT],
-        found[CANDIDATES:],
-        search.plan.must_differ[leaf] & level.bound,
-    )
-    while must_differ and total > 0:
-        taken = search.binding[lowest_bit(must_differ)]
+    total, candidates, others = found[TOTAL_WEIGHT], found[CANDIDATES:], search.plan.must_differ[leaf] & level.bound
+    while others and total > 0:
+        taken = search.binding[lowest_bit(others)]
         place = first_at_least(candidates, 2, 0, found[COUNT], taken)
         if place < found[COUNT] and candidates[2 * place] == taken:
             total -= candidates[2 * place + 1]
-        must_differ &= must_differ - 1
+        others &= others - 1
     return total
 
 

@@ -76,9 +76,8 @@ class Debi(Struct):
             half_edges = search_plan.plan.edges[edge, [SRC_HALF, DST_HALF]].tolist()
             rows.append([parent, child, *(half_edges if is_src else half_edges[::-1])])
             keys = self.half_edges[rows[-1][DOWN_HALF], :2].tolist()
-            self.sources += [
-                (number, way, key, NO_FILTER not in keys) for way, key in enumerate(keys) if key != NO_FILTER
-            ]
+            is_two_way = NO_FILTER not in keys
+            self.sources += [(number, way, key, is_two_way) for way, key in enumerate(keys) if key != NO_FILTER]
         order = list(dict.fromkeys(vertex for _, *ends in tree for vertex in ends))
         super().__init__(tree=np.array(rows), tree_size=len(tree), order=np.array(order), order_size=len(order))
         self._no_children = np.int64(~mask_of(parent for _, parent, _ in tree)).astype(np.int32)
@@ -122,16 +121,16 @@ class Debi(Struct):
     def _count_all(self, cursor: Cursor, tiers: Tiers) -> None:
         """Every bit flips at once, so each tree edge's edges are swept: once bottom-up, and once top-down."""
         parents, children = self.tree[:, PARENT], self.tree[:, CHILD]
-        for seed_position in self.order[::-1].tolist():
-            is_complete = np.asarray(self.below[:, parents == seed_position].all(axis=1))
-            self.complete |= is_complete.astype(np.int32) << seed_position
-            for edge in np.flatnonzero(children == seed_position).tolist():
+        for variable in self.order[::-1].tolist():
+            is_complete = np.asarray(self.below[:, parents == variable].all(axis=1))
+            self.complete |= is_complete.astype(np.int32) << variable
+            for edge in np.flatnonzero(children == variable).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
                     np.add.at(self.below[:, edge], parent[is_complete[child]], np.int32(1))
-        for seed_position in self.order.tolist():
-            has_state = (self.complete >> seed_position & 1 > 0) & self.above[:, children == seed_position].all(axis=1)
-            self.states |= has_state.astype(np.int32) << seed_position
-            for edge in np.flatnonzero(parents == seed_position).tolist():
+        for variable in self.order.tolist():
+            has_state = (self.complete >> variable & 1 > 0) & self.above[:, children == variable].all(axis=1)
+            self.states |= has_state.astype(np.int32) << variable
+            for edge in np.flatnonzero(parents == variable).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
                     np.add.at(self.above[:, edge], child[has_state[parent]], np.int32(1))
 
@@ -159,12 +158,8 @@ def _count_edges(
     debi: Debi, records: Longs, width: int, members: Ints, bounds: Longs, sources: Longs, count: int, change: int
 ) -> None:
     for source in range(0, 4 * count, 4):
-        edge, is_upward, bit, is_two_way = (
-            sources[source],
-            sources[source + 1],
-            sources[source + 2],
-            sources[source + 3],
-        )
+        row = sources[source:]
+        edge, is_upward, bit, is_two_way = row[0], row[1], row[2], row[3]
         ends = debi.tree[edge * TREE_WORDS :]
         for member in range(bounds[bit], bounds[bit + 1]):
             record = records[members[member] * width :]
@@ -178,29 +173,27 @@ def _count_edges(
 
 
 @inline
-def _deserves(debi: Debi, vertex: int, seed_position: int, is_downward: bool) -> bool:
+def _deserves(debi: Debi, vertex: int, variable: int, is_downward: bool) -> bool:
     for edge in range(debi.tree_size):
         ends, place = debi.tree[edge * TREE_WORDS :], vertex * debi.tree_size + edge
-        if ends[PARENT] == seed_position and debi.below[place] == 0:
+        if ends[PARENT] == variable and debi.below[place] == 0:
             return False
-        if is_downward and ends[CHILD] == seed_position and debi.above[place] == 0:
+        if is_downward and ends[CHILD] == variable and debi.above[place] == 0:
             return False
     return True
 
 
 @routine
-def _pass_on(debi: Debi, cursor: Cursor, vertex: int, seed_position: int, is_downward: bool, sign: int) -> int:
+def _pass_on(debi: Debi, cursor: Cursor, vertex: int, variable: int, is_downward: bool, sign: int) -> int:
     """Tells the vertex's neighbours that its bit has flipped, and returns the work done."""
     scan, work = cursor.scan, 0
     for edge in range(debi.tree_size):
         ends = debi.tree[edge * TREE_WORDS :]
-        if ends[PARENT if is_downward else CHILD] == seed_position:
+        if ends[PARENT if is_downward else CHILD] == variable:
             work += _SCAN_COST + scan_half_edge(scan, ends[DOWN_HALF if is_downward else UP_HALF], vertex, ANY, TALLIES)
-            tallies = words(scan.found)
+            tallies, counters = words(scan.found), debi.above if is_downward else debi.below
             for index in range(0, scan.found.used, 2):
-                _change(
-                    debi, debi.above if is_downward else debi.below, tallies[index], edge, sign * tallies[index + 1]
-                )
+                _change(debi, counters, tallies[index], edge, sign * tallies[index + 1])
     return work
 
 
@@ -209,17 +202,17 @@ def _settle(debi: Debi, cursor: Cursor, work: int) -> int:
     """Returns 1 if it paused, after about this much work."""
     while debi.step < 2 * debi.order_size and not has_failed(cursor):
         is_downward = debi.step >= debi.order_size
-        seed_position = debi.order[debi.step - debi.order_size if is_downward else debi.order_size - 1 - debi.step]
+        variable = debi.order[debi.step - debi.order_size if is_downward else debi.order_size - 1 - debi.step]
         published = debi.states if is_downward else debi.complete
         while debi.position < debi.frontier_size:
             if work < 0:
                 return 1
             vertex = debi.frontier[debi.position]
             debi.position += 1
-            deserves = _deserves(debi, vertex, seed_position, is_downward)
-            if deserves != (published[vertex] >> seed_position & 1 == 1):
-                published[vertex] ^= 1 << seed_position
-                work -= _pass_on(debi, cursor, vertex, seed_position, is_downward, 1 if deserves else -1)
+            deserves = _deserves(debi, vertex, variable, is_downward)
+            if deserves != (published[vertex] >> variable & 1 == 1):
+                published[vertex] ^= 1 << variable
+                work -= _pass_on(debi, cursor, vertex, variable, is_downward, 1 if deserves else -1)
         debi.step, debi.position = debi.step + 1, 0
     for position in range(debi.frontier_size):
         debi.is_in_frontier[debi.frontier[position]] = 0

@@ -9,6 +9,7 @@ from mnemonic_engine.index.cursor import ENTRY_WORDS, find_stretch
 from mnemonic_engine.index.records import ID, TIME
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
+from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.saturating import plus, times
 from mnemonic_engine.primitives.sorting import copy_words
@@ -31,12 +32,19 @@ def bound_times(plan: Plan, level: Level, edge: int, earliest: int, latest: int)
     return is_possible
 
 
+@inline
+def edges_between_ends(search: Search, edge: int) -> tuple[Longs, int, int]:
+    """For a pattern edge whose ends are bound: a list, and the offsets in it of the edges that fit."""
+    ends = search.plan.edges[edge * EDGE_WORDS :]
+    src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
+    return find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
+
+
 @routine
 def close_edge(search: Search, level: Level, edge: int) -> bool:
     """Takes in the edges between the two bound ends of a pattern edge. Returns False if there are none."""
-    ends, view = search.plan.edges[edge * EDGE_WORDS :], view_for(search, level, edge)
-    src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
-    edges, start, end = find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
+    view = view_for(search, level, edge)
+    edges, start, end = edges_between_ends(search, edge)
     if start == end:
         return False
     if search.free_edges >> edge & 1:

@@ -122,7 +122,7 @@ class SearchPlan:
             half_edges=half_edge_table(list(half_edges)),
             edges_at=np.array([mask_of(edges) for edges in touching], np.int64),
             adjacent=np.array([mask_of(ends - {vertex}) for vertex, ends in enumerate(adjacent)], np.int64),
-            must_differ=np.array([mask_of(must_differ) for must_differ in self.must_differ], np.int64),
+            must_differ=np.array([mask_of(others) for others in self.must_differ], np.int64),
             twins=np.array([mask_of(alike) for alike in self._twins()], np.int64),
             is_timed=self._is_timed,
             gaps=np.ascontiguousarray(self.gaps),
@@ -156,17 +156,14 @@ class SearchPlan:
     @cached_property
     def counting_positions(self) -> tuple[Longs, list[int]]:
         """Roles that a symmetry of the pattern maps to each other find equally many matches, so one stands for all."""
-        seed_positions, keys = self.listing_positions
+        positions, keys = self.listing_positions
         if not self.is_injective or self.conditions or self.grouped:
-            return seed_positions, keys
-        edges = [
-            (self.edges[place], is_reversed) for place, is_reversed in seed_positions[:, [PLACE, IS_REVERSED]].tolist()
-        ]
-        arcs = [(edge.dst, edge.src) if is_reversed else (edge.src, edge.dst) for edge, is_reversed in edges]
-        groups = orbits(
-            [(*arc, key) for arc, key in zip(arcs, keys, strict=True)], seed_positions[:, PLACE].tolist(), self.gaps
-        )
-        chosen = seed_positions[[group[0] for group in groups]]
+            return positions, keys
+        edges = [(self.edges[place], is_reversed) for place, is_reversed in positions[:, [PLACE, IS_REVERSED]].tolist()]
+        ends = [(edge.dst, edge.src) if is_reversed else (edge.src, edge.dst) for edge, is_reversed in edges]
+        arcs = [(*pair, key) for pair, key in zip(ends, keys, strict=True)]
+        groups = orbits(arcs, positions[:, PLACE].tolist(), self.gaps)
+        chosen = positions[[group[0] for group in groups]]
         chosen[:, WEIGHT] = [len(group) for group in groups]
         return chosen, [keys[group[0]] for group in groups]
 

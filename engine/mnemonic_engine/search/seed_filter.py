@@ -65,11 +65,9 @@ class Screen:
         self._is_in_order = _time_order(self._times) is None
         self._half_edges: dict[int, tuple[Longs, Longs, int]] = {}
 
-    def passing(self, seed_position: Longs, seeds: Ints, times: Longs, ends: Longs, back: int, ahead: int) -> Ints:
+    def passing(self, position: Longs, seeds: Ints, times: Longs, ends: Longs, back: int, ahead: int) -> Ints:
         """Those of a role's seeds that pass. A seed sees no further than `back` and `ahead` in time."""
-        arms, meetings = _arms(
-            self._search_plan, int(seed_position[PLACE]), int(seed_position[IS_REVERSED]), back, ahead
-        )
+        arms, meetings = _arms(self._search_plan, int(position[PLACE]), int(position[IS_REVERSED]), back, ahead)
         order = _time_order(times if len(seeds) == len(times) else times[seeds])
         kept = seeds.copy() if order is None else seeds[order]
         for arm in arms:
@@ -113,11 +111,9 @@ def _arms(
     edges, gaps = search_plan.plan.edges.tolist(), search_plan.gaps.tolist()
     shifts = {edges[place][DST]: 32 * is_reversed, edges[place][SRC]: 32 * (1 - is_reversed)}
     arms = [
-        _Arm(
-            min(gaps[other][place], back), min(gaps[place][other], ahead), edge[half_edge], shifts[edge[end]], edge[far]
-        )
+        _Arm(min(gaps[other][place], back), min(gaps[place][other], ahead), edge[half], shifts[edge[end]], edge[far])
         for other, edge in enumerate(edges)
-        for end, half_edge, far in ((SRC, SRC_HALF, DST), (DST, DST_HALF, SRC))
+        for end, half, far in ((SRC, SRC_HALF, DST), (DST, DST_HALF, SRC))
         if other != place and edge[end] in shifts
     ]
     arms.sort(key=lambda arm: arm.before + arm.after)

@@ -24,18 +24,21 @@ def _first_member(members: Ints, start: int, end: int, seed: int) -> int:
 
 
 @inline
+def position_row(search: Search) -> Longs:
+    """The words of the seed position under way."""
+    return search.job.seed_positions[search.seed_position * SEED_POSITION_WORDS :]
+
+
+@inline
 def next_seed_position(search: Search) -> bool:
     """Moves on to the unit's next role, or to a new unit. Returns False when the job has no more."""
     job = search.job
     search.seed_position += 1
     if search.seed_position >= job.seed_position_count:
         search.unit, search.seed_position = take_ticket(job.next_unit), 0
-    first_seed, seed_position = (
-        search.unit * job.unit_size,
-        job.seed_positions[search.seed_position * SEED_POSITION_WORDS :],
-    )
-    search.member = _first_member(job.members, seed_position[FIRST_MEMBER], seed_position[END_MEMBER], first_seed)
-    search.end_member = _first_member(job.members, search.member, seed_position[END_MEMBER], first_seed + job.unit_size)
+    first_seed, position = search.unit * job.unit_size, position_row(search)
+    search.member = _first_member(job.members, position[FIRST_MEMBER], position[END_MEMBER], first_seed)
+    search.end_member = _first_member(job.members, search.member, position[END_MEMBER], first_seed + job.unit_size)
     return first_seed < job.seeds.count
 
 
@@ -48,15 +51,17 @@ def _enter_period(search: Search, time: int) -> None:
 
 
 @inline
-def place_seed(search: Search, seed_position: Longs, seed: int) -> bool:
-    """Makes the first level hold the seed in this role, with its entry alone on the stack. False if it cannot be."""
-    job, plan, level, edge = search.job, search.plan, search.levels[0], seed_position[PLACE]
+def place_seed(search: Search, position: Longs) -> bool:
+    """Takes the next seed, and makes the first level hold it, with its entry alone on the stack. False if it cannot."""
+    job, plan, level, edge = search.job, search.plan, search.levels[0], position[PLACE]
+    seed = job.members[search.member]
+    search.member += 1
     record, ends = job.seeds.records[seed * job.seeds.width :], plan.edges[edge * EDGE_WORDS :]
-    first, second = (ends[DST], ends[SRC]) if seed_position[IS_REVERSED] else (ends[SRC], ends[DST])
+    first, second = (ends[DST], ends[SRC]) if position[IS_REVERSED] else (ends[SRC], ends[DST])
     src, dst = src_of(record), dst_of(record)
     if not (may_take(search, first, src) and may_take(search, second, dst)):
         return False
-    if (seed_position[IS_REVERSED] or plan.must_differ[first] >> second & 1) if src == dst else first == second:
+    if (position[IS_REVERSED] or plan.must_differ[first] >> second & 1) if src == dst else first == second:
         return False
     latest = look_from(search, seed)
     if plan.is_timed:
@@ -75,6 +80,6 @@ def place_seed(search: Search, seed_position: Longs, seed: int) -> bool:
     for word in range(width - INCLUDED):
         entry[INCLUDED + word] = record[job.included[search.seed_position * job.included_stride + word]]
     search.chosen[edge], search.stack.used = 0, width
-    search.binding[first], search.binding[second], search.strict_edges = src, dst, seed_position[STRICT_EDGES]
+    search.binding[first], search.binding[second], search.strict_edges = src, dst, position[STRICT_EDGES]
     level.bound, level.single = 1 << first | 1 << second, 1 << edge
     return True

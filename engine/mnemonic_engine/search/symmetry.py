@@ -14,9 +14,8 @@ _EFFORT = 20_000
 def orbits(arcs: Sequence[Arc], places: Sequence[int], gaps: Longs) -> list[list[int]]:
     """Groups the arcs, by index, that a renumbering of the pattern's vertices maps to each other."""
     numbers = {arc[:2]: index for index, arc in enumerate(arcs)}
-    groups = [[index] for index in range(len(arcs))]
     if len(numbers) < len(arcs):
-        return groups
+        return [[index] for index in range(len(arcs))]
     keys = {arc[:2]: arc[2] for arc in arcs}
     effort = iter(range(_EFFORT))
 
@@ -33,9 +32,8 @@ def orbits(arcs: Sequence[Arc], places: Sequence[int], gaps: Longs) -> list[list
         return fits and any(keeps_times(image) for image in _renumberings(keys, start, effort))
 
     merged: list[list[int]] = []
-    for (index,) in groups:
-        group = next((group for group in merged if are_alike(arcs[group[0]], arcs[index])), None)
-        if group:
+    for index, arc in enumerate(arcs):
+        if group := next((group for group in merged if are_alike(arcs[group[0]], arc)), None):
             group.append(index)
         else:
             merged.append([index])

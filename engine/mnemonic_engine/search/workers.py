@@ -138,11 +138,8 @@ class Workers:
 
     def _begin(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Search:
         search = self._borrow()
-        search.job, search.plan, search.interpreter.program = job, job.plan, program
         search.cursor.start(tiers, job.plan.half_edges, shares_lists=not job.period)
-        search.seed_position, search.depth, search.picks.depth = job.seed_position_count, -1, -1
-        search.member = search.end_member = search.total = 0
-        renew_output(search, quota)
+        begin(search, job, program, quota)
         return search
 
     def _end(self, searches: list[Search]) -> None:
@@ -160,7 +157,14 @@ def _work(search: Search, halt: threading.Event) -> bool:
     return False
 
 
-def renew_output(search: Search, quota: Quota) -> None:
+def begin(search: Search, job: Job, program: Program, quota: Quota) -> None:
+    search.job, search.plan, search.interpreter.program = job, job.plan, program
+    search.seed_position, search.depth, search.picks.depth = job.seed_position_count, -1, -1
+    search.member = search.end_member = search.total = 0
+    _renew_output(search, quota)
+
+
+def _renew_output(search: Search, quota: Quota) -> None:
     search.rows, search.is_counting, search.capacity = 0, quota.rows == 0 or search.plan.is_grouped, 1
     if quota.rows != 0:
         columns = VERTEX_COLUMNS + search.plan.vertex_count + 2 * search.plan.edge_count + search.plan.is_grouped
@@ -180,5 +184,5 @@ def collect(search: Search, quota: Quota) -> Iterator[Found]:
         if matches is not None and 2 * rows < search.capacity:
             matches = matches.copy()
         found, search.total = Found(search.total, matches), 0
-        renew_output(search, quota)
+        _renew_output(search, quota)
         yield found

@@ -121,7 +121,7 @@ def _shake(relation: Relation, vertex: int) -> None:
 
 
 @inline
-def _spec(relation: Relation, vertex: int, arc: int, stamp: int) -> None:
+def _doubt(relation: Relation, vertex: int, arc: int, stamp: int) -> None:
     """The vertex has a neighbour along the arc that was not ruled out before this stamp."""
     variable = relation.arcs.table[arc * ARC_WORDS + OWN]
     if not _is_related(relation, vertex, variable):
@@ -138,7 +138,7 @@ def _change_support(relation: Relation, vertex: int, arc: int, change: int) -> N
     support = relation.support[vertex * relation.arcs.count + arc :]
     support[0] += change
     if change > 0:
-        _spec(relation, vertex, arc, relation.stamp)
+        _doubt(relation, vertex, arc, relation.stamp)
     elif support[0] == 0:
         _shake(relation, vertex)
 
@@ -160,7 +160,7 @@ def _count_edges(
             if _is_related(relation, far, other):
                 _change_support(relation, near, arc, change)
             elif change > 0:
-                _spec(relation, near, arc, _alibi(relation, far, other)[0] >> _STAMP_SHIFT)
+                _doubt(relation, near, arc, _alibi(relation, far, other)[0] >> _STAMP_SHIFT)
 
 
 @inline

@@ -52,10 +52,8 @@ def is_listed(lists: Lists, vertex: int, kind: int) -> bool:
 @inline
 def is_hub(cursor: Cursor, half_edge: int, vertex: int, probes: int) -> bool:
     """Whether its edges are more work to read than so many pairs are to look up."""
-    return (
-        scan_half_edge(cursor.scan, half_edge, vertex, ANY, SIZE)
-        > probes * _PROBE_COST * cursor.scan.tiers.section_count
-    )
+    scan = cursor.scan
+    return scan_half_edge(scan, half_edge, vertex, ANY, SIZE) > probes * _PROBE_COST * scan.tiers.section_count
 
 
 @inline

@@ -2,7 +2,6 @@
 
 import contextlib
 import struct
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -52,8 +51,6 @@ def explained(path: Path, doing: str) -> Iterator[None]:
 
 def require_sound_meta_pages(path: Path) -> None:
     """What never changes in them. LMDB trusts it, and would abort, or sort new keys in another order."""
-    if sys.maxsize < 1 << 32:
-        return  # the fields lie elsewhere
     with (path / directory.DATA).open("rb") as file:
         first = _META.unpack(file.read(_META.size).ljust(_META.size))
         file.seek(page_size := first[1])
