@@ -1,4 +1,4 @@
-"""The pattern language: text goes in, a `tree.Pattern` or a `PatternError` comes out."""
+"""The pattern language: text goes in, a `Pattern` or a `PatternError` comes out."""
 
 from collections.abc import Mapping
 
@@ -25,8 +25,8 @@ def parse(text: str, params: Mapping[str, object] | None = None) -> Pattern:
         from .cypher import parse_cypher  # imports lark, which a `.graph` file does not need
 
         return parse_cypher(text, params or {})
-    except SyntaxProblem as mistake:
-        raise PatternError(mistake.shown_in(text)) from None
+    except SyntaxProblem as problem:
+        raise PatternError(problem.shown_in(text)) from None
 
 
 def _check_text(text: str) -> None:

@@ -193,7 +193,7 @@ class Pattern:
     columns: tuple[Column, ...]  # as returned; without RETURN, and for `*`, the default ones
     all_fields: bool = False  # `RETURN *`: also the label and attributes of each named vertex and edge
     grouping: Grouping | None = None  # with one, the columns are made of GroupFields
-    # With paths, this pattern spells each out at its longest, and these are the other lengths. They have the same
+    # With paths, this pattern expands each to its longest, and these are the other lengths. They have the same
     # columns' names, and groupings that differ only in how their keys and aggregates number vertices and edges.
     shorter: tuple["Pattern", ...] = ()
     has_return: bool = False  # RETURN or WITH is written, even if only to name the default columns

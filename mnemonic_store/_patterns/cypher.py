@@ -6,7 +6,7 @@ from .ast import Edge, EdgeField, Expression, Pattern, VertexField, parts_of
 from .declarations import Declarations
 from .expressions import ExpressionReader
 from .parser import Node, read_syntax
-from .paths import ALL, read_lengths, spelled_out
+from .paths import ALL, expand_paths, read_lengths
 from .returns import read_result
 from .scope import Scope, Term, new_name
 
@@ -17,24 +17,24 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
     query = read_syntax(text)
     matches = [clause for clause in query.children if clause.rule == "match"]
 
-    shape = Declarations()
+    declarations = Declarations()
     chains = [chain for clause in matches for chain in clause.children if chain.rule == "chain"]
-    elements = [element for chain in chains for element in _declare_chain(shape, chain)]
+    elements = [element for chain in chains for element in _declare_chain(declarations, chain)]
     places = {variable: node.start for variable, node in reversed(elements)}
-    terms = {name: Term(variable, places[variable], is_whole=True) for name, variable in shape.named().items()}
-    reader = ExpressionReader(Scope(terms, shape.lengths), params)
+    terms = {name: Term(variable, places[variable], is_whole=True) for name, variable in declarations.named().items()}
+    reader = ExpressionReader(Scope(terms, declarations.lengths), params)
     conditions = [condition for element in elements for condition in _inline_conditions(reader, *element)]
     for where in filter(None, (clause.child("where") for clause in matches)):
         conditions += parts_of(reader.condition(where, reader.scope), "and")
-    shape.check_connected()
+    declarations.check_connected()
 
     within = query.child("within")
     duration = reader.duration(within.children[0]) if within else None
-    result = read_result(query, text, shape, reader)
+    result = read_result(query, text, declarations, reader)
     draft = Pattern(
         text=text,
-        vertices=tuple(shape.vertices),
-        edges=tuple(shape.edges),
+        vertices=tuple(declarations.vertices),
+        edges=tuple(declarations.edges),
         conditions=(*conditions, *result.conditions),
         within=duration,
         columns=result.columns,
@@ -43,22 +43,23 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
         has_return=bool(query.child("returns") or query.child("passes")),
         params=reader.used_params,
     )
-    return spelled_out(draft, shape.lengths, frozenset(shape.leftward))
+    return expand_paths(draft, declarations.lengths, frozenset(declarations.leftward))
 
 
-def _declare_chain(shape: Declarations, chain: Node) -> Iterator[_Element]:
+def _declare_chain(declarations: Declarations, chain: Node) -> Iterator[_Element]:
     first, *rest = chain.children
-    left = shape.vertex(_variable_name(first), first.start)
+    left = declarations.vertex(_variable_name(first), first.start)
     yield left, first
     for edge, vertex in zip(rest[::2], rest[1::2], strict=True):
-        right = shape.vertex(_variable_name(vertex), vertex.start)
+        right = declarations.vertex(_variable_name(vertex), vertex.start)
         leftward, rightward = "<" in edge.tokens[0], ">" in edge.tokens[1]
         src, dst = (right, left) if leftward and not rightward else (left, right)
-        declared = shape.edge(Edge(_variable_name(edge), src.vertex, dst.vertex, leftward != rightward), edge.start)
+        written = Edge(_variable_name(edge), src.vertex, dst.vertex, leftward != rightward)
+        declared = declarations.edge(written, edge.start)
         if hops := edge.child("hops"):
-            shape.lengths[declared.edge] = read_lengths(hops.tokens[0], hops.start)
+            declarations.lengths[declared.edge] = read_lengths(hops.tokens[0], hops.start)
         if leftward and not rightward:
-            shape.leftward.add(declared.edge)
+            declarations.leftward.add(declared.edge)
         yield declared, edge
         yield right, vertex
         left = right

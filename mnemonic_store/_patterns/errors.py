@@ -1,4 +1,4 @@
-"""How a mistake in a pattern is worded and pointed at."""
+"""How a problem in a pattern is worded and pointed at."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -45,7 +45,7 @@ def quoted(name: str) -> str:
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
-    """The known name that `name` is most likely a slip for."""
+    """The known name that `name` is most likely a misspelling of."""
     by_folded = {candidate.casefold(): candidate for candidate in known}
     close = get_close_matches(name.casefold(), by_folded, n=1)
     return by_folded[close[0]] if close else None

@@ -1,4 +1,4 @@
-"""From the syntax of an expression to its tree: variables are looked up, and each shorthand is spelled out."""
+"""From the syntax of an expression to its tree: variables are looked up, and shorthands and calls are expanded."""
 
 from collections.abc import Mapping, Sequence
 from itertools import count, pairwise

@@ -16,7 +16,7 @@ def is_graph_file(text: str) -> bool:
 
 
 def parse_graph_file(text: str) -> Pattern:
-    shape = Declarations()
+    declared = Declarations()
     conditions: list[Expression] = []
     variable: VertexField | EdgeField
     for line in _LINE.finditer(text):
@@ -25,25 +25,27 @@ def parse_graph_file(text: str) -> Pattern:
             case ["t", *_]:
                 continue
             case ["v", vertex, *rest] if len(rest) <= 2:
-                if f"v{vertex}" in shape.variables:
+                if f"v{vertex}" in declared.variables:
                     raise SyntaxProblem(f"vertex {quoted(vertex)} is declared twice: keep one graph in a file", at)
-                variable = shape.vertex(checked_name(f"v{vertex}", at), at)
+                variable = declared.vertex(checked_name(f"v{vertex}", at), at)
             case ["e", src, dst, *rest] if len(rest) <= 1:
-                ends = _declared(shape, src, at), _declared(shape, dst, at)
-                variable = shape.edge(Edge(f"e{len(shape.edges)}", *ends, directed=False), at)
+                ends = _number_of(declared, src, at), _number_of(declared, dst, at)
+                variable = declared.edge(Edge(f"e{len(declared.edges)}", *ends, directed=False), at)
             case _:
                 raise SyntaxProblem(
                     "a line of a .graph pattern is `t ...`, `v id label [degree]` or `e u v [label]`", at
                 )
         if rest:
             conditions.append(has_label(variable, [checked_name(rest[0], at)]))
-    shape.check_connected()
-    return Pattern(text, tuple(shape.vertices), tuple(shape.edges), tuple(conditions), None, shape.default_columns())
+    declared.check_connected()
+    return Pattern(
+        text, tuple(declared.vertices), tuple(declared.edges), tuple(conditions), None, declared.default_columns()
+    )
 
 
-def _declared(shape: Declarations, vertex: str, at: int) -> int:
-    if f"v{vertex}" not in shape.variables:
+def _number_of(declared: Declarations, vertex: str, at: int) -> int:
+    if f"v{vertex}" not in declared.variables:
         raise SyntaxProblem(
             f"vertex {quoted(vertex)} is not declared: put a line `v id label` for it before its edges", at
         )
-    return shape.vertices.index(f"v{vertex}")
+    return declared.vertices.index(f"v{vertex}")

@@ -1,4 +1,4 @@
-"""Variable-length paths, spelled out at each of their lengths.
+"""Variable-length paths, expanded into a pattern for each of their lengths.
 
 Until then a path is one edge of a draft pattern. In the draft's expressions, that edge stands for all of the path's:
 as the only item of a `ListOf`, and as the first operand of the operators below.
@@ -31,7 +31,7 @@ from .errors import SyntaxProblem, quoted
 from .unsupported import unsupported
 
 LONGEST_PATH = 12
-MOST_SPELLINGS = LONGEST_PATH**2
+MOST_EXPANSIONS = LONGEST_PATH**2
 SIZE = "size"  # the path
 ALL = "all"  # the path, the one or two edges that run along it (which have negative numbers), and a condition
 VERTICES = "vertices"  # the field of a path that lists its vertices
@@ -56,7 +56,7 @@ def read_lengths(written: str, at: int) -> range:
     return range(int(least), int(most) + 1)
 
 
-def spelled_out(draft: Pattern, lengths: Mapping[int, range], leftward: frozenset[int]) -> Pattern:
+def expand_paths(draft: Pattern, lengths: Mapping[int, range], leftward: frozenset[int]) -> Pattern:
     """`lengths` has the draft's edges that are paths, and `leftward` those that are written from their `dst`."""
     if not lengths:
         return draft
@@ -65,20 +65,20 @@ def spelled_out(draft: Pattern, lengths: Mapping[int, range], leftward: frozense
     for size, limit, what in (
         (len(draft.vertices) + inner, limits.PATTERN_VERTICES, "vertices"),
         (len(draft.edges) + inner, limits.PATTERN_EDGES, "edges"),
-        (count, MOST_SPELLINGS, "combinations of lengths"),
+        (count, MOST_EXPANSIONS, "combinations of lengths"),
     ):
         if size > limit:
             raise SyntaxProblem(
                 f"spelled out, the paths put the pattern over the limit of {limit} {what}: shorten them"
             )
     *shorter, longest = (
-        _Spelling(draft, dict(zip(lengths, chosen, strict=True)), leftward, limits.PATTERN_BYTES // count).pattern()
+        _Expansion(draft, dict(zip(lengths, chosen, strict=True)), leftward, limits.PATTERN_BYTES // count).pattern()
         for chosen in product(*lengths.values())
     )
     return replace(longest, shorter=tuple(shorter))
 
 
-class _Spelling:
+class _Expansion:
     """The draft at one length for each path. Its vertices keep their numbers, and those inside paths follow."""
 
     def __init__(self, draft: Pattern, lengths: Mapping[int, int], leftward: frozenset[int], most_terms: int) -> None:

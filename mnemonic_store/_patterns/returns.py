@@ -23,11 +23,11 @@ class Result(NamedTuple):
     conditions: list[Expression]  # those after WITH that a single match decides
 
 
-def read_result(query: Node, text: str, shape: Declarations, reader: ExpressionReader) -> Result:
+def read_result(query: Node, text: str, declared: Declarations, reader: ExpressionReader) -> Result:
     groups = Groups()
     conditions: list[Expression] = []
     for clause in (clause for clause in query.children if clause.rule == "passes"):
-        items = _items(clause, text, shape, reader, groups)
+        items = _items(clause, text, declared, reader, groups)
         _check_names([(name, term.at) for name, term in items])
         reader.scope = reader.scope.after_with(dict(items))
         if where := clause.child("where"):
@@ -38,8 +38,8 @@ def read_result(query: Node, text: str, shape: Declarations, reader: ExpressionR
     star = returns and returns.child("everything")
     if returns and star and len(returns.children) > 1:
         raise unsupported("RETURN * with other columns", star.start)
-    items = _items(returns, text, shape, reader, groups) if returns else list(reader.scope.terms.items())
-    placed = [(column, term.at) for name, term in items for column in _columns(shape, name, term)]
+    items = _items(returns, text, declared, reader, groups) if returns else list(reader.scope.terms.items())
+    placed = [(column, term.at) for name, term in items for column in _columns(declared, name, term)]
     _check_names([(column.name, at) for column, at in placed])
     if any(column.name == _EVENT_COLUMN for column, _ in placed):
         at = next(at for column, at in placed if column.name == _EVENT_COLUMN)
@@ -48,7 +48,7 @@ def read_result(query: Node, text: str, shape: Declarations, reader: ExpressionR
     return Result(columns, bool(star) and not grouping and not query.child("passes"), grouping, conditions)
 
 
-def _items(clause: Node, text: str, shape: Declarations, reader: ExpressionReader, groups: Groups) -> list[_Item]:
+def _items(clause: Node, text: str, declared: Declarations, reader: ExpressionReader, groups: Groups) -> list[_Item]:
     """What a WITH or a RETURN lists, which `groups` takes note of."""
     items: list[_Item] = []
     reader.groups = groups
@@ -64,16 +64,16 @@ def _items(clause: Node, text: str, shape: Declarations, reader: ExpressionReade
                 )
             items.append((name_of(item.tokens[0]) if item.tokens else _default_name(expression, text), term))
     reader.groups = None
-    values = [(column.value, term.at) for name, term in items for column in _columns(shape, name, term)]
+    values = [(column.value, term.at) for name, term in items for column in _columns(declared, name, term)]
     if clause.tokens and not values:
         raise SyntaxProblem("DISTINCT * needs a variable: name one in MATCH, as in (a)-[x]->(b)", clause.start)
     groups.pass_on(values, is_distinct=bool(clause.tokens))
     return items
 
 
-def _columns(shape: Declarations, name: str, term: Term) -> list[Column]:
+def _columns(declared: Declarations, name: str, term: Term) -> list[Column]:
     if term.is_whole and isinstance(term.value, VertexField | EdgeField):
-        return shape.columns_of(term.value, name)
+        return declared.columns_of(term.value, name)
     return [Column(name, term.value)]
 
 

@@ -41,7 +41,7 @@ _FORMS = [
     ("a function with a dot in its name", "operator", "DOT NAME", r"(\.\w+)*\("),
     ("!", "value", "", "!"),
 ]
-_SPELLINGS = {
+_TERMINAL_NAMES = {
     "NAME": "a name",
     "NUMBER": "a number",
     "PARAMETER": "a $parameter",
@@ -75,7 +75,7 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Syn
         return unsupported_function(opening[1], at) if opening[1] else unsupported("a path variable", at)
     if form := _unsupported_form(text[at:], before, expected):
         return unsupported(form, at)
-    return SyntaxProblem(_slip(text, at, word, before, expected), at)
+    return SyntaxProblem(_plain_message(text, at, word, before, expected), at)
 
 
 def _inside_unsupported(before: list[Token], word: str) -> SyntaxProblem | None:
@@ -114,7 +114,7 @@ def _unsupported_form(rest: str, before: list[Token], expected: set[str]) -> str
     return None
 
 
-def _slip(text: str, at: int, word: str, before: list[Token], expected: set[str]) -> str:
+def _plain_message(text: str, at: int, word: str, before: list[Token], expected: set[str]) -> str:
     last = before[-1].type if before else None
     if not word and not before:
         return "the pattern is empty: write one like MATCH (a)-[x]->(b)"
@@ -133,5 +133,5 @@ def _choices(expected: set[str]) -> str:
         return "a value"
     if "_PLUS" in expected:
         expected = expected - {"_OPEN", "_COLON", "_IN"}  # possible after a name, but seldom what was meant
-    *others, last = [spelling for terminal, spelling in _SPELLINGS.items() if terminal in expected]
+    *others, last = [name for terminal, name in _TERMINAL_NAMES.items() if terminal in expected]
     return f"{', '.join(others)} or {last}" if others else last

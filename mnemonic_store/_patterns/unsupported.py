@@ -6,7 +6,7 @@ _READ_ONLY = "a pattern only reads; change a store with ingest, delete and add_v
 _UNORDERED = "sort or slice the table of results"
 _NO_SUBQUERIES = "put the edges that must exist into MATCH; for an attribute, write x.port IS NOT NULL"
 _NO_GROUPS = "the aggregates are count() and sum(); return a row for each match, and group the table of results"
-_SPELL_OUT = "write a path of bounded length, as in (a)-[p*1..5]->(b), and return size(p)"
+_BOUNDED_PATH = "write a path of bounded length, as in (a)-[p*1..5]->(b), and return size(p)"
 _NO_LISTS = "test each value, or write x.port IN [22, 3389]"
 _DATES = "compare a time with ISO 8601 text, as in x.time >= '2024-03-01T12:00:00Z'"
 
@@ -35,7 +35,7 @@ _REMEDIES = {
     **dict.fromkeys(["NEXT", "EXCEPT", "INTERSECT"], "make each part a query of its own, and combine their tables"),
     **dict.fromkeys(["SHOW", "DROP", "ALTER"], "a pattern only matches; `mnemonic-store inspect` describes a store"),
     **dict.fromkeys(["START", "SELECT", "CYPHER"], "start with MATCH, as in MATCH (a)-[x]->(b) WHERE a.name = 'ann'"),
-    "a shortest path": _SPELL_OUT,
+    "a shortest path": _BOUNDED_PATH,
     "a path mode": "choose semantics: under isomorphism no vertex or edge repeats, under homomorphism any may",
     "an edge with one dash": "write -->, <-- or --",
     "a parameter as a label, a map or a length": "write it out, or test it in WHERE: x.label = $label, size(p) <= $n",
@@ -79,10 +79,10 @@ _REMEDIES = {
     "WHERE inside a vertex or an edge": "move the condition to a WHERE after the paths",
     "a second label": "a vertex or an edge has one at most; :A|B offers a choice",
     "a label expression": "use :A|B for a choice, or a condition such as NOT a:A",
-    "a quantified path": _SPELL_OUT,
+    "a quantified path": _BOUNDED_PATH,
     "a list outside IN": _NO_LISTS,
     "RETURN * with other columns": "return * alone, or name every column",
-    **dict.fromkeys(["shortestPath()", "allShortestPaths()"], _SPELL_OUT),
+    **dict.fromkeys(["shortestPath()", "allShortestPaths()"], _BOUNDED_PATH),
     **dict.fromkeys(
         ["ANY()", "NONE()", "SINGLE()"], "use ALL; NOT ALL(e IN p WHERE NOT ...) says that some edge passes"
     ),

@@ -1,7 +1,7 @@
 """Divides a pattern's conditions among the three places where they cost least.
 
 What concerns one edge and its ends becomes that edge's filter, and is decided once, as the edge arrives. Bounds on
-the time between edges cut lists. The rest is evaluated during the search, from fields that the index carries.
+the time between edges cut lists. The rest is evaluated during the search, from the index's included columns.
 """
 
 import hashlib
@@ -27,7 +27,7 @@ from mnemonic_engine.search.plans import (
     Grouped,
     PatternEdge,
     SearchPlan,
-    close_gaps,
+    close_bounds,
 )
 from mnemonic_engine.search.state import Job
 from mnemonic_engine.search.workers import Found, Quota, Workers
@@ -58,7 +58,7 @@ _IN_ENTRY = {
 
 @dataclass(frozen=True)
 class Filter:
-    """Conditions on edge 0 and the vertices SRC and DST, and the fields that its edges carry in the index."""
+    """Conditions on edge 0 and the vertices SRC and DST, and the included columns: the fields that the index keeps."""
 
     conditions: frozenset[Expression]
     included: tuple[str, ...]
@@ -97,16 +97,16 @@ class QueryPlan:
     ) -> None:
         """Filters with different salts are never taken for each other.
 
-        The fields are an enumerator's. They come first among those that each edge carries, and among the columns.
+        The fields are an enumerator's. They come first among each edge's included columns, and the program's columns.
         """
         self.pattern, self._tree = pattern, hints.tree
         # Where the position makes no difference, pattern edges can share a filter and be symmetric.
         reads_position = edge_matcher and edge_matcher.reads_position
         self.positions = _positions(pattern) if reads_position else [0] * len(pattern.edges)
         self.conditions = [with_names_as_text(condition) for condition in pattern.conditions]
-        local, gaps, spanning = _divide(pattern, self.conditions)
+        local, bounds, spanning = _divide(pattern, self.conditions)
         if is_injective:
-            spanning += _distinct_twins(pattern.edges, gaps)
+            spanning += _distinct_parallel(pattern.edges, bounds)
         joined = {field for condition in spanning for field in fields_of(condition) if isinstance(field, EdgeField)}
         lacking = [field for field in joined if field.name not in {*_IN_ENTRY, *edge_fields}]
         self._included = [
@@ -131,11 +131,11 @@ class QueryPlan:
         must_differ = _must_differ(count, self.conditions) if is_injective else [frozenset[int]()] * count
         self._spanning = spanning
         grouped = _grouped_by(pattern.grouping)
-        self.search_plan = SearchPlan(edges, must_differ, gaps, [], is_injective, grouped, hints.order)
+        self.search_plan = SearchPlan(edges, must_differ, bounds, [], is_injective, grouped, hints.order)
         self.search_plan = self.search_plan_with([])
 
     def search_plan_with(self, further: Sequence[Expression]) -> SearchPlan:
-        """With further conditions for the search to decide. They may read nothing that the index has to carry."""
+        """With further conditions for the search to decide. They may read no further included column."""
         spanning = [*self._spanning, *further]
         if len(spanning) > MOST_CONDITIONS:
             spanning[MOST_CONDITIONS - 1 :] = [Operation("and", tuple(spanning[MOST_CONDITIONS - 1 :]))]
@@ -147,7 +147,7 @@ class QueryPlan:
         return [key for key in self.search_plan.edges[edge][2:4] if key != NO_FILTER]
 
     def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
-        """The query tree for DEBI's states, given the selective pattern edges, rarest first."""
+        """The query tree for DEBI's candidate masks, given the selective pattern edges, rarest first."""
         if len(self.search_plan.edges) == 1:
             return []
         return query_tree(self.search_plan, edges) if self._tree is None else self._tree
@@ -175,7 +175,7 @@ def _divide(
     count = len(pattern.edges)
     local: list[list[Expression]] = [[] for _ in range(count)]
     unbounded = np.where(np.eye(count, dtype=bool), 0, UNBOUNDED)
-    gaps, spanning = np.minimum(unbounded, UNBOUNDED if pattern.within is None else pattern.within), []
+    bounds, spanning = np.minimum(unbounded, UNBOUNDED if pattern.within is None else pattern.within), []
     for condition in conditions:
         edges, vertices = edges_of(condition), vertices_of(condition)
         homes = [n for n, edge in enumerate(pattern.edges) if edges <= {n} and vertices <= {edge.src, edge.dst}]
@@ -185,10 +185,10 @@ def _divide(
             continue
         if found := gaps_in(condition):
             for earlier, later, micros in found:
-                gaps[earlier, later] = min(gaps[earlier, later], micros)
+                bounds[earlier, later] = min(bounds[earlier, later], micros)
         else:
             spanning.append(condition)
-    closed = close_gaps(gaps)
+    closed = close_bounds(bounds)
     return (local, closed, spanning) if closed is not None else ([[Literal(False)]] * count, unbounded, [])
 
 
@@ -208,12 +208,12 @@ def _seen_from(edge: Edge, conditions: Iterable[Expression], is_reversed: bool) 
     return frozenset([with_fields(item, renumber) for item in conditions] + [_IS_LOOP] * (edge.src == edge.dst))
 
 
-def _distinct_twins(edges: Sequence[Edge], gaps: Longs) -> list[Expression]:
+def _distinct_parallel(edges: Sequence[Edge], bounds: Longs) -> list[Expression]:
     """With distinct vertices, only pattern edges that join the same two can take the same edge."""
     conditions: list[Expression] = []
     for (first, one), (second, other) in combinations(enumerate(edges), 2):
         are_opposed = one.directed and other.directed and one.src != other.src
-        are_ordered = min(gaps[first, second], gaps[second, first]) < 0
+        are_ordered = min(bounds[first, second], bounds[second, first]) < 0
         if {one.src, one.dst} == {other.src, other.dst} and not are_opposed and not are_ordered:
             conditions.append(Operation("<>", (EdgeField(first, "id"), EdgeField(second, "id"))))
     return conditions

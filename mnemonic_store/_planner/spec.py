@@ -38,7 +38,7 @@ class QuerySpec:
                 "`unique` cannot know an enumerator's symmetries: leave it out, and save one match of each set "
                 "in the function, such as the one whose ids rise"
             )
-        if extras.unique and len({len(spelling.edges) for spelling in pattern.spellings}) < len(pattern.spellings):
+        if extras.unique and len({len(expansion.edges) for expansion in pattern.spellings}) < len(pattern.spellings):
             raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
         spec._hints(pattern)
         return spec
@@ -63,17 +63,17 @@ class QuerySpec:
         return replace(self.pattern, conditions=(*self.pattern.conditions, *of_edges, *of_vertices))
 
     def plan(self, salt: str = "") -> list[QueryPlan]:
-        """A query for each spelling of the pattern."""
-        return [self._query(spelling, salt) for spelling in self.pattern.spellings]
+        """A plan for each expansion of the pattern."""
+        return [self._plan_for(expansion, salt) for expansion in self.pattern.spellings]
 
-    def _query(self, spelling: Pattern, salt: str) -> QueryPlan:
+    def _plan_for(self, expansion: Pattern, salt: str) -> QueryPlan:
         options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}
-        options |= {"edge_matcher": self.extras.edge_matcher, "hints": self._hints(spelling)}
+        options |= {"edge_matcher": self.extras.edge_matcher, "hints": self._hints(expansion)}
         if self.extras.enumerator:
             from .enumerated import EnumeratedPlan
 
-            return EnumeratedPlan(spelling, self.extras.enumerator, **options)
-        return (UniquePlan if self.extras.unique else QueryPlan)(spelling, **options)
+            return EnumeratedPlan(expansion, self.extras.enumerator, **options)
+        return (UniquePlan if self.extras.unique else QueryPlan)(expansion, **options)
 
-    def _hints(self, spelling: Pattern) -> PlanHints:
-        return hints_for(spelling, self.extras.root, self.extras.tree, self.extras.order)
+    def _hints(self, expansion: Pattern) -> PlanHints:
+        return hints_for(expansion, self.extras.root, self.extras.tree, self.extras.order)

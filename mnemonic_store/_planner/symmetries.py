@@ -34,7 +34,7 @@ _MOST_COLOURINGS = 2_000
 class Symmetries:
     def __init__(self, vertex_count: int, edge_count: int, facts: Iterable[Expression]) -> None:
         self._vertex_count, self._points = vertex_count, range(vertex_count + edge_count)
-        self._facts = {self._spelled(fact, str): fact for fact in map(_normal, facts)}
+        self._facts = {self._written(fact, str): fact for fact in map(_normal, facts)}
         self._facts_at = defaultdict[int, list[Expression]](list)
         for fact in self._facts.values():
             for point in set(map(self._point_of, fields_of(fact))):
@@ -44,7 +44,7 @@ class Symmetries:
 
     def has(self, images: Sequence[int]) -> bool:
         moved = (fact for point in self._points if images[point] != point for fact in self._facts_at[point])
-        return all(self._spelled(fact, lambda point: str(images[point])) in self._facts for fact in moved)
+        return all(self._written(fact, lambda point: str(images[point])) in self._facts for fact in moved)
 
     @cached_property
     def orbits(self) -> list[tuple[int, set[int]]]:
@@ -116,15 +116,15 @@ class Symmetries:
         def name(other: int) -> str:
             return "here" if other == point else str(colours[other])
 
-        return tuple(sorted(self._spelled(fact, name) for fact in self._facts_at[point]))
+        return tuple(sorted(self._written(fact, name) for fact in self._facts_at[point]))
 
     def _point_of(self, field: Field) -> int:
         return field.vertex if isinstance(field, VertexField) else self._vertex_count + field.edge
 
-    def _spelled(self, fact: Expression, name: Callable[[int], str]) -> str:
+    def _written(self, fact: Expression, name: Callable[[int], str]) -> str:
         if isinstance(fact, EdgeField | VertexField):
             return f"{name(self._point_of(fact))}.{fact.name!r}"
-        parts = [self._spelled(operand, name) for operand in operands_of(fact)]
+        parts = [self._written(operand, name) for operand in operands_of(fact)]
         if isinstance(fact, Operation):
             return f"{fact.operator}({', '.join(sorted(parts) if fact.operator in _COMMUTATIVE else parts)})"
         return f"{type(fact).__name__}({parts}, {getattr(fact, 'values', '')!r})" if parts else repr(fact)

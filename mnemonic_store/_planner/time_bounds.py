@@ -10,7 +10,7 @@ from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operati
 MIRRORED = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}
 
 
-class Gap(NamedTuple):
+class TimeBound(NamedTuple):
     """The time of edge `later` exceeds that of `earlier` by at most `micros`."""
 
     earlier: int
@@ -24,8 +24,8 @@ class _Sum(NamedTuple):
     is_exact: bool  # is computed in microseconds, as against plain numbers
 
 
-def gaps_in(condition: Expression) -> list[Gap] | None:
-    """Gaps that say exactly what the condition does, if there are any."""
+def gaps_in(condition: Expression) -> list[TimeBound] | None:
+    """Time bounds that say exactly what the condition does, if there are any."""
     if not isinstance(condition, Operation) or condition.operator not in MIRRORED:
         return None
     operator, (left, right) = condition.operator, condition.operands
@@ -39,8 +39,8 @@ def gaps_in(condition: Expression) -> list[Gap] | None:
     if difference is None or sorted(count for count in difference.times.values() if count) != [-1, 1]:
         return None
     (earlier,), (later,) = -difference.times, +difference.times
-    gaps = [Gap(earlier, later, -difference.micros - (operator == "<"))]
-    return [*gaps, Gap(later, earlier, difference.micros)] if operator == "=" else gaps
+    bounds = [TimeBound(earlier, later, -difference.micros - (operator == "<"))]
+    return [*bounds, TimeBound(later, earlier, difference.micros)] if operator == "=" else bounds
 
 
 def _as_sum(expression: Expression) -> _Sum | None:

@@ -57,15 +57,15 @@ class UniquePlan(QueryPlan):
 
 def _facts(query: QueryPlan) -> Iterator[Expression]:
     """All that a symmetry must keep."""
-    pattern, gaps = query.pattern, query.search_plan.gaps
+    pattern, bounds = query.pattern, query.search_plan.gaps
     edges = [EdgeField(number, "id") for number in range(len(pattern.edges))]
     for field, edge, position in zip(edges, pattern.edges, query.positions, strict=True):
         ends = VertexField(edge.src, NUMBER), VertexField(edge.dst, NUMBER)
         joined = ends if edge.directed and edge.src != edge.dst else (Operation(EITHER_WAY, ends),)
         yield Operation(f"edge {position}", (field, *joined))
     for one, other in permutations(range(len(edges)), 2):
-        if gaps[one, other] < query.search_plan.reach:
-            yield Operation(f"gap {gaps[one, other]}", (edges[one], edges[other]))
+        if bounds[one, other] < query.search_plan.reach:
+            yield Operation(f"bound {bounds[one, other]}", (edges[one], edges[other]))
     for condition in query.conditions:
         if not gaps_in(condition) and not (query.search_plan.is_injective and _only_tells_apart(condition)):
             yield condition
@@ -97,12 +97,12 @@ def _among_distinct(pattern: Pattern, symmetries: Symmetries) -> list[Expression
 
 
 def _among_any(pattern: Pattern, symmetries: Symmetries, facts: list[Expression]) -> list[Expression]:
-    """Keys may be equal, so a match is compared with each of its images. Twins, which are many, are sorted first."""
+    """Keys may be equal, so a match is compared with each of its images. Swappable edges, which are many, go first."""
     conditions: list[Expression] = []
-    for twins in _twins(pattern, symmetries):
-        ids = [EdgeField(edge, "id") for edge in twins]
+    for alike in _swappable_edges(pattern, symmetries):
+        ids = [EdgeField(edge, "id") for edge in alike]
         conditions += [Operation("<=", pair) for pair in pairwise(ids)]
-        facts = facts + [Operation(f"twin {rank}", (field,)) for rank, field in enumerate(ids)]
+        facts = facts + [Operation(f"rank {rank}", (field,)) for rank, field in enumerate(ids)]
     others = Symmetries(len(pattern.vertices), len(pattern.edges), facts)
     if others.count > MOST_TO_COMPARE:
         raise LimitError(
@@ -112,7 +112,7 @@ def _among_any(pattern: Pattern, symmetries: Symmetries, facts: list[Expression]
     return conditions + [condition for symmetry in others for condition in _not_above(pattern, symmetry)]
 
 
-def _twins(pattern: Pattern, symmetries: Symmetries) -> list[list[int]]:
+def _swappable_edges(pattern: Pattern, symmetries: Symmetries) -> list[list[int]]:
     """Sets of edges that can trade places by themselves: parallel ones, and those to leaves of one vertex."""
     count, ends = len(pattern.vertices), [{edge.src, edge.dst} for edge in pattern.edges]
 
@@ -127,8 +127,8 @@ def _twins(pattern: Pattern, symmetries: Symmetries) -> list[list[int]]:
 
     sets: list[list[int]] = []
     for edge in range(len(ends)):
-        if twins := next((twins for twins in sets if can_trade(twins[0], edge)), None):
-            twins.append(edge)
+        if alike := next((alike for alike in sets if can_trade(alike[0], edge)), None):
+            alike.append(edge)
         else:
             sets.append([edge])
     return sets

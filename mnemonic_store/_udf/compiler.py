@@ -16,7 +16,7 @@ from mnemonic_store._base.errors import FunctionError
 
 from .capture import Captured
 from .decorators import EDGE_MATCHER, describe
-from .numba_edges import Fields, Sieve, sifting
+from .numba_edges import Fields, Sieve, matcher_loop
 
 _compiled: dict[str, "Compiled"] = {}  # by fingerprint; numba never frees machine code anyway
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -33,7 +33,7 @@ class Compiled:
 
 
 def compiled(captured: Captured, edge_fields: tuple[str, ...] = (), vertex_fields: tuple[str, ...] = ()) -> Compiled:
-    """The fields that are given keep their places: an index may carry them in that order."""
+    """The fields that are given keep their places: an index may include them in that order."""
     code = _compiled.get(captured.fingerprint)
     if not code or edge_fields not in ((), code.edge_fields) or vertex_fields not in ((), code.vertex_fields):
         code = _compiled[captured.fingerprint] = _compile(captured, Fields(edge_fields, vertex_fields))
@@ -43,12 +43,12 @@ def compiled(captured: Captured, edge_fields: tuple[str, ...] = (), vertex_field
 def _compile(captured: Captured, fields: Fields) -> Compiled:
     struct: type[Struct]
     if captured.kind == EDGE_MATCHER:
-        struct, loop = Sieve, sifting(captured.copy, fields)
+        struct, loop = Sieve, matcher_loop(captured.copy, fields)
     else:
         from .embedding_kernels import Embedding
-        from .numba_embedding import seeding
+        from .numba_embedding import enumerator_loop
 
-        struct, loop = Embedding, seeding(captured.copy, fields)
+        struct, loop = Embedding, enumerator_loop(captured.copy, fields)
     try:
         with warnings.catch_warnings(action="ignore", category=numba.NumbaWarning):
             entry = _entry(struct, loop)

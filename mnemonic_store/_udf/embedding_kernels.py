@@ -11,7 +11,7 @@ from mnemonic_engine.index.cursor import (
     NEIGHBOURS,
     gather,
     has_failed,
-    has_short_stretches,
+    has_few_parallel,
 )
 from mnemonic_engine.index.records import TIME
 from mnemonic_engine.index.tiers import ANY
@@ -152,7 +152,7 @@ def _stack_list(search: Search, level: Level, loop: Level, position: int) -> boo
     count, width, neighbours = edges[NEIGHBOUR_COUNT], edges[ENTRY_WORDS], edges[NEIGHBOURS:]
     starts = neighbours[count:]
     entries = (starts[count] - starts[0]) // width
-    if not (has_short_stretches(edges) and reserve(search.stack, entries * (1 + width))):
+    if not (has_few_parallel(edges) and reserve(search.stack, entries * (1 + width))):
         return False
     stack, used, must_differ = words(search.stack), search.stack.used, search.plan.must_differ[vertex] & level.bound
     for index in range(count):
@@ -177,7 +177,7 @@ def _open_loop(state: Embedding, position: int, earliest: int, latest: int) -> i
     state.serial += 1
     state.loops[depth], state.positions[depth + 1], search.stack.used = state.serial, position, level.stack_used
     vertex = loop.vertex = _unbound_end(search, level, position)
-    loop.is_listed = loop.next = loop.end = search.stretch_starts[position] = search.stretch_ends[position] = 0
+    loop.is_listed = loop.next = loop.end = search.parallel_starts[position] = search.parallel_ends[position] = 0
     _copy_times(search, loop, level)
     if not bound_times(search.plan, loop, position, earliest, latest):
         return state.serial
@@ -202,7 +202,7 @@ def _open_loop(state: Embedding, position: int, earliest: int, latest: int) -> i
 
 
 @inline
-def _next_stretch(search: Search, level: Level, loop: Level, deeper: Level, position: int) -> None:
+def _next_neighbour(search: Search, level: Level, loop: Level, deeper: Level, position: int) -> None:
     """Binds the loop's next vertex, and puts the edges that lead to it on the stack."""
     vertex, place = loop.vertex, loop.next
     loop.next += 2
@@ -214,7 +214,7 @@ def _next_stretch(search: Search, level: Level, loop: Level, deeper: Level, posi
         deeper.bound, deeper.touched = level.bound | 1 << vertex, level.touched | search.plan.edges_at[vertex]
     _copy_times(search, deeper, loop)
     if not close_edge(search, deeper, position):
-        search.stretch_starts[position] = search.stretch_ends[position]
+        search.parallel_starts[position] = search.parallel_ends[position]
     deeper.single, deeper.stack_used = level.single | 1 << position, search.stack.used
 
 
@@ -225,16 +225,16 @@ def _next_candidate(state: Embedding, depth: int, serial: int) -> int:
     search, position = state.search, state.positions[depth + 1]
     level, loop, deeper = search.levels[2 * depth], search.levels[2 * depth + 1], search.levels[2 * depth + 2]
     while not _must_stop(state):
-        if search.stretch_starts[position] < search.stretch_ends[position]:
-            search.chosen[position] = search.stretch_starts[position]
-            search.stretch_starts[position] += entry_words(search.plan, position)
+        if search.parallel_starts[position] < search.parallel_ends[position]:
+            search.chosen[position] = search.parallel_starts[position]
+            search.parallel_starts[position] += entry_words(search.plan, position)
         elif loop.next == loop.end:
             break
         elif loop.is_listed:
             search.binding[loop.vertex], search.chosen[position] = words(search.stack)[loop.next], loop.next + 1
             loop.next += 1 + entry_words(search.plan, position)
         else:
-            _next_stretch(search, level, loop, deeper, position)
+            _next_neighbour(search, level, loop, deeper, position)
             continue
         _copy_times(search, deeper, loop)
         if _fill(state, depth + 1, position, level.checked):
@@ -257,7 +257,7 @@ def _verify(state: Embedding) -> bool:
             continue
         edges, start, end = edges_between_ends(search, position)
         if start == end and depth:  # the edges parallel to the last one would fare no better
-            search.stretch_starts[state.positions[depth]] = search.stretch_ends[state.positions[depth]]
+            search.parallel_starts[state.positions[depth]] = search.parallel_ends[state.positions[depth]]
         if start == end or not count_visible(edges, start, end, view_for(search, level, position), 1):
             return False
     return True

@@ -30,7 +30,7 @@ _serials = count()
 
 
 class Sieve(Struct):
-    """The edges for an edge matcher to judge."""
+    """The edges that are offered to an edge matcher."""
 
     edge_columns: Sequence[Column]
     vertex_columns: Sequence[Column]
@@ -42,7 +42,7 @@ class Sieve(Struct):
     word: int  # of a record, and its bit there, that a false verdict clears
     bit: int
     passed: Ints  # room for the rows of those that have the bit
-    row: int  # of the edge being judged
+    row: int  # of the edge that the matcher is looking at
 
 
 class Fields:
@@ -80,14 +80,14 @@ class VertexType(View):
         return VALUE, lambda vertex, place: read_value(vertex._columns[place], vertex._number), place
 
 
-class JudgedEdgeType(View):
+class OfferedEdgeType(View):
     WORD = "edge"
 
     def reader(self, name: str) -> tuple[Any, Callable[..., Any], int]:
         if name in _ENDS:
-            return VertexType(self.fields), _judged_end, _ENDS.index(name)
+            return VertexType(self.fields), _offered_end, _ENDS.index(name)
         place = _place(self.fields.of_edges, name)
-        return VALUE, lambda edge, place: read_value(edge._sieve.edge_columns[place], edge._row), place
+        return VALUE, lambda edge, place: read_value(edge._offer.edge_columns[place], edge._row), place
 
 
 class BoundEdgeType(View):
@@ -105,9 +105,9 @@ class BoundEdgeType(View):
 
 
 as_pair(VertexType, _columns=native_type(Sequence[Column]), _number=types.int64)
-as_pair(JudgedEdgeType, _sieve=Sieve.native, _row=types.int64)
+as_pair(OfferedEdgeType, _offer=Sieve.native, _row=types.int64)
 as_pair(BoundEdgeType, _state=Embedding.native, _position=types.int64)
-_MEMBERS = ("_columns", "_number", "_sieve", "_row", "_state", "_position")
+_MEMBERS = ("_columns", "_number", "_offer", "_row", "_state", "_position")
 
 
 def _place(names: list[str], name: str) -> int:
@@ -116,9 +116,9 @@ def _place(names: list[str], name: str) -> int:
     return names.index(name)
 
 
-def _judged_end(edge: Any, is_dst: int) -> Any:
-    sieve = edge._sieve
-    return sieve.vertex_columns, sieve.dst[edge._row] if is_dst else sieve.src[edge._row]
+def _offered_end(edge: Any, is_dst: int) -> Any:
+    offer = edge._offer
+    return offer.vertex_columns, offer.dst[edge._row] if is_dst else offer.src[edge._row]
 
 
 @intrinsic
@@ -158,7 +158,7 @@ def _lower_field(context: Any, builder: Any, view: View, value: Any, name: str) 
     return cgutils.make_anonymous_struct(builder, cgutils.unpack_tuple(builder, parts, 2))
 
 
-for _view in (VertexType, JudgedEdgeType, BoundEdgeType):
+for _view in (VertexType, OfferedEdgeType, BoundEdgeType):
     lower_getattr_generic(_view)(_lower_field)
 
     @infer_getattr
@@ -180,7 +180,7 @@ def _field(_: Any, view: Any, name: Any) -> Any:
 @function(operator.getitem, prefer_literal=True)
 def _by_name(view: Any, name: Any) -> Any:
     """For names such as "id.orig_h"."""
-    is_field = isinstance(view, VertexType | JudgedEdgeType | BoundEdgeType) and isinstance(name, types.StringLiteral)
+    is_field = isinstance(view, VertexType | OfferedEdgeType | BoundEdgeType) and isinstance(name, types.StringLiteral)
     return (lambda view, name: _field(view, name)) if is_field else None
 
 
@@ -199,17 +199,17 @@ def _differs(left: Any, right: Any) -> Any:
     return (lambda left, right: not left == right) if are_alike else None  # noqa: SIM201
 
 
-def sifting(fits: Any, fields: Fields) -> Callable[..., None]:
+def matcher_loop(fits: Any, fields: Fields) -> Callable[..., None]:
     """The loop to compile around an edge matcher."""
-    edge = JudgedEdgeType(fields)
+    edge = OfferedEdgeType(fields)
 
-    def sift(sieve: Any, position: int) -> None:
-        rows, width, bit, passed, count = sieve.records[sieve.word :], sieve.width, sieve.bit, sieve.passed, 0
-        for row in range(sieve.count):
+    def apply_matcher(offer: Any, position: int) -> None:
+        masks, width, bit, passed, count = offer.records[offer.word :], offer.width, offer.bit, offer.passed, 0
+        for row in range(offer.count):
             passed[count] = row
-            count += rows[row * width] >> bit & 1
+            count += masks[row * width] >> bit & 1
         for index in range(count):
-            row = sieve.row = passed[index]
-            rows[row * width] ^= (0 if fits(make(edge, sieve, row), position) else 1) << bit
+            row = offer.row = passed[index]
+            masks[row * width] ^= (0 if fits(make(edge, offer, row), position) else 1) << bit
 
-    return sift
+    return apply_matcher

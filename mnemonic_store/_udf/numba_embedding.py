@@ -167,7 +167,7 @@ def _save_embedding(embedding: Any) -> Any:
     return save_embedding
 
 
-def seeding(enumerate_from: Any, fields: Fields) -> Callable[..., None]:
+def enumerator_loop(enumerate_from: Any, fields: Fields) -> Callable[..., None]:
     """The loop to compile around an enumerator."""
     kind = EmbeddingType(fields)
 

@@ -1,7 +1,7 @@
 """The groups of a query: for each key, how many matches support it, and its aggregates.
 
-Deltas come in the order of their events. When an event is over, each group that it touched is read, the caller judges
-the readings by the pattern's conditions, and `judge` says which rows thereby come or go.
+Deltas come in the order of their events. When an event is over, each group that it touched is read, the caller tests
+the readings against the pattern's conditions, and `judge` says which rows thereby come or go.
 """
 
 from collections.abc import Iterator, Sequence
@@ -60,7 +60,7 @@ class Groups(Struct):
         return [self.table, *self.supports]
 
     def apply(self, deltas: Longs) -> Iterator[Longs]:
-        """Yields the readings for the events before the last. Judge each piece before asking for the next."""
+        """Yields the readings for the events before the last. Test each piece before asking for the next."""
         self.table.make_room(len(deltas))
         for number, (function, value) in enumerate(self.aggregates[:, [FUNCTION, VALUE]].tolist()):
             if function == COUNT_DISTINCT:
@@ -83,7 +83,7 @@ class Groups(Struct):
     def judge(self, readings: Longs, passes: Bytes) -> Longs:
         """For each reading, 1 if its row is added, -1 if it is removed, else 0. Frees the groups that have no match."""
         changes = np.empty(len(readings), np.int64)
-        _judge(self.table, readings, readings.shape[1], len(readings), passes, changes)
+        _update_shown(self.table, readings, readings.shape[1], len(readings), passes, changes)
         return changes
 
     def read(self, groups: Longs) -> Longs:
@@ -204,7 +204,7 @@ def _apply(groups: Groups, deltas: Longs, width: int, index: int, count: int, en
 
 
 @kernel
-def _judge(table: HashTable, readings: Longs, width: int, count: int, passes: Bytes, changes: Longs) -> None:
+def _update_shown(table: HashTable, readings: Longs, width: int, count: int, passes: Bytes, changes: Longs) -> None:
     for index in range(count):
         group = readings[index * width + GROUP]
         is_shown = passes[index] != 0 and readings[index * width + MATCHES_READ] > 0

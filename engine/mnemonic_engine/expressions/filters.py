@@ -1,4 +1,4 @@
-"""The edge matcher: sets the DEBI rows of records.
+"""Sets the filter masks of records: a bit for each filter that the edge passes.
 
 The filters' conditions form a trie, so a test that several filters share runs once, and each test sees only the edges
 that passed those above it.
@@ -35,33 +35,33 @@ class _Edges(Struct):
     count: int
     src: Longs
     dst: Longs
-    rows: Longs
-    width: int  # from one edge's row to the next
+    masks: Longs
+    width: int  # from one edge's mask to the next
 
 
 def set_rows(interpreter: Interpreter, nodes: Longs, matrix: Longs, first_word: int, src: Longs, dst: Longs) -> None:
-    """Each edge has a line of the matrix, in which its row starts at `first_word`."""
-    edges = _Edges(count=len(matrix), src=src, dst=dst, rows=matrix.ravel()[first_word:], width=matrix.shape[1])
+    """Each edge has a line of the matrix, in which its filter mask starts at `first_word`."""
+    edges = _Edges(count=len(matrix), src=src, dst=dst, masks=matrix.ravel()[first_word:], width=matrix.shape[1])
     depths = int(nodes[:, DEPTH].max()) + 2
     _set_rows(interpreter, nodes, len(nodes), edges, np.empty(depths * _TILE, np.int32), np.empty(depths, np.int64))
 
 
 @inline
-def _sift(interpreter: Interpreter, node: Longs, edges: _Edges, given: Ints, count: int, passed: Ints) -> int:
+def _keep_passing(interpreter: Interpreter, node: Longs, edges: _Edges, given: Ints, count: int, passed: Ints) -> int:
     kept = 0
     if node[COLUMN] != NOTHING:
         column = interpreter.program.columns[node[COLUMN]]
         if column.tag == MISSING:
             return 0
         if column.tag == node[TAG]:
-            values, present, has_gaps = column.values, column.present, column.gaps == BY_PRESENCE
+            values, present, has_nulls = column.values, column.present, column.gaps == BY_PRESENCE
             low, high = node[LOW], node[HIGH]
             is_of_edge, ends = node[SUBJECT] == EDGE, edges.src if node[SUBJECT] == SRC else edges.dst
             for index in range(count):
                 edge = given[index]
                 row = edge if is_of_edge else ends[edge]
                 passed[kept] = edge
-                kept += (low <= values[row]) & (values[row] <= high) & (not has_gaps or present[row] != 0)
+                kept += (low <= values[row]) & (values[row] <= high) & (not has_nulls or present[row] != 0)
             return kept
     subjects = interpreter.subjects
     for index in range(count):
@@ -76,7 +76,7 @@ def _sift(interpreter: Interpreter, node: Longs, edges: _Edges, given: Ints, cou
 def _set_rows(
     interpreter: Interpreter, nodes: Longs, node_count: int, edges: _Edges, lists: Ints, sizes: Longs
 ) -> None:
-    rows, width = edges.rows, edges.width
+    masks, width = edges.masks, edges.width
     for first in range(0, edges.count, _TILE):
         sizes[0] = min(_TILE, edges.count - first)
         for index in range(sizes[0]):
@@ -88,9 +88,9 @@ def _set_rows(
             passed = lists[depth * _TILE :]
             if depth:
                 above = lists[(depth - 1) * _TILE :]
-                sizes[depth] = _sift(interpreter, node, edges, above, sizes[depth - 1], passed)
+                sizes[depth] = _keep_passing(interpreter, node, edges, above, sizes[depth - 1], passed)
             if node[BIT] != NOTHING:
                 word, bit = node[BIT] >> 6, 1 << (node[BIT] & 63)
                 for index in range(sizes[depth]):
-                    rows[passed[index] * width + word] |= bit
+                    masks[passed[index] * width + word] |= bit
             number = number + 1 if sizes[depth] else node[AFTER]

@@ -39,7 +39,7 @@ INSTRUCTION_WORDS = 3
     LOAD,  # column, subject
     SUBJECT,  # subject: its row number, which tells two vertices apart
     ENTRY,  # pattern edge, word << TAG_BITS | tag: a word of the edge chosen for it
-    INCLUDED,  # pattern edge, word: a value and its tag that the chosen edge carries
+    INCLUDED,  # pattern edge, word: a value and its tag from the chosen edge's included columns
     COMPARE,  # outcomes
     CALCULATE,  # operator
     TEXT_TEST,  # test
@@ -51,7 +51,7 @@ INSTRUCTION_WORDS = 3
     IN_RANGES,  # ranges
     END,
 ) = range(15)
-NO_GAPS, BY_PRESENCE, ZERO_IS_MISSING = range(3)
+NO_NULLS, BY_PRESENCE, ZERO_IS_MISSING = range(3)
 _STACK_DEPTH = 256
 
 
@@ -84,7 +84,7 @@ class Program(Struct):
     columns: Sequence[Column]
     choices: Sequence[Choices]
     ranges: Sequence[Ranges]
-    included_texts: Dictionary  # a carried text is a number in this dictionary
+    included_texts: Dictionary  # a text in an included column is a number in this dictionary
 
 
 class Interpreter(Struct):

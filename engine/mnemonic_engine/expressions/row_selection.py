@@ -11,15 +11,15 @@ Use = tuple[int, int, int]  # of a filter: its bit, and the pattern vertices tha
 
 
 def allowed_rows(row_words: int, src: Longs, dst: Longs, states: Ints, uses: Iterable[Use]) -> Longs:
-    """Gives an edge a filter's bit if the `states` of its ends allow one of that filter's uses."""
+    """Gives an edge a filter's bit if the candidate masks of its ends allow one of that filter's uses."""
     allowed = np.zeros((len(src), row_words), np.int64)
     for bit, at_src, at_dst in uses:
         _allow(allowed.ravel()[bit >> 6 :], row_words, len(src), bit & 63, src, dst, states, at_src, at_dst)
     return allowed
 
 
-def with_any_bit(rows: Longs) -> Longs:
-    return np.flatnonzero(rows != 0 if rows.shape[1] == 1 else rows.any(axis=1))
+def with_any_bit(masks: Longs) -> Longs:
+    return np.flatnonzero(masks != 0 if masks.shape[1] == 1 else masks.any(axis=1))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The candidate cursor: a vertex's edges in one lane, merged from all sections and grouped by neighbour.
+"""The candidate cursor: a vertex's edges along one half-edge, merged from all sections and grouped by neighbour.
 
 Gathered lists are kept for the rest of the batch, so a hub or a cold list is read once. Any call here may empty that
 cache: a list is valid only until the next one. A list too long to hold is never gathered whole; the search reads its
@@ -22,11 +22,11 @@ from .records import EARLIEST, ID, LATEST, TIME
 from .tiers import ANY, DEATH, ENTRIES, INCLUDED, NEVER, SIZE, Scan, Tiers, TombstoneView, scan_half_edge
 
 # A list: these words, its neighbours in order, the offset of each one's entries and of their end, and the entries.
-# The entries of one neighbour are its stretch: parallel edges, by time and then id.
+# The entries of one neighbour are parallel edges, by time and then id.
 (
     NEIGHBOUR_COUNT,
     ENTRY_WORDS,
-    IS_ORDERLY,  # within each stretch ids rise, and no edge is dying
+    IS_ORDERLY,  # ids rise among parallel edges, and this batch deletes none
     NEIGHBOURS,
 ) = range(4)
 # A cell of the cache's table.
@@ -194,7 +194,7 @@ def _build_list(cursor: Cursor) -> int:
 
 @routine
 def gather(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs:
-    """The list of a vertex's edges: all in the lane, or those to one neighbour."""
+    """The list of a vertex's edges: all along the half-edge, or those to one neighbour."""
     cell = _cell(cursor, half_edge, vertex, neighbour)
     if cell[_OFFSET] == _UNKNOWN:
         if cell[_SIZE] == 0:
@@ -208,21 +208,21 @@ def gather(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs
 
 
 @inline
-def stretch_at(edges: Longs, position: int) -> tuple[int, int]:
+def parallel_range(edges: Longs, position: int) -> tuple[int, int]:
     """The offsets at which the entries of a list's neighbour start and end."""
     starts = edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
     return starts[position], starts[position + 1]
 
 
 @inline
-def has_short_stretches(edges: Longs) -> bool:
-    """Whether to go through a list entry by entry. Long stretches are better cut by time."""
+def has_few_parallel(edges: Longs) -> bool:
+    """Whether to go through a list entry by entry. Many parallel edges are better cut by time."""
     count, starts = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
     return starts[count] - starts[0] <= 2 * count * edges[ENTRY_WORDS]
 
 
 @routine
-def find_stretch(
+def find_parallel(
     cursor: Cursor, half_edge: int, back_half_edge: int, vertex: int, neighbour: int
 ) -> tuple[Longs, int, int]:
     """The edges between two vertices, from whichever end is cheaper: a list, and their offsets in it."""
@@ -235,5 +235,5 @@ def find_stretch(
     position = first_at_least(edges[NEIGHBOURS:], 1, 0, edges[NEIGHBOUR_COUNT], neighbour)
     if position == edges[NEIGHBOUR_COUNT] or edges[NEIGHBOURS + position] != neighbour:
         return edges, 0, 0
-    start, end = stretch_at(edges, position)
+    start, end = parallel_range(edges, position)
     return edges, start, end

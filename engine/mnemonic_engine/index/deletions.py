@@ -6,7 +6,7 @@ from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.buffer import Buffer, raise_if_refused, reserve, words
 
-from .cursor import ENTRY_WORDS, IS_ORDERLY, NEIGHBOUR_COUNT, NEIGHBOURS, Cursor, gather, stretch_at
+from .cursor import ENTRY_WORDS, IS_ORDERLY, NEIGHBOUR_COUNT, NEIGHBOURS, Cursor, gather, parallel_range
 from .pair_join import NO_SLOT, Pairs, cell_of
 from .records import ID, TIME
 from .records import LABEL as RECORD_LABEL
@@ -113,7 +113,7 @@ def _delete(cursor: Cursor, pairs: Pairs, timeline: Timeline, requests: Longs, c
         event = request[EVENT]
         if request[KIND] == WHOLE_VERTEX:
             edges = gather(cursor, BOTH_WAYS, request[SRC], ANY)
-            start, end = stretch_at(edges, 0)[0], stretch_at(edges, edges[NEIGHBOUR_COUNT] - 1)[1]
+            start, end = parallel_range(edges, 0)[0], parallel_range(edges, edges[NEIGHBOUR_COUNT] - 1)[1]
             for place in range(start, end, edges[ENTRY_WORDS]):
                 if _is_live(deletions, timeline, event, edges[place:]):
                     _mark_deleted(deletions, deleted, event, edges[place + ID])

@@ -1,6 +1,6 @@
 """A section's form on disk: its entries, with the words of their records, cut into compressed frames.
 
-A frame is zstd over packed columns: key, neighbour, time, id, then the carried words and the words of the DEBI row.
+A frame is zstd over packed columns: key, neighbour, time, id, then the included columns and the filter mask's words.
 The directory finds a key's frames without reading any, and holds a checksum that is verified before zstd sees a frame.
 """
 
@@ -17,7 +17,7 @@ from mnemonic_engine.primitives.sorting import first_at_least
 from mnemonic_engine.primitives.zstd import Zstd, compress, decompress
 
 from .records import ID, LOW_HALF, TIME
-from .sections import ROW_MASK, ROW_WORD, Section
+from .sections import MASK_BIT, MASK_WORD, Section
 
 FRAME_WORDS = 4096  # a decoded frame's size, whatever its width
 KEY_COLUMN, ENTRY_COLUMN, RECORD_COLUMNS = range(3)
@@ -51,7 +51,7 @@ class SectionHeader(NamedTuple):
     def from_bytes(cls, data: bytes) -> "SectionHeader":
         words = np.frombuffer(data, "<i8")
         head, routes = words[: len(cls._fields) - 2].tolist(), words[len(cls._fields) - 2]
-        tables = np.split(words[len(head) + 1 :], [routes * (ROW_MASK + 1)])
+        tables = np.split(words[len(head) + 1 :], [routes * (MASK_BIT + 1)])
         return cls._make([*head, tables[0].reshape(routes, -1), tables[1].reshape(-1, DIRECTORY_WORDS)])
 
     def section(self, segments: Longs, segment_bytes: int) -> Section:
@@ -108,10 +108,10 @@ def encode(
 ) -> tuple[SectionHeader, list[bytes]]:
     """The frames of a section that is in memory. `spread` is a `map` that may use threads."""
     routes = section.routes.copy()
-    has_row = routes[:, ROW_MASK] != 0
-    row_words, places = np.unique(routes[has_row, ROW_WORD], return_inverse=True)
-    words = np.concatenate([[TIME, ID], section.included, row_words])
-    routes[has_row, ROW_WORD] = len(words) - len(row_words) + places
+    has_mask = routes[:, MASK_BIT] != 0
+    mask_words, places = np.unique(routes[has_mask, MASK_WORD], return_inverse=True)
+    words = np.concatenate([[TIME, ID], section.included, mask_words])
+    routes[has_mask, MASK_WORD] = len(words) - len(mask_words) + places
     entries = _frame_entries(len(words))
     directory = np.zeros((-(-section.entry_count // entries) + 1, DIRECTORY_WORDS), np.int64)
 

@@ -15,7 +15,7 @@ from .records import LOW_HALF
 from .sections import IN, LIST, OUT, Section, find_route, list_key
 from .tiers import ANY, ENTRIES, INCLUDED, NO_FILTER, Scan, Tiers, half_edge_table, take_entries
 
-# A swept edge is its ends, as a record has them, and then its entry.
+# An edge that is found is its ends, as a record has them, and then its entry.
 SWEPT_ENDS, SWEPT_ENTRY = range(2)
 WORDS_AT_ONCE = 1 << 16
 ENTRIES_AT_ONCE = 1 << 12  # of a section in memory, as a frame is on disk
@@ -31,7 +31,7 @@ def sweep(cursor: Cursor, tiers: Tiers, key: int, included_words: int = 0) -> It
     progress = _Progress()
     with cursor.reading(tiers, half_edge_table([(key, NO_FILTER, included_words)])):
         while progress.section < tiers.section_count:
-            _sweep(cursor, progress, key, included_words, WORDS_AT_ONCE, ENTRIES_AT_ONCE)
+            _read_on(cursor, progress, key, included_words, WORDS_AT_ONCE, ENTRIES_AT_ONCE)
             cursor.raise_failure()
             yield np.reshape(cursor.scan.found.to_array(), (-1, SWEPT_ENTRY + INCLUDED + included_words))
 
@@ -43,8 +43,8 @@ def _add_src(scan: Scan, start: int, key: int) -> None:
 
 
 @inline
-def _sweep_memory(scan: Scan, section: Section, route: Longs, position: int, most: int) -> int:
-    """Like `_sweep_disk`, it takes the piece at or after `position`, and returns the next one's; -1 past the last."""
+def _read_memory(scan: Scan, section: Section, route: Longs, position: int, most: int) -> int:
+    """Like `_read_disk`, it takes the piece at or after `position`, and returns the next one's; -1 past the last."""
     keys, starts, arena = section.keys, section.starts, section.arena
     first_key = first_at_least(keys, 1, 0, section.key_count, list_key(route[LIST], OUT, 0))
     end_key = first_at_least(keys, 1, first_key, section.key_count, list_key(route[LIST], IN, 0))
@@ -60,7 +60,7 @@ def _sweep_memory(scan: Scan, section: Section, route: Longs, position: int, mos
 
 
 @inline
-def _sweep_disk(scan: Scan, section: Section, route: Longs, position: int) -> int:
+def _read_disk(scan: Scan, section: Section, route: Longs, position: int) -> int:
     first_key, end_key = list_key(route[LIST], OUT, 0), list_key(route[LIST], IN, 0)
     frame = first_at_least(section.directory[LAST_KEY:], DIRECTORY_WORDS, position, section.frame_count, first_key)
     if frame == section.frame_count or section.directory[frame * DIRECTORY_WORDS + FIRST_KEY] >= end_key:
@@ -82,7 +82,7 @@ def _sweep_disk(scan: Scan, section: Section, route: Longs, position: int) -> in
 
 
 @kernel
-def _sweep(cursor: Cursor, progress: _Progress, key: int, included_words: int, most_words: int, most: int) -> None:
+def _read_on(cursor: Cursor, progress: _Progress, key: int, included_words: int, most_words: int, most: int) -> None:
     """Fills the scan's `found`, and stops when that is full or as many entries have been passed over."""
     scan, tiers, last_visit = cursor.scan, cursor.scan.tiers, cursor.scan.visited + most_words
     scan.wanted, scan.neighbour, scan.skipped, scan.included_words = ENTRIES, ANY, ANY, included_words
@@ -93,8 +93,8 @@ def _sweep(cursor: Cursor, progress: _Progress, key: int, included_words: int, m
         if offset < 0 or has_failed(cursor):
             progress.position = -1
         elif section.frame_count:
-            progress.position = _sweep_disk(scan, section, section.routes[offset:], progress.position)
+            progress.position = _read_disk(scan, section, section.routes[offset:], progress.position)
         else:
-            progress.position = _sweep_memory(scan, section, section.routes[offset:], progress.position, most)
+            progress.position = _read_memory(scan, section, section.routes[offset:], progress.position, most)
         if progress.position < 0:
             progress.section, progress.position = progress.section + 1, 0

@@ -1,6 +1,6 @@
 """The newest edges, each in a slot that holds its record. A slot is recycled as soon as its edge dies or is spilled.
 
-Adjacency is kept as sections over stretches of the stream, built when a search first needs them. Their entries name
+Adjacency is kept as sections over ranges of ids, built when a search first needs them. Their entries name
 slots; an entry whose slot has since been recycled gives itself away by the newer id that is there.
 """
 

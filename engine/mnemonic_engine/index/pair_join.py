@@ -25,14 +25,14 @@ class Pairs(Struct):
     ends: Longs  # an open-addressed table of the pairs, each as a record's ENDS
     heads: Ints  # by cell: its chain's first slot
     mask: int
-    sieve: Bytes  # a bit for each pair's hash: it turns most edges away without a look at the table
+    bloom: Bytes  # a bit for each pair's hash: it turns most edges away without a look at the table
     following: Ints  # by slot: the next in its chain
 
     def __init__(self, wanted: Longs, arena: Arena, runs: Iterable[Ints]) -> None:
         """`runs` are the slots to look at: the newest run first, and each in order of id."""
         cells = 2 << len(wanted).bit_length()
         super().__init__(arena=arena, ends=np.full(cells, _EMPTY), heads=np.full(cells, NO_SLOT, np.int32))
-        self.mask, self.sieve = cells - 1, np.zeros(cells, np.uint8)
+        self.mask, self.bloom = cells - 1, np.zeros(cells, np.uint8)
         self.following = np.empty(len(arena.records), np.int32)
         _want(self, wanted, len(wanted))
         for slots in runs:
@@ -44,7 +44,7 @@ class Pairs(Struct):
 
 
 @inline
-def _sieve_bit(digest: int) -> int:
+def _bloom_bit(digest: int) -> int:
     return 1 << (digest >> 40 & 7)
 
 
@@ -62,17 +62,17 @@ def _want(pairs: Pairs, wanted: Longs, count: int) -> None:
     for index in range(count):
         digest = mix(wanted[index], 0)
         pairs.ends[cell_of(pairs, wanted[index])] = wanted[index]
-        pairs.sieve[digest & pairs.mask] |= _sieve_bit(digest)
+        pairs.bloom[digest & pairs.mask] |= _bloom_bit(digest)
 
 
 @kernel
 def _link(pairs: Pairs, slots: Ints, count: int) -> None:
-    records, width, sieve, mask = pairs.arena.records, pairs.arena.width, pairs.sieve, pairs.mask
+    records, width, bloom, mask = pairs.arena.records, pairs.arena.width, pairs.bloom, pairs.mask
     for index in range(count - 1, -1, -1):
         slot = slots[index]
         ends = records[slot * width + ENDS]
         digest = mix(ends, 0)
-        if sieve[digest & mask] & _sieve_bit(digest):
+        if bloom[digest & mask] & _bloom_bit(digest):
             cell = cell_of(pairs, ends)
             if pairs.ends[cell] == ends:
                 pairs.following[slot], pairs.heads[cell] = pairs.heads[cell], slot

@@ -1,7 +1,8 @@
 """An edge as the engine holds it: a record of words, one of many in a matrix.
 
-After the fixed words comes the edge's DEBI row, a bit for each filter, and then a word and a tag for each field that
-some filter carries. A filter is all that a pattern asks of one edge and its two ends, so a row never changes.
+After the fixed words comes the edge's filter mask, a bit for each filter, and then a word and a tag for each included
+column: a field that the index keeps for the search to read. A filter is all that a pattern asks of one edge and its
+two ends, so a filter mask never changes.
 """
 
 from collections.abc import Sequence
@@ -22,10 +23,10 @@ _BITS_OF_BYTES = np.arange(256)[:, None] >> np.arange(8) & 1
 
 
 class RecordLayout(NamedTuple):
-    """Which filters a matrix of records knows. Filter i has bit i of the row."""
+    """Which filters a matrix of records knows. Filter i has bit i of the filter mask."""
 
     keys: Sequence[int]  # each filter's name in the index
-    included: Sequence[tuple[int, ...]]  # for each filter, the words that its entries carry
+    included: Sequence[tuple[int, ...]]  # for each filter, the words of its included columns
     width: int
 
     @property
@@ -47,13 +48,13 @@ class Members(NamedTuple):
         return self.slots[self.bounds[bit] : self.bounds[bit + 1]]
 
 
-def has_bit(rows: Longs, bit: int) -> NDArray[np.bool_]:
-    """Which edges pass a filter. `rows` are their DEBI rows, such as `records[:, ROW:]`."""
-    return rows[:, bit // 64] >> bit % 64 & 1 > 0
+def has_bit(masks: Longs, bit: int) -> NDArray[np.bool_]:
+    """Which edges pass a filter. `masks` are their filter masks, such as `records[:, ROW:]`."""
+    return masks[:, bit // 64] >> bit % 64 & 1 > 0
 
 
 def count_members(records: Longs, slots: Ints, filters: int) -> Longs:
-    # A histogram for each byte of the rows costs no branch, whichever bits are set.
+    # A histogram for each byte of the masks costs no branch, whichever bits are set.
     histograms = np.zeros(((filters + 7) // 8, 256), np.int64)
     _count_bytes(records, records.shape[1], slots, len(slots), len(histograms), histograms)
     return (histograms @ _BITS_OF_BYTES).ravel()[:filters]
@@ -104,11 +105,11 @@ def place_records(target: Longs, slots: Ints, records: Longs, width: int, count:
 
 
 @kernel
-def _count_bytes(records: Longs, width: int, slots: Ints, count: int, row_bytes: int, histograms: Longs) -> None:
+def _count_bytes(records: Longs, width: int, slots: Ints, count: int, mask_bytes: int, histograms: Longs) -> None:
     for index in range(count):
-        row = records[slots[index] * width + ROW :]
-        for byte in range(row_bytes):
-            histograms[256 * byte + (row[byte >> 3] >> 8 * (byte & 7) & 255)] += 1
+        mask = records[slots[index] * width + ROW :]
+        for byte in range(mask_bytes):
+            histograms[256 * byte + (mask[byte >> 3] >> 8 * (byte & 7) & 255)] += 1
 
 
 @kernel
@@ -117,7 +118,7 @@ def _list_bits(
 ) -> None:
     """Common filters get a pass each, without branches. Rare ones share a pass that seldom finds a bit."""
     for first in range(0, filters, 64):
-        rows, rare = records[ROW + (first >> 6) :], 0
+        masks, rare = records[ROW + (first >> 6) :], 0
         for bit in range(min(64, filters - first)):
             place, end = bounds[first + bit], bounds[first + bit + 1]
             if end - place == count:
@@ -127,11 +128,11 @@ def _list_bits(
                 index = 0
                 while place < end:
                     members[place] = slots[index]
-                    place, index = place + (rows[slots[index] * width] >> bit & 1), index + 1
+                    place, index = place + (masks[slots[index] * width] >> bit & 1), index + 1
             elif place < end:
                 rare |= 1 << bit
         for index in range(count if rare else 0):
-            bits = rows[slots[index] * width] & rare
+            bits = masks[slots[index] * width] & rare
             while bits:
                 bit = lowest_bit(bits)
                 members[places[first + bit]] = slots[index]

@@ -1,8 +1,8 @@
-"""Adjacency: the edges of a stretch of the stream, sorted by (list, vertex, neighbour, time, id). It never changes.
+"""Adjacency: the edges of a range of ids, sorted by (list, vertex, neighbour, time, id). It never changes.
 
-A run of edges has a base section, which lists them all, and sections for sparse rows. A filter that many edges of the
-run pass is a bit to test in the base section. One that few pass, or that carries fields, has a list of its own, so
-that finding its edges at a hub does not read the hub. A section's routes say which is the case.
+A run of edges has a base section, which lists them all, and sections for sparse filters. A filter that many edges of
+the run pass is a bit to test in the base section. One that few pass, or that has included columns, has a list of its
+own, so that finding its edges at a hub does not read the hub. A section's routes say which is the case.
 """
 
 import itertools
@@ -18,14 +18,14 @@ from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, first_at_least, 
 
 from .records import ENDS, ID, LABEL, LOW_HALF, ROW, TIME, RecordLayout, count_members, dst_of, list_members, src_of
 
-ALL_EDGES = 0  # the key of the filter that every edge passes; it carries the label
+ALL_EDGES = 0  # the key of the filter that every edge passes; its included column is the label
 OUT, IN = range(2)
 # A route: how to read one filter's edges from a section.
 (
     FILTER,  # its key; routes are sorted by it
     LIST,
-    ROW_WORD,  # where ROW_MASK is not zero, only records that have that bit in this word
-    ROW_MASK,
+    MASK_WORD,  # where MASK_BIT is not zero, only records that have that bit in this word
+    MASK_BIT,
     ROUTE_WORDS,
 ) = range(5)
 DENSE_SHARE = 0.25
@@ -47,7 +47,7 @@ class Section(Struct):
     last_id: int
     routes: Longs
     route_count: int
-    included: Longs  # the words of a record that its entries carry
+    included: Longs  # the words of a record that are its included columns
     entry_count: int
     key_count: int
     # In memory:

@@ -13,9 +13,9 @@ from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, first_at_least, 
 
 from .frames import ENTRY_COLUMN, RECORD_COLUMNS, FrameCache, entries_in, frames_of, load_frame
 from .records import ID, LOW_HALF, TIME
-from .sections import IN, LIST, OUT, ROW_MASK, ROW_WORD, Section, find_route, list_key
+from .sections import IN, LIST, MASK_BIT, MASK_WORD, OUT, Section, find_route, list_key
 
-# A lane is a pattern edge as seen from one end: a filter for outgoing edges, one for incoming edges, or both.
+# A half-edge is a pattern edge as seen from one end: a filter for outgoing edges, one for incoming edges, or both.
 INCLUDED_WORDS, HALF_EDGE_WORDS = 2, 3  # after the keys of the filters, at OUT and IN
 NO_FILTER = -1
 # An entry is an edge as the search sees it. DEATH is its place among this batch's deletions.
@@ -112,7 +112,7 @@ def take_entries(
     scan.visited += count - start
     from_time, to_time = max(scan.from_time, scan.tiers.min_time), scan.to_time
     first_id, last_id, deletions = section.first_id, section.last_id, scan.tiers.deletions
-    row_word, row_mask = route[ROW_WORD] * step, route[ROW_MASK]
+    mask_word, mask_bit = route[MASK_WORD] * step, route[MASK_BIT]
     for index in range(start, min(start + _AHEAD, count)):
         prefetch(records[(entries[index] & LOW_HALF) * stride :])
     for index in range(start, count):
@@ -122,7 +122,7 @@ def take_entries(
         if not (from_time <= time <= to_time and first_id <= edge <= last_id) or neighbour == scan.skipped:
             continue
         death = _death(deletions, edge)
-        if death < 0 or record[row_word] & row_mask != row_mask:
+        if death < 0 or record[mask_word] & mask_bit != mask_bit:
             continue
         if not reserve(found, 1 + INCLUDED + included):
             return
@@ -183,7 +183,7 @@ def _scan_disk_unless_absent(scan: Scan, section: Section, route: Longs, key: in
 
 @routine
 def scan_half_edge(scan: Scan, half_edge: int, vertex: int, neighbour: int, wanted: int) -> int:
-    """Fills `scan.found`, and returns an estimate of the vertex's edges in the lane: zero only if it has none."""
+    """Fills `scan.found`, and estimates the vertex's edges along the half-edge: zero only if it has none."""
     filters, tiers, size = scan.half_edges[half_edge * HALF_EDGE_WORDS :], scan.tiers, 0
     scan.wanted, scan.neighbour, scan.included_words = wanted, neighbour, filters[INCLUDED_WORDS]
     scan.found.used = scan.tallied = 0

@@ -10,7 +10,7 @@ from mnemonic_engine.native.structs import Bytes, Struct
 
 LEVEL = 1
 _bundled = find_spec("zstandard._cffi")
-_library = ctypes.CDLL(_bundled and _bundled.origin)
+_library = ctypes.CDLL(_bundled.origin if _bundled else None)
 if not (_bundled and hasattr(_library, "ZSTD_compressCCtx")):
     raise ImportError(
         "mnemonic-store calls the zstd library inside the `zstandard` package, and this build of it does not offer "

@@ -12,7 +12,7 @@ from mnemonic_engine.primitives.saturating import TOO_MANY, times
 from mnemonic_engine.primitives.sorting import copy_words
 
 from .candidates import ALL, CANDIDATES, COUNT, NO_SET, expected_count, keep_above, narrow, open_edges, size_towards
-from .count_components import part_to_count, settle
+from .count_components import component_to_count, emit
 from .count_leaves import UNCOUNTABLE, count_leaves, is_taken
 from .last_vertex import begin_listing, go_on_listing
 from .parallel_edges import all_hold, close_edge, decidable, edges_between_ends, go_on_picking
@@ -89,10 +89,10 @@ def _open(search: Search, level: Level) -> bool:
     unbound = level.unbound
     vertex, rank = _choose(search, level, unbound)
     if rank == _NONE_LEFT:
-        settle(search, level, level.weight)
+        emit(search, level, level.weight)
         return False
-    level.part = part_to_count(search, unbound, vertex) if rank == _LEADS_ON else 0
-    if level.part:
+    level.component = component_to_count(search, unbound, vertex) if rank == _LEADS_ON else 0
+    if level.component:
         level.next, level.end, level.stack_used = 0, 1, search.stack.used
         return True
     level.is_listed = not search.is_counting and begin_listing(search, level, vertex)
@@ -115,15 +115,15 @@ def _open(search: Search, level: Level) -> bool:
         ways = count_leaves(search, level, unbound)
         if ways != UNCOUNTABLE:
             if ways:
-                settle(search, level, times(level.weight, ways))
+                emit(search, level, times(level.weight, ways))
             return False
     level.vertex, level.next, level.stack_used = vertex, level.sets[vertex] + CANDIDATES, search.stack.used
     level.end = level.next + 2 * words(search.stack)[level.sets[vertex] + COUNT]
-    level.twins = twins = search.plan.twins[vertex] & unbound if search.is_counting else 0
-    while twins:
-        if level.sets[lowest_bit(twins)] == NO_SET:
-            level.twins = 0
-        twins &= twins - 1
+    level.symmetric = symmetric = search.plan.symmetric[vertex] & unbound if search.is_counting else 0
+    while symmetric:
+        if level.sets[lowest_bit(symmetric)] == NO_SET:
+            level.symmetric = 0
+        symmetric &= symmetric - 1
     return True
 
 
@@ -139,15 +139,15 @@ def _inherit(search: Search, level: Level, deeper: Level) -> None:
 
 
 @routine
-def _go_on_in_parts(search: Search, level: Level, deeper: Level) -> None:
-    """The first time, begins to count the level's part. The second time, goes on with its other vertices."""
+def _go_on_by_component(search: Search, level: Level, deeper: Level) -> None:
+    """The first time, begins to count the level's component. The second time, goes on with the other vertices."""
     if level.next != level.end:
         level.next, level.ways = level.end, 0
         _inherit(search, level, deeper)
-        deeper.unbound, deeper.sink, deeper.weight = level.part, search.depth, 1
+        deeper.unbound, deeper.sink, deeper.weight = level.component, search.depth, 1
         search.depth += _open(search, deeper)
     else:
-        level.unbound, level.weight = level.unbound ^ level.part, times(level.weight, level.ways)
+        level.unbound, level.weight = level.unbound ^ level.component, times(level.weight, level.ways)
         search.stack.used = level.stack_used
         search.depth -= not (level.weight and _open(search, level))
 
@@ -165,11 +165,11 @@ def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
     deeper.sink, deeper.weight = level.sink, times(level.weight, weight)
     if not _constrain(search, deeper, 1 << vertex):
         return False
-    twins, orders = level.twins, 1
-    while twins:
-        if not keep_above(search, deeper, lowest_bit(twins), candidate):
+    symmetric, orders = level.symmetric, 1
+    while symmetric:
+        if not keep_above(search, deeper, lowest_bit(symmetric), candidate):
             return False
-        twins, orders = twins & (twins - 1), orders + 1
+        symmetric, orders = symmetric & (symmetric - 1), orders + 1
     deeper.weight = times(deeper.weight, orders)
     return _open(search, deeper)
 
@@ -216,8 +216,8 @@ def run_search(search: Search, work: int) -> int:
             go_on_picking(search, work_limit)
         elif search.depth >= 0:
             level = search.levels[search.depth]
-            if level.part:
-                _go_on_in_parts(search, level, search.levels[search.depth + 1])
+            if level.component:
+                _go_on_by_component(search, level, search.levels[search.depth + 1])
             elif level.next == level.end:
                 search.depth -= 1
             elif level.is_listed:

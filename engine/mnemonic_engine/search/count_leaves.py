@@ -1,8 +1,8 @@
 """Counts the ways to finish a match without trying them, when the unbound vertices share no edge or condition.
 
-Leaves that cannot compete for a vertex multiply. Among rivals, inclusion and exclusion takes out the assignments in
-which some coincide: over the partitions of the group, a block B contributes (-1)^(|B|-1) (|B|-1)! times the weight of
-giving all of B one vertex. The terms may wrap, since the result is known to fit.
+Leaves that cannot compete for a vertex multiply. Among those that must differ, inclusion and exclusion takes out the
+assignments in which some coincide: over the partitions of the group, a block B contributes (-1)^(|B|-1) (|B|-1)! times
+the weight of giving all of B one vertex. The terms may wrap, since the result is known to fit.
 """
 
 from mnemonic_engine.native.intrinsics import lowest_bit, wrapping_product, wrapping_sum
@@ -119,7 +119,7 @@ def _sum_over_partitions(size: int, blocks: Longs) -> int:
 
 
 @inline
-def _count_must_differ(search: Search, level: Level, group: int) -> int:
+def _count_competing(search: Search, level: Level, group: int) -> int:
     places, size, bound, taken = search.scratch, 0, 1, 0
     while group:
         leaf = lowest_bit(group)
@@ -150,7 +150,7 @@ def count_leaves(search: Search, level: Level, leaves: int) -> int:
         while unvisited:
             group |= unvisited & -unvisited
             unvisited = (unvisited | search.plan.must_differ[lowest_bit(unvisited)] & leaves) & ~group
-        count = _count_must_differ(search, level, group)
+        count = _count_competing(search, level, group)
         if count == UNCOUNTABLE:
             return UNCOUNTABLE
         total, leaves = times(total, count), leaves ^ group

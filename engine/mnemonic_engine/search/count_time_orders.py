@@ -1,8 +1,9 @@
 """Counts the choices among parallel edges by prefix sums, where only bounds on their times tie them together.
 
-Each entry of a stretch has a weight: the ways to choose from the stretches already folded into this one. A stretch
-can be folded into another if that one's time says all that the rest say about its own. In a chain or a tree of time
-conditions there is always such a stretch; in a ring there may be none, and then the choices are tried one by one.
+Each pattern edge has a list of parallel edges, and each entry has a weight: the ways to choose from the lists already
+folded into this one. A list can be folded into another if that one's time says all that the rest say about its own. In
+a chain or a tree of time conditions there is always such a list; in a ring there may be none, and then the choices are
+tried one by one.
 """
 
 from mnemonic_engine.index.records import TIME
@@ -26,16 +27,16 @@ def entry_words(plan: Plan, edge: int) -> int:
 
 @inline
 def _length(search: Search, edge: int) -> int:
-    return (search.stretch_ends[edge] - search.stretch_starts[edge]) // entry_words(search.plan, edge)
+    return (search.parallel_ends[edge] - search.parallel_starts[edge]) // entry_words(search.plan, edge)
 
 
 @inline
 def _is_implied(search: Search, one: int, via: int, other: int) -> bool:
     """Whether the bound on how much later `other` is than `one` holds for any choice that keeps those through `via`."""
     plan, level, count = search.plan, search.picks.level, search.plan.edge_count
-    gap = plan.gaps[one * count + other]
-    is_slack = level.latest[other] - level.earliest[one] <= gap
-    return is_slack or plan.gaps[one * count + via] + plan.gaps[via * count + other] <= gap
+    bound = plan.time_bounds[one * count + other]
+    is_slack = level.latest[other] - level.earliest[one] <= bound
+    return is_slack or plan.time_bounds[one * count + via] + plan.time_bounds[via * count + other] <= bound
 
 
 @routine
@@ -60,12 +61,12 @@ def _next_fold(search: Search, edges: int) -> tuple[int, int]:
 @routine
 def _fold(search: Search, edge: int, target: int) -> None:
     plan, stack, places = search.plan, words(search.stack), search.scratch
-    entries, width, count = stack[search.stretch_starts[edge] :], entry_words(plan, edge), _length(search, edge)
-    before, after = plan.gaps[edge * plan.edge_count + target], plan.gaps[target * plan.edge_count + edge]
+    entries, width, count = stack[search.parallel_starts[edge] :], entry_words(plan, edge), _length(search, edge)
+    before, after = plan.time_bounds[edge * plan.edge_count + target], plan.time_bounds[target * plan.edge_count + edge]
     weights, target_weights, target_width = stack[places[edge] :], stack[places[target] :], entry_words(plan, target)
     first = end = total = 0  # the weights from `first` to before `end`
     for index in range(_length(search, target)):
-        time = stack[search.stretch_starts[target] + index * target_width + TIME]
+        time = stack[search.parallel_starts[target] + index * target_width + TIME]
         while end < count and entries[end * width + TIME] <= time + after:
             total, end = plus(total, weights[end]), end + 1
         is_lost = False
@@ -81,7 +82,7 @@ def _fold(search: Search, edge: int, target: int) -> None:
 
 @routine
 def count_in_time_order(search: Search, edges: int) -> int:
-    """The ways to choose one entry from each of these edges' stretches, or UNCOUNTABLE."""
+    """The ways to choose one of the parallel edges for each of these pattern edges, or UNCOUNTABLE."""
     level, places, pending, end = search.picks.level, search.scratch, edges, search.stack.used
     while pending:
         edge, pending = lowest_bit(pending), pending ^ 1 << lowest_bit(pending)
@@ -92,7 +93,7 @@ def count_in_time_order(search: Search, edges: int) -> int:
     search.work += end - search.stack.used
     while pending:
         edge, pending = lowest_bit(pending), pending ^ 1 << lowest_bit(pending)
-        entries, width = stack[search.stretch_starts[edge] :], entry_words(search.plan, edge)
+        entries, width = stack[search.parallel_starts[edge] :], entry_words(search.plan, edge)
         for index in range(_length(search, edge)):
             is_in_time = level.earliest[edge] <= entries[index * width + TIME] <= level.latest[edge]
             stack[places[edge] + index] = is_in_time

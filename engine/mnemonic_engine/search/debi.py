@@ -1,14 +1,14 @@
-"""DEBI's changing half: which pattern vertices each vertex may take.
+"""DEBI's changing half: each vertex's candidate mask, which says what pattern vertices it may take.
 
-    DEBI[edge][pattern edge] = row[edge][pattern edge] AND state[src][its src] AND state[dst][its dst]
+    DEBI[edge][pattern edge] = filter mask[edge][pattern edge] AND candidate[src][its src] AND candidate[dst][its dst]
 
 The query tree spans the selective pattern edges. For each tree edge and vertex, `below` counts the edges to a child
-that is *complete*, which means that it has all its own subtrees; `above` counts the edges from a parent that has its
-*state*, which means that it is complete and, unless it is a root, has an edge from above.
+that is *complete*, which means that it has all its own subtrees; `above` counts the edges from a parent that is a
+*candidate*, which means that it is complete and, unless it is a root, has an edge from above.
 
-The counters always agree with the published bits. Edges that come and go only change counters. `settle` then
+The counters always agree with the published bits. Edges that come and go only change counters. Propagation then
 republishes the bits whose counters crossed zero, bottom-up and then top-down, and reads such a vertex's edges once:
-that is the unified frontier. Removals wait for the next batch's `settle`, since states need only be a superset.
+that is the unified frontier. Removals wait for the next batch's propagation, since candidates need only be a superset.
 """
 
 from collections.abc import Iterator, Sequence
@@ -64,11 +64,11 @@ class Debi(Struct):
     frontier: Ints  # the vertices at which a counter crossed zero
     frontier_size: int
     is_in_frontier: Bytes
-    step: int  # how far `settle` has come: up through `order`, then down
+    step: int  # how far propagation has come: up through `order`, then down
     position: int
 
     def __init__(self, search_plan: SearchPlan, tree: Sequence[tuple[int, int, int]], vertex_count: int) -> None:
-        """Starts with no bits. The first `settle` counts all live edges."""
+        """Starts with no bits. The first propagation counts all live edges."""
         self.half_edges, self.shape, self.sources = search_plan.plan.half_edges, tree, []
         rows = []
         for number, (edge, parent, child) in enumerate(tree):
@@ -89,7 +89,7 @@ class Debi(Struct):
 
     @property
     def unsettled(self) -> int:
-        """How many vertices the next `settle` must look at."""
+        """How many vertices the next propagation must look at."""
         return self.frontier_size if self._is_counted else len(self.states)
 
     @staticmethod
@@ -115,11 +115,11 @@ class Debi(Struct):
             self._is_counted = True
         elif self.frontier_size:
             with cursor.reading(tiers, self.half_edges):
-                while _settle(self, cursor, _WORK_AT_ONCE):
+                while _propagate(self, cursor, _WORK_AT_ONCE):
                     pass
 
     def _count_all(self, cursor: Cursor, tiers: Tiers) -> None:
-        """Every bit flips at once, so each tree edge's edges are swept: once bottom-up, and once top-down."""
+        """Every bit flips at once, so each tree edge's edges are scanned in full: once bottom-up, and once top-down."""
         parents, children = self.tree[:, PARENT], self.tree[:, CHILD]
         for variable in self.order[::-1].tolist():
             is_complete = np.asarray(self.below[:, parents == variable].all(axis=1))
@@ -128,17 +128,17 @@ class Debi(Struct):
                 for parent, child in self._ends(cursor, tiers, edge):
                     np.add.at(self.below[:, edge], parent[is_complete[child]], np.int32(1))
         for variable in self.order.tolist():
-            has_state = (self.complete >> variable & 1 > 0) & self.above[:, children == variable].all(axis=1)
-            self.states |= has_state.astype(np.int32) << variable
+            may_take = (self.complete >> variable & 1 > 0) & self.above[:, children == variable].all(axis=1)
+            self.states |= may_take.astype(np.int32) << variable
             for edge in np.flatnonzero(parents == variable).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
-                    np.add.at(self.above[:, edge], child[has_state[parent]], np.int32(1))
+                    np.add.at(self.above[:, edge], child[may_take[parent]], np.int32(1))
 
     def _ends(self, cursor: Cursor, tiers: Tiers, edge: int) -> Iterator[tuple[Longs, Longs]]:
         """Of the edges that fit a tree edge, piece by piece: the ends that its parent and its child take."""
         for number, is_upward, key, is_two_way in self.sources:
-            for swept in sweep(cursor, tiers, key) if number == edge else ():
-                src, dst = swept[:, SWEPT_ENDS] >> 32, swept[:, SWEPT_ENDS] & LOW_HALF
+            for found in sweep(cursor, tiers, key) if number == edge else ():
+                src, dst = found[:, SWEPT_ENDS] >> 32, found[:, SWEPT_ENDS] & LOW_HALF
                 if is_upward and is_two_way:  # a self-loop counts once
                     src, dst = src[src != dst], dst[src != dst]
                 yield (dst, src) if is_upward else (src, dst)
@@ -198,7 +198,7 @@ def _pass_on(debi: Debi, cursor: Cursor, vertex: int, variable: int, is_downward
 
 
 @kernel
-def _settle(debi: Debi, cursor: Cursor, work: int) -> int:
+def _propagate(debi: Debi, cursor: Cursor, work: int) -> int:
     """Returns 1 if it paused, after about this much work."""
     while debi.step < 2 * debi.order_size and not has_failed(cursor):
         is_downward = debi.step >= debi.order_size

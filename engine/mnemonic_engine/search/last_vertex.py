@@ -1,6 +1,6 @@
 """Lists the matches that differ only in their last vertex, straight from the list of its one edge."""
 
-from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, has_short_stretches
+from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, has_few_parallel
 from mnemonic_engine.index.records import ID, TIME
 from mnemonic_engine.index.tiers import ANY
 from mnemonic_engine.native.intrinsics import lowest_bit
@@ -33,7 +33,7 @@ def begin_listing(search: Search, level: Level, vertex: int) -> bool:
     edges = _list_of(search, vertex)
     count, starts = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
     level.vertex, level.next, level.end = vertex, starts[0], starts[count]
-    return has_short_stretches(edges)
+    return has_few_parallel(edges)
 
 
 @inline

@@ -1,11 +1,11 @@
 """From bound vertices to matches: the parallel edges between each pair, and the choice of one from each.
 
-A stretch on the stack holds only visible entries, in time order. The time conditions are bounds that cut it, so they
+The stack holds only the visible ones, in time order. The time conditions are bounds that cut such a list, so they
 are never evaluated, and the last choice is counted by subtraction.
 """
 
 from mnemonic_engine.expressions.programs import holds
-from mnemonic_engine.index.cursor import ENTRY_WORDS, find_stretch
+from mnemonic_engine.index.cursor import ENTRY_WORDS, find_parallel
 from mnemonic_engine.index.records import ID, TIME
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
@@ -26,8 +26,8 @@ def bound_times(plan: Plan, level: Level, edge: int, earliest: int, latest: int)
     """Narrows every edge's times, given those of one. Returns False if some edge has none left."""
     count, is_possible = plan.edge_count, True
     for other in range(count):
-        level.earliest[other] = max(level.earliest[other], earliest - plan.gaps[other * count + edge])
-        level.latest[other] = min(level.latest[other], latest + plan.gaps[edge * count + other])
+        level.earliest[other] = max(level.earliest[other], earliest - plan.time_bounds[other * count + edge])
+        level.latest[other] = min(level.latest[other], latest + plan.time_bounds[edge * count + other])
         is_possible &= level.earliest[other] <= level.latest[other]
     return is_possible
 
@@ -37,7 +37,7 @@ def edges_between_ends(search: Search, edge: int) -> tuple[Longs, int, int]:
     """For a pattern edge whose ends are bound: a list, and the offsets in it of the edges that fit."""
     ends = search.plan.edges[edge * EDGE_WORDS :]
     src, dst = search.binding[ends[SRC]], search.binding[ends[DST]]
-    return find_stretch(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
+    return find_parallel(search.cursor, ends[SRC_HALF], ends[DST_HALF], src, dst)
 
 
 @routine
@@ -66,8 +66,8 @@ def close_edge(search: Search, level: Level, edge: int) -> bool:
     if used == first:
         return False
     search.work += (used - first) >> 2
-    search.chosen[edge] = search.stretch_starts[edge] = first
-    search.stack.used = search.stretch_ends[edge] = used
+    search.chosen[edge] = search.parallel_starts[edge] = first
+    search.stack.used = search.parallel_ends[edge] = used
     if used - first == width:
         level.single |= 1 << edge
     else:
@@ -147,17 +147,17 @@ def _report(search: Search, weight: int) -> None:
 
 @routine
 def _open_pick(search: Search, depth: int) -> None:
-    """Cuts the stretch at this depth to the times that the choices above it allow."""
+    """Cuts the parallel edges at this depth to the times that the choices above it allow."""
     picks, plan, stack = search.picks, search.plan, words(search.stack)
     edge = picks.edges[depth]
-    start, end = search.stretch_starts[edge], search.stretch_ends[edge]
+    start, end = search.parallel_starts[edge], search.parallel_ends[edge]
     if plan.is_timed:
         earliest, latest, width = picks.level.earliest[edge], picks.level.latest[edge], entry_words(plan, edge)
         for above in range(depth):
             other = picks.edges[above]
             time = stack[search.chosen[other] + TIME]
-            earliest = max(earliest, time - plan.gaps[edge * plan.edge_count + other])
-            latest = min(latest, time + plan.gaps[other * plan.edge_count + edge])
+            earliest = max(earliest, time - plan.time_bounds[edge * plan.edge_count + other])
+            latest = min(latest, time + plan.time_bounds[other * plan.edge_count + edge])
         first, last = cut_to_times(stack[start:], width, (end - start) // width, earliest, latest)
         start, end = start + first * width, start + last * width
     picks.depth, picks.next[depth], picks.end[depth] = depth, start, end
@@ -183,8 +183,8 @@ def complete(search: Search, level: Level, weight: int) -> None:
         edge = lowest_bit(others)
         while others:  # shortest first, since the last may cost nothing
             other = lowest_bit(others)
-            length = search.stretch_ends[other] - search.stretch_starts[other]
-            if length < search.stretch_ends[edge] - search.stretch_starts[edge]:
+            length = search.parallel_ends[other] - search.parallel_starts[other]
+            if length < search.parallel_ends[edge] - search.parallel_starts[edge]:
                 edge = other
             others ^= 1 << other
         pending, chosen = pending ^ 1 << edge, chosen | 1 << edge

@@ -11,20 +11,20 @@ from mnemonic_engine.index.records import LATEST
 from mnemonic_engine.index.tiers import NO_FILTER, half_edge_table
 from mnemonic_engine.native.structs import Longs, Struct
 
-from .symmetry import orbits, twins
+from .symmetry import orbits, symmetric
 
 UNBOUNDED = LATEST
 SRC, DST, SRC_HALF, DST_HALF, EDGE_WORDS = range(5)  # a pattern edge
 START, NEEDS_EDGES, NEEDS_VERTICES, CONDITION_WORDS = range(4)  # a condition that spans edges
 MOST_CONDITIONS = 62
-# A role: one way for a seed to take part in a match.
+# A seed position: one way for a seed to take part in a match.
 (
     PLACE,  # the pattern edge that it fills
     IS_REVERSED,  # its dst is the pattern edge's src
-    STRICT_EDGES,  # where the seed may not be used again, since another role finds those matches
+    STRICT_EDGES,  # where the seed may not be used again, since another position finds those matches
     FREE_EDGES,  # what fills these changes nothing else, so counting multiplies by their number
     FREE_VERTICES,  # have only free edges and no conditions
-    WEIGHT,  # the roles that it counts for, by symmetry
+    WEIGHT,  # the positions that it counts for, by symmetry
     FIRST_MEMBER,  # its seeds, in a job's members
     END_MEMBER,
     SEED_POSITION_WORDS,
@@ -61,9 +61,9 @@ class Plan(Struct):
     edges_at: Longs  # by vertex
     adjacent: Longs  # by vertex: the others that it shares an edge with
     must_differ: Longs  # by vertex: the others that could take the same vertex, and must not
-    twins: Longs  # by vertex: the others that it can swap with in any match, to give another
+    symmetric: Longs  # by vertex: the others that it can swap with in any match, to give another
     is_timed: int
-    gaps: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
+    time_bounds: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
     conditions: Longs
     condition_count: int
     turns: Longs  # by vertex: of those beside the bound ones, one with the lowest is bound next
@@ -78,14 +78,14 @@ def mask_of(numbers: Iterable[int]) -> int:
     return mask - (1 << 64) if mask >> 63 else mask
 
 
-def close_gaps(gaps: Longs) -> Longs | None:
+def close_bounds(bounds: Longs) -> Longs | None:
     """Adds the bounds that the given ones imply. None if they contradict each other."""
-    for via in range(len(gaps)):
-        known = (gaps[:, via, None] < UNBOUNDED) & (gaps[None, via] < UNBOUNDED)
-        gaps = np.where(known, np.minimum(gaps, gaps[:, via, None] + gaps[None, via]), gaps).clip(-UNBOUNDED)
-        if (gaps.diagonal() < 0).any():
+    for via in range(len(bounds)):
+        known = (bounds[:, via, None] < UNBOUNDED) & (bounds[None, via] < UNBOUNDED)
+        bounds = np.where(known, np.minimum(bounds, bounds[:, via, None] + bounds[None, via]), bounds).clip(-UNBOUNDED)
+        if (bounds.diagonal() < 0).any():
             return None
-    return gaps
+    return bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,9 +123,9 @@ class SearchPlan:
             edges_at=np.array([mask_of(edges) for edges in touching], np.int64),
             adjacent=np.array([mask_of(ends - {vertex}) for vertex, ends in enumerate(adjacent)], np.int64),
             must_differ=np.array([mask_of(others) for others in self.must_differ], np.int64),
-            twins=np.array([mask_of(alike) for alike in self._twins()], np.int64),
+            symmetric=np.array([mask_of(alike) for alike in self._symmetric()], np.int64),
             is_timed=self._is_timed,
-            gaps=np.ascontiguousarray(self.gaps),
+            time_bounds=np.ascontiguousarray(self.gaps),
             conditions=np.array([(start, mask_of(e), mask_of(v)) for start, e, v in self.conditions], np.int64),
             condition_count=len(self.conditions),
             turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.must_differ))], np.int64),
@@ -136,7 +136,7 @@ class SearchPlan:
         )
 
     def seed_positions(self, places: Iterable[int]) -> tuple[Longs, list[int]]:
-        """The roles at these pattern edges, and the key of the filter that each one's seeds pass."""
+        """The seed positions at these pattern edges, and the key of the filter that each one's seeds pass."""
         rows, keys = [], []
         earlier: list[int] = []
         for place in places:
@@ -155,7 +155,7 @@ class SearchPlan:
 
     @cached_property
     def counting_positions(self) -> tuple[Longs, list[int]]:
-        """Roles that a symmetry of the pattern maps to each other find equally many matches, so one stands for all."""
+        """Seed positions that a symmetry maps to each other find equally many matches, so one stands for all."""
         positions, keys = self.listing_positions
         if not self.is_injective or self.conditions or self.grouped:
             return positions, keys
@@ -171,11 +171,11 @@ class SearchPlan:
     def _is_timed(self) -> bool:
         return bool(np.count_nonzero(self.gaps < UNBOUNDED) > len(self.edges))
 
-    def _twins(self) -> list[set[int]]:
+    def _symmetric(self) -> list[set[int]]:
         if not self.is_injective or self.conditions or self.grouped or self._is_timed:
             return [set() for _ in self.must_differ]
         ways = [[(src, dst, forward), (dst, src, backward)] for src, dst, forward, backward, _ in self.edges]
-        return twins([frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways], self.must_differ)
+        return symmetric([frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways], self.must_differ)
 
     def _is_collapsed(self) -> bool:
         """Whether an edge could stand in for any that is parallel to it, and their number is of no interest."""

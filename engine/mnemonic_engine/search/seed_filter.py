@@ -1,9 +1,9 @@
-"""Rules seeds out in bulk, where time bounds are tight: DEBI's states, for one stretch of time.
+"""Rules seeds out in bulk, where time bounds are tight: DEBI's candidate masks, for one span of time.
 
 In a match, each pattern edge at an end of the seed has an edge at that vertex, within a fixed time of the seed's. And
-where two such pattern edges meet at their far ends, those vertices have a neighbour in common. One sweep through seeds
-and edges in time order tests either for all seeds, at some nanoseconds each. What passes is a superset of the seeds
-that match.
+where two such pattern edges meet at their far ends, those vertices have a neighbour in common. A window that slides
+over seeds and edges in time order tests either for all seeds, at some nanoseconds each. What passes is a superset of
+the seeds that match.
 """
 
 from itertools import combinations, islice
@@ -38,8 +38,8 @@ class _Arm(NamedTuple):
     far_end: int
 
 
-class _Sweep(Struct):
-    """The edges of an arm's lane, by time."""
+class _Window(Struct):
+    """The edges of an arm's half-edge, by time."""
 
     times: Longs
     ends: Longs
@@ -66,29 +66,29 @@ class Screen:
         self._half_edges: dict[int, tuple[Longs, Longs, int]] = {}
 
     def passing(self, position: Longs, seeds: Ints, times: Longs, ends: Longs, back: int, ahead: int) -> Ints:
-        """Those of a role's seeds that pass. A seed sees no further than `back` and `ahead` in time."""
+        """Those of a seed position's seeds that pass. A seed sees no further than `back` and `ahead` in time."""
         arms, meetings = _arms(self._search_plan, int(position[PLACE]), int(position[IS_REVERSED]), back, ahead)
         order = _time_order(times if len(seeds) == len(times) else times[seeds])
         kept = seeds.copy() if order is None else seeds[order]
         for arm in arms:
             if len(kept):
-                sweep = self._sweep(arm)
-                sweep.cells = np.zeros(sweep.cell_mask + 1, np.int32)
-                kept = kept[: _keep_near_edges(kept, len(kept), times, ends, sweep)]
+                window = self._window(arm)
+                window.cells = np.zeros(window.cell_mask + 1, np.int32)
+                kept = kept[: _keep_near_edges(kept, len(kept), times, ends, window)]
         for meeting in meetings:
             if len(kept) * EDGES_TO_SWEEP_PER_SEED > len(self._times):
-                sweeps = _ready_to_meet(self._sweep(meeting[0]), self._sweep(meeting[1]), ends[kept])
-                kept = kept[: _keep_common_neighbours(kept, len(kept), times, ends, *sweeps)]
+                windows = _ready_to_meet(self._window(meeting[0]), self._window(meeting[1]), ends[kept])
+                kept = kept[: _keep_common_neighbours(kept, len(kept), times, ends, *windows)]
         return kept if order is None else np.sort(kept)
 
-    def _sweep(self, arm: _Arm) -> _Sweep:
+    def _window(self, arm: _Arm) -> _Window:
         if arm.half_edge not in self._half_edges:
             self._half_edges[arm.half_edge] = self._edges_in(arm.half_edge)
         times, ends, shift = self._half_edges[arm.half_edge]
-        sweep = _Sweep(times=times, ends=ends, count=len(times), shift=shift, seed_shift=arm.seed_shift)
-        sweep.before, sweep.after = arm.before, arm.after
-        sweep.cell_mask = (1 << min(CELL_BITS, (4 * len(times)).bit_length())) - 1
-        return sweep
+        window = _Window(times=times, ends=ends, count=len(times), shift=shift, seed_shift=arm.seed_shift)
+        window.before, window.after = arm.before, arm.after
+        window.cell_mask = (1 << min(CELL_BITS, (4 * len(times)).bit_length())) - 1
+        return window
 
     def _edges_in(self, half_edge: int) -> tuple[Longs, Longs, int]:
         parts = []
@@ -107,11 +107,13 @@ class Screen:
 def _arms(
     search_plan: SearchPlan, place: int, is_reversed: int, back: int, ahead: int
 ) -> tuple[list[_Arm], list[tuple[_Arm, _Arm]]]:
-    """A role's arms, the shortest-sighted first, and some pairs of them that meet."""
-    edges, gaps = search_plan.plan.edges.tolist(), search_plan.gaps.tolist()
+    """A seed position's arms, the shortest-sighted first, and some pairs of them that meet."""
+    edges, bounds = search_plan.plan.edges.tolist(), search_plan.gaps.tolist()
     shifts = {edges[place][DST]: 32 * is_reversed, edges[place][SRC]: 32 * (1 - is_reversed)}
     arms = [
-        _Arm(min(gaps[other][place], back), min(gaps[place][other], ahead), edge[half], shifts[edge[end]], edge[far])
+        _Arm(
+            min(bounds[other][place], back), min(bounds[place][other], ahead), edge[half], shifts[edge[end]], edge[far]
+        )
         for other, edge in enumerate(edges)
         for end, half, far in ((SRC, SRC_HALF, DST), (DST, DST_HALF, SRC))
         if other != place and edge[end] in shifts
@@ -121,26 +123,26 @@ def _arms(
     return arms, list(islice(meetings, _MOST_MEETINGS))
 
 
-def _ready_to_meet(one: _Sweep, other: _Sweep, seeds_ends: Longs) -> tuple[_Sweep, _Sweep]:
-    """Leaves each sweep only its edges that are at some seed and lead to where one of the other's does."""
-    for sweep in (one, other):
-        _narrow(sweep, sweep.shift, seeds_ends, len(seeds_ends), sweep.seed_shift)
-    for sweep, partner in ((one, other), (other, one)):
-        _narrow(sweep, 32 - sweep.shift, partner.ends, partner.count, 32 - partner.shift)
-        words = 1 << (sweep.count // 4).bit_length()
-        sweep.pairs, sweep.pair_mask = np.zeros(words, np.int64), words - 1
-        sweep.cell_mask &= (1 << (2 * sweep.count).bit_length()) - 1
-        sweep.cells = np.zeros((sweep.cell_mask + 1) * _CELL_WORDS, np.int32)
-        sweep.earlier = np.empty(sweep.count, np.int32)
+def _ready_to_meet(one: _Window, other: _Window, seeds_ends: Longs) -> tuple[_Window, _Window]:
+    """Leaves each window only its edges that are at some seed and lead to where one of the other's does."""
+    for window in (one, other):
+        _narrow(window, window.shift, seeds_ends, len(seeds_ends), window.seed_shift)
+    for window, partner in ((one, other), (other, one)):
+        _narrow(window, 32 - window.shift, partner.ends, partner.count, 32 - partner.shift)
+        words = 1 << (window.count // 4).bit_length()
+        window.pairs, window.pair_mask = np.zeros(words, np.int64), words - 1
+        window.cell_mask &= (1 << (2 * window.count).bit_length()) - 1
+        window.cells = np.zeros((window.cell_mask + 1) * _CELL_WORDS, np.int32)
+        window.earlier = np.empty(window.count, np.int32)
     return one, other
 
 
-def _narrow(sweep: _Sweep, shift: int, wanted: Longs, count: int, wanted_shift: int) -> None:
+def _narrow(window: _Window, shift: int, wanted: Longs, count: int, wanted_shift: int) -> None:
     """Keeps the edges whose end at `shift` is among the `wanted` edges' ends at `wanted_shift`."""
-    times, ends = np.empty((2, sweep.count), np.int64)
-    marks = np.zeros(sweep.cell_mask + 1, np.uint8)
-    sweep.count = _copy_wanted(sweep, shift, wanted, count, wanted_shift, marks, times, ends)
-    sweep.times, sweep.ends = times, ends
+    times, ends = np.empty((2, window.count), np.int64)
+    marks = np.zeros(window.cell_mask + 1, np.uint8)
+    window.count = _copy_wanted(window, shift, wanted, count, wanted_shift, marks, times, ends)
+    window.times, window.ends = times, ends
 
 
 def _time_order(times: Longs) -> Longs | None:
@@ -149,72 +151,72 @@ def _time_order(times: Longs) -> Longs | None:
 
 @kernel
 def _copy_wanted(
-    sweep: _Sweep, shift: int, wanted: Longs, count: int, wanted_shift: int, marks: Bytes, times: Longs, ends: Longs
+    window: _Window, shift: int, wanted: Longs, count: int, wanted_shift: int, marks: Bytes, times: Longs, ends: Longs
 ) -> int:
-    given_times, given_ends, mask, kept = sweep.times, sweep.ends, sweep.cell_mask, 0
+    given_times, given_ends, mask, kept = window.times, window.ends, window.cell_mask, 0
     for index in range(count):
         marks[wanted[index] >> wanted_shift & mask] = 1
-    for index in range(sweep.count):
+    for index in range(window.count):
         times[kept], ends[kept] = given_times[index], given_ends[index]
         kept += marks[given_ends[index] >> shift & mask]
     return kept
 
 
 @inline
-def _cell(sweep: _Sweep, vertex: int) -> Ints:
-    return sweep.cells[(vertex & sweep.cell_mask) * _CELL_WORDS :]
+def _cell(window: _Window, vertex: int) -> Ints:
+    return window.cells[(vertex & window.cell_mask) * _CELL_WORDS :]
 
 
 @kernel
-def _keep_near_edges(seeds: Ints, count: int, times: Longs, ends: Longs, sweep: _Sweep) -> int:
+def _keep_near_edges(seeds: Ints, count: int, times: Longs, ends: Longs, window: _Window) -> int:
     """Moves the seeds that pass to the front, and returns how many they are."""
-    seen_at, seen, shift, total = sweep.times, sweep.ends, sweep.shift, sweep.count
-    cells, mask = sweep.cells, sweep.cell_mask  # here a cell is one word: one more than its last edge's place
+    seen_at, seen, shift, total = window.times, window.ends, window.shift, window.count
+    cells, mask = window.cells, window.cell_mask  # here a cell is one word: one more than its last edge's place
     kept = 0
-    oldest = place = first_at_least(seen_at, 1, 0, total, times[seeds[0]] - sweep.before)
+    oldest = place = first_at_least(seen_at, 1, 0, total, times[seeds[0]] - window.before)
     for index in range(count):
         seed = seeds[index]
-        while place < total and seen_at[place] <= times[seed] + sweep.after:
+        while place < total and seen_at[place] <= times[seed] + window.after:
             cells[seen[place] >> shift & mask] = place + 1
             place += 1
-        while oldest < place and seen_at[oldest] < times[seed] - sweep.before:
+        while oldest < place and seen_at[oldest] < times[seed] - window.before:
             oldest += 1
         seeds[kept] = seed
-        kept += cells[ends[seed] >> sweep.seed_shift & mask] > oldest
+        kept += cells[ends[seed] >> window.seed_shift & mask] > oldest
     return kept
 
 
 @inline
-def _pair_bits(sweep: _Sweep, vertex: int, neighbour: int) -> tuple[int, int]:
+def _pair_bits(window: _Window, vertex: int, neighbour: int) -> tuple[int, int]:
     digest = mix(mix(vertex << 32 | neighbour, 0), 0)
-    return digest >> 18 & sweep.pair_mask, 1 << (digest & 63) | 1 << (digest >> 6 & 63) | 1 << (digest >> 12 & 63)
+    return digest >> 18 & window.pair_mask, 1 << (digest & 63) | 1 << (digest >> 6 & 63) | 1 << (digest >> 12 & 63)
 
 
 @inline
-def _edge_at(sweep: _Sweep, place: int) -> tuple[int, int]:
-    return sweep.ends[place] >> sweep.shift & LOW_HALF, sweep.ends[place] >> 32 - sweep.shift & LOW_HALF
+def _edge_at(window: _Window, place: int) -> tuple[int, int]:
+    return window.ends[place] >> window.shift & LOW_HALF, window.ends[place] >> 32 - window.shift & LOW_HALF
 
 
 @inline
-def _move_sight(sweep: _Sweep, oldest: int, place: int, time: int) -> tuple[int, int]:
+def _move_sight(window: _Window, oldest: int, place: int, time: int) -> tuple[int, int]:
     """Counts in and out of the cells, so that they hold the edges that a seed of this time can see."""
-    while oldest < sweep.count and sweep.times[oldest] < time - sweep.before:
+    while oldest < window.count and window.times[oldest] < time - window.before:
         if oldest < place:
-            _cell(sweep, _edge_at(sweep, oldest)[0])[_EDGES] -= 1
+            _cell(window, _edge_at(window, oldest)[0])[_EDGES] -= 1
         oldest += 1
     place = max(place, oldest)
-    while place < sweep.count and sweep.times[place] <= time + sweep.after:
-        vertex, neighbour = _edge_at(sweep, place)
-        cell = _cell(sweep, vertex)
-        sweep.earlier[place], cell[_LATEST], cell[_EDGES] = cell[_LATEST], place, cell[_EDGES] + 1
-        word, bits = _pair_bits(sweep, vertex, neighbour)
-        sweep.pairs[word] |= bits
+    while place < window.count and window.times[place] <= time + window.after:
+        vertex, neighbour = _edge_at(window, place)
+        cell = _cell(window, vertex)
+        window.earlier[place], cell[_LATEST], cell[_EDGES] = cell[_LATEST], place, cell[_EDGES] + 1
+        word, bits = _pair_bits(window, vertex, neighbour)
+        window.pairs[word] |= bits
         place += 1
     return oldest, place
 
 
 @inline
-def _may_meet(walked: _Sweep, start: int, probed: _Sweep, other: int) -> bool:
+def _may_meet(walked: _Window, start: int, probed: _Window, other: int) -> bool:
     cell = _cell(walked, start)
     if cell[_EDGES] > _LONGEST_WALK:
         return True
@@ -228,7 +230,7 @@ def _may_meet(walked: _Sweep, start: int, probed: _Sweep, other: int) -> bool:
 
 
 @kernel
-def _keep_common_neighbours(seeds: Ints, count: int, times: Longs, ends: Longs, one: _Sweep, other: _Sweep) -> int:
+def _keep_common_neighbours(seeds: Ints, count: int, times: Longs, ends: Longs, one: _Window, other: _Window) -> int:
     """Walks the shorter of a seed's two lists, and asks the other's Bloom filter for each neighbour."""
     kept = one_oldest = one_place = other_oldest = other_place = 0
     for index in range(count):

@@ -31,7 +31,7 @@ def position_row(search: Search) -> Longs:
 
 @inline
 def next_seed_position(search: Search) -> bool:
-    """Moves on to the unit's next role, or to a new unit. Returns False when the job has no more."""
+    """Moves on to the unit's next seed position, or to a new unit. Returns False when the job has no more."""
     job = search.job
     search.seed_position += 1
     if search.seed_position >= job.seed_position_count:

@@ -40,11 +40,11 @@ class Job(Struct):
     seed_positions: Longs
     seed_position_count: int
     members: Ints
-    included: Longs  # by role: the words of a seed's record that its entry carries
+    included: Longs  # by seed position: the words of a seed's record that are its included columns
     included_stride: int
     has_states: int
-    states: Ints  # by vertex: the pattern vertices that it may take
-    # A work unit is this many consecutive seeds, in all their roles.
+    states: Ints  # by vertex: its candidate mask, of the pattern vertices that it may take
+    # A work unit is this many consecutive seeds, in all their seed positions.
     unit_size: int
     next_unit: Longs
     # Seeds in one period of time share lists, which reach this far beyond it. Zero: all seeds share whole lists.
@@ -57,12 +57,12 @@ class Level(Struct):
     """The partial match after some vertices are bound."""
 
     bound: int  # vertices
-    unbound: int  # those still to bind: not those of other parts; see `parts`
-    sink: int  # the depth of the level whose part this one counts, or NO_SINK
+    unbound: int  # those still to bind: not those of other components; see `count_components`
+    sink: int  # the depth of the level whose component this one counts, or NO_SINK
     touched: int  # edges with a bound end
     applied: int  # edges that have narrowed their unbound end's candidates
-    single: int  # edges whose stretch is one entry, which is thus chosen
-    several: int  # edges with a longer stretch
+    single: int  # edges that just one entry fits, which is thus chosen
+    several: int  # edges that several parallel edges fit
     checked: int  # conditions
     weight: int  # how many matches each completion stands for
     sets: Longs  # by vertex: the offset of its candidates, or NO_SET
@@ -73,9 +73,9 @@ class Level(Struct):
     next: int
     end: int
     is_listed: int  # they are entries of its list instead; see `last_vertex`
-    twins: int  # that take only higher vertices than it does; the matches in other orders are counted, not found
+    symmetric: int  # vertices that take only higher ones than it does; other orders are counted, not found
     stack_used: int
-    part: int  # if not zero, the next level counts the ways to bind these vertices, and binds none
+    component: int  # if not zero, the next level counts the ways to bind these vertices, and binds none
     ways: int  # so far
 
     def __init__(self) -> None:
@@ -83,7 +83,7 @@ class Level(Struct):
 
 
 class Picks(Struct):
-    """Choosing one entry of each stretch, once all vertices are bound."""
+    """Choosing one of each pattern edge's parallel edges, once all vertices are bound."""
 
     level: Level
     weight: int
@@ -122,13 +122,13 @@ class Search(Struct):
     free_vertices: int
     most_parallel: int  # of a free edge's parallel edges, how many to count
     # The partial match.
-    stack: Buffer  # candidate sets and stretches
+    stack: Buffer  # candidate sets and parallel edges
     levels: Sequence[Level]
     depth: int
     binding: Longs
-    chosen: Longs  # by edge: the offset of its entry, or of its stretch's first
-    stretch_starts: Longs
-    stretch_ends: Longs
+    chosen: Longs  # by edge: the offset of its entry, or of the first of its parallel edges
+    parallel_starts: Longs
+    parallel_ends: Longs
     sizes: Longs  # by touched edge: the estimated size of its list
     marks: Ints  # by vertex, MARKS for each: where a candidate is in a set; see `candidates`
     marked: Longs  # by vertex: the serial number of that set, negated if two of its candidates share a mark
@@ -145,7 +145,7 @@ class Search(Struct):
         super().__init__(cursor=cursor, stack=Buffer(limit=most_bytes // 8), picks=Picks())
         self.levels = [Level() for _ in range(MOST_VERTICES + 1)]
         self.binding, self.scratch = _words(MOST_VERTICES), _words((3 << MOST_LEAVES) + 4 * MOST_LEAVES)
-        self.chosen, self.stretch_starts, self.stretch_ends, self.sizes = (_words(MOST_EDGES) for _ in range(4))
+        self.chosen, self.parallel_starts, self.parallel_ends, self.sizes = (_words(MOST_EDGES) for _ in range(4))
         self.marks, self.marked = np.zeros(MOST_VERTICES * MARKS, np.int32), _words(MOST_VERTICES)
         self.interpreter = Interpreter(subjects=self.binding, entries=self.stack, chosen=self.chosen)
 

@@ -1,4 +1,4 @@
-"""Finds the roles and vertices of a pattern that are alike. Missing some costs only time, so the effort is bounded."""
+"""Finds the seed positions and vertices that are alike. Missing some costs only time, so the effort is bounded."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ Arc = tuple[int, int, int]  # the pattern vertices that an edge's src and dst ta
 _EFFORT = 20_000
 
 
-def orbits(arcs: Sequence[Arc], places: Sequence[int], gaps: Longs) -> list[list[int]]:
+def orbits(arcs: Sequence[Arc], places: Sequence[int], bounds: Longs) -> list[list[int]]:
     """Groups the arcs, by index, that a renumbering of the pattern's vertices maps to each other."""
     numbers = {arc[:2]: index for index, arc in enumerate(arcs)}
     if len(numbers) < len(arcs):
@@ -21,8 +21,8 @@ def orbits(arcs: Sequence[Arc], places: Sequence[int], gaps: Longs) -> list[list
 
     def keeps_times(image: dict[int, int]) -> bool:
         moved = {places[numbers[ends]]: places[numbers[image[ends[0]], image[ends[1]]]] for ends in keys}
-        order = [moved[place] for place in range(len(gaps))]
-        return len(set(order)) == len(order) and np.array_equal(gaps[np.ix_(order, order)], gaps)
+        order = [moved[place] for place in range(len(bounds))]
+        return len(set(order)) == len(order) and np.array_equal(bounds[np.ix_(order, order)], bounds)
 
     def are_alike(first: Arc, second: Arc) -> bool:
         if first[2] != second[2] or (first[0] == first[1]) != (second[0] == second[1]):
@@ -40,8 +40,8 @@ def orbits(arcs: Sequence[Arc], places: Sequence[int], gaps: Longs) -> list[list
     return merged
 
 
-def twins(edges: Sequence[frozenset[Arc]], must_differ: Sequence[frozenset[int]]) -> list[set[int]]:
-    """For each vertex, those of its rivals that it can swap with and leave the pattern as it is."""
+def symmetric(edges: Sequence[frozenset[Arc]], must_differ: Sequence[frozenset[int]]) -> list[set[int]]:
+    """For each vertex, those that it must differ from, and can swap with and leave the pattern as it is."""
 
     def swapped(swap: dict[int, int]) -> Counter[frozenset[Arc]]:
         return Counter(frozenset((swap.get(a, a), swap.get(b, b), key) for a, b, key in arcs) for arcs in edges)

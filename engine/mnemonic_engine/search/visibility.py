@@ -53,13 +53,13 @@ def is_visible(entry: Longs, view: View) -> bool:
 
 @inline
 def cut_to_times(entries: Longs, width: int, count: int, earliest: int, latest: int) -> tuple[int, int]:
-    """The positions in a stretch at which these times start and end."""
+    """The positions among parallel edges at which these times start and end."""
     first = first_at_least(entries[TIME:], width, 0, count, earliest)
     return first, first_at_least(entries[TIME:], width, first, count, latest + 1)
 
 
 @routine
-def _count_in_stretch(edges: Longs, start: int, end: int, view: View, most: int) -> int:
+def _count_parallel(edges: Longs, start: int, end: int, view: View, most: int) -> int:
     entries, width = edges[start:], edges[ENTRY_WORDS]
     earliest, latest, least_id, id_limit, _, left_out = view
     first, last = cut_to_times(entries, width, (end - start) // width, earliest, latest)
@@ -77,7 +77,7 @@ def _count_in_stretch(edges: Longs, start: int, end: int, view: View, most: int)
 
 @inline
 def count_visible(edges: Longs, start: int, end: int, view: View, most: int) -> int:
-    """How many entries of a list's stretch are visible, up to `most`."""
+    """How many of these parallel edges in a list are visible, up to `most`."""
     if end - start == edges[ENTRY_WORDS]:
         return int(is_visible(edges[start:], view))
-    return _count_in_stretch(edges, start, end, view, most)
+    return _count_parallel(edges, start, end, view, most)

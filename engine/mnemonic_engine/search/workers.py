@@ -29,7 +29,7 @@ _IDLE = Job()
 
 class Found(NamedTuple):
     count_: int  # of matches, listed or not
-    matches: Longs | None  # a row for each column of a match; see `jobs`
+    matches: Longs | None  # a row for each column of a match; see `state`
 
 
 class Quota:

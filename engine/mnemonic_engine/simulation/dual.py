@@ -5,8 +5,8 @@ fit, and `support` those of them whose other end is related to the other variabl
 
 A pair that is not related has an *alibi*: an arc along which every neighbour was ruled out earlier than it was. Alibis
 never go round in a circle, so while they all hold, nothing outside `related` belongs to the relation. A new edge that
-breaks one puts its pair in doubt. `settle` admits the doubted pairs optimistically, which may break further alibis,
-and then evicts pairs that lack support until none does. So only the vertices whose pairs are in question are read.
+breaks one puts its pair in doubt. Propagation admits the doubted pairs optimistically, which may break further
+alibis, and then evicts pairs that lack support until none does. So only the vertices with a pair in question are read.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.dictionary import grown
 
-# An arc. Its number is also that of its lane.
+# An arc. Its number is also that of its half-edge.
 OWN, OTHER, BACK, ARC_WORDS = range(4)  # its variable, the other one, and the same pattern edge seen from there
 # One filter of one arc.
 _ARC, _DIRECTION, _BIT, _SKIPS_LOOPS, _SOURCE_WORDS = range(5)
@@ -99,7 +99,7 @@ class Relation(Struct):
 
     def settle(self, cursor: Cursor) -> None:
         """The cursor must be reading exactly the edges that are counted in."""
-        while _settle(self, cursor, WORK_AT_ONCE):
+        while _propagate(self, cursor, WORK_AT_ONCE):
             pass
 
 
@@ -217,7 +217,7 @@ def _evict(relation: Relation, cursor: Cursor, vertex: int) -> int:
 
 
 @kernel
-def _settle(relation: Relation, cursor: Cursor, work: int) -> int:
+def _propagate(relation: Relation, cursor: Cursor, work: int) -> int:
     """Returns 1 if it paused, after about this much work. No pair is evicted while another is in doubt."""
     while (relation.doubted_count or relation.shaken_count) and not has_failed(cursor):
         if work < 0:

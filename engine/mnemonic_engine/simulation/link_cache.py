@@ -1,7 +1,7 @@
 """One thread's cache of the lists that balls read: a vertex's links, or its neighbours over all edges.
 
 A *link* joins two vertices between which an edge witnesses the global relation. Parallel edges make one item, which is
-the other vertex << 32 | the lane. A hub is not read where it is less work to look up the few vertices that matter.
+the other vertex << 32 | the half-edge. A hub is not read where looking up the few vertices that matter is less work.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ _PROBE_COST = 2  # of looking a pair up in one section, in edges read
 
 
 class Lists(Struct):
-    arcs: Arcs  # the lane after theirs has all edges, both ways
+    arcs: Arcs  # the half-edge after theirs has all edges, both ways
     related: Longs
     members: Longs  # the related vertices
     member_count: int

@@ -19,7 +19,7 @@ def mark_neighbours(cursor: Cursor, half_edge: int, vertices: Longs, marks: Byte
 
 
 def edges_between(cursor: Cursor, half_edge: int, pairs: Longs) -> Longs:
-    """How many each pair has. A pair is a vertex << 32 | its neighbour in the lane."""
+    """How many each pair has. A pair is a vertex << 32 | its neighbour along the half-edge."""
     counts, done = np.zeros(len(pairs), np.int64), 0
     while done < len(pairs):
         done = _count_between(cursor, half_edge, pairs, done, len(pairs), counts)
