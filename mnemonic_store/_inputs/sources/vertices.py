@@ -1,7 +1,6 @@
 """Tables of vertices: a name, perhaps a label, and attributes."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from io import BytesIO
@@ -29,7 +28,7 @@ from ..values.names import read_labels, read_names
 from ..values.numbers import Numbers
 from .concat import joined
 
-_REMEDY_FOR_EDGES = re.compile(r", or [a-z ]+ --(columns|format|types)\b[^'\n]*$")
+_ONLY_FOR_EDGES = ("columns", "format", "types")  # options
 _SYNONYMS = {
     "name": ("name", "vertex", "node", "id", "vertexid", "nodeid", "host", "hostname", "ip", "address"),
     "label": ("label", "type", "vertexlabel", "nodelabel", "nodetype"),
@@ -63,7 +62,7 @@ def as_vertices(table: Any, options: Options | None = None) -> pa.Table:
     try:
         return _typed(rows)
     except Unreadable as error:
-        raise InputError(_REMEDY_FOR_EDGES.sub("", describe(error.fault, "the vertices"))) from None
+        raise InputError(describe(error.fault, "the vertices")) from None
 
 
 def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa.Table:
@@ -72,7 +71,7 @@ def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa
     try:
         return _typed(_file_rows(stream, encoding), decimal)
     except Unreadable as error:
-        raise InputError(_REMEDY_FOR_EDGES.sub("", error.fault.describe(name, "line"))) from None
+        raise InputError(error.fault.describe(name, "line", lacking=_ONLY_FOR_EDGES)) from None
 
 
 def _node(node: Any, data: dict[Any, Any]) -> dict[Any, Any]:
@@ -111,6 +110,6 @@ def _typed(parts: Iterator[Rows], decimal: str | None = None) -> pa.Table:
             others = name_attributes([name for name in rows.columns if name not in found.values()], list(_SYNONYMS))
             tables.append(pa.table(columns | {name: attributes.read(rows, column) for name, column in others.items()}))
         if rows.faults:
-            fault = min(rows.faults, key=lambda fault: fault.line)
-            raise Unreadable(fault.cause, fault.line, fault.column)
+            line, cause, where, remedies = min(rows.faults, key=lambda fault: fault.line)
+            raise Unreadable(cause, line, where, remedies)
     return joined(tables, ["name"]).combine_chunks() if tables else pa.table({"name": pa.array([], pa.string())})
