@@ -102,7 +102,7 @@ class Cursor:
                 return _group_starts(opened, size // _ROW_BYTES)
             if codec_of(head) or columnar_format(head, None) or not is_normal(head, self._options.encoding):
                 return []
-            return list(self._line_starts(opened, _mark_length(head), size))
+            return list(self._line_starts(opened, _bom_length(head), size))
 
     def _line_starts(self, opened: IO[bytes], shift: int, size: int) -> Iterator[int]:
         step = -(-size // line_blocks.SECTION_BYTES) * line_blocks.SECTION_BYTES
@@ -127,7 +127,7 @@ class Cursor:
                         opened.writelines(filter(None, expanded(pieces())))
                     yield from self._typed_blocks(opened, format)
             elif self._offset and not is_packed and is_normal(head, options.encoding):
-                yield from self._text_blocks(pieces(self._offset + _mark_length(head)))
+                yield from self._text_blocks(pieces(self._offset + _bom_length(head)))
             else:
                 yield from self._text_blocks(_after(self._offset, normalised(expanded(pieces()), options.encoding)))
         except Unreadable as error:
@@ -155,7 +155,7 @@ class Cursor:
         return InputError(error.fault.describe(self.origin.name, self.origin.unit))
 
 
-def _mark_length(head: bytes) -> int:
+def _bom_length(head: bytes) -> int:
     return len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8)
 
 

@@ -14,7 +14,7 @@ from ..formats.csv_header import Subject
 from ..formats.text_files import TextBlock, read_blocks
 from ..mapping.flow_mapping import layout_for
 from ..model.arrays import values_at
-from ..model.options import Options, spell
+from ..model.options import Options, option_name
 from ..model.rows import ParsedRows, Rows, Unreadable
 from ..text.compression import codec_of, expanded
 from ..text.encodings import normalised
@@ -28,7 +28,7 @@ from .offsets import Fingerprint, Found, Offset, Offsets
 class Origin:
     name: str
     unit: str = "line"
-    key: str | None = None  # of its bookmark; a pipe has none
+    key: str | None = None  # of its offset; a pipe has none
     start: Offset | None = None  # what the store had of it before
 
     def locate(self, line: int) -> str:
@@ -43,19 +43,19 @@ class Part:
     fingerprint: Callable[[int], Fingerprint]  # of the file up to the end of a line
     row_at: Callable[[int], Any]  # a line as the file has it
 
-    def mark(self, line: int) -> Offset:
+    def offset(self, line: int) -> Offset:
         """For when all up to the end of this line is taken."""
         rows = int(np.searchsorted(self.batch.lines, line, "right")) + sum(f.line <= line for f in self.batch.faults)
-        return self.fingerprint(line).mark(self.origin.name, line, self.rows_before + rows)
+        return self.fingerprint(line).offset(self.origin.name, line, self.rows_before + rows)
 
 
 class FileReader:
-    def __init__(self, file: OpenFile, options: Options, shelf: Offsets, on_resume: Callable[[Origin, Found], None]):
+    def __init__(self, file: OpenFile, options: Options, offsets: Offsets, on_resume: Callable[[Origin, Found], None]):
         self.origin = Origin(file.name)
         self.position = 0  # in the file as it is on disk
         self._file = file
         self._options = options
-        self._shelf = shelf
+        self._offsets = offsets
         self._on_resume = on_resume
         self._done = self._rows = 0  # the last line that is taken, and the rows up to there
 
@@ -70,7 +70,7 @@ class FileReader:
             return
         self.origin.unit = unit_of(head, format)
         if file.can_reread:
-            found = yield from self._shelf.find(stream if format else normalised(stream, options.encoding))
+            found = yield from self._offsets.find(stream if format else normalised(stream, options.encoding))
             if unsettled and found.may_be_partial_copy:
                 return
             if format and found.has_more:  # such a file cannot grow: it is another one
@@ -85,15 +85,15 @@ class FileReader:
             yield from self._text_parts(normalised(stream, options.encoding))
 
     def _resume(self, found: Found) -> None:
-        self.origin.key = self._shelf.key_for(self.origin.name, found)
-        rotated = self._options.follow and found.key in self._shelf.noted
-        if found.mark is None or (self._options.again and not rotated):
+        self.origin.key = self._offsets.key_for(self.origin.name, found)
+        rotated = self._options.follow and found.key in self._offsets.noted
+        if found.offset is None or (self._options.again and not rotated):
             return
-        if found.mark.sorted and not self._options.sort:
-            remedy = f"give {spell('sort')} to finish it, or {spell('again')} to take all of it anew"
+        if found.offset.sorted and not self._options.sort:
+            remedy = f"give {option_name('sort')} to finish it, or {option_name('again')} to take all of it anew"
             raise Unreadable(f"the store has part of it, from a sorted run that was stopped: {remedy}")
-        self.origin.start = found.mark
-        self._done, self._rows = found.mark.lines, found.mark.rows
+        self.origin.start = found.offset
+        self._done, self._rows = found.offset.lines, found.offset.rows
         self._on_resume(self.origin, found)
 
     def _part(self, batch: ParsedRows, fingerprint: Callable[[int], Fingerprint], row_at: Callable[[int], Any]) -> Part:
@@ -103,7 +103,7 @@ class FileReader:
 
     def _note(self, whole: Fingerprint, line: int) -> None:
         if self.origin.key and self._rows and line > self._done:
-            self._shelf.note(self.origin.key, whole.mark(self.origin.name, line, self._rows))
+            self._offsets.note(self.origin.key, whole.offset(self.origin.name, line, self._rows))
 
     def _text_parts(self, stream: Stream) -> Iterator[Part | None]:
         taken = Fingerprint()
@@ -128,11 +128,11 @@ class FileReader:
             # Parquet is read from its end, so what cannot seek is first copied.
             file: IO[bytes] = self._file.file if in_place else stack.enter_context(tempfile.TemporaryFile())
             whole = yield from _fingerprint_all(stream, None if in_place else file)
-            size, layout = self._file.position, None
+            size, mapping = self._file.position, None
             for rows, share in read_columnar(file, format, self._done, self._options.column_names):
-                layout = layout or layout_for(rows.columns, self._options)
+                mapping = mapping or layout_for(rows.columns, self._options)
                 self.position = int(size * share)
-                yield self._part(layout.edges(rows), lambda _: whole, partial(row_of, rows))
+                yield self._part(mapping.edges(rows), lambda _: whole, partial(row_of, rows))
                 self._note(whole, rows.end)
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mnemonic_store._base.errors import InputError, StoreWarning, UsageError
 
 from ..model.chunk import Chunk, SourceOffsets
-from ..model.options import Options, spell
+from ..model.options import Options, option_name
 from ..model.rows import BadRow, Unreadable, empty_chunk
 from ..text.paths import STANDARD_INPUT, PathName, expand, flatten
 from ..text.streams import OpenFile
@@ -40,7 +40,7 @@ class FileSource:
         if not self._names:
             raise UsageError('there is nothing to read: name a file, a directory, a glob, or "-" for standard input')
         if options.rejects is not None and any(map(self._is_rejects, self._names)):
-            raise UsageError(f"{options.rejects} is both an input and {spell('rejects')}: name another file")
+            raise UsageError(f"{options.rejects} is both an input and {option_name('rejects')}: name another file")
         # A directory or a glob that is followed may be empty as yet.
         self._paths = self._list_files(lambda name: not options.follow or not (Path(name).is_dir() or "*" in name))
         self._only_pipes = all(name == STANDARD_INPUT or Path(name).is_fifo() for name in self._names)
@@ -54,7 +54,7 @@ class FileSource:
 
     def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
         self.tally.read = self.tally.skipped = self.tally.known = self.bytes_read = 0
-        self._shelf = Offsets(source_offsets)
+        self._offsets = Offsets(source_offsets)
         self._rejects = Rejects(self._options.rejects, self.tally)
         self._resumed = 0
         self._follower = Follower(partial(self._list_files, lambda _: False), self._open)
@@ -90,7 +90,7 @@ class FileSource:
         return file, self._parts(file)
 
     def _parts(self, file: OpenFile) -> Parts:
-        reader, counted = FileReader(file, self._options, self._shelf, self._on_resume), 0
+        reader, counted = FileReader(file, self._options, self._offsets, self._on_resume), 0
         try:
             with file:
                 for part in reader.parts():
@@ -111,7 +111,7 @@ class FileSource:
             return
         yield replace(part, batch=part.batch.between(0, faults[0].line - 1))
         where_and_why = faults[0].describe(part.origin.name, part.origin.unit)
-        raise InputError(f"{where_and_why}. To go past bad rows, give {spell('on_error', 'skip')}")
+        raise InputError(f"{where_and_why}. To go past bad rows, give {option_name('on_error', 'skip')}")
 
     def _chunk(self, delivery: LocatedChunk) -> Chunk:
         chunk, place, vertex_place = delivery
@@ -147,16 +147,16 @@ class FileSource:
         self._skip(place, row, cause)
 
     def _on_resume(self, origin: Origin, found: Found) -> None:
-        if found.mark is None or self._follower.caught_up:  # by then it is a log that this run saw rotate
+        if found.offset is None or self._follower.caught_up:  # by then it is a log that this run saw rotate
             return
-        mark, name = found.mark, origin.name
-        self.tally.known += mark.rows
+        offset, name = found.offset, origin.name
+        self.tally.known += offset.rows
         self._resumed += 1
         if found.line_went_on:
-            _warn(f"{name}: line {mark.lines} was unfinished when the store took it, and its rest is passed over")
+            _warn(f"{name}: line {offset.lines} was unfinished when the store took it, and its rest is passed over")
         if self._resumed <= _MOST_NOTICES:
-            rows = "some rows" if mark.sorted else f"{mark.rows:,} row{'s' * (mark.rows != 1)}"
-            alias = "" if mark.name == name else f", read as {mark.name}"
+            rows = "some rows" if offset.sorted else f"{offset.rows:,} row{'s' * (offset.rows != 1)}"
+            alias = "" if offset.name == name else f", read as {offset.name}"
             _warn(f"{name}: the store already has {rows} of it{alias}; resuming after them. {_AGAIN}")
 
     def _warn_at_end(self) -> None:
@@ -166,7 +166,7 @@ class FileSource:
             _warn(f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}")
 
 
-_AGAIN = f"{spell('again')} reads it from the start"
+_AGAIN = f"{option_name('again')} reads it from the start"
 
 
 def _locate(place: Callable[[int], Place], row: int) -> str:

@@ -1,7 +1,7 @@
 """Files as they grow, rotate and appear.
 
 A file is known by its inode while it is open, and by its content after that: a rotated log that turns up under another
-name is opened like any new file, and its bookmark shows that there is nothing more in it.
+name is opened like any new file, and its offset shows that there is nothing more in it.
 """
 
 import os

@@ -1,6 +1,6 @@
 """How much of each file a store has taken, known by content.
 
-A mark holds the digest of all the bytes that were taken, after decompression. A file resumes from a mark only if it
+An offset holds the digest of all the bytes that were taken, after decompression. A file resumes from an offset only if it
 starts with exactly those bytes, whatever it is called now.
 """
 
@@ -57,7 +57,7 @@ class Fingerprint:
     def digest(self) -> str:
         return self._hash.hexdigest()[:32]
 
-    def mark(self, name: str, lines: int, rows: int) -> Offset:
+    def offset(self, name: str, lines: int, rows: int) -> Offset:
         return Offset(name, _head_digest(self._head), self.size, self.digest, lines, rows)
 
 
@@ -67,63 +67,63 @@ def _head_digest(head: bytes) -> str:
 
 class Found(NamedTuple):
     key: str | None = None
-    mark: Offset | None = None
-    has_more: bool = True  # than the mark covers
-    line_went_on: bool = False  # the mark ends within what has since become a longer line
+    offset: Offset | None = None
+    has_more: bool = True  # than the offset covers
+    line_went_on: bool = False  # the offset ends within what has since become a longer line
     may_be_partial_copy: bool = False  # it starts like a longer file
 
 
 class Offsets:
-    """The store's marks, and those of what this run has read and the store is about to take."""
+    """The store's offsets, and those of what this run has read and the store is about to take."""
 
     def __init__(self, source_offsets: SourceOffsets) -> None:
-        self._marks = {
+        self._by_key = {
             key: Offset(**{**saved, "sorted": tuple(map(tuple, saved.get("sorted", ())))})
             for key, saved in source_offsets.items()
             if key.startswith(_PREFIX)
         }
-        self._last = max((int(key.removeprefix(_PREFIX)) for key in self._marks), default=0)
+        self._last = max((int(key.removeprefix(_PREFIX)) for key in self._by_key), default=0)
         self.noted: set[str] = set()
 
-    def note(self, key: str, mark: Offset) -> None:
-        self._marks[key] = mark
+    def note(self, key: str, offset: Offset) -> None:
+        self._by_key[key] = offset
         self.noted.add(key)
 
     def key_for(self, name: str, found: Found) -> str:
         # Under another name it may be a longer copy, and the shorter file must stay known.
-        if found.key and found.mark and found.mark.name == name:
+        if found.key and found.offset and found.offset.name == name:
             return found.key
         self._last += 1
         return f"{_PREFIX}{self._last}"
 
     def find(self, stream: Stream) -> Generator[None, None, Found]:
-        """The furthest mark that the stream starts with. Pauses as it reads."""
-        if not self._marks:
+        """The furthest offset that the stream starts with. Pauses as it reads."""
+        if not self._by_key:
             return Found()
         pieces = _until_fault(stream)
         data = b""
         while len(data) <= _HEAD_BYTES and (piece := next(pieces, b"")):
             data += piece
         found, taken, rest = Found(), Fingerprint(), memoryview(data)
-        for key, mark in self._starting_with(data[:_HEAD_BYTES]):
+        for key, offset in self._starting_with(data[:_HEAD_BYTES]):
             ends_line = True
-            while taken.size < mark.bytes:
+            while taken.size < offset.bytes:
                 if not rest:
                     return found._replace(may_be_partial_copy=True)
-                part, rest = rest[: mark.bytes - taken.size], rest[mark.bytes - taken.size :]
+                part, rest = rest[: offset.bytes - taken.size], rest[offset.bytes - taken.size :]
                 taken, ends_line = taken.extended(part), part[-1:] == b"\n"
                 if not rest:
                     yield None
                     rest = memoryview(next(pieces, b""))
-            if taken.digest == mark.digest:
-                found = Found(key, mark, bool(rest), bool(rest) and not ends_line and rest[0] not in b"\r\n")
+            if taken.digest == offset.digest:
+                found = Found(key, offset, bool(rest), bool(rest) and not ends_line and rest[0] not in b"\r\n")
         return found
 
     def _starting_with(self, head: bytes) -> list[tuple[str, Offset]]:
-        sizes = {min(mark.bytes, _HEAD_BYTES) for mark in self._marks.values()}
+        sizes = {min(offset.bytes, _HEAD_BYTES) for offset in self._by_key.values()}
         digests = {size: _head_digest(head[:size]) for size in sizes}
-        marks = [item for item in self._marks.items() if item[1].head == digests[min(item[1].bytes, _HEAD_BYTES)]]
-        return sorted(marks, key=lambda item: (item[1].bytes, item[1].lines, int(item[0].removeprefix(_PREFIX))))
+        offsets = [item for item in self._by_key.items() if item[1].head == digests[min(item[1].bytes, _HEAD_BYTES)]]
+        return sorted(offsets, key=lambda item: (item[1].bytes, item[1].lines, int(item[0].removeprefix(_PREFIX))))
 
 
 def _until_fault(stream: Stream) -> Generator[bytes, None, None]:

@@ -26,9 +26,9 @@ def in_file_order(part: Part) -> LocatedChunk:
     origin, lines = part.origin, part.batch.lines
 
     def offsets_after(taken: int) -> SourceOffsets:
-        mark = part.mark(int(lines[taken]) - 1 if taken < len(lines) else part.batch.end)
+        offset = part.offset(int(lines[taken]) - 1 if taken < len(lines) else part.batch.end)
         # Many files start with the same header, so one is known only from its first row on.
-        return {origin.key: mark.saved()} if origin.key and mark.rows else {}
+        return {origin.key: offset.saved()} if origin.key and offset.rows else {}
 
     chunk = replace(part.batch.chunk, offsets_after=offsets_after if origin.key else None)
     return LocatedChunk(chunk, partial(_place, part, lines), vertex_places(part))

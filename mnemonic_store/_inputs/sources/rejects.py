@@ -41,7 +41,7 @@ class Rejects:
 
     def keep(self, origin: Origin, faults: Iterable[BadRow], row_at: Callable[[int], Any]) -> None:
         self._append(
-            {"file": origin.name, "line": f.line, "column": f.column, "cause": f.cause, "row": row_at(f.line)}
+            {"file": origin.name, "line": f.line, "column": f.column, "cause": f.reason(), "row": row_at(f.line)}
             for f in faults
         )
 

@@ -1,4 +1,4 @@
-"""All the input in order of time, with bookmarks that let a stopped run go on."""
+"""All the input in order of time, with offsets that let a stopped run go on."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -16,7 +16,7 @@ from mnemonic_store._base.units import to_seconds
 
 from ..model.arrays import flat, only, values_at
 from ..model.chunk import Chunk, Op, SourceOffsets
-from ..model.options import spell
+from ..model.options import option_name
 from ..model.rows import ARROW_FIELDS, Lines, empty_chunk
 from ..values.times import NO_TIME
 from .external_sort import Sorter
@@ -41,7 +41,7 @@ class _File:
     def times(self, chunk: Chunk) -> NDArray[np.int64]:
         """A deletion without a time stays behind all that came before it."""
         if chunk.time is None:
-            remedy = f"drop {spell('sort')}, or name the column with {spell('columns', 'time=NAME')}"
+            remedy = f"drop {option_name('sort')}, or name the column with {option_name('columns', 'time=NAME')}"
             raise InputError(f"{self.origin.name} has no times to sort by: {remedy}")
         times = chunk.time
         if chunk.op is not None:
@@ -55,7 +55,7 @@ class _File:
             taken |= (lines <= last_line) & ((times < time) | ((times == time) & (lines <= line)))
         return taken
 
-    def mark_at(self, time: int, place: int) -> Offset | None:
+    def offset_at(self, time: int, place: int) -> Offset | None:
         """For when all up to this row is taken, in sorted order."""
         if self.end is None:
             return None
@@ -68,7 +68,7 @@ class _File:
             self._furthest(self.end), lines=start.lines if start else 0, rows=start.rows if start else 0, sorted=stops
         )
 
-    def final_mark(self) -> Offset | None:
+    def final_offset(self) -> Offset | None:
         if self.end is None:
             return None
         stops = tuple(stop for stop in self.stops if stop[0] > self.end.lines)
@@ -97,7 +97,7 @@ class Sorting:
             except InputError as error:
                 fault = error
             if not left:
-                yield LocatedChunk(replace(empty_chunk(), offsets_after=lambda _: self._marks(_File.final_mark)))
+                yield LocatedChunk(replace(empty_chunk(), offsets_after=lambda _: self._saved(_File.final_offset)))
             for table in sorter.sorted():
                 left -= len(table or ())
                 yield self._delivery(table, is_last=not left) if table else None
@@ -118,7 +118,7 @@ class Sorting:
             if (taken := file.is_taken(times, lines)).any():
                 self._tally.known += int(taken.sum())
                 table = table.filter(~taken)
-        if part.origin.key and (end := part.mark(part.batch.end)).rows:
+        if part.origin.key and (end := part.offset(part.batch.end)).rows:
             file.end = end
         return table
 
@@ -133,9 +133,9 @@ class Sorting:
 
         def offsets_after(taken: int) -> SourceOffsets:
             if is_last and taken == len(times):
-                return self._marks(_File.final_mark)
+                return self._saved(_File.final_offset)
             return (
-                self._marks(lambda file: file.mark_at(int(times[taken - 1]), int(places[taken - 1]))) if taken else {}
+                self._saved(lambda file: file.offset_at(int(times[taken - 1]), int(places[taken - 1]))) if taken else {}
             )
 
         chunk = Chunk(
@@ -149,8 +149,10 @@ class Sorting:
         )
         return LocatedChunk(_with_vertex_labels(chunk, files, places >> _LINE_BITS), place)
 
-    def _marks(self, mark_of: Callable[[_File], Offset | None]) -> SourceOffsets:
-        return {origin.key: mark.saved() for origin, f in self._files.items() if origin.key and (mark := mark_of(f))}
+    def _saved(self, offset_of: Callable[[_File], Offset | None]) -> SourceOffsets:
+        return {
+            origin.key: offset.saved() for origin, f in self._files.items() if origin.key and (offset := offset_of(f))
+        }
 
 
 def _plain(array: pa.Array) -> pa.Array:
@@ -166,7 +168,7 @@ def _values(columns: dict[str, pa.Array], row: int) -> dict[str, Any]:
 
 
 def _with_vertex_labels(chunk: Chunk, files: list[_File], indices: NDArray[np.int64]) -> Chunk:
-    """Where only some of the files imply labels by names, those are spelled out."""
+    """Where only some of the files imply labels by names, those are written out."""
     label_of_name = next(filter(None, (file.label_of_name for file in files)), None)
     implied = np.array([file.label_of_name is not None for file in files])[indices]
     if label_of_name is None or not implied.any():

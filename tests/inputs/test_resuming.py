@@ -46,7 +46,7 @@ def test_runs_that_are_stopped_add_up(tmp_path, kind, sort):
         rows += taken.rows
     assert rows == take(ms.read(path, sort=sort)).rows and len(rows) == 30
     assert take(ms.read(path), source_offsets).rows == []
-    assert [(mark["name"], mark["rows"]) for mark in source_offsets.values()] == [(str(path), 30)]
+    assert [(offset["name"], offset["rows"]) for offset in source_offsets.values()] == [(str(path), 30)]
 
 
 class TestByContent:
