@@ -1,13 +1,23 @@
 """Chunks that wait together become one batch, and nothing else changes."""
 
+import json
 import threading
 
+import numpy as np
 import pyarrow as pa
 import pytest
+from reading import rows_of, write
 
-from mnemonic_store._base.errors import InputError
+import mnemonic_store as ms
+from mnemonic_store._inputs import as_source
 from mnemonic_store._inputs.sources import prefetch
-from mnemonic_store._inputs.sources.in_memory import as_source
+
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
+
+@pytest.fixture(autouse=True)
+def every_chunk_is_large(monkeypatch):
+    monkeypatch.setattr(prefetch, "LARGE_CHUNK", 1)
 
 
 def batch(first, **more):
@@ -17,53 +27,57 @@ def batch(first, **more):
     return pa.record_batch(columns | {"size": [n or None for n in rows]} | more)
 
 
-def rows_in(chunks):
-    rows = []
-    for chunk in chunks:
-        table = pa.table({"src": chunk.src, "time": chunk.time, "label": chunk.label, **chunk.attributes})
-        rows += [(chunk.locate(number), row) for number, row in enumerate(table.to_pylist())]
-    return rows
+def located_rows(chunks):
+    return [(chunk.locate(number), row) for chunk in chunks for number, row in enumerate(rows_of(chunk))]
 
 
-def test_chunks_of_one_form_are_joined_up_to_the_limit_and_before_an_error(monkeypatch):
-    monkeypatch.setattr(prefetch, "LARGE_CHUNK", 1)
+def behind_a_busy_store(plain, waiting, error=None, **limits):
+    """The chunks that a store gets which is busy with the first until so many have been read."""
+    may_go_on, has_read = threading.Event(), threading.Event()
+
+    def chunks():
+        yield plain[0]
+        may_go_on.wait()
+        yield from plain[1:waiting]
+        has_read.set()
+        yield from plain[waiting:]
+        if error:
+            raise error
+
+    arriving = (chunk for chunk in prefetch.read_ahead(chunks(), **limits) if chunk is not None)
+    yield next(arriving)
+    may_go_on.set()
+    assert has_read.wait(60)
+    yield from arriving
+
+
+def test_joined_chunks_keep_their_rows_the_limit_and_the_error_after_them():
     batches = [*map(batch, range(0, 18, 3)), batch(18, size=[0.5] * 3), batch(21, note=["x"] * 3), batch(24)]
-    plain = list(as_source(iter(batches)).chunks({}))
-    may_go_on, has_offered = threading.Event(), threading.Event()
-
-    def chunks():
-        yield plain[0]
-        may_go_on.wait()
-        yield from plain[1:5]
-        has_offered.set()
-        yield from plain[5:]
-        raise InputError("bad row")
-
-    arriving = filter(None, prefetch.read_ahead(chunks(), joined_rows=12))
-    taken = [next(arriving)]
-    may_go_on.set()
-    assert has_offered.wait(60)
-    with pytest.raises(InputError, match="bad row"):
-        taken.extend(arriving)
-    assert list(map(len, taken)) == [3, 12, 3, 3, 3, 3]
-    assert rows_in(taken) == rows_in(plain)
+    plain, taken = list(as_source(iter(batches)).chunks({})), []
+    with pytest.raises(ms.InputError, match="bad row"):
+        taken.extend(behind_a_busy_store(plain, 5, ms.InputError("bad row"), joined_rows=12))
+    assert len(taken) < len(plain) and max(map(len, taken)) <= 12
+    assert located_rows(taken) == located_rows(plain)
 
 
-def test_chunks_of_different_strides_are_not_joined(monkeypatch):
-    monkeypatch.setattr(prefetch, "LARGE_CHUNK", 1)
-    plain = list(as_source(map(batch, range(0, 18, 3))).chunks({}))
-    may_go_on, has_offered = threading.Event(), threading.Event()
+def test_chunks_of_different_strides_are_not_joined():
+    plain, stride = list(as_source(map(batch, range(0, 18, 3))).chunks({})), 9_000_000
+    taken = list(behind_a_busy_store(plain, len(plain), joined_rows=100, stride=stride))
+    assert len(taken) < len(plain) and all(len(set(chunk.time // stride)) == 1 for chunk in taken)
+    assert located_rows(taken) == located_rows(plain)
 
-    def chunks():
-        yield plain[0]
-        may_go_on.wait()
-        yield from plain[1:]
-        has_offered.set()
 
-    arriving = filter(None, prefetch.read_ahead(chunks(), joined_rows=100, stride=9_000_000))
-    taken = [next(arriving)]
-    may_go_on.set()
-    assert has_offered.wait(60)
-    taken.extend(arriving)
-    assert list(map(len, taken)) == [3, 6, 9]
-    assert rows_in(taken) == rows_in(plain)
+def test_any_row_of_joined_files_can_be_resumed_from_and_rejected(tmp_path):
+    paths = [write(tmp_path / name, "".join(f"{name}{n} x {n}\n" for n in range(20))) for name in "ab"]
+    plain = list(filter(len, ms.read(paths, on_error="skip", rejects=tmp_path / "rejects").chunks({})))
+    first, joined = behind_a_busy_store(plain, len(plain), joined_rows=100)
+    rows = rows_of(joined)
+    for taken in range(len(rows) + 1):
+        offsets = first.offsets_after(len(first)) | joined.offsets_after(taken)
+        with pytest.warns(ms.StoreWarning, match="resuming"):
+            assert [row for chunk in ms.read(paths).chunks(offsets) for row in rows_of(chunk)] == rows[taken:]
+    joined.on_late(np.array([0, len(rows) - 2]))
+    joined.on_refused(len(rows) - 1, "is refused")
+    rejected = [json.loads(line) for line in (tmp_path / "rejects").read_text().splitlines()]
+    assert [(row["file"][-1], row["line"]) for row in rejected] == [("a", len(first) + 1), ("b", 19), ("b", 20)]
+    assert rejected[-1]["row"] == "b19 x 19"

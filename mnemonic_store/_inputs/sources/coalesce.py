@@ -3,15 +3,18 @@
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..model.chunk import Chunk
+from ..model.chunk import Chunk, SourceOffsets
+from ..model.rows import ARROW_FIELDS, NUMPY_FIELDS, Lines
 
-_COLUMNS = ("src", "dst", "time", "op", "label", "src_label", "dst_label")
+_COLUMNS = (*ARROW_FIELDS, *NUMPY_FIELDS)
+_HOOKS = ("locate", "on_refused", "on_late", "offsets_after")  # by which a chunk's reader hears of its rows
 _MOST_ROW_BYTES = 200
 
 
@@ -22,15 +25,26 @@ def can_join(one: Chunk, other: Chunk) -> bool:
 def joined(chunks: Sequence[Chunk]) -> Chunk:
     if len(chunks) == 1:
         return chunks[0]
-    starts, locators = [0, *accumulate(map(len, chunks[:-1]))], [chunk.locate for chunk in chunks]
+    starts = [0, *accumulate(map(len, chunks))]
 
-    def locate(row: int) -> str:
+    def by_row(hooks: list[Any], row: int, *more: str) -> Any:
         number = bisect_right(starts, row) - 1
-        return locators[number](row - starts[number])
+        return hooks[number](row - starts[number], *more)
 
-    columns = {name: _concatenated([getattr(chunk, name) for chunk in chunks]) for name in _COLUMNS}
+    def on_late(hooks: list[Any], rows: Lines) -> None:
+        for hook, start, own in zip(hooks, starts, np.split(rows, np.searchsorted(rows, starts[1:-1])), strict=False):
+            hook(own - start)
+
+    def offsets_after(hooks: list[Any], taken: int) -> SourceOffsets:
+        begun = [(hook, min(taken, end) - start) for hook, (start, end) in zip(hooks, pairwise(starts), strict=True)]
+        return {key: offset for hook, rows in begun if rows >= 0 for key, offset in hook(rows).items()}
+
+    routes = dict(zip(_HOOKS, (by_row, by_row, on_late, offsets_after), strict=True))
+    fields: dict[str, Any] = {name: _concatenated([getattr(chunk, name) for chunk in chunks]) for name in _COLUMNS}
+    for name, route in routes.items():
+        fields[name] = getattr(chunks[0], name) and partial(route, [getattr(chunk, name) for chunk in chunks])
     attributes = {name: _concatenated([chunk.attributes[name] for chunk in chunks]) for name in chunks[0].attributes}
-    return replace(chunks[0], **columns, attributes=attributes, locate=locate)
+    return replace(chunks[0], **fields, attributes=attributes)
 
 
 def _columns(chunk: Chunk) -> list[Any]:
@@ -38,19 +52,22 @@ def _columns(chunk: Chunk) -> list[Any]:
 
 
 def _is_plain(chunk: Chunk) -> bool:
-    """It has rows of modest size, and no reader that must hear of them one chunk at a time."""
-    if chunk.vertices is not None or chunk.offsets_after or chunk.on_late or chunk.on_refused:
-        return False
+    """It has rows of modest size, and declares no vertices."""
     columns = [column for column in _columns(chunk) if column is not None]
     # The indices of a joined dictionary must have room for all its texts.
     codes = [c.type.index_type for c in columns if isinstance(c, pa.DictionaryArray)]
     size = sum((column.indices if isinstance(column, pa.DictionaryArray) else column).nbytes for column in columns)
-    return all(code.bit_width >= 32 for code in codes) and 0 < size <= _MOST_ROW_BYTES * len(chunk)
+    return (
+        chunk.vertices is None
+        and all(code.bit_width >= 32 for code in codes)
+        and 0 < size <= _MOST_ROW_BYTES * len(chunk)
+    )
 
 
 def _form(chunk: Chunk) -> tuple[object, ...]:
     types = [column.type if isinstance(column, pa.Array) else column is None for column in _columns(chunk)]
-    return list(map(str, types)), list(chunk.attributes), chunk.time_is_date, chunk.label_of_name
+    hooks = [getattr(chunk, name) is None for name in _HOOKS]
+    return list(map(str, types)), hooks, list(chunk.attributes), chunk.time_is_date, chunk.label_of_name
 
 
 def _concatenated(columns: list[Any]) -> Any:

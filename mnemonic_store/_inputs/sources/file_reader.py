@@ -14,6 +14,7 @@ from ..formats.csv_header import Subject
 from ..formats.text_files import TextBlock, read_blocks
 from ..mapping.flow_mapping import layout_for
 from ..model.arrays import values_at
+from ..model.chunk import SourceOffsets
 from ..model.options import Options, option_name
 from ..model.rows import ParsedRows, Rows, Unreadable
 from ..text.compression import codec_of, expanded
@@ -47,6 +48,12 @@ class Part:
         """For when all up to the end of this line is taken."""
         rows = int(np.searchsorted(self.batch.lines, line, "right")) + sum(f.line <= line for f in self.batch.faults)
         return self.fingerprint(line).offset(self.origin.name, line, self.rows_before + rows)
+
+    def offsets_after(self, taken: int) -> SourceOffsets:
+        lines = self.batch.lines
+        offset = self.offset(int(lines[taken]) - 1 if taken < len(lines) else self.batch.end)
+        # Many files start with the same header, so one is known only from its first row on.
+        return {self.origin.key: offset.saved()} if self.origin.key and offset.rows else {}
 
 
 class FileReader:

@@ -5,24 +5,22 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mnemonic_store._base.errors import InputError, StoreWarning, UsageError
 
 from ..model.chunk import Chunk, SourceOffsets
 from ..model.options import Options, option_name
-from ..model.rows import BadRow, Unreadable, empty_chunk
+from ..model.rows import Lines, Unreadable, empty_chunk
 from ..text.paths import STANDARD_INPUT, PathName, expand, flatten
 from ..text.streams import OpenFile
 from .file_reader import FileReader, Origin, Part
 from .follow import Follower, Parts
 from .offsets import Found, Offsets
-from .provenance import LocatedChunk, Place, in_file_order
-from .rejects import LATE, Rejects, Tally
+from .provenance import Provenance
+from .rejects import Rejects, Tally
 from .sorted_input import Sorting
 
 _HEARTBEAT = 0.4  # seconds without a chunk, after which an empty one lets the store commit or stop
@@ -60,13 +58,13 @@ class FileSource:
         self._follower = Follower(partial(self._list_files, lambda _: False), self._open)
         parts = self._follower.parts(self._only_pipes) if self._options.follow else self._each_file()
         if self._options.sort:
-            deliveries = Sorting(self.tally).deliveries(parts)
+            chunks = Sorting(self.tally, self._attach).chunks(parts)
         else:
-            deliveries = (in_file_order(part) if part else None for part in parts)
+            chunks = (self._in_file_order(part) if part else None for part in parts)
         last = time.monotonic()
-        for delivery in deliveries:
-            if delivery or time.monotonic() - last >= _HEARTBEAT:
-                yield self._chunk(delivery) if delivery else empty_chunk()
+        for chunk in chunks:
+            if chunk is not None or time.monotonic() - last >= _HEARTBEAT:
+                yield empty_chunk() if chunk is None else chunk
                 last = time.monotonic()
         self._warn_at_end()
 
@@ -113,38 +111,24 @@ class FileSource:
         where_and_why = faults[0].describe(part.origin.name, part.origin.unit)
         raise InputError(f"{where_and_why}. To go past bad rows, give {option_name('on_error', 'skip')}")
 
-    def _chunk(self, delivery: LocatedChunk) -> Chunk:
-        chunk, place, vertex_place = delivery
+    def _in_file_order(self, part: Part) -> Chunk:
+        def provenance(lines: Lines) -> Provenance:
+            return Provenance([part.origin], np.zeros_like(lines), lines, lambda row: part.row_at(int(lines[row])))
+
+        chunk = replace(part.batch.chunk, offsets_after=part.offsets_after if part.origin.key else None)
+        if chunk.vertex_lines is not None:
+            vertices = provenance(chunk.vertex_lines)
+            skip = partial(self._skip_vertex, vertices) if self._options.on_error == "skip" else None
+            chunk = replace(chunk, locate_vertex=vertices.locate, on_refused_vertex=skip)
+        return self._attach(chunk, provenance(part.batch.lines))
+
+    def _attach(self, chunk: Chunk, rows: Provenance) -> Chunk:
         self.tally.read += len(chunk)
-        may_skip = self._options.on_error == "skip"
-        if vertex_place:
-            skip = partial(self._skip_vertex, vertex_place) if may_skip else None
-            chunk = replace(chunk, locate_vertex=partial(_locate, vertex_place), on_refused_vertex=skip)
-        if place is None:
-            return chunk
+        return self._rejects.attach(chunk, rows, may_skip=self._options.on_error == "skip")
 
-        def locate(row: int) -> str:
-            return _locate(place, row) if row < len(chunk) else ", ".join(self._names)
-
-        def on_late(rows: NDArray[np.int64]) -> None:
-            for origin, group in groupby(map(place, rows.tolist()), lambda found: found.origin):
-                late = {found.line: found.row() for found in group}
-                self._rejects.keep(origin, [BadRow(line, LATE) for line in late], late.get)
-
-        return replace(
-            chunk,
-            locate=locate,
-            on_late=on_late if self._options.rejects is not None else None,
-            on_refused=partial(self._skip, place) if may_skip else None,
-        )
-
-    def _skip(self, place: Callable[[int], Place], row: int, cause: str) -> None:
-        origin, line, values = place(row)
-        self._rejects.skip(origin, [BadRow(line, cause)], lambda _: values())
-
-    def _skip_vertex(self, place: Callable[[int], Place], row: int, cause: str) -> None:
+    def _skip_vertex(self, vertices: Provenance, row: int, cause: str) -> None:
         self.tally.read += 1  # a declaration counts as a row only when it is a bad one
-        self._skip(place, row, cause)
+        self._rejects.skip_row(vertices, row, cause)
 
     def _on_resume(self, origin: Origin, found: Found) -> None:
         if found.offset is None or self._follower.caught_up:  # by then it is a log that this run saw rotate
@@ -167,11 +151,6 @@ class FileSource:
 
 
 _AGAIN = f"{option_name('again')} reads it from the start"
-
-
-def _locate(place: Callable[[int], Place], row: int) -> str:
-    origin, line, _ = place(row)
-    return origin.locate(line)
 
 
 def _warn(message: str) -> None:

@@ -5,10 +5,10 @@ starts with exactly those bytes, whatever it is called now.
 """
 
 import hashlib
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import suppress
 from copy import copy
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..model.chunk import SourceOffsets
@@ -29,12 +29,10 @@ class Offset:
     rows: int  # and there are so many of them
     # Sorted runs that were stopped, each as (last line, time, line): of the rows up to that last line, those up to
     # (time, line) in sorted order are taken as well.
-    sorted: tuple[tuple[int, int, int], ...] = ()
+    sorted: Sequence[Sequence[int]] = ()
 
     def saved(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name != "sorted"} | (
-            {"sorted": [list(stop) for stop in self.sorted]} if self.sorted else {}
-        )
+        return {name: value for name, value in vars(self).items() if value or name != "sorted"}
 
 
 class Fingerprint:
@@ -77,11 +75,7 @@ class Offsets:
     """The store's offsets, and those of what this run has read and the store is about to take."""
 
     def __init__(self, source_offsets: SourceOffsets) -> None:
-        self._by_key = {
-            key: Offset(**{**saved, "sorted": tuple(map(tuple, saved.get("sorted", ())))})
-            for key, saved in source_offsets.items()
-            if key.startswith(_PREFIX)
-        }
+        self._by_key = {key: Offset(**saved) for key, saved in source_offsets.items() if key.startswith(_PREFIX)}
         self._last = max((int(key.removeprefix(_PREFIX)) for key in self._by_key), default=0)
         self.noted: set[str] = set()
 

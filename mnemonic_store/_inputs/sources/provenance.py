@@ -1,43 +1,17 @@
-"""A chunk, and the way back from each of its rows to the file."""
+"""Where a chunk's rows came from, as columns."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from ..model.chunk import Chunk, SourceOffsets
 from ..model.rows import Lines
-from .file_reader import Origin, Part
+from .file_reader import Origin
 
 
-class Place(NamedTuple):
-    origin: Origin
-    line: int
-    row: Callable[[], Any]
+class Provenance(NamedTuple):
+    origins: Sequence[Origin]
+    files: Lines  # by row: its index in `origins`
+    lines: Lines
+    row_at: Callable[[int], Any]  # a row as its file has it
 
-
-class LocatedChunk(NamedTuple):
-    chunk: Chunk
-    place: Callable[[int], Place] | None = None  # of a row; None if there are no rows
-    vertex_place: Callable[[int], Place] | None = None  # of a declared vertex
-
-
-def in_file_order(part: Part) -> LocatedChunk:
-    origin, lines = part.origin, part.batch.lines
-
-    def offsets_after(taken: int) -> SourceOffsets:
-        offset = part.offset(int(lines[taken]) - 1 if taken < len(lines) else part.batch.end)
-        # Many files start with the same header, so one is known only from its first row on.
-        return {origin.key: offset.saved()} if origin.key and offset.rows else {}
-
-    chunk = replace(part.batch.chunk, offsets_after=offsets_after if origin.key else None)
-    return LocatedChunk(chunk, partial(_place, part, lines), vertex_places(part))
-
-
-def vertex_places(part: Part) -> Callable[[int], Place] | None:
-    lines = part.batch.chunk.vertex_lines
-    return None if lines is None else partial(_place, part, lines)
-
-
-def _place(part: Part, lines: Lines, row: int) -> Place:
-    return Place(part.origin, int(lines[row]), partial(part.row_at, int(lines[row])))
+    def locate(self, row: int) -> str:
+        return self.origins[self.files[row]].locate(int(self.lines[row]))

@@ -3,15 +3,18 @@
 import json
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mnemonic_store._base.errors import InputError
 
-from ..model.rows import BadRow
+from ..model.chunk import Chunk
+from ..model.rows import BadRow, Lines
 from .file_reader import Origin
+from .provenance import Provenance
 
 LATE = "is late: it was older than the window when it came"
 
@@ -40,9 +43,21 @@ class Rejects:
         self.keep(origin, faults, row_at)
 
     def keep(self, origin: Origin, faults: Iterable[BadRow], row_at: Callable[[int], Any]) -> None:
+        self._append(_record(origin, fault, row_at(fault.line)) for fault in faults)
+
+    def attach(self, chunk: Chunk, rows: Provenance, may_skip: bool) -> Chunk:
+        """The chunk, able to say where its rows came from and to report those that the store does not take."""
+        on_late = partial(self._keep_late, rows) if self._path else None
+        on_refused = partial(self.skip_row, rows) if may_skip else None
+        return replace(chunk, locate=rows.locate, on_late=on_late, on_refused=on_refused)
+
+    def skip_row(self, rows: Provenance, row: int, cause: str) -> None:
+        self.skip(rows.origins[rows.files[row]], [BadRow(int(rows.lines[row]), cause)], lambda _: rows.row_at(row))
+
+    def _keep_late(self, rows: Provenance, late: Lines) -> None:
         self._append(
-            {"file": origin.name, "line": f.line, "column": f.column, "cause": f.reason(), "row": row_at(f.line)}
-            for f in faults
+            _record(rows.origins[rows.files[row]], BadRow(int(rows.lines[row]), LATE), rows.row_at(row))
+            for row in late.tolist()
         )
 
     def _append(self, records: Iterable[dict[str, Any]]) -> None:
@@ -53,3 +68,7 @@ class Rejects:
                 file.writelines(json.dumps(record, default=str) + "\n" for record in records)
         except OSError as error:
             raise InputError(f"the rejects cannot be written to {self._path}: {error.strerror}") from None
+
+
+def _record(origin: Origin, fault: BadRow, row: Any) -> dict[str, Any]:
+    return {"file": origin.name, "line": fault.line, "column": fault.column, "cause": fault.reason(), "row": row}

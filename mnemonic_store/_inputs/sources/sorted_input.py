@@ -22,7 +22,7 @@ from ..values.times import NO_TIME
 from .external_sort import Sorter
 from .file_reader import Origin, Part
 from .offsets import Offset
-from .provenance import LocatedChunk, Place
+from .provenance import Provenance
 from .rejects import Tally
 
 _LINE_BITS = 40  # a row's place is its file's index and its line, in one number
@@ -61,8 +61,8 @@ class _File:
             return None
         index, line = divmod(place, 1 << _LINE_BITS)
         line = line if index == self.index else self.end.lines if index > self.index else 0
-        stop = max([(self.end.lines, time, line), *(stop for stop in self.stops if stop[0] == self.end.lines)])
-        stops = (*(other for other in self.stops if other[0] != stop[0]), stop)
+        stop = max([[self.end.lines, time, line], *(list(stop) for stop in self.stops if stop[0] == self.end.lines)])
+        stops = [*(other for other in self.stops if other[0] != stop[0]), stop]
         start = self.origin.start
         return replace(
             self._furthest(self.end), lines=start.lines if start else 0, rows=start.rows if start else 0, sorted=stops
@@ -71,7 +71,7 @@ class _File:
     def final_offset(self) -> Offset | None:
         if self.end is None:
             return None
-        stops = tuple(stop for stop in self.stops if stop[0] > self.end.lines)
+        stops = [stop for stop in self.stops if stop[0] > self.end.lines]
         return replace(self._furthest(self.end), lines=self.end.lines, rows=self.end.rows, sorted=stops)
 
     def _furthest(self, end: Offset) -> Offset:
@@ -80,12 +80,12 @@ class _File:
 
 
 class Sorting:
-    def __init__(self, tally: Tally) -> None:
-        self._tally = tally
+    def __init__(self, tally: Tally, attach: Callable[[Chunk, Provenance], Chunk]) -> None:
+        self._tally, self._attach = tally, attach
         self._files: dict[Origin, _File] = {}
         self._are_dates: bool | None = None
 
-    def deliveries(self, parts: Iterator[Part | None]) -> Iterator[LocatedChunk | None]:
+    def chunks(self, parts: Iterator[Part | None]) -> Iterator[Chunk | None]:
         with closing(Sorter()) as sorter:
             fault, left = None, 0
             try:
@@ -97,10 +97,10 @@ class Sorting:
             except InputError as error:
                 fault = error
             if not left:
-                yield LocatedChunk(replace(empty_chunk(), offsets_after=lambda _: self._saved(_File.final_offset)))
+                yield replace(empty_chunk(), offsets_after=lambda _: self._saved(_File.final_offset))
             for table in sorter.sorted():
                 left -= len(table or ())
-                yield self._delivery(table, is_last=not left) if table else None
+                yield self._chunk(table, is_last=not left) if table else None
             if fault:
                 raise fault
 
@@ -122,14 +122,10 @@ class Sorting:
             file.end = end
         return table
 
-    def _delivery(self, table: pa.Table, is_last: bool) -> LocatedChunk:
+    def _chunk(self, table: pa.Table, is_last: bool) -> Chunk:
         columns = {name: flat(table[name]) for name in table.column_names}
         times, places = columns["time"].to_numpy(), columns.pop("place").to_numpy()
-        files = list(self._files.values())
-
-        def place(row: int) -> Place:
-            index, line = divmod(int(places[row]), 1 << _LINE_BITS)
-            return Place(files[index].origin, line, partial(_values, columns, row))
+        indices, lines = np.divmod(places, 1 << _LINE_BITS)
 
         def offsets_after(taken: int) -> SourceOffsets:
             if is_last and taken == len(times):
@@ -147,7 +143,8 @@ class Sorting:
             attributes={name[1:]: array for name, array in columns.items() if name.startswith(_ATTRIBUTE)},
             offsets_after=offsets_after,
         )
-        return LocatedChunk(_with_vertex_labels(chunk, files, places >> _LINE_BITS), place)
+        rows = Provenance(list(self._files), indices, lines, partial(_values, columns))
+        return self._attach(_with_vertex_labels(chunk, list(self._files.values()), indices), rows)
 
     def _saved(self, offset_of: Callable[[_File], Offset | None]) -> SourceOffsets:
         return {

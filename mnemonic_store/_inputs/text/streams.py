@@ -30,8 +30,9 @@ class OpenFile:
         self.path = path
         self.name = "standard input" if path == STANDARD_INPUT else path
         # Without O_NONBLOCK, opening a named pipe would wait for its writer, and nothing could stop the run.
-        flags = os.O_RDONLY | getattr(os, "O_NONBLOCK", 0) | getattr(os, "O_BINARY", 0)
-        descriptor = os.dup(sys.stdin.fileno()) if path == STANDARD_INPUT else os.open(path, flags)
+        descriptor = (
+            os.dup(sys.stdin.fileno()) if path == STANDARD_INPUT else os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        )
         self.file = os.fdopen(descriptor, "rb", buffering=0)
         self.is_regular = stat.S_ISREG(self.status().st_mode)
         self.can_reread = self.is_regular and path != STANDARD_INPUT
