@@ -1,7 +1,7 @@
 """How much of each file a store has taken, known by content.
 
-An offset holds the digest of all the bytes that were taken, after decompression. A file resumes from an offset only if it
-starts with exactly those bytes, whatever it is called now.
+An offset holds the digest of all the bytes that were taken, after decompression. A file resumes from an offset only
+if it starts with exactly those bytes, whatever it is called now.
 """
 
 import hashlib
