@@ -20,11 +20,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mnemonic_store._base import limits
-from mnemonic_store._base.errors import InputError
 from mnemonic_store._inputs.formats.columnar import columnar_format, read_columnar
 from mnemonic_store._inputs.formats.csv_header import Subject
 from mnemonic_store._inputs.formats.text_files import Midway, read_blocks
-from mnemonic_store._inputs.mapping.flow_mapping import FlowMapping, layout_for
+from mnemonic_store._inputs.mapping.flow_mapping import FlowMapping, mapping_for
 from mnemonic_store._inputs.model.options import Options
 from mnemonic_store._inputs.model.rows import ParsedRows, Unreadable
 from mnemonic_store._inputs.sources.file_reader import Origin, batches_of, line_of, row_of, unit_of
@@ -131,28 +130,25 @@ class Cursor:
             else:
                 yield from self._text_blocks(_after(self._offset, normalised(expanded(pieces()), options.encoding)))
         except Unreadable as error:
-            raise self._explain(error) from None
+            raise self.origin.error(error.fault) from None
 
     def _text_blocks(self, stream: Stream) -> Iterator[Block]:
         start = Midway(self._offset, self._line, *self._reader) if self._offset else None
         for block in filter(None, read_blocks(stream, Subject(self._options), start)):
             self._offset, self._line = self._offset + len(block.raw.data), block.raw.last + 1
-            self._reader = block.reader, block.screen
+            self._reader = block.reader, block.decoder
             yield Block(self._explaining(batches_of(block)), partial(line_of, block))
 
     def _typed_blocks(self, opened: IO[bytes], format: str) -> Iterator[Block]:
         for rows, _ in read_columnar(opened, format, self._offset, self._options.column_names):
-            self._offset, self._reader = rows.end, self._reader or layout_for(rows.columns, self._options)
+            self._offset, self._reader = rows.end, self._reader or mapping_for(rows.columns, self._options)
             yield Block(self._explaining(map(self._reader.edges, [rows])), partial(row_of, rows))
 
     def _explaining(self, batches: Iterator[ParsedRows]) -> Iterator[ParsedRows]:
         try:
             yield from batches
         except Unreadable as error:
-            raise self._explain(error) from None
-
-    def _explain(self, error: Unreadable) -> InputError:
-        return InputError(error.fault.describe(self.origin.name, self.origin.unit))
+            raise self.origin.error(error.fault) from None
 
 
 def _bom_length(head: bytes) -> int:

@@ -1,7 +1,7 @@
 """Makes one chunk of several. Much of a batch's cost does not depend on its size: each reads the same lists anew."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate, pairwise
@@ -39,9 +39,9 @@ def joined(chunks: Sequence[Chunk]) -> Chunk:
         begun = [(hook, min(taken, end) - start) for hook, (start, end) in zip(hooks, pairwise(starts), strict=True)]
         return {key: offset for hook, rows in begun if rows >= 0 for key, offset in hook(rows).items()}
 
-    routes = dict(zip(_HOOKS, (by_row, by_row, on_late, offsets_after), strict=True))
+    routes: list[Callable[..., Any]] = [by_row, by_row, on_late, offsets_after]
     fields: dict[str, Any] = {name: _concatenated([getattr(chunk, name) for chunk in chunks]) for name in _COLUMNS}
-    for name, route in routes.items():
+    for name, route in zip(_HOOKS, routes, strict=True):
         fields[name] = getattr(chunks[0], name) and partial(route, [getattr(chunk, name) for chunk in chunks])
     attributes = {name: _concatenated([chunk.attributes[name] for chunk in chunks]) for name in chunks[0].attributes}
     return replace(chunks[0], **fields, attributes=attributes)
@@ -57,11 +57,8 @@ def _is_plain(chunk: Chunk) -> bool:
     # The indices of a joined dictionary must have room for all its texts.
     codes = [c.type.index_type for c in columns if isinstance(c, pa.DictionaryArray)]
     size = sum((column.indices if isinstance(column, pa.DictionaryArray) else column).nbytes for column in columns)
-    return (
-        chunk.vertices is None
-        and all(code.bit_width >= 32 for code in codes)
-        and 0 < size <= _MOST_ROW_BYTES * len(chunk)
-    )
+    is_modest = 0 < size <= _MOST_ROW_BYTES * len(chunk)
+    return is_modest and chunk.vertices is None and all(code.bit_width >= 32 for code in codes)
 
 
 def _form(chunk: Chunk) -> tuple[object, ...]:

@@ -9,14 +9,16 @@ from typing import IO, Any
 
 import numpy as np
 
+from mnemonic_store._base.errors import InputError
+
 from ..formats.columnar import columnar_format, read_columnar
 from ..formats.csv_header import Subject
 from ..formats.text_files import TextBlock, read_blocks
-from ..mapping.flow_mapping import layout_for
+from ..mapping.flow_mapping import mapping_for
 from ..model.arrays import values_at
 from ..model.chunk import SourceOffsets
 from ..model.options import Options, option_name
-from ..model.rows import ParsedRows, Rows, Unreadable
+from ..model.rows import BadRow, ParsedRows, Rows, Unreadable
 from ..text.compression import codec_of, expanded
 from ..text.encodings import normalised
 from ..text.json_arrays import is_json_array
@@ -34,6 +36,9 @@ class Origin:
 
     def locate(self, line: int) -> str:
         return f"{self.name}, {self.unit} {line}"
+
+    def error(self, fault: BadRow) -> InputError:
+        return InputError(fault.describe(self.name, self.unit))
 
 
 @dataclass(frozen=True)
@@ -137,7 +142,7 @@ class FileReader:
             whole = yield from _fingerprint_all(stream, None if in_place else file)
             size, mapping = self._file.position, None
             for rows, share in read_columnar(file, format, self._done, self._options.column_names):
-                mapping = mapping or layout_for(rows.columns, self._options)
+                mapping = mapping or mapping_for(rows.columns, self._options)
                 self.position = int(size * share)
                 yield self._part(mapping.edges(rows), lambda _: whole, partial(row_of, rows))
                 self._note(whole, rows.end)

@@ -96,7 +96,7 @@ class FileSource:
                     yield from self._settle_faults(part) if part and part.batch.faults else [part]
                 self.bytes_read += max(file.position, counted) - counted
         except Unreadable as error:
-            raise InputError(error.fault.describe(file.name, reader.origin.unit)) from None
+            raise reader.origin.error(error.fault) from None
         except OSError as error:
             raise InputError(f"{file.name} cannot be read: {error.strerror or error}") from None
 
@@ -108,8 +108,7 @@ class FileSource:
             yield part
             return
         yield replace(part, batch=part.batch.between(0, faults[0].line - 1))
-        where_and_why = faults[0].describe(part.origin.name, part.origin.unit)
-        raise InputError(f"{where_and_why}. To go past bad rows, give {option_name('on_error', 'skip')}")
+        raise InputError(f"{part.origin.error(faults[0])}. To go past bad rows, give {option_name('on_error', 'skip')}")
 
     def _in_file_order(self, part: Part) -> Chunk:
         def provenance(lines: Lines) -> Provenance:

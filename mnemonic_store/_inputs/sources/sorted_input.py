@@ -147,9 +147,7 @@ class Sorting:
         return self._attach(_with_vertex_labels(chunk, list(self._files.values()), indices), rows)
 
     def _saved(self, offset_of: Callable[[_File], Offset | None]) -> SourceOffsets:
-        return {
-            origin.key: offset.saved() for origin, f in self._files.items() if origin.key and (offset := offset_of(f))
-        }
+        return {origin.key: at.saved() for origin, f in self._files.items() if origin.key and (at := offset_of(f))}
 
 
 def _plain(array: pa.Array) -> pa.Array:
