@@ -13,7 +13,7 @@ from mnemonic_engine.index.tiers import NO_FILTER, Tiers
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.debi import Debi
 from mnemonic_store._base.errors import DamageError
-from mnemonic_store._execution import name_hints
+from mnemonic_store._base.warn import warn
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._planner.plan import EVERY_EDGE, QueryPlan
@@ -83,7 +83,7 @@ def _records(
     graph: Graph, builder: RecordBuilder, ids: tuple[int, int] = (0, LATEST)
 ) -> Iterator[tuple[Longs, Members]]:
     texts = graph.catalog.texts.copy()
-    for edges in graph.log.live(graph.manifest.horizon, graph.budget.scan_size, ids=ids):
+    for edges in graph.scan(ids):
         records = builder.records(edges, graph.catalog, texts)
         yield records, members_of(records, len(builder.bits))
 
@@ -128,10 +128,10 @@ def _agree(graph: Graph, sections: list[Section], builder: RecordBuilder, expect
 def _check_states(graph: Graph, views: ViewRegistry) -> Iterator[str]:
     if views.states:
         views.ensure_indexed()
-        views.settle(graph.manifest.horizon)
+        views.propagate(graph.manifest.horizon)
     for name, _, view in views:
         if unmet := [ref for ref in view.spec.extras.function_refs if not ref.is_met]:
-            name_hints.warn(f"not all was checked: {unmet[0].unmet()}")
+            warn(f"not all was checked: {unmet[0].unmet()}")
             continue
         for query in view.queries:
             if query in views.states and not _has_defined_states(graph, query, views.states[query]):

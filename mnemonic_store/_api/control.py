@@ -44,18 +44,18 @@ class Control:
     def sink_offsets(self) -> list[SinkOffset]:
         """How much of each output belongs to the last commit."""
         with self.session.viewing() as manifest:
-            return list(manifest.notes.get("outputs", []))
+            return list(manifest.sink_offsets)
 
     @contextmanager
     def committing_with(self, sink_offsets: Callable[[], list[SinkOffset]]) -> Iterator[None]:
         """Each commit in the block first asks for the sink offsets, and stores them. It begins and ends with one."""
-        self.session.before_commit = lambda: self.session.manifest.notes.update(outputs=sink_offsets())
+        self.session.before_commit = lambda: self.session.manifest.set_sink_offsets(sink_offsets())
         try:
             self.commit()
             yield
             self.commit()
         finally:
-            self.session.before_commit = None
+            self.session.before_commit = lambda: None
 
     def commit(self) -> None:
         with self.session.viewing():
@@ -90,7 +90,7 @@ class Control:
         from mnemonic_store._planner.parameters import parse_for_keeping
         from mnemonic_store._planner.spec import QuerySpec
         from mnemonic_store._views import refuse_the_unanswerable
-        from mnemonic_store._write.writer import EmitPolicy
+        from mnemonic_store._write.collector import EmitPolicy
 
         name, (parsed, kept) = arguments.query_name(name), parse_for_keeping(pattern, params)
         report, limit = arguments.choice(report, "report", ("all", "added")), arguments.limit_from(limit)
@@ -101,18 +101,18 @@ class Control:
         with self.session.viewing() as manifest:
             if name not in manifest.queries and len(manifest.queries) >= limits.STANDING_QUERIES:
                 raise LimitError(f"a store has at most {limits.STANDING_QUERIES:,} standing queries: unwatch one first")
-        delivery = EmitPolicy(at_once=at_once, count=backfill_count, limit=backfill_limit)
+        policy = EmitPolicy(at_once=at_once, limit=0 if backfill_count else backfill_limit)
 
         def register(writer: "Writer") -> Generator["Snapshot"]:
             self.functions.adopt_changes(writer, but_for=name)
-            return writer.watch(name, definition, spec, backfill, delivery)
+            return writer.watch(name, definition, spec, backfill, policy)
 
         return self._streaming(register)
 
     def advise_on_labels(self) -> None:
         """For a run that has no input, at whose end this would be done."""
         with self.session.writing() as writer:
-            writer.advise_on_labels()
+            writer.advisor.warn_of_labels()
 
     def stream(
         self,
@@ -124,12 +124,12 @@ class Control:
         is_prompt: bool = True,
     ) -> Generator["Snapshot"]:
         from mnemonic_store._inputs import as_source
-        from mnemonic_store._write.writer import EmitPolicy
+        from mnemonic_store._write.collector import EmitPolicy
 
         source, micros = as_source(edges), None if stride is None else arguments.period(stride, "stride")
-        delivery = EmitPolicy(stride=micros, is_prompt=is_prompt, count=count, limit=limit)
+        policy = EmitPolicy(stride=micros, is_prompt=is_prompt, limit=0 if count else limit)
         self.session.require_writable()
-        return self._applying(lambda writer: writer.take(source, delivery))
+        return self._streaming(lambda writer: self.functions.require_all(writer).take(source, policy))
 
     def spec(self, pattern: str, semantics: str | None = None, params: Params = None, **options: Any) -> "QuerySpec":
         """For a one-off query."""
@@ -153,9 +153,9 @@ class Control:
     def prepare(self) -> None:
         """Builds now what the next input would make the store build first."""
         with self.session.writing() as writer:
-            self.functions.require_all(writer).is_dirty = True
+            self.functions.require_all(writer)
             writer.views.ensure_indexed()
-            writer.views.settle(writer.graph.manifest.horizon)
+            writer.views.propagate(writer.manifest.horizon)
 
     def statistics(self) -> dict[str, int]:
         with self.session.reading() as graph:
@@ -164,20 +164,12 @@ class Control:
     def _streaming(self, work: Work) -> Generator["Snapshot"]:
         yield from self.session.streaming(work)  # as a method, it keeps the store open for as long as it runs
 
-    def _applying(self, work: Work) -> Generator["Snapshot"]:
-        """For events, which every standing query must follow."""
-        return self._streaming(lambda writer: work(self.functions.require_all(writer)))
-
     def at_once(self, work: Work) -> "Snapshot":
-        (snapshot,) = self._applying(work)
-        return snapshot
-
-    def take_at_once(self, source: Any) -> "Snapshot":
-        from mnemonic_store._write.writer import EmitPolicy
-
+        """For events, which every standing query must follow."""
         snapshots: list[Snapshot] = []
         try:
-            snapshots += self._applying(lambda writer: writer.take(source, EmitPolicy(at_once=True)))
+            with self.session.writing() as writer:
+                snapshots += work(self.functions.require_all(writer))
         except InputError as error:
             error.snapshot = snapshots[0] if snapshots else None
             raise

@@ -68,22 +68,21 @@ class FunctionRegistry:
             self._rebuild(writer, query, successors)
 
     def _function_refs(self, writer: "Writer") -> list[FunctionRef]:
-        queries = ((name, query) for name, query in writer.graph.manifest.queries.items() if query.extras)
+        queries = ((name, query) for name, query in writer.manifest.queries.items() if query.options)
         return [
             ref
             for name, query in queries
-            for ref in QueryOptions.kept(query.extras, self.by_fingerprint, name).function_refs
+            for ref in QueryOptions.kept(query.options, self.by_fingerprint, name).function_refs
         ]
 
     def _rebuild(self, writer: "Writer", query: str, function_refs: list[FunctionRef]) -> None:
         from mnemonic_store._base.warn import warn
         from mnemonic_store._planner.spec import QuerySpec
 
-        old = writer.graph.manifest.queries[query]
-        extras = old.extras | {ref.kind: ref.record() for ref in function_refs}
-        new = replace(old, extras=extras, state={}, blobs=[], has_seen_input=False)
-        spec, writer.is_dirty = QuerySpec.kept(query, new, self.by_fingerprint), True
-        writer.views.register(query, new, spec)
+        old = writer.manifest.queries[query]
+        options = old.options | {ref.kind: ref.record() for ref in function_refs}
+        new = replace(old, options=options, state={}, blobs=[], has_seen_input=False)
+        writer.views.register(query, new, QuerySpec.kept(query, new, self.by_fingerprint))
         for ref in function_refs:
             warn(
                 f"{describe(ref.kind, ref.name)} has changed, so the rows of the query {query!r} are rebuilt. "

@@ -8,7 +8,7 @@ from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import StoreError
 from mnemonic_store._base.units import DurationLike, format_duration
 from mnemonic_store._graph.budget import Budget
-from mnemonic_store._storage.manifest import NO_TIME, Settings
+from mnemonic_store._storage.manifest import Settings
 from mnemonic_store._udf.decorators import Function
 
 from .control import Control
@@ -83,13 +83,10 @@ def _adopt_settings(
     if session.readonly or (new == old and not is_new):
         return
     if old.window is not None and settings.get("window", 0) > old.window and manifest.edges.inserted:
-        from mnemonic_store._write.maintenance import purge
-
-        with session.writing() as writer:  # or the longer window would bring expired edges back
-            registry.require_all(writer).is_dirty = True
-            writer.views.ensure_indexed()
-            purge(writer.graph, writer.views, session.commit)
-            writer.is_dirty, manifest.horizon, manifest.settings.window = True, NO_TIME, new.window
+        with session.writing() as writer:
+            registry.require_all(writer).maintenance.purge(session.commit)
+            manifest.change_settings(new, has_no_dead_edges=True)
         session.reload()
-    session.manifest.settings = new
-    session.commit()
+    else:
+        manifest.change_settings(new)
+        session.commit()

@@ -7,6 +7,7 @@ import os
 import threading
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,6 +17,7 @@ from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage.kv import directory
 from mnemonic_store._storage.kv.blobs import Blobs
 from mnemonic_store._storage.manifest import Manifest
+from mnemonic_store._storage.transaction import Transaction
 
 if TYPE_CHECKING:
     from mnemonic_store._graph.graph import Graph
@@ -29,7 +31,7 @@ class Session:
     def __init__(self, path: Path, *, readonly: bool, create: bool, overrides: dict[str, Any]) -> None:
         """`overrides` are the settings that a read-only opener uses in place of the stored ones."""
         self.path, self.readonly, self._overrides = path, readonly, overrides
-        self.before_commit: Callable[[], None] | None = None
+        self.before_commit: Callable[[], None] = lambda: None
         self.functions: dict[str, Any] = {}
         self.stop = threading.Event()
         self.blobs = Blobs(path, readonly=readonly, create=create)
@@ -37,7 +39,7 @@ class Session:
         self._calling = threading.RLock()
         self._seen: tuple[int, int] | None = None
         self._graph: Graph | None = None
-        self._writer: Writer | None = None
+        self.writer: Writer | None = None
         self._streams: list[Generator[Any]] = []  # that are under way
         self._turn: object = None  # the stream or call whose work is not yet committed
         try:
@@ -79,7 +81,7 @@ class Session:
     @contextmanager
     def writing(self) -> Iterator["Writer"]:
         """Commits when the block ends; on an error, goes back to the last commit."""
-        with self._alone(), self._transaction() as writer:
+        with self._alone(), self._changing() as writer:
             yield writer
 
     def streaming(self, work: Callable[["Writer"], Generator[Item]]) -> Generator[Item]:
@@ -91,28 +93,19 @@ class Session:
         return self._each_alone(self._listed(work))
 
     @property
-    def writer(self) -> "Writer | None":
-        """If one is loaded, and is not amid a batch."""
-        return self._writer if self._writer and self._writer.is_settled else None
+    def manifest(self) -> Manifest:
+        return self.transaction.manifest
 
     @property
     def is_amid_batch(self) -> bool:
-        return bool(self._writer and not self._writer.is_settled)
+        return bool(self.writer and self.writer.has_undelivered)
 
     def commit(self) -> None:
         try:
-            if self.before_commit:
-                self.before_commit()
-            if self._writer:
-                self._writer.batcher.save_position()
-                self._writer.views.save()
-                self._writer.graph.save()
-            self.blobs.commit(self.manifest.to_stored())
+            self.transaction.commit()
         except BaseException:
             self._unload()
             raise
-        if self._writer:
-            self._writer.note_commit()
 
     def reload(self) -> None:
         self._unload()
@@ -151,7 +144,7 @@ class Session:
                 yield item
 
     @contextmanager
-    def _transaction(self) -> Iterator["Writer"]:
+    def _changing(self) -> Iterator["Writer"]:
         self.require_writable()
         writer = self._take_turn(turn := object())
         try:
@@ -160,17 +153,17 @@ class Session:
                 self._commit_if_dirty()
         except BaseException as error:
             # A refusal before any change needs no reload, and a stream that was overtaken has nothing of its own.
-            is_ours = self._writer is writer and self._turn is turn
-            if is_ours and (writer.is_dirty or not isinstance(error, _ORDERLY)):
+            is_ours = self.writer is writer and self._turn is turn
+            if is_ours and (self.transaction.is_dirty or not isinstance(error, _ORDERLY)):
                 self._unload()
             raise
 
     def _streamed(self, work: Callable[["Writer"], Generator[Item]]) -> Generator[Item]:
-        with self._transaction() as writer, self._tracked(work(writer)) as items:
+        with self._changing() as writer, self._tracked(work(writer)) as items:
             turn = self._turn
             for item in items:
                 yield item
-                if self._writer is not writer or (self._turn is not turn and self._take_turn(turn) is not writer):
+                if self.writer is not writer or (self._turn is not turn and self._take_turn(turn) is not writer):
                     raise StoreError(
                         "this stream cannot go on: while it waited the store was loaded anew, by compact(), by a call "
                         "that failed, or by a write amid a batch's snapshots. A file goes on from the last commit "
@@ -182,7 +175,7 @@ class Session:
             yield from items
 
     def _commit_if_dirty(self) -> None:
-        if self._writer and self._writer.is_dirty:
+        if self.writer and self.transaction.is_dirty:
             self.commit()
 
     def _take_turn(self, turn: object) -> "Writer":
@@ -192,12 +185,12 @@ class Session:
         self._commit_if_dirty()
         if self._seen is None:
             self.reload()
-        if not self._writer:
+        if not self.writer:
             from mnemonic_store._write.writer import Writer
 
-            self._writer = Writer(self._loaded_graph(), self.commit, self.stop)
+            self.writer = Writer(self._loaded_graph(), self.transaction, self.stop)
         self._turn = turn
-        return self._writer
+        return self.writer
 
     @contextmanager
     def _tracked(self, items: Generator[Item]) -> Iterator[Generator[Item]]:
@@ -220,9 +213,9 @@ class Session:
         seen = self.blobs.look()
         if seen != self._seen:
             self._unload()
-            stored = self.blobs.load()
-            self.manifest, self._seen = Manifest.from_stored(stored) if stored else Manifest(), seen
-            vars(self.manifest.settings).update(self._overrides)
+            self.transaction, self._seen = Transaction(self.blobs, lambda: self.before_commit()), seen
+            if self._overrides:
+                self.manifest.change_settings(replace(self.manifest.settings, **self._overrides))
 
     def _unload(self) -> None:
         for stream in self._streams:
@@ -230,7 +223,7 @@ class Session:
                 stream.close()
         if self._graph:
             self._graph.close()
-        self._graph = self._writer = self._seen = None
+        self._graph = self.writer = self._seen = None
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

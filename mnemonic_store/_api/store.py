@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
 from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import InputError, UsageError
@@ -11,11 +11,25 @@ from mnemonic_store._base.units import DurationLike, TimeLike, is_date, parse_ti
 from mnemonic_store._udf.decorators import Function
 
 from .control import Control, Params
+from .info import describe
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from mnemonic_store._base.snapshot import Snapshot
+    from mnemonic_store._inputs.model.chunk import Source
+
+
+class QueryKeywords(TypedDict, total=False):
+    """What `watch`, `match` and `count` all take."""
+
+    edge_matcher: Function | None  # a further test that each edge must pass
+    enumerator: Function | None  # searches in place of the built-in search
+    unique: bool  # report one match for each set of symmetric ones
+    # These three change only speed.
+    root: str | int | None  # the pattern vertex at the root of the query tree
+    tree: Sequence[str | int] | None  # the pattern edges that make the query tree
+    order: Sequence[str | int] | None  # the pattern vertices, in the order in which to match them
 
 
 class Store:
@@ -49,13 +63,7 @@ class Store:
         count: bool = False,
         params: Params = None,
         limit: int | None = None,
-        *,
-        edge_matcher: Function | None = None,
-        enumerator: Function | None = None,
-        unique: bool = False,
-        root: str | int | None = None,
-        tree: Sequence[str | int] | None = None,
-        order: Sequence[str | int] | None = None,
+        **options: Unpack[QueryKeywords],
     ) -> "Snapshot":
         """Registers a standing query. The same definition again does nothing; another one replaces it.
 
@@ -67,16 +75,9 @@ class Store:
             count: Count the changes without listing them.
             params: The values of the pattern's `$parameters`.
             limit: List at most this many rows in a snapshot; the counts stay exact.
-            edge_matcher: A further test that each edge must pass; see `edge_matcher`.
-            enumerator: Searches in place of the built-in search; see `enumerator`.
-            unique: Report one match for each set of symmetric ones.
-            root: The pattern vertex at the root of the query tree.
-            tree: The pattern edges that make the query tree.
-            order: The pattern vertices, in the order in which to match them. These three change only speed.
         """
-        options = _options(edge_matcher, enumerator, unique, root, tree, order)
         (snapshot,) = self._control.watch(
-            name, pattern, semantics, report, backfill, count, params, limit, at_once=True, **options
+            name, pattern, semantics, report, backfill, count, params, limit, at_once=True, **_known(options)
         )
         return snapshot
 
@@ -84,10 +85,9 @@ class Store:
         """Drops a standing query."""
         name = arguments.query_name(name)
         with self._session.writing() as writer:
-            if name not in (queries := writer.graph.manifest.queries):
+            if name not in (queries := writer.manifest.queries):
                 known = ", ".join(map(repr, list(queries)[:10])) or "none"
                 raise UsageError(f"there is no standing query named {name!r}; the store has: {known}")
-            writer.is_dirty = True
             writer.views.drop(name)
 
     def ingest(self, edges: Any) -> "Snapshot":
@@ -98,7 +98,7 @@ class Store:
         """
         from mnemonic_store._inputs import as_source
 
-        return self._control.take_at_once(as_source(edges))
+        return self._take(as_source(edges))
 
     def delete(self, edges: Any = None, *, ids: Any = None) -> "Snapshot":
         """Deletes edges by id, or for each row of (src, dst, label) the live edge with the lowest id."""
@@ -107,7 +107,7 @@ class Store:
         if (edges is None) == (ids is None):
             raise UsageError("delete needs either edges or ids: call delete(table) or delete(ids=[17, 18])")
         if ids is None:
-            return self._control.take_at_once(as_source(edges, deleting=True))
+            return self._take(as_source(edges, deleting=True))
         ids_to_delete = arguments.ids_from(ids)
         return self._control.at_once(lambda writer: writer.delete_ids(ids_to_delete))
 
@@ -131,18 +131,12 @@ class Store:
         limit: int | None = None,
         *,
         params: Params = None,
-        edge_matcher: Function | None = None,
-        enumerator: Function | None = None,
-        unique: bool = False,
-        root: str | int | None = None,
-        tree: Sequence[str | int] | None = None,
-        order: Sequence[str | int] | None = None,
+        **options: Unpack[QueryKeywords],
     ) -> "pa.Table":
         """The pattern's rows among the live edges; at most `limit` of them. The other arguments are `watch`'s."""
         from mnemonic_store._views.live_reads import whole
 
-        options = _options(edge_matcher, enumerator, unique, root, tree, order)
-        tables = self._control.matches(pattern, limit, semantics=semantics, params=params, **options)
+        tables = self._control.matches(pattern, limit, semantics=semantics, params=params, **_known(options))
         with self._session.reading() as graph:
             return whole(graph, tables, "pass limit=N, use count(), or stream the rows with the `query` command")
 
@@ -152,18 +146,12 @@ class Store:
         semantics: str | None = None,
         *,
         params: Params = None,
-        edge_matcher: Function | None = None,
-        enumerator: Function | None = None,
-        unique: bool = False,
-        root: str | int | None = None,
-        tree: Sequence[str | int] | None = None,
-        order: Sequence[str | int] | None = None,
+        **options: Unpack[QueryKeywords],
     ) -> int:
         """How many rows `match` would give."""
         from mnemonic_store._views.live_reads import count_matches
 
-        options = _options(edge_matcher, enumerator, unique, root, tree, order)
-        spec = self._control.spec(pattern, semantics, params, **options)
+        spec = self._control.spec(pattern, semantics, params, **_known(options))
         with self._session.reading() as graph:
             return count_matches(graph, spec)
 
@@ -171,16 +159,14 @@ class Store:
         """Declares vertices from a table or file of `name`, perhaps `label`, and attributes. Options are `read`'s."""
         from mnemonic_store._inputs import as_vertices
         from mnemonic_store._inputs.model.options import Options
-        from mnemonic_store._write.maintenance import follow_widening
         from mnemonic_store._write.vertex_labels import declare
 
         vertices = as_vertices(table, Options.checked(encoding=encoding, decimal=decimal))
         with self._session.writing() as writer:
-            writer.is_dirty = True
             if fault := declare(writer.graph, vertices):
                 raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
             writer.graph.index.capacity()  # raises if the vertices leave the edges no room
-            follow_widening(writer.graph, writer.views)
+            writer.maintenance.follow_widening()
 
     def edges(
         self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None
@@ -197,28 +183,25 @@ class Store:
     def info(self) -> dict[str, Any]:
         """What `inspect --json` prints."""
         with self._session.viewing() as manifest:
-            database = self._session.blobs.database
-            return manifest.describe(database.file_size(), database.used_size())
+            blobs = self._session.blobs
+            return describe(manifest, blobs.format, blobs.database.file_size(), blobs.database.used_size())
 
     def compact(self) -> dict[str, int]:
         """Drops what is dead and gives the space back. Returns the file's bytes, "before" and "after"."""
         from mnemonic_store._base.warn import warn
-        from mnemonic_store._write.maintenance import purge, purge_log
 
         session, database = self._session, self._session.blobs.database
         with session.writing() as writer:
-            before, writer.is_dirty = database.file_size(), True
+            before = database.file_size()
             database.require_room(session.path)
             self._control.functions.adopt_changes(writer)
             if all(item.is_computable for item in writer.views.builder().filters):
-                writer.views.ensure_indexed()
-                purge(writer.graph, writer.views, session.commit)
+                writer.maintenance.purge(session.commit)
             else:
                 warn(
                     f"only the log was compacted, and not the index: {self._control.functions.unmet(writer)[0].unmet()}"
                 )
-                purge_log(writer.graph, writer.views, session.commit)
-            writer.is_dirty = True
+                writer.maintenance.purge_log(session.commit)
         session.reload()
         try:
             database.shrink(session.blobs.commit_number)
@@ -228,11 +211,9 @@ class Store:
 
     def reset(self) -> None:
         """Rebuilds the index from the live edges, and plans each query anew."""
-        from mnemonic_store._write.maintenance import reset
 
         with self._session.writing() as writer:
-            self._control.functions.require_all(writer).is_dirty = True
-            reset(writer.graph, writer.views)
+            self._control.functions.require_all(writer).maintenance.reset()
 
     def check(self) -> list[str]:
         """Verifies LMDB's pages, the checksums, and that log, index and counters agree. Returns what is wrong."""
@@ -246,6 +227,13 @@ class Store:
         with self._session.viewing():
             self._session.blobs.back_up(place)
 
+    def _take(self, source: "Source") -> "Snapshot":
+        from mnemonic_store._write.writer import AT_ONCE
 
-def _options(*values: object) -> dict[str, Any]:
-    return dict(zip(("edge_matcher", "enumerator", "unique", "root", "tree", "order"), values, strict=True))
+        return self._control.at_once(lambda writer: writer.take(source, AT_ONCE))
+
+
+def _known(options: QueryKeywords) -> dict[str, Any]:
+    for name in options.keys() - QueryKeywords.__annotations__:
+        raise TypeError(f"got an unexpected keyword argument {name!r}")
+    return dict(options)

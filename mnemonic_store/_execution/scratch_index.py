@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from mnemonic_engine.index.frames import encode
-from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
+from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.native.structs import Longs, address_of
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
@@ -22,7 +22,7 @@ _SORTING_BYTES = 60  # for an edge, beside two copies of its record
 
 
 def scan(graph: Graph, builder: RecordBuilder, work: Callable[[Edges], Result]) -> Iterator[Result]:
-    """Does the work, which makes the matcher's records, on each piece of the live edges."""
+    """Does the work, which makes the builder's records, on each piece of the live edges."""
     # A dictionary of texts can grow on one thread only.
     threads = 1 if any(item.included for item in builder.filters) else graph.workers.threads
     pieces = graph.log.live(graph.manifest.horizon, graph.budget.scan_size // threads)
@@ -34,7 +34,7 @@ class ScratchIndex:
     """Is in memory if its records are few, and else in temporary files. It must outlive its sections."""
 
     def __init__(self, graph: Graph, builder: RecordBuilder) -> None:
-        self._graph, self._layout = graph, builder.layout
+        self._graph, self._builder = graph, builder
         # The store's own index always covers the filter that passes every edge.
         self.bits = [bit for key, bit in builder.bits.items() if key != ALL_EDGES]
         self._waiting: list[Longs] = []
@@ -57,7 +57,7 @@ class ScratchIndex:
         return self._spilled + (self._sorted() if self._waiting else [])
 
     def _most_in_memory(self) -> int:
-        return self._graph.budget.result // (16 * self._layout.width + _SORTING_BYTES)
+        return self._graph.budget.result // (16 * self._builder.layout.width + _SORTING_BYTES)
 
     def _joined(self) -> Longs:
         if len(self._waiting) > 1:
@@ -65,9 +65,9 @@ class ScratchIndex:
         return self._waiting[0]
 
     def _sorted(self) -> list[Section]:
-        records, vertex_count = self._joined(), self._graph.catalog.vertices.count
-        arena, slots = Arena(records=records, width=self._layout.width), np.arange(len(records), dtype=np.int32)
-        return build_sections(arena, slots, self._layout, self.bits, vertex_count, base=False)
+        return self._builder.sections(
+            self._joined(), self._graph.catalog.vertices.count, self._builder.bits.keys() - {ALL_EDGES}
+        )
 
     def _spill(self, section: Section) -> Section:
         shape, frames = encode(section, self._graph.workers.map)

@@ -12,7 +12,6 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mnemonic_engine.index.records import ENDS, TIME, members_of
-from mnemonic_engine.index.sections import ALL_EDGES, Arena, build_sections
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
@@ -39,14 +38,8 @@ class SeedSet:
         self.change_kind, self.builder, self.records = change_kind, builder, records
         self.members = members_of(records, len(builder.bits))
         self.counts: list[int] = np.diff(self.members.bounds).tolist()
-        self.seeds = Seeds(
-            change_kind=change_kind,
-            records=records,
-            width=records.shape[1],
-            count=len(records),
-            events=events,
-            timeline=timeline,
-        )
+        self.seeds = Seeds(change_kind=change_kind, records=records, width=records.shape[1], count=len(records))
+        self.seeds.events, self.seeds.timeline = events, timeline
 
     @cached_property
     def times(self) -> Longs:
@@ -66,10 +59,10 @@ class SeedSet:
         return int((self.seeds.timeline.clocks[self.seeds.events] - self.times).max())
 
 
-class _Cast(NamedTuple):
-    """Roles, with each one's filter and seeds."""
+class _Placement(NamedTuple):
+    """Seed positions, with each one's filter and seeds."""
 
-    seed_positions: Longs
+    positions: Longs
     bits: list[int]
     seeds: list[Ints]
 
@@ -92,7 +85,7 @@ class Searcher:
         if not (played := [number for number in played if self._is_in_time(seeds, seed_positions[0][number, PLACE])]):
             return
         bits = [bits[number] for number in played]
-        whole = _Cast(seed_positions[0][played], bits, [seeds.members.of(bit) for bit in bits])
+        whole = _Placement(seed_positions[0][played], bits, [seeds.members.of(bit) for bit in bits])
         self.graph.statistics["seeds"] += sum(map(len, whole.seeds))
         inputs = cast(dict[Input, int], self.query.assembler.inputs)
         program = self.query.assembler.program([self.graph.catalog.vertex_column(name) for _, name in inputs])
@@ -110,25 +103,14 @@ class Searcher:
 
     def _sight(self, seeds: SeedSet) -> tuple[int, int]:
         """How far back and ahead in time a seed's matches can reach."""
-        reach = self.query.search_plan.reach
-        return 0 if seeds.change_kind == EXPIRED else reach, min(
-            reach, seeds.lateness
-        ) if seeds.change_kind == ADDED else reach
+        reach, kind = self.query.search_plan.reach, seeds.change_kind
+        return 0 if kind == EXPIRED else reach, min(reach, seeds.lateness) if kind == ADDED else reach
 
-    def _job(self, seeds: SeedSet, part: _Cast) -> Job:
-        seed_positions, sizes, search_plan = (
-            part.seed_positions.copy(),
-            [len(some) for some in part.seeds],
-            self.query.search_plan,
-        )
-        seed_positions[:, END_MEMBER] = np.cumsum(sizes)
-        seed_positions[:, FIRST_MEMBER] = seed_positions[:, END_MEMBER] - sizes
-        job = Job(
-            plan=search_plan.plan,
-            seeds=seeds.seeds,
-            seed_positions=seed_positions,
-            seed_position_count=len(seed_positions),
-        )
+    def _job(self, seeds: SeedSet, part: _Placement) -> Job:
+        positions, sizes, search_plan = part.positions.copy(), list(map(len, part.seeds)), self.query.search_plan
+        positions[:, END_MEMBER] = np.cumsum(sizes)
+        positions[:, FIRST_MEMBER] = positions[:, END_MEMBER] - sizes
+        job = Job(plan=search_plan.plan, seeds=seeds.seeds, seed_positions=positions, seed_position_count=len(sizes))
         job.members, job.next_unit = np.concatenate(part.seeds), np.zeros(1, np.int64)
         job.unit_size = max(1, len(seeds.records) // min(_UNITS, 1 + max(sizes)))
         included = [seeds.builder.layout.included[bit] for bit in part.bits]
@@ -143,7 +125,7 @@ class Searcher:
             job.look_back, job.look_ahead = self._sight(seeds)
         return job
 
-    def _with_tiers(self, seeds: SeedSet, whole: _Cast) -> Iterator[tuple[_Cast, Tiers]]:
+    def _with_tiers(self, seeds: SeedSet, whole: _Placement) -> Iterator[tuple[_Placement, Tiers]]:
         if len(self.query.search_plan.edges) == 1:
             yield whole, Tiers([], self.deletions, self.horizon)
         elif (span := self._span_to_sort(seeds, max(map(len, whole.seeds)))) is None:
@@ -170,22 +152,15 @@ class Searcher:
         back, ahead = self._sight(seeds)
         return max(span[0] - back, self.horizon), span[1] + ahead
 
-    def _sorted_afresh(self, seeds: SeedSet, part: _Cast, span: tuple[int, int]) -> Iterator[tuple[_Cast, Tiers]]:
+    def _sorted_afresh(
+        self, seeds: SeedSet, part: _Placement, span: tuple[int, int]
+    ) -> Iterator[tuple[_Placement, Tiers]]:
         graph, builder = self.graph, RecordBuilder(self.query.filters.values())
         records = builder.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
         screen = Screen(self.query.search_plan, records, members_of(records, len(builder.bits)), builder.bits)
         known = seeds.times, seeds.ends, *self._sight(seeds)
-        seed_positions = range(len(part.seed_positions))
-        passing = list(
-            graph.workers.map(
-                lambda seed_position: screen.passing(
-                    part.seed_positions[seed_position], part.seeds[seed_position], *known
-                ),
-                seed_positions,
-            )
-        )
+        pairs = list(zip(part.positions, part.seeds, strict=True))
+        passing = list(graph.workers.map(lambda pair: screen.passing(pair[0], pair[1], *known), pairs))
         if any(map(len, passing)):
-            arena, slots = Arena(records=records, width=records.shape[1]), np.arange(len(records), dtype=np.int32)
-            bits, base = [bit for key, bit in builder.bits.items() if key != ALL_EDGES], ALL_EDGES in builder.bits
-            sections = build_sections(arena, slots, builder.layout, bits, graph.catalog.vertices.count, base=base)
+            sections = builder.sections(records, graph.catalog.vertices.count)
             yield part._replace(seeds=passing), Tiers(sections, self.deletions, self.horizon)

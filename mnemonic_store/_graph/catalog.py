@@ -38,6 +38,10 @@ class Catalog:
         """Those that the index carries. Read when first needed, so that `reset` can replace damaged ones."""
         return names_from(self.text_pages.read())
 
+    def forget_texts(self) -> None:
+        self.text_pages.clear()
+        self.texts = Dictionary()
+
     @property
     def nbytes(self) -> int:
         return self.vertices.nbytes + self.labels.nbytes + self.texts.nbytes

@@ -1,11 +1,12 @@
 """The loaded store: its log, catalog and index, in agreement with one ledger. Rolling back is loading another."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
 
+from mnemonic_engine.index.records import LATEST
 from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.precompile import ensure_compiled
 from mnemonic_engine.native.structs import Longs
@@ -44,7 +45,7 @@ class Graph:
         """Writes what is still only in memory, and lists it all in the ledger."""
         self.tombstones.forget_before(self.lowest_id())
         parts = {"log": self.log.save(self.workers.map), "tombstones": self.tombstones.save()}
-        self.manifest.parts = parts | self.index.save() | self.catalog.save()
+        self.manifest.set_parts(parts | self.index.save() | self.catalog.save())
 
     def all_blobs(self) -> list[Blob]:
         return self.log.blobs() + self.tombstones.blobs() + self.catalog.blobs() + self.derived_blobs()
@@ -58,11 +59,15 @@ class Graph:
         firsts = [part[0].first_id for part in (self.log.blocks, self.index.runs) if part]
         return min(firsts, default=self.manifest.next_id)
 
-    def live_edges(self, ids: Longs) -> Edges:
+    def live_edges(self, ids: Longs, horizon: int | None = None) -> Edges:
         """Those of these edges that are live, in the order given."""
         edges, _ = self.log.find(ids)
-        ids = edges.core("id")
-        return self.log.find(ids[(edges.core("time") >= self.manifest.horizon) & ~self.tombstones.has(ids)])[0]
+        ids, horizon = edges.core("id"), self.manifest.horizon if horizon is None else horizon
+        return self.log.find(ids[(edges.core("time") >= horizon) & ~self.tombstones.has(ids)])[0]
+
+    def scan(self, ids: tuple[int, int] = (0, LATEST)) -> Iterator[Edges]:
+        """The live edges with these ids, some at a time."""
+        return self.log.live(self.manifest.horizon, self.budget.scan_size, ids=ids)
 
     def tiers(
         self, filters: Collection[int], horizon: int | None = None, batch_deletions: Longs | None = None

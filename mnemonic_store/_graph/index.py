@@ -4,7 +4,7 @@ Every live edge with an id below `manifest.memory_from` is in exactly one run, a
 tier. Each run and the memory tier cover all the filters of the record builder.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ import numpy as np
 from mnemonic_engine.index.memory_tier import MemoryTier
 from mnemonic_engine.index.merge_policy import runs_to_merge
 from mnemonic_engine.index.records import EARLIEST, ID, LATEST, count_members
-from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
+from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.search.workers import Workers
+from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
 from mnemonic_store._storage.log import Log
 from mnemonic_store._storage.manifest import Manifest
@@ -24,7 +25,7 @@ from mnemonic_store._storage.runs import Run, restore_runs, save_runs
 from .budget import Budget
 from .catalog import Catalog
 from .pinned_lists import PinnedLists
-from .record_builder import RecordBuilder
+from .record_builder import RecordBuilder, all_slots
 
 _RUNS_IN_WINDOW = 30  # an expired run is dropped whole, so each may hold only a small part of the window
 LARGEST_RUN = 1 << 23  # edges: sorting them holds up a stride, and Ctrl-C, for a fraction of a second
@@ -40,7 +41,7 @@ class Index:
         self._budget, self._workers = budget, workers
         self.runs = restore_runs(manifest.parts) if "runs" in manifest.parts else []
         self.builder = RecordBuilder([])
-        self.state_bytes = 0  # of the queries' DEBI states
+        self._view_bytes = 0
         self._memory: MemoryTier | None = None
         self._disk_sections: list[Section] | None = None
         self._unwritten: Run | None = None
@@ -53,7 +54,7 @@ class Index:
             memory = MemoryTier(self.builder.layout, self.capacity())
             tail = self._manifest.memory_from, LATEST
             for edges in self._log.live(self._manifest.horizon, self._budget.scan_size, ids=tail):
-                memory.add(self.builder.records(edges, self._catalog, self._catalog.texts))
+                memory.add(self.records(edges))
             self._memory = memory
         return self._memory
 
@@ -62,6 +63,9 @@ class Index:
         if self._cache.builder is not self.builder:
             self._cache = PinnedLists(self.builder, self._budget.pinned)
         return self._cache
+
+    def records(self, edges: Edges) -> Longs:
+        return self.builder.records(edges, self._catalog, self._catalog.texts)
 
     def save(self) -> dict[str, Any]:
         self._finish_writing()
@@ -73,7 +77,7 @@ class Index:
     def capacity(self) -> int:
         """The most edges that the memory tier, or a run being built, may have."""
         directories = sum(stored.shape.size for run in self.runs for stored in run.stored)
-        others = self._catalog.nbytes + directories + self.state_bytes
+        others = self._catalog.nbytes + directories + self._view_bytes
         return self._budget.edges_in_memory(self.builder.layout.width, others)
 
     def disk_sections(self) -> list[Section]:
@@ -86,7 +90,7 @@ class Index:
         return self.disk_sections() + self.memory.sections(filters, self._catalog.vertices.count)
 
     def adopt(self, builder: RecordBuilder) -> None:
-        """Makes the index cover exactly the matcher's filters. What it has for them already is not rewritten."""
+        """Makes the index cover exactly the builder's filters. What it has for them already is not rewritten."""
         self.builder, self._memory, self._disk_sections = builder, None, None
         self._spill_from_log()
         self._finish_writing()
@@ -96,15 +100,15 @@ class Index:
             if not wanted >= run.filters:
                 run.keep_only(self._blobs, wanted)
             if is_counting or not wanted <= run.filters:
-                for arena in self._arenas(run.first_id, run.last_id):
-                    sections = self._sorted(arena, _all_slots(arena), wanted - run.filters)
+                for records in self._records_of(run.first_id, run.last_id):
+                    sections = builder.sections(records, self._catalog.vertices.count, wanted - run.filters)
                     run.add(self._blobs, sections, self._workers.map)
-                    counts += count_members(arena.records, _all_slots(arena), len(counts))
+                    counts += count_members(records, all_slots(records), len(counts))
                 run.filters |= wanted
         counts += count_members(self.memory.arena.records, self.memory.oldest(self.memory.live), len(counts))
-        self._manifest.passing = {
-            key: int(counts[bit]) if is_counting else passing[key] for key, bit in builder.bits.items()
-        }
+        self._manifest.set_passing(
+            {key: int(counts[bit]) if is_counting else passing[key] for key, bit in builder.bits.items()}
+        )
 
     def load_pinned(self, deletions: TombstoneView) -> None:
         """After `adopt`. Without it, a reopened store would search slowly until its runs had all been replaced."""
@@ -120,9 +124,9 @@ class Index:
 
     def add(self, records: Longs) -> None:
         self._lend_room(coming=len(records))
-        self._manifest.slots_recycled += self.memory.add(records)
-        self._manifest.slots_allocated = max(self._manifest.slots_allocated, self.memory.allocated)
-        self._manifest.edges.memory = self.memory.live
+        recycled = self.memory.add(records)
+        self._manifest.count_slots(self.memory.allocated, recycled)
+        self._manifest.count_edges(memory=len(records))
 
     def remove(self, ids: Longs, *, are_deleted: bool) -> None:
         """Counts dead edges out. The ids are sorted."""
@@ -134,10 +138,11 @@ class Index:
                 self.runs[number].deleted += int(counts[number]) * are_deleted
         if on_disk < len(ids):
             self.memory.remove(ids[on_disk:])
-            self._manifest.edges.memory = self.memory.live
+            self._manifest.count_edges(memory=on_disk - len(ids))
 
-    def tidy(self, *, is_pause: bool) -> None:
+    def tidy(self, view_bytes: int, *, is_pause: bool) -> None:
         """Drops, spills and merges. Old edges wait for a batch's worth of them, unless the input pauses."""
+        self._view_bytes = view_bytes
         for run in [run for run in self.runs if not run.live or 2 * run.deleted > run.edges]:
             self.rebuild([run])
         leaving, capacity = 0, self.capacity()
@@ -167,13 +172,20 @@ class Index:
         for run in neighbours:
             self._pinned.forget(run)
         is_alive = any(run.live for run in neighbours)
-        arenas = self._arenas(neighbours[0].first_id, neighbours[-1].last_id) if is_alive else []
+        parts = self._records_of(neighbours[0].first_id, neighbours[-1].last_id) if is_alive else []
         start = self.runs.index(neighbours[0])
-        self.runs[start : start + len(neighbours)] = [self._new_run(arena, _all_slots(arena)) for arena in arenas]
+        self.runs[start : start + len(neighbours)] = map(self._new_run, parts)
         self._disk_sections = None
         for run in neighbours:
             for blob in run.blobs():
                 self._blobs.free(blob)
+
+    def rebuild_all(self, builder: RecordBuilder) -> None:
+        """Makes each run afresh for the builder's filters. `adopt` must follow."""
+        self.builder = builder
+        self._manifest.set_passing({})
+        for run in list(self.runs):
+            self.rebuild([run])
 
     def _lend_room(self, coming: int = 0) -> None:
         """While a small graph is all in memory, the searches may use half of the room that it could grow into."""
@@ -182,23 +194,20 @@ class Index:
         self._workers.lend(capacity * self._budget.edge_bytes(self.builder.layout.width) // 2 if is_small else 0)
 
     def _spill(self, count: int) -> None:
-        slots = self.memory.oldest(count)
-        self._append_run(self._new_run(self.memory.arena, slots))
+        self._append_run(self._new_run(self.memory.arena.records, self.memory.oldest(count)))
         self.memory.remove_through(self.runs[-1].last_id)
 
     def _spill_from_log(self) -> None:
         """Spills what would not fit if the memory tier were loaded, as after a cut in the budget."""
         while self._manifest.edges.memory > self.capacity():
-            arena = next(iter(self._arenas(self._manifest.memory_from, LATEST)))
-            self._append_run(self._new_run(arena, _all_slots(arena)))
+            self._append_run(self._new_run(next(self._records_of(self._manifest.memory_from, LATEST))))
 
     def _append_run(self, run: Run) -> None:
         self.runs.append(run)
-        self._manifest.memory_from, self._disk_sections = run.last_id + 1, None
-        self._manifest.edges.spilled += run.live
-        self._manifest.edges.memory -= run.live
+        self._manifest.note_spill(run.last_id, run.live)
+        self._disk_sections = None
 
-    def _arenas(self, first_id: int, last_id: int) -> Iterable[Arena]:
+    def _records_of(self, first_id: int, last_id: int) -> Iterator[Longs]:
         """The records of the live edges with these ids, in as few pieces as the budget allows."""
         width, step = self.builder.layout.width, self._budget.scan_size // 4
         blocks = self._log.during(EARLIEST, LATEST, (first_id, last_id))
@@ -207,26 +216,25 @@ class Index:
         for edges in self._log.live(self._manifest.horizon, step, ids=(first_id, last_id)):
             if filled + len(edges) > len(records):
                 if filled:
-                    yield Arena(records=records[:filled], width=width)
+                    yield records[:filled]
                 records, filled = np.empty((max(min(left, most), len(edges)), width), np.int64), 0
-            records[filled : filled + len(edges)] = self.builder.records(edges, self._catalog, self._catalog.texts)
+            records[filled : filled + len(edges)] = self.records(edges)
             filled, left = filled + len(edges), left - len(edges)
         if filled:
-            yield Arena(records=records[:filled], width=width)
+            yield records[:filled]
 
-    def _new_run(self, arena: Arena, slots: Ints) -> Run:
-        first_id, last_id = arena.records[slots[[0, -1]], ID].tolist()
+    def _new_run(self, records: Longs, recycled: Ints | None = None) -> Run:
+        """Of all the records, or of the memory tier's slots that are about to be recycled."""
         self._finish_writing()
+        slots = all_slots(records) if recycled is None else recycled
         is_small = len(slots) <= _UNWRITTEN_SHARE * self.capacity()
-        if is_small and self._memory and arena is self._memory.arena:  # whose slots will be recycled
-            arena = Arena(records=arena.records.take(slots, axis=0), width=arena.width)
-            slots = _all_slots(arena)
-        filters = frozenset([ALL_EDGES, *self.builder.bits])
-        sections = self._sorted(arena, slots, filters)
-        run = Run(
-            first_id, last_id, len(slots), sections[0].min_time, sections[0].max_time, len(slots), filters=filters
-        )
-        self._pinned.take(run, arena, slots)
+        if is_small and recycled is not None:
+            records, slots = records.take(slots, axis=0), all_slots(slots)
+        filters, (first_id, last_id) = frozenset([ALL_EDGES, *self.builder.bits]), records[slots[[0, -1]], ID].tolist()
+        sections = self.builder.sections(records, self._catalog.vertices.count, filters, slots)
+        times = sections[0].min_time, sections[0].max_time
+        run = Run(first_id, last_id, len(slots), *times, live=len(slots), filters=filters)
+        self._pinned.take(run, records, slots)
         if is_small:
             run.unwritten, self._unwritten = sections, run
         else:
@@ -237,12 +245,3 @@ class Index:
         if self._unwritten:
             self._unwritten.finish_writing(self._blobs, self._workers.map)
             self._unwritten = self._disk_sections = None
-
-    def _sorted(self, arena: Arena, slots: Ints, keys: Collection[int]) -> list[Section]:
-        bits = [self.builder.bits[key] for key in keys if key != ALL_EDGES]
-        layout, vertex_count = self.builder.layout, self._catalog.vertices.count
-        return build_sections(arena, slots, layout, bits, vertex_count, base=ALL_EDGES in keys)
-
-
-def _all_slots(arena: Arena) -> Ints:
-    return np.arange(len(arena.records), dtype=np.int32)

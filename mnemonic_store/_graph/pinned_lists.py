@@ -11,14 +11,14 @@ import numpy as np
 from mnemonic_engine.index.cursor import Cursor
 from mnemonic_engine.index.full_scan import SWEPT_ENDS, SWEPT_ENTRY, sweep
 from mnemonic_engine.index.records import ENDS, ID, ROW, TIME, count_members, list_members, members_of
-from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE, Arena, Section, build_sections
+from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE, Section
 from mnemonic_engine.index.tiers import INCLUDED, Tiers
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.search.plans import mask_of
 from mnemonic_store._storage.kv.blobs import Blobs
 from mnemonic_store._storage.runs import Run
 
-from .record_builder import RecordBuilder
+from .record_builder import RecordBuilder, all_slots
 
 SMALLEST_RUN = 1 << 16  # smaller ones are soon merged
 LARGEST_SHARE = DENSE_SHARE  # of a run's edges, that a filter may pass
@@ -33,20 +33,20 @@ class PinnedLists:
         self._held: dict[Run, tuple[Longs, Longs]] = {}  # records, and how many pass each filter
         self._sorted: tuple[list[Run], list[Section]] = [], []
 
-    def take(self, run: Run, arena: Arena, slots: Ints) -> None:
+    def take(self, run: Run, arena: Longs, slots: Ints) -> None:
         """Copies the rare edges of a new run, and gives up the commonest filters if there is no room."""
         held_edges = sum(len(records) for records, _ in self._held.values())
         if not self._is_kept.any() or len(slots) < max(SMALLEST_RUN, RUN_EDGES_PER_HELD * held_edges):
             return
-        counts, before = count_members(arena.records, slots, len(self._is_kept)), self._is_kept.sum()
+        counts, before = count_members(arena, slots, len(self._is_kept)), self._is_kept.sum()
         totals = counts + sum(held for _, held in self._held.values())
         self._is_kept &= counts <= LARGEST_SHARE * len(slots)
         self._keep_what_fits(totals)
         if self._is_kept.sum() < before:
             self._sorted = [], []
             for other, (records, held) in self._held.items():
-                self._held[other] = self._rare(records, np.arange(len(records), dtype=np.int32), held), held
-        self._held[run] = self._rare(arena.records, slots, counts), counts
+                self._held[other] = self._rare(records, all_slots(records), held), held
+        self._held[run] = self._rare(arena, slots, counts), counts
 
     def load(
         self, runs: Sequence[Run], tiers_of: Callable[[Run], Tiers], cursor: Cursor, passing: Longs, live: int
@@ -59,8 +59,7 @@ class PinnedLists:
         self._keep_what_fits(passing)
         for run in large if self._is_kept.any() else ():
             records = self._swept(cursor, tiers_of(run))
-            slots = np.arange(len(records), dtype=np.int32)
-            self._held[run] = records, count_members(records, slots, len(self._is_kept))
+            self._held[run] = records, count_members(records, all_slots(records), len(self._is_kept))
 
     def forget(self, run: Run) -> None:
         self._held.pop(run, None)
@@ -101,13 +100,10 @@ class PinnedLists:
     def _sort(self, parts: list[Longs], vertex_count: int) -> list[Section]:
         if not parts:
             return []
-        records, layout = np.concatenate(parts), self.builder.layout
-        arena, members = Arena(records=records, width=layout.width), members_of(records, len(self._is_kept))
+        records = np.concatenate(parts)
+        members = members_of(records, len(self._is_kept))
+        kept = {key: members.of(bit) for key, bit in self.builder.bits.items() if self._is_kept[bit]}
         # A filter that many of these edges pass gets a section of its own, or it would share a list with the others.
-        bits = np.flatnonzero(self._is_kept).tolist()
-        common = [bit for bit in bits if len(members.of(bit)) > DENSE_SHARE * len(records)]
-        groups = [(members.of(bit), [bit]) for bit in common]
-        groups.append((np.arange(len(records), dtype=np.int32), [bit for bit in bits if bit not in common]))
-        return [
-            s for slots, some in groups for s in build_sections(arena, slots, layout, some, vertex_count, base=False)
-        ]
+        common = {key: slots for key, slots in kept.items() if len(slots) > DENSE_SHARE * len(records)}
+        own = [s for key, slots in common.items() for s in self.builder.sections(records, vertex_count, [key], slots)]
+        return own + self.builder.sections(records, vertex_count, kept.keys() - common)

@@ -1,7 +1,7 @@
 """Makes the engine's records from edges of the log: each with its DEBI row for some filters, and what they carry."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sized
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -10,7 +10,8 @@ from mnemonic_engine.expressions import filters, values
 from mnemonic_engine.expressions.filters import EDGE, NOTHING, set_rows
 from mnemonic_engine.expressions.programs import Interpreter
 from mnemonic_engine.index.records import ROW, RecordLayout, fill_records, has_bit, row_words
-from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
+from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
 from mnemonic_store._base import arrays
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
@@ -75,6 +76,17 @@ class RecordBuilder:
             else:
                 self._carry(made, word, catalog.edge_values(edges, name), name, texts)
         return made
+
+    def sections(
+        self, records: Longs, vertex_count: int, keys: Collection[int] | None = None, slots: Ints | None = None
+    ) -> list[Section]:
+        """Builds an index for these filters over the records in `slots`: by default, all filters and all records."""
+        keys, arena = self.bits if keys is None else keys, Arena(records=records, width=self.layout.width)
+        bits, slots = (
+            [self.bits[key] for key in keys if key != ALL_EDGES],
+            all_slots(records) if slots is None else slots,
+        )
+        return build_sections(arena, slots, self.layout, bits, vertex_count, base=ALL_EDGES in keys)
 
     def _set_rows(self, matrix: Longs, first_word: int, edges: "Edges", catalog: "Catalog") -> None:
         self._number_labels(catalog.labels)
@@ -142,6 +154,10 @@ class RecordBuilder:
             wanted = np.where(numbers == NONE, -1, numbers)
             self._nodes[places, filters.LOW] = self._nodes[places, filters.HIGH] = wanted
             self._labels_known = labels.count
+
+
+def all_slots(records: Sized) -> Ints:
+    return np.arange(len(records), dtype=np.int32)
 
 
 def _fetch(assembler: Assembler, field: Field) -> Instruction:

@@ -72,6 +72,7 @@ class Vertices:
             new = numbers[self._flags[numbers] == 0]
             self._note_named(new)
             self.pages.touch(new)
+            self._manifest.count_vertices(len(self.names))
         return numbers
 
     def find(self, names: pa.Array) -> Longs:
@@ -107,7 +108,7 @@ class Vertices:
         self.names.keep(kept)
         self.labels[forgotten], self._flags[forgotten] = NONE, 0
         self.pages.touch(forgotten)
-        self._manifest.vertices = self._manifest.vertices_after_sweep = len(self.names)
+        self._manifest.count_vertices(len(self.names), are_all_needed=True)
 
     def attribute(self, numbers: Longs, name: str) -> pa.Array:
         if name not in self._attributes:
@@ -140,15 +141,14 @@ class Vertices:
 
     def _note_named(self, numbers: Longs) -> None:
         self._flags[numbers] |= _NAMED
-        self._manifest.vertices = len(self.names)
         if self._manifest.names_are_integers:
             self.integers[numbers] = arrays.to_words(arrays.look_up(self.names, numbers).cast(pa.int64()))
 
-    def settle_names(self, *, are_integers: bool) -> None:
+    def infer_name_type(self, *, are_integers: bool) -> None:
         """The first edges decide how names are given back. Integers need all names so far to be integers."""
         numbers = np.flatnonzero(self.names.in_use())
         names = arrays.look_up(self.names, numbers)
-        self._manifest.names_are_integers = are_integers and bool(are_integer_names(names).all())
+        self._manifest.note_names(are_integers=are_integers and bool(are_integer_names(names).all()))
         self._note_named(numbers)
 
     def _make_room(self) -> None:

@@ -46,7 +46,7 @@ class QuerySpec:
     @classmethod
     def kept(cls, name: str, definition: Definition, functions: Mapping[str, Any]) -> Self:
         """It can be planned without its functions. `functions` may get them later."""
-        extras = QueryOptions.kept(definition.extras, functions, name)
+        extras = QueryOptions.kept(definition.options, functions, name)
         return cls(parse_kept(definition.pattern, definition.params), definition.semantics, extras)
 
     @property

@@ -1,10 +1,11 @@
 """What a store would make of each row, worked out without a store: its id, the clock, and whether it is refused.
 
-Only a clash of vertex labels is beyond this, since it depends on which edges are live.
+It uses the store's own validation and admission. Only a clash of vertex labels is beyond this, since it depends on
+which edges are live.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,17 +13,15 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_store._base.arrays import compact, take
 from mnemonic_store._base.errors import InputError
-from mnemonic_store._base.units import SECOND
 from mnemonic_store._graph.vertices import are_integer_names
 from mnemonic_store._inputs.model.chunk import Op
-from mnemonic_store._inputs.model.options import spell
+from mnemonic_store._inputs.model.options import option_name
 from mnemonic_store._inputs.model.rows import BadRow, ParsedRows
 from mnemonic_store._inputs.sources.file_reader import Origin
 from mnemonic_store._storage.manifest import NO_TIME, Manifest, Settings
-from mnemonic_store._write.batcher import describe_jump
-from mnemonic_store._write.validate import note_types, screen
+from mnemonic_store._write.admission import Events, admit, learn_schema
+from mnemonic_store._write.validate import validate
 
 
 class Indivisible(InputError):
@@ -54,16 +53,8 @@ class Moment:
         return cls(schema, manifest.next_id, manifest.clock)
 
     def restore(self, manifest: Manifest) -> None:
-        """Into the ledger of an empty store that has a window, before anything is loaded from it."""
-        assert manifest.settings.window is not None
-        manifest.events = manifest.next_id = manifest.memory_from = self.event
-        manifest.clock, manifest.horizon = self.clock, max(NO_TIME, self.clock - manifest.settings.window)
-        manifest.edge_types = dict(self.schema.edge_types)
-        manifest.names_are_integers, manifest.times_are_dates = (
-            self.schema.names_are_integers,
-            self.schema.times_are_dates,
-        )
-        manifest.times_are_whole = self.schema.times_are_whole
+        """Into the manifest of an empty store, before anything is loaded from it."""
+        manifest.skip_to(self.event, self.clock, **asdict(self.schema))
 
 
 class Admitted(NamedTuple):
@@ -75,9 +66,7 @@ class Admitted(NamedTuple):
 
 class Admission:
     def __init__(self, settings: Settings, start: Moment, *, may_skip: bool) -> None:
-        assert settings.window is not None
-        self._window, self._may_skip = settings.window, may_skip
-        self._manifest = Manifest(settings)
+        self._manifest, self._may_skip = Manifest(settings), may_skip
         start.restore(self._manifest)
         self.has_refused_jump = False
 
@@ -88,63 +77,46 @@ class Admission:
     def admit(self, batches: Iterator[ParsedRows], origin: Origin) -> Iterator[Admitted]:
         """At a bad row that may not be skipped: the rows before it, and then the error."""
         for batch in batches:
-            batch, stop = self._without_jumps(self._screened(batch)), None
-            if batch.faults and not self._may_skip:
-                stop, batch = batch.faults[0], batch.between(0, batch.faults[0].line - 1)
+            admitted, stop = self._admitted(batch)
+            batch = admitted.batch
             if batch.chunk.op is not None and (deletions := batch.lines[batch.chunk.op != Op.INSERT]).size:
                 raise Indivisible(
                     f"{origin.locate(deletions[0])} is a deletion, and which edge that takes depends on all the "
                     "deletions before it, so this input cannot be divided: use `run`"
                 )
-            yield self._take(batch)
+            yield admitted
             if stop:
                 where_and_why = stop.describe(origin.name, origin.unit)
-                raise InputError(f"{where_and_why}. To go past bad rows, give {spell('on_error', 'skip')}")
+                raise InputError(f"{where_and_why}. To go past bad rows, give {option_name('on_error', 'skip')}")
 
-    def _screened(self, batch: ParsedRows) -> ParsedRows:
-        refused: list[BadRow] = []
-        noting = replace(
-            batch.chunk, on_refused=lambda row, cause: refused.append(BadRow(int(batch.lines[row]), cause))
-        )
-        chunk = replace(screen(self._manifest, noting)[0], on_refused=None)
-        return replace(batch, chunk=chunk).with_faults(refused)
+    def _admitted(self, batch: ParsedRows) -> tuple[Admitted, BadRow | None]:
+        manifest, refused, taken, first_event = self._manifest, list[BadRow](), list[Events](), self._manifest.next_id
 
-    def _times(self, batch: ParsedRows) -> Longs:
-        first, times = self._manifest.next_id, batch.chunk.time
-        return np.arange(first, first + len(batch.lines)) * SECOND if times is None else times
+        def refuse(row: int, cause: str) -> None:
+            refused.append(BadRow(int(batch.lines[row]), cause))
 
-    def _without_jumps(self, batch: ParsedRows) -> ParsedRows:
-        manifest, times, bound = self._manifest, self._times(batch), self._manifest.settings.max_jump
-        clocks = np.maximum.accumulate(np.concatenate([[manifest.clock], times]))
-        if not (jumps := np.flatnonzero((np.diff(clocks) > bound) & (clocks[:-1] != NO_TIME))).size:
-            return batch
-        # A refused row does not move the clock, so from here on each verdict depends on the last.
-        self.has_refused_jump, clock, refused = True, int(clocks[jumps[0]]), []
-        for line, time in zip(batch.lines[jumps[0] :].tolist(), times[jumps[0] :].tolist(), strict=True):
-            if time - clock > bound:
-                refused.append(BadRow(line, describe_jump(manifest, clock, time) or ""))
-            else:
-                clock = max(clock, time)
-        return batch.with_faults(refused)
-
-    def _take(self, batch: ParsedRows) -> Admitted:
-        manifest, chunk, times = self._manifest, batch.chunk, self._times(batch)
-        clocks = np.maximum(np.maximum.accumulate(times), manifest.clock)
-        admitted = Admitted(batch, manifest.next_id, times, times >= clocks - self._window)
-        if chunk.vertices is not None and manifest.times_are_dates is None:
-            manifest.names_are_integers = manifest.names_are_integers if may_be_integers(chunk.vertices) else False
-        if len(chunk):
-            if manifest.times_are_dates is None:
-                manifest.names_are_integers = (
-                    pa.types.is_integer(chunk.src.type) and manifest.names_are_integers is None
-                )
-                manifest.times_are_dates = chunk.time_is_date
-            manifest.next_id, manifest.clock = manifest.next_id + len(chunk), int(clocks[-1])
-        if admitted.is_on_time.any():
-            rows = compact(np.flatnonzero(admitted.is_on_time))
-            note_types(manifest.edge_types, {name: take(array, rows) for name, array in chunk.attributes.items()})
-            manifest.times_are_whole = manifest.times_are_whole and not (times[rows] % SECOND).any()
-        return admitted
+        chunk, rows, _ = validate(manifest, replace(batch.chunk, on_refused=refuse))
+        if not self._may_skip and (bad := [fault.line for fault in [*batch.faults, *refused]]):
+            rows = rows[batch.lines[rows] < min(bad)]
+        if chunk.vertices is not None and manifest.times_are_dates is None and not may_be_integers(chunk.vertices):
+            manifest.note_names(are_integers=False)
+        while len(rows):
+            if isinstance(events := admit(manifest, chunk, rows), str):
+                refuse(rows[0], events)
+                rows, self.has_refused_jump = rows[1 if self._may_skip else len(rows) :], True
+                continue
+            if manifest.names_are_integers is None:
+                manifest.note_names(are_integers=pa.types.is_integer(chunk.src.type))
+            learn_schema(manifest, chunk, events)
+            manifest.advance(int(events.clocks[-1]), len(events.rows), len(events.rows))
+            taken.append(events)
+            rows = rows[len(events.rows) :]
+        batch, stop = replace(batch, chunk=replace(chunk, on_refused=None)).with_faults(refused), None
+        if batch.faults and not self._may_skip:
+            stop, batch = batch.faults[0], batch.between(0, batch.faults[0].line - 1)
+        times = np.concatenate([rows[:0], *(events.times for events in taken)])
+        is_on_time = np.concatenate([np.zeros(0, bool), *(events.is_on_time for events in taken)])
+        return Admitted(batch, first_event, times, is_on_time), stop
 
 
 def may_be_integers(vertices: pa.Table) -> bool:

@@ -9,10 +9,13 @@ from typing import Any
 
 from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import name_hints
 from mnemonic_store._outputs.rows import Tally
 from mnemonic_store._outputs.schema import format_of
-from mnemonic_store._views.collector import MOST_MATCHES, too_many
+from mnemonic_store._storage.manifest import Counters
+from mnemonic_store._views.view import MOST_MATCHES, too_many
+from mnemonic_store._write.advice import warn_of_losses
 
 from . import labels
 from .cluster import Cluster, Progress, connected
@@ -38,9 +41,8 @@ class Replay:
     slices: int
     overlap: int
     """Rows that were read once more, to warm a later slice."""
-    _seconds: dict[str, float] = field(
-        repr=False, compare=False
-    )  # for the benchmark; but for 'passes', of the processor
+    # For the benchmark. Processor time, but for 'passes'.
+    _seconds: dict[str, float] = field(repr=False, compare=False)
 
 
 def coordinate(
@@ -89,7 +91,7 @@ def _both_passes(
     found = survey(cluster, job, files, schema)
     schemas, advice = cluster.call(describe, job, found.end)
     for message in dict.fromkeys(found.warnings + advice):
-        name_hints.warn(message)
+        warn(message)
 
     format = output and Format(output, job.layout, {} if job.layout.count else schemas)
     each = cut(found, job.settings.window, slices, cluster.size)
@@ -164,12 +166,7 @@ def _sum(outcomes: Sequence[Outcome], **seconds: float) -> Replay:
 def _advise(result: Replay, outcomes: Sequence[Outcome]) -> None:
     for name in result.added if result.inserted else ():
         if unknown := set.intersection(*(outcome.unknown_labels[name] for outcome in outcomes)):
-            name_hints.warn(f"the query {name!r}: {name_hints.describe_labels(sorted(unknown))}")
-    if result.late:
-        offered = result.late + result.inserted
-        name_hints.warn(
-            f"{result.late:,} of {offered:,} edges ({result.late / offered:.1%}) were late: older than the window when "
-            "they came, and left out. Put the input in time order, or use `run` with --sort"
-        )
+            warn(f"the query {name!r}: {name_hints.describe_labels(sorted(unknown))}")
+    warn_of_losses(Counters(), Counters(result.inserted, late=result.late), "first, or use `run` with --sort")
     if first := next((outcome.first_skipped for outcome in outcomes if outcome.first_skipped), None):
-        name_hints.warn(f"skipped {result.skipped:,} bad row{'s' * (result.skipped != 1)}; the first: {first}")
+        warn(f"skipped {result.skipped:,} bad row{'s' * (result.skipped != 1)}; the first: {first}")

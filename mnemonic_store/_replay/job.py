@@ -9,7 +9,7 @@ from mnemonic_store._base import arguments, limits
 from mnemonic_store._base.errors import LimitError, UsageError
 from mnemonic_store._graph.budget import Budget
 from mnemonic_store._inputs import read
-from mnemonic_store._inputs.model.options import Options, spell
+from mnemonic_store._inputs.model.options import Options, option_name
 from mnemonic_store._inputs.text.paths import STANDARD_INPUT, PathName, flatten
 from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_store._patterns import parse
@@ -57,8 +57,8 @@ class Job:
         require_dask()
         if settings.get("window") is None:
             raise UsageError(
-                f"a replay needs {spell('window')}: without one no edge expires, so each slice would need all the "
-                "input before it. Give a window, or use `run`"
+                f"a replay needs {option_name('window')}: without one no edge expires, so each slice would need "
+                "all the input before it. Give a window, or use `run`"
             )
         if (semantics := watching["semantics"]) is not None and "simulation" in arguments.semantics_from(semantics):
             raise UsageError(
@@ -105,7 +105,7 @@ def _reading_options(given: Mapping[str, Any]) -> Options:
         raise UsageError(f"replay has no argument {unknown[0]!r}: see help(ms.replay)")
     for name, reason in _NOT_DIVISIBLE.items():
         if given.get(name):
-            raise UsageError(f"{spell(name)} cannot be divided, since {reason}: use `run`")
+            raise UsageError(f"{option_name(name)} cannot be divided, since {reason}: use `run`")
     return Options.checked(**defaults | dict(given))
 
 

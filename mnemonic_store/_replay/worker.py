@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -61,7 +61,7 @@ class _Source:
     taken: Iterator[Chunk]
     all_or_nothing: bool  # to a stream this only says that no thread is to read ahead
 
-    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
+    def chunks(self, source_offsets: SourceOffsets) -> Generator[Chunk]:
         yield from self.taken
 
 
@@ -128,7 +128,7 @@ def _scratch_store(job: Job, start: Moment, carried: pa.Table | None = None) -> 
         open_store(Path(directory, "store"), functions=pickle.loads(job.code)[0]) as store,
     ):
         session = Control.of(store).session
-        session.manifest.settings = worker_settings(job.settings)
+        session.manifest.change_settings(worker_settings(job.settings))
         if start.event:
             start.restore(session.manifest)
         session.commit()

@@ -1,13 +1,17 @@
-"""What a commit says about a store, as plain values. Reading it needs neither Arrow nor the engine."""
+"""What a commit says about a store, as plain values. Reading it needs neither Arrow nor the engine.
+
+Its classes are frozen: they change only through their own methods, so a transaction can tell that it is dirty.
+"""
 
 import json
-from copy import copy
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from mnemonic_store._base.units import SECOND, to_datetime, to_seconds
 
-from .kv.blobs import FORMAT
+from .kv.blobs import Blob
 
 NO_TIME = -(1 << 60)  # earlier than every time
 TEN_YEARS = 3653 * 86_400 * SECOND
@@ -30,7 +34,7 @@ class SavedBlock(NamedTuple):
     head_size: int
 
 
-@dataclass
+@dataclass(frozen=True)
 class Settings:
     """Durations are microseconds. None leaves the choice to the store, or means "no limit"."""
 
@@ -43,7 +47,7 @@ class Settings:
     reset_every: int | None = None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Counters:
     inserted: int = 0
     expired: int = 0
@@ -58,7 +62,7 @@ class Counters:
         return self.inserted - self.expired - self.deleted
 
 
-@dataclass
+@dataclass(frozen=True)
 class Definition:
     """A standing query. Only the fields that are compared define it."""
 
@@ -68,13 +72,22 @@ class Definition:
     report: str
     count: bool
     limit: int | None
-    extras: dict[str, Any] = field(default_factory=dict)  # see `QueryOptions.record`
-    filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each spelling
+    options: dict[str, Any] = field(default_factory=dict)  # see `QueryOptions.record`
+    filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each expansion
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
     has_seen_input: bool = field(compare=False, default=False)
-    state: dict[str, Any] = field(compare=False, default_factory=dict)  # what its kind of answer keeps,
+    state: dict[str, Any] = field(compare=False, default_factory=dict)  # what its view keeps,
     blobs: list[list[int]] = field(compare=False, default_factory=list)  # and all the blobs that that takes
+
+    def note_filters(self, filters: list[list[int]]) -> None:
+        vars(self).update(filters=filters)
+
+    def note_input(self) -> None:
+        vars(self).update(has_seen_input=True)
+
+    def keep(self, state: dict[str, Any], blobs: Iterable[Blob]) -> None:
+        vars(self).update(state=state, blobs=[list(blob) for blob in blobs])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Definition) and self._defining() == other._defining()
@@ -84,7 +97,7 @@ class Definition:
         return json.dumps([getattr(self, item.name) for item in fields(self) if item.compare], sort_keys=True)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Manifest:
     settings: Settings = field(default_factory=Settings)
     edges: Counters = field(default_factory=Counters)
@@ -99,30 +112,18 @@ class Manifest:
     times_are_whole: bool = True
     names_are_integers: bool | None = None
     vertices: int = 0
-    vertices_after_sweep: int = 0
+    vertices_after_collection: int = 0
     slots_allocated: int = 0
     slots_recycled: int = 0
     edge_types: dict[str, str] = field(default_factory=dict)
     vertex_types: dict[str, str] = field(default_factory=dict)
     passing: dict[int, int] = field(default_factory=dict)  # live edges, by the key of each filter in the index
     source_offsets: dict[str, Any] = field(default_factory=dict)
-    notes: dict[str, Any] = field(default_factory=dict)  # the command line's, about its output
+    sink_offsets: list[dict[str, Any]] = field(default_factory=list)
     parts: dict[str, Any] = field(default_factory=dict)  # where the log, the runs and the tables are
-
-    @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> "Manifest":
-        stored["horizon"], stored["source_offsets"] = stored.pop("floor"), stored.pop("bookmarks")
-        manifest = cls(**stored)
-        manifest.settings, manifest.edges = Settings(**stored["settings"]), Counters(**stored["edges"])
-        manifest.queries = {name: Definition(**query) for name, query in stored["queries"].items()}
-        manifest.passing = {int(key): count for key, count in stored["passing"].items()}
-        return manifest
-
-    def to_stored(self) -> dict[str, Any]:
-        keys = {"horizon": "floor", "source_offsets": "bookmarks"}
-        plain = {keys.get(item.name, item.name): getattr(self, item.name) for item in fields(self)}
-        queries = {name: vars(query) for name, query in self.queries.items()}
-        return plain | {"settings": vars(self.settings), "edges": vars(self.edges), "queries": queries}
+    # These two are not stored.
+    edits: int = 0
+    _unsaved_offsets: Callable[[], Mapping[str, Any]] = dict
 
     @property
     def time(self) -> Any:
@@ -131,48 +132,96 @@ class Manifest:
             return None
         return to_datetime(self.clock) if self.times_are_dates else to_seconds(self.clock)
 
-    def describe(self, file_size: int, used_size: int) -> dict[str, Any]:
-        settings = asdict(self.settings)
-        for name in ("window", "memory_window", "max_jump", "reset_every"):
-            settings[name] = None if settings[name] is None else to_seconds(settings[name])
-        blocks, runs = [SavedBlock(*block) for block in self.parts.get("log", [])], self.parts.get("runs", [])
-        run_bytes = [sum(size for stored in run["stored"] for _, size in stored) for run in runs]
-        dead_bytes = sum(block.size * (1 - block.live / block.rows) for block in blocks)
-        dead_bytes += sum(size * (1 - run["live"] / run["edges"]) for run, size in zip(runs, run_bytes, strict=True))
-        return {
-            "format": FORMAT,
-            "clock": self.time.isoformat() if self.times_are_dates and self.time else self.time,
-            "window": settings.pop("window"),
-            "vertices": self.vertices,
-            "edges": {"live": self.edges.live, "disk": self.edges.live - self.edges.memory, **vars(self.edges)},
-            "slots": {"allocated": self.slots_allocated, "recycled": self.slots_recycled},
-            "bytes": {
-                "file": file_size,
-                "used": used_size,
-                "reclaimable": max(0, file_size - used_size) + int(dead_bytes),
-            },
-            "queries": {name: self._describe_query(query) for name, query in self.queries.items()},
-            "events": self.events,
-            "settings": settings,
-            "attributes": dict(self.edge_types),
-            "log": {
-                "blocks": len(blocks),
-                "bytes": sum(block.size for block in blocks),
-                "raw_bytes": sum(block.raw_bytes for block in blocks),
-            },
-            "runs": [
-                {"first_id": run["first_id"], "last_id": run["last_id"], "edges": run["live"], "bytes": size}
-                for run, size in zip(runs, run_bytes, strict=True)
-            ],
-            "inputs": {key: dict(mark) for key, mark in self.source_offsets.items()},
-        }
+    def shown(self, time: int) -> str | float:
+        """A time for a message or for JSON."""
+        return to_datetime(time).isoformat() if self.times_are_dates else to_seconds(time)
 
-    def _describe_query(self, query: Definition) -> dict[str, Any]:
-        is_indexed = all(key in self.passing for keys in query.filters for key in keys)
-        candidates = [sum(self.passing[key] for key in set(keys)) for keys in query.filters] if is_indexed else []
-        shown = ("pattern", "semantics", "report", "added", "removed")
-        extras = {
-            option: {part: value[part] for part in ("name", "fingerprint")} if isinstance(value, dict) else copy(value)
-            for option, value in query.extras.items()
-        }
-        return {name: getattr(query, name) for name in shown} | {"candidates": candidates} | extras
+    def horizon_at(self, clock: int) -> int:
+        return self.horizon if self.settings.window is None else max(self.horizon, clock - self.settings.window)
+
+    def change_settings(self, settings: Settings, *, has_no_dead_edges: bool = False) -> None:
+        """A longer window takes effect only once the expired edges are gone, since it would bring them back."""
+        self._edit(settings=settings, horizon=NO_TIME if has_no_dead_edges else self.horizon)
+
+    def skip_to(self, event: int, clock: int, edge_types: Iterable[tuple[str, str]], **schema: bool | None) -> None:
+        """Makes an empty store go on as one that has taken so many edges, and has lost them all."""
+        self.edge_types.update(edge_types)
+        self._edit(
+            events=event, next_id=event, memory_from=event, clock=clock, horizon=self.horizon_at(clock), **schema
+        )
+
+    def advance(self, clock: int, events: int, offered: int) -> None:
+        horizon = self.horizon_at(clock)
+        self._edit(clock=clock, horizon=horizon, events=self.events + events, next_id=self.next_id + offered)
+
+    def count_edges(self, **changes: int) -> None:
+        self._edit(edges=replace(self.edges, **{name: getattr(self.edges, name) + n for name, n in changes.items()}))
+
+    def count_slots(self, allocated: int, recycled: int) -> None:
+        self._edit(slots_allocated=max(self.slots_allocated, allocated), slots_recycled=self.slots_recycled + recycled)
+
+    def count_vertices(self, count: int, *, are_all_needed: bool = False) -> None:
+        self._edit(
+            vertices=count, vertices_after_collection=count if are_all_needed else self.vertices_after_collection
+        )
+
+    def count_passing(self, changes: Mapping[int, int]) -> None:
+        self.set_passing(self.passing | {key: self.passing[key] + change for key, change in changes.items()})
+
+    def set_passing(self, passing: dict[int, int]) -> None:
+        self._edit(passing=passing)
+
+    def note_spill(self, last_id: int, edges: int) -> None:
+        self._edit(memory_from=last_id + 1)
+        self.count_edges(spilled=edges, memory=-edges)
+
+    def note_reset(self) -> None:
+        self._edit(last_reset=self.clock if self.edges.inserted else None)
+
+    def note_time(self, *, is_date: bool) -> None:
+        """The first decides how times are given back."""
+        self._edit(times_are_dates=is_date if self.times_are_dates is None else self.times_are_dates)
+
+    def note_names(self, *, are_integers: bool) -> None:
+        self._edit(names_are_integers=are_integers)
+
+    def note_edge_types(self, types: Mapping[str, str], *, times_are_whole: bool) -> None:
+        self.edge_types.update(types)
+        self._edit(times_are_whole=times_are_whole)
+
+    def note_vertex_types(self, types: Mapping[str, str]) -> None:
+        self.vertex_types.update(types)
+        self._edit()
+
+    def add_query(self, name: str, definition: Definition) -> None:
+        self._edit(queries=self.queries | {name: definition})
+
+    def drop_query(self, name: str) -> None:
+        self._edit(queries={other: query for other, query in self.queries.items() if other != name})
+
+    def count_rows(self, query: str, rows: int, *, are_removed: bool) -> int:
+        """Returns the new total."""
+        totals, kind = vars(self.queries[query]), "removed" if are_removed else "added"
+        totals[kind] += rows
+        self._edit()
+        return totals[kind]
+
+    def move_in_source(self, offsets_after: Callable[[int], Mapping[str, Any]] | None, rows: int) -> None:
+        """An offset costs a digest, so it is worked out only at the end of its chunk, or for a commit."""
+        self._edit(_unsaved_offsets=partial(offsets_after, rows) if offsets_after else dict)
+
+    def save_source_offsets(self) -> None:
+        for key, offset in self._unsaved_offsets().items():
+            self.source_offsets[key] = offset
+            if offset is None:
+                del self.source_offsets[key]
+        self._edit(_unsaved_offsets=dict)
+
+    def set_sink_offsets(self, offsets: list[dict[str, Any]]) -> None:
+        self._edit(sink_offsets=offsets)
+
+    def set_parts(self, parts: dict[str, Any]) -> None:
+        self._edit(parts=parts)
+
+    def _edit(self, **fields: object) -> None:
+        vars(self).update(fields, edits=self.edits + 1)

@@ -14,6 +14,7 @@ from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base.errors import LimitError, PatternError, UsageError
 from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._base.units import format_size
+from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import name_hints
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
@@ -21,9 +22,8 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.blocks import Edges
 
 from . import view_of
-from .collector import MOST_MATCHES, too_many
 from .registry import ViewRegistry
-from .view import EVENT, ResultPart, View
+from .view import EVENT, MOST_MATCHES, ResultPart, View, counted, too_many
 
 _DESCRIBED_EDGES = 1000
 
@@ -120,8 +120,5 @@ def _search(view: View, quota: Quota) -> Generator[ResultPart]:
         for message in name_hints.unknown_attributes(view.spec.with_function_fields, graph.manifest):
             raise PatternError(message)
         if labels := name_hints.unknown_labels(pattern, graph):
-            name_hints.warn(name_hints.describe_labels(labels))
-    try:
-        yield from view.live_rows(quota)
-    except OverflowError:
-        raise too_many("the query") from None
+            warn(name_hints.describe_labels(labels))
+    yield from counted(view.live_rows(quota), "the query")

@@ -24,24 +24,22 @@ class Matches(View):
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         for query in self.spec.plan(salt="once"):
             if not quota.is_met:
-                yield from self._pieces(query.pattern, LIVE, search_once(self.graph, query, quota))
+                yield from self._parts(query.pattern, LIVE, search_once(self.graph, query, quota))
 
     def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
         if seeds.change_kind == ADDED or (self.definition and self.definition.report == "all"):
             for query in self.queries:
-                seed_positions = (
-                    query.search_plan.counting_positions if quota.rows == 0 else query.search_plan.listing_positions
-                )
-                yield from self._pieces(
-                    query.pattern, seeds.change_kind, searchers(query).search(seeds, seed_positions, quota)
+                plan = query.search_plan
+                positions = plan.counting_positions if quota.rows == 0 else plan.listing_positions
+                yield from self._parts(
+                    query.pattern, seeds.change_kind, searchers(query).search(seeds, positions, quota)
                 )
 
-    def _pieces(self, pattern: Pattern, change_kind: int, results: Iterator[Found]) -> Iterator[ResultPart]:
+    def _parts(self, pattern: Pattern, change_kind: int, results: Iterator[Found]) -> Iterator[ResultPart]:
         with closing(cast(Generator[Found], results)):
             for count, matches in results:
-                yield ResultPart(
-                    REASONS.get(change_kind), count, None if matches is None else self._table(pattern, matches)
-                )
+                table = None if matches is None else self._table(pattern, matches)
+                yield ResultPart(REASONS.get(change_kind), count, table)
 
     def _table(self, pattern: Pattern, matches: Longs | None) -> pa.Table:
         return Projection(pattern, matches, self.graph.catalog, self.graph.log).table()

@@ -1,7 +1,7 @@
 """The standing queries at work: their plans, their part of the index, and their DEBI states."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from mnemonic_engine.index.sections import DENSE_SHARE
 from mnemonic_engine.index.tiers import Tiers
@@ -17,8 +17,7 @@ from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
 from . import view_of
-from .collector import parts_of
-from .view import ResultPart, View
+from .view import View
 
 _REPLAN_GROWTH = 4
 _MOST_COUNTED = 2**29  # edges, at planning and until the next: DEBI's counters have 32 bits
@@ -26,41 +25,40 @@ _MOST_COUNTED = 2**29  # edges, at planning and until the next: DEBI's counters 
 
 class ViewRegistry:
     def __init__(self, graph: Graph) -> None:
-        self._graph, self._answers = graph, dict[str, View]()
+        self._graph, self._manifest, self._views = graph, graph.manifest, dict[str, View]()
         self.states: dict[QueryPlan, Debi] = {}
         self._is_indexed, self._plan_again_at, self._state_bytes = False, 0, 0
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
 
     def __iter__(self) -> Iterator[tuple[str, Definition, View]]:
-        for name, definition in self._graph.manifest.queries.items():
-            if name not in self._answers:
+        for name, definition in self._manifest.queries.items():
+            if name not in self._views:
                 self._compile(name, definition, QuerySpec.kept(name, definition, self._graph.functions))
-            yield name, definition, self._answers[name]
+            yield name, definition, self._views[name]
 
-    def register(self, name: str, definition: Definition, spec: QuerySpec) -> View:
-        self.drop(name)
-        self._graph.manifest.queries[name] = definition
+    @property
+    def nbytes(self) -> int:
+        return self._state_bytes + sum(view.nbytes for view in self._views.values())
+
+    def register(self, name: str, definition: Definition, spec: QuerySpec) -> None:
+        if name in self._manifest.queries:
+            self.drop(name)
+        self._manifest.add_query(name, definition)
+        self._is_indexed, self._plan_again_at = False, 0
         self._compile(name, definition, spec)
-        self._answers[name].begin()
-        return self._answers[name]
+        self._views[name].begin()
 
     def drop(self, name: str) -> None:
         """The index changes with the next input, so that many changes of queries cost one pass over it."""
-        if definition := self._graph.manifest.queries.pop(name, None):
-            for blob in definition.blobs:
-                self._graph.blobs.free(Blob(*blob))
-        if view := self._answers.pop(name, None):
+        for blob in self._manifest.queries[name].blobs:
+            self._graph.blobs.free(Blob(*blob))
+        self._manifest.drop_query(name)
+        if view := self._views.pop(name, None):
             self.states = {query: debi for query, debi in self.states.items() if query not in view.queries}
         self._is_indexed, self._plan_again_at = False, 0
 
-    def ask(self, step: Callable[[str, View], Iterator[ResultPart]]) -> Iterator[tuple[str, ResultPart]]:
-        """Takes a step with each query, and gives the rows that come of it."""
-        for name, _, view in self:
-            yield from parts_of(name, step(name, view))
-        self._graph.index.state_bytes = self._state_bytes + sum(view.nbytes for view in self._answers.values())
-
     def save(self) -> None:
-        for view in self._answers.values():
+        for view in self._views.values():
             view.save()
 
     def ensure_indexed(self) -> None:
@@ -72,9 +70,7 @@ class ViewRegistry:
     def reads_widened(self) -> bool:
         """Whether a query reads an attribute whose integers have turned into floats since this was last asked."""
         widened = set[str]()
-        for old, new in zip(
-            self._types, (self._graph.manifest.edge_types, self._graph.manifest.vertex_types), strict=True
-        ):
+        for old, new in zip(self._types, (self._manifest.edge_types, self._manifest.vertex_types), strict=True):
             if old != new:
                 widened |= {name.casefold() for name, kind in old.items() if kind == INTEGER != new[name]}
                 old.update(new)
@@ -84,19 +80,21 @@ class ViewRegistry:
     def builder(self) -> RecordBuilder:
         return RecordBuilder(item for query in self._queries() for item in query.filters.values())
 
-    def start_afresh(self) -> None:
-        """Reloads the memory tier, and plans the states anew with the next batch."""
+    def rebuild(self) -> None:
+        """Reloads the memory tier and what the views keep. The states are planned anew with the next batch."""
         self.states, self._plan_again_at, self._is_indexed = {}, 0, False
         self.ensure_indexed()
+        for _, _, view in self:
+            view.rebuild()
 
-    def count_in(self, added: SeedSet) -> None:
-        """Takes in edges that have just joined the index."""
-        self._count(added, 1)
+    def count(self, edges: SeedSet, change: int) -> None:
+        """Counts edges in that have just joined the index, or with -1 counts dead ones out."""
+        self._manifest.count_passing({key: change * n for key, n in zip(edges.builder.bits, edges.counts, strict=True)})
+        for debi in self.states.values():
+            debi.make_room(self._graph.catalog.vertices.count)
+            debi.count_edges(edges.records, edges.members, edges.builder.bits, change)
 
-    def count_out(self, dead: SeedSet) -> None:
-        self._count(dead, -1)
-
-    def settle(self, horizon: int) -> None:
+    def propagate(self, horizon: int) -> None:
         """Brings the states up to date with the edges counted in, which are those not older than `horizon`."""
         graph = self._graph
         if graph.manifest.edges.inserted >= self._plan_again_at:
@@ -105,10 +103,10 @@ class ViewRegistry:
             tiers = graph.tiers({key for debi in pending for _, _, key, _ in debi.sources}, horizon)
             is_worth_threads = sum(debi.unsettled for debi in pending) > 256 * graph.workers.threads
             shares = graph.workers.threads if is_worth_threads else 1
-            visits = graph.workers.map(lambda share: self._settle(pending[share::shares], tiers), range(shares))
+            visits = graph.workers.map(lambda share: self._propagate(pending[share::shares], tiers), range(shares))
             graph.statistics["frontier_visited"] += sum(visits)
 
-    def _settle(self, states: list[Debi], tiers: Tiers) -> int:
+    def _propagate(self, states: list[Debi], tiers: Tiers) -> int:
         with self._graph.workers.cursor() as cursor:
             before = cursor.scan.visited
             for debi in states:
@@ -116,23 +114,15 @@ class ViewRegistry:
             return cursor.scan.visited - before
 
     def _compile(self, name: str, definition: Definition, spec: QuerySpec) -> None:
-        view = self._answers[name] = view_of(self._graph, spec, definition)
-        definition.filters = [keys for query in view.queries for keys in _keys_by_edge(query)]
+        view = self._views[name] = view_of(self._graph, spec, definition)
+        definition.note_filters([keys for query in view.queries for keys in _keys_by_edge(query)])
 
     def _queries(self) -> list[QueryPlan]:
         return [query for _, _, view in self for query in view.queries]
 
-    def _count(self, edges: SeedSet, change: int) -> None:
-        passing = self._graph.manifest.passing
-        for key, count in zip(edges.builder.bits, edges.counts, strict=True):
-            passing[key] += change * count
-        for debi in self.states.values():
-            debi.make_room(self._graph.catalog.vertices.count)
-            debi.count_edges(edges.records, edges.members, edges.builder.bits, change)
-
     def _plan_states(self) -> None:
         """Keeps states for the pattern edges that few edges fit. On the others they prune little and cost much."""
-        graph, manifest = self._graph, self._graph.manifest
+        graph, manifest = self._graph, self._manifest
         choice, vertex_count = os.environ.get("MNEMONIC_STORE_DEBI"), graph.catalog.vertices.count
         most = {"on": 2 * manifest.edges.live, "off": -1}.get(choice or "", DENSE_SHARE * manifest.edges.live)
         planned, room = {}, graph.budget.states

@@ -1,7 +1,7 @@
 """What every kind of query must do. A kind overrides the steps at which it has work."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import DELETED, EXPIRED
 from mnemonic_engine.search.workers import Quota
+from mnemonic_store._base.errors import LimitError
 from mnemonic_store._execution.projection import EVENT as EVENT
 from mnemonic_store._execution.searcher import Searcher, SeedSet
 from mnemonic_store._graph.graph import Graph
@@ -17,14 +18,27 @@ from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
+MOST_MATCHES = 2**63 - 1
 REASONS = {DELETED: "deleted", EXPIRED: "expired"}
 Searchers = Callable[[QueryPlan], Searcher]  # for the graph as the batch under way has it
+
+
+def too_many(what: str) -> LimitError:
+    return LimitError(f"{what} has more than 2^63 - 1 matches, the most that can be counted: make its pattern narrower")
 
 
 class ResultPart(NamedTuple):
     reason: str | None  # of a removal
     rows: int
     table: pa.Table | None  # those of them that are listed, with a last column EVENT
+
+
+def counted(parts: Iterator[ResultPart], query: str) -> Generator[ResultPart]:
+    """The parts, with an error that names the query if a count overflows."""
+    try:
+        yield from parts
+    except OverflowError:
+        raise too_many(query) from None
 
 
 class View(ABC):
@@ -69,7 +83,7 @@ class View(ABC):
         return iter(())
 
     def save(self) -> None:  # noqa: B027
-        """Brings `definition.state` and `definition.blobs` up to date for a commit."""
+        """Gives its definition what it keeps, for a commit."""
 
     def rebuild(self) -> None:  # noqa: B027
         """Makes what it keeps anew from the live edges, which changes no result."""

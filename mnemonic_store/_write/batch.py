@@ -1,15 +1,26 @@
 """Consecutive events, with their ids, clocks and lateness worked out."""
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from mnemonic_engine.native.structs import Longs
 
+from .vertex_labels import Claims
+
 
 def _none() -> Longs:
     return np.zeros(0, np.int64)
+
+
+class Pause(Enum):
+    """What may come between two batches."""
+
+    STRIDE_END = auto()
+    BETWEEN_CHUNKS = auto()  # also while a reader is slow
+    NO_INPUT = auto()  # a followed source has nothing new
 
 
 @dataclass
@@ -21,7 +32,7 @@ class Batch:
     columns: dict[str, Any] = field(default_factory=dict)  # those edges, as a block of the log holds them
     requests: Longs = field(default_factory=_none)  # deletions by ends and label; see `mnemonic_engine.index.deletions`
     ids_to_delete: Longs = field(default_factory=_none)  # by event, if the batch deletes by id
-    is_counted: bool = True  # False: it only does the expiry of the event that comes next
+    relabelled: Claims | None = None  # in a batch of one event: the labels that its ends get once its expiry is done
 
     @classmethod
     def at_rest(cls, count: int, clock: int, next_id: int, **fields: Any) -> "Batch":

@@ -1,6 +1,7 @@
-"""An attribute turns from integers into floats with its first fraction, and its old values turn with it.
+"""How input changes the attributes that a store has, and the changes that it must not make.
 
-So none of them may be too large for a float to hold.
+An attribute turns from integers into floats with its first fraction, and its old values turn with it, so none of them
+may be too large for a float. A new attribute may not change what a name in a standing query means.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -18,6 +19,15 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Manifest
 
 _PAST_INTEGERS = 2.0**63
+
+
+def widened(types: Mapping[str, str], columns: Mapping[str, pa.Array]) -> dict[str, str]:
+    """The types that attributes have once they have taken these columns."""
+    common = {
+        name: arrays.common_type(types.get(name, arrays.UNKNOWN), arrays.type_name(array))
+        for name, array in columns.items()
+    }
+    return {name: kind or types[name] for name, kind in common.items()}
 
 
 def would_round(graph: Graph, owner: type[Field], columns: Mapping[str, pa.Array]) -> dict[str, str]:
@@ -43,7 +53,7 @@ def _too_large(graph: Graph, owner: type[Field], name: str) -> Iterator[int]:
 
 def _held(graph: Graph, owner: type[Field], name: str) -> Iterator[pa.Array]:
     if owner is EdgeField:
-        for edges in graph.log.live(graph.manifest.horizon, graph.budget.scan_size):
+        for edges in graph.scan():
             yield graph.catalog.edge_values(edges, name)
     else:
         yield graph.catalog.vertex_values(np.arange(graph.catalog.vertices.count), name)
@@ -52,9 +62,9 @@ def _held(graph: Graph, owner: type[Field], name: str) -> Iterator[pa.Array]:
 def contested(manifest: Manifest, owner: type[Field], known: Collection[str], names: Collection[str]) -> dict[str, str]:
     """Those of `names` that would change what a standing query reads from edges or vertices, and why."""
     causes = {}
-    twins = [name for name in names if name not in known and resolve(name, known)]
-    for query, written in _names_in_queries(manifest, owner) if twins else ():
-        for name in spellings_of(written, twins) if written not in known else ():
+    variants = [name for name in names if name not in known and resolve(name, known)]
+    for query, written in _names_in_queries(manifest, owner) if variants else ():
+        for name in spellings_of(written, variants) if written not in known else ():
             meant = resolve(written, known)
             causes[name] = (
                 f"the query {query!r} reads {written!r} as the attribute {meant!r}, and a second attribute {name!r} "

@@ -37,14 +37,14 @@ class Fault(NamedTuple):
     cause: str
 
 
-def screen(
+def validate(
     manifest: Manifest, chunk: Chunk, graph: Graph | None = None, among: Longs | None = None
 ) -> tuple[Chunk, Longs, Fault | None]:
     """The chunk with its attributes as the store names them, the rows to go on with, and the fault after those.
 
     Only the rows `among` are judged, if those are given.
     """
-    attributes, of_insertions = screen_attributes(manifest, EdgeField, chunk.attributes, graph)
+    attributes, of_insertions = validate_attributes(manifest, EdgeField, chunk.attributes, graph)
     of_insertions += _refusals_of_times(manifest, chunk)
     refusals = [*refusals_of_names(manifest, "src", chunk.src), *refusals_of_names(manifest, "dst", chunk.dst)]
     for column in ("label", "src_label", "dst_label"):
@@ -54,11 +54,11 @@ def screen(
     if among is not None:
         is_judged = np.isin(np.arange(len(chunk)), among)
         refusals = [Refusal(rows & is_judged, cause) for rows, cause in refusals]
-    kept, fault = sift(len(chunk), refusals, chunk.on_refused)
+    kept, fault = drop_refused(len(chunk), refusals, chunk.on_refused)
     return replace(chunk, attributes=attributes), kept if among is None else np.intersect1d(kept, among), fault
 
 
-def sift(count: int, refusals: list[Refusal], on_refused: OnRefused) -> tuple[Longs, Fault | None]:
+def drop_refused(count: int, refusals: list[Refusal], on_refused: OnRefused) -> tuple[Longs, Fault | None]:
     """The rows to go on with. Without `on_refused` they end at the first refused one, which is the fault."""
     is_refused = np.logical_or.reduce([np.zeros(count, bool), *(rows for rows, _ in refusals)])
     for row in np.flatnonzero(is_refused).tolist():
@@ -88,7 +88,7 @@ def refusals_of_length(column: str, texts: pa.Array | None) -> Iterator[Refusal]
         yield Refusal(lengths.to_numpy() > limits.NAME_BYTES, cause)
 
 
-def screen_attributes(
+def validate_attributes(
     manifest: Manifest, owner: type[Field], columns: Mapping[str, pa.Array], graph: Graph | None
 ) -> tuple[dict[str, pa.Array], list[Refusal]]:
     """The columns that the store can take, by its names for them, and the rows with a value in any other."""
@@ -98,11 +98,6 @@ def screen_attributes(
     causes |= would_round(graph, owner, columns) if graph else {}
     refusals = [Refusal(arrays.presence(columns[name]) > 0, cause) for name, cause in causes.items()]
     return {name: array for name, array in columns.items() if name not in causes}, refusals
-
-
-def note_types(types: dict[str, str], attributes: Mapping[str, pa.Array]) -> None:
-    for name, array in attributes.items():
-        types[name] = arrays.common_type(types.get(name, arrays.UNKNOWN), arrays.type_name(array)) or types[name]
 
 
 def _unfit_columns(types: Mapping[str, str], columns: Mapping[str, pa.Array]) -> Iterable[tuple[str, str]]:

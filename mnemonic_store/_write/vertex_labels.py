@@ -1,5 +1,5 @@
-"""Gives vertices their labels and attributes. These may change only while a vertex has no live edge: filters have
-judged its edges by them, once and for all.
+"""Gives vertices their labels and attributes. These may change only while a vertex has no live edge: its edges'
+filter masks were computed from them.
 """
 
 from collections.abc import Iterator, Mapping
@@ -21,15 +21,15 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk
 from mnemonic_store._patterns.ast import VertexField
 
+from .schema_changes import widened
 from .validate import (
     Fault,
     OnRefused,
     Refusal,
-    note_types,
+    drop_refused,
     refusals_of_length,
     refusals_of_names,
-    screen_attributes,
-    sift,
+    validate_attributes,
 )
 
 _REMEDY = "give a vertex its label and attributes before or with its first edge"
@@ -101,11 +101,11 @@ def declare(graph: Graph, table: pa.Table, on_refused: OnRefused = None) -> Faul
     manifest, catalog, vertices = graph.manifest, graph.catalog, graph.catalog.vertices
     columns = {name: table[name].combine_chunks() for name in table.column_names}
     names, labels = columns.pop("name"), columns.pop("label", pa.nulls(len(table)))
-    attributes, refusals = screen_attributes(manifest, VertexField, columns, graph)
+    attributes, refusals = validate_attributes(manifest, VertexField, columns, graph)
     refusals += [*refusals_of_names(manifest, "the name", names), *refusals_of_length("the label", labels)]
     names = names.cast(pa.string())
     refusals += _refusals_of_changes(graph, names, {"label": labels.cast(pa.string()), **attributes})
-    kept, fault = sift(len(table), refusals, on_refused)
+    kept, fault = drop_refused(len(table), refusals, on_refused)
     if fault:
         fault = fault._replace(cause=f"{names[fault.row].as_py()[:60]!r}: {fault.cause}")
 
@@ -113,7 +113,7 @@ def declare(graph: Graph, table: pa.Table, on_refused: OnRefused = None) -> Faul
     numbers, codes = vertices.intern(take(names, rows)), arrays.intern(catalog.labels, take(labels, rows))
     attributes = {name: take(array, rows) for name, array in attributes.items()}
     integers = [name for name, kind in manifest.vertex_types.items() if kind == arrays.INTEGER]
-    note_types(manifest.vertex_types, attributes)
+    manifest.note_vertex_types(widened(manifest.vertex_types, attributes))
     for name in integers:
         if manifest.vertex_types[name] == arrays.FLOAT:
             vertices.widen(name)

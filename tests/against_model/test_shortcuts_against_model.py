@@ -64,7 +64,7 @@ def all_pinned(rig):
     rig.patch.setattr(pinned_lists, "RUN_EDGES_PER_HELD", 0)
     rig.patch.setattr(pinned_lists, "LARGEST_SHARE", 1)
     rig.after_init(budget.Budget, pinned=3000)  # some 25 edges, so that filters are given up too
-    rig.expect(pinned_lists, "build_sections")
+    rig.expect(pinned_lists, "members_of")
 
 
 def counting_sort(rig):

@@ -160,7 +160,7 @@ class History:
                 pattern, options = self.random.choice(QUERIES)
                 if self.random.random() < 0.1:
                     assert self.store.count(pattern, **options) == self.store.match(pattern, **options).num_rows
-        self.store._session.before_commit, self.rows = None, committed[-1]
+        self.store._session.before_commit, self.rows = (lambda: None), committed[-1]
         self.advance()
 
     def step(self):
@@ -175,7 +175,7 @@ def label_of(name):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_changes_add_up_to_the_live_rows(path, monkeypatch, seed):
-    monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_SWEEP", -100)
+    monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_COLLECT", -100)
     monkeypatch.setattr(state, "FEWEST_TEXTS_TO_SWEEP", -100)
     monkeypatch.setattr(rows, "PAGE_ENTRIES", 4)
     monkeypatch.setattr(log, "BLOCK_ROWS", 4)  # so that blocks are compressed in the background

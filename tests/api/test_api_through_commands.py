@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import mnemonic_store as ms
-from mnemonic_store._api.session import Session
+from mnemonic_store._storage.transaction import Transaction
 from mnemonic_store._write import writer
 from mnemonic_tools.main import main
 from support.small_graphs import HOP
@@ -80,11 +80,11 @@ def test_a_run_commits_when_that_is_due_even_amid_a_stride(run, monkeypatch, opt
     assert writer.COMMIT_SECONDS <= 5
     committed = set()
 
-    def commit(session, original=Session.commit):
-        original(session)
-        committed.add(session.manifest.events)
+    def commit(transaction, original=Transaction.commit):
+        original(transaction)
+        committed.add(transaction.manifest.events)
 
     monkeypatch.setattr(writer, "COMMIT_SECONDS", -1)
-    monkeypatch.setattr(Session, "commit", commit)
+    monkeypatch.setattr(Transaction, "commit", commit)
     run("a b\n" * 6, HOP, f"--batch-size 2 {options}")
     assert committed == {0, 2, 4, 6}

@@ -10,6 +10,7 @@ import pytest
 import mnemonic_store as ms
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import Constants
+from mnemonic_store._storage.stored_form import encode
 from mnemonic_tools.common.query_files import read_params
 
 EDGE = "MATCH (a)-[x]->(b)"
@@ -115,7 +116,7 @@ def test_a_long_list_is_kept_once_and_outside_the_manifest(tmp_path):
         with_one = used(store)
         store.watch("two", pattern, params=params)
         assert used(store) < 1.5 * with_one
-        assert len(repr(store._session.manifest.to_stored())) < 5_000
+        assert len(repr(encode(store._session.manifest))) < 5_000
         store.ingest(edges)
     with ms.open(tmp_path / "store") as store:
         store.unwatch("two")

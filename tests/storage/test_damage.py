@@ -129,7 +129,7 @@ def test_reset_mends_a_damaged_index(sound, path, part):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda manifest: setattr(manifest.edges, "expired", manifest.edges.expired + 1), "the counters say"),
+        (lambda manifest: manifest.count_edges(expired=1), "the counters say"),
         (
             lambda manifest: manifest.passing.update(dict.fromkeys(manifest.passing, 999)),
             "counts of the queries' candidates",

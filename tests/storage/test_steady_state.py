@@ -20,8 +20,8 @@ def sizes_of(store):
 
 
 def test_memory_and_file_level_off_over_twenty_windows(tmp_path, monkeypatch):
-    monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_SWEEP", 100)
-    monkeypatch.setattr(maintenance, "FEWEST_TEXTS_TO_SWEEP", 100)
+    monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_COLLECT", 100)
+    monkeypatch.setattr(maintenance, "FEWEST_TEXTS_TO_COLLECT", 100)
     history = []
     with ms.open(tmp_path, window=ROWS - 1, memory_window=ROWS // 4) as store:
         store.watch("relay", RELAY, count=True)

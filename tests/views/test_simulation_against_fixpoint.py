@@ -220,7 +220,7 @@ def test_reports_are_the_differences_of_naive_fixpoints(seed, tmp_path, monkeypa
         monkeypatch.setattr(strong, "ENTRIES_AT_ONCE", 20)
         monkeypatch.setattr(strong, "StrideChanges", lambda *given: StrideChanges(*given[:-1], most_pairs))
         monkeypatch.setattr(simulation_rows, "PAGE_ENTRIES", 8)
-        monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_SWEEP", -1000)
+        monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_COLLECT", -1000)
     trial = Trial(rng, tmp_path / "store")
     trial.stream.insert(first := Edge("v10", "v11", "A", 1, 0))
     trial.store.ingest(table_of([("+", first)]))

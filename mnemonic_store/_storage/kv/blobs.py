@@ -51,7 +51,7 @@ def _address(data: bytes | memoryview) -> int:
 class Blobs:
     def __init__(self, path: Path, *, readonly: bool, create: bool) -> None:
         directory.prepare(path, create=create)
-        self.path, self.commit_number = path, 0
+        self.path, self.commit_number, self.format = path, 0, FORMAT
         self._lock = None if readonly else directory.WriterLock(path)
         is_new = create and not (path / directory.DATA).exists()
         try:
@@ -102,7 +102,7 @@ class Blobs:
         blob = self._stage([zstandard.compress(json.dumps(manifest).encode(), 1)])
         self._garbage += self._superseded
         self._flush({_HEAD: _HEAD_FIELDS.pack(_MAGIC, FORMAT, self.commit_number + 1, *blob)})
-        self.commit_number, self._manifest = self.commit_number + 1, blob
+        self.commit_number, self._manifest, self.format = self.commit_number + 1, blob, FORMAT
         self._committed_end, self._superseded = self._next, []
         with contextlib.suppress(OSError):  # the commit stands without its note
             directory.note_commit(self.path, directory.LastCommit(self.commit_number, self.database.file_size()))
@@ -192,12 +192,12 @@ class Blobs:
         magic, version = _VERSION.unpack_from(head.ljust(_VERSION.size))
         if magic != _MAGIC:
             raise directory.damage(self.path, "its head is not a store's")
-        if version != FORMAT:
+        if not 1 <= version <= FORMAT:
             raise StoreError(
                 f"the store at {self.path} has format {version}, and this release reads format {FORMAT}: "
                 "upgrade mnemonic-store"
             )
-        _, _, number, first, size = _HEAD_FIELDS.unpack(head)
+        _, self.format, number, first, size = _HEAD_FIELDS.unpack(head)
         return number, Blob(first, size)
 
     def _stage(self, parts: Iterable[bytes]) -> Blob:

@@ -77,8 +77,7 @@ class Grouped(View):
         state = self._state
         for deltas in self._spool.drain():
             yield from self._judged(state, state.groups.apply(deltas), quota)
-        if state.groups.event >> 1 < self.graph.manifest.events:  # or else the batch did only its event's expiry
-            yield from self._judged(state, state.groups.end_event(), quota)
+        yield from self._judged(state, state.groups.end_event(), quota)
         state.sweep_texts()
 
     def needed_vertices(self) -> Iterator[Longs]:
@@ -87,8 +86,7 @@ class Grouped(View):
 
     def save(self) -> None:
         if self._loaded and self.definition:
-            self.definition.state = self._loaded.save()
-            self.definition.blobs = [list(blob) for blob in self._loaded.blobs()]
+            self.definition.keep(self._loaded.save(), self._loaded.blobs())
 
     def rebuild(self) -> None:
         assert self.definition
@@ -97,7 +95,7 @@ class Grouped(View):
                 return
         for blob in self.definition.blobs:
             self.graph.blobs.free(Blob(*blob))
-        self.definition.state, self.definition.blobs = {}, []
+        self.definition.keep({}, [])
         self.begin()
 
     def is_sound(self) -> bool:

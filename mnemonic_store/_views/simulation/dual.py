@@ -17,7 +17,7 @@ from mnemonic_engine.search.state import ADDED, DELETED, EXPIRED
 from mnemonic_engine.search.workers import Quota
 from mnemonic_engine.simulation.dual import Arcs, Relation
 from mnemonic_store._base import arrays
-from mnemonic_store._execution import name_hints
+from mnemonic_store._base.warn import warn
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.plan import QueryPlan
@@ -92,9 +92,7 @@ class DualSimulation(View):
             yield from (vertices_of(entries) for entries in self._kept)
 
     def save(self) -> None:
-        assert self.definition
-        self._kept.save()
-        self.definition.state |= {"is_pending": self._is_pending, "has_deletions": self._has_deletions}
+        self._kept.save(is_pending=self._is_pending, has_deletions=self._has_deletions)
 
     def rebuild(self) -> None:
         self._relation = None
@@ -103,7 +101,7 @@ class DualSimulation(View):
                 for _ in self._kept.exchange(centres, entries):
                     pass
             if self._is_pending:
-                name_hints.warn(
+                warn(
                     f"the rows kept for a {self.spec.semantics} were damaged amid a stride: they are mended, but "
                     "some of that stride's changes may go unreported. Use match() or `query` to get its live rows"
                 )

@@ -15,6 +15,7 @@ from mnemonic_store._base.errors import DamageError
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.column_tables import Table, read_table, write_table
 from mnemonic_store._storage.kv import directory
+from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
 KEY, MASK = range(2)
@@ -57,6 +58,7 @@ class KeptRows:
     def __init__(self, graph: Graph, definition: Definition) -> None:
         self._graph, self._definition = graph, definition
         self._pages = [_Page(first, Table(*table)) for first, *table in definition.state.get("pages", [])]
+        self._blobs = [Blob(*blob) for blob in definition.blobs]
         self.nbytes = 0
 
     def __iter__(self) -> Iterator[Longs]:
@@ -90,10 +92,11 @@ class KeptRows:
                 self._replace(page, NO_ENTRIES if page.entries is None else page.entries)
         return np.flatnonzero(is_lost)
 
-    def save(self) -> None:
+    def save(self, **state: bool) -> None:
         for page in self._pages:
             self._write(page)
-        self._definition.state["pages"] = [[page.first, *page.table] for page in self._pages if page.table]
+        pages = [[page.first, *page.table] for page in self._pages if page.table]
+        self._definition.keep({"pages": pages, **state}, self._blobs)
 
     def _read(self, page: _Page) -> Longs:
         if page.entries is not None:
@@ -112,7 +115,8 @@ class KeptRows:
     def _replace(self, old: _Page, entries: Longs) -> None:
         if old.table:
             self._graph.blobs.free(old.table.blob)
-            self._definition.blobs.remove(list(old.table.blob))
+            self._blobs.remove(old.table.blob)
+            self._definition.keep(self._definition.state, self._blobs)
         self.nbytes -= 0 if old.entries is None else old.entries.nbytes
         centres, count = centres_of(entries), len(entries) // PAGE_ENTRIES
         cuts = np.searchsorted(centres, centres[np.arange(1, count) * len(entries) // max(count, 1)])
@@ -133,4 +137,5 @@ class KeptRows:
     def _write(self, page: _Page) -> None:
         if not page.table and page.entries is not None:
             page.table = write_table(self._graph.blobs, {"key": page.entries[:, KEY], "mask": page.entries[:, MASK]})
-            self._definition.blobs.append(list(page.table.blob))  # at once, so that dropping the query frees it
+            self._blobs.append(page.table.blob)
+            self._definition.keep(self._definition.state, self._blobs)  # at once, so that dropping the query frees it

@@ -1,0 +1,60 @@
+"""The facts that `Store.info` and `inspect --json` give, from the manifest alone."""
+
+from copy import copy
+from dataclasses import asdict
+from typing import Any
+
+from mnemonic_store._base.units import to_seconds
+from mnemonic_store._storage.manifest import Definition, Manifest, SavedBlock
+
+
+def describe(manifest: Manifest, format: int, file_size: int, used_size: int) -> dict[str, Any]:
+    settings = asdict(manifest.settings)
+    for name in ("window", "memory_window", "max_jump", "reset_every"):
+        settings[name] = None if settings[name] is None else to_seconds(settings[name])
+    blocks, runs = [SavedBlock(*block) for block in manifest.parts.get("log", [])], manifest.parts.get("runs", [])
+    run_bytes = [sum(size for stored in run["stored"] for _, size in stored) for run in runs]
+    dead_bytes = sum(block.size * (1 - block.live / block.rows) for block in blocks)
+    dead_bytes += sum(size * (1 - run["live"] / run["edges"]) for run, size in zip(runs, run_bytes, strict=True))
+    return {
+        "format": format,
+        "clock": None if manifest.time is None else manifest.shown(manifest.clock),
+        "window": settings.pop("window"),
+        "vertices": manifest.vertices,
+        "edges": {
+            "live": manifest.edges.live,
+            "disk": manifest.edges.live - manifest.edges.memory,
+            **vars(manifest.edges),
+        },
+        "slots": {"allocated": manifest.slots_allocated, "recycled": manifest.slots_recycled},
+        "bytes": {
+            "file": file_size,
+            "used": used_size,
+            "reclaimable": max(0, file_size - used_size) + int(dead_bytes),
+        },
+        "queries": {name: _describe_query(manifest.passing, query) for name, query in manifest.queries.items()},
+        "events": manifest.events,
+        "settings": settings,
+        "attributes": dict(manifest.edge_types),
+        "log": {
+            "blocks": len(blocks),
+            "bytes": sum(block.size for block in blocks),
+            "raw_bytes": sum(block.raw_bytes for block in blocks),
+        },
+        "runs": [
+            {"first_id": run["first_id"], "last_id": run["last_id"], "edges": run["live"], "bytes": size}
+            for run, size in zip(runs, run_bytes, strict=True)
+        ],
+        "inputs": {key: dict(offset) for key, offset in manifest.source_offsets.items()},
+    }
+
+
+def _describe_query(passing: dict[int, int], query: Definition) -> dict[str, Any]:
+    is_indexed = all(key in passing for keys in query.filters for key in keys)
+    candidates = [sum(passing[key] for key in set(keys)) for keys in query.filters] if is_indexed else []
+    shown = ("pattern", "semantics", "report", "added", "removed")
+    options = {
+        option: {part: value[part] for part in ("name", "fingerprint")} if isinstance(value, dict) else copy(value)
+        for option, value in query.options.items()
+    }
+    return {name: getattr(query, name) for name in shown} | {"candidates": candidates} | options

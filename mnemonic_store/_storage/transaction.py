@@ -1,0 +1,36 @@
+"""What has changed since the last commit, and the commit."""
+
+import time
+from collections.abc import Callable
+
+from .kv.blobs import Blobs
+from .manifest import Manifest
+from .stored_form import decode, encode
+
+
+class Transaction:
+    """Begins at the commit in view, and again after each commit. To roll it back, drop it and begin another."""
+
+    def __init__(self, blobs: Blobs, before_commit: Callable[[], None]) -> None:
+        self._blobs, stored = blobs, blobs.load()
+        self.manifest = decode(stored, blobs.format) if stored else Manifest()
+        self.savers = [before_commit]  # each writes what it has only in memory, and tells the manifest where
+        self._begin()
+
+    @property
+    def is_dirty(self) -> bool:
+        return self.manifest.edits != self._committed_edits
+
+    @property
+    def seconds_open(self) -> float:
+        return time.monotonic() - self._began
+
+    def commit(self) -> None:
+        self.manifest.save_source_offsets()
+        for save in self.savers:
+            save()
+        self._blobs.commit(encode(self.manifest))
+        self._begin()
+
+    def _begin(self) -> None:
+        self._committed_edits, self._began = self.manifest.edits, time.monotonic()

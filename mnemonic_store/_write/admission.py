@@ -1,0 +1,97 @@
+"""Decides what a chunk's rows are as events: their ids and clocks, which are late, and which time is refused.
+
+This needs only a manifest, so `replay` learns from it what a store would do without having one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base.arrays import compact, take
+from mnemonic_store._base.units import DATES, SECOND, format_duration, to_seconds
+from mnemonic_store._inputs.model.chunk import Chunk, Op
+from mnemonic_store._storage.manifest import NO_TIME, Manifest
+
+from .schema_changes import widened
+
+# Where a batch may end after a few rows of a long chunk, its end is sought in growing steps.
+FIRST_LOOK, GROWTH = 1024, 8
+
+
+class Events(NamedTuple):
+    """Consecutive rows of a chunk, as the events that they would be if they came next."""
+
+    rows: Longs
+    inserts: NDArray[np.bool_]
+    is_on_time: NDArray[np.bool_]  # of an insertion
+    ids: Longs  # the edges offered before each
+    times: Longs
+    clocks: Longs  # after each
+
+    def first(self, count: int) -> "Events":
+        return Events._make(column[:count] for column in self)
+
+
+def admit(manifest: Manifest, chunk: Chunk, rows: Longs, stride: int | None = None) -> Events | str:
+    """The rows up to the end of the first one's stride, or up to a refused one. If that is the first: why."""
+    size = FIRST_LOOK
+    while True:
+        events = _events(manifest, chunk, rows[:size])
+        if not (count := _count_before_jump(manifest, events.clocks)):
+            return describe_jump(manifest, int(events.clocks[0])) or ""
+        # Deletions may come before any time.
+        if stride and len(timed := events.clocks[np.searchsorted(events.clocks, NO_TIME, "right") :]):
+            count = min(count, int(np.searchsorted(events.clocks, (int(timed[0]) // stride + 1) * stride)))
+        if count < size or size >= len(rows):
+            return events.first(count)
+        size *= GROWTH
+
+
+def learn_schema(manifest: Manifest, chunk: Chunk, events: Events) -> dict[str, pa.Array]:
+    """Tells the manifest the types that admitted events bring. Returns the attributes of those that are on time."""
+    if events.inserts.any():
+        manifest.note_time(is_date=chunk.time_is_date)
+    if not len(on_time := np.flatnonzero(events.is_on_time)):
+        return {}
+    rows, times = compact(events.rows[on_time]), events.times[compact(on_time)]
+    attributes = {name: take(array, rows) for name, array in chunk.attributes.items()}
+    are_whole = manifest.times_are_whole and np.array_equal(times // SECOND * SECOND, times)
+    manifest.note_edge_types(widened(manifest.edge_types, attributes), times_are_whole=are_whole)
+    return attributes
+
+
+def describe_jump(manifest: Manifest, time: int) -> str | None:
+    """Why the clock may not move to `time`, if it may not."""
+    if manifest.times_are_dates and time not in DATES:
+        return f"the time {to_seconds(time)} is not in the years 1 to 9999, as this store's dates are: correct it"
+    if _count_before_jump(manifest, np.array([time])):
+        return None
+    return (
+        f"the time {manifest.shown(time)} is more than {format_duration(manifest.settings.max_jump)} past the clock, "
+        f"{manifest.shown(manifest.clock)}, and would empty the window: correct it, or allow it with --max-jump or "
+        "max_jump="
+    )
+
+
+def _events(manifest: Manifest, chunk: Chunk, rows: Longs) -> Events:
+    first, window = manifest.next_id, manifest.settings.window
+    inserts = np.ones(len(rows), bool) if chunk.op is None else chunk.op[compact(rows)] == Op.INSERT
+    ids = np.arange(first, first + len(rows)) if chunk.op is None else first + np.cumsum(inserts) - inserts
+    times = ids * SECOND if chunk.time is None else chunk.time[compact(rows)]
+    clocks = np.maximum.accumulate(times if chunk.op is None else np.where(inserts, times, NO_TIME))
+    np.maximum(clocks, manifest.clock, out=clocks)
+    return Events(
+        rows, inserts, inserts if window is None else inserts & (times >= clocks - window), ids, times, clocks
+    )
+
+
+def _count_before_jump(manifest: Manifest, clocks: Longs) -> int:
+    clock, settings = manifest.clock, manifest.settings
+    if settings.window is None or clocks[-1] - clock <= settings.max_jump:
+        return len(clocks)
+    before = np.concatenate([[clock], clocks[:-1]])
+    jumps = np.flatnonzero((clocks - before > settings.max_jump) & (before != NO_TIME))
+    return int(jumps[0]) if len(jumps) else len(clocks)
