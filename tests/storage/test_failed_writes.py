@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import mnemonic_store as ms
-from mnemonic_store._storage.kv import blobs, directory
+from mnemonic_store._storage.kv import blobs, directory, environment
 from mnemonic_store._storage.kv.environment import Database
 from mnemonic_store._storage.kv.errors import explained
 from support.random_cases import ListEdges, Search
@@ -21,7 +21,9 @@ OPERATIONS = [
     (Database, "write"),
     (Database, "copy_to"),
     (directory, "note_commit"),
-    (directory, "sync"),
+    (directory, "sync_path"),
+    (blobs, "sync_path"),
+    (environment, "sync_path"),
     (Path, "unlink"),
     (Path, "replace"),
 ]
