@@ -21,10 +21,6 @@ class TextBlock(NamedTuple):
     reader: Reader
     decoder: LineDecoder
 
-    @property
-    def screen(self) -> LineDecoder:
-        return self.decoder
-
 
 class Midway(NamedTuple):
     """The start of a later block, with the reader and the decoder as the blocks before it left them."""

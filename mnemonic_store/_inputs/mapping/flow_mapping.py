@@ -32,9 +32,6 @@ def mapping_for(names: Iterable[str], options: Options) -> EdgeMapping:
     return FlowMapping(log, options) if log else EdgeMapping(options)
 
 
-layout_for = mapping_for
-
-
 class FlowMapping(EdgeMapping):
     roles = (*LANL_COLUMNS, *ROLES)
 

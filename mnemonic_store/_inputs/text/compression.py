@@ -21,7 +21,7 @@ _MOST_EXPANSION = 250
 _HARMLESS_BYTES = 32 << 20
 _STEP = 1 << 16  # compressed bytes at a time; few, so that the expansion is judged on what was really used
 _DECODER_BYTES = 1 << 27  # enough for xz -9; zstd's decompressor has the same limit by default
-_ERRORS: tuple[type[Exception], ...] = (OSError, lzma.LZMAError, igzip_lib.IsalError, pyzstd.ZstdError)
+_ERRORS: Any = (OSError, lzma.LZMAError, igzip_lib.IsalError, pyzstd.ZstdError)
 # Each codec's first bytes, and its decompressor. All have the interface of bzip2's.
 _CODECS: dict[str, tuple[bytes, Callable[[], Any]]] = {
     "gzip": (rb"\x1f\x8b", partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP)),

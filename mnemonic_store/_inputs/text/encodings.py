@@ -28,6 +28,11 @@ def normalised(stream: Stream, encoding: str | None) -> Stream:
     yield from as_json_lines(stream) if is_json_array(head) else stream
 
 
+def decoded(data: bytes, encoding: str | None = None) -> str:
+    """A small file as text, with NUL for what cannot be decoded."""
+    return LineDecoder(encoding).decode(b"".join(filter(None, _as_utf8(iter([data]), encoding)))).decode()
+
+
 def is_normal(head: bytes, encoding: str | None) -> bool:
     """Whether `normalised` leaves a stream that starts so as it is, but for a byte-order mark."""
     is_utf8 = encoding in _UTF8 and (encoding is not None or not _wide_encoding(head))
@@ -78,7 +83,7 @@ class LineDecoder:
     def clean(self, text: Text) -> tuple[Text, list[BadRow]]:
         causes = dict.fromkeys(_long_lines(text), BadRow(0, LINE_TOO_LONG))
         if not text.data.isascii():
-            text = self._decode(text)
+            text = text.with_data(self.decode(text.data))
         if b"\0" in text.data:
             nuls = mask(pc.match_substring(text.raw_lines, "\0"))
             causes = dict.fromkeys(np.flatnonzero(nuls).tolist(), _NOT_TEXT) | causes
@@ -87,15 +92,15 @@ class LineDecoder:
             text = text.with_data(b"\n".join(b" " if row in causes else line for row, line in enumerate(lines)))
         return text, [causes[row]._replace(line=text.first + row) for row in sorted(causes)]
 
-    def _decode(self, text: Text) -> Text:
+    def decode(self, data: bytes) -> bytes:
         # Files that were joined keep their byte-order marks.
-        data = text.data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
         if self._encoding is None:  # by counting, so that one damaged byte does not turn UTF-8 into Windows-1252
             as_utf8 = data.decode(errors="replace")
             wrong = as_utf8.count("\ufffd") - data.count("\ufffd".encode())
             right = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - wrong
             self._encoding = "cp1252" if wrong > right else "utf-8"
-        return text.with_data(data.decode(self._encoding, _NUL_FOR_ERRORS).encode())
+        return data.decode(self._encoding, _NUL_FOR_ERRORS).encode()
 
 
 def _long_lines(text: Text) -> list[int]:
