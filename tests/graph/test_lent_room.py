@@ -1,22 +1,31 @@
-"""The searches' caches borrow the memory tier's room only while a small graph leaves it free."""
+"""A small graph lends the searches' caches the room that it leaves free. That changes no count and keeps the budget."""
+
+import tracemalloc
 
 import numpy as np
 
 import mnemonic_store as ms
 
-
-def matches_and_cache_words(path, **settings):
-    src, dst = np.random.default_rng(0).integers(300, size=(2, 9000))
-    with ms.open(path, memory="250MB", threads=1, **settings) as store:
-        store.watch("square", "MATCH (a)-->(b)-->(c)-->(d)-->(a)", count=True)
-        store.ingest({"src": src[:100], "dst": dst[:100]})
-        added = store.ingest({"src": src[100:], "dst": dst[100:]})["square"].added_count
-        (search,) = store._session._graph.workers._searches
-        return added, search.cursor.list_words
+SQUARE = "MATCH (a)-->(b)-->(c)-->(d)-->(a)"
+ROOM = 30_000_000  # what a budget of 250 MB leaves beside the process itself
 
 
-def test_the_room_is_lent_until_edges_spill(tmp_path):
-    in_memory = matches_and_cache_words(tmp_path / "a")
-    spilled = matches_and_cache_words(tmp_path / "b", memory_window=10)
-    assert in_memory[0] == spilled[0] > 0
-    assert in_memory[1] > 2 * spilled[1]
+def test_counts_and_memory_hold_while_a_graph_outgrows_the_room_that_it_lent(tmp_path):
+    src, dst = np.random.default_rng(0).integers(20_000, size=(2, 150_000))
+    with ms.open(tmp_path / "roomy") as store:
+        store.ingest({"src": src, "dst": dst})
+        expected = store.count(SQUARE)
+
+    added, held = 0, []
+    tracemalloc.start()
+    try:
+        with ms.open(tmp_path / "tight", memory="250MB", threads=1) as store:
+            store.watch("square", SQUARE, count=True)
+            for part in np.split(np.arange(len(src)), 15):
+                added += store.ingest({"src": src[part], "dst": dst[part]})["square"].added_count
+                held.append(tracemalloc.get_traced_memory()[0])
+            assert store.info()["edges"]["disk"] > 0
+    finally:
+        tracemalloc.stop()
+    assert added == expected > 0
+    assert max(held) < ROOM

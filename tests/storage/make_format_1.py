@@ -1,17 +1,15 @@
-"""Writes the store in format_1/, which has some of everything that a store can hold.
+"""What the stores in format_1/ and release_1/ hold, which is some of everything.
 
-    python tests/durability/make_format_1.py
-
-Once format 1 is released that store must stay as it is: it stands for the stores of users.
+They stand for the stores of users, so they stay as they are. Commit d491a97 wrote release_1/, by running this file.
 """
 
-import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import mnemonic_store as ms
 
 STORED = Path(__file__).with_name("format_1")
+RELEASED = Path(__file__).with_name("release_1")
 WINDOW, ROWS, DELETED = 60, 100, [50, 97]
 VERTICES = [{"name": "v0", "label": "Server", "site": "north", "rank": 3}, {"name": "idle", "label": "Server"}]
 QUERIES = {
@@ -31,6 +29,21 @@ QUERIES = {
 }
 
 
+@ms.edge_matcher
+def is_loaded(edge, position):
+    return edge.load > 12
+
+
+MORE_QUERIES = {
+    "loaded": {"pattern": "MATCH (a)-[x]->(b)-[y]->(c)", "edge_matcher": is_loaded, "root": "b", "limit": 1000},
+    "rings": {"pattern": "MATCH (a)-->(b)-->(a)", "unique": True},
+    "brief": {"pattern": "MATCH (a)-[x:UDP]->(b) WITHIN 5s"},
+    "not_servers": {"pattern": "MATCH (a)-[x]->(b) WHERE NOT a:Server WITH a, count(*) AS n RETURN a"},
+    "from_others": {"pattern": "MATCH (a)-[x:UDP]->(b)-[y]->(c) WHERE NOT a:Server"},
+    "others_dual": {"pattern": "MATCH (a)-[:UDP]->(b) WHERE NOT a:Server", "semantics": "dual-simulation"},
+}
+
+
 def edge(number):
     ends = {"src": f"v{number % 7}", "dst": f"v{number * number // 3 % 11}", "label": ["TCP", "UDP"][number % 3 // 2]}
     user = ["ann", "bób", None, "ann"][number % 4]
@@ -45,18 +58,17 @@ def write_input(path, rows):
     return ms.read(path)
 
 
-def make_store(path):
+def make_store(path, queries=QUERIES):
     with TemporaryDirectory() as folder, ms.open(path, window=WINDOW, memory_window=15, batch_size=50) as store:
         store.add_vertices(VERTICES)
-        for name, query in QUERIES.items():
+        for name, query in queries.items():
             store.watch(name, **query)
         store.ingest(write_input(Path(folder) / "flows.csv", ROWS))
         store.delete(ids=DELETED)
 
 
 if __name__ == "__main__":
-    shutil.rmtree(STORED, ignore_errors=True)
     with TemporaryDirectory() as scratch:
-        make_store(scratch)
+        make_store(scratch, QUERIES | MORE_QUERIES)
         with ms.open(scratch, readonly=True) as made:
-            made.backup(STORED)
+            made.backup(RELEASED)
