@@ -38,7 +38,7 @@ def piped(flows: Flows) -> Iterator[pa.RecordBatch]:
             generator.kill()
 
 
-def _pieces(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
+def _parts(batch: pa.RecordBatch) -> list[pa.RecordBatch]:
     size = ceil(len(batch) / ceil(len(batch) / BATCH_ROWS))
     return [batch.slice(start, size) for start in range(0, len(batch), size)]
 
@@ -54,7 +54,7 @@ def _send(flows: Flows) -> None:
         except OSError:  # the reader was killed, as at a time limit
             os._exit(1)
 
-    batches = (piece for batch in flows.batches() for piece in _pieces(batch))
+    batches = (piece for batch in flows.batches() for piece in _parts(batch))
     waiting.put(first := next(batches))
     writer = threading.Thread(target=write, args=[first.schema], daemon=True)
     writer.start()

@@ -41,7 +41,7 @@ def _check_contents(session: Session) -> list[str]:
         views = session.writer.views if session.writer else ViewRegistry(graph)
         problems = [*_check_values(graph), *_check_log(graph)]
         problems = problems or list(_check_index(graph, views))
-        return problems or list(_check_states(graph, views))
+        return problems or list(_check_views(graph, views))
 
 
 def _check_values(graph: Graph) -> Iterator[str]:
@@ -107,7 +107,7 @@ def _check_index(graph: Graph, views: ViewRegistry) -> Iterator[str]:
             passing += np.diff(members.bounds)
         by_filter = {key: expected[bit] for key, bit in builder.bits.items() if key in filters}
         if not _agree(graph, sections, builder, by_filter):
-            yield f"the adjacency or DEBI rows of {name} differ from the log. {MENDABLE}"
+            yield f"the adjacency or filter masks of {name} differ from the log. {MENDABLE}"
     if any(passing[bit] != manifest.passing.get(key, passing[bit]) for key, bit in builder.bits.items()):
         yield f"the counts of the queries' candidates differ from the log. {MENDABLE}"
 
@@ -125,22 +125,22 @@ def _agree(graph: Graph, sections: list[Section], builder: RecordBuilder, expect
         return False
 
 
-def _check_states(graph: Graph, views: ViewRegistry) -> Iterator[str]:
-    if views.states:
+def _check_views(graph: Graph, views: ViewRegistry) -> Iterator[str]:
+    if views.debis:
         views.ensure_indexed()
         views.propagate(graph.manifest.horizon)
     for name, _, view in views:
-        if unmet := [ref for ref in view.spec.extras.function_refs if not ref.is_met]:
+        if unmet := [ref for ref in view.spec.options.function_refs if not ref.is_met]:
             warn(f"not all was checked: {unmet[0].unmet()}")
             continue
         for query in view.queries:
-            if query in views.states and not _has_defined_states(graph, query, views.states[query]):
-                yield f"the DEBI states of the query {name!r} differ from their definition. {MENDABLE}"
+            if query in views.debis and not _has_defined_masks(graph, query, views.debis[query]):
+                yield f"the candidate masks of the query {name!r} differ from their definition. {MENDABLE}"
         if not view.is_sound():
             yield f"the rows kept for the query {name!r} differ from what the live edges give. {MENDABLE}"
 
 
-def _has_defined_states(graph: Graph, query: QueryPlan, debi: Debi) -> bool:
+def _has_defined_masks(graph: Graph, query: QueryPlan, debi: Debi) -> bool:
     """Works them out from the log alone: a semi-join along each tree edge, upwards and then downwards."""
     count, builder = graph.catalog.vertices.count, RecordBuilder(query.filters.values())
     may_take = np.ones((len(query.search_plan.must_differ), count), bool)
@@ -155,4 +155,6 @@ def _has_defined_states(graph: Graph, query: QueryPlan, debi: Debi) -> bool:
                 is_supported[near[may_take[other, far]]] = True
         may_take[narrowed] &= is_supported
     debi.make_room(count)
-    return all(np.array_equal(debi.states[:count] >> vertex & 1, takers) for vertex, takers in enumerate(may_take))
+    return all(
+        np.array_equal(debi.candidate_masks[:count] >> vertex & 1, takers) for vertex, takers in enumerate(may_take)
+    )

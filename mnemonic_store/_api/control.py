@@ -97,7 +97,7 @@ class Control:
         backfill, count = arguments.flag(backfill, "backfill"), arguments.flag(count, "count")
         spec = QuerySpec.asked(parsed, semantics, self.functions.options_from(pattern, options, name))
         refuse_the_unanswerable(spec)  # now, since a refusal amid a change would end a stream that waits
-        definition = Definition(pattern, kept, spec.semantics, report, count, limit, spec.extras.record())
+        definition = Definition(pattern, kept, spec.semantics, report, count, limit, spec.options.record())
         with self.session.viewing() as manifest:
             if name not in manifest.queries and len(manifest.queries) >= limits.STANDING_QUERIES:
                 raise LimitError(f"a store has at most {limits.STANDING_QUERIES:,} standing queries: unwatch one first")

@@ -33,18 +33,18 @@ class FunctionRegistry:
         """From a call's arguments, and else from the pattern's comments. A standing query keeps its functions."""
         written = directives_in(text)
         given = {name: value for name, value in options.items() if value is not None}
-        extras: dict[str, Any] = {"unique": arguments.flag(given.get("unique"), "unique") or "unique" in written}
+        fields: dict[str, Any] = {"unique": arguments.flag(given.get("unique"), "unique") or "unique" in written}
         for kind in KINDS:
             if kind in given or kind in written:
                 captured = _captured(given[kind], kind, [kind]) if kind in given else self._called(kind, written[kind])
-                extras[kind] = FunctionRef.of(captured, query)
+                fields[kind] = FunctionRef.of(captured, query)
                 if query:
                     self.by_fingerprint[captured.fingerprint] = captured
         chosen = written | given
         if "root" in chosen:
-            (extras["root"],) = _names([chosen["root"]], "root")
-        extras |= {name: _names(chosen[name], name) for name in ("tree", "order") if name in chosen}
-        return QueryOptions(**extras)
+            (fields["root"],) = _names([chosen["root"]], "root")
+        fields |= {name: _names(chosen[name], name) for name in ("tree", "order") if name in chosen}
+        return QueryOptions(**fields)
 
     def require_all(self, writer: "Writer") -> "Writer":
         self.adopt_changes(writer)

@@ -53,7 +53,7 @@ def _expansion_of(pattern: Pattern, row: _Row) -> Pattern:
         raise UsageError(f"the matches have no column {missing[0]!r}: give the pattern that found them")
     fitting = [
         expansion
-        for expansion in pattern.spellings
+        for expansion in pattern.expansions
         if all(len(c.value.items) == len(row[c.name]) for c in expansion.columns if isinstance(c.value, ListOf))
     ]
     if len(fitting) != 1:

@@ -16,7 +16,7 @@ _MOST_ROWS = 2**62  # no result has more, and the engine counts them in 64 bits
 
 
 def settings_from(**given: Any) -> dict[str, int]:
-    """The settings that were given, in the ledger's units."""
+    """The settings that were given, in the manifest's units."""
     settings = {}
     for name, value in given.items():
         if value is None:

@@ -123,12 +123,12 @@ def to_column(array: pa.Array) -> Column:
     elif name != UNKNOWN:
         column.values = to_words(array)
     if array.null_count and name != UNKNOWN:
-        column.gaps, column.present = BY_PRESENCE, presence(array)
+        column.nulls, column.present = BY_PRESENCE, presence(array)
     return column
 
 
 def numbered_column(names: Dictionary, numbers: Longs) -> Column:
-    return Column(tag=values.TEXT, values=numbers, gaps=ZERO_IS_MISSING, spans=names.spans, data=names.data)
+    return Column(tag=values.TEXT, values=numbers, nulls=ZERO_IS_MISSING, spans=names.spans, data=names.data)
 
 
 def _buffers(present: Bytes | None, *arrays: Longs | Ints | Bytes) -> list[pa.Buffer | None]:

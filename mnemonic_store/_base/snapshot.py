@@ -74,7 +74,7 @@ class Snapshot(Mapping[str, Changes]):
 
 
 def join_tables(tables: Sequence[pa.Table]) -> pa.Table:
-    """Later pieces of a result may have wider types or, with `RETURN *`, more columns."""
+    """Later parts of a result may have wider types or, with `RETURN *`, more columns."""
     if len(tables) == 1:
         return tables[0]
     if not tables[-1].num_columns:

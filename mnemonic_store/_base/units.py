@@ -75,7 +75,7 @@ def to_datetime(micros: int) -> datetime:
 
 
 def format_duration(micros: int) -> str:
-    """The shortest exact spelling that `parse_duration` reads back."""
+    """The shortest exact text that `parse_duration` reads back."""
     unit = next(unit for unit, size in DURATION_UNITS.items() if micros % size == 0)
     return f"{micros // DURATION_UNITS[unit]}{unit}" if micros else "0s"
 

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterator
 
 from mnemonic_engine.primitives.dictionary import NONE, Texts
-from mnemonic_store._graph.attribute_names import resolve, spellings_of
+from mnemonic_store._graph.attribute_names import case_variants, resolve
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, Pattern
 from mnemonic_store._patterns.rewrite import fields_in, labels_in, with_names_as_text
@@ -17,7 +17,7 @@ def unknown_attributes(pattern: Pattern, manifest: Manifest) -> Iterator[str]:
         owner, types = ("edge", manifest.edge_types) if is_edge else ("vertex", manifest.vertex_types)
         if field.name in field.BUILT_IN or resolve(field.name, types):
             continue
-        if alike := spellings_of(field.name, types):
+        if alike := case_variants(field.name, types):
             yield f"no {owner} has the attribute {field.name!r}; write {' or '.join(map(repr, alike))}, which differ"
         else:
             lowered = {name.lower(): name for name in (*field.BUILT_IN, *types)}

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mnemonic_engine.index.records import LATEST, ROW, has_bit
+from mnemonic_engine.index.records import FILTER_MASK, LATEST, has_bit
 from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE
 from mnemonic_engine.index.tiers import NO_FILTER, Tiers
 from mnemonic_engine.index.timeline import Timeline
@@ -39,7 +39,7 @@ class _OneOff:
         self._graph, self._query = graph, query
         self._builder, self._texts = RecordBuilder(query.filters.values()), graph.catalog.texts.copy()
         self._deletions = graph.tombstones.for_search()
-        self._states: Ints | None = None
+        self._candidate_masks: Ints | None = None
         self._index = ScratchIndex(graph, self._builder)
 
     def search(self, quota: Quota) -> Iterator[Found]:
@@ -47,12 +47,12 @@ class _OneOff:
         place = int(np.argmin(shares))
         rare = [edge for edge, share in enumerate(shares) if share <= DENSE_SHARE]
         if rare and len(rare) < len(shares):
-            self._states = self._states_from(rare)
+            self._candidate_masks = self._masks_from(rare)
         if len(shares) > 1 and (rare or query.search_plan.reach == UNBOUNDED):
             _ = self._tiers
         manifest = graph.manifest
         searcher = Searcher(
-            graph, query, manifest.horizon, self._deletions, lambda: self._tiers, self._texts, self._states
+            graph, query, manifest.horizon, self._deletions, lambda: self._tiers, self._texts, self._candidate_masks
         )
         now = {"clocks": manifest.clock, "ids": manifest.next_id, "deaths": 0}
         timeline = Timeline(first_event=manifest.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
@@ -65,10 +65,10 @@ class _OneOff:
             yield from searcher.search(seeds, seed_positions, quota)
 
     def _scan(self) -> Iterator[Longs]:
-        """The records of the live edges that pass some filter, where the states allow it."""
+        """The records of the live edges that pass some filter, where the candidate masks allow it."""
         builder, places = self._builder, range(len(self._query.search_plan.edges))
         uses = [(builder.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
-        scan_filter = ScanFilter(self._graph, builder, self._states, uses)
+        scan_filter = ScanFilter(self._graph, builder, self._candidate_masks, uses)
         return scan(self._graph, builder, partial(scan_filter.records, self._texts))
 
     def _shares(self) -> list[float]:
@@ -86,7 +86,7 @@ class _OneOff:
         if backward != NO_FILTER:
             yield backward, dst, src
 
-    def _states_from(self, rare: Iterable[int]) -> Ints:
+    def _masks_from(self, rare: Iterable[int]) -> Ints:
         query, count = self._query, self._graph.catalog.vertices.count
         builder = RecordBuilder(query.filters[key] for edge in rare for key in query.keys_at(edge))
         touched, scan_filter = np.zeros((len(builder.bits), 2, count), bool), ScanFilter(self._graph, builder)
@@ -94,22 +94,22 @@ class _OneOff:
         def note_ends(piece: Edges) -> None:
             for edges, rows in scan_filter.passing(piece):
                 if builder.has_functions:
-                    rows = builder.records(edges, self._graph.catalog, self._texts, rows)[:, ROW:]
+                    rows = builder.records(edges, self._graph.catalog, self._texts, rows)[:, FILTER_MASK:]
                 for bit, (as_src, as_dst) in enumerate(touched):
                     passes = has_bit(rows, bit)
                     as_src[edges.core("src")[passes]] = as_dst[edges.core("dst")[passes]] = True
 
         for _ in scan(self._graph, builder, note_ends):
             pass
-        states = np.full(count, -1, np.int64)
+        candidate_masks = np.full(count, -1, np.int64)
         for edge in rare:
             fits = {vertex: np.zeros(count, bool) for vertex in query.search_plan.edges[edge][:2]}
             for key, *vertices in self._ends(edge):
                 for vertex, seen in zip(vertices, touched[builder.bits[key]], strict=True):
                     fits[vertex] |= seen
             for vertex, fit in fits.items():
-                states[~fit] &= ~(1 << vertex)
-        return states.astype(np.int32)
+                candidate_masks[~fit] &= ~(1 << vertex)
+        return candidate_masks.astype(np.int32)
 
     @cached_property
     def _tiers(self) -> Tiers:

@@ -77,7 +77,7 @@ class Rows(ABC):
         return words, tags
 
     def type_of(self, expression: Expression) -> str:
-        """As arithmetic sees it. The pattern and the store decide it, so that all pieces of a result agree."""
+        """As arithmetic sees it. The pattern and the store decide it, so that all parts of a result agree."""
         match expression:
             case Operation(operator, operands) if operator in _ARITHMETIC:
                 has_fractions = operator == "/" or arrays.FLOAT in map(self.type_of, operands)
@@ -100,7 +100,7 @@ class Rows(ABC):
 
 
 class Projection(Rows):
-    """One piece of a result. `matches` has a row for each column of a found match."""
+    """One part of a result. `matches` has a row for each column of a found match."""
 
     def __init__(self, pattern: Pattern, matches: Longs | None, catalog: "Catalog", log: "Log") -> None:
         vertices, edges = len(pattern.vertices), len(pattern.edges)

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mnemonic_engine.expressions.row_selection import Use, allowed_rows, with_any_bit
-from mnemonic_engine.index.records import ROW, count_members
+from mnemonic_engine.expressions.row_selection import Use, allowed_masks, with_any_bit
+from mnemonic_engine.index.records import FILTER_MASK, count_members
 from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
@@ -14,8 +14,8 @@ from mnemonic_store._graph.record_builder import RecordBuilder, is_quick
 from mnemonic_store._planner.plan import Filter
 from mnemonic_store._storage.blocks import Edges
 
-FEWEST_EDGES_TO_PRESIFT = 1 << 17
-MOST_PRESIFTED = 0.25  # a first test that more of the edges pass costs more than it saves
+FEWEST_EDGES_TO_PUSH_DOWN = 1 << 17
+MOST_PASSING_FIRST_TEST = 0.25  # a first test that more of the edges pass costs more than it saves
 _SAMPLES = 4
 _SAMPLE_ROWS = 8192
 
@@ -31,42 +31,44 @@ def shares_passing(graph: Graph, builder: RecordBuilder, texts: Dictionary) -> d
 
 class ScanFilter:
     def __init__(
-        self, graph: Graph, builder: RecordBuilder, states: Ints | None = None, uses: Sequence[Use] = ()
+        self, graph: Graph, builder: RecordBuilder, candidate_masks: Ints | None = None, uses: Sequence[Use] = ()
     ) -> None:
-        """With `states`, an edge passes a filter only if they allow one of the filter's `uses`."""
-        self._catalog, self._builder, self._states, self._uses = graph.catalog, builder, states, uses
-        self._first = _first_test(graph, builder) if graph.manifest.edges.live >= FEWEST_EDGES_TO_PRESIFT else None
+        """With `candidate_masks`, an edge passes a filter only if they allow one of the filter's `uses`."""
+        self._catalog, self._builder, self._candidate_masks, self._uses = graph.catalog, builder, candidate_masks, uses
+        self._first = _first_test(graph, builder) if graph.manifest.edges.live >= FEWEST_EDGES_TO_PUSH_DOWN else None
 
     def passing(self, piece: Edges) -> Iterator[tuple[Edges, Longs]]:
-        """Block by block, with their rows. No user's function has seen them yet."""
+        """Block by block, with their filter masks. No user's function has seen them yet."""
         for edges in piece.by_block():
-            if self._first and not (edges := edges.some(with_any_bit(self._first.rows(edges, self._catalog)))):
+            if self._first and not (edges := edges.some(with_any_bit(self._first.masks(edges, self._catalog)))):
                 continue
             allowed = None
-            if self._states is not None:
+            if self._candidate_masks is not None:
                 ends = edges.core("src"), edges.core("dst")
-                allowed = allowed_rows(self._builder.layout.row_words, *ends, self._states, self._uses)
+                allowed = allowed_masks(self._builder.layout.mask_words, *ends, self._candidate_masks, self._uses)
                 edges, allowed = _with_any_bit(edges, allowed)
             if edges:
-                rows = self._builder.rows(edges, self._catalog)
-                edges, rows = _with_any_bit(edges, rows if allowed is None else rows & allowed)
+                masks = self._builder.masks(edges, self._catalog)
+                edges, masks = _with_any_bit(edges, masks if allowed is None else masks & allowed)
             if edges:
-                yield edges, rows
+                yield edges, masks
 
     def records(self, texts: Dictionary, piece: Edges) -> Longs:
         builder = self._builder
-        if ALL_EDGES in builder.bits and self._states is None:  # and the search will want the same columns again
+        if (
+            ALL_EDGES in builder.bits and self._candidate_masks is None
+        ):  # and the search will want the same columns again
             return builder.records(piece, self._catalog, texts)
-        made = [builder.records(edges, self._catalog, texts, rows) for edges, rows in self.passing(piece)]
+        made = [builder.records(edges, self._catalog, texts, masks) for edges, masks in self.passing(piece)]
         records = made[0] if len(made) == 1 else np.concatenate([np.zeros((0, builder.layout.width), np.int64), *made])
         if builder.has_functions:
-            return records[with_any_bit(records[:, ROW : ROW + builder.layout.row_words])]
+            return records[with_any_bit(records[:, FILTER_MASK : FILTER_MASK + builder.layout.mask_words])]
         return records
 
 
-def _with_any_bit(edges: Edges, rows: Longs) -> tuple[Edges, Longs]:
-    kept = with_any_bit(rows)
-    return edges.some(kept), rows if len(kept) == len(rows) else rows[kept]
+def _with_any_bit(edges: Edges, masks: Longs) -> tuple[Edges, Longs]:
+    kept = with_any_bit(masks)
+    return edges.some(kept), masks if len(kept) == len(masks) else masks[kept]
 
 
 def _first_test(graph: Graph, builder: RecordBuilder) -> RecordBuilder | None:
@@ -76,4 +78,4 @@ def _first_test(graph: Graph, builder: RecordBuilder) -> RecordBuilder | None:
         return None
     shares = shares_passing(graph, RecordBuilder(test for tests in choices for test in tests), Dictionary())
     first = RecordBuilder(min(tests, key=lambda test: (shares[test.key], test.key)) for tests in choices)
-    return first if sum(shares[key] for key in first.bits) <= MOST_PRESIFTED else None
+    return first if sum(shares[key] for key in first.bits) <= MOST_PASSING_FIRST_TEST else None

@@ -17,7 +17,7 @@ from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, PLACE, UNBOUNDED
-from mnemonic_engine.search.seed_filter import Screen
+from mnemonic_engine.search.seed_filter import SeedFilter
 from mnemonic_engine.search.state import ADDED, EXPIRED, Job, Seeds
 from mnemonic_engine.search.workers import Found, Quota
 from mnemonic_store._graph.graph import Graph
@@ -77,7 +77,7 @@ class Searcher:
     deletions: TombstoneView
     tiers: Callable[[], Tiers]  # is not called if the seeds' surroundings suffice
     texts: Dictionary
-    states: Ints | None
+    candidate_masks: Ints | None
 
     def search(self, seeds: SeedSet, seed_positions: tuple[Longs, list[int]], quota: Quota) -> Iterator[Found]:
         bits = [seeds.builder.bits[key] for key in seed_positions[1]]
@@ -95,10 +95,10 @@ class Searcher:
 
     def _is_in_time(self, seeds: SeedSet, place: int) -> bool:
         """False if this pattern edge must come after one that has expired, or before one that is yet to come."""
-        gaps = self.query.search_plan.gaps
+        time_bounds = self.query.search_plan.time_bounds
         if seeds.change_kind == EXPIRED:
-            return min(gaps[place].tolist()) >= 0
-        lead = -min(gaps[:, place].tolist())
+            return min(time_bounds[place].tolist()) >= 0
+        lead = -min(time_bounds[:, place].tolist())
         return seeds.change_kind != ADDED or lead <= 0 or lead <= seeds.lateness
 
     def _sight(self, seeds: SeedSet) -> tuple[int, int]:
@@ -117,8 +117,8 @@ class Searcher:
         if stride := max(map(len, included)):
             job.included = np.array([words + (0,) * (stride - len(words)) for words in included])
             job.included_stride = stride
-        if self.states is not None:
-            job.has_states, job.states = True, self.states
+        if self.candidate_masks is not None:
+            job.has_candidate_masks, job.candidate_masks = True, self.candidate_masks
         if search_plan.reach < UNBOUNDED:
             periods = max(1, max(sizes) // SEEDS_IN_PERIOD)
             job.period = max(search_plan.reach, (seeds.span[1] - seeds.span[0]) // periods + 1)
@@ -157,7 +157,7 @@ class Searcher:
     ) -> Iterator[tuple[_Placement, Tiers]]:
         graph, builder = self.graph, RecordBuilder(self.query.filters.values())
         records = builder.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
-        screen = Screen(self.query.search_plan, records, members_of(records, len(builder.bits)), builder.bits)
+        screen = SeedFilter(self.query.search_plan, records, members_of(records, len(builder.bits)), builder.bits)
         known = seeds.times, seeds.ends, *self._sight(seeds)
         pairs = list(zip(part.positions, part.seeds, strict=True))
         passing = list(graph.workers.map(lambda pair: screen.passing(pair[0], pair[1], *known), pairs))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from mnemonic_engine.index.records import ROW, has_bit
+from mnemonic_engine.index.records import FILTER_MASK, has_bit
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._graph.graph import Graph
@@ -39,7 +39,7 @@ def count_passing(graph: Graph, pattern: Pattern, local: Sequence[Sequence[Expre
 
     def passed(records: Longs, filters: Sequence[Filter]) -> NDArray[np.bool_]:
         """By direction and edge."""
-        return np.array([has_bit(records[:, ROW:], builder.bits[item.key]) for item in filters])
+        return np.array([has_bit(records[:, FILTER_MASK:], builder.bits[item.key]) for item in filters])
 
     for edges in graph.log.live(graph.manifest.horizon, graph.budget.scan_size) if builder.filters else ():
         records = builder.records(edges, graph.catalog, graph.catalog.texts)

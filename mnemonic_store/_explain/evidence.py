@@ -55,10 +55,10 @@ class Evidence:
     def samples(self, spec: QuerySpec, rows: Sequence[Row]) -> tuple[list[list[Binding]], bool]:
         """Some of the live matches behind each row, and whether the search saw all of them."""
         # The row has settled which of several symmetric matches is meant.
-        spec = replace(spec, extras=replace(spec.extras, unique=False))
+        spec = replace(spec, options=replace(spec.options, unique=False))
         samples: list[list[Binding]] = [[] for _ in rows]
         is_whole = True
-        for expansion in spec.pattern.spellings:
+        for expansion in spec.pattern.expansions:
             wanted = {place: known_fields(expansion, row) for place, row in enumerate(rows)}
             is_whole &= self._sample(spec, expansion, {p: k for p, k in wanted.items() if k is not None}, samples)
         return samples, is_whole
@@ -109,7 +109,7 @@ class Evidence:
 
 def through(spec: QuerySpec, vertex: str) -> QuerySpec:
     """The query, narrowed to the rows that have this vertex."""
-    *shorter, longest = (_through(expansion, vertex) for expansion in spec.pattern.spellings)
+    *shorter, longest = (_through(expansion, vertex) for expansion in spec.pattern.expansions)
     return replace(spec, pattern=replace(longest, shorter=tuple(shorter)))
 
 

@@ -14,7 +14,7 @@ from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operati
 from mnemonic_store._patterns.rewrite import edges_of, fields_of, vertices_of
 from mnemonic_store._patterns.unparse import Wording, signed_duration
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._planner.time_bounds import gaps_in
+from mnemonic_store._planner.time_bounds import time_bounds_in
 from mnemonic_store._views.simulation.plan import refuse_the_meaningless
 
 from .counts import MOST_ROWS, Passing, count_passing, count_rows
@@ -36,7 +36,7 @@ def explain(spec: QuerySpec, graph: Graph | None = None, *, searches: bool = Fal
     yield explainer.edge_conditions()
     if spec.is_search:
         yield explainer.tree()
-        if not spec.extras.enumerator:
+        if not spec.options.enumerator:
             yield explainer.orders()
         yield explainer.time_bounds()
         yield explainer.joint_conditions(searches)
@@ -60,15 +60,15 @@ class _Explainer:
     def summary(self) -> Section:
         pattern, words, is_search = self._pattern, self._words, self._spec.is_search
         rows = [("semantics", self._spec.semantics)]
-        extras = self._spec.extras
-        if extras.edge_matcher:
-            rows.append(("edge matcher", f"{extras.edge_matcher.name} tests the edges that pass the conditions below"))
-        if extras.enumerator:
-            rows.append(("enumerator", f"{extras.enumerator.name} makes the matches, in an order of its own"))
-        if extras.unique:
+        options = self._spec.options
+        if options.edge_matcher:
+            rows.append(("edge matcher", f"{options.edge_matcher.name} tests the edges that pass the conditions below"))
+        if options.enumerator:
+            rows.append(("enumerator", f"{options.enumerator.name} makes the matches, in an order of its own"))
+        if options.unique:
             rows.append(("unique", "one match stands for each set of symmetric ones"))
         if pattern.shorter:
-            rows.append(("paths", f"{len(pattern.spellings)} patterns, one for each length; the longest is shown"))
+            rows.append(("paths", f"{len(pattern.expansions)} patterns, one for each length; the longest is shown"))
         if grouping := pattern.grouping:
             keys = ", ".join(map(words.of, grouping.keys))
             rows.append(("rows", f"one for each different {keys}" if keys else "one, while there is a match"))
@@ -121,7 +121,7 @@ class _Explainer:
         search_plan, names = self._query.search_plan, self._words.edges
         numbers, rows = range(len(names)), []
         for one, other in combinations(numbers, 2) if len(names) <= _MOST_EDGES_IN_PAIRS else pairwise(numbers):
-            least, most = -int(search_plan.gaps[other, one]), int(search_plan.gaps[one, other])
+            least, most = -int(search_plan.time_bounds[other, one]), int(search_plan.time_bounds[one, other])
             is_telling = least == most or min(-least, most) < search_plan.reach - 1  # more than the span below says
             if is_telling and (bounds := _bounds(least, most)):
                 rows.append(f"{names[other]}.time - {names[one]}.time is {bounds}")
@@ -133,7 +133,7 @@ class _Explainer:
 
     def joint_conditions(self, searches: bool) -> Section:
         within, heading = self._pattern.within, "Conditions between edges, decided in the search"
-        rows = [(self._words.of(test), "cuts lists by time" if gaps_in(test) else "") for test in self._joint]
+        rows = [(self._words.of(test), "cuts lists by time" if time_bounds_in(test) else "") for test in self._joint]
         rows += [] if within is None else [(f"WITHIN {signed_duration(within)}", "cuts lists by time")]
         if not searches:
             return Section(heading, rows or [("none",)])

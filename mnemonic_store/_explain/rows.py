@@ -29,7 +29,7 @@ def match_fields(pattern: Pattern, *of_edges: str) -> list[Expression]:
 
 
 def expansions_fitting(pattern: Pattern, values: dict[str, Any]) -> list[tuple[Pattern, Known]]:
-    return [(s, known) for s in pattern.spellings if (known := known_fields(s, values)) is not None]
+    return [(s, known) for s in pattern.expansions if (known := known_fields(s, values)) is not None]
 
 
 def known_fields(expansion: Pattern, values: dict[str, Any]) -> Known | None:

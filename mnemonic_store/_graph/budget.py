@@ -36,7 +36,7 @@ class Budget:
         self.states = self._spare // 6
 
     def edges_in_memory(self, record_words: int, others: int) -> int:
-        """The memory tier's capacity, when vertices, directories and states take `others` bytes."""
+        """The memory tier's capacity, when vertices, directories and views take `others` bytes."""
         room = self._spare * 6 // 10 - others
         if room < self._spare // 10:
             raise self.exceeded("the store's vertices, names and directories", self._spare // 10 - room, share=0.5)

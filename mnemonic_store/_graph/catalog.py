@@ -35,7 +35,7 @@ class Catalog:
 
     @cached_property
     def texts(self) -> Dictionary:
-        """Those that the index carries. Read when first needed, so that `reset` can replace damaged ones."""
+        """Those that the index includes. Read when first needed, so that `reset` can replace damaged ones."""
         return names_from(self.text_pages.read())
 
     def forget_texts(self) -> None:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mnemonic_engine.index.records import ID, ROW
+from mnemonic_engine.index.records import FILTER_MASK, ID
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._planner.plan import Filter
-from mnemonic_store._udf.numba_edges import Sieve
+from mnemonic_store._udf.numba_edges import Offer
 
 if TYPE_CHECKING:
     from mnemonic_store._storage.blocks import Edges
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from .catalog import Catalog
 
 
-def judge(filters: Sequence[Filter], records: Longs, edges: "Edges", catalog: "Catalog") -> None:
-    sieve = Sieve(src=edges.core("src"), dst=edges.core("dst"), passed=np.empty(len(records) + 1, np.int32))
+def apply_edge_matchers(filters: Sequence[Filter], records: Longs, edges: "Edges", catalog: "Catalog") -> None:
+    sieve = Offer(src=edges.core("src"), dst=edges.core("dst"), passed=np.empty(len(records) + 1, np.int32))
     sieve.records, (sieve.count, sieve.width) = records, records.shape
     edge_column = cache(partial(catalog.edge_column, edges))
     for bit, item in enumerate(filters):
@@ -26,7 +26,7 @@ def judge(filters: Sequence[Filter], records: Longs, edges: "Edges", catalog: "C
             loop = need.code().loop
             sieve.edge_columns = list(map(edge_column, need.edge_fields))
             sieve.vertex_columns = list(map(catalog.vertex_column, need.vertex_fields))
-            sieve.word, sieve.bit = ROW + bit // 64, bit % 64
+            sieve.word, sieve.bit = FILTER_MASK + bit // 64, bit % 64
             try:
                 loop(sieve.address, item.position)
             except Exception as error:

@@ -1,4 +1,4 @@
-"""The loaded store: its log, catalog and index, in agreement with one ledger. Rolling back is loading another."""
+"""The loaded store: its log, catalog and index, in agreement with one manifest. To roll back, load another."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
@@ -42,7 +42,7 @@ class Graph:
         self.workers.close()
 
     def save(self) -> None:
-        """Writes what is still only in memory, and lists it all in the ledger."""
+        """Writes what is still only in memory, and lists it all in the manifest."""
         self.tombstones.forget_before(self.lowest_id())
         parts = {"log": self.log.save(self.workers.map), "tombstones": self.tombstones.save()}
         self.manifest.set_parts(parts | self.index.save() | self.catalog.save())

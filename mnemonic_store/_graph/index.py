@@ -1,4 +1,4 @@
-"""The index over both tiers: where each live edge's adjacency and DEBI row are, and their moves between the tiers.
+"""The index over both tiers: where each live edge's adjacency and filter mask are, and their moves between the tiers.
 
 Every live edge with an id below `manifest.memory_from` is in exactly one run, and every other one is in the memory
 tier. Each run and the memory tier cover all the filters of the record builder.

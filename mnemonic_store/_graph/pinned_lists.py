@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mnemonic_engine.index.cursor import Cursor
-from mnemonic_engine.index.full_scan import SWEPT_ENDS, SWEPT_ENTRY, sweep
-from mnemonic_engine.index.records import ENDS, ID, ROW, TIME, count_members, list_members, members_of
+from mnemonic_engine.index.full_scan import FOUND_ENDS, FOUND_ENTRY, scan_edges
+from mnemonic_engine.index.records import ENDS, FILTER_MASK, ID, TIME, count_members, list_members, members_of
 from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE, Section
 from mnemonic_engine.index.tiers import INCLUDED, Tiers
 from mnemonic_engine.native.structs import Ints, Longs
@@ -58,7 +58,7 @@ class PinnedLists:
         self._is_kept &= passing <= LARGEST_SHARE * live
         self._keep_what_fits(passing)
         for run in large if self._is_kept.any() else ():
-            records = self._swept(cursor, tiers_of(run))
+            records = self._read_back(cursor, tiers_of(run))
             self._held[run] = records, count_members(records, all_slots(records), len(self._is_kept))
 
     def forget(self, run: Run) -> None:
@@ -78,15 +78,15 @@ class PinnedLists:
         while (totals * self._is_kept).sum() > self._most:
             self._is_kept[np.argmax(totals * self._is_kept)] = False
 
-    def _swept(self, cursor: Cursor, tiers: Tiers) -> Longs:
+    def _read_back(self, cursor: Cursor, tiers: Tiers) -> Longs:
         """Records in order of id. An edge has one for each kept filter that it passes, with only that one's bit."""
         layout = self.builder.layout
         parts = [np.zeros((0, layout.width), np.int64)]
         for bit in np.flatnonzero(self._is_kept).tolist():
             included = list(layout.included[bit])
-            for swept in sweep(cursor, tiers, layout.keys[bit], len(included)):
-                records, entries = np.zeros((len(swept), layout.width), np.int64), swept[:, SWEPT_ENTRY:]
-                records[:, ENDS], records[:, ROW + bit // 64] = swept[:, SWEPT_ENDS], mask_of([bit % 64])
+            for found in scan_edges(cursor, tiers, layout.keys[bit], len(included)):
+                records, entries = np.zeros((len(found), layout.width), np.int64), found[:, FOUND_ENTRY:]
+                records[:, ENDS], records[:, FILTER_MASK + bit // 64] = found[:, FOUND_ENDS], mask_of([bit % 64])
                 records[:, [TIME, ID]], records[:, included] = entries[:, [TIME, ID]], entries[:, INCLUDED:]
                 parts.append(records)
         records = np.concatenate(parts)

@@ -1,4 +1,4 @@
-"""Makes the engine's records from edges of the log: each with its DEBI row for some filters, and what they carry."""
+"""Makes the engine's records from edges of the log: each with its filter mask, and the filters' included columns."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Sized
@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from mnemonic_engine.expressions import filters, values
-from mnemonic_engine.expressions.filters import EDGE, NOTHING, set_rows
+from mnemonic_engine.expressions.filters import EDGE, NOTHING, set_masks
 from mnemonic_engine.expressions.programs import Interpreter
-from mnemonic_engine.index.records import ROW, RecordLayout, fill_records, has_bit, row_words
+from mnemonic_engine.index.records import FILTER_MASK, RecordLayout, fill_records, has_bit, mask_words
 from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
@@ -37,7 +37,7 @@ class RecordBuilder:
         self.has_functions = any(item.edge_matcher for item in self.filters)
         self._reads_ends = any(vertices_of(condition) for item in self.filters for condition in item.conditions)
         included = sorted({name for item in self.filters for name in item.included})
-        first_word = ROW + row_words(len(self.filters))
+        first_word = FILTER_MASK + mask_words(len(self.filters))
         self._included_words = {name: first_word + 2 * number for number, name in enumerate(included)}
         words = [
             tuple(self._included_words[name] + half for name in f.included for half in (0, 1)) for f in self.filters
@@ -51,30 +51,30 @@ class RecordBuilder:
         self._add_nodes(nodes, self._trie(), None, 0)
         self._nodes = np.array(nodes, np.int64)
 
-    def rows(self, edges: "Edges", catalog: "Catalog") -> Longs:
-        """Only the edges' rows, and only by the filters' own conditions: no user's function has seen them yet."""
-        rows = np.zeros((len(edges), self.layout.row_words), np.int64)
-        self._set_rows(rows, 0, edges, catalog)
-        return rows
+    def masks(self, edges: "Edges", catalog: "Catalog") -> Longs:
+        """Only the filter masks, and only by the filters' own conditions: no user's function has seen them yet."""
+        masks = np.zeros((len(edges), self.layout.mask_words), np.int64)
+        self._set_masks(masks, 0, edges, catalog)
+        return masks
 
-    def records(self, edges: "Edges", catalog: "Catalog", texts: Dictionary, rows: Longs | None = None) -> Longs:
-        """`texts` numbers the carried texts. `rows` are what `rows` gave for these edges, or fewer bits of it."""
+    def records(self, edges: "Edges", catalog: "Catalog", texts: Dictionary, masks: Longs | None = None) -> Longs:
+        """`texts` numbers the included texts. `masks` are what `masks` gave for these edges, or fewer bits of it."""
         made = np.empty((len(edges), self.layout.width), np.int64)
         times, ids, src, dst, labels = map(edges.core, ("time", "id", "src", "dst", "label"))
         fill_records(made, made.shape[1], len(made), times, ids, src, dst, labels)
-        if rows is not None:
-            made[:, ROW : ROW + rows.shape[1]] = rows
+        if masks is not None:
+            made[:, FILTER_MASK : FILTER_MASK + masks.shape[1]] = masks
         elif self.filters:
-            self._set_rows(made, ROW, edges, catalog)
+            self._set_masks(made, FILTER_MASK, edges, catalog)
         if self.has_functions:
-            from .edge_matchers import judge
+            from .edge_matchers import apply_edge_matchers
 
-            judge(self.filters, made, edges, catalog)
+            apply_edge_matchers(self.filters, made, edges, catalog)
         for name, word in self._included_words.items():
             if name == SRC_NUMBER:
                 made[:, word] = src
             else:
-                self._carry(made, word, catalog.edge_values(edges, name), name, texts)
+                self._include(made, word, catalog.edge_values(edges, name), name, texts)
         return made
 
     def sections(
@@ -88,20 +88,20 @@ class RecordBuilder:
         )
         return build_sections(arena, slots, self.layout, bits, vertex_count, base=ALL_EDGES in keys)
 
-    def _set_rows(self, matrix: Longs, first_word: int, edges: "Edges", catalog: "Catalog") -> None:
+    def _set_masks(self, matrix: Longs, first_word: int, edges: "Edges", catalog: "Catalog") -> None:
         self._number_labels(catalog.labels)
         inputs = cast(Iterable[Input], self._assembler.inputs)
         columns = [catalog.edge_column(edges, n) if of_edges else catalog.vertex_column(n) for of_edges, n in inputs]
         interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
         src, dst = (edges.core(end) if self._reads_ends else np.empty(len(edges), np.int64) for end in ("src", "dst"))
-        set_rows(interpreter, self._nodes, matrix, first_word, src, dst)
+        set_masks(interpreter, self._nodes, matrix, first_word, src, dst)
 
-    def _carry(self, made: Longs, word: int, array: Any, name: str, texts: Dictionary) -> None:
+    def _include(self, made: Longs, word: int, array: Any, name: str, texts: Dictionary) -> None:
         kind = arrays.type_name(array)
         if kind == arrays.TEXT:
             # Only the texts of edges that some such filter takes need a place in the dictionary.
             bits = [bit for bit, item in enumerate(self.filters) if name in item.included]
-            rows = np.flatnonzero(np.any([has_bit(made[:, ROW:], bit) for bit in bits], axis=0))
+            rows = np.flatnonzero(np.any([has_bit(made[:, FILTER_MASK:], bit) for bit in bits], axis=0))
             made[rows, word] = arrays.intern(texts, array.take(rows))
         else:
             made[:, word] = arrays.to_words(array)
@@ -131,7 +131,7 @@ class RecordBuilder:
             self._make_quick(node, len(nodes), condition)
         nodes.append(node)
         node[filters.BIT], *further_bits = trie.pop(_FILTER_ENDS_HERE, [NOTHING])
-        for bit in further_bits:  # of filters that differ only in what they carry
+        for bit in further_bits:  # of filters that differ only in their included columns
             self._add_nodes(nodes, {_FILTER_ENDS_HERE: [bit]}, None, depth + 1)
         for below, subtrie in trie.items():
             self._add_nodes(nodes, subtrie, below, depth + 1)

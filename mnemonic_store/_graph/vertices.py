@@ -124,7 +124,7 @@ class Vertices:
         attribute, kind = self._attributes[name], self._manifest.vertex_types[name]
         if kind == arrays.TEXT:
             return arrays.numbered_column(self._texts, attribute.words)
-        return Column(tag=arrays.TAGS[kind], values=attribute.words, gaps=BY_PRESENCE, present=attribute.present)
+        return Column(tag=arrays.TAGS[kind], values=attribute.words, nulls=BY_PRESENCE, present=attribute.present)
 
     def name_text_column(self) -> Column:
         if len(self._numbers) < self.count:

@@ -201,6 +201,6 @@ class Pattern:
     params: Mapping[str, Literal | Seconds | Constants] = field(default_factory=dict, compare=False)  # those it uses
 
     @property
-    def spellings(self) -> tuple["Pattern", ...]:
+    def expansions(self) -> tuple["Pattern", ...]:
         """The patterns without paths whose union this is."""
         return (*self.shorter, self)

@@ -32,7 +32,7 @@ def fields_of(expression: Expression) -> Iterator[Field]:
 
 def fields_in(pattern: Pattern) -> list[Field]:
     """Those that it tests, groups by, totals or returns, at any length of its paths, each once."""
-    expressions = (expression for expansion in pattern.spellings for expression in _expressions_in(expansion))
+    expressions = (expression for expansion in pattern.expansions for expression in _expressions_in(expansion))
     return list(dict.fromkeys(field for expression in expressions for field in fields_of(expression)))
 
 

@@ -46,7 +46,7 @@ from mnemonic_store._udf.reference import FunctionRef
 
 from .assembler import Assembler, Input, Instruction
 from .hints import PlanHints
-from .time_bounds import gaps_in
+from .time_bounds import time_bounds_in
 
 _NO_HINTS = PlanHints()
 _IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
@@ -183,7 +183,7 @@ def _divide(
             local[number].append(condition)
         if homes:
             continue
-        if found := gaps_in(condition):
+        if found := time_bounds_in(condition):
             for earlier, later, micros in found:
                 bounds[earlier, later] = min(bounds[earlier, later], micros)
         else:

@@ -23,22 +23,22 @@ ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
 class QuerySpec:
     pattern: Pattern
     semantics: str
-    extras: QueryOptions = field(default_factory=QueryOptions)
+    options: QueryOptions = field(default_factory=QueryOptions)
 
     @classmethod
-    def asked(cls, pattern: Pattern, semantics: object, extras: QueryOptions) -> Self:
+    def asked(cls, pattern: Pattern, semantics: object, options: QueryOptions) -> Self:
         """Refuses what does not go together."""
-        usual = HOMOMORPHISM if extras.enumerator else ISOMORPHISM
-        spec = cls(pattern, usual if semantics is None else arguments.semantics_from(semantics), extras)
+        usual = HOMOMORPHISM if options.enumerator else ISOMORPHISM
+        spec = cls(pattern, usual if semantics is None else arguments.semantics_from(semantics), options)
         if not spec.is_search:
-            for option in extras.record().keys() - {"edge_matcher"}:
+            for option in options.record().keys() - {"edge_matcher"}:
                 raise UsageError(f"{spec.semantics} has no matches for `{option}` to apply to: leave one out")
-        if extras.unique and extras.enumerator:
+        if options.unique and options.enumerator:
             raise UsageError(
                 "`unique` cannot know an enumerator's symmetries: leave it out, and save one match of each set "
                 "in the function, such as the one whose ids rise"
             )
-        if extras.unique and len({len(expansion.edges) for expansion in pattern.spellings}) < len(pattern.spellings):
+        if options.unique and len({len(expansion.edges) for expansion in pattern.expansions}) < len(pattern.expansions):
             raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
         spec._hints(pattern)
         return spec
@@ -46,8 +46,8 @@ class QuerySpec:
     @classmethod
     def kept(cls, name: str, definition: Definition, functions: Mapping[str, Any]) -> Self:
         """It can be planned without its functions. `functions` may get them later."""
-        extras = QueryOptions.kept(definition.options, functions, name)
-        return cls(parse_kept(definition.pattern, definition.params), definition.semantics, extras)
+        options = QueryOptions.kept(definition.options, functions, name)
+        return cls(parse_kept(definition.pattern, definition.params), definition.semantics, options)
 
     @property
     def is_search(self) -> bool:
@@ -57,23 +57,23 @@ class QuerySpec:
     @property
     def with_function_fields(self) -> Pattern:
         """The pattern, as if its conditions also read what its functions do. For advice on names only."""
-        function_refs = self.extras.function_refs
+        function_refs = self.options.function_refs
         of_edges = [EdgeField(0, name) for ref in function_refs for name in ref.edge_fields if name != SRC_NUMBER]
         of_vertices = [VertexField(0, name) for ref in function_refs for name in ref.vertex_fields]
         return replace(self.pattern, conditions=(*self.pattern.conditions, *of_edges, *of_vertices))
 
     def plan(self, salt: str = "") -> list[QueryPlan]:
         """A plan for each expansion of the pattern."""
-        return [self._plan_for(expansion, salt) for expansion in self.pattern.spellings]
+        return [self._plan_for(expansion, salt) for expansion in self.pattern.expansions]
 
     def _plan_for(self, expansion: Pattern, salt: str) -> QueryPlan:
         options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}
-        options |= {"edge_matcher": self.extras.edge_matcher, "hints": self._hints(expansion)}
-        if self.extras.enumerator:
+        options |= {"edge_matcher": self.options.edge_matcher, "hints": self._hints(expansion)}
+        if self.options.enumerator:
             from .enumerated import EnumeratedPlan
 
-            return EnumeratedPlan(expansion, self.extras.enumerator, **options)
-        return (UniquePlan if self.extras.unique else QueryPlan)(expansion, **options)
+            return EnumeratedPlan(expansion, self.options.enumerator, **options)
+        return (UniquePlan if self.options.unique else QueryPlan)(expansion, **options)
 
     def _hints(self, expansion: Pattern) -> PlanHints:
-        return hints_for(expansion, self.extras.root, self.extras.tree, self.extras.order)
+        return hints_for(expansion, self.options.root, self.options.tree, self.options.order)

@@ -24,7 +24,7 @@ class _Sum(NamedTuple):
     is_exact: bool  # is computed in microseconds, as against plain numbers
 
 
-def gaps_in(condition: Expression) -> list[TimeBound] | None:
+def time_bounds_in(condition: Expression) -> list[TimeBound] | None:
     """Time bounds that say exactly what the condition does, if there are any."""
     if not isinstance(condition, Operation) or condition.operator not in MIRRORED:
         return None
@@ -33,7 +33,9 @@ def gaps_in(condition: Expression) -> list[TimeBound] | None:
         operator, left, right = MIRRORED[operator], right, left
     match left:
         case Operation("abs", (inner,)) if operator != "=":
-            sides = [gaps_in(Operation(operator, (side, right))) for side in (inner, Operation("negate", (inner,)))]
+            sides = [
+                time_bounds_in(Operation(operator, (side, right))) for side in (inner, Operation("negate", (inner,)))
+            ]
             return sides[0] + sides[1] if sides[0] and sides[1] else None
     difference = _as_sum(Operation("-", (left, right)))
     if difference is None or sorted(count for count in difference.times.values() if count) != [-1, 1]:

@@ -19,7 +19,7 @@ from mnemonic_store._patterns.rewrite import NUMBER
 
 from .plan import QueryPlan
 from .symmetries import EITHER_WAY, Symmetries, Symmetry
-from .time_bounds import gaps_in
+from .time_bounds import time_bounds_in
 
 MOST_TO_COMPARE = 720
 
@@ -57,7 +57,7 @@ class UniquePlan(QueryPlan):
 
 def _facts(query: QueryPlan) -> Iterator[Expression]:
     """All that a symmetry must keep."""
-    pattern, bounds = query.pattern, query.search_plan.gaps
+    pattern, bounds = query.pattern, query.search_plan.time_bounds
     edges = [EdgeField(number, "id") for number in range(len(pattern.edges))]
     for field, edge, position in zip(edges, pattern.edges, query.positions, strict=True):
         ends = VertexField(edge.src, NUMBER), VertexField(edge.dst, NUMBER)
@@ -67,7 +67,7 @@ def _facts(query: QueryPlan) -> Iterator[Expression]:
         if bounds[one, other] < query.search_plan.reach:
             yield Operation(f"bound {bounds[one, other]}", (edges[one], edges[other]))
     for condition in query.conditions:
-        if not gaps_in(condition) and not (query.search_plan.is_injective and _only_tells_apart(condition)):
+        if not time_bounds_in(condition) and not (query.search_plan.is_injective and _only_tells_apart(condition)):
             yield condition
     if pattern.grouping:
         values = [*pattern.grouping.keys, *(total.value for total in pattern.grouping.aggregates)]

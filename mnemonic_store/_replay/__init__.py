@@ -3,13 +3,13 @@
 With a window, an event's changes depend only on the edges of the window before it, and on the little that a store
 keeps for good. The steps, a module each:
 
-    job, shipping          what the workers are told
+    job, ship_functions    what the workers are told
     locations, positions   the files, and reading one from its middle
     admission, survey      the first pass: ids, clocks and types at the start of each block
-    slicing, extents       which events a slice reports, and which blocks it reads
-    labels, scratch        the second pass: a warmed store for each slice
-    writing, staging       its rows, in the output exactly once
-    conducting, cluster    all of that in order, on Dask
+    slices, extents        which events a slice reports, and which blocks it reads
+    labels, worker         the second pass: a warmed store for each slice
+    parts, staging         its rows, in the output exactly once
+    coordinator, cluster   all of that in order, on Dask
 """
 
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""A run: the spilled adjacency and DEBI rows of the edges in a range of ids. It is replaced, never changed."""
+"""A run: the spilled adjacency and filter masks of the edges in a range of ids. It is replaced, never changed."""
 
 from collections.abc import Collection
 from concurrent.futures import Future

@@ -1,4 +1,4 @@
-"""A bit for each deleted edge, by id. Expired edges need none: the window's floor says that they are dead."""
+"""A bit for each deleted edge, by id. Expired edges need none: the expiry horizon says that they are dead."""
 
 from typing import Any
 

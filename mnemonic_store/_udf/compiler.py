@@ -16,7 +16,7 @@ from mnemonic_store._base.errors import FunctionError
 
 from .capture import Captured
 from .decorators import EDGE_MATCHER, describe
-from .numba_edges import Fields, Sieve, matcher_loop
+from .numba_edges import Fields, Offer, matcher_loop
 
 _compiled: dict[str, "Compiled"] = {}  # by fingerprint; numba never frees machine code anyway
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -43,7 +43,7 @@ def compiled(captured: Captured, edge_fields: tuple[str, ...] = (), vertex_field
 def _compile(captured: Captured, fields: Fields) -> Compiled:
     struct: type[Struct]
     if captured.kind == EDGE_MATCHER:
-        struct, loop = Sieve, matcher_loop(captured.copy, fields)
+        struct, loop = Offer, matcher_loop(captured.copy, fields)
     else:
         from .embedding_kernels import Embedding
         from .numba_embedding import enumerator_loop

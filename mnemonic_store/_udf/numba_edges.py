@@ -29,7 +29,7 @@ _ENDS = ("src", "dst")
 _serials = count()
 
 
-class Sieve(Struct):
+class Offer(Struct):
     """The edges that are offered to an edge matcher."""
 
     edge_columns: Sequence[Column]
@@ -105,7 +105,7 @@ class BoundEdgeType(View):
 
 
 as_pair(VertexType, _columns=native_type(Sequence[Column]), _number=types.int64)
-as_pair(OfferedEdgeType, _offer=Sieve.native, _row=types.int64)
+as_pair(OfferedEdgeType, _offer=Offer.native, _row=types.int64)
 as_pair(BoundEdgeType, _state=Embedding.native, _position=types.int64)
 _MEMBERS = ("_columns", "_number", "_offer", "_row", "_state", "_position")
 

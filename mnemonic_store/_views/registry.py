@@ -1,4 +1,4 @@
-"""The standing queries at work: their plans, their part of the index, and their DEBI states."""
+"""The standing queries at work: their plans, their part of the index, and DEBI's candidate masks."""
 
 import os
 from collections.abc import Iterator
@@ -26,8 +26,8 @@ _MOST_COUNTED = 2**29  # edges, at planning and until the next: DEBI's counters 
 class ViewRegistry:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._manifest, self._views = graph, graph.manifest, dict[str, View]()
-        self.states: dict[QueryPlan, Debi] = {}
-        self._is_indexed, self._plan_again_at, self._state_bytes = False, 0, 0
+        self.debis: dict[QueryPlan, Debi] = {}
+        self._is_indexed, self._plan_again_at, self._debi_bytes = False, 0, 0
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
 
     def __iter__(self) -> Iterator[tuple[str, Definition, View]]:
@@ -38,7 +38,7 @@ class ViewRegistry:
 
     @property
     def nbytes(self) -> int:
-        return self._state_bytes + sum(view.nbytes for view in self._views.values())
+        return self._debi_bytes + sum(view.nbytes for view in self._views.values())
 
     def register(self, name: str, definition: Definition, spec: QuerySpec) -> None:
         if name in self._manifest.queries:
@@ -54,7 +54,7 @@ class ViewRegistry:
             self._graph.blobs.free(Blob(*blob))
         self._manifest.drop_query(name)
         if view := self._views.pop(name, None):
-            self.states = {query: debi for query, debi in self.states.items() if query not in view.queries}
+            self.debis = {query: debi for query, debi in self.debis.items() if query not in view.queries}
         self._is_indexed, self._plan_again_at = False, 0
 
     def save(self) -> None:
@@ -81,8 +81,8 @@ class ViewRegistry:
         return RecordBuilder(item for query in self._queries() for item in query.filters.values())
 
     def rebuild(self) -> None:
-        """Reloads the memory tier and what the views keep. The states are planned anew with the next batch."""
-        self.states, self._plan_again_at, self._is_indexed = {}, 0, False
+        """Reloads the memory tier and what the views keep. DEBI is planned anew with the next batch."""
+        self.debis, self._plan_again_at, self._is_indexed = {}, 0, False
         self.ensure_indexed()
         for _, _, view in self:
             view.rebuild()
@@ -90,27 +90,27 @@ class ViewRegistry:
     def count(self, edges: SeedSet, change: int) -> None:
         """Counts edges in that have just joined the index, or with -1 counts dead ones out."""
         self._manifest.count_passing({key: change * n for key, n in zip(edges.builder.bits, edges.counts, strict=True)})
-        for debi in self.states.values():
+        for debi in self.debis.values():
             debi.make_room(self._graph.catalog.vertices.count)
             debi.count_edges(edges.records, edges.members, edges.builder.bits, change)
 
     def propagate(self, horizon: int) -> None:
-        """Brings the states up to date with the edges counted in, which are those not older than `horizon`."""
+        """Brings the candidate masks up to date with the edges counted in, which are those not older than `horizon`."""
         graph = self._graph
         if graph.manifest.edges.inserted >= self._plan_again_at:
-            self._plan_states()
-        if pending := [debi for debi in self.states.values() if debi.unsettled]:
+            self._plan_debis()
+        if pending := [debi for debi in self.debis.values() if debi.pending_vertices]:
             tiers = graph.tiers({key for debi in pending for _, _, key, _ in debi.sources}, horizon)
-            is_worth_threads = sum(debi.unsettled for debi in pending) > 256 * graph.workers.threads
+            is_worth_threads = sum(debi.pending_vertices for debi in pending) > 256 * graph.workers.threads
             shares = graph.workers.threads if is_worth_threads else 1
             visits = graph.workers.map(lambda share: self._propagate(pending[share::shares], tiers), range(shares))
             graph.statistics["frontier_visited"] += sum(visits)
 
-    def _propagate(self, states: list[Debi], tiers: Tiers) -> int:
+    def _propagate(self, debis: list[Debi], tiers: Tiers) -> int:
         with self._graph.workers.cursor() as cursor:
             before = cursor.scan.visited
-            for debi in states:
-                debi.settle(cursor, tiers)
+            for debi in debis:
+                debi.propagate(cursor, tiers)
             return cursor.scan.visited - before
 
     def _compile(self, name: str, definition: Definition, spec: QuerySpec) -> None:
@@ -120,8 +120,8 @@ class ViewRegistry:
     def _queries(self) -> list[QueryPlan]:
         return [query for _, _, view in self for query in view.queries]
 
-    def _plan_states(self) -> None:
-        """Keeps states for the pattern edges that few edges fit. On the others they prune little and cost much."""
+    def _plan_debis(self) -> None:
+        """Keeps candidate masks for the pattern edges that few edges fit. Elsewhere they prune little and cost much."""
         graph, manifest = self._graph, self._manifest
         choice, vertex_count = os.environ.get("MNEMONIC_STORE_DEBI"), graph.catalog.vertices.count
         most = {"on": 2 * manifest.edges.live, "off": -1}.get(choice or "", DENSE_SHARE * manifest.edges.live)
@@ -132,10 +132,10 @@ class ViewRegistry:
             tree = query.tree_over(sorted(rare, key=fitting.__getitem__))
             if tree and Debi.size(len(tree), vertex_count) <= room:
                 room -= Debi.size(len(tree), vertex_count)
-                kept = self.states.get(query)
+                kept = self.debis.get(query)
                 is_same = kept and sorted(edge for edge, _, _ in kept.shape) == sorted(edge for edge, _, _ in tree)
                 planned[query] = kept if kept and is_same else Debi(query.search_plan, tree, vertex_count)
-        self.states, self._state_bytes = planned, graph.budget.states - room if planned else 0
+        self.debis, self._debi_bytes = planned, graph.budget.states - room if planned else 0
         self._plan_again_at = manifest.edges.inserted + min(_REPLAN_GROWTH * manifest.edges.live, _MOST_COUNTED)
 
 

@@ -131,8 +131,8 @@ class _Application:
         return lambda view, quota: view.follow(seeds, self._searcher, quota)
 
     def _searcher(self, query: QueryPlan) -> Searcher:
-        reader, debi = partial(self._tiers, ALL_EDGES in query.filters), self._views.states.get(query)
-        states = debi.states if debi else None
+        reader, debi = partial(self._tiers, ALL_EDGES in query.filters), self._views.debis.get(query)
+        states = debi.candidate_masks if debi else None
         return Searcher(self._graph, query, self._horizon, self._deaths, reader, self._graph.catalog.texts, states)
 
     @cached_property

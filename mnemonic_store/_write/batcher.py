@@ -56,7 +56,7 @@ class Batcher:
                 rows, size = rows[taken:], min(max(FIRST_LOOK if is_cut else size * GROWTH, 2 * taken), most)
                 if isinstance(batch, Batch):
                     yield batch
-            if self._latest is not chunk:  # input given between two snapshots may have settled names and types
+            if self._latest is not chunk:  # input given between two snapshots may have fixed names and types
                 chunk, rows, sooner = validate(manifest, chunk, self._graph, among=rows)
                 self._latest, fault = chunk, sooner or fault
         manifest.move_in_source(chunk.offsets_after, fault.row if fault else len(chunk))

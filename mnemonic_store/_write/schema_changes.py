@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from mnemonic_store._base import arrays
-from mnemonic_store._graph.attribute_names import resolve, spellings_of
+from mnemonic_store._graph.attribute_names import case_variants, resolve
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField
 from mnemonic_store._patterns.rewrite import Field, fields_in
@@ -64,7 +64,7 @@ def contested(manifest: Manifest, owner: type[Field], known: Collection[str], na
     causes = {}
     variants = [name for name in names if name not in known and resolve(name, known)]
     for query, written in _names_in_queries(manifest, owner) if variants else ():
-        for name in spellings_of(written, variants) if written not in known else ():
+        for name in case_variants(written, variants) if written not in known else ():
             meant = resolve(written, known)
             causes[name] = (
                 f"the query {query!r} reads {written!r} as the attribute {meant!r}, and a second attribute {name!r} "

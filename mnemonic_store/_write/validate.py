@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base import arrays, limits
 from mnemonic_store._base.units import DATES
-from mnemonic_store._graph.attribute_names import respelled
+from mnemonic_store._graph.attribute_names import with_stored_names
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.vertices import are_integer_names
 from mnemonic_store._inputs.model.chunk import Chunk, Op
@@ -93,7 +93,7 @@ def validate_attributes(
 ) -> tuple[dict[str, pa.Array], list[Refusal]]:
     """The columns that the store can take, by its names for them, and the rows with a value in any other."""
     types = manifest.edge_types if owner is EdgeField else manifest.vertex_types
-    columns = respelled(columns, types)
+    columns = with_stored_names(columns, types)
     causes = contested(manifest, owner, types, columns) | dict(_unfit_columns(types, columns))
     causes |= would_round(graph, owner, columns) if graph else {}
     refusals = [Refusal(arrays.presence(columns[name]) > 0, cause) for name, cause in causes.items()]

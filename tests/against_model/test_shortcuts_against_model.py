@@ -110,8 +110,8 @@ def deletions_by_sections(rig):
 
 
 def scans_in_stages(rig):
-    rig.patch.setattr(scan_filter, "FEWEST_EDGES_TO_PRESIFT", 1)
-    rig.patch.setattr(scan_filter, "MOST_PRESIFTED", 100)
+    rig.patch.setattr(scan_filter, "FEWEST_EDGES_TO_PUSH_DOWN", 1)
+    rig.patch.setattr(scan_filter, "MOST_PASSING_FIRST_TEST", 100)
     rig.patch.setattr(blocks.ColumnCache, "keep", lambda *_: None)
     rig.expect(scan_filter, "_first_test")
     rig.expect(column_tables, "unpack_rows")
@@ -170,13 +170,13 @@ def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
 def test_a_reopened_store_holds_its_rare_edges_again(monkeypatch, tmp_path):
     for shortcut in (all_pinned, debi_on):
         shortcut(Rig(monkeypatch))
-    loaded, real = [], pinned_lists.PinnedLists._swept
+    loaded, real = [], pinned_lists.PinnedLists._read_back
 
     def swept(*arguments):
         loaded.append(real(*arguments))
         return loaded[-1]
 
-    monkeypatch.setattr(pinned_lists.PinnedLists, "_swept", swept)
+    monkeypatch.setattr(pinned_lists.PinnedLists, "_read_back", swept)
     for seed in range(CASES):
         case, reopen = (draw_timed_case if seed % 2 else draw_case)(2000 + seed), Open(4, Decimal(0), 1)
         steps = [each for step in case.steps[1:] for each in (reopen, step)]

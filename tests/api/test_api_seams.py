@@ -176,7 +176,7 @@ def label_of(name):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_changes_add_up_to_the_live_rows(path, monkeypatch, seed):
     monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_COLLECT", -100)
-    monkeypatch.setattr(state, "FEWEST_TEXTS_TO_SWEEP", -100)
+    monkeypatch.setattr(state, "FEWEST_TEXTS_TO_COLLECT", -100)
     monkeypatch.setattr(rows, "PAGE_ENTRIES", 4)
     monkeypatch.setattr(log, "BLOCK_ROWS", 4)  # so that blocks are compressed in the background
     monkeypatch.setattr(searcher, "FEWEST_SEEDS_TO_SORT_FOR", 2)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from mnemonic_engine.index import frames
 from mnemonic_engine.index.frames import FrameCache, SectionHeader, encode, load_frame
-from mnemonic_engine.index.records import ENDS, ID, ROW, TIME, RecordLayout
+from mnemonic_engine.index.records import ENDS, FILTER_MASK, ID, TIME, RecordLayout
 from mnemonic_engine.index.sections import Arena, Section, build_sections
 from mnemonic_engine.native.jit import kernel
 from mnemonic_engine.native.structs import Bytes
@@ -53,10 +53,10 @@ def edited(data, edits):
 @pytest.fixture(scope="module")
 def sound():
     """A section of one frame."""
-    records, numbers = np.zeros((20, ROW), np.int64), np.arange(20)
+    records, numbers = np.zeros((20, FILTER_MASK), np.int64), np.arange(20)
     records[:, ID], records[:, TIME], records[:, ENDS] = numbers, numbers**3, numbers % 5 << 32 | numbers % 7
-    arena = Arena(records=records, width=ROW)
-    (section,) = build_sections(arena, numbers.astype(np.int32), RecordLayout([], [], ROW), [], 7, base=True)
+    arena = Arena(records=records, width=FILTER_MASK)
+    (section,) = build_sections(arena, numbers.astype(np.int32), RecordLayout([], [], FILTER_MASK), [], 7, base=True)
     shape, parts = encode(section, map)
     return shape, b"".join(parts)
 

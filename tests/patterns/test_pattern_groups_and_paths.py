@@ -69,7 +69,7 @@ def test_with_alone_only_names_values():
 
 @pytest.mark.parametrize(("hops", "lengths"), [("*3", [3]), ("*..2", [1, 2]), ("* 11 .. 12 ", [11, 12])])
 def test_lengths(hops, lengths):
-    assert [len(spelling.edges) for spelling in parse(f"MATCH (a)-[{hops}]-(b)").spellings] == lengths
+    assert [len(spelling.edges) for spelling in parse(f"MATCH (a)-[{hops}]-(b)").expansions] == lengths
 
 
 def test_a_path_equals_its_spelled_out_patterns():
@@ -82,7 +82,7 @@ def test_a_path_equals_its_spelled_out_patterns():
         "MATCH (a), (b), (a)<-[e:T {k: 1}]-()<-[f:T {k: 1}]-(b)-[x]->(a) "
         "WHERE e.n > x.n AND f.n > x.n AND e.time < f.time"
     )
-    for spelling, expected in zip(pattern.spellings, (one, two), strict=True):
+    for spelling, expected in zip(pattern.expansions, (one, two), strict=True):
         assert [(e.src, e.dst) for e in spelling.edges] == [(e.src, e.dst) for e in expected.edges]
         assert set(spelling.conditions) == set(expected.conditions)
     assert list(columns(pattern)) == ["a", "b", "p.id", "p.time", "p.vertices", "x.id", "x.time"]
@@ -92,10 +92,10 @@ def test_a_path_equals_its_spelled_out_patterns():
 
 def test_all_spellings_group_alike():
     pattern = parse("MATCH (a)-[p*1..2]->(b)-[q*1..2]->(c) RETURN size(p), length(q), 1, count(*)")
-    assert [spelling.grouping.keys for spelling in pattern.spellings] == [
+    assert [spelling.grouping.keys for spelling in pattern.expansions] == [
         (Literal(p), Literal(q), Literal(1)) for p in (1, 2) for q in (1, 2)
     ]
-    assert len({spelling.columns for spelling in pattern.spellings}) == 1
+    assert len({spelling.columns for spelling in pattern.expansions}) == 1
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,7 @@ def test_reset_mends_a_damaged_index(sound, path, part):
             lambda manifest: manifest.passing.update(dict.fromkeys(manifest.passing, 999)),
             "counts of the queries' candidates",
         ),
-        (lambda manifest: manifest.parts["runs"][-1].update(stored=[]), "adjacency or DEBI rows"),
+        (lambda manifest: manifest.parts["runs"][-1].update(stored=[]), "adjacency or filter masks"),
     ],
 )
 def test_check_finds_what_has_sound_checksums_but_disagrees_with_the_log(path, spoil, words):

@@ -118,14 +118,14 @@ def test_little_memory_changes_no_row(tmp_path, monkeypatch):
     monkeypatch.setattr(view, "Overflow", lambda store, _: spill.Overflow(store, 2000))
     monkeypatch.setattr(view, "DELTAS_AT_ONCE", 40)
     monkeypatch.setattr(groups, "READINGS_AT_ONCE", 9)
-    monkeypatch.setattr(state, "FEWEST_TEXTS_TO_SWEEP", -100)
+    monkeypatch.setattr(state, "FEWEST_TEXTS_TO_COLLECT", -100)
     assert changes_of(tmp_path / "tight", edges, batch_size=70) == expected
     assert len(expected) > 500
     assert len(mapped) > 20
 
 
 def test_what_is_kept_levels_off_when_keys_never_repeat(tmp_path, monkeypatch):
-    monkeypatch.setattr(state, "FEWEST_TEXTS_TO_SWEEP", 100)
+    monkeypatch.setattr(state, "FEWEST_TEXTS_TO_COLLECT", 100)
     sizes = []
     with ms.open(tmp_path, window=200) as store:
         store.watch("q", "MATCH ()-[x]->() RETURN DISTINCT x.tag AS tag", count=True)

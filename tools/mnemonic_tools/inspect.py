@@ -72,9 +72,9 @@ def _settings(settings: Facts) -> Iterator[str]:
 def _queries(info: Facts) -> Iterator[tuple[str, ...]]:
     for name, query in info["queries"].items():
         candidates = " / ".join(f"{number:,}" for number in query["candidates"])
-        extras = ["unique"] * bool(query.get("unique"))
-        extras += [f"{kind} {query[kind]['name']}" for kind in ("edge_matcher", "enumerator") if kind in query]
-        semantics = ", ".join([query["semantics"], *extras])
+        options = ["unique"] * bool(query.get("unique"))
+        options += [f"{kind} {query[kind]['name']}" for kind in ("edge_matcher", "enumerator") if kind in query]
+        semantics = ", ".join([query["semantics"], *options])
         yield name, semantics, query["report"], f"{query['added']:,}", f"{query['removed']:,}", candidates
 
 

@@ -1,7 +1,7 @@
 """The groups of a query: for each key, how many matches support it, and its aggregates.
 
 Deltas come in the order of their events. When an event is over, each group that it touched is read, the caller tests
-the readings against the pattern's conditions, and `judge` says which rows thereby come or go.
+the readings against the pattern's conditions, and `update_shown` says which rows thereby come or go.
 """
 
 from collections.abc import Iterator, Sequence
@@ -80,7 +80,7 @@ class Groups(Struct):
         self.touched[: len(groups)] = groups
         self.table.flags[groups] |= TOUCHED
 
-    def judge(self, readings: Longs, passes: Bytes) -> Longs:
+    def update_shown(self, readings: Longs, passes: Bytes) -> Longs:
         """For each reading, 1 if its row is added, -1 if it is removed, else 0. Frees the groups that have no match."""
         changes = np.empty(len(readings), np.int64)
         _update_shown(self.table, readings, readings.shape[1], len(readings), passes, changes)

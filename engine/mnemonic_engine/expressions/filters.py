@@ -39,11 +39,11 @@ class _Edges(Struct):
     width: int  # from one edge's mask to the next
 
 
-def set_rows(interpreter: Interpreter, nodes: Longs, matrix: Longs, first_word: int, src: Longs, dst: Longs) -> None:
+def set_masks(interpreter: Interpreter, nodes: Longs, matrix: Longs, first_word: int, src: Longs, dst: Longs) -> None:
     """Each edge has a line of the matrix, in which its filter mask starts at `first_word`."""
     edges = _Edges(count=len(matrix), src=src, dst=dst, masks=matrix.ravel()[first_word:], width=matrix.shape[1])
     depths = int(nodes[:, DEPTH].max()) + 2
-    _set_rows(interpreter, nodes, len(nodes), edges, np.empty(depths * _TILE, np.int32), np.empty(depths, np.int64))
+    _set_masks(interpreter, nodes, len(nodes), edges, np.empty(depths * _TILE, np.int32), np.empty(depths, np.int64))
 
 
 @inline
@@ -54,7 +54,7 @@ def _keep_passing(interpreter: Interpreter, node: Longs, edges: _Edges, given: I
         if column.tag == MISSING:
             return 0
         if column.tag == node[TAG]:
-            values, present, has_nulls = column.values, column.present, column.gaps == BY_PRESENCE
+            values, present, has_nulls = column.values, column.present, column.nulls == BY_PRESENCE
             low, high = node[LOW], node[HIGH]
             is_of_edge, ends = node[SUBJECT] == EDGE, edges.src if node[SUBJECT] == SRC else edges.dst
             for index in range(count):
@@ -73,7 +73,7 @@ def _keep_passing(interpreter: Interpreter, node: Longs, edges: _Edges, given: I
 
 
 @kernel
-def _set_rows(
+def _set_masks(
     interpreter: Interpreter, nodes: Longs, node_count: int, edges: _Edges, lists: Ints, sizes: Longs
 ) -> None:
     masks, width = edges.masks, edges.width

@@ -60,7 +60,7 @@ class Column(Struct):
 
     tag: int
     values: Longs  # for text, positions in `spans`
-    gaps: int  # how to tell a missing value
+    nulls: int  # how to tell a missing value
     present: Bytes
     spans: Longs  # the start and the end of each text
     data: Bytes
@@ -108,9 +108,9 @@ def _text(spans: Longs, data: Bytes, number: int) -> tuple[int, int]:
 
 @inline
 def read_value(column: Column, row: int) -> tuple[int, int]:
-    if column.tag == MISSING or (column.gaps == BY_PRESENCE and not column.present[row]):
+    if column.tag == MISSING or (column.nulls == BY_PRESENCE and not column.present[row]):
         return 0, MISSING
-    if column.gaps == ZERO_IS_MISSING and column.values[row] == 0:
+    if column.nulls == ZERO_IS_MISSING and column.values[row] == 0:
         return 0, MISSING
     if column.tag == TEXT:
         return _text(column.spans, column.data, column.values[row])

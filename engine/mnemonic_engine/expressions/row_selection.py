@@ -10,11 +10,11 @@ from mnemonic_engine.native.structs import Ints, Longs
 Use = tuple[int, int, int]  # of a filter: its bit, and the pattern vertices that its edges' src and dst then take
 
 
-def allowed_rows(row_words: int, src: Longs, dst: Longs, states: Ints, uses: Iterable[Use]) -> Longs:
+def allowed_masks(mask_words: int, src: Longs, dst: Longs, candidate_masks: Ints, uses: Iterable[Use]) -> Longs:
     """Gives an edge a filter's bit if the candidate masks of its ends allow one of that filter's uses."""
-    allowed = np.zeros((len(src), row_words), np.int64)
+    allowed = np.zeros((len(src), mask_words), np.int64)
     for bit, at_src, at_dst in uses:
-        _allow(allowed.ravel()[bit >> 6 :], row_words, len(src), bit & 63, src, dst, states, at_src, at_dst)
+        _allow(allowed.ravel()[bit >> 6 :], mask_words, len(src), bit & 63, src, dst, candidate_masks, at_src, at_dst)
     return allowed
 
 
@@ -24,7 +24,17 @@ def with_any_bit(masks: Longs) -> Longs:
 
 @kernel
 def _allow(
-    allowed: Longs, width: int, count: int, bit: int, src: Longs, dst: Longs, states: Ints, at_src: int, at_dst: int
+    allowed: Longs,
+    width: int,
+    count: int,
+    bit: int,
+    src: Longs,
+    dst: Longs,
+    candidate_masks: Ints,
+    at_src: int,
+    at_dst: int,
 ) -> None:
     for index in range(count):
-        allowed[index * width] |= (states[src[index]] >> at_src & states[dst[index]] >> at_dst & 1) << bit
+        allowed[index * width] |= (
+            candidate_masks[src[index]] >> at_src & candidate_masks[dst[index]] >> at_dst & 1
+        ) << bit

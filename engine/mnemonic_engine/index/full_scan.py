@@ -16,7 +16,7 @@ from .sections import IN, LIST, OUT, Section, find_route, list_key
 from .tiers import ANY, ENTRIES, INCLUDED, NO_FILTER, Scan, Tiers, half_edge_table, take_entries
 
 # An edge that is found is its ends, as a record has them, and then its entry.
-SWEPT_ENDS, SWEPT_ENTRY = range(2)
+FOUND_ENDS, FOUND_ENTRY = range(2)
 WORDS_AT_ONCE = 1 << 16
 ENTRIES_AT_ONCE = 1 << 12  # of a section in memory, as a frame is on disk
 
@@ -26,19 +26,19 @@ class _Progress(Struct):
     position: int  # the next frame, or in memory the next entry
 
 
-def sweep(cursor: Cursor, tiers: Tiers, key: int, included_words: int = 0) -> Iterator[Longs]:
+def scan_edges(cursor: Cursor, tiers: Tiers, key: int, included_words: int = 0) -> Iterator[Longs]:
     """The edges that the tiers show, a row for each, in no order and in pieces of bounded size."""
     progress = _Progress()
     with cursor.reading(tiers, half_edge_table([(key, NO_FILTER, included_words)])):
         while progress.section < tiers.section_count:
             _read_on(cursor, progress, key, included_words, WORDS_AT_ONCE, ENTRIES_AT_ONCE)
             cursor.raise_failure()
-            yield np.reshape(cursor.scan.found.to_array(), (-1, SWEPT_ENTRY + INCLUDED + included_words))
+            yield np.reshape(cursor.scan.found.to_array(), (-1, FOUND_ENTRY + INCLUDED + included_words))
 
 
 @inline
 def _add_src(scan: Scan, start: int, key: int) -> None:
-    for place in range(start, scan.found.used, SWEPT_ENTRY + INCLUDED + scan.included_words):
+    for place in range(start, scan.found.used, FOUND_ENTRY + INCLUDED + scan.included_words):
         words(scan.found)[place] |= (key & LOW_HALF) << 32
 
 

@@ -15,7 +15,7 @@ from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Ints, Longs
 
-TIME, ID, ENDS, LABEL, ROW = range(5)
+TIME, ID, ENDS, LABEL, FILTER_MASK = range(5)
 FREE = -1  # the id in a slot that holds no edge
 LOW_HALF = (1 << 32) - 1
 EARLIEST, LATEST = -(1 << 60), 1 << 60  # beyond every time, and safe to add to one
@@ -30,11 +30,11 @@ class RecordLayout(NamedTuple):
     width: int
 
     @property
-    def row_words(self) -> int:
-        return row_words(len(self.keys))
+    def mask_words(self) -> int:
+        return mask_words(len(self.keys))
 
 
-def row_words(filters: int) -> int:
+def mask_words(filters: int) -> int:
     return (filters + 63) // 64
 
 
@@ -93,7 +93,7 @@ def fill_records(
         record = records[index * width :]
         record[TIME], record[ID], record[LABEL] = times[index], ids[index], labels[index]
         record[ENDS] = src[index] << 32 | dst[index]
-        for word in range(ROW, width):
+        for word in range(FILTER_MASK, width):
             record[word] = 0
 
 
@@ -107,7 +107,7 @@ def place_records(target: Longs, slots: Ints, records: Longs, width: int, count:
 @kernel
 def _count_bytes(records: Longs, width: int, slots: Ints, count: int, mask_bytes: int, histograms: Longs) -> None:
     for index in range(count):
-        mask = records[slots[index] * width + ROW :]
+        mask = records[slots[index] * width + FILTER_MASK :]
         for byte in range(mask_bytes):
             histograms[256 * byte + (mask[byte >> 3] >> 8 * (byte & 7) & 255)] += 1
 
@@ -118,7 +118,7 @@ def _list_bits(
 ) -> None:
     """Common filters get a pass each, without branches. Rare ones share a pass that seldom finds a bit."""
     for first in range(0, filters, 64):
-        masks, rare = records[ROW + (first >> 6) :], 0
+        masks, rare = records[FILTER_MASK + (first >> 6) :], 0
         for bit in range(min(64, filters - first)):
             place, end = bounds[first + bit], bounds[first + bit + 1]
             if end - place == count:

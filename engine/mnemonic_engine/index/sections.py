@@ -16,7 +16,19 @@ from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Ints, Longs, Struct
 from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, first_at_least, sort_pairs
 
-from .records import ENDS, ID, LABEL, LOW_HALF, ROW, TIME, RecordLayout, count_members, dst_of, list_members, src_of
+from .records import (
+    ENDS,
+    FILTER_MASK,
+    ID,
+    LABEL,
+    LOW_HALF,
+    TIME,
+    RecordLayout,
+    count_members,
+    dst_of,
+    list_members,
+    src_of,
+)
 
 ALL_EDGES = 0  # the key of the filter that every edge passes; its included column is the label
 OUT, IN = range(2)
@@ -94,7 +106,7 @@ def build_sections(
     dense, sparse = [], defaultdict(list)
     for bit in bits:
         if counts[bit] > DENSE_SHARE * len(slots) and not layout.included[bit]:
-            dense.append((layout.keys[bit], 0, ROW + bit // 64, 1 << bit % 64 if bit % 64 < 63 else -(1 << 63)))
+            dense.append((layout.keys[bit], 0, FILTER_MASK + bit // 64, 1 << bit % 64 if bit % 64 < 63 else -(1 << 63)))
         elif counts[bit]:
             sparse[layout.included[bit]].append(bit)
 

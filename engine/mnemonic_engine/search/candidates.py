@@ -41,7 +41,7 @@ def size_towards(search: Search, edge: int, vertex: int) -> int:
 
 @inline
 def may_take(search: Search, vertex: int, candidate: int) -> bool:
-    return not search.job.has_states or search.job.states[candidate] >> vertex & 1 == 1
+    return not search.job.has_candidate_masks or search.job.candidate_masks[candidate] >> vertex & 1 == 1
 
 
 @inline
@@ -73,9 +73,13 @@ def _from_tallies(search: Search, level: Level, vertex: int, half_edge: int, anc
 def _first_set(search: Search, vertex: int, edges: Longs, view: View, most: int, made: Longs) -> tuple[int, int]:
     """Like the two ways to intersect, it returns the end of the set that it made, and the set's total weight."""
     count, neighbours, end, total = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS:], CANDIDATES, 0
-    has_states, states, starts = search.job.has_states, search.job.states, neighbours[count:]
+    has_candidate_masks, candidate_masks, starts = (
+        search.job.has_candidate_masks,
+        search.job.candidate_masks,
+        neighbours[count:],
+    )
     for index in range(count):
-        if not has_states or states[neighbours[index]] >> vertex & 1:
+        if not has_candidate_masks or candidate_masks[neighbours[index]] >> vertex & 1:
             weight = count_visible(edges, starts[index], starts[index + 1], view, most)
             made[end], made[end + 1] = neighbours[index], weight
             end, total = end + 2 * (weight != 0), total + weight

@@ -16,7 +16,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mnemonic_engine.index.cursor import Cursor, has_failed
-from mnemonic_engine.index.full_scan import SWEPT_ENDS, sweep
+from mnemonic_engine.index.full_scan import FOUND_ENDS, scan_edges
 from mnemonic_engine.index.records import LOW_HALF, Members, dst_of, src_of
 from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, Tiers, scan_half_edge
 from mnemonic_engine.native.jit import inline, kernel, routine
@@ -60,7 +60,7 @@ class Debi(Struct):
     below: Ints  # by vertex and tree edge
     above: Ints
     complete: Ints  # by vertex: a mask of pattern vertices
-    states: Ints
+    candidate_masks: Ints
     frontier: Ints  # the vertices at which a counter crossed zero
     frontier_size: int
     is_in_frontier: Bytes
@@ -83,32 +83,32 @@ class Debi(Struct):
         self._no_children = np.int64(~mask_of(parent for _, parent, _ in tree)).astype(np.int32)
         self._outside = np.int64(~mask_of(order)).astype(np.int32)
         self.below, self.above = (np.zeros((vertex_count, len(tree)), np.int32) for _ in range(2))
-        self.complete, self.states = np.zeros(vertex_count, np.int32), np.full(vertex_count, self._outside)
+        self.complete, self.candidate_masks = np.zeros(vertex_count, np.int32), np.full(vertex_count, self._outside)
         self.frontier, self.is_in_frontier = np.zeros(vertex_count, np.int32), np.zeros(vertex_count, np.uint8)
         self._is_counted = False
 
     @property
-    def unsettled(self) -> int:
+    def pending_vertices(self) -> int:
         """How many vertices the next propagation must look at."""
-        return self.frontier_size if self._is_counted else len(self.states)
+        return self.frontier_size if self._is_counted else len(self.candidate_masks)
 
     @staticmethod
     def size(tree_size: int, vertex_count: int) -> int:
         return vertex_count * (8 * tree_size + 13) * 5 // 4
 
     def make_room(self, vertex_count: int) -> None:
-        known = len(self.states)
+        known = len(self.candidate_masks)
         if vertex_count > known:
-            for name in ("below", "above", "complete", "states", "frontier", "is_in_frontier"):
+            for name in ("below", "above", "complete", "candidate_masks", "frontier", "is_in_frontier"):
                 setattr(self, name, grown(getattr(self, name), vertex_count))
-            self.complete[known:], self.states[known:] = self._no_children, self._outside
+            self.complete[known:], self.candidate_masks[known:] = self._no_children, self._outside
 
     def count_edges(self, records: Longs, members: Members, bits: dict[int, int], change: int) -> None:
         """Counts edges in (`change` is 1) or out (-1). `bits` gives each filter's place among the members."""
         sources = np.array([(number, way, bits[key], both) for number, way, key, both in self.sources], np.int64)
         _count_edges(self, records, records.shape[1], members.slots, members.bounds, sources, len(sources), change)
 
-    def settle(self, cursor: Cursor, tiers: Tiers) -> None:
+    def propagate(self, cursor: Cursor, tiers: Tiers) -> None:
         """`tiers` must show exactly the edges that are counted in."""
         if not self._is_counted:
             self._count_all(cursor, tiers)
@@ -129,7 +129,7 @@ class Debi(Struct):
                     np.add.at(self.below[:, edge], parent[is_complete[child]], np.int32(1))
         for variable in self.order.tolist():
             may_take = (self.complete >> variable & 1 > 0) & self.above[:, children == variable].all(axis=1)
-            self.states |= may_take.astype(np.int32) << variable
+            self.candidate_masks |= may_take.astype(np.int32) << variable
             for edge in np.flatnonzero(parents == variable).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
                     np.add.at(self.above[:, edge], child[may_take[parent]], np.int32(1))
@@ -137,8 +137,8 @@ class Debi(Struct):
     def _ends(self, cursor: Cursor, tiers: Tiers, edge: int) -> Iterator[tuple[Longs, Longs]]:
         """Of the edges that fit a tree edge, piece by piece: the ends that its parent and its child take."""
         for number, is_upward, key, is_two_way in self.sources:
-            for found in sweep(cursor, tiers, key) if number == edge else ():
-                src, dst = found[:, SWEPT_ENDS] >> 32, found[:, SWEPT_ENDS] & LOW_HALF
+            for found in scan_edges(cursor, tiers, key) if number == edge else ():
+                src, dst = found[:, FOUND_ENDS] >> 32, found[:, FOUND_ENDS] & LOW_HALF
                 if is_upward and is_two_way:  # a self-loop counts once
                     src, dst = src[src != dst], dst[src != dst]
                 yield (dst, src) if is_upward else (src, dst)
@@ -168,7 +168,7 @@ def _count_edges(
                 continue
             if debi.complete[child] >> ends[CHILD] & 1:
                 _change(debi, debi.below, parent, edge, change)
-            if debi.states[parent] >> ends[PARENT] & 1:
+            if debi.candidate_masks[parent] >> ends[PARENT] & 1:
                 _change(debi, debi.above, child, edge, change)
 
 
@@ -203,7 +203,7 @@ def _propagate(debi: Debi, cursor: Cursor, work: int) -> int:
     while debi.step < 2 * debi.order_size and not has_failed(cursor):
         is_downward = debi.step >= debi.order_size
         variable = debi.order[debi.step - debi.order_size if is_downward else debi.order_size - 1 - debi.step]
-        published = debi.states if is_downward else debi.complete
+        published = debi.candidate_masks if is_downward else debi.complete
         while debi.position < debi.frontier_size:
             if work < 0:
                 return 1

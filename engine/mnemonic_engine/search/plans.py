@@ -94,7 +94,7 @@ class SearchPlan:
 
     edges: Sequence[PatternEdge]
     must_differ: Sequence[frozenset[int]]
-    gaps: Longs  # closed
+    time_bounds: Longs  # closed
     conditions: Sequence[Condition]
     is_injective: bool
     grouped: Grouped | None = None
@@ -103,7 +103,7 @@ class SearchPlan:
     @cached_property
     def reach(self) -> int:
         """The longest time that a match can span."""
-        return int(self.gaps.max())
+        return int(self.time_bounds.max())
 
     @cached_property
     def plan(self) -> Plan:
@@ -125,7 +125,7 @@ class SearchPlan:
             must_differ=np.array([mask_of(others) for others in self.must_differ], np.int64),
             symmetric=np.array([mask_of(alike) for alike in self._symmetric()], np.int64),
             is_timed=self._is_timed,
-            time_bounds=np.ascontiguousarray(self.gaps),
+            time_bounds=np.ascontiguousarray(self.time_bounds),
             conditions=np.array([(start, mask_of(e), mask_of(v)) for start, e, v in self.conditions], np.int64),
             condition_count=len(self.conditions),
             turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.must_differ))], np.int64),
@@ -162,14 +162,14 @@ class SearchPlan:
         edges = [(self.edges[place], is_reversed) for place, is_reversed in positions[:, [PLACE, IS_REVERSED]].tolist()]
         ends = [(edge.dst, edge.src) if is_reversed else (edge.src, edge.dst) for edge, is_reversed in edges]
         arcs = [(*pair, key) for pair, key in zip(ends, keys, strict=True)]
-        groups = orbits(arcs, positions[:, PLACE].tolist(), self.gaps)
+        groups = orbits(arcs, positions[:, PLACE].tolist(), self.time_bounds)
         chosen = positions[[group[0] for group in groups]]
         chosen[:, WEIGHT] = [len(group) for group in groups]
         return chosen, [keys[group[0]] for group in groups]
 
     @property
     def _is_timed(self) -> bool:
-        return bool(np.count_nonzero(self.gaps < UNBOUNDED) > len(self.edges))
+        return bool(np.count_nonzero(self.time_bounds < UNBOUNDED) > len(self.edges))
 
     def _symmetric(self) -> list[set[int]]:
         if not self.is_injective or self.conditions or self.grouped or self._is_timed:
@@ -188,9 +188,9 @@ class SearchPlan:
 
     def _free_edges(self, seed: int) -> set[int]:
         """Those that no condition mentions, and whose time is bounded by no more than the seed's implies."""
-        to_seed, from_seed = self.gaps[:, seed, None], self.gaps[None, seed]
+        to_seed, from_seed = self.time_bounds[:, seed, None], self.time_bounds[None, seed]
         implied = np.where((to_seed < UNBOUNDED) & (from_seed < UNBOUNDED), to_seed + from_seed, UNBOUNDED)
-        tighter = self.gaps < implied
+        tighter = self.time_bounds < implied
         np.fill_diagonal(tighter, False)
         untimed = set(np.flatnonzero(~(tighter | tighter.T).any(axis=0)).tolist())
         untimed -= self.grouped.edges if self.grouped else set()

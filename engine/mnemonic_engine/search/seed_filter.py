@@ -22,7 +22,7 @@ from mnemonic_engine.primitives.sorting import first_at_least
 from .plans import DST, DST_HALF, IS_REVERSED, PLACE, SRC, SRC_HALF, SearchPlan
 
 CELL_BITS = 17  # vertices that share a cell vouch for each other, which only lets more seeds pass
-EDGES_TO_SWEEP_PER_SEED = 100  # about the cost of searching from it
+EDGES_TO_READ_PER_SEED = 100  # about the cost of searching from it
 _LONGEST_WALK = 64
 _MOST_MEETINGS = 3
 _EDGES, _LATEST, _CELL_WORDS = range(3)  # a cell: how many of its edges are in sight, and the last of them
@@ -56,7 +56,7 @@ class _Window(Struct):
     pair_mask: int
 
 
-class Screen:
+class SeedFilter:
     """`records` are all the edges that the seeds could be matched with; `bits` places each filter in `members`."""
 
     def __init__(self, search_plan: SearchPlan, records: Longs, members: Members, bits: dict[int, int]) -> None:
@@ -76,7 +76,7 @@ class Screen:
                 window.cells = np.zeros(window.cell_mask + 1, np.int32)
                 kept = kept[: _keep_near_edges(kept, len(kept), times, ends, window)]
         for meeting in meetings:
-            if len(kept) * EDGES_TO_SWEEP_PER_SEED > len(self._times):
+            if len(kept) * EDGES_TO_READ_PER_SEED > len(self._times):
                 windows = _ready_to_meet(self._window(meeting[0]), self._window(meeting[1]), ends[kept])
                 kept = kept[: _keep_common_neighbours(kept, len(kept), times, ends, *windows)]
         return kept if order is None else np.sort(kept)
@@ -108,7 +108,7 @@ def _arms(
     search_plan: SearchPlan, place: int, is_reversed: int, back: int, ahead: int
 ) -> tuple[list[_Arm], list[tuple[_Arm, _Arm]]]:
     """A seed position's arms, the shortest-sighted first, and some pairs of them that meet."""
-    edges, bounds = search_plan.plan.edges.tolist(), search_plan.gaps.tolist()
+    edges, bounds = search_plan.plan.edges.tolist(), search_plan.time_bounds.tolist()
     shifts = {edges[place][DST]: 32 * is_reversed, edges[place][SRC]: 32 * (1 - is_reversed)}
     arms = [
         _Arm(

@@ -42,8 +42,8 @@ class Job(Struct):
     members: Ints
     included: Longs  # by seed position: the words of a seed's record that are its included columns
     included_stride: int
-    has_states: int
-    states: Ints  # by vertex: its candidate mask, of the pattern vertices that it may take
+    has_candidate_masks: int
+    candidate_masks: Ints  # by vertex: its candidate mask, of the pattern vertices that it may take
     # A work unit is this many consecutive seeds, in all their seed positions.
     unit_size: int
     next_unit: Longs

@@ -76,7 +76,7 @@ class Relation(Struct):
         return 8 * arcs.count + 8 * arcs.variable_count + 25
 
     @property
-    def is_settled(self) -> bool:
+    def is_propagated(self) -> bool:
         return not self.doubted_count and not self.shaken_count
 
     def make_room(self, vertex_count: int) -> None:
@@ -97,7 +97,7 @@ class Relation(Struct):
         table = np.array(sources, np.int64)
         _count_edges(self, records, records.shape[1], members.slots, members.bounds, table, len(table), change)
 
-    def settle(self, cursor: Cursor) -> None:
+    def propagate(self, cursor: Cursor) -> None:
         """The cursor must be reading exactly the edges that are counted in."""
         while _propagate(self, cursor, WORK_AT_ONCE):
             pass

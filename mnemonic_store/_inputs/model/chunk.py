@@ -42,7 +42,7 @@ class Chunk:
     # Vertices declared before the first row: `name` (typed as src), perhaps `label`, and attributes.
     vertices: pa.Table | None = None
     vertex_lines: NDArray[np.int64] | None = None  # where a file declares them
-    # The bookmarks to save once the first n rows are taken; a None value drops that bookmark.
+    # The source offsets to save once the first n rows are taken; a None value drops that offset.
     offsets_after: Callable[[int], SourceOffsets] | None = None
     # Is told of the rows that the store found late.
     on_late: Callable[[NDArray[np.int64]], None] | None = None

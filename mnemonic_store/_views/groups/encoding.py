@@ -39,7 +39,7 @@ _FUNCTIONS = {"count": groups.COUNT, "count distinct": groups.COUNT_DISTINCT, "s
 
 
 class GroupEncoding:
-    """Of the longest spelling's grouping. The shorter ones' lists leave words unused."""
+    """Of the longest expansion's grouping. The shorter ones' lists leave words unused."""
 
     def __init__(self, grouping: Grouping) -> None:
         self.grouping = grouping
@@ -67,7 +67,7 @@ class GroupEncoding:
         return [tag for start, end in pairwise(self.key_starts) for tag in range(start + 1, end, 2)]
 
     def encode(self, grouping: Grouping, matches: Projection, intern: Interner) -> list[Longs | int]:
-        """The words of the matches' keys and aggregated values, for one spelling."""
+        """The words of the matches' keys and aggregated values, for one expansion."""
         widths = [*np.diff(self.key_starts).tolist(), *(width for _, width in self.aggregates)]
         words: list[Longs | int] = []
         for expression, width in zip([*grouping.keys, *map(_term, grouping.aggregates)], widths, strict=True):

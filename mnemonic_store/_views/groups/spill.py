@@ -68,7 +68,7 @@ class Spool:
         elif runs:
             events = np.unique(np.concatenate([some for _, some, _ in runs]))
             before = sum(starts[np.searchsorted(some, events)] for _, some, starts in runs)
-            # A stretch of events has few deltas before its last event, and those of one event need no order.
+            # A range of events has few deltas before its last event, and those of one event need no order.
             lasts = np.flatnonzero(np.diff(before // self._rows_at_once, append=-1))
             for first, last in zip(events[[0, *(lasts[:-1] + 1)]], events[lasts], strict=True):
                 bounds = [starts[np.searchsorted(some, [first, last, last + 1])] for _, some, starts in runs]

@@ -17,7 +17,7 @@ from mnemonic_store._storage.paged_table import PagedTable, name_column, names_f
 from .encoding import GroupEncoding
 from .spill import Overflow
 
-FEWEST_TEXTS_TO_SWEEP = 1 << 14
+FEWEST_TEXTS_TO_COLLECT = 1 << 14
 _ROWS_AT_ONCE = 1 << 16
 _MIX = 0x2545F4914F6CDD1D
 
@@ -28,7 +28,7 @@ class GroupState:
         self.groups = groups = Groups(layout.key_width, layout.aggregates, overflow.zeros)
         self._text_pages = PagedTable(blobs, saved.get("texts", []))
         self.texts = names_from(self._text_pages.read())
-        self._texts_after_sweep = len(self.texts)
+        self._texts_after_collection = len(self.texts)
         self._delta_tables = [DeltaTable(blobs, tables) for tables in saved.get("journals", [[]] * len(groups.tables))]
         if saved:
             groups.aggregates[:] = np.reshape(saved["aggregates"], groups.aggregates.shape)
@@ -92,9 +92,9 @@ class GroupState:
                 totals[place] = (totals[place] + int(_digests_of_rows(np.column_stack(parts)).sum())) % 2**64
         return totals
 
-    def sweep_texts(self) -> None:
+    def collect_texts(self) -> None:
         """Forgets the texts that no group has, once there may be many."""
-        if len(self.texts) > 2 * self._texts_after_sweep + FEWEST_TEXTS_TO_SWEEP:
+        if len(self.texts) > 2 * self._texts_after_collection + FEWEST_TEXTS_TO_COLLECT:
             is_needed = np.zeros(self.texts.count, bool)
             supports = [np.add(self._layout.tag_words(number), 1) for number in range(self.groups.aggregate_count)]
             for table, tags in zip(self.groups.tables, [self._layout.tag_words(), *supports], strict=True):
@@ -104,7 +104,7 @@ class GroupState:
                         is_needed[rows[rows[:, tag] == values.TEXT, tag - 1]] = True
             self._text_pages.touch(np.flatnonzero(~is_needed))
             self.texts.keep(is_needed)
-            self._texts_after_sweep = len(self.texts)
+            self._texts_after_collection = len(self.texts)
 
 
 def _digests_of_rows(words: Longs) -> Longs:

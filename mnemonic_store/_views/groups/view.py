@@ -61,7 +61,7 @@ class Grouped(View):
         shown = np.flatnonzero(table.flags & groups.SHOWN)
         table.flags[shown] ^= groups.SHOWN
         self._state.groups.touch(shown)
-        yield from self._judged(self._state, self._state.groups.end_event(), quota)
+        yield from self._changed_rows(self._state, self._state.groups.end_event(), quota)
 
     def begin(self) -> None:
         self._loaded = self._from_live_edges()
@@ -76,9 +76,9 @@ class Grouped(View):
     def end_batch(self, quota: Quota) -> Iterator[ResultPart]:
         state = self._state
         for deltas in self._spool.drain():
-            yield from self._judged(state, state.groups.apply(deltas), quota)
-        yield from self._judged(state, state.groups.end_event(), quota)
-        state.sweep_texts()
+            yield from self._changed_rows(state, state.groups.apply(deltas), quota)
+        yield from self._changed_rows(state, state.groups.end_event(), quota)
+        state.collect_texts()
 
     def needed_vertices(self) -> Iterator[Longs]:
         touched = self._state.groups.touched[: self._state.groups.touched_count]
@@ -125,12 +125,12 @@ class Grouped(View):
             found = search_once(self.graph, query, Quota(None))
             with closing(self._deltas(state, query.pattern, LIVE, found)) as parts:
                 for deltas in parts:
-                    yield from self._judged(state, state.groups.apply(deltas), quota)
+                    yield from self._changed_rows(state, state.groups.apply(deltas), quota)
                     if is_final_at_once:
-                        yield from self._judged(state, state.groups.end_event(), quota)
+                        yield from self._changed_rows(state, state.groups.end_event(), quota)
                     if quota.is_met:
                         return
-        yield from self._judged(state, state.groups.end_event(), quota)
+        yield from self._changed_rows(state, state.groups.end_event(), quota)
 
     def _deltas(
         self, state: GroupState, pattern: Pattern, change_kind: int, results: Iterator[Found]
@@ -147,14 +147,14 @@ class Grouped(View):
                 words = [events, gained, *self._layout.encode(pattern.grouping, matches, state.intern)]
                 yield np.stack(np.broadcast_arrays(*words), axis=1)
 
-    def _judged(self, state: GroupState, parts: Iterable[Longs], quota: Quota) -> Iterator[ResultPart]:
+    def _changed_rows(self, state: GroupState, parts: Iterable[Longs], quota: Quota) -> Iterator[ResultPart]:
         reports_removals = self.definition and self.definition.report == "all"
         for readings in parts:
             keys = state.groups.table.rows[readings[:, groups.GROUP], : self._layout.key_width]
             passes = np.ones(len(readings), bool)
             if self._grouping.conditions:
                 passes = self._rows(state, keys, readings).holds(self._grouping.conditions)
-            changes = state.groups.judge(readings, passes.view(np.uint8))
+            changes = state.groups.update_shown(readings, passes.view(np.uint8))
             kinds: dict[str | None, NDArray[np.bool_]] = {None: changes > 0}
             if reports_removals and (is_removed := changes < 0).any():
                 has_lost = readings[:, groups.FLAGS_READ] & groups.HAS_LOST > 0

@@ -31,12 +31,12 @@ _BESIDE_ORIGIN = 16
 
 
 class StrideChanges:
-    """A pair is a vertex << 32 | its neighbour in some lane."""
+    """A pair is a vertex << 32 | its neighbour along some half-edge."""
 
     def __init__(self, arcs: Arcs, half_edges: Longs, radius: int, most_pairs: int) -> None:
         self._arcs, self._half_edges, self._radius, self._room = arcs, half_edges, radius, most_pairs
         self._marks: Bytes = np.zeros(0, np.uint8)
-        self._noted: dict[int, list[tuple[Longs, int]]] = defaultdict(list)  # by lane: pairs, and their change
+        self._noted: dict[int, list[tuple[Longs, int]]] = defaultdict(list)  # by half-edge: pairs, and their change
 
     @property
     def nbytes(self) -> int:
@@ -60,7 +60,7 @@ class StrideChanges:
         return np.flatnonzero(self._marks & _RELINKED)
 
     def affected(self, cursor: Cursor, relation: Relation, before: Longs, kept: KeptRows) -> Longs:
-        """The centres whose entries, which are among `kept`, may be out of date now that the relation has settled."""
+        """The centres whose entries, which are among `kept`, may be out of date now that the relation is propagated."""
         self._marks = grown(self._marks, len(before))
         changed = np.flatnonzero(relation.related != before)
         self._mark_links(cursor, relation, changed, relation.related[changed] ^ before[changed])
@@ -109,7 +109,7 @@ class StrideChanges:
             self._room -= len(pairs)
 
     def _born_and_vanished(self, cursor: Cursor, half_edge: int) -> tuple[Longs, Longs]:
-        """The pairs that have got their first edge in the lane, and those that have lost their last."""
+        """The pairs that have got their first edge along the half-edge, and those that have lost their last."""
         noted = self._noted.pop(half_edge, [(np.zeros(0, np.int64), 0)])
         pairs, places = np.unique(np.concatenate([some for some, _ in noted]), return_inverse=True)
         net = np.bincount(places, np.concatenate([np.full(len(some), change) for some, change in noted]))

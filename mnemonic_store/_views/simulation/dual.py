@@ -30,7 +30,7 @@ from .plan import EdgeFilters, refuse_the_meaningless, variable_names
 from .rows import MASK, NO_ENTRIES, KeptRows, vertices_of, without
 
 _CENTRES_AT_ONCE = 1 << 16
-_ENTRIES_IN_PIECE = 1 << 13
+_ENTRIES_IN_PART = 1 << 13
 
 
 class DualSimulation(View):
@@ -59,7 +59,7 @@ class DualSimulation(View):
         if quota.is_met:
             return
         for entries in self._kept if self.definition else self._fresh_entries():
-            yield from self._pieces(None, without(entries, NO_ENTRIES), quota, self.graph.manifest.events)
+            yield from self._parts(None, without(entries, NO_ENTRIES), quota, self.graph.manifest.events)
             if quota.is_met:
                 break
 
@@ -82,9 +82,9 @@ class DualSimulation(View):
             yield ResultPart(None, 0, None)  # what is kept changes, and needs a commit, even if no row is reported
             reason, event = REASONS[DELETED if self._has_deletions else EXPIRED], self.graph.manifest.events - 1
             for old, new in self._catch_up():
-                yield from self._pieces(None, without(new, old), quota, event)
+                yield from self._parts(None, without(new, old), quota, event)
                 if self.definition and self.definition.report == "all":
-                    yield from self._pieces(reason, without(old, new), quota, event)
+                    yield from self._parts(reason, without(old, new), quota, event)
             self._is_pending = self._has_deletions = False
 
     def needed_vertices(self) -> Iterator[Longs]:
@@ -180,7 +180,7 @@ class DualSimulation(View):
             edges = ScannedEdges(graph, self._plan(salt="once"), self._arcs)
         self._make_room(relation)
         edges.count_into(relation)
-        _settle(relation, edges)
+        _propagate(relation, edges)
         return relation, edges
 
     def _fresh_entries(self) -> Iterator[Longs]:
@@ -191,7 +191,7 @@ class DualSimulation(View):
         """Makes the kept rows those of the live edges, and yields the old and new entries where they differ."""
         if relation := self._relation:
             edges = IndexedEdges(self.graph, self._query, self._arcs)
-            _settle(relation, edges)
+            _propagate(relation, edges)
             centres = self._affected(relation, edges)
         else:
             (relation, edges), centres = self._from_scratch(), np.arange(self.graph.catalog.vertices.count)
@@ -200,19 +200,19 @@ class DualSimulation(View):
         for some, entries in self._entries(relation, edges, centres):
             yield from self._kept.exchange(some, entries)
 
-    def _pieces(self, reason: str | None, entries: Longs, quota: Quota, event: int) -> Iterator[ResultPart]:
-        for start in range(0, len(entries), _ENTRIES_IN_PIECE):
-            some = entries[start : start + _ENTRIES_IN_PIECE]
+    def _parts(self, reason: str | None, entries: Longs, quota: Quota, event: int) -> Iterator[ResultPart]:
+        for start in range(0, len(entries), _ENTRIES_IN_PART):
+            some = entries[start : start + _ENTRIES_IN_PART]
             places, variables = np.nonzero(some[:, MASK, None] >> np.arange(self._arcs.variable_count) & 1)
             listed = quota.take(len(places))
             table = self._table(some[places[:listed]], variables[:listed].copy(), event) if listed else None
             yield ResultPart(reason, len(places), table)
 
 
-def _settle(relation: Relation, edges: IndexedEdges) -> None:
-    if not relation.is_settled:
+def _propagate(relation: Relation, edges: IndexedEdges) -> None:
+    if not relation.is_propagated:
         with edges.cursor() as cursor:
-            relation.settle(cursor)
+            relation.propagate(cursor)
 
 
 def _digest(parts: Iterable[Longs]) -> bytes:

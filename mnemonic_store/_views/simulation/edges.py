@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mnemonic_engine.index.cursor import Cursor
-from mnemonic_engine.index.records import ROW, Members, has_bit, members_of
+from mnemonic_engine.index.records import FILTER_MASK, Members, has_bit, members_of
 from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.structs import Longs
@@ -79,4 +79,4 @@ class ScannedEdges(IndexedEdges):
 
     def _note(self, records: Longs) -> None:
         if bits := self._index.bits:
-            self._index.add(records[np.any([has_bit(records[:, ROW:], bit) for bit in bits], axis=0)])
+            self._index.add(records[np.any([has_bit(records[:, FILTER_MASK:], bit) for bit in bits], axis=0)])

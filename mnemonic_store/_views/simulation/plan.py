@@ -16,7 +16,7 @@ from mnemonic_store._planner.spec import QuerySpec
 
 
 class EdgeFilters(QueryPlan):
-    """Only a query's filters: a simulation keeps counters of its own in place of DEBI's states."""
+    """Only a query's filters: a simulation keeps counters of its own in place of DEBI's candidate masks."""
 
     def __init__(self, spec: QuerySpec, salt: str = "") -> None:
         (planned,) = replace(spec, pattern=_with_loops_opened(spec.pattern)).plan(salt)

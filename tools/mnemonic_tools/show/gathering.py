@@ -104,5 +104,5 @@ class Gatherer:
 
 
 def _lack(spec: "QuerySpec") -> str | None:
-    unmet = [ref.name for ref in spec.extras.function_refs if not ref.is_met]
+    unmet = [ref.name for ref in spec.options.function_refs if not ref.is_met]
     return f"the query needs {' and '.join(unmet)}. Give the file that has it with --plugin." if unmet else None

@@ -25,7 +25,7 @@ def find(evidence: Evidence, findings: Findings, spec: "QuerySpec", vertex: str 
     if spec.pattern.grouping or not spec.is_search:
         findings.matches = [Match(row) for row in evidence.rows(spec, limit)]
     else:
-        for expansion in spec.pattern.spellings:
+        for expansion in spec.pattern.expansions:
             for values, known in evidence.bindings(spec, expansion, limit - len(findings.matches)):
                 findings.matches.append(match := Match(values))
                 add_expansion(match, expansion, known)
