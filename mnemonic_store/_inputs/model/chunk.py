@@ -30,6 +30,10 @@ class Chunk:
     # Microseconds; anything on a deletion. None: an edge's time is its id.
     time: NDArray[np.int64] | None = None
     time_is_date: bool = False
+    lacks_time: bool = False  # the time is the id, though neither the user nor the format has said so
+    is_flow: bool = False  # the rows are flow records, which end `duration` seconds after their time
+    is_one_way: bool = False  # flow records that lack dst_bytes and dst_packets
+    is_retraction: bool = False  # its one row was taken from an unfinished line, and is taken back
     # Labels are string or dictionary<string>, and nullable. Without this column a deletion takes an edge of any label,
     # as DELETE_EITHER_WAY does with a null; DELETE with a null takes an edge that has none.
     label: pa.Array | None = None
