@@ -1,11 +1,9 @@
-"""All that touches Dask. Scheduling, transport and retries are its own."""
+"""The work on Dask. Scheduling, transport and retries are its own."""
 
-import logging
-import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -15,18 +13,14 @@ from uuid import uuid4
 from mnemonic_engine.native.precompile import ensure_compiled
 from mnemonic_store._base.arguments import whole_number
 from mnemonic_store._base.errors import LimitError, StoreError, StoreWarning, UsageError
+from mnemonic_store._base.urls import redacted
 from mnemonic_store._storage.manifest import Settings
 
 Item = TypeVar("Item")
 Progress = Callable[[str, int, int], None]  # is told the stage, and how many of how many steps are done
 
-_LOOPBACK = "127.0.0.1"
 _SCHEDULER_PATIENCE, _WORKER_PATIENCE = 10, 60  # seconds
 _ONE_AT_A_TIME = threading.Lock()  # a budget is for the whole process, however many threads Dask gives it
-_WORKER_ENVIRONMENT = {
-    "ARROW_DEFAULT_MEMORY_POOL": "system",
-    "MALLOC_TRIM_THRESHOLD_": None,  # Dask's setting makes every large array a fresh mapping
-}
 
 
 class Cluster:
@@ -103,8 +97,8 @@ def worker_settings(settings: Settings) -> Settings:
 
 
 def require_dask() -> None:
-    if not all(map(find_spec, ("distributed", "fsspec"))):
-        raise UsageError("a replay runs on Dask, which is not installed: pip install 'dask[distributed]' fsspec")
+    if not all(map(find_spec, ("distributed", "fsspec", "cryptography"))):
+        raise UsageError("a replay lacks Dask or what it needs: pip install 'dask[distributed]' fsspec cryptography")
 
 
 @contextmanager
@@ -131,37 +125,20 @@ def _remote_client(address: str) -> Any:
 
     try:
         return Client(address, timeout=_SCHEDULER_PATIENCE, set_as_default=False)
-    except ValueError as error:
-        raise UsageError(f"{address!r} is not a scheduler's address ({error}): write it like tcp://HOST:8786") from None
+    except ValueError:
+        raise UsageError(f"{redacted(address)} is not a scheduler's address: write it like tcp://HOST:8786") from None
     except OSError:
-        raise StoreError(f"no scheduler answers at {address}: start one with `dask scheduler`") from None
+        raise StoreError(f"no scheduler answers at {redacted(address)}: start one with `dask scheduler`") from None
 
 
-@contextmanager
-def _local_client(workers: int | None, settings: Settings) -> Iterator[Any]:
-    import dask
+def _local_client(workers: int | None, settings: Settings) -> AbstractContextManager[Any]:
     from dask.system import CPU_COUNT
-    from distributed import Client, LocalCluster
     from distributed.system import MEMORY_LIMIT
+
+    from .local_cluster import local_client
 
     threads = settings.threads or 1
     fitting = max(1, min(CPU_COUNT // threads, MEMORY_LIMIT // settings.memory))
     count = fitting if workers is None else whole_number(workers, "workers", 1)
     ensure_compiled("mnemonic_store._inputs.text.fast_csv")  # once, and not in every worker
-    environment = dask.config.get("distributed.nanny.pre-spawn-environ") | _WORKER_ENVIRONMENT
-    with (
-        dask.config.set({"distributed.nanny.pre-spawn-environ": environment}),
-        tempfile.TemporaryDirectory(prefix="mnemonic-store-") as directory,
-        LocalCluster(
-            n_workers=count,
-            threads_per_worker=threads,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,  # the store keeps the budget, and Dask would count its mapped file
-            local_directory=directory,
-            silence_logs=logging.CRITICAL,  # Dask would print the traceback of each error that is then told plainly
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+    return local_client(count, threads)

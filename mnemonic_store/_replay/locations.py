@@ -3,29 +3,26 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Self
 
 from mnemonic_store._base.errors import Error, InputError, UsageError
+from mnemonic_store._base.urls import HIDDEN, is_url, redacted
 from mnemonic_store._inputs.text import streams
 from mnemonic_store._inputs.text.paths import PathName, expand, is_data, natural
 
 
-def is_url(name: str) -> bool:
-    return "://" in name
-
-
 @dataclass(frozen=True)
 class Location:
-    name: str  # as the user gave it
-    address: str  # which means the same in any working directory
+    name: str  # as the user gave it, but for a URL's secrets
+    address: str = field(repr=False)  # which means the same in any working directory
 
     @classmethod
     def of(cls, given: PathName) -> Self:
         if not isinstance(given, str | os.PathLike) or not (name := os.fspath(given)) or "\0" in name:
             raise UsageError(f"{given!r} is not the name of a file: give a path or a URL")
-        return cls(name, name if is_url(name) else str(Path(name).expanduser().absolute()))
+        return cls(redacted(name), name) if is_url(name) else cls(name, str(Path(name).expanduser().absolute()))
 
     @property
     def is_local(self) -> bool:
@@ -39,10 +36,12 @@ class Location:
 
         if not is_url(self.address):
             return fsspec.filesystem("file"), self.address
-        try:
-            return fsspec.core.url_to_fs(self.address)
-        except (ImportError, ValueError) as error:
-            raise UsageError(f"{self.name} is a kind of URL that the workers cannot open: {error}") from None
+        with explained(self.name, "cannot be reached"):
+            try:
+                return fsspec.core.url_to_fs(self.address)
+            except (ImportError, ValueError) as error:
+                cause = error if isinstance(error, ImportError) else _cause(self.name, error)
+                raise UsageError(f"{self.name} is a kind of URL that the workers cannot open: {cause}") from None
 
 
 @contextmanager
@@ -51,18 +50,24 @@ def explained(name: str, failure: str, kind: type[Error] = InputError) -> Iterat
         yield
     except Exception as error:
         # The packages behind URLs have errors of their own, such as for missing credentials.
-        is_foreign = is_url(name) and type(error).__module__.split(".")[0] not in ("builtins", "mnemonic_store")
-        if not isinstance(error, OSError) and not is_foreign:
+        is_foreign = is_url(name) and (HIDDEN in name or type(error).__module__ != "builtins")
+        if type(error).__module__.startswith("mnemonic_store") or not (isinstance(error, OSError) or is_foreign):
             raise
-        cause = getattr(error, "strerror", None) or error
-        raise kind(f"{name} {failure} ({cause}): every worker must reach it under this name") from None
+        raise kind(f"{name} {failure} ({_cause(name, error)}): every worker must reach it under this name") from None
+
+
+def _cause(name: str, error: Exception) -> object:
+    """A library's own words may repeat any piece of a URL, so they are left out if it has a secret."""
+    if HIDDEN in name:
+        return os.strerror(number) if isinstance(number := getattr(error, "errno", None), int) else type(error).__name__
+    return getattr(error, "strerror", None) or error
 
 
 @dataclass(frozen=True)
 class InputFile:
     name: str
-    system: Any
-    path: str
+    system: Any = field(repr=False)
+    path: str = field(repr=False)
     size: int  # when it was listed. What a log gains later is left out, so that both passes read the same.
 
     def open(self) -> IO[bytes]:
@@ -106,7 +111,7 @@ def _remote_files(location: Location) -> Iterator[InputFile]:
     if not paths:
         raise InputError(f"{location.name}: no such file; check its name")
     for found_path in dict.fromkeys(paths):
-        name = location.name if found_path == path else system.unstrip_protocol(found_path)
+        name = location.name if found_path == path else redacted(system.unstrip_protocol(found_path))
         if (size := system.size(found_path)) is None:
             raise InputError(f"{name} does not tell its size, which dividing it needs: download it first")
         yield InputFile(name, system, found_path, size)

@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mnemonic_store import UsageError
+from mnemonic_store._base.urls import is_url
 from mnemonic_store._inputs.text.paths import expand
 from mnemonic_store._outputs.rows import Tally
 from mnemonic_store._replay.cluster import Progress
 from mnemonic_store._replay.coordinator import Replay, coordinate
 from mnemonic_store._replay.job import Job
-from mnemonic_store._replay.locations import Location, is_url
+from mnemonic_store._replay.locations import Location
 from mnemonic_tools.common.argument_checks import check_inputs, check_writable
 from mnemonic_tools.common.terminal import console_for, counted, say
 from mnemonic_tools.sinks.choose import choose_sink
