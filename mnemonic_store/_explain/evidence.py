@@ -2,32 +2,48 @@
 
 import json
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import NONE
+from mnemonic_store._base import arrays
 from mnemonic_store._base.errors import StoreWarning, UsageError
 from mnemonic_store._base.units import parse_time
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns import ast
-from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, OneOf, Operation, Pattern, VertexField
+from mnemonic_store._patterns.ast import (
+    Column,
+    EdgeField,
+    Expression,
+    GroupField,
+    Grouping,
+    Literal,
+    OneOf,
+    Operation,
+    Pattern,
+    Seconds,
+    VertexField,
+)
 from mnemonic_store._patterns.literals import listed
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._views.live_reads import count_matches, list_matches
 
-from .rows import Known, known_fields, match_fields, row_expressions, text_of
+from .lifetime import NO_END, NOTHING, Lifetime, id_range
+from .rows import HIDDEN, Known, Row, expansions_fitting, known_fields, match_fields, row_expressions, text_of, unlisted
+from .sample import EDGE, EXPANSION, NEWEST, Sample, columns_for, columns_of
 
-Row = dict[str, Any]
-Binding = tuple[Pattern, Known]  # a match, and the expansion that it fits
-Identity = frozenset[tuple[Expression, str]]  # of a row
+Key = tuple[str | None, ...]  # the values that all matches behind a row share, as text
 
-SAMPLE_ROWS = 200  # to pick from, for a row that stands for many matches
-_ROUNDS = 6  # of searching for samples; each is a pass over the store
+MOST_MATCHES = 1_000_000  # in one search for samples, since a pattern of several edges can have any number
+_ROUNDS = 6  # of such searches; each is a pass over the store
+_MATCHES_AT_ONCE = 1 << 18
+_MOST_TIED_ROWS = 200  # each match is tested against each of them
 
 
 class Evidence:
@@ -35,6 +51,7 @@ class Evidence:
 
     def __init__(self, graph: Graph) -> None:
         self._graph, self.next_id = graph, graph.manifest.next_id
+        self.other_events = graph.manifest.events - self.next_id  # deletions and advances
 
     def count(self, spec: QuerySpec) -> int:
         return count_matches(self._graph, spec)
@@ -46,27 +63,63 @@ class Evidence:
 
     def bindings(self, spec: QuerySpec, expansion: Pattern, limit: int) -> Iterator[tuple[Row, Known]]:
         """Each match's row, and its vertices and edges whether the pattern returns them or not."""
-        hidden = {f"\0{number}": part for number, part in enumerate(match_fields(expansion, "id"))}
-        columns = tuple(ast.Column(name, value) for name, value in (row_expressions(expansion) | hidden).items())
-        plain = replace(expansion, columns=columns, grouping=None, shorter=())
-        for row in self.rows(replace(spec, pattern=plain), limit):
+        hidden = {f"{HIDDEN}{number}": part for number, part in enumerate(match_fields(expansion, "id"))}
+        for row in self.rows(_listing(spec, expansion, row_expressions(expansion) | hidden), limit):
             yield row, {part: row.pop(name) for name, part in hidden.items()}
 
-    def samples(self, spec: QuerySpec, rows: Sequence[Row]) -> tuple[list[list[Binding]], bool]:
-        """Some of the live matches behind each row, and whether the search saw all of them."""
+    def are_all_changes(self, query: str, added: int, removed: int) -> bool:
+        """Whether results that list so many changes are complete, so that a row without a removal is live."""
+        manifest = self._graph.manifest
+        if not manifest.edges.expired and not manifest.edges.deleted:
+            return True
+        kept = manifest.queries.get(query)
+        return kept is not None and (kept.report, kept.added, kept.removed) == ("all", added, removed)
+
+    def vertex_test(self, spec: QuerySpec, vertex: str) -> Callable[[Row], bool]:
+        """Tells the rows whose values some live match with this vertex has."""
+        pattern, keys = spec.pattern, set[tuple[int, Key]]()
+        for expansion in through(spec, vertex).pattern.expansions:
+            parts = _key_parts(expansion)
+            columns: dict[str, Expression] = {str(number): GroupField(number) for number in range(len(parts))}
+            columns["one"] = Literal(1)  # a group may have no key, and a table without columns has no rows
+            distinct = _listing(spec, replace(expansion, all_fields=False), columns, Grouping(tuple(parts)))
+            with warnings.catch_warnings(action="ignore", category=StoreWarning):
+                found = [dict(zip(parts, row.values(), strict=False)) for row in self.rows(distinct, None)]
+            keys |= {(len(expansion.edges), self._key(parts, known)) for known in found}
+        return lambda row: any(
+            (len(expansion.edges), self._key(_key_parts(expansion), known)) in keys
+            for expansion, known in expansions_fitting(pattern, row)
+        )
+
+    def samples(
+        self, spec: QuerySpec, rows: Sequence[tuple[Row, Lifetime]], size: int, vertex: str | None
+    ) -> list[Sample]:
+        """For each row, up to `size` of the live matches that are its own. One has `vertex`, if any does."""
         # The row has settled which of several symmetric matches is meant.
         spec = replace(spec, options=replace(spec.options, unique=False))
-        samples: list[list[Binding]] = [[] for _ in rows]
-        is_whole = True
-        for expansion in spec.pattern.expansions:
-            wanted = {place: known_fields(expansion, row) for place, row in enumerate(rows)}
-            is_whole &= self._sample(spec, expansion, {p: k for p, k in wanted.items() if k is not None}, samples)
-        return samples, is_whole
+        samples = [Sample(id_range(spec.pattern, life, self.other_events), size, vertex) for _, life in rows]
+        self._search(spec, [(row, sample) for (row, _), sample in zip(rows, samples, strict=True)])
+        # A backfilled row has a match that is older than its event.
+        older = [n for n, sample in enumerate(samples) if sample.ids.first > 0 and not len(sample.edges)]
+        for place in older:
+            samples[place] = Sample(samples[place].ids._replace(first=0), size, vertex)
+        self._search(spec, [(rows[place][0], samples[place]) for place in older])
+        if vertex is not None:
+            cut = [(row, sample) for (row, _), sample in zip(rows, samples, strict=True) if sample.is_cut_short]
+            self._search(through(spec, vertex), cut)
+        return samples
 
     def edges(self, ids: Sequence[int]) -> dict[int, Row]:
         """Those that are live, with their ends and attributes."""
-        table = self._graph.catalog.edge_table(self._graph.live_edges(np.array(ids, np.int64)))
-        return {row.pop("id"): row for row in table.to_pylist()}
+        return {row.pop("id"): row for row in self._edge_table(np.array(ids, np.int64)).to_pylist()}
+
+    def values(self, groups: Sequence[Longs]) -> Iterator[list[Any]]:
+        """For each group of live edges, the labels and attribute values that occur in it."""
+        ids = np.unique(np.concatenate([np.zeros(0, np.int64), *groups]))
+        table = self._edge_table(ids).drop_columns(["id", "src", "dst", "time"])
+        for group in groups:
+            own = table.take(np.searchsorted(ids, group))
+            yield [value for column in own.columns for value in pc.unique(column).drop_null().to_pylist()]
 
     def vertices(self, names: Sequence[str]) -> dict[str, Row]:
         """The label and attributes of those that the store has."""
@@ -76,81 +129,147 @@ class Evidence:
         table = pa.table({name: catalog.vertex_values(numbers[numbers != NONE], name) for name in fields})
         return {str(row.pop("name")): row for row in table.to_pylist()}
 
-    def _sample(
-        self, spec: QuerySpec, expansion: Pattern, wanted: dict[int, Known], samples: list[list[Binding]]
-    ) -> bool:
-        """One search serves all rows; those that others crowd out get another. Returns whether it saw every match."""
-        places: dict[Identity, list[int]] = {}
-        expansion = replace(expansion, all_fields=False)
-        for place, known in wanted.items():
-            places.setdefault(_identity(known, expansion), []).append(place)
-        for _ in range(_ROUNDS):
-            if not places:
-                break
-            rows = [wanted[same[0]] for same in places.values()]
-            narrowed = replace(expansion, conditions=(*expansion.conditions, *_conditions_for(rows)))
-            limit, found = SAMPLE_ROWS * max(len(places), 10), 0
-            met: dict[Identity, list[Binding]] = {key: [] for key in places}
-            with warnings.catch_warnings(action="ignore", category=StoreWarning):
-                for values, known in self.bindings(spec, narrowed, limit):
-                    met.get(_identity(known_fields(expansion, values) or {}, expansion), []).append((expansion, known))
-                    found += 1
-            served = [key for key, sample in met.items() if found < limit or len(sample) >= SAMPLE_ROWS]
-            for key in served:
-                for place in places.pop(key):
-                    samples[place] += met[key][:SAMPLE_ROWS]
-            if not served:
-                break
-        for key, same in places.items():
-            for place in same:
-                samples[place] += met[key]
-        return not places
+    def _edge_table(self, ids: Longs) -> pa.Table:
+        return self._graph.catalog.edge_table(self._graph.live_edges(ids))
+
+    def _search(self, spec: QuerySpec, rows: Sequence[tuple[Row, Sample]]) -> None:
+        """One search serves all rows. If it is cut short, those that others crowded out get another."""
+        for number, expansion in enumerate(spec.pattern.expansions):
+            parts, waiting = _key_parts(expansion), dict[Key, tuple[Known, list[Sample]]]()
+            for row, sample in rows:
+                if sample.ids != NOTHING and (known := known_fields(expansion, row)) is not None:
+                    waiting.setdefault(self._key(parts, known), (known, []))[1].append(sample)
+            limit = MOST_MATCHES if len(expansion.edges) > 1 else None
+            for rounds_left in reversed(range(_ROUNDS if waiting else 0)):
+                counts, is_whole = self._search_once(spec, number, waiting, limit)
+                if is_whole:
+                    break
+                crowding = [key for key in waiting if counts[key] * len(waiting) >= MOST_MATCHES]
+                for key in crowding if crowding and rounds_left else list(waiting):
+                    for sample in waiting.pop(key)[1]:
+                        sample.is_cut_short = True
+                if not waiting:
+                    break
+
+    def _search_once(
+        self, spec: QuerySpec, number: int, waiting: Mapping[Key, tuple[Known, list[Sample]]], limit: int | None
+    ) -> tuple[dict[Key, int], bool]:
+        """Gives each sample its matches. Returns how many each key had, and whether those were all."""
+        expansion = spec.pattern.expansions[number]
+        parts = _key_parts(expansion)
+        keys = {f"key {place}": part for place, part in enumerate(parts)}
+        conditions = [*expansion.conditions, *self._conditions_for(parts, [known for known, _ in waiting.values()])]
+        if (newest := max(sample.ids.possible for _, samples in waiting.values() for sample in samples)) < NO_END:
+            conditions += [Operation("<=", (EdgeField(n, "id"), Literal(newest))) for n in range(len(expansion.edges))]
+        narrowed = replace(expansion, conditions=tuple(conditions), all_fields=False)
+        listing = _listing(spec, narrowed, columns_for(expansion) | keys)
+        counts, found = dict.fromkeys(waiting, 0), 0
+        with (
+            warnings.catch_warnings(action="ignore", category=StoreWarning),
+            closing(list_matches(self._graph, listing, limit)) as tables,
+        ):
+            for table in _joined(tables):
+                found += len(table)
+                for matches in _by_key(table, list(keys), number):
+                    key = self._key(parts, {part: matches[name][0].as_py() for name, part in keys.items()})
+                    if key in waiting:
+                        counts[key] += len(matches)
+                        for sample in waiting[key][1]:
+                            sample.add(matches.drop_columns(list(keys)))
+        return counts, found != limit
+
+    def _conditions_for(self, parts: Sequence[Expression], rows: Sequence[Known]) -> Iterator[Expression]:
+        """Every match behind one of the rows passes these. The lists narrow the scan, and the last ties them."""
+        lists: dict[Expression, list[Literal | Seconds]] = {}
+        for field in (part for part in parts if isinstance(part, VertexField | EdgeField)):
+            constants = [constant for row in rows if (constant := self._constant(field, row.get(field)))]
+            if len(constants) == len(rows):
+                lists[field] = constants
+                yield OneOf(field, listed(constants))
+        if len(lists) > 1 and 1 < len(rows) <= _MOST_TIED_ROWS:
+            tests = ([OneOf(field, listed([own[row]])) for field, own in lists.items()] for row in range(len(rows)))
+            yield Operation("or", tuple(Operation("and", tuple(test)) for test in tests))
+
+    def _key(self, parts: Sequence[Expression], known: Known) -> Key:
+        constants = (self._constant(part, known.get(part)) for part in parts)
+        return tuple(text_of(c.value if isinstance(c, Literal) else c.micros) if c else None for c in constants)
+
+    def _constant(self, part: Expression, value: Any) -> Literal | Seconds | None:
+        """A value in the type that the store has for it, since CSV does not tell numbers from text."""
+        if value is None:
+            return None
+        with suppress(UsageError, ValueError, RecursionError):
+            match part:
+                case EdgeField(_, "time"):
+                    return Seconds(parse_time(value, "a time"))
+                case VertexField(_, "name" | "label") | EdgeField(_, "label"):
+                    return Literal(text_of(value))
+                case VertexField() | EdgeField() if self._graph.catalog.type_of(part) == arrays.TEXT:
+                    return Literal(text_of(value))
+            if isinstance(number := json.loads(text_of(value)), int | float):
+                return Literal(number if abs(number) < 2**63 else float(text_of(value)))
+        return None
 
 
 def through(spec: QuerySpec, vertex: str) -> QuerySpec:
-    """The query, narrowed to the rows that have this vertex."""
-    *shorter, longest = (_through(expansion, vertex) for expansion in spec.pattern.expansions)
+    """The query over only those matches that have this vertex."""
+
+    def narrowed(expansion: Pattern) -> Pattern:
+        tests = tuple(OneOf(name, listed([Literal(vertex)])) for name in match_fields(expansion))
+        return replace(expansion, conditions=(*expansion.conditions, Operation("or", tests) if tests[1:] else tests[0]))
+
+    return _rewritten(spec, narrowed)
+
+
+def with_all_keys(spec: QuerySpec) -> QuerySpec:
+    """The query with a hidden column for each key of its groups, so that no two of its rows look alike."""
+
+    def widened(expansion: Pattern) -> Pattern:
+        keys = expansion.grouping.keys if expansion.grouping else ()
+        hidden = (Column(f"{HIDDEN}{number}", GroupField(number)) for number in range(len(keys)))
+        return replace(expansion, columns=(*expansion.columns, *hidden))
+
+    return _rewritten(spec, widened)
+
+
+def _rewritten(spec: QuerySpec, rewrite: Callable[[Pattern], Pattern]) -> QuerySpec:
+    *shorter, longest = map(rewrite, spec.pattern.expansions)
     return replace(spec, pattern=replace(longest, shorter=tuple(shorter)))
 
 
-def _through(expansion: Pattern, vertex: str) -> Pattern:
-    """A group is narrowed by its keys alone, which leaves its aggregates as they are."""
-    names = match_fields(expansion)
-    if expansion.grouping:
-        names = [name for name in names if name in _unlisted(expansion.grouping.keys)]
-    tests = tuple(OneOf(name, listed([Literal(vertex)])) for name in names) or (Literal(False),)
-    return replace(expansion, conditions=(*expansion.conditions, Operation("or", tests) if tests[1:] else tests[0]))
+def _listing(
+    spec: QuerySpec, expansion: Pattern, columns: Mapping[str, Expression], grouping: Grouping | None = None
+) -> QuerySpec:
+    """One expansion alone, with other columns."""
+    returned = tuple(Column(name, value) for name, value in columns.items())
+    return replace(spec, pattern=replace(expansion, columns=returned, grouping=grouping, shorter=()))
 
 
-def _unlisted(columns: Iterable[Expression]) -> set[Expression]:
-    return {part for value in columns for part in (value.items if isinstance(value, ast.ListOf) else [value])}
+def _key_parts(expansion: Pattern) -> list[Expression]:
+    return [part for part in unlisted(row_expressions(expansion).values()) if not isinstance(part, Literal)]
 
 
-def _identity(known: Known, expansion: Pattern) -> Identity:
-    parts = _unlisted(row_expressions(expansion).values())
-    return frozenset((part, text_of(value)) for part, value in known.items() if part in parts)
+def _joined(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Few large tables, since each costs some Python for each row that is asked about."""
+    held: list[pa.Table] = []
+    count = 0
+    for table in tables:
+        held.append(table)
+        if (count := count + len(table)) >= _MATCHES_AT_ONCE:
+            yield pa.concat_tables(held, promote_options="permissive")
+            held, count = [], 0
+    if count:
+        yield pa.concat_tables(held, promote_options="permissive")
 
 
-def _conditions_for(rows: Sequence[Known]) -> Iterator[Expression]:
-    """Every match behind one of the rows passes these. The lists narrow the scan, and the last ties them together."""
-    shared = [
-        field for field in rows[0] if isinstance(field, VertexField | EdgeField) and all(field in r for r in rows)
-    ]
-    for field in shared:
-        yield OneOf(field, listed([value for row in rows for value in _constants(field, row[field])]))
-    if len(shared) > 1 and len(rows) > 1:
-        tests = ([OneOf(field, listed(_constants(field, row[field]))) for field in shared] for row in rows)
-        yield Operation("or", tuple(Operation("and", tuple(test)) for test in tests))
-
-
-def _constants(field: VertexField | EdgeField, value: Any) -> tuple[Literal | ast.Seconds, ...]:
-    """What the value may be in the store: CSV does not tell numbers from text."""
-    text = text_of(value)
-    if isinstance(field, EdgeField) and field.name == "time":
-        with suppress(UsageError):
-            return (ast.Seconds(parse_time(value, "a time")),)
-    with suppress(ValueError, RecursionError):
-        parsed = json.loads(text)
-        if field.name not in ("name", "label") and isinstance(parsed, int | float):
-            return Literal(text), Literal(parsed if abs(parsed) < 2**63 else float(text))
-    return (Literal(text),)
+def _by_key(table: pa.Table, keys: Sequence[str], expansion: int) -> Iterator[pa.Table]:
+    """The matches that agree on these columns, each time in the order of their newest edges."""
+    newest = np.max([column.to_numpy() for column in columns_of(table, EDGE)], axis=0)
+    codes = np.zeros(len(table), np.int64)
+    for name in keys:
+        own = pc.index_in(table[name], pc.unique(table[name])).to_numpy()
+        codes = np.unique(codes * len(table) + own, return_inverse=True)[1]
+    order = np.lexsort((newest, codes))
+    table = table.append_column(NEWEST, [newest]).append_column(EXPANSION, [np.full(len(table), expansion)]).take(order)
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1)).tolist()
+    return (table[start:end] for start, end in zip(starts, [*starts[1:], len(table)], strict=True))

@@ -1,13 +1,17 @@
 """What a result row tells of the matches behind it, whichever format it was read from."""
 
 import json
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
 from mnemonic_store._patterns.ast import EdgeField, Expression, GroupField, ListOf, Literal, Pattern, VertexField
 
+Row = dict[str, Any]
 Known = dict[Expression, Any]  # the values of a pattern's fields in one match
+
+HIDDEN = "\0"  # begins the name of a column that no pattern can return
 
 
 def row_expressions(pattern: Pattern) -> dict[str, Expression]:
@@ -22,17 +26,31 @@ def row_expressions(pattern: Pattern) -> dict[str, Expression]:
     }
 
 
+def unlisted(columns: Iterable[Expression]) -> list[Expression]:
+    """With the items of a path's list in its place, and each only once."""
+    return list(dict.fromkeys(part for one in columns for part in (one.items if isinstance(one, ListOf) else [one])))
+
+
+def returns_its_keys(pattern: Pattern) -> bool:
+    """If it does not, one group's row could be taken for another's."""
+    returned = row_expressions(pattern).values()
+    return all(
+        key in returned or (isinstance(key, VertexField) and VertexField(key.vertex, "name") in returned)
+        for key in (pattern.grouping.keys if pattern.grouping else ())
+    )
+
+
 def match_fields(pattern: Pattern, *of_edges: str) -> list[Expression]:
     """The name of each vertex, and these fields of each edge."""
     names = [VertexField(number, "name") for number in range(len(pattern.vertices))]
     return [*names, *(EdgeField(number, name) for number in range(len(pattern.edges)) for name in of_edges)]
 
 
-def expansions_fitting(pattern: Pattern, values: dict[str, Any]) -> list[tuple[Pattern, Known]]:
+def expansions_fitting(pattern: Pattern, values: Row) -> list[tuple[Pattern, Known]]:
     return [(s, known) for s in pattern.expansions if (known := known_fields(s, values)) is not None]
 
 
-def known_fields(expansion: Pattern, values: dict[str, Any]) -> Known | None:
+def known_fields(expansion: Pattern, values: Row) -> Known | None:
     """None if the row's paths have other lengths than this expansion's."""
     known: Known = {}
     for number, edge in enumerate(expansion.edges if expansion.all_fields else ()):
@@ -51,8 +69,8 @@ def known_fields(expansion: Pattern, values: dict[str, Any]) -> Known | None:
     return {field: value for field, value in known.items() if value is not None}
 
 
-def text_of(value: Any) -> str:
-    """One text for a value, whichever format it was read from."""
+def text_of(value: Any, label: Callable[[str], str] = str) -> str:
+    """One text for a value, whichever format it was read from. `label` gets each text, also those in a list."""
     match value:
         case None:
             return ""
@@ -63,8 +81,8 @@ def text_of(value: Any) -> str:
         case datetime():
             return (value.astimezone(UTC) if value.tzinfo else value).replace(tzinfo=None).isoformat() + "Z"
         case list():
-            return f"[{', '.join('null' if item is None else text_of(item) for item in value)}]"
-    return str(value)
+            return f"[{', '.join('null' if item is None else text_of(item, label) for item in value)}]"
+    return label(str(value))
 
 
 def _as_list(value: Any) -> Any:

@@ -2,15 +2,19 @@
 
 import csv
 import json
+import re
 import shutil
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import pytest
-from command_line import ring, write
+from command_line import HEADER, HOP, RELAY, ring, write
 
 webdriver = pytest.importorskip("selenium.webdriver")
 Keys = webdriver.Keys
+WebDriverWait = pytest.importorskip("selenium.webdriver.support.wait").WebDriverWait
 
+SCAN = "MATCH (a)-[x]->(b) WITH a, count(DISTINCT b) AS hosts WHERE hosts >= 10 RETURN a, hosts"
 BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 DRIVER = shutil.which("chromedriver")
 pytestmark = pytest.mark.skipif(not (BROWSER and DRIVER), reason="needs chromium and chromedriver on the PATH")
@@ -25,6 +29,7 @@ class Page:
         self.driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
         media = {"features": [{"name": "prefers-color-scheme", "value": scheme}]}
         self.driver.execute_cdp_cmd("Emulation.setEmulatedMedia", media)
+        self.driver.get("about:blank")  # or a page at the same path would not be loaded anew
         self.driver.get(Path(path).absolute().as_uri() + address)
 
     def each(self, selector, value="node.textContent"):
@@ -42,6 +47,9 @@ class Page:
 
     def press(self, *keys):
         webdriver.ActionChains(self.driver).send_keys(*keys).perform()
+
+    def address(self):
+        return self.driver.current_url.partition("#")[2]
 
     def errors(self):
         return [entry["message"] for entry in self.driver.get_log("browser")]
@@ -116,6 +124,134 @@ def test_a_click_on_a_vertex_keeps_its_matches(page, relays):
     page.open(relays)
     page.click("#graph [data-vertex='1'] circle")
     assert page.each("#list .what") == ["A → B → C", "B → C → D"]
+
+
+def page_of(cli, rows, header=HEADER, **queries):
+    write("in.csv", header + "".join(",".join(map(str, row)) + "\n" for row in rows))
+    files = " ".join(f"-q {write(f'{name}.cypher', text)}" for name, text in queries.items())
+    cli(f"run s in.csv {files} -o out.jsonl")
+    cli("show out.jsonl --store s --html page.html")
+    return "page.html"
+
+
+@pytest.fixture
+def scan(cli):
+    """A scan of 100 hosts, and one other match."""
+    rows = [("scanner", f"host-{n}", n, 8000 + n) for n in range(100)]
+    return page_of(cli, [*rows, ("A", "B", 100, 22)], scan=SCAN, ssh="MATCH (a)-[x {port: 22}]->(b)")
+
+
+@pytest.mark.parametrize("typed", ["host-77", "vertex:host-77", '"8077"'])
+def test_the_filter_searches_the_edges_that_are_not_drawn(page, scan, typed):
+    page.open(scan)
+    assert "host-77" not in page.each("#graph .name")
+    page.press("/", typed)
+    assert page.each("#list .what") == ["scanner · hosts 10"]
+    assert "only edges that are not drawn fit" in page.each("#notes")[0]
+
+
+def test_the_filter_says_what_it_could_not_search(page, cli, monkeypatch):
+    monkeypatch.setattr("mnemonic_tools.show.store._MOST_VALUED_EDGES", 50)
+    rows = [("scanner", f"host-{n}", n, 8000 + n) for n in range(210)]
+    page.open(page_of(cli, rows, scan=SCAN, hop=HOP))
+    page.press("/", "8205")
+    assert page.each("#heading") == ["No matches"]
+    assert page.each("#notes li")[:2] == [
+        "The filter searched only part of 1 match, with more edges than a page holds.",
+        "The filter did not search the 10 matches left out of this page.",
+    ]
+
+
+def test_every_view_says_what_is_a_sample(page, scan):
+    page.open(scan)
+    for view in ("#heading", "#match-1", "#legend", "#times-heading", "#edges-heading"):
+        assert "sample: 24 of 100 edges" in page.each(view)[0]
+    page.click("#match-1")
+    for view in ("#legend", "#times-heading", "#edges-heading", "#context-heading"):
+        assert "sample: 24 of 100 edges" in page.each(view)[0]
+    assert page.each("#remark") == ["This is a sample: 24 of 100 live edges behind this row."]
+    page.click("#match-2")
+    assert "sample" not in "".join(page.each("main > header, #legend, h3"))
+
+
+def test_a_click_on_a_heading_chooses_the_query(page, scan):
+    page.open(scan)
+    page.click("#list .c1 .query")
+    for _ in range(2):
+        assert page.each("[aria-selected=true] b") == ["ssh"]
+        assert sorted(page.each("#graph .name")) == ["A", "B"]
+        assert page.each("#patterns summary") == ["Pattern of ssh"]
+        page.driver.refresh()
+    page.press(Keys.UP, Keys.UP)
+    assert page.each("[aria-selected=true] b") == ["scan"]
+
+
+def test_the_address_follows_the_filter_and_a_button_clears_it(page, relays):
+    page.open(relays, address="#1")
+    assert page.each("#clear", "node.hidden") == [True]
+    page.press("/", "vertex:D")
+    assert (page.each("[aria-selected=true]"), page.address()) == (["All that fit"], "")
+    page.press(Keys.BACKSPACE, "E")
+    assert (page.each("[aria-selected=true] .what"), page.address()) == (["C → D → E"], "3")
+    page.click("#clear")
+    assert (page.each("#filter", "node.value"), len(page.each("#list .what")), page.address()) == ([""], 3, "")
+    page.press("443")
+    page.driver.execute_script("location.hash = 1")
+    WebDriverWait(page.driver, 30).until(lambda _: page.each("[aria-selected=true] .what") == ["A → B → C"])
+
+
+def test_a_click_on_a_vertex_keeps_no_value_of_that_name(page, cli):
+    page.open(page_of(cli, [(5, 6, 1, 70), (1, 2, 2, 5), (15, 7, 3, 1)], "src,dst,time,amount\n", hop=HOP))
+    page.click("#graph [data-vertex='0'] circle")
+    assert page.each("#list .what") == ["5 → 6"]
+
+
+def test_right_to_left_names_keep_the_route_in_order(page, cli):
+    names = ["שרת", "מחשב", "خادم"]
+    page.open(page_of(cli, [(*names[:2], 1, 22), (*names[1:], 2, 22)], walk="MATCH ()-[p*2..2]->()"))
+    lefts = f"""{json.dumps(names)}.map((name) => {{
+        const range = new Range(), text = node.firstChild, at = text.data.indexOf(name);
+        range.setStart(text, at), range.setEnd(text, at + name.length);
+        return range.getBoundingClientRect().left;
+    }})"""
+    route, vertices = page.each("#list .what, #facts > span > bdi", lefts)
+    assert route[0] < route[1] < route[2]
+    assert vertices[0] < vertices[1] < vertices[2]
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_long_names_stay_distinct_and_long_values_leave_the_graph_in_view(page, cli, width):
+    a, b, c = (f"arn:aws:iam::123456789012:role/team-{n}/instance-profile/default" for n in (1, 2, 3))
+    note = "a long note " * 2000
+    rows = [(a, b, 1, note + "1"), (b, c, 2, note + "2")]
+    query = "MATCH (a)-[x]->(b)-[y]->(c) RETURN a, x.note, y.note"
+    page.open(page_of(cli, rows, "src,dst,time,note\n", notes=query), width)
+    for labels in (page.each("#graph .name"), page.each("#timeline .lane")):
+        assert sorted(re.search(r"-(\d)/", label)[1] for label in labels) == ["1", "2", "3"]
+    assert page.boxes("#graph")[0]["bottom"] < 900
+    assert page.boxes("#edges")[0]["height"] < 300
+    assert page.each("html", "node.scrollWidth <= node.clientWidth") == [True]
+    page.click("#facts details:last-child summary")
+    assert page.each("#facts [open] .whole") == [note + "2"]
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+@pytest.mark.parametrize(
+    "route", [("hub", "host-{}"), ("host-{}", "hub", "file-{}"), ("hub", "host-{}", "file-{}"), ("hub", "a-{}", "sink")]
+)
+def test_200_matches_around_a_hub_can_be_read(page, cli, route, width):
+    hops = list(enumerate(pairwise(route)))
+    rows = [(a.format(n), b.format(n), 10 * n + step, 22) for n in range(200) for step, (a, b) in hops]
+    page.open(page_of(cli, rows, q=HOP if len(hops) == 1 else f"{RELAY} WITHIN 5s"), width)
+    assert sorted(page.each("#graph .name")) == sorted({name for row in rows for name in row[:2]})
+    assert len(page.each("#graph .edge .head")) == len(rows)
+    boxes, (frame,) = page.boxes("#graph .name, #graph circle"), page.boxes("#graph")
+    assert not any(overlap(a, b) for a, b in combinations(boxes, 2))
+    assert all(frame["left"] <= box["left"] and box["right"] <= frame["right"] for box in boxes)
+    assert all(frame["top"] <= box["top"] and box["bottom"] <= frame["bottom"] for box in boxes)
+    page.click("#match-7")
+    assert sorted(page.each("#graph .name")) == sorted(name.format(6) for name in route)
+    assert page.boxes("#graph")[0]["height"] <= 400
 
 
 def test_names_stay_text(page, cli):

@@ -99,7 +99,7 @@ def test_a_flood_behind_one_group_leaves_room_for_another(cli, source):
     cli("run s flood.csv -q fan.cypher -o out.csv")
     shown = lines(cli(f"show {source}"))
     assert {line.split(" -> ")[1][:2] for line in shown[2:8]} == {"v0", "v1", "v2"}
-    assert shown[8] == "Some of the live matches behind this row are shown."
+    assert shown[8] == "This is a sample: 6 of 3,000 live edges behind this row."
     assert shown[10:] == [
         "3000 x Z -> A #3000 port=22",
         "3001 +1s x Z -> B #3001 port=22",
@@ -116,7 +116,7 @@ def test_a_group_is_joined_with_its_removal_though_its_count_differs(cli):
         "fan: 1 match",
         "1. a=A n=2 (added at event 1, expired at event 3)",
         "x A -> (b)",
-        "No live match is behind this row.",
+        "The edges behind this row are gone: they are no longer in the store.",
     ]
 
 
@@ -214,6 +214,36 @@ def test_names_cannot_steer_the_terminal_or_flood_it(cli):
     assert "\\x1b[31m\\u202e -> longlong" in shown
     assert "longend " in shown
     assert len(shown) < 300
+
+
+def test_right_to_left_names_keep_their_places(cli):
+    write("rtl.csv", "src,dst,time\nשרת,מחשב,1\nמחשב,شبكة,2\n")
+    cli(["run", "s", "rtl.csv", "-q", write("walk.cypher", "MATCH ()-[p*2..2]->()")])
+    assert lines(cli("show s"))[1:] == [
+        "1. p.vertices=[\u200eשרת\u200e, \u200eמחשב\u200e, \u200eشبكة\u200e]",
+        "1 p[0] \u200eשרת\u200e -> \u200eמחשב\u200e #0",
+        "2 +1s p[1] \u200eמחשב\u200e -> \u200eشبكة\u200e #1",
+    ]
+
+
+def test_names_that_differ_only_in_the_middle_stay_distinct(cli):
+    names = [f"{'a' * 40}{one}{'b' * 40}{other}{'c' * 40}" for one in "123" for other in "12"]
+    cli(["run", "s", write("long.csv", HEADER + "".join(f"A,{name},1,22\n" for name in names)), "-q", "hop.cypher"])
+    labels = [line.partition(" b=")[2] for line in lines(cli("show s")) if " b=" in line]
+    assert len(set(labels)) == len(names)
+    assert sorted(label.count("a2b") for label in labels) == [0, 0, 0, 0, 1, 1]
+    assert max(map(len, labels)) < 70
+
+
+@pytest.mark.parametrize("line", ["s", "out.jsonl --store s", "out.jsonl -q paid.cypher"])
+def test_a_vertex_is_not_taken_for_an_amount(cli, line):
+    write("paid.cypher", "MATCH (a)-[x]->(b) RETURN a, b, x.amount AS amount")
+    write("paid.csv", "src,dst,time,amount\n1,2,1,5\n5,6,2,70\n")
+    cli("run s paid.csv -q paid.cypher -o out.jsonl")
+    shown = lines(cli(f"show {line} --vertex 5"))
+    assert shown[0] == "paid: 1 match"
+    assert shown[1].startswith("1. a=5 b=6 amount=70")
+    assert "took any column for a vertex" in cli("show out.jsonl --vertex 5").out
 
 
 def test_a_line_that_is_still_being_written_is_left_out(cli):

@@ -1,14 +1,14 @@
 """Chooses the matches to show from a file of changes, joins each with its removal, and counts the rest."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mnemonic_store._explain.rows import row_expressions, text_of
+from mnemonic_store._explain.rows import Row, row_expressions, text_of
 from mnemonic_store._patterns.ast import Pattern
 from mnemonic_tools.common.terminal import counted
 
@@ -17,36 +17,35 @@ from .results import Block, Record, not_results, read_results
 from .shapes import describes
 
 
-def choose(
-    path: Path, patterns: Mapping[str, Pattern], names: Collection[str], vertex: str | None, limit: int
-) -> tuple[list[Findings], list[str]]:
-    """The first `limit` matches of each query in `names`, or of all; and the names of all queries in the file."""
-    choosers: dict[str, _Chooser] = {}
-    seen: dict[str, None] = {}
+class Choice(NamedTuple):
+    """Which of a query's rows to take."""
+
+    pattern: Pattern | None
+    test: Callable[[Row], bool] | None
+    limit: float
+
+
+def choose(path: Path, choice_for: Callable[[str], Choice | None]) -> tuple[list[Findings], list[str]]:
+    """The first matches of each query that has a choice, and the names of all queries in the file."""
+    choosers: dict[str, _Chooser | None] = {}
     for block in read_results(path):
         for query in pc.unique(block.heads["query"]).to_pylist():
-            seen[query] = None
-            if query not in choosers and (not names or query in names):
-                choosers[query] = _Chooser(Findings(query), patterns.get(query), vertex, limit)
+            if query not in choosers:
+                choosers[query] = (choice := choice_for(query)) and _Chooser(Findings(query), choice)
             try:
-                if query in choosers:
-                    choosers[query].take(block)
+                if chooser := choosers[query]:
+                    chooser.take(block)
             except (ValueError, TypeError, OverflowError, RecursionError) as error:
                 raise not_results(path, error) from None
-    return [chooser.finish() for chooser in choosers.values()], list(seen)
-
-
-def mentions(values: dict[str, Any], vertex: str) -> bool:
-    columns = (value for name, value in values.items() if not name.endswith((".id", ".time")))
-    return any(vertex in map(text_of, value if isinstance(value, list) else [value]) for value in columns)
+    return [chooser.finish() for chooser in choosers.values() if chooser], list(choosers)
 
 
 class _Chooser:
-    def __init__(self, findings: Findings, pattern: Pattern | None, vertex: str | None, limit: int) -> None:
-        self._findings, self._vertex, self._limit = findings, vertex, limit
-        self._grouped = pattern if pattern and pattern.grouping else None
+    def __init__(self, findings: Findings, choice: Choice) -> None:
+        self._findings, self._test, self._limit = findings, choice.test, choice.limit
+        self._grouped = choice.pattern if choice.pattern and choice.pattern.grouping else None
         self._live: dict[frozenset[tuple[str, str]], list[Match]] = defaultdict(list)
-        self._unlisted = self._other_removals = 0
+        self._added = self._removed = self._unlisted = self._other_removals = 0
 
     @property
     def _is_full(self) -> bool:
@@ -60,7 +59,8 @@ class _Chooser:
             for change in ("added", "removed", "truncated")
         )
         self._unlisted += pc.sum(heads["added"].filter(truncated)).as_py() or 0
-        if self._is_full and self._vertex is None:  # additions need only be counted now
+        self._added, self._removed = self._added + added.true_count, self._removed + removed.true_count
+        if self._is_full and self._test is None:  # additions need only be counted now
             self._findings.left_out += added.true_count
             if not self._live:
                 self._other_removals += removed.true_count
@@ -71,6 +71,7 @@ class _Chooser:
 
     def finish(self) -> Findings:
         findings = self._findings
+        findings.changes = (self._added + self._unlisted, self._removed)
         if self._other_removals and not findings.left_out:  # or else they are likely those of the ones left out
             findings.notes.append(f"{counted(self._other_removals, 'more removal')} left out: raise --limit.")
         if self._unlisted:
@@ -82,7 +83,7 @@ class _Chooser:
         values, event = record.get("match"), None if record.get("event") is None else int(record["event"])
         if not isinstance(values, dict):
             raise ValueError("a change has no match")
-        if self._vertex is not None and not mentions(values, self._vertex):
+        if self._test and not self._test(values):
             return
         if record["change"] == "removed":
             self._take_removal(values, event, str(record.get("reason") or "removed"))
@@ -92,7 +93,7 @@ class _Chooser:
             self._findings.matches.append(match := Match(values, added_at=event))
             self._live[self._identity(values)].append(match)
 
-    def _take_removal(self, values: dict[str, Any], event: int | None, reason: str) -> None:
+    def _take_removal(self, values: Row, event: int | None, reason: str) -> None:
         if (identity := self._identity(values)) in self._live:
             match = self._live[identity].pop(0)
             match.removed_at, match.removal = event, reason
@@ -103,7 +104,7 @@ class _Chooser:
         else:  # it was added before this file begins
             self._findings.matches.append(Match(values, removed_at=event, removal=reason))
 
-    def _identity(self, values: dict[str, Any]) -> frozenset[tuple[str, str]]:
+    def _identity(self, values: Row) -> frozenset[tuple[str, str]]:
         """A group is known by its keys: its aggregates may differ between its coming and its going."""
         names = row_expressions(self._grouped) if self._grouped and describes(self._grouped, values) else values
         return frozenset((name, text_of(values[name])) for name in names if values.get(name) is not None)

@@ -60,10 +60,10 @@ def show(
 ) -> None:
     """Draw matches: list their edges in the order of time, or write a page."""
     from mnemonic_store._api.control import Control, spec_of
-    from mnemonic_store._explain.evidence import Evidence
+    from mnemonic_store._explain.evidence import Evidence, with_all_keys
+    from mnemonic_tools.common.argument_checks import check_writable
     from mnemonic_tools.common.plugins import read_plugins
     from mnemonic_tools.common.query_files import read_params, read_queries, specs_of
-    from mnemonic_tools.sinks.destination import check_writable
 
     from .gathering import Gatherer
     from .listing import print_listing
@@ -87,7 +87,8 @@ def show(
             specs = control.standing_specs() | specs_of(files, semantics, unique, functions)
         else:  # nothing is searched for, so the functions that a pattern's comments name are not needed
             evidence, specs = None, {file.name: spec_of(file.pattern, "", semantics, False, []) for file in files}
-        gatherer = Gatherer(specs, evidence, names or [], vertex, limit or most, sample)
+        specs = {name: with_all_keys(spec) for name, spec in specs.items()} if is_store else specs
+        gatherer = Gatherer(specs, evidence, names or [], vertex, limit or most, sample, is_for_page=html is not None)
         picture = gatherer.from_store({f.name: f.path for f in files}) if is_store else gatherer.from_results(source)
 
     if html is None:

@@ -1,15 +1,14 @@
 // What the pointer and the keyboard do.
 
 function onClick({ target }) {
-  const data = target.closest("[data-match], [data-edges], [data-vertex]")?.dataset ?? {};
-  if (data.match) {
-    visit(matches[data.match - 1] ?? null);
+  const data = target.closest("[data-choice], [data-edges], [data-vertex]")?.dataset ?? {};
+  if (data.choice !== undefined) {
+    visit(choices.get(data.choice));
   } else if (data.vertex && !vertices[data.vertex].anonymous) {
-    byId("filter").value = `"${vertices[data.vertex].name}"`;
-    applyFilter();
-  } else if (data.edges && (!chosen || target.closest("#overview")) && !getSelection().toString()) {
+    refilter(Filter.forVertex(vertices[data.vertex].name));
+  } else if (data.edges && (!view.match || target.closest("#overview")) && !getSelection().toString()) {
     const keys = data.edges.split(" ").map(Number);
-    visit(listed.find((match) => match.edges.some((edge) => keys.includes(edge.key))));
+    visit((view.match ? listed : view.matches).find((match) => match.edges.some((edge) => keys.includes(edge.key))));
   }
 }
 
@@ -21,18 +20,13 @@ function onHover({ target }) {
 }
 
 function onKey(event) {
-  const place = listed.indexOf(chosen),
-    stepTo = (next) => () => visit(listed[Math.min(next, listed.length - 1)] ?? null);
-  const anywhere = {
-    Escape() {
-      byId("filter").value = "";
-      applyFilter();
-      visit(chosen);
-    },
-  };
-  const steps = { ArrowDown: stepTo(place + 1), ArrowUp: stepTo(place - 1) };
-  const jumps = { Home: stepTo(-1), End: stepTo(Infinity), PageDown: stepTo(place + 10), PageUp: stepTo(place - 10) };
-  const view = {
+  const order = steps(),
+    place = Math.max(0, order.indexOf(chosen));
+  const stepTo = (next) => () => visit(order[clamp(next, 0, order.length - 1)]);
+  const anywhere = { Escape: () => visit(applyFilter("")) };
+  const arrows = { ArrowDown: stepTo(place + 1), ArrowUp: stepTo(place - 1) };
+  const jumps = { Home: stepTo(0), End: stepTo(Infinity), PageDown: stepTo(place + 10), PageUp: stepTo(place - 10) };
+  const moves = {
     ArrowLeft: () => graph.move(40, 0),
     ArrowRight: () => graph.move(-40, 0),
     ArrowUp: () => graph.move(0, 40),
@@ -42,7 +36,7 @@ function onKey(event) {
     "-": () => graph.zoomBy(1 / 1.4),
     0: () => graph.fit(),
   };
-  const here = { filter: steps, list: { ...steps, ...jumps }, graph: view }[event.target.id];
+  const here = { filter: arrows, list: { ...arrows, ...jumps }, graph: moves }[event.target.id];
   const search = event.target.id === "filter" ? {} : { "/": () => byId("filter").select() };
   const action = { ...anywhere, ...search, ...here }[event.key];
   if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
@@ -62,7 +56,7 @@ function watchGraph(node) {
   node.addEventListener(
     "wheel",
     (event) => {
-      if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
+      if (graph.isOutline || !(event.ctrlKey || event.metaKey)) return; // a plain wheel scrolls the page
       event.preventDefault();
       const box = node.getBoundingClientRect();
       const about = { x: event.x - box.left - box.width / 2, y: event.y - box.top - box.height / 2 };

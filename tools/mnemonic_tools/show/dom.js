@@ -32,13 +32,9 @@ function grouped(items, keyOf) {
   return groups;
 }
 
-// Names that are alike often differ at their ends, so the middle goes.
-function shortened(text, most) {
-  const letters = [...text];
-  if (letters.length <= most) return text;
-  const head = Math.ceil((most - 1) / 2);
-  return `${letters.slice(0, head).join("")}…${letters.slice(head + 1 - most).join("")}`;
-}
+// Within a longer text, two right-to-left names would swap places around the arrow between them.
+const isolated = (text) => (/[^\0-\u058f…]/.test(text) ? `\u2068${text}\u2069` : text);
+const bdi = (text) => html("bdi", {}, text);
 
 const ruler = document.createElement("canvas").getContext("2d");
 ruler.font = `600 12px ${getComputedStyle(document.documentElement).fontFamily}`;

@@ -1,5 +1,6 @@
 """Gathers what `show` draws, from a file of results, a store, or both."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,12 +9,23 @@ from typing import TYPE_CHECKING
 
 from mnemonic_store import PatternError, UsageError
 from mnemonic_store._explain.evidence import Evidence
+from mnemonic_store._explain.rows import Row, returns_its_keys
+from mnemonic_store._explain.sample import Sample
 from mnemonic_tools.common.terminal import counted
 
 from . import store
-from .choice import choose
-from .model import Findings, Picture
-from .shapes import add_columns, add_pattern, describes, names_its_edges, noted_attributes
+from .choice import Choice, choose
+from .model import Findings, Match, Picture
+from .shapes import (
+    add_columns,
+    add_pattern,
+    describes,
+    hides_vertices,
+    mentions,
+    names_its_edges,
+    noted_attributes,
+    vertex_columns,
+)
 
 if TYPE_CHECKING:
     from mnemonic_store._api.control import QuerySpec
@@ -27,10 +39,10 @@ class Gatherer:
     vertex: str | None
     limit: int  # matches of a query
     sample: int  # edges of a row that stands for many matches
+    is_for_page: bool
 
     def from_results(self, path: Path) -> Picture:
-        patterns = {name: spec.pattern for name, spec in self.specs.items() if spec.is_search}
-        chosen, names = choose(path, patterns, self.names, self.vertex, self.limit)
+        chosen, names = choose(path, self._choice)
         self._require_known(names, str(path))
         return self._completed(chosen)
 
@@ -52,6 +64,26 @@ class Gatherer:
                 findings.notes.append(f"Not searched: {error}")  # a standing query may wait for an attribute to come
         return self._completed(chosen)
 
+    def _choice(self, query: str) -> Choice | None:
+        if self.names and query not in self.names:
+            return None
+        spec, vertex = self.specs.get(query), self.vertex
+        pattern = spec.pattern if spec and spec.is_search else None
+        if vertex is None:
+            return Choice(pattern, None, self.limit)
+        columns, is_behind = vertex_columns(pattern) if pattern else None, None
+        if self.evidence and spec and pattern and hides_vertices(pattern) and returns_its_keys(pattern):
+            with suppress(PatternError):  # the search for their edges will say so
+                is_behind = None if _lack(spec) else self.evidence.vertex_test(spec, vertex)
+
+        def has_vertex(row: Row) -> bool:
+            if not (pattern and describes(pattern, row)):
+                return mentions(row, vertex, None)
+            return mentions(row, vertex, columns) or bool(is_behind and is_behind(row))
+
+        # Rows of other incidents have the same keys, so the limit must wait until their edges tell them apart.
+        return Choice(pattern, has_vertex, math.inf if is_behind else self.limit)
+
     def _require_known(self, known: Sequence[str], place: str) -> None:
         for name in self.names:
             if name not in known:
@@ -69,6 +101,7 @@ class Gatherer:
         if spec := self.specs.get(findings.query):
             findings.pattern, findings.noted = spec.pattern.text, noted_attributes(spec.pattern)
             if spec.is_search:
+                findings.vertex_columns = vertex_columns(spec.pattern)
                 self._add_edges(findings, spec)
         for match in findings.matches:
             if not match.edges and not match.roles:
@@ -82,6 +115,8 @@ class Gatherer:
             match.roles = {end: match.roles.get(end, []) for end in ends} | named
         if not self.evidence and not all(match.roles for match in findings.matches):
             findings.notes.append("To see which vertices the edges join, give --store or the pattern's --query file.")
+        if self.vertex is not None and findings.changes and (doubt := self._doubt_about_vertex(spec)):
+            findings.notes.append(doubt)
         if findings.left_out:
             findings.notes.insert(0, f"{findings.left_out:,} more left out: raise --limit, or narrow with --vertex.")
         findings.sort()
@@ -91,16 +126,47 @@ class Gatherer:
         fitting = [match for match in bare if describes(pattern, match.values)]
         if len(fitting) < len(bare):
             findings.notes.append("Some rows have other columns than this query has now, and are drawn without it.")
-        # A removed row's edges are not among the live ones, unless it stands for a group.
-        vague = [m for m in fitting if not names_its_edges(m, pattern) and (pattern.grouping or not m.removal)]
-        if self.evidence and vague and (lack := _lack(spec)):
-            findings.notes.append(f"The edges behind these rows were not searched for: {lack}")
-        elif self.evidence:
-            with suppress(PatternError):  # the store lacks an attribute, so the rows are drawn from their columns
-                store.add_samples(self.evidence, vague, spec, self.sample)
+        vague = [match for match in fitting if not names_its_edges(match, pattern)]
+        sampled = self._sampled(findings, spec, vague) if vague else []
+        strangers = {id(match) for match, sample in sampled if self._lacks_vertex(findings, match, sample)}
+        kept = [match for match in findings.matches if id(match) not in strangers]
+        findings.matches, findings.left_out = kept[: self.limit], findings.left_out + len(kept[self.limit :])
+        shown = set(map(id, findings.matches))
+        sampled = [(match, sample) for match, sample in sampled if id(match) in shown]
+        if self.evidence:
+            for match, sample in sampled:
+                store.draw_sample(self.evidence, match, sample, spec, self.sample)
+            if self.is_for_page:
+                store.add_words(self.evidence, sampled)
         for match in fitting:
-            if not match.edges:
+            if not match.edges and id(match) in shown:
                 add_pattern(match, pattern)
+
+    def _sampled(self, findings: Findings, spec: "QuerySpec", rows: list[Match]) -> list[tuple[Match, Sample]]:
+        if not self.evidence:
+            return []
+        hidden = None if returns_its_keys(spec.pattern) else "the query does not return all keys of its groups."
+        if not (cause := _lack(spec) or hidden):
+            try:
+                samples = store.samples_of(self.evidence, findings, rows, spec, self.sample, self.vertex)
+                return list(zip(rows, samples, strict=True))
+            except PatternError as error:
+                cause = str(error)
+        findings.notes.append(f"The edges behind these rows were not searched for: {cause}")
+        return []
+
+    def _lacks_vertex(self, findings: Findings, match: Match, sample: Sample) -> bool:
+        if self.vertex is None or mentions(match.values, self.vertex, findings.vertex_columns):
+            return False
+        return not sample.has(self.vertex)
+
+    def _doubt_about_vertex(self, spec: "QuerySpec | None") -> str | None:
+        """What `--vertex` cannot tell from a file alone."""
+        if not spec:
+            return "--vertex took any column for a vertex: give --store or the --query file to tell them apart."
+        if not self.evidence and spec.is_search and hides_vertices(spec.pattern):
+            return "--vertex saw only the vertices that the rows name: give --store to search their edges too."
+        return None
 
 
 def _lack(spec: "QuerySpec") -> str | None:

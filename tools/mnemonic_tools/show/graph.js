@@ -2,6 +2,8 @@
 
 const CROWD = 120; // with more vertices than this in view, only the busiest are named
 const NAMED_IN_CROWD = 30;
+const MOST_UNNAMED = 2; // if more names find no room, the graph is drawn as an outline where that suits it
+const UNDER_BUTTONS = { left: 0, top: 0, right: 100, bottom: 36 };
 const MOST_PARALLEL = 4; // more edges than this from one vertex to another become one thick edge
 
 class Graph {
@@ -30,10 +32,16 @@ class Graph {
 
   fit() {
     Object.assign(this, { zoom: 1, shift: { x: 0, y: 0 } });
+    this.isOutline = false;
+    this.node.style.height = "";
     this.draw();
+    const unnamed = this.scene.roles.size - this.node.querySelectorAll(".name").length;
+    if (!this.isMap && !this.scene.isNumbered && this.width && unnamed > MOST_UNNAMED) this.drawOutline();
+    this.node.classList.toggle("outline", this.isOutline);
   }
 
   move(x, y) {
+    if (this.isOutline) return;
     this.shift = { x: this.shift.x + x, y: this.shift.y + y };
     this.draw();
   }
@@ -52,16 +60,33 @@ class Graph {
     const inView = [...this.points.values()].filter((point) => this.isInView(point));
     this.isCrowded = this.isMap || inView.length > CROWD;
     this.taken = this.isCrowded ? [] : inView.map((point) => around(point, 2 * this.radius));
+    this.taken.push(UNDER_BUTTONS);
     const arcs = this.arcs();
     for (const arc of arcs) if (arc.mark) this.taken.push((arc.box = around(arc.middle, badgeWidth(arc.mark), 20)));
     const busiest = inView.sort((a, b) => b.angles.length - a.angles.length);
     const named = this.isMap ? 0 : this.isCrowded ? NAMED_IN_CROWD : CROWD;
-    const vertices = busiest.map((point, rank) => this.vertex(point, rank < named));
+    const vertices = busiest.map((point, rank) => this.vertex(point, this.radius, rank < named && this.name(point)));
     refill(
       this.node,
       arcs.map((arc) => this.edge(arc)),
       vertices.reverse(),
     );
+  }
+
+  drawOutline() {
+    const labelOf = (id) => shortened(this.vertices[id].name),
+      outline = Outline.of(this.scene, this.width, labelOf);
+    if (!outline) return;
+    Object.assign(this, { isOutline: true, isCrowded: false, taken: [] });
+    this.node.style.height = `${outline.height}px`;
+    const vertices = [...outline.points.values()].map((point) => {
+      const radius = point.isHub ? 7 : OUTLINE_RADIUS,
+        place = { x: point.x + radius + 4, y: point.y - (point.isHub ? 12 : 0) };
+      return this.vertex(point, radius, svg("text", { class: point.isHub ? "name hub" : "name", ...place }, labelOf(point.id)));
+    });
+    const trunks = outline.trunks.map((d) => svg("path", { class: "trunk", d }));
+    const edges = outline.arcs.map((arc) => this.edge(arc));
+    refill(this.node, trunks, edges, vertices);
   }
 
   project() {
@@ -142,7 +167,7 @@ class Graph {
     return { path, tip, control, length: 100, middle: at(0, 0.62 * reach + 2), room: 0 };
   }
 
-  edge({ edges, mark, path, tip, control, length, middle, room, box }) {
+  edge({ edges, mark, path, tip, control, length, middle, room, box, isStray }) {
     const [edge] = edges;
     const caption = edges.length === 1 && this.scene.edges.length <= 12 && `${mark}  ${edge.caption}`;
     if (mark && caption && edge.caption && badgeWidth(caption) < room) {
@@ -151,8 +176,8 @@ class Graph {
     const count = `×${edges.length}`;
     const hasCount = !mark && !this.isCrowded && edges.length > 1 && this.claim(around(middle, widthOf(count), 12));
     const thin = this.scene.isNumbered ? 1.8 : this.isCrowded ? 0.8 : 1.2;
-    const thickness = thin + (this.isMap ? 0 : Math.min(3, Math.log2(edges.length) / 2));
-    const kind = `edge ${edge.hue}${edges.every((each) => each.isDashed) ? " dashed" : ""}`;
+    const thickness = thin + (this.isMap || this.isOutline ? 0 : Math.min(3, Math.log2(edges.length) / 2));
+    const kind = `edge ${edge.hue}${edges.every((each) => each.isDashed) ? " dashed" : ""}${isStray ? " stray" : ""}`;
     return svg(
       "g",
       { class: kind, "data-edges": edges.map((each) => each.key).join(" ") },
@@ -167,24 +192,24 @@ class Graph {
     );
   }
 
-  vertex(point, isNamed) {
-    const { id } = point,
-      { radius } = this;
+  vertex(point, radius, label) {
+    const { id } = point;
     const { name, anonymous, facts } = this.vertices[id],
       role = this.scene.roles.get(id);
     return svg(
       "g",
       { class: `vertex${anonymous ? " anonymous" : ""}`, "data-vertex": id },
-      svg("title", {}, [name, ...facts.map((pair) => pair.join(": "))].join("\n")),
+      svg("title", {}, [name, ...facts.map((pair) => pair.map(shortened).map(isolated).join(": "))].join("\n")),
       svg("circle", { cx: point.x, cy: point.y, r: radius }),
       radius > 10 && !anonymous && role.length < 3 && svg("text", { class: "role", x: point.x, y: point.y }, role),
-      isNamed && this.name(shortened(name, 30), point),
+      label,
     );
   }
 
   // Beside the vertex, as far from its edges as there is room. With none, the name waits for a zoom.
-  name(text, point) {
-    const width = widthOf(text),
+  name(point) {
+    const text = shortened(this.vertices[point.id].name),
+      width = widthOf(text),
       best = freeAngle(point.angles),
       gap = this.radius + 4;
     for (const turn of [0, 0.5, -0.5, 1, -1, 1.57, -1.57, 2.3, -2.3, Math.PI]) {

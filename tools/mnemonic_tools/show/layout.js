@@ -4,11 +4,7 @@ const STRESS_BUDGET = 2e7; // pairs of vertices visited; past it, a component ke
 
 // `ids` come in the order of time, and each component runs from left to right in that order. Returns id -> {x, y}.
 function layOut(ids, edges, aspect) {
-  const neighbours = new Map(ids.map((id) => [id, new Set()]));
-  for (const { src, dst } of edges.filter((edge) => edge.src !== edge.dst)) {
-    neighbours.get(src).add(dst);
-    neighbours.get(dst).add(src);
-  }
+  const neighbours = neighboursOf(ids, edges);
   const places = new Map();
   const components = [];
   for (const id of ids) {
@@ -23,6 +19,15 @@ function layOut(ids, edges, aspect) {
   }
   pack(components, aspect);
   return places;
+}
+
+function neighboursOf(ids, edges) {
+  const neighbours = new Map(ids.map((id) => [id, new Set()]));
+  for (const { src, dst } of edges.filter((edge) => edge.src !== edge.dst)) {
+    neighbours.get(src).add(dst);
+    neighbours.get(dst).add(src);
+  }
+  return neighbours;
 }
 
 // Breadth first: id -> {depth, parent}.

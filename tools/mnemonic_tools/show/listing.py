@@ -1,61 +1,62 @@
 """Matches for a terminal: each with its edges, in the order of time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from mnemonic_store._explain.rows import text_of
-from mnemonic_tools.common.terminal import print_table, printable
+from mnemonic_tools.common.terminal import aligned, column_widths, printable
 
+from .labels import in_place, short_labels
 from .model import Edge, Findings, Match
+
+Label = Callable[[object], str]
 
 _LONGEST = 60  # characters of a name or value; the page has them whole
 
 
 def print_listing(chosen: Sequence[Findings]) -> None:
+    # A label must differ from all others, so a first pass only collects the texts.
+    texts: dict[str, str] = {}
+    list(_lines(chosen, lambda value: texts.setdefault(printable(value), "")))
+    labels = short_labels(texts, _LONGEST, "...")
+    for line in _lines(chosen, lambda value: in_place(labels.get(text := printable(value), text))):
+        print(line)
+
+
+def _lines(chosen: Sequence[Findings], label: Label) -> Iterator[str]:
     for place, findings in enumerate(chosen):
-        print("\n" * bool(place) + f"{printable(findings.query)}: {findings.summary}")
+        yield "\n" * bool(place) + f"{in_place(printable(findings.query))}: {findings.summary}"
         for number, match in enumerate(findings.matches, start=1):
-            print()
-            _print_match(f"{number}. ", match, findings.noted)
+            yield ""
+            yield from _match_lines(f"{number}. ", match, findings.noted, label)
         for note in findings.notes:
-            print(f"\n{printable(note)}")
+            yield f"\n{printable(note)}"
 
 
-def _print_match(heading: str, match: Match, noted: Sequence[str]) -> None:
+def _match_lines(heading: str, match: Match, noted: Sequence[str], label: Label) -> Iterator[str]:
     indent, history = " " * len(heading), match.history and f"({printable(match.history)})"
-    print((heading + "  ".join(filter(None, [_pairs(match.title), history]))).rstrip())
-    columns = zip(*(_cells(match, edge, noted) for edge in match.edges), strict=True)
-    print_table(zip(*filter(any, columns), strict=True), indent)
+    yield (heading + "  ".join(filter(None, [_pairs(match.title, label), history]))).rstrip()
+    columns = zip(*(_cells(match, edge, noted, label) for edge in match.edges), strict=True)
+    rows = list(zip(*filter(any, columns), strict=True))
+    widths = column_widths(rows)
+    yield from (indent + aligned(row, widths) for row in rows)
     if match.remark:
-        print(indent + match.remark)
+        yield indent + match.remark
 
 
-def _cells(match: Match, edge: Edge, noted: Sequence[str]) -> list[str]:
+def _cells(match: Match, edge: Edge, noted: Sequence[str], label: Label) -> list[str]:
     wanted = {name.casefold() for name in noted}
     attributes = {name: value for name, value in edge.attributes.items() if not wanted or name.casefold() in wanted}
-    ends = f"{_short(edge.src)} {'->' if edge.directed else '--'} {_short(edge.dst)}" if edge.src else ""
     return [
         str(edge.time or ""),
         match.offset_of(edge),
-        _short(edge.variable),
-        ends,
-        _short(edge.label or ""),
+        label(edge.variable),
+        f"{label(edge.src)} {'->' if edge.directed else '--'} {label(edge.dst)}" if edge.src else "",
+        label(edge.label or ""),
         "" if edge.id is None else f"#{edge.id}",
-        " ".join(filter(None, [_pairs(attributes), "(no longer in the store)" * edge.is_gone])),
+        " ".join(filter(None, [_pairs(attributes, label), "(no longer in the store)" * edge.is_gone])),
     ]
 
 
-def _pairs(values: dict[str, Any]) -> str:
-    return " ".join(f"{_short(name)}={_value(value)}" for name, value in values.items())
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join('null' if item is None else _value(item) for item in value)}]"
-    return _short(text_of(value))
-
-
-def _short(value: object) -> str:
-    """Names that are alike often differ at their ends, so the middle goes."""
-    text = printable(value)
-    return text if len(text) <= _LONGEST else f"{text[: _LONGEST // 2]}...{text[-(_LONGEST // 2 - 3) :]}"
+def _pairs(values: dict[str, Any], label: Label) -> str:
+    return " ".join(f"{label(name)}={text_of(value, label)}" for name, value in values.items())

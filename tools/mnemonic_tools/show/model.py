@@ -1,10 +1,11 @@
 """What `show` draws: result rows, and the edges behind each."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from mnemonic_store._base.units import DURATION_UNITS, SECOND, is_date, parse_time, to_datetime, to_seconds
-from mnemonic_store._explain.rows import text_of
+from mnemonic_store._explain.rows import HIDDEN, text_of
 from mnemonic_tools.common.terminal import counted
 
 _UNIX_TIMES = range(1_000_000_000 * SECOND, 4_000_000_000 * SECOND)  # 2001 to 2096: such numbers read better as dates
@@ -48,6 +49,16 @@ class Edge:
     is_gone: bool = False  # the store was asked, and no longer has it
 
 
+class Total(NamedTuple):
+    """How many edges a sample was taken from."""
+
+    edges: int
+    is_exact: bool
+
+    def __str__(self) -> str:
+        return f"{'' if self.is_exact else 'at least '}{self.edges:,}"
+
+
 @dataclass
 class Match:
     """A result row. Its events are None where it comes from a one-off search."""
@@ -59,7 +70,10 @@ class Match:
     edges: list[Edge] = field(default_factory=list)
     roles: dict[Vertex, list[str]] = field(default_factory=dict)  # the variables that each vertex fills
     remark: str = ""
-    is_sample: bool = False  # the row stands for more edges than these
+    total: Total | None = None  # if the row stands for more edges than these
+    names: list[str] = field(default_factory=list)  # of all its vertices, drawn or not
+    words: list[str] = field(default_factory=list)  # the labels and values of all its edges
+    unsearched: str = ""  # which of those two lists is incomplete: "names", which means both, or "values"
 
     @property
     def times(self) -> list[Moment]:
@@ -81,7 +95,8 @@ class Match:
         """The values that the edges do not repeat."""
         edges = {edge.variable.partition("[")[0] for edge in self.edges if edge.time}
         repeated = {f"{edge}.{name}" for edge in edges for name in ("id", "time")}
-        return {name: value for name, value in self.values.items() if name not in repeated and value is not None}
+        shown = {name: value for name, value in self.values.items() if not name.startswith(HIDDEN)}
+        return {name: value for name, value in shown.items() if name not in repeated and value is not None}
 
 
 @dataclass
@@ -91,7 +106,9 @@ class Findings:
     query: str
     matches: list[Match] = field(default_factory=list)
     left_out: int = 0
+    changes: tuple[int, int] | None = None  # how many additions and removals its file lists, chosen or not
     pattern: str = ""
+    vertex_columns: Collection[str] = ()
     noted: list[str] = field(default_factory=list)  # the edge attributes that the pattern looks at
     notes: list[str] = field(default_factory=list)
 

@@ -7,6 +7,7 @@ show, since JavaScript's numbers would round ids and times.
 import base64
 import hashlib
 import json
+import re
 from importlib.resources import files
 from pathlib import Path
 from string import Template
@@ -17,10 +18,25 @@ from mnemonic_store._base.units import SECOND
 from mnemonic_store._explain.rows import text_of
 from mnemonic_tools.common.terminal import printable
 
+from .labels import in_place, short_labels
 from .model import Edge, Findings, Match, Picture, Vertex, elapsed
 
 _STYLES = ("theme.css", "figures.css", "page.css")
-_SCRIPTS = ("dom.js", "layout.js", "graph.js", "timeline.js", "tables.js", "controls.js", "page.js")
+_SCRIPTS = (
+    "dom.js",
+    "layout.js",
+    "graph.js",
+    "outline.js",
+    "timeline.js",
+    "tables.js",
+    "filter.js",
+    "captions.js",
+    "controls.js",
+    "page.js",
+)
+_LONGEST = 30  # characters of a label
+# A name or a text, between the signs of a pattern.
+_PATTERN_PHRASE = re.compile(r"""[^-()\[\]{}<>=,:'"`\n]+""")
 _MARK = b'<meta name="generator" content="mnemonic-store">'
 
 
@@ -58,6 +74,7 @@ class _Data:
         self._picture = picture
         self._vertices: dict[tuple[Vertex, int], int] = {}
         self._edges: dict[object, int] = {}
+        self._texts: dict[str, None] = {}  # all that the page may have to shorten
 
     def whole(self, title: str) -> dict[str, Any]:
         chosen = self._picture.findings
@@ -67,15 +84,18 @@ class _Data:
             "dates": bool(times) and all(time.is_date for time in times),
             "queries": [self._query(findings) for findings in chosen],
             "vertices": [self._vertex(vertex) for vertex, _ in self._vertices],
+            "labels": list(short_labels(self._texts, _LONGEST, "…").items()),
         }
 
     def _query(self, findings: Findings) -> dict[str, Any]:
-        lines = findings.pattern.expandtabs(4).strip().splitlines()
+        lines = map(printable, findings.pattern.expandtabs(4).strip().splitlines())
         return {
-            "name": printable(findings.query),
+            "name": self._text(findings.query),
             "summary": findings.summary,
-            "pattern": "\n".join(map(printable, lines)),
+            "leftOut": findings.left_out,
+            "pattern": _PATTERN_PHRASE.sub(lambda phrase: in_place(phrase[0]), "\n".join(lines)),
             "noted": [printable(name).lower() for name in findings.noted],
+            "vertexColumns": list(map(printable, sorted(findings.vertex_columns))),
             "notes": list(map(printable, findings.notes)),
             "matches": [self._match(match) for match in findings.matches],
         }
@@ -83,15 +103,17 @@ class _Data:
     def _match(self, match: Match) -> dict[str, Any]:
         start, end = min(match.times, default=None), max(match.times, default=None)
         return {
-            "values": _pairs(match.title),
+            "values": self._pairs(match.title),
             "history": printable(match.history),
-            "removal": printable(match.removal or ""),
+            "removal": self._text(match.removal or ""),
             "remark": match.remark,
+            "total": match.total and {"edges": match.total.edges, "isExact": match.total.is_exact},
+            "names": list(map(printable, match.names)),
+            "words": list(map(printable, match.words)),
+            "unsearched": match.unsearched,
             "start": str(start or ""),
-            "span": elapsed(start, end) if start and end and start != end and not match.is_sample else "",
-            "roles": [
-                [self._number(vertex, match), printable(", ".join(roles))] for vertex, roles in match.roles.items()
-            ],
+            "span": elapsed(start, end) if start and end and start != end and not match.total else "",
+            "roles": [[self._number(vertex, match), printable(", ".join(own))] for vertex, own in match.roles.items()],
             "edges": [self._edge(edge, match) for edge in match.edges],
         }
 
@@ -100,16 +122,16 @@ class _Data:
         identity = id(edge) if edge.id is None else (edge.id, edge.time, frozenset((src, dst)))
         return {
             "key": self._edges.setdefault(identity, len(self._edges)),
-            "variable": printable(edge.variable),
+            "variable": self._text(edge.variable),
             "id": text_of(edge.id),
             "src": src,
             "dst": dst,
             "directed": edge.directed,
-            "label": printable(edge.label or ""),
+            "label": self._text(edge.label or ""),
             "time": str(edge.time or ""),
             "seconds": edge.time.micros / SECOND if edge.time else None,
             "after": match.offset_of(edge),
-            "attributes": _pairs(edge.attributes),
+            "attributes": self._pairs(edge.attributes),
             "gone": edge.is_gone,
         }
 
@@ -118,8 +140,23 @@ class _Data:
 
     def _vertex(self, vertex: Vertex) -> dict[str, Any]:
         facts = {} if vertex.anonymous else self._picture.vertices.get(vertex.name, {})
-        return {"name": printable(vertex), "anonymous": vertex.anonymous, "facts": _pairs(facts)}
+        return {"name": self._text(vertex), "anonymous": vertex.anonymous, "facts": self._pairs(facts)}
+
+    def _pairs(self, values: dict[str, Any]) -> list[list[str]]:
+        """The page keeps each value in its place, but not the items within a list."""
+        return [
+            [self._text(name), self._noted(text_of(value, _item if isinstance(value, list) else printable))]
+            for name, value in values.items()
+            if value is not None
+        ]
+
+    def _text(self, value: object) -> str:
+        return self._noted(printable(value))
+
+    def _noted(self, text: str) -> str:
+        self._texts[text] = None
+        return text
 
 
-def _pairs(values: dict[str, Any]) -> list[list[str]]:
-    return [[printable(name), printable(text_of(value))] for name, value in values.items() if value is not None]
+def _item(text: str) -> str:
+    return in_place(printable(text))

@@ -1,10 +1,19 @@
 """Makes vertices and edges of a row's columns, with the help of its pattern where that is known."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
 from mnemonic_store import UsageError
-from mnemonic_store._explain.rows import Known, expansions_fitting, match_fields, row_expressions, text_of
+from mnemonic_store._explain.rows import (
+    Known,
+    Row,
+    expansions_fitting,
+    match_fields,
+    row_expressions,
+    text_of,
+    unlisted,
+)
 from mnemonic_store._patterns.ast import EdgeField, Pattern, VertexField, leaves_of
 
 from .model import Edge, Match, Moment, Vertex
@@ -17,6 +26,27 @@ def describes(pattern: Pattern, values: dict[str, Any]) -> bool:
     columns, never_missing = {column.name for column in pattern.columns}, match_fields(pattern, "id", "time")
     needed = {name for name, value in row_expressions(pattern).items() if value in never_missing}
     return needed <= set(values) and (pattern.all_fields or set(values) <= columns)
+
+
+def vertex_columns(pattern: Pattern) -> set[str]:
+    """Those that hold a vertex's name, or a list of names."""
+    names = match_fields(pattern)
+    return {name for name, value in row_expressions(pattern).items() if unlisted([value])[0] in names}
+
+
+def hides_vertices(pattern: Pattern) -> bool:
+    """Whether a match can have a vertex that its row does not name."""
+    return any(set(match_fields(one)) - set(unlisted(row_expressions(one).values())) for one in pattern.expansions)
+
+
+def mentions(values: Row, vertex: str, columns: Collection[str] | None) -> bool:
+    """Where the columns of vertices are not known, any counts that is not named like an attribute."""
+    if columns is None:
+        is_simulation = "vertex" in values and set(values) <= set(SIMULATION_COLUMNS)
+        plain = [name for name in values if "." not in name or name.endswith((".name", ".vertices"))]
+        columns = ("centre", "vertex") if is_simulation else plain
+    cells = (values.get(name) for name in columns)
+    return any(vertex in map(text_of, cell if isinstance(cell, list) else [cell]) for cell in cells if cell is not None)
 
 
 def noted_attributes(pattern: Pattern) -> list[str]:

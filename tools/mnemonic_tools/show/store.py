@@ -1,28 +1,36 @@
 """Completes what `show` draws from a store: finds rows, the matches behind a row, and the attributes of edges."""
 
 from collections.abc import Sequence
+from itertools import accumulate, islice
 from typing import TYPE_CHECKING, Any
 
-from mnemonic_store._explain.evidence import SAMPLE_ROWS, Binding, Evidence, through
-from mnemonic_store._explain.rows import row_expressions, text_of
-from mnemonic_store._patterns.ast import VertexField
+from mnemonic_store._explain.evidence import Evidence, through
+from mnemonic_store._explain.lifetime import Lifetime
+from mnemonic_store._explain.rows import text_of
+from mnemonic_store._explain.sample import Sample
+from mnemonic_tools.common.terminal import counted
 
-from .choice import mentions
-from .model import Edge, Findings, Match, Moment, Vertex
-from .shapes import add_expansion
+from .model import Edge, Findings, Match, Moment, Total, Vertex
+from .shapes import add_expansion, hides_vertices, mentions
 
 if TYPE_CHECKING:
     from mnemonic_store._api.control import QuerySpec
 
+# For each query, a page's filter gets so many names of vertices, and the values of so many edges, beyond those drawn.
+_MOST_NAMES, _MOST_VALUED_EDGES = 1_000_000, 100_000
+
 
 def find(evidence: Evidence, findings: Findings, spec: "QuerySpec", vertex: str | None, limit: int) -> None:
     """Up to `limit` of the live rows. Those that are single matches come with their edges."""
-    if vertex is not None and not spec.is_search:
-        rows = [row for row in evidence.rows(spec, None) if mentions(row, vertex)]
-        findings.matches, findings.left_out = [Match(row) for row in rows[:limit]], len(rows[limit:])
+    grouping = spec.pattern.grouping
+    has_totals = grouping and grouping.aggregates and hides_vertices(spec.pattern)
+    if vertex is not None and (has_totals or not spec.is_search):  # narrowing the search would change such rows
+        test = evidence.vertex_test(spec, vertex) if spec.is_search else lambda row: mentions(row, vertex, None)
+        rows = filter(test, evidence.rows(spec, None))
+        findings.matches, findings.left_out = list(map(Match, islice(rows, limit))), sum(1 for _ in rows)
         return
     spec = spec if vertex is None else through(spec, vertex)
-    if spec.pattern.grouping or not spec.is_search:
+    if grouping or not spec.is_search:
         findings.matches = [Match(row) for row in evidence.rows(spec, limit)]
     else:
         for expansion in spec.pattern.expansions:
@@ -33,20 +41,57 @@ def find(evidence: Evidence, findings: Findings, spec: "QuerySpec", vertex: str 
         findings.left_out = evidence.count(spec) - limit
 
 
-def add_samples(evidence: Evidence, matches: Sequence[Match], spec: "QuerySpec", room: int) -> None:
-    """Gives rows that do not name their edges the live matches behind them, until each has `room` edges."""
-    pattern = spec.pattern
-    if pattern.grouping and not set(pattern.grouping.keys) <= set(row_expressions(pattern).values()):
-        return  # a row that hides one of its keys could be taken for another group's
-    samples, is_whole = evidence.samples(spec, [match.values for match in matches])
-    for match, sample in zip(matches, samples, strict=True):
-        drawn = _add_varied(match, sample, room)
-        if len(sample) > 1 or (sample and pattern.grouping):
-            match.is_sample = not is_whole or drawn < len(sample) or len(sample) >= SAMPLE_ROWS
-            share = "Some of the live matches" if match.is_sample else "Every live match"
-            match.remark = f"{share} behind this row {'are' if match.is_sample else 'is'} shown."
-        elif not sample:
-            match.remark = "No live match is behind this row." if is_whole else "Name a --vertex to see its edges."
+def samples_of(
+    evidence: Evidence, findings: Findings, matches: Sequence[Match], spec: "QuerySpec", size: int, vertex: str | None
+) -> list[Sample]:
+    is_current = findings.changes is None or evidence.are_all_changes(findings.query, *findings.changes)
+    if not is_current and any(match.added_at is None and not match.removal for match in matches):
+        findings.notes.append("A one-off query's rows do not say when it ran: these are the edges that are live now.")
+    lives = [Lifetime(match.added_at, match.removed_at, is_current and not match.removal) for match in matches]
+    return evidence.samples(spec, [(m.values, life) for m, life in zip(matches, lives, strict=True)], size, vertex)
+
+
+def draw_sample(evidence: Evidence, match: Match, sample: Sample, spec: "QuerySpec", size: int) -> None:
+    """Gives a row that does not name its edges about `size` of them, and says what they are."""
+    for number, known in sample.matches():
+        if len(match.edges) < size:
+            add_expansion(match, spec.pattern.expansions[number], known)
+    doubtful = len(sample.doubtful_edges)
+    if not match.edges:
+        if sample.is_cut_short:
+            match.remark = "Other matches crowded this row's out of the search: narrow it with --vertex."
+        elif not (doubtful and evidence.other_events):
+            match.remark = "The edges behind this row are gone: they are no longer in the store."
+        else:
+            match.remark = "No live edge is known to be this row's own."
+    elif sample.is_cut_short or len(match.edges) < len(sample.edges):
+        match.total = Total(len(sample.edges), not sample.is_cut_short)
+        match.remark = f"This is a sample: {len(match.edges):,} of {match.total} live edges behind this row."
+    elif match.removal:
+        match.remark = "These are all of its edges that are still in the store."
+    elif spec.pattern.grouping or len(match.edges) > len(spec.pattern.edges):
+        match.remark = "Every live match behind this row is shown."
+    if doubtful:
+        others = f"{counted(doubtful, 'live edge')} with the same keys, which may be a later incident's"
+        match.remark = f"{match.remark} Not drawn: {others}.".lstrip()
+
+
+def add_words(evidence: Evidence, sampled: Sequence[tuple[Match, Sample]]) -> None:
+    """What a page's filter needs of the edges that are not drawn. The smallest rows are served first."""
+    partial = [(m, sample) for m, sample in sampled if m.total or (len(sample.edges) and len(sample.doubtful_edges))]
+    partial.sort(key=lambda pair: len(pair[1].edges))
+    named = partial[: _fitting([len(sample.names) for _, sample in partial], _MOST_NAMES)]
+    valued = named[: _fitting([len(sample.edges) for _, sample in named], _MOST_VALUED_EDGES)]
+    for match, _ in partial:
+        match.unsearched = "names"
+    for match, sample in named:
+        match.names, match.unsearched = sample.names.to_pylist(), "names" if sample.is_cut_short else "values"
+    for (match, sample), values in zip(valued, evidence.values([sample.edges for _, sample in valued]), strict=True):
+        match.words, match.unsearched = list(dict.fromkeys(map(text_of, values))), "names" * sample.is_cut_short
+
+
+def _fitting(sizes: Sequence[int], room: int) -> int:
+    return sum(total <= room for total in accumulate(sizes))
 
 
 def fill(evidence: Evidence, edges: Sequence[Edge]) -> int:
@@ -59,22 +104,6 @@ def fill(evidence: Evidence, edges: Sequence[Edge]) -> int:
             edge.is_gone = edge.id < evidence.next_id
             strangers += not edge.is_gone
     return strangers
-
-
-def _add_varied(match: Match, sample: Sequence[Binding], room: int) -> int:
-    """Draws first the matches that bring a new vertex, as long as there is room. Returns how many it drew."""
-    first: list[Binding] = []
-    later: list[Binding] = []
-    seen = set[Any]()
-    for expansion, known in sample:
-        names = {value for field, value in known.items() if isinstance(field, VertexField)}
-        (later if names <= seen else first).append((expansion, known))
-        seen |= names
-    for drawn, (expansion, known) in enumerate(first + later):
-        if len(match.edges) >= room:
-            return drawn
-        add_expansion(match, expansion, known)
-    return len(sample)
 
 
 def _fill(edge: Edge, row: dict[str, Any]) -> bool:

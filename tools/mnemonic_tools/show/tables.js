@@ -11,8 +11,9 @@ function fillTable(section, items, columns, rowAttributes = () => ({})) {
     const isNumeric = column.cells.every((cell) => !cell || /^-?\d+(\.\d+)?$/.test(cell));
     column.kind = `${isNumeric ? "number" : ""} ${column.isNoted ? "noted" : ""}`;
   }
-  const cell = (content, kind) => html("td", { class: `${kind}${content?.length > 40 ? " long" : ""}` }, content);
-  const heads = shown.map(({ name, kind }) => html("th", { scope: "col", class: kind }, shortened(name, 40)));
+  const cell = (content, kind) =>
+    html("td", { class: kind }, content?.length > 40 ? html("div", { class: "whole", dir: "auto" }, content) : content);
+  const heads = shown.map(({ name, kind }) => html("th", { scope: "col", class: kind, title: name }, shortened(name)));
   const rows = items.map((item, row) =>
     html(
       "tr",
@@ -34,7 +35,7 @@ function pairColumns(items, pairsOf, noted = []) {
   return columns.sort((a, b) => b.isNoted - a.isNoted);
 }
 
-function fillEdges(all, vertices, noted, isOneMatch) {
+function fillEdges(all, vertices, noted, isOneMatch, sample) {
   const edges = all.slice(0, MOST_ROWS);
   const columns = [
     { name: "", of: (edge) => isOneMatch && html("span", { class: "step" }, `${edge.step}`) },
@@ -50,11 +51,12 @@ function fillEdges(all, vertices, noted, isOneMatch) {
   ];
   const rest =
     all.length > edges.length ? `: the first ${MOST_ROWS}. Choose a match or filter them to see the others` : "";
-  byId("edges-heading").textContent = counted(all.length, "edge") + rest;
+  byId("edges-heading").textContent = (isOneMatch && sample) || lines(counted(all.length, "edge") + rest, sample);
   fillTable(byId("edges"), edges, columns, (edge) => ({ class: edge.hue, "data-edges": edge.key }));
 }
 
-function fillVertices(roles, vertices) {
+function fillVertices(roles, vertices, sample) {
+  byId("vertices-heading").textContent = lines("Vertices", sample);
   const ids = roles.some(([id]) => vertices[id].facts.length) ? roles : [];
   const columns = [
     { name: "vertex", of: ([, role]) => role },

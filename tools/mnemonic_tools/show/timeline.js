@@ -15,10 +15,10 @@ class Timeline {
     const uses = grouped(ends, (id) => id);
     let own = [...uses.keys()];
     if (own.length > MOST_LANES) own = own.filter((id) => uses.get(id).length > 2).slice(0, MOST_LANES - 1);
-    const names = own.map((id) => (id === null ? "edges" : this.vertices[id].name));
+    const names = own.map((id) => (id === null ? "edges" : shortened(this.vertices[id].name)));
     if (own.length < uses.size)
       names.push(own.length ? counted(uses.size - own.length, "other") : `${uses.size} vertices`);
-    const spacing = names.length > 2 ? 27 : 38;
+    const spacing = names.length > 2 && !this.areNamesAbove(names) ? 27 : 40;
     const x = this.frame(edges, names, spacing);
     const y = (id) => this.laneAt(own.includes(id) ? own.indexOf(id) : own.length, spacing);
     const badged = [];
@@ -37,17 +37,20 @@ class Timeline {
           : svg("circle", { class: "head", cx: from.x, cy: from.y, r: 3 }),
       );
     });
-    filled(this.node, {}, arrows.reverse()); // so that no arrow covers the number of the one before it
+    const isBadged = (arrow) => Boolean(arrow.querySelector(".badge"));
+    arrows.reverse().sort((a, b) => isBadged(a) - isBadged(b)); // so that no arrow covers a number
+    filled(this.node, {}, arrows);
   }
 
   drawMatches(matches) {
     const timed = matches.filter((match) => match.start);
     const lanes = [...grouped(timed, (match) => match.query)];
-    const spacing = lanes.length > 2 ? 34 : 64,
-      rows = Math.floor(spacing / 8) - 1;
+    const names = lanes.map(([query]) => shortened(query.name)),
+      rows = lanes.length > 2 ? 3 : 7;
+    const spacing = 8 * rows + (this.areNamesAbove(names) ? 26 : 10);
     const x = this.frame(
       timed.flatMap((match) => match.edges),
-      lanes.map(([query]) => query.name),
+      names,
       spacing,
     );
     const bars = lanes.flatMap(([query, members], lane) => {
@@ -61,8 +64,8 @@ class Timeline {
           d = `M${xs[0]},${y}H${xs.at(-1)}`;
         return svg(
           "g",
-          { class: `edge ${query.hue}${match.removal ? " dashed" : ""}`, "data-match": match.number },
-          svg("title", {}, `${match.caption}\n${match.start}`),
+          { class: `edge ${query.hue}${match.removal ? " dashed" : ""}`, "data-choice": match.address },
+          svg("title", {}, `${match.caption}\n${lines(match.start, sampleOf([match]))}`),
           svg("path", { class: "reach", d }),
           svg("path", { class: "stroke", d, "stroke-width": 1.2 }),
           xs.map((cx) => svg("circle", { class: "head", cx, cy: y, r: 2.6 })),
@@ -73,29 +76,36 @@ class Timeline {
   }
 
   laneAt(lane, spacing) {
-    return 6 + (lane + 0.5) * spacing;
+    return 8 + (lane + 0.5) * spacing;
+  }
+
+  // Beside their lanes, they would leave a narrow window too little room for time.
+  areNamesAbove(names) {
+    return extent(names.map(widthOf))[1] > this.node.getBoundingClientRect().width / 3;
   }
 
   // Draws the lanes and the axis, and returns the scale from seconds to pixels.
   frame(edges, names, spacing) {
     const { width } = this.node.getBoundingClientRect(),
       bottom = 8 + names.length * spacing;
-    const labels = names.map((name) => shortened(name, width < 520 ? 13 : 26));
-    const left = extent(labels.map(widthOf))[1] + 24,
+    const areAbove = this.areNamesAbove(names),
+      left = areAbove ? 14 : extent(names.map(widthOf))[1] + 24,
       right = width - 14;
     const [first, last] = extent(edges.filter((edge) => edge.seconds !== null).map((edge) => edge.seconds));
     const margin = (last - first) * 0.05 || 1,
       low = first - margin,
       high = last + margin;
     const x = (seconds) => left + ((seconds - low) / (high - low)) * (right - left);
-    const lanes = labels.map((label, lane) => {
+    const lanes = names.map((label, lane) => {
       const y = this.laneAt(lane, spacing);
-      const name = svg("text", { class: "lane", x: left - 10, y }, label);
+      const place = areAbove ? { x: left, y: y - spacing / 2 + 2 } : { x: left - 10, y, "text-anchor": "end" };
+      const name = svg("text", { class: "lane", ...place }, label);
       return [svg("path", { class: "rule", d: `M${left},${y}H${right}` }), name];
     });
+    const inView = (middle, half) => clamp(middle, half, width - half);
     const ticks = this.ticks(low, high, Math.max(2.5, (right - left) / this.tickRoom(high))).map(([seconds, label]) => [
       svg("path", { class: "rule", d: `M${x(seconds)},6V${bottom + 3}`, "stroke-dasharray": "2 3" }),
-      svg("text", { class: "tick", x: Math.min(x(seconds), width - widthOf(label) / 2), y: bottom + 12 }, label),
+      svg("text", { class: "tick", x: inView(x(seconds), widthOf(label) / 2), y: bottom + 12 }, label),
     ]);
     this.node.setAttribute("height", bottom + 28);
     refill(this.node, ticks, lanes);

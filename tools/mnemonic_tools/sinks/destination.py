@@ -1,1 +1,0 @@
-from mnemonic_tools.common.argument_checks import check_writable as check_writable
