@@ -165,10 +165,10 @@ def test_the_filter_says_what_it_could_not_search(page, cli, monkeypatch):
 def test_every_view_says_what_is_a_sample(page, scan):
     page.open(scan)
     for view in ("#heading", "#match-1", "#legend", "#times-heading", "#edges-heading"):
-        assert "sample: 24 of 100 edges" in page.each(view)[0]
+        assert re.search("sample( for 1 match)?: 24 of 100 edges", page.each(view)[0])
     page.click("#match-1")
     for view in ("#legend", "#times-heading", "#edges-heading", "#context-heading"):
-        assert "sample: 24 of 100 edges" in page.each(view)[0]
+        assert re.search("sample( for 1 match)?: 24 of 100 edges", page.each(view)[0])
     assert page.each("#remark") == ["This is a sample: 24 of 100 live edges behind this row."]
     page.click("#match-2")
     assert "sample" not in "".join(page.each("main > header, #legend, h3"))
@@ -252,6 +252,15 @@ def test_200_matches_around_a_hub_can_be_read(page, cli, route, width):
     page.click("#match-7")
     assert sorted(page.each("#graph .name")) == sorted(name.format(6) for name in route)
     assert page.boxes("#graph")[0]["height"] <= 400
+
+
+def test_a_hub_next_to_other_hubs_lists_them(page, cli):
+    rows = [("hub", f"m{m}", 0, 22) for m in range(13)]
+    rows += [(f"m{m}", f"leaf-{m}-{n}", 1, 22) for m in range(13) for n in range(13)]
+    page.open(page_of(cli, rows, q=RELAY))
+    assert page.each("#graph .hub") == ["hub", *(f"m{m}" for m in range(13))]
+    assert page.each("#graph .name").count("m5") == 2
+    assert (len(page.each("#graph .edge")), page.each("#graph .stray")) == (len(rows), [])
 
 
 def test_names_stay_text(page, cli):

@@ -20,7 +20,7 @@ function sampleOf(matches) {
     sum(sampled, (match) => match.total.edges),
     "edge",
   );
-  const what = matches.length > 1 ? `${matchesCounted(sampled.length)} shown by sample` : "sample";
+  const what = matches.length > 1 ? `sample for ${matchesCounted(sampled.length)}` : "sample";
   return `${what}: ${drawn} of ${least}${all}`;
 }
 

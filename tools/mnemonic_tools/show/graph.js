@@ -82,7 +82,9 @@ class Graph {
     const vertices = [...outline.points.values()].map((point) => {
       const radius = point.isHub ? 7 : OUTLINE_RADIUS,
         place = { x: point.x + radius + 4, y: point.y - (point.isHub ? 12 : 0) };
-      return this.vertex(point, radius, svg("text", { class: point.isHub ? "name hub" : "name", ...place }, labelOf(point.id)));
+      const id = outline.vertexOf(point.id),
+        label = svg("text", { class: point.isHub ? "name hub" : "name", ...place }, labelOf(id));
+      return this.vertex({ ...point, id }, radius, label);
     });
     const trunks = outline.trunks.map((d) => svg("path", { class: "trunk", d }));
     const edges = outline.arcs.map((arc) => this.edge(arc));
@@ -120,6 +122,10 @@ class Graph {
     const bundles = [...grouped(this.scene.edges, (edge) => `${edge.src} ${edge.dst}`).values()];
     const strands = bundles.flatMap((edges) => (edges.length > most ? [edges] : edges.map((edge) => [edge])));
     const pairs = [...grouped(strands, ([edge]) => extent([edge.src, edge.dst]).join()).values()];
+    this.degrees = grouped(
+      pairs.flatMap(([[edge]]) => [edge.src, edge.dst]),
+      (id) => id,
+    );
     const isLoop = ([[edge]]) => edge.src === edge.dst;
     return [...pairs.filter((pair) => !isLoop(pair)), ...pairs.filter(isLoop)].flatMap((pair) => {
       const outward = isLoop(pair) && freeAngle(this.points.get(pair[0][0].src).angles);
@@ -149,7 +155,9 @@ class Graph {
     from.angles.push(Math.atan2(control.y - from.y, control.x - from.x));
     to.angles.push(Math.atan2(control.y - to.y, control.x - to.x));
     const path = `M${from.x},${from.y}Q${control.x},${control.y} ${end.x},${end.y}`;
-    return { path, tip, control, length, middle: at(0.5, 1), room: Math.abs(dy) > 60 ? 200 : length - 64 };
+    const [isFromHub, isToHub] = [src, dst].map((id) => count === 1 && this.degrees.get(id).length >= HUB_DEGREE);
+    const middle = at(0.5 + 0.2 * (isFromHub - isToHub), 1); // there is more room away from a hub
+    return { path, tip, control, length, middle, room: Math.abs(dy) > 60 ? 200 : length - 64 };
   }
 
   loop({ src }, place, outward) {

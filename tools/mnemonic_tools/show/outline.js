@@ -4,7 +4,14 @@
 const HUB_DEGREE = 12;
 const MOST_TRUNKS = 3; // side by side, for hubs that share their neighbours
 const MOST_OUTLINED = 2000; // vertices
-const [ROW, TWIG, TRUNK_GAP, INDENT, MOST_INDENTS, OUTLINE_RADIUS, OUTLINE_MARGIN] = [19, 24, 12, 22, 3, 3.5, 16];
+const MOST_INDENTS = 3;
+const ROW = 19, // these are in pixels
+  TWIG = 24,
+  TRUNK_GAP = 12,
+  INDENT = 22,
+  COUNT_WIDTH = 24,
+  OUTLINE_RADIUS = 3.5,
+  OUTLINE_MARGIN = 16;
 
 class Outline {
   // Null if hubs do not account for most of the graph.
@@ -16,11 +23,34 @@ class Outline {
   }
 
   constructor(scene, width, labelOf) {
-    Object.assign(this, { width, labelOf, points: new Map(), trunks: [], height: OUTLINE_MARGIN });
+    Object.assign(this, { width, points: new Map(), trunks: [], height: OUTLINE_MARGIN, repeated: new Map() });
+    this.widthOf = (id) => widthOf(labelOf(this.vertexOf(id)));
     this.neighbours = neighboursOf([...scene.roles.keys()], scene.edges);
-    this.bundles = grouped(scene.edges, (edge) => `${edge.src} ${edge.dst}`);
-    for (const { hubs, branches } of this.sections()) this.place(hubs, branches);
-    this.arcs = [...this.bundles.values()].map((edges) => ({ edges, ...this.shape(edges[0]) }));
+    const sections = this.sections(),
+      bundles = [...grouped(scene.edges, (edge) => `${edge.src} ${edge.dst}`).values()];
+    const links = bundles.map((edges) => ({ edges, ...this.ends(edges[0]) }));
+    this.linked = new Set(links.map(({ src, dst }) => `${src} ${dst}`));
+    this.countsRoom = links.some(({ edges }) => edges.length > 1) ? 2 * COUNT_WIDTH : 0;
+    for (const { hubs, branches } of sections) this.place(hubs, branches);
+    this.arcs = links.map((link) => ({ edges: link.edges, ...this.shape(link) }));
+  }
+
+  vertexOf(id) {
+    return this.repeated.get(id) ?? id;
+  }
+
+  // A hub's neighbour that has its place elsewhere is listed again with the hub, which spares a long edge.
+  ends({ src, dst }) {
+    const isHub = (id) => this.hubsAround.has(id),
+      hubsAround = (id) => this.hubsAround.get(id) ?? -1;
+    const [hub, other] = [src, dst].sort((a, b) => hubsAround(b) - hubsAround(a) || a - b),
+      section = this.sectionOf.get(hub);
+    if (src === dst || !isHub(hub) || (!isHub(other) && this.sectionOf.get(other) === section)) return { src, dst };
+    const again = `${other} at ${hub}`;
+    if (!this.repeated.has(again)) section.branches.push([again]);
+    this.repeated.set(again, other);
+    this.neighbours.get(hub).add(again);
+    return hub === src ? { src, dst: again } : { src: again, dst };
   }
 
   // A branch is what stays connected without the hubs. It goes with its busiest hub, and last come those with none.
@@ -30,32 +60,34 @@ class Outline {
     const hubs = all.filter((id) => degree(id) >= HUB_DEGREE).sort((a, b) => degree(b) - degree(a));
     const isPlain = (id) => degree(id) < HUB_DEGREE;
     this.plain = new Map(all.filter(isPlain).map((id) => [id, [...this.neighbours.get(id)].filter(isPlain)]));
+    this.hubsAround = new Map(hubs.map((id) => [id, degree(id) - [...this.neighbours.get(id)].filter(isPlain).length]));
     const sections = [],
-      sectionOf = new Map();
+      sectionOf = (this.sectionOf = new Map());
     const gather = (section, ids) => {
       for (const id of ids) {
-        if (!isPlain(id) || sectionOf.has(id)) continue;
+        if (sectionOf.has(id)) continue;
         const branch = [...walk(id, this.plain).keys()];
         for (const member of branch) sectionOf.set(member, section);
         section.branches.push(branch);
       }
     };
     for (const hub of hubs) {
-      const own = [...this.neighbours.get(hub)];
+      const own = [...this.neighbours.get(hub)].filter(isPlain);
       const shares = (section) => 2 * own.filter((id) => sectionOf.get(id) === section).length > own.length;
       let section = sections.find((other) => other.hubs.length < MOST_TRUNKS && shares(other));
       if (!section) sections.push((section = { hubs: [], branches: [] }));
       section.hubs.push(hub);
+      sectionOf.set(hub, section);
       gather(section, own);
     }
     const rest = { hubs: [], branches: [] };
     gather(rest, all);
-    return [...sections, rest];
+    return [...new Set(all.filter((id) => !isPlain(id)).map((id) => sectionOf.get(id))), rest]; // in the order of time
   }
 
   // Branches that only lead to a hub stand above it.
   place(hubs, branches) {
-    const leadsIn = (branch) => hubs.length === 1 && branch.every((id) => !this.bundles.has(`${hubs[0]} ${id}`));
+    const leadsIn = (branch) => hubs.length === 1 && branch.every((id) => !this.linked.has(`${hubs[0]} ${id}`));
     const sides = grouped(branches, leadsIn);
     const above = this.placeColumns(hubs, sides.get(true) ?? []);
     if (above.length) this.height += ROW / 2;
@@ -80,10 +112,9 @@ class Outline {
       rows = trees.flat();
     if (!rows.length) return [];
     const gutter = hubs.length && TWIG + TRUNK_GAP * (hubs.length - 1);
-    const counts = [...this.bundles.values()].some((edges) => edges.length > 1) ? 30 : 0;
-    const widest = extent(rows.map(({ id, indent }) => indent + widthOf(this.labelOf(id))))[1];
+    const widest = extent(rows.map(({ id, indent }) => indent + this.widthOf(id)))[1];
     const room = this.width - 2 * OUTLINE_MARGIN,
-      least = gutter + widest + counts + 24;
+      least = gutter + widest + this.countsRoom + 24;
     const columns = clamp(Math.floor(room / least), 1, Math.ceil(rows.length / 4)),
       length = Math.ceil(rows.length / columns);
     const filled = Array(columns).fill(0);
@@ -106,7 +137,7 @@ class Outline {
   rowsOf(branch, hubs) {
     const roots = branch.filter((id) => hubs.some((hub) => this.neighbours.get(hub).has(id)));
     const top = Symbol(),
-      tree = walk(top, { get: (id) => (id !== top ? this.plain.get(id) : roots.length ? roots : [branch[0]]) });
+      tree = walk(top, { get: (id) => (id !== top ? (this.plain.get(id) ?? []) : roots.length ? roots : [branch[0]]) });
     const children = grouped(tree.keys(), (id) => tree.get(id).parent);
     const below = (parent, depth) =>
       (children.get(parent) ?? []).flatMap((id) => [
@@ -119,7 +150,7 @@ class Outline {
   shape({ src, dst }) {
     const from = this.points.get(src),
       to = this.points.get(dst);
-    const shift = this.bundles.has(`${dst} ${src}`) ? (src < dst ? 3 : -3) : 0;
+    const shift = this.linked.has(`${dst} ${src}`) ? (`${src}` < `${dst}` ? 3 : -3) : 0;
     for (const [far, near] of [
       [to, from],
       [from, to],
@@ -131,7 +162,7 @@ class Outline {
       const fork = { x: isChild ? near.x : far.trunks.get(near.id), y },
         end = { x: far.x - OUTLINE_RADIUS - 1, y };
       const [control, tip] = far === to ? [fork, end] : [end, fork];
-      const middle = { x: far.x + widthOf(this.labelOf(far.id)) + 24, y: far.y };
+      const middle = { x: far.x + this.widthOf(far.id) + 22 + (y > far.y ? COUNT_WIDTH : 0), y };
       return { path: `M${fork.x},${isChild ? near.y : y}V${y}H${end.x}`, tip, control, length: 30, middle };
     }
     if (from === to) {

@@ -98,7 +98,8 @@ function fillList() {
         match,
         "",
         html("div", { class: "what" }, match.caption),
-        html("div", { class: "when" }, lines(match.start, match.span, sampleOf([match])), " ", removalTag(match)),
+        html("div", { class: "when" }, lines(match.start, match.span), " ", removalTag(match)),
+        match.total && html("div", { class: "when" }, sampleOf([match])),
       ),
     );
     const heading = option(query, "query", html("b", {}, shortened(query.name)), html("span", {}, summary));
