@@ -37,6 +37,8 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     types: Types | None = None,
+    year: int | None = None,
+    timezone: str | None = None,
 ) -> FileSource:
     """The edges in files, for `Store.ingest` or `Store.stream`, which read them as they go.
 
@@ -55,6 +57,8 @@ def read(
         decimal: The decimal mark, "." or ",".
         encoding: Of text that is not UTF-8, UTF-16 or Windows-1252.
         types: Attributes' types where the values mislead ("zip=text", or a dict): text, integer, float or boolean.
+        year: Of the first date, where dates have none. It goes up by one when January follows December.
+        timezone: Where dates without a zone were written, such as "Europe/Amsterdam". By default they are UTC.
     """
     options = {name: value for name, value in locals().items() if name != "paths"}
     return FileSource(paths, Options.checked(**options))

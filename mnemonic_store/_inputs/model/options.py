@@ -3,9 +3,12 @@
 import codecs
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime, tzinfo
 from enum import StrEnum
+from numbers import Integral
 from os import PathLike
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from mnemonic_store._base.errors import UsageError
 
@@ -54,6 +57,12 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     types: Mapping[str, Kind] = field(default_factory=dict)
+    year: int | None = None
+    timezone: str | None = None
+    # The rest is what a source knows of each of its inputs.
+    stored_types: Mapping[str, str] = field(default_factory=dict)  # of the attributes that came before it
+    time_before: int | None = None  # of the last row of the run's previous input
+    partition: Mapping[str, str | None] = field(default_factory=dict)  # columns that its path gives: label=PAID/
 
     @classmethod
     def checked(cls, columns: Columns | None = None, types: Types | None = None, **given: Any) -> "Options":
@@ -64,6 +73,11 @@ class Options:
             raise UsageError("--sort needs the end of the input, and with --follow there is none: drop one of them")
         if given.get("encoding") is not None:
             given["encoding"] = _text_encoding(given["encoding"])
+        if (year := given.get("year")) is not None and not (isinstance(year, Integral) and 1000 <= year <= 9000):
+            raise UsageError(f"{option_name('year')} is {year!r}: give a number of four digits, like 2024")
+        if (zone := given.get("timezone")) is not None and zone_named(zone) is None:
+            remedy = "give a name like Europe/Amsterdam or UTC, or an offset like +01:00"
+            raise UsageError(f"{option_name('timezone')} is {zone!r}: {remedy}")
         column_names, column_map = _parse_columns(columns or ())
         return cls(column_names=column_names, column_map=column_map, types=_parse_types(types or {}), **given)
 
@@ -75,6 +89,13 @@ def option_name(option: str, value: str | None = None) -> str:
 
 
 spell = option_name
+
+
+def zone_named(name: str) -> tzinfo | None:
+    try:
+        return datetime.strptime(name, "%z").tzinfo if name.startswith(("+", "-")) else ZoneInfo(name)
+    except (LookupError, ValueError, OSError, AttributeError):
+        return None
 
 
 def _check_choice(what: str, value: object, choices: Collection[str]) -> None:
