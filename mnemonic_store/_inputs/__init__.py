@@ -39,6 +39,8 @@ def read(
     types: Types | None = None,
     year: int | None = None,
     timezone: str | None = None,
+    hash_lines: str | None = None,
+    hours: str | None = None,
 ) -> FileSource:
     """The edges in files, for `Store.ingest` or `Store.stream`, which read them as they go.
 
@@ -59,6 +61,8 @@ def read(
         types: Attributes' types where the values mislead ("zip=text", or a dict): text, integer, float or boolean.
         year: Of the first date, where dates have none. It goes up by one when January follows December.
         timezone: Where dates without a zone were written, such as "Europe/Amsterdam". By default they are UTC.
+        hash_lines: What a line is that starts with # or % and looks like a row: "rows" or "comments".
+        hours: For CICFlowMeter's times without AM or PM: "24" takes them as written, "daytime" 1 to 7 as afternoon.
     """
     options = {name: value for name, value in locals().items() if name != "paths"}
     return FileSource(paths, Options.checked(**options))

@@ -26,6 +26,8 @@ _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "time_unit": (*NANOSECONDS, "excel"),
     "decimal": (".", ","),
+    "hash_lines": ("rows", "comments"),
+    "hours": ("24", "daytime"),
 }
 
 
@@ -59,6 +61,8 @@ class Options:
     types: Mapping[str, Kind] = field(default_factory=dict)
     year: int | None = None
     timezone: str | None = None
+    hash_lines: str | None = None
+    hours: str | None = None
     # The rest is what a source knows of each of its inputs.
     stored_types: Mapping[str, str] = field(default_factory=dict)  # of the attributes that came before it
     time_before: int | None = None  # of the last row of the run's previous input
