@@ -83,10 +83,10 @@ def test_times(times, are_dates):
 
 def test_attributes_of_other_types():
     values = {"price": Decimal("0.1"), "seen": date(1970, 1, 2), "geo": {"x": 1}, "tags": ["a", "b"], "raw": b"\xff"}
-    row = {"src": uuid.UUID(int=1), "dst": 2, "id": 5, "nan": float("nan"), **values}
+    row = {"src": uuid.UUID(int=1), "dst": 2, "time": 0, "id": 5, "nan": float("nan"), **values}
     assert take(as_source([row])).rows == [
         {"src": str(uuid.UUID(int=1)), "dst": "2", "input_id": 5, "price": 0.1, "seen": 86400, "geo.x": 1}
-        | {"tags": "a,b", "raw": "ff"}
+        | {"time": 0, "tags": "a,b", "raw": "ff"}
     ]
 
 

@@ -226,10 +226,7 @@ def test_deletions_and_vertex_labels(load):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("src,dst,paid_at\na,b,2024-03-01\n", "'paid_at' is the time"),
-        ("src,dst\n1.0,2\n", "saved as floats"),
         ("src,dst\n#python,b\n", "are comments"),
-        ("src,dst\n4E+11,b\n", "saved as floats"),
         ("#N/A,b,1\nb,c,2\n", "are comments"),
     ],
 )

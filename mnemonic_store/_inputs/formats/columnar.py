@@ -1,22 +1,28 @@
 """Typed tables: Parquet and Arrow files, and batches from memory."""
 
+import json
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mnemonic_store._base import limits
 
-from ..model.arrays import is_text, simple_columns
-from ..model.column_names import distinct_names
+from ..model.arrays import check_types, is_text, simple_columns
+from ..model.column_names import distinct_names, is_role, key
 from ..model.options import option_name
 from ..model.rows import ByOption, Remedy, Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES
+from ..values.times import holds_times
 
 _MAGIC = {b"PAR1\x15": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow"}
 _BATCH_BYTES = 8 << 20
+UNNAMED_INDEX = "__index_level_"  # as Arrow calls a level of a pandas index that has no name
+
+_Placed = tuple[pa.RecordBatch, int, int | None, float]  # with its first row, the file's rows, and the share read
 
 
 def columnar_format(head: bytes, format: str | None) -> str | None:
@@ -24,8 +30,52 @@ def columnar_format(head: bytes, format: str | None) -> str | None:
     return found or (format if format in _MAGIC.values() else None)
 
 
-def typed_rows(names: Sequence[str], columns: Sequence[pa.Array], first: int, count: int) -> Rows:
-    named = [(name, column) for name, column in simple_columns(names, columns) if not name.startswith("__index_level_")]
+def rows_in(batch: pa.RecordBatch | pa.Table, first: int, total: int | None, names: Sequence[str]) -> Iterator[Rows]:
+    """The batch starts at row `first` of a table of `total` rows, if that is known. `names` replace its own."""
+    ranges = _index_ranges(batch.schema)
+    if names:
+        batch = _renamed(batch, names)
+    check_types(batch.schema)
+    for name, values in ranges.items():
+        if name in batch.schema.names:
+            continue
+        if len(values) == total:
+            own = values[first - 1 : first - 1 + len(batch)]
+            batch = batch.append_column(name, pa.array(np.arange(own.start, own.stop, own.step)))
+        elif is_role(name):
+            cause = "is a pandas index that was saved as a range, which cannot be matched to these rows"
+            raise Unreadable(cause, 0, name, ["make it a column, with reset_index()"])
+    for start in range(0, len(batch), BLOCK_LINES):
+        part = batch.slice(start, BLOCK_LINES)
+        yield _typed_rows(part.schema.names, part.columns, first + start, len(part))
+
+
+def _index_ranges(schema: pa.Schema) -> dict[str, range]:
+    """pandas saves an evenly spaced index as its bounds, in the metadata."""
+    try:
+        levels = json.loads(schema.metadata[b"pandas"])["index_columns"]
+        ranges = [level for level in levels if isinstance(level, dict) and level["name"] is not None]
+        return {str(level["name"]): range(level["start"], level["stop"], level["step"]) for level in ranges}
+    except (LookupError, TypeError, ValueError):
+        return {}
+
+
+def _without_unnamed_index(named: list[tuple[str, pa.Array]]) -> list[tuple[str, pa.Array]]:
+    """It only numbers the rows, unless it holds times and no column is called time."""
+    columns = [(name, column) for name, column in named if not name.startswith(UNNAMED_INDEX)]
+    times = [column for name, column in named if name.startswith(UNNAMED_INDEX) and is_time_index(column)]
+    rivals = [key(name) for name, _ in columns if is_role(name, "time")] if times else []
+    if not times or set(rivals) - {"date"}:
+        return columns
+    return [*columns, ("index_time" if rivals else "time", times[0])]  # between it and a date, the user must choose
+
+
+def is_time_index(level: pa.Array) -> bool:
+    return pa.types.is_duration(level.type) or holds_times(level)
+
+
+def _typed_rows(names: Sequence[str], columns: Sequence[pa.Array], first: int, count: int) -> Rows:
+    named = _without_unnamed_index(simple_columns(names, columns))
     distinct = distinct_names(name for name, _ in named)
     by_name = {name: column for name, (_, column) in zip(distinct, named, strict=True)}
     given = zip(names, columns, strict=True) if distinct == list(names) else ()
@@ -43,13 +93,10 @@ def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]
     is_recognised = columnar_format(file.read(8), None) is not None
     file.seek(0)
     try:
-        for batch, first, share in _parquet(file, after) if format == "parquet" else _arrow(file):
+        for batch, first, total, share in _parquet(file, after) if format == "parquet" else _arrow(file):
             batch.validate(full=True)
-            if names:
-                batch = _renamed(batch, names)
-            for start in range(max(0, after + 1 - first), len(batch), BLOCK_LINES):
-                part = batch.slice(start, BLOCK_LINES)
-                yield typed_rows(part.schema.names, part.columns, first + start, len(part)), share
+            taken = max(0, after + 1 - first)
+            yield from ((rows, share) for rows in rows_in(batch.slice(taken), first + taken, total, names))
     except MemoryError:  # Arrow's is also an ArrowException, but says nothing of the file
         raise
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
@@ -58,14 +105,22 @@ def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]
         raise Unreadable(f"it cannot be read as {format.title()} ({reason})", remedies=[remedy]) from None
 
 
-def _renamed(batch: pa.RecordBatch, names: Sequence[str]) -> pa.RecordBatch:
-    if len(names) != batch.num_columns:
-        raise Unreadable(f"{option_name('columns')} names {len(names)} columns, but there are {batch.num_columns}")
-    return pa.record_batch({name: column for name, column in zip(names, batch.columns, strict=True) if name})
+def check_count(names: Sequence[str], count: int) -> None:
+    if len(names) != count:
+        raise Unreadable(f"{option_name('columns')} names {len(names)} columns, but there are {count}")
 
 
-def _parquet(file: IO[bytes], after: int) -> Iterator[tuple[pa.RecordBatch, int, float]]:
-    parquet = pq.ParquetFile(file, buffer_size=1 << 18, pre_buffer=False)
+def _renamed(batch: pa.RecordBatch | pa.Table, names: Sequence[str]) -> pa.RecordBatch | pa.Table:
+    check_count(names, batch.num_columns)
+    kept = [place for place, name in enumerate(names) if name]
+    schema = pa.schema(batch.schema.field(place).with_name(names[place]) for place in kept)
+    return type(batch).from_arrays(batch.select(kept).columns, schema=schema)
+
+
+def _parquet(file: IO[bytes], after: int) -> Iterator[_Placed]:
+    # As nanoseconds, the INT96 timestamps of Spark and Hive would wrap after 2262.
+    parquet = pq.ParquetFile(file, buffer_size=1 << 18, pre_buffer=False, coerce_int96_timestamp_unit="us")
+    total = parquet.metadata.num_rows
     groups = [parquet.metadata.row_group(index) for index in range(parquet.num_row_groups)]
     starts = accumulate((group.num_rows for group in groups), initial=0)
     for index, (group, done) in enumerate(zip(groups, starts, strict=False)):
@@ -75,19 +130,24 @@ def _parquet(file: IO[bytes], after: int) -> Iterator[tuple[pa.RecordBatch, int,
                 raise Unreadable("its rows are larger than the limit of 1 MiB for a row: drop the large columns")
             size = min(BLOCK_LINES, max(1, _BATCH_BYTES // row_bytes))
             for batch in parquet.iter_batches(size, row_groups=[index], use_threads=False):
-                yield batch, done + 1, (done + len(batch)) / max(parquet.metadata.num_rows, 1)
+                yield batch, done + 1, total, (done + len(batch)) / max(total, 1)
                 done += len(batch)
 
 
-def _arrow(file: IO[bytes]) -> Iterator[tuple[pa.RecordBatch, int, float]]:
-    has_footer, size = file.read(6) == b"ARROW1", file.seek(0, 2)
-    file.seek(0)
-    options, done = pa.ipc.IpcReadOptions(use_threads=False), 0
-    if has_footer:
-        reader = pa.ipc.open_file(file, options=options)
-        batches = map(reader.get_batch, range(reader.num_record_batches))
-    else:
-        batches = pa.ipc.open_stream(file, options=options)
-    for batch in batches:
-        yield batch, done + 1, file.tell() / size
+def _arrow(file: IO[bytes]) -> Iterator[_Placed]:
+    size, done, total = file.seek(0, 2), 0, None
+    if _index_ranges(_arrow_batches(file)[0]):
+        total = sum(map(len, _arrow_batches(file)[1]))
+    for batch in _arrow_batches(file)[1]:
+        yield batch, done + 1, total, file.tell() / size
         done += len(batch)
+
+
+def _arrow_batches(file: IO[bytes]) -> tuple[pa.Schema, Iterator[pa.RecordBatch]]:
+    file.seek(0)
+    has_footer = file.read(6) == b"ARROW1"
+    file.seek(0)
+    reader = (pa.ipc.open_file if has_footer else pa.ipc.open_stream)(
+        file, options=pa.ipc.IpcReadOptions(use_threads=False)
+    )
+    return reader.schema, map(reader.get_batch, range(reader.num_record_batches)) if has_footer else reader

@@ -38,6 +38,12 @@ def key(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
+def is_role(name: str, *roles: str) -> bool:
+    """Whether a column of this name could have one of the roles; by default, any."""
+    synonyms = edge_synonyms(())
+    return any(key(name) in synonyms[role] for role in roles or ROLES)
+
+
 def edge_synonyms(names: Iterable[str]) -> Synonyms:
     keys = set(map(key, names))
     ends = [*filter(keys.issuperset, _ENDS), *_ENDS]

@@ -38,10 +38,12 @@ class Kind(StrEnum):
     INTEGER = "integer"
     FLOAT = "float"
     BOOLEAN = "boolean"
+    TIME = "time"  # seconds since 1970, as floats
     NUMBER = "number"  # integers, until a fraction shows
 
 
-_KINDS = {kind.value: kind for kind in Kind} | {"str": Kind.TEXT, "int": Kind.INTEGER, "bool": Kind.BOOLEAN}
+_PYTHON_KINDS = {"str": Kind.TEXT, "int": Kind.INTEGER, "bool": Kind.BOOLEAN, "datetime": Kind.TIME}
+_KINDS = {kind.value: kind for kind in Kind} | _PYTHON_KINDS
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,7 @@ class Options:
             raise UsageError("--sort needs the end of the input, and with --follow there is none: drop one of them")
         if given.get("encoding") is not None:
             given["encoding"] = _text_encoding(given["encoding"])
-        if (year := given.get("year")) is not None and not (isinstance(year, Integral) and 1000 <= year <= 9000):
+        if (year := given.get("year")) is not None and not (isinstance(year, Integral) and 1000 <= int(year) <= 9000):
             raise UsageError(f"{option_name('year')} is {year!r}: give a number of four digits, like 2024")
         if (zone := given.get("timezone")) is not None and zone_named(zone) is None:
             remedy = "give a name like Europe/Amsterdam or UTC, or an offset like +01:00"
@@ -90,9 +92,6 @@ def option_name(option: str, value: str | None = None) -> str:
     """An option as the command and as Python take it, for a message."""
     flag = "--" + option.replace("_", "-")
     return f"{flag} ({option}=)" if value is None else f'{flag} {value} ({option}="{value}")'
-
-
-spell = option_name
 
 
 def zone_named(name: str) -> tzinfo | None:
@@ -131,14 +130,15 @@ def _parse_columns(columns: Columns) -> tuple[tuple[str, ...], dict[str, str | N
             )
         return (), {str(ours): str(theirs) if theirs else None for ours, theirs in columns.items()}
     items = columns.split(",") if isinstance(columns, str) else [str(item) for item in columns]
-    if any("=" in item for item in items):
+    in_order = [item for item in items if item.replace(" ", "") != "time="]
+    if any("=" in item for item in in_order):
         return _parse_columns(_pairs(items, "columns", "src=payer,time=paid_at or like src,dst,rating,time"))
-    names = tuple("" if item.strip() == "_" else item.strip() for item in items)
+    names = tuple("" if item.strip() == "_" else item.strip() for item in in_order)
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise UsageError(
             f"{option_name('columns')} has {twice!r} twice: name each column once, and write _ to drop one"
         )
-    return names, {}
+    return names, {} if in_order == items else {"time": None}
 
 
 def _parse_types(types: Types) -> dict[str, Kind]:
@@ -146,5 +146,5 @@ def _parse_types(types: Types) -> dict[str, Kind]:
     names = {column: kind.__name__ if isinstance(kind, type) else kind for column, kind in given.items()}
     for column, name in names.items():
         if name not in _KINDS:
-            _check_choice(f"the type of {column!r}", name, ("text", "integer", "float", "boolean"))
+            _check_choice(f"the type of {column!r}", name, ("text", "integer", "float", "boolean", "time"))
     return {column: _KINDS[name] for column, name in names.items()}

@@ -155,5 +155,10 @@ def show(value: object) -> str:
     return repr(value[:_SHOWN_LENGTH]) + ("..." if len(value) > _SHOWN_LENGTH else "")
 
 
+def printable(column: str) -> str:
+    """A column's name for an option in a message."""
+    return column if column.isprintable() else "NAME"
+
+
 def show_all(names: list[str]) -> str:
     return ", ".join(map(show, names[:20])) + (", ..." if len(names) > 20 else "")

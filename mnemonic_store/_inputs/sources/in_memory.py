@@ -1,7 +1,7 @@
 """Edges that a program already has: tables, streams of them, and NetworkX graphs."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from mnemonic_store._base.errors import InputError, UsageError
 
-from ..formats.dataframes import describe, is_from, is_in_memory, place_in, rows_of
+from ..formats.dataframes import is_from, is_in_memory, place_in, rows_of
 from ..mapping.edge_mapping import EdgeMapping
 from ..model.arrays import as_text, flat
 from ..model.chunk import Chunk, Op, Source, SourceOffsets
 from ..model.options import Options
-from ..model.rows import Lines, Unreadable
+from ..model.rows import BadRow, Lines, Unreadable
 from .vertices import as_vertices
 
 
@@ -41,13 +41,15 @@ def as_source(edges: Any, deleting: bool = False) -> Source:
 class TableSource:
     def __init__(self, table: Any, deleting: bool, vertices: pa.Table | None = None) -> None:
         self.all_or_nothing = is_in_memory(table)
+        self.is_followed = not self.all_or_nothing and not hasattr(table, "to_arrow_reader")  # a DuckDB result ends
         self._table = table
         self._deleting = deleting
         self._vertices = vertices
         self._name = "the table" if self.all_or_nothing else "the stream"
 
-    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
-        mapping, vertices = EdgeMapping(Options(), deleting=self._deleting), self._vertices
+    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
+        mapping, vertices = EdgeMapping(Options(stored_types=stored_types or {})), self._vertices
+        mapping.is_deleting = self._deleting
         try:
             for rows in rows_of(self._table) or ():
                 batch = mapping.edges(replace(rows, from_file=False))
@@ -55,12 +57,15 @@ class TableSource:
                 yield _declaring(replace(good.chunk, locate=partial(self._locate, good.lines)), vertices)
                 vertices = None
                 if batch.faults:
-                    raise InputError(describe(batch.faults[0], self._name))
+                    raise InputError(self._describe(batch.faults[0]))
         except Unreadable as error:
-            raise InputError(describe(error.fault, self._name)) from error.__cause__
+            raise InputError(self._describe(error.fault)) from error.__cause__
         if vertices is not None:
             no_names = flat(vertices["name"])[:0]
             yield Chunk(no_names, no_names, lambda _: self._name, vertices=vertices)
+
+    def _describe(self, fault: BadRow) -> str:
+        return fault._replace(line=0).describe(place_in(self._name, fault.line), "row")
 
     def _locate(self, lines: Lines, row: int) -> str:
         return place_in(self._name, int(lines[row]) if row < len(lines) else 0)
@@ -84,4 +89,4 @@ class _Deletions:
             op = np.full(len(chunk), Op.DELETE, np.int8)
             if chunk.op is not None:
                 op = np.where(chunk.op == Op.INSERT, op, chunk.op)
-            yield replace(chunk, op=op, attributes={}, vertices=None, offsets_after=None)
+            yield replace(chunk, op=op, attributes={}, vertices=None, offsets_after=None, lacks_time=False)

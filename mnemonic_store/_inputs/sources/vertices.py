@@ -1,22 +1,24 @@
 """Tables of vertices: a name, perhaps a label, and attributes."""
 
 import os
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from io import BytesIO
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
-from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._base.errors import InputError, StoreWarning, UsageError
 
 from ..formats.columnar import columnar_format, read_columnar
 from ..formats.csv_header import Subject
-from ..formats.dataframes import describe, is_from, rows_of
+from ..formats.dataframes import is_from, place_in, rows_of
 from ..formats.detect import TableReader
 from ..formats.text_files import read_blocks
 from ..mapping.edge_mapping import name_attributes
-from ..model.arrays import flat
+from ..model.arrays import as_text, filled, flat, matches
 from ..model.column_names import find_columns, key
 from ..model.options import Options
 from ..model.rows import Rows, Unreadable, line_range, show_all
@@ -24,11 +26,12 @@ from ..text.compression import expanded
 from ..text.encodings import normalised
 from ..text.streams import PIECE_BYTES, OpenFile, Stream
 from ..values.attributes import Attributes
-from ..values.names import read_labels, read_names
-from ..values.numbers import Numbers
+from ..values.names import read_labels, read_names, refuse_names_saved_as_floats
+from ..values.numbers import Numbers, is_number, without_missing
 from .concat import joined
 
-_ONLY_FOR_EDGES = ("columns", "format", "types")  # options
+_ONLY_FOR_EDGES = ("columns", "format", "year")  # options
+_TOTAL = r"(?i:(grand ?|sub ?)?totals?|sum|summe|gesamt(summe)?|totaal|totale|somme|suma|soma|итого|合計|合计):?"
 _SYNONYMS = {
     "name": ("name", "vertex", "node", "id", "vertexid", "nodeid", "host", "hostname", "ip", "address"),
     "label": ("label", "type", "vertexlabel", "nodelabel", "nodetype"),
@@ -46,8 +49,9 @@ class _Vertices(Subject):
         return ("name", "label")[: len(rows[0])]
 
 
-def as_vertices(table: Any, options: Options | None = None) -> pa.Table:
-    """From anything that `as_source` takes, or from the name of a file."""
+def as_vertices(table: Any, options: Options | None = None, stored_types: Mapping[str, str] | None = None) -> pa.Table:
+    """From anything that `as_source` takes, or from the name of a file. `stored_types` are those of the vertices."""
+    options = replace(options or Options(), stored_types=stored_types or {})
     if isinstance(table, str | os.PathLike):
         path = os.fspath(table)
         try:
@@ -60,32 +64,33 @@ def as_vertices(table: Any, options: Options | None = None) -> pa.Table:
     if (rows := rows_of(table)) is None:
         raise UsageError(f"vertices cannot be of type {type(table).__name__}: give a table with a column called name")
     try:
-        return _typed(rows)
+        return _typed(rows, options)
     except Unreadable as error:
-        raise InputError(describe(error.fault, "the vertices")) from None
+        place = place_in("the vertices", error.fault.line)
+        raise InputError(error.fault._replace(line=0).describe(place, "row", _ONLY_FOR_EDGES)) from None
 
 
 def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa.Table:
-    """Of the options for the edges, only the encoding and the decimal mark hold for their vertices too."""
-    encoding, decimal = (options.encoding, options.decimal) if options else (None, None)
+    """Of the options for the edges, those that say how values are written hold for their vertices too."""
+    options = replace(options or Options(), format=None, column_names=(), column_map={}, on_error="stop")
     try:
-        return _typed(_file_rows(stream, encoding), decimal)
+        return _typed(_without_total(list(_file_rows(stream, options)), name), options)
     except Unreadable as error:
-        raise InputError(error.fault.describe(name, "line", lacking=_ONLY_FOR_EDGES)) from None
+        raise InputError(error.fault.describe(name, "line", _ONLY_FOR_EDGES)) from None
 
 
 def _node(node: Any, data: dict[Any, Any]) -> dict[Any, Any]:
     return {"name": node} | {"input_name" if name == "name" else name: value for name, value in data.items()}
 
 
-def _file_rows(stream: Stream, encoding: str | None) -> Iterator[Rows]:
+def _file_rows(stream: Stream, options: Options) -> Iterator[Rows]:
     # Declared vertices all stay in memory, so their file may as well.
     data = b"".join(filter(None, expanded(stream)))
     if format := columnar_format(data, None):
         yield from (rows for rows, _ in read_columnar(BytesIO(data), format, 0, ()))
         return
     pieces = (data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
-    blocks = read_blocks(normalised(pieces, encoding), _Vertices(Options(encoding=encoding)))
+    blocks = read_blocks(normalised(pieces, options.encoding), _Vertices(options))
     for _, text, faults, reader, _ in filter(None, blocks):
         yield Rows({}, line_range(0, 0), 0, faults)
         if isinstance(reader, TableReader):
@@ -97,18 +102,53 @@ def _file_rows(stream: Stream, encoding: str | None) -> Iterator[Rows]:
             yield Rows(columns, line_range(text.first, len(table)), batch.end, batch.faults)
 
 
-def _typed(parts: Iterator[Rows], decimal: str | None = None) -> pa.Table:
-    tables, attributes = [], Attributes(Numbers(decimal))
+def _without_total(parts: list[Rows], name: str) -> list[Rows]:
+    """A spreadsheet's last row may add up the others."""
+    last = next((rows for rows in reversed(parts) if len(rows)), None)
+    if last is None or not _is_total(last, parts):
+        return parts
+    warnings.warn(f"{name}, line {last.lines[-1]}: is passed over, as the total of the rows above", StoreWarning, 1)
+    return [rows.where(rows.lines < rows.lines[-1]) if rows is last else rows for rows in parts]
+
+
+def _is_total(last: Rows, parts: list[Rows]) -> bool:
+    """A firm may be called Total too. The row must have a column's sum, or lack the words that the others all have."""
+    ends = {column: without_missing(as_text(values[-1:])).drop_null() for column, values in last.columns.items()}
+    words = [column for column, cell in ends.items() if len(cell) and not is_number(cell).all()]
+    if len(words) != 1 or not matches(ends[words[0]], _TOTAL).all():
+        return False
+    for column in last.columns.keys() - words:
+        above = without_missing(
+            pa.concat_arrays([as_text(rows.columns[column]) for rows in parts if column in rows.columns])
+        )[:-1]
+        if len(above) and not above.null_count and not is_number(above).any():
+            return True
+        if len(ends[column]) and _is_sum(pa.concat_arrays([above, ends[column]])):
+            return True
+    return False
+
+
+def _is_sum(cells: pa.Array) -> bool:
+    """Whether the last is the sum of the others, with either decimal mark."""
+    rows = Rows({}, line_range(0, 0), 0)
+    readings = (filled(Numbers(mark).plain(rows, "", cells).cast(pa.float64())) for mark in ".,")
+    return any(values[-1] and np.isclose(values[:-1].sum(), values[-1], rtol=1e-3) for values in readings)
+
+
+def _typed(parts: Iterable[Rows], options: Options) -> pa.Table:
+    tables: list[pa.Table] = []
+    attributes = Attributes(options, Numbers(options.decimal))
     for rows in parts:
-        rows = replace(rows, from_file=False)
         if len(rows):
             found = find_columns(list(rows.columns), _SYNONYMS, {})
             if "name" not in found:
                 raise Unreadable(f"no column is called name; there are {show_all(list(rows.columns))}: rename one")
-            columns = {"name": read_names(rows, found["name"])}
+            if not (kind := options.types.get(found["name"])) and not tables:
+                refuse_names_saved_as_floats(rows, found["name"])
+            columns = {"name": read_names(rows, found["name"], kind)}
             columns |= {"label": read_labels(rows, found["label"])} if "label" in found else {}
             others = name_attributes([name for name in rows.columns if name not in found.values()], list(_SYNONYMS))
-            tables.append(pa.table(columns | {name: attributes.read(rows, column) for name, column in others.items()}))
+            tables.append(pa.table(columns | attributes.read_all(rows, others)))
         if rows.faults:
             line, cause, where, remedies = min(rows.faults, key=lambda fault: fault.line)
             raise Unreadable(cause, line, where, remedies)

@@ -2,15 +2,33 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..model.arrays import as_text, filled, only, present, trimmed, try_cast, without_empty
-from ..model.rows import Rows
+from ..model.arrays import as_text, filled, matches, only, present, trimmed, try_cast, without_empty
+from ..model.options import Kind
+from ..model.rows import ByOption, Rows, printable
 
 _EXACT_IN_A_FLOAT = 2**53
 
 
-def read_names(rows: Rows, column: str) -> pa.Array:
+def refuse_names_saved_as_floats(rows: Rows, column: str) -> None:
+    """pandas writes 7 as 7.0 once a value is missing, and a spreadsheet rounds long numbers to 4.11111E+15."""
+    if not rows.separator:
+        return
+    text = _text(rows, rows.columns[column])
+    as_written = ByOption("take the names as they are written with {}", "types", f"{printable(column)}=text")
+    if (rounded := matches(text, r"\d([.,]\d+)?E\+\d+")).any():
+        cause = "looks like a long name that was saved as a float, and has lost digits"
+        raise rows.doubt(column, rounded, cause, "save the column as text", as_written)
+    if (whole := matches(text, r"-?\d+\.0")).any() and (whole | ~present(text)).all():
+        remedy = ByOption("drop the .0 with {}", "types", f"{printable(column)}=integer")
+        raise rows.doubt(column, whole, "looks like a name that was saved as a float", remedy, as_written)
+
+
+def read_names(rows: Rows, column: str, kind: Kind | None = None) -> pa.Array:
     values = rows.columns[column]
+    if kind is Kind.INTEGER and values.type == pa.string():
+        values = pc.replace_substring_regex(values, r"^\s*(-?\d+)\.0+\s*$", r"\1")
     if pa.types.is_floating(values.type):
         # pandas turns integers into floats as soon as one is missing.
         floats = filled(values)
@@ -18,7 +36,7 @@ def read_names(rows: Rows, column: str) -> pa.Array:
         rows.refuse(column, ~whole, "is a float, which cannot name a vertex exactly", "give integers or text")
         values = only(values, whole).cast(pa.int64())
     whole_type = pa.types.is_integer(values.type) or (pa.types.is_decimal(values.type) and values.type.scale == 0)
-    names = try_cast(values, pa.int64()) if rows.typed and whole_type else None
+    names = try_cast(values, pa.int64()) if rows.typed and whole_type and kind is not Kind.TEXT else None
     if names is None:
         names = _text(rows, values)
     if names.null_count:

@@ -14,8 +14,10 @@ _MISSING = (
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
 )
 _LONGEST_MISSING = max(len(word.encode()) for word in _MISSING)
-_CURRENCY = r"\p{Sc}"
-_DRESSED = rf".*({_CURRENCY}|[(\x{{ff10}}-\x{{ff19}}]|\d-$).*"
+_CODES = "USD|EUR|GBP|CHF|JPY|CNY|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|ZAR|SGD|HKD"
+_CURRENCY = rf"(?:[A-Z]{{0,2}}\p{{Sc}}|\b(?:{_CODES})\b)"
+_SIGN = f"[-+{_MINUS}]"
+_DRESSED = rf".*({_CURRENCY}|[(\x{{ff10}}-\x{{ff19}}]|\d ?-$).*|{_SIGN} .*"
 _ADDRESS = r"\d{1,3}(\.\d{1,3}){3}"
 
 
@@ -42,17 +44,19 @@ def means_missing(value: object) -> bool:
 
 
 def _undressed(text: pa.Array) -> pa.Array:
-    """Without a currency sign, with ASCII digits, and with a leading minus for an accountant's (12) or 12-."""
+    """Without a currency, with ASCII digits, and with a leading minus for an accountant's (12) or 12-."""
     if not matches(text, _DRESSED).any():
         return text
     text = pc.utf8_normalize(text, "NFKC")
-    text = pc.replace_substring_regex(text, rf"^([-(]?){_CURRENCY} ?| ?{_CURRENCY}(\)?)$", r"\1\2")
-    return pc.replace_substring_regex(text, r"^\((.*)\)$|^(.*)-$", r"-\1\2")
+    text = pc.replace_substring_regex(text, rf"^({_SIGN}|\()? ?{_CURRENCY} ?| ?{_CURRENCY}([-)]?)$", r"\1\2")
+    return pc.replace_substring_regex(
+        pc.replace_substring_regex(text, r"^\((.*)\)$|^(.*?) ?-$", r"-\1\2"), f"^({_SIGN}) ", r"\1"
+    )
 
 
-def has_currencies(text: pa.Array) -> bool:
-    """Whether amounts are in more than one, so that their numbers alone would mislead."""
-    return len(pc.extract_regex(text, f"(?P<sign>{_CURRENCY})").flatten()[0].drop_null().unique()) > 1
+def currencies(text: pa.Array) -> pa.Array:
+    """Of each amount; null where it names none."""
+    return pc.extract_regex(text, f"(?P<sign>{_CURRENCY})").flatten()[0]
 
 
 def is_number(text: pa.Array) -> Mask:

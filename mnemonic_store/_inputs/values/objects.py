@@ -1,32 +1,81 @@
 """Columns from Python values, which need not be of one type."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime, timedelta
+from decimal import Decimal
+from fractions import Fraction
 from numbers import Number
+from types import NoneType
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from ..model.arrays import text_of
+from ..model.arrays import is_text, text_of
 from ..model.options import Kind
 from .numbers import means_missing
 
-_UNCONVERTIBLE = (pa.ArrowException, OverflowError, TypeError, ValueError)
+UNCONVERTIBLE = (pa.ArrowException, OverflowError, TypeError, ValueError)
+# Types that Arrow converts rightly together. Given others, it takes True for 1.0, or a number for a date.
+_COMPATIBLE = ({int, float}, {bool}, {bytes}, {Decimal}, {date}, {datetime}, {timedelta})
+_MICROSECOND = timedelta(microseconds=1)
 
 
-def column_of(values: Iterable[Any]) -> tuple[pa.Array, Kind | None]:
-    """Values of several types become text, with the kind of the first: the others can then be refused by name."""
-    values = values if hasattr(values, "__len__") else list(values)
-    try:
-        column = pa.array(values, from_pandas=True)
-        # Arrow takes True as 1.0 among floats, and text as bytes among bytes.
-        if not pa.types.is_floating(column.type) or not _has_booleans(values):
-            return column, None
-    except _UNCONVERTIBLE:
-        pass
-    known = [None if _is_missing(value) else value for value in values]
+def column_of(values: Sequence[Any]) -> tuple[pa.Array, Kind | None]:
+    """Values of several types become text, with the kind of the first: the others can then be refused by name.
+
+    Raises UnknownType for a value that is none of those known.
+    """
+    if (column := _converted(values)) is not None:
+        return column, None
+    known = list(map(_built_in, values))
+    if (column := _converted(known)) is not None:
+        return column, None
     texts = [text and text.encode(errors="backslashreplace") for text in map(text_of, known)]
     return pa.array(texts, pa.string()), kind_of(_telling([value for value in known if value is not None]))
+
+
+def are_dicts(values: Sequence[Any]) -> bool:
+    first = next((value for value in values if not _is_missing(value)), None)
+    return isinstance(first, Mapping) and all(isinstance(value, Mapping) or _is_missing(value) for value in values)
+
+
+def _converted(values: Sequence[Any]) -> pa.Array | None:
+    try:
+        column = pa.array(values, from_pandas=True)
+    except UNCONVERTIBLE:
+        return None
+    if is_text(column) or column.type == pa.list_(pa.string()):
+        return column
+    types = set(map(type, values)) - {NoneType}
+    if types == {datetime} and len({value.tzinfo is None for value in values if value}) > 1:
+        return None  # Arrow would take those without a zone as UTC, wherever they were written
+    return column if any(types <= compatible for compatible in _COMPATIBLE) else None
+
+
+def _built_in(value: Any) -> Any:
+    """A value of NumPy, pandas or Arrow, or of a subclass, as Python's own."""
+    if isinstance(value, pa.Scalar):
+        value = value.as_py()
+    if _is_missing(value):
+        return None
+    if isinstance(value, np.timedelta64):
+        return None if np.isnat(value) else float(value / np.timedelta64(1, "us")) * _MICROSECOND
+    if isinstance(value, np.datetime64):
+        return None if np.isnat(value) else datetime.fromisoformat(str(value.astype("M8[us]")))
+    if isinstance(value, np.generic):
+        return value.item()
+    if hasattr(value, "start_time") and type(value).__name__ == "Period":
+        value = value.start_time
+    if isinstance(value, datetime):
+        return datetime.combine(value.date(), value.timetz())
+    if isinstance(value, timedelta):
+        return value // _MICROSECOND * _MICROSECOND
+    if isinstance(value, bytearray | memoryview):
+        return bytes(value)
+    if isinstance(value, int) and not isinstance(value, bool):
+        return int(value)
+    return float(value) if isinstance(value, float | Fraction) else value
 
 
 def _telling(values: list[Any]) -> Any:
@@ -36,18 +85,15 @@ def _telling(values: list[Any]) -> Any:
 
 
 def kind_of(value: object) -> Kind:
-    if isinstance(value, bool | np.bool_):
+    if isinstance(value, bool):
         return Kind.BOOLEAN
     if isinstance(value, int) and not -(2**63) <= value < 2**63:
         return Kind.TEXT
-    return Kind.NUMBER if isinstance(value, Number) else Kind.TEXT
-
-
-def _has_booleans(values: Iterable[Any]) -> bool:
-    return isinstance(values, Sequence) and bool in set(map(type, values))
+    if isinstance(value, date):
+        return Kind.TIME
+    return Kind.NUMBER if isinstance(value, Number | timedelta) else Kind.TEXT
 
 
 def _is_missing(value: object) -> bool:
-    return (
-        value is None or (isinstance(value, float) and value != value) or type(value).__name__ in ("NAType", "NaTType")
-    )
+    is_nan = isinstance(value, float | np.floating) and np.isnan(value)
+    return value is None or bool(is_nan) or type(value).__name__ in ("NAType", "NaTType")

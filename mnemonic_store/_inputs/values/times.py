@@ -1,9 +1,11 @@
 """A time column, of whatever type, as exact microseconds."""
 
+import re
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from mnemonic_store._base import limits
 from mnemonic_store._base.units import SECOND
@@ -12,30 +14,36 @@ from ..model.arrays import as_text, filled, is_text, matches, only, present, try
 from ..model.column_names import key
 from ..model.options import NANOSECONDS, Options
 from ..model.rows import ByOption, Mask, Rows
-from .dates import Dates, is_date
+from .dates import Dates, is_date, is_real_date
+from .local_times import LocalTimes, Micros
 from .numbers import Numbers, is_number, without_missing
-
-Micros = NDArray[np.int64]
 
 NO_TIME = -limits.TIME  # of a deletion that gives none
 _PLAUSIBLE_SECONDS = 10**11  # the year 5138; as milliseconds, 1973
 _EXACT_IN_A_FLOAT = 2**32  # below this, a float is within a quarter of a millionth of its decimal spelling
-_PACKED_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?"
+_PACKED_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?"
 _SAMPLE = 200
 _UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _EXCEL_1970 = 25_569  # a spreadsheet counts days from the end of 1899
 _EXCEL_DATE = r"(3[7-9]|4\d)\d{3}([.,]\d+)?"  # from 2001 to 2036
+# Seconds or milliseconds from 2002, and smaller units from 2008, to 2039. Just below are round amounts, such as 10**9.
+_EPOCH_NUMBER = r"(10[1-9]\d{7}|11\d{8})(\d{3})?([.,]\d+)?|(1[2-9]|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?"
+_TIME_OF_DAY = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
+_TIME_WORD = re.compile(r"\b(ts|dt|when|epoch\w*|\w*(time|date)(stamp)?|\w*timestamp\w+)\b|\w at$|ed on$|^day$")
+_OTHER_WORD = re.compile(r"\b(\w*(up|candi|vali|man)date|(up|down|run|life|over)time|time (zone|out|taken|to live))\b")
+_FIRST_EVENT = re.compile("creat|start|begin|first|event|sent|occur|trans")
 
 
 class Times:
     """Reads the times of one input. Its first rows settle whether they are numbers or dates."""
 
-    def __init__(self, options: Options, numbers: Numbers, date_order: str | None = None) -> None:
+    def __init__(self, options: Options, numbers: Numbers, date_order: str | None = None, ordered: bool = True) -> None:
         self.are_dates: bool | None = None
         self.plain_type: pa.DataType | None = None  # that Arrow can read the column's text as, if the last rows tell
         self._options = options
         self._numbers = numbers
-        self._dates = Dates(options.date_order or date_order)
+        self._local = LocalTimes(options, ordered)
+        self._dates = Dates(options.date_order or date_order, self._local)
         self._unit = NANOSECONDS.get(options.time_unit or "s", NANOSECONDS["s"])
         self._unit_is_sure = options.time_unit is not None
 
@@ -55,11 +63,13 @@ class Times:
         kind = values.type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind) or pa.types.is_duration(kind):
             self.are_dates = not pa.types.is_duration(kind)
-            counts, unit = ticks(values)
-            return self._scale(rows, column, counts, unit)
+            micros, valid = self._scale(rows, column, *ticks(values))
+            zone = self._local.zone if lacks_zone(kind) else None
+            return self._local.in_utc(rows, column, micros, valid, zone), valid
         if pa.types.is_signed_integer(kind) or pa.types.is_floating(kind):
+            if self.are_dates is None:
+                self.are_dates = self._look_like_dates(rows, column, as_text(values.drop_null().slice(0, _SAMPLE)))
             if not self.are_dates:
-                self.are_dates = False
                 return self._from_numbers(rows, column, values)
         elif is_text(values) and self.are_dates is False and (numbers := self._read_plain(column, values)) is not None:
             return self._from_numbers(rows, column, numbers)
@@ -94,9 +104,9 @@ class Times:
         if len(sample) and not self._options.time_unit:
             if self._options.date_order == "ymd" and matches(sample, _PACKED_DATE).all():
                 return True
-            if rows.from_file and (option := _disguised_dates(column, sample)):
+            if option := _disguised_dates(column, sample):
                 remedy = ByOption("say which, {} or --time-unit s", *option)
-                raise rows.doubt(column, present(text), "is a date or a number", remedy)
+                raise rows.doubt(column, present(rows.columns[column]), "is a date or a number", remedy)
         numbers = is_number(sample)
         dates = is_date(sample) & ~numbers
         return bool(dates.sum() > numbers.sum()) if (dates | numbers).any() else None
@@ -106,7 +116,8 @@ class Times:
             numbers = only(numbers, np.isfinite(filled(numbers)))
         if self._options.time_unit == "excel":
             millis = pc.multiply(pc.subtract(numbers.cast(pa.float64(), safe=False), _EXCEL_1970), 86_400_000)
-            return self._scale(rows, column, pc.round(millis), NANOSECONDS["ms"])
+            micros, valid = self._scale(rows, column, pc.round(millis), NANOSECONDS["ms"])
+            return self._local.in_utc(rows, column, micros, valid, self._local.zone), valid
         # A stray number is a bad row. Only when most of the first ones are so large is the unit in doubt.
         if not self._unit_is_sure and rows.from_file and numbers.null_count < len(numbers):
             large = filled(numbers) >= _PLAUSIBLE_SECONDS
@@ -137,11 +148,52 @@ class Times:
 def _disguised_dates(column: str, sample: pa.Array) -> tuple[str, str] | None:
     """The option that reads these numbers as dates, if they may well be."""
     called_date = "date" in key(column)
-    if called_date and matches(sample, _PACKED_DATE).all():
+    if matches(sample, _PACKED_DATE).all() and (called_date or is_real_date(sample).all()):
         return "date_order", "ymd"
     if matches(sample, _EXCEL_DATE).all() and (called_date or matches(sample, r".*[.,]\d{5,}").any()):
         return "time_unit", "excel"
     return None
+
+
+def likeliest_time(columns: Mapping[str, pa.Array]) -> str | None:
+    """The column that looks most like the time of its row, by its values and its name, if any does."""
+
+    def likeness(name: str) -> tuple[int, bool]:
+        words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)).lower()
+        by_name = bool(_TIME_WORD.search(_OTHER_WORD.sub("other", words)))
+        return 2 * holds_times(columns[name]) + by_name, bool(_FIRST_EVENT.search(words))
+
+    best = max(columns, key=likeness, default=None)
+    return best if best is not None and likeness(best)[0] else None
+
+
+def holds_times(values: pa.Array) -> bool:
+    if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
+        return True
+    sample = values.drop_null().slice(0, _SAMPLE)
+    if pa.types.is_floating(values.type):  # as text, a large one has an exponent
+        sample = only(sample, np.abs(filled(sample)) < 2**63).cast(pa.int64(), safe=False)
+    text = without_missing(as_text(sample)).drop_null()
+    if not len(text):
+        return False
+    if matches(text, _EPOCH_NUMBER).mean() > 0.9 or matches(text, _TIME_OF_DAY).all():
+        return True
+    return bool((is_real_date(text) & (~is_number(text) | matches(text, _PACKED_DATE))).mean() > 0.5)
+
+
+def finer_time(days: pa.Array, others: Mapping[str, pa.Array]) -> str | None:
+    """The column that may have the time of day which the column of `days` lacks."""
+    if matches(as_text(days.slice(0, _SAMPLE)), r".*\d[ T]0?[1-9]\d?[:.]\d\d.*|\d{9,}.*").any():
+        return None
+    for name, values in others.items():
+        is_clock = is_text(values) and matches(values.slice(0, 1), _TIME_OF_DAY).all()
+        if (is_clock or "time" in key(name)) and holds_times(values):
+            return name
+    return None
+
+
+def lacks_zone(kind: pa.DataType) -> bool:
+    return pa.types.is_date(kind) or (pa.types.is_timestamp(kind) and kind.tz is None)
 
 
 def ticks(values: pa.Array) -> tuple[pa.Array, int]:
@@ -161,4 +213,6 @@ def _exact_micros(plain: pa.Array, unit: int) -> Micros:
 
 def seconds(values: pa.Array) -> pa.Array:
     counts, unit = ticks(values)
+    if unit == 1 and pa.types.is_timestamp(values.type):  # so that it equals an edge's time at the same moment
+        counts, unit = pc.divide(counts, 1000), 1000
     return pc.divide(counts.cast(pa.float64(), safe=False), SECOND * 1000 / unit)
