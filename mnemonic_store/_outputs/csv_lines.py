@@ -12,7 +12,7 @@ from .rows import Rows, Tally
 from .schema import OutputSchema, SinkOffset, flat_name
 
 # A spreadsheet runs a cell that starts so, even in quotes. A leading apostrophe keeps it text.
-_FORMULA = r"^(\s*[-=+@]|[\t\r])"
+_FORMULA = "^([\\s\\pZ]*[-=+@\uff0d\uff1d\uff0b\uff20]|[\t\r])"  # with the full-width forms of East Asian text
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
 _NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a semicolon
 

@@ -4,7 +4,7 @@ from inspect import signature
 from pathlib import Path
 
 import pytest
-from command_line import COMMAND
+from command_line import COMMAND, write
 
 import mnemonic_store as ms
 from mnemonic_tools.run.command import run
@@ -49,3 +49,16 @@ def test_a_failure_is_told_in_plain_words(cli, monkeypatch, failure, message):
 
     monkeypatch.setattr("mnemonic_store._api.opening.open", fail)
     assert cli("inspect s", status=1).err.startswith(message)
+
+
+def test_no_verb_sends_the_data_s_control_characters_to_the_terminal(cli):
+    odd = "\x1b[2J\u202e"
+    write(f"{odd}.csv", f"src,dst,time,label,{odd}\nA,{odd},1,{odd},{odd}\nA,B,{odd},x,y\n")
+    write("q.cypher", f"MATCH (a)-[x]->(b) WHERE x.`{odd}` = '{odd}' RETURN *")
+    lines = [f"run {odd} {odd}.csv -q q.cypher --on-error skip", f"query {odd} -q q.cypher", f"explain {odd} --search"]
+    lines += [f"inspect {odd}{flags}" for flags in ("", " --json", " --vertex A")]
+    lines += [f"{verb} {odd}" for verb in ("check", "compact", "reset")] + [f"backup {odd} {odd}2"]
+    for line in lines:
+        outcome = cli(line)
+        assert "[2J" in outcome.out + outcome.err
+        assert not {"\x1b", "\u202e"} & set(outcome.out + outcome.err), line

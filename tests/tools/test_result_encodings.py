@@ -81,6 +81,13 @@ def test_csv_disarms_formulas_and_leaves_numbers_alone():
     assert csv_values(pa.array([-5, None])) == ["-5", ""]
 
 
+def test_csv_disarms_formulas_in_wide_letters_after_odd_spaces_and_in_names():
+    texts = ["\uff1d1+1", "\u00a0=1", "\n@a"]
+    assert csv_values(pa.array(texts)) == [f"'{text}" for text in texts]
+    text = written(CsvLines(OutputSchema(["=v"]), "out.csv"), added([1], "=v", "=q"))
+    assert text.splitlines() == ["query,change,reason,event,'=v", "'=q,added,,0,1"]
+
+
 def test_times_are_iso_8601():
     times = [datetime(2024, 3, 1, 12, tzinfo=UTC), datetime(1969, 1, 2, 3, 4, 5, 60, tzinfo=UTC), None]
     lines = json_lines(written(JsonLines(), added(pa.array(times, pa.timestamp("us", "UTC")))))
@@ -104,6 +111,14 @@ def test_a_table_is_aligned_and_shows_escapes_and_markup_as_text():
         "added  0      \\x1b[2J  1",
         "added  1      [red]x",
         "added  2      東京     3",
+    ]
+
+
+def test_right_to_left_names_keep_to_their_columns():
+    match = pa.table({"a": ["\u05d0\u05d1"], "b": ["\u05d2"], "_event": [0]})
+    assert shown(lambda view: view.write_rows([Rows.of("q", "added", match)])) == [
+        "q      event  a   b",
+        "added  0      \u200e\u05d0\u05d1\u200e  \u200e\u05d2\u200e",
     ]
 
 

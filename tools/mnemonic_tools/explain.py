@@ -71,5 +71,5 @@ def _print(specs: Mapping[str, "QuerySpec"], graph: "Graph | None", searches: bo
         sections = list(report.explain(spec, graph, searches=searches))
         print("\n" * bool(place) + f"Query {printable(name)}")
         for heading, rows in sections:
-            print(f"\n{heading}")
+            print(f"\n{printable(heading)}")
             print_table(rows, indent="  ")

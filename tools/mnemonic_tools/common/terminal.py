@@ -2,12 +2,17 @@
 
 import os
 import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
+from mnemonic_store._base.urls import without_secrets
+
 if TYPE_CHECKING:
     from rich.console import Console
+
+_LEFT_TO_RIGHT_MARK = "\u200e"
 
 
 def printable(value: object) -> str:
@@ -18,9 +23,16 @@ def printable(value: object) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
+def in_place(text: str) -> str:
+    """Without the marks, two right-to-left names would swap places with each other in a line."""
+    if text.isascii() or not any(unicodedata.bidirectional(char) in ("R", "AL", "AN") for char in text):
+        return text
+    return f"{_LEFT_TO_RIGHT_MARK}{text}{_LEFT_TO_RIGHT_MARK}"
+
+
 def say(message: object) -> None:
     """Tells the user on standard error. Lines stay lines: a syntax error points with a caret."""
-    lines = str(message).expandtabs(1).split("\n")
+    lines = without_secrets(str(message)).expandtabs(1).split("\n")
     print("\n".join(map(printable, lines)), file=sys.stderr, flush=True)
 
 
@@ -56,7 +68,7 @@ def aligned(cells: Sequence[str], widths: Sequence[int]) -> str:
 
 
 def print_table(rows: Iterable[Sequence[object]], indent: str = "") -> None:
-    cells = [[printable(value) for value in row] for row in rows]
+    cells = [[in_place(printable(value)) for value in row] for row in rows]
     widths = column_widths(cells)
     for row in cells:
         print(indent + aligned(row, widths))

@@ -1,18 +1,8 @@
-"""Makes names and values fit to be read in a line: short but distinct, and in their place from left to right."""
+"""Makes names and values fit to be read in a line: short but distinct."""
 
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from os.path import commonprefix
-
-_LEFT_TO_RIGHT_MARK = "\u200e"
-
-
-def in_place(text: str) -> str:
-    """Without the marks, two right-to-left names would swap places around the arrow between them."""
-    if text.isascii() or not any(unicodedata.bidirectional(char) in ("R", "AL", "AN") for char in text):
-        return text
-    return f"{_LEFT_TO_RIGHT_MARK}{text}{_LEFT_TO_RIGHT_MARK}"
 
 
 def short_labels(texts: Iterable[str], most: int, dots: str) -> dict[str, str]:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from mnemonic_store._explain.rows import text_of
-from mnemonic_tools.common.terminal import aligned, column_widths, printable
+from mnemonic_tools.common.terminal import aligned, column_widths, in_place, printable
 
-from .labels import in_place, short_labels
+from .labels import short_labels
 from .model import Edge, Findings, Match
 
 Label = Callable[[object], str]

@@ -16,9 +16,9 @@ from typing import Any
 from mnemonic_store import UsageError
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._explain.rows import text_of
-from mnemonic_tools.common.terminal import printable
+from mnemonic_tools.common.terminal import in_place, printable
 
-from .labels import in_place, short_labels
+from .labels import short_labels
 from .model import Edge, Findings, Match, Picture, Vertex, elapsed
 
 _STYLES = ("theme.css", "figures.css", "page.css")

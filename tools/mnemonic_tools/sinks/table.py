@@ -10,7 +10,7 @@ from rich.style import Style
 from mnemonic_store._outputs import cells
 from mnemonic_store._outputs.rows import Rows, Tally, pages
 from mnemonic_store._outputs.sinks import Sink
-from mnemonic_tools.common.terminal import aligned, column_widths, printable
+from mnemonic_tools.common.terminal import aligned, column_widths, in_place, printable
 
 _HEADING = Style(bold=True)
 _STYLES = {"added": Style(color="green"), "expired": Style(dim=True), "deleted": Style(color="red")}
@@ -29,7 +29,10 @@ class TableView(Sink):
                 taken = page.groups()
                 body = [row for rows in taken for row in _body(rows)]
                 heading = [query, "event", *taken[0].match.column_names]
-                table = [list(map(printable, heading)), *(body[place] for place in page.order.to_pylist())]
+                table = [
+                    list(map(_shown, heading)),
+                    *(body[place] for place in page.order.to_pylist()),
+                ]
                 if taken[0].events.null_count:
                     table = [[row[0], *row[2:]] for row in table]
                 self._print_rows(table[0], table[1:])
@@ -68,7 +71,12 @@ def _body(rows: Rows) -> list[list[str]]:
 
 
 def _texts(column: pa.ChunkedArray) -> list[str]:
-    return [printable(text) for text in cells.filled(cells.as_text(cells.flat(column)), "").to_pylist()]
+    texts = cells.filled(cells.as_text(cells.flat(column)), "").to_pylist()
+    return list(map(_shown, texts))
+
+
+def _shown(text: str) -> str:
+    return in_place(printable(text))
 
 
 def _named(heading: list[str], row: list[str]) -> str:
