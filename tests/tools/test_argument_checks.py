@@ -67,3 +67,25 @@ def test_misspelt_names_in_a_standing_query_are_warned_of(cli):
 def test_a_misspelt_label_is_warned_of_once(filled, cli, command):
     Path("typo.cypher").write_text("MATCH (a)-[:TPC]->(b)")
     assert cli(f"{command} -q typo.cypher").err.count("'TPC'") == 1
+
+
+def test_a_flow_log_with_the_columns_of_a_generated_one_is_replaced_only_when_told(cli):
+    header = cli("generate stream --rows 1 --hosts 10").out.splitlines()[0]
+    write("real.csv", text := f"{header}\n1700000000,a,b,TCP,Client,Server,1,6,1,2,3,4,5,6\n")
+    assert "--overwrite" in cli("generate stream --rows 5 --hosts 10 -o real.csv", status=2).err
+    assert Path("real.csv").read_text() == text
+    cli("generate stream --rows 5 --hosts 10 -o real.csv --overwrite")
+    assert len(Path("real.csv").read_text().splitlines()) == 6
+
+
+def test_a_drawn_query_is_replaced_unless_it_was_edited(cli):
+    draw = "generate queries flows.csv . --shape tree3 --each 2"
+    cli(draw)
+    cli(f"{draw} --time-order")
+    first = Path("tree3_1.cypher").read_text()
+    assert ".time" in first
+    write("tree3_2.cypher", edited := Path("tree3_2.cypher").read_text().replace("v0", "mine"))
+    assert "tree3_2.cypher exists" in cli(draw, status=2).err
+    assert [Path(f"tree3_{number}.cypher").read_text() for number in (1, 2)] == [first, edited]
+    cli(f"{draw} --overwrite")
+    assert "mine" not in Path("tree3_2.cypher").read_text()

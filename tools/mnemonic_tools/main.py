@@ -5,14 +5,17 @@ import signal
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from mnemonic_store import Error, StoreWarning, UsageError
+from mnemonic_store._base.urls import without_secrets
 
 from .backup import backup
 from .check import check
+from .common.argument_checks import with_local_paths
 from .common.signals import Interrupted, interrupt, on_stop_signals
 from .common.terminal import say, warn
 from .compact import compact
@@ -28,14 +31,26 @@ from .show.command import show
 
 FAULT, WRONG_USAGE = 1, 2
 
+
+class _Verbs(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if isinstance(message := getattr(error, "message", None), str):  # Typer's, which repeats the arguments
+                vars(error)["message"] = without_secrets(message)
+            raise
+
+
 app = typer.Typer(
+    cls=_Verbs,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for verb in (demo, run, query, explain, show, replay, inspect, check, compact, reset, backup):
-    app.command()(verb)
+    app.command()(with_local_paths(verb))
 app.add_typer(generate, name="generate")
 
 

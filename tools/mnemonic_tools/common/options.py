@@ -44,3 +44,4 @@ Plugins = Annotated[list[Path] | None, option(QUERIES, "FILE.py", _PLUGIN, "--pl
 Params = Annotated[list[str] | None, option(QUERIES, "NAME=VALUE", _PARAM, "--param")]
 Count = Annotated[bool, option(RESULTS, None, "List nothing; give each query's totals.", "--count")]
 OutputPath = Annotated[Path | None, option(RESULTS, "FILE", _OUTPUT, "--output", "-o")]
+Overwrite = Annotated[bool, option(RESULTS, None, "Replace an output that holds other data.", "--overwrite")]

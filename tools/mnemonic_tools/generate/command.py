@@ -11,10 +11,13 @@ import typer
 
 import mnemonic_store as ms
 from mnemonic_store._base.units import SECOND, parse_duration
+from mnemonic_tools.common.argument_checks import check_local, check_replaceable, check_writable, with_local_paths
+from mnemonic_tools.common.terminal import printable
 
 app = typer.Typer(help="Write a synthetic stream, or draw queries from a stream.", no_args_is_help=True)
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same output.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that were not generated, or were edited.")]
 
 
 class Shape(StrEnum):
@@ -32,6 +35,7 @@ class Shape(StrEnum):
 
 
 @app.command()
+@with_local_paths
 def stream(
     rows: Annotated[str, typer.Option(metavar="N", help="How many flows, like 5000 or 20e6.")] = "1e6",
     span: Annotated[str, typer.Option(metavar="DURATION", help="The time that they cover.")] = "4d",
@@ -41,6 +45,7 @@ def stream(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Write here, as Parquet if the name ends in .parquet."),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write a synthetic flow log, in time order, as CSV on standard output."""
     count, seconds = _parse_rows(rows), parse_duration(span, "--span") / SECOND
@@ -48,14 +53,11 @@ def stream(
     import pyarrow.csv
     import pyarrow.parquet
 
-    from mnemonic_tools.common.argument_checks import check_writable
-
-    from .synthetic_flows import SCHEMA, flows
+    from .synthetic_flows import SCHEMA, flows, is_generated
 
     if output:
         check_writable("--output", output)
-        if output.is_file() and output.stat().st_size and _columns_of(output) != SCHEMA.names:
-            raise ms.UsageError(f"{output} exists and is not a generated stream: remove it, or give another name")
+        check_replaceable(output, overwrite, is_generated, "a generated stream")
     # Not `sys.stdout.buffer`: under PYTHONUNBUFFERED a signal can cut its writes short, and Arrow does not notice.
     with output.open("wb") if output else os.fdopen(sys.stdout.fileno(), "wb", closefd=False) as file:
         if output and output.suffix == ".parquet":
@@ -70,6 +72,7 @@ def stream(
 
 
 @app.command()
+@with_local_paths
 def queries(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The stream. Its first million events are read.")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets tree3_1.cypher and so on.")],
@@ -85,13 +88,15 @@ def queries(
     seed: Seed = 0,
     format: Annotated[str | None, typer.Option(metavar="NAME", help="As for run.")] = None,
     columns: Annotated[str | None, typer.Option(metavar="LIST", help="As for run.")] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Draw trees and cyclic patterns from a stream. Each has at least one match in it."""
+    check_local(file)
     reach = None if within is None else parse_duration(within, "--within")
 
     import numpy as np
 
-    from .random_queries import Recipe, draw
+    from .random_queries import Recipe, draw, is_as_drawn
     from .stream_sample import Sample
 
     sample = Sample(ms.read(file, format=format, columns=columns).chunks({}), attribute or [])
@@ -106,19 +111,12 @@ def queries(
                 remedy = "a longer --within" if within else "a denser stream"
                 raise ms.InputError(f"found no {wanted} in {file}: choose smaller shapes with --shape, or {remedy}")
             patterns[folder / f"{wanted}_{number}.cypher"] = pattern
+    for path in patterns:
+        check_replaceable(path, overwrite, is_as_drawn, "a drawn query, or was edited")
     folder.mkdir(parents=True, exist_ok=True)
     for path, pattern in patterns.items():
-        path.write_text(pattern, encoding="utf-8")
-        print(path)
-
-
-def _columns_of(path: Path) -> list[str]:
-    import pyarrow.parquet
-
-    with suppress(pyarrow.ArrowException):
-        return pyarrow.parquet.read_schema(path).names
-    with path.open(errors="replace") as file:
-        return file.readline(4096).rstrip("\n").split(",")
+        path.write_bytes(pattern.encode())
+        print(printable(path))
 
 
 def _parse_rows(text: str) -> int:

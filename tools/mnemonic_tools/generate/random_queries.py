@@ -3,8 +3,10 @@
 import json
 import math
 import re
+import zlib
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,8 +31,18 @@ def draw(sample: Sample, recipe: Recipe, random: np.random.Generator) -> str | N
     for _ in range(ATTEMPTS):
         subgraph = _Subgraph(sample, recipe.within, random)
         if subgraph.grow(recipe.vertices, recipe.cyclic):
-            return _pattern_text(sample, subgraph, recipe)
+            return _sealed(_pattern_text(sample, subgraph, recipe))
     return None
+
+
+def is_as_drawn(path: Path) -> bool:
+    text = path.read_bytes().decode(errors="replace")
+    return text == _sealed(text.rpartition("//")[0])
+
+
+def _sealed(pattern: str) -> str:
+    """The checksum tells a later draw whether it may replace the file."""
+    return f"{pattern}// Drawn by `generate queries`, checksum {zlib.crc32(pattern.encode()):08x}\n"
 
 
 class _Subgraph:

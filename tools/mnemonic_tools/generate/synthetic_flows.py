@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from ipaddress import IPv4Address
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
 from numpy.typing import NDArray
 
 BATCH_ROWS = 65_536
@@ -113,3 +116,14 @@ def flows(rows: int, seconds: float, hosts: int, seed: int) -> Iterator[pa.Recor
             "dst_bytes": sizes[1],
         }
         yield pa.record_batch(columns, schema=SCHEMA)
+
+
+def is_generated(path: Path) -> bool:
+    """By its columns and its first row, since a real flow log may have the same columns."""
+    try:
+        is_parquet = path.suffix == ".parquet"
+        batches = pa.parquet.ParquetFile(path).iter_batches(1) if is_parquet else pa.csv.open_csv(path)
+        (first,) = next(iter(batches))[:1].to_pylist()
+    except (pa.ArrowException, OSError, StopIteration, ValueError):
+        return False
+    return list(first) == SCHEMA.names and first["time"] == 0 and {first["src_label"], first["dst_label"]} <= {*ROLES}
