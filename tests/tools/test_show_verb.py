@@ -302,3 +302,12 @@ def test_a_page_replaces_an_earlier_one(cli):
     cli("run s flows.csv -q relay.cypher")
     assert cli("show s --html page.html --limit 1").err == "wrote page.html: 1 match, and 2 left out\n"
     assert cli("show s --html page.html").err == "wrote page.html: 3 matches\n"
+
+
+def test_a_page_replaces_another_file_only_when_told_to(cli):
+    cli("run s flows.csv -q relay.cypher -o out.jsonl")
+    write("notes.html", "<p>mine</p>")
+    assert "--overwrite" in cli("show s --html notes.html", status=2).err
+    cli("show s --html notes.html --overwrite")
+    assert "mine</p>" not in Path("notes.html").read_text()
+    assert "would be part of" in cli("show out.jsonl --html out.jsonl --overwrite", status=2).err

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mnemonic_store as ms
-from mnemonic_tools.common.options import QUERIES, RESULTS, Params, Plugins, SemanticsIfAny, Unique
+from mnemonic_tools.common.options import QUERIES, RESULTS, Overwrite, Params, Plugins, SemanticsIfAny, Unique
 from mnemonic_tools.common.terminal import counted, say
 
 _LISTED, _DRAWN = 20, 200  # matches of a query
@@ -57,17 +57,18 @@ def show(
         Path | None,
         Option(metavar="FILE", help="Write a page with the graph and a timeline.", rich_help_panel=RESULTS),
     ] = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Draw matches: list their edges in the order of time, or write a page."""
     from mnemonic_store._api.control import Control, spec_of
     from mnemonic_store._explain.evidence import Evidence, with_all_keys
-    from mnemonic_tools.common.argument_checks import check_writable
+    from mnemonic_tools.common.argument_checks import check_replaceable, check_writable
     from mnemonic_tools.common.plugins import read_plugins
     from mnemonic_tools.common.query_files import read_params, read_queries, specs_of
 
     from .gathering import Gatherer
     from .listing import print_listing
-    from .page import check_replaceable, page_of
+    from .page import is_page, page_of
 
     if str(source) != "-" and not source.exists():
         raise ms.InputError(f"{source} does not exist: name a store, or a file of results")
@@ -75,8 +76,8 @@ def show(
     if is_store and store:
         raise ms.UsageError(f"{source} is a store itself: leave out --store, or name a file of results before it")
     check_writable("--html", html, [source, store, *(queries or []), *(plugins or [])])
-    if html:
-        check_replaceable(html)
+    if html and str(html) != "-":
+        check_replaceable(html, overwrite, is_page, "a page from `show`")
     files = read_queries(queries or [], read_params(param or []))
     most, sample = (_DRAWN, _DRAWN_SAMPLE) if html else (_LISTED, _LISTED_SAMPLE)
     with ExitStack() as stack:

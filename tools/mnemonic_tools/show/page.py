@@ -13,7 +13,6 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-from mnemonic_store import UsageError
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._explain.rows import text_of
 from mnemonic_tools.common.terminal import in_place, printable
@@ -40,13 +39,10 @@ _PATTERN_PHRASE = re.compile(r"""[^-()\[\]{}<>=,:'"`\n]+""")
 _MARK = b'<meta name="generator" content="mnemonic-store">'
 
 
-def check_replaceable(path: Path) -> None:
-    if path.is_dir():
-        raise UsageError(f"--html {path} is a directory: name a file, such as {path / 'matches.html'}")
-    if path.is_file() and path.stat().st_size:
-        with path.open("rb") as file:
-            if _MARK not in file.read(300):
-                raise UsageError(f"--html {path} exists and is not a page from `show`: remove it, or give another name")
+def is_page(path: Path) -> bool:
+    """Whether `show` wrote the file."""
+    with path.open("rb") as file:
+        return _MARK in file.read(300)
 
 
 def page_of(picture: Picture, title: str) -> str:
