@@ -16,6 +16,8 @@ def refuse_names_saved_as_floats(rows: Rows, column: str) -> None:
     if not rows.separator:
         return
     text = _text(rows, rows.columns[column])
+    if b"+" not in bytes(text.buffers()[2] or b"") and not matches(text.drop_null()[:1], r".*\.0").any():
+        return  # far quicker than the patterns below
     as_written = ByOption("take the names as they are written with {}", "types", f"{printable(column)}=text")
     if (rounded := matches(text, r"\d([.,]\d+)?E\+\d+")).any():
         cause = "looks like a long name that was saved as a float, and has lost digits"
