@@ -16,7 +16,7 @@ from ..model.column_names import distinct_names, is_role, key
 from ..model.options import option_name
 from ..model.rows import ByOption, Remedy, Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES
-from ..values.times import holds_times
+from ..values.time_columns import holds_times
 
 _MAGIC = {b"PAR1\x15": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow"}
 _BATCH_BYTES = 8 << 20

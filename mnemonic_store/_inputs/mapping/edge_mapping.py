@@ -22,7 +22,8 @@ from ..model.rows import ByOption, Mask, ParsedRows, Rows, Unreadable, printable
 from ..values.attributes import Attributes
 from ..values.names import read_coded_labels, read_names, refuse_names_saved_as_floats
 from ..values.numbers import Numbers
-from ..values.times import Times, finer_time, likeliest_time
+from ..values.time_columns import finer_time, likeliest_time
+from ..values.times import Times
 
 _OPS = {
     **dict.fromkeys(("+", "insert", "add"), Op.INSERT),

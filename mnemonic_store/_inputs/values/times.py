@@ -1,8 +1,5 @@
 """A time column, of whatever type, as exact microseconds."""
 
-import re
-from collections.abc import Mapping
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -21,17 +18,11 @@ from .numbers import Numbers, is_number, without_missing
 NO_TIME = -limits.TIME  # of a deletion that gives none
 _PLAUSIBLE_SECONDS = 10**11  # the year 5138; as milliseconds, 1973
 _EXACT_IN_A_FLOAT = 2**32  # below this, a float is within a quarter of a millionth of its decimal spelling
-_PACKED_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?"
+PACKED_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?"
 _SAMPLE = 200
 _UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _EXCEL_1970 = 25_569  # a spreadsheet counts days from the end of 1899
 _EXCEL_DATE = r"(3[7-9]|4\d)\d{3}([.,]\d+)?"  # from 2001 to 2036
-# Seconds or milliseconds from 2002, and smaller units from 2008, to 2039. Just below are round amounts, such as 10**9.
-_EPOCH_NUMBER = r"(10[1-9]\d{7}|11\d{8})(\d{3})?([.,]\d+)?|(1[2-9]|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?"
-_TIME_OF_DAY = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
-_TIME_WORD = re.compile(r"\b(ts|dt|when|epoch\w*|\w*(time|date)(stamp)?|\w*timestamp\w+)\b|\w at$|ed on$|^day$")
-_OTHER_WORD = re.compile(r"\b(\w*(up|candi|vali|man)date|(up|down|run|life|over)time|time (zone|out|taken|to live))\b")
-_FIRST_EVENT = re.compile("creat|start|begin|first|event|sent|occur|trans")
 
 
 class Times:
@@ -102,7 +93,7 @@ class Times:
     def _look_like_dates(self, rows: Rows, column: str, text: pa.Array) -> bool | None:
         sample = text.drop_null().slice(0, _SAMPLE)
         if len(sample) and not self._options.time_unit:
-            if self._options.date_order == "ymd" and matches(sample, _PACKED_DATE).all():
+            if self._options.date_order == "ymd" and matches(sample, PACKED_DATE).all():
                 return True
             if option := _disguised_dates(column, sample):
                 remedy = ByOption("say which, {} or --time-unit s", *option)
@@ -148,47 +139,10 @@ class Times:
 def _disguised_dates(column: str, sample: pa.Array) -> tuple[str, str] | None:
     """The option that reads these numbers as dates, if they may well be."""
     called_date = "date" in key(column)
-    if matches(sample, _PACKED_DATE).all() and (called_date or is_real_date(sample).all()):
+    if matches(sample, PACKED_DATE).all() and (called_date or is_real_date(sample).all()):
         return "date_order", "ymd"
     if matches(sample, _EXCEL_DATE).all() and (called_date or matches(sample, r".*[.,]\d{5,}").any()):
         return "time_unit", "excel"
-    return None
-
-
-def likeliest_time(columns: Mapping[str, pa.Array]) -> str | None:
-    """The column that looks most like the time of its row, by its values and its name, if any does."""
-
-    def likeness(name: str) -> tuple[int, bool]:
-        words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)).lower()
-        by_name = bool(_TIME_WORD.search(_OTHER_WORD.sub("other", words)))
-        return 2 * holds_times(columns[name]) + by_name, bool(_FIRST_EVENT.search(words))
-
-    best = max(columns, key=likeness, default=None)
-    return best if best is not None and likeness(best)[0] else None
-
-
-def holds_times(values: pa.Array) -> bool:
-    if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
-        return True
-    sample = values.drop_null().slice(0, _SAMPLE)
-    if pa.types.is_floating(values.type):  # as text, a large one has an exponent
-        sample = only(sample, np.abs(filled(sample)) < 2**63).cast(pa.int64(), safe=False)
-    text = without_missing(as_text(sample)).drop_null()
-    if not len(text):
-        return False
-    if matches(text, _EPOCH_NUMBER).mean() > 0.9 or matches(text, _TIME_OF_DAY).all():
-        return True
-    return bool((is_real_date(text) & (~is_number(text) | matches(text, _PACKED_DATE))).mean() > 0.5)
-
-
-def finer_time(days: pa.Array, others: Mapping[str, pa.Array]) -> str | None:
-    """The column that may have the time of day which the column of `days` lacks."""
-    if matches(as_text(days.slice(0, _SAMPLE)), r".*\d[ T]0?[1-9]\d?[:.]\d\d.*|\d{9,}.*").any():
-        return None
-    for name, values in others.items():
-        is_clock = is_text(values) and matches(values.slice(0, 1), _TIME_OF_DAY).all()
-        if (is_clock or "time" in key(name)) and holds_times(values):
-            return name
     return None
 
 
