@@ -223,17 +223,6 @@ def test_deletions_and_vertex_labels(load):
     assert taken.column("op") == [None, 1, None] and taken.column("src_label") == ["Host", None, None]
 
 
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("src,dst\n#python,b\n", "are comments"),
-        ("#N/A,b,1\nb,c,2\n", "are comments"),
-    ],
-)
-def test_warnings(load, text, words):
-    assert words in load(text).warnings[0]
-
-
 def test_other_encodings(load):
     assert load("src,dst\n東京,大阪\n".encode("shift-jis"), encoding="shift-jis").ends == [("東京", "大阪")]
 

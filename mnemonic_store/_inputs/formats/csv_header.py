@@ -12,27 +12,27 @@ import pyarrow as pa
 
 from mnemonic_store._base.errors import StoreWarning
 
-from ..mapping.flow_logs import AWS_VPC, FLOW_LOGS, LANL, flow_log_of
+from ..mapping.flow_logs import FLOW_LOGS, flow_log_of
 from ..model.arrays import matches
-from ..model.column_names import edge_synonyms, find_columns, key
+from ..model.column_names import distinct_names, edge_synonyms, find_columns, key
 from ..model.options import Options, option_name
-from ..model.rows import ByOption, Mask, Unreadable, show_all
+from ..model.rows import ByOption, Unreadable, show_all
 from ..text.csv import split_line
-from ..text.dialect import COMMENT, SEPARATORS, WHITESPACE
+from ..text.dialect import SEPARATORS, SPREADSHEET_ERROR, WHITESPACE, comment_pattern
 from ..text.line_blocks import Text
-from ..values.dates import is_date
 from ..values.numbers import is_number, without_missing
+from .edge_lists import NO_FORMAT, Rewrites, are_values, implied_columns, implied_rewrites, is_matrix_market
 
 _SAMPLE_LINES = 100
 _SAMPLE_BYTES = 1 << 18
 _TITLE_LINES = 30
 _MOST_COLUMNS = 2_000
-_NUMBER = r"(\d[\d.\s']*([eE][-+]?\d+)?)"  # however a spreadsheet has saved it, with points for its commas
-_LANL_ROW = re.compile(rf"{_NUMBER},{_NUMBER}?(,\d*[^\d,][^,]*){{2}},\d+(\.0+)?(,(Port)?{_NUMBER}?){{2}}(,[^,]*){{4}}")
-_AWS_ROW = re.compile(r"2,\w+,eni-\w+(,[^,]+){11}")
-_LOG_WIDTHS = (len(LANL.default_columns), len(AWS_VPC.default_columns))
-_KONECT = re.compile(r"% *(?:sym|asym|bip) +(\w+)")
-_NO_FORMAT = ByOption("leave out {}", "format")
+_LOG_WIDTHS = {len(names) for log in FLOW_LOGS.values() for names in log.layouts.values()}
+_KIND_OF_VERTEX = re.compile(
+    "(user|item|follower|followee|followed|payer|payee|caller|callee|parent|child|client|server|buyer|seller"
+    "|author|paper|customer|product|merchant|person|friend|citing|cited"
+    "|head|tail|src|dst|source|target|from|to)(id|name|ip)?"
+)
 
 
 class CsvHeader(NamedTuple):
@@ -40,6 +40,8 @@ class CsvHeader(NamedTuple):
     names: list[str]  # as written
     line: int = 0  # the rows start after it
     cells: Sequence[str] = ()  # of that line, if the file has one
+    row_like: str = SPREADSHEET_ERROR  # as in `Dialect`
+    rewrites: Rewrites = ()
 
 
 @dataclass(frozen=True)
@@ -55,57 +57,72 @@ class Subject:
         log = flow_log_of(names, self.options.format)
         chosen = {end: name for end, name in self.options.column_map.items() if end in ("src", "dst")}
         synonyms = log.synonyms if log else edge_synonyms(names)
-        wanted = [{key(name)} if (name := chosen.get(end)) else synonyms[end] for end in ("src", "dst")]
+        # Account_2 is the second column that the header calls Account.
+        chosen_keys = {end: {key(name), key(re.sub(r"_\d+$", "", name))} for end, name in chosen.items() if name}
+        wanted = [chosen_keys.get(end) or synonyms[end] for end in ("src", "dst")]
         found = [next((name for name in names if key(name) in keys), "") for keys in map(set, wanted)]
         return found if all(found) else []
 
     def implied_columns(self, rows: list[list[str]], comments: list[str]) -> Sequence[str]:
         """The columns of a table that has no header; none if its shape does not tell."""
-        width, joined = len(rows[0]), [",".join(cell.replace(",", ".") for cell in row) for row in rows]
-        if log := FLOW_LOGS.get(self.options.format or ""):
-            if width != len(log.default_columns):
-                raise Unreadable(f"{show_all(rows[0])} does not start a {log.name} log", remedies=[_NO_FORMAT])
-            return log.default_columns
-        for log, shape in ((LANL, _LANL_ROW), (AWS_VPC, _AWS_ROW)):
-            if self.options.format is None and any(map(shape.fullmatch, joined)):
-                return log.default_columns
-        konect = _KONECT.match(comments[0]) if comments else None
-        if konect and (width == 4 or (width == 3 and konect[1] != "unweighted")):
-            return ("src", "dst", "weight", "time")[:width]
-        if width == 2 or (width == 3 and _are_values([row[2] for row in rows]).any()):
-            return ("src", "dst", "time")[:width]
-        return ()
+        return implied_columns(rows, comments, self.options)
+
+
+_Table = dict[int, list[str]]  # cells by line
 
 
 def sniff(text: Text, subject: Subject) -> CsvHeader | None:
     """None if there are only titles and comments so far."""
-    comments, content = matches(text.lines, COMMENT), ~matches(text.lines, r'[\s,;|"\x1a]*')
+    comments = matches(text.lines, comment_pattern(subject.options.hash_lines))
+    content = ~matches(text.lines, r'[\s,;|"\x1a]*')
     numbers = text.numbers[content & ~comments][:_SAMPLE_LINES]
     sizes = np.diff(text.starts)[numbers - text.first]
     lines = {number: text.line(number) for number in numbers[sizes.cumsum() - sizes < _SAMPLE_BYTES].tolist()}
-    hint = int(bool(re.fullmatch(r'"?sep=."?', lines.get(1, ""))))  # Excel's line that names the separator
-    lines.pop(hint, None)
     if not lines:
         return None
+    above = {number: text.line(number) for number in text.numbers[comments & (text.numbers < numbers[0])].tolist()}
+    remarks = [*above.values()]
+    # Neither Excel's line that names the separator nor the size of a matrix is a row.
+    skipped = min(lines) if is_matrix_market(remarks) else int(bool(re.fullmatch(r'"?sep=."?', lines.get(1, ""))))
+    size = lines.pop(skipped, "").split()
     tables = {separator: {n: split_line(line, separator) for n, line in lines.items()} for separator in SEPARATORS}
-    above = [text.line(number) for number in text.numbers[comments & (text.numbers < numbers[0])][-_SAMPLE_LINES:]]
     header = None if subject.options.column_names else _find_header(tables, subject)
-    if header is None and (sample := _sample(tables, subject)):
+    if header is None:
+        if not lines or (sample := _sample(tables, subject)) is None:
+            return None
         by_user = subject.options.column_names
-        header = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, above, subject)
-    if header and len(header.names) > _MOST_COLUMNS:
+        header = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, remarks, subject)
+        if not header.line:
+            header = header._replace(line=_last_title(text, tables[sample.separator], sample, above, subject))
+    if len(header.names) > _MOST_COLUMNS:
         raise Unreadable(f"it has {len(header.names):,} columns, far over the limit on attributes: keep fewer")
-    return header and header._replace(line=max(header.line, hint))
+    rows = [row for number, row in tables[header.separator].items() if number > header.line]
+    row_like = _row_like([row for row in rows if len(row) == len(header.names)], header.separator)
+    return header._replace(line=max(header.line, skipped), row_like=row_like, rewrites=implied_rewrites(remarks, size))
 
 
-_Table = dict[int, list[str]]  # cells by line
+def _value_columns(rows: list[list[str]]) -> list[bool]:
+    """For each column, whether nearly all its cells are numbers or dates."""
+    values = are_values([cell for row in rows for cell in row])
+    return (values.reshape(len(rows), -1).mean(axis=0) > 0.9).tolist() if rows else []
+
+
+def _row_like(rows: list[list[str]], separator: str) -> str:
+    """A pattern for the lines that start with # or %, and have digits or nothing where these rows have values."""
+    first, *others = _value_columns(rows)[:_TITLE_LINES] or [False]
+    if first:  # then the mark is no part of the cell
+        return SPREADSHEET_ERROR
+    mark = re.escape(separator)
+    word, value = f'(?:"[^"]*"|[^{mark}]*)', rf'(?:"[^"]*"|[^{mark}]*\d[^{mark}]*|(?i:n/?a|nan|null|-)?)'
+    cells = "".join(mark + (value if is_value else word) for is_value in others)
+    return rf"[#%][^\s#%{mark}]{word}{cells}(?:{mark}.*)?|{SPREADSHEET_ERROR}"
 
 
 def _find_header(tables: dict[str, _Table], subject: Subject) -> CsvHeader | None:
     for separator, table in tables.items():
         numbers, rows = list(table), list(table.values())
         for place, cells in enumerate(rows[:_TITLE_LINES]):
-            if not (keys := subject.key_columns(cells)) or _are_values(cells).sum() * 3 >= len(cells):
+            if not (keys := subject.key_columns(cells)) or are_values(cells).sum() * 3 >= len(cells):
                 continue
             above, below = rows[:place], rows[place + 1 :]
             names = _fitted(cells, below)
@@ -114,7 +131,7 @@ def _find_header(tables: dict[str, _Table], subject: Subject) -> CsvHeader | Non
             if below and not is_first and not any(len(row) >= len(names) >= _reach(row) for row in below):
                 continue
             if not above or not all(_filled(row) == _filled(cells) for row in above):
-                return CsvHeader(separator, names, numbers[place], cells)
+                return CsvHeader(separator, _lengthened(names, below, separator), numbers[place], cells)
             if min(map(len, keys)) > 1:
                 remedies = "delete the lines above", ByOption("give {}", "columns")
                 raise Unreadable("looks like a header, but so far down", numbers[place], None, remedies)
@@ -136,6 +153,20 @@ def _fitted(header: list[str], rows: list[list[str]]) -> list[str]:
     if width > len(header) and any(_reach(row) > len(header) for row in rows):
         width = len(header)
     return (header + [""] * width)[:width]
+
+
+def _lengthened(header: list[str], rows: list[list[str]], separator: str) -> list[str]:
+    """The header, with empty names for the cells that all the rows have beyond it, where that has one meaning."""
+    if not rows or len(set(map(len, rows))) > 1 or (spare := len(rows[0]) - len(header)) <= 0:
+        return header
+    ends = [separator.join(row[len(header) - 1 :]) for row in rows]
+    may_be_one_number = is_number(pa.array(ends)).all()  # such as 12,5 or 1,250.50
+    firsts = [row[0] for row in rows]
+    may_be_row_numbers = spare == 1 and all(map(str.isdecimal, firsts)) and len(set(firsts)) == len(rows)  # as R's are
+    is_list = re.search(r"(?i)features|list|vector|embedding", header[-1])
+    are_numbers = is_number(pa.array([cell for row in rows for cell in row[len(header) :]])).all()
+    is_clear = are_numbers and (is_list or not (may_be_one_number or may_be_row_numbers))
+    return header + [""] * spare if is_clear else header
 
 
 def _usual_width(rows: list[list[str]]) -> int:
@@ -170,13 +201,46 @@ def _sample(tables: dict[str, _Table], subject: Subject) -> _Sample | None:
     return _Sample(separator, min(usual), list(usual.values())) if usual else None
 
 
+def _last_title(text: Text, table: _Table, sample: _Sample, comments: dict[int, str], subject: Subject) -> int:
+    """The last of the titles and comments above a table that has no header. What may be a damaged row is none."""
+    values, last = _value_columns(sample.rows), 0
+    row_like = _row_like(sample.rows, sample.separator)
+    for number, comment in comments.items():
+        cells = split_line(comment, sample.separator)
+        if any(values) and len(cells) == len(values) and matches(pa.array([sample.separator.join(cells)]), row_like)[0]:
+            return last
+        last = number
+    for number, cells in table.items():
+        if number >= sample.line or subject.narrowest == 1:
+            break
+        words = [cell for cell in cells if cell]
+        is_apart = number + 1 not in table and not text.line(number + 1).startswith(("#", "%"))
+        is_header = subject.key_columns(cells) or {*map(key, words)} & {*map(key, subject.options.column_names)}
+        if not (is_header or _is_title(words, sample, values, is_apart)):
+            break
+        last = number
+    return last
+
+
+def _is_title(words: list[str], sample: _Sample, value_columns: list[bool], is_apart: bool) -> bool:
+    if not words or is_number(pa.array(words[:1]))[0]:
+        return False
+    if sample.separator == WHITESPACE:
+        is_sentence = len(words) != len(value_columns) - 1 and not are_values(words[-1:])[0] and any(value_columns)
+        return is_apart or value_columns[0] or is_sentence
+    if len(words) == 1:
+        is_phrase = " " in words[0] and not any(" " in row[0] for row in sample.rows)
+        return is_apart or value_columns[0] or len(value_columns) > 2 or is_phrase
+    return len(words) == 2 and (is_apart or value_columns[0] or len(value_columns) > 4)
+
+
 def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
     given, (top, *body) = subject.options.column_names, sample.rows
     if (names := sample.spread(given)) is None:
         cause = f"{option_name('columns')} names {len(given)} columns, but the rows have {len(top)}"
         raise Unreadable(cause, sample.line)
     known = bool(subject.key_columns(top)) or list(map(key, top)) == list(map(key, given))
-    if not known or _are_values(top).any():
+    if not known or are_values(top).any():
         if not _stands_out(top, body):
             return CsvHeader(sample.separator, names)
         warnings.warn(f"line {sample.line} is taken as a header: {show_all(top)}", StoreWarning, 1)
@@ -186,14 +250,16 @@ def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
 def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> CsvHeader:
     top, *body = sample.rows
     has_header = _stands_out(top, body)
-    if comments and not has_header:
-        for cells in (split_line(comments[-1][1:], mark) for mark in (sample.separator, WHITESPACE)):
-            if len(cells) == len(top) and subject.key_columns(cells):
+    for comment in () if has_header else reversed(comments[-_TITLE_LINES:]):
+        listed = re.sub(r"^[#%]+\s*(\w+:)?", "", comment)  # as in "# Columns: src dst time"
+        for cells in (split_line(listed, mark) for mark in (sample.separator, WHITESPACE, ",")):
+            if len(cells) == len(top) and subject.key_columns(cells) and not are_values(cells).any():
                 return CsvHeader(sample.separator, cells)
     if has_header and (log := FLOW_LOGS.get(subject.options.format or "")) and not subject.options.column_map:
         cause = f"{show_all(top)} is not the header of a {log.name} log"
-        raise Unreadable(cause, sample.line, None, [_NO_FORMAT, f"give {subject.remedy}"])
+        raise Unreadable(cause, sample.line, None, [NO_FORMAT, f"give {subject.remedy}"])
     if has_header or any(subject.options.column_map.values()):
+        top = distinct_names(top)
         find_columns(top, {}, subject.options.column_map)  # to report a name that is misspelled
         raise Unreadable(f"the columns are {show_all(top)}: say which is which with {subject.remedy}", sample.line)
     used = sample.used
@@ -221,14 +287,14 @@ def _separator(tables: dict[str, _Table], wanted_width: int, narrowest: int) -> 
 
 
 def _stands_out(top: list[str], body: list[list[str]]) -> bool:
-    """Whether a line has only words, above a column of numbers or dates."""
-    if not body or _are_values(top).any():
+    """Whether a line is a header: it has words above numbers or dates, or words for kinds of vertex above names."""
+    if not body:
         return False
-    named = without_missing(pa.array(top, pa.string())).is_valid().to_pylist()
-    values = _are_values([cell for row in body for cell in row]).reshape(len(body), len(top))
-    return bool((values.mean(axis=0) > 0.9)[named].any())
-
-
-def _are_values(cells: list[str]) -> Mask:
-    text = pa.array(cells, pa.string())
-    return is_number(text) | is_date(text)
+    below = {key(cell) for row in body for cell in row[:2]}
+    if len(top) > 1 and all(_KIND_OF_VERTEX.fullmatch(key(cell)) and key(cell) not in below for cell in top[:2]):
+        return not are_values(top).any()
+    named = without_missing(pa.array(top, pa.string())).is_valid().to_numpy(zero_copy_only=False)
+    values = are_values(top)
+    misfits = named & ~values & _value_columns(body)
+    # A title may end with a year, but a list whose vertices are all numbers does not start with two words.
+    return bool(misfits[:2].sum() == 2 and len(body) > 3 if values.any() else misfits.any())

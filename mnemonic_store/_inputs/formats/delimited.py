@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ..mapping.flow_logs import LANL, flow_log_of
+from ..mapping.flow_logs import LANL, ZEEK, flow_log_of
 from ..model.arrays import matches
 from ..model.column_names import distinct_names, key, unnamed
 from ..model.rows import Rows
@@ -41,19 +42,24 @@ class Delimited:
         yield self._split(text.between(done, text.last), types)
 
     def _dialect_for(self, names: Sequence[str], from_header: bool) -> Dialect:
-        dialect = Dialect(self._header.separator, tuple(distinct_names(names) if from_header else names))
-        log = flow_log_of(names, self._subject.options.format)
-        if log is LANL and not self._subject.options.column_map:
-            return replace(
-                dialect, lanl_ports=tuple(name for name in dialect.names if key(name) in ("srcport", "dstport"))
-            )
-        return replace(dialect, unset=log.unset, noise=log.noise) if log else dialect
+        options, separator = self._subject.options, self._header.separator
+        distinct = tuple(distinct_names(names) if from_header else names)
+        dialect = Dialect(separator, distinct, row_like=self._header.row_like, hash_lines=options.hash_lines)
+        if (log := flow_log_of(names, options.format)) is None:
+            return dialect
+        if log is LANL and not options.column_map:
+            return replace(dialect, lanl_ports=tuple(name for name in distinct if key(name) in ("srcport", "dstport")))
+        noise = log.noise and log.noise.replace(",", re.escape(separator))
+        return replace(dialect, unset=log.unset, noise=noise, escapes=log is ZEEK and separator == "\t")
 
     def _split(self, text: Text, types: Mapping[str, pa.DataType]) -> Rows:
         rows = split(text, self._dialect, types)
         for name in map(unnamed, range(1, len(self._dialect.names) + 1)):
             if name in rows.columns and rows.columns[name].null_count == len(rows):
                 del rows.columns[name]
+        for name, pattern, replacement in self._header.rewrites:
+            if name in rows.columns:
+                rows.columns[name] = pc.replace_substring_regex(rows.columns[name], pattern, replacement)
         return rows
 
     def _later_headers(self, text: Text) -> Iterator[tuple[int, list[str]]]:

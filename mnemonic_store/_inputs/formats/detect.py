@@ -12,20 +12,25 @@ from ..mapping.flow_mapping import FlowMapping, mapping_for
 from ..model.arrays import matches
 from ..model.options import Options
 from ..model.rows import ByOption, ParsedRows, Rows, Unreadable
-from ..text.dialect import COMMENT
+from ..text.dialect import comment_pattern
 from ..text.line_blocks import Text
 from . import zeek
 from .csv_header import Subject, sniff
 from .delimited import Delimited
+from .directives import W3C_SIGNATURE, W3CLog
 from .graph_file import Graph, LSBench, looks_like_graph
-from .jsonl import JsonLines
+from .jsonl import NO_FLOWS, JsonLines
 
 _SAMPLE_LINES = 50
+_HEAD_BYTES = 1 << 14
 _OTHER_FILES = {
     rb"PK\x03\x04": "a zip archive or a workbook: unpack it, or save the sheet as CSV",
     rb"\xd0\xcf\x11\xe0": "an Excel workbook: save the sheet as CSV",
     rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\n\r\r\n": "a packet capture: make flows of it, with zeek -r",
     rb"\x0c\xa5[\x01\x02]\0": "a binary nfdump file: convert it with nfdump -r FILE -o csv",
+    rb"(?i)%%?MatrixMarket +matrix +array": "a dense matrix: save it in Matrix Market's coordinate format",
+    rb"(Date (first|flow) (seen|start)|Event time) +(Duration|Event) ": "nfdump's listing: run it with -o csv",
+    rb"(?i)\*(Vertices +\d|Network )": "a Pajek network: save its edges as CSV",
     rb"SQLite format 3\0": "an SQLite database: export the table as CSV",
     rb"(?s).{257}ustar": "a tar archive: unpack it",
     rb"\x04\x22\x4d\x18": "compressed with lz4: expand it first",
@@ -61,8 +66,8 @@ class TableReader:
 
     @property
     def stateless(self) -> bool:
-        # Elsewhere, earlier rows settle how later ones are read.
-        return self.parser.stateless and isinstance(self._mapping, FlowMapping)
+        # In other tables, earlier rows settle how later ones are read.
+        return self.parser.stateless and isinstance(self._mapping, FlowMapping) and bool(self._mapping.log.layouts)
 
     def batches(self, text: Text) -> Iterator[ParsedRows]:
         for rows in self.parser.rows(text, self._mapping.plain_types() if self._mapping else {}):
@@ -85,13 +90,17 @@ def recognise(text: Text, subject: Subject) -> Reader | None:
         return LSBench()
     if format in (None, "zeek") and zeek.SIGNATURE.match(text.data):
         return TableReader(zeek.Zeek(), replace(options, format="zeek"))
-    lines = text.lines.filter(~matches(text.lines, rf"\s*|{COMMENT}"))[:_SAMPLE_LINES].to_pylist()
+    if format in (None, "csv") and not named and W3C_SIGNATURE.match(text.data[:_HEAD_BYTES]):
+        return TableReader(W3CLog(), options)
+    comment = comment_pattern(options.hash_lines)
+    lines = text.lines.filter(~matches(text.lines, rf"\s*|{comment}"))[:_SAMPLE_LINES].to_pylist()
     if not lines:
         return None
     if format == "graph" or (format is None and not named and looks_like_graph(lines)):
         return Graph()
     objects = [line for line in lines if re.match(r'\s*\{\s*["}]', line)]
-    if format in ("jsonl", "suricata") or (format != "csv" and 2 * len(objects) >= len(lines)):
+    is_json = 2 * len(objects) >= len(lines) or re.fullmatch(NO_FLOWS, lines[0])
+    if format in ("jsonl", "suricata") or (format != "csv" and is_json):
         if named:
             raise Unreadable(
                 "JSON has names and no order", remedies=[ByOption("write {}", "columns", "src=KEY,dst=KEY")]
@@ -104,5 +113,5 @@ def recognise(text: Text, subject: Subject) -> Reader | None:
 
 
 def _is_suricata(line: str) -> bool:
-    has_ends = '"dest_ip"' in line and ('"flow_id"' in line or '"proto"' in line)
+    has_ends = '"dest_ip"' in line and bool(re.search(r'"flow(_id)?"', line))
     return '"event_type"' in line and (has_ends or bool(re.search(r'"event_type"\s*:\s*"(stats|engine)"', line)))

@@ -5,6 +5,7 @@ new ones. Left to infer, Arrow would turn text into timestamps and long integers
 """
 
 import json
+import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from mnemonic_store._base import limits
+from mnemonic_store._base.errors import StoreWarning
 
 from ..model.arrays import mask, matches, simple_columns, text_of
 from ..model.options import Kind
@@ -22,6 +24,8 @@ from ..text.dialect import COMMENT
 from ..text.line_blocks import Text
 from ..values.objects import column_of, kind_of
 
+NO_FLOWS = r"\s*No match(ing|ed) flows\s*"  # all that nfdump writes then
+_NO_RECORD = rf"[\s\x1a]*|{COMMENT}|//.*|{NO_FLOWS}"
 _MOST_KEYS = 2 * limits.ATTRIBUTES
 _DEEPEST = 8  # an object below this is kept as JSON text
 _FIRST_LINES = 200
@@ -43,9 +47,9 @@ class JsonLines:
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         data, lines = text.data, text.numbers
         all_objects = bool(data) and pc.all(pc.starts_with(text.raw_lines, "{")).as_py()
-        keep = np.ones(text.count, bool) if all_objects else ~matches(text.lines, rf"[\s\x1a]*|{COMMENT}")
+        keep = np.ones(text.count, bool) if all_objects else ~matches(text.lines, _NO_RECORD)
         if self._only_flows:
-            keep &= ~_other_events(text.raw_lines)
+            keep &= ~self._other_events(text)
         if not keep.all():
             data, lines = text.select(keep), lines[keep]
         all_objects = all_objects or matches(text.lines, r"\s*\{.*")[keep].all()
@@ -58,6 +62,16 @@ class JsonLines:
             yield self._parse(text.between(0, int(lines[step - 1])), lines[:step])
             lines = lines[step:]
         yield self._parse(text, lines)
+
+    def _other_events(self, text: Text) -> Mask:
+        """A line that is cut short, or has no plain type, is not among them, so that it is reported."""
+        lines = text.raw_lines
+        others = ~mask(pc.match_substring_regex(lines, r'"event_type"\s*:\s*"(?i:flow)"'))
+        others[others] = mask(pc.match_substring_regex(lines.filter(others), r'"event_type"\s*:\s*"\w+".*\}\s*$'))
+        if text.first == 1 and others.all():
+            message = f"only Suricata's flow events are edges, and the first {text.count:,} lines have none"
+            warnings.warn(f"{message}: turn on the type flow of its eve-log", StoreWarning, 1)
+        return others
 
     def _read(self, data: bytes, lines: Lines, end: int) -> Rows | None:
         if len(lines) * len(self._types) > 16 * _PYTHON_CELLS:  # many keys, few of them on each line
@@ -127,13 +141,6 @@ class JsonLines:
             self._types[path] = _TYPES[type(value)]
         else:
             self._types.setdefault(path, pa.string())
-
-
-def _other_events(lines: pa.Array) -> Mask:
-    """A line that is cut short is not among them, so that it is reported."""
-    others = ~mask(pc.match_substring_regex(lines, r'"event_type"\s*:\s*"flow"'))
-    others[others] = mask(pc.match_substring_regex(lines.filter(others), r'"event_type"\s*:.*\}\s*$'))
-    return others
 
 
 def _fields(types: Mapping[_Path, pa.DataType]) -> list[pa.Field]:

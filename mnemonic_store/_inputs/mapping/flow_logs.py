@@ -4,10 +4,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..model.column_names import Synonyms, key
+from ..model.column_names import Synonyms, edge_synonyms, key
+from . import protocols
 
 COUNTERS = ("src_packets", "dst_packets", "src_bytes", "dst_bytes")
 LANL_COLUMNS = ("time", "duration", "src", "dst", "protocol", "src_port", "dst_port", *COUNTERS)
+
+_NUMBER = r"(\d[\d.\s']*([eE][-+]?\d+)?)"  # however a spreadsheet has saved it, with points for its commas
+_LANL_ROW = (
+    rf"{_NUMBER},{_NUMBER}?(,\d*[^\d,][^,]*){{2}},(\d+(\.0+)?|(?i:tcp|udp|icmp))(,(Port)?{_NUMBER}?){{2}}(,[^,]*){{4}}"
+)
+_AWS_ROW = r"2,\w+,eni-\w+(,[^,]+){11}"
+_AWS_COLUMNS = (
+    *("version", "account-id", "interface-id", "srcaddr", "dstaddr", "srcport", "dstport", "protocol"),
+    *("packets", "bytes", "start", "end", "action", "log-status"),
+)
+_TOTAL = r"""(?:"[^":-]*"|[^,:a-zA-Z-]+)"""  # in nfdump's summary, which has six of them
 
 
 @dataclass(frozen=True)
@@ -15,14 +27,16 @@ class FlowLog:
     name: str
     fields: Mapping[str, str]  # LANL's name for a field, to the log's names for it with | between them
     signs: tuple[str, ...] = ("time", "src", "dst", "protocol")  # the fields by which it is recognised
-    default_columns: tuple[str, ...] = ()  # of a log without a header
+    clues: str = ""  # other fields of its own, by which it is recognised even without its time
+    # For a log without a header: a pattern for a row, with commas between its cells, to the columns of such a row.
+    layouts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     unset: tuple[str, ...] = ()  # what it writes for a missing value
-    no_flow: Mapping[str, str] = field(default_factory=dict)  # a field, and a pattern for it in records to pass over
-    noise: str | None = None  # a pattern for lines that are no records
+    noise: str | None = None  # a pattern for lines that are no records, with commas for the separator
+    protocol_names: Mapping[str, int] = field(default_factory=dict)  # its own names for them
+    may_be_one_way: bool = False  # whether the answer to a flow may be a record of its own
     texts: tuple[str, ...] = ()  # fields that may look like numbers and are not
     end: str | None = None  # gives the duration where there is none
     totals: Mapping[str, str] = field(default_factory=dict)  # a dst counter, to the field that sums both directions
-    ticks_per_second: int = 1  # of the duration
     date_order: str | None = None
 
     def __reduce__(self) -> str:
@@ -37,7 +51,10 @@ class FlowLog:
         keys, synonyms = set(map(key, names)) - {""}, self.synonyms
         if self is LANL and len(keys) != len(LANL_COLUMNS):  # its names are common ones: with more, it is a table
             return False
-        return all(keys.intersection(synonyms[sign]) for sign in self.signs)
+        lacking = [sign for sign in self.signs if not keys.intersection(synonyms[sign])]
+        if lacking == ["time"] and not keys.intersection(edge_synonyms(keys)["time"]):
+            return bool(keys.intersection(map(key, f"{self.end or ''}|{self.clues}".split("|"))))
+        return not lacking
 
 
 def _fields(*names: str) -> dict[str, str]:
@@ -49,7 +66,7 @@ LANL = FlowLog(
     "lanl",
     _fields("time|epoch_time", "duration", "src|src_device", "dst|dst_device", *LANL_COLUMNS[4:]),
     signs=LANL_COLUMNS,
-    default_columns=LANL_COLUMNS,
+    layouts={_LANL_ROW: LANL_COLUMNS},
 )
 ZEEK = FlowLog(
     "zeek",
@@ -58,7 +75,7 @@ ZEEK = FlowLog(
         *("orig_pkts", "resp_pkts", "orig_bytes", "resp_bytes"),
     ),
     signs=("time", "src", "dst"),
-    unset=("-",),
+    unset=("-", "(empty)"),
 )
 SURICATA = FlowLog(
     "suricata",
@@ -71,12 +88,15 @@ SURICATA = FlowLog(
 NFDUMP = FlowLog(
     "nfdump",
     _fields(
-        *("ts|firstSeen", "td|duration", "sa|srcAddr", "da|dstAddr", "pr|proto", "sp|srcPort", "dp|dstPort"),
+        *("ts|firstSeen|first|t_first", "td|duration", "sa|srcAddr|src4_addr|src6_addr"),
+        *("da|dstAddr|dst4_addr|dst6_addr", "pr|proto", "sp|srcPort", "dp|dstPort"),
         *("ipkt|inPackets|packets", "opkt|outPackets", "ibyt|inBytes|bytes", "obyt|outBytes"),
     ),
-    noise=r"Summary.*|flows,bytes,.*|[\d.]+(,[\d.]+){5}|No matching flows.*",
-    texts=("flg", "flags"),
-    end="te|lastSeen",
+    noise=rf'\W*(Summary|flows\W+bytes|No match(ing|ed) flows).*|{_TOTAL}(,{_TOTAL}){{5}}[,"]*',
+    protocol_names=protocols.NFDUMP_NAMES,
+    may_be_one_way=True,
+    texts=("flg", "flags", "tcp_flags"),
+    end="te|lastSeen|last|t_last",
 )
 ARGUS = FlowLog(
     "argus",
@@ -84,7 +104,7 @@ ARGUS = FlowLog(
         *("StartTime|stime", "Dur", "SrcAddr|saddr", "DstAddr|daddr", "Proto", "Sport", "Dport"),
         *("SrcPkts|spkts", "DstPkts|dpkts", "SrcBytes|sbytes", "DstBytes|dbytes"),
     ),
-    no_flow={"Proto": " *man *"},  # Argus's reports on itself
+    protocol_names=protocols.ARGUS_NAMES,
     texts=("State", "Flgs", "Dir"),
     end="LastTime|ltime",
     totals={"dst_packets": "TotPkts", "dst_bytes": "TotBytes"},
@@ -100,7 +120,6 @@ CICFLOWMETER = FlowLog(
         "Total Length of Bwd Packets|Total Length of Bwd Packet|TotLen Bwd Pkts",
     ),
     signs=("time", "duration", "src", "dst", "src_packets"),
-    ticks_per_second=1_000_000,
     date_order="dmy",
 )
 AWS_VPC = FlowLog(
@@ -110,12 +129,11 @@ AWS_VPC = FlowLog(
         *("packets", "", "bytes", ""),
     ),
     signs=("time", "src", "dst"),
-    default_columns=(
-        *("version", "account-id", "interface-id", "srcaddr", "dstaddr", "srcport", "dstport", "protocol"),
-        *("packets", "bytes", "start", "end", "action", "log-status"),
-    ),
+    clues="log-status|interface-id",
+    # An export from CloudWatch starts each record with the time of its own entry.
+    layouts={_AWS_ROW: _AWS_COLUMNS, rf"\d[^,]{{9,}},{_AWS_ROW}": ("timestamp", *_AWS_COLUMNS)},
     unset=("-",),
-    no_flow={"log-status": "NODATA|SKIPDATA", "srcaddr": "-?"},
+    may_be_one_way=True,
     texts=("account-id",),
     end="end",
 )

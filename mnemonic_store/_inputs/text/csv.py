@@ -6,7 +6,6 @@ and reports those of the wrong width, so that every row and every fault still kn
 
 import csv
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
@@ -17,17 +16,25 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from mnemonic_store._base import limits
-from mnemonic_store._base.errors import StoreWarning
 
-from ..model.arrays import bytes_of, filled, flat, matches, present
-from ..model.rows import BadRow, Lines, Rows
-from .dialect import COMMENT, WHITESPACE, Dialect
+from ..model.arrays import bytes_of, filled, flat, is_text, mask, matches, only, per_distinct, present
+from ..model.rows import BadRow, ByOption, Lines, Rows
+from .dialect import COMMENT, SPREADSHEET_ERROR, WHITESPACE, Dialect, comment_pattern
 from .line_blocks import Text
 
 COMPILED_BYTES = 1 << 18  # the least that is worth the compiled splitter
-_SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?]).*"  # in a first cell, it makes the row look like a comment
 _QUOTED = r'"(?:[^"]|"")*"'
-_MALFORMED, _QUOTE_IT = "has a stray quote or carriage return", 'put the cell in quotes, and double each " inside it'
+_MALFORMED = BadRow(
+    0, "has a stray quote or carriage return", None, ['put the cell in quotes, and double each " inside it']
+)
+_ROW_OR_COMMENT = BadRow(
+    0,
+    "starts like a comment, but has the cells of a row",
+    None,
+    ["quote its first cell", ByOption("say what such lines are, {} or --hash-lines comments", "hash_lines", "rows")],
+)
+_ERROR_CELL = BadRow(0, "starts with a spreadsheet's error value", None, ["correct the cell"])
+_TOO_MANY = "put quotes round a cell that has the separator", ByOption("name all the columns with {}", "columns")
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -47,6 +54,8 @@ def split(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) -> Row
     if table is None or len(table) != text.count:
         table, lines, faults = _read_records(text, dialect, types)
     columns = {name: flat(table[name]) for name in table.column_names}
+    if dialect.escapes and b"\\" in text.data:
+        columns = {name: _unescaped(column) for name, column in columns.items()}
     rows = Rows(columns, lines, text.last, faults, dialect.kinds, dialect.separator)
     if columns and all(column.null_count for column in columns.values()):
         return rows.where(np.logical_or.reduce([present(column) for column in columns.values()]))
@@ -76,12 +85,28 @@ def _cell(dialect: Dialect) -> str:
     return rf'(?:{_QUOTED}{padding}|[^"{separator}\r\n][^{separator}\r\n]*|)'
 
 
+def _unescaped(column: pa.Array) -> pa.Array:
+    """Bytes that are not UTF-8 stay escaped."""
+
+    def unescape(cell: str) -> str:
+        data = re.sub(rb"\\(?:\\|x([0-9a-fA-F]{2}))", lambda m: bytes([int(m[1] or b"5c", 16)]), cell.encode())
+        return data.decode(errors="backslashreplace")
+
+    if not is_text(column) or not (escaped := mask(pc.match_substring(column, "\\"))).any():
+        return column
+    return pc.coalesce(per_distinct(only(column, escaped), unescape, pa.string()), column)
+
+
 def _without_padding(text: Text, dialect: Dialect) -> Text:
     """Takes out the spaces that would shift cells, or hide an opening quote from Arrow."""
     data, separator = text.data, dialect.separator.encode()
     if dialect.separator != WHITESPACE:
         if dialect.quoting and b'"' in data and any(before + b' "' in data for before in (separator, b" ", b"\n")):
             data = _unpad_quotes(data, separator)
+        elif (
+            not dialect.quoting and b" " in data and re.search(rb" [\r\n]", data + b"\n")
+        ):  # an unset last cell must still be seen as one
+            data = pc.replace_substring_regex(pa.array([data]), r" +(\r?\n|$)", r"\1")[0].as_py()
         return text if data is text.data else text.with_data(data)
     codes = np.frombuffer(b"\n" + data.replace(b"\t", b" "), np.uint8)
     spaces = codes == ord(" ")
@@ -146,15 +171,17 @@ def _read_records(
     """The rows, the line on which each starts, and the faults of the other records."""
     separator, cell = re.escape(dialect.separator), _cell(dialect)
     any_row, whole_row = f"{cell}(?:{separator}{cell})*", separator.join([cell] * len(dialect.names))
-    records, lines = _records(text, any_row, whole_row) if dialect.quoting else (text.lines, text.numbers)
-    comments = matches(records, COMMENT)
+    padded_row = f"{whole_row}{separator}*"
+    records, lines = _records(text, any_row, padded_row) if dialect.quoting else (text.lines, text.numbers)
+    comments = matches(records, comment_pattern(dialect.hash_lines))
+    doubtful = comments & (dialect.hash_lines is None) & matches(records, dialect.row_like)
+    doubtful[doubtful] = matches(records.filter(doubtful), padded_row)
     wanted = ~comments & ~matches(records, rf'[\s\x1a{separator}]*|""|{dialect.noise or ""}')
-    among_rows = np.logical_or.accumulate(wanted) | (text.first > 1) | matches(records, _SPREADSHEET_ERROR)
-    if matches(records.filter(comments & among_rows & matches(records, r".\S.*")), whole_row).any():
-        message = "lines that start with # or % are comments, though some look like rows: quote their first cell"
-        warnings.warn(message, StoreWarning, 1)
     good = wanted & matches(records, any_row)
-    faults = [BadRow(line, _MALFORMED, None, [_QUOTE_IT]) for line in lines[wanted & ~good].tolist()]
+    faults = [_MALFORMED._replace(line=line) for line in lines[wanted & ~good].tolist()]
+    erred = doubtful & matches(records, SPREADSHEET_ERROR)
+    faults += [_ERROR_CELL._replace(line=line) for line in lines[erred].tolist()]
+    faults += [_ROW_OR_COMMENT._replace(line=line) for line in lines[doubtful & ~erred].tolist()]
     records, lines = records.filter(good), lines[good]
     if matches(records, f"(?s).*{separator}").any():  # a spreadsheet may end a row with cells that belong to no column
         records = pc.replace_substring_regex(records, f"^({whole_row}){separator}+$", r"\1")
@@ -191,5 +218,4 @@ def _records(text: Text, any_row: str, whole_row: str) -> tuple[pa.Array, Lines]
 def _misfit(line: int, cells: int, dialect: Dialect) -> BadRow:
     if cells < (width := len(dialect.names)):
         return BadRow(line, f"is missing, since the row has {cells} of {width} cells", dialect.names[cells])
-    remedy = "put quotes round a cell that has the separator"
-    return BadRow(line, f"has {cells} cells where {width} are expected", None, [remedy])
+    return BadRow(line, f"has {cells} cells where {width} are expected", None, _TOO_MANY if dialect.quoting else ())

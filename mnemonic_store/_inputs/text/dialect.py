@@ -9,6 +9,12 @@ WHITESPACE = " "  # as a separator: any run of spaces and tabs
 # Where several fit, the first wins: a comma may be a decimal mark, and a space part of a name.
 SEPARATORS = ("\t", ";", "|", ",", WHITESPACE)
 COMMENT = "[#%].*"
+_PLAIN_COMMENT = r"[#%]([\s#%].*)?"  # which no row looks like
+SPREADSHEET_ERROR = r"#(N/A|[A-Z/0]+[!?]).*"  # in a first cell, it makes the row look like a comment
+
+
+def comment_pattern(hash_lines: str | None) -> str:
+    return _PLAIN_COMMENT if hash_lines == "rows" else COMMENT
 
 
 @dataclass(frozen=True)
@@ -18,5 +24,9 @@ class Dialect:
     quoting: bool = True
     unset: tuple[str, ...] = ()
     noise: str | None = None  # a pattern for lines to pass over
+    escapes: bool = False  # whether cells have Zeek's \xc3 and \\
+    # A pattern for the lines that start like comments and could be rows, and what they are, if the user has said.
+    row_like: str = SPREADSHEET_ERROR
+    hash_lines: str | None = None
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     lanl_ports: tuple[str, ...] = ()  # columns that may have Port01234 for 101234

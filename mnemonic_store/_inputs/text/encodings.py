@@ -15,8 +15,9 @@ from .json_arrays import as_json_lines, is_json_array
 from .line_blocks import LINE_TOO_LONG, Text
 from .streams import Stream, peek
 
-_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
+_MARKED, _UNMARKED = ["utf_16", "utf_32"], ["utf_16_le", "utf_16_be"]
 _UTF8 = (None, "utf-8", "utf-8-sig")
+_LIKELY_UTF8 = rb"[\xc2-\xc5\xce-\xd1][\x80-\xbf]|[\xe0-\xf0][\x80-\xbf]{2}"
 _NOT_TEXT = BadRow(0, "has bytes that are not text", None, [ByOption("unless it is damaged, give {}", "encoding")])
 _NUL_FOR_ERRORS = "mnemonic-nul"  # what cannot be decoded becomes NUL, which makes its line a bad row
 codecs.register_error(_NUL_FOR_ERRORS, lambda error: ("\0", error.end))
@@ -58,13 +59,15 @@ def _as_utf8(stream: Stream, encoding: str | None) -> Stream:
 
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 and UTF-32 start with a byte-order mark, or have a NUL in their first character."""
-    if not re.match(rb"\xff\xfe|\xfe\xff|(?s:.?\0.{6})", head):
+    is_marked = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE))
+    if not is_marked and not re.match(rb"(?s).?\0.{6}", head):
         return None
     from charset_normalizer import from_bytes
 
-    # However odd the text looks, one of these is better than none.
-    match = from_bytes(head[: min(len(head), 16) // 4 * 4], cp_isolation=_WIDE, threshold=math.inf).best()
-    return match.encoding if match else None
+    # However odd the text looks, one of these is better than none. One of the sizes does not cut an emoji in half.
+    even, names = head[: min(len(head), 18) // 2 * 2], _MARKED if is_marked else _UNMARKED
+    found = (from_bytes(even[:size], cp_isolation=names, threshold=math.inf) for size in (16, 18))
+    return next((matches[0].encoding for matches in found if matches), None)
 
 
 def _transcoded(stream: Stream, encoding: str) -> Stream:
@@ -95,12 +98,30 @@ class LineDecoder:
     def decode(self, data: bytes) -> bytes:
         # Files that were joined keep their byte-order marks.
         data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-        if self._encoding is None:  # by counting, so that one damaged byte does not turn UTF-8 into Windows-1252
-            as_utf8 = data.decode(errors="replace")
-            wrong = as_utf8.count("\ufffd") - data.count("\ufffd".encode())
-            right = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - wrong
-            self._encoding = "cp1252" if wrong > right else "utf-8"
+        self._encoding = self._encoding or _narrow_encoding(data)
+        if self._encoding == "cp1252" and re.search(_LIKELY_UTF8, data):
+            return b"\n".join(map(_from_either, data.split(b"\n")))
         return data.decode(self._encoding, _NUL_FOR_ERRORS).encode()
+
+
+def _narrow_encoding(data: bytes) -> str:
+    """By counting, so that one damaged byte does not turn UTF-8 into Windows-1252."""
+    as_utf8 = data.decode(errors="replace")
+    wrong = as_utf8.count("\ufffd") - data.count("\ufffd".encode())
+    right = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - wrong
+    if wrong <= right:
+        return "utf-8"
+    # Western accents stand alone or in pairs. Whole words of them are another script, whose lines become bad rows.
+    runs = np.array([len(run) for run in re.findall(rb"[\x80-\xff]+", data)])
+    return "cp1252" if 2 * runs[runs >= 4].sum() <= runs.sum() else "utf-8"
+
+
+def _from_either(line: bytes) -> bytes:
+    """A line of a file that was joined from Windows-1252 and UTF-8."""
+    try:
+        return line.decode().encode()
+    except UnicodeDecodeError:
+        return line.decode("cp1252", _NUL_FOR_ERRORS).encode()
 
 
 def _long_lines(text: Text) -> list[int]:

@@ -12,7 +12,7 @@ _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
 
 def is_json_array(head: bytes) -> bool:
-    return bool(re.match(rb"\s*\[\s*[{\]]", head))
+    return bool(re.match(rb"\s*\[\s*([{\]]|No match)", head))  # the last is how nfdump writes an empty one
 
 
 def as_json_lines(stream: Stream) -> Stream:
