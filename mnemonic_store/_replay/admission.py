@@ -18,7 +18,7 @@ from mnemonic_store._graph.vertices import are_integer_names
 from mnemonic_store._inputs.model.chunk import Op
 from mnemonic_store._inputs.model.options import option_name
 from mnemonic_store._inputs.model.rows import BadRow, ParsedRows
-from mnemonic_store._inputs.sources.file_reader import Origin
+from mnemonic_store._inputs.sources.provenance import Origin
 from mnemonic_store._storage.manifest import NO_TIME, Manifest, Settings
 from mnemonic_store._write.admission import Events, admit, learn_schema
 from mnemonic_store._write.validate import validate

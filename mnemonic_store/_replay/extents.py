@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 from mnemonic_store._base.errors import InputError, StoreError
-from mnemonic_store._inputs.sources.file_reader import Origin
+from mnemonic_store._inputs.sources.provenance import Origin
 
 from .admission import Admitted, Moment
 from .job import Job

@@ -10,7 +10,8 @@ from typing import IO, Any, Self
 from mnemonic_store._base.errors import Error, InputError, UsageError
 from mnemonic_store._base.urls import HIDDEN, is_url, redacted
 from mnemonic_store._inputs.text import streams
-from mnemonic_store._inputs.text.paths import PathName, expand, is_data, natural
+from mnemonic_store._inputs.text.paths import PathName, expand, is_data
+from mnemonic_store._inputs.text.rotation import natural
 
 
 @dataclass(frozen=True)

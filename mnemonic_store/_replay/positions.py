@@ -4,14 +4,13 @@ What a reader has learnt (the header, each column's type, the decimal mark) is p
 Parquet are entered by seeking. Compressed text is expanded up to the position, but not parsed.
 """
 
-import codecs
 import hashlib
 import io
 import pickle
 import tempfile
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate
 from typing import IO, Any, NamedTuple
@@ -26,11 +25,14 @@ from mnemonic_store._inputs.formats.text_files import Midway, read_blocks
 from mnemonic_store._inputs.mapping.flow_mapping import FlowMapping, mapping_for
 from mnemonic_store._inputs.model.options import Options
 from mnemonic_store._inputs.model.rows import ParsedRows, Unreadable
-from mnemonic_store._inputs.sources.file_reader import Origin, batches_of, line_of, row_of, unit_of
+from mnemonic_store._inputs.sources.content import bom_length, unit_of
+from mnemonic_store._inputs.sources.file_reader import batches_of, line_of, row_of
+from mnemonic_store._inputs.sources.provenance import Origin
 from mnemonic_store._inputs.text import line_blocks, streams
 from mnemonic_store._inputs.text.compression import codec_of, expanded
 from mnemonic_store._inputs.text.encodings import is_normal, normalised
-from mnemonic_store._inputs.text.streams import Stream
+from mnemonic_store._inputs.text.paths import partition_of
+from mnemonic_store._inputs.text.streams import Stream, after
 from mnemonic_store._inputs.values.attributes import Attributes
 from mnemonic_store._inputs.values.times import Times
 
@@ -72,7 +74,7 @@ def _digest(reader: object) -> bytes:
 class Cursor:
     def __init__(self, file: InputFile, options: Options, start: Position) -> None:
         self.origin = Origin(file.name)
-        self._file, self._options, self._start = file, options, start
+        self._file, self._options, self._start = file, replace(options, partition=partition_of(file.name)), start
         self._offset, self._line = start.offset, start.line
         self._reader: Any = pickle.loads(start.reader) if start.reader else None
 
@@ -101,7 +103,7 @@ class Cursor:
                 return _group_starts(opened, size // _ROW_BYTES)
             if codec_of(head) or columnar_format(head, None) or not is_normal(head, self._options.encoding):
                 return []
-            return list(self._line_starts(opened, _bom_length(head), size))
+            return list(self._line_starts(opened, bom_length(head), size))
 
     def _line_starts(self, opened: IO[bytes], shift: int, size: int) -> Iterator[int]:
         step = -(-size // line_blocks.SECTION_BYTES) * line_blocks.SECTION_BYTES
@@ -126,9 +128,9 @@ class Cursor:
                         opened.writelines(filter(None, expanded(pieces())))
                     yield from self._typed_blocks(opened, format)
             elif self._offset and not is_packed and is_normal(head, options.encoding):
-                yield from self._text_blocks(pieces(self._offset + _bom_length(head)))
+                yield from self._text_blocks(pieces(self._offset + bom_length(head)))
             else:
-                yield from self._text_blocks(_after(self._offset, normalised(expanded(pieces()), options.encoding)))
+                yield from self._text_blocks(after(self._offset, normalised(expanded(pieces()), options.encoding)))
         except Unreadable as error:
             raise self.origin.error(error.fault) from None
 
@@ -149,17 +151,6 @@ class Cursor:
             yield from batches
         except Unreadable as error:
             raise self.origin.error(error.fault) from None
-
-
-def _bom_length(head: bytes) -> int:
-    return len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8)
-
-
-def _after(offset: int, stream: Stream) -> Stream:
-    for piece in filter(None, stream):
-        if offset < len(piece):
-            yield piece[offset:]
-        offset = max(0, offset - len(piece))
 
 
 def _group_starts(opened: IO[bytes], rows: int) -> list[int]:

@@ -101,3 +101,14 @@ def test_missing_files(tmp_path):
     for name in ("absent", "*.csv", ""):
         with pytest.raises(ms.InputError, match=r"no such file|no files"):
             ms.read(tmp_path / name)
+
+
+@pytest.mark.parametrize("content", ["src,dst\na,b\n", '{"src": "a", "dst": "b", "line": 1}\n', "\x89PNG\0"])
+def test_rejects_go_into_no_other_file(tmp_path, content):
+    edges, other = write(tmp_path / "edges", "a b 1\nc d soon\n"), write(tmp_path / "other", content)
+    with pytest.raises(ms.UsageError, match="other than rejected rows"):
+        take(ms.read(edges, on_error="skip", rejects=other))
+    assert other.read_bytes() == content.encode()
+    for _ in range(2):
+        take(ms.read(edges, on_error="skip", rejects=tmp_path / "rejects"))
+    assert len((tmp_path / "rejects").read_text().splitlines()) == 2

@@ -6,18 +6,12 @@ import subprocess
 import sys
 
 import pytest
+from consumer import append, impatient  # noqa: F401
 from reading import rows_of, write
 
 import mnemonic_store as ms
-from mnemonic_store._inputs.sources import files, follow
-from mnemonic_store._inputs.text import streams
 
-
-@pytest.fixture(autouse=True)
-def impatient(monkeypatch):
-    for module, name in ((files, "_HEARTBEAT"), (follow, "_POLL"), (follow, "_SCAN"), (streams, "_FRESH")):
-        monkeypatch.setattr(module, name, 0)
-    monkeypatch.setattr(streams, "_PIPE_PATIENCE", 0.002)
+pytestmark = pytest.mark.usefixtures("impatient")
 
 
 def news(chunks):
@@ -28,11 +22,6 @@ def news(chunks):
         if (quiet := 0 if len(chunk) else quiet + 1) == 12:
             break
     return found
-
-
-def append(path, text):
-    with path.open("a") as file:
-        file.write(text)
 
 
 def test_a_growing_file_and_its_half_written_line(tmp_path):

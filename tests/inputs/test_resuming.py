@@ -69,8 +69,9 @@ class TestByContent:
         assert len(self.read("copy", csv(*range(501))).rows) == 1
         assert self.read("log", csv(*range(500))).rows == []
 
-    def test_another_file_with_the_same_beginning_is_read_whole(self):
-        assert len(self.read("log", csv(*range(499), 777, 500)).rows) == 501
+    def test_another_file_with_the_same_beginning_is_read_whole_only_when_asked(self):
+        assert "--again" in self.read("log", csv(*range(499), 777, 500)).error
+        assert len(self.read("log", csv(*range(499), 777, 500), again=True).rows) == 501
         assert self.read("log", csv(*range(500))).rows == []
 
     def test_again(self):
@@ -95,14 +96,6 @@ def test_a_corrected_file_goes_on_from_the_bad_row(tmp_path, sort):
     assert len(take(ms.read(path, sort=sort), source_offsets).rows) == 20
     rest = take(ms.read(write(path, csv(*NUMBERS)), sort=sort), source_offsets)
     assert sorted(rest.column("src")) == [f"v{n}" for n in range(20, 30)]
-
-
-@pytest.mark.parametrize(("rest", "warned"), [("\nc d\n", False), ("cd\nc d\n", True)])
-def test_a_last_line_without_its_end(tmp_path, rest, warned):
-    source_offsets = {}
-    take(ms.read(write(tmp_path / "log", "a b")), source_offsets)
-    taken = take(ms.read(write(tmp_path / "log", "a b" + rest)), source_offsets)
-    assert taken.ends == [("c", "d")] and any("unfinished" in warning for warning in taken.warnings) == warned
 
 
 def test_a_stopped_sort_survives_growth_and_new_files(tmp_path):

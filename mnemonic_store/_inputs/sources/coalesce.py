@@ -52,19 +52,20 @@ def _columns(chunk: Chunk) -> list[Any]:
 
 
 def _is_plain(chunk: Chunk) -> bool:
-    """It has rows of modest size, and declares no vertices."""
+    """It has rows of modest size, and they are all that it brings."""
     columns = [column for column in _columns(chunk) if column is not None]
     # The indices of a joined dictionary must have room for all its texts.
     codes = [c.type.index_type for c in columns if isinstance(c, pa.DictionaryArray)]
     size = sum((column.indices if isinstance(column, pa.DictionaryArray) else column).nbytes for column in columns)
-    is_modest = 0 < size <= _MOST_ROW_BYTES * len(chunk)
-    return is_modest and chunk.vertices is None and all(code.bit_width >= 32 for code in codes)
+    is_modest = 0 < size <= _MOST_ROW_BYTES * len(chunk) and all(code.bit_width >= 32 for code in codes)
+    return is_modest and chunk.vertices is None and not chunk.is_retraction
 
 
 def _form(chunk: Chunk) -> tuple[object, ...]:
     types = [column.type if isinstance(column, pa.Array) else column is None for column in _columns(chunk)]
     hooks = [getattr(chunk, name) is None for name in _HOOKS]
-    return list(map(str, types)), hooks, list(chunk.attributes), chunk.time_is_date, chunk.label_of_name
+    flags = chunk.time_is_date, chunk.lacks_time, chunk.is_flow, chunk.is_one_way
+    return list(map(str, types)), hooks, list(chunk.attributes), flags, chunk.label_of_name
 
 
 def _concatenated(columns: list[Any]) -> Any:

@@ -1,156 +1,205 @@
-"""One file, from where the store left it, as batches that know their place in it."""
+"""The rows of one file or pipe. A file is read from its log's offset on, and each part knows the offsets within it."""
 
 import tempfile
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
 
-from mnemonic_store._base.errors import InputError
-
 from ..formats.columnar import columnar_format, read_columnar
 from ..formats.csv_header import Subject
-from ..formats.text_files import TextBlock, read_blocks
+from ..formats.text_files import Midway, TextBlock, read_blocks
 from ..mapping.flow_mapping import mapping_for
 from ..model.arrays import values_at
-from ..model.chunk import SourceOffsets
-from ..model.options import Options, option_name
-from ..model.rows import BadRow, ParsedRows, Rows, Unreadable
-from ..text.compression import codec_of, expanded
+from ..model.chunk import Op
+from ..model.options import Options
+from ..model.rows import ParsedRows, Rows, Unreadable
+from ..text.compression import expanded
 from ..text.encodings import normalised
-from ..text.json_arrays import is_json_array
 from ..text.line_blocks import Text
-from ..text.streams import OpenFile, Stream, peek
-from .offsets import Fingerprint, Found, Offset, Offsets
+from ..text.streams import OVERLAP, Emptied, OpenFile, Stream, peek, up_to
+from .content import Content, unit_of
+from .offsets import Cursor, Fingerprint, Log, Logs, Offset
+from .provenance import Origin, Part
+from .repeats import landmarks, with_samples
+from .succession import header_in
+
+Parts = Generator[Part | None]
+_FingerprintAt = Callable[[int], Fingerprint]  # of a log up to the end of a line
 
 
-@dataclass(eq=False)
-class Origin:
-    name: str
-    unit: str = "line"
-    key: str | None = None  # of its offset; a pipe has none
-    start: Offset | None = None  # what the store had of it before
+def pipe_parts(file: OpenFile, origin: Origin, options: Options) -> Parts:
+    head, stream = yield from peek(expanded(file.stream()))
+    format = columnar_format(head, options.format)
+    origin.unit = unit_of(head, format)
+    if format and head:
+        with tempfile.TemporaryFile() as copy:
+            yield from _fingerprint_all(stream, copy)
+            yield from (Part(origin, batch, row_at) for batch, row_at, _ in _typed_batches(copy, format, 0, options))
+    elif head:
+        for block in read_blocks(normalised(stream, options.encoding), Subject(options)):
+            yield from (
+                (Part(origin, batch, partial(line_of, block)) for batch in batches_of(block)) if block else [None]
+            )
 
-    def locate(self, line: int) -> str:
-        return f"{self.name}, {self.unit} {line}"
 
-    def error(self, fault: BadRow) -> InputError:
-        return InputError(fault.describe(self.name, self.unit))
-
-
-@dataclass(frozen=True)
-class Part:
-    origin: Origin
-    batch: ParsedRows
-    rows_before: int
-    fingerprint: Callable[[int], Fingerprint]  # of the file up to the end of a line
-    row_at: Callable[[int], Any]  # a line as the file has it
-
-    def offset(self, line: int) -> Offset:
-        """For when all up to the end of this line is taken."""
-        rows = int(np.searchsorted(self.batch.lines, line, "right")) + sum(f.line <= line for f in self.batch.faults)
-        return self.fingerprint(line).offset(self.origin.name, line, self.rows_before + rows)
-
-    def offsets_after(self, taken: int) -> SourceOffsets:
-        lines = self.batch.lines
-        offset = self.offset(int(lines[taken]) - 1 if taken < len(lines) else self.batch.end)
-        # Many files start with the same header, so one is known only from its first row on.
-        return {self.origin.key: offset.saved()} if self.origin.key and offset.rows else {}
+def all_batches(content: Content, header: bytes) -> Iterator[ParsedRows]:
+    """From the file's start, whatever the store has of it."""
+    if content.format:
+        with ExitStack() as stack:
+            file: IO[bytes] = content.file.file
+            if content.is_compressed:
+                (file := stack.enter_context(tempfile.TemporaryFile())).writelines(filter(None, content.stream()))
+            yield from (batch for batch, _, _ in _typed_batches(file, content.format, 0, content.options))
+        return
+    for block in filter(None, read_blocks(_behind(header, content.stream()), Subject(content.options))):
+        yield from batches_of(block)
 
 
 class FileReader:
-    def __init__(self, file: OpenFile, options: Options, offsets: Offsets, on_resume: Callable[[Origin, Found], None]):
-        self.origin = Origin(file.name)
+    def __init__(self, content: Content, origin: Origin, logs: Logs, log: Log, is_live: bool) -> None:
+        """The file `is_live` if it is the one that the log is written to, rather than a rotation or a copy."""
+        self._content, self._origin, self._logs, self._log, self._is_live = content, origin, logs, log, is_live
+        self._options = content.options
+        self._header = log.offset.header.encode("latin-1") if log.offset.is_header_kept else b""
+        origin.kept_lines = self._header.count(b"\n")
         self.position = 0  # in the file as it is on disk
-        self._file = file
-        self._options = options
-        self._offsets = offsets
-        self._on_resume = on_resume
-        self._done = self._rows = 0  # the last line that is taken, and the rows up to there
+        self.last_time: int | None = None
 
-    def parts(self) -> Iterator[Part | None]:
-        """When following, nothing at all of a file that seems half copied: the caller tries again."""
-        file, options = self._file, self._options
-        start, stream = yield from peek(file.stream())
-        head, stream = yield from peek(expanded(stream))
-        format = columnar_format(head, options.format)
-        unsettled = options.follow and file.can_reread and file.is_fresh()
-        if not head or (unsettled and (format or codec_of(start))):
+    def parts(self, may_end: bool) -> Parts:
+        """Unless the file `may_end` here, a last line without its line feed is left for later."""
+        if not self.position:
+            self._origin.start = self._log.offset if self._log.offset.bytes else None
+        return self._typed_parts(self._content.format) if self._content.format else self._text_parts(may_end)
+
+    def take_back_last_line(self) -> Parts:
+        """Moves the offset back before a line that was taken unfinished, and retracts its edge."""
+        offset, before, taken = self._log.offset, None, Fingerprint(len(self._header))
+        # A pause leaves the unfinished record in a block of its own. Peeking at a short file uses one up.
+        stream = chain(_behind(self._header, up_to(offset.bytes, self._content.stream())), [None, None])
+        for block in filter(None, read_blocks(stream, Subject(self._options))):
+            before, taken, batches = taken, taken.extended(block.raw.data), list(batches_of(block))
+            yield None
+        if before is None:
             return
-        self.origin.unit = unit_of(head, format)
-        if file.can_reread:
-            found = yield from self._offsets.find(stream if format else normalised(stream, options.encoding))
-            if unsettled and found.may_be_partial_copy:
-                return
-            if format and found.has_more:  # such a file cannot grow: it is another one
-                found = Found()
-            self._resume(found)
-            if self.origin.start and not (found.has_more or format or options.follow or self.origin.start.sorted):
-                return
-            stream = expanded(file.stream(options.follow and not format))
-        if format:
-            yield from self._columnar_parts(stream, format, in_place=file.can_reread and not codec_of(start))
-        else:
-            yield from self._text_parts(normalised(stream, options.encoding))
-
-    def _resume(self, found: Found) -> None:
-        self.origin.key = self._offsets.key_for(self.origin.name, found)
-        rotated = self._options.follow and found.key in self._offsets.noted
-        if found.offset is None or (self._options.again and not rotated):
-            return
-        if found.offset.sorted and not self._options.sort:
-            remedy = f"give {option_name('sort')} to finish it, or {option_name('again')} to take all of it anew"
-            raise Unreadable(f"the store has part of it, from a sorted run that was stopped: {remedy}")
-        self.origin.start = found.offset
-        self._done, self._rows = found.offset.lines, found.offset.rows
-        self._on_resume(self.origin, found)
-
-    def _part(self, batch: ParsedRows, fingerprint: Callable[[int], Fingerprint], row_at: Callable[[int], Any]) -> Part:
-        part = Part(self.origin, batch, self._rows, fingerprint, row_at)
-        self._rows += len(batch.lines) + len(batch.faults)
-        return part
-
-    def _note(self, whole: Fingerprint, line: int) -> None:
-        if self.origin.key and self._rows and line > self._done:
-            self._offsets.note(self.origin.key, whole.offset(self.origin.name, line, self._rows))
-
-    def _text_parts(self, stream: Stream) -> Iterator[Part | None]:
-        taken = Fingerprint()
-        for block in read_blocks(stream, Subject(self._options)):
-            self.position = self._file.position
-            if block is None:
-                yield None
+        line, rows = block.raw.first - 1, sum(len(batch.lines) + len(batch.faults) for batch in batches)
+        moved = replace(
+            offset,
+            **before.fields,
+            lines=min(offset.lines, line),
+            rows=offset.rows - rows * (offset.lines > line),
+            sorted=[[min(last_line, line), *rest] for last_line, *rest in offset.sorted],
+            prefixes=[prefix for prefix in offset.prefixes if prefix[0] <= before.size],
+            samples=[sample for sample in offset.samples if sample[0] <= line],
+        )
+        self._log.cursor = None
+        self._logs.note(self._log, moved)
+        for batch in (batch for batch in batches if len(batch.lines)):
+            times, op = batch.chunk.time, batch.chunk.op
+            if offset.lines <= line and (times is None or not offset.has_sorted(times, batch.lines).any()):
                 continue
-            before, taken = taken, taken.extended(block.raw.data)
-            if block.raw.last > self._done or not block.reader.stateless:
-                fingerprint = _Prefixes(block.raw, before, taken)
-                for batch in batches_of(block):
-                    if batch.end > self._done:
-                        fresh = batch.between(self._done, batch.end) if block.raw.first <= self._done else batch
-                        yield self._part(fresh, fingerprint, partial(line_of, block))
-            self._note(taken, block.raw.last)
-            if block.raw.last <= self._done:
-                yield None
+            if op is not None and op[0] != Op.INSERT:
+                cause = "was unfinished when the store took it as a deletion, which cannot be undone"
+                remedies = "read the file into a new store", "put the lines after it in a file of their own"
+                raise Unreadable(cause, int(batch.lines[0]), remedies=remedies)
+            retraction = replace(batch, chunk=replace(batch.chunk, is_retraction=True))
+            yield Part(self._origin, retraction, partial(line_of, block), other_offsets={self._log.key: moved.saved()})
 
-    def _columnar_parts(self, stream: Stream, format: str, in_place: bool) -> Iterator[Part | None]:
+    def _text_parts(self, may_end: bool) -> Parts:
+        log, content = self._log, self._content
+        done, cursor = log.offset.lines, log.cursor
+        if may_end:  # the reader's state moves on, past a line that may be unfinished
+            log.cursor = None
+        taken = cursor.fingerprint if cursor else Fingerprint(len(self._header))
+        stream = content.stream_so_far(max(0, taken.size), may_end)
+        unread = _Unread(stream if cursor else _behind(self._header, stream))
+        # How a date without a year or a zone is read depends on all the rows before it.
+        needs_all_rows = self._options.year or self._options.timezone
+        try:
+            for block in read_blocks(iter(unread), Subject(self._options), cursor and cursor.midway):
+                if block is None:
+                    break
+                before, taken = taken, taken.extended(block.raw.data)
+                unread.drop(len(block.raw.data))
+                self.position = content.file.position
+                self._note_size(content.least_size(taken.size) if self._options.follow else 0, taken.size)
+                if block.raw.last > done or not block.reader.stateless or needs_all_rows:
+                    yield from self._block_parts(block, done, _Prefixes(block.raw, before, taken))
+                else:
+                    yield None
+                if not may_end:
+                    self._note_cursor(block, taken)
+        except Emptied:
+            self._note_size(content.least_size(taken.size), taken.size)
+            raise
+        log.unfinished = unread.data[max(0, -taken.size) :]
+        if log.offset.size and (self._is_live or log.offset.size <= taken.size + len(log.unfinished)):
+            self._logs.note(log, replace(log.offset, size=0))
+
+    def _block_parts(self, block: TextBlock, done: int, fingerprint: _FingerprintAt) -> Parts:
+        for batch in batches_of(block):
+            offset = self._log.offset
+            if not offset.is_header_kept and not offset.header and block.raw.first == 1:
+                first_row = min([*batch.lines[:1].tolist(), *(fault.line for fault in batch.faults), batch.end + 1])
+                if first_row <= batch.end or (batch.end == block.raw.last and not offset.rows):
+                    self._log.offset = replace(offset, header=header_in(block, first_row).decode("latin-1"))
+            yield self._part(batch, done, fingerprint, partial(line_of, block))
+
+    def _part(
+        self, batch: ParsedRows, done: int, fingerprint: _FingerprintAt, row_at: Callable[[int], Any]
+    ) -> Part | None:
+        if batch.chunk.time is not None and len(batch.lines):
+            self.last_time = int(batch.chunk.time[-1])
+        if batch.end <= done:
+            return None
+        fresh = batch.between(done, batch.end) if done else batch
+        offset_at = partial(_advanced, self._log.offset, fresh, fingerprint)
+        end = offset_at(batch.end)
+        self._logs.note(self._log, end)
+        return Part(self._origin, fresh, row_at, lambda line: end if line == batch.end else offset_at(line))
+
+    def _note_size(self, least: int, taken: int) -> None:
+        """Only the live file can show that the log has become shorter, as it does when a bad row is removed."""
+        size = least if self._is_live else max(least, self._log.offset.size)
+        self._log.offset = replace(self._log.offset, size=size if self._options.follow or size > taken else 0)
+
+    def _note_cursor(self, block: TextBlock, taken: Fingerprint) -> None:
+        midway = Midway(taken.size, block.raw.last + 1, block.reader, block.decoder)
+        before = self._log.cursor.last if self._log.cursor else b""
+        last = (before + block.raw.data[-OVERLAP:])[-max(1, min(OVERLAP, taken.size)) :]
+        is_usable = self._log.offset.rows and last.endswith(b"\n") and taken.size >= self._log.offset.bytes
+        self._log.cursor = Cursor(midway, taken, last) if is_usable else None
+
+    def _typed_parts(self, format: str) -> Parts:
+        content, done = self._content, self._log.offset.lines
         with ExitStack() as stack:
-            # Parquet is read from its end, so what cannot seek is first copied.
-            file: IO[bytes] = self._file.file if in_place else stack.enter_context(tempfile.TemporaryFile())
-            whole = yield from _fingerprint_all(stream, None if in_place else file)
-            size, mapping = self._file.position, None
-            for rows, share in read_columnar(file, format, self._done, self._options.column_names):
-                mapping = mapping or mapping_for(rows.columns, self._options)
-                self.position = int(size * share)
-                yield self._part(mapping.edges(rows), lambda _: whole, partial(row_of, rows))
-                self._note(whole, rows.end)
+            # Parquet is read from its end, so what is compressed is first copied.
+            copy = stack.enter_context(tempfile.TemporaryFile()) if content.is_compressed else None
+            whole = yield from _fingerprint_all(content.stream(), copy)
+            start = 0 if self._options.year or self._options.timezone else done
+            for batch, row_at, share in _typed_batches(copy or content.file.file, format, start, self._options):
+                self.position = int(content.file.size * share)
+                yield self._part(batch, done, lambda _: whole, row_at)
 
 
-def unit_of(head: bytes, columnar: str | None) -> str:
-    """What a message counts to say where a row is."""
-    return "row" if columnar else "object" if is_json_array(head) else "line"
+def _advanced(offset: Offset, batch: ParsedRows, fingerprint: _FingerprintAt, line: int) -> Offset:
+    """From the start of the batch to the end of one of its lines."""
+    count = int(np.searchsorted(batch.lines, line, "right"))
+    kept = [fingerprint(at).prefix for at in batch.lines[landmarks(batch, count, not offset.prefixes)].tolist()]
+    end = fingerprint(line)
+    return replace(
+        offset,
+        **end.fields,
+        lines=line,
+        rows=offset.rows + count + sum(fault.line <= line for fault in batch.faults),
+        prefixes=offset.with_prefixes(kept),
+        samples=with_samples(offset.samples, batch, count),
+        size=offset.size if offset.size > end.size else 0,
+    )
 
 
 def batches_of(block: TextBlock) -> Iterator[ParsedRows]:
@@ -160,8 +209,45 @@ def batches_of(block: TextBlock) -> Iterator[ParsedRows]:
         done = batch.end
 
 
+def _typed_batches(
+    file: IO[bytes], format: str, start: int, options: Options
+) -> Iterator[tuple[ParsedRows, Callable[[int], Any], float]]:
+    """Each with its `row_at`, and the share of the file that has been read."""
+    mapping = None
+    for rows, share in read_columnar(file, format, start, options.column_names):
+        mapping = mapping or mapping_for(rows.columns, options)
+        yield mapping.edges(rows), partial(row_of, rows), share
+
+
+def _behind(header: bytes, stream: Stream) -> Stream:
+    return chain([header], stream) if header else stream
+
+
+class _Unread:
+    """Passes a stream on, and keeps the pieces that are in no block yet."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream = stream
+        self._pieces: list[memoryview] = []
+
+    def __iter__(self) -> Stream:
+        for piece in self._stream:
+            self._pieces += [memoryview(piece)] if piece else []
+            yield piece
+
+    @property
+    def data(self) -> bytes:
+        return b"".join(self._pieces)
+
+    def drop(self, size: int) -> None:
+        while size and size >= len(self._pieces[0]):
+            size -= len(self._pieces.pop(0))
+        if size:
+            self._pieces[0] = self._pieces[0][size:]
+
+
 class _Prefixes:
-    """The file's fingerprint up to any line of one block. Lines are mostly asked for in order."""
+    """The log's fingerprint up to any line of one block. Lines are mostly asked for in order."""
 
     def __init__(self, text: Text, before: Fingerprint, after: Fingerprint) -> None:
         self._text, self._before, self._after = text, before, after
@@ -170,10 +256,10 @@ class _Prefixes:
     def __call__(self, line: int) -> Fingerprint:
         if line == self._text.last:
             return self._after
-        data = self._text.through(line)
-        start = self._latest if self._latest.size <= self._before.size + len(data) else self._before
-        self._latest = start.extended(data[start.size - self._before.size :])
-        return self._latest
+        data, latest = self._text.through(line), self._latest  # the store's thread asks too
+        start = latest if latest.size <= self._before.size + len(data) else self._before
+        self._latest = latest = start.extended(data[start.size - self._before.size :])
+        return latest
 
 
 def _fingerprint_all(stream: Stream, copy: IO[bytes] | None) -> Generator[None, None, Fingerprint]:

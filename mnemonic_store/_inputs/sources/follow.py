@@ -1,91 +1,66 @@
-"""Files as they grow, rotate and appear.
+"""Files as they grow, rotate and appear, and pipes as they fill."""
 
-A file is known by its inode while it is open, and by its content after that: a rotated log that turns up under another
-name is opened like any new file, and its offset shows that there is nothing more in it.
-"""
-
-import os
 import time
-from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import NamedTuple
+
+from mnemonic_store._base.errors import InputError
 
 from ..text.paths import STANDARD_INPUT
 from ..text.streams import OpenFile
-from .file_reader import Part
+from .file_reader import Parts
+from .provenance import Part
+from .tracker import Tracker
 
-_POLL = 0.1  # seconds between looks at the open files
-_SCAN = 0.5  # and for new ones
-
-Parts = Generator[Part | None, None, None]
-_Identity = tuple[int, int]
-
-
-class _Followed(NamedTuple):
-    file: OpenFile
-    parts: Parts
-    settled: os.stat_result | None  # as it was when opened, unless it was being written
+_POLL = 0.1  # seconds between rounds, at least
+_REST = 3  # times as long as a round that found nothing, so that very many files do not keep a core busy
 
 
-class Follower:
-    def __init__(self, list_files: Callable[[], list[str]], open_file: Callable[[str], tuple[OpenFile, Parts]]):
-        self.caught_up = False
-        self._list_files = list_files
-        self._open_file = open_file
-        self._open: dict[_Identity, _Followed] = {}
-        self._closed: dict[_Identity, tuple[int, int]] = {}  # to size and time of change, when all was read
-        self._ended_pipes: set[str] = set()
+def is_pipe(path: str) -> bool:
+    return path == STANDARD_INPUT or (not Path(path).is_file() and Path(path).exists())
 
-    def parts(self, only_pipes: bool) -> Iterator[Part | None]:
-        """Without end, unless the input is `only_pipes` and their writers have closed them."""
-        next_scan = 0.0
-        try:
-            while True:
-                for identity in list(self._open):
-                    yield from self._drain(identity)
-                if time.monotonic() >= next_scan:
-                    yield from self._scan()
-                    self.caught_up, next_scan = True, time.monotonic() + _SCAN
-                if only_pipes and not self._open:
-                    return
-                yield None
-                if all(followed.file.is_regular for followed in self._open.values()):  # a pipe waits by itself
-                    time.sleep(_POLL)
-        finally:
-            for followed in self._open.values():
-                followed.parts.close()
 
-    def _scan(self) -> Iterator[Part | None]:
-        seen = set()
-        for path in self._list_files():
-            with suppress(FileNotFoundError):  # rotated away this moment
-                status = os.fstat(0) if path == STANDARD_INPUT else Path(path).stat()
-                seen.add(identity := _identity(status))
-                if identity in self._open or path in self._ended_pipes or self._closed.get(identity) == _state(status):
-                    continue
-                file, parts = self._open_file(path)
-                identity = _identity(status := file.status())
-                self._open[identity] = _Followed(file, parts, None if file.is_fresh() else status)
-                yield from self._drain(identity)
-        self._closed = {identity: state for identity, state in self._closed.items() if identity in seen}
-
-    def _drain(self, identity: _Identity) -> Iterator[Part | None]:
-        file, parts, settled = self._open[identity]
-        for part in parts:
-            yield part
-            if part is None and file.waiting:
+def follow(tracker: Tracker, list_files: Callable[[], list[str]], only_pipes: bool) -> Parts:
+    """Without end, unless the input is `only_pipes` and their writers have closed them."""
+    pipes: dict[str, tuple[OpenFile, Parts] | None] = {}  # None once it has ended
+    with ExitStack() as stack:
+        while True:
+            started, is_idle = time.thread_time(), True
+            tracker.listed = list_files()
+            for part in _round(tracker, pipes, stack):
+                is_idle &= part is None
+                yield part
+            if only_pipes and not any(pipes.values()):
                 return
-        del self._open[identity]
-        if not file.can_reread:
-            self._ended_pipes.add(file.path)
-        elif settled:
-            self._closed[identity] = _state(settled)
+            # A pipe waits by itself.
+            until = time.monotonic() + max(_POLL, _REST * (time.thread_time() - started) * is_idle) * (
+                not any(pipes.values())
+            )
+            yield None
+            while _POLL and (left := until - time.monotonic()) > 0:
+                time.sleep(min(left, _POLL))
+                yield None
 
 
-def _identity(status: os.stat_result) -> _Identity:
-    return status.st_dev, status.st_ino
-
-
-def _state(status: os.stat_result) -> tuple[int, int]:
-    return status.st_size, status.st_mtime_ns
+def _round(
+    tracker: Tracker, pipes: dict[str, tuple[OpenFile, Parts] | None], stack: ExitStack
+) -> Iterator[Part | None]:
+    for path in tracker.listed:
+        if path not in pipes and is_pipe(path):
+            try:
+                file = stack.enter_context(OpenFile(path))
+            except OSError as error:
+                raise InputError(f"{path} cannot be opened: {error.strerror or error}") from None
+            pipes[path] = file, stack.enter_context(closing(tracker.read_pipe(file)))
+        if path not in pipes:
+            yield from tracker.read(path)
+        elif pipe := pipes[path]:
+            for part in pipe[1]:
+                yield part
+                if part is None and pipe[0].is_waiting:
+                    break
+            else:
+                pipes[path] = None
+    yield from tracker.read_moved()
+    tracker.end_round()

@@ -1,126 +1,256 @@
-"""How much of each file a store has taken, known by content.
+"""Which log a file holds, and how much of that log the store has taken.
 
-An offset holds the digest of all the bytes that were taken, after decompression. A file resumes from an offset only
-if it starts with exactly those bytes, whatever it is called now.
+A *log* is text that only ever grows at its end. A file holds a log's beginning, whatever the file is called and
+however it is compressed: the live file, its rotations and its copies all hold one log. A log has one *offset*, with the
+digest of the bytes that were taken. A file goes on from there only if it starts with exactly those bytes.
 """
 
 import hashlib
-from collections.abc import Generator, Sequence
-from contextlib import suppress
+import os
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..model.chunk import SourceOffsets
-from ..model.rows import Unreadable
-from ..text.streams import Stream
+import numpy as np
+from numpy.typing import NDArray
 
-_HEAD_BYTES = 4096  # whose own digest rules out most files without reading them
+from ..formats.text_files import Midway
+from ..model.chunk import SourceOffsets
+from ..model.rows import Lines, Mask, Unreadable
+from ..text.streams import HEAD_BYTES, Emptied, Stream
+
+SHORT_DIGEST = 16  # characters
+UNKNOWN_INODE = -1
 _PREFIX = "file:"
+_ALWAYS_SAVED = ("name", "head", "bytes", "digest", "lines", "rows")
+
+Partition = Mapping[str, str | None]
+
+
+class Place(NamedTuple):
+    """Of a file."""
+
+    path: str  # absolute, at which its log is or was written
+    is_live: bool  # whether the file is the one at that path, rather than a rotation or a copy
+    partition: Partition
 
 
 @dataclass(frozen=True)
 class Offset:
-    name: str
-    head: str
-    bytes: int
-    digest: str
-    lines: int  # all rows up to this line are taken
-    rows: int  # and there are so many of them
+    name: str  # under which the log was first read
+    head: str = ""  # a short digest of its first HEAD_BYTES
+    bytes: int = 0
+    digest: str = ""
+    lines: int = 0  # all rows up to this line are taken
+    rows: int = 0  # and there are so many of them
     # Sorted runs that were stopped, each as (last line, time, line): of the rows up to that last line, those up to
     # (time, line) in sorted order are taken as well.
     sorted: Sequence[Sequence[int]] = ()
+    # The absolute paths at which it was written, each with the inode that it had there; 0 if only a rotation was seen.
+    paths: Mapping[str, int] = field(default_factory=dict)
+    partition: Partition = field(default_factory=dict)  # the same bytes in another partition are other rows
+    # Shorter beginnings, as (bytes, short digest): up to the first row, to some later ones, and to each copy's end.
+    prefixes: Sequence[Sequence[Any]] = ()
+    samples: Sequence[Sequence[Any]] = ()  # of its timed rows; see `repeats`
+    header: str = ""  # the bytes before its first row, as Latin-1
+    is_header_kept: bool = False  # from the log before it, and so not in its files
+    size: int = 0  # if not 0, it was seen to have so many bytes: more than were taken
+    is_cut: bool = False  # it was emptied amid a line, which is therefore no row of it
+
+    @property
+    def has_rows(self) -> bool:
+        return bool(self.rows or self.sorted)
 
     def saved(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value or name != "sorted"}
+        return {name: value for name, value in vars(self).items() if value or name in _ALWAYS_SAVED}
+
+    def with_prefixes(self, more: Iterable[Sequence[Any]]) -> list[list[Any]]:
+        return [list(prefix) for prefix in sorted({*map(tuple, (*self.prefixes, *more))})]
+
+    def rewound(self) -> "Offset":
+        """To the log's start."""
+        header = self.header if self.is_header_kept else ""
+        return Offset(self.name, paths=self.paths, header=header, is_header_kept=self.is_header_kept)
+
+    def has_sorted(self, times: NDArray[np.int64], lines: Lines) -> Mask:
+        """Which of these rows a sorted run had taken when it was stopped."""
+        taken = np.zeros(len(lines), bool)
+        for last_line, time, line in self.sorted:
+            taken |= (lines <= last_line) & ((times < time) | ((times == time) & (lines <= line)))
+        return taken
 
 
 class Fingerprint:
-    """Of some bytes from the start of a file. It never changes: `extended` gives another."""
+    """Of some bytes from the start of a log. It never changes: `extended` gives another."""
 
-    def __init__(self) -> None:
-        self._hash = hashlib.sha256()
-        self._head = b""
-        self.size = 0
+    def __init__(self, ignored: int = 0) -> None:
+        """So many bytes come before the log's own."""
+        self._hash = self._head = hashlib.sha256()
+        self.size = -ignored
 
     def extended(self, data: bytes | memoryview) -> "Fingerprint":
-        other = copy(self)
-        other._hash = self._hash.copy()
-        other._hash.update(data)
-        other._head += data[: _HEAD_BYTES - len(self._head)]
-        other.size += len(data)
+        other, own = copy(self), memoryview(data)[max(0, -self.size) :]
+        other.size, other._hash = self.size + len(data), self._hash.copy()
+        if self.size < HEAD_BYTES:
+            other._head = self._head.copy()
+            other._head.update(own[: HEAD_BYTES - max(0, self.size)])
+        other._hash.update(own)
         return other
 
     @property
     def digest(self) -> str:
         return self._hash.hexdigest()[:32]
 
-    def offset(self, name: str, lines: int, rows: int) -> Offset:
-        return Offset(name, _head_digest(self._head), self.size, self.digest, lines, rows)
+    @property
+    def prefix(self) -> list[Any]:
+        return [self.size, self.digest[:SHORT_DIGEST]]
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """Those of an offset that ends here."""
+        return {"head": self._head.hexdigest()[:SHORT_DIGEST], "bytes": max(0, self.size), "digest": self.digest}
 
 
-def _head_digest(head: bytes) -> str:
-    return hashlib.sha256(head).hexdigest()[:16]
+class Cursor(NamedTuple):
+    """Where a log's reader stopped, so that it can go on without reading the log again."""
+
+    midway: Midway
+    fingerprint: Fingerprint
+    last: bytes  # the bytes just before
+
+
+@dataclass(eq=False)
+class Log:
+    key: str
+    offset: Offset  # of what this run has read, which is ahead of what the store has taken
+    found_at: str = ""  # the file in which this run last found all of that
+    found_in: int = 0  # and its inode
+    is_met: bool = False  # in any file, by this run
+    is_sought: bool = False  # under all names, since it left its path
+    cursor: Cursor | None = None
+    unfinished: bytes = b""  # its last line, while that waits for its end
+
+    @property
+    def lacks_rows(self) -> bool:
+        """Whether it was seen to be longer than any file has shown it since."""
+        return self.offset.size > self.offset.bytes + len(self.unfinished)
+
+
+class Measure(NamedTuple):
+    digests: dict[int, str]  # by size
+    size: int  # of the whole stream, if that is no longer than the largest size asked for
+    within_line: set[int]  # the sizes that end amid a line
 
 
 class Found(NamedTuple):
-    key: str | None = None
-    offset: Offset | None = None
-    has_more: bool = True  # than the offset covers
-    line_went_on: bool = False  # the offset ends within what has since become a longer line
-    may_be_partial_copy: bool = False  # it starts like a longer file
+    log: Log | None = None  # all of whose taken bytes the file starts with
+    has_more: bool = True
+    line_went_on: bool = False  # they end within what has since become a longer line
+    similar: Sequence[Log] = ()  # logs that begin as the file does
+    longer: Sequence[Log] = ()  # those of them that the file may be a shorter copy of
+    whole: Sequence[Any] = ()  # if there are any, the file as a prefix
 
 
-class Offsets:
-    """The store's offsets, and those of what this run has read and the store is about to take."""
+class Logs:
+    """Those that the store has offsets of, and those that this run has begun."""
 
     def __init__(self, source_offsets: SourceOffsets) -> None:
-        self._by_key = {key: Offset(**saved) for key, saved in source_offsets.items() if key.startswith(_PREFIX)}
-        self._last = max((int(key.removeprefix(_PREFIX)) for key in self._by_key), default=0)
-        self.noted: set[str] = set()
+        self._by_beginning: dict[int, dict[str, dict[str, Log]]] = defaultdict(lambda: defaultdict(dict))
+        self._by_path: dict[str, dict[str, Log]] = defaultdict(dict)
+        self._by_first_row: dict[str, Log] = {}
+        numbers = sorted(int(key.removeprefix(_PREFIX)) for key in source_offsets if key.startswith(_PREFIX))
+        self._last = max(numbers, default=0)
+        for key in (f"{_PREFIX}{number}" for number in numbers):
+            saved = source_offsets[key]
+            offset = Offset(**{"paths": {os.path.abspath(saved["name"]): UNKNOWN_INODE}, **saved})  # noqa: PTH100
+            self.note(Log(key, offset), offset)
 
-    def note(self, key: str, offset: Offset) -> None:
-        self._by_key[key] = offset
-        self.noted.add(key)
-
-    def key_for(self, name: str, found: Found) -> str:
-        # Under another name it may be a longer copy, and the shorter file must stay known.
-        if found.key and found.offset and found.offset.name == name:
-            return found.key
+    def begin(self, offset: Offset) -> Log:
         self._last += 1
-        return f"{_PREFIX}{self._last}"
+        return Log(f"{_PREFIX}{self._last}", offset)
 
-    def find(self, stream: Stream) -> Generator[None, None, Found]:
-        """The furthest offset that the stream starts with. Pauses as it reads."""
-        if not self._by_key:
+    def note(self, log: Log, offset: Offset) -> None:
+        log.offset = offset
+        for path in offset.paths:
+            self._by_path[path][log.key] = log
+        if offset.has_rows:
+            size, digest = min([[min(offset.bytes, HEAD_BYTES), offset.head], *map(list, offset.prefixes[:1])])
+            self._by_beginning[size][digest][log.key] = log
+        if offset.samples:
+            self._by_first_row.setdefault(offset.samples[0][-1], log)
+
+    def written_at(self, path: str) -> list[Log]:
+        """Oldest first."""
+        return list(self._by_path.get(path, {}).values())
+
+    def has_read(self, path: str) -> bool:
+        """Whether the store has rows from a file that was at this very path."""
+        return any(log.offset.rows and log.offset.paths[path] for log in self._by_path.get(path, {}).values())
+
+    def with_first_row(self, digest: str) -> Log | None:
+        return self._by_first_row.get(digest)
+
+    def beginning_like(self, head: bytes) -> list[Log]:
+        """Those that start as these bytes do, up to their first row. It takes a hash for each length of such starts."""
+        logs: dict[str, Log] = {}
+        hashed, done = hashlib.sha256(), 0
+        for size in sorted(size for size in self._by_beginning if size <= len(head)):
+            hashed.update(head[done:size])
+            logs |= self._by_beginning[size].get(hashed.hexdigest()[:SHORT_DIGEST], {})
+            done = size
+        return [log for log in logs.values() if log.offset.has_rows]
+
+    def find(self, head: bytes, stream: Stream, partition: Partition) -> Generator[None, None, Found]:
+        """Pauses as it reads."""
+        logs = [log for log in self.beginning_like(head) if _is_in(log.offset, partition)]
+        if not logs:
             return Found()
-        pieces = _until_fault(stream)
-        data = b""
-        while len(data) <= _HEAD_BYTES and (piece := next(pieces, b"")):
-            data += piece
-        found, taken, rest = Found(), Fingerprint(), memoryview(data)
-        for key, offset in self._starting_with(data[:_HEAD_BYTES]):
-            ends_line = True
-            while taken.size < offset.bytes:
-                if not rest:
-                    return found._replace(may_be_partial_copy=True)
-                part, rest = rest[: offset.bytes - taken.size], rest[offset.bytes - taken.size :]
-                taken, ends_line = taken.extended(part), part[-1:] == b"\n"
-                if not rest:
-                    yield None
-                    rest = memoryview(next(pieces, b""))
-            if taken.digest == offset.digest:
-                found = Found(key, offset, bool(rest), bool(rest) and not ends_line and rest[0] not in b"\r\n")
-        return found
+        sizes = [size for log in logs for size, _ in (*log.offset.prefixes, (log.offset.bytes, ""))]
+        digests, size, within_line = yield from measure(stream, sizes)
+        if held := [log for log in logs if digests.get(log.offset.bytes) == log.offset.digest]:
+            log = max(reversed(held), key=lambda log: (log.offset.bytes, log.offset.lines))
+            return Found(log, size > log.offset.bytes, log.offset.bytes in within_line)
 
-    def _starting_with(self, head: bytes) -> list[tuple[str, Offset]]:
-        sizes = {min(offset.bytes, _HEAD_BYTES) for offset in self._by_key.values()}
-        digests = {size: _head_digest(head[:size]) for size in sizes}
-        offsets = [item for item in self._by_key.items() if item[1].head == digests[min(item[1].bytes, _HEAD_BYTES)]]
-        return sorted(offsets, key=lambda item: (item[1].bytes, item[1].lines, int(item[0].removeprefix(_PREFIX))))
+        def may_be_longer(offset: Offset) -> bool:
+            return size < offset.bytes and all(
+                digests[at].startswith(start) for at, start in offset.prefixes if at <= size
+            )
+
+        longer = [log for log in logs if may_be_longer(log.offset)]
+        return Found(similar=logs, longer=longer, whole=[size, digests[size][:SHORT_DIGEST]] if longer else ())
 
 
-def _until_fault(stream: Stream) -> Generator[bytes, None, None]:
+def _is_in(offset: Offset, partition: Partition) -> bool:
+    """An offset without prefixes may be from a reader that knew no partitions."""
+    return offset.partition == partition or not (offset.partition or offset.prefixes)
+
+
+def measure(stream: Stream, sizes: Iterable[int]) -> Generator[None, None, Measure]:
+    """The digests of a stream's first so many bytes, and of all of it if it is shorter. Pauses as it reads."""
+    wanted, digests, within_line = sorted(set(sizes), reverse=True), {}, set()
+    hashed, size, last = hashlib.sha256(), 0, b"\n"
+    for piece in filter(None, until_fault(stream)):
+        done = 0
+        while wanted and (end := wanted[-1] - size) < len(piece):
+            hashed.update(memoryview(piece)[done:end])
+            if (piece[end - 1 : end] if end else last) != b"\n" and piece[end] not in b"\r\n":
+                within_line.add(wanted[-1])
+            digests[wanted.pop()], done = hashed.hexdigest()[:32], end
+        size, last = size + len(piece), piece[-1:]
+        if not wanted:
+            return Measure(digests, size, within_line)
+        hashed.update(memoryview(piece)[done:])
+        yield None
+    return Measure(digests | {size: hashed.hexdigest()[:32]}, size, within_line)
+
+
+def until_fault(stream: Stream) -> Stream:
     """Reading the file proper will meet the fault again, and report it after the rows before it."""
-    with suppress(Unreadable):
-        yield from filter(None, stream)
+    try:
+        yield from stream
+    except Emptied:
+        raise
+    except Unreadable:
+        return

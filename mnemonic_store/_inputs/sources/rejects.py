@@ -3,20 +3,23 @@
 import json
 import threading
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.errors import InputError, UsageError
 
 from ..model.chunk import Chunk
+from ..model.options import option_name
 from ..model.rows import BadRow, Lines
-from .file_reader import Origin
-from .provenance import Provenance
+from .provenance import Origin, Provenance
 
 LATE = "is late: it was older than the window when it came"
+_KEYS = ("file", "line", "column", "cause", "row")
+_LONGEST_RECORD = 100 << 20  # bytes: the longest line that can be skipped, all of it escaped
 
 
 @dataclass
@@ -34,12 +37,14 @@ class Rejects:
         self._path = None if path is None else Path(path)
         self._tally = tally
         self._lock = threading.Lock()
+        if path is not None:
+            check_rejects(path)
         self._append([])  # a file that cannot be written should fail before any row is lost
 
     def skip(self, origin: Origin, faults: list[BadRow], row_at: Callable[[int], Any]) -> None:
         with self._lock:
             self._tally.skipped += len(faults)
-            self.first_skipped = self.first_skipped or faults[0].describe(origin.name, origin.unit)
+            self.first_skipped = self.first_skipped or str(origin.error(faults[0]))
         self.keep(origin, faults, row_at)
 
     def keep(self, origin: Origin, faults: Iterable[BadRow], row_at: Callable[[int], Any]) -> None:
@@ -71,4 +76,22 @@ class Rejects:
 
 
 def _record(origin: Origin, fault: BadRow, row: Any) -> dict[str, Any]:
-    return {"file": origin.name, "line": fault.line, "column": fault.column, "cause": fault.reason(), "row": row}
+    values = origin.name, fault.line - origin.kept_lines, fault.column, fault.reason(), row
+    return dict(zip(_KEYS, values, strict=True))
+
+
+def check_rejects(path: str | PathLike[str]) -> None:
+    """Refuses a file that has something other than rejects in it. /dev/stderr is no file, wherever it leads."""
+    if not Path(path).is_file() or Path(path).parent in (Path("/dev"), Path("/dev/fd")):
+        return
+    with suppress(OSError), Path(path).open("rb") as file:  # writing will tell what is wrong with it
+        if (first := file.readline(_LONGEST_RECORD)) and not _is_record(first):
+            cause = f"{option_name('rejects')} is {path}, which has something other than rejected rows in it"
+            raise UsageError(f"{cause}: name another file")
+
+
+def _is_record(line: bytes) -> bool:
+    try:
+        return isinstance(record := json.loads(line), dict) and record.keys() <= set(_KEYS)
+    except (ValueError, RecursionError):
+        return False

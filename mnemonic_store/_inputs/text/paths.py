@@ -5,12 +5,16 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path, PurePath
+from urllib.parse import unquote
 
 from mnemonic_store._base.errors import InputError, UsageError
+
+from .rotation import natural, oldest_first
 
 PathName = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
+_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
 def flatten(paths: Iterable[PathName | Iterable[PathName]]) -> list[str]:
@@ -26,7 +30,7 @@ def flatten(paths: Iterable[PathName | Iterable[PathName]]) -> list[str]:
 
 
 def expand(name: str, must_exist: bool = True) -> list[str]:
-    """The files, in the order of their names, with day-2 before day-10."""
+    """The files, in the order of their names, with day-2 before day-10, and rotated logs oldest first."""
     if name == STANDARD_INPUT:
         return [name]
     path = Path(name).expanduser() if name.startswith("~/") else Path(name)
@@ -45,12 +49,12 @@ def expand(name: str, must_exist: bool = True) -> list[str]:
         raise InputError(f"{name}: no such file; check its name and the working directory")
     # Among a glob's matches an empty directory is no fault, but a broken link stands for rows that would be missed.
     found = (expand(match, must_exist and not Path(match).is_dir()) for match in sorted(matches, key=natural))
-    return list(dict.fromkeys(file for files in found for file in files))
+    return oldest_first(dict.fromkeys(file for files in found for file in files))
 
 
 def _files_under(directory: Path) -> list[str]:
     files = (path for path in directory.rglob("*") if path.is_file() and is_data(path.relative_to(directory)))
-    return sorted(map(str, files), key=natural)
+    return oldest_first(sorted(map(str, files), key=natural))
 
 
 def is_data(inside_directory: PurePath) -> bool:
@@ -58,5 +62,7 @@ def is_data(inside_directory: PurePath) -> bool:
     return not any(part.startswith((".", "_", "~$")) for part in inside_directory.parts)
 
 
-def natural(name: str) -> list[str | int]:
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))]
+def partition_of(path: str) -> dict[str, str | None]:
+    """The columns that directories such as label=PAID give to a file, as Hive, Spark and DuckDB write them."""
+    pairs = (re.fullmatch(r"([^\W\d][^=]*)=(.*)", part) for part in PurePath(path).parent.parts)
+    return {unquote(pair[1]): None if pair[2] == _NO_VALUE else unquote(pair[2]) for pair in pairs if pair}

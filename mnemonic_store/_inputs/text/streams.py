@@ -1,4 +1,4 @@
-"""The bytes of a file, of a file that is still being written, or of a pipe.
+"""The bytes of a file or of a pipe.
 
 A stream yields pieces of bytes, and None for a pause: its reader should then deliver what it has, and let the
 store commit. Every later step passes the pauses on.
@@ -13,19 +13,26 @@ from collections.abc import Generator, Iterator
 from itertools import chain
 from pathlib import Path
 
+from ..model.rows import Unreadable
 from .paths import STANDARD_INPUT
 
 Stream = Iterator[bytes | None]
 
 PIECE_BYTES = 1 << 20
+HEAD_BYTES = 4096
+OVERLAP = 1024  # bytes that are read again, to notice a file that was emptied and has filled again
 _PIPE_PATIENCE = 0.25  # seconds between pauses
-_GONE_PATIENCE = 5  # seconds for which the writer of a renamed log may go on with it
-_RETIRED = 3600  # seconds without a change, after which a followed file is closed until it changes
-_FRESH = 1  # seconds since a change, within which a file may be half written
-_OVERLAP = 64  # bytes that are read again, to notice a file that was emptied and has filled again
+_HOLE = bytes(8)  # no text starts so, in any encoding
+
+
+class Emptied(Unreadable):
+    def __init__(self) -> None:
+        super().__init__("it was emptied or rewritten while it was read", remedies=["run the command again"])
 
 
 class OpenFile:
+    """A stream has only bytes of the content that `look` saw. If the file gets other content, it raises `Emptied`."""
+
     def __init__(self, path: str) -> None:
         self.path = path
         self.name = "standard input" if path == STANDARD_INPUT else path
@@ -34,73 +41,73 @@ class OpenFile:
             os.dup(sys.stdin.fileno()) if path == STANDARD_INPUT else os.open(path, os.O_RDONLY | os.O_NONBLOCK)
         )
         self.file = os.fdopen(descriptor, "rb", buffering=0)
-        self.is_regular = stat.S_ISREG(self.status().st_mode)
-        self.can_reread = self.is_regular and path != STANDARD_INPUT
-        self.waiting = False  # whether the last pause was for want of input
+        self.can_reread = stat.S_ISREG(os.fstat(descriptor).st_mode) and path != STANDARD_INPUT
+        self.is_waiting = False  # whether the last pause was for want of input
         self.position = 0
+        self.look()
 
     def __enter__(self) -> "OpenFile":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self.file.close()
 
-    def status(self) -> os.stat_result:
-        return os.fstat(self.file.fileno())
+    def look(self) -> None:
+        """Notes the file's status, size and first bytes as they are at present."""
+        self.status, self._hole = os.fstat(self.file.fileno()), 0
+        self.head = self.read(0, HEAD_BYTES) if self.can_reread else b""
+        # A writer that does not append goes on at its old position in an emptied log, and leaves zeros before that.
+        if self.head.startswith(_HOLE):
+            while (piece := self.read(0, PIECE_BYTES)).startswith(b"\0"):
+                self._hole += len(piece) - len(piece.lstrip(b"\0"))
+            self._hole *= bool(piece)  # nothing but zeros is damage, and is reported as such
+            self.head = self.read(0, HEAD_BYTES)
+        self.size = self.status.st_size - self._hole
 
-    def is_fresh(self) -> bool:
-        return abs(time.time() - self.status().st_mtime) < _FRESH
+    def read(self, start: int, size: int) -> bytes:
+        return os.pread(self.file.fileno(), size, self._hole + start)
 
-    def stream(self, follow: bool = False) -> Stream:
-        """From the start, if the file can be read again."""
-        if self.can_reread:
-            self.position = self.file.seek(0)
-        if not self.is_regular:
-            return self._drain_pipe()
-        return self._tail() if follow and self.can_reread else iter(self._read, b"")
+    def stream(self, start: int = 0, end: int = sys.maxsize) -> Stream:
+        """A pipe goes on from where it is."""
+        return self._pieces(start, end) if self.can_reread else self._drain_pipe()
 
-    def _read(self) -> bytes:
-        piece = self.file.read(PIECE_BYTES) or b""
-        self.position += len(piece)
-        return piece
+    def _pieces(self, start: int, end: int) -> Stream:
+        self.position, last = start, b""
+        while self.position < end:
+            piece = self.read(self.position, min(PIECE_BYTES, end - self.position))
+            # Checked after the read, so that no piece of a log is joined to one of its successor.
+            is_same = (
+                self.read(self.position - len(last), len(last)) == last and self.read(0, len(self.head)) == self.head
+            )
+            if not is_same or (not piece and self.position < self.size):
+                raise Emptied
+            if not piece:
+                return
+            self.position, last = self.position + len(piece), piece[-OVERLAP:]
+            yield piece
 
     def _drain_pipe(self) -> Stream:
         while True:
             deadline = time.monotonic() + _PIPE_PATIENCE
             while (left := deadline - time.monotonic()) > 0 and select.select([self.file], [], [], left)[0]:
-                if not (piece := self._read()):
+                if not (piece := self.file.read(PIECE_BYTES)):
                     return
+                self.position += len(piece)
                 yield piece
-            yield from self._wait()
+            self.is_waiting = True
+            yield None
+            self.is_waiting = False
 
-    def _wait(self) -> Stream:
-        self.waiting = True
-        yield None
-        self.waiting = False
 
-    def _tail(self) -> Stream:
-        """Ends when the file has been rotated or emptied, or has long been quiet."""
-        last, last_read = b"", time.monotonic()
-        while True:
-            # Asked before the read, so that nothing written up to the rotation is missed.
-            superseded = self._is_superseded(time.monotonic() - last_read)
-            self.file.seek(self.position - len(last))
-            if self.file.read(len(last)) != last:
-                return
-            if piece := self._read():
-                last, last_read = (last + piece[-_OVERLAP:])[-_OVERLAP:], time.monotonic()
-                yield piece
-            elif superseded or (last.endswith(b"\n") and time.time() - self.status().st_mtime > _RETIRED):
-                return
-            else:
-                yield from self._wait()
-
-    def _is_superseded(self, quiet: float) -> bool:
-        try:
-            named = Path(self.path).stat()
-        except OSError:
-            return quiet > _GONE_PATIENCE
-        return not os.path.samestat(named, self.status()) and (named.st_size > 0 or quiet > _GONE_PATIENCE)
+def inode_at(path: str) -> int:
+    """0 if there is no such file."""
+    try:
+        return Path(path).stat().st_ino
+    except OSError:
+        return 0
 
 
 def peek(stream: Stream) -> Generator[None, None, tuple[bytes, Stream]]:
@@ -113,3 +120,17 @@ def peek(stream: Stream) -> Generator[None, None, tuple[bytes, Stream]]:
         if piece is None:
             yield None
     return head, chain([head] if head else [], stream)
+
+
+def after(offset: int, stream: Stream) -> Iterator[bytes]:
+    for piece in filter(None, stream):
+        if offset < len(piece):
+            yield piece[offset:]
+        offset = max(0, offset - len(piece))
+
+
+def up_to(size: int, stream: Stream) -> Iterator[bytes]:
+    for piece in filter(None, stream):
+        yield piece[:size]
+        if (size := size - len(piece)) <= 0:
+            return

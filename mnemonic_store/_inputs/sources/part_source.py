@@ -1,0 +1,87 @@
+"""What every input of `read` goes through: bad rows, sorting, and the count of its rows."""
+
+import time
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mnemonic_store._base.errors import InputError, StoreWarning
+
+from ..model.chunk import Chunk, SourceOffsets
+from ..model.options import Options, option_name
+from ..model.rows import Lines, empty_chunk
+from .provenance import Part, Provenance
+from .rejects import Rejects, Tally
+from .sorted_input import Sorting
+
+_HEARTBEAT = 0.4  # seconds without a chunk, after which an empty one lets the store commit or stop
+
+
+class PartSource(ABC):
+    """Reads nothing until a store asks."""
+
+    all_or_nothing = is_followed = False
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+        self.tally = Tally()
+
+    @abstractmethod
+    def _parts(self, source_offsets: SourceOffsets, options: Options) -> Generator[Part | None]:
+        """The input in its own order, with None for a pause. These `options` have the store's types."""
+
+    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
+        self.tally.read = self.tally.skipped = self.tally.known = 0
+        self._rejects = Rejects(self._options.rejects, self.tally)
+        options = replace(self._options, stored_types=dict(stored_types or {}))
+        with closing(self._parts(source_offsets, options)) as all_parts:
+            parts = self._without_faults(all_parts)
+            if options.sort:
+                chunks = Sorting(self.tally, self._attach).chunks(parts)
+            else:
+                chunks = (self._in_input_order(part) if part else None for part in parts)
+            last = time.monotonic()
+            for chunk in chunks:
+                if chunk is not None or time.monotonic() - last >= _HEARTBEAT:
+                    yield empty_chunk() if chunk is None else chunk
+                    last = time.monotonic()
+        if skipped := self.tally.skipped:
+            message = f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}"
+            warnings.warn(message, StoreWarning, 1)
+
+    def _without_faults(self, parts: Iterator[Part | None]) -> Iterator[Part | None]:
+        for part in parts:
+            if part and (faults := part.batch.faults):
+                if self._options.on_error != "skip":
+                    yield replace(part, batch=part.batch.between(0, faults[0].line - 1))
+                    remedy = f"To go past bad rows, give {option_name('on_error', 'skip')}"
+                    raise InputError(f"{part.origin.error(faults[0])}. {remedy}")
+                self.tally.read += len(faults)
+                self._rejects.skip(part.origin, faults, part.row_at)
+            yield part
+
+    def _in_input_order(self, part: Part) -> Chunk:
+        def provenance(lines: Lines) -> Provenance:
+            return Provenance([part.origin], np.zeros_like(lines), lines, lambda row: part.row_at(int(lines[row])))
+
+        chunk = replace(part.batch.chunk, offsets_after=part.offsets_after if part.origin.key else None)
+        if chunk.is_retraction:
+            return chunk
+        if chunk.vertex_lines is not None:
+            vertices = provenance(chunk.vertex_lines)
+            skip = partial(self._skip_vertex, vertices) if self._options.on_error == "skip" else None
+            chunk = replace(chunk, locate_vertex=vertices.locate, on_refused_vertex=skip)
+        return self._attach(chunk, provenance(part.batch.lines))
+
+    def _attach(self, chunk: Chunk, rows: Provenance) -> Chunk:
+        self.tally.read += len(chunk)
+        return self._rejects.attach(chunk, rows, may_skip=self._options.on_error == "skip")
+
+    def _skip_vertex(self, vertices: Provenance, row: int, cause: str) -> None:
+        self.tally.read += 1  # a declaration counts as a row only when it is a bad one
+        self._rejects.skip_row(vertices, row, cause)

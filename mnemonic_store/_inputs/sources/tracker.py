@@ -1,0 +1,262 @@
+"""Decides which files to visit for a path: first those rotations and copies that have rows which the store lacks.
+
+Resuming and following are the same thing. A run visits each file once, and a follower visits it again whenever its size
+or its time of change is another. No file needs to stay open between visits.
+"""
+
+import os
+import resource
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from mnemonic_store._base.arrays import UNKNOWN, common_type, type_name
+from mnemonic_store._base.errors import InputError, StoreWarning
+
+from ..model.chunk import SourceOffsets
+from ..model.options import Options, option_name
+from ..model.rows import Unreadable
+from ..text.paths import STANDARD_INPUT, partition_of
+from ..text.rotation import rotation_of
+from ..text.streams import Emptied, OpenFile, inode_at
+from .content import Content
+from .file_reader import Parts, pipe_parts
+from .neighbours import CLOCK_TICK, Neighbours
+from .offsets import Log, Logs, Offset, Place
+from .provenance import Origin, Part
+from .succession import GONE_PATIENCE
+from .visit import Visit, only_offset
+
+_LONG_WAIT = 60  # seconds, after which an unfinished line is mentioned, and a deleted log is let go
+_MOST_HELD = 256  # descriptors
+_ATTEMPTS = 3  # at a file that is emptied while it is read
+
+_Identity = tuple[int, int]
+
+
+@dataclass
+class _Seen:
+    """What the last visit to a file found."""
+
+    state: tuple[int, int] | None = None  # its size and time of change; None if it must be visited again
+    log: Log | None = None
+    waits_in: tuple[bool, int] | None = None  # the `_circumstances` in which its last line was left unfinished
+    is_told: bool = False  # the user, of that line
+    counted: int = 0  # bytes
+    is_present: bool = True  # in this round
+
+
+class Tracker:
+    def __init__(self, source_offsets: SourceOffsets, options: Options, on_resume: Callable[[str, Offset], None]):
+        self.bytes_read = 0
+        self.listed: list[str] = []  # the files that the user's names stand for
+        self._logs, self._options, self._on_resume = Logs(source_offsets), options, on_resume
+        self._neighbours = Neighbours(self._logs, options)
+        self._types = dict(options.stored_types)
+        self._last_time: int | None = None
+        self._seen: dict[_Identity, _Seen] = {}
+        self._is_first_round = True
+        # The files last visited stay open, to be found even if they are moved away or deleted.
+        self._held: dict[_Identity, tuple[OpenFile, Place]] = {}
+        self._most_held = min(_MOST_HELD, abs(resource.getrlimit(resource.RLIMIT_NOFILE)[0]) // 4 or _MOST_HELD)
+
+    def close(self) -> None:
+        for file, _ in self._held.values():
+            file.close()
+
+    def read(self, path: str) -> Parts:
+        """For a follower, a file that has gone or was emptied this moment is left to the next round."""
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                yield from self._read(path)
+                return
+            except (Emptied, OSError) as error:
+                if self._options.follow and isinstance(error, Emptied | FileNotFoundError):
+                    return
+                if isinstance(error, OSError):
+                    raise InputError(f"{path} cannot be opened: {error.strerror or error}") from None
+                if not attempts_left:
+                    raise Origin(path).error(error.fault) from None
+
+    def read_pipe(self, file: OpenFile) -> Parts:
+        origin, seen = Origin(file.name), _Seen()
+        with _explained(origin):
+            for part in pipe_parts(file, origin, self._options_for(file.path)):
+                self._learn(part, seen, file.position)
+                yield part
+
+    def read_moved(self, path: str | None = None) -> Parts:
+        """The held files that are no longer at their path, or at this one."""
+        for identity, (file, place) in list(self._held.items()):
+            if path not in (None, place.path) or (place.is_live and inode_at(place.path) == file.status.st_ino):
+                continue
+            status, place = os.fstat(file.file.fileno()), place._replace(is_live=False)
+            if not self._is_unchanged(status, place):
+                file.look()
+                with suppress(Emptied):
+                    yield from self._visit(file, place, is_listed=False)
+            elif not status.st_nlink and _quiet_seconds(status) > _LONG_WAIT:
+                self._held.pop(identity)[0].close()
+
+    def end_round(self) -> None:
+        self._seen = {identity: seen for identity, seen in self._seen.items() if seen.is_present}
+        for seen in self._seen.values():
+            seen.is_present = False
+        self._neighbours.forget_listings()
+        self._is_first_round = False
+
+    @property
+    def _is_again(self) -> bool:
+        return self._options.again and self._is_first_round
+
+    def _read(self, path: str) -> Parts:
+        place = self._place_of(path)
+        if path == STANDARD_INPUT or not self._is_unchanged(status := Path(path).stat(), place):
+            yield from self._open_and_visit(path, place, is_listed=True)
+            return
+        seen = self._seen[_identity(status)]
+        if seen.waits_in and place.is_live and not seen.is_told and _quiet_seconds(status) > _LONG_WAIT:
+            seen.is_told = True
+            warnings.warn(f"{path}: its last line has no line feed, and is taken when it gets one", StoreWarning, 1)
+        yield from self._read_rotations(place, is_exact=False)
+
+    def _place_of(self, path: str) -> Place:
+        live = own = os.path.abspath(path)  # noqa: PTH100  (a link's own name is the one that stays)
+        if (rotation := rotation_of(own)) and (self._logs.written_at(rotation.live) or Path(rotation.live).is_file()):
+            live = rotation.live
+        return Place(live, live == own, partition_of(own) if "=" in own else {})
+
+    def _is_unchanged(self, status: os.stat_result, place: Place) -> bool:
+        if (seen := self._seen.get(_identity(status))) is None or (self._options.again and not self._options.follow):
+            return False
+        seen.is_present = True
+        return seen.state == _state(status) and (
+            not seen.waits_in or seen.waits_in == self._circumstances(status, place)
+        )
+
+    def _circumstances(self, status: os.stat_result, place: Place) -> tuple[bool, int]:
+        """What may show an unfinished line to be whole: its file has been left for good, or has a successor."""
+        return not place.is_live and _quiet_seconds(status) > GONE_PATIENCE, len(self._logs.written_at(place.path))
+
+    def _open_and_visit(self, path: str, place: Place, is_listed: bool) -> Parts:
+        with ExitStack() as stack:
+            file = stack.enter_context(OpenFile(path))
+            yield from self._visit(file, place, is_listed) if file.can_reread else self.read_pipe(file)
+            if self._options.follow:
+                if before := self._held.pop(_identity(file.status), None):
+                    before[0].close()
+                self._held[_identity(file.status)] = file, place
+                stack.pop_all()
+        if len(self._held) > self._most_held:
+            self._held.pop(next(iter(self._held)))[0].close()
+
+    def _visit(self, file: OpenFile, place: Place, is_listed: bool) -> Parts:
+        origin, status = Origin(file.name), file.status
+        on_resume = (
+            self._on_resume if is_listed and self._is_first_round and _identity(status) not in self._seen else None
+        )
+        seen = self._seen.setdefault(_identity(status), _Seen())
+        seen.state, seen.is_present, is_settled = None, True, abs(_quiet_seconds(status)) >= CLOCK_TICK
+        with _explained(origin):
+            content = Content(file, self._options_for(file.path))
+            origin.unit, visit = content.unit, Visit(self._logs, content, place, origin, self._is_again and is_listed)
+            # The file is open, so whatever came before its content is among the rotations by now.
+            yield from self._read_rotations(place, is_exact=not visit.go_on_with(seen.log))
+            if not visit.go_on_with(seen.log):
+                if not (yield from visit.identify()):
+                    return
+                yield from self._finish_earlier_logs(place, visit.log)
+            is_rotated = self._options.follow or bool(
+                self._logs.written_at(place.path) and self._neighbours.rotations(place.path)
+            )
+            circumstances = self._circumstances(status, place)
+            for part in visit.parts(self._later_files(file, place), is_rotated, on_resume):
+                self._learn(part, seen, visit.reader.position if visit.reader else 0)
+                yield part
+        self._learn(None, seen, status.st_size)
+        if visit.reader and visit.reader.last_time is not None:
+            self._last_time = visit.reader.last_time
+        seen.state, seen.log = _state(status) if is_settled else None, visit.log
+        seen.waits_in = circumstances if visit.is_waiting else None
+
+    def _options_for(self, path: str) -> Options:
+        types, partition = dict(self._types), partition_of(path)
+        return replace(self._options, stored_types=types, time_before=self._last_time, partition=partition)
+
+    def _learn(self, part: Part | None, seen: _Seen, position: int) -> None:
+        self.bytes_read, seen.counted = self.bytes_read + max(0, position - seen.counted), max(seen.counted, position)
+        for name, array in part.batch.chunk.attributes.items() if part else ():
+            if (kind := common_type(self._types.get(name, UNKNOWN), type_name(array))) and kind != UNKNOWN:
+                self._types[name] = kind
+
+    def _later_files(self, file: OpenFile, place: Place) -> Iterator[str]:
+        if not place.is_live:
+            rotations = self._neighbours.rotations(place.path, is_exact=True)
+            inodes = list(rotations.values())
+            yield from list(rotations)[inodes.index(file.status.st_ino) + 1 :] if file.status.st_ino in inodes else ()
+            yield place.path
+
+    def _read_rotations(self, place: Place, is_exact: bool) -> Parts:
+        is_known = place.is_live and self._logs.has_read(place.path)
+        if not place.is_live or self._is_again or not (is_known or self._options.follow):
+            return
+        before: dict[str, int] = {}
+        # A rotation that comes between the listing and the visits shifts the names.
+        while (rotations := self._neighbours.rotations(place.path, is_exact=is_exact and is_known)) != before:
+            for path in self._neighbours.recent(place.path, list(before := rotations)):
+                yield from self._read_beside(path, place)
+        if is_exact and is_known:
+            yield from self.read_moved(place.path)
+
+    def _read_beside(self, path: str, live: Place) -> Parts:
+        place = live._replace(is_live=False)
+        with suppress(Emptied, FileNotFoundError):
+            if (status := Path(path).stat()).st_ino != inode_at(live.path) and not self._is_unchanged(status, place):
+                yield from self._open_and_visit(path, place, is_listed=False)
+
+    def _finish_earlier_logs(self, place: Place, current: Log | None) -> Parts:
+        """A log that has left its path is sought under any name. Rows that were seen and are gone are an error."""
+        earlier = [log for log in self._logs.written_at(place.path) if log is not current and log.offset.rows]
+        if not place.is_live or not earlier:
+            return
+        is_gone = self._options.follow and earlier[-1].found_at in ("", place.path) and not earlier[-1].is_sought
+        if not self._is_again and (is_gone or any(log.lacks_rows for log in earlier)):
+            earlier[-1].is_sought = True
+            for path in self._neighbours.copies(place.path, self.listed):
+                yield from self._read_beside(path, place)
+        for log in (log for log in earlier if log.lacks_rows):
+            if not self._is_again:
+                raise InputError(
+                    f"{log.offset.name} was emptied or replaced when the store had only {log.offset.rows:,} of its "
+                    "rows, and no file beside it has all the rest: put its copy in the same directory. If there is "
+                    f"none, run once with only this file and {option_name('again')}, which goes on without those rows"
+                )
+            self._logs.note(log, replace(log.offset, size=0))
+            yield only_offset(log)
+
+
+@contextmanager
+def _explained(origin: Origin) -> Iterator[None]:
+    try:
+        yield
+    except Emptied:
+        raise
+    except Unreadable as error:
+        raise origin.error(error.fault) from None
+    except OSError as error:
+        raise InputError(f"{error.filename or origin.name} cannot be read: {error.strerror or error}") from None
+
+
+def _identity(status: os.stat_result) -> _Identity:
+    return status.st_dev, status.st_ino
+
+
+def _state(status: os.stat_result) -> tuple[int, int]:
+    return status.st_size, status.st_mtime_ns
+
+
+def _quiet_seconds(status: os.stat_result) -> float:
+    return time.time() - status.st_mtime

@@ -1,0 +1,169 @@
+"""One reading of one file: it is more of a log that the store has, a copy of one, a changed one, or a new one."""
+
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+from mnemonic_store._base.errors import InputError
+
+from ..model.options import option_name
+from ..model.rows import ParsedRows, Unreadable, empty_chunk, line_range
+from ..text.streams import Emptied, OpenFile
+from .content import Content
+from .file_reader import FileReader, Parts, all_batches
+from .offsets import Found, Log, Logs, Offset, Place, measure
+from .provenance import Origin, Part
+from .repeats import first_row, repeated_log
+from .succession import GONE_PATIENCE, SAMPLE_BYTES, begin_log, is_last_line_whole
+
+_COMPARED_LOGS = 3  # of those at a file's path, the latest
+
+
+class Visit:
+    def __init__(self, logs: Logs, content: Content, place: Place, origin: Origin, is_again: bool) -> None:
+        self._logs, self._content, self._place, self._origin, self._is_again = logs, content, place, origin, is_again
+        self._options = content.options
+        self._found, self._is_copy = Found(), False
+        self.log: Log | None = None
+        self.reader: FileReader | None = None
+        self.is_waiting = False  # for the end of the file's last line
+
+    def go_on_with(self, log: Log | None) -> bool:
+        """Whether the file, which held this log before, still has the bytes before the log's cursor."""
+        self.log = log if log and log.cursor and self._content.continues(log.cursor) else None
+        self._found = Found(self.log)
+        return self.log is not None
+
+    def identify(self) -> Generator[None, None, bool]:
+        """By all its content. False if a follower should come back later. Pauses as it reads."""
+        content = self._content
+        found = yield from self._logs.find(content.head, content.stream(), self._place.partition)
+        if content.format and found.has_more:  # such a file cannot grow: it is another one
+            found = Found(similar=found.similar)
+        if self._options.follow and (content.format or found.longer) and content.is_changing:
+            return False
+        self._found, self.log = found, found.log
+        for log in found.longer:
+            if not self._is_taken_anew(log) and (yield from self._is_copy_of(log)):
+                self.log, self._is_copy = log, True
+                break
+        return True
+
+    def parts(self, later: Iterable[str], is_rotated: bool, on_resume: Callable[[str, Offset], None] | None) -> Parts:
+        """`later` are the files that came after it at its log's path, where logs follow each other if `is_rotated`."""
+        log, cut, is_new = self.log, None, self.log is None
+        is_anew = self._is_taken_anew(log)
+        if log is None:
+            if not self._has_a_line():
+                return
+            log, cut = begin_log(self._logs, self._content, self._place)
+            if not is_anew:
+                yield from self._refuse_repeated_rows(log, is_rotated)
+        elif is_anew:
+            log.offset, log.cursor = log.offset.rewound(), None
+        elif log.offset.sorted and not self._options.sort:
+            remedy = f"give {option_name('sort')} to finish it, or {option_name('again')} to take all of it anew"
+            raise Unreadable(f"the store has part of it, from a sorted run that was stopped: {remedy}")
+        self.log, self._origin.key, saved, log.is_met = log, log.key, log.offset, True
+        reader = self.reader = FileReader(self._content, self._origin, self._logs, log, self._place.is_live)
+        if self._found.line_went_on and not is_anew:
+            yield from reader.take_back_last_line()
+        if on_resume and log.offset.has_rows:
+            on_resume(self._origin.name, log.offset)
+        self._note_place(log)
+        is_unchecked = is_new and not is_anew
+        try:
+            for part in self._read(reader, log, later) if is_anew or self._must_read(log) else ():
+                if part and is_unchecked and len(part.batch.lines):
+                    is_unchecked = False
+                    self._refuse_same_beginning(log, part.batch)
+                saved = log.offset if part and log.offset.rows else saved
+                yield replace(part, other_offsets={cut.key: cut.offset.saved()}) if part and cut else part
+        except Emptied:
+            yield from [only_offset(log)] if log.offset.rows else ()
+            raise
+        if log.offset != saved and (log.offset.has_rows or (self._options.follow and log.offset.header)):
+            yield only_offset(log)
+
+    def _is_taken_anew(self, log: Log | None) -> bool:
+        """A follower does not take anew what it has read itself."""
+        return self._is_again and not (self._options.follow and log and log.is_met)
+
+    def _has_a_line(self) -> bool:
+        content = self._content
+        if not content.head or content.format or not self._options.follow or b"\n" in content.first(SAMPLE_BYTES):
+            return bool(content.head)
+        is_finished = content.is_compressed or (not self._place.is_live and content.quiet_seconds > GONE_PATIENCE)
+        self.is_waiting = not is_finished and content.file.size < SAMPLE_BYTES
+        return not self.is_waiting
+
+    def _must_read(self, log: Log) -> bool:
+        """A follower needs a file's header, and the year of a date depends on the files before it."""
+        needs_header = self._options.follow and not log.offset.prefixes
+        needs_rows = self._content.format or log.offset.sorted or self._options.year or needs_header
+        return not self._is_copy and bool(self._found.has_more or needs_rows)
+
+    def _read(self, reader: FileReader, log: Log, later: Iterable[str]) -> Parts:
+        content, place = self._content, self._place
+        may_end = place.is_live and not self._options.follow
+        yield from reader.parts(may_end)
+        is_written_to = place.is_live and not content.is_compressed
+        if log.unfinished.strip() and not is_written_to and is_last_line_whole(log, content, place, later):
+            yield from reader.parts(may_end=True)
+        self.is_waiting = bool(log.unfinished.strip())
+
+    def _note_place(self, log: Log) -> None:
+        offset, place, file = log.offset, self._place, self._content.file
+        if self._is_copy:
+            self._logs.note(log, replace(offset, prefixes=offset.with_prefixes([self._found.whole])))
+            return
+        log.found_at, log.found_in = os.path.abspath(file.path), file.status.st_ino  # noqa: PTH100
+        paths = {**offset.paths, place.path: log.found_in if place.is_live else offset.paths.get(place.path, 0)}
+        self._logs.note(log, replace(offset, paths=paths, partition=place.partition))
+
+    def _is_copy_of(self, log: Log) -> Generator[None, None, bool]:
+        size, digest = whole = self._found.whole
+        if whole in log.offset.prefixes:
+            return True
+        for path in dict.fromkeys(filter(os.path.isfile, (log.found_at, *log.offset.paths))):
+            with suppress(OSError, Emptied), OpenFile(path) as file:
+                digests, _, _ = yield from measure(Content(file, self._options).stream(), [size, log.offset.bytes])
+                if digests.get(log.offset.bytes) == log.offset.digest:
+                    return digests[size].startswith(digest)
+        # With the log itself gone, the prefixes that fit must do, for a file that is where copies turn up.
+        if self._place.path in log.offset.paths:
+            return not self._place.is_live and log.offset.paths[self._place.path] != 0
+        return self._options.follow
+
+    def _refuse_repeated_rows(self, log: Log, is_rotated: bool) -> Iterator[None]:
+        """Those of an earlier log at the same path, wherever they stand in the file."""
+        earlier = [other for other in self._logs.written_at(self._place.path) if other.offset.has_rows]
+        batches = all_batches(self._content, log.offset.header.encode("latin-1"))
+        with suppress(Unreadable):  # reading the file proper meets it again
+            if repeated := (yield from repeated_log(batches, earlier[-_COMPARED_LOGS:], is_next=is_rotated)):
+                raise self._changed(repeated)
+
+    def _refuse_same_beginning(self, log: Log, first: ParsedRows) -> None:
+        if not (digest := first_row(first)):
+            return
+        if (other := self._logs.with_first_row(digest)) and other is not log:
+            raise self._changed(other)
+        # An offset without samples still tells by its head, if that reaches past the first row.
+        for other in self._found.similar:
+            if not other.offset.prefixes and self._content.head.count(b"\n") >= first.lines[0]:
+                raise self._changed(other)
+
+    def _changed(self, log: Log) -> InputError:
+        name = self._origin.name
+        return InputError(
+            f"{name} has rows that the store has taken from {'it' if log.offset.name == name else log.offset.name}, "
+            "but differs from what was taken, so they would count twice: put only the new rows in a file of their own, "
+            f"or read it into a new store. {option_name('again')} takes all of it anew, the repeated rows too"
+        )
+
+
+def only_offset(log: Log) -> Part:
+    """For an offset that has changed without a new row."""
+    no_rows = ParsedRows(empty_chunk(), line_range(0, 0), 0, [])
+    return Part(Origin(log.offset.name, key=log.key), no_rows, str, other_offsets={log.key: log.offset.saved()})

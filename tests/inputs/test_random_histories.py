@@ -1,0 +1,164 @@
+"""Whatever is done to a log and to its reader, each row that was written is taken once.
+
+The model is the list of the rows written. HISTORIES=2000 plays more seeds.
+"""
+
+import gzip
+import os
+import random
+import shutil
+from collections import Counter
+from contextlib import closing, suppress
+
+import pytest
+from consumer import Consumer, impatient  # noqa: F401
+
+import mnemonic_store as ms
+
+pytestmark = pytest.mark.usefixtures("small_blocks", "impatient")
+
+STYLES = {
+    "header": ("dst,src,time\n", "w,{src},{time}\n"),
+    "bare": ("", "{src} w {time}\n"),
+    "json": ("", '{{"src": "{src}", "dst": "w", "time": {time}}}\n'),
+}
+
+
+class Writer:
+    """Has its log open, and may stop amid a line."""
+
+    def __init__(self, path, header):
+        self._file, self._rest = path.open("ab", buffering=0), ""
+        self._file.write(header.encode())
+
+    def write(self, lines, held_back=0):
+        text = self._rest + lines
+        self._file.write(text[: len(text) - held_back].encode())
+        self._rest = text[len(text) - held_back :]
+
+    def close(self):
+        if not self._file.closed:
+            self.write("")
+            self._file.close()
+
+
+class History:
+    def __init__(self, directory, seed):
+        self.random = choose = random.Random(seed)
+        self.directory, self.log = directory, directory / "app.log"
+        self.header, self.line = STYLES[choose.choice(list(STYLES))]
+        self.is_followed, self.is_dated = choose.random() < 0.7, choose.random() < 0.3
+        name = choose.choice([self.log, directory, directory / "app.log*"])
+        self.reader = Consumer(name, follow=self.is_followed)
+        self.written, self.rotations = [], 0
+        self.writer, self.old_writer = Writer(self.log, self.header), None
+        self.writer.write(self._lines(3))
+        self.settle()
+
+    def close(self):
+        self.reader.kill()
+        for writer in filter(None, (self.writer, self.old_writer)):
+            writer.close()
+
+    def _lines(self, count):
+        numbers = range(len(self.written), len(self.written) + count)
+        self.written += [(f"v{number}", "w", (1000 + number // 2) * 1_000_000) for number in numbers]
+        return "".join(self.line.format(src=f"v{number}", time=1000 + number // 2) for number in numbers)
+
+    def _next_rotation(self):
+        """Its path, once the older ones have made room."""
+        self.rotations += 1
+        if self.old_writer:
+            self.old_writer.close()
+            self.old_writer = None
+        if self.is_dated:
+            return self.directory / f"app.log-{20240100 + self.rotations}"
+        for number in range(self.rotations, 0, -1):
+            for path in (self.directory / f"app.log.{number}{suffix}" for suffix in ("", ".gz")):
+                if path.exists():
+                    path.rename(self.directory / f"app.log.{number + 1}{'.gz' * (path.suffix == '.gz')}")
+        return self.directory / "app.log.1"
+
+    def append(self):
+        self.writer.write(self._lines(self.random.randint(2, 25)), self.random.choice([0, 0, *range(1, 10)]))
+
+    def append_late(self):
+        if self.old_writer:
+            self.old_writer.write(self._lines(self.random.randint(1, 5)))
+
+    def rename(self):
+        self.log.rename(self._next_rotation())
+        self.old_writer, self.writer = self.writer, Writer(self.log, self.header)
+        self.old_writer.write("")
+
+    def copy_and_empty(self):
+        if not self.is_followed:
+            self.writer.write("")
+        shutil.copy(self.log, self._next_rotation())
+        self.read() if self.random.random() < 0.3 else None
+        os.truncate(self.log, 0)
+
+    def copy_grow_and_empty(self):
+        shutil.copy(self.log, self._next_rotation())
+        self.writer.write(self._lines(self.random.randint(1, 25)))
+        self.settle()  # what is in no copy must be taken before it goes
+        os.truncate(self.log, 0)
+
+    def compress(self):
+        plain = [path for path in self.directory.iterdir() if path != self.log and path.suffix != ".gz"]
+        if plain and not self.old_writer:
+            path = self.random.choice(sorted(plain))
+            data, packed = gzip.compress(path.read_bytes()), path.with_name(path.name + ".gz")
+            if self.is_followed:
+                packed.write_bytes(data[: len(data) // 2])
+                self.read()
+            packed.write_bytes(data)
+            path.unlink()
+
+    def read(self, chunks=None):
+        try:
+            if not self.reader.step(chunks or self.random.randint(1, 12)):
+                self.reader.restart()
+        except ms.InputError as error:
+            # A run that does not follow may meet half a line, or a file that has been renamed since it was listed.
+            assert not self.is_followed and ("--on-error" in str(error) or "cannot be opened" in str(error))
+            self.reader.restart()
+
+    def commit(self):
+        self.reader.commit()
+
+    def kill(self):
+        self.reader.kill()
+
+    def kill_amid_a_chunk(self):
+        with suppress(*[ms.InputError] * (not self.is_followed)):
+            self.reader.step(most_rows=self.random.randint(0, 4))
+        self.reader.restart()
+
+    def settle(self):
+        if not self.is_followed:
+            self.reader.restart()
+        self.reader.catch_up()
+        self.reader.commit() if self.is_followed else self.reader.restart()
+
+
+STEPS = {
+    **{History.append: 8, History.append_late: 3, History.read: 8, History.commit: 3},
+    **{History.rename: 2, History.copy_and_empty: 2, History.copy_grow_and_empty: 1, History.compress: 2},
+    **{History.kill: 1, History.kill_amid_a_chunk: 1},
+}
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HISTORIES", "25"))))
+def test_each_row_is_taken_once(tmp_path, seed):
+    with closing(History(tmp_path, seed)) as history:
+        for step in history.random.choices(list(STEPS), list(STEPS.values()), k=30):
+            print(step.__name__)
+            step(history)
+        history.writer.write("")
+        for _ in range(2):
+            history.settle()
+            taken = [(row["src"], row["dst"], row["time"]) for row in history.reader.rows]
+            written = Counter(history.written)
+            assert (Counter(taken) - written, written - Counter(taken)) == ({}, {})
+            history.reader.restart()
