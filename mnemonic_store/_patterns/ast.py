@@ -21,6 +21,13 @@ class Literal:
 
 
 @dataclass(frozen=True)
+class Untyped(Literal):
+    """A number or a boolean that is `text` instead when it meets a text. It is only a comparison's right operand."""
+
+    text: str
+
+
+@dataclass(frozen=True)
 class Seconds:
     """A duration or a date: a number of seconds that is exact to the microsecond."""
 
@@ -61,6 +68,13 @@ class Constants:
 
 
 @dataclass(frozen=True)
+class UntypedConstants(Constants):
+    """Texts that each stand for a number or a boolean too: their `readings`."""
+
+    readings: tuple[Value | Seconds, ...] = field(repr=False, compare=False)
+
+
+@dataclass(frozen=True)
 class OneOf:
     """`operand IN [values]`."""
 
@@ -80,8 +94,8 @@ class InRanges:
 class Operation:
     """An operator and its operands.
 
-    One operand: `not`, `negate`, `abs`, `is null`. Two: `= <> < <= > >=`, `+ - * / %`, `starts with`, `ends with`,
-    `contains`. Two or more: `and`, `or`.
+    One operand: `not`, `negate`, `abs`, `is null`, and `has label`, which makes a test of a label false where there is
+    none. Two: `= <> < <= > >=`, `+ - * / %`, `starts with`, `ends with`, `contains`. Two or more: `and`, `or`.
     """
 
     operator: str
@@ -130,12 +144,15 @@ def parts_of(whole: Expression, operator: str) -> tuple[Expression, ...]:
     return whole.operands if isinstance(whole, Operation) and whole.operator == operator else (whole,)
 
 
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Itself, and all the expressions inside it."""
+    yield expression
+    for operand in operands_of(expression):
+        yield from walk(operand)
+
+
 def leaves_of(expression: Expression) -> Iterator[Expression]:
-    operands = operands_of(expression)
-    if not operands:
-        yield expression
-    for operand in operands:
-        yield from leaves_of(operand)
+    return (inner for inner in walk(expression) if not operands_of(inner))
 
 
 @dataclass(frozen=True)
@@ -199,6 +216,7 @@ class Pattern:
     has_return: bool = False  # RETURN or WITH is written, even if only to name the default columns
     paths: tuple[Path, ...] = ()  # their edges and inner vertices have no names
     params: Mapping[str, Literal | Seconds | Constants] = field(default_factory=dict, compare=False)  # those it uses
+    within_has_unit: bool = field(default=False, compare=False)  # `WITHIN 1h`, as against `WITHIN 3600`
 
     @property
     def expansions(self) -> tuple["Pattern", ...]:

@@ -29,7 +29,7 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
     declarations.check_connected()
 
     within = query.child("within")
-    duration = reader.duration(within.children[0]) if within else None
+    duration, has_unit = reader.duration(within.children[0]) if within else (None, False)
     result = read_result(query, text, declarations, reader)
     draft = Pattern(
         text=text,
@@ -37,6 +37,7 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
         edges=tuple(declarations.edges),
         conditions=(*conditions, *result.conditions),
         within=duration,
+        within_has_unit=has_unit,
         columns=result.columns,
         all_fields=result.all_fields,
         grouping=result.grouping,

@@ -1,8 +1,8 @@
 """From the syntax of an expression to its tree: variables are looked up, and shorthands and calls are expanded."""
 
 from collections.abc import Mapping, Sequence
-from itertools import count, pairwise
-from typing import NamedTuple
+from itertools import compress, count, pairwise
+from typing import NamedTuple, cast
 
 from lark import Token
 
@@ -19,6 +19,8 @@ from .ast import (
     OneOf,
     Operation,
     Seconds,
+    Untyped,
+    UntypedConstants,
     Value,
     VertexField,
     operands_of,
@@ -28,9 +30,22 @@ from .cidr import read_ranges
 from .declarations import checked_name, field_of, has_label
 from .errors import SyntaxProblem, nearest, quoted, too_deep
 from .grouping import Groups
-from .literals import Constant, from_parameter, listed, read_date, read_duration, read_number, read_text
+from .literals import (
+    Constant,
+    as_untyped,
+    as_written,
+    from_parameter,
+    is_date,
+    listed,
+    read_date,
+    read_duration,
+    read_number,
+    read_text,
+    reading_of,
+)
 from .parser import Node
 from .paths import ALL, SIZE, VERTICES
+from .rewrite import HAS_LABEL, MIRRORED, TEXT_TESTS
 from .scope import KEYWORD_VALUES, Scope, Term, name_of, new_name, not_a_value, not_one_value
 from .unsupported import unsupported, unsupported_function
 
@@ -79,17 +94,14 @@ class ExpressionReader:
             case "true" | "false" | "null":
                 return Literal(KEYWORD_VALUES[node.rule])
             case "parameter" if not isinstance(constant := self._parameter(node), Constants):
-                return constant
+                return as_written(constant) if isinstance(constant, Untyped) else constant
             case "variable" | "field":
                 term = self._term(node)
                 if term.is_whole:
                     raise not_a_value(term)
                 return term.value
             case "labelled":
-                variable = self.scope.element(node.children[0])
-                if self.scope.is_path(variable):
-                    raise not_one_value(at)
-                return self.labelled(variable, node.children[1])
+                return self.operation(HAS_LABEL, [self._label_test(node)], at)
             case "parameter" | "list":
                 raise unsupported("a list outside IN", at)
             case "negate":
@@ -106,7 +118,7 @@ class ExpressionReader:
                 return self._membership(*node.children)
             case "is_not_null":
                 return self.operation("not", [self.operation("is null", [self.value(node.children[0])], at)], at)
-        operands = [self.value(child) for child in node.children]
+        operands = [self._operand(child, is_text=_OPERATORS[node.rule] in TEXT_TESTS) for child in node.children]
         if node.rule == "add" and any(map(_is_text, operands)):
             raise unsupported("joining texts with +", at)
         return self.operation(_OPERATORS[node.rule], operands, at)
@@ -119,12 +131,13 @@ class ExpressionReader:
             variable = self.scope.element(node.children[0])
             field = self._field(variable, node.tokens[0])
             return Term(ListOf((field,)) if self.scope.is_path(variable) else field, node.start)
-        return Term(self.value(node), node.start)
+        given = self._parameter(node) if node.rule == "parameter" else None
+        return Term(self.value(node), node.start, text=given.text if isinstance(given, Untyped) else None)
 
-    def condition(self, where: Node, scope: Scope) -> Expression:
+    def condition(self, where: Node, scope: Scope, *, is_nested: bool = False) -> Expression:
         outer = self.scope, self.groups
         self.scope, self.groups = scope, None
-        condition = self.value(where.children[0])
+        condition = (self._operand if is_nested else self._must_hold)(where.children[0])
         self.scope, self.groups = outer
         return condition
 
@@ -139,13 +152,32 @@ class ExpressionReader:
         field = Term(self._field(variable, entry.tokens[0]), entry.start)
         return self._compare("=", field, self._term(entry.children[0]))
 
-    def duration(self, node: Node) -> int:
-        match self.value(node):
+    def duration(self, node: Node) -> tuple[int, bool]:
+        """Its microseconds, and whether it is written with a unit."""
+        match self._operand(node):
             case Seconds(micros):
-                return read_duration(f"{micros}us", node.start)
+                return read_duration(f"{micros}us", node.start), True
             case Literal(value) if node.rule == "parameter":
-                return read_duration(value, node.start)
-        return read_duration(node.tokens[0], node.start)
+                return read_duration(value, node.start), str(value).strip()[-1:].isalpha()
+        return read_duration(node.tokens[0], node.start), False
+
+    def _must_hold(self, node: Node) -> Expression:
+        """Here false and missing come to the same, so a label test can be the one of MATCH, and share its filter."""
+        if node.rule in ("conjunction", "disjunction"):
+            return self.operation(_OPERATORS[node.rule], list(map(self._must_hold, node.children)), node.start)
+        return self._label_test(node) if node.rule == "labelled" else self._operand(node)
+
+    def _label_test(self, node: Node) -> Expression:
+        variable = self.scope.element(node.children[0])
+        if self.scope.is_path(variable):
+            raise not_one_value(node.start)
+        return self.labelled(variable, node.children[1])
+
+    def _operand(self, node: Node, *, is_text: bool = False) -> Expression:
+        """A value whose place says whether an untyped parameter is meant as text."""
+        value = self.value(node)
+        text = self.item(node).text if node.rule in ("parameter", "variable") else None
+        return value if text is None else Literal(text) if is_text else reading_of(text) or value
 
     def _term(self, node: Node) -> Term:
         term = self.item(node)
@@ -184,7 +216,7 @@ class ExpressionReader:
     def _negate(self, operand: Node, at: int) -> Expression:
         if operand.rule == "number":
             return read_number(operand.tokens[0], at, negative=True)
-        return self.operation("negate", [self.value(operand)], at)
+        return self.operation("negate", [self._operand(operand)], at)
 
     def _compare(self, operator: str, left: Term, right: Term) -> Expression:
         if left.is_whole != right.is_whole:
@@ -193,11 +225,11 @@ class ExpressionReader:
             raise SyntaxProblem(
                 "a vertex is compared with an edge: compare two vertices, two edges or their fields", left.at
             )
-        operands = [
-            _as_time(term.value, term.at) if _is_time(other.value) else term.value
-            for term, other in ((left, right), (right, left))
-        ]
-        return self.operation("<>" if operator == "!=" else str(operator), operands, left.at)
+        operator = "<>" if operator == "!=" else str(operator)
+        operands = [_beside(left, operator, right), _beside(right, operator, left)]
+        if isinstance(operands[0], Untyped):
+            operator, operands = MIRRORED.get(operator, operator), operands[::-1]
+        return self.operation(operator, operands, left.at)
 
     def _membership(self, operand: Node, choices: Node) -> Expression:
         term = self._term(operand)
@@ -206,9 +238,12 @@ class ExpressionReader:
         if constants.items or not others:
             if term.is_whole:
                 raise not_a_value(term)
+            if isinstance(constants, UntypedConstants) and not _is_attribute(term.value):
+                constants = Constants(constants.items if _is_text(term.value, "=") else constants.readings)
             if _is_time(term.value):
                 constants = Constants(tuple(_as_date(item, choices.start) for item in constants.items))
-            tests.insert(0, self._measured(OneOf(term.value, constants), term.at))
+            value = Literal(term.text) if term.text and str in map(type, constants.items) else term.value
+            tests.insert(0, self._measured(OneOf(value, constants), term.at))
         return self.operation("or", tests, term.at)
 
     def _choices(self, node: Node) -> tuple[Constants, list[Term]]:
@@ -223,8 +258,9 @@ class ExpressionReader:
                 )
             return constants, []
         terms = [self._term(item) for item in node.children]
-        constants = listed(term.value for term in terms if isinstance(term.value, Constant))
-        return constants, [term for term in terms if not isinstance(term.value, Constant)]
+        is_typed = [isinstance(term.value, Constant) and term.text is None for term in terms]
+        constants = listed(cast(Constant, term.value) for term in compress(terms, is_typed))
+        return constants, [term for term, is_listed in zip(terms, is_typed, strict=True) if not is_listed]
 
     def _call(self, call: Node) -> Expression:
         written = name_of(call.tokens[0])
@@ -236,7 +272,7 @@ class ExpressionReader:
             raise SyntaxProblem(f"steps() belongs in ALL, as in {usage}", call.start)
         if name == "abs":
             (operand,) = _arguments(call, 1, "abs() takes one value, as in abs(x.time - y.time)")
-            return self.operation("abs", [self.value(operand)], call.start)
+            return self.operation("abs", [self._operand(operand)], call.start)
         if name == "cidr":
             return self._cidr(call)
         if name in ("size", "length"):
@@ -253,7 +289,7 @@ class ExpressionReader:
         terms = {new_name(v): Term(edge, v.start, is_whole=True) for v, edge in zip(variables, runners, strict=True)}
         if len(terms) < len(runners):
             raise SyntaxProblem("the two edges of a step need different names, as in (e, f)", variables[1].start)
-        condition = self.condition(where, self.scope.including(terms))
+        condition = self.condition(where, self.scope.including(terms), is_nested=True)
         return self.operation(ALL, [path.value, *runners, condition], node.start)
 
     def _cidr(self, call: Node) -> Expression:
@@ -269,7 +305,7 @@ class ExpressionReader:
             read_ranges(given)
         except SyntaxProblem as problem:
             raise SyntaxProblem(problem.message, ranges.start) from None
-        return self._measured(InRanges(self.value(operand), given), call.start)
+        return self._measured(InRanges(self._operand(operand, is_text=True), given), call.start)
 
     def _size(self, name: str, call: Node) -> Expression:
         (operand,) = _arguments(call, 1, f"{name}() takes one path, as in {name}(p)")
@@ -294,7 +330,7 @@ class ExpressionReader:
         if name == "sum":
             if is_distinct:
                 raise unsupported("sum(DISTINCT ...)", call.start)
-            return self.groups.aggregate(Aggregate("sum", self.value(operand)), call.start)
+            return self.groups.aggregate(Aggregate("sum", self._operand(operand)), call.start)
         term = None if operand.rule == "everything" else self.item(operand)
         is_list = term is not None and (isinstance(term.value, ListOf) or self.scope.is_path(term.value))
         if is_distinct and is_list:
@@ -338,12 +374,29 @@ def _as_date(item: Value | Seconds, at: int) -> Value | Seconds:
     return read_date(item, at) if isinstance(item, str) else item
 
 
-def _as_time(value: Expression, at: int) -> Expression:
-    return read_date(value.value, at) if isinstance(value, Literal) and isinstance(value.value, str) else value
+def _beside(term: Term, operator: str, other: Term) -> Expression:
+    """One side of a comparison. A date in quotes, and an untyped parameter, take the type of the other side."""
+    quoted_text = term.value.value if isinstance(term.value, Literal) and isinstance(term.value.value, str) else None
+    text = term.text or quoted_text
+    if text is None or other.text is not None:
+        return term.value
+    if _is_time(other.value):
+        return (term.text and reading_of(text)) or read_date(text, term.at)
+    if _is_text(other.value, operator) or not (term.text or is_date(text)):
+        return Literal(text)
+    if isinstance(other.value, EdgeField | VertexField):  # whose type may not be known yet
+        return as_untyped(text)
+    return reading_of(text) or term.value
 
 
-def _is_text(expression: Expression) -> bool:
-    """In any store."""
+def _is_attribute(expression: Expression) -> bool:
+    return isinstance(expression, EdgeField | VertexField) and expression.name not in expression.BUILT_IN
+
+
+def _is_text(expression: Expression, operator: str = "+") -> bool:
+    """In any store. Names may be integers, but are equal just when their texts are."""
+    if isinstance(expression, VertexField) and expression.name == "name":
+        return operator in ("=", "<>")
     if isinstance(expression, EdgeField | VertexField):
         return expression.name == "label"
     return isinstance(expression, Literal) and isinstance(expression.value, str)

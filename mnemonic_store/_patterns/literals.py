@@ -6,14 +6,15 @@ from collections.abc import Callable, Iterable, Mapping, Set
 from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
+from itertools import takewhile
 from numbers import Integral, Real
-from typing import Any, TypeVar
+from typing import Any, TypeGuard, TypeVar
 from weakref import WeakKeyDictionary
 
 from mnemonic_store._base.errors import UsageError
-from mnemonic_store._base.units import DURATION_UNITS, parse_duration, parse_time
+from mnemonic_store._base.units import DURATION_UNITS, parse_duration, parse_time, to_seconds
 
-from .ast import Constants, Literal, Seconds
+from .ast import Constants, Literal, Seconds, Untyped, UntypedConstants, Value
 from .errors import SyntaxProblem, quoted
 
 Constant = Literal | Seconds
@@ -25,6 +26,16 @@ _NUMBER = re.compile(r"([0-9.]+(?:e[-+]?[0-9]+)?)(.*)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|U00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4}|.)", re.DOTALL)
 _ESCAPED = {"\\": "\\", "'": "'", '"': '"', "`": "`", "b": "\b", "f": "\f", "n": "\n", "r": "\r", "t": "\t"}
+_DECIMAL = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_JSON_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
+_MISSING = ("nan", "NaT", "<NA>")  # in a pandas column
+_BOOLEANS = {"true": True, "false": False}
+
+
+class UntypedText(str):
+    """A parameter's value from a file or the command line. It takes the type of what it is compared with."""
+
+    __slots__ = ()
 
 
 def read_number(written: str, at: int, *, negative: bool = False) -> Constant:
@@ -53,7 +64,7 @@ def read_duration(value: object, at: int) -> int:
 
 
 def read_date(text: str, at: int) -> Seconds:
-    if _ISO_DATE.match(text):
+    if is_date(text):
         with suppress(UsageError):
             return Seconds(parse_time(text, "the date"))
     raise SyntaxProblem(
@@ -75,17 +86,80 @@ def read_text(written: str, at: int) -> Literal:
     return _text(_ESCAPE.sub(unescape, written[1:-1]), at)
 
 
+def reading_of(text: str) -> Constant | None:
+    """What a text stands for beside itself, if anything: a boolean, a number, a date or a duration."""
+    if text.lower() in _BOOLEANS:
+        return Literal(_BOOLEANS[text.lower()])
+    with suppress(SyntaxProblem):
+        if _DECIMAL.fullmatch(text):
+            digits = text.lstrip("+-")
+            return _number(int(text) if digits.isdigit() and len(digits) <= _INT64_DIGITS else float(text), 0)
+        if text[:1].isdigit():
+            return read_date(text, 0) if is_date(text) else Seconds(read_duration(text, 0))
+    return None
+
+
+def is_date(text: str) -> bool:
+    return bool(_ISO_DATE.match(text))
+
+
+def as_untyped(text: str) -> Literal:
+    """The text with both of its meanings, if it has two."""
+    reading = reading_of(text)
+    if reading is None:
+        return Literal(text)
+    return Untyped(to_seconds(reading.micros) if isinstance(reading, Seconds) else reading.value, text)
+
+
+def as_written(constant: Untyped) -> Literal:
+    """Where nothing gives it a type, it has the one that it would have in JSON: so `007` stays a text."""
+    is_json = _JSON_NUMBER.fullmatch(constant.text) or constant.text in _BOOLEANS
+    return Literal(constant.value if is_json else constant.text)
+
+
 def from_parameter(value: object, at: int) -> Constant | Constants:
+    if hasattr(value, "columns"):  # iterating over a pandas frame would give the names of its columns
+        raise SyntaxProblem("this parameter is a table, and single values are needed: give one of its columns", at)
     value = _plain(value)
-    if not isinstance(value, Iterable) or isinstance(value, str | bytes | Mapping):
-        return _scalar(value, at)
+    if not _is_list(value):
+        return as_untyped(str(value)) if isinstance(value, UntypedText) else _scalar(value, at)
     # A set has no order, and the same definition must give the same pattern in every process.
     items = tuple(sorted(value, key=repr) if isinstance(value, Set) else value)
-    return Constants(items) if _need_no_reading(items) else listed(_scalar(item, at) for item in items)
+    kinds = set(map(type, items))
+    if UntypedText in kinds and kinds <= {UntypedText, str} and all(items):
+        return _untyped_list(tuple(map(str, items)), at)
+    return Constants(items) if _need_no_reading(items, kinds) else listed(_item(item, at) for item in items)
+
+
+def _untyped_list(texts: tuple[str, ...], at: int) -> Constants:
+    readings = list(takewhile(bool, map(reading_of, texts)))
+    if len(readings) < len(texts):
+        return Constants(texts) if all(map(str.isascii, texts)) else listed(_text(text, at) for text in texts)
+    return UntypedConstants(texts, tuple(map(_value_of, filter(None, readings))))
+
+
+def _is_list(value: object) -> TypeGuard[Iterable[Any]]:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+
+
+def _item(item: object, at: int) -> Constant:
+    if isinstance(item, str):
+        return Literal(None) if isinstance(item, UntypedText) and not item else _text(item, at)
+    if _is_list(item := _plain(item)):
+        raise SyntaxProblem(
+            "this parameter is a list of lists, as a file with several columns gives, and single values are needed: "
+            "give one column",
+            at,
+        )
+    return Literal(None) if not isinstance(item, int) and str(item) in _MISSING else _scalar(item, at)
+
+
+def _value_of(constant: Constant) -> Value | Seconds:
+    return constant.value if isinstance(constant, Literal) else constant
 
 
 def listed(constants: Iterable[Constant]) -> Constants:
-    return Constants(tuple(item.value if isinstance(item, Literal) else item for item in constants))
+    return Constants(tuple(map(_value_of, constants)))
 
 
 def once_per_list(make: Callable[[Constants], _Made]) -> Callable[[Constants], _Made]:
@@ -94,9 +168,8 @@ def once_per_list(make: Callable[[Constants], _Made]) -> Callable[[Constants], _
     return lambda constants: made.get(constants) or made.setdefault(constants, make(constants))
 
 
-def _need_no_reading(items: tuple[Any, ...]) -> bool:
+def _need_no_reading(items: tuple[Any, ...], kinds: set[type]) -> bool:
     """The usual long lists: all plain names, or all integers."""
-    kinds = set(map(type, items))
     if kinds == {int}:
         return min(items) in _INT64 and max(items) in _INT64
     return kinds == {str} and all(map(str.isascii, items))

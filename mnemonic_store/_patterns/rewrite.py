@@ -1,8 +1,10 @@
 """Walks and rewrites expressions."""
 
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 from .ast import (
+    Aggregate,
     EdgeField,
     Expression,
     GroupField,
@@ -11,9 +13,12 @@ from .ast import (
     OneOf,
     Operation,
     Pattern,
+    Seconds,
+    Untyped,
     VertexField,
     leaves_of,
     operands_of,
+    walk,
     with_operands,
 )
 
@@ -22,6 +27,8 @@ AnyField = Field | GroupField
 # Fields that a pattern cannot name: a vertex's name as text, even where names are integers, and its number.
 NAME_TEXT, NUMBER = "\0text", "\0number"
 SRC_NUMBER = "\0src"  # an edge's field that no pattern can name: the number of its src
+HAS_LABEL = "has label"
+MIRRORED = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}  # a comparison, when its sides are swapped
 TEXT_TESTS = ("starts with", "ends with", "contains")
 
 
@@ -32,14 +39,45 @@ def fields_of(expression: Expression) -> Iterator[Field]:
 
 def fields_in(pattern: Pattern) -> list[Field]:
     """Those that it tests, groups by, totals or returns, at any length of its paths, each once."""
-    expressions = (expression for expansion in pattern.expansions for expression in _expressions_in(expansion))
+    expressions = (expression for expansion in pattern.expansions for expression in expressions_in(expansion))
     return list(dict.fromkeys(field for expression in expressions for field in fields_of(expression)))
 
 
-def _expressions_in(pattern: Pattern) -> Iterator[Expression]:
+def expressions_in(pattern: Pattern) -> Iterator[Expression]:
     yield from pattern.conditions
     yield from (column.value for column in pattern.columns)
-    yield from pattern.grouping.values if pattern.grouping else ()
+    if pattern.grouping:
+        yield from (*pattern.grouping.values, *pattern.grouping.conditions)
+
+
+def behind(expression: Expression, pattern: Pattern) -> Iterator[Expression]:
+    """All the expressions inside one, and inside the keys and sums that it reads of a group."""
+    for inner in walk(expression):
+        yield inner
+        if isinstance(inner, GroupField) and pattern.grouping:
+            part = (*pattern.grouping.keys, *pattern.grouping.aggregates)[inner.number]
+            value = (part.value if part.function == "sum" else None) if isinstance(part, Aggregate) else part
+            yield from walk(value) if value else ()
+
+
+def has_span_with_unit(pattern: Pattern) -> bool:
+    """Whether a duration with a unit, or a date, applies to its edges' times: `WITHIN 1h`, `x.time - y.time < 30s`."""
+
+    def applies(expression: Expression) -> bool:
+        if isinstance(expression, Operation) and expression.operator in ("and", "or", "not"):
+            return any(map(applies, expression.operands))
+        inside = list(behind(expression, pattern))
+        listed = (item for inner in inside if isinstance(inner, OneOf) for item in inner.values.items)
+        has_time = any(isinstance(inner, EdgeField) and inner.name == "time" for inner in inside)
+        return has_time and any(isinstance(inner, Seconds) for inner in chain(inside, listed))
+
+    return pattern.within_has_unit or any(map(applies, expressions_in(pattern)))
+
+
+def differs_from_format_1(pattern: Pattern) -> bool:
+    """Whether the release that wrote format 1 could give it other rows, so that rows kept by that one are stale."""
+    inside = (inner for expression in expressions_in(pattern) for inner in walk(expression))
+    return any(isinstance(inner, Untyped) or getattr(inner, "operator", "") == HAS_LABEL for inner in inside)
 
 
 def edges_of(expression: Expression) -> frozenset[int]:

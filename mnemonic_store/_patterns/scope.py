@@ -20,6 +20,7 @@ class Term(NamedTuple):
     value: Expression
     at: int
     is_whole: bool = False  # a whole vertex, edge or path, for which `value` stands
+    text: str | None = None  # of a parameter that takes its type from where it is used
 
 
 def name_of(token: Token) -> str:

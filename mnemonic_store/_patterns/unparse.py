@@ -15,9 +15,12 @@ from .ast import (
     Operation,
     Pattern,
     Seconds,
+    Untyped,
     Value,
     VertexField,
 )
+from .literals import is_date
+from .rewrite import HAS_LABEL, NAME_TEXT, NUMBER, labels_in
 
 _LISTED = 5  # items of a list
 _EARLIEST_DATE, _LATEST_DATE = 10**9 * SECOND, 10**11 * SECOND  # so many seconds are no duration
@@ -52,6 +55,8 @@ class Wording:
     def of(self, expression: Expression, least: int = 0) -> str:
         """In parentheses if its operator is looser than `least`."""
         match expression:
+            case Untyped(text=text):
+                return _constant(text) if is_date(text) else text
             case Literal(value):
                 return _constant(value)
             case Seconds():
@@ -59,7 +64,7 @@ class Wording:
             case EdgeField(edge, name):
                 return f"{self.edges[edge]}.{_name(name)}"
             case VertexField(vertex, name):
-                return f"{self.vertices[vertex]}.{_name(name)}"
+                return f"{self.vertices[vertex]}.{'name' if name in (NAME_TEXT, NUMBER) else _name(name)}"
             case GroupField(number):
                 assert self._pattern.grouping
                 part = (*self._pattern.grouping.keys, *self._pattern.grouping.aggregates)[number]
@@ -70,6 +75,9 @@ class Wording:
                 return f"cidr({self.of(operand)}, {_list(values)})"
             case OneOf(operand, values):
                 level, text = _TIGHTNESS["in"], f"{self.of(operand, _TIGHTNESS['in'])} IN {_list(values)}"
+            case Operation(operator, (test,)) if operator == HAS_LABEL and (found := labels_in(test)):
+                variable = self.of(found[0]).removesuffix(".label")
+                return f"{variable}:{'|'.join(map(_name, sorted(found[1])))}"
             case Operation(operator):
                 level, text = _TIGHTNESS[operator], self._operation(expression)
         return f"({text})" if level < least else text
@@ -98,8 +106,9 @@ def _name(name: str) -> str:
 
 def _constant(value: Value | Seconds) -> str:
     if isinstance(value, Seconds):
-        is_date = _EARLIEST_DATE <= value.micros < _LATEST_DATE
-        return f"'{to_datetime(value.micros).isoformat()}'" if is_date else signed_duration(value.micros)
+        if _EARLIEST_DATE <= value.micros < _LATEST_DATE:
+            return f"'{to_datetime(value.micros).isoformat()}'"
+        return signed_duration(value.micros)
     if isinstance(value, str):
         return f"'{value.translate(_ESCAPES)}'"
     return "null" if value is None else repr(value).lower()

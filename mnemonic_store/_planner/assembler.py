@@ -10,10 +10,21 @@ from mnemonic_engine.expressions.cidr import Ranges, ranges_of
 from mnemonic_engine.expressions.programs import Choices, Column, Program
 from mnemonic_engine.native.structs import Bytes, address_of
 from mnemonic_engine.primitives.dictionary import Dictionary, Texts
-from mnemonic_store._patterns.ast import Constants, EdgeField, Expression, InRanges, Literal, OneOf, Operation, Seconds
+from mnemonic_store._patterns.ast import (
+    Constants,
+    EdgeField,
+    Expression,
+    InRanges,
+    Literal,
+    OneOf,
+    Operation,
+    Seconds,
+    Untyped,
+    UntypedConstants,
+)
 from mnemonic_store._patterns.cidr import read_ranges
 from mnemonic_store._patterns.literals import once_per_list
-from mnemonic_store._patterns.rewrite import NUMBER, Field
+from mnemonic_store._patterns.rewrite import HAS_LABEL, NUMBER, Field
 
 Instruction = tuple[int, int, int]
 
@@ -37,6 +48,7 @@ _OPERATORS: dict[str, list[Instruction]] = {
     "not": [(programs.NOT, 0, 0)],
     "abs": [(programs.ABS, 0, 0)],
     "is null": [(programs.IS_NULL, 0, 0)],
+    HAS_LABEL: [(programs.IS_TRUE, 0, 0)],
     "negate": [(programs.PUSH, -1, values.INTEGER), (programs.CALCULATE, values.MULTIPLY, 0)],
 }
 
@@ -84,6 +96,8 @@ class Assembler:
         match expression:
             case Literal() | Seconds():
                 self._code.append((programs.PUSH, *self._constant(expression)))
+                if isinstance(expression, Untyped):
+                    self._code.append((programs.OR_TEXT, *self._constant(Literal(expression.text))))
             case OneOf(operand, constants):
                 self._emit(operand)
                 self._code.append((programs.ONE_OF, len(self._choices), 0))
@@ -125,7 +139,8 @@ def _ranges(constants: Constants) -> Ranges:
 
 @once_per_list
 def _choices(constants: Constants) -> Choices:
-    plain = [item.micros / 1e6 if isinstance(item, Seconds) else item for item in constants.items]
+    items = constants.items + (constants.readings if isinstance(constants, UntypedConstants) else ())
+    plain = [item.micros / 1e6 if isinstance(item, Seconds) else item for item in items]
     numbers = [item for item in plain if isinstance(item, int | float) and not isinstance(item, bool)]
     integers = {int(number) for number in numbers if -(2**63) <= number < 2**63 and number == int(number)}
     fractions = np.array([number for number in numbers if number not in integers], np.float64).view(np.int64)

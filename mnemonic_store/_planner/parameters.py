@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Any
+from typing import Any, cast
 
 from mnemonic_store._patterns import parse
-from mnemonic_store._patterns.ast import Constants, Literal, Pattern, Seconds, Value
+from mnemonic_store._patterns.ast import Constants, Literal, Pattern, Seconds, Untyped, UntypedConstants, Value
+from mnemonic_store._patterns.literals import UntypedText, as_untyped, as_written, listed
 from mnemonic_store._storage.parameter_lists import LongList
 
 _LONG = 100  # items
+_UNTYPED = "untyped"
 
 
 def parse_for_keeping(text: str, params: Mapping[str, object] | None) -> tuple[Pattern, dict[str, Any]]:
@@ -21,11 +23,27 @@ def parse_kept(text: str, saved: Mapping[str, Any]) -> Pattern:
     return parse(text, {name: _restored(value) for name, value in saved.items()})
 
 
+def typed_as_written(pattern: Pattern) -> dict[str, Any]:
+    """Its parameters as format 1 kept them, which gave each untyped one the type that it has in JSON."""
+    return {name: _saved(_typed(value)) for name, value in sorted(pattern.params.items())}
+
+
+def _typed(constant: Literal | Seconds | Constants) -> Literal | Seconds | Constants:
+    if isinstance(constant, UntypedConstants):
+        items = listed(as_written(cast(Untyped, as_untyped(str(text)))) for text in constant.items)
+        return items if set(map(type, items.items)) <= {int, float} else Constants(constant.items)
+    return as_written(constant) if isinstance(constant, Untyped) else constant
+
+
 def _saved(constant: Literal | Seconds | Constants) -> Any:
+    if isinstance(constant, Untyped):
+        return {_UNTYPED: constant.text}
     if not isinstance(constant, Constants):
         return _saved_item(constant.value if isinstance(constant, Literal) else constant)
-    items = list(map(_saved_item, constant.items))
-    return LongList(constant.digest, lambda: items) if len(items) > _LONG else items
+    items, digest = list(map(_saved_item, constant.items)), constant.digest
+    if isinstance(constant, UntypedConstants):  # one such item makes the whole list untyped
+        items[0], digest = {_UNTYPED: items[0]}, f"{digest} {_UNTYPED}"
+    return LongList(digest, lambda: items) if len(items) > _LONG else items
 
 
 def _saved_item(item: Value | Seconds) -> Any:
@@ -37,4 +55,6 @@ def _restored(value: Any) -> object:
         value = value.read()
     if isinstance(value, list):
         return [_restored(item) if isinstance(item, dict) else item for item in value]
-    return timedelta(microseconds=value["micros"]) if isinstance(value, dict) else value
+    if not isinstance(value, dict):
+        return value
+    return UntypedText(value[_UNTYPED]) if _UNTYPED in value else timedelta(microseconds=value["micros"])

@@ -20,15 +20,7 @@ from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import INCLUDED, NO_FILTER, Tiers
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.debi import query_tree
-from mnemonic_engine.search.plans import (
-    MOST_CONDITIONS,
-    UNBOUNDED,
-    Condition,
-    Grouped,
-    PatternEdge,
-    SearchPlan,
-    close_bounds,
-)
+from mnemonic_engine.search.plans import MOST_CONDITIONS, UNBOUNDED, Condition, Grouped, PatternEdge, SearchPlan
 from mnemonic_engine.search.state import Job
 from mnemonic_engine.search.workers import Found, Quota, Workers
 from mnemonic_store._patterns.ast import Edge, EdgeField, Expression, Grouping, Literal, Operation, Pattern, VertexField
@@ -46,7 +38,7 @@ from mnemonic_store._udf.reference import FunctionRef
 
 from .assembler import Assembler, Input, Instruction
 from .hints import PlanHints
-from .time_bounds import time_bounds_in
+from .time_bounds import bound_matrix, time_bounds_in
 
 _NO_HINTS = PlanHints()
 _IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
@@ -174,8 +166,7 @@ def _divide(
 ) -> tuple[list[list[Expression]], Longs, list[Expression]]:
     count = len(pattern.edges)
     local: list[list[Expression]] = [[] for _ in range(count)]
-    unbounded = np.where(np.eye(count, dtype=bool), 0, UNBOUNDED)
-    bounds, spanning = np.minimum(unbounded, UNBOUNDED if pattern.within is None else pattern.within), []
+    bounds, spanning = [], []
     for condition in conditions:
         edges, vertices = edges_of(condition), vertices_of(condition)
         homes = [n for n, edge in enumerate(pattern.edges) if edges <= {n} and vertices <= {edge.src, edge.dst}]
@@ -184,12 +175,13 @@ def _divide(
         if homes:
             continue
         if found := time_bounds_in(condition):
-            for earlier, later, micros in found:
-                bounds[earlier, later] = min(bounds[earlier, later], micros)
+            bounds += found
         else:
             spanning.append(condition)
-    closed = close_bounds(bounds)
-    return (local, closed, spanning) if closed is not None else ([[Literal(False)]] * count, unbounded, [])
+    closed = bound_matrix(count, pattern.within, bounds)
+    if closed is None:
+        return [[Literal(False)]] * count, np.where(np.eye(count, dtype=bool), 0, UNBOUNDED), []
+    return local, closed, spanning
 
 
 def _grouped_by(grouping: Grouping | None) -> Grouped | None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from mnemonic_store._base import arguments
-from mnemonic_store._base.errors import UsageError
-from mnemonic_store._patterns.ast import EdgeField, Pattern, VertexField
+from mnemonic_store._base.errors import PatternError, UsageError
+from mnemonic_store._patterns.ast import Constants, EdgeField, Pattern, VertexField
 from mnemonic_store._patterns.rewrite import SRC_NUMBER
 from mnemonic_store._storage.manifest import Definition
 
@@ -14,6 +14,7 @@ from .hints import PlanHints, hints_for
 from .options import QueryOptions
 from .parameters import parse_kept
 from .plan import QueryPlan
+from .type_check import type_errors
 from .unique import UniquePlan
 
 ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
@@ -41,6 +42,14 @@ class QuerySpec:
         if options.unique and len({len(expansion.edges) for expansion in pattern.expansions}) < len(pattern.expansions):
             raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
         spec._hints(pattern)
+        for name, value in pattern.params.items():
+            if isinstance(value, Constants) and None in value.items:
+                raise PatternError(
+                    f"item {value.items.index(None) + 1:,} of the list ${name} is missing. It would match nothing, "
+                    "and NOT ... IN would never hold: leave it out"
+                )
+        if problems := type_errors(spec, {}, {}):
+            raise PatternError(problems[0].message)
         return spec
 
     @classmethod

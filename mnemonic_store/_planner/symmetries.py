@@ -21,9 +21,7 @@ from mnemonic_store._patterns.ast import (
     parts_of,
     with_operands,
 )
-from mnemonic_store._patterns.rewrite import Field, fields_of
-
-from .time_bounds import MIRRORED
+from mnemonic_store._patterns.rewrite import MIRRORED, Field, fields_of
 
 Symmetry = tuple[int, ...]  # each point's image
 EITHER_WAY = "either way"

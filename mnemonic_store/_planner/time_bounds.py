@@ -1,13 +1,17 @@
 """Recognises the conditions that only bound the time between two edges. The search uses those to cut its lists."""
 
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.search.plans import UNBOUNDED, close_bounds
 from mnemonic_store._base import limits
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, Seconds
-
-MIRRORED = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}
+from mnemonic_store._patterns.rewrite import MIRRORED as MIRRORED
 
 
 class TimeBound(NamedTuple):
@@ -43,6 +47,14 @@ def time_bounds_in(condition: Expression) -> list[TimeBound] | None:
     (earlier,), (later,) = -difference.times, +difference.times
     bounds = [TimeBound(earlier, later, -difference.micros - (operator == "<"))]
     return [*bounds, TimeBound(later, earlier, difference.micros)] if operator == "=" else bounds
+
+
+def bound_matrix(edge_count: int, within: int | None, bounds: Iterable[TimeBound]) -> Longs | None:
+    """[i, j] is the most by which edge j's time can exceed edge i's. None if the bounds contradict each other."""
+    matrix = np.where(np.eye(edge_count, dtype=bool), 0, UNBOUNDED if within is None else min(within, UNBOUNDED))
+    for earlier, later, micros in bounds:
+        matrix[earlier, later] = min(matrix[earlier, later], micros)
+    return close_bounds(matrix)
 
 
 def _as_sum(expression: Expression) -> _Sum | None:

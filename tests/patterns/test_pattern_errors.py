@@ -88,7 +88,7 @@ def test_mistakes(text, message):
         ("WHERE a.name IN $admins", {"admin": []}, "did you mean `$admin`?"),
         ("WHERE a.name IN $p", {"p": "root"}, "IN needs a list"),
         ("WHERE a.name = $p", {"p": ["root"]}, "a list outside IN"),
-        ("WHERE a.name IN $p", {"p": [["root"]]}, "holds a list"),
+        ("WHERE a.name IN $p", {"p": [["root"]]}, "list of lists"),
         ("WHERE a.name = $p", {"p": b"root"}, "holds a bytes"),
         ("WHERE x.p = $p", {"p": float("nan")}, "not a finite number"),
         ("WHERE x.p = $p", {"p": 10**400}, "not a finite number"),

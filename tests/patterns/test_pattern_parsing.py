@@ -16,6 +16,7 @@ from mnemonic_store._patterns.ast import (
     OneOf,
     Operation,
     Seconds,
+    Untyped,
     VertexField,
 )
 
@@ -104,8 +105,6 @@ def test_a_variable_may_start_like_a_keyword():
         ("a = b", "a.name = b.name"),
         ("x <> y", "x.id <> y.id"),
         ("a IN [b, c]", "a.name = b.name OR a.name = c.name"),
-        ("NOT a:Comp", "NOT a.label = 'Comp'"),
-        ("x:TCP|UDP", "x.label IN ['TCP', 'UDP']"),
     ],
 )
 def test_precedence_and_shorthands(short, spelled_out):
@@ -152,11 +151,17 @@ def test_literals(written, expected):
     assert value(written) == expected
 
 
-def test_a_date_is_a_time_only_beside_a_time():
+def test_a_label_test_is_the_plain_comparison_where_false_and_missing_are_alike():
+    assert conditions("a:Comp OR x:TCP|UDP") == conditions("a.label = 'Comp' OR x.label IN ['TCP', 'UDP']")
+    assert value("NOT a:Comp") == op("not", op("has label", value("a.label = 'Comp'")))
+
+
+def test_a_date_is_a_time_beside_a_time_and_either_beside_an_attribute():
     assert conditions("'2024-03-01' <= x.time") == (op("<=", MARCH, TIME),)
     assert conditions("x.time IN ['2024-03-01T01:00:00+01:00']") == (OneOf(TIME, Constants((MARCH,))),)
     assert conditions("x.time + 1s > '2024-03-01'") == (op(">", op("+", TIME, Seconds(1_000_000)), MARCH),)
-    assert conditions("x.port = '2024-03-01'") == (op("=", PORT, Literal("2024-03-01")),)
+    assert conditions("x.port = '2024-03-01'") == (op("=", PORT, Untyped(MARCH.micros // 10**6, "2024-03-01")),)
+    assert conditions("x.label = '2024-03-01'")[0].operands[1] == Literal("2024-03-01")
 
 
 @pytest.mark.parametrize(

@@ -47,10 +47,12 @@ INSTRUCTION_WORDS = 3
     NOT,
     ABS,
     IS_NULL,
+    IS_TRUE,
     ONE_OF,  # choices
     IN_RANGES,  # ranges
+    OR_TEXT,  # word, tag: a text that takes the top value's place if the value below it is a text
     END,
-) = range(15)
+) = range(17)
 NO_NULLS, BY_PRESENCE, ZERO_IS_MISSING = range(3)
 _STACK_DEPTH = 256
 
@@ -186,6 +188,8 @@ def _unary(program: Program, operation: int, variant: int, word: int, tag: int) 
         return (1 - word, BOOLEAN) if tag == BOOLEAN else (0, MISSING)
     if operation == IS_NULL:
         return int(tag == MISSING), BOOLEAN
+    if operation == IS_TRUE:
+        return int(tag == BOOLEAN and word == 1), BOOLEAN
     if operation == ONE_OF:
         return _one_of(program.choices[variant], word, tag)
     if operation == IN_RANGES:
@@ -205,6 +209,8 @@ def evaluate(interpreter: Interpreter, start: int) -> tuple[int, int]:
         elif code[0] < NOT:
             top -= 2
             word, tag = _binary(code[0], code[1], stack[top], stack[top + 1], stack[top + 2], stack[top + 3])
+        elif code[0] == OR_TEXT:
+            word, tag = (code[1], code[2]) if is_text(stack[top - 1]) else (stack[top], stack[top + 1])
         else:
             word, tag = _unary(interpreter.program, code[0], code[1], stack[top], stack[top + 1])
         stack[top], stack[top + 1] = word, tag
