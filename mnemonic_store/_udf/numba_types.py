@@ -10,7 +10,7 @@ from typing import Any
 from numba.core import cgutils, types
 from numba.extending import intrinsic, make_attribute_wrapper, models, overload, overload_method, register_model
 
-from mnemonic_engine.native.code_cache import folder_for
+from mnemonic_engine.native.code_cache import code_files, folder_for
 from mnemonic_engine.native.jit import LOADERS
 
 _INLINED = {"jit_options": {"forceinline": True}, "strict": False}
@@ -49,7 +49,7 @@ def spare_word(_: Any) -> Any:
 
 def entry_of(kernel: Callable[..., Any]) -> int:
     """The address at which to call a kernel. Calling it by name would compile it again for each user's function."""
-    source = Path(inspect.getfile(inspect.unwrap(kernel)))
-    if not any(folder_for([source]).glob(f"{source.stem}.*.nbc")):
+    plain = inspect.unwrap(kernel)
+    if not any(folder_for([Path(inspect.getfile(plain))], code_files(plain)).glob(code_files(plain))):
         print("mnemonic-store: compiling for users' functions. This takes up to a minute, once.", file=sys.stderr)
     return int(LOADERS[f"{kernel.__module__}.{kernel.__name__}"]()[0].address)

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import mnemonic_engine
+from support.containers import needs_namespaces, with_read_only
 
 ROUTINE = """
 from mnemonic_engine.native.jit import routine
@@ -32,6 +33,17 @@ from .relay import relayed
 @kernel
 def ask() -> int:
     return relayed()
+"""
+TWO_KERNELS = """
+from mnemonic_engine.native.jit import kernel
+
+@kernel
+def one() -> int:
+    return 1
+
+@kernel
+def other() -> int:
+    return 2
 """
 
 
@@ -61,3 +73,22 @@ def test_editing_a_routine_compiles_its_callers_anew(tmp_path, statement, call):
     assert ask() == (1, 1)
     (engine / "primitives/edited.py").write_text(ROUTINE.format(2))
     assert ask() == (2, 2)
+
+
+@needs_namespaces
+def test_a_read_only_cache_serves_what_it_has(tmp_path):
+    (tmp_path / "kernels").mkdir()
+    (tmp_path / "kernels/__init__.py").touch()
+    (tmp_path / "kernels/two.py").write_text(TWO_KERNELS)
+    cache, scratch = tmp_path / "cache", tmp_path / "scratch"
+    scratch.mkdir()
+    environment = os.environ | {"MNEMONIC_STORE_CACHE": str(cache), "TMPDIR": str(scratch)}
+
+    def ask(name, *before):
+        command = [*before, sys.executable, "-B", "-c", f"from kernels import two; print(two.{name}())"]
+        answer = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, check=True).stdout
+        return int(answer), len(list(scratch.rglob("*.nbc")))
+
+    assert ask("one") == (1, 0)
+    assert ask("one", *with_read_only(cache)) == (1, 0)
+    assert ask("other", *with_read_only(cache)) == (2, 1)

@@ -2,7 +2,7 @@
 
 numba's own cache misses changes in other files than a kernel's. Here a kernel's folder is named by the text of its
 module and of every module that it imports, from the engine or from its own package, so a change recompiles exactly
-what could have called it.
+what could have called it. A cache that cannot be written, as in a container's image, serves what it has.
 """
 
 import contextlib
@@ -29,28 +29,41 @@ _UNUSED_SECONDS = 30 * 86_400
 
 @cache
 def cache_root() -> Path:
+    with contextlib.suppress(RuntimeError):  # a user may have no home
+        caches = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache", "mnemonic-store")
+        return Path(os.environ.get("MNEMONIC_STORE_CACHE") or caches).expanduser()
+    return Path(tempfile.mkdtemp(prefix="mnemonic-store-"))
+
+
+@cache
+def writable_root() -> Path:
+    """The cache, or else a directory for this process alone."""
     try:
-        caches = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        root = Path(os.environ.get("MNEMONIC_STORE_CACHE") or caches / "mnemonic-store")
-        root.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=root).close()
-    except (OSError, RuntimeError):
+        cache_root().mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=cache_root()).close()
+    except OSError:
         return Path(tempfile.mkdtemp(prefix="mnemonic-store-"))
-    return root
+    return cache_root()
 
 
-def folder_for(sources: Iterable[Path]) -> Path:
-    """Makes the folder for code compiled from these files, and marks it as used."""
+def folder_for(sources: Iterable[Path], wanted: str) -> Path:
+    """The folder for code compiled from these files: the cache's if a file in it fits `wanted`, or a writable one."""
     reached, pending = {}, list(sources)
     while pending:
         if (source := pending.pop()) not in reached:
             reached[source], imported = _read(source)
             pending += imported
-    platform = (sys.version, numba.__version__, binding.get_host_cpu_name())
-    folder = cache_root() / hashlib.sha256(repr((sorted(reached.values()), platform)).encode()).hexdigest()[:16]
-    folder.mkdir(exist_ok=True)
-    os.utime(folder)
+    name = hashlib.sha256(repr((sorted(reached.values()), _platform())).encode()).hexdigest()[:16]
+    if not any((folder := cache_root() / name).glob(wanted)):
+        (folder := writable_root() / name).mkdir(exist_ok=True)
+    with contextlib.suppress(OSError):
+        os.utime(folder)  # marks it as used
     return folder
+
+
+def code_files(function: Any) -> str:
+    """A pattern for the files in which numba keeps a kernel's machine code."""
+    return f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}-*.nbc"
 
 
 def remove_unused() -> None:
@@ -59,6 +72,11 @@ def remove_unused() -> None:
             is_ours = all(file.suffix in (".nbi", ".nbc", ".compiled") for file in folder.iterdir())
             if is_ours and time.time() - folder.stat().st_mtime > _UNUSED_SECONDS:
                 shutil.rmtree(folder)
+
+
+@cache
+def _platform() -> tuple[str, ...]:
+    return sys.version, numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
 
 
 @cache
@@ -79,7 +97,8 @@ class Locator:
     """What numba asks of a class in `CACHE_LOCATOR_CLASSES`."""
 
     def __init__(self, function: Any, file: str) -> None:
-        self._py_file, self._line, self._folder = file, function.__code__.co_firstlineno, folder_for([Path(file)])
+        self._py_file, self._line = file, function.__code__.co_firstlineno
+        self._folder = folder_for([Path(file)], code_files(function))
 
     @classmethod
     def from_function(cls, function: Any, file: str) -> Self:

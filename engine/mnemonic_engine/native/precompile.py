@@ -11,18 +11,22 @@ from functools import cache, partial
 from importlib import import_module
 from subprocess import DEVNULL, Popen
 
-from .code_cache import ENGINE, cache_root, folder_for, remove_unused
+from .code_cache import ENGINE, cache_root, folder_for, remove_unused, writable_root
 from .jit import LOADERS
 
 _SEARCH = "mnemonic_engine.search.backtrack."  # about half of the work
+_DONE = "all.compiled"
 
 
 @cache
 def ensure_compiled(*modules: str) -> None:
     """`modules` have kernels of their own, beside the engine's."""
-    done = folder_for(ENGINE.rglob("*.py")) / "all.compiled"
+    done = folder_for(ENGINE.rglob("*.py"), _DONE) / _DONE
     if not done.exists():
-        print("mnemonic-store: compiling the engine. This takes up to a minute, once.", file=sys.stderr, flush=True)
+        note = "This takes up to a minute, once."
+        if writable_root() != cache_root():
+            note = f"{cache_root()} cannot be written, so each start does this: set MNEMONIC_STORE_CACHE to another."
+        print(f"mnemonic-store: compiling the engine. {note}", file=sys.stderr, flush=True)
         _compile_in_children(modules)
         remove_unused()
         done.touch()
@@ -30,7 +34,7 @@ def ensure_compiled(*modules: str) -> None:
 
 def _compile_in_children(modules: tuple[str, ...]) -> None:
     """A child that fails loses nothing: a kernel that is not in the cache is compiled at its first use."""
-    environment = os.environ | {"MNEMONIC_STORE_CACHE": str(cache_root()), "PYTHONPATH": os.pathsep.join(sys.path)}
+    environment = os.environ | {"MNEMONIC_STORE_CACHE": str(writable_root()), "PYTHONPATH": os.pathsep.join(sys.path)}
     start = partial(Popen, env=environment, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL)
     children = [start([sys.executable, "-P", "-m", __name__, share, *modules]) for share in ("search", "rest")]
     try:
