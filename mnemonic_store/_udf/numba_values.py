@@ -29,7 +29,7 @@ from mnemonic_engine.native.intrinsics import address, bytes_at, call_address, d
 
 from . import value_kernels
 from .numba_types import as_pair, entry_of, function, make, method, spare_word
-from .value_kernels import COMPARE, TEXT_TEST, WIDE_TEXT
+from .value_kernels import COMPARE, MISTYPED, TEXT_TEST, WIDE_TEXT
 
 _PLAIN = (types.Boolean, types.Integer, types.Float, types.NoneType, types.StringLiteral)
 _OPERATE = entry_of(value_kernels.operate)
@@ -124,6 +124,11 @@ def _by_kernel(operation: int, left: Any, right: Any) -> Any:
             return make(VALUE, one - other, tag)
     word = spare_word()
     tag = call_address(_OPERATE, (operation, one, tag, other, right._tag, address(word)))
+    if tag == MISTYPED:
+        raise TypeError(
+            "a text met a number, or an operator that is for the other: `inspect` shows the attributes' types, "
+            "and --types NAME=float or NAME=text sets them as they are read"
+        )
     return make(VALUE, word[0], tag)
 
 
@@ -195,7 +200,9 @@ def _is_true(value: Any) -> bool:
 
 @_on_values(float)
 def _to_float(value: Any) -> float:
-    return values.as_float(value._word, value._tag) if BOOLEAN <= value._tag <= TIME else math.nan
+    if values.is_text(value._tag):
+        raise TypeError("the value is a text, and a number is needed: read it with --types NAME=float")
+    return math.nan if value._tag == MISSING else values.as_float(value._word, value._tag)
 
 
 @_on_values(int)
@@ -248,7 +255,7 @@ def _is_among(items: Any, value: Any) -> Any:
     if isinstance(items, types.UniTuple | types.List | types.Array):
         return one_by_one
     if isinstance(items, types.RangeType):
-        return lambda items, value: value == value // 1 and int(value) in items
+        return lambda items, value: not values.is_text(value._tag) and value == value // 1 and int(value) in items
     return of_mixed_types if isinstance(items, types.BaseTuple) and len(items) else None
 
 

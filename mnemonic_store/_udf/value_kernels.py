@@ -30,6 +30,7 @@ FLOOR_DIVIDE, MODULO, POWER, AND, OR, XOR, SHIFT_LEFT, SHIFT_RIGHT, TO_MICROS = 
 TEXT_TEST, COMPARE = 16, 32
 # The tag of one of numba's texts that is not ASCII. Above it are the bytes in a character, and above those its length.
 WIDE_TEXT = TEXT + 1
+MISTYPED = -1  # in place of a tag, where Python would raise a TypeError
 
 
 @routine
@@ -107,7 +108,7 @@ def _on_numbers(operator: int, left: int, left_tag: int, right: int, right_tag: 
 
 @kernel
 def operate(operator: int, left: int, left_tag: int, right: int, right_tag: int, word: Longs) -> int:
-    """Sets `word[0]` and returns its tag. A test is never missing: it is false if an operand is."""
+    """Sets `word[0]` and returns its tag, or MISTYPED. A test is never missing: it is false if an operand is."""
     held = 0  # only one side can be numba's
     if left_tag & values.KIND_MASK == WIDE_TEXT:
         left, left_tag = _encoded(left, left_tag)
@@ -117,13 +118,19 @@ def operate(operator: int, left: int, left_tag: int, right: int, right_tag: int,
         held = right
     left_tag, right_tag = INTEGER if left_tag == BOOLEAN else left_tag, INTEGER if right_tag == BOOLEAN else right_tag
     word[0], tag = 0, BOOLEAN if operator >= TEXT_TEST else MISSING
-    if operator >= COMPARE:
-        word[0] = compare(left, left_tag, right, right_tag) & operator != 0 and left_tag != MISSING
-    elif operator >= TEXT_TEST:
-        if is_text(left_tag) and is_text(right_tag):
-            word[0] = holds_text(operator - TEXT_TEST, left, left_tag, right, right_tag)
-    elif is_number(left_tag) and is_number(right_tag):
+    is_text_test = TEXT_TEST <= operator < COMPARE
+    if left_tag == MISSING or right_tag == MISSING:
+        pass
+    elif operator >= COMPARE:
+        outcome = compare(left, left_tag, right, right_tag)
+        word[0] = outcome & operator != 0
+        tag = MISTYPED if outcome == values.UNLIKE and operator != COMPARE | values.EQUAL else tag
+    elif is_text_test and is_text(left_tag) and is_text(right_tag):
+        word[0] = holds_text(operator - TEXT_TEST, left, left_tag, right, right_tag)
+    elif not is_text_test and is_number(left_tag) and is_number(right_tag):
         word[0], tag = _on_numbers(operator, left, left_tag, right, right_tag)
+    else:
+        tag = MISTYPED
     if held:
         release(held)
     return tag

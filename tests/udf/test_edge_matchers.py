@@ -97,13 +97,16 @@ def chosen_test(edge, _):
 )
 def test_values_behave_as_documented(tmp_path, values, passing):
     tests = ["none", "unequal", "ordered", "true", "among", "range", "floored", "bits", "root", "text", "ends"]
+    mistyped = ["ordered", "floored", "bits", "root"] if isinstance(values[0], str) else ["text"]
     edge = {"src": "a", "dst": "b", "time": 1700000000.3}
     with ms.open(tmp_path) as store:
         store.add_vertices([{"name": "a", "tier": 2}])
         store.ingest([edge | {"test": test, "the.value": value} for test in tests for value in values])
-        table = store.match(
-            f"{HOP} RETURN x.id AS id, x.test AS test, x.`the.value` AS value", edge_matcher=chosen_test
-        )
+        pattern = f"{HOP} WHERE x.test IN $tests RETURN x.id AS id, x.test AS test, x.`the.value` AS value"
+        table = store.match(pattern, params={"tests": {*tests} - {*mistyped}}, edge_matcher=chosen_test)
+        for test in mistyped:
+            with pytest.raises(ms.FunctionError, match=r"TypeError.*--types"):
+                store.match(pattern, params={"tests": [test]}, edge_matcher=chosen_test)
     found = {}
     for row in table.sort_by("id").to_pylist():
         found.setdefault(row["test"], []).append(row["value"])
