@@ -23,6 +23,7 @@ from mnemonic_store._base.fsync import sync_path
 from . import directory
 from .environment import CHECKSUM_BYTES, Database
 from .errors import explained
+from .locks import WriterLock
 
 FORMAT = 1
 # With its checksum and LMDB's page header, a segment fills four pages; values of one size reuse freed pages well.
@@ -52,10 +53,10 @@ class Blobs:
     def __init__(self, path: Path, *, readonly: bool, create: bool) -> None:
         directory.prepare(path, create=create)
         self.path, self.commit_number, self.format = path, 0, FORMAT
-        self._lock = None if readonly else directory.WriterLock(path)
+        self._lock = None if readonly else WriterLock(path)
         is_new = create and not (path / directory.DATA).exists()
         try:
-            self.database = Database(path)
+            self.database = Database(path, is_writer=not readonly)
         except BaseException:
             if is_new:  # half of LMDB's header, as a full disk leaves it, would pass for damage
                 (path / directory.DATA).unlink(missing_ok=True)
@@ -250,4 +251,4 @@ class Blobs:
 
     def _release_lock(self) -> None:
         if self._lock:
-            self._lock.release()
+            self._lock.close()

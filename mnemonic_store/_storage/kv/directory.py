@@ -15,7 +15,8 @@ from mnemonic_store._base.errors import DamageError, StoreError
 from mnemonic_store._base.fsync import opened, sync_path
 
 DATA, READERS, WRITER, LAST_COMMIT, SCRATCH = "data.mdb", "lock.mdb", "writer.lock", "last-commit", "compacting"
-_OURS = {DATA, READERS, WRITER, LAST_COMMIT, SCRATCH, "lost+found", ".DS_Store"}
+PINNED = "pinned"
+_OURS = {DATA, READERS, WRITER, LAST_COMMIT, SCRATCH, PINNED, "lost+found", ".DS_Store"}
 _UNFINISHED = "unfinished-copy"
 MENDABLE = "`reset` can mend this, by rebuilding the index from the log"
 _RESTORE = "Restore a backup, or ingest its input into a new store"
@@ -151,33 +152,7 @@ def guard(path: Path, *, exclusive: bool) -> Iterator[None]:
     """Keeps an opener from pairing the data file with the reader table of the one that it replaces."""
     with opened(path, os.O_RDONLY) as descriptor:
         fcntl.flock(descriptor, fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH)
-        yield
-
-
-class WriterLock:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._file = os.fdopen(os.open(path / WRITER, os.O_RDWR | os.O_CREAT, 0o600), "r+b", buffering=0)
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            holder = self._file.read(20).strip()
-            self._file.close()
-            raise StoreError(
-                f"the store at {path} already has a writer{f', process {int(holder)}' if holder.isdigit() else ''}: "
-                "stop that one first, or open the store read-only"
-            ) from None
-        with contextlib.suppress(OSError):  # a full disk must not keep a store from opening
-            self._file.write(f"{os.getpid():<20}".encode())
-
-    def require_held(self) -> None:
-        """Deleting a lock file that looks stale lets a second writer in, and then this one must stop."""
-        status = os.fstat(self._file.fileno())
-        if identity(self._path / WRITER) != (status.st_dev, status.st_ino):
-            raise StoreError(
-                f"the store at {self._path} or its {WRITER} was moved or deleted while open: open it again"
-            )
-
-    def release(self) -> None:
-        fcntl.flock(self._file, fcntl.LOCK_UN)  # a forked child may still have the file open
-        self._file.close()
+            yield
+        finally:
+            fcntl.flock(descriptor, fcntl.LOCK_UN)  # another thread may have forked meanwhile

@@ -1,6 +1,11 @@
 """The one module that calls LMDB. It keeps numbered values, each with a checksum that covers its number too.
 
 An environment can be opened only once in a process, so all openers of a file share one, and each has its own view.
+
+LMDB keeps the pages of a view by its table of readers. A *guest* is a reader that cannot enter itself there: its mount
+is read-only, or a process in another container has its process id. It holds a shared lock on the data file during a
+view instead, and a writer that finds that lock taken keeps a view open for it. One look before each transaction is
+enough, since LMDB never reuses the pages of the last two.
 """
 
 import contextlib
@@ -10,6 +15,7 @@ import mmap
 import os
 import shutil
 import threading
+import time
 import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -23,10 +29,12 @@ from mnemonic_store._base.units import format_size
 
 from . import directory
 from .errors import explained, require_sound_meta_pages
+from .locks import FileLock
 from .value_addresses import Place, find_places
 
 CHECKSUM_BYTES = 4
-_MAP_SIZES = (1 << 43, 1 << 38, 1 << 33, 1 << 29)  # fixed, since resizing under readers crashes them
+_LARGEST_MAP = 1 << 43  # its size is fixed, since resizing under readers crashes them
+_GUEST_SECONDS = 10
 _MOST_READERS, _READER_BYTES = 1024, 64
 _madvise = ctypes.CDLL(None).madvise
 _madvise.argtypes = ctypes.c_size_t, ctypes.c_size_t, ctypes.c_int
@@ -68,7 +76,7 @@ class _Environment:
                     "close it before the fork, or start the process with the 'spawn' method"
                 )
             if environment.identities[1] != readers and not environment.views:
-                environment.lmdb.close()
+                environment._close()
                 environment._open(path)
             environment.users += 1
             return environment
@@ -78,7 +86,7 @@ class _Environment:
             self.users -= 1
             if not self.users:
                 self._all.remove(self)
-                self.lmdb.close()
+                self._close()
 
     def _open(self, path: Path) -> None:
         if directory.last_commit(path):
@@ -86,20 +94,58 @@ class _Environment:
         # Whoever may write opens for writing, in case a writer joins later in this process.
         is_writable = os.access(path / directory.DATA, os.W_OK) or not (path / directory.DATA).exists()
         can_lock = os.access(path / directory.READERS, os.W_OK) or os.access(path, os.W_OK)
-        options: dict[str, Any] = {"readonly": not (is_writable and can_lock), "lock": can_lock, "readahead": False}
         if can_lock:
             directory.reserve_readers(path, _MOST_READERS * _READER_BYTES)
-        for size in _MAP_SIZES:
-            try:
-                self.lmdb: Any = lmdb.open(
-                    str(path), size, mode=0o600, max_readers=_MOST_READERS, lib_version=0, **options
-                )
-                break
-            except lmdb.MemoryError:
-                if size == _MAP_SIZES[-1]:
-                    raise
+        self.is_guest = not can_lock
+        try:
+            self.lmdb: Any = _mapped(path, readonly=not (is_writable and can_lock), lock=can_lock)
+        except lmdb.LockError:  # LMDB locks the byte of its table that has the number of the process
+            self.lmdb, self.is_guest = _mapped(path, readonly=True, lock=False), True
+        self.guests = FileLock(path / directory.DATA)
         self.identities, self.generation = _identities(path), next(_generations)
         self.size = 0  # the most that the file was seen to have
+
+    def _close(self) -> None:
+        self.lmdb.close()
+        self.guests.close()
+
+    def begin(self) -> Any:
+        with self.lock:
+            if self.is_guest:
+                self.guests.share()
+            view = self.lmdb.begin(buffers=True)
+            self.views += 1
+            return view
+
+    def end(self, view: Any) -> None:
+        with self.lock:
+            view.abort()
+            self.views -= 1
+            if self.is_guest and not self.views:
+                self.guests.unlock()
+
+    def has_guests(self) -> bool:
+        is_free = self.guests.try_alone()
+        self.guests.unlock()
+        return not is_free
+
+
+def _mapped(path: Path, **options: bool) -> Any:
+    """Under a limit on the address space, the file's room to grow is half of what it leaves. The rest is for memory."""
+    free, data = 2 * _LARGEST_MAP, path / directory.DATA
+    while not _can_map(free):
+        free -= free // 16
+    size = min(_LARGEST_MAP, (free + (data.stat().st_size if data.exists() else 0)) // 2)
+    size -= size % mmap.PAGESIZE
+    return lmdb.open(str(path), size, mode=0o600, max_readers=_MOST_READERS, readahead=False, lib_version=0, **options)
+
+
+def _can_map(size: int) -> bool:
+    try:
+        mmap.mmap(-1, size, mmap.MAP_PRIVATE, prot=0).close()
+    except OSError:
+        return size < mmap.PAGESIZE
+    return True
 
 
 def _identities(path: Path) -> tuple[object, object]:
@@ -107,11 +153,21 @@ def _identities(path: Path) -> tuple[object, object]:
 
 
 class Database:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, is_writer: bool) -> None:
         self.path = path
         self._view: Any = None
+        self._pin: Any = None  # a view that a writer keeps for guests
         self._reading = threading.Lock()
         self._environment = _Environment.acquire(path)
+        if is_writer and self._environment.is_guest:
+            self._environment.release()
+            raise StoreError(
+                f"cannot write to the store at {path}: a process in another container has it open, and has the same "
+                f"process id, {os.getpid()}. Start the writer first, or let the containers share their process ids, "
+                "as with `docker run --pid=host`"
+                if os.access(path / directory.READERS, os.W_OK)
+                else f"cannot write to the store at {path}: its {directory.READERS} is read-only. Check its permissions"
+            )
 
     @property
     def generation(self) -> int:
@@ -120,12 +176,14 @@ class Database:
 
     def close(self) -> None:
         self.end_view()
+        self._unpin()
         self._environment.release()
 
     def follow_replacement(self) -> None:
         """Ends the view, and moves to the files that are in the directory now."""
         self.end_view()
         if self.is_replaced():
+            self._unpin()
             directory.prepare(self.path, create=False)
             old, self._environment = self._environment, _Environment.acquire(self.path)
             old.release()
@@ -133,17 +191,14 @@ class Database:
     def begin_view(self) -> None:
         """Sees the latest transaction until `end_view`. No page of it is reused meanwhile."""
         self.end_view()
-        with _Environment.lock, explained(self.path, "read"):
-            self._view = self._environment.lmdb.begin(buffers=True)
-            self._environment.views += 1
+        with explained(self.path, "read"):
+            self._view = self._environment.begin()
         self.require_whole()
 
     def end_view(self) -> None:
         if self._view is not None:
-            with _Environment.lock:
-                self._view.abort()
-                self._view = None
-                self._environment.views -= 1
+            view, self._view = self._view, None
+            self._environment.end(view)
 
     def is_cut_short(self) -> bool:
         return self._mapped_size() > self.file_size() and not self.is_replaced()
@@ -214,6 +269,7 @@ class Database:
         self.end_view()
         try:
             with explained(self.path, "write to"):
+                self._pin_for_guests()
                 self._environment.lmdb.reader_check()  # a killed reader would pin its pages for ever
                 with self._environment.lmdb.begin(write=True) as transaction:
                     for number in deleted:
@@ -256,9 +312,34 @@ class Database:
             self.copy_to(scratch)
             self.end_view()
             directory.replace_data(self.path, commit)
+            (self.path / directory.PINNED).unlink(missing_ok=True)  # the old file is never written again
 
     def is_replaced(self) -> bool:
         return _identities(self.path) != self._environment.identities
+
+    def _pin_for_guests(self) -> None:
+        """A file says that there is a pin, so that the next writer knows that a guest's view may be too old to pin."""
+        environment, note = self._environment, self.path / directory.PINNED
+        deadline = time.monotonic() + _GUEST_SECONDS
+        while environment.has_guests():
+            if self._pin is None and not note.exists():
+                note.touch(mode=0o600)
+                self._pin = environment.begin()
+            if self._pin is not None:
+                return
+            if time.monotonic() > deadline:
+                raise StoreError(
+                    f"cannot write to the store at {self.path}: a reader on a read-only mount or in another container "
+                    "is amid a call that began under an earlier writer. Let it finish, and try again"
+                )
+            time.sleep(0.01)
+        self._unpin()
+        note.unlink(missing_ok=True)
+
+    def _unpin(self) -> None:
+        if self._pin is not None:
+            pin, self._pin = self._pin, None
+            self._environment.end(pin)
 
     def _mapped_size(self) -> int:
         environment = self._environment.lmdb

@@ -20,14 +20,9 @@ _CORRUPTION = (
     lmdb.PageNotFoundError,
     lmdb.VersionMismatchError,
 )
-_PERHAPS_CORRUPTION = (  # a wrong number in a meta page looks like a lack of room
-    lmdb.BadValsizeError,
-    lmdb.InvalidParameterError,
-    lmdb.MapFullError,
-    lmdb.MapResizedError,
-    lmdb.MemoryError,
-    lmdb.PageFullError,
-)
+_NO_ADDRESS_SPACE = (lmdb.MapFullError, lmdb.MapResizedError, lmdb.MemoryError)
+# A wrong number in a meta page looks like a lack of room.
+_PERHAPS_CORRUPTION = (*_NO_ADDRESS_SPACE, lmdb.BadValsizeError, lmdb.InvalidParameterError, lmdb.PageFullError)
 # Of a meta page: its magic, the page size, and the flags of the tree of free pages and of the tree of values.
 _META = struct.Struct("=16xI20xIH46xH")
 _MAGIC, _INTEGER_KEYS = 0xBEEFC0DE, 0x08
@@ -43,10 +38,14 @@ def explained(path: Path, doing: str) -> Iterator[None]:
     except (lmdb.Error, OSError) as error:
         if isinstance(error, _PERHAPS_CORRUPTION) and directory.last_commit(path) and (faults := faults_in_pages(path)):
             raise directory.damage(path, f"LMDB cannot use {directory.DATA} ({faults[0]})") from error
-        raise StoreError(
-            f"cannot {doing} the store at {path}: {error}. It stays at its last commit; "
-            "check its permissions, and that its disk is not full"
-        ) from error
+        remedy = "check its permissions, and that its disk is not full"
+        if isinstance(error, _NO_ADDRESS_SPACE):
+            remedy = (
+                "the whole file is mapped, and it needs more address space than this process has: raise or remove "
+                "that limit (ulimit -v, prlimit --as, LimitAS=), and bound memory with --memory in its place"
+            )
+        cause = f"cannot {doing} the store at {path}: {error}"
+        raise StoreError(f"{cause}. It stays at its last commit; {remedy}") from error
 
 
 def require_sound_meta_pages(path: Path) -> None:
