@@ -1,4 +1,4 @@
-"""Hypothesis makes up a store's history, and the model judges every step of it."""
+"""Hypothesis makes up a store's history, and the model checks every step of it."""
 
 from decimal import Decimal
 from pathlib import Path

@@ -23,7 +23,7 @@ class Field(NamedTuple):
 
 
 class Apply(NamedTuple):
-    operator: str  # as Cypher spells it; `IN` and `cidr` have the list's items as their further operands
+    operator: str  # as Cypher spells it; `IN`, `:` and `cidr` have the list's items as their further operands
     operands: tuple
 
 
@@ -128,6 +128,8 @@ def evaluate(expression, bound):
             return negation(equal(left, right))
         case "IN", [value, *items]:
             return any_holds([equal(value, item) for item in items])
+        case ":", [label, *labels]:
+            return label in labels
         case "cidr", [value, *ranges]:
             return is_in_ranges(value, ranges) if isinstance(value, str) else None
         case "OR", _:

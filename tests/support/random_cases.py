@@ -220,8 +220,8 @@ class CaseDrawer(Drawer):
         if self.planted:
             return self.planted.pop(0)
         if self.graph.live and self.chance(0.15):
-            twin = self.pick(*self.graph.live.values())
-            return twin["src"], twin["dst"]
+            other = self.pick(*self.graph.live.values())
+            return other["src"], other["dst"]
         src, dst = self.rng.choices(self.world.names, self.popularity, k=2)
         if self.chance(self.loops):
             return src, src

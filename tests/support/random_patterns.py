@@ -6,6 +6,7 @@ from decimal import Decimal
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
+from mnemonic_store._patterns.literals import UntypedText
 from support.model import GROUP, Apply, Every, Field, Pattern, PatternEdge
 
 VERTEX_VARIABLES = "abcdefg"
@@ -22,6 +23,7 @@ ATTRIBUTES = EDGE_ATTRIBUTES | VERTEX_ATTRIBUTES
 RANGES = ["10.0.0.0/8", "10.1.0.0/16", "10.0.0.7", "0.0.0.0/1", "192.168.0.0/16", "2001:db8::/32", "::/64"]
 # They fit nothing, and make a list long.
 FILLER_NAMES, FILLER_RANGES = [f"nobody{n}" for n in range(150)], [f"200.{n}.0.0/17" for n in range(150)]
+FILLER_NUMBERS = range(1000, 1150)
 COMPARISONS = ["=", "<>", "<", "<=", ">", ">="]
 TEXT_TESTS = ["STARTS WITH", "ENDS WITH", "CONTAINS"]
 
@@ -76,9 +78,10 @@ class PatternDrawer(Drawer):
         self.vertices = sorted({end for edge in edges for end in (edge.src, edge.dst)})
 
         labels, conditions, within = {}, [], None
+        has_several = sum(max(edge.lengths or [1]) for edge in edges) > 1
         if self.chance(0.8):
             labels, conditions = self.labels([edge.name for edge in edges]), self.conditions()
-            within = self.duration(0, 1, 3, 6, 10) if self.chance(0.3) else None
+            within = self.duration(0, 1, 3, 6, 10) if self.chance(0.3) and has_several else None
         returned, *result = self.result()
 
         clauses = [self.match_clauses(edges, labels)]
@@ -100,7 +103,7 @@ class PatternDrawer(Drawer):
         return self.time_order() + [self.condition() for _ in range(self.pick(0, 0, 1, 1, 2))]
 
     def has_label(self, variable, choices):
-        return apply("IN", Field(variable, "label"), *choices)
+        return apply(":", Field(variable, "label"), *choices)
 
     def shape(self):
         """The ends of one to six edges, each of which touches an earlier one."""
@@ -192,10 +195,16 @@ class PatternDrawer(Drawer):
             operator = self.pick("NOT", "OR", "OR", "AND")
             return apply(operator, *(self.condition(depth - 1) for _ in range(1 if operator == "NOT" else 2)))
         kinds = [self.attribute_test] * 3 + [self.number_test, self.text_test] * 2 + [self.name_test, self.time_test]
-        return self.pick(*kinds, *[self.address_test] * (4 if "10.0.0.7" in self.world.names else 1))()
+        return self.pick(*kinds, self.label_test, *[self.address_test] * (4 if "10.0.0.7" in self.world.names else 1))()
+
+    def label_test(self):
+        variable = self.pick(*self.edges, *self.vertices)
+        labels = ["Comp", "IP"] if variable in self.vertices else ["TCP", "UDP", "0"]
+        return apply(":", Field(variable, "label"), *self.rng.sample(labels, self.pick(1, 1, 2)))
 
     def address_test(self):
-        return apply("cidr", self.name() if self.chance(0.7) else self.text(), *self.some(RANGES, 0.4))
+        is_name = isinstance(self.world.names[0], str) and self.chance(0.7)
+        return apply("cidr", self.name() if is_name else self.text(), *self.some(RANGES, 0.4))
 
     def attribute(self, *names):
         """One of these attributes; mostly one that the stream has."""
@@ -205,14 +214,14 @@ class PatternDrawer(Drawer):
 
     def attribute_test(self):
         field = self.attribute(*ATTRIBUTES)
-        values = ATTRIBUTES[field.name if self.chance(0.9) else self.pick(*ATTRIBUTES)]
-        twin = Field(self.pick(*(self.edges if field.variable in self.edges else self.vertices)), field.name)
-        comparison = self.pick(*(["=", "<>"] if field.name == "ok" or values is ATTRIBUTES["ok"] else COMPARISONS))
+        values = ATTRIBUTES[field.name]
+        other = Field(self.pick(*(self.edges if field.variable in self.edges else self.vertices)), field.name)
+        comparison = self.pick(*(["=", "<>"] if field.name == "ok" else COMPARISONS))
         return self.pick(
             apply(comparison, field, self.pick(*values)),
             apply(comparison, self.pick(*values), field),
-            apply(comparison, field, twin),
-            apply("IN", field, *self.some([*values, None], 0.6)),
+            apply(comparison, field, other),
+            apply("IN", field, *self.some(values, 0.6)),
             field if field.name == "ok" else apply(self.pick("IS NULL", "IS NOT NULL", "IS NOT NULL"), field),
         )
 
@@ -278,7 +287,10 @@ class PatternDrawer(Drawer):
             case Every(path, names, condition):
                 return f"ALL(({', '.join(names)}) IN steps({path}) WHERE {render(condition)})"
             case Apply("IN", (value, *items)):
-                return f"({render(value)} IN {self.render_list(items, FILLER_NAMES)})"
+                filler = {str: FILLER_NAMES, bool: []}.get(type(items[0]), FILLER_NUMBERS) if items else []
+                return f"({render(value)} IN {self.render_list(items, filler)})"
+            case Apply(":", (Field(variable), *labels)):
+                return f"({variable}:{'|'.join(f'`{label}`' for label in labels)})"
             case Apply("cidr", (value, *items)):
                 return f"cidr({render(value)}, {self.render_list(items, FILLER_RANGES)})"
             case Apply("IS NULL" | "IS NOT NULL" as operator, (operand,)):
@@ -298,5 +310,8 @@ class PatternDrawer(Drawer):
         return f"[{', '.join(map(self.render, items))}]"
 
     def parameter(self, value):
+        items = value if isinstance(value, list) else [value]
+        if self.chance(0.5) and "" not in items and not isinstance(value, timedelta):  # as from the command line
+            value = [UntypedText(item) for item in value] if items is value else UntypedText(value)
         self.params[name := f"given{len(self.params)}"] = value
         return f"${name}"

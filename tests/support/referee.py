@@ -31,6 +31,7 @@ from support.random_cases import (
 from support.random_patterns import ATTRIBUTES, VERTEX_ATTRIBUTES
 
 PATIENCE = 105_000  # a case with more matches than the model can list in a moment ends early
+NEVER = "the pattern can never match"
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -43,6 +44,7 @@ class Referee:
         self.model = Model(case.window, PATIENCE)
         self.store = None
         self.watched = {}
+        self.refused = set()  # queries that can never match, says the store. The model goes on with them
         self.totals = {}  # each query's added and removed rows
         self.offered = set()  # the attributes that the store has been given a value of
         self.tally = Counter()  # how often each thing worth testing has happened
@@ -67,6 +69,7 @@ class Referee:
             self.take(step)
         warned_of_late_edges = any("--sort" in str(warning.message) for warning in caught)
         assert warned_of_late_edges == (self.model.counters["late"] > late_before)
+        assert not any(map(self.model.take_changes, self.refused))
         self.compare_info()
         self.tally["steps"] += 1
 
@@ -124,15 +127,27 @@ class Referee:
             self.watched[step.name], self.totals[step.name] = step, Counter()
         options = {name: getattr(step, name) for name in ("semantics", "backfill", "count", "limit", "params")}
         options |= {"report": "added"} if step.report == "added" else {}
-        snapshot = self.store.watch(step.name, step.text, **options)
+        self.refused.discard(step.name)
+        try:
+            snapshot = self.store.watch(step.name, step.text, **options)
+        except ms.PatternError as error:
+            assert NEVER in str(error)
+            if step.name in self.store.info()["queries"]:
+                self.store.unwatch(step.name)
+            del self.watched[step.name], self.totals[step.name]
+            self.refused.add(step.name)
+            return
         self.tally["backfilled"] += len(self.model.queries[step.name].changes)
         self.compare_query(step, [snapshot[step.name]])
 
     @take.register
     def unwatch(self, step: Unwatch):
         self.model.unwatch(step.name)
-        del self.watched[step.name], self.totals[step.name]
-        self.store.unwatch(step.name)
+        if step.name in self.refused:
+            self.refused.remove(step.name)
+        else:
+            del self.watched[step.name], self.totals[step.name]
+            self.store.unwatch(step.name)
 
     @take.register
     def search(self, step: Search):
@@ -266,7 +281,11 @@ def features_of(watch):
 
 
 def compare_search(store, step, expected):
-    table = store.match(step.text, semantics=step.semantics, params=step.params, limit=step.limit)
+    try:
+        table = store.match(step.text, semantics=step.semantics, params=step.params, limit=step.limit)
+    except ms.PatternError as error:
+        assert NEVER in str(error) and not expected
+        return
     rows = Counter(map(comparable, table.drop_columns({"_event"} & set(table.column_names)).to_pylist()))
     assert_same(rows, expected if step.limit is None else rows & expected, step)
     assert rows.total() == min(expected.total(), step.limit or expected.total())

@@ -1,4 +1,4 @@
-"""Random cases for the screen: short cycles in a short time, over enough vertices that most seeds fail."""
+"""Random cases for the seed filter: short cycles in a short time, over enough vertices that most seeds fail."""
 
 import random
 from decimal import Decimal
