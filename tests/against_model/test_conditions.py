@@ -53,7 +53,7 @@ def numbered_store(tmp_path_factory):
         yield store
 
 
-def spellings(expression):
+def forms_of(expression):
     """The expression as it is, and with the values of x's attributes written out."""
 
     def written_out(field):
@@ -65,15 +65,24 @@ def spellings(expression):
 
 def assert_truth(store, condition, expected):
     """`expected` is True, False or None, for missing."""
-    for spelling in spellings(condition):
-        holds, fails = (store.match(f"{PATH} WHERE {test}").num_rows for test in (spelling, f"NOT ({spelling})"))
-        assert (holds, fails) == (expected is True, expected is False), spelling
+    for form in forms_of(condition):
+        assert store.match(f"{PATH} RETURN {form} AS value")["value"].to_pylist() == [expected], form
+        if "null" not in form:  # a condition may not compare with it
+            assert (count(store, form), count(store, f"NOT ({form})")) == (expected is True, expected is False), form
+
+
+def count(store, condition):
+    try:
+        return store.match(f"{PATH} WHERE {condition}").num_rows
+    except ms.PatternError as error:
+        assert "can never match" in str(error)
+        return 0
 
 
 def assert_value(store, expression, expected):
-    for spelling in spellings(expression):
-        (value,) = store.match(f"{PATH} RETURN {spelling} AS value")["value"].to_pylist()
-        assert (value, type(value)) == (expected, type(expected)), spelling
+    for form in forms_of(expression):
+        (value,) = store.match(f"{PATH} RETURN {form} AS value")["value"].to_pylist()
+        assert (value, type(value)) == (expected, type(expected)), form
 
 
 def cases(table):
@@ -102,8 +111,8 @@ def test_missing_values_follow_three_valued_logic(store, expression, expected):
     assert_truth(store, expression, expected)
 
 
-@cases({"x.yes": True, "x.no": False, "x.one": None, "x.zero": None, "x.word": None, "x.one OR x.yes": True})
-def test_a_condition_that_is_not_a_boolean_is_missing(store, expression, expected):
+@cases({"x.yes": True, "x.no": False})
+def test_a_boolean_is_a_condition(store, expression, expected):
     assert_truth(store, expression, expected)
 
 
@@ -115,10 +124,9 @@ def test_a_condition_that_is_not_a_boolean_is_missing(store, expression, expecte
         "x.gap IN [1]": None,
         "x.gap IN []": False,
         "x.one IN [1.0]": True,
-        "x.one IN ['1', true]": False,
-        "x.half IN ['a', 500ms]": True,
+        "x.half IN [1, 500ms]": True,
         "x.odd IN [9007199254740992]": False,
-        "x.word IN [1, 'anna']": True,
+        "x.word IN ['1', 'anna']": True,
         "x.two IN [x.one, x.gap]": None,
         "x.one IN [2, y.gap]": True,
     }
@@ -127,23 +135,26 @@ def test_in(store, expression, expected):
     assert_truth(store, expression, expected)
 
 
-@cases(
-    {
-        "x.one = x.digit": False,
-        "x.one <> x.digit": True,
-        "x.one = x.yes": False,
-        "x.yes <> 'true'": True,
-        "x.one < '2'": None,
-        "x.digit >= 0": None,
-        "x.yes > 0": None,
-        "x.one STARTS WITH '1'": None,
-        "x.one = 1.0": True,
-        "x.half < x.one": True,
-        "x.seven = 7s": True,
-    }
-)
-def test_kinds(store, expression, expected):
+@cases({"x.one = 1.0": True, "x.half < x.one": True, "x.seven = 7s": True})
+def test_all_numbers_are_of_one_kind(store, expression, expected):
     assert_truth(store, expression, expected)
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        *("x.one", "x.zero", "x.word", "x.one OR x.yes"),
+        *("x.one IN ['1', true]", "x.half IN ['a', 500ms]", "x.word IN [1, 'anna']"),
+        *("x.one = x.digit", "x.one <> x.digit", "x.one = x.yes", "x.yes <> 'true'"),
+        *("x.one < '2'", "x.digit >= 0", "x.yes > 0", "x.one STARTS WITH '1'"),
+        *(f"({value}) IS NULL" for value in ("x.word - x.word", "x.word + x.word", "x.digit * 2", "x.yes + 1")),
+        *("-x.word IS NULL", "abs(x.yes) IS NULL"),
+    ],
+)
+def test_what_cannot_use_its_values_is_an_error(store, condition):
+    for form in forms_of(condition):
+        with pytest.raises(ms.PatternError, match=r"compares|needs|joining texts"):
+            store.match(f"{PATH} WHERE {form}")
 
 
 @cases(
@@ -163,26 +174,10 @@ def test_text(store, expression, expected):
     assert_truth(store, expression, expected)
 
 
-@pytest.mark.parametrize(
-    "expression",
-    [
-        "x.word - x.word",
-        "x.digit * 2",
-        "x.yes + 1",
-        "-x.word",
-        "abs(x.yes)",
-        "1 / x.zero",
-        "x.half / 0.0",
-        "7 % x.zero",
-    ],
-)
+@pytest.mark.parametrize("expression", ["1 / x.zero", "x.half / 0.0", "7 % x.zero"])
 def test_arithmetic_without_an_answer_is_missing(store, expression):
     assert_truth(store, f"({expression}) IS NULL", True)
     assert_value(store, expression, None)
-
-
-def test_adding_attributes_that_turn_out_to_be_text_is_missing(store):
-    assert store.match(f"{PATH} RETURN x.word + x.word")[0].to_pylist() == [None]
 
 
 @cases(
