@@ -5,7 +5,7 @@ attribute that has no type yet fits everywhere: check again when it gets one.
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from mnemonic_store._patterns.ast import (
     Aggregate,
@@ -35,9 +35,6 @@ from mnemonic_store._patterns.rewrite import (
 )
 from mnemonic_store._patterns.unparse import Wording
 
-if TYPE_CHECKING:
-    from .spec import QuerySpec
-
 NUMBER, TEXT, BOOLEAN = "a number", "text", "a boolean"
 _KIND_OF_TYPE = {"integer": NUMBER, "float": NUMBER, "text": TEXT, "boolean": BOOLEAN}
 _KIND_OF_VALUE: dict[type, str] = {int: NUMBER, float: NUMBER, Seconds: NUMBER, str: TEXT, bool: BOOLEAN}
@@ -53,6 +50,11 @@ _COUNTING = (
 _TESTING = "Compare it with something, as in x.port = 22"
 
 
+class _HasPattern(Protocol):
+    @property
+    def pattern(self) -> Pattern: ...
+
+
 class TypeProblem(NamedTuple):
     edge_attributes: frozenset[str]  # those whose types cause it, by the store's names for them
     vertex_attributes: frozenset[str]
@@ -60,7 +62,7 @@ class TypeProblem(NamedTuple):
 
 
 def type_errors(
-    spec: "QuerySpec",
+    spec: _HasPattern,
     edge_types: Mapping[str, str],
     vertex_types: Mapping[str, str],
     names_are_integers: bool | None = None,
