@@ -13,6 +13,7 @@ from .numbers import is_number, without_missing
 from .times import PACKED_DATE
 
 _SAMPLE = 200
+_FIRST_PACKED_DATE = 1900_01_01
 # Seconds or milliseconds from 2002, and smaller units from 2008, to 2039. Just below are round amounts, such as 10**9.
 _EPOCH_NUMBER = r"(10[1-9]\d{7}|11\d{8})(\d{3})?([.,]\d+)?|(1[2-9]|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?"
 _TIME_OF_DAY = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
@@ -36,11 +37,16 @@ def likeliest_time(columns: Mapping[str, pa.Array]) -> str | None:
 def holds_times(values: pa.Array) -> bool:
     if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
         return True
+    if values.type in (pa.bool_(), pa.null()):
+        return False
     sample = values.drop_null().slice(0, _SAMPLE)
-    if pa.types.is_floating(values.type):  # as text, a large one has an exponent
-        sample = only(sample, np.abs(filled(sample)) < 2**63).cast(pa.int64(), safe=False)
+    if pa.types.is_floating(values.type) or pa.types.is_integer(values.type):
+        if not (filled(sample) >= _FIRST_PACKED_DATE).any():  # far quicker than the patterns below
+            return False
+        # As text, a large float would have an exponent.
+        sample = only(sample, np.abs(filled(sample)) < 2.0**63).cast(pa.int64(), safe=False)
     text = without_missing(as_text(sample)).drop_null()
-    if not len(text):
+    if not matches(text, r".*\d.*").any():
         return False
     if matches(text, _EPOCH_NUMBER).mean() > 0.9 or matches(text, _TIME_OF_DAY).all():
         return True

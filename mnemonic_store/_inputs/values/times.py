@@ -1,5 +1,7 @@
 """A time column, of whatever type, as exact microseconds."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -58,8 +60,10 @@ class Times:
             zone = self._local.zone if lacks_zone(kind) else None
             return self._local.in_utc(rows, column, micros, valid, zone), valid
         if pa.types.is_signed_integer(kind) or pa.types.is_floating(kind):
-            if self.are_dates is None:
-                self.are_dates = self._look_like_dates(rows, column, as_text(values.drop_null().slice(0, _SAMPLE)))
+            if self.are_dates is None and len(sample := values.drop_null().slice(0, _SAMPLE)):
+                self.are_dates = _may_be_disguised(sample[0].as_py()) and self._look_like_dates(
+                    rows, column, as_text(sample)
+                )
             if not self.are_dates:
                 return self._from_numbers(rows, column, values)
         elif is_text(values) and self.are_dates is False and (numbers := self._read_plain(column, values)) is not None:
@@ -134,6 +138,11 @@ class Times:
         if whole is not values:
             micros += np.rint((values - whole) * (unit / 1000)).astype(np.int64)
         return micros, present(numbers) & ~beyond
+
+
+def _may_be_disguised(number: float) -> bool:
+    """Far quicker than the patterns, which matters to a program that ingests a few rows at a time."""
+    return bool(re.fullmatch(f"{PACKED_DATE}|{_EXCEL_DATE}", str(number).removesuffix(".0")))
 
 
 def _disguised_dates(column: str, sample: pa.Array) -> tuple[str, str] | None:
