@@ -12,10 +12,11 @@ A table in memory joins at `formats/dataframes`.
 
 from collections.abc import Iterable
 from os import PathLike
+from typing import Any
 
 from .model.options import FORMATS, Columns, Options, Types
 from .sources.files import FileSource
-from .sources.in_memory import as_source
+from .sources.in_memory import TableSource, as_source, source_of
 from .sources.rejects import Tally
 from .sources.vertices import as_vertices
 from .text.paths import PathName
@@ -24,7 +25,7 @@ __all__ = ["FORMATS", "FileSource", "Tally", "as_source", "as_vertices", "read"]
 
 
 def read(
-    *paths: PathName | Iterable[PathName],
+    *paths: PathName | Iterable[PathName] | Any,
     format: str | None = None,
     columns: Columns | None = None,
     sort: bool = False,
@@ -41,11 +42,12 @@ def read(
     timezone: str | None = None,
     hash_lines: str | None = None,
     hours: str | None = None,
-) -> FileSource:
-    """The edges in files, for `Store.ingest` or `Store.stream`, which read them as they go.
+) -> FileSource | TableSource:
+    """The edges in files or in a table, for `Store.ingest` or `Store.stream`, which read them as they go.
 
     Args:
-        paths: Files, directories, globs, or "-" for standard input; or lists of these.
+        paths: Files, directories, globs, or "-" for standard input; or lists of these. Or one table, of any kind
+            that `Store.ingest` takes.
         format: Such as "csv" or "zeek". By default each file is recognised by its content.
         columns: Names for the columns in order ("src,dst,rating,time", or a list), or which named column is which
             ("src=payer,time=paid_at", or a dict).
@@ -58,11 +60,12 @@ def read(
         time_unit: What times that are numbers count: "s", "ms", "us", "ns", or "excel" for a spreadsheet's days.
         decimal: The decimal mark, "." or ",".
         encoding: Of text that is not UTF-8, UTF-16 or Windows-1252.
-        types: Attributes' types where the values mislead ("zip=text", or a dict): text, integer, float or boolean.
+        types: Attributes' types where the values mislead ("zip=text", or a dict): text, integer, float, boolean or
+            time.
         year: Of the first date, where dates have none. It goes up by one when January follows December.
         timezone: Where dates without a zone were written, such as "Europe/Amsterdam". By default they are UTC.
         hash_lines: What a line is that starts with # or % and looks like a row: "rows" or "comments".
         hours: For CICFlowMeter's times without AM or PM: "24" takes them as written, "daytime" 1 to 7 as afternoon.
     """
     options = {name: value for name, value in locals().items() if name != "paths"}
-    return FileSource(paths, Options.checked(**options))
+    return source_of(paths, Options.checked(**options))
