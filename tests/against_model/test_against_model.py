@@ -15,7 +15,7 @@ from support.random_cases import (
 )
 from support.referee import Referee
 
-SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "60:64").split(":")))
+SEEDS = range(*map(int, os.environ.get("MNEMONIC_SEEDS", "70:72").split(":")))
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -24,7 +24,7 @@ def test_store_agrees_with_model(seed):
 
 
 def test_the_first_cases_agree_and_are_not_vacuous():
-    tallies = [play_seed(seed) for seed in range(60)]
+    tallies = [play_seed(seed) for seed in range(70)]
     cases_with = Counter(feature for tally in tallies for feature in +tally)
     least = {"added": 40, "expired": 25, "deleted": 15, "late": 8, "spilled": 30, "finished": 45}
     least |= {"counted": 15, "backfilled": 10, "limited": 5, "found": 25, "conditional": 25, "large": 15}

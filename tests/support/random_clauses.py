@@ -72,7 +72,7 @@ class ClauseDrawer(PatternDrawer):
             return super().result()
         variables = (*self.some(self.vertices, 0.45), *self.some([*self.edges, *self.paths], 0.1))
         keys = {f"key{n}": self.value() for n in range(self.pick(0, 0, 0, 1, 1, 2))}
-        count = self.pick(0, 0, 1, 1, 2, 3) if variables or keys else self.pick(1, 2)
+        count = self.pick(0, 1, 1, 2, 3) if variables or keys else self.pick(1, 2)
         aggregates = {f"total{n}": self.aggregate() for n in range(count)}
         items = [*variables, *self.named(keys)]
         items += [f"{self.render_aggregate(*aggregate)} AS {name}" for name, aggregate in aggregates.items()]
