@@ -5,6 +5,7 @@ attribute that has no type yet fits everywhere: check again when it gets one.
 """
 
 from collections.abc import Mapping
+from itertools import islice
 from typing import NamedTuple, Protocol
 
 from mnemonic_store._patterns.ast import (
@@ -109,13 +110,16 @@ class _Checker:
                 self._compare(whole, left, right)
             case Operation(operator, operands) if operator in _NEEDS:
                 for operand in operands:
-                    self._require(_NEEDS[operator], operand, whole)
+                    self._require(_NEEDS[operator], operand, None if _NEEDS[operator] == BOOLEAN else whole)
             case OneOf(operand, UntypedConstants(readings=readings)):
                 if self._kind(operand) != TEXT:
                     for reading in _one_of_each_kind(readings):
                         self._compare(whole, operand, _constant(reading))
             case OneOf(operand, values):
-                for item in _one_of_each_kind(values.items):
+                # In a file of numbers, the line to point out is the one that is none, such as a header.
+                texts = values.items if self._kind(operand) == NUMBER else ()
+                words = (item for item in texts if isinstance(item, str) and not reading_of(item))
+                for item in (*islice(words, 1), *_one_of_each_kind(values.items)):
                     self._compare(whole, operand, _constant(item))
             case InRanges(VertexField(vertex, name)) if name == NAME_TEXT:  # an integer's digits are no address
                 self._require(TEXT, VertexField(vertex, "name"), whole)
@@ -190,7 +194,11 @@ class _Checker:
                 what = "Labels" if name == "label" else "Names"
                 return f"{what} are text here: compare them with text, or keep the number in an attribute"
             case Literal(str(text)):
-                return f"If you mean {needed}, write {text} without quotes" if _reads_as(text, needed) else None
+                if _reads_as(text, needed):
+                    return f"If you mean {needed}, write {text} without quotes"
+                return f"Or correct {self._shown(operand)}, which is not {needed}"
+            case Literal(float()) if needed == TEXT:  # it may have lost digits
+                return "If you mean text, put the number in quotes"
             case Literal() if needed == TEXT:
                 return f"If you mean text, write '{self._words.of(operand)}' in quotes"
             case Literal() | Seconds():

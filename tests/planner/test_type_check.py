@@ -97,7 +97,7 @@ def test_a_name_that_two_attributes_could_mean_has_no_type():
         ("WITH a, count(*) AS n WHERE n > '5' RETURN a", "5 without quotes"),
         ("WITH a, count(*) AS n WHERE n RETURN a", "needs a boolean"),
         ("WHERE x.label > 5", "Labels are text"),
-        ("WHERE a.name = 7.5", "'7.5' in quotes"),
+        ("WHERE a.name = 7.5", "number in quotes"),
         ("WHERE a.name CONTAINS 7", "'7' in quotes"),
         ("WHERE x.id = '3'", "3 without quotes"),
         ("WHERE x.port + 1", "Compare it"),
@@ -115,3 +115,5 @@ def test_an_untyped_parameter_is_an_error_only_if_no_reading_fits():
     assert problems_in("WHERE x.port > $v AND $v < x.Amount AND a.name < $v", v=numbers[0]) == []
     for condition, value in [("x.port IN $v", words), ("x.port = $v", words[0]), ("x.ok IN $v", numbers)]:
         assert len(problems_in(f"WHERE {condition}", v=value)) == 1
+    (problem,) = problems_in("WHERE x.port IN $v", v=[*numbers * 10, UntypedText("Total")])
+    assert "`'Total'`, which is not a number" in problem.message
