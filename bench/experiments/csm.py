@@ -63,8 +63,9 @@ class AlreadyRead:
 
     read: list[Chunk]
     all_or_nothing: bool = False
+    is_followed: bool = False
 
-    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
+    def chunks(self, source_offsets: SourceOffsets, stored_types: object) -> Iterator[Chunk]:
         return iter(self.read)
 
 

@@ -136,7 +136,7 @@ def _check_views(graph: Graph, views: ViewRegistry) -> Iterator[str]:
         for query in view.queries:
             if query in views.debis and not _has_defined_masks(graph, query, views.debis[query]):
                 yield f"the candidate masks of the query {name!r} differ from their definition. {MENDABLE}"
-        if not view.is_sound():
+        if not view.is_outdated and not view.is_sound():
             yield f"the rows kept for the query {name!r} differ from what the live edges give. {MENDABLE}"
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from mnemonic_store._base import arguments, limits
 from mnemonic_store._base.errors import InputError, LimitError
-from mnemonic_store._base.units import DurationLike
+from mnemonic_store._base.units import DurationLike, has_unit
 from mnemonic_store._storage.kv.directory import DATA as DATA
 from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._udf.decorators import Function as Function
@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 
     from mnemonic_store._base.snapshot import Snapshot
     from mnemonic_store._graph.graph import Graph as Graph
+    from mnemonic_store._inputs.model.options import Options
+    from mnemonic_store._outputs.schema import SinkOffset
     from mnemonic_store._patterns.ast import Pattern
     from mnemonic_store._planner.spec import QuerySpec as QuerySpec
     from mnemonic_store._write.writer import Writer
 
-SinkOffset = dict[str, Any]
 Params = Mapping[str, object] | None
 Work = Callable[["Writer"], Generator["Snapshot"]]
 
@@ -41,21 +42,25 @@ class Control:
     def of(store: Any) -> "Control":
         return cast(Control, store._control)
 
-    def sink_offsets(self) -> list[SinkOffset]:
+    def sink_offsets(self) -> list["SinkOffset"]:
         """How much of each output belongs to the last commit."""
         with self.session.viewing() as manifest:
             return list(manifest.sink_offsets)
 
     @contextmanager
-    def committing_with(self, sink_offsets: Callable[[], list[SinkOffset]]) -> Iterator[None]:
-        """Each commit in the block first asks for the sink offsets, and stores them. It begins and ends with one."""
-        self.session.before_commit = lambda: self.session.manifest.set_sink_offsets(sink_offsets())
+    def committing_with(
+        self, sink_offsets: Callable[[], list["SinkOffset"]], committed: Callable[[], None] = lambda: None
+    ) -> Iterator[None]:
+        """Each commit in the block stores the sink offsets, and then calls `committed`. It begins and ends with one."""
+        session = self.session
+        session.before_commit = lambda: session.manifest.set_sink_offsets(sink_offsets())
+        session.after_commit = committed
         try:
             self.commit()
             yield
             self.commit()
         finally:
-            self.session.before_commit = lambda: None
+            session.before_commit = session.after_commit = lambda: None
 
     def commit(self) -> None:
         with self.session.viewing():
@@ -109,6 +114,14 @@ class Control:
 
         return self._streaming(register)
 
+    def add_vertices(self, table: Any, options: "Options") -> None:
+        from mnemonic_store._inputs import as_vertices
+
+        with self.session.viewing() as manifest:
+            vertices = as_vertices(table, options, manifest.vertex_types)
+        with self.session.writing() as writer:
+            writer.declare(vertices)
+
     def advise_on_labels(self) -> None:
         """For a run that has no input, at whose end this would be done."""
         with self.session.writing() as writer:
@@ -127,9 +140,10 @@ class Control:
         from mnemonic_store._write.collector import EmitPolicy
 
         source, micros = as_source(edges), None if stride is None else arguments.period(stride, "stride")
-        policy = EmitPolicy(stride=micros, is_prompt=is_prompt, limit=0 if count else limit)
+        is_timed = stride is not None and has_unit(stride)
+        policy = EmitPolicy(stride=micros, stride_has_unit=is_timed, is_prompt=is_prompt, limit=0 if count else limit)
         self.session.require_writable()
-        return self._streaming(lambda writer: self.functions.require_all(writer).take(source, policy))
+        return self._streaming(lambda writer: self.functions.require_all(writer).take(source, policy), reads=True)
 
     def spec(self, pattern: str, semantics: str | None = None, params: Params = None, **options: Any) -> "QuerySpec":
         """For a one-off query."""
@@ -161,14 +175,14 @@ class Control:
         with self.session.reading() as graph:
             return graph.workers.statistics() | graph.statistics
 
-    def _streaming(self, work: Work) -> Generator["Snapshot"]:
-        yield from self.session.streaming(work)  # as a method, it keeps the store open for as long as it runs
+    def _streaming(self, work: Work, *, reads: bool = False) -> Generator["Snapshot"]:
+        yield from self.session.streaming(work, reads=reads)  # as a method, it keeps the store open while it runs
 
-    def at_once(self, work: Work) -> "Snapshot":
+    def at_once(self, work: Work, *, reads: bool = False) -> "Snapshot":
         """For events, which every standing query must follow."""
         snapshots: list[Snapshot] = []
         try:
-            with self.session.writing() as writer:
+            with self.session.writing(reads=reads) as writer:
                 snapshots += work(self.functions.require_all(writer))
         except InputError as error:
             error.snapshot = snapshots[0] if snapshots else None

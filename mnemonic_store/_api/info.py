@@ -10,7 +10,8 @@ from mnemonic_store._storage.manifest import Definition, Manifest, SavedBlock
 
 def describe(manifest: Manifest, format: int, file_size: int, used_size: int) -> dict[str, Any]:
     settings = asdict(manifest.settings)
-    for name in ("window", "memory_window", "max_jump", "reset_every"):
+    del settings["window_has_unit"]
+    for name in ("window", "memory_window", "max_jump", "max_ahead", "reset_every"):
         settings[name] = None if settings[name] is None else to_seconds(settings[name])
     blocks, runs = [SavedBlock(*block) for block in manifest.parts.get("log", [])], manifest.parts.get("runs", [])
     run_bytes = [sum(size for stored in run["stored"] for _, size in stored) for run in runs]

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import StoreError
@@ -28,6 +29,8 @@ def open(
     *,
     change_window: bool = False,
     max_jump: DurationLike | None = None,
+    max_ahead: DurationLike | None = None,
+    late: str | None = None,
     reset_every: DurationLike | None = None,
     create: bool = True,
     functions: Iterable[Function] = (),
@@ -43,6 +46,8 @@ def open(
         readonly: See the last commit, beside a writer or without one.
         change_window: Allow a `window` other than the store's.
         max_jump: With a window, a time this far past the clock is a bad row; ten years at first.
+        max_ahead: With a window, so is a time this far past the machine's; a day at first. "off" allows any.
+        late: For a file or table so out of order that many of its rows would be late: "refuse" it, or "drop" those.
         reset_every: Rebuild the index whenever the clock has moved this far.
         create: False refuses a path at which there is no store.
         functions: The edge matchers and enumerators that the queries need, since a store holds no code.
@@ -51,7 +56,9 @@ def open(
     readonly, create = arguments.flag(readonly, "readonly"), arguments.flag(create, "create")
     change_window = arguments.flag(change_window, "change_window")
     durations = {"window": window, "memory_window": memory_window, "max_jump": max_jump, "reset_every": reset_every}
-    settings = arguments.settings_from(memory=memory, threads=threads, batch_size=batch_size, **durations)
+    settings = arguments.settings_from(
+        max_ahead=max_ahead, late=late, memory=memory, threads=threads, batch_size=batch_size, **durations
+    )
     Budget(Settings(**settings))
     overrides = {name: value for name, value in settings.items() if readonly and name in ("memory", "threads")}
     try:
@@ -70,7 +77,7 @@ def open(
 
 
 def _adopt_settings(
-    session: Session, registry: FunctionRegistry, settings: dict[str, int], *, change_window: bool
+    session: Session, registry: FunctionRegistry, settings: dict[str, Any], *, change_window: bool
 ) -> None:
     manifest, is_new = session.manifest, not session.blobs.commit_number
     old, new = manifest.settings, replace(manifest.settings, **settings)

@@ -19,6 +19,8 @@ from mnemonic_store._storage.kv.blobs import Blobs
 from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._storage.transaction import Transaction
 
+from .consumer import Consumer
+
 if TYPE_CHECKING:
     from mnemonic_store._graph.graph import Graph
     from mnemonic_store._write.writer import Writer
@@ -32,6 +34,7 @@ class Session:
         """`overrides` are the settings that a read-only opener uses in place of the stored ones."""
         self.path, self.readonly, self._overrides = path, readonly, overrides
         self.before_commit: Callable[[], None] = lambda: None
+        self.after_commit: Callable[[], None] = lambda: None
         self.functions: dict[str, Any] = {}
         self.stop = threading.Event()
         self.blobs = Blobs(path, readonly=readonly, create=create)
@@ -42,6 +45,7 @@ class Session:
         self.writer: Writer | None = None
         self._streams: list[Generator[Any]] = []  # that are under way
         self._turn: object = None  # the stream or call whose work is not yet committed
+        self._consumer: Consumer | None = None
         try:
             self._refresh()
             if not self.blobs.commit_number and not create:
@@ -63,6 +67,7 @@ class Session:
     def viewing(self) -> Iterator[Manifest]:
         """A read-only opener sees the last commit, and keeps seeing that one until the block ends."""
         self._require_open()
+        self._drop_abandoned_stream()
         self._readers += 1
         try:
             if (self.readonly and self._readers == 1) or self._seen is None:
@@ -79,14 +84,17 @@ class Session:
             yield self._loaded_graph()
 
     @contextmanager
-    def writing(self) -> Iterator["Writer"]:
-        """Commits when the block ends; on an error, goes back to the last commit."""
-        with self._alone(), self._changing() as writer:
+    def writing(self, *, reads: bool = False) -> Iterator["Writer"]:
+        """Commits when the block ends; on an error, goes back to the last commit.
+
+        `reads` says that it takes input from a file or a stream.
+        """
+        with self._alone(), self._changing(reads) as writer:
             yield writer
 
-    def streaming(self, work: Callable[["Writer"], Generator[Item]]) -> Generator[Item]:
+    def streaming(self, work: Callable[["Writer"], Generator[Item]], *, reads: bool = False) -> Generator[Item]:
         """Like `writing`, for work that yields. Other calls may come between its items."""
-        return self._each_alone(self._streamed(work))
+        return self._each_alone(self._streamed(work, reads))
 
     def listing(self, work: Callable[["Graph"], Generator[Item]]) -> Generator[Item]:
         """Like `reading`, for work that yields."""
@@ -144,8 +152,9 @@ class Session:
                 yield item
 
     @contextmanager
-    def _changing(self) -> Iterator["Writer"]:
+    def _changing(self, reads: bool) -> Iterator["Writer"]:
         self.require_writable()
+        self._drop_abandoned_stream(reads)
         writer = self._take_turn(turn := object())
         try:
             with self._explained():
@@ -158,17 +167,33 @@ class Session:
                 self._unload()
             raise
 
-    def _streamed(self, work: Callable[["Writer"], Generator[Item]]) -> Generator[Item]:
-        with self._changing() as writer, self._tracked(work(writer)) as items:
+    def _streamed(self, work: Callable[["Writer"], Generator[Item]], reads: bool) -> Generator[Item]:
+        with self._changing(reads) as writer, self._tracked(work(writer)) as items:
             turn = self._turn
             for item in items:
-                yield item
+                with self._waiting():
+                    yield item
                 if self.writer is not writer or (self._turn is not turn and self._take_turn(turn) is not writer):
                     raise StoreError(
                         "this stream cannot go on: while it waited the store was loaded anew, by compact(), by a call "
-                        "that failed, or by a write amid a batch's snapshots. A file goes on from the last commit "
-                        "when it is read again; of other input, give only the rest: info()['events'] has the count"
+                        "that failed or came after its loop was left, or by a write amid a batch's snapshots. A file "
+                        "goes on from the last commit when it is read again;"
+                        "  of other input, give only the rest: info()['events'] has the count"
                     )
+
+    @contextmanager
+    def _waiting(self) -> Iterator[None]:
+        """While a snapshot is with its consumer, and nothing has acknowledged it."""
+        self._consumer = consumer = Consumer()
+        try:
+            yield
+        finally:
+            if self._consumer is consumer:
+                self._consumer = None
+
+    def _drop_abandoned_stream(self, reads: bool = False) -> None:
+        if self._consumer and self._consumer.has_left(reads_again=reads):
+            self._unload()
 
     def _listed(self, work: Callable[["Graph"], Generator[Item]]) -> Generator[Item]:
         with self.viewing(), self._explained(), self._tracked(work(self._loaded_graph())) as items:
@@ -179,7 +204,7 @@ class Session:
             self.commit()
 
     def _take_turn(self, turn: object) -> "Writer":
-        """What a waiting stream has delivered is kept. If it is amid a batch, that input counts as unread."""
+        """This acknowledges what a waiting stream has delivered. If it is amid a batch, that input is unread."""
         if self.is_amid_batch:
             self._unload()
         self._commit_if_dirty()
@@ -189,7 +214,7 @@ class Session:
             from mnemonic_store._write.writer import Writer
 
             self.writer = Writer(self._loaded_graph(), self.transaction, self.stop)
-        self._turn = turn
+        self._turn, self._consumer = turn, None
         return self.writer
 
     @contextmanager
@@ -213,7 +238,8 @@ class Session:
         seen = self.blobs.look()
         if seen != self._seen:
             self._unload()
-            self.transaction, self._seen = Transaction(self.blobs, lambda: self.before_commit()), seen
+            self.transaction = Transaction(self.blobs, lambda: self.before_commit(), lambda: self.after_commit())
+            self._seen = seen
             if self._overrides:
                 self.manifest.change_settings(replace(self.manifest.settings, **self._overrides))
 
@@ -223,7 +249,7 @@ class Session:
                 stream.close()
         if self._graph:
             self._graph.close()
-        self._graph = self.writer = self._seen = None
+        self._graph = self.writer = self._seen = self._consumer = None
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -6,7 +6,7 @@ from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
 from mnemonic_store._base import arguments
-from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.units import DurationLike, TimeLike, is_date, parse_time
 from mnemonic_store._udf.decorators import Function
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from mnemonic_store._base.snapshot import Snapshot
     from mnemonic_store._inputs.model.chunk import Source
+    from mnemonic_store._inputs.model.options import Types
 
 
 class QueryKeywords(TypedDict, total=False):
@@ -155,18 +156,22 @@ class Store:
         with self._session.reading() as graph:
             return count_matches(graph, spec)
 
-    def add_vertices(self, table: Any, *, encoding: str | None = None, decimal: str | None = None) -> None:
+    def add_vertices(
+        self,
+        table: Any,
+        *,
+        types: "Types | None" = None,
+        date_order: str | None = None,
+        time_unit: str | None = None,
+        timezone: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> None:
         """Declares vertices from a table or file of `name`, perhaps `label`, and attributes. Options are `read`'s."""
-        from mnemonic_store._inputs import as_vertices
         from mnemonic_store._inputs.model.options import Options
-        from mnemonic_store._write.vertex_labels import declare
 
-        vertices = as_vertices(table, Options.checked(encoding=encoding, decimal=decimal))
-        with self._session.writing() as writer:
-            if fault := declare(writer.graph, vertices):
-                raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
-            writer.graph.index.capacity()  # raises if the vertices leave the edges no room
-            writer.maintenance.follow_widening()
+        times: dict[str, Any] = {"date_order": date_order, "time_unit": time_unit, "timezone": timezone}
+        self._control.add_vertices(table, Options.checked(types=types, decimal=decimal, encoding=encoding, **times))
 
     def edges(
         self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None
@@ -230,7 +235,7 @@ class Store:
     def _take(self, source: "Source") -> "Snapshot":
         from mnemonic_store._write.writer import AT_ONCE
 
-        return self._control.at_once(lambda writer: writer.take(source, AT_ONCE))
+        return self._control.at_once(lambda writer: writer.take(source, AT_ONCE), reads=not source.all_or_nothing)
 
 
 def _known(options: QueryKeywords) -> dict[str, Any]:

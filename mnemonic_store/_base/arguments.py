@@ -8,26 +8,30 @@ from typing import Any
 
 from . import limits
 from .errors import LimitError, UsageError
-from .units import DurationLike, parse_duration, parse_size
+from .units import DurationLike, has_unit, parse_duration, parse_size
 
 _SEMANTICS = ("isomorphism", "homomorphism", "dual-simulation", "strong-simulation")
 _MOST_THREADS = 256
 _MOST_ROWS = 2**62  # no result has more, and the engine counts them in 64 bits
 
 
-def settings_from(**given: Any) -> dict[str, int]:
+def settings_from(**given: Any) -> dict[str, Any]:
     """The settings that were given, in the manifest's units."""
-    settings = {}
+    settings: dict[str, Any] = {}
     for name, value in given.items():
         if value is None:
             continue
         if name == "memory":
             settings[name] = parse_size(value, name)
+        elif name == "late":
+            settings[name] = choice(value, name, ("refuse", "drop"))
+        elif name == "max_ahead" and value == "off":
+            settings[name] = None
         elif name in ("threads", "batch_size"):
             settings[name] = whole_number(value, name, 1, _MOST_THREADS if name == "threads" else None)
         else:
             settings[name] = period(value, name) if name == "reset_every" else parse_duration(value, name)
-    return settings
+    return settings | ({"window_has_unit": has_unit(given["window"])} if "window" in settings else {})
 
 
 def period(value: DurationLike, what: str) -> int:

@@ -2,9 +2,14 @@
 
 from typing import Any
 
+from .urls import without_secrets
+
 
 class Error(Exception):
     """The base of every error that mnemonic-store raises."""
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__(*(without_secrets(part) if isinstance(part, str) else part for part in parts))
 
 
 class UsageError(Error, ValueError):

@@ -39,6 +39,11 @@ def parse_duration(value: DurationLike, what: str) -> int:
     return micros
 
 
+def has_unit(duration: DurationLike) -> bool:
+    """Of a duration that `parse_duration` takes: as against a bare number."""
+    return _quantity(duration, {"": SECOND}) is None
+
+
 def parse_size(value: str | int, what: str) -> int:
     """Bytes in `value`; `what` names the setting in an error."""
     size = _quantity(value, _SIZE_UNITS)

@@ -6,14 +6,15 @@ from pathlib import Path
 from types import FrameType
 
 from .errors import StoreWarning
+from .urls import without_secrets
 
-_HOME = str(Path(__file__).parents[1])
+HOME = str(Path(__file__).parents[1])
 
 
 def warn(message: str) -> None:
     """Points at the user's own call, however deep this one is."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and (frame.f_code.co_filename.startswith(_HOME) or frame.f_globals.get("__name__") == "contextlib"):
+    while frame and (frame.f_code.co_filename.startswith(HOME) or frame.f_globals.get("__name__") == "contextlib"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, StoreWarning, stacklevel=level)
+    warnings.warn(without_secrets(message), StoreWarning, stacklevel=level)

@@ -4,11 +4,25 @@ import difflib
 from collections.abc import Iterator
 
 from mnemonic_engine.primitives.dictionary import NONE, Texts
-from mnemonic_store._graph.attribute_names import case_variants, resolve
+from mnemonic_store._base.arrays import UNKNOWN
+from mnemonic_store._base.attribute_names import case_variants, resolve
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, Pattern
 from mnemonic_store._patterns.rewrite import fields_in, labels_in, with_names_as_text
 from mnemonic_store._storage.manifest import Manifest
+
+_REPLY_FIELDS = ("dst_bytes", "dst_packets")
+
+
+def has_only_one_way_flows(manifest: Manifest) -> bool:
+    return manifest.edge_types.get(_REPLY_FIELDS[0]) == UNKNOWN
+
+
+def one_way_fields(pattern: Pattern) -> list[str]:
+    """What to tell a query of each field that it reads and one-way flow records lack."""
+    remedy = "export both directions as one record, as `nfdump -B` does"
+    read = {field.name.lower() for field in fields_in(pattern)}.intersection(_REPLY_FIELDS)
+    return [f"one-way flow records have no {name!r}, so it counts as missing: {remedy}" for name in sorted(read)]
 
 
 def unknown_attributes(pattern: Pattern, manifest: Manifest) -> Iterator[str]:

@@ -11,6 +11,7 @@ from mnemonic_engine.expressions.programs import Column
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_store._base import arrays
+from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._patterns.ast import EdgeField
 from mnemonic_store._patterns.rewrite import NAME_TEXT, Field
@@ -20,7 +21,6 @@ from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
 from mnemonic_store._storage.parameter_lists import LongLists
 
-from .attribute_names import resolve
 from .vertices import Vertices
 
 

@@ -1,5 +1,6 @@
 """Results as Parquet parts, with one set of columns for all queries, which only ever grows or widens."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import IO
@@ -12,6 +13,7 @@ from .rows import Rows, Tally, pages
 from .schema import TALLY_COLUMNS, OutputSchema, flat_name
 from .sinks import Sink
 
+PART = re.compile(r"\.?part-(?P<number>\d+)-(?P<mark>[0-9a-f]{8})\.(parquet|tmp)")  # the name of one
 _ROW_GROUP_BYTES = 8_000_000
 
 

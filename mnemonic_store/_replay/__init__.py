@@ -6,10 +6,12 @@ keeps for good. The steps, a module each:
     job, ship_functions    what the workers are told
     locations, positions   the files, and reading one from its middle
     admission, survey      the first pass: ids, clocks and types at the start of each block
+    order                  between the passes, if rows are late: whether a run would refuse them
     slices, extents        which events a slice reports, and which blocks it reads
     labels, worker         the second pass: a warmed store for each slice
     parts, staging         its rows, in the output exactly once
-    coordinator, cluster   all of that in order, on Dask
+    coordinator            all of that in order
+    cluster, local_cluster on Dask
 """
 
 from collections.abc import Iterable, Mapping
@@ -31,6 +33,7 @@ def replay(
     window: DurationLike | None = None,
     output: PathName | None = None,
     *,
+    overwrite: bool = False,
     client: Any = None,
     workers: int | None = None,
     slices: int | None = None,
@@ -47,6 +50,8 @@ def replay(
     threads: int | None = None,
     batch_size: int | None = None,
     max_jump: DurationLike | None = None,
+    max_ahead: DurationLike | None = None,
+    late: str | None = None,
     **reading: Any,
 ) -> Replay:
     """Finds what a new store with these queries would report for these files, on many workers. No store is kept.
@@ -57,6 +62,7 @@ def replay(
         window: How long an edge lives. It is needed: a slice is warmed on the window before it.
         output: Where the workers write the rows, as the `run` command does: CSV (.csv), a directory of Parquet parts
             (.parquet), or else JSON lines. Without it the rows are only counted.
+        overwrite: Replace what `output` holds. Without this it must be new or empty.
         client: A `distributed.Client`, or a scheduler's address. Without one, a cluster is started on this machine;
             a script then needs `if __name__ == "__main__":` around the call.
         workers: How many processes that cluster has; by default, as many as the cores and the memory allow.
@@ -64,7 +70,7 @@ def replay(
         semantics, report, params, unique, edge_matcher, enumerator: As in `Store.watch`, for all the queries.
         functions: Those that the patterns name in their comments. All functions are sent to the workers.
         vertices: A file of vertices: name, label and attributes.
-        memory, memory_window, threads, batch_size, max_jump: As in `open`, for each worker.
+        memory, memory_window, threads, batch_size, max_jump, max_ahead, late: As in `open`, for each worker.
         reading: The options of `read`, but for `sort` and `follow`.
     """
     settings = {"memory": memory, "memory_window": memory_window, "threads": threads, "batch_size": batch_size}
@@ -72,9 +78,10 @@ def replay(
         files,
         queries,
         output=output,
+        overwrite=overwrite,
         count=output is None,
         vertices=vertices,
-        settings=settings | {"window": window, "max_jump": max_jump},
+        settings=settings | {"window": window, "max_jump": max_jump, "max_ahead": max_ahead, "late": late},
         watching={
             "semantics": semantics,
             "report": report,

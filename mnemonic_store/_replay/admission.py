@@ -5,7 +5,8 @@ which edges are live.
 """
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.errors import InputError
 from mnemonic_store._graph.vertices import are_integer_names
-from mnemonic_store._inputs.model.chunk import Op
+from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._inputs.model.options import option_name
 from mnemonic_store._inputs.model.rows import BadRow, ParsedRows
 from mnemonic_store._inputs.sources.provenance import Origin
@@ -57,6 +58,17 @@ class Moment:
         manifest.skip_to(self.event, self.clock, **asdict(self.schema))
 
 
+@dataclass
+class Verdicts:
+    """Of the check on the rows' order."""
+
+    strays: dict[str, list[BadRow]] = field(default_factory=dict)  # by file
+    refusal: tuple[str, int, str] | None = None  # the file and line from which the input is refused, and why
+
+    def __bool__(self) -> bool:
+        return bool(self.strays or self.refusal)
+
+
 class Admitted(NamedTuple):
     batch: ParsedRows  # the events; the rows that were skipped are its faults
     first_event: int
@@ -65,8 +77,8 @@ class Admitted(NamedTuple):
 
 
 class Admission:
-    def __init__(self, settings: Settings, start: Moment, *, may_skip: bool) -> None:
-        self._manifest, self._may_skip = Manifest(settings), may_skip
+    def __init__(self, settings: Settings, start: Moment, verdicts: Verdicts, *, may_skip: bool) -> None:
+        self._manifest, self._verdicts, self._may_skip = Manifest(settings), verdicts, may_skip
         start.restore(self._manifest)
         self.has_refused_jump = False
 
@@ -77,7 +89,11 @@ class Admission:
     def admit(self, batches: Iterator[ParsedRows], origin: Origin) -> Iterator[Admitted]:
         """At a bad row that may not be skipped: the rows before it, and then the error."""
         for batch in batches:
-            admitted, stop = self._admitted(batch)
+            name, line, cause = self._verdicts.refusal or ("", 0, "")
+            if name == origin.name and line in batch.lines:
+                raise InputError(cause)
+            strays = [stray for stray in self._verdicts.strays.get(origin.name, []) if stray.line in batch.lines]
+            admitted, stop = self._admitted(batch.with_faults(strays))
             batch = admitted.batch
             if batch.chunk.op is not None and (deletions := batch.lines[batch.chunk.op != Op.INSERT]).size:
                 raise Indivisible(
@@ -117,6 +133,16 @@ class Admission:
         times = np.concatenate([rows[:0], *(events.times for events in taken)])
         is_on_time = np.concatenate([np.zeros(0, bool), *(events.is_on_time for events in taken)])
         return Admitted(batch, first_event, times, is_on_time), stop
+
+
+def located(batch: ParsedRows, origin: Origin) -> Chunk:
+    declared = batch.lines if batch.chunk.vertex_lines is None else batch.chunk.vertex_lines
+    locate, locate_vertex = (partial(_locate, origin, lines) for lines in (batch.lines, declared))
+    return replace(batch.chunk, locate=locate, locate_vertex=locate_vertex)
+
+
+def _locate(origin: Origin, lines: Longs, row: int) -> str:
+    return origin.locate(int(lines[row]))
 
 
 def may_be_integers(vertices: pa.Table) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -21,6 +21,7 @@ from . import labels
 from .cluster import Cluster, Progress, connected
 from .job import Job
 from .locations import InputFile, list_files
+from .order import check_order
 from .parts import Format
 from .slices import Slice, cut
 from .staging import Staging
@@ -51,14 +52,15 @@ def coordinate(
     """At a bad row, as in one run: the output of the rows before it, and then the error."""
     slices = None if slices is None else arguments.whole_number(slices, "slices", 1)
     is_parquet = job.output is not None and format_of(job.output.name) == "parquet"
-    output, rejected = (Staging(location) if location else None for location in (job.output, job.rejects))
+    output = Staging(job.output, job.overwrite) if job.output else None
+    rejected = Staging(job.rejects, overwrite=True) if job.rejects else None  # by a copy that has more rows
     with connected(client, workers, job.settings) as ready, ExitStack() as tidying:
         cluster = Cluster(ready, progress)
         _loading = [cluster.submit(_load) for _ in range(cluster.size)]  # kept, or Dask would drop them
         files = cluster.call(_inputs, job)
         for staging in filter(None, (output, rejected)):
             tidying.callback(cluster.try_at_once, staging.clear)
-            cluster.call(_prepare, staging, is_parquet and staging is output, staging is rejected)
+            cluster.call(staging.prepare, is_parquet and staging is output)
         return _both_passes(cluster, job, files, slices, output, rejected)
 
 
@@ -68,14 +70,14 @@ def _load() -> None:
 
 def _inputs(job: Job) -> list[InputFile]:
     files = list_files(job.inputs)
+    if job.reading.year is not None and len(files) > 1:
+        raise UsageError(
+            "--year cannot be divided among files, since each goes on from the year of the last: use `run`"
+        )
     for location in filter(None, (job.output, job.rejects)):
         if location.resolve() in ((file.system, file.path) for file in files):
             raise UsageError(f"{location.name} is also an input: give another name")
     return files
-
-
-def _prepare(staging: Staging, is_directory: bool, may_hold_data: bool) -> None:
-    staging.prepare(is_directory=is_directory, may_hold_data=may_hold_data)
 
 
 def _both_passes(
@@ -86,14 +88,17 @@ def _both_passes(
     output: Staging | None,
     rejected: Staging | None,
 ) -> Replay:
-    assert job.settings.window is not None
     started, schema = perf_counter(), cluster.call(first_schema, job)
     found = survey(cluster, job, files, schema)
+    may_be_disordered = job.settings.late != "drop" and (found.has_late or found.error)
+    if may_be_disordered and (verdicts := cluster.call(check_order, job, files)):
+        found = survey(cluster, job := replace(job, verdicts=verdicts), files, schema)
     schemas, advice = cluster.call(describe, job, found.end)
     for message in dict.fromkeys(found.warnings + advice):
         warn(message)
 
     format = output and Format(output, job.layout, {} if job.layout.count else schemas)
+    assert job.settings.window is not None
     each = cut(found, job.settings.window, slices, cluster.size)
     work = partial(cluster.submit, replay_slice, job)
     futures = [

@@ -1,7 +1,7 @@
 """What is to be replayed: the arguments, checked once on the client."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from inspect import signature
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from mnemonic_store._patterns import parse
 from mnemonic_store._storage.manifest import Settings
 from mnemonic_store._udf.decorators import KINDS, Function
 
-from .admission import Admission, Moment
+from .admission import Admission, Moment, Verdicts
 from .cluster import require_dask
 from .locations import Location
 from .ship_functions import packed
@@ -38,7 +38,9 @@ class Job:
     code: bytes  # the functions for `open`, and those for `Store.watch`
     layout: OutputSchema
     output: Location | None
+    overwrite: bool
     rejects: Location | None
+    verdicts: Verdicts = field(default_factory=Verdicts)
 
     @classmethod
     def checked(
@@ -47,6 +49,7 @@ class Job:
         queries: Mapping[str, str],
         *,
         output: PathName | None,
+        overwrite: bool = False,
         count: bool,
         vertices: PathName | None,
         settings: Mapping[str, Any],
@@ -78,11 +81,12 @@ class Job:
             watching={name: value for name, value in watching.items() if name not in own},
             code=packed((named, own), [*named, *own.values()]),
             output=None if output is None else Location.of(output),
+            overwrite=arguments.flag(overwrite, "overwrite"),
             rejects=None if options.rejects is None else Location.of(options.rejects),
         )
 
     def admission(self, start: Moment) -> Admission:
-        return Admission(self.settings, start, may_skip=self.reading.on_error == "skip")
+        return Admission(self.settings, start, self.verdicts, may_skip=self.reading.on_error == "skip")
 
 
 def _listed(functions: Iterable[Function]) -> list[Function]:

@@ -10,11 +10,12 @@ import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from mnemonic_store._base.errors import StoreError, UsageError
 from mnemonic_store._base.fsync import sync_path
+from mnemonic_store._outputs.parquet import PART
 
 from .locations import Location, explained
 
@@ -24,22 +25,25 @@ _COPY_BYTES = 1 << 22
 @dataclass(frozen=True)
 class Staging:
     target: Location
+    overwrite: bool = False
     mark: str = field(default_factory=lambda: secrets.token_hex(4))
 
-    def prepare(self, *, is_directory: bool = False, may_hold_data: bool = False) -> None:
+    def prepare(self, is_directory: bool = False) -> None:
         system, path, directory = self._paths()
-        name = self.target.name
         with self._explained():
-            if system.exists(path):
-                info = system.info(path)
-                if info["type"] != ("directory" if is_directory else "file"):
-                    wanted = "directory of Parquet parts" if is_directory else "file"
-                    raise UsageError(
-                        f"{name} is not a {wanted}, which the workers would write there: give another name"
-                    )
-                if not may_hold_data and (system.ls(path) if is_directory else info["size"]):
-                    raise UsageError(f"{name} already holds other data: remove it, or give another name")
-            system.mkdir(directory, create_parents=False)
+            if system.exists(path) and system.info(path)["type"] != ("directory" if is_directory else "file"):
+                wanted = "directory of Parquet parts" if is_directory else "file"
+                raise UsageError(
+                    f"{self.target.name} is not a {wanted}, which the workers would write there: give another name"
+                )
+            if is_directory:
+                self._parts_to_replace()
+            elif system.exists(path) and system.size(path):
+                self._require_consent()
+            if self.target.is_local:
+                Path(directory).mkdir(mode=0o700)
+            else:
+                system.mkdir(directory, create_parents=False)
 
     @contextmanager
     def new_part(self, number: int, parts: list[str]) -> Iterator[IO[bytes]]:
@@ -57,9 +61,15 @@ class Staging:
 
     def publish_joined(self, parts: Sequence[str], header: bytes) -> None:
         system, path, directory = self._paths()
-        whole = self._joined(0, (system.open(f"{directory}/{part}", "rb") for part in parts), header)
+        whole = f"{directory}/" + self._joined(0, (system.open(f"{directory}/{part}", "rb") for part in parts), header)
         with self._explained():
-            system.mv(f"{directory}/{whole}", path)
+            if system.exists(path):
+                # It may have been written since `prepare`, by an earlier attempt at this step or by somebody else.
+                if system.size(path) not in (0, system.size(whole)):
+                    self._require_consent()
+                if self.target.is_local:
+                    shutil.copymode(path, whole)
+            system.mv(whole, path)
         if self.target.is_local:
             sync_path(Path(path).parent)
 
@@ -67,6 +77,8 @@ class Staging:
         system, path, directory = self._paths()
         with self._explained():
             system.makedirs(path, exist_ok=True)
+            for old in self._parts_to_replace():
+                system.rm_file(old)
             for number, part in enumerate(parts):
                 if not system.exists(published := f"{path}/part-{number:08}-{self.mark}{suffix}"):
                     system.mv(f"{directory}/{part}", published)
@@ -82,6 +94,23 @@ class Staging:
         system, _, directory = self._paths()
         if system.exists(directory):
             system.rm(directory, recursive=True)
+
+    def _parts_to_replace(self) -> list[str]:
+        system, path, _ = self._paths()
+        listed = system.ls(path, detail=False) if system.exists(path) else []
+        others = [file for file in listed if self.mark not in PurePosixPath(file).name]
+        if not all(PART.fullmatch(PurePosixPath(file).name) for file in others):
+            raise UsageError(f"{self.target.name} already holds other data: give another name")
+        if others:
+            self._require_consent()
+        return others
+
+    def _require_consent(self) -> None:
+        if not self.overwrite:
+            raise UsageError(
+                f"{self.target.name} already holds other data: remove it, give another name, or replace it with "
+                "--overwrite (overwrite=True)"
+            )
 
     def _joined(self, number: int, sources: Iterable[IO[bytes]], header: bytes = b"") -> str:
         """The name of a new part that holds these files end to end. They are closed."""

@@ -12,10 +12,14 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from mnemonic_store._base import limits
 from mnemonic_store._base.errors import InputError, StoreWarning
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._inputs.text import line_blocks
-from mnemonic_store._storage.manifest import NO_TIME
+from mnemonic_store._storage.manifest import NO_TIME, Settings
+from mnemonic_store._write.admission import count_before_jump
 
 from .admission import Admitted, Indivisible, Moment, Schema
 from .cluster import Cluster
@@ -35,6 +39,7 @@ class Survey:
     marks: list[Mark] = field(default_factory=list)
     end: Moment = field(default_factory=Moment)
     labelling: Labelling = Labelling.NO_EDGES
+    has_late: bool = False
     warnings: list[str] = field(default_factory=list)
     error: InputError | None = None  # at which one run would stop, after the events up to `end`
     seconds: float = 0  # of the workers' processor time
@@ -51,6 +56,7 @@ class _Finding:
     survey: Survey
     end: Position
     first_time: int | None = None
+    earliest: int = limits.TIME
     has_times: set[bool] = field(default_factory=set)
     has_refused_jump: bool = False
 
@@ -58,13 +64,15 @@ class _Finding:
         self.survey.labelling |= labelling_of(admitted.batch.chunk)
         if len(admitted.times):
             self.first_time = int(admitted.times[0]) if self.first_time is None else self.first_time
+            self.earliest = min(self.earliest, int(admitted.times.min()))
+            self.survey.has_late |= not admitted.is_on_time.all()
             self.has_times.add(admitted.batch.chunk.time is not None)
 
     def shifted(self, micros: int, start: Moment) -> int:
         """Where an edge's time is its id, it was counted from the section's start."""
         return micros + start.event * SECOND if self.has_times == {False} and micros != NO_TIME else micros
 
-    def holds_after(self, start: Moment, max_jump: int) -> bool:
+    def holds_after(self, start: Moment, settings: Settings) -> bool:
         """Whether this, found from event 0 and without a clock, is also what follows `start`.
 
         A later clock makes more edges late and fewer times a jump. Neither matters where no edge taught the store
@@ -72,9 +80,13 @@ class _Finding:
         """
         first = start.clock if self.first_time is None else self.shifted(self.first_time, start)
         is_uneventful = self.survey.end.schema == start.schema and not (self.has_refused_jump or self.survey.error)
-        return is_uneventful and len(self.has_times) < 2 and first - start.clock <= max_jump
+        return (
+            is_uneventful
+            and len(self.has_times) < 2
+            and count_before_jump(settings, start.clock, np.array([first])) > 0
+        )
 
-    def moved(self, start: Moment, lines: int) -> "_Finding":
+    def moved(self, start: Moment, lines: int, window: int) -> "_Finding":
         def moment(relative: Moment) -> Moment:
             clock = max(start.clock, self.shifted(relative.clock, start))
             return Moment(start.schema, start.event + relative.event, clock)
@@ -83,7 +95,10 @@ class _Finding:
             return replace(relative, line=relative.line + lines)
 
         marks = [Mark(mark.file, position(mark.position), moment(mark.moment)) for mark in self.survey.marks]
-        return _Finding(replace(self.survey, marks=marks, end=moment(self.survey.end)), position(self.end))
+        has_late = self.survey.has_late or self.shifted(self.earliest, start) < start.clock - window
+        return _Finding(
+            replace(self.survey, has_late=has_late, marks=marks, end=moment(self.survey.end)), position(self.end)
+        )
 
 
 def survey(cluster: Cluster, job: Job, files: list[InputFile], schema: Schema) -> Survey:
@@ -91,8 +106,9 @@ def survey(cluster: Cluster, job: Job, files: list[InputFile], schema: Schema) -
     guesses: dict[int, tuple[Position, Schema, Any]] = {}
     for index, section in cluster.showing("surveying", list(enumerate(sections))):
         position, start = position if section.start.offset else Position(), whole.end
-        # Before the first edge, any guess at the schema would be wrong.
-        for ahead in range(index + 1, min(len(sections), index + _AHEAD * cluster.size) if start.event else 0):
+        # Before the first edge any guess at the schema would be wrong, and verdicts need the true lines.
+        may_guess = start.event and not job.verdicts
+        for ahead in range(index + 1, min(len(sections), index + _AHEAD * cluster.size) if may_guess else 0):
             guess = sections[ahead].start
             if sections[ahead].file is section.file and position.offset:
                 guess = replace(position, offset=guess.offset)
@@ -104,14 +120,15 @@ def survey(cluster: Cluster, job: Job, files: list[InputFile], schema: Schema) -
 
         guess, guessed_schema, future = guesses.pop(index, (position, None, None))
         finding = cluster.result(future) if (guess, guessed_schema) == (position, start.schema) else None
-        if finding and finding.holds_after(start, job.settings.max_jump):
-            finding = finding.moved(start, position.line - guess.line)
+        if finding and finding.holds_after(start, job.settings):
+            finding = finding.moved(start, position.line - guess.line, job.settings.window or 0)
         else:
             finding = cluster.call(_survey_section, job, section._replace(start=position), start)
 
         whole.marks += [mark._replace(file=section.file) for mark in finding.survey.marks]
         whole.warnings += finding.survey.warnings
         whole.seconds += finding.survey.seconds
+        whole.has_late |= finding.survey.has_late
         whole.labelling |= finding.survey.labelling
         whole.end, whole.error, position = finding.survey.end, finding.survey.error, finding.end
         if isinstance(whole.error, Indivisible):

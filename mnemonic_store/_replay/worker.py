@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 import time
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,14 +22,14 @@ from mnemonic_store._base.errors import InputError
 from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._execution import name_hints
 from mnemonic_store._inputs.model.chunk import Chunk, SourceOffsets
-from mnemonic_store._inputs.model.rows import BadRow, ParsedRows
+from mnemonic_store._inputs.model.rows import BadRow
 from mnemonic_store._inputs.sources.rejects import LATE, Rejects, Tally
 from mnemonic_store._inputs.sources.vertices import vertices_in
 from mnemonic_store._outputs.rows import EVENT
 from mnemonic_store._patterns import parse
 
 from . import labels
-from .admission import Moment, Schema, may_be_integers
+from .admission import Moment, Schema, located, may_be_integers
 from .cluster import worker_directory, worker_settings
 from .extents import Reading
 from .job import Job
@@ -60,8 +60,9 @@ class Outcome:
 class _Source:
     taken: Iterator[Chunk]
     all_or_nothing: bool  # to a stream this only says that no thread is to read ahead
+    is_followed: bool = True  # and this, that the order is not to be checked again
 
-    def chunks(self, source_offsets: SourceOffsets) -> Generator[Chunk]:
+    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str]) -> Generator[Chunk]:
         yield from self.taken
 
 
@@ -165,20 +166,12 @@ def _chunks(job: Job, slice_: Slice, rejects: Rejects) -> Iterator[tuple[bool, C
             rejects.skip(reading.origin, batch.faults, reading.row_at)
         events = np.arange(first, first + len(batch.lines))
         if first < start:
-            yield False, _located(batch.where(events < start), reading)
+            yield False, located(batch.where(events < start), reading.origin)
             batch = replace(batch, chunk=replace(batch.chunk, vertices=None))
         if (first < stop or slice_.is_last) and (first >= start or first + len(events) > start):
             own = batch.where((start <= events) & (events < stop))
             on_late = partial(_keep_late, rejects, reading, own.lines) if job.rejects else None
-            yield True, replace(_located(own, reading), on_late=on_late)
-
-
-def _located(batch: ParsedRows, reading: Reading) -> Chunk:
-    def locate(lines: Longs, row: int) -> str:
-        return reading.origin.locate(int(lines[row]))
-
-    declared = batch.lines if batch.chunk.vertex_lines is None else batch.chunk.vertex_lines
-    return replace(batch.chunk, locate=partial(locate, batch.lines), locate_vertex=partial(locate, declared))
+            yield True, replace(located(own, reading.origin), on_late=on_late)
 
 
 def _keep_late(rejects: Rejects, reading: Reading, lines: Longs, rows: Longs) -> None:

@@ -14,7 +14,7 @@ from mnemonic_store._base.units import SECOND, to_datetime, to_seconds
 from .kv.blobs import Blob
 
 NO_TIME = -(1 << 60)  # earlier than every time
-TEN_YEARS = 3653 * 86_400 * SECOND
+DAY = 86_400 * SECOND
 
 
 class SavedBlock(NamedTuple):
@@ -34,6 +34,15 @@ class SavedBlock(NamedTuple):
     head_size: int
 
 
+class OpenRun(NamedTuple):
+    """The store as it was when a run began that has not reached the end of its input."""
+
+    clock: int
+    first_id: int
+    longest_step: int = -1  # of the clock since then,
+    stepping_row: str = ""  # and the row that made it
+
+
 @dataclass(frozen=True)
 class Settings:
     """Durations are microseconds. None leaves the choice to the store, or means "no limit"."""
@@ -43,7 +52,10 @@ class Settings:
     memory: int = 2_000_000_000
     batch_size: int | None = None
     threads: int | None = None
-    max_jump: int = TEN_YEARS
+    max_jump: int = 3653 * DAY
+    max_ahead: int | None = DAY
+    late: str = "refuse"  # or "drop": what becomes of input that would lose many rows as late
+    window_has_unit: bool = False  # as against a bare number, which may count edges
     reset_every: int | None = None
 
 
@@ -77,6 +89,7 @@ class Definition:
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
     has_seen_input: bool = field(compare=False, default=False)
+    is_from_format_1: bool = field(compare=False, default=False)  # and no writer has looked at what it keeps
     state: dict[str, Any] = field(compare=False, default_factory=dict)  # what its view keeps,
     blobs: list[list[int]] = field(compare=False, default_factory=list)  # and all the blobs that that takes
 
@@ -85,6 +98,9 @@ class Definition:
 
     def note_input(self) -> None:
         vars(self).update(has_seen_input=True)
+
+    def note_reworked(self) -> None:
+        vars(self).update(is_from_format_1=False)
 
     def keep(self, state: dict[str, Any], blobs: Iterable[Blob]) -> None:
         vars(self).update(state=state, blobs=[list(blob) for blob in blobs])
@@ -110,6 +126,8 @@ class Manifest:
     last_reset: int | None = None
     times_are_dates: bool | None = None
     times_are_whole: bool = True
+    lacks_times: bool = False  # its last input had no time column, and nobody said that the id is the time
+    open_run: OpenRun | None = None
     names_are_integers: bool | None = None
     vertices: int = 0
     vertices_after_collection: int = 0
@@ -178,9 +196,13 @@ class Manifest:
     def note_reset(self) -> None:
         self._edit(last_reset=self.clock if self.edges.inserted else None)
 
-    def note_time(self, *, is_date: bool) -> None:
+    def note_time(self, *, is_date: bool, is_lacking: bool = False) -> None:
         """The first decides how times are given back."""
-        self._edit(times_are_dates=is_date if self.times_are_dates is None else self.times_are_dates)
+        are_dates = is_date if self.times_are_dates is None else self.times_are_dates
+        self._edit(times_are_dates=are_dates, lacks_times=is_lacking)
+
+    def note_run(self, run: OpenRun | None) -> None:
+        self._edit(open_run=run)
 
     def note_names(self, *, are_integers: bool) -> None:
         self._edit(names_are_integers=are_integers)

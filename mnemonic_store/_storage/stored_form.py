@@ -1,4 +1,4 @@
-"""The manifest as JSON. These keys are the format, which docs/format.md describes: classes may change, and they not.
+"""The manifest as JSON. These keys are the format, which docs/format.md describes.
 
 A key that is missing has its default, and one that is unknown is passed over. A change that an older release could
 misread needs a new format number, and a migration to it.
@@ -8,24 +8,35 @@ from collections.abc import Callable
 from typing import Any
 
 from .kv.blobs import FORMAT
-from .manifest import Counters, Definition, Manifest, Settings
+from .manifest import Counters, Definition, Manifest, OpenRun, Settings
 
 Stored = dict[str, Any]
 
-# By format: turns its manifest into that of the next.
-MIGRATIONS: dict[int, Callable[[Stored], Stored]] = {}
 
-# The keys of each object. Where the class has another name for one, that follows a colon.
+def _from_format_1(stored: Stored) -> Stored:
+    for old, new in {
+        "floor": "horizon",
+        "bookmarks": "source_offsets",
+        "vertices_after_sweep": "vertices_after_collection",
+    }.items():
+        stored[new] = stored.pop(old)
+    for query in stored["queries"].values():
+        query.update(options=query.pop("extras"), is_from_format_1=True)
+    return stored | {"sink_offsets": stored.pop("notes").get("outputs", [])}
+
+
+# By format: turns its manifest into that of the next.
+MIGRATIONS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1}
+
 _KEYS = {
-    Settings: "window memory_window memory batch_size threads max_jump reset_every",
+    Settings: "window window_has_unit memory_window memory batch_size threads max_jump max_ahead late reset_every",
     Counters: "inserted expired deleted late missed_deletions spilled memory",
-    Definition: "pattern params semantics report count limit extras:options filters added removed has_seen_input "
-    "state blobs",
-    Manifest: "events next_id clock floor:horizon memory_from last_reset times_are_dates times_are_whole "
-    "names_are_integers vertices vertices_after_sweep:vertices_after_collection slots_allocated slots_recycled "
-    "edge_types vertex_types bookmarks:source_offsets parts",
+    Definition: "pattern params semantics report count limit options filters added removed has_seen_input "
+    "is_from_format_1 state blobs",
+    Manifest: "events next_id clock horizon memory_from last_reset times_are_dates times_are_whole lacks_times "
+    "names_are_integers vertices vertices_after_collection slots_allocated slots_recycled edge_types vertex_types "
+    "source_offsets sink_offsets parts",
 }
-_FIELDS = {kind: {key.split(":")[0]: key.split(":")[-1] for key in keys.split()} for kind, keys in _KEYS.items()}
 
 
 def encode(manifest: Manifest) -> Stored:
@@ -34,7 +45,7 @@ def encode(manifest: Manifest) -> Stored:
         "edges": _stored(manifest.edges),
         "queries": {name: _stored(query) for name, query in manifest.queries.items()},
         "passing": manifest.passing,
-        "notes": {"outputs": manifest.sink_offsets},
+        "open_run": manifest.open_run,
     }
 
 
@@ -46,14 +57,14 @@ def decode(stored: Stored, format: int) -> Manifest:
         edges=Counters(**_fields(Counters, stored["edges"])),
         queries={name: Definition(**_fields(Definition, query)) for name, query in stored["queries"].items()},
         passing={int(key): count for key, count in stored["passing"].items()},
-        sink_offsets=stored["notes"].get("outputs", []),
+        open_run=OpenRun(*run) if (run := stored.get("open_run")) else None,
         **_fields(Manifest, stored),
     )
 
 
 def _stored(record: object) -> Stored:
-    return {key: getattr(record, field) for key, field in _FIELDS[type(record)].items()}
+    return {key: getattr(record, key) for key in _KEYS[type(record)].split()}
 
 
 def _fields(kind: type, stored: Stored) -> dict[str, Any]:
-    return {field: stored[key] for key, field in _FIELDS[kind].items() if key in stored}
+    return {key: stored[key] for key in _KEYS[kind].split() if key in stored}

@@ -11,8 +11,8 @@ from .stored_form import decode, encode
 class Transaction:
     """Begins at the commit in view, and again after each commit. To roll it back, drop it and begin another."""
 
-    def __init__(self, blobs: Blobs, before_commit: Callable[[], None]) -> None:
-        self._blobs, stored = blobs, blobs.load()
+    def __init__(self, blobs: Blobs, before_commit: Callable[[], None], after_commit: Callable[[], None]) -> None:
+        self._blobs, self._after_commit, stored = blobs, after_commit, blobs.load()
         self.manifest = decode(stored, blobs.format) if stored else Manifest()
         self.savers = [before_commit]  # each writes what it has only in memory, and tells the manifest where
         self._begin()
@@ -31,6 +31,7 @@ class Transaction:
             save()
         self._blobs.commit(encode(self.manifest))
         self._begin()
+        self._after_commit()
 
     def _begin(self) -> None:
         self._committed_edits, self._began = self.manifest.edits, time.monotonic()

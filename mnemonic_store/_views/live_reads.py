@@ -16,6 +16,7 @@ from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._base.units import format_size
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import name_hints
+from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._planner.spec import QuerySpec
@@ -116,9 +117,13 @@ def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | Non
 
 def _search(view: View, quota: Quota) -> Generator[ResultPart]:
     graph, pattern = view.graph, view.spec.pattern
+    check_query(view.spec, graph.manifest)
     if graph.manifest.edges.inserted:
         for message in name_hints.unknown_attributes(view.spec.with_function_fields, graph.manifest):
             raise PatternError(message)
+        if name_hints.has_only_one_way_flows(graph.manifest):
+            for message in name_hints.one_way_fields(view.spec.with_function_fields):
+                warn(message)
         if labels := name_hints.unknown_labels(pattern, graph):
             warn(name_hints.describe_labels(labels))
     yield from counted(view.live_rows(quota), "the query")

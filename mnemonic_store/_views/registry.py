@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 
 from mnemonic_engine.index.sections import DENSE_SHARE
 from mnemonic_engine.index.tiers import Tiers
@@ -11,8 +12,10 @@ from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._patterns.rewrite import fields_in
+from mnemonic_store._planner.parameters import typed_as_written
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
+from mnemonic_store._planner.type_check import type_errors
 from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
@@ -40,6 +43,26 @@ class ViewRegistry:
     def nbytes(self) -> int:
         return self._debi_bytes + sum(view.nbytes for view in self._views.values())
 
+    def has(self, name: str, definition: Definition, spec: QuerySpec) -> bool:
+        """Whether this query is standing already. Format 1 gave each untyped parameter a type, which may be right."""
+        manifest, stored = self._manifest, self._manifest.queries.get(name)
+        if (
+            stored is None
+            or stored == definition
+            or stored != replace(definition, params=typed_as_written(spec.pattern))
+        ):
+            return stored == definition
+        kept = QuerySpec.kept(name, stored, {})
+        return not type_errors(kept, manifest.edge_types, manifest.vertex_types, manifest.names_are_integers)
+
+    def _rework_outdated(self) -> None:
+        """Makes the rows anew that format 1 kept for a pattern which had another meaning then."""
+        for name, definition, view in self:
+            if definition.is_from_format_1:
+                if view.is_outdated:
+                    self.register(name, replace(definition, state={}, blobs=[]), view.spec)
+                self._manifest.queries[name].note_reworked()
+
     def register(self, name: str, definition: Definition, spec: QuerySpec) -> None:
         if name in self._manifest.queries:
             self.drop(name)
@@ -63,6 +86,7 @@ class ViewRegistry:
 
     def ensure_indexed(self) -> None:
         if not self._is_indexed:
+            self._rework_outdated()
             self._graph.index.adopt(self.builder())
             self._graph.index.load_pinned(self._graph.tombstones.for_search())
             self._is_indexed = True

@@ -14,6 +14,7 @@ from mnemonic_store._base.errors import LimitError
 from mnemonic_store._execution.projection import EVENT as EVENT
 from mnemonic_store._execution.searcher import Searcher, SeedSet
 from mnemonic_store._graph.graph import Graph
+from mnemonic_store._patterns.rewrite import differs_from_format_1
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
@@ -55,6 +56,10 @@ class View(ABC):
     def queries(self) -> list[QueryPlan]:
         """The index covers their filters."""
         return self.spec.plan()
+
+    @property
+    def is_outdated(self) -> bool:
+        return bool(self.definition and self.definition.is_from_format_1 and differs_from_format_1(self.spec.pattern))
 
     @abstractmethod
     def empty_table(self) -> pa.Table: ...

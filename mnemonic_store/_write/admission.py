@@ -3,6 +3,8 @@
 This needs only a manifest, so `replay` learns from it what a store would do without having one.
 """
 
+from dataclasses import replace
+from time import time_ns
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +12,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base import limits
 from mnemonic_store._base.arrays import compact, take
 from mnemonic_store._base.units import DATES, SECOND, format_duration, to_seconds
 from mnemonic_store._inputs.model.chunk import Chunk, Op
-from mnemonic_store._storage.manifest import NO_TIME, Manifest
+from mnemonic_store._storage.manifest import NO_TIME, Manifest, Settings
 
 from .schema_changes import widened
 
@@ -40,8 +43,8 @@ def admit(manifest: Manifest, chunk: Chunk, rows: Longs, stride: int | None = No
     size = FIRST_LOOK
     while True:
         events = _events(manifest, chunk, rows[:size])
-        if not (count := _count_before_jump(manifest, events.clocks)):
-            return describe_jump(manifest, int(events.clocks[0])) or ""
+        if not (count := count_before_jump(manifest.settings, manifest.clock, events.clocks)):
+            return _describe_refusal(manifest, int(events.clocks[0]))
         # Deletions may come before any time.
         if stride and len(timed := events.clocks[np.searchsorted(events.clocks, NO_TIME, "right") :]):
             count = min(count, int(np.searchsorted(events.clocks, (int(timed[0]) // stride + 1) * stride)))
@@ -53,7 +56,7 @@ def admit(manifest: Manifest, chunk: Chunk, rows: Longs, stride: int | None = No
 def learn_schema(manifest: Manifest, chunk: Chunk, events: Events) -> dict[str, pa.Array]:
     """Tells the manifest the types that admitted events bring. Returns the attributes of those that are on time."""
     if events.inserts.any():
-        manifest.note_time(is_date=chunk.time_is_date)
+        manifest.note_time(is_date=chunk.time_is_date, is_lacking=chunk.lacks_time)
     if not len(on_time := np.flatnonzero(events.is_on_time)):
         return {}
     rows, times = compact(events.rows[on_time]), events.times[compact(on_time)]
@@ -64,15 +67,41 @@ def learn_schema(manifest: Manifest, chunk: Chunk, events: Events) -> dict[str, 
 
 
 def describe_jump(manifest: Manifest, time: int) -> str | None:
-    """Why the clock may not move to `time`, if it may not."""
+    """Why the clock may not move to `time`, if it may not, whatever the machine's time."""
     if manifest.times_are_dates and time not in DATES:
         return f"the time {to_seconds(time)} is not in the years 1 to 9999, as this store's dates are: correct it"
-    if _count_before_jump(manifest, np.array([time])):
+    if count_before_jump(replace(manifest.settings, max_ahead=None), manifest.clock, np.array([time])):
         return None
     return (
         f"the time {manifest.shown(time)} is more than {format_duration(manifest.settings.max_jump)} past the clock, "
         f"{manifest.shown(manifest.clock)}, and would empty the window: correct it, or allow it with --max-jump or "
         "max_jump="
+    )
+
+
+def count_before_jump(settings: Settings, clock: int, clocks: Longs) -> int:
+    """How many of these clocks may follow `clock`: none leaps past `max_jump`, or out of the machine's present."""
+    future = _future(settings)
+    if settings.window is None or (clocks[-1] - clock <= settings.max_jump and not clock <= future < clocks[-1]):
+        return len(clocks)
+    before = np.concatenate([[clock], clocks[:-1]])
+    is_jump = (clocks - before > settings.max_jump) | ((before <= future) & (future < clocks))
+    jumps = np.flatnonzero(is_jump & (before != NO_TIME))
+    return int(jumps[0]) if len(jumps) else len(clocks)
+
+
+def _future(settings: Settings) -> int:
+    return limits.TIME if settings.max_ahead is None else time_ns() // 1000 + settings.max_ahead
+
+
+def _describe_refusal(manifest: Manifest, time: int) -> str:
+    settings, jump = manifest.settings, describe_jump(manifest, time)
+    if jump and not manifest.clock <= _future(settings) < time:
+        return jump
+    return (
+        f"the time {manifest.shown(time)} is more than {format_duration(settings.max_ahead or 0)} ahead of this "
+        "machine's, and would make the rows of the present late: correct it, or allow it with --max-ahead off or "
+        f'max_ahead="off"{", and a larger --max-jump or max_jump=" if jump else ""}'
     )
 
 
@@ -86,12 +115,3 @@ def _events(manifest: Manifest, chunk: Chunk, rows: Longs) -> Events:
     return Events(
         rows, inserts, inserts if window is None else inserts & (times >= clocks - window), ids, times, clocks
     )
-
-
-def _count_before_jump(manifest: Manifest, clocks: Longs) -> int:
-    clock, settings = manifest.clock, manifest.settings
-    if settings.window is None or clocks[-1] - clock <= settings.max_jump:
-        return len(clocks)
-    before = np.concatenate([[clock], clocks[:-1]])
-    jumps = np.flatnonzero((clocks - before > settings.max_jump) & (before != NO_TIME))
-    return int(jumps[0]) if len(jumps) else len(clocks)

@@ -1,7 +1,12 @@
 """Warnings about a write that was done, but probably not as it was meant."""
 
 from mnemonic_store._base.warn import warn
-from mnemonic_store._execution.name_hints import describe_labels, unknown_attributes, unknown_labels
+from mnemonic_store._execution.name_hints import (
+    describe_labels,
+    one_way_fields,
+    unknown_attributes,
+    unknown_labels,
+)
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.manifest import Counters
 from mnemonic_store._views.registry import ViewRegistry
@@ -14,6 +19,14 @@ class Advisor:
     def __init__(self, graph: Graph, views: ViewRegistry) -> None:
         self._manifest, self._graph, self._views = graph.manifest, graph, views
         self._told_of_labels: set[View] = set()
+        self._told_of_one_way: set[View] = set()
+
+    def warn_of_one_way(self) -> None:
+        for name, _, view in self._views:
+            if view not in self._told_of_one_way:
+                self._told_of_one_way.add(view)
+                for message in one_way_fields(view.spec.with_function_fields):
+                    warn(f"the query {name!r}: {message}")
 
     def warn_of_attributes(self) -> None:
         for name, definition, view in self._views:

@@ -4,7 +4,7 @@ A batch ends before any row that must be judged by the store as the rows before 
 starts a stride, or wants another label for a vertex.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -16,33 +16,44 @@ from mnemonic_store._base import arrays, limits
 from mnemonic_store._base.arrays import Rows, compact, take
 from mnemonic_store._base.errors import InputError, LimitError
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._inputs.model.chunk import Chunk
+from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._storage.blocks import ATTRIBUTE
 from mnemonic_store._storage.manifest import NO_TIME
 
 from .admission import FIRST_LOOK, GROWTH, Events, admit, learn_schema
 from .batch import Batch, Pause
-from .validate import validate
+from .collector import EmitPolicy
+from .retraction import retracted_ids
+from .schema_changes import SchemaRules
+from .validate import Fault, validate
 from .vertex_labels import claims_of, declare, describe_conflict, grant
 
 _KINDS = np.array([-1, deletions.ONE_WAY, deletions.EITHER_WAY, deletions.WHOLE_VERTEX])  # by Op
 
 
 class Batcher:
-    def __init__(self, graph: Graph) -> None:
-        self._graph, self._manifest, self._catalog = graph, graph.manifest, graph.catalog
+    def __init__(self, graph: Graph, rules: SchemaRules) -> None:
+        self._graph, self._rules, self._manifest, self._catalog = graph, rules, graph.manifest, graph.catalog
         self._latest: Chunk | None = None  # that was validated
 
-    def batches(self, chunk: Chunk, stride: int | None) -> Iterator[Batch | Pause]:
+    def batches(self, chunk: Chunk, policy: EmitPolicy, strays: Iterable[Fault]) -> Iterator[Batch | Pause]:
         """Each must be applied before the next is asked for."""
-        manifest, most = self._manifest, self._graph.budget.batch_size
+        manifest, most, stride = self._manifest, self._graph.budget.batch_size, policy.stride
         manifest.save_source_offsets()
-        if chunk.vertices is not None and (fault := declare(self._graph, chunk.vertices, chunk.on_refused_vertex)):
+        if chunk.is_retraction:
+            manifest.move_in_source(chunk.offsets_after, len(chunk))
+            if len(ids := retracted_ids(self._graph, chunk)):
+                yield Batch.at_rest(1, manifest.clock, manifest.next_id, ids_to_delete=ids)
+            return
+        declared = chunk.vertices
+        if declared is not None and (fault := declare(self._graph, self._rules, declared, chunk.on_refused_vertex)):
             raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")
-        chunk, rows, fault = validate(manifest, chunk, self._graph)
+        chunk, rows, fault = validate(manifest, chunk, self._rules, strays=strays)
         self._latest, size, stride_ended = chunk, most, False
         manifest.move_in_source(chunk.offsets_after, 0)
         while len(rows):
+            if chunk.op is None or (chunk.op[rows[:size]] == Op.INSERT).any():
+                self._rules.require_usable_edges(chunk, int(rows[0]), stride_has_unit=policy.stride_has_unit)
             events = admit(manifest, chunk, rows[:size], stride)
             if stride_ended := not stride_ended and self._starts_stride(events, stride):
                 yield Pause.STRIDE_END
@@ -57,7 +68,7 @@ class Batcher:
                 if isinstance(batch, Batch):
                     yield batch
             if self._latest is not chunk:  # input given between two snapshots may have fixed names and types
-                chunk, rows, sooner = validate(manifest, chunk, self._graph, among=rows)
+                chunk, rows, sooner = validate(manifest, chunk, self._rules, among=rows)
                 self._latest, fault = chunk, sooner or fault
         manifest.move_in_source(chunk.offsets_after, fault.row if fault else len(chunk))
         if fault:

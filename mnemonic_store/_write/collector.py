@@ -25,6 +25,7 @@ class EmitPolicy:
 
     at_once: bool = False  # in one snapshot, at the end
     stride: int | None = None
+    stride_has_unit: bool = False
     is_prompt: bool = False  # a stride may be cut, so that changes and commits never wait for long
     limit: int | None = None  # of listed rows, for each query and on top of its own; 0 only counts
 

@@ -5,7 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_store._graph.attribute_names import with_stored_names
+from mnemonic_store._base.attribute_names import with_stored_names
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk
 from mnemonic_store._views.live_reads import list_edges

@@ -11,16 +11,15 @@ from numpy.typing import NDArray
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base import arrays, limits
+from mnemonic_store._base.attribute_names import resolve, with_stored_names
 from mnemonic_store._base.units import DATES
-from mnemonic_store._graph.attribute_names import with_stored_names
-from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.vertices import are_integer_names
 from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._patterns.ast import EdgeField
 from mnemonic_store._patterns.rewrite import Field
 from mnemonic_store._storage.manifest import Manifest
 
-from .schema_changes import contested, would_round
+from .schema_changes import SchemaRules
 
 OnRefused = Callable[[int, str], None] | None
 
@@ -38,13 +37,17 @@ class Fault(NamedTuple):
 
 
 def validate(
-    manifest: Manifest, chunk: Chunk, graph: Graph | None = None, among: Longs | None = None
+    manifest: Manifest,
+    chunk: Chunk,
+    rules: SchemaRules | None = None,
+    among: Longs | None = None,
+    strays: Iterable[Fault] = (),
 ) -> tuple[Chunk, Longs, Fault | None]:
     """The chunk with its attributes as the store names them, the rows to go on with, and the fault after those.
 
     Only the rows `among` are judged, if those are given.
     """
-    attributes, of_insertions = validate_attributes(manifest, EdgeField, chunk.attributes, graph)
+    attributes, of_insertions = validate_attributes(manifest, EdgeField, chunk.attributes, rules, is_flow=chunk.is_flow)
     of_insertions += _refusals_of_times(manifest, chunk)
     refusals = [*refusals_of_names(manifest, "src", chunk.src), *refusals_of_names(manifest, "dst", chunk.dst)]
     for column in ("label", "src_label", "dst_label"):
@@ -54,15 +57,21 @@ def validate(
     if among is not None:
         is_judged = np.isin(np.arange(len(chunk)), among)
         refusals = [Refusal(rows & is_judged, cause) for rows, cause in refusals]
-    kept, fault = drop_refused(len(chunk), refusals, chunk.on_refused)
+    kept, fault = drop_refused(len(chunk), refusals, chunk.on_refused, dict(strays))
     return replace(chunk, attributes=attributes), kept if among is None else np.intersect1d(kept, among), fault
 
 
-def drop_refused(count: int, refusals: list[Refusal], on_refused: OnRefused) -> tuple[Longs, Fault | None]:
-    """The rows to go on with. Without `on_refused` they end at the first refused one, which is the fault."""
+def drop_refused(
+    count: int, refusals: list[Refusal], on_refused: OnRefused, causes: Mapping[int, str] = {}
+) -> tuple[Longs, Fault | None]:
+    """The rows to go on with. Without `on_refused` they end at the first refused one, which is the fault.
+
+    `causes` are those of single rows, beside the `refusals` of many.
+    """
     is_refused = np.logical_or.reduce([np.zeros(count, bool), *(rows for rows, _ in refusals)])
+    is_refused[list(causes)] = True
     for row in np.flatnonzero(is_refused).tolist():
-        cause = next(cause for rows, cause in refusals if rows[row])
+        cause = causes.get(row) or next(cause for rows, cause in refusals if rows[row])
         if not on_refused:
             return np.arange(row), Fault(row, cause)
         on_refused(row, cause)
@@ -89,15 +98,27 @@ def refusals_of_length(column: str, texts: pa.Array | None) -> Iterator[Refusal]
 
 
 def validate_attributes(
-    manifest: Manifest, owner: type[Field], columns: Mapping[str, pa.Array], graph: Graph | None
+    manifest: Manifest,
+    owner: type[Field],
+    columns: Mapping[str, pa.Array],
+    rules: SchemaRules | None,
+    *,
+    is_flow: bool = False,
 ) -> tuple[dict[str, pa.Array], list[Refusal]]:
     """The columns that the store can take, by its names for them, and the rows with a value in any other."""
     types = manifest.edge_types if owner is EdgeField else manifest.vertex_types
-    columns = with_stored_names(columns, types)
-    causes = contested(manifest, owner, types, columns) | dict(_unfit_columns(types, columns))
-    causes |= would_round(graph, owner, columns) if graph else {}
+    # A flow log's fields have fixed names and types, so they give way to no namesake of another type.
+    clashing = {resolve(name, types) for name, array in columns.items() if is_flow and not _fits(types, name, array)}
+    columns = with_stored_names(columns, types.keys() - clashing)
+    causes = (rules.unfit(owner, columns) if rules else {}) | dict(_unfit_columns(types, columns))
     refusals = [Refusal(arrays.presence(columns[name]) > 0, cause) for name, cause in causes.items()]
     return {name: array for name, array in columns.items() if name not in causes}, refusals
+
+
+def _fits(types: Mapping[str, str], name: str, array: pa.Array) -> bool:
+    return (
+        arrays.common_type(types.get(resolve(name, types) or "", arrays.UNKNOWN), arrays.type_name(array)) is not None
+    )
 
 
 def _unfit_columns(types: Mapping[str, str], columns: Mapping[str, pa.Array]) -> Iterable[tuple[str, str]]:
@@ -105,7 +126,7 @@ def _unfit_columns(types: Mapping[str, str], columns: Mapping[str, pa.Array]) ->
     for name, array in columns.items():
         kind = arrays.type_name(array)
         if name in types:
-            if arrays.common_type(types[name], kind) is None:
+            if not _fits(types, name, array):
                 remedy = f"convert the column (for a file of edges, with --types {name}={types[name]}), or rename it"
                 yield name, f"the attribute {name!r} is {kind} here and {types[name]} in the store: {remedy}"
         elif len(name.encode(errors="replace")) > limits.NAME_BYTES:

@@ -21,7 +21,7 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk
 from mnemonic_store._patterns.ast import VertexField
 
-from .schema_changes import widened
+from .schema_changes import SchemaRules, widened
 from .validate import (
     Fault,
     OnRefused,
@@ -96,12 +96,13 @@ def describe_conflict(graph: Graph, claims: Claims, horizon: int) -> str | None:
     return None
 
 
-def declare(graph: Graph, table: pa.Table, on_refused: OnRefused = None) -> Fault | None:
+def declare(graph: Graph, rules: SchemaRules, table: pa.Table, on_refused: OnRefused = None) -> Fault | None:
     """Declares vertices from a table of `name`, perhaps `label`, and attributes; with a fault, those before it."""
     manifest, catalog, vertices = graph.manifest, graph.catalog, graph.catalog.vertices
     columns = {name: table[name].combine_chunks() for name in table.column_names}
     names, labels = columns.pop("name"), columns.pop("label", pa.nulls(len(table)))
-    attributes, refusals = validate_attributes(manifest, VertexField, columns, graph)
+    attributes, refusals = validate_attributes(manifest, VertexField, columns, rules)
+    rules.require_usable_vertices(attributes)
     refusals += [*refusals_of_names(manifest, "the name", names), *refusals_of_length("the label", labels)]
     names = names.cast(pa.string())
     refusals += _refusals_of_changes(graph, names, {"label": labels.cast(pa.string()), **attributes})

@@ -7,15 +7,18 @@ from contextlib import closing
 from typing import cast
 
 import numpy as np
+import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.errors import InputError, PatternError
 from mnemonic_store._base.snapshot import Snapshot
+from mnemonic_store._execution.name_hints import has_only_one_way_flows
+from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk, Source
 from mnemonic_store._inputs.sources.prefetch import read_ahead
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._storage.manifest import Definition
+from mnemonic_store._storage.manifest import Definition, OpenRun
 from mnemonic_store._storage.transaction import Transaction
 from mnemonic_store._views.registry import ViewRegistry
 
@@ -26,6 +29,9 @@ from .batch import Batch, Pause
 from .batcher import Batcher
 from .collector import Collector, EmitPolicy
 from .maintenance import Maintenance
+from .order_check import OrderCheck
+from .schema_changes import SchemaRules
+from .vertex_labels import declare
 
 COMMIT_SECONDS = 2.0
 _QUIET_SECONDS = 0.4
@@ -38,7 +44,8 @@ class Writer:
     def __init__(self, graph: Graph, transaction: Transaction, stop: threading.Event) -> None:
         self.graph, self.manifest, self.views = graph, graph.manifest, ViewRegistry(graph)
         self.maintenance, self.advisor = Maintenance(graph, self.views), Advisor(graph, self.views)
-        self._batcher, self._transaction, self._stop = Batcher(graph), transaction, stop
+        self._rules = SchemaRules(graph, self.views)
+        self._batcher, self._transaction, self._stop = Batcher(graph, self._rules), transaction, stop
         self.has_undelivered = False  # changes, or a batch that is not finished
         transaction.savers += [self.views.save, graph.save]
 
@@ -46,8 +53,14 @@ class Writer:
         self, name: str, definition: Definition, spec: QuerySpec, backfill: bool, policy: EmitPolicy
     ) -> Generator[Snapshot]:
         collector = self._collector(policy)
-        if self.manifest.queries.get(name) != definition:
+        if not self.views.has(name, definition, spec):
+            try:
+                check_query(spec, self.manifest)
+            except PatternError as error:
+                raise PatternError(f"the query {name!r}: {error}") from None
             self.views.register(name, definition, spec)
+            if has_only_one_way_flows(self.manifest):
+                self.advisor.warn_of_one_way()
             if not backfill:
                 warn_of_unsearched(name, self.manifest.edges.live)
             else:
@@ -57,10 +70,16 @@ class Writer:
                     self.advisor.warn_of_labels(only=name)
         yield self._deliver(collector)
 
+    def declare(self, vertices: pa.Table) -> None:
+        if fault := declare(self.graph, self._rules, vertices):
+            raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
+        self.graph.index.capacity()  # raises if the vertices leave the edges no room
+        self.maintenance.follow_widening()
+
     def advance(self, clock: int, *, is_date: bool) -> Generator[Snapshot]:
         if cause := describe_jump(self.manifest, clock):
             raise InputError(cause)
-        self.manifest.note_time(is_date=is_date)
+        self.manifest.note_time(is_date=is_date, is_lacking=self.manifest.lacks_times)
         return self._run([Batch.at_rest(1, max(clock, self.manifest.clock), self.manifest.next_id)], AT_ONCE)
 
     def delete_ids(self, ids: Longs) -> Generator[Snapshot]:
@@ -70,16 +89,31 @@ class Writer:
 
     def take(self, source: Source, policy: EmitPolicy) -> Generator[Snapshot]:
         """At a bad row: the snapshot of the rows before it, a commit, and the error; unless it undoes them."""
-        with closing(self._read_and_admit(source, policy)) as batches:
-            yield from self._run(batches, policy, is_atomic=policy.at_once and source.all_or_nothing, is_input=True)
+        is_atomic = policy.at_once and source.all_or_nothing
+        with closing(self._read_and_admit(source, policy, is_atomic)) as batches:
+            yield from self._run(batches, policy, is_atomic=is_atomic, is_input=True)
 
-    def _read_and_admit(self, source: Source, policy: EmitPolicy) -> Generator[Batch | Pause]:
-        chunks = cast(Generator[Chunk], source.chunks(dict(self.manifest.source_offsets)))
+    def _read_and_admit(self, source: Source, policy: EmitPolicy, is_atomic: bool) -> Generator[Batch | Pause]:
+        manifest, check, is_resumable = self.manifest, None, not source.all_or_nothing
+        chunks = cast(Generator[Chunk], source.chunks(dict(manifest.source_offsets), dict(manifest.edge_types)))
+        run = (is_resumable and manifest.open_run) or OpenRun(manifest.clock, manifest.next_id)
+        if is_resumable:
+            manifest.note_run(None if source.is_followed else run)
+        if manifest.settings.window is not None and manifest.settings.late != "drop" and not source.is_followed:
+            check = OrderCheck(manifest, run, may_commit=not is_atomic)
+            chunks = check.passing(chunks)
         joined_rows = self.graph.budget.batch_size if policy.stride or policy.at_once else 0
-        with closing(chunks if source.all_or_nothing else read_ahead(chunks, joined_rows, policy.stride)) as arriving:
+        with closing(read_ahead(chunks, joined_rows, policy.stride) if is_resumable else chunks) as arriving:
             for chunk in arriving:
-                yield from () if chunk is None else self._batcher.batches(chunk, policy.stride)
+                if chunk is not None:
+                    if chunk.is_one_way and len(chunk):
+                        self.advisor.warn_of_one_way()
+                    if check and is_resumable:
+                        manifest.note_run(check.run)
+                    yield from self._batcher.batches(chunk, policy, check.strays_in(chunk) if check else ())
                 yield Pause.BETWEEN_CHUNKS if chunk is None or len(chunk) else Pause.NO_INPUT
+        if is_resumable:
+            manifest.note_run(None)
 
     def _run(
         self, batches: Iterable[Batch | Pause], policy: EmitPolicy, *, is_atomic: bool = True, is_input: bool = False

@@ -237,7 +237,7 @@ def test_info_has_the_promised_fields_and_its_counters_cover_the_store_s_whole_l
     for upkeep in (ms.Store.info, ms.Store.compact, ms.Store.reset):
         upkeep(store)
         info = (store := opened()).info()
-        assert (info["format"], info["clock"], info["window"], info["vertices"]) == (1, 29, 20, 5)
+        assert (info["format"], info["clock"], info["window"], info["vertices"]) == (2, 29, 20, 5)
         assert info["edges"].items() >= counters.items() and info["queries"]["hop"].items() >= query.items()
         assert info["slots"]["recycled"] == slots["recycled"]
         assert 0 < info["bytes"]["used"] <= info["bytes"]["file"]

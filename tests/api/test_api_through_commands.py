@@ -86,5 +86,5 @@ def test_a_run_commits_when_that_is_due_even_amid_a_stride(run, monkeypatch, opt
 
     monkeypatch.setattr(writer, "COMMIT_SECONDS", -1)
     monkeypatch.setattr(Transaction, "commit", commit)
-    run("a b\n" * 6, HOP, f"--batch-size 2 {options}")
+    run("a b\n" * 6, HOP, f"--batch-size 2 --columns time= {options}")
     assert committed == {0, 2, 4, 6}

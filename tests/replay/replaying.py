@@ -22,7 +22,7 @@ QUERIES = {
     "fans": "MATCH (s)-[x]->(m) WITH m, count(DISTINCT s) AS n, sum(x.size) AS total WHERE n >= 2 RETURN m, n, total",
     "fields": "MATCH (a)-[x]->(b) RETURN a, a.label, b.label, a.owner, x.id, x.time, x.size, x.note",
 }
-_SETTINGS = ("max_jump", "memory_window", "batch_size")
+_SETTINGS = ("max_jump", "late", "memory_window", "batch_size")
 
 
 class InlineClient:

@@ -83,7 +83,9 @@ def test_random_inputs(tmp_path, seed):
     ]
     options = {"on_error": pick.choice(["skip", "skip", "stop"]), "max_jump": 1000}
     options |= pick.choice([{}, {}, {"semantics": "homomorphism"}, {"report": "added"}, {"memory_window": 2}])
-    assert same(files, QUERIES, pick.choice([0, 3, 10, 60]), pick.choice([2, 3, 5]), **options).rows
+    arguments = files, QUERIES, pick.choice([0, 3, 10, 60]), pick.choice([2, 3, 5])
+    assert same(*arguments, late="drop", **options).rows
+    same(*arguments, **options)
 
 
 def test_a_slice_for_each_event(tmp_path):
@@ -166,3 +168,17 @@ def test_unique_matches(tmp_path):
 def test_paths_and_parameters(tmp_path):
     queries = {"walk": "MATCH (a)-[p*2..3]->(b) WHERE a.name IN $starts"}
     assert same(write(tmp_path / "f", as_csv(flows(60))), queries, params={"starts": ["v1", "v2"]}).rows
+
+
+@pytest.mark.parametrize("on_error", ["stop", "skip"])
+def test_a_stray_time_is_a_bad_row_wherever_the_input_is_cut(tmp_path, on_error):
+    rows = [{"src": "a", "dst": "b", "time": 9000 if second in (24, 61) else second} for second in range(100)]
+    result = same(write(tmp_path / "flows.csv", as_csv(rows)), on_error=on_error)
+    assert len(result.rejects) == 2 if on_error == "skip" else "line 26: the time 9000" in result.error
+
+
+@pytest.mark.parametrize("late", ["refuse", "drop"])
+def test_files_in_the_wrong_order_are_refused_unless_late_rows_may_be_dropped(tmp_path, late):
+    days = [[{"src": "a", "dst": "b", "time": start + second} for second in range(50)] for start in (1000, 0)]
+    result = same([write(tmp_path / f"{n}.csv", as_csv(rows)) for n, rows in enumerate(days)], slices=2, late=late)
+    assert len(result.rejects) == 50 if late == "drop" else "50 of the 100 rows" in result.error

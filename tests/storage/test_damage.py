@@ -248,7 +248,7 @@ def test_another_program_s_database_is_left_alone(tmp_path):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(blobs, "FORMAT", 2)
+        patch.setattr(blobs, "FORMAT", 3)
         ms.open(tmp_path).close()
     with pytest.raises(ms.StoreError, match=r"has format 2.*upgrade") as refusal:
         ms.open(tmp_path)

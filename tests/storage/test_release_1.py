@@ -52,3 +52,17 @@ def test_a_manifest_may_lack_keys_and_have_unknown_ones():
     stored = stored_form.encode(Manifest(events=3, last_reset=5)) | {"unheard_of": 1}
     del stored["last_reset"]
     assert stored_form.decode(stored, stored_form.FORMAT) == Manifest(events=3)
+
+
+def test_the_first_commit_makes_it_format_2_and_its_queries_may_be_given_again(path):
+    with ms.open(path, functions=[is_loaded]) as store:
+        before = store.info()
+        for name, query in ALL_QUERIES.items():
+            assert store.watch(name, **query, backfill=True)[name].added_count == 0
+        store.advance(before["clock"])
+    with ms.open(path, readonly=True, functions=[is_loaded]) as store:
+        after = store.info()
+        assert store.check() == []
+        assert store.count(MORE_QUERIES["not_servers"]["pattern"]) == 6
+    assert (before["format"], after["format"]) == (1, 2)
+    assert all(before[fact] == after[fact] for fact in ("edges", "vertices", "inputs", "settings", "attributes"))

@@ -63,6 +63,11 @@ class Chunk:
 class Source(Protocol):
     # Whether a bad row undoes the rows before it too, as it does for a table in memory.
     all_or_nothing: bool
+    # Whether it may wait for more, as a followed file or a pipe does. If not, the store may read ahead in it.
+    is_followed: bool
 
-    def chunks(self, source_offsets: SourceOffsets) -> Iterator[Chunk]:
-        """The input from where `source_offsets` leave off. At a bad row: the rows before it, and then an InputError."""
+    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str]) -> Iterator[Chunk]:
+        """The input from where `source_offsets` leave off. At a bad row: the rows before it, and an InputError.
+
+        Its attributes get the `stored_types` where their values allow.
+        """

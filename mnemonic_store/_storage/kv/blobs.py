@@ -25,7 +25,7 @@ from .environment import CHECKSUM_BYTES, Database
 from .errors import explained
 from .locks import WriterLock
 
-FORMAT = 1
+FORMAT = 2
 # With its checksum and LMDB's page header, a segment fills four pages; values of one size reuse freed pages well.
 SEGMENT_BYTES = 4 * 4096 - 16 - CHECKSUM_BYTES
 FLUSH_BYTES = 16 << 20

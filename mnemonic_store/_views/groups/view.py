@@ -81,7 +81,7 @@ class Grouped(View):
         state.collect_texts()
 
     def needed_vertices(self) -> Iterator[Longs]:
-        touched = self._state.groups.touched[: self._state.groups.touched_count]
+        touched = self._state.groups.touched[: self._state.groups.touched_count]  # see `_is_amid_event`
         return (self._state.groups.table.rows[touched, word] for word in self._layout.vertex_words())
 
     def save(self) -> None:
@@ -91,7 +91,7 @@ class Grouped(View):
     def rebuild(self) -> None:
         assert self.definition
         with suppress(DamageError):
-            if self._state.groups.touched_count:  # amid an event, the live edges do not say what was last reported
+            if self._is_amid_event:
                 return
         for blob in self.definition.blobs:
             self.graph.blobs.free(Blob(*blob))
@@ -99,8 +99,12 @@ class Grouped(View):
         self.begin()
 
     def is_sound(self) -> bool:
-        is_amid_event = self._state.groups.touched_count > 0
-        return is_amid_event or self._state.digest() == self._from_live_edges().digest()
+        return self._is_amid_event or self._state.digest() == self._from_live_edges().digest()
+
+    @property
+    def _is_amid_event(self) -> bool:
+        """Only format 1 could commit there. Until the next batch, the live edges do not say what was last reported."""
+        return self._state.groups.touched_count > 0
 
     @property
     def _state(self) -> GroupState:
