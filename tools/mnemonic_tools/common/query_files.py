@@ -1,22 +1,22 @@
-"""The files that `--query` names, and the values of `--param`."""
+"""The files that `--query` names."""
 
-import json
-import math
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mnemonic_store import LimitError, PatternError, UsageError
 from mnemonic_store._api.control import spec_of
 from mnemonic_store._base import limits
+from mnemonic_store._inputs.text.encodings import decoded
 from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import Pattern
 
 from .options import Semantics
+from .params import read_params
 from .plugins import read_plugins
 from .without_pandas import keep_pandas_out
 
@@ -44,13 +44,18 @@ class Queries:
     """What a command's flags say of queries. `options` are the keywords for `Store.watch` or `Store.match`."""
 
     def __init__(
-        self, paths: Sequence[Path] | None, plugins: Sequence[Path] | None, param: Sequence[str] | None, **options: Any
+        self,
+        paths: Sequence[Path] | None,
+        plugins: Sequence[Path] | None,
+        param: Sequence[str] | None,
+        encoding: str | None = None,
+        **options: Any,
     ) -> None:
         if not plugins:  # which might give Arrow a pandas object
             keep_pandas_out()
         # Plain texts in place of the enumerations, which a replay's workers could not import.
         self.options: dict[str, Any] = {name: getattr(value, "value", value) for name, value in options.items()}
-        self.options |= {"params": read_params(param or [])}
+        self.options |= {"params": read_params(param or [], encoding)}
         self.functions = read_plugins(plugins)
         self.files = read_queries(paths or [], self.options["params"])
         self.paths = [*(paths or []), *(plugins or [])]
@@ -96,19 +101,6 @@ def schema_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool,
     return OutputSchema(returned, open_ended, count, limit)
 
 
-def read_params(settings: Sequence[str]) -> dict[str, Any]:
-    params: dict[str, Any] = {}
-    for setting in settings:
-        name, equals, value = setting.partition("=")
-        name = name.strip().removeprefix("$")
-        if not name or not equals:
-            raise UsageError(f"--param {setting} has no name or no value: write NAME=VALUE or NAME=@FILE")
-        if name in params:
-            raise UsageError(f"--param {name} is given twice: for several values, write a JSON list or NAME=@FILE")
-        params[name] = _read_list(Path(value[1:])) if value.startswith("@") else _value(value)
-    return params
-
-
 @contextmanager
 def blaming(path: Path) -> Iterator[None]:
     """Says which file an error in a pattern is about."""
@@ -119,45 +111,12 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def _read_query(path: Path, params: dict[str, Any]) -> QueryFile:
-    if not path.name or not _exists(path):
+    if not os.path.exists(path) or path.is_dir():  # noqa: PTH110  (a pattern may be too long for a file's name)
         raise UsageError(f"--query {path} is not a file: save the pattern in a .cypher or .graph file, and name that")
-    # Enough to pass the limit in any encoding, so that a huge file is refused without being read.
-    text = _read_text("--query", path, most=4 * limits.PATTERN_BYTES)
+    with path.open("rb") as file:
+        # Enough to pass the limit in any encoding, so that a huge file is refused without being read.
+        text = decoded(file.read(4 * limits.PATTERN_BYTES + 8))
+    if "\0" in text[: limits.PATTERN_BYTES]:
+        raise UsageError(f"--query {path} is not text: save it as UTF-8")
     with blaming(path):
         return QueryFile(path, text, parse(text, params=params))
-
-
-def _read_list(path: Path) -> list[Any]:
-    """One value a line: numbers if all are, and otherwise all text."""
-    if not _exists(path):
-        raise UsageError(f"--param names {path}, which is not a file: give one with a value on each line")
-    lines = [line.strip() for line in _read_text("--param", path).splitlines()]
-    texts = [line for line in lines if line and not line.startswith("#")]
-    numbers = list(takewhile(lambda value: type(value) in (int, float), map(_value, texts)))
-    return numbers if len(numbers) == len(texts) else texts
-
-
-def _value(text: str) -> Any:
-    """What the text is in JSON, or else the text itself."""
-    try:
-        value = json.loads(text)
-    except (ValueError, RecursionError):
-        return text
-    return text if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _exists(path: Path) -> bool:
-    try:
-        return path.exists() and not path.is_dir()
-    except OSError:  # a whole pattern in place of a file's name may be too long for one
-        return False
-
-
-def _read_text(option: str, path: Path, most: int = -1) -> str:
-    with path.open("rb") as file:
-        data = file.read(most)
-    try:
-        encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        return data.decode(encoding, "replace" if len(data) == most else "strict")
-    except UnicodeDecodeError:
-        raise UsageError(f"{option} {path} is not text: save it as UTF-8") from None

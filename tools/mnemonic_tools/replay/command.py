@@ -48,7 +48,7 @@ def replay(
 
     from .execute import execute
 
-    asked = Queries(queries, plugins, **watching)
+    asked = Queries(queries, plugins, encoding=reading["encoding"], **watching)
     job = Job.checked(
         files,
         asked.texts,

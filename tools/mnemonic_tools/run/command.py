@@ -37,5 +37,5 @@ def run(
     check_store(store)
     if not queries and (idle := [name for name, (_, default) in WATCHING.items() if watching[name] != default]):
         warn(f"--{idle[0]} has no effect without --query: to change a standing query, give its file again")
-    asked = Queries(queries, plugins, **watching)
+    asked = Queries(queries, plugins, encoding=reading["encoding"], **watching)
     Run(store, settings, files or [], reading, asked, unwatch or [], output, count, limit, stride).execute()
