@@ -2,16 +2,21 @@
 
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Self
 
 from mnemonic_store._base.errors import Error, InputError, UsageError
 from mnemonic_store._base.urls import HIDDEN, is_url, redacted
+from mnemonic_store._inputs.model.rows import Unreadable
+from mnemonic_store._inputs.sources.zeek_directory import ZeekDirectory
 from mnemonic_store._inputs.text import streams
+from mnemonic_store._inputs.text.compression import expanded
 from mnemonic_store._inputs.text.paths import PathName, expand, is_data
-from mnemonic_store._inputs.text.rotation import natural
+from mnemonic_store._inputs.text.rotation import natural, oldest_first
+
+_HEAD_BYTES = 2048
 
 
 @dataclass(frozen=True)
@@ -82,13 +87,26 @@ class InputFile:
             yield piece
 
 
-def list_files(locations: Sequence[Location]) -> list[InputFile]:
-    """Directories and globs stand for what they do in `read`."""
+def list_files(locations: Sequence[Location], zeek_logs_passed_over: set[str] | None = None) -> list[InputFile]:
+    """The files that `read` would take for these names, in its order."""
     files: list[InputFile] = []
+    zeek = ZeekDirectory(lambda path: _head(found[path]))
     for location in locations:
         with explained(location.name, "cannot be read"):
-            files += _remote_files(location) if is_url(location.name) else _local_files(location)
-    return files
+            found = {file.path: file for file in (_remote_files if is_url(location.name) else _local_files)(location)}
+            files += (found[path] for path in zeek.connection_logs(location.name, list(found)))
+    if zeek_logs_passed_over is not None:
+        zeek_logs_passed_over |= zeek.passed_over
+    with_path: dict[str, list[InputFile]] = {}  # two hosts may have the same one
+    for file in files:
+        with_path.setdefault(file.path, []).append(file)
+    return [with_path[path].pop(0) for path in oldest_first([file.path for file in files])]
+
+
+def _head(file: InputFile) -> bytes:
+    with suppress(Unreadable), file.open() as opened:  # reading it proper reports that
+        return b"".join(streams.up_to(_HEAD_BYTES, expanded(file.pieces(opened))))
+    return b"?"
 
 
 def _local_files(location: Location) -> Iterator[InputFile]:

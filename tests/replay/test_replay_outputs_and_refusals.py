@@ -2,6 +2,7 @@ import csv
 import gzip
 import json
 import sys
+import warnings
 from collections import Counter
 from concurrent.futures import Future
 
@@ -181,3 +182,14 @@ def test_the_decimal_mark_holds_for_the_vertices_too(source, tmp_path):
     query, output = {"q": "MATCH (a)-->(b) RETURN DISTINCT a.share"}, tmp_path / "out.jsonl"
     ms.replay(source, query, window=10, client=InlineClient(), output=output, vertices=vertices, decimal=",")
     assert {json.loads(line)["match"]["a.share"] for line in output.read_text().splitlines()} == {1.25}
+
+
+@pytest.mark.parametrize("scheme", ["", "file://"])
+def test_rotated_logs_are_read_oldest_first_and_only_the_connections_of_zeek(tmp_path, scheme):
+    for time, name in enumerate(["conn.log.2", "conn.log.1", "conn.log", "dns.log"], start=1):
+        header = f"#separator \\x09\n#path\t{name.partition('.')[0]}\n#fields\tts\tid.orig_h\tid.resp_h\tproto\n"
+        (tmp_path / "logs").mkdir(exist_ok=True)
+        write(tmp_path / "logs" / name, f"{header}{time}\t10.0.0.1\t10.0.0.2\ttcp\n")
+    with warnings.catch_warnings(action="ignore", category=ms.StoreWarning):
+        inline(f"{scheme}{tmp_path}/logs", {"hop": "MATCH (a)-[x]->(b)"}, output=tmp_path / "out.jsonl")
+    assert [json.loads(line)["match"]["x.time"] for line in (tmp_path / "out.jsonl").open()] == [1, 2, 3]
