@@ -18,6 +18,11 @@ _NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a s
 
 
 class CsvLines:
+    OPENING = b"query,"
+    # What a line looks like, the header too, and one whose writing was cut short.
+    LINE = rb'(?:(?:"[^"]*+")++|[^",\n]++),(?:change|added|removed|truncated|\d++),(?:"[^"]*+"|[^"\n]++)*+\n'
+    TORN_LINE = rb'(?:"[^"]*+"|[^"\n\0]++)*+(?:"[^"\0]*+)?'
+
     def __init__(self, schema: OutputSchema, destination: str) -> None:
         self._destination = destination
         self._schema = schema
@@ -41,10 +46,6 @@ class CsvLines:
             return ""
         self._header_written = True
         return ",".join(map(_cell, self._columns)) + "\n"
-
-    def could_have_written(self, start: bytes) -> bool:
-        opening = b"" if self._header_written else b"query,"
-        return start[: len(opening)] == opening[: len(start)]
 
     def lines(self, rows: Rows) -> pa.Array:
         values: dict[str, cells.Text] = {"query": _cell(rows.query), "change": rows.change}

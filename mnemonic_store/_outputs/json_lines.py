@@ -11,6 +11,11 @@ from .schema import SinkOffset
 
 
 class JsonLines:
+    OPENING = b'{"query": "'
+    # What a line looks like, and one whose writing was cut short.
+    LINE = rb'\{"query": "[^\n]*+\n'
+    TORN_LINE = rb'\{"query": "[^\n\0]*+|\{(?:"(?:q|qu|que|quer|query(?:"(?:: ?)?)?)?)?'
+
     def resume(self, offset: SinkOffset | None) -> None:
         """Each line stands alone, so nothing carries over."""
 
@@ -22,10 +27,6 @@ class JsonLines:
 
     def header(self, final: bool = False) -> str:
         return ""
-
-    def could_have_written(self, start: bytes) -> bool:
-        opening = b'{"query": "'
-        return start[: len(opening)] == opening[: len(start)]
 
     def lines(self, rows: Rows) -> pa.Array:
         pieces: list[cells.Text] = [f'{{"query": {json.dumps(rows.query)}, "change": "{rows.change}", ']

@@ -9,7 +9,7 @@ from typing import Annotated
 import mnemonic_store as ms
 
 from .common.flag_groups import ASKING, Values, with_groups
-from .common.options import RESULTS, Count, OutputPath, Plugins, StorePath, option, query_option
+from .common.options import RESULTS, Count, OutputPath, Overwrite, Plugins, StorePath, option, query_option
 from .common.terminal import say
 
 
@@ -23,6 +23,7 @@ def query(
     count: Count = False,
     limit: Annotated[int | None, option(RESULTS, "N", "List at most N rows a query.", min=0)] = None,
     output: OutputPath = None,
+    overwrite: Overwrite = False,
 ) -> None:
     """Search the live edges once, without changing the store."""
     from mnemonic_store._api.control import Control
@@ -35,7 +36,7 @@ def query(
 
     asked = Queries(queries, plugins, **asking)
     check_writable("--output", output, [store, *asked.paths])
-    sink = choose_sink(output, schema_of(asked.patterns, count, limit=None))
+    sink = choose_sink(output, schema_of(asked.patterns, count, limit=None), overwrite)
     with ms.open(store, readonly=True, functions=asked.functions) as opened, closing(sink):
         # An empty search finds what is wrong with any query before there is output, and tells its columns.
         schemas = {}

@@ -7,7 +7,17 @@ from typer import Argument
 
 from mnemonic_tools.common import flag_groups as groups
 from mnemonic_tools.common.flag_groups import Values, flag, switch, with_groups, without
-from mnemonic_tools.common.options import INPUT, QUERIES, RESULTS, Count, Plugins, Semantics, option, query_option
+from mnemonic_tools.common.options import (
+    INPUT,
+    QUERIES,
+    RESULTS,
+    Count,
+    Overwrite,
+    Plugins,
+    Semantics,
+    option,
+    query_option,
+)
 
 _CLUSTER = "Cluster"
 _WORKER = "Each worker's store"
@@ -35,6 +45,7 @@ def replay(
         str | None,
         option(RESULTS, "FILE", "A file or URL for the workers to write: .csv, .parquet or .jsonl.", "--output", "-o"),
     ] = None,
+    overwrite: Overwrite = False,
     count: Count = False,
     workers: Annotated[int | None, option(_CLUSTER, "N", "Processes on this machine; one a core.", min=1)] = None,
     scheduler: Annotated[str | None, option(_CLUSTER, "ADDRESS", "Use this Dask scheduler's workers.")] = None,
@@ -53,6 +64,7 @@ def replay(
         files,
         asked.texts,
         output=output,
+        overwrite=overwrite,
         count=count,
         vertices=reading.pop("vertices"),
         settings=settings | {"window": window},

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from mnemonic_store import UsageError
 from mnemonic_store._base.urls import is_url
+from mnemonic_store._inputs.sources.rejects import check_rejects
 from mnemonic_store._inputs.text.paths import expand
 from mnemonic_store._outputs.rows import Tally
 from mnemonic_store._replay.cluster import Progress
@@ -27,6 +28,8 @@ def execute(job: Job, other_files: list[Path], scheduler: str | None, workers: i
         check_inputs(Path(file) for path in named for file in expand(str(path), must_exist=False))
         in_use = [*map(_local, [*job.inputs, job.vertices]), *other_files]
         check_writable("--rejects", _local(job.rejects), in_use)
+        if rejects := _local(job.rejects):
+            check_rejects(rejects)
         check_writable("--output", _local(job.output), [*in_use, _local(job.rejects)])
     started = time.monotonic()
     with _progress_bar() as progress:

@@ -6,7 +6,17 @@ from typing import Annotated
 from typer import Argument
 
 from mnemonic_tools.common.flag_groups import READING, WATCHING, Values, store_settings, with_groups
-from mnemonic_tools.common.options import QUERIES, RESULTS, Count, OutputPath, Plugins, StorePath, option, query_option
+from mnemonic_tools.common.options import (
+    QUERIES,
+    RESULTS,
+    Count,
+    OutputPath,
+    Overwrite,
+    Plugins,
+    StorePath,
+    option,
+    query_option,
+)
 from mnemonic_tools.common.terminal import warn
 
 
@@ -22,6 +32,7 @@ def run(
     plugins: Plugins = None,
     unwatch: Annotated[list[str] | None, option(QUERIES, "NAME", "Drop a standing query; repeatable.")] = None,
     output: OutputPath = None,
+    overwrite: Overwrite = False,
     count: Count = False,
     limit: Annotated[int | None, option(RESULTS, "N", "List at most N rows a query and snapshot.", min=0)] = None,
     stride: Annotated[str | None, option(RESULTS, "DURATION", "End a snapshot at each multiple of this.")] = None,
@@ -38,4 +49,4 @@ def run(
     if not queries and (idle := [name for name, (_, default) in WATCHING.items() if watching[name] != default]):
         warn(f"--{idle[0]} has no effect without --query: to change a standing query, give its file again")
     asked = Queries(queries, plugins, encoding=reading["encoding"], **watching)
-    Run(store, settings, files or [], reading, asked, unwatch or [], output, count, limit, stride).execute()
+    Run(store, settings, files or [], reading, asked, unwatch or [], output, overwrite, count, limit, stride).execute()

@@ -1,5 +1,6 @@
 """One run, from the checks that precede any change to the closing summary."""
 
+import re
 import time
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from mnemonic_store._api.control import Control
 from mnemonic_store._base.units import parse_duration
 from mnemonic_store._inputs import FileSource, as_vertices
 from mnemonic_store._inputs.model.options import Options
+from mnemonic_store._inputs.sources.rejects import check_rejects
 from mnemonic_store._inputs.text.paths import STANDARD_INPUT, expand
 from mnemonic_store._outputs.schema import OutputSchema, SinkOffset
 from mnemonic_store._patterns import Pattern, parse
-from mnemonic_tools.common.argument_checks import check_inputs, check_writable
+from mnemonic_tools.common.argument_checks import check_inputs, check_local, check_writable
 from mnemonic_tools.common.flag_groups import Values
 from mnemonic_tools.common.query_files import Queries, schema_of
 from mnemonic_tools.common.signals import GentleStop, Interrupted, on_stop_signals
@@ -36,17 +38,20 @@ class Run:
     queries: Queries
     unwatch: list[str]
     output: Path | None
+    overwrite: bool
     count: bool
     limit: int | None
     stride: str | None
 
     def execute(self) -> None:
+        check_local(*self.files, self.reading["vertices"], self.reading["rejects"])
         vertex_file = self.reading.pop("vertices")
         source, options = ms.read(self.files, **self.reading) if self.files else None, Options.checked(**self.reading)
         self._check_arguments(vertex_file)
         vertices = as_vertices(vertex_file, options) if vertex_file else None
         standing, offsets = self._look_into_store()
-        sink = choose_sink(self.output, self._schema(standing))
+        self._check_params(standing)
+        sink = choose_sink(self.output, self._schema(standing), self.overwrite)
         keeper = OffsetKeeper(sink, self.store) if isinstance(sink, DurableSink) else None
         if keeper:
             keeper.check(offsets)
@@ -62,6 +67,8 @@ class Run:
                 cut_short = self._stream(store, source, delivery) if source else None
                 if self.queries.files and not source:
                     control.advise_on_labels()
+                if keeper:
+                    keeper.is_interrupted = isinstance(cut_short, Interrupted)
                 delivery.finish(store.info()["queries"])
             skipped = source.tally.skipped if source else 0
             say(summary(before, store.info(), skipped, delivery, time.monotonic() - started))
@@ -81,11 +88,13 @@ class Run:
         check_inputs(inputs)
         in_use = [self.store, *inputs, vertex_file, *self.queries.paths]
         check_writable("--rejects", self.reading["rejects"], in_use)
+        if self.reading["rejects"]:
+            check_rejects(self.reading["rejects"])
         check_writable("--output", self.output, [*in_use, self.reading["rejects"]])
 
     def _look_into_store(self) -> tuple[dict[str, Any], list[SinkOffset]]:
-        """The standing queries and the sink offsets, by which an output is judged before anything changes."""
-        if self.output is not None:
+        """The standing queries and the sink offsets, by which the arguments are judged before anything changes."""
+        if self.output is not None or self.queries.options["params"]:
             try:
                 with ms.open(self.store, readonly=True) as store:
                     return store.info()["queries"], Control.of(store).sink_offsets()
@@ -94,6 +103,16 @@ class Run:
             except ms.StoreError:
                 pass  # no store yet; anything worse shows again when it is opened for writing
         return {}, []
+
+    def _check_params(self, standing: dict[str, Any]) -> None:
+        """A rule must not go on with its old list while the user thinks that it has the new one."""
+        for param in () if self.queries.files else self.queries.options["params"]:
+            for name, query in standing.items():
+                if name not in self.unwatch and re.search(rf"\$`?{re.escape(param)}\b", query["pattern"]):
+                    raise ms.UsageError(
+                        f"the standing query {name!r} keeps its value of ${param}: to change that, give its file "
+                        "again with --query; or else leave out --param"
+                    )
 
     def _schema(self, standing: dict[str, Any]) -> OutputSchema:
         kept = standing.keys() - self.unwatch - self.queries.texts.keys()

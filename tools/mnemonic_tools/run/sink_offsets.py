@@ -1,7 +1,7 @@
 """Exactly once: each commit of a store carries a sink offset, which says how much of the output belongs to it.
 
 The output is on disk before the commit that describes it. So a kill can only leave it too long, and the next run cuts
-it back to the offset before the store gives those changes again.
+it back to the offset before the store gives those changes again. See `sinks.base` for what it refuses to cut.
 """
 
 import os
@@ -11,7 +11,6 @@ from pathlib import Path
 
 from mnemonic_store._api.control import Control
 from mnemonic_store._outputs.schema import SinkOffset
-from mnemonic_tools.common.terminal import warn
 from mnemonic_tools.sinks.base import DurableSink
 
 Counts = dict[str, list[int]]  # rows added and removed, by query
@@ -22,11 +21,13 @@ _REMEMBERED_OUTPUTS = 100
 class OffsetKeeper:
     def __init__(self, sink: DurableSink, store: Path) -> None:
         self._sink = sink
+        self.is_interrupted = False  # by a signal, though the run then ends in good order
         # An output is known again if the store has moved, and if the two have moved together.
         self._places = [str(sink.path.resolve()), os.path.relpath(sink.path.resolve(), store.resolve())]
 
     def check(self, offsets: list[SinkOffset]) -> None:
         self._sink.check(self._find(offsets))
+        self._sink.journal.check_writable()
 
     @contextmanager
     def keeping(self, control: Control, unwritten: Counts) -> Iterator[None]:
@@ -35,19 +36,21 @@ class OffsetKeeper:
         others = [other for other in offsets if not self._is_mine(other)]
         if offset and offset["unfinished"]:
             unwritten.update(offset["counts"])
-            if not (path := self._sink.path).exists():
-                warn(f"{path} is gone since the interrupted run: it starts anew, without what was committed then")
         self._sink.open(offset)
         unfinished = True
+        mine: SinkOffset = {}
 
         def offsets_now() -> list[SinkOffset]:
             counts = {query: list(numbers) for query, numbers in unwritten.items()} if unfinished else {}
-            mine = {"places": self._places, "unfinished": unfinished, "counts": counts, **self._sink.sync()}
-            return [*others, mine][-_REMEMBERED_OUTPUTS:]
+            mine.update(self._sink.sync(), places=self._places, counts=counts)
+            mine.update(unfinished=unfinished, interrupted=self.is_interrupted, journal=True)
+            return [*others, dict(mine)][-_REMEMBERED_OUTPUTS:]
 
-        with control.committing_with(offsets_now):  # the output must be known as ours before it holds anything
+        # The first commit comes at once: the output must be known as ours before it holds anything.
+        with control.committing_with(offsets_now, lambda: self._sink.journal.write(mine[self._sink.POSITION])):
             yield
             unfinished = False
+        self._sink.journal.remove()
 
     def _find(self, offsets: list[SinkOffset]) -> SinkOffset | None:
         return next(filter(self._is_mine, reversed(offsets)), None)

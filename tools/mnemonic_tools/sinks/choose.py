@@ -13,7 +13,7 @@ from mnemonic_tools.common.terminal import console_for
 from .text import TextFile
 
 
-def choose_sink(path: Path | None, schema: OutputSchema) -> Sink:
+def choose_sink(path: Path | None, schema: OutputSchema, overwrite: bool = False) -> Sink:
     """Nothing is created or changed yet."""
     if path is None or str(path) == "-":
         if not sys.stdout.isatty():
@@ -24,11 +24,11 @@ def choose_sink(path: Path | None, schema: OutputSchema) -> Sink:
     if format_of(path.name) == "parquet":
         from .parquet import ParquetParts
 
-        return ParquetParts(path, schema)
+        return ParquetParts(path, schema, overwrite)
     if path.suffix.lower() == ".html":
         raise UsageError(f"--output cannot write a page: write .jsonl, and draw that with `show --html {path}`")
     if path.is_dir():
         raise UsageError(f"--output {path} is a directory: name a file, such as {path / 'matches.jsonl'}")
     if path.exists() and not path.is_file():  # a named pipe or a device, from which nothing can be taken back
         return TextSink(lines_for(str(path), schema), path.open("wb", buffering=0))
-    return TextFile(path, schema)
+    return TextFile(path, schema, overwrite)

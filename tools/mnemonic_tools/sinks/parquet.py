@@ -1,11 +1,10 @@
 """Results as a directory of Parquet files.
 
 A commit closes a part, and the sink offset holds the number of parts. Their names carry a random mark, which the offset
-holds too: no file without it is ever removed. Until a commit, a part is hidden from readers by a leading dot.
+holds too: only --overwrite removes a part without it. Until a commit, a leading dot hides a part from readers.
 """
 
 import os
-import re
 import secrets
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,73 +16,115 @@ import pyarrow.parquet as pq
 
 from mnemonic_store import UsageError
 from mnemonic_store._base.fsync import opened, sync_path
-from mnemonic_store._outputs.parquet import ParquetSink
+from mnemonic_store._outputs.parquet import PART, ParquetSink
 from mnemonic_store._outputs.schema import OutputSchema, SinkOffset
 
-from .base import DurableSink, lock
-
-_PART = re.compile(r"\.?part-(?P<number>\d+)-(?P<mark>[0-9a-f]+)\.(parquet|tmp)")
+from .base import DurableSink, was_interrupted
 
 
 class ParquetParts(ParquetSink, DurableSink):
-    def __init__(self, path: Path, schema: OutputSchema) -> None:
+    POSITION = "parts"
+
+    def __init__(self, path: Path, schema: OutputSchema, overwrite: bool) -> None:
         super().__init__(schema, self._next_part)
-        self.path = path
+        self._locate(path, overwrite)
         self._mark = secrets.token_hex(4)
         self._parts = self._hidden_parts = 0
+        self._first = self._bytes = 0  # the run's first part, and the size of those from there on
         self._taken = ExitStack()
 
-    def check(self, offset: SinkOffset | None) -> None:
-        if not self.path.exists():
-            return
-        if not self.path.is_dir():
-            raise UsageError(
-                f"{self.path} is a file, and Parquet output is a directory of parts: give --output another name"
-            )
-        if not (offset and "mark" in offset) and any(self.path.iterdir()):
-            raise UsageError(f"{self.path} already holds other data: remove it, or give --output another name")
-
-    def open(self, offset: SinkOffset | None) -> None:
-        self.check(offset)
-        self.path.mkdir(exist_ok=True)
-        lock(self._taken.enter_context(opened(self.path, os.O_RDONLY)), self.path)
-        if offset and "mark" in offset:
-            self._mark, self._parts = offset["mark"], offset["parts"]
-            self._drop_uncommitted()
-            # Columns are only ever added or widened, so the last part has them all. The user may have taken it away.
-            with suppress(OSError, pa.ArrowInvalid):
-                last = pq.read_schema(self._part(self._parts - 1))
-                self._types = dict(zip(last.names, last.types, strict=True)) | self._types
-        sync_path(self.path)
-        sync_path(self.path.parent)
-
     def sync(self) -> SinkOffset:
+        self._require_in_place()
         self.end_part()
-        while self._hidden_parts:
-            self._hidden_part(self._parts).rename(self._part(self._parts))
-            self._parts, self._hidden_parts = self._parts + 1, self._hidden_parts - 1
+        for number in range(self._parts, self._parts + self._hidden_parts):
+            self._bytes += self._hidden_part(number).rename(self._part(number)).stat().st_size
             sync_path(self.path)
-        return {"mark": self._mark, "parts": self._parts}
+        self._parts, self._hidden_parts = self._parts + self._hidden_parts, 0
+        return self._offset()
+
+    def finish(self) -> None:
+        # Only here are all the parts looked at: at each commit, that would take ever longer.
+        self._require_in_place()
+        if not self._begins_with(self._offset() | {"unfinished": True}):
+            self._refuse_to_go_on("changed")
 
     def close(self) -> None:
         with self._taken, suppress(OSError):
             self._open.close()
             if self._hidden_parts:
-                self._drop_uncommitted()
+                self._drop(self._mark, self._parts)
 
     @contextmanager
     def _next_part(self) -> Iterator[IO[bytes]]:
+        self._require_in_place()
         with self._hidden_part(self._parts + self._hidden_parts).open("wb") as file:
             self._hidden_parts += 1
             yield file
             file.flush()
             os.fsync(file.fileno())
 
-    def _drop_uncommitted(self) -> None:
-        for file in list(self.path.iterdir()):
-            part = _PART.fullmatch(file.name)
-            if part and part["mark"] == self._mark and int(part["number"]) >= self._parts:
+    def _offset(self) -> SinkOffset:
+        return {"mark": self._mark, "parts": self._parts, "first": self._first, "bytes": self._bytes}
+
+    def _require_in_place(self) -> None:
+        if not self._is_in_place():
+            self._refuse_to_go_on("moved, removed or replaced")
+        last = [self._part(self._parts - 1)] if self._parts > self._first else []
+        hidden = map(self._hidden_part, range(self._parts, self._parts + self._hidden_parts))
+        if not all(part.exists() for part in (*last, *hidden)):
+            self._refuse_to_go_on("changed")
+
+    def _is_empty(self) -> bool:
+        if self.path.is_file():
+            raise UsageError(
+                f"{self.path} is a file, and Parquet output is a directory of parts: give --output another name"
+            )
+        visible = [file.name for file in self.path.glob("[!._]*")]
+        if other := next((name for name in visible if not PART.fullmatch(name)), None):
+            raise UsageError(f"{self.path} already holds other data, such as {other}: give --output another name")
+        return not visible
+
+    def _begins_with(self, offset: SinkOffset) -> bool:
+        parts = list(self._found("part-*"))
+        if any(mark != offset["mark"] for _, mark, _ in parts):
+            return False
+        # The parts of a run that has ended may be taken away.
+        needed = range(offset.get("first", offset["parts"]), offset["parts"])
+        size = sum(file.stat().st_size for file, _, number in parts if number in needed)
+        return not was_interrupted(offset) or size == offset.get("bytes", 0)
+
+    def _goes_past(self, offset: SinkOffset) -> bool:
+        return any(number >= offset["parts"] for _, _, number in self._found("part-*"))
+
+    def _create(self) -> int:
+        self.path.mkdir(exist_ok=True)
+        return self._taken.enter_context(opened(self.path, os.O_RDONLY))
+
+    def _cut_back(self, offset: SinkOffset | None) -> None:
+        if not offset:
+            self._drop(None, 0)
+        else:
+            self._mark, self._parts, self._first = offset["mark"], offset["parts"], offset["parts"]
+            self._drop(self._mark, self._parts)
+            if was_interrupted(offset):
+                self._first, self._bytes = offset.get("first", self._first), offset.get("bytes", 0)
+            # Columns are only ever added or widened, so the last part has them all. The user may have taken it away.
+            with suppress(OSError, pa.ArrowInvalid):
+                last = pq.read_schema(self._part(self._parts - 1))
+                self._types = dict(zip(last.names, last.types, strict=True)) | self._types
+        sync_path(self.path)
+        sync_path(self.path.resolve().parent)
+
+    def _drop(self, mark: str | None, first: int) -> None:
+        """The parts from `first` on, hidden or not, that have this mark; or any, if it is None."""
+        for file, its_mark, number in list(self._found("*")):
+            if mark in (None, its_mark) and number >= first:
                 file.unlink()
+
+    def _found(self, glob: str) -> Iterator[tuple[Path, str, int]]:
+        for file in self.path.glob(glob):
+            if part := PART.fullmatch(file.name):
+                yield file, part["mark"], int(part["number"])
 
     def _part(self, number: int) -> Path:
         return self.path / f"part-{number:08}-{self._mark}.parquet"
