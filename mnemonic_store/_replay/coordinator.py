@@ -57,7 +57,9 @@ def coordinate(
     with connected(client, workers, job.settings) as ready, ExitStack() as tidying:
         cluster = Cluster(ready, progress)
         _loading = [cluster.submit(_load) for _ in range(cluster.size)]  # kept, or Dask would drop them
-        files = cluster.call(_inputs, job)
+        files, passed_over = cluster.call(_inputs, job)
+        if kinds := ", ".join(sorted(passed_over)):
+            warn(f"of Zeek's logs only conn is read. Passed over: {kinds}. Name such a file to read it")
         for staging in filter(None, (output, rejected)):
             tidying.callback(cluster.try_at_once, staging.clear)
             cluster.call(staging.prepare, is_parquet and staging is output)
@@ -68,8 +70,9 @@ def _load() -> None:
     """To receive this, a worker imports the store. So all do that at once, and not each when its turn comes."""
 
 
-def _inputs(job: Job) -> list[InputFile]:
-    files = list_files(job.inputs)
+def _inputs(job: Job) -> tuple[list[InputFile], set[str]]:
+    """The files, and the kinds of Zeek's logs that are left out of them."""
+    files = list_files(job.inputs, passed_over := set[str]())
     if job.reading.year is not None and len(files) > 1:
         raise UsageError(
             "--year cannot be divided among files, since each goes on from the year of the last: use `run`"
@@ -77,7 +80,7 @@ def _inputs(job: Job) -> list[InputFile]:
     for location in filter(None, (job.output, job.rejects)):
         if location.resolve() in ((file.system, file.path) for file in files):
             raise UsageError(f"{location.name} is also an input: give another name")
-    return files
+    return files, passed_over
 
 
 def _both_passes(

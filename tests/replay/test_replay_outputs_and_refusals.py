@@ -2,7 +2,6 @@ import csv
 import gzip
 import json
 import sys
-import warnings
 from collections import Counter
 from concurrent.futures import Future
 
@@ -190,6 +189,6 @@ def test_rotated_logs_are_read_oldest_first_and_only_the_connections_of_zeek(tmp
         header = f"#separator \\x09\n#path\t{name.partition('.')[0]}\n#fields\tts\tid.orig_h\tid.resp_h\tproto\n"
         (tmp_path / "logs").mkdir(exist_ok=True)
         write(tmp_path / "logs" / name, f"{header}{time}\t10.0.0.1\t10.0.0.2\ttcp\n")
-    with warnings.catch_warnings(action="ignore", category=ms.StoreWarning):
+    with pytest.warns(ms.StoreWarning, match="Passed over: dns"):
         inline(f"{scheme}{tmp_path}/logs", {"hop": "MATCH (a)-[x]->(b)"}, output=tmp_path / "out.jsonl")
     assert [json.loads(line)["match"]["x.time"] for line in (tmp_path / "out.jsonl").open()] == [1, 2, 3]

@@ -1,3 +1,4 @@
+import time
 from pathlib import Path
 
 import pytest
@@ -148,3 +149,32 @@ def test_the_encoding_and_the_decimal_mark_hold_for_the_vertices_too(cli):
     write("q.cypher", "MATCH (a)-->(b) RETURN a, a.people")
     lines = cli("run s trips.csv -q q.cypher --vertices towns.csv --encoding cp1250 --decimal ,").lines
     assert [line["match"] for line in lines] == [{"a": "Łódź", "a.people": 655279}]
+
+
+def test_the_year_and_the_zone_reach_the_reader(cli):
+    write("syslog.csv", "src,dst,time\nA,B,Dec 31 23:30:00\nB,C,Jan  1 00:30:00\n")
+    assert "--year" in cli("run s syslog.csv -q hop.cypher", status=1).err
+    lines = cli("run s syslog.csv --year 2023 --timezone Europe/Paris").lines
+    assert [line["match"]["x.time"] for line in lines] == ["2023-12-31T22:30:00Z", "2023-12-31T23:30:00Z"]
+
+
+def test_heavy_disorder_is_refused_until_late_rows_may_be_dropped(cli, info):
+    write("back.csv", HEADER + "".join(f"A,B,{1000 - 20 * number},1\n" for number in range(30)))
+    assert "--late drop" in cli("run s back.csv --window 10", status=1).err
+    cli("run s back.csv --late drop")
+    assert (info()["edges"]["inserted"], info()["edges"]["late"]) == (1, 29)
+
+
+def test_a_time_in_the_future_is_a_bad_row_until_the_bound_is_lifted(cli, info):
+    write("ahead.csv", HEADER + f"A,B,{int(time.time())},1\nB,C,{int(time.time()) + 3 * 86_400},1\n")
+    assert "--max-ahead" in cli("run s ahead.csv --window 7d", status=1).err
+    cli("run s ahead.csv --max-ahead off")
+    assert info()["edges"]["inserted"] == 2
+
+
+def test_later_vertices_take_the_types_that_the_store_has(cli):
+    write("q.cypher", "MATCH (a)-->(b) WHERE a.room = '7' RETURN a")
+    cli(["run", "s", "--vertices", write("first.csv", "name,room\nA,hall\n")])
+    write("second.csv", "name,room\nB,7\n")
+    lines = cli("run s flows.csv -q q.cypher --vertices second.csv").lines
+    assert [line["match"] for line in lines] == [{"a": "B"}]

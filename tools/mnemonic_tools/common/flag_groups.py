@@ -65,6 +65,8 @@ def store_settings(panel: str) -> Group:
         "batch_size": flag(panel, "N", "Events handled together.", int | None, min=1),
         "threads": flag(panel, "N", "Threads that search; all cores at first.", int | None, min=1),
         "max_jump": flag(panel, "DURATION", "A time this far ahead is a bad row."),
+        "max_ahead": flag(panel, "DURATION|off", "A time this far past the machine's is a bad row; 1d at first."),
+        "late": flag(panel, "refuse|drop", "What to do when disorder would make many rows late."),
         "reset_every": flag(panel, "DURATION", "Rebuild the index this often."),
     }
 

@@ -46,9 +46,11 @@ class Run:
     def execute(self) -> None:
         check_local(*self.files, self.reading["vertices"], self.reading["rejects"])
         vertex_file = self.reading.pop("vertices")
-        source, options = ms.read(self.files, **self.reading) if self.files else None, Options.checked(**self.reading)
+        options = Options.checked(**self.reading)
+        source = FileSource(self.files, options) if self.files else None
         self._check_arguments(vertex_file)
-        vertices = as_vertices(vertex_file, options) if vertex_file else None
+        # A store reads the vertices by the types that it has. Without one, a fault must show before it is made.
+        vertices = as_vertices(vertex_file, options) if vertex_file and not self.store.exists() else vertex_file
         standing, offsets = self._look_into_store()
         self._check_params(standing)
         sink = choose_sink(self.output, self._schema(standing), self.overwrite)
@@ -60,9 +62,9 @@ class Run:
         create = bool(self.files or self.queries.files or vertex_file)
         with ms.open(self.store, create=create, functions=self.queries.functions, **self.settings) as store:
             before, started, control = store.info(), time.monotonic(), Control.of(store)
+            if vertices is not None:
+                control.add_vertices(vertices, options)
             with closing(sink), keeper.keeping(control, delivery.unwritten) if keeper else nullcontext():
-                if vertices is not None:
-                    store.add_vertices(vertices)
                 self._change_queries(store, delivery)
                 cut_short = self._stream(store, source, delivery) if source else None
                 if self.queries.files and not source:
