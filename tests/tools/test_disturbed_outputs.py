@@ -223,10 +223,16 @@ def test_an_output_that_is_changed_in_place_during_a_run_stops_it(cli, info, mon
     assert [path.read_bytes(), info()["events"]] == seen
 
 
-@pytest.mark.parametrize("which", [min, max])
-def test_a_part_that_is_removed_during_a_run_is_an_error(cli, monkeypatch, which):
-    after_snapshot(monkeypatch, 4, lambda: which(Path("out.parquet").glob("part-*")).unlink())
+@pytest.mark.parametrize("harm", [Path.unlink, lambda part: part.write_bytes(b"")])
+def test_a_part_that_is_removed_or_cut_during_a_run_stops_it(cli, info, monkeypatch, harm):
+    def act():
+        harm(min(Path("out.parquet").glob("part-*")))
+        committed.append(info()["events"])
+
+    committed = []
+    after_snapshot(monkeypatch, 3, act)
     assert "was changed by another program" in cli(f"{RUN} out.parquet", status=1).err
+    assert committed == [info()["events"]]
 
 
 @pytest.mark.parametrize("output", OUTPUTS)

@@ -21,6 +21,8 @@ from mnemonic_store._outputs.schema import OutputSchema, SinkOffset
 
 from .base import DurableSink, was_interrupted
 
+_PARTS_TO_CHECK = 1_000  # for each commit on average, so that a commit does not take ever longer
+
 
 class ParquetParts(ParquetSink, DurableSink):
     POSITION = "parts"
@@ -29,12 +31,13 @@ class ParquetParts(ParquetSink, DurableSink):
         super().__init__(schema, self._next_part)
         self._locate(path, overwrite)
         self._mark = secrets.token_hex(4)
-        self._parts = self._hidden_parts = 0
+        self._parts = self._hidden_parts = self._commits = 0
         self._first = self._bytes = 0  # the run's first part, and the size of those from there on
         self._taken = ExitStack()
 
     def sync(self) -> SinkOffset:
-        self._require_in_place()
+        self._commits += 1
+        self._require_in_place(thoroughly=self._commits % (1 + self._parts // _PARTS_TO_CHECK) == 0)
         self.end_part()
         for number in range(self._parts, self._parts + self._hidden_parts):
             self._bytes += self._hidden_part(number).rename(self._part(number)).stat().st_size
@@ -43,10 +46,7 @@ class ParquetParts(ParquetSink, DurableSink):
         return self._offset()
 
     def finish(self) -> None:
-        # Only here are all the parts looked at: at each commit, that would take ever longer.
-        self._require_in_place()
-        if not self._begins_with(self._offset() | {"unfinished": True}):
-            self._refuse_to_go_on("changed")
+        self._require_in_place(thoroughly=True)
 
     def close(self) -> None:
         with self._taken, suppress(OSError):
@@ -66,12 +66,12 @@ class ParquetParts(ParquetSink, DurableSink):
     def _offset(self) -> SinkOffset:
         return {"mark": self._mark, "parts": self._parts, "first": self._first, "bytes": self._bytes}
 
-    def _require_in_place(self) -> None:
+    def _require_in_place(self, thoroughly: bool = False) -> None:
         if not self._is_in_place():
             self._refuse_to_go_on("moved, removed or replaced")
-        last = [self._part(self._parts - 1)] if self._parts > self._first else []
         hidden = map(self._hidden_part, range(self._parts, self._parts + self._hidden_parts))
-        if not all(part.exists() for part in (*last, *hidden)):
+        is_whole = not thoroughly or self._begins_with(self._offset() | {"unfinished": True})
+        if not is_whole or not all(map(Path.exists, hidden)):
             self._refuse_to_go_on("changed")
 
     def _is_empty(self) -> bool:
@@ -89,7 +89,7 @@ class ParquetParts(ParquetSink, DurableSink):
         if any(mark != offset["mark"] for _, mark, _ in parts):
             return False
         # The parts of a run that has ended may be taken away.
-        needed = range(offset.get("first", offset["parts"]), offset["parts"])
+        needed = range(offset["first"], offset["parts"]) if "first" in offset else ()
         size = sum(file.stat().st_size for file, _, number in parts if number in needed)
         return not was_interrupted(offset) or size == offset.get("bytes", 0)
 
@@ -106,8 +106,8 @@ class ParquetParts(ParquetSink, DurableSink):
         else:
             self._mark, self._parts, self._first = offset["mark"], offset["parts"], offset["parts"]
             self._drop(self._mark, self._parts)
-            if was_interrupted(offset):
-                self._first, self._bytes = offset.get("first", self._first), offset.get("bytes", 0)
+            if was_interrupted(offset) and "first" in offset:
+                self._first, self._bytes = offset["first"], offset["bytes"]
             # Columns are only ever added or widened, so the last part has them all. The user may have taken it away.
             with suppress(OSError, pa.ArrowInvalid):
                 last = pq.read_schema(self._part(self._parts - 1))

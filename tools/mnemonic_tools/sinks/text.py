@@ -25,6 +25,7 @@ class TextFile(TextSink, DurableSink):
         super().__init__(lines_for(str(path), schema), file=None)
         self._locate(path, overwrite)
         self._length = self._synced = self._cached = 0
+        self._fingerprint = ""  # of what is synced
 
     def check(self, offset: SinkOffset | None) -> SinkOffset | None:
         self._encoding.resume(offset := super().check(offset))
