@@ -66,11 +66,10 @@ class Consumer:
 
     def catch_up(self):
         """Until the input ends, or a follower has been through all its files twice. Returns the rows' sources."""
-        rounds = 0
-        while rounds < 3 and self.step():
-            # A follower makes a new list of its files in each round.
-            listed = self._source._tracker.listed
-            rounds, self._listed = rounds + (listed is not getattr(self, "_listed", None)), listed
+        if self.step():
+            end = self._source._tracker.rounds + 3
+            while self._source._tracker.rounds < end and self.step():
+                pass
         return self.sources
 
     def _take(self, chunk, most_rows):

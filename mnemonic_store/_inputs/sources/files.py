@@ -55,8 +55,7 @@ class FileSource(PartSource):
                 yield from follow(tracker, self._list_followed, only_pipes)
                 return
             self._tell_of_other_logs()
-            tracker.listed = self._paths
-            for path in self._paths:
+            for path in tracker.in_turn(self._paths, lambda: self._list_files(lambda _: True)):
                 yield from tracker.read(path)
         if self._resumed > _MOST_NOTICES:
             _warn(f"the store already had rows of {self._resumed:,} files in all, and resumed each after them")

@@ -1,8 +1,9 @@
 """Files as they grow, rotate and appear, and pipes as they fill."""
 
+import math
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
 
 from mnemonic_store._base.errors import InputError
@@ -10,7 +11,6 @@ from mnemonic_store._base.errors import InputError
 from ..text.paths import STANDARD_INPUT
 from ..text.streams import OpenFile
 from .file_reader import Parts
-from .provenance import Part
 from .tracker import Tracker
 
 _POLL = 0.1  # seconds between rounds, at least
@@ -23,44 +23,54 @@ def is_pipe(path: str) -> bool:
 
 def follow(tracker: Tracker, list_files: Callable[[], list[str]], only_pipes: bool) -> Parts:
     """Without end, unless the input is `only_pipes` and their writers have closed them."""
-    pipes: dict[str, tuple[OpenFile, Parts] | None] = {}  # None once it has ended
-    with ExitStack() as stack:
+    with closing(_Pipes(tracker)) as pipes:
         while True:
             started, is_idle = time.thread_time(), True
-            tracker.listed = list_files()
-            for part in _round(tracker, pipes, stack):
-                is_idle &= part is None
-                yield part
-            if only_pipes and not any(pipes.values()):
+            for path in tracker.in_turn(list_files(), list_files):
+                for part in pipes.read(path) if is_pipe(path) else tracker.read(path):
+                    is_idle &= part is None
+                    yield part
+            yield from tracker.read_moved()
+            tracker.end_round()
+            if only_pipes and not pipes.open:
                 return
-            # A pipe waits by itself.
-            until = time.monotonic() + max(_POLL, _REST * (time.thread_time() - started) * is_idle) * (
-                not any(pipes.values())
-            )
             yield None
-            while _POLL and (left := until - time.monotonic()) > 0:
-                time.sleep(min(left, _POLL))
-                yield None
+            if not pipes.open:  # a pipe waits by itself
+                yield from _rest(_REST * (time.thread_time() - started) * is_idle)
 
 
-def _round(
-    tracker: Tracker, pipes: dict[str, tuple[OpenFile, Parts] | None], stack: ExitStack
-) -> Iterator[Part | None]:
-    for path in tracker.listed:
-        if path not in pipes and is_pipe(path):
+def _rest(seconds: float) -> Parts:
+    for _ in range(math.ceil(max(seconds, _POLL) / _POLL) if _POLL else 0):
+        time.sleep(_POLL)
+        yield None
+
+
+class _Pipes:
+    """A pipe cannot be opened again, so its reader is kept."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker = tracker
+        self.open: dict[str, tuple[OpenFile, Parts]] = {}
+        self._ended: set[str] = set()
+
+    def close(self) -> None:
+        for file, parts in self.open.values():
+            parts.close()
+            file.close()
+
+    def read(self, path: str) -> Parts:
+        """Until it has to wait."""
+        if path in self._ended:
+            return
+        if path not in self.open:
             try:
-                file = stack.enter_context(OpenFile(path))
+                self.open[path] = (file := OpenFile(path)), self._tracker.read_pipe(file)
             except OSError as error:
                 raise InputError(f"{path} cannot be opened: {error.strerror or error}") from None
-            pipes[path] = file, stack.enter_context(closing(tracker.read_pipe(file)))
-        if path not in pipes:
-            yield from tracker.read(path)
-        elif pipe := pipes[path]:
-            for part in pipe[1]:
-                yield part
-                if part is None and pipe[0].is_waiting:
-                    break
-            else:
-                pipes[path] = None
-    yield from tracker.read_moved()
-    tracker.end_round()
+        file, parts = self.open[path]
+        for part in parts:
+            yield part
+            if part is None and file.is_waiting:
+                return
+        self._ended.add(path)
+        self.open.pop(path)[0].close()

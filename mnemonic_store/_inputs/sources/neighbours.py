@@ -25,10 +25,9 @@ class _Directory:
         self.inodes: dict[str, int] = {}  # by file
         with suppress(OSError), os.scandir(path) as entries:
             self.inodes = {entry.path: entry.inode() for entry in entries if entry.is_file()}
-        self.rotations = defaultdict(list)  # by the live file, with their order
-        for file in self.inodes:
-            if rotation := rotation_of(file):
-                self.rotations[rotation.live].append((rotation.order, file))
+        self.rotations: dict[str, dict[str, int]] = defaultdict(dict)  # by the live file
+        for (live, _, _), file in sorted((found, file) for file in self.inodes if (found := rotation_of(file))):
+            self.rotations[live][file] = self.inodes[file]
         self.copies: dict[str, list[str]] | None = None  # by the live file, once they have been sought
 
     def is_current(self) -> bool:
@@ -48,8 +47,7 @@ class Neighbours:
 
     def rotations(self, live: str, *, is_exact: bool = False) -> dict[str, int]:
         """With their inodes, oldest first. Unless it `is_exact`, the listing may be an earlier one."""
-        directory = self._directory_of(live, is_exact)
-        return {file: directory.inodes[file] for _, file in sorted(directory.rotations.get(live, ()))}
+        return self._directory_of(live, is_exact).rotations.get(live, {})
 
     def recent(self, live: str, rotations: list[str]) -> list[str]:
         """Those that may have rows that were written at `live` since the store began to read there."""

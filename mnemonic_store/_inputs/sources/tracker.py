@@ -52,13 +52,13 @@ class _Seen:
 class Tracker:
     def __init__(self, source_offsets: SourceOffsets, options: Options, on_resume: Callable[[str, Offset], None]):
         self.bytes_read = 0
-        self.listed: list[str] = []  # the files that the user's names stand for
+        self._listed: list[str] = []  # the files that the user's names stand for
         self._logs, self._options, self._on_resume = Logs(source_offsets), options, on_resume
         self._neighbours = Neighbours(self._logs, options)
         self._types = dict(options.stored_types)
         self._last_time: int | None = None
         self._seen: dict[_Identity, _Seen] = {}
-        self._is_first_round = True
+        self.rounds = 0  # through all the files, that are over
         # The files last visited stay open, to be found even if they are moved away or deleted.
         self._held: dict[_Identity, tuple[OpenFile, Place]] = {}
         self._most_held = min(_MOST_HELD, abs(resource.getrlimit(resource.RLIMIT_NOFILE)[0]) // 4 or _MOST_HELD)
@@ -66,6 +66,20 @@ class Tracker:
     def close(self) -> None:
         for file, _ in self._held.values():
             file.close()
+
+    def in_turn(self, paths: list[str], list_files: Callable[[], list[str]]) -> Iterator[str]:
+        """The paths to read. If a log is rotated meanwhile, its names stand for other files, and are listed anew."""
+        while True:
+            self._listed, lives = paths, [self._place_of(path).path for path in paths]
+            rotations = [self._neighbours.rotations(live) for live in lives]
+            for path, live, before in zip(paths, lives, rotations, strict=True):
+                now = before and not self._is_again and self._neighbours.rotations(live, is_exact=True)
+                if now and now is not before and now != before:
+                    break
+                yield path
+            else:
+                return
+            paths = list_files()
 
     def read(self, path: str) -> Parts:
         """For a follower, a file that has gone or was emptied this moment is left to the next round."""
@@ -106,11 +120,11 @@ class Tracker:
         for seen in self._seen.values():
             seen.is_present = False
         self._neighbours.forget_listings()
-        self._is_first_round = False
+        self.rounds += 1
 
     @property
     def _is_again(self) -> bool:
-        return self._options.again and self._is_first_round
+        return self._options.again and not self.rounds
 
     def _read(self, path: str) -> Parts:
         place = self._place_of(path)
@@ -155,9 +169,7 @@ class Tracker:
 
     def _visit(self, file: OpenFile, place: Place, is_listed: bool) -> Parts:
         origin, status = Origin(file.name), file.status
-        on_resume = (
-            self._on_resume if is_listed and self._is_first_round and _identity(status) not in self._seen else None
-        )
+        on_resume = self._on_resume if is_listed and not self.rounds and _identity(status) not in self._seen else None
         seen = self._seen.setdefault(_identity(status), _Seen())
         seen.state, seen.is_present, is_settled = None, True, abs(_quiet_seconds(status)) >= CLOCK_TICK
         with _explained(origin):
@@ -225,7 +237,7 @@ class Tracker:
         is_gone = self._options.follow and earlier[-1].found_at in ("", place.path) and not earlier[-1].is_sought
         if not self._is_again and (is_gone or any(log.lacks_rows for log in earlier)):
             earlier[-1].is_sought = True
-            for path in self._neighbours.copies(place.path, self.listed):
+            for path in self._neighbours.copies(place.path, self._listed):
                 yield from self._read_beside(path, place)
         for log in (log for log in earlier if log.lacks_rows):
             if not self._is_again:
