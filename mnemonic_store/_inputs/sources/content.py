@@ -70,12 +70,8 @@ class Content:
             yield from repeat(None)
 
     def continues(self, cursor: Cursor) -> bool:
-        end = cursor.fingerprint.size + self._shift
-        return (
-            self.is_plain
-            and end <= self._end
-            and self.file.read(end - len(cursor.last), len(cursor.last)) == cursor.last
-        )
+        end, file = cursor.fingerprint.size + self._shift, self.file
+        return self.is_plain and end <= self._end and file.has(end, cursor.last)
 
     def least_size(self, taken: int) -> int:
         """How many bytes it surely has, of which so many are in whole lines that have been read."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from ..model.options import Options
 from ..model.rows import Unreadable
 from ..text.rotation import rotation_of
-from ..text.streams import OpenFile
+from ..text.streams import OpenFile, inode_at
 from .content import Content
 from .offsets import Log, Logs
 
@@ -22,12 +22,12 @@ class _Directory:
     def __init__(self, path: str) -> None:
         self._path, self._changed = path, _time_of_change(path)
         self._is_settled = abs(time.time() - self._changed) >= CLOCK_TICK
-        self.inodes: dict[str, int] = {}  # by file
+        self.files: list[str] = []
         with suppress(OSError), os.scandir(path) as entries:
-            self.inodes = {entry.path: entry.inode() for entry in entries if entry.is_file()}
+            self.files = [entry.path for entry in entries if entry.is_file()]
         self.rotations: dict[str, dict[str, int]] = defaultdict(dict)  # by the live file
-        for (live, _, _), file in sorted((found, file) for file in self.inodes if (found := rotation_of(file))):
-            self.rotations[live][file] = self.inodes[file]
+        for (live, _, _), file in sorted((found, file) for file in self.files if (found := rotation_of(file))):
+            self.rotations[live][file] = inode_at(file)
         self.copies: dict[str, list[str]] | None = None  # by the live file, once they have been sought
 
     def is_current(self) -> bool:
@@ -65,7 +65,7 @@ class Neighbours:
         directory = self._directory_of(live, is_exact=True)
         if directory.copies is None:
             directory.copies = defaultdict(list)
-            for path in dict.fromkeys([*directory.inodes, *filter(os.path.isfile, elsewhere)]):
+            for path in dict.fromkeys([*directory.files, *filter(os.path.isfile, elsewhere)]):
                 for written_at in {at for log in self._logs_in(path) for at in log.offset.paths}:
                     directory.copies[written_at].append(path)
         return directory.copies[live]

@@ -43,10 +43,16 @@ def header_in(block: TextBlock, first_row: int) -> bytes:
 def begin_log(logs: Logs, content: Content, place: Place) -> tuple[Log, Log | None]:
     """For a file that holds no log yet. Also gives the log before it, if that proves to be emptied amid a line."""
     earlier = logs.written_at(place.path)
-    previous = next((log for log in reversed(earlier) if log.offset.has_rows), None)
+    with_rows = [log for log in earlier if log.offset.has_rows]
+    # The one with a line to end need not be the last, since a late writer may begin a log out of turn.
+    previous = max(
+        reversed(with_rows[-2:]), key=lambda log: bool(log.unfinished and not log.offset.is_cut), default=None
+    )
     inode = content.file.status.st_ino if place.is_live else inode_at(place.path)
     was_emptied = previous is not None and previous.offset.paths[place.path] == inode != 0
-    unfinished = previous.unfinished if previous and (was_emptied or not _is_original(previous, place)) else b""
+    # In a log that was only renamed, the writer ends its line.
+    may_go_on = previous and ((was_emptied and place.is_live) or not _is_original(previous, place))
+    unfinished = previous.unfinished if previous and may_go_on else b""
     header = b""
     if earlier and not content.format:
         header = _lead(earlier[-1].offset, unfinished, content.first(SAMPLE_BYTES), content.options)
@@ -57,7 +63,7 @@ def begin_log(logs: Logs, content: Content, place: Place) -> tuple[Log, Log | No
         is_header_kept=bool(header),
     )
     # One without rows was kept only for its header.
-    log = Log(earlier[-1].key, offset) if earlier and earlier[-1] is not previous else logs.begin(offset)
+    log = Log(earlier[-1].key, offset) if earlier and not earlier[-1].offset.has_rows else logs.begin(offset)
     goes_on = header.endswith(unfinished)
     if not (previous and unfinished.strip() and (goes_on or was_emptied)):
         return log, None
@@ -80,7 +86,7 @@ def is_last_line_whole(log: Log, content: Content, place: Place, later: Iterable
     for path in later:
         with suppress(OSError, Unreadable), OpenFile(path) as file:
             if b"\n" in (sample := Content(file, content.options).first(SAMPLE_BYTES)):
-                is_same_log = sample.startswith(content.head)
+                is_same_log = sample.startswith(content.head[: len(sample)])
                 return not is_same_log and not _lead(offset, log.unfinished, sample, content.options).endswith(
                     log.unfinished
                 )

@@ -105,10 +105,14 @@ class Tracker:
     def read_moved(self, path: str | None = None) -> Parts:
         """The held files that are no longer at their path, or at this one."""
         for identity, (file, place) in list(self._held.items()):
-            if path not in (None, place.path) or (place.is_live and inode_at(place.path) == file.status.st_ino):
+            is_wanted = path in (None, place.path) and not file.file.closed
+            if not is_wanted or (place.is_live and inode_at(place.path) == file.status.st_ino):
                 continue
             status, place = os.fstat(file.file.fileno()), place._replace(is_live=False)
             if not self._is_unchanged(status, place):
+                yield from self._read_rotations(place._replace(is_live=True), is_exact=True)
+                if file.file.closed:  # it is one of them, or had to make room for one
+                    continue
                 file.look()
                 with suppress(Emptied):
                     yield from self._visit(file, place, is_listed=False)
@@ -178,6 +182,8 @@ class Tracker:
             # The file is open, so whatever came before its content is among the rotations by now.
             yield from self._read_rotations(place, is_exact=not visit.go_on_with(seen.log))
             if not visit.go_on_with(seen.log):
+                if place.is_live and self._logs.written_at(place.path):
+                    yield from self.read_moved(place.path)
                 if not (yield from visit.identify()):
                     return
                 yield from self._finish_earlier_logs(place, visit.log)
@@ -216,12 +222,14 @@ class Tracker:
         if not place.is_live or self._is_again or not (is_known or self._options.follow):
             return
         before: dict[str, int] = {}
-        # A rotation that comes between the listing and the visits shifts the names.
-        while (rotations := self._neighbours.rotations(place.path, is_exact=is_exact and is_known)) != before:
+        is_exact &= is_known
+        # A rotation that comes between the listing and a visit shifts the names.
+        while (rotations := self._neighbours.rotations(place.path, is_exact=is_exact)) != before:
             for path in self._neighbours.recent(place.path, list(before := rotations)):
+                if inode_at(path) != rotations[path]:
+                    is_exact = True
+                    break
                 yield from self._read_beside(path, place)
-        if is_exact and is_known:
-            yield from self.read_moved(place.path)
 
     def _read_beside(self, path: str, live: Place) -> Parts:
         place = live._replace(is_live=False)

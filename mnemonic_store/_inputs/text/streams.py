@@ -58,17 +58,21 @@ class OpenFile:
     def look(self) -> None:
         """Notes the file's status, size and first bytes as they are at present."""
         self.status, self._hole = os.fstat(self.file.fileno()), 0
-        self.head = self.read(0, HEAD_BYTES) if self.can_reread else b""
+        self.head = self._read(0, HEAD_BYTES) if self.can_reread else b""
         # A writer that does not append goes on at its old position in an emptied log, and leaves zeros before that.
         if self.head.startswith(_HOLE):
-            while (piece := self.read(0, PIECE_BYTES)).startswith(b"\0"):
+            while (piece := self._read(0, PIECE_BYTES)).startswith(b"\0"):
                 self._hole += len(piece) - len(piece.lstrip(b"\0"))
             self._hole *= bool(piece)  # nothing but zeros is damage, and is reported as such
-            self.head = self.read(0, HEAD_BYTES)
+            self.head = self._read(0, HEAD_BYTES)
         self.size = self.status.st_size - self._hole
 
-    def read(self, start: int, size: int) -> bytes:
+    def _read(self, start: int, size: int) -> bytes:
         return os.pread(self.file.fileno(), size, self._hole + start)
+
+    def has(self, end: int, data: bytes) -> bool:
+        """Whether these bytes end there, and the file still starts as it did."""
+        return self._read(end - len(data), len(data)) == data and self._read(0, len(self.head)) == self.head
 
     def stream(self, start: int = 0, end: int = sys.maxsize) -> Stream:
         """A pipe goes on from where it is."""
@@ -77,12 +81,9 @@ class OpenFile:
     def _pieces(self, start: int, end: int) -> Stream:
         self.position, last = start, b""
         while self.position < end:
-            piece = self.read(self.position, min(PIECE_BYTES, end - self.position))
+            piece = self._read(self.position, min(PIECE_BYTES, end - self.position))
             # Checked after the read, so that no piece of a log is joined to one of its successor.
-            is_same = (
-                self.read(self.position - len(last), len(last)) == last and self.read(0, len(self.head)) == self.head
-            )
-            if not is_same or (not piece and self.position < self.size):
+            if not self.has(self.position, last) or (not piece and self.position < self.size):
                 raise Emptied
             if not piece:
                 return
