@@ -15,10 +15,9 @@ from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
 from mnemonic_store._base import arrays
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
-from mnemonic_store._patterns.rewrite import SRC_NUMBER, Field, labels_in, vertices_of
+from mnemonic_store._patterns.rewrite import MIRRORED, SRC_NUMBER, Field, labels_in, vertices_of
 from mnemonic_store._planner.assembler import Assembler, Input, Instruction
 from mnemonic_store._planner.plan import Filter
-from mnemonic_store._planner.time_bounds import MIRRORED
 
 if TYPE_CHECKING:
     from mnemonic_store._storage.blocks import Edges

@@ -11,7 +11,7 @@ from mnemonic_engine.search.plans import UNBOUNDED, close_bounds
 from mnemonic_store._base import limits
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, Seconds
-from mnemonic_store._patterns.rewrite import MIRRORED as MIRRORED
+from mnemonic_store._patterns.rewrite import MIRRORED
 
 
 class TimeBound(NamedTuple):

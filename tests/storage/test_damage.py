@@ -250,6 +250,6 @@ def test_a_newer_format_asks_for_an_upgrade(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(blobs, "FORMAT", 3)
         ms.open(tmp_path).close()
-    with pytest.raises(ms.StoreError, match=r"has format 2.*upgrade") as refusal:
+    with pytest.raises(ms.StoreError, match=r"has format 3.*upgrade") as refusal:
         ms.open(tmp_path)
     assert not isinstance(refusal.value, ms.DamageError)
