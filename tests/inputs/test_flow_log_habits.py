@@ -1,7 +1,9 @@
 """What each tool writes beside its plain records, and what people and programs make of its logs."""
 
+import io
 import json
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -23,6 +25,7 @@ from test_flow_logs import (
 )
 
 import mnemonic_store as ms
+from mnemonic_store._inputs import as_source
 
 NFDUMP = "ts,sa,da,pr,ipkt,ibyt,opkt,obyt\n"
 NFDUMP_JSON = {
@@ -214,3 +217,21 @@ def test_the_python_port_of_cicflowmeter_has_had_two_units(load, duration, rate,
     header = "src_ip,dst_ip,protocol,timestamp,flow_duration,flow_pkts_s,tot_fwd_pkts\n"
     taken = load(f"{header}a,b,6,2024-03-01 01:00:00,{duration},{rate},4\n")
     assert taken.column("duration") == [pytest.approx(seconds)]
+
+
+@pytest.mark.parametrize(
+    "log", ["nfdump", "nfdump 1.7.5", "argus", "cicflowmeter", "aws-vpc", "lanl with a header", "zeek json", "suricata"]
+)
+def test_a_table_in_memory_is_the_flow_log_that_its_file_is(log):
+    text, flow = LOGS[log]
+    if text.startswith("{"):
+        table = [json.loads(line) for line in text.splitlines()]
+    else:
+        table = pd.read_csv(io.StringIO(text), sep=" " if log == "aws-vpc" else ",")
+    assert shared(take(as_source(table))) == [flow]
+
+
+def test_zeeks_dashes_are_missing_in_a_table_too():
+    row = {name: value for name, (_, value) in ZEEK_FIELDS.items()} | {"service": "-", "parents": "(empty)"}
+    [edge] = take(as_source([row])).rows
+    assert edge == FLOW | {"uid": "007"}
