@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from itertools import islice
 from typing import NamedTuple, Protocol
 
+from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._patterns.ast import (
     Aggregate,
     EdgeField,
@@ -228,8 +229,3 @@ def _constant(item: Value | Seconds) -> Expression:
 
 def _one_of_each_kind(items: tuple[Value | Seconds, ...]) -> list[Value | Seconds]:
     return [next(item for item in items if type(item) is kind) for kind in dict.fromkeys(map(type, items))]
-
-
-def resolve(name: str, known: Mapping[str, str]) -> str | None:
-    alike = [name] if name in known else [other for other in known if other.casefold() == name.casefold()]
-    return alike[0] if len(alike) == 1 else None
