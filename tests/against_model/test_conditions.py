@@ -95,7 +95,7 @@ def cases(table):
         "x.gap <> 1": None,
         "x.gap = x.gap": None,
         "x.gap + 1 > 0": None,
-        "x.gap STARTS WITH ''": None,
+        "y.word STARTS WITH ''": None,
         "x.gap IS NULL": True,
         "x.empty IS NULL": False,
         "x.zero IS NOT NULL": True,

@@ -74,11 +74,15 @@ def test_cidr_agrees_with_the_standard_library(store, field, ranges):
         ("cidr('10.1.2.4', $one)", False),
         ("cidr(b.name, '0.0.0.0/0')", False),
         ("cidr(b.address, '0.0.0.0/0')", None),
-        ("cidr(x.port, '0.0.0.0/0')", None),
     ],
 )
 def test_cidr_values(store, test, expected):
     assert store.match(f"{EDGE} RETURN {test}", params={"one": "10.1.2.3"}, limit=1)[0].to_pylist() == [expected]
+
+
+def test_a_number_is_no_address(store):
+    with pytest.raises(ms.PatternError, match="port=text"):
+        store.match(f"{EDGE} WHERE cidr(x.port, '0.0.0.0/0')")
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ class Referee:
             self.store.close()
         durations = {"window": self.case.window, "memory_window": step.memory_window, "reset_every": step.reset_every}
         settings = {name: f"{seconds:f}s" for name, seconds in durations.items() if seconds is not None}
-        self.store = ms.open(self.path, batch_size=step.batch_size, threads=step.threads, **settings)
+        self.store = ms.open(self.path, batch_size=step.batch_size, threads=step.threads, late="drop", **settings)
 
     @take.register
     def declare(self, step: Declare):
@@ -101,6 +101,8 @@ class Referee:
                 self.model.insert({key: value for key, value in row.items() if key != "op"})
                 self.note_attributes(row)
         edges = self.as_input(step.rows, step.form)
+        if "time" not in step.rows[0]:
+            edges = ms.read(edges, columns="time=")
         if step.stride is None:
             self.compare_changes([self.store.ingest(edges)])
         else:
@@ -194,7 +196,7 @@ class Referee:
         self.path = self.path.with_name(f"{self.path.name}+")
         self.store.backup(self.path)
         self.store.close()
-        self.store = ms.open(self.path, create=False)
+        self.store = ms.open(self.path, create=False, late="drop")
         self.tally["restored"] += 1
 
     def note_attributes(self, row):
