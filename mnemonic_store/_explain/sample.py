@@ -12,7 +12,7 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._patterns.ast import EdgeField, Expression, Pattern, VertexField
 
 from .lifetime import IdRange
-from .rows import Known, match_fields, unlisted
+from .rows import Known, match_fields
 
 # The kinds of column in a table of matches. A column is named by its kind and a number.
 VERTEX, EDGE, COUNTED, SUMMED = "vertex", "edge", "counted", "summed"
@@ -25,7 +25,7 @@ def columns_for(expansion: Pattern) -> dict[str, Expression]:
     kinds: dict[str, Sequence[Expression]] = {
         VERTEX: match_fields(expansion),
         EDGE: [EdgeField(number, "id") for number in range(len(expansion.edges))],
-        COUNTED: unlisted(item.value for item in aggregates if item.value and item.function == "count distinct"),
+        COUNTED: [item.value for item in aggregates if item.value and item.function == "count distinct"],
         SUMMED: [item.value for item in aggregates if item.value and item.function == "sum"],
     }
     return {f"{kind} {number}": value for kind, values in kinds.items() for number, value in enumerate(values)}
