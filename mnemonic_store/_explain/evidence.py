@@ -1,8 +1,7 @@
 """The live matches behind a query's rows, and the edges and vertices in them."""
 
 import json
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
@@ -13,9 +12,12 @@ import pyarrow.compute as pc
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import NONE
+from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base import arrays
-from mnemonic_store._base.errors import StoreWarning, UsageError
+from mnemonic_store._base.errors import PatternError, UsageError
 from mnemonic_store._base.units import parse_time
+from mnemonic_store._execution.name_hints import unknown_attributes
+from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import (
     Column,
@@ -32,9 +34,11 @@ from mnemonic_store._patterns.ast import (
 )
 from mnemonic_store._patterns.literals import listed
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._views.live_reads import count_matches, list_matches
+from mnemonic_store._views import view_of
+from mnemonic_store._views.view import EVENT, ResultPart, counted
 
 from .lifetime import NO_END, NOTHING, Lifetime, id_range
+from .problems import problems_of
 from .rows import HIDDEN, Known, Row, expansions_fitting, known_fields, match_fields, row_expressions, text_of, unlisted
 from .sample import EDGE, EXPANSION, NEWEST, Sample, columns_for, columns_of
 
@@ -53,13 +57,21 @@ class Evidence:
         self._graph, self.next_id = graph, graph.manifest.next_id
         self.other_events = graph.manifest.events - self.next_id  # deletions and advances
 
+    def check(self, spec: QuerySpec) -> None:
+        """Refuses what a one-off query refuses. The searches here do not, since most are of derived queries."""
+        check_query(spec, manifest := self._graph.manifest)
+        for message in unknown_attributes(spec.with_function_fields, manifest) if manifest.edges.inserted else ():
+            raise PatternError(message)
+
+    def problems(self, spec: QuerySpec) -> list[str]:
+        return list(problems_of(spec, self._graph))
+
     def count(self, spec: QuerySpec) -> int:
-        return count_matches(self._graph, spec)
+        return sum(part.rows for part in self._parts(spec, Quota(0)))
 
     def rows(self, spec: QuerySpec, limit: int | None) -> Iterator[Row]:
-        with closing(list_matches(self._graph, spec, limit)) as tables:
-            for table in tables:
-                yield from table.to_pylist()
+        for table in self._tables(spec, limit):
+            yield from table.to_pylist()
 
     def bindings(self, spec: QuerySpec, expansion: Pattern, limit: int) -> Iterator[tuple[Row, Known]]:
         """Each match's row, and its vertices and edges whether the pattern returns them or not."""
@@ -83,8 +95,7 @@ class Evidence:
             columns: dict[str, Expression] = {str(number): GroupField(number) for number in range(len(parts))}
             columns["one"] = Literal(1)  # a group may have no key, and a table without columns has no rows
             distinct = _listing(spec, replace(expansion, all_fields=False), columns, Grouping(tuple(parts)))
-            with warnings.catch_warnings(action="ignore", category=StoreWarning):
-                found = [dict(zip(parts, row.values(), strict=False)) for row in self.rows(distinct, None)]
+            found = [dict(zip(parts, row.values(), strict=False)) for row in self.rows(distinct, None)]
             keys |= {(len(expansion.edges), self._key(parts, known)) for known in found}
         return lambda row: any(
             (len(expansion.edges), self._key(_key_parts(expansion), known)) in keys
@@ -129,6 +140,13 @@ class Evidence:
         table = pa.table({name: catalog.vertex_values(numbers[numbers != NONE], name) for name in fields})
         return {str(row.pop("name")): row for row in table.to_pylist()}
 
+    def _parts(self, spec: QuerySpec, quota: Quota) -> Generator[ResultPart]:
+        return counted(view_of(self._graph, spec).live_rows(quota), "the query")
+
+    def _tables(self, spec: QuerySpec, limit: int | None) -> Iterator[pa.Table]:
+        with closing(self._parts(spec, Quota(limit, stops=True))) as parts:
+            yield from (part.table.drop_columns(EVENT) for part in parts if part.table is not None)
+
     def _edge_table(self, ids: Longs) -> pa.Table:
         return self._graph.catalog.edge_table(self._graph.live_edges(ids))
 
@@ -164,18 +182,14 @@ class Evidence:
         narrowed = replace(expansion, conditions=tuple(conditions), all_fields=False)
         listing = _listing(spec, narrowed, columns_for(expansion) | keys)
         counts, found = dict.fromkeys(waiting, 0), 0
-        with (
-            warnings.catch_warnings(action="ignore", category=StoreWarning),
-            closing(list_matches(self._graph, listing, limit)) as tables,
-        ):
-            for table in _joined(tables):
-                found += len(table)
-                for matches in _by_key(table, list(keys), number):
-                    key = self._key(parts, {part: matches[name][0].as_py() for name, part in keys.items()})
-                    if key in waiting:
-                        counts[key] += len(matches)
-                        for sample in waiting[key][1]:
-                            sample.add(matches.drop_columns(list(keys)))
+        for table in _joined(self._tables(listing, limit)):
+            found += len(table)
+            for matches in _by_key(table, list(keys), number):
+                key = self._key(parts, {part: matches[name][0].as_py() for name, part in keys.items()})
+                if key in waiting:
+                    counts[key] += len(matches)
+                    for sample in waiting[key][1]:
+                        sample.add(matches.drop_columns(list(keys)))
         return counts, found != limit
 
     def _conditions_for(self, parts: Sequence[Expression], rows: Sequence[Known]) -> Iterator[Expression]:

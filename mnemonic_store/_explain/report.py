@@ -8,7 +8,6 @@ from typing import NamedTuple
 from mnemonic_engine.index.sections import DENSE_SHARE
 from mnemonic_engine.search.debi import query_tree
 from mnemonic_engine.search.plans import UNBOUNDED
-from mnemonic_store._execution import name_hints
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation
 from mnemonic_store._patterns.rewrite import edges_of, fields_of, vertices_of
@@ -18,6 +17,7 @@ from mnemonic_store._planner.time_bounds import time_bounds_in
 from mnemonic_store._views.simulation.plan import refuse_the_meaningless
 
 from .counts import MOST_ROWS, Passing, count_passing, count_rows
+from .problems import problems_of
 
 _MOST_EDGES_IN_PAIRS = 5  # with more, only the time bounds between neighbours are listed
 _IS_LOOP = Operation("not", (Literal(False),))  # every filter of a loop already holds that its ends are one vertex
@@ -125,7 +125,9 @@ class _Explainer:
             is_telling = least == most or min(-least, most) < search_plan.reach - 1  # more than the span below says
             if is_telling and (bounds := _bounds(least, most)):
                 rows.append(f"{names[other]}.time - {names[one]}.time is {bounds}")
-        if search_plan.reach < UNBOUNDED:
+        if len(names) == 1:
+            rows.append("none, since a match has one edge")
+        elif search_plan.reach < UNBOUNDED:
             rows.append(f"a match spans at most {signed_duration(search_plan.reach)}")
         else:
             rows.append("a match can span the whole window: WITHIN would shorten the search")
@@ -134,7 +136,8 @@ class _Explainer:
     def joint_conditions(self, searches: bool) -> Section:
         within, heading = self._pattern.within, "Conditions between edges, decided in the search"
         rows = [(self._words.of(test), "cuts lists by time" if time_bounds_in(test) else "") for test in self._joint]
-        rows += [] if within is None else [(f"WITHIN {signed_duration(within)}", "cuts lists by time")]
+        effect = "cuts lists by time" if len(self._pattern.edges) > 1 else "has no effect"
+        rows += [] if within is None else [(f"WITHIN {signed_duration(within)}", effect)]
         if not searches:
             return Section(heading, rows or [("none",)])
         counts = [f"{_capped(count):>13}" for count in self._matches_left()]
@@ -147,14 +150,12 @@ class _Explainer:
         if is_impossible and Literal(False) not in self._pattern.conditions:
             length = " at this length" if self._pattern.shorter else ""
             yield f"the conditions on times contradict each other, so nothing can match{length}"
+        yield from problems_of(self._spec, self._graph)
         if not (graph := self._graph):
             return
         if not self._live:
             yield "the store has no live edges"
             return
-        yield from name_hints.unknown_attributes(self._pattern, graph.manifest)
-        if labels := name_hints.unknown_labels(self._pattern, graph):
-            yield name_hints.describe_labels(labels)
         for edge, (conditions, counts) in enumerate(zip(self._local, self._passing, strict=True)):
             yield from self._dead_ends(graph, edge, conditions, counts)
         if searches:

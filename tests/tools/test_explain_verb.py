@@ -77,6 +77,28 @@ def test_the_usual_reasons_for_finding_nothing(explained, stored):
     assert any("has had the label 'TCP'" in line for line in lines)
 
 
+@pytest.mark.parametrize(
+    ("pattern", "options", "cause"),
+    [
+        ("MATCH (a)-[x]->(b) WHERE x.port = '22'", "s", "port"),
+        ("MATCH (a)-[x]->(b) WITHIN 1m", "", "no effect on a pattern of one edge"),
+        ("MATCH (a)-[x]->(b) WHERE x.port = 1 AND x.port = 2", "", "can never match"),
+    ],
+)
+def test_a_query_that_would_be_refused(cli, explained, stored, pattern, options, cause):
+    (finding,) = [line for line in explained(pattern, options) if line.startswith("as a new query it is refused: ")]
+    assert cause in finding
+    assert finding.partition("refused: ")[2] in cli("query s -q q.cypher", status=1).err
+
+
+def test_one_edge_is_not_advised_to_have_a_span(explained):
+    assert "WITHIN" not in " ".join(explained("MATCH (a)-[x]->(b)"))
+
+
+def test_a_label_test_is_never_missing(explained, stored):
+    assert "NOT a:Scanner 5 5 0" in explained("MATCH (a)-[x]->(b) WHERE NOT a:Scanner", "s")
+
+
 def test_a_search_tells_what_each_condition_leaves(explained, stored):
     lines = explained(
         "MATCH (a)-[x]->(b)-[y]->(c) WHERE x.time < y.time AND x.port <> y.port WITHIN 5s RETURN DISTINCT b",

@@ -133,6 +133,24 @@ def test_the_limit_says_what_it_left_out(cli, monkeypatch, source):
     assert sum("=v7" in line for line in narrowed) == 5
 
 
+@pytest.mark.parametrize("source", ["s", "out.jsonl --store s"])
+@pytest.mark.parametrize(
+    ("pattern", "option", "summary"),
+    [
+        ("MATCH (a {name: 'A'})-[p*1..2]->(b) WITHIN 5s RETURN DISTINCT b", "", "q: 2 matches"),
+        ("MATCH (a {name: 'A'})-[p*1..2]->(b) WITHIN 5s RETURN b", "--vertex C", "q: 1 match"),
+        ("MATCH (a {name: 'A'})-->(a) RETURN DISTINCT a", "--vertex Z", "q: 0 matches"),
+        ("MATCH (a {name: 'A'})-[x]->(b) RETURN DISTINCT a, x.later", "", "q: 1 match"),
+    ],
+)
+def test_a_query_that_runs_can_be_shown_though_a_part_of_it_would_be_refused(cli, source, pattern, option, summary):
+    write("flows.csv", HEADER + "A,B,1,22\nB,C,2,80\nA,A,3,22\n")
+    cli(f"run s flows.csv -q {write('q.cypher', pattern)} -o out.jsonl")
+    shown = cli(f"show {source} {option}").out
+    assert shown.startswith(summary)
+    assert ("A -> B" in shown) == (summary != "q: 0 matches")
+
+
 def test_a_simulation_has_rows_and_no_edges(cli):
     with ms.open("s") as store:
         store.watch("like", "MATCH (a)-->(b)-->(c)", semantics="dual-simulation")

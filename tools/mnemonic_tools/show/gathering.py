@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mnemonic_store import PatternError, UsageError
+from mnemonic_store import UsageError
 from mnemonic_store._explain.evidence import Evidence
 from mnemonic_store._explain.rows import Row, returns_its_keys
 from mnemonic_store._explain.sample import Sample
+from mnemonic_tools.common.query_files import blaming
 from mnemonic_tools.common.terminal import counted
 
 from . import store
@@ -53,15 +53,14 @@ class Gatherer:
         if not chosen:
             raise UsageError("the store has no standing query: give a pattern with --query FILE")
         for findings in chosen:
-            try:
-                if lack := _lack(spec := self.specs[findings.query]):
-                    findings.notes.append(f"Not searched: {lack}")
-                else:
-                    store.find(self.evidence, findings, spec, self.vertex, self.limit)
-            except PatternError as error:
-                if findings.query in files:
-                    raise PatternError(f"{files[findings.query]}: {error}") from None
-                findings.notes.append(f"Not searched: {error}")  # a standing query may wait for an attribute to come
+            if lack := _lack(spec := self.specs[findings.query]):
+                findings.notes.append(f"Not searched: {lack}")
+                continue
+            if findings.query in files:
+                with blaming(files[findings.query]):
+                    self.evidence.check(spec)
+            findings.notes += [f"Note: {problem}" for problem in self.evidence.problems(spec)]
+            store.find(self.evidence, findings, spec, self.vertex, self.limit)
         return self._completed(chosen)
 
     def _choice(self, query: str) -> Choice | None:
@@ -73,8 +72,7 @@ class Gatherer:
             return Choice(pattern, None, self.limit)
         columns, is_behind = vertex_columns(pattern) if pattern else None, None
         if self.evidence and spec and pattern and hides_vertices(pattern) and returns_its_keys(pattern):
-            with suppress(PatternError):  # the search for their edges will say so
-                is_behind = None if _lack(spec) else self.evidence.vertex_test(spec, vertex)
+            is_behind = None if _lack(spec) else self.evidence.vertex_test(spec, vertex)
 
         def has_vertex(row: Row) -> bool:
             if not (pattern and describes(pattern, row)):
@@ -146,14 +144,11 @@ class Gatherer:
         if not self.evidence:
             return []
         hidden = None if returns_its_keys(spec.pattern) else "the query does not return all keys of its groups."
-        if not (cause := _lack(spec) or hidden):
-            try:
-                samples = store.samples_of(self.evidence, findings, rows, spec, self.sample, self.vertex)
-                return list(zip(rows, samples, strict=True))
-            except PatternError as error:
-                cause = str(error)
-        findings.notes.append(f"The edges behind these rows were not searched for: {cause}")
-        return []
+        if cause := _lack(spec) or hidden:
+            findings.notes.append(f"The edges behind these rows were not searched for: {cause}")
+            return []
+        samples = store.samples_of(self.evidence, findings, rows, spec, self.sample, self.vertex)
+        return list(zip(rows, samples, strict=True))
 
     def _lacks_vertex(self, findings: Findings, match: Match, sample: Sample) -> bool:
         if self.vertex is None or mentions(match.values, self.vertex, findings.vertex_columns):
