@@ -70,6 +70,7 @@ def test_attributes_that_are_times(cells):
     assert cells("1970-01-02 01:00", types="x=time", timezone="Europe/Paris").column("x") == [DAY]
     assert cells("1500", types="x=time", time_unit="ms").column("x") == [1.5]
     assert "line 3, column 'x': 'soon' is not a date" in cells("1970-01-02", "soon", types="x=time").error
+    assert "--time-unit excel" in cells("45347", types="x=time").error
     assert "--date-order" in cells("03/04/2024", types="x=time").error
     assert "occurs twice" in cells("2024-10-27 02:50", "2024-10-27 02:00", types="x=time", timezone="CET").error
 

@@ -89,7 +89,7 @@ class Attributes:
         if pa.types.is_temporal(values.type) and not (self._options.timezone and lacks_zone(values.type)):
             return seconds(values)
         if column not in self._times:
-            self._times[column] = Times(self._options, self._numbers, ordered=False)
+            self._times[column] = Times(self._options, self._numbers, is_attribute=True)
         micros = self._times[column].read(rows, column, present(without_missing(values) if is_text(values) else values))
         return pa.array(micros / SECOND, mask=micros == NO_TIME)
 

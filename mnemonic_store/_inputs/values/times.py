@@ -30,12 +30,15 @@ _EXCEL_DATE = r"(3[7-9]|4\d)\d{3}([.,]\d+)?"  # from 2001 to 2036
 class Times:
     """Reads the times of one input. Its first rows settle whether they are numbers or dates."""
 
-    def __init__(self, options: Options, numbers: Numbers, date_order: str | None = None, ordered: bool = True) -> None:
+    def __init__(
+        self, options: Options, numbers: Numbers, date_order: str | None = None, is_attribute: bool = False
+    ) -> None:
         self.are_dates: bool | None = None
         self.plain_type: pa.DataType | None = None  # that Arrow can read the column's text as, if the last rows tell
         self._options = options
         self._numbers = numbers
-        self._local = LocalTimes(options, ordered)
+        self._is_attribute = is_attribute
+        self._local = LocalTimes(options, ordered=not is_attribute)
         self._dates = Dates(options.date_order or date_order, self._local)
         self._unit = NANOSECONDS.get(options.time_unit or "s", NANOSECONDS["s"])
         self._unit_is_sure = options.time_unit is not None
@@ -99,7 +102,7 @@ class Times:
         if len(sample) and not self._options.time_unit:
             if self._options.date_order == "ymd" and matches(sample, PACKED_DATE).all():
                 return True
-            if option := _disguised_dates(column, sample):
+            if option := _disguised_dates(sample, called_date="date" in key(column) or self._is_attribute):
                 remedy = ByOption("say which, {} or --time-unit s", *option)
                 raise rows.doubt(column, present(rows.columns[column]), "is a date or a number", remedy)
         numbers = is_number(sample)
@@ -145,9 +148,8 @@ def _may_be_disguised(number: float) -> bool:
     return bool(re.fullmatch(f"{PACKED_DATE}|{_EXCEL_DATE}", str(number).removesuffix(".0")))
 
 
-def _disguised_dates(column: str, sample: pa.Array) -> tuple[str, str] | None:
+def _disguised_dates(sample: pa.Array, called_date: bool) -> tuple[str, str] | None:
     """The option that reads these numbers as dates, if they may well be."""
-    called_date = "date" in key(column)
     if matches(sample, PACKED_DATE).all() and (called_date or is_real_date(sample).all()):
         return "date_order", "ymd"
     if matches(sample, _EXCEL_DATE).all() and (called_date or matches(sample, r".*[.,]\d{5,}").any()):
