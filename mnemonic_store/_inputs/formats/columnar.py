@@ -11,8 +11,9 @@ import pyarrow.parquet as pq
 
 from mnemonic_store._base import limits
 
-from ..model.arrays import check_types, is_text, simple_columns
+from ..model.arrays import is_text
 from ..model.column_names import distinct_names, is_role, key
+from ..model.column_types import check_types, simple_columns
 from ..model.options import option_name
 from ..model.rows import ByOption, Remedy, Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES

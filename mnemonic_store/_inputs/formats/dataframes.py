@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ..model.arrays import converting, flat, try_cast, unknown_type
+from ..model.arrays import flat, try_cast
+from ..model.column_types import converting, unknown_type
 from ..model.options import Kind
 from ..model.rows import Rows, Unreadable, show
 from ..text.line_blocks import BLOCK_LINES

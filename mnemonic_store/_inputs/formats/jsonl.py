@@ -17,7 +17,8 @@ import pyarrow.json
 from mnemonic_store._base import limits
 from mnemonic_store._base.errors import StoreWarning
 
-from ..model.arrays import mask, matches, simple_columns, text_of
+from ..model.arrays import mask, matches, text_of
+from ..model.column_types import simple_columns
 from ..model.options import Kind
 from ..model.rows import BadRow, Lines, Mask, Rows, Unreadable
 from ..text.dialect import COMMENT

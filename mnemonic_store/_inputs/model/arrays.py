@@ -2,8 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from datetime import date, time, timedelta
 from decimal import Decimal
 from ipaddress import IPv4Address, IPv4Network, IPv6Address, IPv6Network
@@ -16,18 +15,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from .rows import ByOption, Mask, Unreadable
+from .rows import Mask
 
 # Python's types whose `str` is their value.
 _PRINTABLE = (int, float, Decimal, date, time, UUID, PurePath, IPv4Address, IPv6Address, IPv4Network, IPv6Network)
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
-_EXTENSIONS = ("arrow.uuid", "arrow.json", "arrow.bool8")
-_INTERVAL = np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")])
-_LONGEST_INTERVAL = 10**7  # days; as microseconds, they fit 64 bits
-_is = pa.types
-_KEPT = (_is.is_null, _is.is_boolean, _is.is_integer, _is.is_decimal, _is.is_timestamp, _is.is_date, _is.is_duration)
-_TEXTS = (_is.is_string, _is.is_large_string, _is.is_string_view, _is.is_time)
-_BYTES = (_is.is_binary, _is.is_large_binary, _is.is_binary_view, _is.is_fixed_size_binary)
+CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 class UnknownType(TypeError):
@@ -126,7 +118,7 @@ def text_of(value: Any) -> str | None:
         return str(value).lower()
     if isinstance(value, bytes):
         text = value.decode(errors="replace")
-        return text if text.encode() == value and not _CONTROL_CHARACTER.search(text) else value.hex()
+        return text if text.encode() == value and not CONTROL_CHARACTER.search(text) else value.hex()
     if isinstance(value, timedelta | np.timedelta64):
         return str(value / timedelta(seconds=1))
     if isinstance(value, (*_PRINTABLE, np.integer, np.floating, np.datetime64)):
@@ -140,90 +132,6 @@ def text_of(value: Any) -> str | None:
     texts = [text_of(item) or "" for item in value]
     is_mixed_tuple = isinstance(value, tuple) and len({isinstance(item, str) for item in value}) > 1
     return str(value) if is_mixed_tuple else ",".join(texts)
-
-
-def unknown_type(column: str, kind: object) -> Unreadable:
-    remedies = "convert it to numbers, text or timestamps", ByOption("drop it, as _ does in {}", "columns")
-    return Unreadable(f"has the type {ascii(str(kind))[1:-1]}, which a store cannot take", 0, column, remedies)
-
-
-@contextmanager
-def converting(column: str) -> Iterator[None]:
-    """Around a conversion of Python's values, so that what cannot be converted is refused by its column."""
-    try:
-        yield
-    except UnknownType as error:
-        raise unknown_type(column, error) from None
-    except (TypeError, ValueError, OverflowError, RecursionError) as error:
-        cause = f"has a value that cannot be converted ({str(error)[:200]!a})"
-        raise Unreadable(cause, 0, column, ["give numbers, text or timestamps"]) from None
-
-
-def check_types(schema: pa.Schema) -> None:
-    """Refuses a column that would be misread if it were taken for what Arrow stores of it."""
-    for field in schema:
-        if unknown := next(_unknown_types(field), None):
-            raise unknown_type(field.name, unknown)
-
-
-def _unknown_types(field: pa.Field, in_list: bool = False) -> Iterator[object]:
-    kind = field.type
-    # Arrow leaves the name of an extension that it does not know, such as a pandas period, in the metadata.
-    extension = getattr(kind, "extension_name", (field.metadata or {}).get(b"ARROW:extension:name", b"").decode())
-    if extension:
-        yield from () if extension in _EXTENSIONS else [extension]
-    elif _is.is_dictionary(kind) or _is.is_run_end_encoded(kind):
-        yield from _unknown_types(pa.field("", kind.value_type), in_list)
-    elif _is.is_nested(kind) and not _is.is_union(kind):
-        for index in range(kind.num_fields):
-            yield from _unknown_types(kind.field(index), in_list or not _is.is_struct(kind))
-    elif not any(is_one(kind) for is_one in (*_KEPT, *_TEXTS, *_BYTES, _is.is_floating)):
-        yield from [kind] if in_list or kind != pa.month_day_nano_interval() else ()
-
-
-def simple_columns(names: Sequence[str], columns: Sequence[pa.Array]) -> list[tuple[str, pa.Array]]:
-    """Columns in few types: a struct gives one per field, named `struct.field`, and what is no quantity is text."""
-    simple = []
-    for name, column in zip(names, map(flat, columns), strict=True):
-        if _is.is_struct(column.type):
-            simple += simple_columns([f"{name}.{field.name}" for field in column.type], column.flatten())
-        else:
-            simple.append((name, _simple(name, column)))
-    return simple
-
-
-def _simple(name: str, array: pa.Array) -> pa.Array:
-    kind = array.type
-    if _is.is_dictionary(kind):
-        return _simple(name, array.dictionary).take(array.indices)
-    if _is.is_run_end_encoded(kind):
-        return _simple(name, pc.run_end_decode(array))
-    if _is.is_floating(kind):
-        return without_nan(array.cast(pa.float64()))
-    if kind == pa.month_day_nano_interval():
-        return _durations(name, array)
-    if kind == pa.bool8():
-        return array.storage.cast(pa.bool_())
-    if any(is_one(kind) for is_one in _KEPT):
-        return array
-    if any(is_one(kind) for is_one in _TEXTS):
-        return array.cast(pa.string())
-    if _is.is_list(kind) and kind.value_type in (pa.string(), pa.int64()):
-        return pc.binary_join(array.cast(pa.list_(pa.string())), ",")
-    # Old writers of Parquet mark no text as such.
-    text = try_cast(array, pa.string()) if any(is_one(kind) for is_one in _BYTES) else None
-    if text is not None and not mask(pc.match_substring_regex(text, _CONTROL_CHARACTER.pattern)).any():
-        return text
-    with converting(name):
-        return pa.array([text_of(value) for value in array.to_pylist()], pa.string())
-
-
-def _durations(name: str, intervals: pa.Array) -> pa.Array:
-    parts = np.frombuffer(intervals.buffers()[1], _INTERVAL, intervals.offset + len(intervals))[intervals.offset :]
-    if (present(intervals) & ((parts["months"] != 0) | (np.abs(parts["days"]) > _LONGEST_INTERVAL))).any():
-        raise Unreadable("has an interval of months or years, whose length varies", 0, name, ["give days or seconds"])
-    micros = parts["days"].astype(np.int64) * 86_400_000_000 + parts["nanoseconds"] // 1000
-    return pa.array(micros, pa.duration("us"), mask=~present(intervals))
 
 
 def values_at(columns: Mapping[str, pa.Array], row: int) -> dict[str, Any]:
