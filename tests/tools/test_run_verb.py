@@ -178,3 +178,11 @@ def test_later_vertices_take_the_types_that_the_store_has(cli):
     write("second.csv", "name,room\nB,7\n")
     lines = cli("run s flows.csv -q q.cypher --vertices second.csv").lines
     assert [line["match"] for line in lines] == [{"a": "B"}]
+
+
+def test_vertices_that_a_query_cannot_use_are_not_kept(cli):
+    write("accounts.csv", "name,opened\nA,1970-01-01\n")
+    write("q.cypher", "MATCH (a)-[x]->(b) WHERE x.time - a.opened < 1d RETURN a")
+    line = "run s flows.csv --vertices accounts.csv -q q.cypher"
+    assert "opened=time" in cli(line, status=1).err
+    assert [row["match"] for row in cli(f"{line} --types opened=time").lines] == [{"a": "A"}]

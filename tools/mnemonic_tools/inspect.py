@@ -62,6 +62,8 @@ def _settings(settings: Facts) -> Iterator[str]:
         "batch_size": str,
         "threads": str,
         "max_jump": _duration,
+        "max_ahead": _duration,
+        "late": str,
         "reset_every": _duration,
     }
     for name, as_text in formats.items():

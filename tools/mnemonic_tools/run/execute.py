@@ -62,10 +62,10 @@ class Run:
         create = bool(self.files or self.queries.files or vertex_file)
         with ms.open(self.store, create=create, functions=self.queries.functions, **self.settings) as store:
             before, started, control = store.info(), time.monotonic(), Control.of(store)
-            if vertices is not None:
-                control.add_vertices(vertices, options)
             with closing(sink), keeper.keeping(control, delivery.unwritten) if keeper else nullcontext():
                 self._change_queries(store, delivery)
+                if vertices is not None:  # after the queries, so that a table whose types they refuse is not kept
+                    control.add_vertices(vertices, options)
                 cut_short = self._stream(store, source, delivery) if source else None
                 if self.queries.files and not source:
                     control.advise_on_labels()
