@@ -63,7 +63,9 @@ class Delimited:
         return rows
 
     def _later_headers(self, text: Text) -> Iterator[tuple[int, list[str]]]:
-        if not self._header_signs or not all(sign.encode() in text.data for sign in self._header_signs):
+        signs = [sign.encode() for sign in self._header_signs]
+        # Single bytes are far quicker to look for, and rows often lack one of them.
+        if not signs or not all(part in text.data for part in (*b"".join(signs), *signs)):
             return
         separator = r"\s" if self._header.separator == WHITESPACE else re.escape(self._header.separator)
         suspects = np.ones(text.count, bool)
