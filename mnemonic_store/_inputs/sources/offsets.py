@@ -126,7 +126,7 @@ class Log:
     key: str
     offset: Offset  # of what this run has read, which is ahead of what the store has taken
     found_at: str = ""  # the file in which this run last found all of that
-    found_in: int = 0  # and its inode
+    has_copy: bool = False  # a file other than the one that it was written to
     is_met: bool = False  # in any file, by this run
     is_sought: bool = False  # under all names, since it left its path
     cursor: Cursor | None = None

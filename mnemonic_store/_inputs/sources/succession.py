@@ -51,7 +51,7 @@ def begin_log(logs: Logs, content: Content, place: Place) -> tuple[Log, Log | No
     inode = content.file.status.st_ino if place.is_live else inode_at(place.path)
     was_emptied = previous is not None and previous.offset.paths[place.path] == inode != 0
     # In a log that was only renamed, the writer ends its line.
-    may_go_on = previous and ((was_emptied and place.is_live) or not _is_original(previous, place))
+    may_go_on = previous and ((was_emptied and place.is_live) or previous.has_copy)
     unfinished = previous.unfinished if previous and may_go_on else b""
     header = b""
     if earlier and not content.format:
@@ -79,7 +79,7 @@ def is_last_line_whole(log: Log, content: Content, place: Place, later: Iterable
     follow, offset = content.options.follow, log.offset
     if offset.is_cut:
         return False
-    if not place.is_live and _is_original(log, place):
+    if not place.is_live and offset.paths[place.path] == content.file.status.st_ino:  # it was renamed
         return not follow or content.quiet_seconds > GONE_PATIENCE
     if any(inode == inode_at(path) != 0 for path, inode in offset.paths.items() if path != log.found_at):
         return False  # it is a copy, made at any moment
@@ -93,16 +93,12 @@ def is_last_line_whole(log: Log, content: Content, place: Place, later: Iterable
     return not follow or place.is_live
 
 
-def _is_original(log: Log, place: Place) -> bool:
-    """Whether it was last read from the very file that it was written to, perhaps under another name."""
-    return log.found_in == log.offset.paths[place.path]
-
-
 def _lead(before: Offset, unfinished: bytes, sample: bytes, options: Options) -> bytes:
     """What goes before a file that starts with `sample`, of the header and the unfinished line of the log before."""
     header = before.header.encode("latin-1")
     header, sample = header[: header.rfind(b"\n") + 1], sample[: sample.rfind(b"\n") + 1] or sample
-    if not (header or unfinished) or _start_of(sample, options).has_header:
+    repeats_header = header.strip() and sample.startswith(header)
+    if not (header or unfinished) or repeats_header or _start_of(sample, options).has_header:
         return b""
     if unfinished and _start_of(header + unfinished + sample, options).has_good_row:
         return header + unfinished

@@ -118,8 +118,9 @@ class Visit:
         if self._is_copy:
             self._logs.note(log, replace(offset, prefixes=offset.with_prefixes([self._found.whole])))
             return
-        log.found_at, log.found_in = os.path.abspath(file.path), file.status.st_ino  # noqa: PTH100
-        paths = {**offset.paths, place.path: log.found_in if place.is_live else offset.paths.get(place.path, 0)}
+        inode = file.status.st_ino if place.is_live else offset.paths.get(place.path, 0)
+        log.found_at, paths = os.path.abspath(file.path), {**offset.paths, place.path: inode}  # noqa: PTH100
+        log.has_copy |= inode != file.status.st_ino
         self._logs.note(log, replace(offset, paths=paths, partition=place.partition))
 
     def _is_copy_of(self, log: Log) -> Generator[None, None, bool]:
@@ -132,9 +133,8 @@ class Visit:
                 if digests.get(log.offset.bytes) == log.offset.digest:
                     return digests[size].startswith(digest)
         # With the log itself gone, the prefixes that fit must do, for a file that is where copies turn up.
-        if self._place.path in log.offset.paths:
-            return not self._place.is_live and log.offset.paths[self._place.path] != 0
-        return self._options.follow
+        follow, inode = self._options.follow, log.offset.paths.get(self._place.path)
+        return follow if inode is None else not self._place.is_live and (follow or inode != 0)
 
     def _refuse_repeated_rows(self, log: Log, is_rotated: bool) -> Iterator[None]:
         """Those of an earlier log at the same path, wherever they stand in the file."""
