@@ -118,6 +118,12 @@ class TestOffsetsWithOnlyTheRequiredKeys:
         reader = self.reader_after(path, csv(range(rows)))
         assert reader.catch_up() == reader.restart().catch_up() == [f"v{rows}", f"v{rows + 1}"]
 
+    def test_they_gain_samples(self, tmp_path):
+        reader = self.reader_after(write(tmp_path / "log", csv(range(5))), csv(range(5)))
+        assert reader.catch_up() == []
+        with pytest.raises(ms.InputError, match="--again"):
+            reader.restart(write(tmp_path / "other", csv([0, 2, 3, 4]))).catch_up()
+
     def test_they_tell_a_changed_file(self, tmp_path):
         reader = self.reader_after(write(tmp_path / "log", self.TEXT.replace("v499", "x")), self.TEXT)
         with pytest.raises(ms.InputError, match="--again"):

@@ -154,6 +154,10 @@ class FileReader:
     ) -> Part | None:
         if batch.chunk.time is not None and len(batch.lines):
             self.last_time = int(batch.chunk.time[-1])
+        if not (offset := self._log.offset).prefixes and len(batch.lines) and batch.lines[0] <= done:
+            # It was stored without prefixes and samples.
+            known = _advanced(offset, batch, fingerprint, min(done, batch.end))
+            self._logs.note(self._log, replace(offset, prefixes=known.prefixes, samples=known.samples))
         if batch.end <= done:
             return None
         fresh = batch.between(done, batch.end) if done else batch

@@ -99,9 +99,8 @@ class Visit:
         return not self.is_waiting
 
     def _must_read(self, log: Log) -> bool:
-        """A follower needs a file's header, and the year of a date depends on the files before it."""
-        needs_header = self._options.follow and not log.offset.prefixes
-        needs_rows = self._content.format or log.offset.sorted or self._options.year or needs_header
+        """Also if its offset has yet to learn its header and samples, or the next file's year depends on it."""
+        needs_rows = self._content.format or log.offset.sorted or not log.offset.prefixes or self._options.year
         return not self._is_copy and bool(self._found.has_more or needs_rows)
 
     def _read(self, reader: FileReader, log: Log, later: Iterable[str]) -> Parts:
