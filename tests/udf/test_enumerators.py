@@ -11,6 +11,7 @@ import pytest
 
 import mnemonic_store as ms
 from mnemonic_store._execution import searcher
+from mnemonic_store._patterns import parse
 from support.small_streams import BOTH_TIERS, play, random_edges, rows_of
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -47,6 +48,8 @@ def test_the_examples_give_the_built_in_rows(tmp_path, monkeypatch, seed, file, 
     monkeypatch.setattr(searcher, "FEWEST_SEEDS_TO_SORT_FOR", 2)
     function, ending = example(file, name), ["", " WITHIN 6s", " RETURN DISTINCT a, b"][seed]
     pairs = [(shape + ending, shape + condition(edges) + ending) for shape, edges in SHAPES.items()]
+    if "WITHIN" in ending:  # which a pattern of one edge cannot have
+        pairs = [pair for pair in pairs if len(parse(pair[0]).edges) > 1]
     with ms.open(tmp_path, **BOTH_TIERS) as store:
         for number, (ours, theirs) in enumerate(pairs):
             store.watch(f"function {number}", ours, given, enumerator=function)
