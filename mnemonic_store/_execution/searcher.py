@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mnemonic_engine.index.records import ENDS, TIME, members_of
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
@@ -28,6 +29,7 @@ from mnemonic_store._planner.plan import QueryPlan
 FEWEST_SEEDS_TO_SORT_FOR = 2048
 SEEDS_IN_PERIOD = 2048
 _EDGES_TO_SORT_PER_SEED = 24
+_TIME_BINS = 64
 _UNITS = 512
 
 
@@ -54,6 +56,19 @@ class SeedSet:
         return int(self.times.min()), int(self.times.max())
 
     @cached_property
+    def clusters(self) -> list[tuple[tuple[int, int], Longs]]:
+        """The spans in which many of the seeds lie, as one for each of several sensors, with those seeds' times."""
+        bins = (self.times - self.span[0]) // ((self.span[1] - self.span[0]) // _TIME_BINS + 1)
+        is_dense = np.bincount(bins) * 4 * _TIME_BINS > len(bins)
+        clusters = []
+        for start, end in np.flatnonzero(np.diff(is_dense, prepend=False, append=False)).reshape(-1, 2):
+            times = self.times[(bins >= start) & (bins < end)]
+            first, last = np.quantile(times, [0.05, 0.95], method="nearest").tolist()  # without the stragglers
+            margin = (last - first) // 8
+            clusters.append(((max(first - margin, int(times.min())), min(last + margin, int(times.max()))), times))
+        return clusters
+
+    @cached_property
     def lateness(self) -> int:
         """The most by which an edge that a seed can see is later than the seed."""
         return int((self.seeds.timeline.clocks[self.seeds.events] - self.times).max())
@@ -65,6 +80,9 @@ class _Placement(NamedTuple):
     positions: Longs
     bits: list[int]
     seeds: list[Ints]
+
+    def where(self, is_kept: NDArray[np.bool_]) -> "_Placement":
+        return self._replace(seeds=[some[is_kept[some]] for some in self.seeds])
 
 
 @dataclass
@@ -128,25 +146,33 @@ class Searcher:
     def _with_tiers(self, seeds: SeedSet, whole: _Placement) -> Iterator[tuple[_Placement, Tiers]]:
         if len(self.query.search_plan.edges) == 1:
             yield whole, Tiers([], self.deletions, self.horizon)
-        elif (span := self._span_to_sort(seeds, max(map(len, whole.seeds)))) is None:
-            yield whole, self.tiers()
-        elif span == seeds.span:
-            yield from self._sorted_afresh(seeds, whole, span)
-        else:
-            is_near = (seeds.times >= span[0]) & (seeds.times <= span[1])
-            yield from self._sorted_afresh(seeds, whole._replace(seeds=[s[is_near[s]] for s in whole.seeds]), span)
-            yield whole._replace(seeds=[some[~is_near[some]] for some in whole.seeds]), self.tiers()
+            return
+        rest, count = whole, max(map(len, whole.seeds))
+        for first, last in self._spans_to_sort(seeds, count):
+            if (first, last) == seeds.span:
+                yield from self._sorted_afresh(seeds, whole, seeds.span)
+                return
+            is_near = (seeds.times >= first) & (seeds.times <= last)
+            yield from self._sorted_afresh(seeds, rest.where(is_near), (first, last))
+            rest = rest.where(~is_near)
+        if any(map(len, rest.seeds)):
+            yield rest, self.tiers()
 
-    def _span_to_sort(self, seeds: SeedSet, count: int) -> tuple[int, int] | None:
-        """The times of all the seeds, or else of all but the stragglers, if few edges lie around those."""
+    def _spans_to_sort(self, seeds: SeedSet, count: int) -> Iterator[tuple[int, int]]:
+        """The times of all the seeds, or else of each cluster of them, if few edges lie around those."""
         if self.query.search_plan.reach == UNBOUNDED or count < FEWEST_SEEDS_TO_SORT_FOR:
-            return None
-        affordable = min(_EDGES_TO_SORT_PER_SEED * count, 4 * self.graph.budget.scan_size)
-        if self.graph.log.estimate(*self._around(seeds, seeds.span)) <= affordable:
-            return seeds.span
-        first, last = np.quantile(seeds.times, [0.05, 0.95], method="nearest").tolist()
-        most = max(first - (last - first) // 8, seeds.span[0]), min(last + (last - first) // 8, seeds.span[1])
-        return most if self.graph.log.estimate(*self._around(seeds, most)) <= affordable else None
+            return
+
+        def is_affordable(span: tuple[int, int], times: Longs) -> bool:
+            most = min(
+                _EDGES_TO_SORT_PER_SEED * count * len(times) // len(seeds.times), 4 * self.graph.budget.scan_size
+            )
+            return self.graph.log.has_few_between(*self._around(seeds, span), most)
+
+        if is_affordable(seeds.span, seeds.times):
+            yield seeds.span
+        else:
+            yield from (span for span, times in seeds.clusters if is_affordable(span, times))
 
     def _around(self, seeds: SeedSet, span: tuple[int, int]) -> tuple[int, int]:
         back, ahead = self._sight(seeds)

@@ -39,6 +39,7 @@ class Block:
     table: Table | None = None
     fresh: Mapping[str, Any] | None = None  # its columns, until it is written
     encoded: Future[Encoded] | None = None
+    histogram: Longs | None = None  # of its times, made when first needed: how many are before each bin
 
     @classmethod
     def of(cls, columns: Mapping[str, Any]) -> "Block":

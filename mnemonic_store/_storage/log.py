@@ -22,6 +22,7 @@ from .tombstones import Tombstones
 BLOCK_ROWS = 1 << 17
 _BLOCKS_IN_BACKGROUND = 2
 _BLOCKS_READ_AHEAD = 8
+_TIME_BINS = 256
 _LEAST_GROWN_BYTES = 2 << 20
 
 
@@ -60,14 +61,17 @@ class Log:
 
     def between(self, start: int, end: int) -> Edges:
         """The edges of these times, deleted ones too."""
-        parts = [(block, self._rows(block, start, end, deleted=True)) for block in self.during(start, end)]
-        return Edges(self.cache, parts)
+        blocks = [block for block in self.during(start, end) if self._most_between(block, start, end)]
+        return Edges(self.cache, [(block, self._rows(block, start, end, deleted=True)) for block in blocks])
 
-    def estimate(self, start: int, end: int) -> float:
-        """About how many edges must be decoded to get those of these times."""
-        blocks = self.during(start, end)
-        shares = [(min(b.max_time, end) - max(b.min_time, start) + 1) / (b.max_time - b.min_time + 1) for b in blocks]
-        return sum(block.rows * max(share, 1 / 64) for block, share in zip(blocks, shares, strict=True))
+    def has_few_between(self, start: int, end: int, most: int) -> bool:
+        """Whether to get the edges of these times costs no more than to decode `most` edges."""
+        for block in self.during(start, end):
+            if count := self._most_between(block, start, end):
+                most -= max(count, block.rows // 64)
+            if most < 0:
+                return False
+        return True
 
     def find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
         """The edges with these ids, in the order given, and which of the ids the log has."""
@@ -139,6 +143,17 @@ class Log:
         min_times, max_times, first_ids, last_ids = self._bounds
         overlaps = (max_times >= start) & (min_times <= end) & (last_ids >= ids[0]) & (first_ids <= ids[1])
         return [self.blocks[index] for index in overlaps.nonzero()[0].tolist()]
+
+    def _most_between(self, block: Block, start: int, end: int) -> int:
+        """Where sources lag behind each other, a block spans a long time and has no edge in most of it."""
+        if start <= block.min_time and block.max_time <= end:
+            return block.rows
+        width = (block.max_time - block.min_time) // _TIME_BINS + 1
+        if block.histogram is None:
+            bins = (self.cache.column(block, "time") - block.min_time) // width
+            block.histogram = np.bincount(bins + 1, minlength=_TIME_BINS + 1).cumsum()
+        first, last = (max(start, block.min_time) - block.min_time) // width, (end - block.min_time) // width
+        return int(block.histogram[min(last + 1, _TIME_BINS)] - block.histogram[first])
 
     def _reading_ahead(self, blocks: list[Block]) -> Iterator[Block]:
         """Has the disk work on the next blocks while the first are decoded."""
