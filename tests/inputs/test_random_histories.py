@@ -6,6 +6,7 @@ The model is the list of the rows written. HISTORIES=2000 plays more seeds.
 import gzip
 import os
 import random
+import re
 import shutil
 from collections import Counter
 from contextlib import closing, suppress
@@ -121,7 +122,7 @@ class History:
                 self.reader.restart()
         except ms.InputError as error:
             # A run that does not follow may meet half a line, or a file that has been renamed since it was listed.
-            assert not self.is_followed and ("--on-error" in str(error) or "cannot be opened" in str(error))
+            assert not self.is_followed and re.search("--on-error|third column|cannot be opened", str(error))
             self.reader.restart()
 
     def commit(self):

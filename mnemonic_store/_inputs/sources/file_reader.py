@@ -28,6 +28,8 @@ from .provenance import Origin, Part
 from .repeats import landmarks, with_samples
 from .succession import header_in
 
+_EXACT_LINES = 4096
+
 Parts = Generator[Part | None]
 _FingerprintAt = Callable[[int], Fingerprint]  # of a log up to the end of a line
 
@@ -193,7 +195,12 @@ class FileReader:
 def _advanced(offset: Offset, batch: ParsedRows, fingerprint: _FingerprintAt, line: int) -> Offset:
     """From the start of the batch to the end of one of its lines."""
     count = int(np.searchsorted(batch.lines, line, "right"))
-    kept = [fingerprint(at).prefix for at in batch.lines[landmarks(batch, count, not offset.prefixes)].tolist()]
+    lines = batch.lines[landmarks(batch, count, not offset.prefixes)].tolist()
+    # Far into a log, the prefix that is at hand does as well as one that would cost hashing the block again.
+    kept = [
+        fingerprint(at if at <= _EXACT_LINES or (not offset.prefixes and at == lines[0]) else line).prefix
+        for at in lines
+    ]
     end = fingerprint(line)
     return replace(
         offset,

@@ -9,8 +9,8 @@ from collections.abc import Generator, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from ..model.chunk import Chunk
 from ..model.rows import Lines, ParsedRows
 from ..values.times import NO_TIME
 from .offsets import Log
@@ -21,19 +21,23 @@ _ROWS_AT_ONE_TIME = 256  # that are compared with a sample, in each batch
 Sample = Sequence[Any]
 
 
-def landmarks(batch: ParsedRows, count: int, is_first: bool) -> Lines:
+def landmarks(batch: ParsedRows, count: int, is_first: bool) -> list[int]:
     """Of the first `count` rows, those whose samples and prefixes are kept for good."""
+    if not count:
+        return []
     lines = batch.lines[:count]
-    is_kept = lines & (lines - 1) == 0
-    is_kept[:1] |= is_first
-    return np.flatnonzero(is_kept)
+    powers = [1 << bit for bit in range((int(lines[0]) - 1).bit_length(), int(lines[-1]).bit_length())]
+    rows = [
+        row for row, line in zip(np.searchsorted(lines, powers).tolist(), powers, strict=True) if lines[row] == line
+    ]
+    return [0, *rows] if is_first else rows
 
 
 def with_samples(samples: Sequence[Sample], batch: ParsedRows, count: int) -> Sequence[Sample]:
     """And those of the batch's first `count` rows."""
     if batch.chunk.time is None or not count:
         return samples
-    rows = np.union1d(landmarks(batch, count, not samples), np.arange(max(0, count - _LAST_ROWS), count))
+    rows = np.array([*landmarks(batch, count, not samples), *range(count)[-_LAST_ROWS:]])
     by_line = {sample[0]: sample for sample in (*samples, *_samples(batch, rows))}
     lines = sorted(by_line)
     return [by_line[line] for line in lines if line & (line - 1) == 0 or line in (lines[0], *lines[-_LAST_ROWS:])]
@@ -78,12 +82,17 @@ def repeated_log(
 
 
 def _samples(batch: ParsedRows, rows: Lines) -> list[Sample]:
-    chunk: Chunk = batch.chunk
+    chunk = batch.chunk
     assert chunk.time is not None
     rows = rows[chunk.time[rows] != NO_TIME]
     ops = [0] * len(rows) if chunk.op is None else chunk.op[rows].tolist()
-    columns = chunk.src, chunk.dst, chunk.label, *chunk.attributes.values()
-    cells = ([None] * len(rows) if column is None else column.take(rows).to_pylist() for column in columns)
+    columns = [
+        chunk.src,
+        chunk.dst,
+        pa.nulls(len(chunk)) if chunk.label is None else chunk.label,
+        *chunk.attributes.values(),
+    ]
+    cells = pa.record_batch(columns, names=list(map(str, range(len(columns))))).take(rows).to_pydict().values()
     samples: list[Sample] = []
     for line, time, op, src, dst, label, *values in zip(
         batch.lines[rows].tolist(), chunk.time[rows].tolist(), ops, *cells, strict=True

@@ -211,10 +211,11 @@ class Tracker:
                 self._types[name] = kind
 
     def _later_files(self, file: OpenFile, place: Place) -> Iterator[str]:
-        if not place.is_live:
-            rotations = self._neighbours.rotations(place.path, is_exact=True)
-            inodes = list(rotations.values())
-            yield from list(rotations)[inodes.index(file.status.st_ino) + 1 :] if file.status.st_ino in inodes else ()
+        """None for a rotation that has just been compressed away: its place among the others is unknown."""
+        rotations = {} if place.is_live else self._neighbours.rotations(place.path, is_exact=True)
+        if file.status.st_ino in (inodes := list(rotations.values())):
+            yield from [*list(rotations)[inodes.index(file.status.st_ino) + 1 :], place.path]
+        elif not place.is_live and not rotation_of(file.path):
             yield place.path
 
     def _read_rotations(self, place: Place, is_exact: bool) -> Parts:
