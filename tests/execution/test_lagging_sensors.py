@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._execution import searcher
 from mnemonic_store._graph.index import Index
 
 RELAY = "MATCH (a)-[x]->(b)-[y]->(c) WHERE x.time < y.time WITHIN 1s"
-RATE, WINDOW, BATCH = 400, 400, 2100
+RATE, WINDOW, BATCH = 200, 400, 1000
 
 
 def relays(src, dst, times):
@@ -24,6 +25,7 @@ def relays(src, dst, times):
 
 @pytest.mark.parametrize(("lags", "stragglers"), [((0, 200), 0), ((0, 110, 290), 0), ((0, 200), 0.02)])
 def test_the_counts_are_exact(tmp_path, monkeypatch, lags, stragglers):
+    monkeypatch.setattr(searcher, "FEWEST_SEEDS_TO_SORT_FOR", 100)
     rng, rows = np.random.default_rng(0), RATE * WINDOW + 3 * BATCH
     src, dst = rng.integers(500, size=(2, rows))
     behind = np.where(rng.random(rows) < stragglers, rng.integers(WINDOW - 1, size=rows), rng.choice(lags, rows))
