@@ -231,3 +231,13 @@ def test_rotated_logs_are_read_oldest_first(tmp_path, oldest_first):
     assert take(ms.read(tmp_path / "*")).column("src") == oldest_first.split()
     if "part" not in oldest_first:  # as a shell gives them
         assert take(ms.read(sorted(paths))).column("src") == oldest_first.split()
+
+
+def test_a_writer_that_starts_each_row_with_its_line_feed(log, follower):
+    for number in range(100, 104):
+        append(log, "\n" * (number > 100) + lines(2 * number - 100, 2 * number - 98).rstrip())
+        follower.catch_up()
+        shutil.copy(log, log.with_name(f"log-20240{number}"))
+        os.truncate(log, 0)
+    append(log, "\n")
+    assert follower.catch_up() == names(108)

@@ -121,6 +121,7 @@ class FileReader:
         unread = _Unread(stream if cursor else _behind(self._header, stream))
         # How a date without a year or a zone is read depends on all the rows before it.
         needs_all_rows = self._options.year or self._options.timezone
+        may_be_emptied = self._options.follow and not content.is_compressed
         try:
             for block in read_blocks(iter(unread), Subject(self._options), cursor and cursor.midway):
                 if block is None:
@@ -128,7 +129,7 @@ class FileReader:
                 before, taken = taken, taken.extended(block.raw.data)
                 unread.drop(len(block.raw.data))
                 self.position = content.file.position
-                self._note_size(content.least_size(taken.size) if self._options.follow else 0, taken.size)
+                self._note_size(content.least_size(taken.size) if may_be_emptied else 0, taken.size)
                 if block.raw.last > done or not block.reader.stateless or needs_all_rows:
                     yield from self._block_parts(block, done, _Prefixes(block.raw, before, taken))
                 else:

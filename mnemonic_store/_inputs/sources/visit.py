@@ -43,9 +43,13 @@ class Visit:
             found = Found(similar=found.similar)
         if self._options.follow and (content.format or found.longer) and content.is_changing:
             return False
+        if found.log and found.log not in self._logs.written_at(self._place.path)[-1:]:
+            found = Found() if self._is_by_chance(found.log, found.log.offset.bytes) else found
         self._found, self.log = found, found.log
         for log in found.longer:
-            if not self._is_taken_anew(log) and (yield from self._is_copy_of(log)):
+            if self._is_taken_anew(log) or self._is_by_chance(log, found.whole[0]):
+                continue
+            if (yield from self._is_copy_of(log)):
                 self.log, self._is_copy = log, True
                 break
         return True
@@ -89,6 +93,11 @@ class Visit:
     def _is_taken_anew(self, log: Log | None) -> bool:
         """A follower does not take anew what it has read itself."""
         return self._is_again and not (self._options.follow and log and log.is_met)
+
+    def _is_by_chance(self, log: Log, size: int) -> bool:
+        """Whether all that a live file shares with a log is the end of a line that the log before had begun."""
+        began_amid_line = log.offset.is_header_kept and not log.offset.header.endswith("\n")
+        return self._place.is_live and began_amid_line and all(size <= at for at, _ in log.offset.prefixes)
 
     def _has_a_line(self) -> bool:
         content = self._content
