@@ -52,7 +52,7 @@ class Neighbours:
     def recent(self, live: str, rotations: list[str]) -> list[str]:
         """Those that may have rows that were written at `live` since the store began to read there."""
         first, wanted = len(rotations), _OPEN_ROTATIONS
-        is_known = self._logs.has_read(live)
+        is_known = self._logs.last_read_at(live) is not None
         for index, path in reversed(list(enumerate(rotations))):
             if not is_known and _time_of_change(path) > self._started:
                 first = index

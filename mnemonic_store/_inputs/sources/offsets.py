@@ -185,9 +185,10 @@ class Logs:
         """Oldest first."""
         return list(self._by_path.get(path, {}).values())
 
-    def has_read(self, path: str) -> bool:
-        """Whether the store has rows from a file that was at this very path."""
-        return any(log.offset.rows and log.offset.paths[path] for log in self._by_path.get(path, {}).values())
+    def last_read_at(self, path: str) -> Log | None:
+        """Of those with rows whose file was at this very path."""
+        logs = reversed(self._by_path.get(path, {}).values())
+        return next((log for log in logs if log.offset.rows and log.offset.paths[path]), None)
 
     def with_first_row(self, digest: str) -> Log | None:
         return self._by_first_row.get(digest)

@@ -187,6 +187,9 @@ class Tracker:
                 if not (yield from visit.identify()):
                     return
                 yield from self._finish_earlier_logs(place, visit.log)
+                # One of the files read for that may have been a copy of this one.
+                if not visit.log and self._logs.written_at(place.path) and not (yield from visit.identify()):
+                    return
             is_rotated = self._options.follow or bool(
                 self._logs.written_at(place.path) and self._neighbours.rotations(place.path)
             )
@@ -219,7 +222,7 @@ class Tracker:
             yield place.path
 
     def _read_rotations(self, place: Place, is_exact: bool) -> Parts:
-        is_known = place.is_live and self._logs.has_read(place.path)
+        is_known = place.is_live and self._logs.last_read_at(place.path) is not None
         if not place.is_live or self._is_again or not (is_known or self._options.follow):
             return
         before: dict[str, int] = {}

@@ -43,8 +43,9 @@ class Visit:
             found = Found(similar=found.similar)
         if self._options.follow and (content.format or found.longer) and content.is_changing:
             return False
-        if found.log and found.log not in self._logs.written_at(self._place.path)[-1:]:
-            found = Found() if self._is_by_chance(found.log, found.log.offset.bytes) else found
+        log = found.log
+        if log and self._is_by_chance(log, log.offset.bytes) and log is not self._logs.last_read_at(self._place.path):
+            found = Found()
         self._found, self.log = found, found.log
         for log in found.longer:
             if self._is_taken_anew(log) or self._is_by_chance(log, found.whole[0]):
