@@ -5,15 +5,17 @@ tell a generator that its loop is over while something else still refers to it. 
 """
 
 import dis
+import gc
 import inspect
 import sys
 from collections.abc import Iterator
 from functools import lru_cache
-from types import CodeType, FrameType
+from types import AsyncGeneratorType, CodeType, CoroutineType, FrameType, GeneratorType
 
 from mnemonic_store._base.warn import HOME
 
 _MAY_BE_SUSPENDED = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
+_FRAME_OF = {GeneratorType: "gi_frame", CoroutineType: "cr_frame", AsyncGeneratorType: "ag_frame"}
 
 
 class Consumer:
@@ -26,15 +28,21 @@ class Consumer:
     def has_left(self, *, reads_again: bool) -> bool:
         """`reads_again` says that the present call takes input from a file or another stream."""
         running = {id(frame): frame for top in sys._current_frames().values() for frame in _callers_of(top)}
+        loops = [
+            (identity, code, offset, body)
+            for identity, code, offset in self._callers
+            if not code.co_filename.startswith(HOME) and (body := _loop_body(code, offset))
+        ]
         verdicts = []
-        for identity, code, offset in self._callers:
-            if not code.co_filename.startswith(HOME) and (body := _loop_body(code, offset)):
-                if (frame := running.get(identity)) and frame.f_code is code:
-                    verdicts.append(frame.f_lasti <= offset or frame.f_lineno not in body)
-                elif not code.co_flags & _MAY_BE_SUSPENDED:
-                    verdicts.append(True)
+        for identity, code, offset, body in loops:
+            if (frame := running.get(identity)) and frame.f_code is code:
+                # A loop that is asking for an item has begun anew, or has its body in a function, as with `map`.
+                is_asking = frame.f_lasti == offset
+                verdicts.append(reads_again if is_asking else frame.f_lasti < offset or frame.f_lineno not in body)
         if verdicts:
             return all(verdicts)
+        if not all(_is_suspended(identity, code) for identity, code, _, _ in loops):
+            return True
         # The stream is driven by `next`, so there is no body to find.
         return reads_again or id(sys.exception()) not in (self._handling, id(None))
 
@@ -45,11 +53,23 @@ def _callers_of(frame: FrameType | None) -> Iterator[FrameType]:
         frame = frame.f_back
 
 
+def _is_suspended(identity: int, code: CodeType) -> bool:
+    """Whether a generator or a coroutine still has this frame. Only the collector can find that one."""
+    owners = gc.get_referrers(code) if code.co_flags & _MAY_BE_SUSPENDED else []
+    return any(id(getattr(owner, _FRAME_OF[type(owner)])) == identity for owner in owners if type(owner) in _FRAME_OF)
+
+
 @lru_cache(maxsize=1024)
 def _loop_body(code: CodeType, offset: int) -> range | None:
     """The lines of a `for` loop's body, if the instruction at this offset asks for that loop's next item."""
-    *_, asking = (each for each in dis.get_instructions(code) if each.offset <= offset)
+    instructions = list(dis.get_instructions(code))
+    *_, asking = (each for each in instructions if each.offset <= offset)
     if asking.opname != "FOR_ITER":
         return None
-    lines = [line for start, end, line in code.co_lines() if line and end > asking.offset and start < asking.argval]
+    loop, lines, line = range(asking.offset, asking.argval), [], code.co_firstlineno
+    for each in instructions:
+        line = (each.positions and each.positions.lineno) or line
+        # From Python 3.12 on, the body's `except` blocks are at the end of the code, and jump back into the loop.
+        if each.offset in loop or (each.opcode in dis.hasjrel and each.argval in loop):
+            lines.append(line)
     return range(min(lines), max(lines) + 1)

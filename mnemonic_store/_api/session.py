@@ -177,8 +177,8 @@ class Session:
                     raise StoreError(
                         "this stream cannot go on: while it waited the store was loaded anew, by compact(), by a call "
                         "that failed or came after its loop was left, or by a write amid a batch's snapshots. A file "
-                        "goes on from the last commit when it is read again;"
-                        "  of other input, give only the rest: info()['events'] has the count"
+                        "goes on from the last commit when it is read again; "
+                        "of other input, give only the rest: info()['events'] has the count"
                     )
 
     @contextmanager

@@ -91,6 +91,27 @@ def test_a_stream_that_is_driven_by_next_and_fails(store, flows, writes_while_fa
     assert handle.times == TIMES
 
 
+def test_a_coroutine_that_failed_has_left_its_loop(store, flows):
+    async def attempt(snapshots):
+        for snapshot in snapshots:
+            handle(snapshot)
+
+    handle, kept = Handler(), flows()
+    with suppress(ConnectionError):
+        asyncio.run(attempt(kept))
+    store.watch("hop", HOP)
+    asyncio.run(attempt(flows()))
+    assert handle.times == TIMES
+
+
+def test_a_function_that_is_mapped_over_a_stream_may_call_the_store(store, flows):
+    def events(_):
+        store.add_vertices([{"name": "c"}])
+        return store.info()["events"]
+
+    assert [count for count in map(events, flows())] == [10, 20, 30]  # noqa: C416
+
+
 def test_info_says_where_a_stream_that_was_left_goes_on(store):
     store.watch("hop", HOP)
     snapshots = store.stream(ticks(30), stride=10)
