@@ -24,6 +24,7 @@ from .validate import Fault
 
 GROUP_ROWS, MOST_LATE_SHARE, FEWEST_LATE = 10_000, 0.1, 10
 ROWS_AFTER_STRAY = 100
+GROUP_BYTES, FEWEST_GROUP_ROWS = 32 << 20, 100  # a group waits in memory, so one of very long rows has fewer
 _ROW, _TIME, _END = range(3)
 _DROP = 'allow late rows to be dropped, with --late drop or ms.open(late="drop")'
 
@@ -33,19 +34,16 @@ class OrderCheck:
 
     def __init__(self, manifest: Manifest, run: OpenRun, *, may_commit: bool) -> None:
         assert manifest.settings.window is not None
-        self._settings, self._window, self._are_dates = (
-            manifest.settings,
-            manifest.settings.window,
-            manifest.times_are_dates,
-        )
-        self.run, self._clock = run, manifest.clock
+        self._settings, self._window = manifest.settings, manifest.settings.window
+        self.run, self._clock, self._are_dates = run, manifest.clock, manifest.times_are_dates
         self._is_cut_short = False  # by a bad row, so that the last rows in sight are not the input's last
         self._done = manifest.next_id - run.first_id  # insertions; of a resumed run, those before it too
         self._may_commit, self._has_committed = may_commit, self._done > 0
         self._held: deque[tuple[int, Chunk]] = deque()  # with the number of each one's first row
         self._edges = np.zeros((3, 0), np.int64)  # of the insertions that are yet to be judged
         self._strays: deque[Fault] = deque()
-        self._rows_read = self._rows_taken = 0
+        self._rows_read = self._rows_taken = self._held_bytes = 0
+        self._group_rows = GROUP_ROWS
 
     def passing(self, chunks: Iterator[Chunk]) -> Generator[Chunk]:
         """The chunks, each once all its rows have been judged."""
@@ -82,18 +80,24 @@ class OrderCheck:
             edges = np.stack([np.arange(len(chunk)) + self._rows_read, chunk.time, _ends(chunk)])
             self._edges = np.hstack([self._edges, edges if chunk.op is None else edges[:, chunk.op == Op.INSERT]])
         self._rows_read += len(chunk)
+        self._held_bytes += _size(chunk)
+        fitting = (self._rows_read - self._held[0][0]) * GROUP_BYTES // (self._held_bytes or 1)
+        is_heavy = self._held_bytes > GROUP_BYTES
+        self._group_rows = min(max(fitting, FEWEST_GROUP_ROWS), GROUP_ROWS) if is_heavy else GROUP_ROWS
 
     def _judged(self, *, is_last: bool) -> Iterator[Chunk]:
         while self._edges.shape[1] > (0 if is_last else self._rest_of_group + ROWS_AFTER_STRAY):
             self._judge(min(self._rest_of_group, self._edges.shape[1]))
         unjudged = self._edges[_ROW, 0] if self._edges.size else self._rows_read
         while self._held and self._held[0][0] + len(self._held[0][1]) <= unjudged:
-            self._has_committed |= self._may_commit and len(self._held[0][1]) > 0
-            yield self._held.popleft()[1]
+            _, chunk = self._held.popleft()
+            self._held_bytes -= _size(chunk)
+            self._has_committed |= self._may_commit and len(chunk) > 0
+            yield chunk
 
     @property
     def _rest_of_group(self) -> int:
-        return GROUP_ROWS - self._done % GROUP_ROWS
+        return self._group_rows - self._done % self._group_rows
 
     def _judge(self, count: int) -> None:
         rows, times, ends = self._edges[:, : count + ROWS_AFTER_STRAY]
@@ -103,7 +107,7 @@ class OrderCheck:
         if steps[at := int(steps.argmax())] > self.run.longest_step:
             row = f"{self._locate(rows[at])}, which has the time {self._shown(times[at])}"
             self.run = self.run._replace(longest_step=int(steps[at]), stepping_row=row)
-        ends, judged = ends[:count], GROUP_ROWS if self._is_cut_short else self._done % GROUP_ROWS + count
+        ends, judged = ends[:count], self._group_rows - (0 if self._is_cut_short else self._rest_of_group - count)
         late = np.count_nonzero((ends < clocks[1:] - self._window) & (ends >= self.run.clock - self._window))
         if late >= FEWEST_LATE and late > MOST_LATE_SHARE * judged:
             anew = " into a new store, since this one has taken part of the input" * self._has_committed
@@ -152,6 +156,10 @@ class OrderCheck:
     def _locate(self, row: int) -> str:
         first, chunk = next(held for held in reversed(self._held) if held[0] <= row)
         return chunk.locate(int(row) - first)
+
+
+def _size(chunk: Chunk) -> int:
+    return sum(column.nbytes for column in (chunk.src, chunk.dst, *chunk.attributes.values()))
 
 
 def _ends(chunk: Chunk) -> Longs:

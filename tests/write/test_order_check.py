@@ -8,6 +8,9 @@ import pyarrow as pa
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._base.units import SECOND
+from mnemonic_store._inputs.model.chunk import Chunk
+from mnemonic_store._storage.manifest import NO_TIME, Manifest, OpenRun, Settings
 from mnemonic_store._write import order_check, writer
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
@@ -93,6 +96,21 @@ def test_a_stream_that_may_wait_is_not_read_ahead_in(store):
     batches = pa.table(table(with_late(50, 25))).to_batches(5)
     store.ingest(pa.RecordBatchReader.from_batches(batches[0].schema, iter(batches)))
     assert counts(store) == (25, 25)
+
+
+def test_very_long_rows_are_not_held_back_by_the_thousand(monkeypatch):
+    def chunks():
+        for second in [*range(1000, 2000), *range(500)]:
+            read.append(second)
+            yield Chunk(name, name, str, np.array([second * SECOND]), attributes={"body": pa.array(["x" * 1000])})
+
+    monkeypatch.setattr(order_check, "GROUP_BYTES", 150_000)
+    read, name, ahead = [], pa.array(["a"]), []
+    check = order_check.OrderCheck(Manifest(Settings(window=100 * SECOND)), OpenRun(NO_TIME, 0), may_commit=True)
+    with pytest.raises(ms.InputError, match="--sort"):
+        ahead.extend(len(read) - passed for passed, _ in enumerate(check.passing(chunks())))
+    assert max(ahead) < 300
+    assert 800 < len(ahead) < 1020
 
 
 def test_long_flows_stop_nothing(store, tmp_path):
