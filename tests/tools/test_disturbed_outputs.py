@@ -169,6 +169,23 @@ def test_a_signal_interrupts_too_and_overwrite_goes_on_without_the_results(cli, 
     assert listed + bag("out.jsonl").total() == bag("whole.jsonl").total()
 
 
+def test_a_run_that_a_bad_row_stops_is_interrupted_once_it_has_results(cli):
+    run, rows = "run s bad.csv -q hop.cypher -o out.jsonl", "src,dst,time\n{}a,b,never\nb,c,2\n"
+    write("bad.csv", rows.format(""))
+    cli(run, status=1)
+    Path("out.jsonl").unlink()
+    write("bad.csv", rows.format("a,b,1\n"))
+    for _ in range(2):
+        cli(run, status=1)
+    Path("out.jsonl").rename("away")
+    assert "is gone" in cli(f"{run} --on-error skip", status=2).err
+    Path("away").rename("out.jsonl")
+    cli(f"{run} --on-error skip")
+    assert len(Path("out.jsonl").read_text().splitlines()) == 2
+    Path("out.jsonl").unlink()
+    cli(run)
+
+
 def test_a_part_that_has_gone_since_an_interrupted_run_is_an_error(cli, monkeypatch):
     interrupt(cli, monkeypatch, "out.parquet")
     min(Path("out.parquet").glob("part-*")).unlink()

@@ -70,7 +70,8 @@ class Run:
                 if self.queries.files and not source:
                     control.advise_on_labels()
                 if keeper:
-                    keeper.is_interrupted = isinstance(cut_short, Interrupted)
+                    has_results = keeper.is_interrupted or delivery.added + delivery.removed > 0
+                    keeper.is_interrupted = isinstance(cut_short, Interrupted) or bool(cut_short and has_results)
                 delivery.finish(store.info()["queries"])
             skipped = source.tally.skipped if source else 0
             say(summary(before, store.info(), skipped, delivery, time.monotonic() - started))

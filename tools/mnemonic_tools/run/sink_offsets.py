@@ -11,7 +11,7 @@ from pathlib import Path
 
 from mnemonic_store._api.control import Control
 from mnemonic_store._outputs.schema import SinkOffset
-from mnemonic_tools.sinks.base import DurableSink
+from mnemonic_tools.sinks.base import DurableSink, was_interrupted
 
 Counts = dict[str, list[int]]  # rows added and removed, by query
 
@@ -21,7 +21,7 @@ _REMEMBERED_OUTPUTS = 100
 class OffsetKeeper:
     def __init__(self, sink: DurableSink, store: Path) -> None:
         self._sink = sink
-        self.is_interrupted = False  # by a signal, though the run then ends in good order
+        self.is_interrupted = False  # by a signal or a bad input, though the run then ends in good order
         # An output is known again if the store has moved, and if the two have moved together.
         self._places = [str(sink.path.resolve()), os.path.relpath(sink.path.resolve(), store.resolve())]
 
@@ -37,6 +37,7 @@ class OffsetKeeper:
         if offset and offset["unfinished"]:
             unwritten.update(offset["counts"])
         self._sink.open(offset)
+        self.is_interrupted = bool(offset and was_interrupted(offset))
         unfinished = True
         mine: SinkOffset = {}
 
