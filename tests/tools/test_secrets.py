@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import mnemonic_store as ms
 from mnemonic_store._base.urls import redacted, without_secrets
 
 
@@ -48,3 +49,12 @@ def test_no_verb_repeats_a_password(cli, line):
     outcome = cli(line.replace("URL", "nowhere://ann:hunter2@host/a"), status=2)
     assert "hunter2" not in outcome.out + outcome.err
     assert set(Path().rglob("*")) == before
+
+
+def test_a_program_makes_no_directory_of_a_url(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with ms.open("s") as store:
+        for make in (ms.open, store.backup):
+            with pytest.raises(ms.StoreError, match=r"nowhere:/\*\*\*@host/a is a URL"):
+                make("nowhere://ann:hunter2@host/a")
+    assert list(Path().iterdir()) == [Path("s")]

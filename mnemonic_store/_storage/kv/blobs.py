@@ -174,7 +174,7 @@ class Blobs:
                 raise StoreError(f"{place} exists already: name a new or empty directory for the backup")
             if place.resolve().is_relative_to(self.path.resolve()):
                 raise StoreError(f"cannot make a backup at {place}, inside the store: name a directory elsewhere")
-            place.mkdir(mode=0o700, parents=True, exist_ok=True)
+            directory.make(place)
             self.database.copy_to(place)
             size = (place / directory.DATA).stat().st_size
             directory.note_commit(place, directory.LastCommit(self.commit_number, size), sync=True)

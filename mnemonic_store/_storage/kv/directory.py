@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from mnemonic_store._base.errors import DamageError, StoreError
 from mnemonic_store._base.fsync import opened, sync_path
+from mnemonic_store._base.urls import redacted
 
 DATA, READERS, WRITER, LAST_COMMIT, SCRATCH = "data.mdb", "lock.mdb", "writer.lock", "last-commit", "compacting"
 PINNED = "pinned"
@@ -50,6 +51,13 @@ def prepare(path: Path, *, create: bool) -> None:
         raise StoreError(f"{path} is not a store: it holds {strangers[0]!r}. Name a store, or a new or empty directory")
     if not create:
         raise StoreError(f"there is no store at {path}: check the path, or make one with `run` or ms.open()")
+    make(path)
+
+
+def make(path: Path) -> None:
+    """Taken for a path, a URL would become directories named after its password."""
+    if (shown := redacted(str(path))) != str(path) and not path.parent.exists():
+        raise StoreError(f"{shown} is a URL, and a store is a local directory: name one")
     path.mkdir(mode=0o700, parents=True, exist_ok=True)
 
 
