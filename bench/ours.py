@@ -36,6 +36,8 @@ def load_kernels() -> None:
         store.ingest(edges)
         store.delete([{"src": "v0", "dst": "v1"}])
         store.count(cycle)
+        store.count(f"{cycle} RETURN DISTINCT a")
+        store.count("MATCH (a)-->(b)", "strong-simulation")
     for load in LOADERS.values():
         load()
 

@@ -4,22 +4,26 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
-from .groups.view import Grouped
 from .matches import Matches
-from .simulation.dual import DualSimulation
-from .simulation.plan import refuse_the_meaningless
-from .simulation.strong import StrongSimulation
 from .view import View
 
-_SIMULATIONS = {"dual-simulation": DualSimulation, "strong-simulation": StrongSimulation}
 
-
+# Each kind is imported when first needed, since most stores have few kinds and every start would pay for all.
 def refuse_the_unanswerable(spec: QuerySpec) -> None:
     if not spec.is_search:
+        from .simulation.plan import refuse_the_meaningless
+
         refuse_the_meaningless(spec)
 
 
 def view_of(graph: Graph, spec: QuerySpec, definition: Definition | None = None) -> View:
     if not spec.is_search:
-        return _SIMULATIONS[spec.semantics](graph, spec, definition)
-    return (Grouped if spec.pattern.grouping else Matches)(graph, spec, definition)
+        from .simulation.dual import DualSimulation
+        from .simulation.strong import StrongSimulation
+
+        return (DualSimulation if spec.semantics == "dual-simulation" else StrongSimulation)(graph, spec, definition)
+    if spec.pattern.grouping:
+        from .groups.view import Grouped
+
+        return Grouped(graph, spec, definition)
+    return Matches(graph, spec, definition)
