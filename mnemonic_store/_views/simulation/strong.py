@@ -32,11 +32,11 @@ class StrongSimulation(DualSimulation):
         super().__init__(graph, spec, definition)
         self._radius = diameter(spec.pattern)
         self._changes = self._no_changes()
-        self._crew: list[Balls] = []  # of the last stride: most of the links that they have read still hold
+        self._per_thread: list[Balls] = []  # of the last stride: most of the links that they have read still hold
 
     @property
     def nbytes(self) -> int:
-        return super().nbytes + self._changes.nbytes + sum(balls.nbytes for balls in self._crew)
+        return super().nbytes + self._changes.nbytes + sum(balls.nbytes for balls in self._per_thread)
 
     def _plan(self, salt: str = "") -> EdgeFilters:
         query = super()._plan(salt)
@@ -60,7 +60,7 @@ class StrongSimulation(DualSimulation):
     def _affected(self, relation: Relation, edges: IndexedEdges) -> Longs:
         with edges.cursor() as cursor:
             centres = self._changes.affected(cursor, relation, self._reported, self._kept)
-        for balls in self._crew:
+        for balls in self._per_thread:
             balls.lists.forget(self._changes.relinked())
         return centres
 
@@ -70,24 +70,26 @@ class StrongSimulation(DualSimulation):
             yield centres, NO_ENTRIES
             return
         self.graph.statistics["balls"] += len(related)
-        crew = [balls for balls in self._crew if balls.can_serve(relation)] or [self._new_balls(relation.related)]
+        per_thread = [balls for balls in self._per_thread if balls.can_serve(relation)] or [
+            self._new_balls(relation.related)
+        ]
         shared, start = Centres(vertices=related, count=len(related), taken=np.zeros(1, np.int64)), 0
         members = np.flatnonzero(relation.related)
         while start < len(centres):
-            entries, taken = self._work(crew, edges, shared, members), int(shared.taken[0])
+            entries, taken = self._work(per_thread, edges, shared, members), int(shared.taken[0])
             end = int(np.searchsorted(centres, related[taken])) if taken < len(related) else len(centres)
             yield centres[start:end], entries
             start = end
         if relation is self._relation:
             room = self.graph.budget.states // (2 * len(self.graph.manifest.queries))
-            self._crew = crew if sum(balls.nbytes for balls in crew) <= room else []
+            self._per_thread = per_thread if sum(balls.nbytes for balls in per_thread) <= room else []
 
     def _new_balls(self, related: Longs) -> Balls:
         budget = self.graph.budget
         lists = Lists(self._arcs, related, budget.search_cache // (32 * budget.threads), budget.search_buffer // 8)
         return Balls(lists, self._radius, 2 * min(ENTRIES_AT_ONCE, budget.scan_size // budget.threads + 1))
 
-    def _work(self, crew: list[Balls], edges: IndexedEdges, shared: Centres, members: Longs) -> Longs:
+    def _work(self, per_thread: list[Balls], edges: IndexedEdges, shared: Centres, members: Longs) -> Longs:
         """Takes centres in their order until the threads have their fill of entries, and finishes each ball begun."""
         workers, cursors = self.graph.workers, ExitStack()
 
@@ -96,16 +98,16 @@ class StrongSimulation(DualSimulation):
             return balls, cursors.enter_context(edges.cursor())
 
         with cursors:
-            busy = [enlist(crew[0])]
+            busy = [enlist(per_thread[0])]
             if run_balls(*busy[0], WORK_ALONE):
-                affordable = min(workers.threads, self.graph.budget.search_buffer // crew[0].nbytes)
-                crew += [self._new_balls(crew[0].lists.related) for _ in range(len(crew), affordable)]
-                busy += map(enlist, crew[1:])
+                affordable = min(workers.threads, self.graph.budget.search_buffer // per_thread[0].nbytes)
+                per_thread += [self._new_balls(per_thread[0].lists.related) for _ in range(len(per_thread), affordable)]
+                busy += map(enlist, per_thread[1:])
                 while busy:
                     paused = workers.map(lambda worker: run_balls(*worker, WORK_AT_ONCE), busy)
                     busy = [worker for worker, has_more in zip(busy, paused, strict=True) if has_more]
         found = []
-        for balls in crew:
+        for balls in per_thread:
             raise_if_refused(balls.entries, balls.lists.items)
             found.append(balls.entries.to_array().reshape(-1, 2))
             balls.entries.used = 0
