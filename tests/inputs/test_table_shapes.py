@@ -48,6 +48,7 @@ def test_a_title_as_wide_as_the_rows_is_no_edge(load):
     [
         ("src,dst,time\nann,#ops,1\n#ops,bob,2\n", 3, [("ann", "#ops"), ("#ops", "bob")], [("ann", "#ops")]),
         ("src,dst\n%temp,b\n", 2, [("%temp", "b")], []),
+        ("#ops,bob\nann,bob\n", 1, [("#ops", "bob"), ("ann", "bob")], [("ann", "bob")]),
         ("#ops,bob,1\nann,bob,2\n", 1, [("#ops", "bob"), ("ann", "bob")], [("ann", "bob")]),
         ("ann\tbob\t1\n#ops\tbob\t2\n", 2, [("ann", "bob"), ("#ops", "bob")], [("ann", "bob")]),
     ],
@@ -101,6 +102,21 @@ def test_a_header_of_unknown_words_above_names_is_no_edge(load):
     assert "the columns are 'follower', 'followee'" in load(text).error
     assert ends(load(text, columns="src=follower,dst=followee")) == [("ann", "bob")]
     assert len(ends(load("client,server\nserver,db\n"))) == 2
+
+
+@pytest.mark.parametrize("row", ["k{0},a{0}", "ann{0}@x.org,bob@x.org", "ann,bob", "LHR,JFK"])
+def test_a_first_line_unlike_the_others_may_be_a_header(load, row):
+    text = "Kunde,Konto Nr\n" + "".join(row.format(n) + "\n" for n in range(3))
+    assert "--columns src=Kunde,dst=Konto Nr " in load(text).error and "--columns src,dst " in load(text).error
+    assert len(ends(load(text, columns="src=Kunde,dst=Konto Nr"))) == 3
+    assert len(ends(load(text, columns="src,dst"))) == len(ends(load(text + "Kunde,x\n"))) - 1 == 4
+
+
+@pytest.mark.parametrize("header", ["", "timestamp,message\n"])
+def test_flow_records_inside_a_column(load, header):
+    record = "2 111122223333 eni-0a 192.0.2.1 192.0.2.2 50000 443 6 3 900 1700000010 1700000015 ACCEPT OK"
+    assert "save that column alone" in load(f"{header}1700000010000,{record}\n").error
+    assert ends(load(f"message\n{record}\n")) == [("192.0.2.1", "192.0.2.2")]
 
 
 def test_a_header_that_names_too_few_columns(load):
@@ -196,8 +212,30 @@ def test_a_w3c_log_may_change_its_fields(load):
     )
 
 
-@pytest.mark.parametrize(("names", "encoding"), [("Иван,Пётр", "cp1251"), ("東京,大阪", "euc-jp")])
-def test_another_script_is_not_taken_for_windows_1252(load, names, encoding):
+@pytest.mark.parametrize(
+    "names",
+    [
+        *("José,Müller", "Conceição,São João", "Søren Ålund,Þórður", "François,Œuvre", "Niccolò,Muñoz", "Šimon,Žofie"),
+        *("O\u2019Neil,“Café”", "£100,km³", "McGée,Nestlé®", "Straße,MÜNCHEN", "d\u00b4Azur,Ann\u2013Bob"),
+    ],
+)
+def test_windows_1252(load, names):
+    assert ends(load(f"src,dst\n{names}\n".encode("cp1252"))) == [tuple(names.split(","))]
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        *(
+            ("Иван,Пётр", "cp1251"),
+            ("東京,大阪", "euc-jp"),
+            ("Małgorzata,Kraków", "cp1250"),
+            ("Dvořák,Novák", "cp1250"),
+        ),
+        *(("Şükrü,Gökçe", "cp1254"), ("José,Jörg", "cp850"), ("José,Müller", "mac-roman")),
+    ],
+)
+def test_another_code_page_is_not_taken_for_windows_1252(load, names, encoding):
     data = f"src,dst\n{names}\n".encode(encoding)
     assert "--encoding" in load(data).error
     assert ends(load(data, encoding=encoding)) == [tuple(names.split(","))]

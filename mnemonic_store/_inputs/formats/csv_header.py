@@ -16,7 +16,7 @@ from ..mapping.flow_logs import FLOW_LOGS, flow_log_of
 from ..model.arrays import matches
 from ..model.column_names import distinct_names, edge_synonyms, find_columns, key
 from ..model.options import Options, option_name
-from ..model.rows import ByOption, Unreadable, show_all
+from ..model.rows import ByOption, Unreadable, printable, show_all
 from ..text.csv import split_line
 from ..text.dialect import SEPARATORS, SPREADSHEET_ERROR, WHITESPACE, comment_pattern
 from ..text.line_blocks import Text
@@ -31,8 +31,11 @@ _LOG_WIDTHS = {len(names) for log in FLOW_LOGS.values() for names in log.layouts
 _KIND_OF_VERTEX = re.compile(
     "(user|item|follower|followee|followed|payer|payee|caller|callee|parent|child|client|server|buyer|seller"
     "|author|paper|customer|product|merchant|person|friend|citing|cited"
+    "|employee|manager|owner|device|host|account|member|group|actor|movie|student|course|supplier|node|vertex"
     "|head|tail|src|dst|source|target|from|to)(id|name|ip)?"
 )
+_TRAITS = [re.compile(trait).search for trait in (r"\d", "[.@:/]", "^[a-z]", "^[^a-z]+$")]
+_TELLING_NAMES = 6
 
 
 class CsvHeader(NamedTuple):
@@ -207,7 +210,8 @@ def _last_title(text: Text, table: _Table, sample: _Sample, comments: dict[int, 
     row_like = _row_like(sample.rows, sample.separator)
     for number, comment in comments.items():
         cells = split_line(comment, sample.separator)
-        if any(values) and len(cells) == len(values) and matches(pa.array([sample.separator.join(cells)]), row_like)[0]:
+        may_be_row = any(values) or (sample.separator != WHITESPACE and not subject.key_columns(cells))
+        if may_be_row and len(cells) == len(values) and matches(pa.array([sample.separator.join(cells)]), row_like)[0]:
             return last
         last = number
     for number, cells in table.items():
@@ -262,6 +266,14 @@ def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> C
         top = distinct_names(top)
         find_columns(top, {}, subject.options.column_map)  # to report a name that is misspelled
         raise Unreadable(f"the columns are {show_all(top)}: say which is which with {subject.remedy}", sample.line)
+    if len(top) == subject.narrowest == 2 and _is_unlike(top, body):
+        remedies = (
+            ByOption("if it is a header, say {}", "columns", "src={},dst={}".format(*map(printable, top))),
+            ByOption("if it is an edge, say {}", "columns", "src,dst"),
+        )
+        raise Unreadable(
+            f"is unlike the lines below it, so {show_all(top)} may be a header", sample.line, None, remedies
+        )
     used = sample.used
     inner = slice(None) if len(top) in _LOG_WIDTHS else slice(used.index(True), _reach(used))
     if names := sample.spread(subject.implied_columns([row[inner] for row in sample.rows], comments)):
@@ -284,6 +296,15 @@ def _separator(tables: dict[str, _Table], wanted_width: int, narrowest: int) -> 
     if best == "\t" and all(re.fullmatch(r"[-\d. ]+", cell) for row in tables[best].values() for cell in row):
         return WHITESPACE
     return best
+
+
+def _is_unlike(top: list[str], body: list[list[str]]) -> bool:
+    """Whether a line has plain words that never come again, and lack a trait that many names below them all have."""
+    if not all(re.fullmatch(r"[^\W\d]+([ -][^\W\d]+)*", cell) for cell in top) or any({*top} & {*row} for row in body):
+        return False
+    columns = zip(top, *body, strict=True)
+    unlike = (any(not has(first) and all(map(has, rest)) for has in _TRAITS) for first, *rest in columns)
+    return sum(unlike) * len(body) >= _TELLING_NAMES
 
 
 def _stands_out(top: list[str], body: list[list[str]]) -> bool:

@@ -30,6 +30,7 @@ _OTHER_FILES = {
     rb"\x0c\xa5[\x01\x02]\0": "a binary nfdump file: convert it with nfdump -r FILE -o csv",
     rb"(?i)%%?MatrixMarket +matrix +array": "a dense matrix: save it in Matrix Market's coordinate format",
     rb"(Date (first|flow) (seen|start)|Event time) +(Duration|Event) ": "nfdump's listing: run it with -o csv",
+    rb'(.*\n)?[^,\n]*,"?2 \w+ eni-': "a CSV with an AWS flow record in each cell of a column: save that column alone",
     rb"(?i)\*(Vertices +\d|Network )": "a Pajek network: save its edges as CSV",
     rb"SQLite format 3\0": "an SQLite database: export the table as CSV",
     rb"(?s).{257}ustar": "a tar archive: unpack it",

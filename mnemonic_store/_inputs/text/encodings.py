@@ -18,7 +18,18 @@ from .streams import Stream, peek
 _MARKED, _UNMARKED = ["utf_16", "utf_32"], ["utf_16_le", "utf_16_be"]
 _UTF8 = (None, "utf-8", "utf-8-sig")
 _LIKELY_UTF8 = rb"[\xc2-\xc5\xce-\xd1][\x80-\xbf]|[\xe0-\xf0][\x80-\xbf]{2}"
-_NOT_TEXT = BadRow(0, "has bytes that are not text", None, [ByOption("unless it is damaged, give {}", "encoding")])
+_NOT_TEXT = BadRow(
+    0, "has bytes that are not text in UTF-8 or Windows-1252", None, [ByOption("unless damaged, give {}", "encoding")]
+)
+# What spreadsheets save in Central Europe, in Turkey, as "CSV (MS-DOS)" and as "CSV (Macintosh)".
+_LOOK_ALIKES = ("cp1250", "cp1254", "cp850", "mac-roman")
+# The accented letters of languages that are written in these or in Windows-1252.
+_ALPHABETS = (
+    *("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúñüãõâêôàçºª", "àçèéìíîïòóùúü", "åæøäöéüšž", "áéíóúýþæöð"),
+    *("ąćęłńóśźż", "áäčďéěíĺľňóôŕřšťúůýž", "áéíóöőúüű", "čćđšž", "ăâîşţ", "âçğıi̇îöşûü"),  # noqa: RUF001
+)
+# Letters and other bytes, but for Windows-1252's usual punctuation.
+_WORD = rb"[A-Za-z\x81-\x83\x86-\x90\x98\x9a-\x9f\xa1-\xa8\xaa\xac\xaf\xb1-\xb3\xb5\xb6\xb8-\xba\xbc-\xff]{4,}"
 _NUL_FOR_ERRORS = "mnemonic-nul"  # what cannot be decoded becomes NUL, which makes its line a bad row
 codecs.register_error(_NUL_FOR_ERRORS, lambda error: ("\0", error.end))
 
@@ -113,7 +124,20 @@ def _narrow_encoding(data: bytes) -> str:
         return "utf-8"
     # Western accents stand alone or in pairs. Whole words of them are another script, whose lines become bad rows.
     runs = np.array([len(run) for run in re.findall(rb"[\x80-\xff]+", data)])
-    return "cp1252" if 2 * runs[runs >= 4].sum() <= runs.sum() else "utf-8"
+    return "cp1252" if 2 * runs[runs >= 4].sum() <= runs.sum() and not _is_look_alike(data) else "utf-8"
+
+
+def _is_look_alike(data: bytes) -> bool:
+    """Whether many words make sense only in another Latin code page, as Ma³gorzata and Dvoøák do."""
+    words = [word for word in set(re.findall(_WORD, data)) if not word.isascii()]
+    odd = [word for word in words if not _is_word(word, "cp1252") and not re.search(_LIKELY_UTF8, word)]
+    return any(4 * sum(_is_word(word, encoding) for word in odd) > len(words) for encoding in _LOOK_ALIKES)
+
+
+def _is_word(data: bytes, encoding: str) -> bool:
+    word = data.decode(encoding, "replace")
+    accented = {letter for letter in word.lower() if not letter.isascii()}
+    return (word.isupper() or word[1:].islower()) and any(map(accented.issubset, _ALPHABETS))
 
 
 def _from_either(line: bytes) -> bytes:
