@@ -123,7 +123,7 @@ def _describe_lack_of_time(span: str, columns: Mapping[str, pa.Array]) -> str:
         columns, key=lambda name: (is_rising(name), arrays.type_name(columns[name]) != arrays.TEXT), default="COLUMN"
     )
     return (
-        f"the input has no time column, so {span} would count edges and not time. Name the column, as in --columns "
+        f"the input has no time column, so {span} would count edges and not time. Name the column, adding --columns "
         f'time={likeliest} or ms.read(..., columns="time={likeliest}"), or say with --columns time= that the '
         "id is the time"
     )

@@ -127,7 +127,8 @@ def _unfit_columns(types: Mapping[str, str], columns: Mapping[str, pa.Array]) ->
         kind = arrays.type_name(array)
         if name in types:
             if not _fits(types, name, array):
-                remedy = f"convert the column (for a file of edges, with --types {name}={types[name]}), or rename it"
+                dates = f", or {name}=time if it holds dates" * (types[name] == arrays.FLOAT)
+                remedy = f"convert the column (with --types {name}={types[name]}{dates}), or rename it"
                 yield name, f"the attribute {name!r} is {kind} here and {types[name]} in the store: {remedy}"
         elif len(name.encode(errors="replace")) > limits.NAME_BYTES:
             yield name, f"a column's name is longer than the limit of {limits.NAME_BYTES:,} bytes: shorten it"

@@ -81,6 +81,12 @@ def test_the_year_goes_on_into_the_next_file_and_the_next_run(tmp_path):
     assert take(ms.read(files, year=2023), offsets).column("time") == expected[2:]
 
 
+def test_another_hosts_log_is_not_put_into_the_next_year(tmp_path):
+    files = [write(tmp_path / f"{host}.csv", table_of([f"Jan {host} 12:00", "Sep 9 12:00"])) for host in (1, 2)]
+    taken = take(ms.read(files, year=2023))
+    assert len(taken.rows) == 2 and "2.csv, line 2" in taken.error and "or in the next year" in taken.error
+
+
 @pytest.mark.parametrize("cells", [["2024-03-31 01:55", "2024-03-31 03:05"], ["31.03.2024 1:55", "2024-03-31T01:05Z"]])
 def test_a_time_zone_is_for_dates_that_have_none(times, cells):
     assert times(*cells, timezone=AMSTERDAM).column("time") == utc("2024-03-31 00:55", "2024-03-31 01:05")
@@ -169,6 +175,7 @@ def test_integers_that_spell_a_date():
     [
         *(("createTime", "5"), ("block_timestamp", "5"), ("paidAt", "5"), ("EVENTDATE", "5"), ("ts_ms", "5")),
         *(("x", "1700000000"), ("x", "1700000000000"), ("x", "1700000000.5"), ("x", "2024-03-01"), ("x", "20240301")),
+        *(("created", "5"), ("last_seen", "5"), ("Zeit", "5")),
         *(("x", "Apr 11 08:15:02"), ("x", "08:15:02"), ("x", "3/14/24 1:00 PM")),
     ],
 )
@@ -194,6 +201,8 @@ def test_the_likeliest_time_is_named(load):
         ("version", "10.0.15"),
         ("ip", "10.1.1.20"),
         ("n", "1000000000"),
+        ("is_realtime", "true"),
+        ("based_on", "trust"),
     ],
 )
 def test_columns_that_do_not(load, name, cell):
@@ -207,6 +216,7 @@ def test_columns_that_do_not(load, name, cell):
         ("a b\n", "time=", False),
         ("a b 1\n", None, False),
         ("a b 1\n", "src,dst,n", True),
+        ("a b 1\n", "src,dst,n,time=n", False),
         ("a b 1700000000\n", "src,dst,n,time=", False),
     ],
 )

@@ -88,7 +88,7 @@ def test_the_usual_reasons_for_finding_nothing(explained, stored):
 def test_a_query_that_would_be_refused(cli, explained, stored, pattern, options, cause):
     (finding,) = [line for line in explained(pattern, options) if line.startswith("as a new query it is refused: ")]
     assert cause in finding
-    assert finding.partition("refused: ")[2] in cli("query s -q q.cypher", status=1).err
+    assert finding.partition("refused: ")[2] in cli("run s -q q.cypher", status=1).err
 
 
 def test_one_edge_is_not_advised_to_have_a_span(explained):

@@ -186,3 +186,11 @@ def test_vertices_that_a_query_cannot_use_are_not_kept(cli):
     line = "run s flows.csv --vertices accounts.csv -q q.cypher"
     assert "opened=time" in cli(line, status=1).err
     assert [row["match"] for row in cli(f"{line} --types opened=time").lines] == [{"a": "A"}]
+
+
+def test_columns_and_types_add_up(cli):
+    Path("e.csv").write_text("src,dst,at,zip,n\na,b,5,1234,7\n")
+    Path("q.cypher").write_text("MATCH (a)-[x]->(b) RETURN a, x.time, x.zip, x.n")
+    options = "--columns src=dst,dst=src --columns time=at --types zip=text --types n=text"
+    [line] = cli(f"run s e.csv -q q.cypher {options}").lines
+    assert line["match"] == {"a": "b", "x.time": 5, "x.zip": "1234", "x.n": "7"}

@@ -130,15 +130,17 @@ def _parse_columns(columns: Columns) -> tuple[tuple[str, ...], dict[str, str | N
             )
         return (), {str(ours): str(theirs) if theirs else None for ours, theirs in columns.items()}
     items = columns.split(",") if isinstance(columns, str) else [str(item) for item in columns]
-    in_order = [item for item in items if item.replace(" ", "") != "time="]
+    names = [item.strip() for item in items]
+    time = next((name for name in ("", *names) if f"time={name}" in names), None)  # may follow names in order
+    in_order = [name for name in names if name != f"time={time}"]
     if any("=" in item for item in in_order):
         return _parse_columns(_pairs(items, "columns", "src=payer,time=paid_at or like src,dst,rating,time"))
-    names = tuple("" if item.strip() == "_" else item.strip() for item in in_order)
+    names = ["" if name == "_" else name for name in in_order]
     if twice := next((name for name in names if name and names.count(name) > 1), None):
         raise UsageError(
             f"{option_name('columns')} has {twice!r} twice: name each column once, and write _ to drop one"
         )
-    return names, {} if in_order == items else {"time": None}
+    return tuple(names), {} if time is None else {"time": time or None}
 
 
 def _parse_types(types: Types) -> dict[str, Kind]:

@@ -26,6 +26,7 @@ _CLOSE = 10 * MINUTE  # rows this near follow each other, even if a little out o
 # Steps from one row's day of the year to the next row's.
 _DISORDER = -31  # down to here, the year is the same
 _NEW_YEAR = -183  # below this, it is the next one
+_YEAR_END = -334  # from one file to the next, only below this
 _STRAGGLER = 358  # above this, it is the one before: a last row of December, among those of January
 
 
@@ -35,7 +36,7 @@ class LocalTimes:
     def __init__(self, options: Options, ordered: bool) -> None:
         self.zone = zone_named(options.timezone) if options.timezone else None
         self._ordered = ordered
-        self._year = options.year
+        self._year, self._is_next_file = options.year, options.time_before is not None
         self._day: int | None = None  # of the last row, in ANY_YEAR
         self._previous = options.time_before if ordered and self.zone else None  # kept only near a change of the clocks
         if options.year and options.time_before and (last := _moment(options.time_before)).year >= options.year:
@@ -54,12 +55,18 @@ class LocalTimes:
             return days
         written = days[lacking]
         steps = np.diff(written, prepend=written[0] if self._day is None else self._day)
-        if (doubtful := (steps < _DISORDER) & (steps >= _NEW_YEAR)).any():
-            remedies = "write the years", "put the rows in order", ByOption("run each year apart, with its {}", "year")
+        doubtful = (steps < _DISORDER) & (steps >= _NEW_YEAR)
+        doubtful[0] |= self._is_next_file and _YEAR_END <= steps[0] < _NEW_YEAR  # it may be another host's log
+        if doubtful.any():
+            remedies = (
+                "write the years",
+                "put the rows in order",
+                ByOption("run each year or host apart, with its {}", "year"),
+            )
             cause = "is months before the previous row, or in the next year"
             raise rows.doubt(column, _spread(doubtful, lacking), cause, *remedies)
         years = self._year + np.cumsum((steps < _NEW_YEAR).astype(np.int64) - (steps > _STRAGGLER))
-        self._year, self._day = int(years[-1]), int(written[-1])
+        self._year, self._day, self._is_next_file = int(years[-1]), int(written[-1]), False
         dates = written.astype("M8[D]")
         months = dates.astype("M8[M]") + 12 * (years - ANY_YEAR).astype("m8[M]")
         moved = months + (dates - dates.astype("M8[M]"))

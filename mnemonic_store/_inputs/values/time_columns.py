@@ -17,7 +17,10 @@ _FIRST_PACKED_DATE = 1900_01_01
 # Seconds or milliseconds from 2002, and smaller units from 2008, to 2039. Just below are round amounts, such as 10**9.
 _EPOCH_NUMBER = r"(10[1-9]\d{7}|11\d{8})(\d{3})?([.,]\d+)?|(1[2-9]|2[01])\d{8}(\d{3}){0,3}([.,]\d+)?"
 _TIME_OF_DAY = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?"
-_TIME_WORD = re.compile(r"\b(ts|dt|when|epoch\w*|\w*(time|date)(stamp)?|\w*timestamp\w+)\b|\w at$|ed on$|^day$")
+_TIME_WORD = re.compile(
+    r"\b(ts|dt|when|epoch\w*|\w*(time|date)(stamp)?|\w*timestamp\w+|datum|zeit(punkt)?|fecha)\b|\w at$|ed on$"
+    r"|^(day|created|modified|posted|(first|last) seen)$"
+)
 _OTHER_WORD = re.compile(r"\b(\w*(up|candi|vali|man)date|(up|down|run|life|over)time|time (zone|out|taken|to live))\b")
 _FIRST_EVENT = re.compile("creat|start|begin|first|event|sent|occur|trans")
 
@@ -27,11 +30,17 @@ def likeliest_time(columns: Mapping[str, pa.Array]) -> str | None:
 
     def likeness(name: str) -> tuple[int, bool]:
         words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)).lower()
-        by_name = bool(_TIME_WORD.search(_OTHER_WORD.sub("other", words)))
+        by_name = bool(_TIME_WORD.search(_OTHER_WORD.sub("other", words))) and not _holds_words(columns[name])
         return 2 * holds_times(columns[name]) + by_name, bool(_FIRST_EVENT.search(words))
 
     best = max(columns, key=likeness, default=None)
     return best if best is not None and likeness(best)[0] else None
+
+
+def _holds_words(values: pa.Array) -> bool:
+    """Whatever its name, a column such as `is_realtime` or `based_on` holds no time."""
+    text = without_missing(as_text(values.drop_null().slice(0, _SAMPLE))).drop_null()
+    return len(text) > 0 and not matches(text, r".*\d.*").any()
 
 
 def holds_times(values: pa.Array) -> bool:

@@ -10,6 +10,9 @@ from .options import INPUT, QUERIES, Params, Report, SemanticsIfAny, Unique, opt
 Flag = tuple[Any, Any]  # its annotation for Typer, and its default
 Group = dict[str, Flag]
 Values = dict[str, Any]
+_Parts = (
+    list[str] | None
+)  # of a list with commas, so that a flag that is added to a command does not undo an earlier one
 
 
 def flag(panel: str, metavar: str | None, text: str, kind: Any = str | None, default: Any = None, **more: Any) -> Flag:
@@ -36,8 +39,8 @@ ASKING = without(WATCHING, "report", "backfill")  # for a one-off query
 # For `ms.read`, but for `vertices`.
 READING: Group = {
     "format": flag(INPUT, "NAME", "Such as csv, lanl or zeek; else told by content."),
-    "columns": flag(INPUT, "LIST", "Names in order (src,dst,time), or a mapping (src=payer,time=paid_at)."),
-    "types": flag(INPUT, "LIST", "Types where values mislead: zip=text,amount=float,paid=time."),
+    "columns": flag(INPUT, "LIST", "Names in order (src,dst,time), or a mapping (src=payer,time=paid_at).", _Parts),
+    "types": flag(INPUT, "LIST", "Types where values mislead: zip=text,amount=float,paid=time.", _Parts),
     "date_order": flag(INPUT, "dmy|mdy|ymd", "How to read 03/04/2024."),
     "time_unit": flag(INPUT, "s|ms|us|ns|excel", "What times that are numbers count."),
     "year": flag(INPUT, "YEAR", "The year of the first date, if the dates have none.", int | None),
@@ -79,6 +82,7 @@ def with_groups(**groups: Group) -> Callable[[Callable[..., None]], Callable[...
         def flat(*arguments: Any, **given: Any) -> None:
             for name, group in groups.items():
                 given[name] = {key: given.pop(key, default) for key, (_, default) in group.items()}
+                given[name] |= {key: ",".join(given[name][key]) for key in ("columns", "types") if given[name].get(key)}
             verb(*arguments, **given)
 
         def flags(own: Parameter) -> list[Parameter]:
