@@ -140,6 +140,21 @@ def test_a_total_is_no_vertex(tmp_path, text):
 
 
 @pytest.mark.parametrize(
+    "rows",
+    ["Total,,3 a,A,1 b,B,2", "a,A,1 Subtotal,,1 b,B,2 Subtotal,,2 Total,,3", "a,A,1 b,B,2 Total,,3 Average,,1.5"],
+)
+def test_totals_may_stand_anywhere(tmp_path, rows):
+    with pytest.warns(ms.StoreWarning, match="is passed over"):
+        vertices = as_vertices(write(tmp_path / "hosts", "name,label,n\n" + rows.replace(" ", "\n")))
+    assert vertices.to_pydict() == {"name": ["a", "b"], "label": ["A", "B"], "n": [1, 2]}
+
+
+def test_a_header_that_calls_its_names_otherwise_is_no_vertex(tmp_path):
+    with pytest.raises(ms.InputError, match="the columns are 'user', 'role'"):
+        as_vertices(write(tmp_path / "users", "user,role\nann,admin\n"))
+
+
+@pytest.mark.parametrize(
     "text", ["name,label,n\nShell,Firm,3\nTotal,Firm,3\n", "name,n\nShell,3\nTotal,4\n", "name\nShell\nTotal\n"]
 )
 def test_a_firm_may_be_called_total(tmp_path, text):

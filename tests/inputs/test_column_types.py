@@ -258,3 +258,9 @@ def test_a_table_is_the_same_flow_log_as_its_file(load, form, record):
     in_file = load(json.dumps(record) + "\n")
     assert take(as_source(form([record]))).rows == in_file.rows
     assert (in_file.column("label"), in_file.column("dst_port")) == (["TCP"], [22])
+
+
+def test_an_index_of_seconds_without_a_name_that_was_saved_as_a_range(tmp_path):
+    seconds = pd.RangeIndex(1_700_000_000, 1_700_000_020, 10)
+    pd.DataFrame({"src": ["a", "b"], "dst": ["b", "c"]}, index=seconds).to_parquet(tmp_path / "edges")
+    assert take(ms.read(tmp_path / "edges")).column("time") == [time * 1_000_000 for time in seconds]

@@ -101,7 +101,8 @@ def test_what_is_written_is_read_back_across_a_stop(path, rows, separator, encod
     write(path, text.getvalue().encode(encoding))
     source_offsets = {}
     with in_pieces(piece_bytes):
-        first, rest = take(ms.read(path), source_offsets, stop), take(ms.read(path), source_offsets)
+        # A number such as 19000101 would be asked about, as it may be a time.
+        first, rest = (take(ms.read(path, columns="time="), source_offsets, limit) for limit in (stop, None))
     assert (first.error, rest.error, first.rows + rest.rows) == (None, None, records)
 
 

@@ -43,7 +43,7 @@ def rows_in(batch: pa.RecordBatch | pa.Table, first: int, total: int | None, nam
         if len(values) == total:
             own = values[first - 1 : first - 1 + len(batch)]
             batch = batch.append_column(name, pa.array(np.arange(own.start, own.stop, own.step)))
-        elif is_role(name):
+        elif is_role(name) or name.startswith(UNNAMED_INDEX):
             cause = "is a pandas index that was saved as a range, which cannot be matched to these rows"
             raise Unreadable(cause, 0, name, ["make it a column, with reset_index()"])
     for start in range(0, len(batch), BLOCK_LINES):
@@ -55,8 +55,12 @@ def _index_ranges(schema: pa.Schema) -> dict[str, range]:
     """pandas saves an evenly spaced index as its bounds, in the metadata."""
     try:
         levels = json.loads(schema.metadata[b"pandas"])["index_columns"]
-        ranges = [level for level in levels if isinstance(level, dict) and level["name"] is not None]
-        return {str(level["name"]): range(level["start"], level["stop"], level["step"]) for level in ranges}
+        ranges = [level for level in levels if isinstance(level, dict)]
+        return {
+            str(level["name"] or f"{UNNAMED_INDEX}0__"): range(level["start"], level["stop"], level["step"])
+            for level in ranges
+            if level["name"] or is_time_index(pa.array([level["start"]]))
+        }
     except (LookupError, TypeError, ValueError):
         return {}
 

@@ -245,7 +245,7 @@ def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
         raise Unreadable(cause, sample.line)
     known = bool(subject.key_columns(top)) or list(map(key, top)) == list(map(key, given))
     if not known or are_values(top).any():
-        if not _stands_out(top, body):
+        if not _stands_out(top, body, subject):
             return CsvHeader(sample.separator, names)
         warnings.warn(f"line {sample.line} is taken as a header: {show_all(top)}", StoreWarning, 1)
     return CsvHeader(sample.separator, names, sample.line, top)
@@ -253,7 +253,7 @@ def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
 
 def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> CsvHeader:
     top, *body = sample.rows
-    has_header = _stands_out(top, body)
+    has_header = _stands_out(top, body, subject)
     for comment in () if has_header else reversed(comments[-_TITLE_LINES:]):
         listed = re.sub(r"^[#%]+\s*(\w+:)?", "", comment)  # as in "# Columns: src dst time"
         for cells in (split_line(listed, mark) for mark in (sample.separator, WHITESPACE, ",")):
@@ -307,12 +307,13 @@ def _is_unlike(top: list[str], body: list[list[str]]) -> bool:
     return sum(unlike) * len(body) >= _TELLING_NAMES
 
 
-def _stands_out(top: list[str], body: list[list[str]]) -> bool:
+def _stands_out(top: list[str], body: list[list[str]], subject: Subject) -> bool:
     """Whether a line is a header: it has words above numbers or dates, or words for kinds of vertex above names."""
     if not body:
         return False
     below = {key(cell) for row in body for cell in row[:2]}
-    if len(top) > 1 and all(_KIND_OF_VERTEX.fullmatch(key(cell)) and key(cell) not in below for cell in top[:2]):
+    names = map(key, top[: subject.narrowest])
+    if len(top) > 1 and all(_KIND_OF_VERTEX.fullmatch(name) and name not in below for name in names):
         return not are_values(top).any()
     named = without_missing(pa.array(top, pa.string())).is_valid().to_numpy(zero_copy_only=False)
     values = are_values(top)

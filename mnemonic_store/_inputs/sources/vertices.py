@@ -18,10 +18,10 @@ from ..formats.dataframes import is_from, place_in, rows_of
 from ..formats.detect import TableReader
 from ..formats.text_files import read_blocks
 from ..mapping.edge_mapping import name_attributes
-from ..model.arrays import as_text, filled, flat, matches
+from ..model.arrays import as_text, filled, flat, is_text, matches
 from ..model.column_names import find_columns, key
 from ..model.options import Options
-from ..model.rows import Rows, Unreadable, line_range, show_all
+from ..model.rows import Mask, Rows, Unreadable, line_range, show_all
 from ..text.compression import expanded
 from ..text.encodings import normalised
 from ..text.streams import PIECE_BYTES, OpenFile, Stream
@@ -31,7 +31,11 @@ from ..values.numbers import Numbers, is_number, without_missing
 from .concat import joined
 
 _ONLY_FOR_EDGES = ("columns", "format", "year")  # options
-_TOTAL = r"(?i:(grand ?|sub ?)?totals?|sum|summe|gesamt(summe)?|totaal|totale|somme|suma|soma|итого|合計|合计):?"
+_TOTAL = (
+    r"(?i: *((grand ?|sub[- ]?)?totals?|sum|average|(zwischen)?summe|gesamt(summe)?|totaal|totale|somme|suma|soma"
+    r"|итого|合計|合计)( \(.*\))?:? *)"
+)
+_MOST_TOTALS = 20  # each takes a pass over the table
 _SYNONYMS = {
     "name": ("name", "vertex", "node", "id", "vertexid", "nodeid", "host", "hostname", "ip", "address"),
     "label": ("label", "type", "vertexlabel", "nodelabel", "nodetype"),
@@ -74,7 +78,7 @@ def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa
     """Of the options for the edges, those that say how values are written hold for their vertices too."""
     options = replace(options or Options(), format=None, column_names=(), column_map={}, on_error="stop")
     try:
-        return _typed(_without_total(list(_file_rows(stream, options)), name), options)
+        return _typed(_without_totals(list(_file_rows(stream, options)), name), options)
     except Unreadable as error:
         raise InputError(error.fault.describe(name, "line", _ONLY_FOR_EDGES)) from None
 
@@ -102,28 +106,33 @@ def _file_rows(stream: Stream, options: Options) -> Iterator[Rows]:
             yield Rows(columns, line_range(text.first, len(table)), batch.end, batch.faults)
 
 
-def _without_total(parts: list[Rows], name: str) -> list[Rows]:
-    """A spreadsheet's last row may add up the others."""
-    last = next((rows for rows in reversed(parts) if len(rows)), None)
-    if last is None or not _is_total(last, parts):
-        return parts
-    warnings.warn(f"{name}, line {last.lines[-1]}: is passed over, as the total of the rows above", StoreWarning, 1)
-    return [rows.where(rows.lines < rows.lines[-1]) if rows is last else rows for rows in parts]
+def _without_totals(parts: list[Rows], name: str) -> list[Rows]:
+    """A spreadsheet may have rows that add up the others, above, among or below them."""
+    marks = [_has_word_for_total(rows) for rows in parts]
+    others = [rows.where(~marked) for rows, marked in zip(parts, marks, strict=True)]
+    marked_lines = [(rows, line) for rows, marked in zip(parts, marks, strict=True) for line in rows.lines[marked]]
+    totals = [line for rows, line in marked_lines[-_MOST_TOTALS:] if _is_total(rows.where(rows.lines == line), others)]
+    for line in totals:
+        warnings.warn(f"{name}, line {line}: is passed over, as a total of other rows", StoreWarning, 1)
+    return [rows.where(~np.isin(rows.lines, totals)) for rows in parts]
 
 
-def _is_total(last: Rows, parts: list[Rows]) -> bool:
+def _has_word_for_total(rows: Rows) -> Mask:
+    first_columns = [*filter(is_text, rows.columns.values())][:2]
+    return np.logical_or.reduce([np.zeros(len(rows), bool), *(matches(column, _TOTAL) for column in first_columns)])
+
+
+def _is_total(row: Rows, others: list[Rows]) -> bool:
     """A firm may be called Total too. The row must have a column's sum, or lack the words that the others all have."""
-    ends = {column: without_missing(as_text(values[-1:])).drop_null() for column, values in last.columns.items()}
-    words = [column for column, cell in ends.items() if len(cell) and not is_number(cell).all()]
-    if len(words) != 1 or not matches(ends[words[0]], _TOTAL).all():
-        return False
-    for column in last.columns.keys() - words:
-        above = without_missing(
-            pa.concat_arrays([as_text(rows.columns[column]) for rows in parts if column in rows.columns])
-        )[:-1]
-        if len(above) and not above.null_count and not is_number(above).any():
+    cells = {column: without_missing(as_text(values)).drop_null() for column, values in row.columns.items()}
+    words = [column for column, cell in cells.items() if len(cell) and not is_number(cell).all()]
+    for column in row.columns.keys() - words if len(words) == 1 else ():
+        rest = without_missing(
+            pa.concat_arrays([as_text(rows.columns[column]) for rows in others if column in rows.columns])
+        )
+        if len(rest) and not rest.null_count and not is_number(rest).any():
             return True
-        if len(ends[column]) and _is_sum(pa.concat_arrays([above, ends[column]])):
+        if len(cells[column]) and _is_sum(pa.concat_arrays([rest, cells[column]])):
             return True
     return False
 
