@@ -1,18 +1,34 @@
-"""Refuses a new query that would give wrong rows on this store, or could never give any."""
+"""Refuses a new query that would give wrong rows on this store, or a standing one that could never give any."""
 
 from mnemonic_store._base.errors import PatternError
+from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.rewrite import has_span_with_unit
-from mnemonic_store._planner.contradictions import check_new_query
+from mnemonic_store._planner.contradictions import check_can_fire
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._planner.type_check import type_errors
-from mnemonic_store._storage.manifest import Manifest
+
+from .text_order import text_orders
 
 
-def check_query(spec: QuerySpec, manifest: Manifest) -> None:
-    check_new_query(spec, manifest.settings.window)
+def check_query(spec: QuerySpec, graph: Graph | None, *, is_standing: bool = False) -> None:
+    """Without a store, only what the query's text shows."""
+    pattern = spec.pattern
+    if pattern.within is not None and len(pattern.edges) == 1:
+        raise PatternError(
+            "WITHIN bounds the time between a match's edges, so it has no effect on a pattern of one edge: leave it "
+            "out. To count recent edges only, the query needs a WINDOW: give the store one, with --window or window="
+        )
+    if is_standing:
+        check_can_fire(spec, graph.manifest.settings.window if graph else None)
+    if graph is None:
+        return
+    manifest = graph.manifest
     for problem in type_errors(spec, manifest.edge_types, manifest.vertex_types, manifest.names_are_integers):
         raise PatternError(problem.message)
-    if manifest.lacks_times and has_span_with_unit(spec.pattern):
+    for order in text_orders(pattern, manifest.edge_types, manifest.vertex_types):
+        if message := order.problem(graph, None, {}):
+            raise PatternError(message)
+    if manifest.lacks_times and has_span_with_unit(pattern):
         raise PatternError(
             "it has a span of time, and this store's input had no time column, so each edge's time is its id. Read the "
             "input into a new store with --columns time=COLUMN, or write the span as a bare number of edges"

@@ -59,7 +59,8 @@ class Evidence:
 
     def check(self, spec: QuerySpec) -> None:
         """Refuses what a one-off query refuses. The searches here do not, since most are of derived queries."""
-        check_query(spec, manifest := self._graph.manifest)
+        check_query(spec, self._graph)
+        manifest = self._graph.manifest
         for message in unknown_attributes(spec.with_function_fields, manifest) if manifest.edges.inserted else ():
             raise PatternError(message)
 

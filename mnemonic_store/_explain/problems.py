@@ -7,13 +7,12 @@ from mnemonic_store._execution import name_hints
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._storage.manifest import Manifest
 
 
 def problems_of(spec: QuerySpec, graph: Graph | None) -> Iterator[str]:
     """None of them stops a query that is standing already."""
     try:
-        check_query(spec, graph.manifest if graph else Manifest())
+        check_query(spec, graph, is_standing=True)
     except PatternError as error:
         yield f"as a new query it is refused: {error}"
     if not graph or not graph.manifest.edges.inserted:

@@ -60,6 +60,14 @@ def behind(expression: Expression, pattern: Pattern) -> Iterator[Expression]:
             yield from walk(value) if value else ()
 
 
+def ungrouped(expression: Expression, pattern: Pattern) -> Expression:
+    """A group's key is the expression that it is made of."""
+    keys = pattern.grouping.keys if pattern.grouping else ()
+    if isinstance(expression, GroupField) and expression.number < len(keys):
+        return keys[expression.number]
+    return expression
+
+
 def has_span_with_unit(pattern: Pattern) -> bool:
     """Whether a duration with a unit, or a date, applies to its edges' times: `WITHIN 1h`, `x.time - y.time < 30s`."""
 

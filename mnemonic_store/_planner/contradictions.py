@@ -1,4 +1,4 @@
-"""Refuses a new query that cannot mean what it says: one that no edges could ever match, or whose WITHIN does nothing.
+"""Refuses a new standing query that no edges could ever match: its silence would look like all being well.
 
 Only what is certain is refused. A list that is empty, or a constant that switches a rule off, is taken as meant.
 """
@@ -37,16 +37,11 @@ _MOST_SHOWN = 4  # conditions
 _Test = tuple[str, Any]  # an operator, and a constant or, for IN, a set of them
 
 
-def check_new_query(spec: QuerySpec, window: int | None = None) -> None:
+def check_can_fire(spec: QuerySpec, window: int | None = None) -> None:
     """A query that a store already has goes on without this. `window` is the store's, in microseconds."""
     pattern = spec.pattern
-    if pattern.within is not None and len(pattern.edges) == 1:
-        raise PatternError(
-            "WITHIN bounds the time between a match's edges, so it has no effect on a pattern of one edge: leave it "
-            "out. To count recent edges only, the query needs a WINDOW: give the store one, with --window or window="
-        )
     for condition in _conditions_of(pattern):
-        if _is_optional(condition):
+        if _is_optional(condition, pattern):
             continue
         for found in _tests_of_null(condition, is_negated=False):
             raise PatternError(
@@ -61,9 +56,10 @@ def _conditions_of(pattern: Pattern) -> tuple[Expression, ...]:
     return (*pattern.conditions, *(pattern.grouping.conditions if pattern.grouping else ()))
 
 
-def _is_optional(condition: Expression) -> bool:
+def _is_optional(condition: Expression, pattern: Pattern) -> bool:
     """As in `$port IS NULL OR x.port = $port`, where no port is given."""
-    return Operation("is null", (_NULL,)) in walk(condition)
+    has_choice = any(getattr(inner, "operator", "") == "or" for inner in walk(condition))
+    return has_choice and _NULL in pattern.params.values()
 
 
 def _tests_of_null(expression: Expression, *, is_negated: bool) -> Iterator[Expression]:

@@ -33,6 +33,7 @@ from mnemonic_store._patterns.rewrite import (
     TEXT_TESTS,
     Field,
     expressions_in,
+    ungrouped,
     with_names_as_text,
 )
 from mnemonic_store._patterns.unparse import Wording
@@ -49,6 +50,7 @@ _COUNTING = (
     "A boolean is not 1 or 0: to count the matches in which it holds, test it in WHERE and take count(*), which is "
     "what sum(CASE WHEN ... THEN 1 ELSE 0 END) would give"
 )
+HOW_TO_RETYPE = "(types= in Python; into a new store, if this one has the attribute already)"
 _TESTING = "Compare it with something, as in x.port = 22"
 
 
@@ -139,7 +141,7 @@ class _Checker:
 
     def _kind(self, expression: Expression) -> str | None:
         """None for a missing value, and where it is not known yet."""
-        match self._ungrouped(expression):
+        match ungrouped(expression, self._pattern):
             case Literal(value):
                 return kind_of_value(value)
             case VertexField(_, "name"):
@@ -156,13 +158,6 @@ class _Checker:
                 return BOOLEAN
         return None
 
-    def _ungrouped(self, expression: Expression) -> Expression:
-        """A group's key is the expression that it is made of."""
-        keys = self._pattern.grouping.keys if self._pattern.grouping else ()
-        if isinstance(expression, GroupField) and expression.number < len(keys):
-            return keys[expression.number]
-        return expression
-
     def _stored_name(self, field: Field) -> str | None:
         return None if field.name in field.BUILT_IN else resolve(field.name, self._types[type(field)])
 
@@ -171,7 +166,7 @@ class _Checker:
 
     def _report(self, cause: str, operands: list[tuple[Expression, str]]) -> None:
         """Each operand comes with the kind that would do in its place."""
-        operands = [(self._ungrouped(operand), needed) for operand, needed in operands]
+        operands = [(ungrouped(operand, self._pattern), needed) for operand, needed in operands]
         fields = [operand for operand, _ in operands if isinstance(operand, Field)]
         of_edges, of_vertices = (
             frozenset(filter(None, (self._stored_name(field) for field in fields if isinstance(field, owner))))
@@ -208,13 +203,12 @@ class _Checker:
 
 
 def _remedy_for_attribute(name: str, kind: str | None, needed: str) -> str:
-    where = "(types= in Python; into a new store, if this one has the attribute already)"
     if needed == TEXT:
-        return f"to have it as text, read it with --types {name}=text {where}"
+        return f"to have it as text, read it with --types {name}=text {HOW_TO_RETYPE}"
     if kind == TEXT and needed == NUMBER:
-        return f"read it with --types {name}=float if it holds numbers, or --types {name}=time if dates {where}"
+        return f"read it with --types {name}=float if it holds numbers, or --types {name}=time if dates {HOW_TO_RETYPE}"
     if kind == TEXT:
-        return f"compare it with a text, or read it with --types {name}=boolean {where}"
+        return f"compare it with a text, or read it with --types {name}=boolean {HOW_TO_RETYPE}"
     return "compare it with a number, such as 0" if kind == NUMBER else f"compare it with true or false. {_COUNTING}"
 
 

@@ -117,7 +117,7 @@ def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | Non
 
 def _search(view: View, quota: Quota) -> Generator[ResultPart]:
     graph, pattern = view.graph, view.spec.pattern
-    check_query(view.spec, graph.manifest)
+    check_query(view.spec, graph)
     if graph.manifest.edges.inserted:
         for message in name_hints.unknown_attributes(view.spec.with_function_fields, graph.manifest):
             raise PatternError(message)

@@ -16,9 +16,10 @@ from mnemonic_store._base import arrays
 from mnemonic_store._base.attribute_names import case_variants, resolve
 from mnemonic_store._base.errors import InputError
 from mnemonic_store._base.units import format_duration
+from mnemonic_store._execution.text_order import TextOrder, text_orders
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk
-from mnemonic_store._patterns.ast import EdgeField
+from mnemonic_store._patterns.ast import EdgeField, VertexField
 from mnemonic_store._patterns.rewrite import Field, fields_in, has_span_with_unit
 from mnemonic_store._planner.type_check import type_errors
 from mnemonic_store._views.registry import ViewRegistry
@@ -41,6 +42,7 @@ class SchemaRules:
     def __init__(self, graph: Graph, views: ViewRegistry) -> None:
         self._graph, self._manifest, self._views = graph, graph.manifest, views
         self._last_sound: object = None  # the types and views that `_mistyped` last found no fault in
+        self._text_orders: list[tuple[str, TextOrder]] = []  # in those views, with their names
 
     def unfit(self, owner: type[Field], columns: Mapping[str, pa.Array]) -> dict[str, str]:
         """The columns that the store cannot take, and why."""
@@ -60,6 +62,7 @@ class SchemaRules:
         manifest, are_integers = self._manifest, self._manifest.names_are_integers
         are_integers = pa.types.is_integer(chunk.src.type) if are_integers is None else are_integers
         cause = self._mistyped(widened(manifest.edge_types, chunk.attributes), {}, are_integers)
+        cause = cause or self._misordered(EdgeField, chunk.attributes)
         if not cause and chunk.lacks_time and (span := next(self._spans(stride_has_unit), None)):
             cause = _describe_lack_of_time(span, chunk.attributes)
         if cause:
@@ -67,7 +70,9 @@ class SchemaRules:
 
     def require_usable_vertices(self, columns: Mapping[str, pa.Array]) -> None:
         types = widened(self._manifest.vertex_types, columns)
-        if cause := self._mistyped({}, types, self._manifest.names_are_integers):
+        if cause := self._mistyped({}, types, self._manifest.names_are_integers) or self._misordered(
+            VertexField, columns
+        ):
             raise InputError(f"the vertices: {cause}")
 
     def _mistyped(self, of_edges: dict[str, str], of_vertices: dict[str, str], are_integers: bool | None) -> str | None:
@@ -77,6 +82,15 @@ class SchemaRules:
                 for problem in type_errors(view.spec, *schema):
                     return f"the query {name!r}: {problem.message}"
             self._last_sound = checked
+            self._text_orders = [
+                (name, order) for name, _, view in self._views for order in text_orders(view.spec.pattern, *schema[:2])
+            ]
+        return None
+
+    def _misordered(self, owner: type[Field], columns: Mapping[str, pa.Array]) -> str | None:
+        for name, order in self._text_orders:
+            if message := order.problem(self._graph, owner, columns):
+                return f"the query {name!r}: {message}"
         return None
 
     def _spans(self, stride_has_unit: bool) -> Iterator[str]:

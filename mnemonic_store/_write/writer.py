@@ -55,7 +55,7 @@ class Writer:
         collector = self._collector(policy)
         if not self.views.has(name, definition, spec):
             try:
-                check_query(spec, self.manifest)
+                check_query(spec, self.graph, is_standing=True)
             except PatternError as error:
                 raise PatternError(f"the query {name!r}: {error}") from None
             self.views.register(name, definition, spec)

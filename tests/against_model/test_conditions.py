@@ -67,16 +67,11 @@ def assert_truth(store, condition, expected):
     """`expected` is True, False or None, for missing."""
     for form in forms_of(condition):
         assert store.match(f"{PATH} RETURN {form} AS value")["value"].to_pylist() == [expected], form
-        if "null" not in form:  # a condition may not compare with it
-            assert (count(store, form), count(store, f"NOT ({form})")) == (expected is True, expected is False), form
+        assert (count(store, form), count(store, f"NOT ({form})")) == (expected is True, expected is False), form
 
 
 def count(store, condition):
-    try:
-        return store.match(f"{PATH} WHERE {condition}").num_rows
-    except ms.PatternError as error:
-        assert "can never match" in str(error)
-        return 0
+    return store.match(f"{PATH} WHERE {condition}").num_rows
 
 
 def assert_value(store, expression, expected):
@@ -107,6 +102,7 @@ def cases(table):
         "x.gap = 1 AND x.no": False,
     }
 )
+@pytest.mark.filterwarnings("ignore:no edge or vertex has had the label")
 def test_missing_values_follow_three_valued_logic(store, expression, expected):
     assert_truth(store, expression, expected)
 

@@ -1,4 +1,4 @@
-"""A new query that could never fire is refused."""
+"""A new standing query that could never fire is refused."""
 
 import pytest
 
@@ -6,7 +6,7 @@ import mnemonic_store as ms
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.literals import UntypedText
 from mnemonic_store._patterns.rewrite import has_span_with_unit
-from mnemonic_store._planner.contradictions import check_new_query
+from mnemonic_store._planner.contradictions import check_can_fire
 from mnemonic_store._planner.options import QueryOptions
 from mnemonic_store._planner.spec import QuerySpec
 
@@ -15,14 +15,12 @@ HOUR = 3_600_000_000
 
 
 def check(pattern, semantics=None, **params):
-    check_new_query(QuerySpec.asked(parse(pattern, params), semantics, QueryOptions()), HOUR)
+    check_can_fire(QuerySpec.asked(parse(pattern, params), semantics, QueryOptions()), HOUR)
 
 
 @pytest.mark.parametrize(
     ("pattern", "words"),
     [
-        ("MATCH (a)-[x]->(b) WITHIN 5m WITH a, count(*) AS n RETURN a", "WINDOW"),
-        ("MATCH (a)-[p*1]->(b) WITHIN 0", "WINDOW"),
         (f"{TWO} WHERE x.user = NULL", "IS NULL"),
         (f"{TWO} WHERE x.port = 22 OR null <> x.user", "IS NOT NULL"),
         (f"{TWO} WHERE x.port > $nothing", "null"),
@@ -63,6 +61,7 @@ def test_refused(pattern, words):
         f"{TWO} WHERE y.time - x.time >= 1h",
         f"{TWO} WHERE 22 <= x.port <= 22 AND x.port IN [22.0, 80, null] AND y.port = 80 AND x.port <> 23",
         f"{TWO} WHERE x.port = 22 OR x.port = 80",
+        f"{TWO} WHERE x.port = 22 OR x.port = $nothing",
         f"{TWO} WHERE a.name = 7 AND a.name = '7' AND x.user IS NULL AND y.user = 'ann'",
         f"{TWO} WHERE ($nothing IS NULL OR x.port = $nothing) AND a.name IN $none_yet AND $is_on",
         f"{TWO} WITH a, count(x.user) AS n, sum(x.size) AS s WHERE n = 0 AND s < 0 RETURN a",

@@ -283,11 +283,7 @@ def features_of(watch):
 
 
 def compare_search(store, step, expected):
-    try:
-        table = store.match(step.text, semantics=step.semantics, params=step.params, limit=step.limit)
-    except ms.PatternError as error:
-        assert NEVER in str(error) and not expected
-        return
+    table = store.match(step.text, semantics=step.semantics, params=step.params, limit=step.limit)
     rows = Counter(map(comparable, table.drop_columns({"_event"} & set(table.column_names)).to_pylist()))
     assert_same(rows, expected if step.limit is None else rows & expected, step)
     assert rows.total() == min(expected.total(), step.limit or expected.total())
