@@ -10,10 +10,12 @@ import inspect
 import sys
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import takewhile
 from types import AsyncGeneratorType, CodeType, CoroutineType, FrameType, GeneratorType
 
 from mnemonic_store._base.warn import HOME
 
+_ENDS_OF_BLOCK = ("RETURN_VALUE", "RETURN_CONST", "RERAISE", "PUSH_EXC_INFO")
 _MAY_BE_SUSPENDED = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 _FRAME_OF = {GeneratorType: "gi_frame", CoroutineType: "cr_frame", AsyncGeneratorType: "ag_frame"}
 
@@ -29,16 +31,18 @@ class Consumer:
         """`reads_again` says that the present call takes input from a file or another stream."""
         running = {id(frame): frame for top in sys._current_frames().values() for frame in _callers_of(top)}
         loops = [
-            (identity, code, offset, body)
+            (identity, code, offset, loop)
             for identity, code, offset in self._callers
-            if not code.co_filename.startswith(HOME) and (body := _loop_body(code, offset))
+            if not code.co_filename.startswith(HOME) and (loop := _loop_at(code, offset))
         ]
         verdicts = []
-        for identity, code, offset, body in loops:
+        for identity, code, offset, loop in loops:
             if (frame := running.get(identity)) and frame.f_code is code:
                 # A loop that is asking for an item has begun anew, or has its body in a function, as with `map`.
                 is_asking = frame.f_lasti == offset
-                verdicts.append(reads_again if is_asking else frame.f_lasti < offset or frame.f_lineno not in body)
+                verdicts.append(
+                    reads_again if is_asking else frame.f_lasti < offset or not _is_in(loop, code, frame.f_lasti)
+                )
         if verdicts:
             return all(verdicts)
         if not all(_is_suspended(identity, code) for identity, code, _, _ in loops):
@@ -60,16 +64,17 @@ def _is_suspended(identity: int, code: CodeType) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _loop_body(code: CodeType, offset: int) -> range | None:
-    """The lines of a `for` loop's body, if the instruction at this offset asks for that loop's next item."""
-    instructions = list(dis.get_instructions(code))
-    *_, asking = (each for each in instructions if each.offset <= offset)
+def _loop_at(code: CodeType, offset: int) -> range | None:
+    """The offsets of a `for` loop, if the instruction at this one asks for that loop's next item."""
+    *before, asking = (each for each in dis.get_instructions(code) if each.offset <= offset)
     if asking.opname != "FOR_ITER":
         return None
-    loop, lines, line = range(asking.offset, asking.argval), [], code.co_firstlineno
-    for each in instructions:
-        line = (each.positions and each.positions.lineno) or line
-        # From Python 3.12 on, the body's `except` blocks are at the end of the code, and jump back into the loop.
-        if each.offset in loop or (each.opcode in dis.hasjrel and each.argval in loop):
-            lines.append(line)
-    return range(min(lines), max(lines) + 1)
+    return range(before[-1].offset if before[-1].opname == "EXTENDED_ARG" else asking.offset, asking.argval)
+
+
+@lru_cache(maxsize=1024)
+def _is_in(loop: range, code: CodeType, offset: int) -> bool:
+    """From Python 3.12 on, a loop's `except` blocks stand at the end of the code, and jump back into the loop."""
+    rest = (each for each in dis.get_instructions(code) if each.offset >= offset)
+    block = takewhile(lambda each: each.opname not in _ENDS_OF_BLOCK, rest)
+    return offset in loop or any(each.opname.startswith("JUMP_BACKWARD") and each.argval in loop for each in block)

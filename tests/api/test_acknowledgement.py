@@ -62,6 +62,29 @@ def test_the_same_loop_may_try_again(flows):
     assert handle.times == TIMES
 
 
+def test_a_loop_that_may_also_be_left_in_good_order(store, flows):
+    """Python copies what follows a `break` or a `return` into the loop's own code."""
+
+    def attempt():
+        try:
+            for snapshot in snapshots:
+                if snapshot.time > 100:
+                    break
+                if snapshot.time > 200:
+                    return None
+                with suppress(KeyError):
+                    handle(snapshot)
+        except ConnectionError:
+            for snapshot in flows():
+                handle(snapshot)
+        finally:
+            snapshots.close()
+        return handle
+
+    handle, snapshots = Handler(), flows()
+    assert attempt().times == TIMES
+
+
 def test_a_function_that_failed_may_be_called_again(store, flows):
     def attempt():
         store.watch("hop", HOP)
