@@ -81,7 +81,9 @@ class History:
         return self.directory / "app.log.1"
 
     def append(self):
-        self.writer.write(self._lines(self.random.randint(2, 25)), self.random.choice([0, 0, *range(1, 10)]))
+        self.writer.write(
+            self._lines(self.random.choice([1, *range(1, 26, 3)])), self.random.choice([0, 0, *range(1, 10)])
+        )
 
     def append_late(self):
         if self.old_writer:
@@ -93,13 +95,13 @@ class History:
         self.old_writer.write("")
 
     def copy_and_empty(self):
-        if not self.is_followed:
-            self.writer.write("")
         shutil.copy(self.log, self._next_rotation())
         self.read() if self.random.random() < 0.3 else None
         os.truncate(self.log, 0)
 
     def copy_grow_and_empty(self):
+        if "\n" not in self.log.read_text().removeprefix(self.header):
+            self.writer.write("")  # nothing tells a copy of half a row from a log that was emptied then
         shutil.copy(self.log, self._next_rotation())
         self.writer.write(self._lines(self.random.randint(1, 25)))
         self.settle()  # what is in no copy must be taken before it goes
@@ -122,7 +124,9 @@ class History:
                 self.reader.restart()
         except ms.InputError as error:
             # A run that does not follow may meet half a line, or a file that has been renamed since it was listed.
-            assert not self.is_followed and re.search("--on-error|third column|cannot be opened", str(error))
+            assert not self.is_followed and re.search(
+                "--on-error|third column|known format|cannot be opened", str(error)
+            )
             self.reader.restart()
 
     def commit(self):

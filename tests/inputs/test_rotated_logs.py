@@ -4,6 +4,7 @@ import gzip
 import os
 import resource
 import shutil
+from contextlib import suppress
 
 import pytest
 from consumer import Consumer, append, impatient  # noqa: F401
@@ -241,3 +242,89 @@ def test_a_writer_that_starts_each_row_with_its_line_feed(log, follower):
         os.truncate(log, 0)
     append(log, "\n")
     assert follower.catch_up() == names(108)
+
+
+def empty_into_a_copy(log):
+    copies = len(list(log.parent.iterdir()))
+    log.with_name(f"{log.name}-2024050{copies}").write_bytes(log.read_bytes())
+    os.truncate(log, 0)
+
+
+@pytest.mark.parametrize("follow", [False, True])
+@pytest.mark.parametrize("looks_between", [False, True])
+@pytest.mark.parametrize(
+    "pieces",
+    [
+        ["src,dst,time\nv0,w,10\n", "v", "1,w,11\nv2,w,12\n"],
+        ["src,dst,time\nv0,w,10\nv1,w,1", "1\nv2,w,12\n"],
+        ["v0 w 10\nv1 w 1", "1", "\nv2 w 12\n"],
+        [
+            '{"src": "v0", "dst": "w", "time": 10',
+            '}\n{"src": "v1", "dst": "w", "time": 11}\n{"src": "v2", "dst": "w", "time": 12',
+            "}\n",
+            "",
+        ],
+    ],
+    ids=["half a first row", "half a row that is one", "in three files", "the same end twice"],
+)
+def test_a_log_that_is_emptied_amid_lines(log, pieces, follow, looks_between):
+    write(log, pieces[0])
+    reader = Consumer(log.parent, follow=follow)
+    for piece in pieces[1:]:
+        if looks_between:
+            with suppress(*[ms.InputError] * (not follow)):
+                reader.restart().catch_up()
+        empty_into_a_copy(log)
+        append(log, piece)
+    for _ in range(2):
+        reader.restart().catch_up()
+        assert [(row["src"], row["time"] // 10**6) for row in reader.rows] == [("v0", 10), ("v1", 11), ("v2", 12)]
+
+
+@pytest.mark.parametrize("header", ["", "src,dst,time\n"])
+def test_a_follower_that_saw_half_a_first_row_needs_no_copy(log, follower, header):
+    write(log, f"{header}10.0.")
+    follower.catch_up()
+    write(log, "0.1,w,5\n")
+    assert follower.catch_up() == ["10.0.0.1"]
+
+
+@pytest.mark.parametrize("is_taken_first", [False, True])
+@pytest.mark.parametrize(("old", "new"), [("1 2\n3 4", "5 6\n"), ("1 2\n3 4", "5 6\n7 8"), ("1 2", "3 4\n")])
+def test_a_whole_line_without_a_line_feed_is_not_joined_to_the_next_log(log, old, new, is_taken_first):
+    write(log, old)
+    reader = Consumer(log.parent)
+    if is_taken_first:
+        reader.catch_up()
+    empty_into_a_copy(log)
+    append(log, new)
+    reader.restart().catch_up()
+    assert [f"{row['src']} {row['dst']}" for row in reader.rows] == f"{old}\n{new}".splitlines()
+
+
+def test_half_a_row_under_a_kept_header_is_no_table_of_its_own(log):
+    reader = Consumer(log)
+    reader.catch_up()
+    write(log, "w,v100")
+    with pytest.raises(ms.InputError, match="2 of 3 cells"):
+        reader.restart().catch_up()
+    append(log, ",1100\n")
+    assert reader.restart().catch_up() == names(101)
+
+
+def test_a_copy_of_half_a_row_that_may_be_of_the_last_log_is_refused(log):
+    write(log, "v0 w 10\n")
+    reader = Consumer(log)
+    reader.catch_up()
+    empty_into_a_copy(log)
+    write(log, "v1 w 11\n")
+    reader.restart().catch_up()
+    write(log, "v")
+    empty_into_a_copy(log)
+    write(log, "2 w 12\n")
+    for _ in range(2):
+        with pytest.raises(ms.InputError, match="or the rest of b'v'"):
+            reader.restart().catch_up()
+    log.with_name("log-20240502").unlink()
+    write(log, "v2 w 12\n")
+    assert reader.restart().catch_up() == names(3)

@@ -63,6 +63,11 @@ class Offset:
     def has_rows(self) -> bool:
         return bool(self.rows or self.sorted)
 
+    def is_end_of_line(self, size: int) -> bool:
+        """Whether so many of its first bytes only end a line that the log before had begun."""
+        began_amid_line = self.is_header_kept and not self.header.endswith("\n")
+        return began_amid_line and all(size <= at for at, _ in self.prefixes)
+
     def saved(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value or name in _ALWAYS_SAVED}
 
@@ -126,6 +131,7 @@ class Log:
     key: str
     offset: Offset  # of what this run has read, which is ahead of what the store has taken
     found_at: str = ""  # the file in which this run last found all of that
+    found_in: int = 0  # that file's inode, which stays when it is renamed
     has_copy: bool = False  # a file other than the one that it was written to
     is_met: bool = False  # in any file, by this run
     is_sought: bool = False  # under all names, since it left its path
@@ -147,7 +153,7 @@ class Measure(NamedTuple):
 class Found(NamedTuple):
     log: Log | None = None  # all of whose taken bytes the file starts with
     has_more: bool = True
-    line_went_on: bool = False  # they end within what has since become a longer line
+    is_amid_line: bool = False  # they end within a line: the file's last, or one that has since become longer
     similar: Sequence[Log] = ()  # logs that begin as the file does
     longer: Sequence[Log] = ()  # those of them that the file may be a shorter copy of
     whole: Sequence[Any] = ()  # if there are any, the file as a prefix
@@ -206,6 +212,8 @@ class Logs:
     def find(self, head: bytes, stream: Stream, partition: Partition) -> Generator[None, None, Found]:
         """Pauses as it reads."""
         logs = [log for log in self.beginning_like(head) if _is_in(log.offset, partition)]
+        if head.count(b"\n") > 1:  # a log that was cut in its second line has no such file
+            logs = [log for log in logs if not (log.offset.is_cut and log.offset.is_end_of_line(log.offset.bytes))]
         if not logs:
             return Found()
         sizes = [size for log in logs for size, _ in (*log.offset.prefixes, (log.offset.bytes, ""))]
@@ -244,6 +252,7 @@ def measure(stream: Stream, sizes: Iterable[int]) -> Generator[None, None, Measu
             return Measure(digests, size, within_line)
         hashed.update(memoryview(piece)[done:])
         yield None
+    within_line |= set() if last in b"\r\n" else {size}
     return Measure(digests | {size: hashed.hexdigest()[:32]}, size, within_line)
 
 

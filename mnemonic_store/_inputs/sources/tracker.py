@@ -27,7 +27,7 @@ from .file_reader import Parts, pipe_parts
 from .neighbours import CLOCK_TICK, Neighbours
 from .offsets import Log, Logs, Offset, Place
 from .provenance import Origin, Part
-from .succession import GONE_PATIENCE
+from .succession import GONE_PATIENCE, Around
 from .visit import Visit, only_offset
 
 _LONG_WAIT = 60  # seconds, after which an unfinished line is mentioned, and a deleted log is let go
@@ -45,6 +45,7 @@ class _Seen:
     log: Log | None = None
     waits_in: tuple[bool, int] | None = None  # the `_circumstances` in which its last line was left unfinished
     is_told: bool = False  # the user, of that line
+    without_row: bytes = b""  # all of it, if that line is its first row
     counted: int = 0  # bytes
     is_present: bool = True  # in this round
 
@@ -178,7 +179,8 @@ class Tracker:
         seen.state, seen.is_present, is_settled = None, True, abs(_quiet_seconds(status)) >= CLOCK_TICK
         with _explained(origin):
             content = Content(file, self._options_for(file.path))
-            origin.unit, visit = content.unit, Visit(self._logs, content, place, origin, self._is_again and is_listed)
+            origin.unit, around = content.unit, Around(self._neighbours, file, place, seen.without_row)
+            visit = Visit(self._logs, content, place, origin, around, self._is_again and is_listed)
             # The file is open, so whatever came before its content is among the rotations by now.
             yield from self._read_rotations(place, is_exact=not visit.go_on_with(seen.log))
             if not visit.go_on_with(seen.log):
@@ -194,9 +196,12 @@ class Tracker:
                 self._logs.written_at(place.path) and self._neighbours.rotations(place.path)
             )
             circumstances = self._circumstances(status, place)
-            for part in visit.parts(self._later_files(file, place), is_rotated, on_resume):
+            for part in visit.parts(is_rotated, on_resume):
                 self._learn(part, seen, visit.reader.position if visit.reader else 0)
                 yield part
+            if content.head:
+                has_no_row = visit.is_waiting and not (visit.log and visit.log.offset.has_rows)
+                seen.without_row = content.head if has_no_row else b""
         self._learn(None, seen, status.st_size)
         if visit.reader and visit.reader.last_time is not None:
             self._last_time = visit.reader.last_time
@@ -212,14 +217,6 @@ class Tracker:
         for name, array in part.batch.chunk.attributes.items() if part else ():
             if (kind := common_type(self._types.get(name, UNKNOWN), type_name(array))) and kind != UNKNOWN:
                 self._types[name] = kind
-
-    def _later_files(self, file: OpenFile, place: Place) -> Iterator[str]:
-        """None for a rotation that has just been compressed away: its place among the others is unknown."""
-        rotations = {} if place.is_live else self._neighbours.rotations(place.path, is_exact=True)
-        if file.status.st_ino in (inodes := list(rotations.values())):
-            yield from [*list(rotations)[inodes.index(file.status.st_ino) + 1 :], place.path]
-        elif not place.is_live and not rotation_of(file.path):
-            yield place.path
 
     def _read_rotations(self, place: Place, is_exact: bool) -> Parts:
         is_known = place.is_live and self._logs.last_read_at(place.path) is not None

@@ -1,7 +1,7 @@
 """One reading of one file: it is more of a log that the store has, a copy of one, a changed one, or a new one."""
 
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,14 +15,17 @@ from .file_reader import FileReader, Parts, all_batches
 from .offsets import Found, Log, Logs, Offset, Place, measure
 from .provenance import Origin, Part
 from .repeats import first_row, repeated_log
-from .succession import GONE_PATIENCE, SAMPLE_BYTES, begin_log, is_last_line_whole
+from .succession import GONE_PATIENCE, SAMPLE_BYTES, Around, begin_log, is_last_line_whole, is_taken_line_torn
 
 _COMPARED_LOGS = 3  # of those at a file's path, the latest
 
 
 class Visit:
-    def __init__(self, logs: Logs, content: Content, place: Place, origin: Origin, is_again: bool) -> None:
+    def __init__(
+        self, logs: Logs, content: Content, place: Place, origin: Origin, around: Around, is_again: bool
+    ) -> None:
         self._logs, self._content, self._place, self._origin, self._is_again = logs, content, place, origin, is_again
+        self._around = around
         self._options = content.options
         self._found, self._is_copy = Found(), False
         self.log: Log | None = None
@@ -44,7 +47,7 @@ class Visit:
         if self._options.follow and (content.format or found.longer) and content.is_changing:
             return False
         log = found.log
-        if log and self._is_by_chance(log, log.offset.bytes) and log is not self._logs.last_read_at(self._place.path):
+        if log and self._is_by_chance(log, log.offset.bytes) and not self._may_be_latest(log):
             found = Found()
         self._found, self.log = found, found.log
         for log in found.longer:
@@ -55,14 +58,14 @@ class Visit:
                 break
         return True
 
-    def parts(self, later: Iterable[str], is_rotated: bool, on_resume: Callable[[str, Offset], None] | None) -> Parts:
-        """`later` are the files that came after it at its log's path, where logs follow each other if `is_rotated`."""
+    def parts(self, is_rotated: bool, on_resume: Callable[[str, Offset], None] | None) -> Parts:
+        """Logs follow each other at its path if that `is_rotated`."""
         log, cut, is_new = self.log, None, self.log is None
         is_anew = self._is_taken_anew(log)
         if log is None:
-            if not self._has_a_line():
+            if self._is_half_of_a_row() or not self._has_a_line():
                 return
-            log, cut = begin_log(self._logs, self._content, self._place)
+            log, cut = begin_log(self._logs, self._content, self._place, self._around)
             if not is_anew:
                 yield from self._refuse_repeated_rows(log, is_rotated)
         elif is_anew:
@@ -72,14 +75,16 @@ class Visit:
             raise Unreadable(f"the store has part of it, from a sorted run that was stopped: {remedy}")
         self.log, self._origin.key, saved, log.is_met = log, log.key, log.offset, True
         reader = self.reader = FileReader(self._content, self._origin, self._logs, log, self._place.is_live)
-        if self._found.line_went_on and not is_anew:
+        is_torn = self._found.is_amid_line and not is_anew and not self._content.format
+        if is_torn and (self._found.has_more or is_taken_line_torn(log, self._content, self._around)):
+            self._found = Found(log)
             yield from reader.take_back_last_line()
         if on_resume and log.offset.has_rows:
             on_resume(self._origin.name, log.offset)
         self._note_place(log)
         is_unchecked = is_new and not is_anew
         try:
-            for part in self._read(reader, log, later) if is_anew or self._must_read(log) else ():
+            for part in self._read(reader, log) if is_anew or self._must_read(log) else ():
                 if part and is_unchecked and len(part.batch.lines):
                     is_unchecked = False
                     self._refuse_same_beginning(log, part.batch)
@@ -96,9 +101,25 @@ class Visit:
         return self._is_again and not (self._options.follow and log and log.is_met)
 
     def _is_by_chance(self, log: Log, size: int) -> bool:
-        """Whether all that a live file shares with a log is the end of a line that the log before had begun."""
-        began_amid_line = log.offset.is_header_kept and not log.offset.header.endswith("\n")
-        return self._place.is_live and began_amid_line and all(size <= at for at, _ in log.offset.prefixes)
+        """Whether all that the file shares with a log is the end of a line, and it may as well end a later one."""
+        if not log.offset.is_end_of_line(size):
+            return False
+        if self._place.is_live:
+            return True
+        torn = (log for log in self._logs.written_at(self._place.path) if log.unfinished and not log.offset.is_cut)
+        return any(other.found_in in self._around.earlier().values() for other in torn)
+
+    def _may_be_latest(self, log: Log) -> bool:
+        """Whether no log has followed this one at the file's path, and the file has its unfinished line too."""
+        path, after = self._place.path, self._content.first(SAMPLE_BYTES)[log.offset.bytes :]
+        latest = [other for other in self._logs.written_at(path) if other.offset.has_rows][-1:]
+        return log in (*latest, self._logs.last_read_at(path)) and after.startswith(log.unfinished)
+
+    def _is_half_of_a_row(self) -> bool:
+        """Whether it is a copy with nothing but the beginning of a line that the next log has ended."""
+        head, logs = self._content.head.decode("latin-1"), self._logs.written_at(self._place.path)
+        leads = (log.offset.header for log in logs if log.offset.is_header_kept and log.offset.has_rows)
+        return not self._place.is_live and not head.endswith("\n") and any(head in lead for lead in leads)
 
     def _has_a_line(self) -> bool:
         content = self._content
@@ -113,12 +134,16 @@ class Visit:
         needs_rows = self._content.format or log.offset.sorted or not log.offset.prefixes or self._options.year
         return not self._is_copy and bool(self._found.has_more or needs_rows)
 
-    def _read(self, reader: FileReader, log: Log, later: Iterable[str]) -> Parts:
+    def _read(self, reader: FileReader, log: Log) -> Parts:
         content, place = self._content, self._place
         may_end = place.is_live and not self._options.follow
         yield from reader.parts(may_end)
         is_written_to = place.is_live and not content.is_compressed
-        if log.unfinished.strip() and not is_written_to and is_last_line_whole(log, content, place, later):
+        if (
+            log.unfinished.strip()
+            and not is_written_to
+            and is_last_line_whole(log, content, place, self._around.later())
+        ):
             yield from reader.parts(may_end=True)
         self.is_waiting = bool(log.unfinished.strip())
 
@@ -129,7 +154,8 @@ class Visit:
             return
         inode = file.status.st_ino if place.is_live else offset.paths.get(place.path, 0)
         log.found_at, paths = os.path.abspath(file.path), {**offset.paths, place.path: inode}  # noqa: PTH100
-        log.has_copy |= inode != file.status.st_ino
+        log.found_in = file.status.st_ino
+        log.has_copy |= inode != log.found_in
         self._logs.note(log, replace(offset, paths=paths, partition=place.partition))
 
     def _is_copy_of(self, log: Log) -> Generator[None, None, bool]:
