@@ -258,6 +258,7 @@ def empty_into_a_copy(log):
         ["src,dst,time\nv0,w,10\n", "v", "1,w,11\nv2,w,12\n"],
         ["src,dst,time\nv0,w,10\nv1,w,1", "1\nv2,w,12\n"],
         ["v0 w 10\nv1 w 1", "1", "\nv2 w 12\n"],
+        ["v0 w 10\nv1", " w 11\nv2 w ", "12\n"],
         [
             '{"src": "v0", "dst": "w", "time": 10',
             '}\n{"src": "v1", "dst": "w", "time": 11}\n{"src": "v2", "dst": "w", "time": 12',
@@ -265,7 +266,7 @@ def empty_into_a_copy(log):
             "",
         ],
     ],
-    ids=["half a first row", "half a row that is one", "in three files", "the same end twice"],
+    ids=["half a first row", "half a row that is one", "in three files", "two lines running", "the same end twice"],
 )
 def test_a_log_that_is_emptied_amid_lines(log, pieces, follow, looks_between):
     write(log, pieces[0])

@@ -181,7 +181,8 @@ def _lead(before: Offset, unfinished: bytes, sample: bytes, options: Options, te
     repeats_header = header.strip() and sample.startswith(header)
     if not (header or unfinished) or repeats_header or _start_of(sample, options).has_header:
         return b""
-    rest, model = sample.partition(b"\n")[0], _second_line(sample) or text.rpartition(b"\n")[0].rpartition(b"\n")[2]
+    last_row = (before.header.encode("latin-1") + text).rpartition(b"\n")[0].rpartition(b"\n")[2]
+    rest, model = sample.partition(b"\n")[0], _second_line(sample) or last_row
     are_two_rows = not model and all(_is_row(header, line, b"", options) for line in (unfinished, rest))
     if unfinished and not are_two_rows and _is_row(header, unfinished + rest, model, options):
         return header + unfinished
