@@ -329,3 +329,12 @@ def test_a_copy_of_half_a_row_that_may_be_of_the_last_log_is_refused(log):
     log.with_name("log-20240502").unlink()
     write(log, "v2 w 12\n")
     assert reader.restart().catch_up() == names(3)
+
+
+def test_a_blank_rotation_does_not_make_a_log_forget_its_header(log):
+    write(log.with_name("log.2"), "\n")
+    reader = Consumer(log)
+    reader.catch_up()
+    shutil.copy(log, log.with_name("log.1"))
+    write(log, lines(100, 102))
+    assert reader.restart(log.parent).catch_up() == names(102)

@@ -80,7 +80,8 @@ def begin_log(logs: Logs, content: Content, place: Place, around: Around) -> tup
     # In a log that was only renamed, the writer ends its line.
     may_go_on = previous and ((was_emptied and place.is_live) or previous.has_copy)
     unfinished = previous.unfinished if previous and may_go_on else b""
-    header, before = b"", earlier[-1].offset if earlier else Offset("")
+    not_blank = (log.offset for log in reversed(earlier) if log.offset.has_rows or log.offset.header.strip())
+    header, before = b"", next(not_blank, Offset(""))
     if not content.format:
         unfinished += _half_first_row(logs, with_rows, content, around, _whole_lines(before))
         text = previous.cursor.last if previous and previous.cursor else b""
