@@ -73,7 +73,7 @@ class Consumer:
         return self.sources
 
     def _take(self, chunk, most_rows):
-        rows = rows_of(chunk)[:most_rows]
+        rows = rows_of(chunk)[: None if chunk.is_retraction else most_rows]  # a store takes a retraction whole
         if not chunk.is_retraction:
             self.rows += rows
         elif rows:
