@@ -47,7 +47,11 @@ class Consumer:
             return all(verdicts)
         if not all(_is_suspended(identity, code) for identity, code, _, _ in loops):
             return True
-        # The stream is driven by `next`, so there is no body to find.
+        # The stream is driven by `next`, perhaps in a `while` loop.
+        for identity, code, offset in self._callers:
+            frame, around = running.get(identity), _loop_around(code, offset)
+            if frame and frame.f_code is code and around and not _is_in(around, code, frame.f_lasti):
+                return True
         return reads_again or id(sys.exception()) not in (self._handling, id(None))
 
 
@@ -78,3 +82,14 @@ def _is_in(loop: range, code: CodeType, offset: int) -> bool:
     rest = (each for each in dis.get_instructions(code) if each.offset >= offset)
     block = takewhile(lambda each: each.opname not in _ENDS_OF_BLOCK, rest)
     return offset in loop or any(each.opname.startswith("JUMP_BACKWARD") and each.argval in loop for each in block)
+
+
+@lru_cache(maxsize=1024)
+def _loop_around(code: CodeType, offset: int) -> range | None:
+    """The offsets of the innermost loop of any kind that has this one. `await` and `yield from` are no loops."""
+    backward = (each for each in dis.get_instructions(code) if "JUMP_BACKWARD" in each.opname)
+    jumps = [(each.argval, each.offset) for each in backward if "NO_INTERRUPT" not in each.opname]
+    if not (around := [jump for jump in jumps if jump[0] <= offset <= jump[1]]):
+        return None
+    start, end = max(around)
+    return range(start, max(source for target, source in jumps if start <= target <= end) + 1)

@@ -135,6 +135,17 @@ def test_a_function_that_is_mapped_over_a_stream_may_call_the_store(store, flows
     assert [count for count in map(events, flows())] == [10, 20, 30]  # noqa: C416
 
 
+def test_a_write_after_a_while_loop_that_failed_acknowledges_nothing(store, flows):
+    handle, snapshots = Handler(), flows()
+    with suppress(ConnectionError):
+        while True:
+            handle(next(snapshots))
+    store.add_vertices([{"name": "c"}])
+    for snapshot in flows():
+        handle(snapshot)
+    assert handle.times == TIMES
+
+
 def test_info_says_where_a_stream_that_was_left_goes_on(store):
     store.watch("hop", HOP)
     snapshots = store.stream(ticks(30), stride=10)

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterable
+from itertools import takewhile
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
@@ -64,5 +65,6 @@ def is_data(inside_directory: PurePath) -> bool:
 
 def partition_of(path: str) -> dict[str, str | None]:
     """The columns that directories such as label=PAID give to a file, as Hive, Spark and DuckDB write them."""
-    pairs = (re.fullmatch(r"([^\W\d][^=]*)=(.*)", part) for part in PurePath(path).parent.parts)
-    return {unquote(pair[1]): None if pair[2] == _NO_VALUE else unquote(pair[2]) for pair in pairs if pair}
+    pairs = (re.fullmatch(r"([^\W\d][^=]*)=(.*)", part) for part in PurePath(path).parent.parts[::-1])
+    nearest = [*takewhile(bool, pairs)][::-1]  # one that is further up says nothing of this file
+    return {unquote(pair[1]): None if pair[2] == _NO_VALUE else unquote(pair[2]) for pair in nearest if pair}
