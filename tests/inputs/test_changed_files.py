@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+from contextlib import nullcontext
 
 import pyarrow.csv
 import pyarrow.parquet
@@ -60,6 +61,15 @@ def test_a_changed_file_is_refused(tmp_path, reader, change, name):
 @pytest.mark.parametrize("change", CHANGES_IN_PLACE)
 def test_a_file_that_repeats_rows_at_its_path_is_refused(tmp_path, reader, change):
     assert_refused(reader, write(tmp_path / "day.csv", CHANGES_IN_PLACE[change]))
+
+
+@pytest.mark.parametrize(("amount", "inserted"), [(5, 50), (6, 60)])
+def test_a_part_of_a_file_that_no_sample_is_in_is_refused_if_the_store_has_it(store, tmp_path, amount, inserted):
+    store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
+    for _ in range(2):
+        with pytest.raises(ms.InputError, match=r"count twice.*--again") if amount == 5 else nullcontext():
+            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(18, 28), amount))))
+    assert store.info()["edges"]["inserted"] == inserted
 
 
 def test_the_same_rows_in_another_format_are_refused(tmp_path, reader):

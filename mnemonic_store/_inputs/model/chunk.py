@@ -34,6 +34,7 @@ class Chunk:
     is_flow: bool = False  # the rows are flow records, which end `duration` seconds after their time
     is_one_way: bool = False  # flow records that lack dst_bytes and dst_packets
     is_retraction: bool = False  # its one row was taken from an unfinished line, and is taken back
+    error_if_known: Exception | None = None  # for a store that has the first row as a live edge already
     # Labels are string or dictionary<string>, and nullable. Without this column a deletion takes an edge of any label,
     # as DELETE_EITHER_WAY does with a null; DELETE with a null takes an edge that has none.
     label: pa.Array | None = None

@@ -88,6 +88,7 @@ class Visit:
                 if part and is_unchecked and len(part.batch.lines):
                     is_unchecked = False
                     self._refuse_same_beginning(log, part.batch)
+                    part = self._suspected(part)
                 saved = log.offset if part and log.offset.rows else saved
                 yield replace(part, other_offsets={cut.key: cut.offset.saved()}) if part and cut else part
         except Emptied:
@@ -188,6 +189,15 @@ class Visit:
         for other in self._found.similar:
             if not other.offset.prefixes and self._content.head.count(b"\n") >= first.lines[0]:
                 raise self._changed(other)
+
+    def _suspected(self, part: Part) -> Part:
+        """A file that starts within an earlier log's times may be a part of it that has no sample."""
+        chunk = part.batch.chunk
+        for other in self._logs.written_at(self._place.path)[-_COMPARED_LOGS - 1 :]:
+            times = [sample[1] for sample in other.offset.samples]
+            if other is not self.log and times and chunk.time is not None and min(times) <= chunk.time[0] < max(times):
+                chunk = replace(chunk, error_if_known=self._changed(other))
+        return replace(part, batch=replace(part.batch, chunk=chunk))
 
     def _changed(self, log: Log) -> InputError:
         name = self._origin.name

@@ -1,4 +1,4 @@
-"""Finds the edge that was made of a line before its writer had finished it."""
+"""Finds the edge that was made of a row: of an unfinished line that is taken back, or of a row that comes again."""
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +11,8 @@ from mnemonic_store._inputs.model.chunk import Chunk
 from mnemonic_store._views.live_reads import list_edges
 
 
-def retracted_ids(graph: Graph, chunk: Chunk) -> Longs:
-    """Of the newest live edge that has all the values of the chunk's one row. None if it was late or has expired."""
+def ids_of_first_row(graph: Graph, chunk: Chunk) -> Longs:
+    """Of the newest live edge that has all the values of the chunk's first row. None if it was late or has expired."""
     attributes = with_stored_names(chunk.attributes, graph.manifest.edge_types)
     wanted = {name: array[0].as_py() for name, array in attributes.items()}
     wanted["label"] = None if chunk.label is None else chunk.label[0].as_py()
