@@ -70,9 +70,8 @@ class SchemaRules:
 
     def require_usable_vertices(self, columns: Mapping[str, pa.Array]) -> None:
         types = widened(self._manifest.vertex_types, columns)
-        if cause := self._mistyped({}, types, self._manifest.names_are_integers) or self._misordered(
-            VertexField, columns
-        ):
+        cause = self._mistyped({}, types, self._manifest.names_are_integers) or self._misordered(VertexField, columns)
+        if cause:
             raise InputError(f"the vertices: {cause}")
 
     def _mistyped(self, of_edges: dict[str, str], of_vertices: dict[str, str], are_integers: bool | None) -> str | None:

@@ -36,7 +36,7 @@ CASES = [
     ("x.code IN $v", ["22", "080", *MANY], [0, 1]),
     ("NOT x.code IN $v", ["22", "80"], [1, 2, 3]),
     ("x.code IN [$v, '9']", "080", [1, 2]),
-    ("x.code > $v", "3", [2]),
+    ("x.label > $v", "3", [1, 3]),
     ("x.code = $v OR x.port = $v", "080", [1]),
     ("x.port + $v = 30", "08", [0]),
     ("x.score = $v", "1e5", [1]),
@@ -64,6 +64,14 @@ def test_the_type_may_be_learned_from_later_input_and_after_reopening(opened):
         one_off = store.match(f"{EDGE} WHERE {condition} RETURN x.id AS id", params={"v": untyped(value)})
         for found in (snapshot[f"q{number}"].added, one_off):
             assert sorted(found["id"].to_pylist()) == expected, condition
+
+
+def test_digits_of_several_lengths_are_ordered_as_text_only_against_a_text(store):
+    store.ingest(EDGES)
+    pattern = f"{EDGE} WHERE x.code > $v RETURN x.id AS id"
+    assert store.match(pattern, params={"v": "3"})["id"].to_pylist() == [2]
+    with pytest.raises(ms.PatternError, match="letter by letter"):
+        store.match(pattern, params={"v": untyped("3")})
 
 
 def test_in_groups_and_columns(opened):
