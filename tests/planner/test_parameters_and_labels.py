@@ -66,7 +66,8 @@ def test_the_type_may_be_learned_from_later_input_and_after_reopening(opened):
             assert sorted(found["id"].to_pylist()) == expected, condition
 
 
-def test_digits_of_several_lengths_are_ordered_as_text_only_against_a_text(store):
+def test_digits_of_several_lengths_are_ordered_as_text_only_against_a_text(opened):
+    store = opened()
     store.ingest(EDGES)
     pattern = f"{EDGE} WHERE x.code > $v RETURN x.id AS id"
     assert store.match(pattern, params={"v": "3"})["id"].to_pylist() == [2]
