@@ -10,7 +10,9 @@ import pytest
 
 import mnemonic_store as ms
 from mnemonic_engine.search.state import MARKS
-from support.model import Apply, Field, Model, Pattern, PatternEdge
+from support.model import Model
+from support.naive_search import Pattern, PatternEdge
+from support.naive_values import Apply, Field
 
 
 def spelled(term):

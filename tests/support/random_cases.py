@@ -5,7 +5,8 @@ from decimal import Decimal
 from itertools import cycle
 from typing import NamedTuple
 
-from support.model import Model, Pattern
+from support.model import Model
+from support.naive_search import Pattern
 from support.random_clauses import ClauseDrawer
 from support.random_patterns import (
     ATTRIBUTES,
@@ -16,6 +17,7 @@ from support.random_patterns import (
     PatternDrawer,
     World,
 )
+from support.random_rules import RuleDrawer
 
 TEXT_NAMES = ["7", "007", "ann", "Ann", "10", "anna", "é", "9", "bob", "b b", "-1", "z"]
 INTEGER_NAMES = [7, 0, 10, 9, -1, 2**40, 71, 3, 100, 5, 17, 1]
@@ -106,8 +108,8 @@ class Case(NamedTuple):
     steps: list
 
 
-def draw_case(seed):
-    drawer = CaseDrawer(random.Random(seed), ClauseDrawer if seed % 2 else PatternDrawer)
+def draw_case(seed, patterns=None):
+    drawer = CaseDrawer(random.Random(seed), patterns or (ClauseDrawer if seed % 2 else PatternDrawer))
     case = drawer.case()
     return case._replace(steps=list(drawer.with_upkeep(case.steps)))
 
@@ -128,6 +130,7 @@ class CaseDrawer(Drawer):
         )
         self.patterns = patterns(rng, world)
         self.window = self.pick(None, *(tick * ticks for ticks in (0, 4, 8, 12, 12, 16, 16, 24, 40)))
+        self.patterns.window = self.window
         self.length = self.pick(30, 45) if self.window is None else self.pick(40, 80, 80, 160)
         self.popularity = [self.pick(1, 1, 6), *[1] * (len(world.names) - 1)]
         self.disorder = self.pick(0, 0, 0.1, 0.4)
@@ -259,7 +262,9 @@ class CaseDrawer(Drawer):
         return Advance(time)
 
     def semantics(self):
-        return self.pick("isomorphism", "isomorphism", "homomorphism")
+        return self.pick(
+            "isomorphism", "isomorphism", "homomorphism", *["cypher"] * isinstance(self.patterns, RuleDrawer)
+        )
 
     def watch(self):
         name = f"query{self.rng.randrange(5)}"

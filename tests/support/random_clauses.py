@@ -1,6 +1,7 @@
 """Random patterns with paths, distinct rows and groups."""
 
-from support.model import GROUP, Every, Field, Grouping
+from support.naive_search import Grouping
+from support.naive_values import GROUP, Every, Field
 from support.random_patterns import COMPARISONS, EDGE_ATTRIBUTES, PatternDrawer, apply
 
 RUNNERS = ("r", "s")
@@ -80,7 +81,7 @@ class ClauseDrawer(PatternDrawer):
         values = {name: Field(GROUP, name) for name in (*keys, *aggregates)}
         if self.chance(0.35):
             columns = self.columns_of(variables) | values
-            return [f"RETURN {listed}"], columns, (), Grouping(variables, keys, aggregates, ())
+            return [f"RETURN {listed}"], columns, (), (Grouping(variables, keys, aggregates, ()),)
 
         totals, vertices = [values[name] for name in aggregates], [v for v in variables if v in self.vertices]
         tests = tuple(self.group_test(totals, vertices) for _ in range(self.pick(0, 1, 1, 1, 2) if totals else 0))
@@ -90,7 +91,7 @@ class ClauseDrawer(PatternDrawer):
         columns = {f"column{n}": value for n, value in enumerate(self.some(offered, 0.8) or offered)}
         clauses = [f"WITH {listed}", *([f"WHERE {' AND '.join(map(self.render, tests))}"] if tests else [])]
         clauses.append(f"RETURN {', '.join(self.named(columns))}")
-        return clauses, columns, (), Grouping(variables, keys, aggregates, tests)
+        return clauses, columns, (), (Grouping(variables, keys, aggregates, tests),)
 
     def aggregate(self):
         """Its function and its value, which is 1 for `count(*)`."""

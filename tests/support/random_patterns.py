@@ -7,7 +7,8 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from mnemonic_store._patterns.literals import UntypedText
-from support.model import GROUP, Apply, Every, Field, Pattern, PatternEdge
+from support.naive_search import Pattern, PatternEdge
+from support.naive_values import GROUP, Apply, Every, Field
 
 VERTEX_VARIABLES = "abcdefg"
 EDGE_VARIABLES = "uvwxyz"
@@ -139,7 +140,7 @@ class PatternDrawer(Drawer):
             return variable + (":" + "|".join(f"`{label}`" for label in labels[variable]) if variable in labels else "")
 
         paths = []
-        for name, src, dst, directed, lengths, is_backward in self.rng.sample(edges, len(edges)):
+        for name, src, dst, directed, lengths, is_backward, _ in self.rng.sample(edges, len(edges)):
             inside = element(name) + (f"*{lengths[0]}..{lengths[-1]}" if lengths else "")
             forward = f"({element(src)})-[{inside}]-{'>' * directed}({element(dst)})"
             backward = f"({element(dst)}){'<' * directed}-[{inside}]-({element(src)})"

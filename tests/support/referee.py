@@ -12,7 +12,8 @@ import pyarrow as pa
 import pytest
 
 import mnemonic_store as ms
-from support.model import Model, OutOfPatience, fields_in
+from support.model import EITHER, Model, OutOfPatience
+from support.naive_values import fields_in
 from support.random_cases import (
     Advance,
     Check,
@@ -29,6 +30,7 @@ from support.random_cases import (
     Watch,
 )
 from support.random_patterns import ATTRIBUTES, VERTEX_ATTRIBUTES
+from support.random_rules import ROUGH
 
 PATIENCE = 105_000  # a case with more matches than the model can list in a moment ends early
 NEVER = "the pattern can never match"
@@ -129,6 +131,7 @@ class Referee:
             self.watched[step.name], self.totals[step.name] = step, Counter()
         options = {name: getattr(step, name) for name in ("semantics", "backfill", "count", "limit", "params")}
         options |= {"report": "added"} if step.report == "added" else {}
+        options |= lateness_of(step)
         self.refused.discard(step.name)
         try:
             snapshot = self.store.watch(step.name, step.text, **options)
@@ -229,8 +232,13 @@ class Referee:
     def compare_query(self, watch, deliveries):
         changes = self.model.take_changes(watch.name)
         changes = [change for change in changes if change.kind == "added" or watch.report != "added"]
-        expected = Counter((kind, event, comparable(row)) for kind, event, row in changes)
-        listed = Counter(change for delivery in deliveries for change in listed_in(delivery))
+        expected = [binding(watch, kind, event, comparable(row)) for kind, event, row in changes]
+        listed = [binding(watch, *change) for delivery in deliveries for change in listed_in(delivery)]
+        is_open = {tuple(rest) for kind, *rest in expected if kind == EITHER}
+        expected, listed = (
+            Counter((EITHER if k in EITHER and (e, row) in is_open else k, e, row) for k, e, row in some)
+            for some in (expected, listed)
+        )
         if watch.count:
             assert not listed
         elif watch.limit is None:
@@ -263,32 +271,43 @@ class Referee:
         self.tally["late"], self.tally["spilled"] = edges["late"], edges["spilled"]
 
 
+def binding(watch, kind, event, row):
+    """A change, less the values that a removal need not show."""
+    if kind == "added" or watch.pattern.lasting is None:
+        return kind, event, row
+    return kind, event, tuple(cell for cell in row if cell[0] in watch.pattern.lasting)
+
+
+def lateness_of(step):
+    return {"lateness": f"{step.pattern.lateness:f}s"} if step.pattern.lateness else {}
+
+
 def attributes_in(pattern):
-    expressions = [*pattern.conditions, *pattern.columns.values()]
-    if grouping := pattern.grouping:
-        expressions += [*grouping.keys.values(), *(value for _, value in grouping.aggregates.values())]
-        expressions += grouping.conditions
-    return {field.name for expression in expressions for field in fields_in(expression)} & ATTRIBUTES.keys()
+    return {field.name for expression in pattern.expressions for field in fields_in(expression)} & ATTRIBUTES.keys()
 
 
 def features_of(watch):
-    pattern, grouping = watch.pattern, watch.pattern.grouping
+    pattern = watch.pattern
     features = {"conditional": pattern.conditions, "large": len(pattern.edges) >= 4, "parameters": watch.params}
     features |= {"paths": any(edge.lengths for edge in pattern.edges), "steps of paths": "steps(" in watch.text}
     features |= {"cidr": "cidr(" in watch.text, "vertex attributes": attributes_in(pattern) & VERTEX_ATTRIBUTES.keys()}
-    if grouping:
+    features |= {"own window": pattern.window is not None, "lateness": pattern.lateness, watch.semantics: True}
+    features |= {"chained": pattern.groupings[1:], "CALL": len(pattern.stages) > len(pattern.groupings)}
+    features |= {subquery.side or "unanchored": True for subquery in pattern.subqueries}
+    for grouping in pattern.groupings[:1]:
         features |= {"distinct": not grouping.aggregates, "thresholds": grouping.conditions}
-        features |= {function: True for function, _ in grouping.aggregates.values()}
+    features |= {function: True for stage in pattern.stages for function, *_ in stage.aggregates.values()}
     return [feature for feature, is_present in features.items() if is_present]
 
 
 def compare_search(store, step, expected):
-    table = store.match(step.text, semantics=step.semantics, params=step.params, limit=step.limit)
+    options = {"semantics": step.semantics, "params": step.params, **lateness_of(step)}
+    table = store.match(step.text, limit=step.limit, **options)
     rows = Counter(map(comparable, table.drop_columns({"_event"} & set(table.column_names)).to_pylist()))
     assert_same(rows, expected if step.limit is None else rows & expected, step)
     assert rows.total() == min(expected.total(), step.limit or expected.total())
     assert step.pattern.columns.keys() <= set(table.column_names)
-    assert store.count(step.text, semantics=step.semantics, params=step.params) == expected.total()
+    assert store.count(step.text, **options) == expected.total()
 
 
 def listed_in(delivery):
@@ -299,7 +318,8 @@ def listed_in(delivery):
 
 def comparable(row):
     """A row without its missing values: which of them have a column depends on when an attribute first came."""
-    return tuple(sorted((column, plain(value)) for column, value in row.items() if not is_missing(value)))
+    cells = sorted((column, plain(value)) for column, value in row.items() if not is_missing(value))
+    return tuple((column, float(f"{value:.10g}") if column.startswith(ROUGH) else value) for column, value in cells)
 
 
 def is_missing(value):

@@ -7,7 +7,8 @@ import sys
 from collections import Counter
 from decimal import Decimal
 
-from support.model import GROUP, Field, Grouping, Pattern, PatternEdge
+from support.naive_search import Grouping, Pattern, PatternEdge
+from support.naive_values import GROUP, Field
 from support.random_cases import Advance, Case, Compact, Declare, Delete, Ingest, Open, Reset, Unwatch, Watch
 from support.random_patterns import apply
 from support.referee import Referee, comparable
@@ -35,7 +36,7 @@ def fan():
     totals = {"users": ("count distinct", Field("x", "user")), "ports": ("sum", Field("x", "port"))}
     grouping = Grouping(("a",), {}, totals, (apply(">", Field(GROUP, "ports"), 200),))
     columns = {"a": Field("a", "name")} | {name: Field(GROUP, name) for name in totals}
-    pattern = Pattern((PatternEdge("x", "a", "b", True),), (), None, columns, (), grouping)
+    pattern = Pattern((PatternEdge("x", "a", "b", True),), (), None, columns, (), (grouping,))
     return Watch("fan", text, pattern, "isomorphism", "all", backfill=True, count=False, limit=None)
 
 
