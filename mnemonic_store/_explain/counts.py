@@ -62,5 +62,5 @@ def count_rows(graph: Graph, spec: QuerySpec) -> int:
 
 def _filters(pattern: Pattern, edge: int, condition: Expression) -> list[Filter]:
     """One for each direction that the edge can have."""
-    query = QueryPlan(replace(pattern, conditions=(condition,), within=None, grouping=None), is_injective=False)
+    query = QueryPlan(replace(pattern, conditions=(condition,), within=None, stages=()), is_injective=False)
     return [query.filters[key] for key in query.keys_at(edge)]

@@ -257,7 +257,8 @@ def _listing(
 ) -> QuerySpec:
     """One expansion alone, with other columns."""
     returned = tuple(Column(name, value) for name, value in columns.items())
-    return replace(spec, pattern=replace(expansion, columns=returned, grouping=grouping, shorter=()))
+    stages = (grouping,) if grouping else ()
+    return replace(spec, pattern=replace(expansion, columns=returned, stages=stages, shorter=()))
 
 
 def _key_parts(expansion: Pattern) -> list[Expression]:

@@ -193,7 +193,7 @@ class _Explainer:
     def _matches_left(self) -> Iterator[int]:
         assert self._graph
         own = tuple(test for test in self._pattern.conditions if test not in self._joint)
-        bare = replace(self._pattern, within=None, columns=(), all_fields=False, grouping=None, shorter=())
+        bare = replace(self._pattern, within=None, columns=(), all_fields=False, stages=(), shorter=())
         stages = [replace(bare, conditions=(*own, *self._joint[:count])) for count in range(len(self._joint) + 1)]
         stages += [] if self._pattern.within is None else [replace(stages[-1], within=self._pattern.within)]
         left = min(self._fitting)

@@ -25,7 +25,7 @@ def columns_for(expansion: Pattern) -> dict[str, Expression]:
     kinds: dict[str, Sequence[Expression]] = {
         VERTEX: match_fields(expansion),
         EDGE: [EdgeField(number, "id") for number in range(len(expansion.edges))],
-        COUNTED: [item.value for item in aggregates if item.value and item.function == "count distinct"],
+        COUNTED: [item.value for item in aggregates if item.value and item.is_distinct],
         SUMMED: [item.value for item in aggregates if item.value and item.function == "sum"],
     }
     return {f"{kind} {number}": value for kind, values in kinds.items() for number, value in enumerate(values)}

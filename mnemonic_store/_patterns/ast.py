@@ -1,11 +1,16 @@
-"""A parsed pattern. Vertices and edges are numbered in the order written, and expressions refer to those numbers."""
+"""A parsed pattern. Vertices and edges are numbered in the order written, and expressions refer to those numbers.
+
+The search gives a row for each match. The pattern's stages then turn rows into rows, one after the other, and its
+columns are worked out from the last one's. A row has the fields of its match or, after a `Grouping`, only those of its
+group; and also the fields of each `Subquery` since.
+"""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, cast
+from typing import ClassVar, Self, cast
 
 Value = None | bool | int | float | str
 
@@ -91,11 +96,46 @@ class InRanges:
 
 
 @dataclass(frozen=True)
-class Operation:
-    """An operator and its operands.
+class FitsOneOf:
+    """`ANY(s IN values WHERE operand ENDS WITH s)`, or another test of texts."""
 
-    One operand: `not`, `negate`, `abs`, `is null`, and `has label`, which makes a test of a label false where there is
-    none. Two: `= <> < <= > >=`, `+ - * / %`, `starts with`, `ends with`, `contains`. Two or more: `and`, `or`.
+    operand: "Expression"
+    values: Constants
+    test: str  # `starts with`, `ends with` or `contains`
+
+
+@dataclass(frozen=True)
+class OneOfRows:
+    """`[operands] IN $rows`, with a column of constants for each operand. No constant is missing."""
+
+    operands: tuple["Expression", ...]
+    columns: tuple[Constants, ...]
+
+
+@dataclass(frozen=True)
+class Item:
+    """Stands for each item in turn of the list of the enclosing `AnyOf` that has this `variable`."""
+
+    variable: int
+
+
+@dataclass(frozen=True)
+class AnyOf:
+    """`ANY(variable IN items WHERE condition)`. NONE is `NOT ANY`, and ALL is `NOT ANY(... WHERE NOT ...)`."""
+
+    variable: int
+    items: "Expression"
+    condition: "Expression"
+
+
+@dataclass(frozen=True)
+class Operation:
+    """An operator or a function, and its operands.
+
+    One operand: `not`, `negate`, `is null`, and `has label`, which makes a test of a label false where there is none.
+    Two: `= <> < <= > >=`, `+ - * / % ^`, `starts with`, `ends with`, `contains`, `=~`, `xor`, `in` (a value and a
+    list) and `[]` (a list and a place in it). Any number: `and`, `or`, `list`, and `case`, which has a condition and a
+    value for each WHEN, and then the value of ELSE. Functions are spelled as in Cypher: `abs`, `toLower`.
     """
 
     operator: str
@@ -111,31 +151,60 @@ class ListOf:
 
 @dataclass(frozen=True)
 class GroupField:
-    """What WITH passes on: one of the grouping's keys or, numbered after those, of its aggregates."""
+    """What WITH passes on: one of a grouping's keys or, numbered after those, of its aggregates."""
+
+    number: int
+    grouping: int = 0  # its place among the pattern's groupings
+
+
+@dataclass(frozen=True)
+class SubqueryField:
+    """One of a subquery's aggregates."""
+
+    subquery: int  # its `number`
+    aggregate: int = 0
+
+
+@dataclass(frozen=True)
+class OuterField:
+    """Inside a subquery: one of its `outer` values."""
 
     number: int
 
 
-Expression = Literal | Seconds | EdgeField | VertexField | GroupField | OneOf | InRanges | Operation | ListOf
+@dataclass(frozen=True)
+class RowField:
+    """In a map: `row.a.b`."""
+
+    path: tuple[str, ...]
+
+
+Leaf = EdgeField | VertexField | GroupField | SubqueryField | OuterField | RowField  # what a row supplies
+ListTest = OneOf | InRanges | FitsOneOf
+Expression = Literal | Seconds | Constants | Leaf | Item | ListTest | OneOfRows | AnyOf | Operation | ListOf
 
 
 def operands_of(expression: Expression) -> tuple[Expression, ...]:
     match expression:
-        case Operation(_, operands) | ListOf(operands):
+        case Operation(_, operands) | ListOf(operands) | OneOfRows(operands):
             return operands
-        case OneOf(operand) | InRanges(operand):
+        case OneOf(operand) | InRanges(operand) | FitsOneOf(operand):
             return (operand,)
+        case AnyOf(_, items, condition):
+            return items, condition
     return ()
 
 
 def with_operands(expression: Expression, operands: Sequence[Expression]) -> Expression:
     match expression:
-        case Operation(operator):
-            return Operation(operator, tuple(operands))
+        case Operation() | OneOfRows():
+            return replace(expression, operands=tuple(operands))
         case ListOf():
             return ListOf(cast(tuple[EdgeField | VertexField, ...], tuple(operands)))
-        case OneOf() | InRanges():
+        case OneOf() | InRanges() | FitsOneOf():
             return replace(expression, operand=operands[0])
+        case AnyOf(variable):
+            return AnyOf(variable, *operands)
     return expression
 
 
@@ -155,10 +224,15 @@ def leaves_of(expression: Expression) -> Iterator[Expression]:
     return (inner for inner in walk(expression) if not operands_of(inner))
 
 
+Rewrite = Callable[[Expression], Expression]
+
+
 @dataclass(frozen=True)
 class Aggregate:
-    function: str  # "count", "count distinct" or "sum"; each passes over missing values
+    function: str  # as Cypher spells it: "count", "stDevP"; each passes over missing values
     value: Expression | None  # None for `count(*)`
+    is_distinct: bool = False
+    fraction: float | None = None  # of a percentile, from 0 to 1
 
 
 @dataclass(frozen=True)
@@ -167,12 +241,90 @@ class Grouping:
 
     keys: tuple[Expression, ...]
     aggregates: tuple[Aggregate, ...] = ()
-    conditions: tuple[Expression, ...] = ()  # on GroupFields; all must hold
+    conditions: tuple[Expression, ...] = ()  # on its own GroupFields; all must hold
+    # The numbers of the keys that follow from the others, such as a key vertex's label. They split no group and are
+    # no part of its identity: when only they change, the row stays.
+    carried: frozenset[int] = frozenset()
 
     @property
     def values(self) -> list[Expression]:
-        """All that it reads of a match."""
+        """All that it reads of the rows that it takes."""
         return [*self.keys, *(aggregate.value for aggregate in self.aggregates if aggregate.value)]
+
+    def with_values(self, rewrite: Rewrite) -> Self:
+        totals = (replace(total, value=total.value and rewrite(total.value)) for total in self.aggregates)
+        return replace(self, keys=tuple(map(rewrite, self.keys)), aggregates=tuple(totals))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Keeps the rows that meet conditions which the search cannot decide."""
+
+    conditions: tuple[Expression, ...]
+
+    @property
+    def values(self) -> list[Expression]:
+        return list(self.conditions)
+
+    def with_values(self, rewrite: Rewrite) -> Self:
+        return replace(self, conditions=tuple(map(rewrite, self.conditions)))
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """`WITHIN span AFTER edge`, or `BEFORE`."""
+
+    edge: int  # of the outer match
+    is_after: bool
+    span: int  # microseconds
+    time: OuterField  # the edge's
+    id: OuterField
+
+
+@dataclass(frozen=True)
+class Subquery:
+    """Adds to each row the aggregates of another pattern's matches: `CALL`, `COUNT { }` and `EXISTS { }`.
+
+    That pattern numbers its own vertices and edges, and its `conditions` read only those. Its stages are a `Selection`,
+    if it has other conditions, and then a `Grouping` without keys. Only its stages read OuterFields.
+    """
+
+    number: int  # its place among the query's subqueries
+    pattern: "Pattern"
+    outer: tuple[Expression, ...]  # what it reads of the outer row
+    shared: tuple[tuple[int, OuterField], ...]  # a vertex of its pattern, and the outer vertex that it is
+    anchor: Anchor | None = None
+    is_existence: bool = False  # its aggregate is `count(*)`, and is only asked whether it is above 0
+
+    @property
+    def aggregates(self) -> tuple[Aggregate, ...]:
+        return self.pattern.groupings[0].aggregates
+
+    @property
+    def values(self) -> list[Expression]:
+        return list(self.outer)
+
+    def with_values(self, rewrite: Rewrite) -> Self:
+        return replace(self, outer=tuple(map(rewrite, self.outer)))
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """`ORDER BY`, `SKIP` and `LIMIT`. A missing value is the greatest."""
+
+    keys: tuple[tuple[Expression, bool], ...]  # a value, and whether it descends
+    skip: int = 0
+    limit: int | None = None
+
+    @property
+    def values(self) -> list[Expression]:
+        return [value for value, _ in self.keys]
+
+    def with_values(self, rewrite: Rewrite) -> Self:
+        return replace(self, keys=tuple((rewrite(value), descends) for value, descends in self.keys))
+
+
+Stage = Grouping | Selection | Subquery | Ordering
 
 
 @dataclass(frozen=True)
@@ -209,16 +361,58 @@ class Pattern:
     within: int | None  # microseconds
     columns: tuple[Column, ...]  # as returned; without RETURN, and for `*`, the default ones
     all_fields: bool = False  # `RETURN *`: also the label and attributes of each named vertex and edge
-    grouping: Grouping | None = None  # with one, the columns are made of GroupFields
+    stages: tuple[Stage, ...] = ()
     # With paths, this pattern expands each to its longest, and these are the other lengths. They have the same
-    # columns' names, and groupings that differ only in how their keys and aggregates number vertices and edges.
+    # columns' names, and stages that differ only in what they read of a match.
     shorter: tuple["Pattern", ...] = ()
     has_return: bool = False  # RETURN or WITH is written, even if only to name the default columns
     paths: tuple[Path, ...] = ()  # their edges and inner vertices have no names
     params: Mapping[str, Literal | Seconds | Constants] = field(default_factory=dict, compare=False)  # those it uses
-    within_has_unit: bool = field(default=False, compare=False)  # `WITHIN 1h`, as against `WITHIN 3600`
+    within_has_unit: bool = field(default=False, compare=False)  # `WITHIN 1h`, as against `WITHIN 3600`; or `WINDOW`
+    window: int | None = None  # its own, in microseconds
+    clauses: tuple[int, ...] = field(default=(), compare=False)  # for each edge, which MATCH has it; () if all one
 
     @property
     def expansions(self) -> tuple["Pattern", ...]:
         """The patterns without paths whose union this is."""
         return (*self.shorter, self)
+
+    @property
+    def groupings(self) -> list[Grouping]:
+        return [stage for stage in self.stages if isinstance(stage, Grouping)]
+
+    @property
+    def grouping(self) -> Grouping | None:
+        """The first."""
+        return next(iter(self.groupings), None)
+
+    @property
+    def subqueries(self) -> list[Subquery]:
+        return [stage for stage in self.stages if isinstance(stage, Subquery)]
+
+    def meaning_of(self, field: GroupField | SubqueryField) -> Expression | Aggregate:
+        """The key or the aggregate that it stands for. A subquery's aggregate is in terms of its own pattern."""
+        if isinstance(field, SubqueryField):
+            return self.subqueries[field.subquery].aggregates[field.aggregate]
+        grouping = self.groupings[field.grouping]
+        parts: tuple[Expression | Aggregate, ...] = (*grouping.keys, *grouping.aggregates)
+        return parts[field.number]
+
+
+@dataclass(frozen=True)
+class Created:
+    """A vertex or an edge that a map makes."""
+
+    label: str | None
+    properties: tuple[Column, ...]  # as written, `name`, `time` and `label` among them
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`ON row WHERE condition CREATE (src)-[edge]->(dst)`, of a map."""
+
+    condition: Expression  # `true` if there is no WHERE
+    src: Created
+    edge: Created
+    dst: Created
+    line: int  # where it starts, from 1

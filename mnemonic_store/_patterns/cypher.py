@@ -40,7 +40,7 @@ def parse_cypher(text: str, params: Mapping[str, object]) -> Pattern:
         within_has_unit=has_unit,
         columns=result.columns,
         all_fields=result.all_fields,
-        grouping=result.grouping,
+        stages=(result.grouping,) if result.grouping else (),
         has_return=bool(query.child("returns") or query.child("passes")),
         params=reader.used_params,
     )

@@ -337,7 +337,7 @@ class ExpressionReader:
             raise unsupported("count(DISTINCT ...) of a path", call.start)
         is_never_missing = term is None or term.is_whole or is_list
         value = None if term is None or (is_never_missing and not is_distinct) else term.value
-        return self.groups.aggregate(Aggregate("count distinct" if is_distinct else "count", value), call.start)
+        return self.groups.aggregate(Aggregate("count", value, is_distinct), call.start)
 
     def operation(self, operator: str, operands: Sequence[Expression], at: int) -> Expression:
         if operator in ("and", "or"):

@@ -13,7 +13,6 @@ from itertools import pairwise, product
 from mnemonic_store._base import limits
 
 from .ast import (
-    Aggregate,
     Column,
     Edge,
     EdgeField,
@@ -104,11 +103,7 @@ class _Expansion:
         return path
 
     def pattern(self) -> Pattern:
-        draft, grouping = self._draft, self._draft.grouping
-        if grouping:
-            keys = tuple(self._value(key, {}) for key in grouping.keys)
-            totals = (Aggregate(a.function, a.value and self._value(a.value, {})) for a in grouping.aggregates)
-            grouping = replace(grouping, keys=keys, aggregates=tuple(totals))
+        draft = self._draft
         return replace(
             draft,
             vertices=tuple(self._vertices),
@@ -116,7 +111,7 @@ class _Expansion:
             paths=tuple(self._paths.values()),
             conditions=tuple(part for condition in draft.conditions for part in self._parts(condition, {})),
             columns=tuple(Column(column.name, self._value(column.value, {})) for column in draft.columns),
-            grouping=grouping,
+            stages=tuple(stage.with_values(lambda value: self._value(value, {})) for stage in draft.stages),
         )
 
     def _parts(self, condition: Expression, bound: _Bound) -> Iterator[Expression]:

@@ -84,7 +84,7 @@ class Wording:
 
     def aggregate(self, aggregate: Aggregate) -> str:
         value = "*" if aggregate.value is None else self.of(aggregate.value)
-        return f"count(DISTINCT {value})" if " " in aggregate.function else f"{aggregate.function}({value})"
+        return f"{aggregate.function}({'DISTINCT ' * aggregate.is_distinct}{value})"
 
     def _operation(self, operation: Operation) -> str:
         operator, (first, *rest) = operation.operator, operation.operands

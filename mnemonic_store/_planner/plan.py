@@ -188,7 +188,7 @@ def _grouped_by(grouping: Grouping | None) -> Grouped | None:
     if grouping is None:
         return None
     edges, vertices = (frozenset[int]().union(*map(read, grouping.values)) for read in (edges_of, vertices_of))
-    return Grouped(edges, vertices, any(aggregate.function != "count distinct" for aggregate in grouping.aggregates))
+    return Grouped(edges, vertices, any(not aggregate.is_distinct for aggregate in grouping.aggregates))
 
 
 def _seen_from(edge: Edge, conditions: Iterable[Expression], is_reversed: bool) -> frozenset[Expression]:

@@ -42,7 +42,7 @@ def columns(pattern):
         (
             "WITH b AS m, count(DISTINCT a) AS n WHERE n >= 5 RETURN n, m.label",
             Grouping(
-                (B, VertexField(1, "label")), (Aggregate("count distinct", A),), (op(">=", GroupField(2), Literal(5)),)
+                (B, VertexField(1, "label")), (Aggregate("count", A, True),), (op(">=", GroupField(2), Literal(5)),)
             ),
             {"n": 2, "m.label": 1},
         ),

@@ -35,7 +35,7 @@ from mnemonic_store._patterns.rewrite import AnyField
 
 Interner = Callable[[pa.Array], Longs]
 _KINDS = {kind: name for name, kind in arrays.TYPES.items()}
-_FUNCTIONS = {"count": groups.COUNT, "count distinct": groups.COUNT_DISTINCT, "sum": groups.SUM}
+_FUNCTIONS = {("count", False): groups.COUNT, ("count", True): groups.COUNT_DISTINCT, ("sum", False): groups.SUM}
 
 
 class GroupEncoding:
@@ -44,7 +44,7 @@ class GroupEncoding:
     def __init__(self, grouping: Grouping) -> None:
         self.grouping = grouping
         self.key_starts = np.cumsum([0, *(_width(key, is_key=True) for key in grouping.keys)]).tolist()
-        self.aggregates = [(_FUNCTIONS[item.function], _width(_term(item))) for item in grouping.aggregates]
+        self.aggregates = [(_FUNCTIONS[a.function, a.is_distinct], _width(_term(a))) for a in grouping.aggregates]
 
     @property
     def key_width(self) -> int:
