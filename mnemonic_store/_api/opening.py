@@ -87,6 +87,12 @@ def _adopt_settings(
             f"the store at {session.path} has {has}, not {format_duration(settings['window'])}: leave the window out, "
             "or change it with --change-window or change_window=True"
         )
+    if session.is_of_older_format and not session.readonly:
+        manifest.change_settings(replace(old, memory=new.memory, threads=new.threads))
+        with session.writing():  # loading migrates it, and this commits the result
+            pass
+        session.reload()
+        manifest = session.manifest
     if session.readonly or (new == old and not is_new):
         return
     if old.window is not None and settings.get("window", 0) > old.window and manifest.edges.inserted:

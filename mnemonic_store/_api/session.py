@@ -15,7 +15,7 @@ from mnemonic_store._base.errors import InputError, LimitError, PatternError, St
 from mnemonic_store._base.units import format_size
 from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage.kv import directory
-from mnemonic_store._storage.kv.blobs import Blobs
+from mnemonic_store._storage.kv.blobs import FORMAT, Blobs
 from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._storage.transaction import Transaction
 
@@ -103,6 +103,10 @@ class Session:
     @property
     def manifest(self) -> Manifest:
         return self.transaction.manifest
+
+    @property
+    def is_of_older_format(self) -> bool:
+        return self.blobs.format < FORMAT
 
     @property
     def is_amid_batch(self) -> bool:
@@ -229,9 +233,15 @@ class Session:
 
     def _loaded_graph(self) -> "Graph":
         if not self._graph:
-            from mnemonic_store._graph.graph import Graph
+            if self.is_of_older_format:
+                from mnemonic_store._write.migration import migrated
 
-            self._graph = Graph(self.blobs, self.manifest, self.functions)
+                self._seen, seen = None, self._seen  # if it fails halfway, the commit must be loaded anew
+                self._graph, self._seen = migrated(self.blobs, self.manifest, self.functions), seen
+            else:
+                from mnemonic_store._graph.graph import Graph
+
+                self._graph = Graph(self.blobs, self.manifest, self.functions)
         return self._graph
 
     def _refresh(self) -> None:

@@ -34,6 +34,7 @@ class Budget:
         self.snapshot = min(self._spare // 50, 32_000_000)
         self.result = self._spare // 4
         self.states = self._spare // 6
+        self.tables = self._spare // 5  # arrays that grow with the data; beyond this they are mapped from files
 
     def edges_in_memory(self, record_words: int, others: int) -> int:
         """The memory tier's capacity, when vertices, directories and views take `others` bytes."""

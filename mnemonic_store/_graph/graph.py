@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.index.records import LATEST
@@ -15,6 +16,7 @@ from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
 from mnemonic_store._storage.log import Log
 from mnemonic_store._storage.manifest import Manifest
+from mnemonic_store._storage.overflow import Overflow
 from mnemonic_store._storage.tombstones import Tombstones
 
 from .budget import Budget, has_data_limit
@@ -29,6 +31,8 @@ class Graph:
             pa.set_memory_pool(pa.system_memory_pool())  # Arrow's own allocator reserves a gigabyte at a time
         self.blobs, self.manifest, self.budget = blobs, manifest, Budget(manifest.settings)
         self.functions = functions  # the user's, which no store holds
+        self.overflow = overflow = Overflow(blobs.path, self.budget.tables)
+        blobs.scratch = lambda size: overflow.mapped((size,), np.uint8)
         self.workers = Workers(self.budget.threads, self.budget.search_cache, self.budget.search_buffer)
         self.statistics: Counter[str] = Counter(seeds=0, frontier_visited=0, slots_peak_live=0)
         self.catalog = Catalog(blobs, manifest)

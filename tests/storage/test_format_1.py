@@ -50,7 +50,7 @@ def test_it_is_read_whole(store):
     server = store.match("MATCH (a:Server)-->(b) RETURN DISTINCT a, a.site, a.rank")
     assert server.to_pylist() == [{"a": "v0", "a.site": "north", "a.rank": 3}]
     info = store.info()
-    assert (info["format"], info["window"], info["vertices"]) == (1, WINDOW, 12)
+    assert (info["format"], info["window"], info["vertices"]) == (2, WINDOW, 12)
     assert info["edges"]["memory"] and info["edges"]["disk"]
     assert [query["pattern"] for query in info["queries"].values()] == [query["pattern"] for query in QUERIES.values()]
 

@@ -54,9 +54,10 @@ def test_a_manifest_may_lack_keys_and_have_unknown_ones():
     assert stored_form.decode(stored, stored_form.FORMAT) == Manifest(events=3)
 
 
-def test_the_first_commit_makes_it_format_2_and_its_queries_may_be_given_again(path):
-    with ms.open(path, functions=[is_loaded]) as store:
+def test_a_writer_makes_it_format_2_and_its_queries_may_be_given_again(path):
+    with ms.open(path, readonly=True) as store:
         before = store.info()
+    with ms.open(path, functions=[is_loaded]) as store:
         for name, query in ALL_QUERIES.items():
             assert store.watch(name, **query, backfill=True)[name].added_count == 0
         store.advance(before["clock"])

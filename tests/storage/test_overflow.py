@@ -1,0 +1,24 @@
+import os
+
+import numpy as np
+import pytest
+
+import mnemonic_store as ms
+from mnemonic_store._storage.overflow import SMALLEST_MAPPED, Overflow
+
+
+def test_arrays_beyond_the_share_are_mapped_and_take_neither_a_name_nor_a_descriptor(tmp_path):
+    overflow, descriptors = Overflow(tmp_path, 2 * SMALLEST_MAPPED), os.listdir("/dev/fd")
+    arrays = [overflow.zeros((SMALLEST_MAPPED // 16, 2), np.int64) for _ in range(5)]
+    assert [array.flags.owndata for array in arrays] == [True, True, False, False, False]
+    assert overflow.nbytes == 2 * SMALLEST_MAPPED
+    assert not os.listdir(tmp_path) and os.listdir("/dev/fd") == descriptors
+    last = arrays.pop()[-1]
+    arrays.clear()
+    last += 7
+    assert last.tolist() == [7, 7] and overflow.nbytes == 0
+
+
+def test_a_full_disk_is_a_clear_error(tmp_path):
+    with pytest.raises(ms.StoreError, match="Free some space"):
+        Overflow(tmp_path, 0).zeros((1 << 62,), np.uint8)
