@@ -1,4 +1,4 @@
-import os
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,11 +8,11 @@ from mnemonic_store._storage.overflow import SMALLEST_MAPPED, Overflow
 
 
 def test_arrays_beyond_the_share_are_mapped_and_take_neither_a_name_nor_a_descriptor(tmp_path):
-    overflow, descriptors = Overflow(tmp_path, 2 * SMALLEST_MAPPED), os.listdir("/dev/fd")
+    overflow, descriptors = Overflow(tmp_path, 2 * SMALLEST_MAPPED), len([*Path("/dev/fd").iterdir()])
     arrays = [overflow.zeros((SMALLEST_MAPPED // 16, 2), np.int64) for _ in range(5)]
     assert [array.flags.owndata for array in arrays] == [True, True, False, False, False]
     assert overflow.nbytes == 2 * SMALLEST_MAPPED
-    assert not os.listdir(tmp_path) and os.listdir("/dev/fd") == descriptors
+    assert not any(tmp_path.iterdir()) and len([*Path("/dev/fd").iterdir()]) == descriptors
     last = arrays.pop()[-1]
     arrays.clear()
     last += 7
