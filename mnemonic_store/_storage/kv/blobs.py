@@ -9,7 +9,7 @@ import contextlib
 import json
 import shutil
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -52,7 +52,8 @@ def _address(data: bytes | memoryview) -> int:
 class Blobs:
     def __init__(self, path: Path, *, readonly: bool, create: bool) -> None:
         directory.prepare(path, create=create)
-        self.path, self.commit_number, self.format = path, 0, FORMAT
+        self.path, self.commit_number, self.format, self.is_readonly = path, 0, FORMAT, readonly
+        self.scratch: Callable[[int], NDArray[np.uint8]]  # gives a reader room for what it writes
         self._lock = None if readonly else WriterLock(path)
         is_new = create and not (path / directory.DATA).exists()
         try:
@@ -67,7 +68,8 @@ class Blobs:
     def _start_from(self, manifest: Blob) -> None:
         self._manifest: Blob | None = manifest if manifest.size else None
         self._next = self._committed_end = manifest.segments.stop
-        self._pending: dict[int, bytes] = {}
+        self._pending: dict[int, Any] = {}  # bytes; for a reader, also views of scratch space
+        self._set_aside_end = self._next
         self._garbage: list[int] = []  # segments that no commit names
         self._superseded: list[int] = []  # segments that only the last commit names
         self._on_their_way: list[Blob] = []
@@ -115,7 +117,9 @@ class Blobs:
 
     def write(self, parts: Iterable[bytes]) -> Blob:
         blob = self._stage(parts)
-        if len(self._pending) * SEGMENT_BYTES > FLUSH_BYTES:
+        if self.is_readonly:
+            self._set_aside()
+        elif len(self._pending) * SEGMENT_BYTES > FLUSH_BYTES:
             self._flush({})
         return blob
 
@@ -212,6 +216,19 @@ class Blobs:
         if rest:
             self._pending[self._next], self._next = rest, self._next + 1
         return Blob(first, size)
+
+    def _set_aside(self) -> None:
+        """A reader's blobs stay pending for good, so their bytes leave the memory."""
+        numbers = range(self._set_aside_end, self._next)
+        if len(numbers) * SEGMENT_BYTES > FLUSH_BYTES:
+            room = self.scratch(len(numbers) * SEGMENT_BYTES).reshape(-1, SEGMENT_BYTES)
+            for number, place in zip(numbers, room, strict=True):
+                if data := self._pending.get(number):
+                    place[: len(data)] = np.frombuffer(data, np.uint8)
+                    self._pending[number] = place[: len(data)].data
+            self._set_aside_end = self._next
+            for blob in [blob for blob in self._mapped if blob.first in numbers]:
+                self._locate(blob)
 
     def _flush(self, head: dict[int, bytes]) -> None:
         assert self._lock
