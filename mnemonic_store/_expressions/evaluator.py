@@ -1,0 +1,227 @@
+"""Walks an expression, and applies each operator to whole columns."""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base import arrays
+from mnemonic_store._base.arrays import INTEGER, TEXT
+from mnemonic_store._patterns.ast import (
+    AnyOf,
+    Constants,
+    Expression,
+    FitsOneOf,
+    InRanges,
+    Item,
+    ListOf,
+    Literal,
+    OneOf,
+    OneOfRows,
+    Operation,
+    Seconds,
+    Untyped,
+    operands_of,
+    walk,
+)
+from mnemonic_store._patterns.rewrite import HAS_LABEL, TEXT_TESTS
+
+from . import list_tests, numbers, texts
+from .comparisons import COMPARISONS, any_by_row, compare, joined, negation
+from .values import LIST, Lists, Mask, Values, concatenated, constant_list, truths
+
+Fetch = Callable[[Any], pa.Array | Values]
+
+_ITEMS_AT_ONCE = 1 << 18
+_FEW_ROWS = 64  # for which finding the different values costs more than it saves
+
+
+class Evaluator:
+    """The values of expressions in `count` rows. No value is an error: what an operator cannot use gives a missing one.
+
+    `fetch` gives a leaf's column, and is asked once for each. An edge's time is an array of durations.
+    """
+
+    def __init__(self, count: int, fetch: Fetch, *, are_distinct: bool = False) -> None:
+        self.count, self._fetch, self._are_distinct = count, fetch, are_distinct
+        self._columns: dict[Expression, pa.Array | Values] = {}
+        self._known: dict[Expression, Values] = {}
+
+    def array(self, expression: Expression, kind: str | None = None) -> pa.Array:
+        """See `Values.array`."""
+        return self.values(expression).array(kind)
+
+    def holds(self, *conditions: Expression) -> Mask:
+        """The rows in which all are true."""
+        holds = np.ones(self.count, bool)
+        for condition in conditions:
+            holds &= self.values(condition).holds()
+            if not holds.any():
+                break
+        return holds
+
+    def values(self, expression: Expression) -> Values:
+        leaves = _leaves_of(expression)
+        if leaves == {expression}:
+            if expression not in self._known:
+                self._known[expression] = Values.of(self._column(expression))
+            return self._known[expression]
+        if not leaves:
+            return Evaluator(1, self._fetch)._worked_out(expression).repeat(self.count)
+        is_worth_it = (
+            len(leaves) == 1 and self.count > _FEW_ROWS and not self._are_distinct and _reads_texts(expression)
+        )
+        if is_worth_it and (distinct := self._distinct(*leaves)):
+            examples, places = distinct
+            return self.take(examples, are_distinct=True).values(expression).take(places)
+        return self._worked_out(expression)
+
+    def take(self, rows: Longs, *, are_distinct: bool = False) -> "Evaluator":
+        return Evaluator(len(rows), lambda leaf: self._column(leaf).take(rows), are_distinct=are_distinct)
+
+    def _column(self, leaf: Expression) -> pa.Array | Values:
+        if leaf not in self._columns:
+            column = self._fetch(leaf)
+            self._columns[leaf] = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        return self._columns[leaf]
+
+    def _distinct(self, leaf: Expression) -> tuple[Longs, Longs] | None:
+        """If the leaf is text: one row for each different value, and for each row the place of its value there."""
+        column = self._column(leaf)
+        if isinstance(column, pa.DictionaryArray):
+            keys = column.indices
+        elif TEXT in (values := self.values(leaf)).parts and (values.has(TEXT) == values.has()).all():
+            keys = values.parts[TEXT]
+        else:
+            return None
+        encoded = pc.dictionary_encode(keys, null_encoding="encode")
+        places, examples = np.asarray(encoded.indices, np.int64), np.empty(len(encoded.dictionary), np.int64)
+        examples[places] = np.arange(self.count)
+        return examples, places
+
+    def _worked_out(self, expression: Expression) -> Values:
+        match expression:
+            case Untyped(value, text):
+                return Values(1, Values.of_constants([value]).parts | Values.of_constants([text]).parts)
+            case Literal(value):
+                return Values.of_constants([value])
+            case Seconds():
+                return Values.of_constants([expression])
+            case Constants():
+                return constant_list(expression)
+            case OneOf(operand, constants) | Operation("in", (operand, Constants() as constants)):
+                return list_tests.is_one_of(self.values(operand), constants)
+            case InRanges(operand, constants):
+                return list_tests.is_in_ranges(self.values(operand), constants)
+            case FitsOneOf(operand, constants, test):
+                return list_tests.fits_one_of(self.values(operand), constants, test)
+            case OneOfRows(operands):
+                return list_tests.is_one_of_rows(list(map(self.values, operands)), expression)
+            case Operation("in", (operand, items)):
+                wanted = self.values(operand)
+                return _any(self.values(items), lambda rows, item: compare("=", wanted.take(rows), item))
+            case AnyOf(variable, items, condition):
+                return _any(self.values(items), partial(self._verdicts, Item(variable), condition))
+            case ListOf(items) | Operation("list", items):
+                return _list_of(list(map(self.values, items)), self.count)
+            case Operation(operator, operands):
+                return _OPERATORS[operator](*map(self.values, operands))
+        raise AssertionError(expression)
+
+    def _verdicts(self, variable: Item, condition: Expression, rows: Longs, items: Values) -> Values:
+        inner = Evaluator(len(rows), lambda leaf: items if leaf == variable else self._column(leaf).take(rows))
+        return inner.values(condition)
+
+
+def _leaves_of(expression: Expression) -> set[Expression]:
+    """Those whose values come from outside it."""
+    if isinstance(expression, Literal | Seconds | Constants):
+        return set()
+    if not operands_of(expression) and not isinstance(expression, Operation):
+        return {expression}
+    inner = set().union(*map(_leaves_of, operands_of(expression)))
+    return inner - {Item(expression.variable)} if isinstance(expression, AnyOf) else inner
+
+
+def _reads_texts(expression: Expression) -> bool:
+    """Whether it does more with a text than to compare it."""
+    return any(
+        isinstance(inner, InRanges | FitsOneOf | AnyOf) or getattr(inner, "operator", None) in _TEXT_FUNCTIONS
+        for inner in walk(expression)
+    )
+
+
+def _any(lists: Values, judge: Callable[[Longs, Values], Values]) -> Values:
+    """`judge` takes items, each with its row. It gets a bounded number at once."""
+    batches = np.cumsum(lists.sizes()) // _ITEMS_AT_ONCE
+    verdicts = []
+    for batch in np.split(np.arange(lists.count), np.flatnonzero(np.diff(batches)) + 1):
+        rows, items = lists.take(batch).flattened()
+        verdicts.append(any_by_row(judge(batch[rows], items), rows, len(batch)))
+    return concatenated(verdicts).where(lists.has(LIST))
+
+
+def _list_of(items: list[Values], count: int) -> Values:
+    by_row = concatenated(items).take(np.arange(len(items) * count).reshape(len(items), count).T.ravel())
+    return Values.of_lists(Lists(np.arange(count) * len(items), np.full(count, len(items)), by_row))
+
+
+def _item_at(lists: Values, place: Values) -> Values:
+    places = arrays.to_words(place.part(INTEGER))
+    return lists.items_at(np.where(places < 0, places + lists.sizes(), places)).where(place.has(INTEGER))
+
+
+def _case(*operands: Values) -> Values:
+    *branches, result = operands
+    for condition, value in reversed(list(zip(branches[::2], branches[1::2], strict=True))):
+        holds = condition.holds()
+        result = value.where(holds).or_else(result.where(~holds))
+    return result
+
+
+_TEXT_FUNCTIONS: dict[str, Callable[..., Values]] = {
+    "=~": texts.fits_regex,
+    "contains": partial(texts.test, "contains"),
+    "toLower": texts.in_case(pc.utf8_lower, str.lower),
+    "toUpper": texts.in_case(pc.utf8_upper, str.upper),
+    "trim": texts.of_text(pc.utf8_trim_whitespace),
+    "ltrim": texts.of_text(pc.utf8_ltrim_whitespace),
+    "rtrim": texts.of_text(pc.utf8_rtrim_whitespace),
+    "left": texts.left,
+    "right": texts.right,
+    "substring": texts.substring,
+    "replace": texts.replace,
+    "split": texts.split,
+    "toInteger": numbers.to_integer,
+    "toFloat": numbers.to_float,
+    "toBoolean": numbers.to_boolean,
+}
+_OPERATORS: dict[str, Callable[..., Values]] = {
+    **_TEXT_FUNCTIONS,
+    **{name: partial(compare, name) for name in COMPARISONS},
+    **{name: partial(joined, name) for name in ("and", "or", "xor")},
+    **{name: partial(texts.test, name) for name in TEXT_TESTS},
+    **{name: partial(numbers.calculate, name) for name in ("-", "*", "/", "%", "negate", "abs")},
+    "+": numbers.add,
+    "^": numbers.power,
+    "round": numbers.rounded,
+    "floor": numbers.of_floats(np.floor),
+    "ceil": numbers.of_floats(np.ceil),
+    "sqrt": numbers.of_floats(np.sqrt),
+    "exp": numbers.of_floats(np.exp),
+    "log": numbers.logarithm(np.log),
+    "log10": numbers.logarithm(np.log10),
+    "sign": numbers.sign,
+    "size": texts.size,
+    "toString": lambda operand: Values.of(operand.texts()),
+    "not": negation,
+    "is null": lambda operand: truths(~operand.has()),
+    HAS_LABEL: lambda operand: truths(operand.holds()),
+    "coalesce": lambda *operands: reduce(Values.or_else, operands),
+    "case": _case,
+    "[]": _item_at,
+}
