@@ -1,18 +1,19 @@
 """The one door to an open store for the command line, `replay` and the benchmarks. `Store` goes through it too."""
 
 from collections.abc import Callable, Generator, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from mnemonic_store._base import arguments, limits
 from mnemonic_store._base.errors import InputError, LimitError
-from mnemonic_store._base.units import DurationLike, has_unit
+from mnemonic_store._base.units import DurationLike, TimeLike, has_unit
 from mnemonic_store._storage.kv.directory import DATA as DATA
 from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._udf.decorators import Function as Function
 
 from .function_registry import FunctionRegistry, functions_from
+from .long_reads import as_stream, of_last_commit
 from .session import Session
 
 if TYPE_CHECKING:
@@ -157,6 +158,32 @@ class Control:
 
         spec, most = self.spec(pattern, **asking), arguments.limit_from(limit)
         return self.session.listing(lambda graph: list_matches(graph, spec, most))
+
+    def edges(
+        self, vertex: str | int | None, since: TimeLike | None, until: TimeLike | None, *, is_export: bool = False
+    ) -> "pa.RecordBatchReader":
+        from mnemonic_store._execution.live_edges import EdgeChoice, list_edges
+
+        choice = EdgeChoice.of(vertex, since, until)
+        return as_stream(of_last_commit(self.session, lambda graph: list_edges(graph, choice, is_export=is_export)))
+
+    def backtest(
+        self, patterns: Mapping[str, str], stride: DurationLike | None = None, **watching: Any
+    ) -> Generator["Snapshot"]:
+        """`watching` are the arguments of `watch`. A query that it refuses is refused at once."""
+        from .backtest import LiveEdges, scratch_session
+
+        def replay(graph: "Graph") -> Generator[Any]:
+            with scratch_session(graph, graph.budget.for_a_guest(is_writing=bool(self.session.writer))) as session:
+                scratch = Control(session, FunctionRegistry(session.functions, self.functions.named))
+                for name, pattern in patterns.items():
+                    list(scratch.watch(name, pattern, **watching))
+                with closing(scratch.stream(LiveEdges(graph), stride, is_prompt=False)) as snapshots:
+                    yield
+                    yield from snapshots
+
+        next(started := of_last_commit(self.session, replay))
+        return started
 
     def describe_vertex(self, name: str) -> dict[str, Any]:
         from mnemonic_store._views.live_reads import describe_vertex

@@ -26,7 +26,7 @@ def functions_from(given: object) -> list["Captured"]:
 class FunctionRegistry:
     def __init__(self, by_fingerprint: dict[str, "Captured"], named: Sequence["Captured"] = ()) -> None:
         """Only those given on opening are known by name. One given to `watch` is known by its fingerprint alone."""
-        self.by_fingerprint, self._named = by_fingerprint, named
+        self.by_fingerprint, self.named = by_fingerprint, named
         by_fingerprint.update((captured.fingerprint, captured) for captured in named)
 
     def options_from(self, text: str, options: Mapping[str, Any], query: str = "") -> QueryOptions:
@@ -57,8 +57,8 @@ class FunctionRegistry:
 
     def adopt_changes(self, writer: "Writer", but_for: str | None = None) -> None:
         """A query whose function is gone takes the one that has its name now, unless that is another query's own."""
-        function_refs = self._function_refs(writer) if self._named else []
-        spare = [new for new in self._named if all(new.fingerprint != ref.fingerprint for ref in function_refs)]
+        function_refs = self._function_refs(writer) if self.named else []
+        spare = [new for new in self.named if all(new.fingerprint != ref.fingerprint for ref in function_refs)]
         changed: dict[str, list[FunctionRef]] = {}  # by query, which can be rebuilt only with all of them
         for ref in function_refs:
             heirs = {new.fingerprint: new for new in spare if (new.kind, new.name) == (ref.kind, ref.name)}
@@ -90,7 +90,7 @@ class FunctionRegistry:
             )
 
     def _called(self, kind: str, name: str) -> "Captured":
-        found = {new.fingerprint: new for new in self._named if (new.kind, new.name) == (kind, name)}
+        found = {new.fingerprint: new for new in self.named if (new.kind, new.name) == (kind, name)}
         if len(found) != 1:
             raise UsageError(
                 f"the pattern asks for {describe(kind, name)}, and {'several have' if found else 'none has'} that "

@@ -1,7 +1,8 @@
 """`Store`: the public calls. Each checks its arguments and hands the work on."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from inspect import signature
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
@@ -174,16 +175,41 @@ class Store:
         self._control.add_vertices(table, Options.checked(types=types, decimal=decimal, encoding=encoding, **times))
 
     def edges(
-        self, vertex: str | int | None = None, since: TimeLike | None = None, until: TimeLike | None = None
-    ) -> "pa.Table":
-        """The live edges with their attributes, by id: those at `vertex`, from `since` to `until` inclusive."""
-        from mnemonic_store._views.live_reads import list_edges, whole
+        self,
+        vertex: str | int | None = None,
+        since: TimeLike | None = None,
+        until: TimeLike | None = None,
+        *,
+        stream: bool = False,
+    ) -> "pa.Table | pa.RecordBatchReader":
+        """The live edges with their attributes, by id: those at `vertex`, from `since` to `until` inclusive.
 
-        name = None if vertex is None else arguments.vertex_name(vertex)
-        start = None if since is None else parse_time(since, "since")
-        end = None if until is None else parse_time(until, "until")
+        With `stream`, they come as an Arrow stream, in bounded memory, and are those of the last commit.
+        """
+        from mnemonic_store._execution.live_edges import EdgeChoice, list_edges
+        from mnemonic_store._views.live_reads import whole
+
+        if arguments.flag(stream, "stream"):
+            return self._control.edges(vertex, since, until)
+        choice, remedy = EdgeChoice.of(vertex, since, until), "pass stream=True, or vertex=, since= or until="
         with self._session.reading() as graph:
-            return whole(graph, list_edges(graph, name, start, end), "ask for fewer with vertex=, since= or until=")
+            return whole(graph, list_edges(graph, choice), remedy)
+
+    def backtest(
+        self,
+        pattern: str,
+        semantics: str | None = None,
+        *,
+        name: str = "backtest",
+        stride: DurationLike | None = None,
+        **options: Any,
+    ) -> Iterator["Snapshot"]:
+        """Yields what this standing query would have reported, had the live edges come by id into an empty store.
+
+        Rows have the real ids. The store is only read. `stride` is `stream`'s, and the other arguments are `watch`'s.
+        """
+        own = {key: options.pop(key) for key in options.keys() & signature(self.watch).parameters.keys() - {"options"}}
+        return self._control.backtest({name: pattern}, stride, semantics=semantics, **own, **_known(options))
 
     def info(self) -> dict[str, Any]:
         """What `inspect --json` prints."""
@@ -238,7 +264,7 @@ class Store:
         return self._control.at_once(lambda writer: writer.take(source, AT_ONCE), reads=not source.all_or_nothing)
 
 
-def _known(options: QueryKeywords) -> dict[str, Any]:
+def _known(options: Mapping[str, Any]) -> dict[str, Any]:
     for name in options.keys() - QueryKeywords.__annotations__:
         raise TypeError(f"got an unexpected keyword argument {name!r}")
     return dict(options)

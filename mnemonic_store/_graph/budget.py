@@ -43,6 +43,10 @@ class Budget:
             raise self.exceeded("the store's vertices, names and directories", self._spare // 10 - room, share=0.5)
         return min(room // self.edge_bytes(record_words), 1 << 30)
 
+    def for_a_guest(self, *, is_writing: bool) -> int:
+        """The budget of a second store in the process. This one keeps its scan, and as a writer its memory tier."""
+        return max(self.total - self._spare * (7 if is_writing else 1) // 10, _PROCESS + _LEAST_SPARE)
+
     @staticmethod
     def edge_bytes(record_words: int) -> int:
         """What is set aside for each edge of the memory tier's capacity."""

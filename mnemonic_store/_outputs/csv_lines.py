@@ -6,13 +6,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnemonic_store._base.errors import UsageError
+from mnemonic_store._base.exports import FORMULA
 
 from . import cells
 from .rows import Rows, Tally
 from .schema import OutputSchema, SinkOffset, flat_name
 
-# A spreadsheet runs a cell that starts so, even in quotes. A leading apostrophe keeps it text.
-_FORMULA = "^([\\s\\pZ]*[-=+@\uff0d\uff1d\uff0b\uff20]|[\t\r])"  # with the full-width forms of East Asian text
+_FORMULA = f"^'*{FORMULA}"  # one that has apostrophes gets another, so that it can be told from one that had none
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
 _NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a semicolon
 
@@ -70,6 +70,14 @@ class CsvLines:
         self._columns += lacking
 
 
+def defused(texts: pa.Array) -> pa.Array:
+    """With an apostrophe before those that a spreadsheet would run."""
+    if not (is_formula := pc.match_substring_regex(texts, _FORMULA)).true_count:
+        return texts
+    is_formula = pc.and_not(is_formula, pc.match_substring_regex(texts, _NEGATIVE_NUMBER))
+    return pc.if_else(is_formula, cells.joined("'", texts), texts)
+
+
 def _cell(text: str) -> str:
     return _cells(pa.repeat(cells.scalar(text), 1))[0].as_py()
 
@@ -79,8 +87,7 @@ def _cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     texts = cells.as_text(array)
     is_free_text = cells.is_text(array) or cells.is_list(array)
     if is_free_text and pc.any(pc.match_substring_regex(texts, f"{_FORMULA}|{_NEEDS_QUOTES}")).as_py():
-        formula = pc.and_not(*(pc.match_substring_regex(texts, form) for form in (_FORMULA, _NEGATIVE_NUMBER)))
-        texts = pc.if_else(formula, cells.joined("'", texts), texts)
+        texts = defused(texts)
         quoted = cells.joined('"', pc.replace_substring(texts, '"', '""'), '"')
         texts = pc.if_else(pc.match_substring_regex(texts, _NEEDS_QUOTES), quoted, texts)
     return cells.filled(texts, "")

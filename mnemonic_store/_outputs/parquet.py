@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from typing import IO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from . import cells
@@ -14,7 +15,8 @@ from .schema import TALLY_COLUMNS, OutputSchema, flat_name
 from .sinks import Sink
 
 PART = re.compile(r"\.?part-(?P<number>\d+)-(?P<mark>[0-9a-f]{8})\.(parquet|tmp)")  # the name of one
-_ROW_GROUP_BYTES = 8_000_000
+ROW_GROUP_BYTES = 8_000_000
+_EXACT_IN_A_FLOAT = 2**53
 
 
 class ParquetSink(Sink):
@@ -23,6 +25,7 @@ class ParquetSink(Sink):
         super().__init__()
         self._new_part = new_part
         self._types = {name: pa.int64() if name in ("event", *TALLY_COLUMNS) else pa.string() for name in schema.fixed}
+        self._long: set[str] = set()  # columns with an integer that a float would round
         self._waiting: list[pa.Table] = []
         self._waiting_bytes = 0
         self._writer: pq.ParquetWriter | None = None
@@ -50,7 +53,7 @@ class ParquetSink(Sink):
     def _append(self, table: pa.Table) -> None:
         self._waiting.append(table)
         self._waiting_bytes += table.nbytes
-        if self._waiting_bytes >= _ROW_GROUP_BYTES:
+        if self._waiting_bytes >= ROW_GROUP_BYTES:
             self._write_waiting()
 
     def _write_waiting(self) -> None:
@@ -65,7 +68,7 @@ class ParquetSink(Sink):
 
     def _joined(self, tables: Sequence[pa.Table]) -> pa.Table:
         """With the columns as they are now."""
-        return pa.concat_tables(map(self._conformed, tables))
+        return pa.concat_tables(conformed(table, pa.schema(self._types)) for table in tables)
 
     def _table(self, rows: Rows) -> pa.Table:
         columns = {
@@ -88,14 +91,26 @@ class ParquetSink(Sink):
             wide = pa.unify_schemas(kinds, promote_options="permissive").types[0]
             values.cast(wide)
         except (pa.ArrowTypeError, pa.ArrowInvalid):
+            wide = None
+        if wide is None or (name in self._long and wide != self._types[name]):
             return self._place(query, f"{query}.{column}", values)
         self._types[name] = wide
+        if _has_long_integer(values):
+            self._long.add(name)
         return name
 
-    def _conformed(self, table: pa.Table) -> pa.Table:
-        present = set(table.column_names)
-        columns = [
-            table[name].cast(kind, safe=False) if name in present else pa.nulls(len(table), kind)
-            for name, kind in self._types.items()
-        ]
-        return pa.Table.from_arrays(columns, names=list(self._types))
+
+def conformed(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    """With the schema's columns, which are the table's or wider ones, and perhaps more."""
+    present = set(table.column_names)
+    columns = [
+        table[field.name].cast(field.type) if field.name in present else pa.nulls(len(table), field.type)
+        for field in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _has_long_integer(values: pa.Array) -> bool:
+    items = values.flatten() if cells.is_list(values) else values
+    bounds = pc.min_max(items).as_py().values() if pa.types.is_integer(items.type) else ()
+    return any(abs(bound or 0) > _EXACT_IN_A_FLOAT for bound in bounds)

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from mnemonic_store._base.snapshot import Changes
 
 EVENT = "_event"
-_PAGE_BYTES = 2_000_000
-_CELL_BYTES = 20  # about what a cell's name and punctuation add to it in text
+PAGE_BYTES = 2_000_000
+CELL_BYTES = 20  # about what a cell's name and punctuation add to it in text
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,8 @@ def pages(groups: Sequence[Rows]) -> Iterator[Page]:
     ranks = np.concatenate([2 * _events(rows) + (rows.change == "added") for rows in groups])
     order = np.argsort(ranks, kind="stable")
     starts = np.cumsum([0, *map(len, groups)])
-    size = sum(rows.match.nbytes + _CELL_BYTES * len(rows) * rows.match.num_columns for rows in groups)
-    length = max(1, len(order) * _PAGE_BYTES // max(size, 1))
+    size = sum(rows.match.nbytes + CELL_BYTES * len(rows) * rows.match.num_columns for rows in groups)
+    length = max(1, len(order) * PAGE_BYTES // max(size, 1))
     for first in range(0, len(order), length):
         wanted = order[first : first + length]
         owners = np.searchsorted(starts[1:], wanted, "right")

@@ -1,14 +1,13 @@
 """Questions about the live edges, which change nothing."""
 
 from collections import defaultdict
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
 from contextlib import closing
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from mnemonic_engine.index.records import LATEST, members_of
+from mnemonic_engine.index.records import members_of
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base.errors import LimitError, PatternError, UsageError
@@ -16,6 +15,7 @@ from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._base.units import format_size
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import name_hints
+from mnemonic_store._execution.live_edges import EdgeChoice, live_edges
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
@@ -48,12 +48,6 @@ def list_matches(graph: Graph, spec: QuerySpec, limit: int | None) -> Generator[
         yield view.empty_table().drop_columns(EVENT)
 
 
-def list_edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Generator[pa.Table]:
-    yield graph.catalog.edge_table(Edges(graph.log.cache, []))
-    for edges in _edges(graph, vertex, since, until):
-        yield graph.catalog.edge_table(edges)
-
-
 def whole(graph: Graph, tables: Generator[pa.Table], remedy: str) -> pa.Table:
     kept, size = [], 0
     with closing(tables):
@@ -77,7 +71,7 @@ def describe_vertex(graph: Graph, name: str) -> dict[str, Any]:
     described: dict[str, Any] = {"name": own.pop("name"), "label": own.pop("label"), "attributes": own}
     described |= {"out_degree": 0, "in_degree": 0, "edges": []}
     views = ViewRegistry(graph)
-    for edges in _edges(graph, name, None, None):
+    for edges in live_edges(graph, EdgeChoice(name)):
         for direction, near, far in (("out", "src", "dst"), ("in", "dst", "src")):
             ids = edges.core("id")[edges.core(near) == number[0]]
             described[f"{direction}_degree"] += len(ids)
@@ -102,17 +96,6 @@ def _rows(graph: Graph, views: ViewRegistry, edges: Edges) -> list[dict[str, lis
             for place in {int(place) for bit in bits for place in members.of(bit)}:
                 rows[place][name].append(edge.name or f"#{number}")
     return [dict(row) for row in rows]
-
-
-def _edges(graph: Graph, vertex: str | None, since: int | None, until: int | None) -> Iterable[Edges]:
-    number = None if vertex is None else graph.catalog.vertices.find(pa.array([vertex]))[0]
-    horizon = graph.manifest.horizon if since is None else max(since, graph.manifest.horizon)
-    parts = graph.log.live(horizon, graph.budget.scan_size, until=LATEST if until is None else until)
-    for edges in parts if number != NONE else ():
-        if number is None:
-            yield edges
-        elif len(rows := np.flatnonzero((edges.core("src") == number) | (edges.core("dst") == number))):
-            yield graph.log.find(edges.core("id")[rows])[0]
 
 
 def _search(view: View, quota: Quota) -> Generator[ResultPart]:

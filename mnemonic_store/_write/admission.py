@@ -109,6 +109,7 @@ def _events(manifest: Manifest, chunk: Chunk, rows: Longs) -> Events:
     first, window = manifest.next_id, manifest.settings.window
     inserts = np.ones(len(rows), bool) if chunk.op is None else chunk.op[compact(rows)] == Op.INSERT
     ids = np.arange(first, first + len(rows)) if chunk.op is None else first + np.cumsum(inserts) - inserts
+    ids = ids if chunk.ids is None else chunk.ids[compact(rows)]
     times = ids * SECOND if chunk.time is None else chunk.time[compact(rows)]
     clocks = np.maximum.accumulate(times if chunk.op is None else np.where(inserts, times, NO_TIME))
     np.maximum(clocks, manifest.clock, out=clocks)

@@ -49,7 +49,7 @@ class _Application:
         self._views.propagate(self._horizon)
         deleted = self._delete()
         # From here on the manifest shows the batch as done, for a one-off query between two parts of its results.
-        manifest.advance(int(batch.clocks[-1]), events, batch.offered)
+        manifest.advance(int(batch.clocks[-1]), events, batch.offered + batch.skipped_ids)
         manifest.count_edges(late=batch.offered - len(batch.inserted))
 
         if added:

@@ -28,6 +28,7 @@ class Batch:
     clocks: Longs  # by event: the clock after it
     ids: Longs  # by event: the edges offered before it
     offered: int = 0  # insertions, late ones included
+    skipped_ids: int = 0  # that no edge gets, where edges keep the ids that another store gave them
     inserted: Longs = field(default_factory=_none)  # the events that insert an edge that is not late
     columns: dict[str, Any] = field(default_factory=dict)  # those edges, as a block of the log holds them
     requests: Longs = field(default_factory=_none)  # deletions by ends and label; see `mnemonic_engine.index.deletions`

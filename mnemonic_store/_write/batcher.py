@@ -87,7 +87,8 @@ class Batcher:
         vertices, (rows, inserts, is_on_time, ids, times, clocks) = self._catalog.vertices, events
         if self._manifest.names_are_integers is None and inserts.any():
             vertices.infer_name_type(are_integers=pa.types.is_integer(chunk.src.type))
-        batch = Batch(clocks, ids, int(inserts.sum()), np.flatnonzero(is_on_time))
+        batch = Batch(clocks, ids, int(inserts.sum()), inserted=np.flatnonzero(is_on_time))
+        batch.skipped_ids = int(ids[-1] + inserts[-1]) - self._manifest.next_id - batch.offered
         if len(batch.inserted):
             edges, on_time = compact(rows[batch.inserted]), compact(batch.inserted)
             src, dst = (vertices.intern(_names(end, edges)) for end in (chunk.src, chunk.dst))

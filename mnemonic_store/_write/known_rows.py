@@ -6,9 +6,9 @@ import pyarrow.compute as pc
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.attribute_names import with_stored_names
+from mnemonic_store._execution.live_edges import EdgeChoice, list_edges
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk
-from mnemonic_store._views.live_reads import list_edges
 
 
 def ids_of_first_row(graph: Graph, chunk: Chunk) -> Longs:
@@ -17,9 +17,9 @@ def ids_of_first_row(graph: Graph, chunk: Chunk) -> Longs:
     wanted = {name: array[0].as_py() for name, array in attributes.items()}
     wanted["label"] = None if chunk.label is None else chunk.label[0].as_py()
     src, dst = chunk.src[0].as_py(), chunk.dst[0].as_py()
-    time = None if chunk.time is None else int(chunk.time[0])
+    times = () if chunk.time is None else (int(chunk.time[0]),) * 2
     ids: list[int] = []
-    for table in list_edges(graph, src, time, time):
+    for table in list_edges(graph, EdgeChoice(src, *times)):
         is_parallel = pc.and_(
             *(pc.equal(table[end].cast(pa.string()), name) for end, name in (("src", src), ("dst", dst)))
         )

@@ -116,7 +116,11 @@ def test_a_run_that_release_0_1_left_unfinished_is_mended(cli, monkeypatch, expe
     Path(f".{output}.journal").unlink()
     with ms.open("s") as store:
         (offset,) = Control.of(store).sink_offsets()
-        old = {key: value for key, value in offset.items() if key not in ("journal", "interrupted", "first", "bytes")}
+        old = {
+            key: value
+            for key, value in offset.items()
+            if key not in ("journal", "interrupted", "first", "rows", "long")
+        }
         with Control.of(store).committing_with(lambda: [old], lambda: None):
             pass
     cli(f"{RUN} {output}")

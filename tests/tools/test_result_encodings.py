@@ -96,7 +96,7 @@ def test_times_are_iso_8601():
 
 @pytest.mark.parametrize("page_bytes", [1, 100, 10**6])
 def test_order_is_by_event_with_removals_first_across_pages(monkeypatch, page_bytes):
-    monkeypatch.setattr(rows_module, "_PAGE_BYTES", page_bytes)
+    monkeypatch.setattr(rows_module, "PAGE_BYTES", page_bytes)
     came = Rows.of("q", "added", pa.table({"v": [5, 1, 3], "_event": [9, 2, 7]}))
     went = Rows.of("q", "removed", pa.table({"v": [4, 2], "_event": [9, 7]}), pa.array(["deleted", "expired"]))
     lines = json_lines(written(JsonLines(), came, went))

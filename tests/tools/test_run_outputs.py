@@ -137,3 +137,43 @@ def test_csv_has_a_header_without_rows_unless_the_data_decides_it(cli):
     cli("run t -q all.cypher --output all.csv")
     cli("run t flows.csv --output all.csv")
     assert [row["x.port"] for row in records("all.csv")] == ["22", "80", "22", "443"]
+
+
+def schemas_of(output):
+    return {pq.read_schema(part) for part in Path(output).glob("*.parquet")}
+
+
+def test_earlier_parquet_parts_gain_the_columns_and_types_of_later_ones(cli):
+    write("all.cypher", "MATCH (a)-[x]->(b) RETURN *")
+    cli("run s flows.csv -q all.cypher --output out.parquet")
+    write("more.csv", "src,dst,time,port,user\nX,Y,14,1.5,ann\n")
+    cli("run s more.csv --output out.parquet")
+    assert len(schemas_of("out.parquet")) == 1
+    table = pq.read_table("out.parquet")
+    assert table["x.user"].to_pylist() == [None] * 4 + ["ann"]
+    assert table["x.port"].to_pylist() == [22, 80, 22, 443, 1.5]
+
+
+@pytest.mark.parametrize("commit", [2, 3, 4, 5])
+def test_parquet_parts_that_were_widened_before_a_kill_hold_each_change_once(cli, monkeypatch, commit):
+    monkeypatch.setattr("mnemonic_store._write.writer.COMMIT_SECONDS", 0)
+    write("all.cypher", "MATCH (a)-[x]->(b) RETURN *")
+    files = [write(f"{n}.csv", f"src,dst,time,size{n}\nA,B,{n},{n}\n") for n in range(4)]
+    command = ["run", "s", *files, "-q", "all.cypher", "--batch-size", "1", "--output", "out.parquet"]
+    with monkeypatch.context() as patch, pytest.raises(PowerCutError):
+        cut_power_before_commit(patch, commit)
+        cli(command)
+    cli(command)
+    assert len(schemas_of("out.parquet")) == 1
+    table = pq.read_table("out.parquet")
+    assert [row[f"x.size{n}"] for n, row in enumerate(table.to_pylist())] == [0, 1, 2, 3]
+
+
+def test_a_later_float_does_not_round_a_long_integer_in_an_earlier_part(cli):
+    write("long.cypher", "MATCH (a)-[x]->(b) RETURN 9007199254740993 AS it")
+    write("half.cypher", "MATCH (a)-[x]->(b) RETURN 0.5 AS it")
+    cli("run s flows.csv -q long.cypher --output out.parquet")
+    cli("run s -q half.cypher --backfill --output out.parquet")
+    table = pq.read_table("out.parquet")
+    assert set(table["it"].drop_null().to_pylist()) == {9007199254740993}
+    assert set(table["half.it"].drop_null().to_pylist()) == {0.5}

@@ -1,6 +1,5 @@
 """`explain`: how a pattern is searched for, and why it finds nothing or too much."""
 
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 @with_groups(asking=ASKING)
 def explain(
     paths: Annotated[
-        list[Path] | None,
+        list[str] | None,
         Argument(
             metavar="[STORE] [FILE]...",
             help="A store whose live edges to count, and query files. A store alone explains its standing queries.",
@@ -28,7 +27,7 @@ def explain(
         ),
     ] = None,
     *,
-    queries: Annotated[list[Path] | None, query_option()] = None,
+    queries: Annotated[list[str] | None, query_option()] = None,
     asking: Values,
     plugins: Plugins = None,
     search: Annotated[
@@ -38,10 +37,12 @@ def explain(
     """Show how a pattern is searched for, and how many edges pass each of its conditions."""
     from mnemonic_store._api.control import Control
 
-    from .common.query_files import Queries
+    from .common.argument_checks import check_local
+    from .common.query_files import SUFFIXES, Queries, is_inline
 
-    given = [path for path in paths or [] if _is_query(path)]
+    given = [path for path in paths or [] if is_inline(path) or path.endswith(SUFFIXES) or Path(path).is_file()]
     stores = [path for path in paths or [] if path not in given]
+    check_local(*stores)
     asked = Queries([*given, *(queries or [])], plugins, **asking)
     specs = asked.specs()
     if len(stores) > 1:
@@ -56,12 +57,6 @@ def explain(
         if not specs:
             raise ms.UsageError("the store has no standing query: give a pattern with --query FILE")
         _print(specs, graph, search)
-
-
-def _is_query(path: Path) -> bool:
-    """A pattern in place of its file counts too, to be refused as that and not as a missing store."""
-    is_text = re.match(r"\s*MATCH\s*\(", str(path), re.IGNORECASE) is not None
-    return is_text or path.suffix in (".cypher", ".graph") or path.is_file()
 
 
 def _print(specs: Mapping[str, "QuerySpec"], graph: "Graph | None", searches: bool) -> None:

@@ -13,6 +13,7 @@ from typer.core import TyperGroup
 from mnemonic_store import Error, StoreWarning, UsageError
 from mnemonic_store._base.urls import without_secrets
 
+from .backtest import backtest
 from .backup import backup
 from .check import check
 from .common.argument_checks import with_local_paths
@@ -21,6 +22,7 @@ from .common.terminal import say, warn
 from .compact import compact
 from .demo import demo
 from .explain import explain
+from .export import export
 from .generate.command import app as generate
 from .inspect import inspect
 from .query import query
@@ -49,7 +51,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for verb in (demo, run, query, explain, show, replay, inspect, check, compact, reset, backup):
+for verb in (demo, run, query, backtest, export, explain, show, replay, inspect, check, compact, reset, backup):
     app.command()(with_local_paths(verb))
 app.add_typer(generate, name="generate")
 

@@ -3,7 +3,6 @@
 import sys
 import warnings
 from contextlib import closing
-from pathlib import Path
 from typing import Annotated
 
 import mnemonic_store as ms
@@ -17,7 +16,7 @@ from .common.terminal import say
 def query(
     store: StorePath,
     *,
-    queries: Annotated[list[Path], query_option()],
+    queries: Annotated[list[str], query_option()],
     asking: Values,
     plugins: Plugins = None,
     count: Count = False,

@@ -14,7 +14,7 @@ from ..model.options import Options
 from ..model.rows import ByOption, ParsedRows, Rows, Unreadable
 from ..text.dialect import comment_pattern
 from ..text.line_blocks import Text
-from . import zeek
+from . import exported_csv, zeek
 from .csv_header import Subject, sniff
 from .delimited import Delimited
 from .directives import W3C_SIGNATURE, W3CLog
@@ -93,6 +93,8 @@ def recognise(text: Text, subject: Subject) -> Reader | None:
         return TableReader(zeek.Zeek(), replace(options, format="zeek"))
     if format in (None, "csv") and not named and W3C_SIGNATURE.match(text.data[:_HEAD_BYTES]):
         return TableReader(W3CLog(), options)
+    if format in (None, "csv") and not named and text.data.startswith(exported_csv.SIGNATURE):
+        return TableReader(exported_csv.ExportedCsv(), options)
     comment = comment_pattern(options.hash_lines)
     lines = text.lines.filter(~matches(text.lines, rf"\s*|{comment}"))[:_SAMPLE_LINES].to_pylist()
     if not lines:

@@ -19,6 +19,7 @@ from ..values.numbers import Numbers, is_number, without_missing
 from ..values.times import NO_TIME, Times
 from . import protocols
 from .edge_mapping import EdgeMapping
+from .export_mapping import ExportMapping, is_export
 from .flow_fields import icmp_port, port_number, short_addresses, without_hidden_ports
 from .flow_logs import COUNTERS, LANL, LANL_COLUMNS, FlowLog, flow_log_of
 
@@ -27,6 +28,8 @@ _ANSWER = ("dst_packets", "dst_bytes")
 
 
 def mapping_for(names: Iterable[str], options: Options) -> EdgeMapping:
+    if is_export(names):
+        return ExportMapping(options)
     log = flow_log_of(names, options.format)
     return _MAPPINGS.get(log.name, FlowMapping)(log, options) if log else EdgeMapping(options)
 

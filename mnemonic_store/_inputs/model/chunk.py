@@ -27,6 +27,7 @@ class Chunk:
     dst: pa.Array  # of the same type
     # A row's place for a message, such as "flows.csv, line 17".
     locate: Callable[[int], str]
+    ids: NDArray[np.int64] | None = None  # rising, of edges from another store that are to keep them
     # Microseconds; anything on a deletion. None: an edge's time is its id.
     time: NDArray[np.int64] | None = None
     time_is_date: bool = False

@@ -1,11 +1,15 @@
-"""The files that `--query` names."""
+"""The patterns that `--query` names: files, directories of them, standard input, or its own text."""
 
+import hashlib
 import os
+import re
+import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from mnemonic_store import LimitError, PatternError, UsageError
 from mnemonic_store._api.control import spec_of
@@ -15,6 +19,7 @@ from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import Pattern
 
+from .argument_checks import check_local
 from .options import Semantics
 from .params import read_params
 from .plugins import read_plugins
@@ -23,6 +28,8 @@ from .without_pandas import keep_pandas_out
 if TYPE_CHECKING:
     from mnemonic_store._api.control import QuerySpec
 
+SUFFIXES = (".cypher", ".graph")
+_INLINE = re.compile(r"(?:\s|//.*\n)*+MATCH[\s(]", re.IGNORECASE)
 _SIMULATION_COLUMNS: dict[str | None, list[str]] = {
     Semantics.DUAL_SIMULATION: ["variable", "vertex"],
     Semantics.STRONG_SIMULATION: ["centre", "variable", "vertex"],
@@ -31,13 +38,10 @@ _SIMULATION_COLUMNS: dict[str | None, list[str]] = {
 
 @dataclass(frozen=True)
 class QueryFile:
-    path: Path
+    name: str
+    path: Path | None  # None for a pattern from the command line or standard input
     text: str
     pattern: Pattern
-
-    @property
-    def name(self) -> str:
-        return self.path.stem
 
 
 class Queries:
@@ -45,7 +49,7 @@ class Queries:
 
     def __init__(
         self,
-        paths: Sequence[Path] | None,
+        given: Sequence[str] | None,
         plugins: Sequence[Path] | None,
         param: Sequence[str] | None,
         encoding: str | None = None,
@@ -57,8 +61,8 @@ class Queries:
         self.options: dict[str, Any] = {name: getattr(value, "value", value) for name, value in options.items()}
         self.options |= {"params": read_params(param or [], encoding)}
         self.functions = read_plugins(plugins)
-        self.files = read_queries(paths or [], self.options["params"])
-        self.paths = [*(paths or []), *(plugins or [])]
+        self.files = read_queries(given or [], self.options["params"])
+        self.paths = [*(file.path for file in self.files if file.path), *(plugins or [])]
         self.texts = {file.name: file.text for file in self.files}
         self.patterns = [(file.pattern, options["semantics"]) for file in self.files]
 
@@ -77,16 +81,29 @@ def specs_of(
     return specs
 
 
-def read_queries(paths: Sequence[Path], params: dict[str, Any]) -> list[QueryFile]:
-    first: dict[str, Path] = {}
-    for path in paths:
-        if path.stem in first:
+def read_queries(given: Sequence[str], params: dict[str, Any]) -> list[QueryFile]:
+    sources = [source for argument in given for source in _sources(argument)]
+    for name, count in Counter(name for name, _, _ in sources).items():
+        if count > 1:
+            one, other, *_ = (path or "a pattern" for own, path, _ in sources if own == name)
             raise UsageError(
-                f"{first[path.stem]} and {path} would both be the query {path.stem!r}: "
-                "a query is named after its file, so rename one"
+                f"{one} and {other} would both be the query {name!r}: a query is named after its file, so rename one"
             )
-        first[path.stem] = path
-    return [_read_query(path, params) for path in paths]
+    files = []
+    for name, path, text in sources:
+        with blaming(path):
+            files.append(QueryFile(name, path, text, parse(text, params=params)))
+    return files
+
+
+def is_inline(argument: str) -> bool:
+    """Whether it is a pattern, and not the name of a file."""
+    return bool(_INLINE.match(argument)) and not os.path.exists(argument)  # noqa: PTH110  (it may be too long a name)
+
+
+def read_pattern(path: Path) -> str:
+    with path.open("rb") as file:
+        return _text_of(file, path)
 
 
 def schema_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> OutputSchema:
@@ -102,21 +119,38 @@ def schema_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool,
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def blaming(path: Path | None) -> Iterator[None]:
     """Says which file an error in a pattern is about."""
     try:
         yield
     except (PatternError, LimitError) as error:
-        raise type(error)(f"{path}: {error}") from None
+        raise type(error)(f"{path or '--query'}: {error}") from None
 
 
-def _read_query(path: Path, params: dict[str, Any]) -> QueryFile:
-    if not os.path.exists(path) or path.is_dir():  # noqa: PTH110  (a pattern may be too long for a file's name)
-        raise UsageError(f"--query {path} is not a file: save the pattern in a .cypher or .graph file, and name that")
-    with path.open("rb") as file:
-        # Enough to pass the limit in any encoding, so that a huge file is refused without being read.
-        text = decoded(file.read(4 * limits.PATTERN_BYTES + 8))
+def _sources(argument: str) -> list[tuple[str, Path | None, str]]:
+    """The name, the file and the text of each query."""
+    if argument == "-" or is_inline(argument):
+        text = _text_of(sys.stdin.buffer, argument) if argument == "-" else argument
+        # Named after its words, so that it replaces no other standing query, and the same command may be repeated.
+        digest = hashlib.sha256(" ".join(text.split()).encode(errors="replace")).hexdigest()
+        return [(f"match-{digest[:8]}", None, text)]
+    check_local(argument)
+    if not os.path.exists(argument):  # noqa: PTH110
+        raise UsageError(
+            f"--query {argument} is not a file: name a .cypher or .graph file or a directory of them, or give a "
+            "pattern that starts with MATCH"
+        )
+    paths = [Path(argument)]
+    if paths[0].is_dir():
+        paths = sorted(path for path in paths[0].glob("[!.]*") if path.suffix in SUFFIXES and not path.is_dir())
+    if not paths:
+        raise UsageError(f"--query {argument} is a directory with no .cypher or .graph file: name one that has some")
+    return [(path.stem, path, read_pattern(path)) for path in paths]
+
+
+def _text_of(file: IO[bytes], name: Path | str) -> str:
+    # Enough to pass the limit in any encoding, so that a huge file is refused without being read.
+    text = decoded(file.read(4 * limits.PATTERN_BYTES + 8))
     if "\0" in text[: limits.PATTERN_BYTES]:
-        raise UsageError(f"--query {path} is not text: save it as UTF-8")
-    with blaming(path):
-        return QueryFile(path, text, parse(text, params=params))
+        raise UsageError(f"{name} is not text: save the pattern as UTF-8")
+    return text

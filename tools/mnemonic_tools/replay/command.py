@@ -1,6 +1,5 @@
 """`replay`: its flags. The work is in `execute`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
@@ -37,7 +36,7 @@ def replay(
         list[str], Argument(metavar="FILE", help="Files, directories, globs or URLs that every worker can read.")
     ],
     *,
-    queries: Annotated[list[Path] | None, query_option("A .cypher or .graph file, named by its stem")] = None,
+    queries: Annotated[list[str] | None, query_option()] = None,
     window: Annotated[str | None, option(QUERIES, "DURATION", "How long an edge lives, such as 3d; needed.")] = None,
     watching: Values,
     plugins: Plugins = None,

@@ -1,19 +1,20 @@
 """`run`: its flags. The work is in `execute`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
 
+from mnemonic_store import UsageError
 from mnemonic_tools.common.flag_groups import READING, WATCHING, Values, store_settings, with_groups
 from mnemonic_tools.common.options import (
     QUERIES,
-    RESULTS,
     Count,
+    Limit,
     OutputPath,
     Overwrite,
     Plugins,
     StorePath,
+    Stride,
     option,
     query_option,
 )
@@ -27,15 +28,15 @@ def run(
         list[str] | None, Argument(metavar="FILE", help="Files, directories, globs, or - for standard input.")
     ] = None,
     *,
-    queries: Annotated[list[Path] | None, query_option("Register a .cypher or .graph file, named by its stem")] = None,
+    queries: Annotated[list[str] | None, query_option()] = None,
     watching: Values,
     plugins: Plugins = None,
     unwatch: Annotated[list[str] | None, option(QUERIES, "NAME", "Drop a standing query; repeatable.")] = None,
     output: OutputPath = None,
     overwrite: Overwrite = False,
     count: Count = False,
-    limit: Annotated[int | None, option(RESULTS, "N", "List at most N rows a query and snapshot.", min=0)] = None,
-    stride: Annotated[str | None, option(RESULTS, "DURATION", "End a snapshot at each multiple of this.")] = None,
+    limit: Limit = None,
+    stride: Stride = None,
     settings: Values,
     reading: Values,
 ) -> None:
@@ -46,6 +47,8 @@ def run(
     from .execute import Run
 
     check_store(store)
+    if "-" in (files or []) and "-" in (queries or []):
+        raise UsageError("standard input cannot bring both the edges and --query: give the pattern itself, or a file")
     if not queries and (idle := [name for name, (_, default) in WATCHING.items() if watching[name] != default]):
         warn(f"--{idle[0]} has no effect without --query: to change a standing query, give its file again")
     asked = Queries(queries, plugins, encoding=reading["encoding"], **watching)

@@ -24,7 +24,7 @@ def show(
         Option("--store", metavar="STORE", help="The store behind the results, for patterns and attributes."),
     ] = None,
     queries: Annotated[
-        list[Path] | None,
+        list[str] | None,
         Option(
             "--query",
             "-q",
@@ -75,10 +75,12 @@ def show(
     is_store = _is_store(source)
     if is_store and store:
         raise ms.UsageError(f"{source} is a store itself: leave out --store, or name a file of results before it")
-    check_writable("--html", html, [source, store, *(queries or []), *(plugins or [])])
+    if str(source) == "-" and "-" in (queries or []):
+        raise ms.UsageError("standard input cannot bring both the results and --query: give the pattern itself")
+    files = read_queries(queries or [], read_params(param or []))
+    check_writable("--html", html, [source, store, *(file.path for file in files), *(plugins or [])])
     if html and str(html) != "-":
         check_replaceable(html, overwrite, is_page, "a page from `show`")
-    files = read_queries(queries or [], read_params(param or []))
     most, sample = (_DRAWN, _DRAWN_SAMPLE) if html else (_LISTED, _LISTED_SAMPLE)
     with ExitStack() as stack:
         if place := source if is_store else store:

@@ -46,7 +46,7 @@ class Gatherer:
         self._require_known(names, str(path))
         return self._completed(chosen)
 
-    def from_store(self, files: Mapping[str, Path]) -> Picture:
+    def from_store(self, files: Mapping[str, Path | None]) -> Picture:
         assert self.evidence
         self._require_known(list(self.specs), "the store")
         chosen = [Findings(name) for name in dict.fromkeys([*files, *self.names]) or self.specs]

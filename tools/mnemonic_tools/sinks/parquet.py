@@ -2,6 +2,9 @@
 
 A commit closes a part, and the sink offset holds the number of parts. Their names carry a random mark, which the offset
 holds too: only --overwrite removes a part without it. Until a commit, a leading dot hides a part from readers.
+
+Most readers take a directory's columns from its first part. So when the columns grow, the earlier parts are written
+again with them, each in one step and the newest first. Their rows stay as they are, and so the offset counts rows.
 """
 
 import os
@@ -14,14 +17,14 @@ from typing import IO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mnemonic_store import UsageError
+from mnemonic_store import StoreError, UsageError
 from mnemonic_store._base.fsync import opened, sync_path
-from mnemonic_store._outputs.parquet import PART, ParquetSink
+from mnemonic_store._outputs.parquet import PART, ParquetSink, conformed
 from mnemonic_store._outputs.schema import OutputSchema, SinkOffset
 
 from .base import DurableSink, was_interrupted
 
-_PARTS_TO_CHECK = 1_000  # for each commit on average, so that a commit does not take ever longer
+_PARTS_TO_CHECK = 100  # for each commit on average, so that a commit does not take ever longer
 
 
 class ParquetParts(ParquetSink, DurableSink):
@@ -32,15 +35,17 @@ class ParquetParts(ParquetSink, DurableSink):
         self._locate(path, overwrite)
         self._mark = secrets.token_hex(4)
         self._parts = self._hidden_parts = self._commits = 0
-        self._first = self._bytes = 0  # the run's first part, and the size of those from there on
+        self._first = self._rows = 0  # the run's first part, and the rows of those from there on
+        self._shared: pa.Schema | None = None  # that all parts are known to have
         self._taken = ExitStack()
 
     def sync(self) -> SinkOffset:
         self._commits += 1
         self._require_in_place(thoroughly=self._commits % (1 + self._parts // _PARTS_TO_CHECK) == 0)
         self.end_part()
+        self._widen_earlier_parts()
         for number in range(self._parts, self._parts + self._hidden_parts):
-            self._bytes += self._hidden_part(number).rename(self._part(number)).stat().st_size
+            self._rows += _rows_in(self._hidden_part(number).rename(self._part(number)))
             sync_path(self.path)
         self._parts, self._hidden_parts = self._parts + self._hidden_parts, 0
         return self._offset()
@@ -63,8 +68,42 @@ class ParquetParts(ParquetSink, DurableSink):
             file.flush()
             os.fsync(file.fileno())
 
+    def _widen_earlier_parts(self) -> None:
+        is_settled = self._shared is not None and (not self._hidden_parts or self._shared == pa.schema(self._types))
+        if is_settled or not (parts := self._newest_first()):
+            return
+        with self._reading(parts[0]) as newest:
+            schema = newest.schema_arrow
+        spare = self._hidden_part(self._parts + self._hidden_parts)
+        for part in parts:
+            with self._reading(part) as narrow:
+                if narrow.schema_arrow == schema:
+                    continue
+                with pq.ParquetWriter(spare, schema, compression="zstd") as writer:
+                    for group in range(narrow.num_row_groups):
+                        writer.write_table(conformed(narrow.read_row_group(group, use_threads=False), schema))
+            sync_path(spare)
+            spare.replace(part)
+        sync_path(self.path)
+        self._shared = schema
+
+    @contextmanager
+    def _reading(self, part: Path) -> Iterator[pq.ParquetFile]:
+        try:
+            with pq.ParquetFile(part) as file:
+                yield file
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            raise StoreError(
+                f"{part} is damaged, or its values do not fit the columns of the other parts: move it away"
+            ) from None
+
+    def _newest_first(self) -> list[Path]:
+        own = ((number, file) for file, mark, number in self._found("*") if mark == self._mark)
+        return [file for _, file in sorted(own, reverse=True)]
+
     def _offset(self) -> SinkOffset:
-        return {"mark": self._mark, "parts": self._parts, "first": self._first, "bytes": self._bytes}
+        written = {"parts": self._parts, "first": self._first, "rows": self._rows}
+        return {"mark": self._mark, **written, "long": sorted(self._long)}
 
     def _require_in_place(self, thoroughly: bool = False) -> None:
         if not self._is_in_place():
@@ -90,8 +129,8 @@ class ParquetParts(ParquetSink, DurableSink):
             return False
         # The parts of a run that has ended may be taken away.
         needed = range(offset["first"], offset["parts"]) if "first" in offset else ()
-        size = sum(file.stat().st_size for file, _, number in parts if number in needed)
-        return not was_interrupted(offset) or size == offset.get("bytes", 0)
+        rows = (_rows_in(file) for file, _, number in parts if number in needed)
+        return not was_interrupted(offset) or sum(rows) == offset.get("rows", 0)
 
     def _goes_past(self, offset: SinkOffset) -> bool:
         return any(number >= offset["parts"] for _, _, number in self._found("part-*"))
@@ -107,11 +146,12 @@ class ParquetParts(ParquetSink, DurableSink):
             self._mark, self._parts, self._first = offset["mark"], offset["parts"], offset["parts"]
             self._drop(self._mark, self._parts)
             if was_interrupted(offset) and "first" in offset:
-                self._first, self._bytes = offset["first"], offset["bytes"]
-            # Columns are only ever added or widened, so the last part has them all. The user may have taken it away.
-            with suppress(OSError, pa.ArrowInvalid):
-                last = pq.read_schema(self._part(self._parts - 1))
-                self._types = dict(zip(last.names, last.types, strict=True)) | self._types
+                self._first, self._rows = offset["first"], offset["rows"]
+            # Columns are only ever added or widened, so the newest part has them all.
+            for newest in self._newest_first()[:1]:
+                with self._reading(newest) as last:
+                    self._types = {field.name: field.type for field in last.schema_arrow} | self._types
+                self._long = set(offset.get("long", ()))
         sync_path(self.path)
         sync_path(self.path.resolve().parent)
 
@@ -131,3 +171,10 @@ class ParquetParts(ParquetSink, DurableSink):
 
     def _hidden_part(self, number: int) -> Path:
         return self.path / f".{self._part(number).stem}.tmp"
+
+
+def _rows_in(part: Path) -> int:
+    """A part that cannot be read has none."""
+    with suppress(pa.ArrowInvalid, OSError):
+        return pq.read_metadata(part).num_rows
+    return 0

@@ -46,6 +46,10 @@ class TableView(Sink):
         else:
             self._print_rows(["query", "added", "removed"], body, styled=False)
 
+    def write_plain(self, page: pa.RecordBatch) -> None:
+        body = zip(*map(_texts, page.columns), strict=True)
+        self._print_rows(list(map(_shown, page.schema.names)), list(map(list, body)), styled=False)
+
     def _print_rows(self, heading: list[str], body: list[list[str]], styled: bool = True) -> None:
         widths = column_widths([heading, *body])
         if heading == self._heading:
