@@ -4,7 +4,8 @@ import random
 from decimal import Decimal
 from itertools import combinations
 
-from support.model import Apply, Field, Pattern, PatternEdge
+from support.naive_search import Pattern, PatternEdge
+from support.naive_values import Apply, Field
 from support.random_cases import Case, Delete, Ingest, Open, Search, Watch
 
 SHAPES = [("ab", "bc", "ca"), ("ab", "bc", "ac"), ("ab", "bc", "cb"), ("ab", "bc", "ca", "cd"), ("aa", "ab", "ba")]
