@@ -46,7 +46,6 @@ def describe(manifest: Manifest, format: int, file_size: int, used_size: int) ->
             {"first_id": run["first_id"], "last_id": run["last_id"], "edges": run["live"], "bytes": size}
             for run, size in zip(runs, run_bytes, strict=True)
         ],
-        "inputs": {key: dict(offset) for key, offset in manifest.source_offsets.items()},
     }
 
 

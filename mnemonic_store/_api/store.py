@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
 from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import UsageError
+from mnemonic_store._base.source_record import latest_offsets
 from mnemonic_store._base.units import DurationLike, TimeLike, is_date, parse_time
 from mnemonic_store._udf.decorators import Function
 
@@ -211,11 +212,12 @@ class Store:
         own = {key: options.pop(key) for key in options.keys() & signature(self.watch).parameters.keys() - {"options"}}
         return self._control.backtest({name: pattern}, stride, semantics=semantics, **own, **_known(options))
 
-    def info(self) -> dict[str, Any]:
-        """What `inspect --json` prints."""
+    def info(self, *, inputs: int | None = 20) -> dict[str, Any]:
+        """What `inspect --json` prints. Of the files taken, it lists so many of the latest, or with None all."""
         with self._session.viewing() as manifest:
             blobs = self._session.blobs
-            return describe(manifest, blobs.format, blobs.database.file_size(), blobs.database.used_size())
+            facts = describe(manifest, blobs.format, blobs.database.file_size(), blobs.database.used_size())
+            return facts | {"inputs": latest_offsets(self._session.transaction.source_record(), inputs)}
 
     def compact(self) -> dict[str, int]:
         """Drops what is dead and gives the space back. Returns the file's bytes, "before" and "after"."""

@@ -13,6 +13,7 @@ from mnemonic_engine.native.precompile import ensure_compiled
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Workers
 from mnemonic_store._storage.blocks import Edges
+from mnemonic_store._storage.btree import BTree
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
 from mnemonic_store._storage.log import Log
 from mnemonic_store._storage.manifest import Manifest
@@ -52,7 +53,8 @@ class Graph:
         self.manifest.set_parts(parts | self.index.save() | self.catalog.save())
 
     def all_blobs(self) -> list[Blob]:
-        return self.log.blobs() + self.tombstones.blobs() + self.catalog.blobs() + self.derived_blobs()
+        record = [*BTree(self.blobs, self.manifest.source_record).blobs()]
+        return record + self.log.blobs() + self.tombstones.blobs() + self.catalog.blobs() + self.derived_blobs()
 
     def derived_blobs(self) -> list[Blob]:
         """Those that a reset makes anew."""

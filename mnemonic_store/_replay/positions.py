@@ -25,8 +25,8 @@ from mnemonic_store._inputs.formats.text_files import Midway, read_blocks
 from mnemonic_store._inputs.mapping.flow_mapping import FlowMapping, mapping_for
 from mnemonic_store._inputs.model.options import Options
 from mnemonic_store._inputs.model.rows import ParsedRows, Unreadable
+from mnemonic_store._inputs.sources.batches import batches_of, line_of, row_of
 from mnemonic_store._inputs.sources.content import bom_length, unit_of
-from mnemonic_store._inputs.sources.file_reader import batches_of, line_of, row_of
 from mnemonic_store._inputs.sources.provenance import Origin
 from mnemonic_store._inputs.text import line_blocks, streams
 from mnemonic_store._inputs.text.compression import codec_of, expanded

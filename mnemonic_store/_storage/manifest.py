@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from mnemonic_store._base.units import SECOND, to_datetime, to_seconds
 
+from .btree import Root
 from .kv.blobs import Blob
 
 NO_TIME = -(1 << 60)  # earlier than every time
@@ -136,7 +137,8 @@ class Manifest:
     edge_types: dict[str, str] = field(default_factory=dict)
     vertex_types: dict[str, str] = field(default_factory=dict)
     passing: dict[int, int] = field(default_factory=dict)  # live edges, by the key of each filter in the index
-    source_offsets: dict[str, Any] = field(default_factory=dict)
+    source_offsets: dict[str, Any] = field(default_factory=dict)  # that are not yet in the record of files taken
+    source_record: Root | None = None
     sink_offsets: list[dict[str, Any]] = field(default_factory=list)
     parts: dict[str, Any] = field(default_factory=dict)  # where the log, the runs and the tables are
     # These two are not stored.
@@ -233,11 +235,11 @@ class Manifest:
         self._edit(_unsaved_offsets=partial(offsets_after, rows) if offsets_after else dict)
 
     def save_source_offsets(self) -> None:
-        for key, offset in self._unsaved_offsets().items():
-            self.source_offsets[key] = offset
-            if offset is None:
-                del self.source_offsets[key]
+        self.source_offsets.update(self._unsaved_offsets())
         self._edit(_unsaved_offsets=dict)
+
+    def set_source_record(self, root: Root | None) -> None:
+        self._edit(source_record=root)
 
     def set_sink_offsets(self, offsets: list[dict[str, Any]]) -> None:
         self._edit(sink_offsets=offsets)

@@ -7,6 +7,7 @@ misread needs a new format number, and a migration to it.
 from collections.abc import Callable
 from typing import Any
 
+from .btree import Root
 from .kv.blobs import FORMAT
 from .manifest import Counters, Definition, Manifest, OpenRun, Settings
 
@@ -46,6 +47,7 @@ def encode(manifest: Manifest) -> Stored:
         "queries": {name: _stored(query) for name, query in manifest.queries.items()},
         "passing": manifest.passing,
         "open_run": manifest.open_run,
+        "source_record": manifest.source_record,
     }
 
 
@@ -58,6 +60,7 @@ def decode(stored: Stored, format: int) -> Manifest:
         queries={name: Definition(**_fields(Definition, query)) for name, query in stored["queries"].items()},
         passing={int(key): count for key, count in stored["passing"].items()},
         open_run=OpenRun(*run) if (run := stored.get("open_run")) else None,
+        source_record=Root(*root) if (root := stored.get("source_record")) else None,
         **_fields(Manifest, stored),
     )
 

@@ -3,6 +3,9 @@
 import time
 from collections.abc import Callable
 
+from mnemonic_store._base.source_record import enter
+
+from .btree import BTree
 from .kv.blobs import Blobs
 from .manifest import Manifest
 from .stored_form import decode, encode
@@ -14,6 +17,7 @@ class Transaction:
     def __init__(self, blobs: Blobs, before_commit: Callable[[], None], after_commit: Callable[[], None]) -> None:
         self._blobs, self._after_commit, stored = blobs, after_commit, blobs.load()
         self.manifest = decode(stored, blobs.format) if stored else Manifest()
+        self._record = BTree(blobs, self.manifest.source_record)
         self.savers = [before_commit]  # each writes what it has only in memory, and tells the manifest where
         self._begin()
 
@@ -25,8 +29,15 @@ class Transaction:
     def seconds_open(self) -> float:
         return time.monotonic() - self._began
 
+    def source_record(self) -> BTree:
+        """Of the files taken."""
+        enter(self._record, self.manifest.source_offsets)
+        self.manifest.source_offsets.clear()
+        return self._record
+
     def commit(self) -> None:
         self.manifest.save_source_offsets()
+        self.manifest.set_source_record(self.source_record().save())
         for save in self.savers:
             save()
         self._blobs.commit(encode(self.manifest))

@@ -23,7 +23,7 @@ from mnemonic_store._storage.manifest import NO_TIME
 from .admission import FIRST_LOOK, GROWTH, Events, admit, learn_schema
 from .batch import Batch, Pause
 from .collector import EmitPolicy
-from .known_rows import ids_of_first_row
+from .known_rows import answer
 from .schema_changes import SchemaRules
 from .validate import Fault, validate
 from .vertex_labels import claims_of, declare, describe_conflict, grant
@@ -40,13 +40,12 @@ class Batcher:
         """Each must be applied before the next is asked for."""
         manifest, most, stride = self._manifest, self._graph.budget.batch_size, policy.stride
         manifest.save_source_offsets()
-        if chunk.is_retraction:
-            manifest.move_in_source(chunk.offsets_after, len(chunk))
-            if len(ids := ids_of_first_row(self._graph, chunk)):
-                yield Batch.at_rest(1, manifest.clock, manifest.next_id, ids_to_delete=ids)
+        if chunk.probe:
+            ids = answer(self._graph, chunk.probe)
+            manifest.move_in_source(chunk.offsets_after, 0)
+            if len(ids):
+                yield Batch.at_rest(len(ids), manifest.clock, manifest.next_id, ids_to_delete=ids)
             return
-        if chunk.error_if_known and len(chunk) and len(ids_of_first_row(self._graph, chunk)):
-            raise chunk.error_if_known
         declared = chunk.vertices
         if declared is not None and (fault := declare(self._graph, self._rules, declared, chunk.on_refused_vertex)):
             raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")

@@ -1,4 +1,6 @@
-"""Finds the edge that was made of a row: of an unfinished line that is taken back, or of a row that comes again."""
+"""Finds the edges that were made of rows: of an unfinished line that is taken back, or of rows that come again."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -8,23 +10,39 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.attribute_names import with_stored_names
 from mnemonic_store._execution.live_edges import EdgeChoice, list_edges
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._inputs.model.chunk import Chunk
+from mnemonic_store._inputs.model.chunk import Chunk, Op, Probe
+
+_COMPARED_ROWS = 8
 
 
-def ids_of_first_row(graph: Graph, chunk: Chunk) -> Longs:
-    """Of the newest live edge that has all the values of the chunk's first row. None if it was late or has expired."""
+def answer(graph: Graph, probe: Probe) -> Longs:
+    """The ids of the edges to take back. A row that was late or has expired has none."""
+    chunk, manifest = probe.rows, graph.manifest
+    if probe.error is None:
+        ids: list[int] = []
+        for row in range(len(chunk)):
+            ids += sorted(set(_ids_of(graph, chunk, row)).difference(ids))[-1:]
+        return np.array(ids, np.int64)
+    if chunk.time is not None:
+        # The clock's instant may go on with rows that look the same.
+        may_be_live = (manifest.horizon <= chunk.time) & (chunk.time < manifest.clock)
+        rows = np.flatnonzero(may_be_live if chunk.op is None else may_be_live & (chunk.op == Op.INSERT))
+        known = [next(_ids_of(graph, chunk, row), None) is not None for row in rows[:_COMPARED_ROWS].tolist()]
+        if any(known) and 2 * sum(known) >= len(known):
+            raise probe.error
+    return np.zeros(0, np.int64)
+
+
+def _ids_of(graph: Graph, chunk: Chunk, row: int) -> Iterator[int]:
+    """Of the live edges that have all the row's values."""
     attributes = with_stored_names(chunk.attributes, graph.manifest.edge_types)
-    wanted = {name: array[0].as_py() for name, array in attributes.items()}
-    wanted["label"] = None if chunk.label is None else chunk.label[0].as_py()
-    src, dst = chunk.src[0].as_py(), chunk.dst[0].as_py()
-    times = () if chunk.time is None else (int(chunk.time[0]),) * 2
-    ids: list[int] = []
+    wanted = {name: array[row].as_py() for name, array in attributes.items()}
+    wanted["label"] = None if chunk.label is None else chunk.label[row].as_py()
+    src, dst = str(chunk.src[row].as_py()), str(chunk.dst[row].as_py())
+    times = () if chunk.time is None else (int(chunk.time[row]),) * 2
     for table in list_edges(graph, EdgeChoice(src, *times)):
         is_parallel = pc.and_(
             *(pc.equal(table[end].cast(pa.string()), name) for end, name in (("src", src), ("dst", dst)))
         )
-        for batch in reversed(table.filter(is_parallel).to_batches(max_chunksize=256)):
-            if same := [edge["id"] for edge in batch.to_pylist() if all(edge.get(k) == v for k, v in wanted.items())]:
-                ids = same[-1:]
-                break
-    return np.array(ids, np.int64)
+        for batch in table.filter(is_parallel).to_batches(max_chunksize=256):
+            yield from (edge["id"] for edge in batch.to_pylist() if all(edge.get(k) == v for k, v in wanted.items()))

@@ -75,7 +75,7 @@ class OrderCheck:
 
     def _hold(self, chunk: Chunk) -> None:
         self._held.append((self._rows_read, chunk))
-        if chunk.time is not None and not chunk.is_retraction:
+        if chunk.time is not None:
             self._are_dates = chunk.time_is_date if self._are_dates is None else self._are_dates
             edges = np.stack([np.arange(len(chunk)) + self._rows_read, chunk.time, _ends(chunk)])
             self._edges = np.hstack([self._edges, edges if chunk.op is None else edges[:, chunk.op == Op.INSERT]])

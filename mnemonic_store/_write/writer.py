@@ -95,7 +95,7 @@ class Writer:
 
     def _read_and_admit(self, source: Source, policy: EmitPolicy, is_atomic: bool) -> Generator[Batch | Pause]:
         manifest, check, is_resumable = self.manifest, None, not source.all_or_nothing
-        chunks = cast(Generator[Chunk], source.chunks(dict(manifest.source_offsets), dict(manifest.edge_types)))
+        chunks = cast(Generator[Chunk], source.chunks(self._transaction.source_record(), dict(manifest.edge_types)))
         run = (is_resumable and manifest.open_run) or OpenRun(manifest.clock, manifest.next_id)
         if is_resumable:
             manifest.note_run(None if source.is_followed else run)

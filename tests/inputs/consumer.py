@@ -8,7 +8,7 @@ import warnings
 from itertools import islice
 
 import pytest
-from reading import rows_of
+from reading import record_of, rows_of
 
 import mnemonic_store as ms
 from mnemonic_store._inputs.sources import content, follow, part_source
@@ -56,7 +56,7 @@ class Consumer:
         """Takes so many chunks, of each at most so many rows. Returns False once the input has ended."""
         if self._chunks is None:
             self._source = ms.read(*self._paths, **self._options)
-            self._chunks = self._source.chunks(json.loads(json.dumps(self.offsets)))
+            self._chunks = self._source.chunks(record_of(self.offsets))
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ms.StoreWarning)
             try:
@@ -73,10 +73,9 @@ class Consumer:
         return self.sources
 
     def _take(self, chunk, most_rows):
-        rows = rows_of(chunk)[: None if chunk.is_retraction else most_rows]  # a store takes a retraction whole
-        if not chunk.is_retraction:
-            self.rows += rows
-        elif rows:
-            self.rows.remove(rows[0])
+        self.rows += (rows := rows_of(chunk)[:most_rows])
+        if chunk.probe and not chunk.probe.error:
+            for row in rows_of(chunk.probe.rows):
+                self.rows.remove(row)
         self.offsets |= chunk.offsets_after(len(rows)) if chunk.offsets_after else {}
         return 1

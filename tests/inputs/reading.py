@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass, field
 
 import mnemonic_store as ms
+from mnemonic_store._base.source_record import enter
 
 SECOND = 1_000_000
 
@@ -41,12 +42,21 @@ def rows_of(chunk):
     return [{name: value for name, value in row if value is not None} for row in rows]
 
 
+def record_of(source_offsets):
+    enter(record := {}, json.loads(json.dumps(source_offsets)))
+    return record
+
+
+def logs_in(source_offsets):
+    return [offset for key, offset in source_offsets.items() if key.startswith("file:")]
+
+
 def take(source, source_offsets=None, limit=None):
     """Updates `source_offsets`. With a `limit`, stops after so many rows, as a run that is killed does."""
     taken, source_offsets = Taken(), {} if source_offsets is None else source_offsets
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ms.StoreWarning)
-        chunks = source.chunks(json.loads(json.dumps(source_offsets)))
+        chunks = source.chunks(record_of(source_offsets))
         try:
             for chunk in chunks:
                 rows = rows_of(chunk)[: None if limit is None else limit - len(taken.rows)]

@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import os
 from contextlib import nullcontext
 
 import pyarrow.csv
@@ -11,6 +12,7 @@ from consumer import Consumer, append
 from reading import take, write
 
 import mnemonic_store as ms
+from mnemonic_store._api.control import Control
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*resuming")
 
@@ -63,13 +65,36 @@ def test_a_file_that_repeats_rows_at_its_path_is_refused(tmp_path, reader, chang
     assert_refused(reader, write(tmp_path / "day.csv", CHANGES_IN_PLACE[change]))
 
 
+@pytest.mark.parametrize("sort", [False, True])
 @pytest.mark.parametrize(("amount", "inserted"), [(5, 50), (6, 60)])
-def test_a_part_of_a_file_that_no_sample_is_in_is_refused_if_the_store_has_it(store, tmp_path, amount, inserted):
+def test_a_part_of_a_file_that_no_sample_is_in_is_refused_if_the_store_has_it(store, tmp_path, amount, inserted, sort):
     store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
     for _ in range(2):
         with pytest.raises(ms.InputError, match=r"count twice.*--again") if amount == 5 else nullcontext():
-            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(18, 28), amount))))
+            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(18, 28), amount)), sort=sort))
     assert store.info()["edges"]["inserted"] == inserted
+
+
+def test_such_a_part_is_refused_though_its_first_rows_have_expired(tmp_path, small_blocks):
+    with ms.open(tmp_path / "store", window=25, late="drop") as store:
+        store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
+        with pytest.raises(ms.InputError, match="count twice"):
+            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(15, 30)))))
+        assert store.info()["events"] == 50
+
+
+@pytest.mark.parametrize("name", ["day.csv", "corrected.csv"])
+@pytest.mark.parametrize("text", [*CHANGES.values(), DAY.replace("v0,w", "x,w")])
+def test_a_changed_file_that_only_format_1_has_read_is_refused(store, tmp_path, name, text):
+    store.ingest(pyarrow.csv.read_csv(write(tmp_path / "day.csv", DAY)))
+    session, digest = Control.of(store).session, hashlib.sha256(DAY.encode()).hexdigest()
+    offset = {"head": digest[:16], "bytes": len(DAY), "digest": digest[:32], "lines": 51, "rows": 50}
+    session.manifest.source_offsets["file:1"] = {"name": os.path.relpath(tmp_path / "day.csv"), **offset}
+    session.commit()
+    with pytest.raises(ms.InputError, match="count twice"):
+        store.ingest(ms.read(write(tmp_path / name, text)))
+    store.ingest(ms.read(write(tmp_path / name, csv(range(50), amount=7))))
+    assert store.info()["edges"]["inserted"] == 100
 
 
 def test_the_same_rows_in_another_format_are_refused(tmp_path, reader):

@@ -6,7 +6,7 @@ import threading
 import numpy as np
 import pyarrow as pa
 import pytest
-from reading import rows_of, write
+from reading import record_of, rows_of, write
 
 import mnemonic_store as ms
 from mnemonic_store._inputs import as_source
@@ -73,9 +73,9 @@ def test_any_row_of_joined_files_can_be_resumed_from_and_rejected(tmp_path):
     first, joined = behind_a_busy_store(plain, len(plain), joined_rows=100)
     rows = rows_of(joined)
     for taken in range(len(rows) + 1):
-        offsets = first.offsets_after(len(first)) | joined.offsets_after(taken)
+        record = record_of(first.offsets_after(len(first)) | joined.offsets_after(taken))
         with pytest.warns(ms.StoreWarning, match="resuming"):
-            assert [row for chunk in ms.read(paths).chunks(offsets) for row in rows_of(chunk)] == rows[taken:]
+            assert [row for chunk in ms.read(paths).chunks(record) for row in rows_of(chunk)] == rows[taken:]
     joined.on_late(np.array([0, len(rows) - 2]))
     joined.on_refused(len(rows) - 1, "is refused")
     rejected = [json.loads(line) for line in (tmp_path / "rejects").read_text().splitlines()]

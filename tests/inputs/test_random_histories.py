@@ -8,13 +8,17 @@ import os
 import random
 import re
 import shutil
+import zlib
 from collections import Counter
 from contextlib import closing, suppress
+from pathlib import Path
 
 import pytest
 from consumer import Consumer, impatient  # noqa: F401
 
 import mnemonic_store as ms
+from mnemonic_store._inputs.sources import logs, stamps, tracker
+from mnemonic_store._inputs.sources.stamps import state_of
 
 pytestmark = pytest.mark.usefixtures("small_blocks", "impatient")
 
@@ -123,11 +127,24 @@ class History:
             if not self.reader.step(chunks or self.random.randint(1, 12)):
                 self.reader.restart()
         except ms.InputError as error:
+            if self._follow_advice(error):
+                return
             # A run that does not follow may meet half a line, or a file that has been renamed since it was listed.
             assert not self.is_followed and re.search(
                 "--on-error|third column|known format|cannot be opened", str(error)
             )
             self.reader.restart()
+
+    def _follow_advice(self, error):
+        """Nothing tells whether the line after a copy of half a row is its rest, if it could be a row by itself."""
+        if not (found := re.match(r"(.*): its first line may be a row, or the rest of b'(.*?)'", str(error))):
+            return False
+        path, half = Path(found[1]), found[2].encode()
+        [copy] = (other for other in self.directory.iterdir() if other.read_bytes() == half)
+        copy.write_bytes(b"")
+        path.write_bytes(half + path.read_bytes())
+        self.reader.restart()
+        return True
 
     def commit(self):
         self.reader.commit()
@@ -143,8 +160,17 @@ class History:
     def settle(self):
         if not self.is_followed:
             self.reader.restart()
-        self.reader.catch_up()
+        try:
+            self.reader.catch_up()
+        except ms.InputError as error:
+            assert self._follow_advice(error)
+            self.reader.catch_up()
         self.reader.commit() if self.is_followed else self.reader.restart()
+
+
+def _content_of(directory, status):
+    """Stands in for a clock that is fine enough to tell all changes apart."""
+    return [zlib.crc32(path.read_bytes()) for path in directory.iterdir() if path.stat().st_ino == status.st_ino]
 
 
 STEPS = {
@@ -154,8 +180,12 @@ STEPS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("HISTORIES", "25"))))
-def test_each_row_is_taken_once(tmp_path, seed):
+@pytest.mark.parametrize("seed", [*range(int(os.environ.get("HISTORIES", "25"))), 466, 733, 1315])
+def test_each_row_is_taken_once(tmp_path, monkeypatch, seed):
+    if seed % 2:  # as if the history took long enough for stamps, and for logs to leave memory
+        monkeypatch.setattr(tracker, "is_settled", lambda _: True)
+        monkeypatch.setattr(stamps, "state_of", lambda status: [*state_of(status), _content_of(tmp_path, status)])
+        monkeypatch.setattr(logs, "CACHED_TERMS", 12)
     with closing(History(tmp_path, seed)) as history:
         for step in history.random.choices(list(STEPS), list(STEPS.values()), k=30):
             print(step.__name__)

@@ -5,7 +5,7 @@ import gzip
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from reading import take, write
+from reading import logs_in, take, write
 
 import mnemonic_store as ms
 
@@ -46,7 +46,7 @@ def test_runs_that_are_stopped_add_up(tmp_path, kind, sort):
         rows += taken.rows
     assert rows == take(ms.read(path, sort=sort)).rows and len(rows) == 30
     assert take(ms.read(path), source_offsets).rows == []
-    assert [(offset["name"], offset["rows"]) for offset in source_offsets.values()] == [(str(path), 30)]
+    assert [(offset["name"], offset["rows"]) for offset in logs_in(source_offsets)] == [(str(path), 30)]
 
 
 class TestByContent:
@@ -76,7 +76,7 @@ class TestByContent:
 
     def test_again(self):
         assert len(self.read("log", csv(*range(500)), again=True).rows) == 500
-        assert len(self.source_offsets) == 1
+        assert len(logs_in(self.source_offsets)) == 1
 
 
 def test_a_copy_within_one_run_is_read_once(tmp_path):

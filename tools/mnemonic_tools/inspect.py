@@ -26,7 +26,7 @@ def inspect(
     from mnemonic_store._api.control import Control
 
     with ms.open(store, readonly=True) as opened:
-        facts = opened.info() if vertex is None else Control.of(opened).describe_vertex(vertex)
+        facts = opened.info(inputs=None) if vertex is None else Control.of(opened).describe_vertex(vertex)
     if as_json:
         print(json.dumps(facts, indent=2))
     elif vertex is None:

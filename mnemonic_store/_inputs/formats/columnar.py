@@ -2,25 +2,24 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from itertools import accumulate
+from itertools import pairwise
 from typing import IO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from mnemonic_store._base import limits
-
-from ..model.arrays import is_text
+from ..model.arrays import filled, is_text
 from ..model.column_names import distinct_names, is_role, key
 from ..model.column_types import check_types, simple_columns
 from ..model.options import option_name
 from ..model.rows import ByOption, Remedy, Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES
 from ..values.time_columns import holds_times
+from .parquet import BATCH_BYTES, parquet_batches
 
 _MAGIC = {b"PAR1\x15": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow"}
-_BATCH_BYTES = 8 << 20
 UNNAMED_INDEX = "__index_level_"  # as Arrow calls a level of a pandas index that has no name
 
 _Placed = tuple[pa.RecordBatch, int, int | None, float]  # with its first row, the file's rows, and the share read
@@ -46,9 +45,29 @@ def rows_in(batch: pa.RecordBatch | pa.Table, first: int, total: int | None, nam
         elif is_role(name) or name.startswith(UNNAMED_INDEX):
             cause = "is a pandas index that was saved as a range, which cannot be matched to these rows"
             raise Unreadable(cause, 0, name, ["make it a column, with reset_index()"])
-    for start in range(0, len(batch), BLOCK_LINES):
-        part = batch.slice(start, BLOCK_LINES)
+    for start, part in _blocks(batch):
         yield _typed_rows(part.schema.names, part.columns, first + start, len(part))
+
+
+def _blocks(batch: pa.RecordBatch | pa.Table) -> Iterator[tuple[int, pa.RecordBatch | pa.Table]]:
+    """Each with its first row. None is large once its dictionaries are written out."""
+    for start in range(0, len(batch), BLOCK_LINES):
+        block = batch.slice(start, BLOCK_LINES)
+        sizes = np.cumsum(sum(map(_row_bytes, block.columns), np.zeros(len(block))))
+        ends = np.flatnonzero(np.diff(sizes // BATCH_BYTES)) + 1
+        yield from ((start + a, block.slice(a, b - a)) for a, b in pairwise([0, *ends.tolist(), len(block)]))
+
+
+def _row_bytes(column: pa.Array | pa.ChunkedArray) -> NDArray[np.int64] | float:
+    """Of each row where they may differ much, and else their mean."""
+    if isinstance(column, pa.ChunkedArray):
+        return np.concatenate([np.broadcast_to(_row_bytes(own), len(own)) for own in column.chunks if len(own)])
+    if pa.types.is_dictionary(column.type):
+        sizes = _row_bytes(column.dictionary) if len(column.dictionary) else 0
+        return sizes[filled(column.indices)] if isinstance(sizes, np.ndarray) else sizes
+    if column.type in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary()):
+        return filled(pc.binary_length(column))
+    return column.nbytes / len(column)
 
 
 def _index_ranges(schema: pa.Schema) -> dict[str, range]:
@@ -123,20 +142,8 @@ def _renamed(batch: pa.RecordBatch | pa.Table, names: Sequence[str]) -> pa.Recor
 
 
 def _parquet(file: IO[bytes], after: int) -> Iterator[_Placed]:
-    # As nanoseconds, the INT96 timestamps of Spark and Hive would wrap after 2262.
-    parquet = pq.ParquetFile(file, buffer_size=1 << 18, pre_buffer=False, coerce_int96_timestamp_unit="us")
-    total = parquet.metadata.num_rows
-    groups = [parquet.metadata.row_group(index) for index in range(parquet.num_row_groups)]
-    starts = accumulate((group.num_rows for group in groups), initial=0)
-    for index, (group, done) in enumerate(zip(groups, starts, strict=False)):
-        if done + group.num_rows > after:
-            row_bytes = max(group.total_byte_size // max(group.num_rows, 1), 8 * group.num_columns, 1)
-            if row_bytes > limits.LINE_BYTES:
-                raise Unreadable("its rows are larger than the limit of 1 MiB for a row: drop the large columns")
-            size = min(BLOCK_LINES, max(1, _BATCH_BYTES // row_bytes))
-            for batch in parquet.iter_batches(size, row_groups=[index], use_threads=False):
-                yield batch, done + 1, total, (done + len(batch)) / max(total, 1)
-                done += len(batch)
+    for batch, done, total in parquet_batches(file, after):
+        yield batch, done + 1, total, (done + len(batch)) / max(total, 1)
 
 
 def _arrow(file: IO[bytes]) -> Iterator[_Placed]:

@@ -1,16 +1,16 @@
 """How a text table is written: its separator, and its header or the columns that its shape implies."""
 
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_store._base.errors import StoreWarning
+from mnemonic_store._base.warn import warn
 
 from ..mapping.flow_logs import FLOW_LOGS, flow_log_of
 from ..model.arrays import matches
@@ -43,7 +43,7 @@ class CsvHeader(NamedTuple):
     names: list[str]  # as written
     line: int = 0  # the rows start after it
     cells: Sequence[str] = ()  # of that line, if the file has one
-    row_like: str = SPREADSHEET_ERROR  # as in `Dialect`
+    row_like: Callable[[], str] = SPREADSHEET_ERROR.__str__  # as in `Dialect`
     rewrites: Rewrites = ()
 
 
@@ -100,7 +100,8 @@ def sniff(text: Text, subject: Subject) -> CsvHeader | None:
     if len(header.names) > _MOST_COLUMNS:
         raise Unreadable(f"it has {len(header.names):,} columns, far over the limit on attributes: keep fewer")
     rows = [row for number, row in tables[header.separator].items() if number > header.line]
-    row_like = _row_like([row for row in rows if len(row) == len(header.names)], header.separator)
+    # Few files need this pattern, and it would take a small one longer than its rows do.
+    row_like = partial(_row_like, [row for row in rows if len(row) == len(header.names)], header.separator)
     return header._replace(line=max(header.line, skipped), row_like=row_like, rewrites=implied_rewrites(remarks, size))
 
 
@@ -125,7 +126,7 @@ def _find_header(tables: dict[str, _Table], subject: Subject) -> CsvHeader | Non
     for separator, table in tables.items():
         numbers, rows = list(table), list(table.values())
         for place, cells in enumerate(rows[:_TITLE_LINES]):
-            if not (keys := subject.key_columns(cells)) or are_values(cells).sum() * 3 >= len(cells):
+            if len(cells) < subject.narrowest or not (keys := subject.key_columns(cells)) or _has_values(tuple(cells)):
                 continue
             above, below = rows[:place], rows[place + 1 :]
             names = _fitted(cells, below)
@@ -139,6 +140,11 @@ def _find_header(tables: dict[str, _Table], subject: Subject) -> CsvHeader | Non
                 remedies = "delete the lines above", ByOption("give {}", "columns")
                 raise Unreadable("looks like a header, but so far down", numbers[place], None, remedies)
     return None
+
+
+@lru_cache(maxsize=16)  # the files of a directory have one header
+def _has_values(cells: tuple[str, ...]) -> bool:
+    return bool(are_values(cells).sum() * 3 >= len(cells))
 
 
 def _filled(cells: list[str]) -> int:
@@ -247,7 +253,7 @@ def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
     if not known or are_values(top).any():
         if not _stands_out(top, body, subject):
             return CsvHeader(sample.separator, names)
-        warnings.warn(f"line {sample.line} is taken as a header: {show_all(top)}", StoreWarning, 1)
+        warn(f"line {sample.line} is taken as a header: {show_all(top)}")
     return CsvHeader(sample.separator, names, sample.line, top)
 
 

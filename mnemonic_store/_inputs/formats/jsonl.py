@@ -5,7 +5,6 @@ new ones. Left to infer, Arrow would turn text into timestamps and long integers
 """
 
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -15,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.json
 
 from mnemonic_store._base import limits
-from mnemonic_store._base.errors import StoreWarning
+from mnemonic_store._base.warn import warn
 
 from ..model.arrays import mask, matches, text_of
 from ..model.column_types import simple_columns
@@ -71,7 +70,7 @@ class JsonLines:
         others[others] = mask(pc.match_substring_regex(lines.filter(others), r'"event_type"\s*:\s*"\w+".*\}\s*$'))
         if text.first == 1 and others.all():
             message = f"only Suricata's flow events are edges, and the first {text.count:,} lines have none"
-            warnings.warn(f"{message}: turn on the type flow of its eve-log", StoreWarning, 1)
+            warn(f"{message}: turn on the type flow of its eve-log")
         return others
 
     def _read(self, data: bytes, lines: Lines, end: int) -> Rows | None:

@@ -1,7 +1,6 @@
 """From rows of named cells to edges."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
@@ -12,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mnemonic_store._base.errors import StoreWarning
+from mnemonic_store._base.warn import warn
 
 from ..model.arrays import as_text, filled, is_text, matches, per_distinct, present, trimmed
 from ..model.chunk import Op
@@ -124,7 +123,7 @@ class EdgeMapping:
         for name in self._options.types:
             if name.casefold() not in known and (near := get_close_matches(name.casefold(), known, 1)):
                 message = f"names {show(name)}, which is no column of the edges; the nearest is {show(known[near[0]])}"
-                warnings.warn(f"{option_name('types')} {message}", StoreWarning, 1)
+                warn(f"{option_name('types')} {message}")
 
     def _others(self, rows: Rows) -> dict[str, pa.Array]:
         taken = {theirs for ours, theirs in self._found.items() if ours in self.roles}

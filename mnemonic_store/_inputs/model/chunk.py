@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+
+from mnemonic_store._base.source_record import Record
 
 SourceOffsets = Mapping[str, Any]  # JSON values that say how much of each input a store has taken
 
@@ -34,8 +36,7 @@ class Chunk:
     lacks_time: bool = False  # the time is the id, though neither the user nor the format has said so
     is_flow: bool = False  # the rows are flow records, which end `duration` seconds after their time
     is_one_way: bool = False  # flow records that lack dst_bytes and dst_packets
-    is_retraction: bool = False  # its one row was taken from an unfinished line, and is taken back
-    error_if_known: Exception | None = None  # for a store that has the first row as a live edge already
+    probe: "Probe | None" = None  # in a chunk without rows
     # Labels are string or dictionary<string>, and nullable. Without this column a deletion takes an edge of any label,
     # as DELETE_EITHER_WAY does with a null; DELETE with a null takes an edge that has none.
     label: pa.Array | None = None
@@ -48,7 +49,7 @@ class Chunk:
     # Vertices declared before the first row: `name` (typed as src), perhaps `label`, and attributes.
     vertices: pa.Table | None = None
     vertex_lines: NDArray[np.int64] | None = None  # where a file declares them
-    # The source offsets to save once the first n rows are taken; a None value drops that offset.
+    # The source offsets to save once the first n rows are taken.
     offsets_after: Callable[[int], SourceOffsets] | None = None
     # Is told of the rows that the store found late.
     on_late: Callable[[NDArray[np.int64]], None] | None = None
@@ -62,14 +63,23 @@ class Chunk:
         return len(self.src)
 
 
+class Probe(NamedTuple):
+    """Rows that are looked up among the store's live edges, and not taken."""
+
+    rows: Chunk
+    line: int  # of the first
+    # Is raised if the store has these rows. None: they were taken from an unfinished line, and are taken back.
+    error: Exception | None = None
+
+
 class Source(Protocol):
     # Whether a bad row undoes the rows before it too, as it does for a table in memory.
     all_or_nothing: bool
     # Whether it may wait for more, as a followed file or a pipe does. If not, the store may read ahead in it.
     is_followed: bool
 
-    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str]) -> Iterator[Chunk]:
-        """The input from where `source_offsets` leave off. At a bad row: the rows before it, and an InputError.
+    def chunks(self, record: Record, stored_types: Mapping[str, str]) -> Iterator[Chunk]:
+        """The input from where the store's `record` leaves off. At a bad row: the rows before it, and an InputError.
 
         Its attributes get the `stored_types` where their values allow.
         """

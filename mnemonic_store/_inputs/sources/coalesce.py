@@ -58,7 +58,7 @@ def _is_plain(chunk: Chunk) -> bool:
     codes = [c.type.index_type for c in columns if isinstance(c, pa.DictionaryArray)]
     size = sum((column.indices if isinstance(column, pa.DictionaryArray) else column).nbytes for column in columns)
     is_modest = 0 < size <= _MOST_ROW_BYTES * len(chunk) and all(code.bit_width >= 32 for code in codes)
-    return is_modest and chunk.vertices is None and not chunk.is_retraction and not chunk.error_if_known
+    return is_modest and chunk.vertices is None
 
 
 def _form(chunk: Chunk) -> tuple[object, ...]:

@@ -1,20 +1,20 @@
-"""A stable sort of tables by their `time`, in bounded memory.
+"""A stable sort of tables by their `time` and then their `place`, in bounded memory.
 
 The input is cut into runs, each sorted in memory and written to one temporary file in small frames. The merge loads
-frames in the order of their first times. All that comes before the first frame not yet loaded is then final, and what
+frames in the order of their first rows. All that comes before the first frame not yet loaded is then final, and what
 stays behind is less than a frame of each run.
 """
 
-import tempfile
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+import heapq
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_store._base.errors import InputError
-
-from ..text.line_blocks import BLOCK_LINES
+from ..model.spool import Load, Spool, in_memory
+from ..text.line_blocks import BLOCK_BYTES, BLOCK_LINES
 from .concat import joined
 
 RUN_BYTES = 48 << 20
@@ -22,92 +22,112 @@ FRAME_BYTES = 256 << 10
 FRAMES_A_STEP = 64
 MOST_RUNS = 320  # in one merge
 
+Key = tuple[int, int]  # a time and a place
 
-class _Frame(NamedTuple):
-    first_time: int
-    offset: int
-    size: int
+
+@dataclass(order=True)
+class Frame:
+    first: Key  # no row of it comes earlier
+    number: int  # orders those with the same first
+    load: Callable[[], "pa.Table | list[Frame]"] = field(compare=False)  # its rows in order, or smaller frames
 
 
 class Sorter:
     def __init__(self) -> None:
+        self.held = 0  # bytes
         self._tables: list[pa.Table] = []
-        self._held = 0
-        self._runs: list[list[_Frame]] = []
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115  (`close` does)
+        self._runs: list[list[Frame]] = []
+        self._spool = Spool("sorting")
 
     def close(self) -> None:
-        self._file.close()
+        self._spool.close()
 
     def add(self, table: pa.Table) -> None:
         self._tables.append(table)
-        self._held += table.nbytes
-        if self._held >= RUN_BYTES:
-            self._runs.append(self._write(self._sort_held()))
+        self.held += table.nbytes
+        if self.held >= RUN_BYTES:
+            self._runs.append(frames_of(self._sort_held(), self._spool.put))
 
-    def sorted(self) -> Iterator[pa.Table | None]:
-        """Pauses, with None, while it has nothing to give."""
-        if not self._runs:
+    def sorted(self, others: list[Frame]) -> Iterator[pa.Table | None]:
+        """With the rows of these frames. Pauses, with None, while it has nothing to give."""
+        if not self._runs and not others:
             yield from self._sort_held()
             return
-        runs = [*self._runs, self._write(self._sort_held())]
+        runs = [*self._runs, frames_of(self._sort_held(), self._spool.put if self._runs else in_memory)]
         while len(runs) > MOST_RUNS:
             groups, runs = [runs[at : at + MOST_RUNS] for at in range(0, len(runs), MOST_RUNS)], []
             for group in groups:
                 runs.append([])
-                for table in self._merge(group):
-                    runs[-1] += self._write([table])
+                for table in filter(None, _merge([*chain(*group)])):
+                    runs[-1] += frames_of([table], self._spool.put)
                     yield None
-        yield from self._merge(runs)
+        while runs:
+            others += runs.pop()
+        yield from _merge(others)
 
     def _sort_held(self) -> Iterator[pa.Table]:
-        tables, self._tables, self._held = self._tables, [], 0
-        return _in_order(tables)
-
-    def _write(self, tables: Iterable[pa.Table]) -> list[_Frame]:
-        frames = []
-        options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
-        for table in tables:
-            for batch in table.to_batches(max(1, FRAME_BYTES * len(table) // table.nbytes)):
-                sink = pa.BufferOutputStream()
-                with pa.ipc.new_stream(sink, batch.schema, options=options) as writer:
-                    writer.write_batch(batch)
-                try:
-                    offset = self._file.seek(0, 2)
-                    frames.append(_Frame(batch["time"][0].as_py(), offset, self._file.write(sink.getvalue())))
-                    self._file.flush()
-                except OSError as error:
-                    where = f"{tempfile.gettempdir()} ({error.strerror})"
-                    raise InputError(f"sorting cannot write to {where}: set TMPDIR to a disk with room") from None
-        return frames
-
-    def _load(self, frame: _Frame) -> pa.Table:
-        self._file.seek(frame.offset)
-        options = pa.ipc.IpcReadOptions(use_threads=False)
-        return pa.ipc.open_stream(self._file.read(frame.size), options=options).read_all()
-
-    def _merge(self, runs: list[list[_Frame]]) -> Iterator[pa.Table]:
-        order = sorted((frame.first_time, run, frame) for run, frames in enumerate(runs) for frame in frames)
-        loaded: list[list[pa.Table]] = [[] for _ in runs]
-        for at in range(0, len(order), FRAMES_A_STEP):
-            for _, run, frame in order[at : at + FRAMES_A_STEP]:
-                loaded[run].append(self._load(frame))
-            more = at + FRAMES_A_STEP < len(order)
-            bound, bound_run, _ = order[at + FRAMES_A_STEP] if more else (np.iinfo(np.int64).max, 0, None)
-            final = []
-            for run, tables in enumerate(loaded):
-                if tables:
-                    # Of equal times, those of an earlier run come first.
-                    cut = int(np.searchsorted(tables[-1]["time"], bound, "right" if run <= bound_run else "left"))
-                    final += [*tables[:-1], tables[-1].slice(0, cut)]
-                    loaded[run] = [tables[-1].slice(cut)] if cut < len(tables[-1]) else []
-            yield from _in_order(final)
+        tables, self._tables, self.held = self._tables, [], 0
+        return in_order(tables)
 
 
-def _in_order(tables: list[pa.Table]) -> Iterator[pa.Table]:
+def frames_of(tables: Iterable[pa.Table], put: Callable[[pa.Table], Load]) -> list[Frame]:
+    """Of tables that are in order."""
+    parts = (part for table in tables for part in _cut(table, rows_in(table, FRAME_BYTES)))
+    return [Frame((part["time"][0].as_py(), part["place"][0].as_py()), 0, put(part)) for part in parts]
+
+
+def rows_in(table: pa.Table, size: int) -> int:
+    """How many of its rows have about so many bytes."""
+    return max(1, size * len(table) // table.nbytes)
+
+
+def in_order(tables: list[pa.Table]) -> Iterator[pa.Table]:
+    """Empties the list."""
     if tables:
         table = joined(tables, ("src", "dst")).combine_chunks()
         tables.clear()
-        order = np.argsort(table["time"].to_numpy(), kind="stable")
-        for at in range(0, len(order), BLOCK_LINES):
-            yield table.take(order[at : at + BLOCK_LINES])
+        times, places = table["time"].to_numpy(), table["place"].to_numpy()
+        order = np.lexsort((places, times))
+        for start, end in _spans(times[order], places[order], min(BLOCK_LINES, rows_in(table, 3 * BLOCK_BYTES))):
+            yield table.take(order[start:end])
+
+
+def _cut(table: pa.Table, rows: int) -> Iterator[pa.Table]:
+    spans = _spans(table["time"].to_numpy(), table["place"].to_numpy(), rows)
+    return (table.slice(start, end - start) for start, end in spans)
+
+
+def _spans(times: Sequence[int], places: Sequence[int], rows: int) -> Iterator[tuple[int, int]]:
+    """Of about so many rows. The edges that one row of the input gives for one time stay together."""
+    start = 0
+    while start < len(times):
+        end = min(start + rows, len(times))
+        while end < len(times) and (times[end], places[end]) == (times[end - 1], places[end - 1]):
+            end += 1
+        yield start, end
+        start = end
+
+
+def _merge(frames: list[Frame]) -> Iterator[pa.Table | None]:
+    """Empties the list, so that what a frame holds goes when it is loaded."""
+    heapq.heapify(frames)
+    loaded: list[pa.Table] = []
+    while frames:
+        wanted = len(loaded) + FRAMES_A_STEP
+        while frames and len(loaded) < wanted:
+            if isinstance(content := heapq.heappop(frames).load(), pa.Table):
+                loaded.append(content)
+                continue
+            while content:
+                heapq.heappush(frames, content.pop())
+            yield None
+        cuts = [(table, _count_before(table, frames[0].first) if frames else len(table)) for table in loaded]
+        loaded = [table.slice(cut) for table, cut in cuts if cut < len(table)]
+        final = [table.slice(0, cut) for table, cut in cuts if cut]
+        del cuts
+        yield from in_order(final)
+
+
+def _count_before(table: pa.Table, key: Key) -> int:
+    start, end = np.searchsorted(table["time"], [key[0], key[0] + 1])
+    return int(start + np.searchsorted(table["place"][start:end], key[1])) if start < end else int(start)

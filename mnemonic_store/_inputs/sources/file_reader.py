@@ -10,22 +10,23 @@ from typing import IO, Any
 
 import numpy as np
 
-from ..formats.columnar import columnar_format, read_columnar
+from ..formats.columnar import columnar_format
 from ..formats.csv_header import Subject
 from ..formats.text_files import Midway, TextBlock, read_blocks
-from ..mapping.flow_mapping import mapping_for
-from ..model.arrays import values_at
-from ..model.chunk import Op
+from ..model.chunk import Op, Probe
 from ..model.options import Options
-from ..model.rows import ParsedRows, Rows, Unreadable
+from ..model.rows import Lines, ParsedRows, Unreadable
 from ..text.compression import expanded
 from ..text.encodings import normalised
 from ..text.line_blocks import Text
 from ..text.streams import OVERLAP, Emptied, OpenFile, Stream, peek, up_to
+from .batches import batches_of, line_of, typed_batches
 from .content import Content, unit_of
-from .offsets import Cursor, Fingerprint, Log, Logs, Offset
-from .provenance import Origin, Part
+from .logs import Log, Logs
+from .offsets import Cursor, Fingerprint, Offset
+from .provenance import Origin, Part, without_rows
 from .repeats import landmarks, with_samples
+from .second_reading import SecondReading
 from .succession import header_in
 
 _EXACT_LINES = 4096
@@ -41,7 +42,7 @@ def pipe_parts(file: OpenFile, origin: Origin, options: Options) -> Parts:
     if format and head:
         with tempfile.TemporaryFile() as copy:
             yield from _fingerprint_all(stream, copy)
-            yield from (Part(origin, batch, row_at) for batch, row_at, _ in _typed_batches(copy, format, 0, options))
+            yield from (Part(origin, batch, row_at) for batch, row_at, _ in typed_batches(copy, format, 0, options))
     elif head:
         for block in read_blocks(normalised(stream, options.encoding), Subject(options)):
             yield from (
@@ -56,7 +57,7 @@ def all_batches(content: Content, header: bytes) -> Iterator[ParsedRows]:
             file: IO[bytes] = content.file.file
             if content.is_compressed:
                 (file := stack.enter_context(tempfile.TemporaryFile())).writelines(filter(None, content.stream()))
-            yield from (batch for batch, _, _ in _typed_batches(file, content.format, 0, content.options))
+            yield from (batch for batch, _, _ in typed_batches(file, content.format, 0, content.options))
         return
     for block in filter(None, read_blocks(_behind(header, content.stream()), Subject(content.options))):
         yield from batches_of(block)
@@ -71,6 +72,7 @@ class FileReader:
         origin.kept_lines = self._header.count(b"\n")
         self.position = 0  # in the file as it is on disk
         self.last_time: int | None = None
+        self._second: SecondReading | None = None
 
     def parts(self, may_end: bool) -> Parts:
         """Unless the file `may_end` here, a last line without its line feed is left for later."""
@@ -88,7 +90,7 @@ class FileReader:
             yield None
         if before is None:
             return
-        line, rows = block.raw.first - 1, sum(len(batch.lines) + len(batch.faults) for batch in batches)
+        line, rows = block.raw.first - 1, sum(row_count(batch.lines) + len(batch.faults) for batch in batches)
         moved = replace(
             offset,
             **before.fields,
@@ -108,8 +110,7 @@ class FileReader:
                 cause = "was unfinished when the store took it as a deletion, which cannot be undone"
                 remedies = "read the file into a new store", "put the lines after it in a file of their own"
                 raise Unreadable(cause, int(batch.lines[0]), remedies=remedies)
-            retraction = replace(batch, chunk=replace(batch.chunk, is_retraction=True))
-            yield Part(self._origin, retraction, partial(line_of, block), other_offsets={self._log.key: moved.saved()})
+            yield without_rows(self._origin, {self._log.key: moved.saved()}, Probe(batch.chunk, int(batch.lines[0])))
 
     def _text_parts(self, may_end: bool) -> Parts:
         log, content = self._log, self._content
@@ -117,6 +118,7 @@ class FileReader:
         if may_end:  # the reader's state moves on, past a line that may be unfinished
             log.cursor = None
         taken = cursor.fingerprint if cursor else Fingerprint(len(self._header))
+        self._second = SecondReading(content, self._header) if self._options.sort and not cursor else None
         stream = content.stream_so_far(max(0, taken.size), may_end)
         unread = _Unread(stream if cursor else _behind(self._header, stream))
         # How a date without a year or a zone is read depends on all the rows before it.
@@ -130,7 +132,10 @@ class FileReader:
                 unread.drop(len(block.raw.data))
                 self.position = content.file.position
                 self._note_size(content.least_size(taken.size) if may_be_emptied else 0, taken.size)
-                if block.raw.last > done or not block.reader.stateless or needs_all_rows:
+                is_parsed = block.raw.last > done or not block.reader.stateless or bool(needs_all_rows)
+                if self._second:
+                    self._second.note_block(taken, is_parsed)
+                if is_parsed:
                     yield from self._block_parts(block, done, _Prefixes(block.raw, before, taken))
                 else:
                     yield None
@@ -167,7 +172,9 @@ class FileReader:
         offset_at = partial(_advanced, self._log.offset, fresh, fingerprint)
         end = offset_at(batch.end)
         self._logs.note(self._log, end)
-        return Part(self._origin, fresh, row_at, lambda line: end if line == batch.end else offset_at(line))
+        return Part(
+            self._origin, fresh, row_at, lambda line: end if line == batch.end else offset_at(line), {}, self._second
+        )
 
     def _note_size(self, least: int, taken: int) -> None:
         """Only the live file can show that the log has become shorter, as it does when a bad row is removed."""
@@ -188,7 +195,8 @@ class FileReader:
             copy = stack.enter_context(tempfile.TemporaryFile()) if content.is_compressed else None
             whole = yield from _fingerprint_all(content.stream(), copy)
             start = 0 if self._options.year or self._options.timezone else done
-            for batch, row_at, share in _typed_batches(copy or content.file.file, format, start, self._options):
+            self._second = SecondReading(content, b"", start) if self._options.sort and not copy else None
+            for batch, row_at, share in typed_batches(copy or content.file.file, format, start, self._options):
                 self.position = int(content.file.size * share)
                 yield self._part(batch, done, lambda _: whole, row_at)
 
@@ -207,28 +215,16 @@ def _advanced(offset: Offset, batch: ParsedRows, fingerprint: _FingerprintAt, li
         offset,
         **end.fields,
         lines=line,
-        rows=offset.rows + count + sum(fault.line <= line for fault in batch.faults),
+        rows=offset.rows + row_count(batch.lines[:count]) + sum(fault.line <= line for fault in batch.faults),
         prefixes=offset.with_prefixes(kept),
         samples=with_samples(offset.samples, batch, count),
         size=offset.size if offset.size > end.size else 0,
     )
 
 
-def batches_of(block: TextBlock) -> Iterator[ParsedRows]:
-    done = 0
-    for batch in block.reader.batches(block.text):
-        yield batch.with_faults([fault for fault in block.faults if done < fault.line <= batch.end])
-        done = batch.end
-
-
-def _typed_batches(
-    file: IO[bytes], format: str, start: int, options: Options
-) -> Iterator[tuple[ParsedRows, Callable[[int], Any], float]]:
-    """Each with its `row_at`, and the share of the file that has been read."""
-    mapping = None
-    for rows, share in read_columnar(file, format, start, options.column_names):
-        mapping = mapping or mapping_for(rows.columns, options)
-        yield mapping.edges(rows), partial(row_of, rows), share
+def row_count(lines: Lines) -> int:
+    """A map may make several edges of a row."""
+    return int(np.count_nonzero(lines[1:] != lines[:-1])) + bool(len(lines))
 
 
 def _behind(header: bytes, stream: Stream) -> Stream:
@@ -282,12 +278,3 @@ def _fingerprint_all(stream: Stream, copy: IO[bytes] | None) -> Generator[None, 
             copy.write(piece)
         yield None
     return whole
-
-
-def line_of(block: TextBlock, line: int) -> str:
-    """Decoded, unless the line had to be emptied."""
-    return decoded if (decoded := block.text.line(line)).strip() else block.raw.line(line)
-
-
-def row_of(rows: Rows, line: int) -> dict[str, Any]:
-    return values_at(rows.columns, line - int(rows.lines[0]))

@@ -1,13 +1,13 @@
 """What `read` returns for files."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
 
-from mnemonic_store._base.errors import StoreWarning, UsageError
+from mnemonic_store._base.errors import UsageError
+from mnemonic_store._base.source_record import Record
+from mnemonic_store._base.warn import warn
 
-from ..model.chunk import SourceOffsets
 from ..model.options import Options, option_name
 from ..text.paths import STANDARD_INPUT, PathName, expand, flatten
 from ..text.rotation import oldest_first
@@ -46,9 +46,9 @@ class FileSource(PartSource):
         read = self._tracker.bytes_read if self._tracker else 0
         return read if self.bytes_total is None else min(read, self.bytes_total)
 
-    def _parts(self, source_offsets: SourceOffsets, options: Options) -> Parts:
+    def _parts(self, record: Record, options: Options) -> Parts:
         self._resumed, self._told = 0, set[str]()
-        self._tracker = Tracker(source_offsets, options, self._on_resume)
+        self._tracker = Tracker(record, options, self._on_resume)
         with closing(self._tracker) as tracker:
             if options.follow:
                 only_pipes = all(name == STANDARD_INPUT or Path(name).is_fifo() for name in self._names)
@@ -57,8 +57,9 @@ class FileSource(PartSource):
             self._tell_of_other_logs()
             for path in tracker.in_turn(self._paths, lambda: self._list_files(lambda _: True)):
                 yield from tracker.read(path)
+            yield from tracker.save_stamps()
         if self._resumed > _MOST_NOTICES:
-            _warn(f"the store already had rows of {self._resumed:,} files in all, and resumed each after them")
+            warn(f"the store already had rows of {self._resumed:,} files in all, and resumed each after them")
 
     def _is_rejects(self, path: str) -> bool:
         rejects = self._options.rejects
@@ -79,7 +80,7 @@ class FileSource(PartSource):
     def _tell_of_other_logs(self) -> None:
         if kinds := sorted(self._zeek.passed_over - self._told):
             self._told.update(kinds)
-            _warn(f"of Zeek's logs only conn is read. Passed over: {', '.join(kinds)}. Name such a file to read it")
+            warn(f"of Zeek's logs only conn is read. Passed over: {', '.join(kinds)}. Name such a file to read it")
 
     def _on_resume(self, name: str, offset: Offset) -> None:
         self.tally.known += offset.rows
@@ -88,8 +89,4 @@ class FileSource(PartSource):
             rows = "some rows" if offset.sorted else f"{offset.rows:,} row{'s' * (offset.rows != 1)}"
             alias = "" if offset.name == name else f", read as {offset.name}"
             again = f"{option_name('again')} reads it from the start"
-            _warn(f"{name}: the store already has {rows} of it{alias}; resuming after them. {again}")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, StoreWarning, 2)
+            warn(f"{name}: the store already has {rows} of it{alias}; resuming after them. {again}")

@@ -31,6 +31,7 @@ def follow(tracker: Tracker, list_files: Callable[[], list[str]], only_pipes: bo
                     is_idle &= part is None
                     yield part
             yield from tracker.read_moved()
+            yield from tracker.save_stamps()
             tracker.end_round()
             if only_pipes and not pipes.open:
                 return

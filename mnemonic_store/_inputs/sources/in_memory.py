@@ -11,11 +11,12 @@ import numpy as np
 import pyarrow as pa
 
 from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._base.source_record import Record
 
 from ..formats.dataframes import has_columns, is_from, is_in_memory, place_in, rows_of
 from ..mapping.flow_mapping import mapping_for
 from ..model.arrays import as_text, flat, values_at
-from ..model.chunk import Chunk, Op, Source, SourceOffsets
+from ..model.chunk import Chunk, Op, Source
 from ..model.options import Options, option_name
 from ..model.rows import BadRow, ByOption, Rows, Unreadable
 from .files import FileSource
@@ -71,10 +72,10 @@ class TableSource(PartSource):
     def deletions(self) -> "TableSource":
         return TableSource(self._table, replace(self._options, sort=False), deleting=True)
 
-    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
+    def chunks(self, record: Record, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
         is_described = _is_graph(self._table) and any(data for _, data in self._table.nodes(data=True))
         vertices = as_vertices(self._table, self._options) if is_described and not self._deleting else None
-        for chunk in super().chunks(source_offsets, stored_types):
+        for chunk in super().chunks(record, stored_types):
             if vertices is not None and len(chunk):
                 chunk, vertices = _declaring(chunk, vertices), None
             yield chunk
@@ -82,7 +83,7 @@ class TableSource(PartSource):
             no_names = flat(vertices["name"])[:0]
             yield Chunk(no_names, no_names, lambda _: self._origin.name, vertices=vertices)
 
-    def _parts(self, source_offsets: SourceOffsets, options: Options) -> Generator[Part | None]:
+    def _parts(self, record: Record, options: Options) -> Generator[Part | None]:
         table, mapping = self._table, None
         if _is_graph(table):
             table = [{**data, "src": src, "dst": dst} for src, dst, data in table.edges(data=True)]
@@ -129,7 +130,7 @@ class _Deletions:
         self.is_followed = source.is_followed
         self._source = source
 
-    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
+    def chunks(self, record: Record, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
         # The file may be the very one that brought these edges, so its source offset neither applies nor moves.
         for chunk in self._source.chunks({}, stored_types or {}):
             op = np.full(len(chunk), Op.DELETE, np.int8)

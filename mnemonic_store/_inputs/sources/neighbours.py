@@ -12,7 +12,7 @@ from ..model.rows import Unreadable
 from ..text.rotation import rotation_of
 from ..text.streams import OpenFile, inode_at
 from .content import Content
-from .offsets import Log, Logs
+from .logs import Log, Logs
 
 CLOCK_TICK = 0.05  # seconds, within which a second change may leave a file's time of change as it was
 _OPEN_ROTATIONS = 2  # of those that the store knows, so many of the newest may have gained rows
@@ -43,6 +43,8 @@ class Neighbours:
         self._heads: dict[str, tuple[tuple[int, ...], list[Log]]] = {}
 
     def forget_listings(self) -> None:
+        listed = {path for directory in self._directories.values() for path in directory.files} if self._heads else ()
+        self._heads = {path: head for path, head in self._heads.items() if path in listed}
         self._directories.clear()
 
     def rotations(self, live: str, *, is_exact: bool = False) -> dict[str, int]:

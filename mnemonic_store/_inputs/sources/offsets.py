@@ -6,8 +6,6 @@ digest of the bytes that were taken. A file goes on from there only if it starts
 """
 
 import hashlib
-import os
-from collections import defaultdict
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
@@ -17,13 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..formats.text_files import Midway
-from ..model.chunk import SourceOffsets
 from ..model.rows import Lines, Mask, Unreadable
 from ..text.streams import HEAD_BYTES, Emptied, Stream
 
 SHORT_DIGEST = 16  # characters
 UNKNOWN_INODE = -1
-_PREFIX = "file:"
 _ALWAYS_SAVED = ("name", "head", "bytes", "digest", "lines", "rows")
 
 Partition = Mapping[str, str | None]
@@ -126,114 +122,10 @@ class Cursor(NamedTuple):
     last: bytes  # the bytes just before
 
 
-@dataclass(eq=False)
-class Log:
-    key: str
-    offset: Offset  # of what this run has read, which is ahead of what the store has taken
-    found_at: str = ""  # the file in which this run last found all of that
-    found_in: int = 0  # that file's inode, which stays when it is renamed
-    has_copy: bool = False  # a file other than the one that it was written to
-    is_met: bool = False  # in any file, by this run
-    is_sought: bool = False  # under all names, since it left its path
-    cursor: Cursor | None = None
-    unfinished: bytes = b""  # its last line, while that waits for its end
-
-    @property
-    def lacks_rows(self) -> bool:
-        """Whether it was seen to be longer than any file has shown it since."""
-        return self.offset.size > self.offset.bytes + len(self.unfinished)
-
-
 class Measure(NamedTuple):
     digests: dict[int, str]  # by size
     size: int  # of the whole stream, if that is no longer than the largest size asked for
     within_line: set[int]  # the sizes that end amid a line
-
-
-class Found(NamedTuple):
-    log: Log | None = None  # all of whose taken bytes the file starts with
-    has_more: bool = True
-    is_amid_line: bool = False  # they end within a line: the file's last, or one that has since become longer
-    similar: Sequence[Log] = ()  # logs that begin as the file does
-    longer: Sequence[Log] = ()  # those of them that the file may be a shorter copy of
-    whole: Sequence[Any] = ()  # if there are any, the file as a prefix
-
-
-class Logs:
-    """Those that the store has offsets of, and those that this run has begun."""
-
-    def __init__(self, source_offsets: SourceOffsets) -> None:
-        self._by_beginning: dict[int, dict[str, dict[str, Log]]] = defaultdict(lambda: defaultdict(dict))
-        self._by_path: dict[str, dict[str, Log]] = defaultdict(dict)
-        self._by_first_row: dict[str, Log] = {}
-        numbers = sorted(int(key.removeprefix(_PREFIX)) for key in source_offsets if key.startswith(_PREFIX))
-        self._last = max(numbers, default=0)
-        for key in (f"{_PREFIX}{number}" for number in numbers):
-            saved = source_offsets[key]
-            offset = Offset(**{"paths": {os.path.abspath(saved["name"]): UNKNOWN_INODE}, **saved})  # noqa: PTH100
-            self.note(Log(key, offset), offset)
-
-    def begin(self, offset: Offset) -> Log:
-        self._last += 1
-        return Log(f"{_PREFIX}{self._last}", offset)
-
-    def note(self, log: Log, offset: Offset) -> None:
-        log.offset = offset
-        for path in offset.paths:
-            self._by_path[path][log.key] = log
-        if offset.has_rows:
-            size, digest = min([[min(offset.bytes, HEAD_BYTES), offset.head], *map(list, offset.prefixes[:1])])
-            self._by_beginning[size][digest][log.key] = log
-        if offset.samples:
-            self._by_first_row.setdefault(offset.samples[0][-1], log)
-
-    def written_at(self, path: str) -> list[Log]:
-        """Oldest first."""
-        return list(self._by_path.get(path, {}).values())
-
-    def last_read_at(self, path: str) -> Log | None:
-        """Of those with rows whose file was at this very path."""
-        logs = reversed(self._by_path.get(path, {}).values())
-        return next((log for log in logs if log.offset.rows and log.offset.paths[path]), None)
-
-    def with_first_row(self, digest: str) -> Log | None:
-        return self._by_first_row.get(digest)
-
-    def beginning_like(self, head: bytes) -> list[Log]:
-        """Those that start as these bytes do, up to their first row. It takes a hash for each length of such starts."""
-        logs: dict[str, Log] = {}
-        hashed, done = hashlib.sha256(), 0
-        for size in sorted(size for size in self._by_beginning if size <= len(head)):
-            hashed.update(head[done:size])
-            logs |= self._by_beginning[size].get(hashed.hexdigest()[:SHORT_DIGEST], {})
-            done = size
-        return [log for log in logs.values() if log.offset.has_rows]
-
-    def find(self, head: bytes, stream: Stream, partition: Partition) -> Generator[None, None, Found]:
-        """Pauses as it reads."""
-        logs = [log for log in self.beginning_like(head) if _is_in(log.offset, partition)]
-        if head.count(b"\n") > 1:  # a log that was cut in its second line has no such file
-            logs = [log for log in logs if not (log.offset.is_cut and log.offset.is_end_of_line(log.offset.bytes))]
-        if not logs:
-            return Found()
-        sizes = [size for log in logs for size, _ in (*log.offset.prefixes, (log.offset.bytes, ""))]
-        digests, size, within_line = yield from measure(stream, sizes)
-        if held := [log for log in logs if digests.get(log.offset.bytes) == log.offset.digest]:
-            log = max(reversed(held), key=lambda log: (log.offset.bytes, log.offset.lines))
-            return Found(log, size > log.offset.bytes, log.offset.bytes in within_line)
-
-        def may_be_longer(offset: Offset) -> bool:
-            return size < offset.bytes and all(
-                digests[at].startswith(start) for at, start in offset.prefixes if at <= size
-            )
-
-        longer = [log for log in logs if may_be_longer(log.offset)]
-        return Found(similar=logs, longer=longer, whole=[size, digests[size][:SHORT_DIGEST]] if longer else ())
-
-
-def _is_in(offset: Offset, partition: Partition) -> bool:
-    """An offset without prefixes may be from a reader that knew no partitions."""
-    return offset.partition == partition or not (offset.partition or offset.prefixes)
 
 
 def measure(stream: Stream, sizes: Iterable[int]) -> Generator[None, None, Measure]:

@@ -1,7 +1,6 @@
 """What every input of `read` goes through: bad rows, sorting, and the count of its rows."""
 
 import time
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
@@ -10,9 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from mnemonic_store._base.errors import InputError, StoreWarning
+from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.source_record import Record
+from mnemonic_store._base.warn import warn
 
-from ..model.chunk import Chunk, SourceOffsets
+from ..model.chunk import Chunk
 from ..model.options import Options, option_name
 from ..model.rows import Lines, empty_chunk
 from .provenance import Part, Provenance
@@ -32,14 +33,14 @@ class PartSource(ABC):
         self.tally = Tally()
 
     @abstractmethod
-    def _parts(self, source_offsets: SourceOffsets, options: Options) -> Generator[Part | None]:
+    def _parts(self, record: Record, options: Options) -> Generator[Part | None]:
         """The input in its own order, with None for a pause. These `options` have the store's types."""
 
-    def chunks(self, source_offsets: SourceOffsets, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
+    def chunks(self, record: Record, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
         self.tally.read = self.tally.skipped = self.tally.known = 0
         self._rejects = Rejects(self._options.rejects, self.tally)
         options = replace(self._options, stored_types=dict(stored_types or {}))
-        with closing(self._parts(source_offsets, options)) as all_parts:
+        with closing(self._parts(record, options)) as all_parts:
             parts = self._without_faults(all_parts)
             if options.sort:
                 chunks = Sorting(self.tally, self._attach).chunks(parts)
@@ -52,7 +53,7 @@ class PartSource(ABC):
                     last = time.monotonic()
         if skipped := self.tally.skipped:
             message = f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}"
-            warnings.warn(message, StoreWarning, 1)
+            warn(message)
 
     def _without_faults(self, parts: Iterator[Part | None]) -> Iterator[Part | None]:
         for part in parts:
@@ -69,8 +70,9 @@ class PartSource(ABC):
         def provenance(lines: Lines) -> Provenance:
             return Provenance([part.origin], np.zeros_like(lines), lines, lambda row: part.row_at(int(lines[row])))
 
-        chunk = replace(part.batch.chunk, offsets_after=part.offsets_after if part.origin.key else None)
-        if chunk.is_retraction:
+        has_offsets = part.origin.key or part.other_offsets
+        chunk = replace(part.batch.chunk, offsets_after=part.offsets_after if has_offsets else None)
+        if chunk.probe:
             return chunk
         if chunk.vertex_lines is not None:
             vertices = provenance(chunk.vertex_lines)

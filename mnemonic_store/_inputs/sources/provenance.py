@@ -1,14 +1,15 @@
 """Where rows came from: the input, and the line in it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from mnemonic_store._base.errors import InputError
 
-from ..model.chunk import SourceOffsets
-from ..model.rows import BadRow, Lines, ParsedRows
+from ..model.chunk import Probe, SourceOffsets
+from ..model.rows import BadRow, Lines, ParsedRows, empty_chunk, line_range
 from .offsets import Offset
+from .second_reading import SecondReading
 
 
 @dataclass(eq=False)
@@ -35,6 +36,7 @@ class Part:
     row_at: Callable[[int], Any]  # a line as the input has it
     offset_at: Callable[[int], Offset] | None = None  # for when all up to the end of a line is taken
     other_offsets: SourceOffsets = field(default_factory=dict)  # that are saved with these rows
+    second_reading: SecondReading | None = None
 
     def offsets_after(self, taken: int) -> SourceOffsets:
         lines, key = self.batch.lines, self.origin.key
@@ -43,6 +45,11 @@ class Part:
         offset = self.offset_at(int(lines[taken]) - 1 if taken < len(lines) else self.batch.end)
         # Many files start with the same header, so one is known only from its first row on.
         return {**self.other_offsets, key: offset.saved()} if offset.rows else {}
+
+
+def without_rows(origin: Origin, offsets: SourceOffsets, probe: Probe | None = None) -> Part:
+    no_rows = ParsedRows(replace(empty_chunk(), probe=probe), line_range(0, 0), 0, [])
+    return Part(origin, no_rows, str, other_offsets=offsets)
 
 
 class Provenance(NamedTuple):

@@ -5,7 +5,7 @@ is (line, time, digest of the ends and label, digest of the whole row). Rows wit
 """
 
 import hashlib
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from ..model.rows import Lines, ParsedRows
 from ..values.times import NO_TIME
-from .offsets import Log
+from .logs import Log
 
 _LAST_ROWS = 4
 _ROWS_AT_ONE_TIME = 256  # that are compared with a sample, in each batch
@@ -38,6 +38,7 @@ def with_samples(samples: Sequence[Sample], batch: ParsedRows, count: int) -> Se
     if batch.chunk.time is None or not count:
         return samples
     rows = np.array([*landmarks(batch, count, not samples), *range(count)[-_LAST_ROWS:]])
+    rows = np.searchsorted(batch.lines, batch.lines[rows])  # of a row's edges, the first
     by_line = {sample[0]: sample for sample in (*samples, *_samples(batch, rows))}
     lines = sorted(by_line)
     return [by_line[line] for line in lines if line & (line - 1) == 0 or line in (lines[0], *lines[-_LAST_ROWS:])]
@@ -49,36 +50,49 @@ def first_row(batch: ParsedRows) -> str:
     return samples[0][-1] if samples else ""
 
 
-def repeated_log(
-    batches: Iterable[ParsedRows], logs: Iterable[Log], is_next: bool
-) -> Generator[None, None, Log | None]:
-    """The log that these repeat a row of, or most rows of but for their attributes. Pauses as it reads.
+class Repeats:
+    """Looks for the rows of some logs in the batches of a file, which must have rows and come in order.
 
-    A rotated log's last instant may go on in the one that `is_next`, with rows that look the same. Such a file is
-    in order of time, and is read only until it has passed the samples.
+    A rotated log's last instant may go on in the file that `is_next`, with rows that look the same. Such a file is in
+    order of time, and is read only until it has passed the samples.
     """
-    samples = {log: log.offset.samples for log in logs if log.offset.samples}
-    if is_next:
-        samples = {log: [s for s in own if s[1] < max(s[1] for s in own)] for log, own in samples.items()}
-    times = np.unique([sample[1] for own in samples.values() for sample in own])
-    edges, rows = set(), set()
-    for batch in batches if len(times) else ():
-        if not len(batch.lines):
-            continue
-        if (own_times := batch.chunk.time) is None or (is_next and own_times.min() > times[-1]):
-            break
-        for time in times[np.isin(times, own_times)]:
-            at_time = np.flatnonzero(own_times == time)
-            for _, _, edge, row in _samples(batch, at_time[:_ROWS_AT_ONE_TIME]):
-                edges.add(edge)
-                rows.add(row)
-        for log, own in samples.items():
-            if any(sample[3] in rows for sample in own) or 2 * sum(s[2] in edges for s in own) > len(
-                log.offset.samples
-            ):
+
+    def __init__(self, logs: Sequence[Log], is_next: bool) -> None:
+        self._samples = {log: log.offset.samples for log in logs if log.offset.samples}
+        self._ends = {log: max(sample[1] for sample in own) for log, own in self._samples.items()}
+        if is_next:
+            self._samples = {log: [s for s in own if s[1] < self._ends[log]] for log, own in self._samples.items()}
+        self._times = np.unique([sample[1] for own in self._samples.values() for sample in own])
+        self._unsampled = next((log for log in reversed(logs) if not log.offset.prefixes), None)
+        self._is_next, self._edges, self._rows = is_next, set[str](), set[str]()
+        self.is_possible = bool(len(self._times) or self._unsampled)
+
+    def end_before(self, batch: ParsedRows) -> bool:
+        if (times := batch.chunk.time) is None:
+            return True
+        return self._is_next and not self._unsampled and times.min() >= max(self._ends.values())
+
+    def sampled_in(self, batch: ParsedRows) -> Log | None:
+        """The log that the batches so far repeat a sample of, or most samples but for their attributes."""
+        assert batch.chunk.time is not None
+        for time in self._times[np.isin(self._times, batch.chunk.time)]:
+            for _, _, edge, row in _samples(batch, np.flatnonzero(batch.chunk.time == time)[:_ROWS_AT_ONE_TIME]):
+                self._edges.add(edge)
+                self._rows.add(row)
+        for log, own in self._samples.items():
+            same_edges = sum(sample[2] in self._edges for sample in own)
+            if any(sample[3] in self._rows for sample in own) or 2 * same_edges > len(log.offset.samples):
                 return log
-        yield None
-    return None
+        return None
+
+    def suspected_in(self, batch: ParsedRows) -> tuple[ParsedRows, Log] | None:
+        """The rows within a log's times, which may be a part of it that has no sample. Only the store can tell."""
+        times = batch.chunk.time
+        assert times is not None
+        for log, end in reversed(self._ends.items()):
+            if (is_within := (min(sample[1] for sample in log.offset.samples) <= times) & (times < end)).any():
+                return batch.where(is_within), log
+        return (batch, self._unsampled) if self._unsampled else None
 
 
 def _samples(batch: ParsedRows, rows: Lines) -> list[Sample]:

@@ -3,14 +3,13 @@
 The writer of a log that is emptied knows nothing of that. So it writes no header again, and may go on amid a line.
 """
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
+from itertools import chain, takewhile
 from typing import NamedTuple
 
-from mnemonic_store._base.errors import StoreWarning
+from mnemonic_store._base.warn import warn
 
 from ..formats import zeek
 from ..formats.csv_header import Subject
@@ -23,8 +22,9 @@ from ..text.dialect import COMMENT
 from ..text.rotation import rotation_of
 from ..text.streams import HEAD_BYTES, OpenFile, inode_at
 from .content import Content
+from .logs import Log, Logs
 from .neighbours import Neighbours
-from .offsets import Log, Logs, Offset, Place
+from .offsets import Offset, Place
 
 SAMPLE_BYTES = 1 << 16  # also the longest header that is kept
 GONE_PATIENCE = 5  # seconds for which the writer of a renamed log may take to end its line
@@ -99,7 +99,7 @@ def begin_log(logs: Logs, content: Content, place: Place, around: Around) -> tup
         return log, None
     if not goes_on and not previous.offset.is_cut:
         message = f"{previous.offset.name} was emptied amid a line, which is left out: {unfinished[:60]!r}"
-        warnings.warn(message, StoreWarning, 1)
+        warn(message)
     logs.note(previous, replace(previous.offset, is_cut=True))
     return log, previous
 
@@ -149,7 +149,8 @@ def _half_first_row(logs: Logs, earlier: list[Log], content: Content, around: Ar
         part, held = sample.removeprefix(header), logs.beginning_like(sample[:HEAD_BYTES])
         if held or b"\n" in part:
             # If this is no copy of the last log, the half may be one, made before that log had a row.
-            line, model = head.partition(b"\n")[0], _second_line(head) or _second_line(sample)
+            models = map(_second_line, chain([head], _samples(reversed(copies), content.options)))
+            line, model = head.partition(b"\n")[0], next(filter(None, models), b"")
             if half and earlier and earlier[-1] not in held and _is_row(header, line, model, content.options):
                 cause = f"its first line may be a row, or the rest of {half[:60]!r}, which is all of an earlier copy"
                 raise Unreadable(cause, remedies=["move that text to this line's start", "remove the copy"])

@@ -7,16 +7,16 @@ or its time of change is another. No file needs to stay open between visits.
 import os
 import resource
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mnemonic_store._base.arrays import UNKNOWN, common_type, type_name
-from mnemonic_store._base.errors import InputError, StoreWarning
+from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.source_record import Record
+from mnemonic_store._base.warn import warn
 
-from ..model.chunk import SourceOffsets
 from ..model.options import Options, option_name
 from ..model.rows import Unreadable
 from ..text.paths import STANDARD_INPUT, partition_of
@@ -24,26 +24,30 @@ from ..text.rotation import rotation_of
 from ..text.streams import Emptied, OpenFile, inode_at
 from .content import Content
 from .file_reader import Parts, pipe_parts
+from .logs import Log, Logs
 from .neighbours import CLOCK_TICK, Neighbours
-from .offsets import Log, Logs, Offset, Place
-from .provenance import Origin, Part
+from .offsets import Offset, Place
+from .provenance import Origin, Part, without_rows
+from .stamps import Stamps, is_settled, state_of
 from .succession import GONE_PATIENCE, Around
 from .visit import Visit, only_offset
 
 _LONG_WAIT = 60  # seconds, after which an unfinished line is mentioned, and a deleted log is let go
 _MOST_HELD = 256  # descriptors
+_MOST_UNSAVED = 1000  # stamps
 _ATTEMPTS = 3  # at a file that is emptied while it is read
 
 _Identity = tuple[int, int]
+_Circumstances = tuple[bool, list[str]]
 
 
 @dataclass
 class _Seen:
     """What the last visit to a file found."""
 
-    state: tuple[int, int] | None = None  # its size and time of change; None if it must be visited again
+    state: list[int] | None = None  # None if it must be visited again
     log: Log | None = None
-    waits_in: tuple[bool, int] | None = None  # the `_circumstances` in which its last line was left unfinished
+    waits_in: _Circumstances | None = None  # the `_circumstances` in which its last line was left unfinished
     is_told: bool = False  # the user, of that line
     without_row: bytes = b""  # all of it, if that line is its first row
     counted: int = 0  # bytes
@@ -51,10 +55,11 @@ class _Seen:
 
 
 class Tracker:
-    def __init__(self, source_offsets: SourceOffsets, options: Options, on_resume: Callable[[str, Offset], None]):
+    def __init__(self, record: Record, options: Options, on_resume: Callable[[str, Offset], None]):
         self.bytes_read = 0
         self._listed: list[str] = []  # the files that the user's names stand for
-        self._logs, self._options, self._on_resume = Logs(source_offsets), options, on_resume
+        self._logs, self._options, self._on_resume = Logs(record), options, on_resume
+        self._stamps = Stamps(record, self._logs)
         self._neighbours = Neighbours(self._logs, options)
         self._types = dict(options.stored_types)
         self._last_time: int | None = None
@@ -86,7 +91,11 @@ class Tracker:
         """For a follower, a file that has gone or was emptied this moment is left to the next round."""
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
-                yield from self._read(path)
+                for part in self._read(path):
+                    if part and self._stamps.unsaved:
+                        part = replace(part, other_offsets={**part.other_offsets, **self._stamps.take_unsaved()})
+                    yield part
+                yield from self.save_stamps() if len(self._stamps.unsaved) >= _MOST_UNSAVED else ()
                 return
             except (Emptied, OSError) as error:
                 if self._options.follow and isinstance(error, Emptied | FileNotFoundError):
@@ -120,6 +129,11 @@ class Tracker:
             elif not status.st_nlink and _quiet_seconds(status) > _LONG_WAIT:
                 self._held.pop(identity)[0].close()
 
+    def save_stamps(self) -> Parts:
+        """Those that no later part has taken along."""
+        if self._stamps.unsaved:
+            yield without_rows(Origin(""), self._stamps.take_unsaved())
+
     def end_round(self) -> None:
         self._seen = {identity: seen for identity, seen in self._seen.items() if seen.is_present}
         for seen in self._seen.values():
@@ -133,13 +147,18 @@ class Tracker:
 
     def _read(self, path: str) -> Parts:
         place = self._place_of(path)
-        if path == STANDARD_INPUT or not self._is_unchanged(status := Path(path).stat(), place):
-            yield from self._open_and_visit(path, place, is_listed=True)
+        if path == STANDARD_INPUT or not self._is_unchanged(status := os.stat(path), place):  # noqa: PTH116
+            if path != STANDARD_INPUT and self._is_stamped(path, status, place, is_listed=True):
+                if self._neighbours.rotations(place.path, is_exact=True):
+                    yield from self._read_rotations(place, is_exact=True)
+                yield None
+            else:
+                yield from self._open_and_visit(path, place, is_listed=True)
             return
         seen = self._seen[_identity(status)]
         if seen.waits_in and place.is_live and not seen.is_told and _quiet_seconds(status) > _LONG_WAIT:
             seen.is_told = True
-            warnings.warn(f"{path}: its last line has no line feed, and is taken when it gets one", StoreWarning, 1)
+            warn(f"{path}: its last line has no line feed, and is taken when it gets one")
         yield from self._read_rotations(place, is_exact=False)
 
     def _place_of(self, path: str) -> Place:
@@ -152,23 +171,44 @@ class Tracker:
         if (seen := self._seen.get(_identity(status))) is None or (self._options.again and not self._options.follow):
             return False
         seen.is_present = True
-        return seen.state == _state(status) and (
+        return seen.state == state_of(status) and (
             not seen.waits_in or seen.waits_in == self._circumstances(status, place)
         )
 
-    def _circumstances(self, status: os.stat_result, place: Place) -> tuple[bool, int]:
+    def _is_stamped(self, path: str, status: os.stat_result, place: Place, is_listed: bool) -> bool:
+        """Whether the store has all of a file that this run has not met. If so, this stands for a visit."""
+        if self._is_again or _identity(status) in self._seen or not (found := self._stamps.find(path, status, place)):
+            return False
+        log, last_time = found
+        if self._options.year and last_time is None:
+            return False
+        log.is_met, self._last_time = True, self._last_time if last_time is None else last_time
+        log.note_found(path, status.st_ino, place)
+        if self._options.follow:
+            self._hold(OpenFile(path), place)
+        if is_listed and not self.rounds:
+            self._on_resume(path, log.offset)
+        seen = self._seen[_identity(status)] = _Seen(state_of(status))
+        self._learn(None, seen, status.st_size)
+        return True
+
+    def _circumstances(self, status: os.stat_result, place: Place) -> _Circumstances:
         """What may show an unfinished line to be whole: its file has been left for good, or has a successor."""
-        return not place.is_live and _quiet_seconds(status) > GONE_PATIENCE, len(self._logs.written_at(place.path))
+        latest = [log.key for log in self._logs.written_at(place.path)[-1:]]
+        return not place.is_live and _quiet_seconds(status) > GONE_PATIENCE, latest
 
     def _open_and_visit(self, path: str, place: Place, is_listed: bool) -> Parts:
         with ExitStack() as stack:
             file = stack.enter_context(OpenFile(path))
             yield from self._visit(file, place, is_listed) if file.can_reread else self.read_pipe(file)
             if self._options.follow:
-                if before := self._held.pop(_identity(file.status), None):
-                    before[0].close()
-                self._held[_identity(file.status)] = file, place
                 stack.pop_all()
+                self._hold(file, place)
+
+    def _hold(self, file: OpenFile, place: Place) -> None:
+        if before := self._held.pop(_identity(file.status), None):
+            before[0].close()
+        self._held[_identity(file.status)] = file, place
         if len(self._held) > self._most_held:
             self._held.pop(next(iter(self._held)))[0].close()
 
@@ -176,7 +216,8 @@ class Tracker:
         origin, status = Origin(file.name), file.status
         on_resume = self._on_resume if is_listed and not self.rounds and _identity(status) not in self._seen else None
         seen = self._seen.setdefault(_identity(status), _Seen())
-        seen.state, seen.is_present, is_settled = None, True, abs(_quiet_seconds(status)) >= CLOCK_TICK
+        seen.state, seen.is_present, is_quiet = None, True, abs(_quiet_seconds(status)) >= CLOCK_TICK
+        may_stamp = is_settled(status)
         with _explained(origin):
             content = Content(file, self._options_for(file.path))
             origin.unit, around = content.unit, Around(self._neighbours, file, place, seen.without_row)
@@ -205,7 +246,9 @@ class Tracker:
         self._learn(None, seen, status.st_size)
         if visit.reader and visit.reader.last_time is not None:
             self._last_time = visit.reader.last_time
-        seen.state, seen.log = _state(status) if is_settled else None, visit.log
+        if visit.log and visit.is_final and may_stamp:
+            self._stamps.note(file.path, status, place, visit.log, visit.reader.last_time if visit.reader else None)
+        seen.state, seen.log = state_of(status) if is_quiet else None, visit.log if self._options.follow else None
         seen.waits_in = circumstances if visit.is_waiting else None
 
     def _options_for(self, path: str) -> Options:
@@ -219,8 +262,9 @@ class Tracker:
                 self._types[name] = kind
 
     def _read_rotations(self, place: Place, is_exact: bool) -> Parts:
-        is_known = place.is_live and self._logs.last_read_at(place.path) is not None
-        if not place.is_live or self._is_again or not (is_known or self._options.follow):
+        if not place.is_live or self._is_again or not (is_exact or self._neighbours.rotations(place.path)):
+            return
+        if not (is_known := self._logs.last_read_at(place.path) is not None) and not self._options.follow:
             return
         before: dict[str, int] = {}
         is_exact &= is_known
@@ -235,7 +279,9 @@ class Tracker:
     def _read_beside(self, path: str, live: Place) -> Parts:
         place = live._replace(is_live=False)
         with suppress(Emptied, FileNotFoundError):
-            if (status := Path(path).stat()).st_ino != inode_at(live.path) and not self._is_unchanged(status, place):
+            if (status := Path(path).stat()).st_ino == inode_at(live.path) or self._is_unchanged(status, place):
+                return
+            if not self._is_stamped(path, status, place, is_listed=False):
                 yield from self._open_and_visit(path, place, is_listed=False)
 
     def _finish_earlier_logs(self, place: Place, current: Log | None) -> Parts:
@@ -273,10 +319,6 @@ def _explained(origin: Origin) -> Iterator[None]:
 
 def _identity(status: os.stat_result) -> _Identity:
     return status.st_dev, status.st_ino
-
-
-def _state(status: os.stat_result) -> tuple[int, int]:
-    return status.st_size, status.st_mtime_ns
 
 
 def _quiet_seconds(status: os.stat_result) -> float:

@@ -1,7 +1,6 @@
 """Tables of vertices: a name, perhaps a label, and attributes."""
 
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from io import BytesIO
@@ -10,7 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_store._base.errors import InputError, StoreWarning, UsageError
+from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._base.warn import warn
 
 from ..formats.columnar import columnar_format, read_columnar
 from ..formats.csv_header import Subject
@@ -113,7 +113,7 @@ def _without_totals(parts: list[Rows], name: str) -> list[Rows]:
     marked_lines = [(rows, line) for rows, marked in zip(parts, marks, strict=True) for line in rows.lines[marked]]
     totals = [line for rows, line in marked_lines[-_MOST_TOTALS:] if _is_total(rows.where(rows.lines == line), others)]
     for line in totals:
-        warnings.warn(f"{name}, line {line}: is passed over, as a total of other rows", StoreWarning, 1)
+        warn(f"{name}, line {line}: is passed over, as a total of other rows")
     return [rows.where(~np.isin(rows.lines, totals)) for rows in parts]
 
 

@@ -1,20 +1,22 @@
 """One reading of one file: it is more of a log that the store has, a copy of one, a changed one, or a new one."""
 
 import os
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import replace
 
 from mnemonic_store._base.errors import InputError
 
+from ..model.chunk import Probe
 from ..model.options import option_name
-from ..model.rows import ParsedRows, Unreadable, empty_chunk, line_range
+from ..model.rows import ParsedRows, Unreadable
 from ..text.streams import Emptied, OpenFile
 from .content import Content
 from .file_reader import FileReader, Parts, all_batches
-from .offsets import Found, Log, Logs, Offset, Place, measure
-from .provenance import Origin, Part
-from .repeats import first_row, repeated_log
+from .logs import Found, Log, Logs
+from .offsets import Offset, Place, measure
+from .provenance import Origin, Part, without_rows
+from .repeats import Repeats, first_row
 from .succession import GONE_PATIENCE, SAMPLE_BYTES, Around, begin_log, is_last_line_whole, is_taken_line_torn
 
 _COMPARED_LOGS = 3  # of those at a file's path, the latest
@@ -31,6 +33,7 @@ class Visit:
         self.log: Log | None = None
         self.reader: FileReader | None = None
         self.is_waiting = False  # for the end of the file's last line
+        self._ends_amid_line = False
 
     def go_on_with(self, log: Log | None) -> bool:
         """Whether the file, which held this log before, still has the bytes before the log's cursor."""
@@ -88,7 +91,8 @@ class Visit:
                 if part and is_unchecked and len(part.batch.lines):
                     is_unchecked = False
                     self._refuse_same_beginning(log, part.batch)
-                    part = self._suspected(part)
+                    if self._logs.has_unsampled:
+                        yield self._probe(part.batch, None)
                 saved = log.offset if part and log.offset.rows else saved
                 yield replace(part, other_offsets={cut.key: cut.offset.saved()}) if part and cut else part
         except Emptied:
@@ -96,6 +100,12 @@ class Visit:
             raise
         if log.offset != saved and (log.offset.has_rows or (self._options.follow and log.offset.header)):
             yield only_offset(log)
+
+    @property
+    def is_final(self) -> bool:
+        """Whether the file gives no more while it stays as it is. A later file may go on with a copy's last line."""
+        is_whole = self._place.is_live or self._content.format or not (self._ends_amid_line or self._found.is_amid_line)
+        return bool(self.log and self.log.offset.rows and not self.is_waiting and is_whole)
 
     def _is_taken_anew(self, log: Log | None) -> bool:
         """A follower does not take anew what it has read itself."""
@@ -107,7 +117,10 @@ class Visit:
             return False
         if self._place.is_live:
             return True
-        torn = (log for log in self._logs.written_at(self._place.path) if log.unfinished and not log.offset.is_cut)
+        # A line that is older than the last log which was read in place has had its end, or will get none.
+        logs, last_live = self._logs.written_at(self._place.path), self._logs.last_read_at(self._place.path)
+        recent = logs[logs.index(last_live) :] if last_live else logs
+        torn = (log for log in recent if log.unfinished and not log.offset.is_cut)
         return any(other.found_in in self._around.earlier().values() for other in torn)
 
     def _may_be_latest(self, log: Log) -> bool:
@@ -145,6 +158,7 @@ class Visit:
             and not is_written_to
             and is_last_line_whole(log, content, place, self._around.later())
         ):
+            self._ends_amid_line = True
             yield from reader.parts(may_end=True)
         self.is_waiting = bool(log.unfinished.strip())
 
@@ -154,10 +168,8 @@ class Visit:
             self._logs.note(log, replace(offset, prefixes=offset.with_prefixes([self._found.whole])))
             return
         inode = file.status.st_ino if place.is_live else offset.paths.get(place.path, 0)
-        log.found_at, paths = os.path.abspath(file.path), {**offset.paths, place.path: inode}  # noqa: PTH100
-        log.found_in = file.status.st_ino
-        log.has_copy |= inode != log.found_in
-        self._logs.note(log, replace(offset, paths=paths, partition=place.partition))
+        log.note_found(file.path, file.status.st_ino, place)
+        self._logs.note(log, replace(offset, paths={**offset.paths, place.path: inode}, partition=place.partition))
 
     def _is_copy_of(self, log: Log) -> Generator[None, None, bool]:
         size, digest = whole = self._found.whole
@@ -172,13 +184,21 @@ class Visit:
         follow, inode = self._options.follow, log.offset.paths.get(self._place.path)
         return follow if inode is None else not self._place.is_live and (follow or inode != 0)
 
-    def _refuse_repeated_rows(self, log: Log, is_rotated: bool) -> Iterator[None]:
+    def _refuse_repeated_rows(self, log: Log, is_rotated: bool) -> Parts:
         """Those of an earlier log at the same path, wherever they stand in the file."""
         earlier = [other for other in self._logs.written_at(self._place.path) if other.offset.has_rows]
-        batches = all_batches(self._content, log.offset.header.encode("latin-1"))
+        repeats = Repeats(earlier[-_COMPARED_LOGS:], is_next=is_rotated)
+        batches = all_batches(self._content, log.offset.header.encode("latin-1")) if repeats.is_possible else ()
         with suppress(Unreadable):  # reading the file proper meets it again
-            if repeated := (yield from repeated_log(batches, earlier[-_COMPARED_LOGS:], is_next=is_rotated)):
-                raise self._changed(repeated)
+            for batch in (batch for batch in batches if len(batch.lines)):
+                if repeats.end_before(batch):
+                    break
+                if repeated := repeats.sampled_in(batch):
+                    raise self._changed(repeated)
+                yield self._probe(*suspected) if (suspected := repeats.suspected_in(batch)) else None
+
+    def _probe(self, batch: ParsedRows, log: Log | None) -> Part:
+        return without_rows(self._origin, {}, Probe(batch.chunk, int(batch.lines[0]), self._changed(log)))
 
     def _refuse_same_beginning(self, log: Log, first: ParsedRows) -> None:
         if not (digest := first_row(first)):
@@ -190,19 +210,11 @@ class Visit:
             if not other.offset.prefixes and self._content.head.count(b"\n") >= first.lines[0]:
                 raise self._changed(other)
 
-    def _suspected(self, part: Part) -> Part:
-        """A file that starts within an earlier log's times may be a part of it that has no sample."""
-        chunk = part.batch.chunk
-        for other in self._logs.written_at(self._place.path)[-_COMPARED_LOGS - 1 :]:
-            times = [sample[1] for sample in other.offset.samples]
-            if other is not self.log and times and chunk.time is not None and min(times) <= chunk.time[0] < max(times):
-                chunk = replace(chunk, error_if_known=self._changed(other))
-        return replace(part, batch=replace(part.batch, chunk=chunk))
-
-    def _changed(self, log: Log) -> InputError:
+    def _changed(self, log: Log | None) -> InputError:
         name = self._origin.name
+        earlier = "another file" if log is None else "it" if log.offset.name == name else log.offset.name
         return InputError(
-            f"{name} has rows that the store has taken from {'it' if log.offset.name == name else log.offset.name}, "
+            f"{name} has rows that the store has taken from {earlier}, "
             "but differs from what was taken, so they would count twice: put only the new rows in a file of their own, "
             f"or read it into a new store. {option_name('again')} takes all of it anew, the repeated rows too"
         )
@@ -210,5 +222,4 @@ class Visit:
 
 def only_offset(log: Log) -> Part:
     """For an offset that has changed without a new row."""
-    no_rows = ParsedRows(empty_chunk(), line_range(0, 0), 0, [])
-    return Part(Origin(log.offset.name, key=log.key), no_rows, str, other_offsets={log.key: log.offset.saved()})
+    return without_rows(Origin(log.offset.name, key=log.key), {log.key: log.offset.saved()})

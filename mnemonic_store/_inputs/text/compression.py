@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import pyzstd
+import zstandard
 from isal import igzip_lib
 
 from ..model.rows import Unreadable
@@ -21,13 +21,42 @@ _MOST_EXPANSION = 250
 _HARMLESS_BYTES = 32 << 20
 _STEP = 1 << 16  # compressed bytes at a time; few, so that the expansion is judged on what was really used
 _DECODER_BYTES = 1 << 27  # enough for xz -9; zstd's decompressor has the same limit by default
-_ERRORS: Any = (OSError, lzma.LZMAError, igzip_lib.IsalError, pyzstd.ZstdError)
+_ERRORS: Any = (OSError, lzma.LZMAError, igzip_lib.IsalError, zstandard.ZstdError)
+
+
+class _ZstdDecompressor:
+    """`zstandard` takes no limit on its output. But a block of 128 KiB has four bytes at least, so it is fed few."""
+
+    _STEP = 512
+
+    def __init__(self) -> None:
+        self._frame = zstandard.ZstdDecompressor().decompressobj()
+        self._input, self._output = memoryview(b""), bytearray()
+
+    @property
+    def eof(self) -> bool:
+        return self._frame.eof and not self._output
+
+    @property
+    def unused_data(self) -> bytes:
+        return self._frame.unused_data + self._input
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        self._input = memoryview(bytes(self._input) + data) if data else self._input
+        while self._input and len(self._output) < max_length and not self._frame.eof:
+            self._output += self._frame.decompress(self._input[: self._STEP])
+            self._input = self._input[self._STEP :]
+        output = bytes(self._output[:max_length])
+        del self._output[:max_length]
+        return output
+
+
 # Each codec's first bytes, and its decompressor. All have the interface of bzip2's.
 _CODECS: dict[str, tuple[bytes, Callable[[], Any]]] = {
     "gzip": (rb"\x1f\x8b", partial(igzip_lib.IgzipDecompressor, igzip_lib.DECOMP_GZIP)),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2Decompressor),
     "xz": (rb"\xfd7zXZ\0", partial(lzma.LZMADecompressor, memlimit=_DECODER_BYTES)),
-    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", pyzstd.ZstdDecompressor),
+    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", _ZstdDecompressor),
 }
 
 

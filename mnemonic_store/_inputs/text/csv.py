@@ -174,7 +174,7 @@ def _read_records(
     padded_row = f"{whole_row}{separator}*"
     records, lines = _records(text, any_row, padded_row) if dialect.quoting else (text.lines, text.numbers)
     comments = matches(records, comment_pattern(dialect.hash_lines))
-    doubtful = comments & (dialect.hash_lines is None) & matches(records, dialect.row_like)
+    doubtful = comments & (dialect.hash_lines is None) & matches(records, dialect.row_like())
     doubtful[doubtful] = matches(records.filter(doubtful), padded_row)
     wanted = ~comments & ~matches(records, rf'[\s\x1a{separator}]*|""|{dialect.noise or ""}')
     good = wanted & matches(records, any_row)

@@ -1,6 +1,6 @@
 """How the lines of a text table are written."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from ..model.options import Kind
@@ -25,8 +25,8 @@ class Dialect:
     unset: tuple[str, ...] = ()
     noise: str | None = None  # a pattern for lines to pass over
     escapes: bool = False  # whether cells have Zeek's \xc3 and \\
-    # A pattern for the lines that start like comments and could be rows, and what they are, if the user has said.
-    row_like: str = SPREADSHEET_ERROR
+    # Gives a pattern for the lines that start like comments and could be rows; and what they are, if the user has said.
+    row_like: Callable[[], str] = SPREADSHEET_ERROR.__str__
     hash_lines: str | None = None
     kinds: Mapping[str, Kind] = field(default_factory=dict)
     lanl_ports: tuple[str, ...] = ()  # columns that may have Port01234 for 101234

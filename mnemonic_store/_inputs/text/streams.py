@@ -13,13 +13,14 @@ from collections.abc import Generator, Iterator
 from itertools import chain
 from pathlib import Path
 
+from mnemonic_store._base.source_record import HEAD_BYTES as HEAD_BYTES
+
 from ..model.rows import Unreadable
 from .paths import STANDARD_INPUT
 
 Stream = Iterator[bytes | None]
 
 PIECE_BYTES = 1 << 20
-HEAD_BYTES = 4096
 OVERLAP = 1024  # bytes that are read again, to notice a file that was emptied and has filled again
 _PIPE_PATIENCE = 0.25  # seconds between pauses
 _HOLE = bytes(8)  # no text starts so, in any encoding

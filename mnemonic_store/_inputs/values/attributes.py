@@ -1,6 +1,5 @@
 """Attribute columns, of whatever type, as integers, floats, booleans or text."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from typing import TypeVar
 
@@ -9,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mnemonic_store._base.errors import StoreWarning
 from mnemonic_store._base.units import SECOND
+from mnemonic_store._base.warn import warn
 
 from ..model.arrays import (
     as_text,
@@ -204,7 +203,7 @@ def _shown_kind(rows: Rows, column: str, values: pa.Array) -> Kind | None:
 
 def _warn_of_text(rows: Rows, column: str, reason: str) -> None:
     remedy = f"correct it, or give its type with {option_name('types')}"
-    warnings.warn(f"column {show(column)} is taken as text, since {reason}: {remedy}", StoreWarning, 1)
+    warn(f"column {show(column)} is taken as text, since {reason}: {remedy}")
 
 
 def _distinct(text: pa.Array) -> tuple[pa.Array, NDArray[np.int64]]:

@@ -106,7 +106,7 @@ class Times:
                 remedy = ByOption("say which, {} or --time-unit s", *option)
                 raise rows.doubt(column, present(rows.columns[column]), "is a date or a number", remedy)
         numbers = is_number(sample)
-        dates = is_date(sample) & ~numbers
+        dates = ~numbers if numbers.all() else is_date(sample) & ~numbers
         return bool(dates.sum() > numbers.sum()) if (dates | numbers).any() else None
 
     def _from_numbers(self, rows: Rows, column: str, numbers: pa.Array) -> tuple[Micros, Mask]:

@@ -9,6 +9,7 @@ import contextlib
 import json
 import shutil
 import struct
+import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -54,6 +55,7 @@ class Blobs:
         directory.prepare(path, create=create)
         self.path, self.commit_number, self.format, self.is_readonly = path, 0, FORMAT, readonly
         self.scratch: Callable[[int], NDArray[np.uint8]]  # gives a reader room for what it writes
+        self.steady = threading.RLock()  # a thread that holds it may `read` while another writes
         self._lock = None if readonly else WriterLock(path)
         is_new = create and not (path / directory.DATA).exists()
         try:
@@ -76,7 +78,8 @@ class Blobs:
         self._mapped: dict[Blob, tuple[NDArray[np.int64], bytes | None]] = {}
 
     def close(self) -> None:
-        self.database.close()
+        with self.steady:
+            self.database.close()
         self._release_lock()
 
     def look(self) -> tuple[int, int]:
@@ -240,9 +243,11 @@ class Blobs:
             # What the last commit names must outlive it, and what is left of an abandoned one is in the way.
             deleted = [number for number in self._garbage if is_last or number >= self._committed_end]
             added = {number: self._pending[number] for number in numbers[start : start + step]}
-            self.database.write(added, deleted, head if is_last else {})
+            with self.steady:
+                self.database.write(added, deleted, head if is_last else {})
             self._garbage = [] if is_last else [number for number in self._garbage if number < self._committed_end]
-        self._pending = {}
+        with self.steady:
+            self._pending = {}
         for blob in moved:
             self._locate(blob)
 
