@@ -7,8 +7,8 @@ from mnemonic_engine.primitives.dictionary import NONE, Texts
 from mnemonic_store._base.arrays import UNKNOWN
 from mnemonic_store._base.attribute_names import case_variants, resolve
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns.ast import EdgeField, Pattern
-from mnemonic_store._patterns.rewrite import fields_in, labels_in, with_names_as_text
+from mnemonic_store._patterns.ast import EdgeField, OneOf, Pattern
+from mnemonic_store._patterns.rewrite import all_inside, fields_in, labels_in, with_names_as_text
 from mnemonic_store._storage.manifest import Manifest
 
 _REPLY_FIELDS = ("dst_bytes", "dst_packets")
@@ -40,7 +40,10 @@ def unknown_attributes(pattern: Pattern, manifest: Manifest) -> Iterator[str]:
 
 
 def unknown_labels(pattern: Pattern, graph: Graph) -> list[str]:
-    found = filter(None, (labels_in(with_names_as_text(condition)) for condition in pattern.conditions))
+    tests = (
+        inner for inner in all_inside(pattern) if isinstance(inner, OneOf) or getattr(inner, "operator", "") == "="
+    )
+    found = filter(None, (labels_in(with_names_as_text(test)) for test in tests))
     labels = sorted({label for _, texts in found for label in texts})
     numbers = graph.catalog.labels.find(Texts.of(labels))
     return [label for label, number in zip(labels, numbers, strict=True) if number == NONE]

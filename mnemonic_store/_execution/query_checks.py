@@ -2,10 +2,12 @@
 
 from mnemonic_store._base.errors import PatternError
 from mnemonic_store._graph.graph import Graph
+from mnemonic_store._patterns.ast import Ordering
 from mnemonic_store._patterns.rewrite import has_span_with_unit
 from mnemonic_store._planner.contradictions import check_can_fire
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._planner.type_check import type_errors
+from mnemonic_store._planner.unbuilt import refuse_unbuilt
 
 from .text_order import text_orders
 
@@ -16,9 +18,20 @@ def check_query(spec: QuerySpec, graph: Graph | None, *, is_standing: bool = Fal
     if pattern.within is not None and len(pattern.edges) == 1:
         raise PatternError(
             "WITHIN bounds the time between a match's edges, so it has no effect on a pattern of one edge: leave it "
-            "out. To count recent edges only, the query needs a WINDOW: give the store one, with --window or window="
+            "out. To count recent edges only, write WINDOW in its place"
         )
+    if any(inner.pattern.within is not None and len(inner.pattern.edges) == 1 for inner in pattern.subqueries):
+        raise PatternError(
+            "WITHIN has no effect on a subquery of one edge: say from which outer edge the span counts, as in "
+            "WITHIN 1h AFTER x or WITHIN 1h BEFORE x, or give the whole query a WINDOW"
+        )
+    refuse_unbuilt(pattern)
     if is_standing:
+        if any(isinstance(stage, Ordering) for stage in pattern.stages):
+            raise PatternError(
+                "a standing query reports rows as they come and go, so it takes no ORDER BY, SKIP or LIMIT: leave "
+                "them out and set a threshold in WHERE, or ask once, with `mnemonic-store query` or store.match"
+            )
         check_can_fire(spec, graph.manifest.settings.window if graph else None)
     if graph is None:
         return

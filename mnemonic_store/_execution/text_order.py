@@ -11,16 +11,18 @@ from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, Pattern, Untyped, walk
 from mnemonic_store._patterns.errors import quoted
-from mnemonic_store._patterns.rewrite import Field, expressions_in, ungrouped
+from mnemonic_store._patterns.rewrite import Field, alternatives_of, expressions_in
+from mnemonic_store._patterns.spelled_out import spelled_out
 from mnemonic_store._patterns.unparse import Wording
 from mnemonic_store._planner.type_check import HOW_TO_RETYPE
 
 _SAMPLE = 1_000  # values
+_ORDERING = ("<", "<=", ">", ">=", "min", "max", "percentileDisc")
 _SORTABLE_DATE = r"\d{4}([-/.]\d\d[-/.]\d\d([T ]\d\d:[^APap]*)?|\d{4}.*)"
 
 
 class TextOrder:
-    """A comparison by <, <=, > or >= with a text attribute on one side."""
+    """A comparison by <, <=, > or >=, or a `min` or the like, of a text attribute."""
 
     def __init__(self, pattern: Pattern, comparison: Operation, fields: list[Field], others: list[Expression]) -> None:
         self._pattern, self._comparison, self._fields = pattern, comparison, fields
@@ -53,11 +55,16 @@ def text_orders(
         known = edge_types if isinstance(field, EdgeField) else vertex_types
         return field.name not in field.BUILT_IN and known.get(resolve(field.name, known) or "") == arrays.TEXT
 
-    for inner in (inner for expression in expressions_in(pattern) for inner in walk(expression)):
-        if isinstance(inner, Operation) and inner.operator in ("<", "<=", ">", ">="):
-            sides = [ungrouped(operand, pattern) for operand in inner.operands]
+    whole = spelled_out(pattern)
+    for inner in (inner for expression in expressions_in(whole) for inner in walk(expression)):
+        if isinstance(inner, Operation) and inner.operator in _ORDERING:
+            sides = [side for operand in alternatives_of(inner) or inner.operands for side in _choices(operand)]
             if fields := [side for side in sides if isinstance(side, Field) and is_text(side)]:
-                yield TextOrder(pattern, inner, fields, sides)
+                yield TextOrder(whole, inner, fields, sides)
+
+
+def _choices(value: Expression) -> list[Expression]:
+    return [choice for alternative in alternatives_of(value) for choice in _choices(alternative)] or [value]
 
 
 def _stored(graph: Graph, field: Field) -> pa.Array:

@@ -28,7 +28,7 @@ from mnemonic_store._patterns.ast import (
     operands_of,
     walk,
 )
-from mnemonic_store._patterns.rewrite import HAS_LABEL, TEXT_TESTS
+from mnemonic_store._patterns.signatures import HAS_LABEL, TEXT_TESTS
 
 from . import list_tests, numbers, texts
 from .comparisons import COMPARISONS, any_by_row, compare, joined, negation

@@ -1,7 +1,8 @@
 """Makes the engine's records from edges of the log: each with its filter mask, and the filters' included columns."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Sized
+from itertools import filterfalse
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -15,11 +16,13 @@ from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
 from mnemonic_store._base import arrays
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
+from mnemonic_store._patterns.formulas import Formula, is_plain
 from mnemonic_store._patterns.rewrite import MIRRORED, SRC_NUMBER, Field, labels_in, vertices_of
 from mnemonic_store._planner.assembler import Assembler, Input, Instruction
 from mnemonic_store._planner.plan import Filter
 
 if TYPE_CHECKING:
+    from mnemonic_store._expressions import Evaluator
     from mnemonic_store._storage.blocks import Edges
 
     from .catalog import Catalog
@@ -43,6 +46,10 @@ class RecordBuilder:
         ]
         self.layout = RecordLayout(list(self.bits), words, first_word + 2 * len(included))
 
+        self._unplain = defaultdict[Expression, list[int]](list)  # conditions for Arrow, and their filters' bits
+        for bit, item in enumerate(self.filters):
+            for condition in sorted(filterfalse(is_plain, item.conditions), key=repr):
+                self._unplain[condition].append(bit)
         self._assembler = Assembler(_fetch)
         self._label_nodes: dict[int, str] = {}
         self._labels_known = 0
@@ -72,6 +79,8 @@ class RecordBuilder:
         for name, word in self._included_words.items():
             if name == SRC_NUMBER:
                 made[:, word] = src
+            elif isinstance(name, Formula):
+                self._include_formula(made, word, name, edges, catalog, texts)
             else:
                 self._include(made, word, catalog.edge_values(edges, name), name, texts)
         return made
@@ -94,17 +103,34 @@ class RecordBuilder:
         interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
         src, dst = (edges.core(end) if self._reads_ends else np.empty(len(edges), np.int64) for end in ("src", "dst"))
         set_masks(interpreter, self._nodes, matrix, first_word, src, dst)
+        masks = matrix[:, first_word : first_word + self.layout.mask_words]
+        for condition, bits in self._unplain.items():
+            rows = _rows_with(masks, bits)
+            failed = rows[~_evaluator_of(edges, rows, catalog).holds(condition)]
+            for bit in bits:
+                masks[failed, bit >> 6] &= ~(np.int64(1) << (bit & 63))
 
     def _include(self, made: Longs, word: int, array: Any, name: str, texts: Dictionary) -> None:
         kind = arrays.type_name(array)
         if kind == arrays.TEXT:
             # Only the texts of edges that some such filter takes need a place in the dictionary.
-            bits = [bit for bit, item in enumerate(self.filters) if name in item.included]
-            rows = np.flatnonzero(np.any([has_bit(made[:, FILTER_MASK:], bit) for bit in bits], axis=0))
+            rows = self._rows_including(made, name)
             made[rows, word] = arrays.intern(texts, array.take(rows))
         else:
             made[:, word] = arrays.to_words(array)
         made[:, word + 1] = arrays.presence(array) * arrays.TAGS[kind]
+
+    def _include_formula(
+        self, made: Longs, word: int, formula: Formula, edges: "Edges", catalog: "Catalog", texts: Dictionary
+    ) -> None:
+        made[:, word : word + 2], rows = 0, self._rows_including(made, formula)
+        for kind, part in _evaluator_of(edges, rows, catalog).values(formula.expression).parts.items():
+            present, known = rows[arrays.presence(part) > 0], part.drop_null()
+            made[present, word] = arrays.intern(texts, known) if kind == arrays.TEXT else arrays.to_words(known)
+            made[present, word + 1] = arrays.TAGS.get(kind, values.TIME)
+
+    def _rows_including(self, made: Longs, name: str) -> Longs:
+        return _rows_with(made[:, FILTER_MASK:], [bit for bit, f in enumerate(self.filters) if name in f.included])
 
     def _trie(self) -> dict[Any, Any]:
         uses = Counter(condition for item in self.filters for condition in item.conditions)
@@ -113,7 +139,7 @@ class RecordBuilder:
         trie: dict[Any, Any] = {}
         for bit, item in enumerate(self.filters):
             node = trie
-            conditions = sorted(item.conditions, key=rank.__getitem__)
+            conditions = sorted(filter(is_plain, item.conditions), key=rank.__getitem__)
             if rest := conditions[_MOST_NODES:]:
                 conditions[_MOST_NODES:] = [Operation("and", (Literal(True), *rest))]
             for condition in conditions:
@@ -157,6 +183,17 @@ class RecordBuilder:
 
 def all_slots(records: Sized) -> Ints:
     return np.arange(len(records), dtype=np.int32)
+
+
+def _rows_with(masks: Longs, bits: Iterable[int]) -> Longs:
+    return np.flatnonzero(np.any([has_bit(masks, bit) for bit in bits], axis=0))
+
+
+def _evaluator_of(edges: "Edges", rows: Longs, catalog: "Catalog") -> "Evaluator":
+    from .edge_values import evaluator_of  # most stores have no use for it, and every start would pay
+
+    evaluator = evaluator_of(edges, catalog)
+    return evaluator if len(rows) == len(edges) else evaluator.take(rows)
 
 
 def _fetch(assembler: Assembler, field: Field) -> Instruction:

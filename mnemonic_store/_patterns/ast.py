@@ -80,6 +80,17 @@ class UntypedConstants(Constants):
 
 
 @dataclass(frozen=True)
+class ConstantRows(Constants):
+    """A parameter that is a list of lists. Its `items` are its columns' digests."""
+
+    columns: tuple[Constants, ...] = field(repr=False, compare=False)
+
+    @classmethod
+    def of(cls, columns: Sequence[Constants]) -> Self:
+        return cls(tuple(map(repr, columns)), tuple(columns))
+
+
+@dataclass(frozen=True)
 class OneOf:
     """`operand IN [values]`."""
 
@@ -333,6 +344,7 @@ class Edge:
     src: int
     dst: int
     directed: bool
+    clause: int = field(default=0, compare=False)  # which MATCH has it
 
 
 @dataclass(frozen=True)
@@ -370,7 +382,6 @@ class Pattern:
     params: Mapping[str, Literal | Seconds | Constants] = field(default_factory=dict, compare=False)  # those it uses
     within_has_unit: bool = field(default=False, compare=False)  # `WITHIN 1h`, as against `WITHIN 3600`; or `WINDOW`
     window: int | None = None  # its own, in microseconds
-    clauses: tuple[int, ...] = field(default=(), compare=False)  # for each edge, which MATCH has it; () if all one
 
     @property
     def expansions(self) -> tuple["Pattern", ...]:

@@ -8,13 +8,16 @@ from datetime import date, timedelta
 from decimal import Decimal
 from itertools import takewhile
 from numbers import Integral, Real
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, TypeGuard, TypeVar, cast
 from weakref import WeakKeyDictionary
+
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.units import DURATION_UNITS, parse_duration, parse_time, to_seconds
 
-from .ast import Constants, Literal, Seconds, Untyped, UntypedConstants, Value
+from .ast import ConstantRows, Constants, Literal, Seconds, Untyped, UntypedConstants, Value
 from .errors import SyntaxProblem, quoted
 
 Constant = Literal | Seconds
@@ -86,6 +89,19 @@ def read_text(written: str, at: int) -> Literal:
     return _text(_ESCAPE.sub(unescape, written[1:-1]), at)
 
 
+def check_regular_expressions(written: Constants, at: int) -> None:
+    for text in (item for item in written.items if isinstance(item, str)):
+        try:
+            pc.match_substring_regex(pa.array([""]), text)
+        except pa.ArrowInvalid as error:
+            cause = str(error).removeprefix("Invalid regular expression: ")[:200]
+            raise SyntaxProblem(
+                f"this regular expression cannot be read ({cause}): write it in RE2's syntax, "
+                "which has no look-around and no back-references",
+                at,
+            ) from None
+
+
 def reading_of(text: str) -> Constant | None:
     """What a text stands for beside itself, if anything: a boolean, a number, a date or a duration."""
     if text.lower() in _BOOLEANS:
@@ -126,9 +142,25 @@ def from_parameter(value: object, at: int) -> Constant | Constants:
     # A set has no order, and the same definition must give the same pattern in every process.
     items = tuple(sorted(value, key=repr) if isinstance(value, Set) else value)
     kinds = set(map(type, items))
+    if items and _is_list(_plain(items[0])):
+        return _rows(items, at)
     if UntypedText in kinds and kinds <= {UntypedText, str} and all(items):
         return _untyped_list(tuple(map(str, items)), at)
     return Constants(items) if _need_no_reading(items, kinds) else listed(_item(item, at) for item in items)
+
+
+def _rows(items: tuple[Any, ...], at: int) -> ConstantRows:
+    rows = [row if type(row) in (list, tuple) else _plain(row) for row in items]
+    if len({len(row) if isinstance(row, list | tuple) else 0 for row in rows}) > 1 or not rows[0]:
+        raise SyntaxProblem("this parameter is a list of lists of different lengths: give each the same number", at)
+    columns = [from_parameter(column, at) for column in zip(*rows, strict=True)]
+    if any(isinstance(column, ConstantRows) for column in columns):
+        raise SyntaxProblem("this parameter has lists inside its lists: give each row single values", at)
+    for number in (column.items.index(None) + 1 for column in cast(list[Constants], columns) if None in column.items):
+        raise SyntaxProblem(
+            f"row {number:,} of this parameter has a missing value, and would match nothing: leave it out", at
+        )
+    return ConstantRows.of(cast(list[Constants], columns))
 
 
 def _untyped_list(texts: tuple[str, ...], at: int) -> Constants:
@@ -146,12 +178,16 @@ def _item(item: object, at: int) -> Constant:
     if isinstance(item, str):
         return Literal(None) if isinstance(item, UntypedText) and not item else _text(item, at)
     if _is_list(item := _plain(item)):
-        raise SyntaxProblem(
-            "this parameter is a list of lists, as a file with several columns gives, and single values are needed: "
-            "give one column",
-            at,
-        )
+        raise not_single_values(at)
     return Literal(None) if not isinstance(item, int) and str(item) in _MISSING else _scalar(item, at)
+
+
+def not_single_values(at: int) -> SyntaxProblem:
+    return SyntaxProblem(
+        "this parameter is a list of lists, as a file with several columns gives, and single values are needed: "
+        "give one column, or test a value for each, as in [a.name, b.name] IN $pairs",
+        at,
+    )
 
 
 def _value_of(constant: Constant) -> Value | Seconds:

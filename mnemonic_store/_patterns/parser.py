@@ -2,18 +2,22 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 from lark import Lark, Token, Transformer, Tree, UnexpectedInput
 
+from mnemonic_engine.native.code_cache import folder_for
 from mnemonic_store._base import limits
 
 from .declarations import too_many_edges
 from .errors import too_deep
 from .syntax_errors import diagnose
 
-_BRACKETS = {"_OPEN": 1, "_CLOSE": -1, "_OPEN_SQUARE": 1, "_CLOSE_SQUARE": -1}
+QUERY, CONDITION, MAP = "query", "condition", "map"  # what a text can be
+_BRACKETS = dict.fromkeys(["_OPEN", "_OPEN_VERTEX", "_OPEN_SQUARE", "_CASE"], 1)
+_BRACKETS |= dict.fromkeys(["_CLOSE", "_CLOSE_SQUARE", "_END"], -1)
+_PARTS_OF_CASE = ("alternative", "otherwise")
 _PREFIXES = {"_NOT", "_MINUS"}
 # The levels of a syntax tree that are not operators: the clauses above an expression and the leaves below it. This
 # bound only keeps recursion safe; the exact one is applied to the finished expression.
@@ -32,9 +36,12 @@ class Node:
     def child(self, rule: str) -> "Node | None":
         return next((child for child in self.children if child.rule == rule), None)
 
+    def every(self, rule: str) -> list["Node"]:
+        return [child for child in self.children if child.rule == rule]
 
-def read_syntax(text: str) -> Node:
-    parser = _parser().parse_interactive(text)
+
+def read_syntax(text: str, start: str = QUERY) -> Node:
+    parser = _parser().parse_interactive(text, start)
     tokens: list[Token] = []
     brackets = prefixes = edges = 0
     try:
@@ -45,7 +52,7 @@ def read_syntax(text: str) -> Node:
             edges += token.type == "EDGE_START"
             if brackets > limits.PATTERN_NESTING or prefixes > _TREE_HEIGHT:
                 raise too_deep(_span(token)[0])
-            if edges > limits.PATTERN_EDGES:
+            if edges > limits.PATTERN_EDGES and start != MAP:
                 raise too_many_edges(_span(token)[0])
         return parser.feed_eof()
     except UnexpectedInput as error:
@@ -62,7 +69,7 @@ class _NodeBuilder(Transformer):
         children = tuple(part for part in parts if isinstance(part, Node))
         if rule == "parenthesized":
             return replace(children[0], start=start, end=end)
-        height = 1 + max((child.height for child in children), default=0)
+        height = (rule not in _PARTS_OF_CASE) + max((child.height for child in children), default=0)
         if height > _TREE_HEIGHT:
             raise too_deep(start)
         tokens = tuple(part for part in parts if isinstance(part, Token) and not part.type.startswith("_"))
@@ -75,5 +82,14 @@ def _span(part: Node | Token) -> tuple[int, int]:
 
 @cache
 def _parser() -> Lark:
-    grammar = (files(__package__) / "cypher.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", transformer=_NodeBuilder(), keep_all_tokens=True, maybe_placeholders=False)
+    """Its tables take a quarter of a second to work out, so they are kept with the compiled kernels."""
+    grammar, kept = Path(__file__).with_name("cypher.lark"), "parser.compiled"
+    return Lark(
+        grammar.read_text(encoding="utf-8"),
+        start=[QUERY, CONDITION, MAP],
+        parser="lalr",
+        transformer=_NodeBuilder(),
+        keep_all_tokens=True,
+        maybe_placeholders=False,
+        cache=str(folder_for([grammar], kept) / kept),
+    )

@@ -2,34 +2,48 @@
 
 from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import cast
 
+from . import signatures
 from .ast import (
-    Aggregate,
+    AnyOf,
+    Constants,
     EdgeField,
     Expression,
+    FitsOneOf,
     GroupField,
     InRanges,
+    ListOf,
     Literal,
     OneOf,
+    OneOfRows,
     Operation,
     Pattern,
     Seconds,
     Untyped,
+    Value,
     VertexField,
     leaves_of,
     operands_of,
     walk,
     with_operands,
 )
+from .signatures import BOOLEAN, DISTINCT, HAS_LABEL, LIST, SIGNATURES, TEXT
+from .spelled_out import spelled_out
 
 Field = EdgeField | VertexField
 AnyField = Field | GroupField
 # Fields that a pattern cannot name: a vertex's name as text, even where names are integers, and its number.
 NAME_TEXT, NUMBER = "\0text", "\0number"
 SRC_NUMBER = "\0src"  # an edge's field that no pattern can name: the number of its src
-HAS_LABEL = "has label"
 MIRRORED = {"<": ">", "<=": ">=", "=": "=", ">=": "<=", ">": "<"}  # a comparison, when its sides are swapped
-TEXT_TESTS = ("starts with", "ends with", "contains")
+_KIND_OF_VALUE = {
+    int: signatures.NUMBER,
+    float: signatures.NUMBER,
+    Seconds: signatures.NUMBER,
+    str: TEXT,
+    bool: BOOLEAN,
+}
 
 
 def fields_of(expression: Expression) -> Iterator[Field]:
@@ -38,54 +52,90 @@ def fields_of(expression: Expression) -> Iterator[Field]:
 
 
 def fields_in(pattern: Pattern) -> list[Field]:
-    """Those that it tests, groups by, totals or returns, at any length of its paths, each once."""
-    expressions = (expression for expansion in pattern.expansions for expression in expressions_in(expansion))
-    return list(dict.fromkeys(field for expression in expressions for field in fields_of(expression)))
+    """Those that it or a subquery tests, groups by, totals or returns, each once."""
+    return list(dict.fromkeys(inner for inner in all_inside(pattern) if isinstance(inner, Field)))
 
 
-def expressions_in(pattern: Pattern) -> Iterator[Expression]:
-    yield from pattern.conditions
-    yield from (column.value for column in pattern.columns)
-    if pattern.grouping:
-        yield from (*pattern.grouping.values, *pattern.grouping.conditions)
+def expressions_in(pattern: Pattern) -> list[Expression]:
+    """Of all stages and subqueries, spelled out."""
+    whole = spelled_out(pattern)
+    return [*whole.conditions, *(column.value for column in whole.columns)]
 
 
-def behind(expression: Expression, pattern: Pattern) -> Iterator[Expression]:
-    """All the expressions inside one, and inside the keys and sums that it reads of a group."""
-    for inner in walk(expression):
-        yield inner
-        if isinstance(inner, GroupField) and pattern.grouping:
-            part = (*pattern.grouping.keys, *pattern.grouping.aggregates)[inner.number]
-            value = (part.value if part.function == "sum" else None) if isinstance(part, Aggregate) else part
-            yield from walk(value) if value else ()
-
-
-def ungrouped(expression: Expression, pattern: Pattern) -> Expression:
-    """A group's key is the expression that it is made of."""
-    keys = pattern.grouping.keys if pattern.grouping else ()
-    if isinstance(expression, GroupField) and expression.number < len(keys):
-        return keys[expression.number]
-    return expression
+def all_inside(pattern: Pattern) -> Iterator[Expression]:
+    return chain.from_iterable(map(walk, expressions_in(pattern)))
 
 
 def has_span_with_unit(pattern: Pattern) -> bool:
     """Whether a duration with a unit, or a date, applies to its edges' times: `WITHIN 1h`, `x.time - y.time < 30s`."""
 
     def applies(expression: Expression) -> bool:
-        if isinstance(expression, Operation) and expression.operator in ("and", "or", "not"):
+        if isinstance(expression, Operation) and expression.operator in ("and", "or", "xor", "not", "case"):
             return any(map(applies, expression.operands))
-        inside = list(behind(expression, pattern))
+        inside = list(_behind(expression))
         listed = (item for inner in inside if isinstance(inner, OneOf) for item in inner.values.items)
         has_time = any(isinstance(inner, EdgeField) and inner.name == "time" for inner in inside)
         return has_time and any(isinstance(inner, Seconds) for inner in chain(inside, listed))
 
-    return pattern.within_has_unit or any(map(applies, expressions_in(pattern)))
+    return spelled_out(pattern).within_has_unit or any(map(applies, expressions_in(pattern)))
+
+
+def _behind(expression: Expression) -> Iterator[Expression]:
+    """Itself and all inside it, but for what is only counted."""
+    yield expression
+    for operand in () if getattr(expression, "operator", "") == "count" else operands_of(expression):
+        yield from _behind(operand)
 
 
 def differs_from_format_1(pattern: Pattern) -> bool:
     """Whether the release that wrote format 1 could give it other rows, so that rows kept by that one are stale."""
-    inside = (inner for expression in expressions_in(pattern) for inner in walk(expression))
-    return any(isinstance(inner, Untyped) or getattr(inner, "operator", "") == HAS_LABEL for inner in inside)
+    return any(
+        isinstance(inner, Untyped) or getattr(inner, "operator", "") == HAS_LABEL or may_join_texts(inner)
+        for inner in all_inside(pattern)
+    )
+
+
+def may_join_texts(expression: Expression) -> bool:
+    return getattr(expression, "operator", "") == "+" and evident_kind(expression) != signatures.NUMBER
+
+
+def kind_of_value(value: Value | Seconds) -> str | None:
+    return _KIND_OF_VALUE.get(type(value))
+
+
+def alternatives_of(expression: Expression) -> tuple[Expression, ...]:
+    """The values among which a CASE, a `coalesce`, a `min` or the like chooses."""
+    match expression:
+        case Operation("case", operands):
+            return *operands[1::2], operands[-1]
+        case Operation("coalesce", operands):
+            return operands
+        case Operation(operator, (value, *_)) if operator in ("min", "max", "percentileDisc", DISTINCT):
+            return (value,)
+    return ()
+
+
+def evident_kind(expression: Expression, of_leaf: Callable[[Expression], str | None] = lambda _: None) -> str | None:
+    """The kind of its values, if that is known. `of_leaf` tells it where the form does not, as of an attribute."""
+    match expression:
+        case Literal(value):
+            return kind_of_value(value)
+        case Seconds() | EdgeField(_, "id" | "time"):
+            return signatures.NUMBER
+        case EdgeField(_, name) | VertexField(_, name) if name in ("label", NAME_TEXT):
+            return TEXT
+        case Constants() | ListOf():
+            return LIST
+        case OneOf() | InRanges() | FitsOneOf() | OneOfRows() | AnyOf():
+            return BOOLEAN
+        case Operation("[]", (Operation("split"), _)):
+            return TEXT
+        case Operation(operator, operands) if operator == "+" or alternatives_of(expression):
+            kinds = [evident_kind(part, of_leaf) for part in alternatives_of(expression) or operands]
+            return TEXT if TEXT in kinds else next(filter(None, kinds), None)
+        case Operation(operator) if operator in SIGNATURES and SIGNATURES[operator].gives:
+            return SIGNATURES[operator].gives
+    return of_leaf(expression)
 
 
 def edges_of(expression: Expression) -> frozenset[int]:
@@ -112,11 +162,26 @@ def with_names_as_text(expression: Expression) -> Expression:
                 return Operation(operator, (_as_text_field(field), _as_text(constant)))
         case OneOf(field, values) if _is_text_field(field):
             return OneOf(_as_text_field(field), values.with_integers_as_text)
-        case InRanges(operand, values):
-            return InRanges(_as_text_field(with_names_as_text(operand)), values)
-        case Operation(operator, operands) if operator in TEXT_TESTS:
-            return Operation(operator, tuple(_as_text_field(with_names_as_text(operand)) for operand in operands))
-    return with_operands(expression, [with_names_as_text(operand) for operand in operands_of(expression)])
+        case OneOfRows(operands, columns):
+            tests = [with_names_as_text(OneOf(*pair)) for pair in zip(operands, columns, strict=True)]
+            return OneOfRows(*zip(*((test.operand, test.values) for test in cast(list[OneOf], tests)), strict=True))
+    operands = tuple(map(with_names_as_text, operands_of(expression)))
+    is_text = _text_operands(with_operands(expression, operands))
+    return with_operands(expression, [_as_text_field(item) if is_text(n) else item for n, item in enumerate(operands)])
+
+
+def _text_operands(whole: Expression) -> Callable[[int], bool]:
+    """Tells by its place whether an operand is meant as text."""
+    match whole:
+        case Operation("in", (_, Operation("split"))) | InRanges() | FitsOneOf():
+            return lambda _: True
+        case Operation("+" | "case" | "coalesce") if evident_kind(whole) == TEXT:
+            return lambda _: True
+        case Operation("=" | "<>", operands) if TEXT in map(evident_kind, operands):
+            return lambda _: True
+        case Operation(operator) if operator in SIGNATURES:
+            return lambda place: SIGNATURES[operator].need(place) == TEXT
+    return lambda _: False
 
 
 def labels_in(condition: Expression) -> tuple[Field, frozenset[str]] | None:

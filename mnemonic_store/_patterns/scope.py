@@ -1,12 +1,12 @@
 """The names that an expression can use, and what each stands for."""
 
-from collections.abc import Container, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from lark import Token
 
-from .ast import EdgeField, Expression, VertexField
+from .ast import EdgeField, Expression, ListOf, RowField, VertexField
 from .declarations import checked_name
 from .errors import SyntaxProblem, nearest, quoted
 from .parser import Node
@@ -38,53 +38,51 @@ def new_name(variable: Node) -> str:
 @dataclass(frozen=True)
 class Scope:
     terms: Mapping[str, Term]
-    paths: Container[int]  # the edges that stand for paths
-    dropped: frozenset[str] = frozenset()
+    dropped: Mapping[str, str] = field(default_factory=dict)  # names that are out of sight, and the remedy
+    depth: int = 0  # how many variables the enclosing ANY, ALL and NONE have
+    is_inner: bool = False  # of a subquery
 
-    def after_with(self, terms: Mapping[str, Term]) -> "Scope":
-        return replace(self, terms=terms, dropped=self.dropped.union(self.terms))
+    def only(self, terms: Mapping[str, Term], remedy: str) -> "Scope":
+        return replace(self, terms=terms, dropped={**self.dropped, **dict.fromkeys(self.terms, remedy)})
 
     def including(self, terms: Mapping[str, Term]) -> "Scope":
         return replace(self, terms={**self.terms, **terms})
+
+    def quantifying(self, terms: Mapping[str, Term]) -> "Scope":
+        return replace(self.including(terms), depth=self.depth + len(terms))
 
     def term(self, variable: Node) -> Term:
         name = name_of(variable.tokens[0])
         if name in self.terms:
             return self.terms[name]._replace(at=variable.start)
         if name in self.dropped:
-            remedy = "WITH passes on only what it lists, so list it there, or the value that you need with AS"
+            remedy = self.dropped[name]
         elif close := nearest(name, self.terms):
             remedy = f"did you mean {quoted(close)}?"
         elif self.terms:
-            clause = "WITH" if self.dropped else "MATCH"
-            remedy = f"{clause} names {', '.join(map(quoted, self.terms))}; a text needs quotes"
+            remedy = f"the names here are {', '.join(map(quoted, self.terms))}; a text needs quotes"
         else:
             remedy = "name it in MATCH, as in (a)-[x]->(b)"
         raise SyntaxProblem(f"unknown variable {quoted(name)}: {remedy}", variable.start)
 
-    def element(self, variable: Node) -> VertexField | EdgeField:
-        """The vertex, edge or path of that name."""
-        term = self.term(variable)
-        if not term.is_whole or not isinstance(term.value, VertexField | EdgeField):
-            raise SyntaxProblem(
-                "this is a value, and only vertices and edges have labels and attributes", variable.start
-            )
-        return term.value
-
-    def is_path(self, value: Expression) -> bool:
-        return isinstance(value, EdgeField) and value.edge in self.paths
-
 
 def not_a_value(term: Term) -> SyntaxProblem:
+    if isinstance(term.value, RowField):
+        return SyntaxProblem("a whole row is no value: use one of its fields, like row.user", term.at)
     what, example = ("vertex", "a.name") if isinstance(term.value, VertexField) else ("edge", "x.id")
     return SyntaxProblem(
         f"a whole {what} can only be compared with another: use one of its fields, like {example}", term.at
     )
 
 
-def not_one_value(at: int) -> SyntaxProblem:
+def not_one_value(term: Term) -> SyntaxProblem:
+    if isinstance(term.value, EdgeField | ListOf):
+        return SyntaxProblem(
+            "a path has many edges, so this is a list, and one value is needed: "
+            "test each edge with ALL(e IN p WHERE ...), or take size(p) or p[0]",
+            term.at,
+        )
     return SyntaxProblem(
-        "a path has many edges, so this is a list, which can only be returned: "
-        "test each edge with ALL(e IN p WHERE ...), or take size(p)",
-        at,
+        "this is a list, and one value is needed: write x.port IN [22, 3389], ANY(s IN list WHERE ...) or list[0]",
+        term.at,
     )

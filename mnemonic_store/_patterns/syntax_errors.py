@@ -6,16 +6,18 @@ from itertools import pairwise
 from lark import Token
 
 from .errors import SyntaxProblem, quoted
-from .unsupported import FUNCTIONS, unsupported, unsupported_function, unsupported_keyword
+from .unsupported import KNOWN_FUNCTIONS, unsupported, unsupported_function, unsupported_keyword
 
 _WORD = re.compile(r"\w+|=~|==|&&|\|\||.", re.DOTALL)
 _PATH_OPENING = re.compile(r"(?:\w+\s*=\s*)?(\w+)\(|\w+\s*=")  # shortestPath(, p = shortestPath( or p =
-_CLAUSES = ("MATCH", "WHERE", "WITHIN", "WITH", "RETURN")
+_CLAUSES = ("MATCH", "WHERE", "WITHIN", "WINDOW", "CALL", "WITH", "RETURN", "ORDER", "SKIP", "LIMIT")
+_ORDER = "MATCH ... WHERE, WITHIN and WINDOW, CALL and WITH ... WHERE, RETURN, ORDER BY, SKIP, LIMIT"
+_FUNCTIONS = {"exists", *map(str.lower, KNOWN_FUNCTIONS)}
 _ANYWHERE = "value operator element inside"
 # A form; where the parser stands (before a value, after one, in a vertex or an edge, or elsewhere); the kinds of the
 # last tokens that it took; and the text that it stopped at. The first that fits counts.
 _FORMS = [
-    *((sign, _ANYWHERE, "", re.escape(sign)) for sign in ("=~", "==", "^", "&&", "||")),
+    *((sign, _ANYWHERE, "", re.escape(sign)) for sign in ("==", "&&", "||")),
     ("NOT IN", _ANYWHERE, "", r"not\s+in\b"),
     ("WHERE inside a vertex or an edge", "inside", "", r"where\b"),
     ("a parameter as a label, a map or a length", "inside", "", r"\$"),
@@ -29,14 +31,9 @@ _FORMS = [
     ("a quantified path", "element", "EDGE_END|CLOSE", r"[{+*]|\(\s*\("),
     ("a quantified path", "inside", "OPEN", r"\("),
     ("an edge with one dash", "element", "EDGE_START", "[>(]"),
-    ("a pattern as a condition", "value", "CLOSE (MINUS|COMPARATOR)( MINUS)*", r"[\[>]"),
-    ("a pattern as a condition", "value", "OPEN", r"\)\s*<?-"),
-    ("a pattern as a condition", "value", "MINUS OPEN", r"[):]"),
-    ("a pattern as a condition", "operator", "OPEN NAME( COLON NAME)?", r"\{[^}]*\}\s*\)\s*<?-"),
-    ("IN with anything but [...] or a parameter", "element", "IN", r"[\w(]"),
-    ("a list comprehension", "value", "", r"\[\s*(\w+\s+in\b|\(\w*\)\s*<?-)"),
-    ("a list outside IN", "value", "", r"\["),
-    ("a subscript", "operator", "", r"\["),
+    ("CALL without a list of names", "element", "CALL", r"\{"),
+    ("a procedure", "element", "CALL", r"\w"),
+    ("a slice", "value element", "OPEN_SQUARE|DOT", r"\."),
     ("a map", "value operator", "", r"\{"),
     ("a function with a dot in its name", "operator", "DOT NAME", r"(\.\w+)*\("),
     ("!", "value", "", "!"),
@@ -57,7 +54,9 @@ _TERMINAL_NAMES = {
     "_COLON": "`:`",
     "_PLUS": "an operator",
     "_IN": "IN",
-    **{f"_{word}": word for word in ("AND", "OR", "AS", "NULL", "WITH", "MATCH", "WHERE", "WITHIN", "RETURN")},
+    **{f"_{word}": word for word in ("AND", "OR", "AS", "NULL", "WHEN", "THEN", "ELSE", "END", "BY", "ON", "CREATE")},
+    "SIDE": "AFTER, BEFORE",
+    **{f"_{word}": word for word in ("WITH", "MATCH", "WHERE", "WITHIN", "WINDOW", "CALL", "RETURN")},
     "$END": "the end",
 }
 
@@ -68,7 +67,8 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Syn
     word = found[0] if found else ""
     if not word:
         at = (before[-1].end_pos or 0) if before else 0
-    refusal = _inside_unsupported(before, word) or unsupported_keyword(word, at)
+    is_map = "_ON" in expected or (before and before[0].type == "_ON")
+    refusal = _inside_unsupported(before, word) or (None if is_map else unsupported_keyword(word, at))
     if refusal := refusal or _misplaced_clause(word.upper(), at, before, expected):
         return refusal
     if expected == {"_OPEN"} and (opening := _PATH_OPENING.match(text, at)):
@@ -83,25 +83,26 @@ def _inside_unsupported(before: list[Token], word: str) -> SyntaxProblem | None:
     for previous, token, following in zip(before, before[1:], [*before[2:], None], strict=False):
         if token.type != "NAME" or previous.type in ("_DOT", "_COLON", "_BAR", "_AS"):
             continue
-        if following is not None and following.type == "_OPEN" and token.lower() not in FUNCTIONS:
+        if following is not None and following.type == "_OPEN" and token.lower() not in _FUNCTIONS:
             return unsupported_function(token, token.start_pos or 0)
-        if following is None and word == "{" and token.upper() in ("COUNT", "COLLECT"):
-            return unsupported(f"{token.upper()} {{ }}", token.start_pos or 0)
-        if token.upper() in ("CASE", "EXISTS") and (following is None or following.type != "_DOT"):
-            return unsupported_keyword(token, token.start_pos or 0)
+        if following is None and word == "{" and token.upper() == "COLLECT":
+            return unsupported("COLLECT { }", token.start_pos or 0)
+        is_listed = previous.type == "_OPEN_SQUARE" and following is not None and following.type == "_IN"
+        if is_listed and word.upper() in ("|", "WHERE"):
+            return unsupported("a list comprehension", previous.start_pos or 0)
     return None
 
 
 def _misplaced_clause(word: str, at: int, before: list[Token], expected: set[str]) -> SyntaxProblem | None:
     if word == "WITH" and not before:
         return unsupported("WITH before MATCH", at)
-    if word not in _CLAUSES or "$END" not in expected:
+    if word not in _CLAUSES or "$END" not in expected or before[0].type != "_MATCH":
         return None
     if before[-1].type == "_SEMICOLON":
         return unsupported("a second statement", at)
     if word == "MATCH" and any(a.type not in ("_STARTS", "_ENDS") and b.type == "_WITH" for a, b in pairwise(before)):
         return unsupported("MATCH after WITH", at)
-    return SyntaxProblem(f"{word} is out of place: the order is MATCH ... WHERE, WITHIN, WITH ... WHERE, RETURN", at)
+    return SyntaxProblem(f"{word} is out of place: the order is {_ORDER}", at)
 
 
 def _unsupported_form(rest: str, before: list[Token], expected: set[str]) -> str | None:
@@ -116,7 +117,7 @@ def _unsupported_form(rest: str, before: list[Token], expected: set[str]) -> str
 
 def _plain_message(text: str, at: int, word: str, before: list[Token], expected: set[str]) -> str:
     last = before[-1].type if before else None
-    if not word and not before:
+    if not word and "_MATCH" in expected and not before:
         return "the pattern is empty: write one like MATCH (a)-[x]->(b)"
     if word in ("'", '"', "`") and text.find(word, at + 1) < 0:
         return f"this quote is never closed: end it with another {word}"
@@ -132,6 +133,11 @@ def _choices(expected: set[str]) -> str:
     if "TEXT" in expected:
         return "a value"
     if "_PLUS" in expected:
-        expected = expected - {"_OPEN", "_COLON", "_IN"}  # possible after a name, but seldom what was meant
+        expected = expected - {
+            "_OPEN",
+            "_OPEN_SQUARE",
+            "_COLON",
+            "_IN",
+        }  # possible after a name, but seldom what was meant
     *others, last = [name for terminal, name in _TERMINAL_NAMES.items() if terminal in expected]
     return f"{', '.join(others)} or {last}" if others else last

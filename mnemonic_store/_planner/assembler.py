@@ -24,7 +24,8 @@ from mnemonic_store._patterns.ast import (
 )
 from mnemonic_store._patterns.cidr import read_ranges
 from mnemonic_store._patterns.literals import once_per_list
-from mnemonic_store._patterns.rewrite import HAS_LABEL, NUMBER, Field
+from mnemonic_store._patterns.rewrite import NUMBER, Field
+from mnemonic_store._patterns.signatures import HAS_LABEL
 
 Instruction = tuple[int, int, int]
 

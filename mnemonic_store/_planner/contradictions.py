@@ -3,6 +3,7 @@
 Only what is certain is refused. A list that is empty, or a constant that switches a rule off, is taken as meant.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -10,29 +11,36 @@ from typing import Any
 from mnemonic_store._base.errors import PatternError
 from mnemonic_store._base.units import SECOND, format_duration
 from mnemonic_store._patterns.ast import (
+    Aggregate,
     EdgeField,
     Expression,
+    FitsOneOf,
     GroupField,
     Literal,
     OneOf,
     Operation,
     Pattern,
     Seconds,
+    Subquery,
+    SubqueryField,
     UntypedConstants,
     VertexField,
     operands_of,
     walk,
+    with_operands,
 )
 from mnemonic_store._patterns.errors import quoted
-from mnemonic_store._patterns.rewrite import MIRRORED, NUMBER, with_names_as_text
+from mnemonic_store._patterns.rewrite import MIRRORED, NUMBER, kind_of_value, with_names_as_text
+from mnemonic_store._patterns.signatures import COMPARISONS, TEXT_TESTS
 from mnemonic_store._patterns.unparse import Wording
 
 from .spec import ISOMORPHISM, QuerySpec
-from .time_bounds import bound_matrix, time_bounds_in
-from .type_check import COMPARISONS, kind_of_value
+from .time_bounds import TimeBound, bound_matrix, time_bounds_in
 
 _NULL = Literal(None)
 _IN = "in"
+_OTHER_CASE = {"toLower": re.compile("[A-Z]"), "toUpper": re.compile("[a-z]")}
+_OPPOSITES = {"=": "<>", "<>": "=", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
 _MOST_SHOWN = 4  # conditions
 _Test = tuple[str, Any]  # an operator, and a constant or, for IN, a set of them
 
@@ -40,20 +48,60 @@ _Test = tuple[str, Any]  # an operator, and a constant or, for IN, a set of them
 def check_can_fire(spec: QuerySpec, window: int | None = None) -> None:
     """A query that a store already has goes on without this. `window` is the store's, in microseconds."""
     pattern = spec.pattern
+    _check(pattern, Wording(pattern), "the pattern", spec, window)
+    for subquery in pattern.subqueries:
+        _check(subquery.pattern, Wording(pattern).inside(subquery), "a subquery", spec, window)
+        if condition := _against_anchor(subquery):
+            side = "AFTER" if subquery.anchor and subquery.anchor.is_after else "BEFORE"
+            raise PatternError(
+                f"a subquery can never match: {quoted(Wording(pattern).inside(subquery).of(condition))} cannot hold "
+                f"within its span {side} that edge: leave the condition out, or correct the span or its side"
+            )
+
+
+def _check(pattern: Pattern, words: Wording, what: str, spec: QuerySpec, window: int | None) -> None:
     for condition in _conditions_of(pattern):
-        if _is_optional(condition, pattern):
+        if _is_optional(condition, spec.pattern):
             continue
         for found in _tests_of_null(condition, is_negated=False):
             raise PatternError(
-                f"{quoted(Wording(pattern).of(found))} is never true, since nothing equals null or differs from it: "
+                f"{quoted(words.of(found))} is never true, since nothing equals null or differs from it: "
                 "leave the null out, and write IS NULL or IS NOT NULL"
             )
-    if all(_why_never(expansion, spec.semantics, window) for expansion in reversed(pattern.expansions)):
-        raise PatternError(f"the pattern can never match: {_why_never(pattern, spec.semantics, window)}")
+    if all(_why_never(expansion, words, spec.semantics, window) for expansion in reversed(pattern.expansions)):
+        raise PatternError(f"{what} can never match: {_why_never(pattern, words, spec.semantics, window)}")
+
+
+def _against_anchor(subquery: Subquery) -> Expression | None:
+    """A condition that puts an edge outside the anchor's span."""
+    if not (anchor := subquery.anchor) or subquery.pattern.shorter:
+        return None
+    outer, ahead = len(subquery.pattern.edges), anchor.span * anchor.is_after  # the anchor counts as one more edge
+    spans = [TimeBound(outer, edge, ahead) for edge in range(outer)]
+    spans += [TimeBound(edge, outer, anchor.span - ahead) for edge in range(outer)]
+
+    def with_anchor(part: Expression) -> Expression:
+        if part == anchor.time:
+            return EdgeField(outer, "time")
+        return with_operands(part, list(map(with_anchor, operands_of(part))))
+
+    for condition in _conditions_of(subquery.pattern):
+        bounds = time_bounds_in(with_anchor(condition))
+        if bounds and bound_matrix(outer + 1, None, spans + bounds) is None:
+            return condition
+    return None
 
 
 def _conditions_of(pattern: Pattern) -> tuple[Expression, ...]:
-    return (*pattern.conditions, *(pattern.grouping.conditions if pattern.grouping else ()))
+    later = (condition for stage in pattern.stages for condition in getattr(stage, "conditions", ()))
+    return (*pattern.conditions, *(_by_keys(condition, pattern) for condition in later))
+
+
+def _by_keys(expression: Expression, pattern: Pattern) -> Expression:
+    """A group's key is the expression that it is made of."""
+    if isinstance(expression, GroupField) and not isinstance(key := pattern.meaning_of(expression), Aggregate):
+        return _by_keys(key, pattern)
+    return with_operands(expression, [_by_keys(operand, pattern) for operand in operands_of(expression)])
 
 
 def _is_optional(condition: Expression, pattern: Pattern) -> bool:
@@ -66,6 +114,8 @@ def _tests_of_null(expression: Expression, *, is_negated: bool) -> Iterator[Expr
     match expression:
         case Operation("is null"):
             return
+        case Operation("case" | "coalesce" | "list"):
+            pass
         case Operation(operator, operands) if operator not in ("and", "or") and _NULL in operands:
             yield expression
         case OneOf(_, values) if None in values.items and (is_negated or set(values.items) == {None}):
@@ -74,8 +124,8 @@ def _tests_of_null(expression: Expression, *, is_negated: bool) -> Iterator[Expr
         yield from _tests_of_null(operand, is_negated=is_negated != (getattr(expression, "operator", "") == "not"))
 
 
-def _why_never(pattern: Pattern, semantics: str, window: int | None) -> str | None:
-    conditions, words = list(map(with_names_as_text, _conditions_of(pattern))), Wording(pattern)
+def _why_never(pattern: Pattern, words: Wording, semantics: str, window: int | None) -> str | None:
+    conditions = list(map(with_names_as_text, _conditions_of(pattern)))
 
     def shown(some: Sequence[Expression]) -> str:
         texts = [quoted(words.of(condition)) for condition in some[:_MOST_SHOWN]]
@@ -87,8 +137,8 @@ def _why_never(pattern: Pattern, semantics: str, window: int | None) -> str | No
                 f"{shown([condition])} cannot hold under isomorphism, where all vertices and all edges differ: "
                 "write one variable in both places, or choose the semantics homomorphism"
             )
-        if _needs_no_match(condition, pattern):
-            return f"{shown([condition])} cannot hold, since a group exists only while it has a match"
+        if cause := _beyond_count(condition, pattern) or _unlike_its_text(condition):
+            return f"{shown([condition])} cannot hold, since {cause}"
         if pattern.paths and _is_false(condition):
             return "no length of its paths meets the conditions on size(): change those, or the paths' bounds"
     for clashing in _clashes(conditions):
@@ -98,9 +148,10 @@ def _why_never(pattern: Pattern, semantics: str, window: int | None) -> str | No
     if matrix is None:
         within = "" if pattern.within is None else f" within {format_duration(pattern.within)}"
         return f"no times{within} meet {shown([condition for condition, _ in timed])}: correct their order or bounds"
+    owner, window = ("store's", window) if pattern.window is None else ("query's", pattern.window)
     if window is not None and -matrix.min() > window:
         return (
-            f"{shown([condition for condition, _ in timed])} needs edges that are further apart than the store's "
+            f"{shown([condition for condition, _ in timed])} needs edges that are further apart than the {owner} "
             f"window of {format_duration(window)}, so the first has expired when the last comes: lengthen the window"
         )
     return None
@@ -115,15 +166,38 @@ def _equates_two(condition: Expression) -> bool:
     return False
 
 
-def _needs_no_match(condition: Expression, pattern: Pattern) -> bool:
-    """Whether it asks for a count below 1 of what every match has."""
+def _beyond_count(condition: Expression, pattern: Pattern) -> str | None:
+    """The cause, if it asks for a count below 0, or below 1 of what every match of a group has."""
     subject, test = _as_test(condition) or (None, ("", None))
-    if not (isinstance(subject, GroupField) and pattern.grouping and subject.number >= len(pattern.grouping.keys)):
-        return False
-    aggregate = pattern.grouping.aggregates[subject.number - len(pattern.grouping.keys)]
+    aggregate = pattern.meaning_of(subject) if isinstance(subject, GroupField | SubqueryField) else None
+    if not isinstance(aggregate, Aggregate) or aggregate.function != "count":
+        return None
     value = aggregate.value
     is_built_in = isinstance(value, EdgeField | VertexField) and value.name in value.BUILT_IN and value.name != "label"
-    return aggregate.function != "sum" and (value is None or is_built_in) and not _can_hold([test, (">=", 1)])
+    if isinstance(subject, GroupField) and (value is None or is_built_in) and not _can_hold([test, (">=", 1)]):
+        return "a group exists only while it has a match: for what is absent, write NOT EXISTS { MATCH ... }"
+    return None if _can_hold([test, (">=", 0)]) else "a count is never below 0"
+
+
+def _unlike_its_text(condition: Expression) -> str | None:
+    """The cause, if it looks in what a function gives for texts that cannot be there, as `toLower(a.name) = 'Ann'`."""
+    match condition:
+        case Operation(test, (Operation(name, operands), Literal(str(text)))) if test in ("=", *TEXT_TESTS):
+            texts: Sequence[Any] = [text]
+        case Operation("=", (Literal() as constant, Operation() as call)):
+            return _unlike_its_text(Operation("=", (call, constant)))
+        case OneOf(Operation(name, operands), values) | FitsOneOf(Operation(name, operands), values):
+            texts = values.items
+        case _:
+            return None
+    if not texts or not all(isinstance(text, str) for text in texts):
+        return None
+    if name in _OTHER_CASE and all(_OTHER_CASE[name].search(text) for text in texts):
+        return f"{name}() gives no letter of the other case: write the text as {name}() would"
+    most = operands[-1].value if name in ("left", "right") and isinstance(operands[-1], Literal) else None
+    if isinstance(most, int) and min(map(len, texts)) > most:
+        return f"{name}() gives at most {most} characters there: take more of them"
+    return None
 
 
 def _is_false(condition: Expression) -> bool:
@@ -164,8 +238,8 @@ def _as_test(condition: Expression) -> tuple[Expression, _Test] | None:
             return None if constant == _NULL else (subject, (operator, _plain(constant)))
         case Operation(operator, (Literal() | Seconds() as constant, subject)) if operator in COMPARISONS:
             return _as_test(Operation(MIRRORED.get(operator, operator), (subject, constant)))
-        case Operation("not", (Operation("=", sides),)):
-            return _as_test(Operation("<>", sides))
+        case Operation("not", (Operation(operator, sides),)) if operator in _OPPOSITES:
+            return _as_test(Operation(_OPPOSITES[operator], sides))
         case OneOf(subject, values) if not isinstance(values, UntypedConstants):
             items = {_plain(item) for item in values.items} - {None}
             return (subject, (_IN, items)) if items else None

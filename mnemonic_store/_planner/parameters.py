@@ -5,7 +5,16 @@ from datetime import timedelta
 from typing import Any, cast
 
 from mnemonic_store._patterns import parse
-from mnemonic_store._patterns.ast import Constants, Literal, Pattern, Seconds, Untyped, UntypedConstants, Value
+from mnemonic_store._patterns.ast import (
+    ConstantRows,
+    Constants,
+    Literal,
+    Pattern,
+    Seconds,
+    Untyped,
+    UntypedConstants,
+    Value,
+)
 from mnemonic_store._patterns.literals import UntypedText, as_untyped, as_written, listed
 from mnemonic_store._storage.parameter_lists import LongList
 
@@ -40,10 +49,17 @@ def _saved(constant: Literal | Seconds | Constants) -> Any:
         return {_UNTYPED: constant.text}
     if not isinstance(constant, Constants):
         return _saved_item(constant.value if isinstance(constant, Literal) else constant)
-    items, digest = list(map(_saved_item, constant.items)), constant.digest
-    if isinstance(constant, UntypedConstants):  # one such item makes the whole list untyped
-        items[0], digest = {_UNTYPED: items[0]}, f"{digest} {_UNTYPED}"
+    items, digest = _saved_items(constant), constant.digest + f" {_UNTYPED}" * isinstance(constant, UntypedConstants)
     return LongList(digest, lambda: items) if len(items) > _LONG else items
+
+
+def _saved_items(constants: Constants) -> list[Any]:
+    if isinstance(constants, ConstantRows):
+        return list(map(list, zip(*map(_saved_items, constants.columns), strict=True)))
+    items = list(map(_saved_item, constants.items))
+    if isinstance(constants, UntypedConstants):  # one such item makes the whole list untyped
+        items[0] = {_UNTYPED: items[0]}
+    return items
 
 
 def _saved_item(item: Value | Seconds) -> Any:
@@ -54,7 +70,7 @@ def _restored(value: Any) -> object:
     if isinstance(value, LongList):
         value = value.read()
     if isinstance(value, list):
-        return [_restored(item) if isinstance(item, dict) else item for item in value]
+        return [_restored(item) if isinstance(item, dict | list) else item for item in value]
     if not isinstance(value, dict):
         return value
     return UntypedText(value[_UNTYPED]) if _UNTYPED in value else timedelta(microseconds=value["micros"])

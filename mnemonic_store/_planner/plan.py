@@ -23,13 +23,25 @@ from mnemonic_engine.search.debi import query_tree
 from mnemonic_engine.search.plans import MOST_CONDITIONS, UNBOUNDED, Condition, Grouped, PatternEdge, SearchPlan
 from mnemonic_engine.search.state import Job
 from mnemonic_engine.search.workers import Found, Quota, Workers
-from mnemonic_store._patterns.ast import Edge, EdgeField, Expression, Grouping, Literal, Operation, Pattern, VertexField
+from mnemonic_store._patterns.ast import (
+    Edge,
+    EdgeField,
+    Expression,
+    Grouping,
+    Literal,
+    Operation,
+    Pattern,
+    VertexField,
+    walk,
+)
+from mnemonic_store._patterns.formulas import with_formulas
 from mnemonic_store._patterns.rewrite import (
     NUMBER,
     Field,
     edges_of,
     fields_of,
     labels_in,
+    may_join_texts,
     vertices_of,
     with_fields,
     with_names_as_text,
@@ -68,7 +80,9 @@ class Filter:
         if not self.conditions and not self.included and not self.edge_matcher:
             return ALL_EDGES
         function = (self.edge_matcher.fingerprint, self.position) if self.edge_matcher else ()
-        text = repr((sorted(map(repr, self.conditions)), self.included, self.salt, *function))
+        # Format 1 gave no value for `+` on texts, so its lists must not be taken for these.
+        joins = ["+"] * any(may_join_texts(inner) for condition in self.conditions for inner in walk(condition))
+        text = repr((sorted(map(repr, self.conditions)), self.included, self.salt, *function, *joins))
         return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8]) >> 2 | 1
 
 
@@ -177,7 +191,7 @@ def _divide(
         if found := time_bounds_in(condition):
             bounds += found
         else:
-            spanning.append(condition)
+            spanning.append(with_formulas(condition))
     closed = bound_matrix(count, pattern.within, bounds)
     if closed is None:
         return [[Literal(False)]] * count, np.where(np.eye(count, dtype=bool), 0, UNBOUNDED), []

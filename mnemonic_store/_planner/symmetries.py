@@ -14,6 +14,7 @@ from mnemonic_store._patterns.ast import (
     Constants,
     EdgeField,
     Expression,
+    Literal,
     OneOf,
     Operation,
     VertexField,
@@ -21,11 +22,12 @@ from mnemonic_store._patterns.ast import (
     parts_of,
     with_operands,
 )
-from mnemonic_store._patterns.rewrite import MIRRORED, Field, fields_of
+from mnemonic_store._patterns.rewrite import MIRRORED, Field, evident_kind, fields_of
+from mnemonic_store._patterns.signatures import TEXT
 
 Symmetry = tuple[int, ...]  # each point's image
 EITHER_WAY = "either way"
-_COMMUTATIVE = ("=", "<>", "+", "*", "and", "or", EITHER_WAY)
+_COMMUTATIVE = ("=", "<>", "+", "*", "and", "or", "xor", EITHER_WAY)
 _MOST_COLOURINGS = 2_000
 
 
@@ -124,8 +126,9 @@ class Symmetries:
             return f"{name(self._point_of(fact))}.{fact.name!r}"
         parts = [self._written(operand, name) for operand in operands_of(fact)]
         if isinstance(fact, Operation):
-            return f"{fact.operator}({', '.join(sorted(parts) if fact.operator in _COMMUTATIVE else parts)})"
-        return f"{type(fact).__name__}({parts}, {getattr(fact, 'values', '')!r})" if parts else repr(fact)
+            is_commutative = fact.operator in _COMMUTATIVE and evident_kind(fact) != TEXT
+            return f"{fact.operator}({', '.join(sorted(parts) if is_commutative else parts)})"
+        return f"{with_operands(fact, [Literal(None)] * len(parts))!r}({parts})" if parts else repr(fact)
 
 
 def _normal(fact: Expression) -> Expression:

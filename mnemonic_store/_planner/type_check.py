@@ -4,19 +4,24 @@ An attribute has one type in a store, so the pattern and the store's types decid
 attribute that has no type yet fits everywhere: check again when it gets one.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import NamedTuple, Protocol
 
 from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._patterns.ast import (
-    Aggregate,
+    AnyOf,
+    Constants,
     EdgeField,
     Expression,
-    GroupField,
+    FitsOneOf,
     InRanges,
+    Item,
+    ListOf,
     Literal,
     OneOf,
+    OneOfRows,
     Operation,
     Pattern,
     Seconds,
@@ -24,32 +29,39 @@ from mnemonic_store._patterns.ast import (
     UntypedConstants,
     Value,
     VertexField,
-    walk,
+    operands_of,
 )
 from mnemonic_store._patterns.errors import quoted
 from mnemonic_store._patterns.literals import reading_of
 from mnemonic_store._patterns.rewrite import (
     NAME_TEXT,
-    TEXT_TESTS,
     Field,
-    expressions_in,
-    ungrouped,
+    alternatives_of,
+    evident_kind,
+    kind_of_value,
+    may_join_texts,
     with_names_as_text,
 )
+from mnemonic_store._patterns.signatures import BOOLEAN, COMPARISONS, LIST, NUMBER, SIGNATURES, TEXT
+from mnemonic_store._patterns.spelled_out import spelled_out
 from mnemonic_store._patterns.unparse import Wording
 
-NUMBER, TEXT, BOOLEAN = "a number", "text", "a boolean"
 _KIND_OF_TYPE = {"integer": NUMBER, "float": NUMBER, "text": TEXT, "boolean": BOOLEAN}
-_KIND_OF_VALUE: dict[type, str] = {int: NUMBER, float: NUMBER, Seconds: NUMBER, str: TEXT, bool: BOOLEAN}
-COMPARISONS = ("=", "<>", "<", "<=", ">", ">=")
-_ARITHMETIC = ("+", "-", "*", "/", "%", "negate", "abs")
-# What the other operators need of each operand.
-_NEEDS = dict.fromkeys(_ARITHMETIC, NUMBER) | dict.fromkeys(TEXT_TESTS, TEXT)
-_NEEDS |= dict.fromkeys(["and", "or", "not"], BOOLEAN)
+_ONE_VALUE = "one value"
+_TAKE_LISTS = ("size", "is null", "count", "collect", "distinct")
+_TAKE_COUNTS = ("left", "right", "substring")
 _COUNTING = (
-    "A boolean is not 1 or 0: to count the matches in which it holds, test it in WHERE and take count(*), which is "
-    "what sum(CASE WHEN ... THEN 1 ELSE 0 END) would give"
+    "A boolean is not 1 or 0: to count the matches in which it holds, write sum(CASE WHEN ... THEN 1 ELSE 0 END)"
 )
+_REMEDIES = {
+    (BOOLEAN, NUMBER): _COUNTING,
+    (NUMBER, TEXT): "toString() makes a text of it",
+    (TEXT, NUMBER): "toInteger() or toFloat() makes a number of it",
+    (TEXT, LIST): "split() makes a list of it, and CONTAINS looks for a part",
+    **dict.fromkeys(
+        [(LIST, kind) for kind in (NUMBER, TEXT, _ONE_VALUE)], "Take an item, as in list[0], or its size()"
+    ),
+}
 HOW_TO_RETYPE = "(types= in Python; into a new store, if this one has the attribute already)"
 _TESTING = "Compare it with something, as in x.port = 22"
 
@@ -77,13 +89,7 @@ def type_errors(
     return list(checker.problems.values())
 
 
-def kind_of_value(value: Value | Seconds) -> str | None:
-    return _KIND_OF_VALUE.get(type(value))
-
-
 class _Checker:
-    """The longest expansion of a pattern's paths has every expression that the shorter ones have."""
-
     def __init__(
         self,
         pattern: Pattern,
@@ -91,29 +97,89 @@ class _Checker:
         vertex_types: Mapping[str, str],
         names_are_integers: bool | None,
     ) -> None:
-        self._pattern, self._words = pattern, Wording(pattern)
+        self._pattern = spelled_out(pattern)
+        self._words = Wording(self._pattern)
+        self._items: dict[Expression, Expression] = {}  # for the variable of each enclosing ANY, one of its values
         self._types = {EdgeField: edge_types, VertexField: vertex_types}
         self._kind_of_names = None if names_are_integers is None else NUMBER if names_are_integers else TEXT
         self.problems: dict[object, TypeProblem] = {}
 
     def check(self) -> None:
-        pattern, grouping = self._pattern, self._pattern.grouping
-        for expression in expressions_in(pattern):
-            for inner in walk(with_names_as_text(expression)):
-                self._check_operands(inner)
-        for condition in (*pattern.conditions, *(grouping.conditions if grouping else ())):
+        for expression in (*self._pattern.conditions, *(column.value for column in self._pattern.columns)):
+            self._check(with_names_as_text(expression))
+        for condition in self._pattern.conditions:
             self._require(BOOLEAN, condition, None)
-        for aggregate in grouping.aggregates if grouping else ():
-            if aggregate.function == "sum" and aggregate.value:
-                self._require(NUMBER, aggregate.value, aggregate)
+
+    def _check(self, whole: Expression) -> None:
+        if isinstance(whole, AnyOf):
+            self._check(whole.items)
+            self._require(LIST, whole.items, whole)
+            outer = self._items
+            for item in self._items_of(whole.items) or [Literal(None)]:
+                self._items = outer | {Item(whole.variable): self._sources(item)[0]}
+                self._require(BOOLEAN, whole.condition, None)
+                self._check(whole.condition)
+            self._items = outer
+            return
+        self._check_operands(whole)
+        for operand in operands_of(whole):
+            self._check(operand)
+
+    def _check_operation(self, whole: Operation) -> None:
+        operator, operands = whole.operator, whole.operands
+        for place, operand in enumerate(operands):
+            needed = SIGNATURES[operator].need(place)
+            if operator == "case" and place % 2 == 0 and place < len(operands) - 1:
+                needed = BOOLEAN
+            if self._kind(operand) == LIST and needed != LIST:
+                if operator not in _TAKE_LISTS:
+                    self._require(_ONE_VALUE, operand, whole)
+            elif needed:
+                self._require(needed, operand, None if needed == BOOLEAN else whole)
+            if needed == NUMBER and (operator in _TAKE_COUNTS or operator == "[]" or (operator, place) == ("round", 1)):
+                self._require_whole(operand, whole, least=0 if operator in _TAKE_COUNTS else -math.inf)
+        if operator in COMPARISONS:
+            self._compare(whole, operands[0], operands[1])
+        elif operator == "in":
+            for item in self._items_of(operands[1]):
+                self._compare(whole, operands[0], item)
+        elif operator == "+":
+            self._check_sum(whole)
+        known = [value for value in alternatives_of(whole) if self._kind(value)]
+        for value in known[1:]:
+            self._compare(whole, known[0], value, "mixes")
+
+    def _check_sum(self, whole: Operation) -> None:
+        """A number may be joined to what is plainly a text. But an attribute that is text may be so by mistake."""
+        kinds = list(map(self._kind, whole.operands))
+        if evident_kind(whole) != TEXT and (NUMBER in kinds or BOOLEAN in kinds):
+            for operand in whole.operands:
+                self._require(NUMBER, operand, whole)
+
+    def _require_whole(self, operand: Expression, whole: Expression, least: float) -> None:
+        number = operand.value if isinstance(operand, Literal) else None
+        if self._has_fractions(operand) or (isinstance(number, int) and number < least):
+            wanted = "an integer from 0 up" if least == 0 else "an integer"
+            message = f"{self._shown(whole)} needs {wanted} in place of {self._shown(operand)}: toInteger() makes one"
+            self.problems.setdefault(whole, TypeProblem(frozenset(), frozenset(), message))
+
+    def _has_fractions(self, expression: Expression) -> bool:
+        match expression:
+            case Literal(value):
+                return isinstance(value, float)
+            case EdgeField() | VertexField():
+                return self._types[type(expression)].get(self._stored_name(expression) or "") == "float"
+            case Operation("+" | "-" | "*" | "%" | "abs" | "negate", operands):
+                return any(map(self._has_fractions, operands))
+        return getattr(expression, "operator", "") in ("/", "^", "round", "floor", "ceil", "sqrt", "toFloat", "avg")
 
     def _check_operands(self, whole: Expression) -> None:
         match whole:
-            case Operation(operator, (left, right)) if operator in COMPARISONS:
-                self._compare(whole, left, right)
-            case Operation(operator, operands) if operator in _NEEDS:
-                for operand in operands:
-                    self._require(_NEEDS[operator], operand, None if _NEEDS[operator] == BOOLEAN else whole)
+            case Operation():
+                self._check_operation(whole)
+            case OneOfRows(operands, columns):
+                for test in map(OneOf, operands, columns):
+                    self._check_operands(test)
             case OneOf(operand, UntypedConstants(readings=readings)):
                 if self._kind(operand) != TEXT:
                     for reading in _one_of_each_kind(readings):
@@ -126,47 +192,59 @@ class _Checker:
                     self._compare(whole, operand, _constant(item))
             case InRanges(VertexField(vertex, name)) if name == NAME_TEXT:  # an integer's digits are no address
                 self._require(TEXT, VertexField(vertex, "name"), whole)
-            case InRanges(operand):
+            case InRanges(operand) | FitsOneOf(operand):
                 self._require(TEXT, operand, whole)
 
-    def _compare(self, whole: Expression, left: Expression, right: Expression) -> None:
+    def _compare(self, whole: Expression, left: Expression, right: Expression, verb: str = "compares") -> None:
         one, other = self._kind(left), self._kind(right)
         if one and other and one != other and not (one == TEXT and isinstance(right, Untyped)):
-            self._report(f"{self._shown(whole)} compares {one} with {other}", [(left, other), (right, one)])
+            self._report(f"{self._shown(whole)} {verb} {one} with {other}", [(left, other), (right, one)])
 
-    def _require(self, needed: str, operand: Expression, whole: Expression | Aggregate | None) -> None:
+    def _require(self, needed: str, operand: Expression, whole: Expression | None) -> None:
         if (kind := self._kind(operand)) not in (None, needed):
             user = self._shown(whole) if whole else "a condition"
             self._report(f"{user} needs {needed}, and {self._shown(operand)} is {kind}", [(operand, needed)])
 
     def _kind(self, expression: Expression) -> str | None:
         """None for a missing value, and where it is not known yet."""
-        match ungrouped(expression, self._pattern):
-            case Literal(value):
-                return kind_of_value(value)
+        return evident_kind(expression, self._kind_of_leaf)
+
+    def _kind_of_leaf(self, leaf: Expression) -> str | None:
+        match leaf:
             case VertexField(_, "name"):
                 return self._kind_of_names
-            case EdgeField(_, name) | VertexField(_, name) if name in ("label", NAME_TEXT):
-                return TEXT
-            case EdgeField(_, "id" | "time") | Seconds() | GroupField():
-                return NUMBER
-            case EdgeField() | VertexField() as field:
-                return _KIND_OF_TYPE.get(self._types[type(field)].get(self._stored_name(field) or "", ""))
-            case Operation(operator) if operator in _ARITHMETIC:
-                return NUMBER
-            case Operation() | OneOf() | InRanges():
-                return BOOLEAN
-        return None
+            case EdgeField() | VertexField():
+                return _KIND_OF_TYPE.get(self._types[type(leaf)].get(self._stored_name(leaf) or "", ""))
+            case Operation("[]", (items, _)):
+                return next(filter(None, map(self._kind, self._items_of(items))), None)
+        return self._kind(self._items[leaf]) if leaf in self._items else None
+
+    def _items_of(self, items: Expression) -> Sequence[Expression]:
+        """Values that have the types of a list's items."""
+        match items:
+            case Constants():
+                return list(map(_constant, _one_of_each_kind(items.items)))
+            case Operation("list" | "collect", operands) | ListOf(operands):
+                return operands
+            case Operation("split", _):
+                return [Operation("[]", (items, Literal(0)))]
+        return []
+
+    def _sources(self, value: Expression) -> list[Expression]:
+        """The values that give this one its type."""
+        value = self._items.get(value, value)
+        parts = operands_of(value) if may_join_texts(value) else alternatives_of(value)
+        return [source for part in parts if self._kind(part) for source in self._sources(part)] or [value]
 
     def _stored_name(self, field: Field) -> str | None:
         return None if field.name in field.BUILT_IN else resolve(field.name, self._types[type(field)])
 
-    def _shown(self, part: Expression | Aggregate) -> str:
-        return quoted(self._words.aggregate(part) if isinstance(part, Aggregate) else self._words.of(part))
+    def _shown(self, part: Expression) -> str:
+        return quoted(self._words.of(part))
 
     def _report(self, cause: str, operands: list[tuple[Expression, str]]) -> None:
         """Each operand comes with the kind that would do in its place."""
-        operands = [(ungrouped(operand, self._pattern), needed) for operand, needed in operands]
+        operands = [(source, needed) for operand, needed in operands for source in self._sources(operand)]
         fields = [operand for operand, _ in operands if isinstance(operand, Field)]
         of_edges, of_vertices = (
             frozenset(filter(None, (self._stored_name(field) for field in fields if isinstance(field, owner))))
@@ -174,7 +252,7 @@ class _Checker:
         )
         if (of_edges, of_vertices) not in self.problems:
             remedies = [remedy for operand, needed in operands if (remedy := self._remedy(operand, needed))]
-            message = ". ".join([cause, *(remedies or ["Give it values of one type"])])
+            message = ". ".join([cause, *(dict.fromkeys(remedies) or ["Give it values of one type"])])
             self.problems[of_edges, of_vertices] = TypeProblem(of_edges, of_vertices, message)
 
     def _remedy(self, operand: Expression, needed: str) -> str | None:
@@ -199,12 +277,14 @@ class _Checker:
                 return f"If you mean text, write '{self._words.of(operand)}' in quotes"
             case Literal() | Seconds():
                 return None
-        return _COUNTING if (kind, needed) == (BOOLEAN, NUMBER) else _TESTING if needed == BOOLEAN else None
+        return _TESTING if needed == BOOLEAN else _REMEDIES.get((kind or "", needed))
 
 
 def _remedy_for_attribute(name: str, kind: str | None, needed: str) -> str:
+    if needed == LIST:
+        return "split() makes a list of a text, and CONTAINS looks for a part of one"
     if needed == TEXT:
-        return f"to have it as text, read it with --types {name}=text {HOW_TO_RETYPE}"
+        return f"to have it as text, take toString() of it, or read it with --types {name}=text {HOW_TO_RETYPE}"
     if kind == TEXT and needed == NUMBER:
         return f"read it with --types {name}=float if it holds numbers, or --types {name}=time if dates {HOW_TO_RETYPE}"
     if kind == TEXT:

@@ -14,8 +14,8 @@ from mnemonic_engine.search.plans import FREE_EDGES, FREE_VERTICES
 from mnemonic_engine.search.state import LIVE, Job
 from mnemonic_engine.search.workers import Found, Quota, Workers
 from mnemonic_store._base.errors import LimitError
-from mnemonic_store._patterns.ast import EdgeField, Expression, Operation, Pattern, VertexField
-from mnemonic_store._patterns.rewrite import NUMBER
+from mnemonic_store._patterns.ast import EdgeField, Expression, Operation, Ordering, Pattern, Selection, VertexField
+from mnemonic_store._patterns.rewrite import NUMBER, with_names_as_text
 
 from .plan import QueryPlan
 from .symmetries import EITHER_WAY, Symmetries, Symmetry
@@ -33,7 +33,7 @@ class UniquePlan(QueryPlan):
         self._least_only = self.search_plan_with(list(dict.fromkeys(tie_breaks)))
         # Where all vertices and edges differ, every set has one match for each symmetry. Dividing by their number
         # keeps the shortcuts of counting, which a condition would rule out.
-        self._set_size = symmetries.count if is_injective and not pattern.grouping else 1
+        self._set_size = symmetries.count if is_injective and not pattern.stages else 1
         if self._set_size == 1:
             self.search_plan = self._least_only
         self._undivided, self._has_listed_live_edges = 0, False
@@ -69,11 +69,11 @@ def _facts(query: QueryPlan) -> Iterator[Expression]:
     for condition in query.conditions:
         if not time_bounds_in(condition) and not (query.search_plan.is_injective and _only_tells_apart(condition)):
             yield condition
-    if pattern.grouping:
-        values = [*pattern.grouping.keys, *(total.value for total in pattern.grouping.aggregates)]
-        for number, value in enumerate(values):
-            if value:
-                yield Operation(f"grouped {number}", (value,))
+    for position, stage in enumerate(pattern.stages):
+        if isinstance(stage, Selection):
+            yield from map(with_names_as_text, stage.conditions)
+        elif not isinstance(stage, Ordering):
+            yield from (Operation(f"stage {position}, value {n}", (value,)) for n, value in enumerate(stage.values))
 
 
 def _only_tells_apart(condition: Expression) -> bool:

@@ -19,6 +19,11 @@ ORIGINALS = [
     "MATCH (a)-[p*2..5]->(a) WHERE ALL(e IN p WHERE e.r >= 2) WITH a, count(DISTINCT p) AS n RETURN DISTINCT a",
     "MATCH (a)<-[p:T*..3]-(b) WHERE cidr(a.name, ['::1/64']) AND ALL((e, f) IN steps(p) WHERE e.time < f.time) "
     "WITH DISTINCT a, size(p) AS k, p.id AS ids, sum(b.n) AS s WHERE s - -k > 1 RETURN a.label, ids",
+    "MATCH (a)-[x]->(b) WHERE NOT (b)<-[:T]-() XOR COUNT { (a)-[y]->(c) WHERE y.n > x.n WITHIN 1h AFTER x } > 1 "
+    "WINDOW $d CALL (a) { MATCH (a)-[q*1..2]-() RETURN collect(q[0].n) AS l } WITH a, size(l) AS k, max(x.n) AS m "
+    "WITH k, percentileDisc(m, 0.5) AS h ORDER BY count(*) DESC SKIP 1 LIMIT $n RETURN DISTINCT h",
+    "MATCH (a)-[p*2..3]->(b) WHERE ANY(s IN $names WHERE toLower(a.name) ENDS WITH '.' + s) AND [a.name, 2^3] IN "
+    "[['u', 8]] AND NONE(v IN nodes(p) WHERE v:L) RETURN CASE p[-1].k WHEN 1 THEN split(b.name, '.')[0] ELSE 'z' END",
     "t 3 2\nv 0 1 1\nv 1 2 2\nv 2 1\ne 0 1 0\ne 1 2\n",
 ]
 ODDITIES = [

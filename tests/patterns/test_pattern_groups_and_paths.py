@@ -42,7 +42,10 @@ def columns(pattern):
         (
             "WITH b AS m, count(DISTINCT a) AS n WHERE n >= 5 RETURN n, m.label",
             Grouping(
-                (B, VertexField(1, "label")), (Aggregate("count", A, True),), (op(">=", GroupField(2), Literal(5)),)
+                (B, VertexField(1, "label")),
+                (Aggregate("count", A, True),),
+                (op(">=", GroupField(2), Literal(5)),),
+                frozenset([1]),
             ),
             {"n": 2, "m.label": 1},
         ),
@@ -112,11 +115,7 @@ def test_all_spellings_group_alike():
         (f"{EDGE} RETURN sum(*)", "sum() takes one value"),
         (f"{EDGE} RETURN count(DISTINCT a, b)", "count() takes one value"),
         (f"{EDGE} RETURN abs(DISTINCT x.port)", "abs() takes one value"),
-        (f"{EDGE} RETURN sum(DISTINCT x.port)", "sum(DISTINCT ...) is not supported"),
         (f"{EDGE} RETURN sum(count(*))", "an aggregate inside an aggregate is not supported"),
-        (f"{EDGE} WITH DISTINCT a, b RETURN count(*)", "an aggregate over groups or distinct rows is not supported"),
-        (f"{EDGE} WITH a, count(*) AS n RETURN DISTINCT n", "DISTINCT that drops a key of the groups is not"),
-        (f"{EDGE} RETURN size(a.name)", "the size of anything but a path is not supported"),
         (f"{EDGE} WHERE ALL(e IN x WHERE e.n = 1)", "this form of ALL is not supported"),
         ("MATCH ()-->() RETURN DISTINCT *", "needs a variable"),
         (f"{PATH} RETURN count(DISTINCT p)", "of a path is not supported"),

@@ -93,7 +93,7 @@ def test_a_number_is_no_address(store):
         ("a.name, b.name", "not written out"),
         ("a.name", "takes a text and its ranges"),
         ("a, '::1'", "like a.name"),
-        ("['::1'], '::1'", "a list outside IN"),
+        ("['::1'], '::1'", "this is a list"),
     ],
 )
 def test_cidr_mistakes(arguments, message):

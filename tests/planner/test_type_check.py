@@ -19,7 +19,9 @@ def spec_of(clauses, **params):
 
 
 def problems_in(clauses, names_are_integers=False, **params):
-    return type_errors(spec_of(clauses, **params), EDGE_TYPES, VERTEX_TYPES, names_are_integers)
+    return type_errors(
+        QuerySpec(parse(f"{MATCH} {clauses}", params), "isomorphism"), EDGE_TYPES, VERTEX_TYPES, names_are_integers
+    )
 
 
 @pytest.mark.parametrize(
@@ -42,9 +44,30 @@ def problems_in(clauses, names_are_integers=False, **params):
         ("WHERE ALL(e IN p WHERE e.Amount > 5)", "Amount", ["Amount=float"]),
         ("WHERE NOT ALL((e, f) IN steps(p) WHERE e.ok < f.port)", "ok port", ["a boolean with a number"]),
         ("RETURN -x.Amount", "Amount", ["Amount=float"]),
-        ("RETURN x.Amount + x.Amount", "Amount", ["needs a number"]),
+        ("RETURN x.Amount + x.port", "Amount", ["needs a number"]),
+        ("WHERE x.Amount + x.Amount > 5", "Amount", ["Amount=float"]),
+        ("WHERE toLower(x.port) = 'a'", "port", ["toString()", "port=text"]),
+        ("WHERE x.port =~ '2.'", "port", ["port=text"]),
+        ("WHERE sqrt(x.Amount) > 1", "Amount", ["Amount=float"]),
+        ("WHERE x.ok XOR x.port", "port", ["needs a boolean"]),
+        ("WHERE coalesce(x.port, 'none') = 'none'", "port", ["mixes a number with text"]),
+        ("RETURN CASE WHEN x.port THEN 1 END", "port", ["needs a boolean"]),
+        ("WHERE x.port IN split(x.Amount, ',')", "port", ["compares a number with text"]),
+        ("WHERE 'a' IN x.Amount", "Amount", ["needs a list", "split()"]),
+        ("WHERE ANY(s IN ['2'] WHERE x.port ENDS WITH s)", "port", ["port=text"]),
+        ("WHERE ANY(s IN split(a.name, '.') WHERE s > x.port)", "port", ["compares text with a number"]),
+        ("WHERE [a.name, x.port] IN [['u', 'ssh']]", "port", ["compares a number with text"]),
+        ("WHERE size(a.name) = '5'", "", ["5 without quotes"]),
+        ("WHERE left(a.name, size(a.name) / 2) = 'a'", "", ["needs an integer", "toInteger()"]),
+        ("WHERE right(a.name, -1) = 'a'", "", ["an integer from 0 up"]),
+        ("RETURN a, stDev(x.Amount)", "Amount", ["stDev(x.Amount)"]),
+        ("WITH a, max(x.Amount) AS m WITH count(*) AS n, avg(m) AS s RETURN s", "Amount", ["Amount=float"]),
+        ("WITH a, collect(x.port) AS l WHERE l = 22 RETURN a", "", ["needs one value", "size()"]),
+        ("WITH a, collect(x.port) AS l WHERE 'ssh' IN l RETURN a", "port", ["compares text with a number"]),
+        ("WHERE EXISTS { (a)-[y]->() WHERE y.Amount > x.port }", "Amount port", ["y.Amount > x.port"]),
+        ("CALL (a) { (a)-[y]->() RETURN min(y.Amount) AS m } WITH m WHERE m > 1", "Amount", ["Amount=float"]),
         ("RETURN a, sum(x.Amount)", "Amount", ["sum(x.Amount)", "Amount=float"]),
-        ("RETURN a, sum(x.ok)", "ok", ["count(*)", "CASE"]),
+        ("RETURN a, sum(x.ok)", "ok", ["sum(CASE WHEN"]),
         ("RETURN a, count(DISTINCT x.Amount * 2)", "Amount", ["Amount=float"]),
         ("WITH x.Amount AS v, count(*) AS n WHERE n > v RETURN v", "Amount", ["Amount=float"]),
         ("WHERE a.name > 9", "", ["Names are text", "'9' in quotes"]),
