@@ -11,6 +11,7 @@ from mnemonic_engine.index.records import ENDS, LATEST, LOW_HALF, Members, membe
 from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.index.tiers import NO_FILTER, Tiers
 from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.growing import numbers_below, pieces
 from mnemonic_engine.search.debi import Debi
 from mnemonic_store._base.errors import DamageError
 from mnemonic_store._base.warn import warn
@@ -45,7 +46,7 @@ def _check_contents(session: Session) -> list[str]:
 
 
 def _check_values(graph: Graph) -> Iterator[str]:
-    index = {*graph.derived_blobs(), *graph.catalog.text_pages.blobs()}
+    index = {*graph.derived_blobs(), *graph.catalog.derived_blobs()}
     for blob in graph.all_blobs():
         try:
             graph.blobs.verify(blob)
@@ -59,12 +60,12 @@ def _check_values(graph: Graph) -> Iterator[str]:
 
 def _check_log(graph: Graph) -> Iterator[str]:
     manifest, last_id, live, in_memory = graph.manifest, -1, 0, 0
-    is_named = graph.catalog.vertices.names.in_use()
+    names = graph.catalog.vertices.names
     for block in graph.log.blocks:
         ids = np.zeros(0, np.int64)
         for edges in graph.log.live(manifest.horizon, LATEST, ids=(block.first_id, block.last_id)):
             ids, ends = edges.core("id"), np.concatenate([edges.core("src"), edges.core("dst")])
-            if ends.max() >= len(is_named) or not is_named[ends].all():
+            if ends.max() >= names.count or not names.has(ends).all():
                 yield f"the log's block from id {block.first_id} has an edge at a vertex that the store lacks"
         if len(ids) != block.live or block.first_id <= last_id or (np.diff(ids) <= 0).any():
             yield f"the log's block from id {block.first_id} does not have its {block.live:,} live edges in order"
@@ -82,9 +83,8 @@ def _check_log(graph: Graph) -> Iterator[str]:
 def _records(
     graph: Graph, builder: RecordBuilder, ids: tuple[int, int] = (0, LATEST)
 ) -> Iterator[tuple[Longs, Members]]:
-    texts = graph.catalog.texts.copy()
     for edges in graph.scan(ids):
-        records = builder.records(edges, graph.catalog, texts)
+        records = builder.records(edges, graph.catalog, graph.catalog.texts)
         yield records, members_of(records, len(builder.bits))
 
 
@@ -114,11 +114,16 @@ def _check_index(graph: Graph, views: ViewRegistry) -> Iterator[str]:
 
 def _agree(graph: Graph, sections: list[Section], builder: RecordBuilder, expected: dict[int, int]) -> bool:
     tiers = Tiers(sections, graph.tombstones.for_search(), graph.manifest.horizon)
-    vertices = np.arange(graph.catalog.vertices.count)
+    count = graph.catalog.vertices.count
     try:
         with graph.workers.cursor() as cursor:
             return all(
-                digest_tiers(cursor, tiers, builder.layout, builder.bits[key], vertices) == digest
+                sum(
+                    digest_tiers(cursor, tiers, builder.layout, builder.bits[key], some)
+                    for some in numbers_below(count)
+                )
+                % 2**64
+                == digest
                 for key, digest in expected.items()
             )
     except DamagedFrameError:
@@ -143,11 +148,12 @@ def _check_views(graph: Graph, views: ViewRegistry) -> Iterator[str]:
 def _has_defined_masks(graph: Graph, query: QueryPlan, debi: Debi) -> bool:
     """Works them out from the log alone: a semi-join along each tree edge, upwards and then downwards."""
     count, builder = graph.catalog.vertices.count, RecordBuilder(query.filters.values())
-    may_take = np.ones((len(query.search_plan.must_differ), count), bool)
+    may_take = graph.overflow.zeros((len(query.search_plan.must_differ), count), bool)
+    may_take[:] = True
     upwards = [(edge, parent, child) for edge, parent, child in reversed(debi.shape)]
     for edge, narrowed, other in upwards + [(edge, child, parent) for edge, parent, child in debi.shape]:
         src, _, forward, backward, _ = query.search_plan.edges[edge]
-        is_supported = np.zeros(count, bool)
+        is_supported = graph.overflow.zeros((count,), bool)
         for records, members in _records(graph, builder):
             for key, starts_there in ((forward, narrowed == src), (backward, narrowed != src)):
                 ends = records[members.of(builder.bits[key]) if key != NO_FILTER else [], ENDS]
@@ -156,5 +162,7 @@ def _has_defined_masks(graph: Graph, query: QueryPlan, debi: Debi) -> bool:
         may_take[narrowed] &= is_supported
     debi.make_room(count)
     return all(
-        np.array_equal(debi.candidate_masks[:count] >> vertex & 1, takers) for vertex, takers in enumerate(may_take)
+        np.array_equal(debi.candidate_masks[some] >> vertex & 1, takers[some])
+        for vertex, takers in enumerate(may_take)
+        for some in pieces(count)
     )

@@ -264,7 +264,6 @@ class Session:
     @contextmanager
     def _explained(self) -> Iterator[None]:
         from mnemonic_engine.index.cursor import DamagedFrameError
-        from mnemonic_engine.primitives.buffer import OutOfBudgetError
 
         try:
             yield
@@ -272,9 +271,6 @@ class Session:
             raise directory.damage(
                 self.path, "a frame of its index does not match its checksum", is_index=True
             ) from None
-        except OutOfBudgetError as error:
-            missing = max(error.wanted - error.allowed, error.allowed // 2)
-            raise Budget(self.manifest.settings).exceeded("one of the search's lists", missing, share=0.2) from None
         except MemoryError as error:
             budget = Budget(self.manifest.settings)
             raise LimitError(

@@ -8,6 +8,7 @@ from mnemonic_engine.expressions import values
 from mnemonic_engine.expressions.programs import BY_PRESENCE, ZERO_IS_MISSING, Column
 from mnemonic_engine.native.structs import Bytes, Ints, Longs
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
+from mnemonic_engine.primitives.text_heap import TextHeap, TextSpans
 
 Rows = slice | Longs
 
@@ -104,7 +105,7 @@ def intern(names: Dictionary, array: pa.Array) -> Longs:
     return numbers
 
 
-def look_up(names: Dictionary, numbers: Longs) -> pa.Array:
+def look_up(names: TextHeap, numbers: Longs) -> pa.Array:
     """The texts that have these numbers; missing for NONE."""
     numbers = np.ascontiguousarray(numbers)
     offsets, data = names.for_arrow(numbers)
@@ -118,8 +119,9 @@ def to_column(array: pa.Array) -> Column:
     name = type_name(array)
     column = Column(tag=TAGS[name])
     if name == TEXT:
-        offsets, column.data = to_texts(array)
-        column.values, column.spans = np.arange(len(array)), np.column_stack([offsets[:-1], offsets[1:]])
+        offsets, data = to_texts(array)
+        column.values = np.arange(len(array))
+        column.texts = TextSpans(spans=np.column_stack([offsets[:-1], offsets[1:]]), data=data)
     elif name != UNKNOWN:
         column.values = to_words(array)
     if array.null_count and name != UNKNOWN:
@@ -128,7 +130,7 @@ def to_column(array: pa.Array) -> Column:
 
 
 def numbered_column(names: Dictionary, numbers: Longs) -> Column:
-    return Column(tag=values.TEXT, values=numbers, nulls=ZERO_IS_MISSING, spans=names.spans, data=names.data)
+    return Column(tag=values.TEXT, values=numbers, nulls=ZERO_IS_MISSING, texts=names)
 
 
 def _buffers(present: Bytes | None, *arrays: Longs | Ints | Bytes) -> list[pa.Buffer | None]:

@@ -7,6 +7,7 @@ finds the vertices at the rare ones, so that the second keeps only the common ed
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE
 from mnemonic_engine.index.tiers import NO_FILTER, Tiers
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
+from mnemonic_engine.primitives.growing import pieces
 from mnemonic_engine.search.plans import UNBOUNDED
 from mnemonic_engine.search.state import LIVE
 from mnemonic_engine.search.workers import Found, Quota
@@ -37,7 +39,7 @@ def search_once(graph: Graph, query: QueryPlan, quota: Quota) -> Iterator[Found]
 class _OneOff:
     def __init__(self, graph: Graph, query: QueryPlan) -> None:
         self._graph, self._query = graph, query
-        self._builder, self._texts = RecordBuilder(query.filters.values()), graph.catalog.texts.copy()
+        self._builder, self._texts = RecordBuilder(query.filters.values()), graph.catalog.new_texts()
         self._deletions = graph.tombstones.for_search()
         self._candidate_masks: Ints | None = None
         self._index = ScratchIndex(graph, self._builder)
@@ -89,7 +91,8 @@ class _OneOff:
     def _masks_from(self, rare: Iterable[int]) -> Ints:
         query, count = self._query, self._graph.catalog.vertices.count
         builder = RecordBuilder(query.filters[key] for edge in rare for key in query.keys_at(edge))
-        touched, scan_filter = np.zeros((len(builder.bits), 2, count), bool), ScanFilter(self._graph, builder)
+        allocate, scan_filter = self._graph.overflow.zeros, ScanFilter(self._graph, builder)
+        touched = allocate((len(builder.bits), 2, count), bool)
 
         def note_ends(piece: Edges) -> None:
             for edges, rows in scan_filter.passing(piece):
@@ -101,15 +104,16 @@ class _OneOff:
 
         for _ in scan(self._graph, builder, note_ends):
             pass
-        candidate_masks = np.full(count, -1, np.int64)
-        for edge in rare:
-            fits = {vertex: np.zeros(count, bool) for vertex in query.search_plan.edges[edge][:2]}
+        candidate_masks = allocate((count,), np.int32)
+        candidate_masks[:] = -1
+        for some, edge in product(pieces(count), rare):
+            fits = {vertex: np.zeros(some.stop - some.start, bool) for vertex in query.search_plan.edges[edge][:2]}
             for key, *vertices in self._ends(edge):
                 for vertex, seen in zip(vertices, touched[builder.bits[key]], strict=True):
-                    fits[vertex] |= seen
+                    fits[vertex] |= seen[some]
             for vertex, fit in fits.items():
-                candidate_masks[~fit] &= ~(1 << vertex)
-        return candidate_masks.astype(np.int32)
+                candidate_masks[some][~fit] &= ~(np.int32(1) << vertex)
+        return candidate_masks
 
     @cached_property
     def _tiers(self) -> Tiers:

@@ -73,7 +73,8 @@ def _stored(graph: Graph, field: Field) -> pa.Array:
         samples = (_sample(catalog.edge_values(edges, field.name)) for edges in graph.scan())
         return next(filter(len, samples), pa.nulls(0))
     if not isinstance(field, EdgeField) and resolve(field.name, manifest.vertex_types):
-        return _sample(catalog.vertex_values(np.arange(catalog.vertices.count), field.name))
+        samples = (_sample(catalog.vertex_values(numbers, field.name)) for numbers in catalog.vertices.numbers())
+        return next(filter(len, samples), pa.nulls(0))
     return pa.nulls(0)
 
 

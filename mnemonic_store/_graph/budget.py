@@ -37,10 +37,11 @@ class Budget:
         self.tables = self._spare // 5  # arrays that grow with the data; beyond this they are mapped from files
 
     def edges_in_memory(self, record_words: int, others: int) -> int:
-        """The memory tier's capacity, when vertices, directories and views take `others` bytes."""
+        """The memory tier's capacity, when tables, directories and views take `others` bytes."""
         room = self._spare * 6 // 10 - others
         if room < self._spare // 10:
-            raise self.exceeded("the store's vertices, names and directories", self._spare // 10 - room, share=0.5)
+            # Of the five tenths that they may have, tables and states take up to four, however large the budget is.
+            raise self.exceeded("the directories of the store's index", self._spare // 10 - room, share=0.1)
         return min(room // self.edge_bytes(record_words), 1 << 30)
 
     def for_a_guest(self, *, is_writing: bool) -> int:

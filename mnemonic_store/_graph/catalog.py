@@ -1,5 +1,6 @@
 """What the numbers in the log stand for: vertices, labels and texts. Gives any field to Arrow or the engine."""
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -12,50 +13,63 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_store._base import arrays
 from mnemonic_store._base.attribute_names import resolve
+from mnemonic_store._base.errors import DamageError
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._patterns.ast import EdgeField
 from mnemonic_store._patterns.rewrite import NAME_TEXT, Field
 from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
 from mnemonic_store._storage.manifest import Manifest
-from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
+from mnemonic_store._storage.overflow import Overflow
+from mnemonic_store._storage.paged.dictionary import StoredDictionary
 from mnemonic_store._storage.parameter_lists import LongLists
 
-from .vertices import Vertices
+from .vertices import Compute, Vertices
 
 
 class Catalog:
-    def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
+    def __init__(self, blobs: Blobs, overflow: Overflow, manifest: Manifest) -> None:
         self._manifest, self.edge_types, self.vertex_types = manifest, manifest.edge_types, manifest.vertex_types
-        self.vertices = Vertices(blobs, manifest)
-        self._label_pages = PagedTable(blobs, manifest.parts.get("labels", []))
-        self.text_pages = PagedTable(blobs, manifest.parts.get("texts", []))
-        self.labels = names_from(self._label_pages.read())
+        self._blobs, self._overflow = blobs, overflow
+        self.vertices = Vertices(blobs, overflow, manifest)
+        self.labels = StoredDictionary(blobs, overflow, manifest.parts.get("labels", {}))
         self._lists = LongLists(blobs, manifest)
 
     @cached_property
-    def texts(self) -> Dictionary:
-        """Those that the index includes. Read when first needed, so that `reset` can replace damaged ones."""
-        return names_from(self.text_pages.read())
+    def texts(self) -> StoredDictionary:
+        """Those that the index includes."""
+        return StoredDictionary(self._blobs, self._overflow, self._manifest.parts.get("texts", {}), is_index=True)
 
-    def forget_texts(self) -> None:
-        self.text_pages.clear()
-        self.texts = Dictionary()
+    def new_texts(self) -> Dictionary:
+        """For an index that is not the store's."""
+        return Dictionary(self._overflow.zeros)
+
+    def forget_derived(self) -> bool:
+        """Drops the texts and the indexes of names. False if damage hides where some of their blobs are."""
+        texts, self.texts = self.texts, StoredDictionary(self._blobs, self._overflow, {}, is_index=True)
+        for names in (self.vertices.names, self.labels):
+            names.index.clear(names.pages.pages)
+        try:
+            for blob in texts.blobs():
+                self._blobs.free(blob)
+        except DamageError:
+            return False
+        return True
 
     @property
     def nbytes(self) -> int:
-        return self.vertices.nbytes + self.labels.nbytes + self.texts.nbytes
+        """Of the budget, with all else that may overflow."""
+        return self._overflow.nbytes
 
     def save(self) -> dict[str, Any]:
-        return {
-            "vertices": self.vertices.save(),
-            "lists": self._lists.save(),
-            "labels": self._label_pages.save(self.labels.count, lambda numbers: name_column(self.labels, numbers)),
-            "texts": self.text_pages.save(self.texts.count, lambda numbers: name_column(self.texts, numbers)),
-        }
+        names = {"vertices": self.vertices.save(), "labels": self.labels.save(), "texts": self.texts.save()}
+        return names | {"lists": self._lists.save()}
 
     def blobs(self) -> list[Blob]:
-        return self.vertices.pages.blobs() + self._label_pages.blobs() + self.text_pages.blobs() + self._lists.blobs()
+        return self.vertices.names.blobs() + self.labels.blobs() + self.texts.blobs() + self._lists.blobs()
+
+    def derived_blobs(self) -> list[Blob]:
+        return self.vertices.names.index.blobs() + self.labels.index.blobs() + self.texts.blobs()
 
     def type_of(self, field: Field) -> str:
         """As arithmetic sees it."""
@@ -80,7 +94,7 @@ class Catalog:
 
     def vertex_values(self, numbers: Longs, name: str) -> pa.Array:
         if name == "name" and self._manifest.names_are_integers:
-            return arrays.from_words(self.vertices.integers[numbers], arrays.INTEGER)
+            return self.vertices.integer_names().get(numbers)
         if name in ("name", NAME_TEXT):
             return arrays.look_up(self.vertices.names, numbers)
         if name == "label":
@@ -97,12 +111,21 @@ class Catalog:
     def vertex_column(self, name: str) -> Column:
         """By vertex number."""
         if name == "name" and self._manifest.names_are_integers:
-            return Column(tag=values.INTEGER, values=self.vertices.integers)
+            return self.vertices.integer_names().for_kernels()
         if name in ("name", NAME_TEXT):
-            return self.vertices.name_text_column()
+            return self.vertices.names.column.for_kernels()
         if name == "label":
-            return arrays.numbered_column(self.labels, self.vertices.labels)
-        return self.vertices.attribute_column(resolve(name, self.vertex_types) or name)
+            column = arrays.numbered_column(self.labels, self.vertices.labels.words)
+            column.pager = self.vertices.labels.pager
+            return column
+        attribute = self.vertices.attribute_values(resolve(name, self.vertex_types) or name)
+        return attribute.for_kernels() if attribute else Column(tag=values.MISSING)
+
+    def derived_vertex_column(self, key: Hashable, kind: str, compute: Compute) -> Column:
+        """By vertex number. `compute` is asked only for vertices near those that are read, or that have changed."""
+        if kind == arrays.UNKNOWN:
+            return Column(tag=values.MISSING)
+        return self.vertices.derived(key, kind, compute).for_kernels()
 
     def edge_table(self, edges: Edges) -> pa.Table:
         ends = {end: self.vertex_values(edges.core(end), "name") for end in ("src", "dst")}

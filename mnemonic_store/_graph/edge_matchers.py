@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mnemonic_engine.index.records import FILTER_MASK, ID
+from mnemonic_engine.native.callbacks import raise_failure
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._planner.plan import Filter
 from mnemonic_store._udf.numba_edges import Offer
@@ -31,3 +32,5 @@ def apply_edge_matchers(filters: Sequence[Filter], records: Longs, edges: "Edges
                 loop(sieve.address, item.position)
             except Exception as error:
                 raise need.failure(error, f" at the edge with id {records[sieve.row, ID]}") from error
+            finally:
+                raise_failure()

@@ -4,13 +4,13 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.index.records import LATEST
 from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.precompile import ensure_compiled
 from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.buffer import overflow_buffers_to
 from mnemonic_engine.search.workers import Workers
 from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.btree import BTree
@@ -33,10 +33,10 @@ class Graph:
         self.blobs, self.manifest, self.budget = blobs, manifest, Budget(manifest.settings)
         self.functions = functions  # the user's, which no store holds
         self.overflow = overflow = Overflow(blobs.path, self.budget.tables)
-        blobs.scratch = lambda size: overflow.mapped((size,), np.uint8)
+        overflow_buffers_to(overflow.mapped)
         self.workers = Workers(self.budget.threads, self.budget.search_cache, self.budget.search_buffer)
         self.statistics: Counter[str] = Counter(seeds=0, frontier_visited=0, slots_peak_live=0)
-        self.catalog = Catalog(blobs, manifest)
+        self.catalog = Catalog(blobs, overflow, manifest)
         self.tombstones = Tombstones(blobs, manifest.parts.get("tombstones", []))
         self.log = Log(
             blobs, manifest.parts.get("log", []), self.tombstones, manifest.edge_types, self.budget.log_cache
@@ -45,6 +45,7 @@ class Graph:
 
     def close(self) -> None:
         self.workers.close()
+        self.catalog.vertices.close()
 
     def save(self) -> None:
         """Writes what is still only in memory, and lists it all in the manifest."""

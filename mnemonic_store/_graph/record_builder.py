@@ -24,6 +24,7 @@ from mnemonic_store._planner.plan import Filter
 if TYPE_CHECKING:
     from mnemonic_store._expressions import Evaluator
     from mnemonic_store._storage.blocks import Edges
+    from mnemonic_store._storage.paged.dictionary import StoredDictionary
 
     from .catalog import Catalog
 
@@ -52,7 +53,7 @@ class RecordBuilder:
                 self._unplain[condition].append(bit)
         self._assembler = Assembler(_fetch)
         self._label_nodes: dict[int, str] = {}
-        self._labels_known = 0
+        self._labels_known = -1
         nodes: list[list[int]] = []
         self._add_nodes(nodes, self._trie(), None, 0)
         self._nodes = np.array(nodes, np.int64)
@@ -173,12 +174,12 @@ class RecordBuilder:
             return
         _, node[filters.COLUMN], node[filters.SUBJECT] = _fetch(self._assembler, field)
 
-    def _number_labels(self, labels: Dictionary) -> None:
-        if self._labels_known != labels.count:
+    def _number_labels(self, labels: "StoredDictionary") -> None:
+        if self._labels_known != labels.edits:
             numbers, places = labels.find(Texts.of(list(self._label_nodes.values()))), list(self._label_nodes)
             wanted = np.where(numbers == NONE, -1, numbers)
             self._nodes[places, filters.LOW] = self._nodes[places, filters.HIGH] = wanted
-            self._labels_known = labels.count
+            self._labels_known = labels.edits
 
 
 def all_slots(records: Sized) -> Ints:

@@ -1,7 +1,9 @@
-"""The vertex table: a number for each name, with its label and attributes. It is all in memory."""
+"""The vertex table: a number for each name, with its label and attributes."""
 
-from dataclasses import dataclass
+import threading
+from collections.abc import Callable, Hashable, Iterator
 from decimal import Decimal
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,69 +11,74 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from mnemonic_engine.expressions import values
-from mnemonic_engine.expressions.programs import BY_PRESENCE, Column
 from mnemonic_engine.native.structs import Bytes, Longs
-from mnemonic_engine.primitives.dictionary import NONE, Dictionary, grown
+from mnemonic_engine.primitives.dictionary import NONE
+from mnemonic_engine.primitives.growing import grown, numbers_below
 from mnemonic_store._base import arrays
 from mnemonic_store._storage.blocks import ATTRIBUTE
 from mnemonic_store._storage.kv.blobs import Blobs
 from mnemonic_store._storage.manifest import Manifest
-from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
+from mnemonic_store._storage.overflow import Overflow
+from mnemonic_store._storage.paged.columns import Numbers, Values, Words, values_of_kind
+from mnemonic_store._storage.paged.dictionary import StoredDictionary
+from mnemonic_store._storage.paged.table import Page
 
-_NAMED, _DECLARED, _HAD_EDGES = 1, 2, 4
-
-
-@dataclass
-class _Attribute:
-    words: Longs  # for text, numbers in the table's own dictionary
-    present: Bytes
+Compute = Callable[[Longs], pa.Array]  # gives a value for each of these vertices
+_MOST_DERIVED = 1024
+_MOST_STALE = 1 << 10  # lists of vertices; a derived column that nobody has read for so long is dropped
 
 
 class Vertices:
-    def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
-        self.pages, self._manifest = PagedTable(blobs, manifest.parts.get("vertices", [])), manifest
-        pages = self.pages.read()
-        self.names, self._texts = names_from(pages), Dictionary()
-        self.labels, self.integers, self._numbers = (np.zeros(0, np.int64) for _ in range(3))
-        self._flags = np.zeros(0, np.uint8)
-        self._attributes: dict[str, _Attribute] = {}
-        self._make_room()
-        if pages:
-            count, named = self.names.count, np.flatnonzero(self.names.in_use())
-            self.labels[:count] = np.concatenate([page["label"] for page in pages])
-            self._flags[:count] = np.concatenate([page["declared"] for page in pages]) * _DECLARED
-            self._note_named(named)
-            self._flags[named] |= _HAD_EDGES
-            for name, kind in manifest.vertex_types.items():
-                pieces = [page.get(ATTRIBUTE + name, pa.nulls(len(page["label"]))) for page in pages]
-                self._put(np.arange(count), name, pa.concat_arrays([arrays.as_type(piece, kind) for piece in pieces]))
+    """Each column is made when it is first needed, since it claims room for all vertices."""
+
+    def __init__(self, blobs: Blobs, overflow: Overflow, manifest: Manifest) -> None:
+        self._blobs, self._overflow, self._manifest = blobs, overflow, manifest
+        self._saved = manifest.parts.get("vertices", {})
+        self._attributes: dict[str, Values] = {}
+        self._derived: dict[Hashable, tuple[Values, list[Longs]]] = {}  # each with the vertices that changed since
+        self._is_fresh: Bytes = np.zeros(1, np.uint8)  # it was named since the store was loaded, and has had no edge
+        self._making = threading.RLock()
+
+    def close(self) -> None:
+        self._derived = {}  # they refer back to it
+
+    @cached_property
+    def names(self) -> StoredDictionary:
+        return StoredDictionary(self._blobs, self._overflow, self._saved)
+
+    @cached_property
+    def labels(self) -> Words:
+        return self._words("label", np.int64)
+
+    @cached_property
+    def _declared(self) -> Words:
+        return self._words("declared", np.uint8)
 
     @property
     def count(self) -> int:
         """More than the highest number."""
-        return self.names.count
+        return self.names.count if "names" in vars(self) else max(self._saved.get("rows", 0), 1)
 
-    @property
-    def nbytes(self) -> int:
-        return self.names.nbytes + self._texts.nbytes + len(self.labels) * (25 + 9 * len(self._attributes))
+    def numbers(self) -> Iterator[Longs]:
+        """Those in use, some at a time."""
+        return (numbers[self.names.has(numbers)] for numbers in numbers_below(self.count))
 
-    def save(self) -> list[Any]:
-        def columns_of(numbers: Longs) -> dict[str, Any]:
-            declared = (self._flags[numbers] & _DECLARED > 0).astype(np.int64)
-            attributes = {ATTRIBUTE + name: self.attribute(numbers, name) for name in self._attributes}
-            return name_column(self.names, numbers) | {"label": self.labels[numbers], "declared": declared} | attributes
+    def save(self) -> dict[str, Any]:
+        def other_columns(numbers: Longs) -> Page:
+            attributes = {ATTRIBUTE + name: self.attribute(numbers, name) for name in self._manifest.vertex_types}
+            given = {name: array for name, array in attributes.items() if array.null_count < len(array)}
+            return {"label": self.labels[numbers], "declared": self._declared[numbers].astype(np.int64), **given}
 
-        return self.pages.save(self.count, columns_of)
+        return self.names.save(other_columns)
 
     def intern(self, names: pa.Array) -> Longs:
         known = len(self.names)
         numbers = arrays.intern(self.names, names)
         if len(self.names) > known:
+            new = self.names.last_added
             self._make_room()
-            new = numbers[self._flags[numbers] == 0]
-            self._note_named(new)
-            self.pages.touch(new)
+            self._is_fresh[new] = True
+            self._note_changed(new)
             self._manifest.count_vertices(len(self.names))
         return numbers
 
@@ -80,82 +87,99 @@ class Vertices:
 
     def note_edges(self, *ends: Longs) -> None:
         for numbers in ends:
-            self._flags[numbers] |= _HAD_EDGES
+            self._is_fresh[numbers[self._are_fresh(numbers)]] = False
 
     def may_have_edges(self, numbers: Longs) -> NDArray[np.bool_]:
-        return self._flags[numbers] & _HAD_EDGES > 0
+        return (numbers != NONE) & ~self._are_fresh(numbers)
 
     def set_labels(self, numbers: Longs, labels: Longs) -> None:
         self.labels[numbers] = labels
-        self.pages.touch(numbers)
+        self._touch(numbers)
 
     def declare(self, numbers: Longs, attributes: dict[str, pa.Array]) -> None:
         """Keeps the vertices for good, and sets those of their attributes that are not missing here."""
-        self._flags[numbers] |= _DECLARED
-        self.pages.touch(numbers)
+        self._declared[numbers] = True
         for name, array in attributes.items():
-            self._put(numbers, name, arrays.as_type(array, self._manifest.vertex_types[name]))
+            if column := self.attribute_values(name):
+                column.put(numbers[arrays.presence(array) > 0], array.drop_null())
+        self._touch(numbers)
 
     def widen(self, name: str) -> None:
         """Turns an attribute's integers into floats."""
-        attribute = self._attributes[name]
-        attribute.words = attribute.words.astype(np.float64).view(np.int64)
+        if isinstance(column := self._attributes.get(name), Numbers):
+            column.widen()
+        self._derived = {}
 
     def keep(self, is_needed: NDArray[np.bool_]) -> None:
         """Forgets the vertices that are neither needed nor declared. Their numbers are given out again."""
-        kept = is_needed | (self._flags[: self.count] & _DECLARED > 0)
-        forgotten = np.flatnonzero(~kept & self.names.in_use())
-        self.names.keep(kept)
-        self.labels[forgotten], self._flags[forgotten] = NONE, 0
-        self.pages.touch(forgotten)
-        self._manifest.count_vertices(len(self.names), are_all_needed=True)
+        for numbers in self.numbers():
+            is_needed[numbers] |= self._declared[numbers] > 0
+            forgotten = numbers[~is_needed[numbers]]
+            self.labels[forgotten[self.labels[forgotten] != NONE]] = NONE
+        self.names.keep(is_needed)
+        self._manifest.count_vertices(len(self.names))
 
     def attribute(self, numbers: Longs, name: str) -> pa.Array:
-        if name not in self._attributes:
-            return pa.nulls(len(numbers))
-        attribute, kind = self._attributes[name], self._manifest.vertex_types[name]
-        if kind == arrays.TEXT:
-            return arrays.look_up(self._texts, attribute.words[numbers])
-        return arrays.from_words(attribute.words[numbers], kind, attribute.present[numbers])
+        return column.get(numbers) if (column := self.attribute_values(name)) else pa.nulls(len(numbers))
 
-    def attribute_column(self, name: str) -> Column:
-        if name not in self._attributes:
-            return Column(tag=values.MISSING)
-        attribute, kind = self._attributes[name], self._manifest.vertex_types[name]
-        if kind == arrays.TEXT:
-            return arrays.numbered_column(self._texts, attribute.words)
-        return Column(tag=arrays.TAGS[kind], values=attribute.words, nulls=BY_PRESENCE, present=attribute.present)
+    def attribute_values(self, name: str) -> Values | None:
+        """None if no vertex has had it."""
+        with self._making:
+            kind, pages = self._manifest.vertex_types.get(name, arrays.UNKNOWN), self.names.pages
+            if name not in self._attributes and kind != arrays.UNKNOWN:
+                read = partial(pages.read, ATTRIBUTE + name)
+                self._attributes[name] = values_of_kind(pages, read, self._overflow.zeros, kind)
+            return self._attributes.get(name)
 
-    def name_text_column(self) -> Column:
-        if len(self._numbers) < self.count:
-            self._numbers = np.arange(len(self.labels))
-        return arrays.numbered_column(self.names, self._numbers)
+    def derived(self, key: Hashable, kind: str, compute: Compute) -> Values:
+        """A column that is not stored. A page of it is computed when it is first read, and kept under `key`."""
+        with self._making:
+            pages, allocate = self.names.pages, self._overflow.zeros
+            if (key, kind) in self._derived:
+                column, stale = self._derived.pop((key, kind))
+            else:
+                column, stale = values_of_kind(pages, lambda page: compute(pages.numbers_in(page)), allocate, kind), []
+            column.pager.extend(pages.pages)
+            for numbers in stale:
+                column.put(numbers, compute(numbers))
+            self._derived[key, kind] = column, []
+            if len(self._derived) > _MOST_DERIVED:
+                del self._derived[next(iter(self._derived))]
+            return column
 
-    def _put(self, numbers: Longs, name: str, array: pa.Array) -> None:
-        size = len(self.labels)
-        attribute = self._attributes.setdefault(name, _Attribute(np.zeros(size, np.int64), np.zeros(size, np.uint8)))
-        given = arrays.presence(array) > 0
-        is_text = arrays.type_name(array) == arrays.TEXT
-        words = arrays.intern(self._texts, array) if is_text else arrays.to_words(array)
-        attribute.words[numbers[given]], attribute.present[numbers[given]] = words[given], 1
-
-    def _note_named(self, numbers: Longs) -> None:
-        self._flags[numbers] |= _NAMED
-        if self._manifest.names_are_integers:
-            self.integers[numbers] = arrays.to_words(arrays.look_up(self.names, numbers).cast(pa.int64()))
+    def integer_names(self) -> Values:
+        names = self.names
+        return self.derived("name", arrays.INTEGER, lambda numbers: names.column.get(numbers).cast(pa.int64()))
 
     def infer_name_type(self, *, are_integers: bool) -> None:
         """The first edges decide how names are given back. Integers need all names so far to be integers."""
-        numbers = np.flatnonzero(self.names.in_use())
-        names = arrays.look_up(self.names, numbers)
-        self._manifest.note_names(are_integers=are_integers and bool(are_integer_names(names).all()))
-        self._note_named(numbers)
+        names = (arrays.look_up(self.names, numbers) for numbers in self.numbers())
+        self._manifest.note_names(are_integers=are_integers and all(are_integer_names(some).all() for some in names))
+        self._derived = {}
+
+    def _words(self, name: str, kind: type) -> Words:
+        return Words(self.names.pages, partial(self.names.pages.read, name), self._overflow.zeros, kind)
 
     def _make_room(self) -> None:
-        count = self.count
-        self.labels, self.integers, self._flags = (grown(a, count) for a in (self.labels, self.integers, self._flags))
-        for attribute in self._attributes.values():
-            attribute.words, attribute.present = grown(attribute.words, count), grown(attribute.present, count)
+        """Now, and not when several threads may be reading."""
+        self._is_fresh = grown(self._is_fresh, self.count, self._overflow.zeros)
+        for column in (self.labels, *self._attributes.values()):
+            column.make_room()
+
+    def _are_fresh(self, numbers: Longs) -> NDArray[np.bool_]:
+        if len(self._is_fresh) == 1:
+            return np.zeros(len(numbers), bool)
+        return self._is_fresh[numbers].view(bool)
+
+    def _touch(self, numbers: Longs) -> None:
+        self.names.pages.touch(numbers)
+        self._note_changed(numbers)
+
+    def _note_changed(self, numbers: Longs) -> None:
+        for key, (_, stale) in list(self._derived.items()):
+            stale.append(numbers)
+            if len(stale) > _MOST_STALE or sum(map(len, stale)) > _MOST_STALE**2:
+                del self._derived[key]
 
 
 def are_integer_names(names: pa.Array) -> NDArray[np.bool_]:

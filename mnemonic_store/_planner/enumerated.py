@@ -18,6 +18,7 @@ import numpy as np
 from mnemonic_engine.expressions.programs import Program
 from mnemonic_engine.index.cursor import Cursor
 from mnemonic_engine.index.tiers import Tiers
+from mnemonic_engine.native.callbacks import FAILURES
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import MOST_EDGES, Job, Level, Search
 from mnemonic_engine.search.workers import Found, Quota, Workers, begin, collect
@@ -79,9 +80,10 @@ class _Walker:
 
     def start(self, loop: Any, reports: "SimpleQueue[_Walker]", halt: Longs) -> None:
         self._embedding.halt, self._may_go_on, self.is_done = halt, threading.Semaphore(0), False
-        self.error: Exception | None = None
+        self.error: BaseException | None = None
 
         def wait_for_room(_: int) -> int:
+            self.error = self.error or FAILURES.get(threading.get_ident())
             reports.put(self)
             self._may_go_on.acquire()
             return 0
@@ -94,7 +96,7 @@ class _Walker:
             except Exception as error:
                 self.error = error
             finally:
-                self.is_done = True
+                self.error, self.is_done = FAILURES.pop(threading.get_ident(), self.error), True
                 reports.put(self)
 
         self._thread = threading.Thread(target=walk, name="mnemonic-enumerator", daemon=True)

@@ -180,10 +180,11 @@ class Manifest:
     def count_slots(self, allocated: int, recycled: int) -> None:
         self._edit(slots_allocated=max(self.slots_allocated, allocated), slots_recycled=self.slots_recycled + recycled)
 
-    def count_vertices(self, count: int, *, are_all_needed: bool = False) -> None:
-        self._edit(
-            vertices=count, vertices_after_collection=count if are_all_needed else self.vertices_after_collection
-        )
+    def count_vertices(self, count: int) -> None:
+        self._edit(vertices=count)
+
+    def note_collection(self, vertices_and_labels: int) -> None:
+        self._edit(vertices_after_collection=vertices_and_labels)
 
     def count_passing(self, changes: Mapping[int, int]) -> None:
         self.set_passing(self.passing | {key: self.passing[key] + change for key, change in changes.items()})

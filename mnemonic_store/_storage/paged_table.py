@@ -57,4 +57,4 @@ def names_from(pages: list[dict[str, Any]]) -> Dictionary:
 
 
 def name_column(names: Dictionary, numbers: Longs) -> dict[str, pa.Array]:
-    return {"name": arrays.look_up(names, numbers * (names.spans[numbers, 0] > 0))}
+    return {"name": arrays.look_up(names, numbers * names.has(numbers))}

@@ -87,7 +87,7 @@ def describe_vertex(graph: Graph, name: str) -> dict[str, Any]:
 def _rows(graph: Graph, views: ViewRegistry, edges: Edges) -> list[dict[str, list[str]]]:
     """For each edge, by query, the pattern edges that it fits."""
     builder = RecordBuilder(item for item in views.builder().filters if item.is_computable)
-    members = members_of(builder.records(edges, graph.catalog, graph.catalog.texts.copy()), len(builder.bits))
+    members = members_of(builder.records(edges, graph.catalog, graph.catalog.new_texts()), len(builder.bits))
     rows: list[dict[str, list[str]]] = [defaultdict(list) for _ in range(len(edges))]
     for name, _, view in views:
         query = view.queries[-1]

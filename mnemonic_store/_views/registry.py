@@ -24,13 +24,15 @@ from .view import View
 
 _REPLAN_GROWTH = 4
 _MOST_COUNTED = 2**29  # edges, at planning and until the next: DEBI's counters have 32 bits
+_STATE_BYTES_PER_EDGE = 64  # of all queries, beyond the budget
+_VERTICES_AT_NO_COST, _VERTICES_PER_EDGE = 1 << 20, 16  # building states for more waits until the input is worth it
 
 
 class ViewRegistry:
     def __init__(self, graph: Graph) -> None:
         self._graph, self._manifest, self._views = graph, graph.manifest, dict[str, View]()
         self.debis: dict[QueryPlan, Debi] = {}
-        self._is_indexed, self._plan_again_at, self._debi_bytes = False, 0, 0
+        self._is_indexed, self._plan_again_at, self._inserted_at_load = False, 0, graph.manifest.edges.inserted
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
 
     def __iter__(self) -> Iterator[tuple[str, Definition, View]]:
@@ -41,7 +43,7 @@ class ViewRegistry:
 
     @property
     def nbytes(self) -> int:
-        return self._debi_bytes + sum(view.nbytes for view in self._views.values())
+        return sum(view.nbytes for view in self._views.values())
 
     def has(self, name: str, definition: Definition, spec: QuerySpec) -> bool:
         """Whether this query is standing already. Format 1 gave each untyped parameter a type, which may be right."""
@@ -149,7 +151,11 @@ class ViewRegistry:
         graph, manifest = self._graph, self._manifest
         choice, vertex_count = os.environ.get("MNEMONIC_STORE_DEBI"), graph.catalog.vertices.count
         most = {"on": 2 * manifest.edges.live, "off": -1}.get(choice or "", DENSE_SHARE * manifest.edges.live)
-        planned, room = {}, graph.budget.states
+        worth_at = self._inserted_at_load + (vertex_count - _VERTICES_AT_NO_COST) // _VERTICES_PER_EDGE
+        if manifest.edges.inserted < worth_at:
+            self._plan_again_at = worth_at
+            return
+        planned, room = {}, max(graph.budget.states, _STATE_BYTES_PER_EDGE * manifest.edges.live)
         for query in self._queries():
             fitting = [sum(manifest.passing[key] for key in keys) for keys in _keys_by_edge(query)]
             rare = [edge for edge, count in enumerate(fitting) if count <= min(most, _MOST_COUNTED)]
@@ -158,8 +164,10 @@ class ViewRegistry:
                 room -= Debi.size(len(tree), vertex_count)
                 kept = self.debis.get(query)
                 is_same = kept and sorted(edge for edge, _, _ in kept.shape) == sorted(edge for edge, _, _ in tree)
-                planned[query] = kept if kept and is_same else Debi(query.search_plan, tree, vertex_count)
-        self.debis, self._debi_bytes = planned, graph.budget.states - room if planned else 0
+                planned[query] = (
+                    kept if kept and is_same else Debi(query.search_plan, tree, vertex_count, graph.overflow.zeros)
+                )
+        self.debis = planned
         self._plan_again_at = manifest.edges.inserted + min(_REPLAN_GROWTH * manifest.edges.live, _MOST_COUNTED)
 
 

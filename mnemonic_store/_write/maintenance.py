@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
-
 from mnemonic_engine.index.merge_policy import SMALL
 from mnemonic_store._base.arrays import TEXT
 from mnemonic_store._graph.graph import Graph
@@ -17,6 +15,7 @@ Part = TypeVar("Part", Block, Run)
 
 FEWEST_VERTICES_TO_COLLECT = 1 << 14
 FEWEST_TEXTS_TO_COLLECT = 1 << 16
+FEWEST_LABELS_TO_COLLECT = 1 << 12  # fewer are kept, so that a query is not warned of a label that has been seen
 
 
 class Maintenance:
@@ -33,9 +32,9 @@ class Maintenance:
         self._log.tidy(self._graph.workers.map)
         self._index.tidy(self._views.nbytes, is_pause=is_pause)
         if not manifest.edges.expired and not manifest.edges.deleted:
-            manifest.count_vertices(manifest.vertices, are_all_needed=True)
-        elif manifest.vertices > 3 * manifest.vertices_after_collection // 2 + FEWEST_VERTICES_TO_COLLECT:
-            self._collect_vertices()
+            self._note_all_needed()
+        elif self._count_names() > 3 * manifest.vertices_after_collection // 2 + FEWEST_VERTICES_TO_COLLECT:
+            self._collect_names()
         if self._has_many_dead_texts():
             self.reset()
         if (period := manifest.settings.reset_every) and manifest.edges.inserted:
@@ -51,10 +50,12 @@ class Maintenance:
 
     def reset(self) -> None:
         """Rebuilds all that is derived from the log, without reading any of it."""
-        self._catalog.forget_texts()
+        is_freed = self._catalog.forget_derived()
         self._index.rebuild_all(self._views.builder())
         self._views.rebuild()
         self._manifest.note_reset()
+        if not is_freed:
+            self._graph.blobs.free_strays(self._graph.all_blobs())
 
     def purge(self, commit: Callable[[], None]) -> None:
         """Rewrites the blocks and runs that are small or hold dead edges. `commit` lets their pages be reused."""
@@ -71,7 +72,7 @@ class Maintenance:
             if len(blocks) > 1 or blocks[0].live < blocks[0].rows:
                 self._log.rewrite(blocks)
                 self._log.save(self._graph.workers.map)
-        self._collect_vertices()
+        self._collect_names()
         commit()
         self._graph.blobs.free_strays(self._graph.all_blobs())
         commit()
@@ -84,15 +85,27 @@ class Maintenance:
         texts_in_edge = sum(self._manifest.edge_types.get(name, TEXT) == TEXT for name in fields)
         return self._catalog.texts.count > FEWEST_TEXTS_TO_COLLECT + 3 * texts_in_edge * self._manifest.edges.live
 
-    def _collect_vertices(self) -> None:
-        """Forgets the vertices that have no live edge. Dead edges may still have their numbers, but are never read."""
-        is_needed = np.zeros(self._catalog.vertices.count, bool)
+    def _count_names(self) -> int:
+        return self._manifest.vertices + len(self._catalog.labels)
+
+    def _note_all_needed(self) -> None:
+        self._manifest.note_collection(self._count_names())
+
+    def _collect_names(self) -> None:
+        """Forgets the vertices and labels that no live edge needs. Dead edges have their numbers, but are not read."""
+        vertices, labels = self._catalog.vertices, self._catalog.labels
+        is_needed, is_used = (self._graph.overflow.zeros((names.count,), bool) for names in (vertices, labels))
         for edges in self._graph.scan():
-            is_needed[edges.core("src")] = is_needed[edges.core("dst")] = True
+            is_needed[edges.core("src")] = is_needed[edges.core("dst")] = is_used[edges.core("label")] = True
         for _, _, view in self._views:
-            for vertices in view.needed_vertices():
-                is_needed[vertices] = True
-        self._catalog.vertices.keep(is_needed)
+            for numbers in view.needed_vertices():
+                is_needed[numbers] = True
+        vertices.keep(is_needed)
+        if len(labels) > FEWEST_LABELS_TO_COLLECT:
+            for numbers in vertices.numbers():
+                is_used[vertices.labels[numbers]] = True
+            labels.keep(is_used)
+        self._note_all_needed()
 
 
 def _groups(parts: list[Part], fill: Callable[[Part], float]) -> list[list[Part]]:

@@ -10,16 +10,24 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
+from mnemonic_store._storage.column_tables import Table
 from mnemonic_store._storage.kv.blobs import FORMAT, Blobs
 from mnemonic_store._storage.manifest import Manifest
+from mnemonic_store._storage.overflow import Overflow
+from mnemonic_store._storage.paged.dictionary import from_format_1
 from mnemonic_store._views.registry import ViewRegistry
 
 SECONDS_BETWEEN_NOTES = 2.0
 
 
 def migrated(blobs: Blobs, manifest: Manifest, functions: Mapping[str, Any]) -> Graph:
+    scratch = Overflow(blobs.path, 0)
+    blobs.scratch = lambda size: scratch.mapped((size,), np.uint8)
+    manifest.set_parts(manifest.parts | _tables(blobs, manifest.parts))
     graph = Graph(blobs, manifest, functions)
     progress = _Progress(blobs, sum(run.live for run in graph.index.runs))
     try:
@@ -32,9 +40,15 @@ def migrated(blobs: Blobs, manifest: Manifest, functions: Mapping[str, Any]) -> 
     return graph
 
 
+def _tables(blobs: Blobs, parts: dict[str, Any]) -> dict[str, Any]:
+    """The names get their index when they are saved, and the texts are numbered anew with the runs."""
+    for page in parts.get("texts", []):
+        blobs.free(Table(*page).blob)
+    return {"texts": {}} | {name: from_format_1(blobs, parts.get(name, [])) for name in ("vertices", "labels")}
+
+
 def _rebuild_runs(graph: Graph) -> Iterator[int]:
     """From the log alone, so a damaged index is no obstacle. Filters that lack their function are indexed later."""
-    graph.catalog.forget_texts()
     if not graph.blobs.is_readonly:  # a reader needs only the list of all edges
         filters = ViewRegistry(graph).builder().filters
         graph.index.builder = RecordBuilder(item for item in filters if item.is_computable)

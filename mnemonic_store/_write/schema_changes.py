@@ -106,7 +106,7 @@ class SchemaRules:
         if owner is EdgeField:
             held: Iterable[pa.Array] = (catalog.edge_values(edges, name) for edges in self._graph.scan())
         else:
-            held = [catalog.vertex_values(np.arange(catalog.vertices.count), name)]
+            held = (catalog.vertex_values(numbers, name) for numbers in catalog.vertices.numbers())
         for array in held:
             integers = arrays.to_words(array.drop_null())
             floats = integers.astype(np.float64)

@@ -73,7 +73,6 @@ class Writer:
     def declare(self, vertices: pa.Table) -> None:
         if fault := declare(self.graph, self._rules, vertices):
             raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
-        self.graph.index.capacity()  # raises if the vertices leave the edges no room
         self.maintenance.follow_widening()
 
     def advance(self, clock: int, *, is_date: bool) -> Generator[Snapshot]:

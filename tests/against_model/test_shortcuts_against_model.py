@@ -7,10 +7,12 @@ from decimal import Decimal
 import pytest
 
 from mnemonic_engine.index import cursor, full_scan, memory_tier, pair_join, sections
+from mnemonic_engine.primitives import buffer, growing
 from mnemonic_engine.search import seed_filter
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
 from mnemonic_store._graph import budget, index, pinned_lists
-from mnemonic_store._storage import blocks, column_tables, log, runs
+from mnemonic_store._storage import blocks, column_tables, log, overflow, runs
+from mnemonic_store._storage.paged import name_index, table
 from mnemonic_store._write import maintenance
 from support.random_cases import Open, draw_case
 from support.referee import Referee
@@ -117,11 +119,24 @@ def scans_in_stages(rig):
     rig.expect(column_tables, "unpack_rows")
 
 
+def small_pages_beyond_memory(rig):
+    rig.patch.setattr(table, "PAGE_BITS", 1)
+    rig.patch.setattr(table, "VOLUME_PAGES", 2)
+    rig.patch.setattr(name_index, "MOST_UNINDEXED", 1)
+    rig.patch.setattr(growing, "ROWS_AT_ONCE", 5)
+    rig.patch.setattr(overflow, "SMALLEST_MAPPED", 64)
+    rig.patch.setattr(maintenance, "FEWEST_VERTICES_TO_COLLECT", -5)
+    rig.after_init(budget.Budget, tables=0, search_buffer=64)
+    rig.expect(name_index.NameIndex, "pages_with")
+    rig.expect(buffer.Buffer, "answer")
+
+
 # Cases are costly, so shortcuts share them.
 MIXES = [
     (sorting_afresh, counting_sort, runs_written_at_once, all_pinned, debi_on),
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
     (deletions_by_hash_join, scans_in_stages),
+    (small_pages_beyond_memory, debi_on),
 ]
 
 

@@ -57,7 +57,7 @@ def first_values(path):
         parts = store._session.manifest.parts
     stored = [stored for run in parts["runs"] for stored in run["stored"]]
     shapes, frames = ([first for first, _ in blobs] for blobs in zip(*stored, strict=True))
-    return {"log": [parts["log"][0][-3]], "texts": [parts["texts"][0][0]], "shape": shapes, "frames": frames}
+    return {"log": [parts["log"][0][-3]], "texts": [parts["texts"]["volumes"][0][0]], "shape": shapes, "frames": frames}
 
 
 def flip_in(path, part):
@@ -119,7 +119,9 @@ def test_reset_mends_a_damaged_index(sound, path, part):
     referee.judge(OPEN)
     with referee.store as store:
         assert "`reset` can mend" in store.check()[0]
-        with pytest.raises(ms.DamageError, match="checksum" if part == "texts" else "`reset` can mend"):
+        with pytest.raises(ms.DamageError, match="`reset` can mend"):
+            if part == "texts":  # a one-off query numbers its own
+                store.ingest([{"src": "a", "dst": "b", "time": 26, "user": "ann"}])
             store.count("MATCH (a)-->(b)-->(c)")
         for step in (Reset(), ingest(26, 30)):
             referee.judge(step)

@@ -218,7 +218,7 @@ def test_reports_are_the_differences_of_naive_fixpoints(seed, tmp_path, monkeypa
         monkeypatch.setattr(strong, "WORK_ALONE", 0)
         monkeypatch.setattr(strong, "WORK_AT_ONCE", 2000)
         monkeypatch.setattr(strong, "ENTRIES_AT_ONCE", 20)
-        monkeypatch.setattr(strong, "StrideChanges", lambda *given: StrideChanges(*given[:-1], most_pairs))
+        monkeypatch.setattr(strong, "StrideChanges", lambda *given: StrideChanges(*given[:3], most_pairs, given[4]))
         monkeypatch.setattr(simulation_rows, "PAGE_ENTRIES", 8)
         monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_COLLECT", -1000)
     trial = Trial(rng, tmp_path / "store")

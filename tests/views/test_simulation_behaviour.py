@@ -225,7 +225,7 @@ def test_rows_and_edges_that_outgrow_their_share_of_memory_go_to_disk(path, sema
 
     def divide_meanly(budget, settings):
         divide(budget, settings)
-        budget.states, budget.result = 0, 50_000
+        budget.states, budget.tables, budget.result = 0, 0, 50_000
 
     monkeypatch.setattr(budget.Budget, "__init__", divide_meanly)
     monkeypatch.setattr(scratch_index.ScratchIndex, "_spill", lambda *given: spills.append(1) or spill(*given))
@@ -238,8 +238,8 @@ def test_rows_and_edges_that_outgrow_their_share_of_memory_go_to_disk(path, sema
         [(_, _, answer)] = store._session.writer.views
         assert spills
         assert all(page.entries is None for page in answer._kept._pages)
-        with pytest.raises(ms.LimitError, match="too small for the counters"):
-            store.ingest([{"src": n, "dst": -n, "time": 900, "size": 2} for n in range(999)])
+        store.ingest([{"src": n, "dst": -n, "time": 900, "size": 2} for n in range(9999)])
+        assert not answer._relation.related.flags.owndata and store.check() == []
         store.unwatch("q")
         assert store.check() == []
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Ints, Longs, Struct
+from mnemonic_engine.primitives.pager import is_paging, page_in
 
 from .programs import BY_PRESENCE, Interpreter, holds
 from .values import MISSING
@@ -57,6 +58,8 @@ def _keep_passing(interpreter: Interpreter, node: Longs, edges: _Edges, given: I
             values, present, has_nulls = column.values, column.present, column.nulls == BY_PRESENCE
             low, high = node[LOW], node[HIGH]
             is_of_edge, ends = node[SUBJECT] == EDGE, edges.src if node[SUBJECT] == SRC else edges.dst
+            for index in range(count if is_paging(column.pager) else 0):  # only columns of vertices do
+                page_in(column.pager, ends[given[index]])
             for index in range(count):
                 edge = given[index]
                 row = edge if is_of_edge else ends[edge]

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mnemonic_engine.native.intrinsics import address, bits_of_float, bytes_at
+from mnemonic_engine.native.intrinsics import bits_of_float, bytes_at
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, words
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, number_of
+from mnemonic_engine.primitives.pager import Pager, page_in
 from mnemonic_engine.primitives.sorting import first_at_least
+from mnemonic_engine.primitives.text_heap import TextSpans, text_at
 
 from .cidr import Ranges, is_within
 from .values import (
@@ -53,7 +55,7 @@ INSTRUCTION_WORDS = 3
     OR_TEXT,  # word, tag: a text that takes the top value's place if the value below it is a text
     END,
 ) = range(17)
-NO_NULLS, BY_PRESENCE, ZERO_IS_MISSING = range(3)
+NO_NULLS, BY_PRESENCE, ZERO_IS_MISSING, BY_SPAN = range(4)  # the last is for texts that are numbered by row
 _STACK_DEPTH = 256
 
 
@@ -61,11 +63,11 @@ class Column(Struct):
     """The values of one field, by row."""
 
     tag: int
-    values: Longs  # for text, positions in `spans`
+    values: Longs  # for text, numbers in `texts`
     nulls: int  # how to tell a missing value
     present: Bytes
-    spans: Longs  # the start and the end of each text
-    data: Bytes
+    pager: Pager  # of those two arrays
+    texts: TextSpans
 
 
 class Choices(Struct):
@@ -86,7 +88,7 @@ class Program(Struct):
     columns: Sequence[Column]
     choices: Sequence[Choices]
     ranges: Sequence[Ranges]
-    included_texts: Dictionary  # a text in an included column is a number in this dictionary
+    included_texts: TextSpans  # a text in an included column is a number in this dictionary
 
 
 class Interpreter(Struct):
@@ -103,19 +105,23 @@ class Interpreter(Struct):
 
 
 @inline
-def _text(spans: Longs, data: Bytes, number: int) -> tuple[int, int]:
-    start, end = spans[2 * number], spans[2 * number + 1]
-    return address(data) + start, (end - start) << TAG_BITS | TEXT
+def _text(texts: TextSpans, number: int) -> tuple[int, int]:
+    start, size = text_at(texts, number)
+    return start, size << TAG_BITS | TEXT
 
 
 @inline
 def read_value(column: Column, row: int) -> tuple[int, int]:
+    if column.nulls == BY_SPAN:
+        text = _text(column.texts, row)
+        return text if column.texts.spans[2 * row] else (0, MISSING)
+    page_in(column.pager, row)
     if column.tag == MISSING or (column.nulls == BY_PRESENCE and not column.present[row]):
         return 0, MISSING
     if column.nulls == ZERO_IS_MISSING and column.values[row] == 0:
         return 0, MISSING
     if column.tag == TEXT:
-        return _text(column.spans, column.data, column.values[row])
+        return _text(column.texts, column.values[row])
     return column.values[row], column.tag
 
 
@@ -157,8 +163,7 @@ def read_operand(interpreter: Interpreter, operation: int, first: int, second: i
     if operation == ENTRY:
         return entry[second >> TAG_BITS], second & KIND_MASK
     if entry[second + 1] == TEXT:
-        texts = interpreter.program.included_texts
-        return _text(texts.spans, texts.data, entry[second])
+        return _text(interpreter.program.included_texts, entry[second])
     return entry[second], entry[second + 1]
 
 

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .callbacks import FAILURES, raise_failure
 from .code_cache import Locator
 from .structs import Struct, array_address, native_type
 
@@ -79,7 +80,10 @@ def kernel(function: Function) -> Function:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        return load()[1](*[convert(value) for convert, value in zip(converters, arguments, strict=True)])
+        returned = load()[1](*[convert(value) for convert, value in zip(converters, arguments, strict=True)])
+        if FAILURES:
+            raise_failure()
+        return returned
 
     LOADERS[f"{function.__module__}.{function.__name__}"] = load
     return cast(Function, call)

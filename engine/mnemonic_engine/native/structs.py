@@ -6,6 +6,7 @@ whatever its fields point to.
 """
 
 import ctypes
+import inspect
 import operator
 from collections.abc import Sequence
 from typing import Any, ClassVar, cast, get_args, get_origin
@@ -80,12 +81,16 @@ class _Field:
 
 
 class Struct:
-    """Each annotation of a subclass is a field: an `int`, an array, a struct or a `Sequence` of structs."""
+    """Each annotation of a subclass is a field: an `int`, an array, a struct or a `Sequence` of structs.
+
+    Those of its base come first, so Python may pass it to a kernel that takes the base.
+    """
 
     native: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
-        fields = cls.__annotations__
+        bases = reversed(cls.__mro__[: cls.__mro__.index(Struct)])
+        fields = {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
         cls.native = _StructType(cls.__name__, tuple((name, native_type(kind)) for name, kind in fields.items()))
         for index, (name, annotation) in enumerate(fields.items()):
             setattr(cls, name, _Field(index, annotation))

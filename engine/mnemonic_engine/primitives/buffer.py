@@ -4,24 +4,50 @@ import ctypes
 
 import numpy as np
 
-from mnemonic_engine.native.intrinsics import longs_at, reallocate
+from mnemonic_engine.native.callbacks import Responder
+from mnemonic_engine.native.intrinsics import address, call_address, longs_at, reallocate
 from mnemonic_engine.native.jit import inline, routine
-from mnemonic_engine.native.structs import Longs, Struct
+from mnemonic_engine.native.structs import Longs, address_of
+
+from .growing import Allocator
 
 # Not a kernel: a finalizer may run while another kernel loads, or as Python exits, and could not load one then.
 _free = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(("free", ctypes.CDLL(None)))
+_beyond_limit: list[Allocator] = [np.zeros]
 
 
-class Buffer(Struct):
+def overflow_buffers_to(allocate: Allocator) -> None:
+    """For all buffers of the process, as they pass their limits."""
+    _beyond_limit[0] = allocate
+
+
+class Buffer(Responder):
     start: int  # the address of its words
     used: int
     capacity: int
-    limit: int  # the most words that it may take
+    limit: int  # the most words that it may take of the memory budget
+    has_overflowed: int
     wanted: int  # the words that a refused request needed; nonzero means that results are incomplete
 
+    def __init__(self, limit: int = 0) -> None:
+        super().__init__(limit=limit)
+        self.refusal: BaseException | None = None
+
     def __del__(self) -> None:
-        if self.start:
+        if self.start and not self.has_overflowed:
             _free(self.start)
+
+    def answer(self, argument: int) -> None:
+        """Moves to room for so many words beyond the budget."""
+        try:
+            room = _beyond_limit[0]((argument,), np.int64)
+        except BaseException as error:
+            self.refusal = error
+            return
+        ctypes.memmove(address_of(room), self.start, 8 * self.capacity)
+        old = 0 if self.has_overflowed else self.start
+        self.has_overflowed, self.start, self.capacity, self._room = True, address_of(room), argument, room
+        _free(old)
 
     def to_array(self) -> Longs:
         if not self.used:
@@ -29,18 +55,11 @@ class Buffer(Struct):
         return np.ctypeslib.as_array((ctypes.c_int64 * self.used).from_address(self.start)).copy()
 
 
-class OutOfBudgetError(MemoryError):
-    """A buffer needed `wanted` bytes and was allowed `allowed`."""
-
-    def __init__(self, wanted: int, allowed: int) -> None:
-        self.wanted, self.allowed = wanted, allowed
-
-
 def raise_if_refused(*buffers: Buffer) -> None:
     for buffer in buffers:
         if buffer.wanted:
-            wanted, buffer.wanted = buffer.wanted, 0
-            raise OutOfBudgetError(8 * wanted, 8 * buffer.limit)
+            refusal, buffer.wanted, buffer.refusal = buffer.refusal, 0, None
+            raise refusal or MemoryError
 
 
 @inline
@@ -51,12 +70,15 @@ def words(buffer: Buffer) -> Longs:
 @routine
 def _grow(buffer: Buffer, needed: int) -> bool:
     capacity = min(max(needed + needed // 2, 1024), buffer.limit)
-    start = reallocate(buffer.start, 8 * capacity) if needed <= capacity else 0
-    if start == 0:
+    if needed <= capacity and not buffer.has_overflowed:
+        start = reallocate(buffer.start, 8 * capacity)
+        if start:
+            buffer.start, buffer.capacity = start, capacity
+    elif not buffer.wanted:
+        call_address(buffer.hook, (address(buffer), 2 * needed))
+    if needed > buffer.capacity:
         buffer.wanted = needed
-        return False
-    buffer.start, buffer.capacity = start, capacity
-    return True
+    return needed <= buffer.capacity
 
 
 @inline

@@ -1,6 +1,5 @@
 """Rows of words, found by their first few. A row keeps its number while it is in use; a freed one is all zero."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,9 +8,9 @@ from numpy.typing import NDArray
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 
+from .growing import Allocator as Allocator
 from .packing import mix
 
-Allocator = Callable[[tuple[int, ...], type], NDArray[Any]]  # gives zeros
 IN_USE, UNSAVED = 1, 2  # a row's flags; the higher bits are its owner's
 MOST_ROWS = 2**31 - 2
 

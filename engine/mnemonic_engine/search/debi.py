@@ -22,7 +22,7 @@ from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, Tiers, scan_hal
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import words
-from mnemonic_engine.primitives.dictionary import grown
+from mnemonic_engine.primitives.growing import Allocator, grown, pieces
 
 from .plans import DST_HALF, SRC_HALF, SearchPlan, mask_of
 
@@ -67,7 +67,13 @@ class Debi(Struct):
     step: int  # how far propagation has come: up through `order`, then down
     position: int
 
-    def __init__(self, search_plan: SearchPlan, tree: Sequence[tuple[int, int, int]], vertex_count: int) -> None:
+    def __init__(
+        self,
+        search_plan: SearchPlan,
+        tree: Sequence[tuple[int, int, int]],
+        vertex_count: int,
+        allocate: Allocator = np.zeros,
+    ) -> None:
         """Starts with no bits. The first propagation counts all live edges."""
         self.half_edges, self.shape, self.sources = search_plan.plan.half_edges, tree, []
         rows = []
@@ -82,10 +88,10 @@ class Debi(Struct):
         super().__init__(tree=np.array(rows), tree_size=len(tree), order=np.array(order), order_size=len(order))
         self._no_children = np.int64(~mask_of(parent for _, parent, _ in tree)).astype(np.int32)
         self._outside = np.int64(~mask_of(order)).astype(np.int32)
-        self.below, self.above = (np.zeros((vertex_count, len(tree)), np.int32) for _ in range(2))
-        self.complete, self.candidate_masks = np.zeros(vertex_count, np.int32), np.full(vertex_count, self._outside)
-        self.frontier, self.is_in_frontier = np.zeros(vertex_count, np.int32), np.zeros(vertex_count, np.uint8)
-        self._is_counted = False
+        self.below, self.above = (allocate((vertex_count, len(tree)), np.int32) for _ in range(2))
+        self.complete, self.candidate_masks, self.frontier = (allocate((vertex_count,), np.int32) for _ in range(3))
+        self.is_in_frontier, self.candidate_masks[:] = allocate((vertex_count,), np.uint8), self._outside
+        self._allocate, self._is_counted = allocate, False
 
     @property
     def pending_vertices(self) -> int:
@@ -100,7 +106,7 @@ class Debi(Struct):
         known = len(self.candidate_masks)
         if vertex_count > known:
             for name in ("below", "above", "complete", "candidate_masks", "frontier", "is_in_frontier"):
-                setattr(self, name, grown(getattr(self, name), vertex_count))
+                setattr(self, name, grown(getattr(self, name), vertex_count, self._allocate))
             self.complete[known:], self.candidate_masks[known:] = self._no_children, self._outside
 
     def count_edges(self, records: Longs, members: Members, bits: dict[int, int], change: int) -> None:
@@ -122,17 +128,19 @@ class Debi(Struct):
         """Every bit flips at once, so each tree edge's edges are scanned in full: once bottom-up, and once top-down."""
         parents, children = self.tree[:, PARENT], self.tree[:, CHILD]
         for variable in self.order[::-1].tolist():
-            is_complete = np.asarray(self.below[:, parents == variable].all(axis=1))
-            self.complete |= is_complete.astype(np.int32) << variable
+            for some in pieces(len(self.complete)):
+                is_complete = np.asarray(self.below[some, parents == variable].all(axis=1))
+                self.complete[some] |= is_complete.astype(np.int32) << variable
             for edge in np.flatnonzero(children == variable).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
-                    np.add.at(self.below[:, edge], parent[is_complete[child]], np.int32(1))
+                    np.add.at(self.below[:, edge], parent[self.complete[child] >> variable & 1 > 0], np.int32(1))
         for variable in self.order.tolist():
-            may_take = (self.complete >> variable & 1 > 0) & self.above[:, children == variable].all(axis=1)
-            self.candidate_masks |= may_take.astype(np.int32) << variable
+            for some in pieces(len(self.complete)):
+                may_take = self.complete[some] >> variable & self.above[some, children == variable].all(axis=1)
+                self.candidate_masks[some] |= may_take << variable
             for edge in np.flatnonzero(parents == variable).tolist():
                 for parent, child in self._ends(cursor, tiers, edge):
-                    np.add.at(self.above[:, edge], child[may_take[parent]], np.int32(1))
+                    np.add.at(self.above[:, edge], child[self.candidate_masks[parent] >> variable & 1 > 0], np.int32(1))
 
     def _ends(self, cursor: Cursor, tiers: Tiers, edge: int) -> Iterator[tuple[Longs, Longs]]:
         """Of the edges that fit a tree edge, piece by piece: the ends that its parent and its child take."""

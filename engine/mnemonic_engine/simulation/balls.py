@@ -16,6 +16,7 @@ from mnemonic_engine.native.intrinsics import take_ticket
 from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, reserve, words
+from mnemonic_engine.primitives.growing import Allocator
 
 from .dual import ARC_WORDS, OTHER, OWN, Relation
 from .link_cache import LINKS, NEIGHBOURS, RELATED_NEIGHBOURS, Lists, are_joined, is_hub, is_listed, list_of
@@ -66,18 +67,17 @@ class Balls(Struct):
     ring_end: int
     rings: int
 
-    def __init__(self, lists: Lists, radius: int, most_words: int) -> None:
+    def __init__(self, lists: Lists, radius: int, most_words: int, allocate: Allocator) -> None:
         super().__init__(lists=lists, radius=radius, most_words=most_words, entries=Buffer(limit=lists.items.limit))
         count = len(lists.related)
-        self.masks = np.empty(count, np.int64)
-        self.met_in, self.ringed_in = np.zeros(count, np.int32), np.zeros(count, np.int32)
-        self.met, self.queue, self.ringed = (np.empty(count, np.int32) for _ in range(3))
+        self.masks = allocate((count,), np.int64)
+        self.met_in, self.ringed_in, self.met, self.queue, self.ringed = allocate((5, count), np.int32)
         self.supported = np.empty(lists.arcs.count, np.int32)
 
     @property
     def nbytes(self) -> int:
-        arrays = self.lists.places, self.masks, self.met_in, self.ringed_in, self.met, self.queue, self.ringed
-        return sum(array.nbytes for array in arrays) + 8 * (self.entries.capacity + self.lists.items.capacity)
+        """Beside what the allocator gave."""
+        return 8 * (self.entries.capacity + self.lists.items.capacity)
 
     def can_serve(self, relation: Relation) -> bool:
         return self.lists.related is relation.related and self.number + len(relation.related) < _MOST_BALLS

@@ -20,7 +20,7 @@ from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, scan_half_edge
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import words
-from mnemonic_engine.primitives.dictionary import grown
+from mnemonic_engine.primitives.growing import Allocator, grown, pieces
 
 # An arc. Its number is also that of its half-edge.
 OWN, OTHER, BACK, ARC_WORDS = range(4)  # its variable, the other one, and the same pattern edge seen from there
@@ -31,6 +31,7 @@ _STAMP_SHIFT = 8
 _ARC_MASK = (1 << _STAMP_SHIFT) - 1
 WORK_AT_ONCE = 1 << 21
 SCAN_COST = 256
+_BY_VERTEX = "related degrees support alibis doubts doubted is_shaken shaken marked is_flipped flipped"
 
 
 class Arcs(Struct):
@@ -62,18 +63,19 @@ class Relation(Struct):
     is_shaken: Bytes  # by vertex: one of its pairs may lack support
     shaken: Ints
     shaken_count: int
+    marked: Longs  # by vertex: `related` as it was at the last `mark`
+    is_flipped: Bytes  # since then
+    flipped: Longs
+    flipped_count: int
 
-    def __init__(self, arcs: Arcs) -> None:
+    def __init__(self, arcs: Arcs, allocate: Allocator = np.zeros) -> None:
         """Of a graph without edges."""
         super().__init__(arcs=arcs, alibis=np.zeros((0, arcs.variable_count), np.int64))
         self.degrees, self.support = (np.zeros((0, arcs.count), np.int32) for _ in range(2))
-        self.related, self.doubts = (np.zeros(0, np.int64) for _ in range(2))
+        self.related, self.marked, self.doubts, self.flipped = (np.zeros(0, np.int64) for _ in range(4))
         self.doubted, self.shaken = (np.zeros(0, np.int32) for _ in range(2))
-        self.is_shaken = np.zeros(0, np.uint8)
-
-    @staticmethod
-    def vertex_bytes(arcs: Arcs) -> int:
-        return 8 * arcs.count + 8 * arcs.variable_count + 25
+        self.is_shaken, self.is_flipped = (np.zeros(0, np.uint8) for _ in range(2))
+        self._allocate = allocate
 
     @property
     def is_propagated(self) -> bool:
@@ -81,8 +83,26 @@ class Relation(Struct):
 
     def make_room(self, vertex_count: int) -> None:
         if vertex_count > len(self.related):
-            for name in ("related", "degrees", "support", "alibis", "doubts", "doubted", "is_shaken", "shaken"):
-                setattr(self, name, grown(getattr(self, name), vertex_count))
+            for name in _BY_VERTEX.split():
+                setattr(self, name, grown(getattr(self, name), vertex_count, self._allocate))
+
+    def changed(self) -> Longs:
+        """The vertices whose variables differ from those at the last `mark`, in order."""
+        flipped, count = self.flipped[: self.flipped_count], 0
+        flipped.sort()
+        for some in pieces(len(flipped)):
+            vertices = flipped[some].copy()
+            self.is_flipped[vertices] = differs = self.related[vertices] != self.marked[vertices]
+            flipped[count : count + differs.sum()] = vertices[differs]
+            count += int(differs.sum())
+        self.flipped_count = count
+        return flipped[:count]
+
+    def mark(self) -> None:
+        for some in pieces(self.flipped_count):
+            vertices = self.flipped[some]
+            self.marked[vertices], self.is_flipped[vertices] = self.related[vertices], 0
+        self.flipped_count = 0
 
     def count_edges(
         self, records: Longs, members: Members, bits: dict[int, int], half_edges: Longs, change: int
@@ -177,6 +197,9 @@ def _empty_arc(relation: Relation, counters: Ints, vertex: int, variable: int) -
 def _flip(relation: Relation, cursor: Cursor, vertex: int, variable: int) -> int:
     """Admits or evicts a pair, tells its neighbours, and returns the work done."""
     relation.related[vertex] ^= 1 << variable
+    if not relation.is_flipped[vertex]:
+        relation.is_flipped[vertex], relation.flipped[relation.flipped_count] = 1, vertex
+        relation.flipped_count += 1
     arcs, scan, work = relation.arcs, cursor.scan, 0
     sign = 1 if _is_related(relation, vertex, variable) else -1
     for arc in range(arcs.firsts[variable], arcs.firsts[variable + 1]):

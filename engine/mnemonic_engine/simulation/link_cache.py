@@ -12,6 +12,7 @@ from mnemonic_engine.index.tiers import ANY, SIZE, TALLIES, scan_half_edge
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, reserve, words
+from mnemonic_engine.primitives.growing import Allocator, pieces
 
 from .dual import ARC_WORDS, OTHER, OWN, SCAN_COST, Arcs
 
@@ -30,13 +31,15 @@ class Lists(Struct):
     dropped: int  # how many of those are gone
     work: int  # left before the next pause
 
-    def __init__(self, arcs: Arcs, related: Longs, most_words: int, limit: int) -> None:
+    def __init__(self, arcs: Arcs, related: Longs, most_words: int, limit: int, allocate: Allocator) -> None:
         super().__init__(arcs=arcs, related=related, items=Buffer(limit=limit), most_words=most_words, dropped=1)
-        self.places = np.zeros((len(related), 2), np.int64)
+        self.places = allocate((len(related), 2), np.int64)
 
     def forget(self, relinked: Longs) -> None:
-        """The graph has changed. Only the links of the other vertices are still known."""
-        self.places[:, NEIGHBOURS] = self.places[relinked[relinked < len(self.places)], LINKS] = 0
+        """The graph has changed. Only the links of the other vertices are still known. `relinked` is sorted."""
+        self.places[:, NEIGHBOURS] = 0
+        for some in pieces(int(np.searchsorted(relinked, len(self.places)))):
+            self.places[relinked[some], LINKS] = 0
 
 
 @inline

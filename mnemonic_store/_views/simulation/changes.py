@@ -15,7 +15,7 @@ from mnemonic_engine.index.records import LOW_HALF
 from mnemonic_engine.index.sections import IN, OUT
 from mnemonic_engine.index.tiers import NO_FILTER
 from mnemonic_engine.native.structs import Bytes, Longs
-from mnemonic_engine.primitives.dictionary import grown
+from mnemonic_engine.primitives.growing import Allocator, grown, pieces, places_where
 from mnemonic_engine.simulation.balls import INSIDE, MEASURED
 from mnemonic_engine.simulation.dual import BACK, OTHER, OWN, Arcs, Relation
 from mnemonic_engine.simulation.reach import edges_between, mark_neighbours
@@ -28,23 +28,26 @@ _RELINKED = 1  # its variables or its links have changed
 _GAINED_NEIGHBOUR, _LOST_NEIGHBOUR = 2, 4
 _IS_ORIGIN = 8  # every change of a variable or a link has one, and does nothing to a ball that lacks it
 _BESIDE_ORIGIN = 16
+_HAS_SPREAD = {_GAINED_NEIGHBOUR: 32, _LOST_NEIGHBOUR: 64}
+_IS_AFFECTED = 128
 
 
 class StrideChanges:
     """A pair is a vertex << 32 | its neighbour along some half-edge."""
 
-    def __init__(self, arcs: Arcs, half_edges: Longs, radius: int, most_pairs: int) -> None:
+    def __init__(self, arcs: Arcs, half_edges: Longs, radius: int, most_pairs: int, allocate: Allocator) -> None:
         self._arcs, self._half_edges, self._radius, self._room = arcs, half_edges, radius, most_pairs
+        self._allocate = allocate
         self._marks: Bytes = np.zeros(0, np.uint8)
         self._noted: dict[int, list[tuple[Longs, int]]] = defaultdict(list)  # by half-edge: pairs, and their change
 
     @property
     def nbytes(self) -> int:
-        return self._marks.nbytes + sum(pairs.nbytes for noted in self._noted.values() for pairs, _ in noted)
+        return sum(pairs.nbytes for noted in self._noted.values() for pairs, _ in noted)
 
     def note(self, seeds: SeedSet, change: int, related: Longs) -> None:
         """Edges have come (`change` is 1) or gone (-1). `related` is the relation as the stride began."""
-        self._marks = grown(self._marks, len(related))
+        self._marks = grown(self._marks, len(related), self._allocate)
         for arc, ends in enumerate(self._arcs.table.tolist()):
             if arc < ends[BACK]:
                 pairs = self._pairs_along(arc, seeds)
@@ -57,15 +60,14 @@ class StrideChanges:
         self._keep(self._arcs.count, pairs, change, _GAINED_NEIGHBOUR if change > 0 else _LOST_NEIGHBOUR)
 
     def relinked(self) -> Longs:
-        return np.flatnonzero(self._marks & _RELINKED)
+        return self._having(_RELINKED)
 
-    def affected(self, cursor: Cursor, relation: Relation, before: Longs, kept: KeptRows) -> Longs:
+    def affected(self, cursor: Cursor, relation: Relation, kept: KeptRows) -> Longs:
         """The centres whose entries, which are among `kept`, may be out of date now that the relation is propagated."""
-        self._marks = grown(self._marks, len(before))
-        changed = np.flatnonzero(relation.related != before)
-        self._mark_links(cursor, relation, changed, relation.related[changed] ^ before[changed])
+        self._marks = grown(self._marks, len(relation.related), self._allocate)
+        self._mark_links(cursor, relation)
         if self._radius <= 1:
-            origins = np.flatnonzero(self._marks & _IS_ORIGIN)
+            origins = self._having(_IS_ORIGIN)
             self._marks[origins] |= _BESIDE_ORIGIN
             mark_neighbours(cursor, self._arcs.count, origins, self._marks, _BESIDE_ORIGIN)
         if self._radius <= 1 or any((entries[:, MASK] & MEASURED).any() for entries in kept):
@@ -73,11 +75,12 @@ class StrideChanges:
             for pairs, mark in zip(changes, (_GAINED_NEIGHBOUR, _LOST_NEIGHBOUR), strict=True):
                 self._mark_ends(pairs, mark)
                 self._spread(cursor, mark, most=int(np.count_nonzero(relation.related)))
-        is_affected = np.zeros(len(before), bool)
-        is_affected[changed] = True
         for entries in kept:
-            is_affected[centres_of(entries)[self._are_stale(entries)]] = True
-        return np.flatnonzero(is_affected)
+            self._marks[centres_of(entries)[self._are_stale(entries)]] |= _IS_AFFECTED
+        return self._having(_IS_AFFECTED)
+
+    def _having(self, mark: int, without: int = 0) -> Longs:
+        return places_where(lambda some: self._marks[some] & (mark | without) == mark, len(self._marks), self._allocate)
 
     def _are_stale(self, entries: Longs) -> NDArray[np.bool_]:
         at_centre, at_vertex = self._marks[centres_of(entries)], self._marks[vertices_of(entries)]
@@ -121,10 +124,14 @@ class StrideChanges:
         for ends in (pairs >> 32, pairs & LOW_HALF):
             self._marks[ends] |= mark
 
-    def _mark_links(self, cursor: Cursor, relation: Relation, changed: Longs, flipped: Longs) -> None:
-        self._marks[changed] |= _RELINKED | _IS_ORIGIN
-        for arc, variable in enumerate(self._arcs.table[:, OWN].tolist()):
-            mark_neighbours(cursor, arc, changed[flipped >> variable & 1 > 0], self._marks, _RELINKED)
+    def _mark_links(self, cursor: Cursor, relation: Relation) -> None:
+        changed = relation.changed()
+        for vertices in (changed[some] for some in pieces(len(changed))):
+            self._marks[vertices] |= _RELINKED | _IS_ORIGIN | _IS_AFFECTED
+            flipped = relation.related[vertices] ^ relation.marked[vertices]
+            for arc, variable in enumerate(self._arcs.table[:, OWN].tolist()):
+                mark_neighbours(cursor, arc, vertices[flipped >> variable & 1 > 0], self._marks, _RELINKED)
+        for arc in range(self._arcs.count):
             if arc in self._noted:
                 links = np.concatenate(self._born_and_vanished(cursor, arc))
                 self._mark_ends(links, _RELINKED)
@@ -134,11 +141,9 @@ class StrideChanges:
 
     def _spread(self, cursor: Cursor, mark: int, most: int) -> None:
         """If a path no longer than the radius has changed, it has done so within this many hops of one of its ends."""
-        was_marked = np.zeros(len(self._marks), bool)
         for _ in range((self._radius - 1) // 2):
-            is_marked = self._marks & mark > 0
-            if len(vertices := np.flatnonzero(is_marked & ~was_marked)) > most:  # measuring anew is cheaper
+            if len(vertices := self._having(mark, without=_HAS_SPREAD[mark])) > most:  # measuring anew is cheaper
                 self._marks |= mark
                 return
             mark_neighbours(cursor, self._arcs.count, vertices, self._marks, mark)
-            was_marked = is_marked
+            self._marks[vertices] |= _HAS_SPREAD[mark]

@@ -12,7 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import Texts, grown
+from mnemonic_engine.primitives.dictionary import Texts
+from mnemonic_engine.primitives.growing import numbers_below, pieces, places_where
 from mnemonic_engine.search.state import ADDED, DELETED, EXPIRED
 from mnemonic_engine.search.workers import Quota
 from mnemonic_engine.simulation.dual import Arcs, Relation
@@ -29,7 +30,6 @@ from .edges import IndexedEdges, ScannedEdges
 from .plan import EdgeFilters, refuse_the_meaningless, variable_names
 from .rows import MASK, NO_ENTRIES, KeptRows, vertices_of, without
 
-_CENTRES_AT_ONCE = 1 << 16
 _ENTRIES_IN_PART = 1 << 13
 
 
@@ -39,8 +39,7 @@ class DualSimulation(View):
         super().__init__(graph, spec, definition)
         self._arcs = Arcs([(edge.src, edge.dst) for edge in spec.pattern.edges])
         self._relation: Relation | None = None
-        self._reported: Longs = np.zeros(0, np.int64)  # the relation's masks at the end of the last stride
-        # Since then: whether any edge that matters has come or gone, and whether one was deleted.
+        # Since the end of the last stride: whether any edge that matters has come or gone, and whether one was deleted.
         state = definition.state if definition else {}
         self._is_pending, self._has_deletions = state.get("is_pending", False), state.get("has_deletions", False)
 
@@ -50,7 +49,7 @@ class DualSimulation(View):
 
     @property
     def nbytes(self) -> int:
-        return self._kept.nbytes + len(self._reported) * self._vertex_bytes
+        return self._kept.nbytes
 
     def empty_table(self) -> pa.Table:
         return self._table(NO_ENTRIES, np.zeros(0, np.int64), 0)
@@ -74,7 +73,7 @@ class DualSimulation(View):
                 self._make_room(self._relation)
                 change = 1 if seeds.change_kind == ADDED else -1
                 self._relation.count_edges(seeds.records, seeds.members, seeds.builder.bits, self._half_edges, change)
-                self._note(seeds, change)
+                self._note(self._relation, seeds, change)
         return iter(())
 
     def end_stride(self, quota: Quota) -> Iterator[ResultPart]:
@@ -97,7 +96,7 @@ class DualSimulation(View):
     def rebuild(self) -> None:
         self._relation = None
         if len(lost := self._kept.drop_damaged()):
-            for centres, entries in self._entries(*self._from_scratch(), lost):
+            for centres, entries in self._entries(*self._from_scratch(), _in_pieces(lost)):
                 for _ in self._kept.exchange(centres, entries):
                     pass
             if self._is_pending:
@@ -112,29 +111,30 @@ class DualSimulation(View):
             return _digest(self._kept) == _digest(self._fresh_entries())
         if not self._relation:
             return True
-        count = self.graph.catalog.vertices.count
         self._make_room(self._relation)
-        return np.array_equal(self._relation.degrees[:count], self._from_scratch()[0].degrees[:count])
+        held, fresh = self._relation.degrees, self._from_scratch()[0].degrees
+        return all(np.array_equal(held[some], fresh[some]) for some in pieces(self.graph.catalog.vertices.count))
 
     # What strong simulation does differently
 
     def _plan(self, salt: str = "") -> EdgeFilters:
         return EdgeFilters(self.spec, salt)
 
-    def _note(self, seeds: SeedSet, change: int) -> None:
+    def _note(self, relation: Relation, seeds: SeedSet, change: int) -> None:
         """Edges have been counted in or out."""
 
     def _affected(self, relation: Relation, edges: IndexedEdges) -> Longs:
         """The centres whose entries may have changed in this stride."""
-        return np.flatnonzero(relation.related != self._reported)
+        return relation.changed()
 
     def _start_stride(self, relation: Relation) -> None:
-        self._reported = relation.related.copy()
+        relation.mark()
 
-    def _entries(self, relation: Relation, edges: IndexedEdges, centres: Longs) -> Iterator[tuple[Longs, Longs]]:
+    def _entries(
+        self, relation: Relation, edges: IndexedEdges, centres: Iterable[Longs]
+    ) -> Iterator[tuple[Longs, Longs]]:
         """The centres, some at a time, with their entries."""
-        for start in range(0, len(centres), _CENTRES_AT_ONCE):
-            some = centres[start : start + _CENTRES_AT_ONCE]
+        for some in centres:
             related = some[relation.related[some] != 0]
             yield some, np.column_stack([related << 32 | related, relation.related[related]])
 
@@ -160,20 +160,14 @@ class DualSimulation(View):
         assert self.definition
         return KeptRows(self.graph, self.definition)
 
-    @property
-    def _vertex_bytes(self) -> int:
-        return Relation.vertex_bytes(self._arcs) + self._reported.itemsize
-
     def _make_room(self, relation: Relation) -> None:
-        count, budget = self.graph.catalog.vertices.count, self.graph.budget
-        if (missing := count * self._vertex_bytes - budget.result) > 0:
-            raise budget.exceeded(f"the counters of a {self.spec.semantics}", missing, share=0.25)
-        relation.make_room(count)
-        if relation is self._relation:
-            self._reported = grown(self._reported, count)
+        relation.make_room(self.graph.catalog.vertices.count)
+
+    def _members(self, relation: Relation) -> Longs:
+        return places_where(relation.related.__getitem__, len(relation.related), self.graph.overflow.zeros)
 
     def _from_scratch(self) -> tuple[Relation, IndexedEdges]:
-        graph, relation = self.graph, Relation(self._arcs)
+        graph, relation = self.graph, Relation(self._arcs, self.graph.overflow.zeros)
         if self.definition and self._query.filters.keys() <= graph.index.builder.bits.keys():
             edges = IndexedEdges(graph, self._query, self._arcs)
         else:
@@ -185,16 +179,16 @@ class DualSimulation(View):
 
     def _fresh_entries(self) -> Iterator[Longs]:
         relation, edges = self._from_scratch()
-        return (entries for _, entries in self._entries(relation, edges, np.flatnonzero(relation.related)))
+        return (entries for _, entries in self._entries(relation, edges, _in_pieces(self._members(relation))))
 
     def _catch_up(self) -> Iterator[tuple[Longs, Longs]]:
         """Makes the kept rows those of the live edges, and yields the old and new entries where they differ."""
         if relation := self._relation:
             edges = IndexedEdges(self.graph, self._query, self._arcs)
             _propagate(relation, edges)
-            centres = self._affected(relation, edges)
+            centres = _in_pieces(self._affected(relation, edges))
         else:
-            (relation, edges), centres = self._from_scratch(), np.arange(self.graph.catalog.vertices.count)
+            (relation, edges), centres = self._from_scratch(), numbers_below(self.graph.catalog.vertices.count)
         self._relation = relation
         self._start_stride(relation)
         for some, entries in self._entries(relation, edges, centres):
@@ -207,6 +201,10 @@ class DualSimulation(View):
             listed = quota.take(len(places))
             table = self._table(some[places[:listed]], variables[:listed].copy(), event) if listed else None
             yield ResultPart(reason, len(places), table)
+
+
+def _in_pieces(centres: Longs) -> Iterator[Longs]:
+    return (centres[some] for some in pieces(len(centres)))
 
 
 def _propagate(relation: Relation, edges: IndexedEdges) -> None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mnemonic_engine.index.records import LOW_HALF
 from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.growing import places_where
 from mnemonic_store._base.errors import DamageError
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.column_tables import Table, read_table, write_table
@@ -81,7 +82,8 @@ class KeptRows:
 
     def drop_damaged(self) -> Longs:
         """Returns the centres whose entries may have gone with those pages."""
-        is_lost, pages = np.zeros(self._graph.catalog.vertices.count, bool), list(self._pages)
+        allocate, pages = self._graph.overflow.zeros, list(self._pages)
+        is_lost = allocate((self._graph.catalog.vertices.count,), bool)
         for page, end in zip(pages, [page.first for page in pages[1:]] + [len(is_lost)], strict=False):
             try:
                 if page.table:
@@ -90,7 +92,7 @@ class KeptRows:
                 if page.entries is None:
                     is_lost[page.first : end] = True
                 self._replace(page, NO_ENTRIES if page.entries is None else page.entries)
-        return np.flatnonzero(is_lost)
+        return places_where(is_lost.__getitem__, len(is_lost), allocate)
 
     def save(self, **state: bool) -> None:
         for page in self._pages:

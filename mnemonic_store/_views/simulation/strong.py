@@ -1,7 +1,8 @@
 """Strong simulation: the rows of the balls that a stride can have affected, worked out on all threads."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -48,46 +49,51 @@ class StrongSimulation(DualSimulation):
         return super()._table(entries, variables, event).add_column(0, "centre", centres)
 
     def _no_changes(self) -> StrideChanges:
-        return StrideChanges(self._arcs, self._half_edges, self._radius, self.graph.budget.scan_size)
+        return StrideChanges(
+            self._arcs, self._half_edges, self._radius, self.graph.budget.scan_size, self.graph.overflow.zeros
+        )
 
     def _start_stride(self, relation: Relation) -> None:
         super()._start_stride(relation)
         self._changes = self._no_changes()
 
-    def _note(self, seeds: SeedSet, change: int) -> None:
-        self._changes.note(seeds, change, self._reported)
+    def _note(self, relation: Relation, seeds: SeedSet, change: int) -> None:
+        self._changes.note(seeds, change, relation.marked)
 
     def _affected(self, relation: Relation, edges: IndexedEdges) -> Longs:
         with edges.cursor() as cursor:
-            centres = self._changes.affected(cursor, relation, self._reported, self._kept)
+            centres = self._changes.affected(cursor, relation, self._kept)
         for balls in self._per_thread:
             balls.lists.forget(self._changes.relinked())
         return centres
 
-    def _entries(self, relation: Relation, edges: IndexedEdges, centres: Longs) -> Iterator[tuple[Longs, Longs]]:
-        related = centres[relation.related[centres] != 0]
-        if not len(related):
-            yield centres, NO_ENTRIES
-            return
-        self.graph.statistics["balls"] += len(related)
-        per_thread = [balls for balls in self._per_thread if balls.can_serve(relation)] or [
-            self._new_balls(relation.related)
-        ]
-        shared, start = Centres(vertices=related, count=len(related), taken=np.zeros(1, np.int64)), 0
-        members = np.flatnonzero(relation.related)
-        while start < len(centres):
-            entries, taken = self._work(per_thread, edges, shared, members), int(shared.taken[0])
-            end = int(np.searchsorted(centres, related[taken])) if taken < len(related) else len(centres)
-            yield centres[start:end], entries
-            start = end
+    def _entries(
+        self, relation: Relation, edges: IndexedEdges, centres: Iterable[Longs]
+    ) -> Iterator[tuple[Longs, Longs]]:
+        per_thread = [balls for balls in self._per_thread if balls.can_serve(relation)]
+        members = cache(partial(self._members, relation))
+        for some in centres:
+            if not len(related := some[relation.related[some] != 0]):
+                yield some, NO_ENTRIES
+                continue
+            self.graph.statistics["balls"] += len(related)
+            per_thread = per_thread or [self._new_balls(relation.related)]
+            shared, start = Centres(vertices=related, count=len(related), taken=np.zeros(1, np.int64)), 0
+            while start < len(some):
+                entries, taken = self._work(per_thread, edges, shared, members()), int(shared.taken[0])
+                end = int(np.searchsorted(some, related[taken])) if taken < len(related) else len(some)
+                yield some[start:end], entries
+                start = end
         if relation is self._relation:
             room = self.graph.budget.states // (2 * len(self.graph.manifest.queries))
             self._per_thread = per_thread if sum(balls.nbytes for balls in per_thread) <= room else []
 
     def _new_balls(self, related: Longs) -> Balls:
-        budget = self.graph.budget
-        lists = Lists(self._arcs, related, budget.search_cache // (32 * budget.threads), budget.search_buffer // 8)
-        return Balls(lists, self._radius, 2 * min(ENTRIES_AT_ONCE, budget.scan_size // budget.threads + 1))
+        budget, allocate = self.graph.budget, self.graph.overflow.zeros
+        lists = Lists(
+            self._arcs, related, budget.search_cache // (32 * budget.threads), budget.search_buffer // 8, allocate
+        )
+        return Balls(lists, self._radius, 2 * min(ENTRIES_AT_ONCE, budget.scan_size // budget.threads + 1), allocate)
 
     def _work(self, per_thread: list[Balls], edges: IndexedEdges, shared: Centres, members: Longs) -> Longs:
         """Takes centres in their order until the threads have their fill of entries, and finishes each ball begun."""
@@ -100,8 +106,9 @@ class StrongSimulation(DualSimulation):
         with cursors:
             busy = [enlist(per_thread[0])]
             if run_balls(*busy[0], WORK_ALONE):
-                affordable = min(workers.threads, self.graph.budget.search_buffer // per_thread[0].nbytes)
-                per_thread += [self._new_balls(per_thread[0].lists.related) for _ in range(len(per_thread), affordable)]
+                per_thread += [
+                    self._new_balls(per_thread[0].lists.related) for _ in range(len(per_thread), workers.threads)
+                ]
                 busy += map(enlist, per_thread[1:])
                 while busy:
                     paused = workers.map(lambda worker: run_balls(*worker, WORK_AT_ONCE), busy)
