@@ -13,7 +13,8 @@ from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._udf.decorators import Function as Function
 
 from .function_registry import FunctionRegistry, functions_from
-from .long_reads import as_stream, of_last_commit
+from .long_reads import as_stream as as_stream
+from .long_reads import of_last_commit
 from .session import Session
 
 if TYPE_CHECKING:
@@ -184,6 +185,34 @@ class Control:
 
         next(started := of_last_commit(self.session, replay))
         return started
+
+    def trace(
+        self,
+        vertex: str | int,
+        since: TimeLike | None,
+        until: TimeLike | None,
+        backward: bool,
+        where: str | None,
+        max_hops: int | None,
+        params: Params,
+    ) -> Generator["pa.Table"]:
+        from mnemonic_store._execution.live_edges import EdgeChoice
+        from mnemonic_store._execution.trace import Trace
+        from mnemonic_store._patterns import parse_edge_condition
+        from mnemonic_store._planner.spec import QuerySpec
+        from mnemonic_store._views.live_reads import check_one_off
+
+        start = EdgeChoice.of(arguments.vertex_name(vertex), since, until)
+        most = None if max_hops is None else arguments.whole_number(max_hops, "max_hops", 0)
+        condition = None if where is None else parse_edge_condition(where, params)
+        trace = Trace(start, arguments.flag(backward, "backward"), condition, most)
+
+        def checked(graph: "Graph") -> Generator["pa.Table"]:
+            if condition:
+                check_one_off(QuerySpec.asked(condition, None, self.functions.options_from("", {})), graph)
+            return trace.tables(graph)
+
+        return self.session.listing(checked)
 
     def describe_vertex(self, name: str) -> dict[str, Any]:
         from mnemonic_store._views.live_reads import describe_vertex

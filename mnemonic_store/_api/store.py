@@ -196,6 +196,32 @@ class Store:
         with self._session.reading() as graph:
             return whole(graph, list_edges(graph, choice), remedy)
 
+    def trace(
+        self,
+        vertex: str | int,
+        since: TimeLike | None = None,
+        until: TimeLike | None = None,
+        backward: bool = False,
+        where: str | None = None,
+        max_hops: int | None = None,
+        *,
+        params: Params = None,
+    ) -> "pa.Table":
+        """Every other vertex that can be reached along live edges, each later than the last by (time, id).
+
+        A row has `vertex`, and of the edge that reaches it first `via`, `id`, `time` and `hops`.
+
+        Args:
+            backward: Who could have reached this vertex, by the last edge that would do.
+            where: A condition on each edge `e`, such as "e.dst_port = 3389".
+            max_hops: Keep the rows within so many hops.
+        """
+        from mnemonic_store._views.live_reads import whole
+
+        tables = self._control.trace(vertex, since, until, backward, where, max_hops, params)
+        with self._session.reading() as graph:
+            return whole(graph, tables, "narrow it with where= or max_hops=, or stream it with the `trace` command")
+
     def backtest(
         self,
         pattern: str,

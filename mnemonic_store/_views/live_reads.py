@@ -99,14 +99,17 @@ def _rows(graph: Graph, views: ViewRegistry, edges: Edges) -> list[dict[str, lis
 
 
 def _search(view: View, quota: Quota) -> Generator[ResultPart]:
-    graph, pattern = view.graph, view.spec.pattern
-    check_query(view.spec, graph)
+    check_one_off(view.spec, view.graph)
+    yield from counted(view.live_rows(quota), "the query")
+
+
+def check_one_off(spec: QuerySpec, graph: Graph) -> None:
+    check_query(spec, graph)
     if graph.manifest.edges.inserted:
-        for message in name_hints.unknown_attributes(view.spec.with_function_fields, graph.manifest):
+        for message in name_hints.unknown_attributes(spec.with_function_fields, graph.manifest):
             raise PatternError(message)
         if name_hints.has_only_one_way_flows(graph.manifest):
-            for message in name_hints.one_way_fields(view.spec.with_function_fields):
+            for message in name_hints.one_way_fields(spec.with_function_fields):
                 warn(message)
-        if labels := name_hints.unknown_labels(pattern, graph):
+        if labels := name_hints.unknown_labels(spec.pattern, graph):
             warn(name_hints.describe_labels(labels))
-    yield from counted(view.live_rows(quota), "the query")

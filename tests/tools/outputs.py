@@ -25,7 +25,8 @@ def records(name):
         with Path(name).open(newline="") as file:
             rows = list(csv.DictReader(file))
     else:
-        rows = [row for part in sorted(Path(name).glob("*.parquet")) for row in pq.read_table(part).to_pylist()]
+        parts = sorted(Path(name).glob("*.parquet")) if Path(name).is_dir() else [name]
+        rows = [row for part in parts for row in pq.read_table(part).to_pylist()]
     return [{key: str(value) for key, value in row.items() if value not in (None, "")} for row in rows]
 
 

@@ -344,3 +344,12 @@ def test_rows_without_a_pattern_show_what_they_have(page, cli, match, drawn):
     page.open("page.html")
     assert page.each("section:not([hidden])", "node.id") == drawn
     assert ("A" in page.each("#facts")[0]) == bool(match)
+
+
+def test_a_trace_is_drawn_as_a_tree_of_routes(cli, page):
+    cli(["run", "s", write("tree.csv", HEADER + "A,B,1,22\nB,<i>C,2,22\nB,D,3,22\nD,<i>C,4,22\n")])
+    cli("trace s A --html tree.html")
+    page.open("tree.html")
+    assert page.each("#heading") == ["3 routes4 vertices and 3 edges"]
+    routes = [re.sub("[\u2066-\u2069]", "", route) for route in page.each("#list .what")]
+    assert routes == ["A → B", "A → B → <i>C", "A → B → D"]

@@ -30,6 +30,7 @@ from .replay.command import replay
 from .reset import reset
 from .run.command import run
 from .show.command import show
+from .trace import trace
 
 FAULT, WRONG_USAGE = 1, 2
 
@@ -51,7 +52,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for verb in (demo, run, query, backtest, export, explain, show, replay, inspect, check, compact, reset, backup):
+for verb in (demo, run, query, trace, backtest, export, explain, show, replay, inspect, check, compact, reset, backup):
     app.command()(with_local_paths(verb))
 app.add_typer(generate, name="generate")
 

@@ -19,3 +19,13 @@ def arrive(count: int, near: Longs, far: Longs, reached: Bytes, hops: Ints, plac
             places[found] = place
             found += 1
     return found
+
+
+@kernel
+def unreached(count: int, vertices: Longs, reached: Bytes, places: Longs) -> int:
+    """Notes the places of the vertices that lack their bit, and returns how many do."""
+    found = 0
+    for place in range(count):
+        places[found] = place
+        found += ~(reached[vertices[place] >> 3] >> (vertices[place] & 7)) & 1
+    return found

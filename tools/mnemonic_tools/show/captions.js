@@ -1,7 +1,7 @@
 // The words around the figures: what is shown, and what it is a sample of.
 
 const sum = (items, of) => items.reduce((total, item) => total + of(item), 0);
-const matchesCounted = (number) => counted(number, "match", "matches");
+const matchesCounted = (number) => counted(number, ...nouns);
 const lines = (...parts) => parts.filter(Boolean).join(" · ");
 
 // As in "200 of 300 matches".
@@ -27,7 +27,7 @@ function sampleOf(matches) {
 function describeMatch(match) {
   const { query } = match;
   const all = query.matches.length,
-    place = all + query.leftOut > 1 && `match ${query.matches.indexOf(match) + 1} of ${all}`;
+    place = all + query.leftOut > 1 && `${nouns[0]} ${query.matches.indexOf(match) + 1} of ${all}`;
   const aside = lines(
     place,
     query.leftOut && `${query.leftOut.toLocaleString("en")} more left out`,
@@ -40,7 +40,7 @@ function describeMatch(match) {
 }
 
 function describeMatches(matches, queries, scene, query) {
-  const share = matches.length ? shareOf(matches.length, queries) : "No matches",
+  const share = matches.length ? shareOf(matches.length, queries) : `No ${nouns[1]}`,
     sizes = `${counted(scene.roles.size, "vertex", "vertices")} and ${counted(scene.allEdges.length, "edge")}`;
   const aside = lines(query && share, matches.length && sizes, sampleOf(matches));
   refill(byId("heading"), query ? bdi(shortened(query.name)) : share, html("span", {}, aside));

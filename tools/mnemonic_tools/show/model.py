@@ -111,10 +111,11 @@ class Findings:
     vertex_columns: Collection[str] = ()
     noted: list[str] = field(default_factory=list)  # the edge attributes that the pattern looks at
     notes: list[str] = field(default_factory=list)
+    nouns: tuple[str, str] = ("match", "matches")  # what its rows are called
 
     @property
     def summary(self) -> str:
-        total = counted(len(self.matches) + self.left_out, "match", "matches")
+        total = counted(len(self.matches) + self.left_out, *self.nouns)
         return f"{len(self.matches):,} of {total}" if self.left_out else total
 
     def sort(self) -> None:

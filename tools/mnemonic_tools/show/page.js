@@ -1,6 +1,6 @@
 // The page: a list of matches, of which all, one query's or one are drawn.
 
-const { title, dates, queries, vertices, labels } = JSON.parse(byId("data").textContent);
+const { title, nouns, dates, queries, vertices, labels } = JSON.parse(byId("data").textContent);
 const shortLabels = new Map(labels);
 const shortened = (text) => shortLabels.get(text) ?? text;
 const matches = queries.flatMap((query, place) => {
@@ -105,7 +105,7 @@ function fillList() {
     const heading = option(query, "query", html("b", {}, shortened(query.name)), html("span", {}, summary));
     return html("div", { role: "group", class: query.hue, "aria-label": query.name }, heading, options);
   });
-  const all = html("b", {}, listed.length < matches.length ? "All that fit" : "All matches");
+  const all = html("b", {}, listed.length < matches.length ? "All that fit" : `All ${nouns[1]}`);
   refill(byId("list"), option(ALL, "", all), groups);
 }
 
@@ -180,7 +180,7 @@ function visitAddress() {
   choose((address && choices.get(address)) || usual);
 }
 
-document.title = `${isolated(title)}: matches`;
+document.title = `${isolated(title)}: ${nouns[1]}`;
 byId("title").textContent = title;
 byId("totals").textContent = `${shareOf(matches.length, queries)} of ${counted(queries.length, "query", "queries")}`;
 byId("filter").addEventListener("input", ({ target }) => refilter(target.value));

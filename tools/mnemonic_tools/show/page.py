@@ -77,6 +77,7 @@ class _Data:
         times = [time for findings in chosen for match in findings.matches for time in match.times]
         return {
             "title": printable(title),
+            "nouns": chosen[0].nouns if chosen else Findings.nouns,
             "dates": bool(times) and all(time.is_date for time in times),
             "queries": [self._query(findings) for findings in chosen],
             "vertices": [self._vertex(vertex) for vertex, _ in self._vertices],
