@@ -71,8 +71,8 @@ class Store:
         """Registers a standing query. The same definition again does nothing; another one replaces it.
 
         Args:
-            semantics: "isomorphism", "homomorphism", "dual-simulation" or "strong-simulation". Left out, it is
-                isomorphism; with an enumerator it is homomorphism, so that the function alone decides.
+            semantics: "isomorphism", "homomorphism", "cypher", "dual-simulation" or "strong-simulation". Left out, it
+                is isomorphism; with an enumerator it is homomorphism, so that the function alone decides.
             report: "all", or "added" to skip the search for removals.
             backfill: Return the matches that exist already, as added.
             count: Count the changes without listing them.

@@ -10,7 +10,7 @@ from . import limits
 from .errors import LimitError, UsageError
 from .units import DurationLike, has_unit, parse_duration, parse_size
 
-_SEMANTICS = ("isomorphism", "homomorphism", "dual-simulation", "strong-simulation")
+_SEMANTICS = ("isomorphism", "homomorphism", "cypher", "dual-simulation", "strong-simulation")
 _MOST_THREADS = 256
 _MOST_ROWS = 2**62  # no result has more, and the engine counts them in 64 bits
 

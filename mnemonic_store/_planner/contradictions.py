@@ -30,11 +30,11 @@ from mnemonic_store._patterns.ast import (
     with_operands,
 )
 from mnemonic_store._patterns.errors import quoted
-from mnemonic_store._patterns.rewrite import MIRRORED, NUMBER, kind_of_value, with_names_as_text
+from mnemonic_store._patterns.rewrite import MIRRORED, NUMBER, edges_of, kind_of_value, with_names_as_text
 from mnemonic_store._patterns.signatures import COMPARISONS, TEXT_TESTS
 from mnemonic_store._patterns.unparse import Wording
 
-from .spec import ISOMORPHISM, QuerySpec
+from .spec import CYPHER, ISOMORPHISM, QuerySpec
 from .time_bounds import TimeBound, bound_matrix, time_bounds_in
 
 _NULL = Literal(None)
@@ -137,6 +137,10 @@ def _why_never(pattern: Pattern, words: Wording, semantics: str, window: int | N
                 f"{shown([condition])} cannot hold under isomorphism, where all vertices and all edges differ: "
                 "write one variable in both places, or choose the semantics homomorphism"
             )
+        if semantics == CYPHER and _equates_two(condition) and _are_of_one_clause(edges_of(condition), pattern):
+            return (
+                f"{shown([condition])} cannot hold, since the edges of one MATCH differ: give each a MATCH of its own"
+            )
         if cause := _beyond_count(condition, pattern) or _unlike_its_text(condition):
             return f"{shown([condition])} cannot hold, since {cause}"
         if pattern.paths and _is_false(condition):
@@ -164,6 +168,10 @@ def _equates_two(condition: Expression) -> bool:
         case Operation("=", (EdgeField(one, "id"), EdgeField(other, "id"))):
             return one != other
     return False
+
+
+def _are_of_one_clause(edges: frozenset[int], pattern: Pattern) -> bool:
+    return len({pattern.edges[edge].clause for edge in edges}) == 1
 
 
 def _beyond_count(condition: Expression, pattern: Pattern) -> str | None:

@@ -32,7 +32,6 @@ from mnemonic_store._patterns.ast import (
     Operation,
     Pattern,
     VertexField,
-    walk,
 )
 from mnemonic_store._patterns.formulas import with_formulas
 from mnemonic_store._patterns.rewrite import (
@@ -41,7 +40,6 @@ from mnemonic_store._patterns.rewrite import (
     edges_of,
     fields_of,
     labels_in,
-    may_join_texts,
     vertices_of,
     with_fields,
     with_names_as_text,
@@ -80,9 +78,7 @@ class Filter:
         if not self.conditions and not self.included and not self.edge_matcher:
             return ALL_EDGES
         function = (self.edge_matcher.fingerprint, self.position) if self.edge_matcher else ()
-        # Format 1 gave no value for `+` on texts, so its lists must not be taken for these.
-        joins = ["+"] * any(may_join_texts(inner) for condition in self.conditions for inner in walk(condition))
-        text = repr((sorted(map(repr, self.conditions)), self.included, self.salt, *function, *joins))
+        text = repr((sorted(map(repr, self.conditions)), self.included, self.salt, *function))
         return int.from_bytes(hashlib.sha256(text.encode(errors="replace")).digest()[:8]) >> 2 | 1
 
 
@@ -95,13 +91,14 @@ class QueryPlan:
         pattern: Pattern,
         *,
         is_injective: bool,
+        edges_differ: bool = False,
         salt: str = "",
         edge_matcher: FunctionRef | None = None,
         hints: PlanHints = _NO_HINTS,
         edge_fields: tuple[str, ...] = (),
         vertex_fields: tuple[str, ...] = (),
     ) -> None:
-        """Filters with different salts are never taken for each other.
+        """Filters with different salts are never taken for each other. `edges_differ` is within each MATCH.
 
         The fields are an enumerator's. They come first among each edge's included columns, and the program's columns.
         """
@@ -113,6 +110,9 @@ class QueryPlan:
         local, bounds, spanning = _divide(pattern, self.conditions)
         if is_injective:
             spanning += _distinct_parallel(pattern.edges, bounds)
+        if edges_differ:
+            self.conditions += (distinct := _distinct_in_clause(pattern.edges, bounds, self.conditions))
+            spanning += distinct
         joined = {field for condition in spanning for field in fields_of(condition) if isinstance(field, EdgeField)}
         lacking = [field for field in joined if field.name not in {*_IN_ENTRY, *edge_fields}]
         self._included = [
@@ -223,6 +223,18 @@ def _distinct_parallel(edges: Sequence[Edge], bounds: Longs) -> list[Expression]
         if {one.src, one.dst} == {other.src, other.dst} and not are_opposed and not are_ordered:
             conditions.append(Operation("<>", (EdgeField(first, "id"), EdgeField(second, "id"))))
     return conditions
+
+
+def _distinct_in_clause(edges: Sequence[Edge], bounds: Longs, conditions: Iterable[Expression]) -> list[Expression]:
+    """Edges whose times or labels exclude each other never need to be told apart."""
+    labels = {f.edge: texts for f, texts in filter(None, map(labels_in, conditions)) if isinstance(f, EdgeField)}
+    return [
+        Operation("<>", (EdgeField(one, "id"), EdgeField(other, "id")))
+        for one, other in combinations(range(len(edges)), 2)
+        if edges[one].clause == edges[other].clause
+        and min(bounds[one, other], bounds[other, one]) >= 0
+        and not (one in labels and other in labels and labels[one].isdisjoint(labels[other]))
+    ]
 
 
 def _must_differ(count: int, conditions: Iterable[Expression]) -> list[frozenset[int]]:

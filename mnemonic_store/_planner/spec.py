@@ -17,7 +17,7 @@ from .plan import QueryPlan
 from .type_check import type_errors
 from .unique import UniquePlan
 
-ISOMORPHISM, HOMOMORPHISM = "isomorphism", "homomorphism"
+ISOMORPHISM, HOMOMORPHISM, CYPHER = "isomorphism", "homomorphism", "cypher"
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class QuerySpec:
     @property
     def is_search(self) -> bool:
         """Whether its rows come from matches, and not from a simulation."""
-        return self.semantics in (ISOMORPHISM, HOMOMORPHISM)
+        return self.semantics in (ISOMORPHISM, HOMOMORPHISM, CYPHER)
 
     @property
     def with_function_fields(self) -> Pattern:
@@ -78,6 +78,7 @@ class QuerySpec:
     def _plan_for(self, expansion: Pattern, salt: str) -> QueryPlan:
         options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}
         options |= {"edge_matcher": self.options.edge_matcher, "hints": self._hints(expansion)}
+        options["edges_differ"] = self.semantics == CYPHER
         if self.options.enumerator:
             from .enumerated import EnumeratedPlan
 

@@ -44,6 +44,17 @@ def check(pattern, semantics=None, **params):
         (f"{TWO} WITH a, count(*) AS n WHERE n = 0 RETURN a", "only while it has a match"),
         (f"{TWO} WITH a, count(DISTINCT c) AS n WHERE n < 1 RETURN a", "only while it has a match"),
         ("MATCH (a)-[p*1..3]->(b) WHERE size(p) > 3", "no length"),
+        (f"{TWO} WHERE y.time - x.time > 5m WINDOW 5m", "query's window of 5m"),
+        (f"{TWO} WHERE toLower(a.name) = 'Admin'", "no letter of the other case"),
+        (f"{TWO} WHERE ANY(s IN ['.exe'] WHERE toUpper(x.file) ENDS WITH s)", "no letter of the other case"),
+        (f"{TWO} WHERE right(a.name, 3) IN ['.exe']", "at most 3 characters"),
+        (f"{TWO} WHERE size(a.name) > 5 AND size(a.name) < 3", "at once"),
+        (f"{TWO} WHERE a.name =~ $nothing", "null"),
+        (f"{TWO} WHERE COUNT {{ (a)-->() }} < 0", "never below 0"),
+        (f"{TWO} CALL (a) {{ (a)-->() RETURN count(*) AS n }} WITH n WHERE n > 5 AND NOT n > 2", "at once"),
+        (f"{TWO} WITH a, b, count(*) AS n WITH a, count(*) AS m WHERE m = 0", "NOT EXISTS"),
+        (f"{TWO} WHERE NOT EXISTS {{ (a)-[z:T]->() WHERE z.label = 'U' }}", "a subquery can never match"),
+        (f"{TWO} WHERE NOT EXISTS {{ (a)-[z]->() WHERE z.time < x.time WITHIN 1m AFTER x }}", "span AFTER"),
     ],
 )
 def test_refused(pattern, words):
@@ -66,6 +77,10 @@ def test_refused(pattern, words):
         f"{TWO} WHERE ($nothing IS NULL OR x.port = $nothing) AND a.name IN $none_yet AND $is_on",
         f"{TWO} WITH a, count(x.user) AS n, sum(x.size) AS s WHERE n = 0 AND s < 0 RETURN a",
         f"{TWO} WITH a, count(*) AS n WHERE n < 2 RETURN a",
+        f"{TWO} WHERE toLower(a.name) IN ['Admin', 'root'] AND NOT toLower(b.name) = 'Admin'",
+        f"{TWO} WHERE coalesce($nothing, x.port) = 22 AND CASE WHEN x.ok THEN true END",
+        f"{TWO} WHERE COUNT {{ (a)-[z]->() WHERE z.time <= x.time WITHIN 1m AFTER x }} = 0",
+        f"{TWO} WITH a, b, count(*) AS n WHERE n > 5 WITH a, count(*) AS m WHERE m < 3",
     ],
 )
 def test_taken(pattern):
@@ -74,6 +89,12 @@ def test_taken(pattern):
 
 def test_one_vertex_may_stand_twice_under_homomorphism():
     check(f"{TWO} WHERE a = c AND x = y", "homomorphism")
+
+
+def test_under_cypher_one_edge_may_stand_only_in_two_clauses():
+    check("MATCH (a)-[x]->(b) MATCH (b)-[y]-(c) WHERE a = c AND x = y", "cypher")
+    with pytest.raises(ms.PatternError, match="a MATCH of its own"):
+        check(f"{TWO} WHERE x = y", "cypher")
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ INPUT = "Input"
 class Semantics(StrEnum):
     ISOMORPHISM = "isomorphism"
     HOMOMORPHISM = "homomorphism"
+    CYPHER = "cypher"
     DUAL_SIMULATION = "dual-simulation"
     STRONG_SIMULATION = "strong-simulation"
 
@@ -32,7 +33,7 @@ def query_option() -> Any:
     return option(QUERIES, "QUERY", text, "--query", "-q")
 
 
-_SEMANTICS = "What a row is: isomorphism (the default), homomorphism, dual-simulation or strong-simulation."
+_SEMANTICS = "What a row is: isomorphism (the default), homomorphism, cypher, dual-simulation or strong-simulation."
 _PLUGIN = "Run this file for the edge matchers and enumerators that the queries need; repeatable."
 _PARAM = "The value of $NAME in the queries; NAME=@FILE reads a list, one value a line."
 _OUTPUT = "Write results here: as CSV (.csv), a directory of Parquet parts (.parquet), or else JSON lines."

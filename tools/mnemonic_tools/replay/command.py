@@ -24,7 +24,7 @@ _WORKER = "Each worker's store"
 
 @with_groups(
     watching=without(groups.WATCHING, "backfill")
-    | {"semantics": flag(QUERIES, "NAME", "isomorphism (the default) or homomorphism.", Semantics | None)},
+    | {"semantics": flag(QUERIES, "NAME", "isomorphism (the default), homomorphism or cypher.", Semantics | None)},
     settings={"memory": flag(_WORKER, "SIZE", "The process's memory budget; 2GB.")}
     | without(groups.store_settings(_WORKER), "window", "change_window", "memory", "reset_every")
     | {"threads": flag(_WORKER, "N", "Threads that search; the worker's own.", int | None, min=1)},
