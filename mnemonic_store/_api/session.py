@@ -158,7 +158,7 @@ class Session:
     @contextmanager
     def _changing(self, reads: bool) -> Iterator["Writer"]:
         self.require_writable()
-        self._drop_abandoned_stream(reads)
+        self._drop_abandoned_stream(writes=True, reads=reads)
         writer = self._take_turn(turn := object())
         try:
             with self._explained():
@@ -195,8 +195,8 @@ class Session:
             if self._consumer is consumer:
                 self._consumer = None
 
-    def _drop_abandoned_stream(self, reads: bool = False) -> None:
-        if self._consumer and self._consumer.has_left(reads_again=reads):
+    def _drop_abandoned_stream(self, *, writes: bool = False, reads: bool = False) -> None:
+        if self._consumer and self._consumer.has_left(writes=writes, reads_again=reads):
             self._unload()
 
     def _listed(self, work: Callable[["Graph"], Generator[Item]]) -> Generator[Item]:

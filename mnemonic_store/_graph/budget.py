@@ -32,6 +32,7 @@ class Budget:
         self.pinned = self._spare // 20
         self.log_cache = min(self._spare // 25, 200_000_000)
         self.snapshot = min(self._spare // 50, 32_000_000)
+        self.look_ahead = min(self._spare // 50, 32_000_000)  # input that waits while its order is checked
         self.result = self._spare // 4
         self.states = self._spare // 6
         self.tables = self._spare // 5  # arrays that grow with the data; beyond this they are mapped from files

@@ -40,16 +40,18 @@ class Events(NamedTuple):
 
 def admit(manifest: Manifest, chunk: Chunk, rows: Longs, stride: int | None = None) -> Events | str:
     """The rows up to the end of the first one's stride, or up to a refused one. If that is the first: why."""
-    size = FIRST_LOOK
+    first = chunk.row_of(rows, 0).stop  # a row of the input is never cut
+    size = max(FIRST_LOOK, 2 * first)
     while True:
         events = _events(manifest, chunk, rows[:size])
-        if not (count := count_before_jump(manifest.settings, manifest.clock, events.clocks)):
-            return _describe_refusal(manifest, int(events.clocks[0]))
+        if (count := count_before_jump(manifest.settings, manifest.clock, events.clocks)) < first:
+            return _describe_refusal(manifest, int(events.clocks[count]))
         # Deletions may come before any time.
-        if stride and len(timed := events.clocks[np.searchsorted(events.clocks, NO_TIME, "right") :]):
+        timed = events.clocks[max(first - 1, np.searchsorted(events.clocks, NO_TIME, "right")) :]
+        if stride and len(timed):
             count = min(count, int(np.searchsorted(events.clocks, (int(timed[0]) // stride + 1) * stride)))
         if count < size or size >= len(rows):
-            return events.first(count)
+            return events.first(chunk.row_of(rows, count).start if count < len(rows) else count)
         size *= GROWTH
 
 

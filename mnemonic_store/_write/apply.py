@@ -27,7 +27,7 @@ from .collector import Step
 def apply_batch(graph: Graph, views: ViewRegistry, batch: Batch) -> Iterator[Step]:
     """Yields the steps that the views must take, each before the next is asked for."""
     if claims := batch.relabelled:  # the edges that expire are filtered anew, so they must see the old labels
-        yield from _Application(graph, views, Batch(batch.clocks, batch.ids)).run(events=0)
+        yield from _Application(graph, views, Batch(batch.clocks[:1], batch.ids[:1])).run(events=0)
         graph.catalog.vertices.set_labels(claims.ends[claims.labels != NONE], claims.labels[claims.labels != NONE])
     yield from _Application(graph, views, batch).run(events=len(batch.clocks))
     yield lambda view, quota: view.end_batch(quota)

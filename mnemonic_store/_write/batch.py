@@ -33,7 +33,7 @@ class Batch:
     columns: dict[str, Any] = field(default_factory=dict)  # those edges, as a block of the log holds them
     requests: Longs = field(default_factory=_none)  # deletions by ends and label; see `mnemonic_engine.index.deletions`
     ids_to_delete: Longs = field(default_factory=_none)  # by event, if the batch deletes by id
-    relabelled: Claims | None = None  # in a batch of one event: the labels that its ends get once its expiry is done
+    relabelled: Claims | None = None  # in a batch of one row: the labels that its ends get after the first expiry
 
     @classmethod
     def at_rest(cls, count: int, clock: int, next_id: int, **fields: Any) -> "Batch":

@@ -53,16 +53,17 @@ class Batcher:
         self._latest, size, stride_ended = chunk, most, False
         manifest.move_in_source(chunk.offsets_after, 0)
         while len(rows):
+            first, size = (chunk.row_of(rows, place).stop for place in (0, min(size, len(rows)) - 1))
             if chunk.op is None or (chunk.op[rows[:size]] == Op.INSERT).any():
                 self._rules.require_usable_edges(chunk, int(rows[0]), stride_has_unit=policy.stride_has_unit)
             events = admit(manifest, chunk, rows[:size], stride)
-            if stride_ended := not stride_ended and self._starts_stride(events, stride):
+            if stride_ended := not stride_ended and self._starts_stride(events, first, stride):
                 yield Pause.STRIDE_END
             else:
                 batch = events if isinstance(events, str) else self._batch(chunk, events)
                 if isinstance(batch, str):
                     _refuse(chunk, int(rows[0]), batch)
-                taken = 1 if isinstance(batch, str) else len(batch.clocks)
+                taken = first if isinstance(batch, str) else len(batch.clocks)
                 manifest.move_in_source(chunk.offsets_after, int(rows[taken - 1]) + 1)
                 is_cut = isinstance(events, str) or taken < len(events.rows)
                 rows, size = rows[taken:], min(max(FIRST_LOOK if is_cut else size * GROWTH, 2 * taken), most)
@@ -75,11 +76,11 @@ class Batcher:
         if fault:
             _refuse(chunk, *fault)
 
-    def _starts_stride(self, events: Events | str, stride: int | None) -> bool:
-        """Whether the first event takes the clock to or past a multiple of the stride."""
+    def _starts_stride(self, events: Events | str, first: int, stride: int | None) -> bool:
+        """Whether the first row, of so many events, takes the clock to or past a multiple of the stride."""
         if not stride or isinstance(events, str) or self._manifest.clock == NO_TIME:
             return False
-        return int(events.clocks[0]) // stride > self._manifest.clock // stride
+        return int(events.clocks[first - 1]) // stride > self._manifest.clock // stride
 
     def _batch(self, chunk: Chunk, events: Events) -> Batch | str:
         """A batch of the events up to one whose labels conflict. If that is the first: why it is refused."""
@@ -95,8 +96,8 @@ class Batcher:
                 raise LimitError(f"a store holds at most {limits.VERTICES:,} vertices: use a shorter window")
             claims = claims_of(self._catalog, chunk, edges, src, dst)
             if claims and (granted := grant(self._graph, claims)) < len(src):
-                if batch.inserted[granted] or len(rows) > 1:
-                    return self._batch(chunk, events.first(int(batch.inserted[granted]) or 1))
+                if len(row := chunk.row_of(rows, int(batch.inserted[granted]))) < len(rows):
+                    return self._batch(chunk, events.first(row.start or row.stop))
                 # It may have its labels if its own move of the clock expires the vertices' edges.
                 if cause := describe_conflict(self._graph, claims, self._manifest.horizon_at(int(clocks[0]))):
                     return cause

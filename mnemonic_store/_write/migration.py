@@ -28,6 +28,9 @@ def migrated(blobs: Blobs, manifest: Manifest, functions: Mapping[str, Any]) -> 
     scratch = Overflow(blobs.path, 0)
     blobs.scratch = lambda size: scratch.mapped((size,), np.uint8)
     manifest.set_parts(manifest.parts | _tables(blobs, manifest.parts))
+    if blobs.database.is_fresh_copy():
+        # A backup was never killed, so what an output has past its offset is not its own to drop.
+        manifest.set_sink_offsets([offset | {"journal": True} for offset in manifest.sink_offsets])
     graph = Graph(blobs, manifest, functions)
     progress = _Progress(blobs, sum(run.live for run in graph.index.runs))
     try:

@@ -1,4 +1,4 @@
-"""Finds disorder that would lose rows, before they are taken. It reads ahead, so the input must be one that ends.
+"""Finds disorder that would lose rows, before they are taken. It reads ahead, as far as memory and pauses allow.
 
 A row is stray if it moves the clock by more than a window and so makes most of the next rows late: that is a bad row.
 Apart from those, the input is refused if too many of a group of rows are late because of earlier rows of the same run.
@@ -24,7 +24,6 @@ from .validate import Fault
 
 GROUP_ROWS, MOST_LATE_SHARE, FEWEST_LATE = 10_000, 0.1, 10
 ROWS_AFTER_STRAY = 100
-GROUP_BYTES, FEWEST_GROUP_ROWS = 32 << 20, 100  # a group waits in memory, so one of very long rows has fewer
 _ROW, _TIME, _END = range(3)
 _DROP = 'allow late rows to be dropped, with --late drop or ms.open(late="drop")'
 
@@ -32,18 +31,20 @@ _DROP = 'allow late rows to be dropped, with --late drop or ms.open(late="drop")
 class OrderCheck:
     """`passing` may run on the reader's thread. Rows are numbered through all the chunks, which may be joined later."""
 
-    def __init__(self, manifest: Manifest, run: OpenRun, *, may_commit: bool) -> None:
+    def __init__(self, manifest: Manifest, run: OpenRun, *, may_commit: bool, most_bytes: int = 32 << 20) -> None:
+        """Of a group that has over `most_bytes`, the first rows pass while it is not yet certain to be refused."""
         assert manifest.settings.window is not None
         self._settings, self._window = manifest.settings, manifest.settings.window
         self.run, self._clock, self._are_dates = run, manifest.clock, manifest.times_are_dates
-        self._is_cut_short = False  # by a bad row, so that the last rows in sight are not the input's last
+        self._is_cut_short = False  # by a bad row or a pause, so that the last rows in sight are not the input's last
         self._done = manifest.next_id - run.first_id  # insertions; of a resumed run, those before it too
         self._may_commit, self._has_committed = may_commit, self._done > 0
         self._held: deque[tuple[int, Chunk]] = deque()  # with the number of each one's first row
         self._edges = np.zeros((3, 0), np.int64)  # of the insertions that are yet to be judged
         self._strays: deque[Fault] = deque()
         self._rows_read = self._rows_taken = self._held_bytes = 0
-        self._group_rows = GROUP_ROWS
+        self._most_bytes = most_bytes
+        self._late, self._counted, self._first_row = 0, 0, ""  # of the present group
 
     def passing(self, chunks: Iterator[Chunk]) -> Generator[Chunk]:
         """The chunks, each once all its rows have been judged."""
@@ -58,7 +59,8 @@ class OrderCheck:
                     fault = error
                     break
                 self._hold(chunk)
-                yield from self._judged(is_last=False)
+                self._is_cut_short = chunk.is_pause
+                yield from self._judged(is_last=chunk.is_pause)
         self._is_cut_short = fault is not None
         yield from self._judged(is_last=True)
         if fault:
@@ -81,13 +83,12 @@ class OrderCheck:
             self._edges = np.hstack([self._edges, edges if chunk.op is None else edges[:, chunk.op == Op.INSERT]])
         self._rows_read += len(chunk)
         self._held_bytes += _size(chunk)
-        fitting = (self._rows_read - self._held[0][0]) * GROUP_BYTES // (self._held_bytes or 1)
-        is_heavy = self._held_bytes > GROUP_BYTES
-        self._group_rows = min(max(fitting, FEWEST_GROUP_ROWS), GROUP_ROWS) if is_heavy else GROUP_ROWS
 
     def _judged(self, *, is_last: bool) -> Iterator[Chunk]:
         while self._edges.shape[1] > (0 if is_last else self._rest_of_group + ROWS_AFTER_STRAY):
-            self._judge(min(self._rest_of_group, self._edges.shape[1]))
+            self._judge(min(self._rest_of_group, self._edges.shape[1]), is_end=is_last and not self._is_cut_short)
+        if self._held_bytes > self._most_bytes and self._edges.shape[1] > ROWS_AFTER_STRAY:
+            self._judge(self._edges.shape[1] - ROWS_AFTER_STRAY, is_end=False)
         unjudged = self._edges[_ROW, 0] if self._edges.size else self._rows_read
         while self._held and self._held[0][0] + len(self._held[0][1]) <= unjudged:
             _, chunk = self._held.popleft()
@@ -97,9 +98,9 @@ class OrderCheck:
 
     @property
     def _rest_of_group(self) -> int:
-        return self._group_rows - self._done % self._group_rows
+        return GROUP_ROWS - self._done % GROUP_ROWS
 
-    def _judge(self, count: int) -> None:
+    def _judge(self, count: int, *, is_end: bool) -> None:
         rows, times, ends = self._edges[:, : count + ROWS_AFTER_STRAY]
         clocks = self._clocks_without_bad_rows(rows, times, ends, count)[: count + 1]
         # A new store has no clock, so its first row steps from the earliest time in sight, and at least a window.
@@ -107,14 +108,18 @@ class OrderCheck:
         if steps[at := int(steps.argmax())] > self.run.longest_step:
             row = f"{self._locate(rows[at])}, which has the time {self._shown(times[at])}"
             self.run = self.run._replace(longest_step=int(steps[at]), stepping_row=row)
-        ends, judged = ends[:count], self._group_rows - (0 if self._is_cut_short else self._rest_of_group - count)
-        late = np.count_nonzero((ends < clocks[1:] - self._window) & (ends >= self.run.clock - self._window))
-        if late >= FEWEST_LATE and late > MOST_LATE_SHARE * judged:
+        if self._rest_of_group == GROUP_ROWS or not self._first_row:
+            self._late, self._counted, self._first_row = 0, 0, self._locate(rows[0])
+        ends, judged = ends[:count], GROUP_ROWS - (self._rest_of_group - count if is_end else 0)
+        self._late += int(np.sum((ends < clocks[1:] - self._window) & (ends >= self.run.clock - self._window)))
+        self._counted += count
+        if self._late >= FEWEST_LATE and self._late > MOST_LATE_SHARE * judged:
             anew = " into a new store, since this one has taken part of the input" * self._has_committed
             raise InputError(
-                f"{late:,} of the {count:,} rows from {self._locate(rows[0])} on would be lost: they are more than the "
-                f"window of {format_duration(self._window)} older than rows before them. The clock was moved furthest "
-                f"by {self.run.stepping_row}. Run the input with --sort or ms.read(..., sort=True){anew}, or {_DROP}"
+                f"{self._late:,} of the {self._counted:,} rows from {self._first_row} on would be lost: they are more "
+                f"than the window of {format_duration(self._window)} older than rows before them. The clock was moved "
+                f"furthest by {self.run.stepping_row}. Run the input with --sort or ms.read(..., sort=True){anew}, "
+                f"or {_DROP}{anew * (self._held[0][1].offsets_after is None)}"
             )
         self._clock, self._done, self._edges = int(clocks[-1]), self._done + count, self._edges[:, count:]
 

@@ -57,25 +57,32 @@ def validate(
     if among is not None:
         is_judged = np.isin(np.arange(len(chunk)), among)
         refusals = [Refusal(rows & is_judged, cause) for rows, cause in refusals]
-    kept, fault = drop_refused(len(chunk), refusals, chunk.on_refused, dict(strays))
+    kept, fault = drop_refused(len(chunk), refusals, chunk.on_refused, dict(strays), chunk.goes_on)
     return replace(chunk, attributes=attributes), kept if among is None else np.intersect1d(kept, among), fault
 
 
 def drop_refused(
-    count: int, refusals: list[Refusal], on_refused: OnRefused, causes: Mapping[int, str] = {}
+    count: int,
+    refusals: list[Refusal],
+    on_refused: OnRefused,
+    causes: Mapping[int, str] = {},
+    goes_on: NDArray[np.bool_] | None = None,
 ) -> tuple[Longs, Fault | None]:
     """The rows to go on with. Without `on_refused` they end at the first refused one, which is the fault.
 
-    `causes` are those of single rows, beside the `refusals` of many.
+    `causes` are those of single rows, beside the `refusals` of many. `goes_on` is as in a chunk.
     """
     is_refused = np.logical_or.reduce([np.zeros(count, bool), *(rows for rows, _ in refusals)])
     is_refused[list(causes)] = True
-    for row in np.flatnonzero(is_refused).tolist():
+    if not len(refused := np.flatnonzero(is_refused)):
+        return np.arange(count), None
+    starts = np.arange(count) if goes_on is None else np.maximum.accumulate(np.where(goes_on, 0, np.arange(count)))
+    for row in refused[np.unique(starts[refused], return_index=True)[1]].tolist():
         cause = causes.get(row) or next(cause for rows, cause in refusals if rows[row])
         if not on_refused:
-            return np.arange(row), Fault(row, cause)
+            return np.arange(starts[row]), Fault(int(starts[row]), cause)
         on_refused(row, cause)
-    return np.flatnonzero(~is_refused), None
+    return np.flatnonzero(~np.isin(starts, starts[refused])), None
 
 
 def refusals_of_names(manifest: Manifest, column: str, names: pa.Array) -> Iterator[Refusal]:

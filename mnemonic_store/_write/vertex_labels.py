@@ -83,12 +83,14 @@ def grant(graph: Graph, claims: Claims) -> int:
 
 
 def describe_conflict(graph: Graph, claims: Claims, horizon: int) -> str | None:
-    """Why the first edge's claims cannot be granted even when the edges older than `horizon` have expired."""
-    catalog, ends, given = graph.catalog, claims.ends[0], claims.labels[0]
+    """Why one row's claims cannot be granted even when the edges older than `horizon` have expired."""
+    catalog, ends, given = graph.catalog, claims.ends.ravel(), claims.labels.ravel()
     names, olds = (catalog.vertex_values(ends, field).to_pylist() for field in ("name", "label"))
     news = arrays.look_up(catalog.labels, given).to_pylist()
-    if names[0] == names[1] and news[1] not in (None, news[0]):
-        return f"the vertex {names[0]!r} is labelled both {news[0]!r} and {news[1]!r}: give it one label"
+    firsts: dict[str, str] = {}
+    for name, new in zip(names, news, strict=True):
+        if new is not None and firsts.setdefault(name, new) != new:
+            return f"the vertex {name!r} is labelled both {firsts[name]!r} and {new!r}: give it one label"
     for name, old, new, is_busy in zip(names, olds, news, _has_edges(graph, ends, horizon), strict=True):
         if is_busy and new not in (None, old):
             has = "no label" if old is None else f"the label {old!r}"

@@ -99,7 +99,7 @@ class Writer:
         if is_resumable:
             manifest.note_run(None if source.is_followed else run)
         if manifest.settings.window is not None and manifest.settings.late != "drop" and not source.is_followed:
-            check = OrderCheck(manifest, run, may_commit=not is_atomic)
+            check = OrderCheck(manifest, run, may_commit=not is_atomic, most_bytes=self.graph.budget.look_ahead)
             chunks = check.passing(chunks)
         joined_rows = self.graph.budget.batch_size if policy.stride or policy.at_once else 0
         with closing(read_ahead(chunks, joined_rows, policy.stride) if is_resumable else chunks) as arriving:

@@ -146,6 +146,27 @@ def test_a_write_after_a_while_loop_that_failed_acknowledges_nothing(store, flow
     assert handle.times == TIMES
 
 
+def test_a_write_after_a_bare_next_acknowledges_nothing(store, flows):
+    handle, snapshots = Handler(), flows()
+    handle(next(snapshots))
+    with suppress(ConnectionError):
+        handle(next(snapshots))
+    assert store.info()["events"] == 20
+    store.add_vertices([{"name": "c"}])
+    for snapshot in flows():
+        handle(snapshot)
+    assert handle.times == TIMES
+
+
+def test_a_first_next_may_stand_before_its_loop(store, flows):
+    snapshots = flows()
+    snapshot = next(snapshots, None)
+    while snapshot is not None:
+        store.add_vertices([{"name": "c"}])
+        snapshot = next(snapshots, None)
+    assert store.info()["events"] == 30
+
+
 def test_info_says_where_a_stream_that_was_left_goes_on(store):
     store.watch("hop", HOP)
     snapshots = store.stream(ticks(30), stride=10)

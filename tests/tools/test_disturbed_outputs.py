@@ -1,8 +1,10 @@
 """`run --output` when another program, or another copy of the store, has been at the output."""
 
+import hashlib
 import json
 import shutil
 import signal
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,8 @@ from outputs import OUTPUTS, PowerCutError, bag, cut_power_after_snapshots, cut_
 
 import mnemonic_store as ms
 from mnemonic_store._api.control import Control
+from mnemonic_store._storage.kv import blobs as kv_blobs
+from mnemonic_store._storage.kv.blobs import Blobs
 from mnemonic_tools.run.delivery import Delivery
 from mnemonic_tools.sinks.journal import Journal
 
@@ -108,6 +112,49 @@ def test_a_kill_between_a_commit_and_the_journal_doubles_nothing(cli, monkeypatc
     cli(f"{RUN} {output}")
     assert bag(output) == expected
     assert not list(Path().glob(".*"))
+
+
+@pytest.mark.parametrize("output", OUTPUTS)
+@pytest.mark.parametrize("has_committed", [False, True])
+def test_a_backup_of_the_commit_before_such_a_kill_is_refused(cli, monkeypatch, expected, output, has_committed):
+    intend, write_journal, positions = Journal.intend, Journal.write, set()
+
+    def back_up(self, position):
+        intend(self, position)
+        positions.add(position)
+        if len(positions) == 3:
+            shutil.copytree("s", "backup")
+            if not has_committed:
+                raise PowerCutError
+
+    def fail(self, position):
+        if len(positions) == 3:
+            raise PowerCutError
+        write_journal(self, position)
+
+    with monkeypatch.context() as patch, pytest.raises(PowerCutError):
+        patch.setattr(Journal, "intend", back_up)
+        patch.setattr(Journal, "write", fail)
+        cli(f"{RUN} {output}")
+    assert "backup" in cli(f"{RUN.replace(' s ', ' backup ')} {output}", status=2).err
+    cli(f"{RUN} {output}")
+    assert bag(output) == expected
+
+
+@pytest.mark.parametrize("is_backup", [False, True])
+def test_of_format_1_only_the_store_that_was_killed_drops_the_output_s_tail(cli, monkeypatch, is_backup):
+    shutil.copytree(Path(__file__).parents[1] / "storage" / "format_1", "killed")
+    write("out.jsonl", '{"query": "hop", "change": "added", "event": 0, "match": {}}\n')
+    empty = hashlib.blake2b(digest_size=16).hexdigest()
+    offset = {"length": 0, "fingerprint": empty, "places": ["../out.jsonl"], "counts": {}, "unfinished": True}
+    with closing(Blobs(Path("killed"), readonly=False, create=False)) as blobs:
+        monkeypatch.setattr(kv_blobs, "FORMAT", 1)
+        blobs.look()
+        blobs.commit(blobs.load() | {"notes": {"outputs": [offset]}})
+        blobs.back_up(Path("backup"))
+        monkeypatch.setattr(kv_blobs, "FORMAT", 2)
+    cli(f"run {'backup' if is_backup else 'killed'} --output out.jsonl", status=2 * is_backup)
+    assert bool(Path("out.jsonl").read_text()) == is_backup
 
 
 @pytest.mark.parametrize("output", OUTPUTS)

@@ -1,5 +1,6 @@
 """Disorder, stray times and times of the future lose no rows unasked."""
 
+import os
 import time
 import warnings
 
@@ -104,13 +105,34 @@ def test_very_long_rows_are_not_held_back_by_the_thousand(monkeypatch):
             read.append(second)
             yield Chunk(name, name, str, np.array([second * SECOND]), attributes={"body": pa.array(["x" * 1000])})
 
-    monkeypatch.setattr(order_check, "GROUP_BYTES", 150_000)
+    monkeypatch.setattr(order_check, "GROUP_ROWS", 2000)
     read, name, ahead = [], pa.array(["a"]), []
-    check = order_check.OrderCheck(Manifest(Settings(window=100 * SECOND)), OpenRun(NO_TIME, 0), may_commit=True)
+    manifest = Manifest(Settings(window=100 * SECOND))
+    check = order_check.OrderCheck(manifest, OpenRun(NO_TIME, 0), may_commit=True, most_bytes=150_000)
     with pytest.raises(ms.InputError, match="--sort"):
         ahead.extend(len(read) - passed for passed, _ in enumerate(check.passing(chunks())))
     assert max(ahead) < 300
-    assert 800 < len(ahead) < 1020
+    assert 800 < len(ahead) <= 1200  # a tenth of the group may be late
+
+
+@pytest.mark.parametrize("follow", [False, True])
+def test_a_pipe_is_checked_unless_it_is_followed(store, follow):
+    reading, writing = os.pipe()
+    with os.fdopen(writing, "w") as pipe:
+        pipe.write("src,dst,time\n" + "".join(f"a,b,{1000 - 10 * row}\n" for row in range(50)))
+    with pytest.warns(ms.StoreWarning, match="late") if follow else pytest.raises(ms.InputError, match="--sort"):
+        store.ingest(ms.read(f"/dev/fd/{reading}", follow=follow))
+    os.close(reading)
+    assert counts(store) == ((11, 39) if follow else (0, 0))
+
+
+def test_the_rows_of_a_pipe_that_pauses_are_not_held_back(store):
+    reading, writing = os.pipe()
+    os.write(writing, b"src,dst,time\na,b,1\nc,d,2\n")
+    for _ in store.stream(ms.read(f"/dev/fd/{reading}")):
+        assert counts(store) == (2, 0)
+        os.close(writing)
+    os.close(reading)
 
 
 def test_long_flows_stop_nothing(store, tmp_path):

@@ -19,7 +19,7 @@ from ..model.rows import Unreadable
 from ..model.spool import Spool
 from ..text.line_blocks import BLOCK_LINES
 
-BATCH_BYTES = 8 << 20
+BATCH_BYTES = 4 << 20
 READER_BYTES = 32 << 20  # for the columns that are read together
 _COLUMN_BYTES = 4 << 20  # the most that one holds, with pages and a dictionary of the usual 1 MiB
 _TEXT_ROWS = 8192  # at a time: a stretch of texts may be much longer than their mean

@@ -29,13 +29,14 @@ class Chunk:
     dst: pa.Array  # of the same type
     # A row's place for a message, such as "flows.csv, line 17".
     locate: Callable[[int], str]
-    ids: NDArray[np.int64] | None = None  # rising, of edges from another store that are to keep them
     # Microseconds; anything on a deletion. None: an edge's time is its id.
     time: NDArray[np.int64] | None = None
+    ids: NDArray[np.int64] | None = None  # rising, of edges from another store that are to keep them
     time_is_date: bool = False
     lacks_time: bool = False  # the time is the id, though neither the user nor the format has said so
     is_flow: bool = False  # the rows are flow records, which end `duration` seconds after their time
     is_one_way: bool = False  # flow records that lack dst_bytes and dst_packets
+    is_pause: bool = False  # it has no rows, and the next may be long in coming
     probe: "Probe | None" = None  # in a chunk without rows
     # Labels are string or dictionary<string>, and nullable. Without this column a deletion takes an edge of any label,
     # as DELETE_EITHER_WAY does with a null; DELETE with a null takes an edge that has none.
@@ -45,6 +46,8 @@ class Chunk:
     # Gives the labels of vertices from their names (string to string), for a format whose names imply them.
     label_of_name: Callable[[pa.Array], pa.Array] | None = None
     op: NDArray[np.int8] | None = None  # Op values. None: all are insertions.
+    # Whether an edge is of the same row of the input as the one before it, and so is taken or refused with that.
+    goes_on: NDArray[np.bool_] | None = None
     attributes: Mapping[str, pa.Array] = field(default_factory=dict)  # int64, float64, bool, string or null
     # Vertices declared before the first row: `name` (typed as src), perhaps `label`, and attributes.
     vertices: pa.Table | None = None
@@ -62,6 +65,15 @@ class Chunk:
     def __len__(self) -> int:
         return len(self.src)
 
+    def row_of(self, edges: NDArray[np.int64], place: int) -> range:
+        """The places among `edges`, which are whole rows of the input, of all that have the same row as this one."""
+        start, end = place, place + 1
+        while self.goes_on is not None and start and self.goes_on[edges[start]]:
+            start -= 1
+        while self.goes_on is not None and end < len(edges) and self.goes_on[edges[end]]:
+            end += 1
+        return range(start, end)
+
 
 class Probe(NamedTuple):
     """Rows that are looked up among the store's live edges, and not taken."""
@@ -75,7 +87,7 @@ class Probe(NamedTuple):
 class Source(Protocol):
     # Whether a bad row undoes the rows before it too, as it does for a table in memory.
     all_or_nothing: bool
-    # Whether it may wait for more, as a followed file or a pipe does. If not, the store may read ahead in it.
+    # Whether it has no end in sight, as a followed file has not. The order of such input is not checked.
     is_followed: bool
 
     def chunks(self, record: Record, stored_types: Mapping[str, str]) -> Iterator[Chunk]:

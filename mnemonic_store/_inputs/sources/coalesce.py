@@ -13,7 +13,7 @@ import pyarrow as pa
 from ..model.chunk import Chunk, SourceOffsets
 from ..model.rows import ARROW_FIELDS, NUMPY_FIELDS, Lines
 
-_COLUMNS = (*ARROW_FIELDS, *NUMPY_FIELDS)
+_COLUMNS = (*ARROW_FIELDS, *NUMPY_FIELDS, "goes_on")
 _HOOKS = ("locate", "on_refused", "on_late", "offsets_after")  # by which a chunk's reader hears of its rows
 _MOST_ROW_BYTES = 200
 

@@ -35,8 +35,9 @@ class FileSource(PartSource):
             raise UsageError(f"{options.rejects} is both an input and {option_name('rejects')}: name another file")
         # A directory or a glob that is followed may be empty as yet.
         self._paths = self._list_files(lambda name: not options.follow or not (Path(name).is_dir() or "*" in name))
-        self.is_followed = options.follow or any(map(is_pipe, self._paths))
-        self.bytes_total = None if self.is_followed else sum(Path(path).stat().st_size for path in self._paths)
+        self.is_followed, self._has_pipe = options.follow, any(map(is_pipe, self._paths))
+        is_endless = options.follow or self._has_pipe
+        self.bytes_total = None if is_endless else sum(Path(path).stat().st_size for path in self._paths)
 
     def __repr__(self) -> str:
         return f"read({', '.join(map(repr, self._names))})"

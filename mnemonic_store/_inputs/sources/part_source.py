@@ -26,7 +26,7 @@ _HEARTBEAT = 0.4  # seconds without a chunk, after which an empty one lets the s
 class PartSource(ABC):
     """Reads nothing until a store asks."""
 
-    all_or_nothing = is_followed = False
+    all_or_nothing = is_followed = _has_pipe = False
 
     def __init__(self, options: Options) -> None:
         self._options = options
@@ -46,11 +46,12 @@ class PartSource(ABC):
                 chunks = Sorting(self.tally, self._attach).chunks(parts)
             else:
                 chunks = (self._in_input_order(part) if part else None for part in parts)
-            last = time.monotonic()
+            last, has_given = time.monotonic(), False
             for chunk in chunks:
-                if chunk is not None or time.monotonic() - last >= _HEARTBEAT:
-                    yield empty_chunk() if chunk is None else chunk
-                    last = time.monotonic()
+                is_pause = chunk is None and has_given and self._has_pipe and not (options.sort or options.follow)
+                if chunk is not None or is_pause or time.monotonic() - last >= _HEARTBEAT:
+                    yield replace(empty_chunk(), is_pause=is_pause) if chunk is None else chunk
+                    last, has_given = time.monotonic(), chunk is not None
         if skipped := self.tally.skipped:
             message = f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}"
             warn(message)
@@ -82,6 +83,8 @@ class PartSource(ABC):
 
     def _attach(self, chunk: Chunk, rows: Provenance) -> Chunk:
         self.tally.read += len(chunk)
+        goes_on = (rows.lines[1:] == rows.lines[:-1]) & (rows.files[1:] == rows.files[:-1])
+        chunk = replace(chunk, goes_on=np.insert(goes_on, 0, False)) if goes_on.any() else chunk
         return self._rejects.attach(chunk, rows, may_skip=self._options.on_error == "skip")
 
     def _skip_vertex(self, vertices: Provenance, row: int, cause: str) -> None:

@@ -212,6 +212,10 @@ class Database:
                     raise directory.cut(self.path, status.st_size, environment.size)
                 environment.size = status.st_size
 
+    def is_fresh_copy(self) -> bool:
+        """Whether nothing was written since `copy_to` made the file."""
+        return bool(self._environment.lmdb.info()["last_txnid"] == 1)
+
     def is_empty(self) -> bool:
         return not self._environment.lmdb.stat()["entries"]
 

@@ -20,7 +20,7 @@ _REMEMBERED_OUTPUTS = 100
 
 class OffsetKeeper:
     def __init__(self, sink: DurableSink, store: Path) -> None:
-        self._sink = sink
+        self._sink, sink.journal.store = sink, store
         self.is_interrupted = False  # by a signal or a bad input, though the run then ends in good order
         # An output is known again if the store has moved, and if the two have moved together.
         self._places = [str(sink.path.resolve()), os.path.relpath(sink.path.resolve(), store.resolve())]
@@ -45,6 +45,7 @@ class OffsetKeeper:
             counts = {query: list(numbers) for query, numbers in unwritten.items()} if unfinished else {}
             mine.update(self._sink.sync(), places=self._places, counts=counts)
             mine.update(unfinished=unfinished, interrupted=self.is_interrupted, journal=True)
+            self._sink.journal.intend(mine[self._sink.POSITION])
             return [*others, dict(mine)][-_REMEMBERED_OUTPUTS:]
 
         # The first commit comes at once: the output must be known as ours before it holds anything.
