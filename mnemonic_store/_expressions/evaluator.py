@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +26,6 @@ from mnemonic_store._patterns.ast import (
     Seconds,
     Untyped,
     operands_of,
-    walk,
 )
 from mnemonic_store._patterns.signatures import HAS_LABEL, TEXT_TESTS
 
@@ -40,16 +39,24 @@ _ITEMS_AT_ONCE = 1 << 18
 _FEW_ROWS = 64  # for which finding the different values costs more than it saves
 
 
+class _Shape(NamedTuple):
+    # What varies in it from row to row: leaves, and in place of several that meet in one operand, that operand.
+    inputs: dict[object, Expression]
+    reads_texts: bool  # whether it does more with those than to compare them
+
+
 class Evaluator:
     """The values of expressions in `count` rows. No value is an error: what an operator cannot use gives a missing one.
 
     `fetch` gives a leaf's column, and is asked once for each. An edge's time is an array of durations.
     """
 
-    def __init__(self, count: int, fetch: Fetch, *, are_distinct: bool = False) -> None:
-        self.count, self._fetch, self._are_distinct = count, fetch, are_distinct
+    def __init__(self, count: int, fetch: Fetch) -> None:
+        self.count, self._fetch, self._are_distinct = count, fetch, False
         self._columns: dict[Expression, pa.Array | Values] = {}
-        self._known: dict[Expression, Values] = {}
+        # By id(), as hashing a tree walks it. Holding the expression keeps its id from being reused.
+        self._shapes: dict[int, tuple[Expression, _Shape]] = {}
+        self._known: dict[object, Values | None] = {}  # only what is asked for twice is kept
 
     def array(self, expression: Expression, kind: str | None = None) -> pa.Array:
         """See `Values.array`."""
@@ -65,23 +72,45 @@ class Evaluator:
         return holds
 
     def values(self, expression: Expression) -> Values:
-        leaves = _leaves_of(expression)
-        if leaves == {expression}:
-            if expression not in self._known:
-                self._known[expression] = Values.of(self._column(expression))
-            return self._known[expression]
-        if not leaves:
-            return Evaluator(1, self._fetch)._worked_out(expression).repeat(self.count)
-        is_worth_it = (
-            len(leaves) == 1 and self.count > _FEW_ROWS and not self._are_distinct and _reads_texts(expression)
-        )
-        if is_worth_it and (distinct := self._distinct(*leaves)):
-            examples, places = distinct
-            return self.take(examples, are_distinct=True).values(expression).take(places)
-        return self._worked_out(expression)
+        inputs, reads_texts = self._shape(expression)
+        key = expression if _is_leaf(expression) else id(expression)
+        if (values := self._known.get(key)) is not None:
+            return values
+        has_one_input = len(inputs) == 1 and self.count > _FEW_ROWS and not self._are_distinct
+        if key is expression:
+            values = Values.of(self._column(expression))
+        elif not inputs:
+            values = self._on(1, self._fetch)._worked_out(expression).repeat(self.count)
+        elif has_one_input and reads_texts and (distinct := self._distinct(*inputs.values())):
+            examples = self.take(distinct[0])
+            examples._are_distinct = True
+            values = examples.values(expression).take(distinct[1])
+        else:
+            values = self._worked_out(expression)
+        self._known[key] = values if key in self._known or key is expression else None
+        return values
 
-    def take(self, rows: Longs, *, are_distinct: bool = False) -> "Evaluator":
-        return Evaluator(len(rows), lambda leaf: self._column(leaf).take(rows), are_distinct=are_distinct)
+    def take(self, rows: Longs) -> "Evaluator":
+        return self._on(len(rows), lambda leaf: self._column(leaf).take(rows))
+
+    def _on(self, count: int, fetch: Fetch) -> "Evaluator":
+        other = Evaluator(count, fetch)
+        other._shapes = self._shapes
+        return other
+
+    def _shape(self, expression: Expression) -> _Shape:
+        if id(expression) not in self._shapes:
+            inputs: dict[object, Expression] = {expression: expression} if _is_leaf(expression) else {}
+            reads_texts = isinstance(expression, InRanges | FitsOneOf | AnyOf)
+            reads_texts |= isinstance(expression, Operation) and expression.operator in _TEXT_FUNCTIONS
+            for operand in operands_of(expression):
+                inner = self._shape(operand)
+                if len(inner.inputs) > 1 and not any(isinstance(key, Item) for key in inner.inputs):
+                    inner = _Shape({id(operand): operand}, False)
+                inputs, reads_texts = inputs | inner.inputs, reads_texts or inner.reads_texts
+            inputs.pop(Item(expression.variable) if isinstance(expression, AnyOf) else None, None)
+            self._shapes[id(expression)] = expression, _Shape(inputs, reads_texts)
+        return self._shapes[id(expression)][1]
 
     def _column(self, leaf: Expression) -> pa.Array | Values:
         if leaf not in self._columns:
@@ -89,15 +118,15 @@ class Evaluator:
             self._columns[leaf] = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
         return self._columns[leaf]
 
-    def _distinct(self, leaf: Expression) -> tuple[Longs, Longs] | None:
-        """If the leaf is text: one row for each different value, and for each row the place of its value there."""
-        column = self._column(leaf)
-        if isinstance(column, pa.DictionaryArray):
+    def _distinct(self, texts: Expression) -> tuple[Longs, Longs] | None:
+        """If it is text: one row for each different value, and for each row the place of its value among those."""
+        if _is_leaf(texts) and isinstance(column := self._column(texts), pa.DictionaryArray):
             keys = column.indices
-        elif TEXT in (values := self.values(leaf)).parts and (values.has(TEXT) == values.has()).all():
-            keys = values.parts[TEXT]
         else:
-            return None
+            values = self.values(texts)
+            if TEXT not in values.parts or (values.has(TEXT) != values.has()).any():
+                return None
+            keys = values.parts[TEXT]
         encoded = pc.dictionary_encode(keys, null_encoding="encode")
         places, examples = np.asarray(encoded.indices, np.int64), np.empty(len(encoded.dictionary), np.int64)
         examples[places] = np.arange(self.count)
@@ -133,26 +162,12 @@ class Evaluator:
         raise AssertionError(expression)
 
     def _verdicts(self, variable: Item, condition: Expression, rows: Longs, items: Values) -> Values:
-        inner = Evaluator(len(rows), lambda leaf: items if leaf == variable else self._column(leaf).take(rows))
+        inner = self._on(len(rows), lambda leaf: items if leaf == variable else self._column(leaf).take(rows))
         return inner.values(condition)
 
 
-def _leaves_of(expression: Expression) -> set[Expression]:
-    """Those whose values come from outside it."""
-    if isinstance(expression, Literal | Seconds | Constants):
-        return set()
-    if not operands_of(expression) and not isinstance(expression, Operation):
-        return {expression}
-    inner = set().union(*map(_leaves_of, operands_of(expression)))
-    return inner - {Item(expression.variable)} if isinstance(expression, AnyOf) else inner
-
-
-def _reads_texts(expression: Expression) -> bool:
-    """Whether it does more with a text than to compare it."""
-    return any(
-        isinstance(inner, InRanges | FitsOneOf | AnyOf) or getattr(inner, "operator", None) in _TEXT_FUNCTIONS
-        for inner in walk(expression)
-    )
+def _is_leaf(expression: Expression) -> bool:
+    return not (isinstance(expression, Literal | Seconds | Constants | Operation | ListOf) or operands_of(expression))
 
 
 def _any(lists: Values, judge: Callable[[Longs, Values], Values]) -> Values:
@@ -189,13 +204,14 @@ _TEXT_FUNCTIONS: dict[str, Callable[..., Values]] = {
     "toLower": texts.in_case(pc.utf8_lower, str.lower),
     "toUpper": texts.in_case(pc.utf8_upper, str.upper),
     "trim": texts.of_text(pc.utf8_trim_whitespace),
-    "ltrim": texts.of_text(pc.utf8_ltrim_whitespace),
-    "rtrim": texts.of_text(pc.utf8_rtrim_whitespace),
+    "ltrim": texts.ltrim,
+    "rtrim": texts.rtrim,
     "left": texts.left,
     "right": texts.right,
     "substring": texts.substring,
     "replace": texts.replace,
     "split": texts.split,
+    "toAddress": texts.of_text(texts.addresses),
     "toInteger": numbers.to_integer,
     "toFloat": numbers.to_float,
     "toBoolean": numbers.to_boolean,

@@ -1,5 +1,6 @@
 """The functions of texts. An operand of another type, or a place below zero, gives a missing value."""
 
+import socket
 from collections.abc import Callable
 from typing import Any
 
@@ -11,12 +12,14 @@ from mnemonic_store._base.arrays import BOOLEAN, INTEGER, TEXT
 from mnemonic_store._patterns.ast import Operation
 
 from .kernels import FIRST, SECOND, interpret
-from .values import LIST, Values, concatenated, is_true, only
+from .values import LIST, Values, concatenated, is_true, is_valid, only
 
 # Letters whose other case is several letters, or depends on their place in a word. Arrow maps one letter to one.
 _SPECIAL_CASING = r"[ßİΣŉǰΐΰև\x{1E96}-\x{1E9A}\x{1F50}-\x{1FFC}\x{FB00}-\x{FB17}]"
 _TESTS = {"starts with": pc.starts_with, "ends with": pc.ends_with, "contains": pc.match_substring}
 _LONGEST = 2**31
+_BYTE = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
+_IPV4 = rf"^(?i:::ffff:)?(?P<address>{_BYTE}(?:\.{_BYTE}){{3}})$"
 
 
 def with_options(*kinds: str) -> Callable[[Callable[..., pa.Array | None]], Callable[..., Values]]:
@@ -66,7 +69,7 @@ def in_case(change: Callable[[pa.Array], pa.Array], exactly: Callable[[str], str
 def size(operand: Values) -> Values:
     """Of a list, or of a text in characters."""
     characters = pc.utf8_length(operand.part(TEXT)).cast(pa.int64())
-    return Values(operand.count, {INTEGER: pc.coalesce(characters, only(operand.sizes(), operand.has(LIST)))})
+    return Values(operand.count, {INTEGER: pc.coalesce(only(operand.sizes(), operand.has(LIST)), characters)})
 
 
 def test(name: str, whole: Values, part: Values) -> Values:
@@ -82,6 +85,16 @@ def fits_regex(texts: pa.Array, regex: str) -> pa.Array | None:
         return pc.match_substring_regex(texts, rf"\A(?:{regex})\z")
     except pa.ArrowInvalid:
         return None
+
+
+@with_options(TEXT)
+def ltrim(texts: pa.Array, characters: str | None = None) -> pa.Array:
+    return pc.utf8_ltrim_whitespace(texts) if characters is None else pc.utf8_ltrim(texts, characters)
+
+
+@with_options(TEXT)
+def rtrim(texts: pa.Array, characters: str | None = None) -> pa.Array:
+    return pc.utf8_rtrim_whitespace(texts) if characters is None else pc.utf8_rtrim(texts, characters)
 
 
 @with_options(INTEGER)
@@ -114,3 +127,18 @@ def split(texts: pa.Array, separator: str) -> pa.Array:
     # Into characters. No text has the byte 0xff, which is never a part of UTF-8.
     marked = pc.replace_substring_regex(texts.cast(pa.binary()), rb"(?s)(.[\x80-\xbf]*)", b"\\1\xff")
     return pc.split_pattern(pc.binary_slice(marked, 0, -1), b"\xff").cast(pa.list_(pa.string()))
+
+
+def addresses(texts: pa.Array) -> pa.Array:
+    """IPv4 also where it is written as IPv6, and IPv6 as RFC 5952 writes it, without a zone."""
+    ipv4 = pc.extract_regex(texts, _IPV4).flatten()[0]
+    others = only(texts, is_true(pc.match_substring(texts, ":")) & ~is_valid(ipv4)).dictionary_encode()
+    return pc.coalesce(ipv4, pa.array(map(_ipv6, others.dictionary.to_pylist()), pa.string()).take(others.indices))
+
+
+def _ipv6(text: str) -> str | None:
+    try:
+        short = socket.inet_ntop(socket.AF_INET6, socket.inet_pton(socket.AF_INET6, text.partition("%")[0]))
+    except (OSError, ValueError):
+        return None
+    return short.removeprefix("::ffff:") if "." in short else short

@@ -20,7 +20,7 @@ from mnemonic_store._patterns.literals import once_per_list
 Mask = NDArray[np.bool_]
 
 # A TIME counts microseconds and stands for seconds. A DATE is one that an input gave as a timestamp. A LIST is the
-# number of a row of `Values.lists`. Of an OBJECT, or any other value that no operator takes, only its presence is kept.
+# number of a row of `Values.lists`. An OBJECT is any value that no operator takes, as a text that none reads.
 TIME, DATE, LIST, OBJECT = "time", "date", "list", "object"
 NUMBERS = (INTEGER, FLOAT, TIME, DATE)
 _KIND_OF_CONSTANT = {bool: BOOLEAN, int: INTEGER, float: FLOAT, str: TEXT, Seconds: TIME}
@@ -239,7 +239,7 @@ def _parts_of(array: pa.Array) -> dict[str, pa.Array]:
         return {TIME: array.cast(pa.duration("us"), safe=False).view(pa.int64())}
     if types.is_timestamp(kind) or types.is_date(kind):
         return {DATE: array.cast(pa.timestamp("us", getattr(kind, "tz", None)), safe=False).view(pa.int64())}
-    return {OBJECT: only(np.ones(len(array), bool), is_valid(array))}
+    return {OBJECT: only(pa.repeat("", len(array)), is_valid(array))}
 
 
 def _seconds(micros: pa.Array) -> pa.Array:

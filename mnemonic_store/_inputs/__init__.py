@@ -4,7 +4,7 @@ A file goes through these steps, a module each:
 
     text/      its bytes, as blocks of whole lines
     formats/   rows of named cells
-    mapping/   edges, and the faults of the rows that are none; `values/` reads the cells
+    mapping/   edges, and the faults of the rows that are none; `values/` reads the cells, and `maps/` a map's fields
     sources/   chunks, with their source offsets
 
 A table in memory joins at `formats/dataframes`.
@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
+from .maps.files import checked_map
 from .model.options import FORMATS, Columns, Options, Types
 from .sources.files import FileSource
 from .sources.in_memory import TableSource, as_source, source_of
@@ -21,7 +22,7 @@ from .sources.rejects import Tally
 from .sources.vertices import as_vertices
 from .text.paths import PathName
 
-__all__ = ["FORMATS", "FileSource", "Tally", "as_source", "as_vertices", "read"]
+__all__ = ["FORMATS", "FileSource", "Tally", "as_source", "as_vertices", "checked_options", "read"]
 
 
 def read(
@@ -42,6 +43,7 @@ def read(
     timezone: str | None = None,
     hash_lines: str | None = None,
     hours: str | None = None,
+    mapping: PathName | None = None,
 ) -> FileSource | TableSource:
     """The edges in files or in a table, for `Store.ingest` or `Store.stream`, which read them as they go.
 
@@ -66,6 +68,13 @@ def read(
         timezone: Where dates without a zone were written, such as "Europe/Amsterdam". By default they are UTC.
         hash_lines: What a line is that starts with # or % and looks like a row: "rows" or "comments".
         hours: For CICFlowMeter's times without AM or PM: "24" takes them as written, "daytime" 1 to 7 as afternoon.
+        mapping: A map, which says what edges each row makes: its text, its file, or one of "zeek", "windows",
+            "cloudtrail" and "lanl-host".
     """
     options = {name: value for name, value in locals().items() if name != "paths"}
-    return source_of(paths, Options.checked(**options))
+    return source_of(paths, checked_options(**options))
+
+
+def checked_options(mapping: PathName | None = None, **given: Any) -> Options:
+    """From the keywords of `read`."""
+    return Options.checked(mapping=None if mapping is None else checked_map(mapping, given.get("encoding")), **given)

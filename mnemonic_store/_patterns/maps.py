@@ -1,25 +1,38 @@
-"""The statements of a map: `ON row WHERE ... CREATE (...)-[...]->(...);`."""
+"""The statements of a map: `ON row WHERE ... CREATE (...)-[...]->(...);`, and `LET name = ...;` before them."""
 
-from .ast import Column, Created, Expression, Literal, RowField, Statement
+from .ast import Column, Created, Expression, Literal, Operation, RowField, Statement, walk
 from .errors import SyntaxProblem, quoted
 from .expressions import RULES, read_condition
 from .parser import MAP, Node, read_syntax
 from .reader import Reader
-from .scope import Scope, Term, name_of, new_name
+from .scope import Scope, Term, name_of, new_name, not_a_value
 
 _EXAMPLE = "CREATE ({name: row.user})-[:LOGON {time: row.ts}]->({name: row.host})"
+_ROW = RowField(())
 
 
 def parse_statements(text: str) -> tuple[Statement, ...]:
     refused = dict.fromkeys(["search", "pattern_test", "labelled", "parameter"], _refuse)
     reader = Reader(text, RULES | refused | {"field": _field}, {})
-    return tuple(_statement(reader, node) for node in read_syntax(text, MAP).children)
+    nodes, statements = read_syntax(text, MAP).children, []
+    defined: dict[str, Term] = {}
+    for place, node in enumerate(nodes):
+        # A definition calls the row as the next statement does.
+        row = next(later for later in nodes[place:] if later.rule == "statement").children[0]
+        reader.scope = Scope(defined | {new_name(row): Term(_ROW, row.start)})
+        if node.rule == "statement":
+            statements.append(_statement(reader, node))
+            continue
+        name, value = node.children
+        if node.tokens[0] != "=" or new_name(name) in reader.scope.terms:
+            raise SyntaxProblem("LET takes a new name and a value, as in LET host = toLower(row.Host);", name.start)
+        defined[new_name(name)] = reader.item(value)
+    return tuple(statements)
 
 
 def _statement(reader: Reader, node: Node) -> Statement:
-    row, chain, where = node.children[0], node.children[-1], node.child("where")
-    reader.scope = Scope({new_name(row): Term(RowField(()), row.start, is_whole=True)})
-    condition = read_condition(reader, where.children[0]) if where else Literal(True)
+    chain, where = node.children[-1], node.child("where")
+    condition = _without_row(read_condition(reader, where.children[0]), where) if where else Literal(True)
     if len(chain.children) != 3 or chain.children[1].child("hops"):
         raise SyntaxProblem(f"a statement makes one edge, as in {_EXAMPLE}: write a statement for each", chain.start)
     arrow = chain.children[1]
@@ -41,15 +54,25 @@ def _created(reader: Reader, element: Node) -> Created:
     for entry in properties.children if properties else ():
         if (name := name_of(entry.tokens[0])) in columns:
             raise SyntaxProblem(f"{quoted(name)} is given twice: keep one", entry.start)
-        columns[name] = Column(name, reader.value(entry.children[0]))
+        columns[name] = Column(name, _without_row(reader.item(entry.children[0]).value, entry.children[0]))
     return Created(name_of(labels.tokens[0]) if labels else None, tuple(columns.values()))
 
 
 def _field(reader: Reader, node: Node) -> Expression:
-    owner = reader.item(node.children[0]).value
-    if not isinstance(owner, RowField):
-        raise SyntaxProblem("only the row and the objects in it have fields, as in row.user.name", node.start)
-    return RowField((*owner.path, name_of(node.tokens[0])))
+    def field_of(owner: Expression) -> Expression:
+        if isinstance(owner, Operation) and owner.operator == "coalesce":  # from the first of them that has it
+            return reader.operation("coalesce", list(map(field_of, owner.operands)), node.start)
+        if not isinstance(owner, RowField):
+            raise SyntaxProblem("only the row and the objects in it have fields, as in row.user.name", node.start)
+        return RowField((*owner.path, name_of(node.tokens[0])))
+
+    return field_of(reader.item(node.children[0]).value)
+
+
+def _without_row(value: Expression, node: Node) -> Expression:
+    if _ROW in (inner for inner in walk(value) if isinstance(inner, RowField)):
+        raise not_a_value(Term(_ROW, node.start))
+    return value
 
 
 def _refuse(_: Reader, node: Node) -> Expression:

@@ -20,7 +20,8 @@ class Signature(NamedTuple):
 
 
 FUNCTIONS = {
-    **{name: Signature((TEXT,), TEXT, "a.name") for name in ("toLower", "toUpper", "trim", "ltrim", "rtrim")},
+    **{name: Signature((TEXT,), TEXT, "a.name") for name in ("toLower", "toUpper", "trim", "toAddress")},
+    **{name: Signature((TEXT, TEXT), TEXT, "a.name, '0'", optional=1) for name in ("ltrim", "rtrim")},
     **{name: Signature((TEXT, NUMBER), TEXT, "a.name, 3") for name in ("left", "right")},
     "substring": Signature((TEXT, NUMBER, NUMBER), TEXT, "a.name, 0, 3", optional=1),
     "replace": Signature((TEXT, TEXT, TEXT), TEXT, "a.name, '-', '_'"),

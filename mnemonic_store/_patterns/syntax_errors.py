@@ -67,7 +67,7 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Syn
     word = found[0] if found else ""
     if not word:
         at = (before[-1].end_pos or 0) if before else 0
-    is_map = "_ON" in expected or (before and before[0].type == "_ON")
+    is_map = "_ON" in expected or (before and before[0].type in ("_ON", "_LET"))
     refusal = _inside_unsupported(before, word) or (None if is_map else unsupported_keyword(word, at))
     if refusal := refusal or _misplaced_clause(word.upper(), at, before, expected):
         return refusal

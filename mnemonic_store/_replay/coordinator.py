@@ -11,6 +11,7 @@ from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import InputError, UsageError
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import name_hints
+from mnemonic_store._inputs.sources.rejects import warn_that_all_were_ignored
 from mnemonic_store._outputs.rows import Tally
 from mnemonic_store._outputs.schema import format_of
 from mnemonic_store._storage.manifest import Counters
@@ -25,13 +26,13 @@ from .order import check_order
 from .parts import Format
 from .slices import Slice, cut
 from .staging import Staging
-from .survey import survey
+from .survey import Survey, survey
 from .worker import Outcome, describe, first_schema, replay_slice
 
 
 @dataclass(frozen=True)
 class Replay:
-    """What a replay did. The rows read are `inserted + late + skipped`."""
+    """What a replay did."""
 
     added: dict[str, int]
     """Result rows, by query."""
@@ -39,6 +40,10 @@ class Replay:
     inserted: int
     late: int
     skipped: int
+    ignored: int
+    """Rows of which a map made no edge."""
+    rows: int
+    """Those read. A map may make several edges of one."""
     slices: int
     overlap: int
     """Rows that were read once more, to warm a later slice."""
@@ -72,7 +77,7 @@ def _load() -> None:
 
 def _inputs(job: Job) -> tuple[list[InputFile], set[str]]:
     """The files, and the kinds of Zeek's logs that are left out of them."""
-    files = list_files(job.inputs, passed_over := set[str]())
+    files = list_files(job.inputs, passed_over := set[str](), job.reading.mapping is not None)
     if job.reading.year is not None and len(files) > 1:
         raise UsageError(
             "--year cannot be divided among files, since each goes on from the year of the last: use `run`"
@@ -109,7 +114,7 @@ def _both_passes(
         for slice_, carried in zip(each, _carried_labels(cluster, job, each, found.labelling), strict=True)
     ]
     outcomes = _up_to_first_error(cluster, job, futures)
-    result = _sum(outcomes, surveying=found.seconds, passes=perf_counter() - started)
+    result = _sum(outcomes, found, surveying=found.seconds, passes=perf_counter() - started)
 
     if format:
         tallies = [Tally(name, result.added[name], result.removed[name]) for name in job.queries]
@@ -156,7 +161,7 @@ def _up_to_first_error(cluster: Cluster, job: Job, futures: list[Any]) -> list[O
     return outcomes
 
 
-def _sum(outcomes: Sequence[Outcome], **seconds: float) -> Replay:
+def _sum(outcomes: Sequence[Outcome], found: Survey, **seconds: float) -> Replay:
     added = {name: sum(outcome.added[name] for outcome in outcomes) for name in outcomes[0].added}
     removed = {name: sum(outcome.removed[name] for outcome in outcomes) for name in added}
     for name in added:
@@ -168,6 +173,7 @@ def _sum(outcomes: Sequence[Outcome], **seconds: float) -> Replay:
 
     seconds |= {"warming": total("warming_seconds"), "in slices": total("seconds")}
     counts = {name: total(name) for name in ("inserted", "late", "skipped")}
+    counts |= {"ignored": found.ignored, "rows": sum(counts.values()) + found.ignored - found.further}
     return Replay(added, removed, **counts, slices=len(outcomes), overlap=total("warming_rows"), _seconds=seconds)
 
 
@@ -176,5 +182,7 @@ def _advise(result: Replay, outcomes: Sequence[Outcome]) -> None:
         if unknown := set.intersection(*(outcome.unknown_labels[name] for outcome in outcomes)):
             warn(f"the query {name!r}: {name_hints.describe_labels(sorted(unknown))}")
     warn_of_losses(Counters(), Counters(result.inserted, late=result.late), "first, or use `run` with --sort")
+    if result.ignored and result.ignored == result.rows:
+        warn_that_all_were_ignored(result.ignored)
     if first := next((outcome.first_skipped for outcome in outcomes if outcome.first_skipped), None):
         warn(f"skipped {result.skipped:,} bad row{'s' * (result.skipped != 1)}; the first: {first}")

@@ -8,7 +8,7 @@ from typing import Any, Self
 from mnemonic_store._base import arguments, limits
 from mnemonic_store._base.errors import LimitError, UsageError
 from mnemonic_store._graph.budget import Budget
-from mnemonic_store._inputs import read
+from mnemonic_store._inputs import checked_options, read
 from mnemonic_store._inputs.model.options import Options, option_name
 from mnemonic_store._inputs.text.paths import STANDARD_INPUT, PathName, flatten
 from mnemonic_store._outputs.schema import OutputSchema
@@ -110,7 +110,7 @@ def _reading_options(given: Mapping[str, Any]) -> Options:
     for name, reason in _NOT_DIVISIBLE.items():
         if given.get(name):
             raise UsageError(f"{option_name(name)} cannot be divided, since {reason}: use `run`")
-    return Options.checked(**defaults | dict(given))
+    return checked_options(**defaults | dict(given))
 
 
 def _layout(queries: Mapping[str, str], params: Mapping[str, object] | None, count: bool) -> OutputSchema:

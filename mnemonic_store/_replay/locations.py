@@ -87,10 +87,12 @@ class InputFile:
             yield piece
 
 
-def list_files(locations: Sequence[Location], zeek_logs_passed_over: set[str] | None = None) -> list[InputFile]:
+def list_files(
+    locations: Sequence[Location], zeek_logs_passed_over: set[str] | None = None, has_map: bool = False
+) -> list[InputFile]:
     """The files that `read` would take for these names, in its order."""
     files: list[InputFile] = []
-    zeek = ZeekDirectory(lambda path: _head(found[path]))
+    zeek = ZeekDirectory(has_map, lambda path: _head(found[path]))
     for location in locations:
         with explained(location.name, "cannot be read"):
             found = {file.path: file for file in (_remote_files if is_url(location.name) else _local_files)(location)}

@@ -10,7 +10,7 @@ import pickle
 import tempfile
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate
 from typing import IO, Any, NamedTuple
@@ -22,6 +22,7 @@ from mnemonic_store._base import limits
 from mnemonic_store._inputs.formats.columnar import columnar_format, read_columnar
 from mnemonic_store._inputs.formats.csv_header import Subject
 from mnemonic_store._inputs.formats.text_files import Midway, read_blocks
+from mnemonic_store._inputs.formats.wanted_columns import columns_of
 from mnemonic_store._inputs.mapping.flow_mapping import FlowMapping, mapping_for
 from mnemonic_store._inputs.model.options import Options
 from mnemonic_store._inputs.model.rows import ParsedRows, Unreadable
@@ -31,7 +32,7 @@ from mnemonic_store._inputs.sources.provenance import Origin
 from mnemonic_store._inputs.text import line_blocks, streams
 from mnemonic_store._inputs.text.compression import codec_of, expanded
 from mnemonic_store._inputs.text.encodings import is_normal, normalised
-from mnemonic_store._inputs.text.paths import partition_of
+from mnemonic_store._inputs.text.paths import for_file
 from mnemonic_store._inputs.text.streams import Stream, after
 from mnemonic_store._inputs.values.attributes import Attributes
 from mnemonic_store._inputs.values.times import Times
@@ -74,7 +75,7 @@ def _digest(reader: object) -> bytes:
 class Cursor:
     def __init__(self, file: InputFile, options: Options, start: Position) -> None:
         self.origin = Origin(file.name)
-        self._file, self._options, self._start = file, replace(options, partition=partition_of(file.name)), start
+        self._file, self._options, self._start = file, for_file(options, file.name), start
         self._offset, self._line = start.offset, start.line
         self._reader: Any = pickle.loads(start.reader) if start.reader else None
 
@@ -142,7 +143,8 @@ class Cursor:
             yield Block(self._explaining(batches_of(block)), partial(line_of, block))
 
     def _typed_blocks(self, opened: IO[bytes], format: str) -> Iterator[Block]:
-        for rows, _ in read_columnar(opened, format, self._offset, self._options.column_names):
+        only = columns_of(self._options.mapping)
+        for rows, _ in read_columnar(opened, format, self._offset, self._options.column_names, only):
             self._offset, self._reader = rows.end, self._reader or mapping_for(rows.columns, self._options)
             yield Block(self._explaining(map(self._reader.edges, [rows])), partial(row_of, rows))
 

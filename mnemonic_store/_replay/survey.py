@@ -40,6 +40,8 @@ class Survey:
     end: Moment = field(default_factory=Moment)
     labelling: Labelling = Labelling.NO_EDGES
     has_late: bool = False
+    ignored: int = 0  # rows, by a map
+    further: int = 0  # edges that a map made of a row beyond its first
     warnings: list[str] = field(default_factory=list)
     error: InputError | None = None  # at which one run would stop, after the events up to `end`
     seconds: float = 0  # of the workers' processor time
@@ -62,6 +64,8 @@ class _Finding:
 
     def note(self, admitted: Admitted) -> None:
         self.survey.labelling |= labelling_of(admitted.batch.chunk)
+        self.survey.ignored += len(admitted.batch.ignored)
+        self.survey.further += int(np.count_nonzero(np.diff(admitted.batch.lines) == 0))
         if len(admitted.times):
             self.first_time = int(admitted.times[0]) if self.first_time is None else self.first_time
             self.earliest = min(self.earliest, int(admitted.times.min()))
@@ -127,6 +131,8 @@ def survey(cluster: Cluster, job: Job, files: list[InputFile], schema: Schema) -
 
         whole.marks += [mark._replace(file=section.file) for mark in finding.survey.marks]
         whole.warnings += finding.survey.warnings
+        whole.ignored += finding.survey.ignored
+        whole.further += finding.survey.further
         whole.seconds += finding.survey.seconds
         whole.has_late |= finding.survey.has_late
         whole.labelling |= finding.survey.labelling

@@ -105,6 +105,12 @@ CASES = [
     ("trim", "\t a b ", "a b"),
     ("ltrim", " a ", "a "),
     ("rtrim", " a ", " a"),
+    ("rtrim", "c3po42", "0123456789", "c3po"),
+    ("toAddress", "::FFFF:10.0.0.1", "10.0.0.1"),
+    ("toAddress", "0:0:0:0:0:ffff:a00:1", "10.0.0.1"),
+    ("toAddress", "FE80:0:0:0:0:0:0:0001%4", "fe80::1"),
+    ("toAddress", "10.0.0.256", None),
+    ("toAddress", "-", None),
     ("left", "héllo", 2, "hé"),
     ("left", "héllo", TOP, "héllo"),
     ("left", "héllo", -1, None),
@@ -234,6 +240,8 @@ def test_a_text_function_sees_each_different_value_once(monkeypatch, encode):
     rows = Evaluator(300, lambda _: texts.dictionary_encode() if encode else texts)
     expression = Operation("coalesce", (Operation("toLower", (A,)), Literal("none")))
     assert (rows.array(expression).to_pylist(), sizes) == (["a", "none", "b"] * 100, [3])
+    joined = Operation("toLower", (Operation("+", (A, B)),))
+    assert (rows.array(joined).to_pylist(), sizes) == (["aa", None, "bb"] * 100, [3, 3])
 
 
 def test_a_result_has_one_type():

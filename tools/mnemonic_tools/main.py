@@ -25,6 +25,8 @@ from .explain import explain
 from .export import export
 from .generate.command import app as generate
 from .inspect import inspect
+from .maps import maps
+from .preview import preview
 from .query import query
 from .replay.command import replay
 from .reset import reset
@@ -52,7 +54,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for verb in (demo, run, query, trace, backtest, export, explain, show, replay, inspect, check, compact, reset, backup):
+for verb in (
+    demo,
+    preview,
+    maps,
+    run,
+    query,
+    trace,
+    backtest,
+    export,
+    explain,
+    show,
+    replay,
+    inspect,
+    check,
+    compact,
+    reset,
+    backup,
+):
     app.command()(with_local_paths(verb))
 app.add_typer(generate, name="generate")
 

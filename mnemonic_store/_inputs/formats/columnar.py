@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..model.arrays import filled, is_text
+from ..model.arrays import filled, flat, is_text
 from ..model.column_names import distinct_names, is_role, key
 from ..model.column_types import check_types, simple_columns
 from ..model.options import option_name
@@ -18,6 +18,7 @@ from ..model.rows import ByOption, Remedy, Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES
 from ..values.time_columns import holds_times
 from .parquet import BATCH_BYTES, parquet_batches
+from .wanted_columns import Only
 
 _MAGIC = {b"PAR1\x15": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow"}
 UNNAMED_INDEX = "__index_level_"  # as Arrow calls a level of a pandas index that has no name
@@ -30,23 +31,28 @@ def columnar_format(head: bytes, format: str | None) -> str | None:
     return found or (format if format in _MAGIC.values() else None)
 
 
-def rows_in(batch: pa.RecordBatch | pa.Table, first: int, total: int | None, names: Sequence[str]) -> Iterator[Rows]:
+def rows_in(
+    batch: pa.RecordBatch | pa.Table, first: int, total: int | None, names: Sequence[str], only: Only = None
+) -> Iterator[Rows]:
     """The batch starts at row `first` of a table of `total` rows, if that is known. `names` replace its own."""
     ranges = _index_ranges(batch.schema)
     if names:
         batch = _renamed(batch, names)
-    check_types(batch.schema)
+    if only is None:
+        check_types(batch.schema)
+    else:
+        batch = batch.select([place for place, name in enumerate(batch.schema.names) if name.strip() in only])
     for name, values in ranges.items():
         if name in batch.schema.names:
             continue
         if len(values) == total:
             own = values[first - 1 : first - 1 + len(batch)]
             batch = batch.append_column(name, pa.array(np.arange(own.start, own.stop, own.step)))
-        elif is_role(name) or name.startswith(UNNAMED_INDEX):
+        elif (is_role(name) or name.startswith(UNNAMED_INDEX)) if only is None else name in only:
             cause = "is a pandas index that was saved as a range, which cannot be matched to these rows"
             raise Unreadable(cause, 0, name, ["make it a column, with reset_index()"])
     for start, part in _blocks(batch):
-        yield _typed_rows(part.schema.names, part.columns, first + start, len(part))
+        yield (_typed_rows if only is None else _raw_rows)(part.schema.names, part.columns, first + start, len(part))
 
 
 def _blocks(batch: pa.RecordBatch | pa.Table) -> Iterator[tuple[int, pa.RecordBatch | pa.Table]]:
@@ -107,20 +113,28 @@ def _typed_rows(names: Sequence[str], columns: Sequence[pa.Array], first: int, c
     return Rows(by_name, line_range(first, count), first + count - 1, typed=True, coded=coded)
 
 
+def _raw_rows(names: Sequence[str], columns: Sequence[pa.Array], first: int, count: int) -> Rows:
+    by_name = dict(zip(distinct_names(names), map(flat, columns), strict=True))
+    return Rows(by_name, line_range(first, count), first + count - 1, typed=True)
+
+
 def _is_coded_text(column: pa.Array) -> bool:
     return isinstance(column, pa.DictionaryArray) and is_text(column.dictionary)
 
 
-def read_columnar(file: IO[bytes], format: str, after: int, names: Sequence[str]) -> Iterator[tuple[Rows, float]]:
+def read_columnar(
+    file: IO[bytes], format: str, after: int, names: Sequence[str], only: Only = None
+) -> Iterator[tuple[Rows, float]]:
     """The rows past row `after`, and with them the share of the file that has been read."""
     file.seek(0)
     is_recognised = columnar_format(file.read(8), None) is not None
     file.seek(0)
     try:
-        for batch, first, total, share in _parquet(file, after) if format == "parquet" else _arrow(file):
+        batches = _parquet(file, after, None if names else only) if format == "parquet" else _arrow(file)
+        for batch, first, total, share in batches:
             batch.validate(full=True)
             taken = max(0, after + 1 - first)
-            yield from ((rows, share) for rows in rows_in(batch.slice(taken), first + taken, total, names))
+            yield from ((rows, share) for rows in rows_in(batch.slice(taken), first + taken, total, names, only))
     except MemoryError:  # Arrow's is also an ArrowException, but says nothing of the file
         raise
     except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
@@ -141,8 +155,8 @@ def _renamed(batch: pa.RecordBatch | pa.Table, names: Sequence[str]) -> pa.Recor
     return type(batch).from_arrays(batch.select(kept).columns, schema=schema)
 
 
-def _parquet(file: IO[bytes], after: int) -> Iterator[_Placed]:
-    for batch, done, total in parquet_batches(file, after):
+def _parquet(file: IO[bytes], after: int, only: Only) -> Iterator[_Placed]:
+    for batch, done, total in parquet_batches(file, after, only):
         yield batch, done + 1, total, (done + len(batch)) / max(total, 1)
 
 

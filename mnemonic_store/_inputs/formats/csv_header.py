@@ -22,6 +22,7 @@ from ..text.dialect import SEPARATORS, SPREADSHEET_ERROR, WHITESPACE, comment_pa
 from ..text.line_blocks import Text
 from ..values.numbers import is_number, without_missing
 from .edge_lists import NO_FORMAT, Rewrites, are_values, implied_columns, implied_rewrites, is_matrix_market
+from .wanted_columns import fields_among
 
 _SAMPLE_LINES = 100
 _SAMPLE_BYTES = 1 << 18
@@ -53,10 +54,17 @@ class Subject:
 
     options: Options
     narrowest = 2
-    remedy = f"{option_name('columns')}, by name as in src=payer,dst=payee or in order as in src,dst,rating,time"
+
+    @property
+    def remedy(self) -> str:
+        if self.options.mapping:
+            return f"a header that has the map's fields, or {option_name('columns')} with their names in order"
+        return f"{option_name('columns')}, by name as in src=payer,dst=payee or in order as in src,dst,rating,time"
 
     def key_columns(self, names: Sequence[str]) -> list[str]:
         """The names that make a line a header; none if it is not."""
+        if self.options.mapping:
+            return fields_among(names, self.options.mapping)
         log = flow_log_of(names, self.options.format)
         chosen = {end: name for end, name in self.options.column_map.items() if end in ("src", "dst")}
         synonyms = log.synonyms if log else edge_synonyms(names)
@@ -260,6 +268,8 @@ def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
 def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> CsvHeader:
     top, *body = sample.rows
     has_header = _stands_out(top, body, subject)
+    if has_header and subject.options.mapping:  # of a table that has none of the map's fields
+        return CsvHeader(sample.separator, top, sample.line, top)
     for comment in () if has_header else reversed(comments[-_TITLE_LINES:]):
         listed = re.sub(r"^[#%]+\s*(\w+:)?", "", comment)  # as in "# Columns: src dst time"
         for cells in (split_line(listed, mark) for mark in (sample.separator, WHITESPACE, ",")):
@@ -282,7 +292,8 @@ def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> C
         )
     used = sample.used
     inner = slice(None) if len(top) in _LOG_WIDTHS else slice(used.index(True), _reach(used))
-    if names := sample.spread(subject.implied_columns([row[inner] for row in sample.rows], comments)):
+    names = sample.spread(subject.implied_columns([row[inner] for row in sample.rows], comments))
+    if names and (subject.key_columns(names) or not subject.options.mapping):
         return CsvHeader(sample.separator, names)
     cause = f"there are {len(top)} columns and no header that says what they are, in {show_all(top)}"
     raise Unreadable(cause, sample.line, None, [f"give {subject.remedy}"])

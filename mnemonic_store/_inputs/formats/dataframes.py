@@ -17,8 +17,9 @@ from ..model.column_types import converting, unknown_type
 from ..model.options import Kind
 from ..model.rows import Rows, Unreadable, show
 from ..text.line_blocks import BLOCK_LINES
-from ..values.objects import UNCONVERTIBLE, are_dicts, column_of
+from ..values.objects import UNCONVERTIBLE, are_dicts, column_of, exact_column
 from .columnar import UNNAMED_INDEX, check_count, is_time_index, rows_in
+from .wanted_columns import Only
 
 _PATIENCE = 0.25  # seconds for which a generator's rows are gathered
 _TABLE_METHODS = ("__arrow_c_stream__", "__arrow_c_array__", "to_batches", "to_arrow_reader", "collect_schema")
@@ -53,17 +54,17 @@ def has_columns(table: Any) -> bool:
     return isinstance(table, Mapping) or any(hasattr(table, name) for name in _TABLE_METHODS)
 
 
-def rows_of(table: Any, names: Sequence[str] = ()) -> Iterator[Rows] | None:
+def rows_of(table: Any, names: Sequence[str] = (), only: Only = None) -> Iterator[Rows] | None:
     """None if it is no table. `names` replace those of its columns, in order."""
     if not has_columns(table):
-        return _from_items(table, names) if isinstance(table, Iterable) and not hasattr(table, "read") else None
+        return _from_items(table, names, only) if isinstance(table, Iterable) and not hasattr(table, "read") else None
     if isinstance(table, pa.Array | pa.ChunkedArray):
         table = pa.Table.from_struct_array(table)
     if is_from("pandas", table) or is_from("polars", table) or isinstance(table, Mapping | np.ndarray):
-        return _from_columns(_columns(table), names)
+        return _from_columns(_columns(table), names, only)
     if isinstance(table, pa.Table | pa.RecordBatch):
-        return _from_batches([table], names, len(table))
-    return _from_batches(_batches(table), names)
+        return _from_batches([table], names, only, len(table))
+    return _from_batches(_batches(table), names, only)
 
 
 def _columns(table: Any) -> Iterator[tuple[Any, Any]]:
@@ -103,17 +104,17 @@ def _batches(stream: Any) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch(stream)
 
 
-def _from_batches(batches: Iterable[Any], names: Sequence[str], total: int | None = None) -> Iterator[Rows]:
+def _from_batches(batches: Iterable[Any], names: Sequence[str], only: Only, total: int | None = None) -> Iterator[Rows]:
     first = 1
     try:
         for batch in batches:
-            yield from rows_in(batch, first, total, names)
+            yield from rows_in(batch, first, total, names, only)
             first += len(batch)
     except pa.ArrowException as error:
         raise Unreadable(f"it cannot be read as a stream of Arrow tables: {error}", first) from error
 
 
-def _from_columns(given: Iterable[tuple[Any, Any]], names: Sequence[str], first: int = 1) -> Iterator[Rows]:
+def _from_columns(given: Iterable[tuple[Any, Any]], names: Sequence[str], only: Only, first: int = 1) -> Iterator[Rows]:
     named = [(str(name), values) for name, values in given]
     if names and named:
         places = [place for place, (name, _) in enumerate(named) if not name.startswith(UNNAMED_INDEX)]
@@ -122,7 +123,9 @@ def _from_columns(given: Iterable[tuple[Any, Any]], names: Sequence[str], first:
         named = [
             (renamed.get(place, name), values) for place, (name, values) in enumerate(named) if renamed.get(place) != ""
         ]
-    columns = [column for name, values in named for column in _arrays(name, values)]
+    if only is not None:
+        named = [(name, values) for name, values in named if name.strip() in only] or named[:1]  # to count the rows
+    columns = [column for name, values in named for column in _arrays(name, values, only is not None)]
     for name, array, _ in columns:
         if len(array) != len(columns[0][1]):
             raise Unreadable(
@@ -130,21 +133,23 @@ def _from_columns(given: Iterable[tuple[Any, Any]], names: Sequence[str], first:
             )
     table = pa.table([array for _, array, _ in columns], [name for name, _, _ in columns])
     kinds = {name.strip(): kind for name, _, kind in columns if kind}
-    yield from (replace(rows, kinds=kinds) for rows in rows_in(table, first, None, ()))
+    yield from (replace(rows, kinds=kinds) for rows in rows_in(table, first, None, (), only))
 
 
-def _arrays(name: str, values: Any) -> list[_Column]:
-    """One for each key, if the values are dicts."""
+def _arrays(name: str, values: Any, is_exact: bool = False) -> list[_Column]:
+    """One for each key, if the values are dicts; unless it `is_exact`, and keeps each value's own type."""
     if isinstance(values, str | bytes | Mapping) or not isinstance(values, Iterable):
         raise Unreadable("is one value, not a column: give lists, or a list with one dict for one row", column=name)
     if isinstance(values, Set) and not isinstance(values, MappingView):
         raise Unreadable("is a set, which has no order", 0, name, ["give a list"])
     if is_from("polars", values):
-        return _polars_arrays(name, values)
+        return _polars_arrays(name, values, is_exact)
     if (array := _with_own_type(values)) is not None:
         return [(name, array, None)]
     items = values if isinstance(values, list) else list(values)
     with converting(name):
+        if is_exact:
+            return [(name, exact_column(items), None)]
         if not are_dicts(items):
             return [(name, *column_of(items))]
         records = [item if isinstance(item, Mapping) else {} for item in items]
@@ -169,7 +174,7 @@ def _with_own_type(values: Any) -> pa.Array | pa.ChunkedArray | None:
     return None
 
 
-def _polars_arrays(name: str, series: Any) -> list[_Column]:
+def _polars_arrays(name: str, series: Any, is_exact: bool) -> list[_Column]:
     """Arrow has no 128-bit integers, and is given an object as its address and an extension as its storage."""
     dtype = str(series.dtype)
     if dtype in ("Int128", "UInt128"):
@@ -178,16 +183,18 @@ def _polars_arrays(name: str, series: Any) -> list[_Column]:
         return [(name, text, Kind.NUMBER) if integers is None else (name, integers, None)]
     if "Extension(" in dtype:
         raise unknown_type(name, dtype)
-    return _arrays(name, series.to_list() if re.search(r"\b(Object|U?Int128)\b", dtype) else series.to_arrow())
+    return _arrays(
+        name, series.to_list() if re.search(r"\b(Object|U?Int128)\b", dtype) else series.to_arrow(), is_exact
+    )
 
 
-def _from_items(table: Iterable[Any], names: Sequence[str]) -> Iterator[Rows]:
+def _from_items(table: Iterable[Any], names: Sequence[str], only: Only) -> Iterator[Rows]:
     """Dicts, or Arrow batches."""
     items, first = iter(table), 1
     head = list(islice(items, 1))
     items = chain(head, items)
     if head and isinstance(head[0], pa.RecordBatch | pa.Table):
-        yield from _from_batches(items, names)
+        yield from _from_batches(items, names, only)
         return
     if not isinstance(table, Sequence):  # a generator may fill one dict again and again
         items = (dict(item) if isinstance(item, Mapping) else item for item in items)
@@ -196,9 +203,8 @@ def _from_items(table: Iterable[Any], names: Sequence[str]) -> Iterator[Rows]:
         good = list(takewhile(lambda record: isinstance(record, Mapping), records))
         keys |= dict.fromkeys(chain.from_iterable(good))
         if good:
-            yield from _from_columns(
-                [(key, [row.get(key) for row in good]) for key in keys or ("src", "dst")], names, first
-            )
+            read = [key for key in keys if only is None or names or str(key).strip() in only] or ["src", "dst"]
+            yield from _from_columns([(key, [row.get(key) for row in good]) for key in read], names, only, first)
         first += len(good)
         if len(good) < len(records):
             kind = type(records[len(good)]).__name__

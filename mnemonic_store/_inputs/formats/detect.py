@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import pyarrow as pa
 
@@ -20,6 +20,9 @@ from .delimited import Delimited
 from .directives import W3C_SIGNATURE, W3CLog
 from .graph_file import Graph, LSBench, looks_like_graph
 from .jsonl import NO_FLOWS, JsonLines
+
+if TYPE_CHECKING:
+    from ..mapping.row_mapping import RowMapping
 
 _SAMPLE_LINES = 50
 _HEAD_BYTES = 1 << 14
@@ -63,18 +66,21 @@ class TableReader:
     def __init__(self, parser: Parser, options: Options) -> None:
         self.parser, self.csv_separator = parser, parser.csv_separator
         self._options = options
-        self._mapping: EdgeMapping | None = None
+        self.mapping: EdgeMapping | RowMapping | None = None
 
     @property
     def stateless(self) -> bool:
         # In other tables, earlier rows settle how later ones are read.
-        return self.parser.stateless and isinstance(self._mapping, FlowMapping) and bool(self._mapping.log.layouts)
+        return self.parser.stateless and isinstance(self.mapping, FlowMapping) and bool(self.mapping.log.layouts)
 
     def batches(self, text: Text) -> Iterator[ParsedRows]:
-        for rows in self.parser.rows(text, self._mapping.plain_types() if self._mapping else {}):
-            if self._mapping is None and len(rows):
-                self._mapping = mapping_for(rows.columns, self._options)
-            yield self._mapping.edges(rows) if self._mapping else rows.no_edges()
+        for rows in self.parser.rows(text, self.mapping.plain_types() if self.mapping else {}):
+            yield self.edges(rows)
+
+    def edges(self, rows: Rows) -> ParsedRows:
+        if self.mapping is None and len(rows):
+            self.mapping = mapping_for(rows.columns, self._options)
+        return self.mapping.edges(rows) if self.mapping else rows.no_edges()
 
 
 def refuse_other_files(head: bytes) -> None:
@@ -90,16 +96,16 @@ def recognise(text: Text, subject: Subject) -> Reader | None:
     if format == "lsbench":
         return LSBench()
     if format in (None, "zeek") and zeek.SIGNATURE.match(text.data):
-        return TableReader(zeek.Zeek(), replace(options, format="zeek"))
+        return TableReader(zeek.Zeek(options.mapping), replace(options, format="zeek"))
     if format in (None, "csv") and not named and W3C_SIGNATURE.match(text.data[:_HEAD_BYTES]):
-        return TableReader(W3CLog(), options)
+        return TableReader(W3CLog(options.mapping), options)
     if format in (None, "csv") and not named and text.data.startswith(exported_csv.SIGNATURE):
         return TableReader(exported_csv.ExportedCsv(), options)
     comment = comment_pattern(options.hash_lines)
     lines = text.lines.filter(~matches(text.lines, rf"\s*|{comment}"))[:_SAMPLE_LINES].to_pylist()
     if not lines:
         return None
-    if format == "graph" or (format is None and not named and looks_like_graph(lines)):
+    if format == "graph" or (format is None and not named and not options.mapping and looks_like_graph(lines)):
         return Graph()
     objects = [line for line in lines if re.match(r'\s*\{\s*["}]', line)]
     is_json = 2 * len(objects) >= len(lines) or re.fullmatch(NO_FLOWS, lines[0])
@@ -108,6 +114,10 @@ def recognise(text: Text, subject: Subject) -> Reader | None:
             raise Unreadable(
                 "JSON has names and no order", remedies=[ByOption("write {}", "columns", "src=KEY,dst=KEY")]
             )
+        if options.mapping:
+            from .json_objects import JsonObjects  # imports the parser and the evaluator
+
+            return TableReader(JsonObjects(options.mapping), options)
         if format is None and not options.column_map and any(map(_is_suricata, objects)):
             options = replace(options, format="suricata")
         return TableReader(JsonLines(only_flows=options.format == "suricata"), options)

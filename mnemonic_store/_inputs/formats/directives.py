@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from ..model.arrays import mask
 from ..model.column_names import distinct_names
 from ..model.rows import Rows, Unreadable
-from ..text.csv import split
 from ..text.dialect import SPREADSHEET_ERROR, WHITESPACE, Dialect
 from ..text.line_blocks import Text
+from .wanted_columns import split_fields
 
 W3C_SIGNATURE = re.compile(rb"(?=\s*#(Version|Software|Date|Fields: date))(\s*#.*\n)*?\s*#Fields:[^,;\n]*\n")
 
@@ -21,6 +21,10 @@ class DirectiveLog:
     stateless = False
     csv_separator = None
     _dialect: Dialect
+    _log: str | None = None
+
+    def __init__(self, mapping: str | None) -> None:
+        self._mapping = mapping
 
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         directives = text.numbers[mask(pc.starts_with(text.raw_lines, "#"))].tolist() if b"#" in text.data else []
@@ -36,7 +40,7 @@ class DirectiveLog:
     def _split(self, text: Text, types: Mapping[str, pa.DataType]) -> Rows:
         if not self._dialect.names and text.data.strip():
             raise Unreadable("comes before any #fields line, so the log has lost its header", text.first)
-        return split(text, self._dialect, types)
+        return replace(split_fields(text, self._dialect, types, self._mapping), log=self._log)
 
     def _obey(self, directive: str, line: int) -> None:
         raise NotImplementedError

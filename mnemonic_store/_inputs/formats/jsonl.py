@@ -25,7 +25,7 @@ from ..text.line_blocks import Text
 from ..values.objects import column_of, kind_of
 
 NO_FLOWS = r"\s*No match(ing|ed) flows\s*"  # all that nfdump writes then
-_NO_RECORD = rf"[\s\x1a]*|{COMMENT}|//.*|{NO_FLOWS}"
+NO_RECORD = rf"[\s\x1a]*|{COMMENT}|//.*|{NO_FLOWS}"
 _MOST_KEYS = 2 * limits.ATTRIBUTES
 _DEEPEST = 8  # an object below this is kept as JSON text
 _FIRST_LINES = 200
@@ -47,7 +47,7 @@ class JsonLines:
     def rows(self, text: Text, types: Mapping[str, pa.DataType]) -> Iterator[Rows]:
         data, lines = text.data, text.numbers
         all_objects = bool(data) and pc.all(pc.starts_with(text.raw_lines, "{")).as_py()
-        keep = np.ones(text.count, bool) if all_objects else ~matches(text.lines, _NO_RECORD)
+        keep = np.ones(text.count, bool) if all_objects else ~matches(text.lines, NO_RECORD)
         if self._only_flows:
             keep &= ~self._other_events(text)
         if not keep.all():
@@ -104,7 +104,7 @@ class JsonLines:
                 records.append(self._cells(record, ()))
                 good.append(line)
             except (ValueError, RecursionError) as error:
-                faults.append(BadRow(line, f"is not one JSON object ({_reason(error)}): write one whole object a line"))
+                faults.append(_fault(line, _reason(error)))
             if len(self._types) > _MOST_KEYS:
                 raise Unreadable(f"brings more keys than the limit of {limits.ATTRIBUTES} attributes: drop some", line)
         columns = {}
@@ -152,6 +152,19 @@ def _fields(types: Mapping[_Path, pa.DataType]) -> list[pa.Field]:
         nested = {path: kind for path, kind in inner.items() if path}
         fields.append(pa.field(key, pa.struct(_fields(nested)) if nested else inner[()]))
     return fields
+
+
+def fault_in(line: int, source: str) -> BadRow:
+    """Of a line that is known to be no object."""
+    try:
+        is_object = isinstance(json.loads(source), dict)
+    except (ValueError, RecursionError) as error:
+        return _fault(line, _reason(error))
+    return _fault(line, "it is nested too deeply" if is_object else "it is another kind of value")
+
+
+def _fault(line: int, reason: str) -> BadRow:
+    return BadRow(line, f"is not one JSON object ({reason}): write one whole object a line")
 
 
 def _reason(error: Exception) -> str:

@@ -18,6 +18,7 @@ from mnemonic_store._base import limits
 from ..model.rows import Unreadable
 from ..model.spool import Spool
 from ..text.line_blocks import BLOCK_LINES
+from .wanted_columns import Only
 
 BATCH_BYTES = 4 << 20
 READER_BYTES = 32 << 20  # for the columns that are read together
@@ -25,15 +26,18 @@ _COLUMN_BYTES = 4 << 20  # the most that one holds, with pages and a dictionary 
 _TEXT_ROWS = 8192  # at a time: a stretch of texts may be much longer than their mean
 
 
-def parquet_batches(file: IO[bytes], after: int) -> Iterator[tuple[pa.RecordBatch, int, int]]:
+def parquet_batches(file: IO[bytes], after: int, only: Only) -> Iterator[tuple[pa.RecordBatch, int, int]]:
     """Of the row groups that go past row `after`. Each comes with the rows before it, and those of the whole file."""
     parquet, done = _opened(file), 0
+    paths = parquet.reader.column_paths
+    wanted = [number for number, path in enumerate(paths) if only is None or path[0].strip() in only]
+    wanted = wanted or [number for number, path in enumerate(paths) if path[0] == paths[0][0]]  # to count the rows
     for index in range(parquet.num_row_groups):
         group = parquet.metadata.row_group(index)
         if done + group.num_rows <= after or not group.num_rows:
             done += group.num_rows
             continue
-        for batch in _joined(_steps(file, parquet, index)):
+        for batch in _joined(_steps(file, parquet, index, wanted)):
             yield batch, done, parquet.metadata.num_rows
             done += len(batch)
 
@@ -43,12 +47,12 @@ def _opened(file: IO[bytes], **options: object) -> pq.ParquetFile:
     return pq.ParquetFile(file, buffer_size=1 << 16, pre_buffer=False, coerce_int96_timestamp_unit="us", **options)
 
 
-def _steps(file: IO[bytes], parquet: pq.ParquetFile, index: int) -> Iterator[pa.RecordBatch]:
+def _steps(file: IO[bytes], parquet: pq.ParquetFile, index: int, wanted: list[int]) -> Iterator[pa.RecordBatch]:
     """A row group with many large columns is read a few columns at a time, and put together from a temporary file."""
     group = parquet.metadata.row_group(index)
-    if group.total_byte_size // group.num_rows > limits.LINE_BYTES:
+    if sum(group.column(number).total_uncompressed_size for number in wanted) // group.num_rows > limits.LINE_BYTES:
         raise Unreadable("its rows are larger than the limit of 1 MiB for a row: drop the large columns")
-    rows, bands = _rows_in_a_step(file, parquet, index), _bands(parquet, group)
+    rows, bands = _rows_in_a_step(file, parquet, index, wanted), _bands(parquet, group, wanted)
 
     def read(columns: list[int]) -> Iterator[pa.RecordBatch]:
         return parquet.reader.iter_batches(rows, [index], columns, use_threads=False)
@@ -59,14 +63,15 @@ def _steps(file: IO[bytes], parquet: pq.ParquetFile, index: int) -> Iterator[pa.
     with closing(Spool("reading Parquet of many columns")) as spool:
         loads = [[spool.put(pa.table(batch)) for batch in read(band)] for band in bands[:-1]]
         for last, *others in zip(read(bands[-1]), *loads, strict=True):
-            columns = [column.combine_chunks() for load in others for column in load().columns]
-            yield pa.RecordBatch.from_arrays([*columns, *last.columns], schema=parquet.schema_arrow)
+            tables = [*(load() for load in others), pa.table(last)]
+            schema = pa.schema([field for table in tables for field in table.schema], parquet.schema_arrow.metadata)
+            yield pa.record_batch([column.combine_chunks() for table in tables for column in table.columns], schema)
 
 
-def _bands(parquet: pq.ParquetFile, group: pq.RowGroupMetaData) -> list[list[int]]:
+def _bands(parquet: pq.ParquetFile, group: pq.RowGroupMetaData, wanted: list[int]) -> list[list[int]]:
     """The numbers of the columns that are read together. Those of one nested field are."""
     bands, held, paths = [list[int]()], 0, parquet.reader.column_paths
-    for _, numbers in groupby(range(group.num_columns), lambda number: paths[number][0]):
+    for _, numbers in groupby(wanted, lambda number: paths[number][0]):
         field = list(numbers)
         size = sum(min(3 * group.column(number).total_uncompressed_size, _COLUMN_BYTES) for number in field)
         if held and held + size > READER_BYTES:
@@ -76,13 +81,13 @@ def _bands(parquet: pq.ParquetFile, group: pq.RowGroupMetaData) -> list[list[int
     return bands
 
 
-def _rows_in_a_step(file: IO[bytes], parquet: pq.ParquetFile, index: int) -> int:
+def _rows_in_a_step(file: IO[bytes], parquet: pq.ParquetFile, index: int, wanted: list[int]) -> int:
     """So many fit in memory even if each has the longest of the repeated texts."""
     group, most, row_bytes = parquet.metadata.row_group(index), BLOCK_LINES, 1.0
-    for number, column in enumerate(map(group.column, range(group.num_columns))):
+    for number, column in zip(wanted, map(group.column, wanted), strict=True):
         size, values = column.total_uncompressed_size, column.num_values / group.num_rows
         row_bytes += max(size / group.num_rows, values * (parquet.schema.column(number).length or 8))
-        if column.physical_type != "BYTE_ARRAY" or size * column.num_values <= BATCH_BYTES // group.num_columns:
+        if column.physical_type != "BYTE_ARRAY" or size * column.num_values <= BATCH_BYTES // len(wanted):
             continue
         most = min(most, _TEXT_ROWS) if size > BATCH_BYTES else most
         if "DELTA_BYTE_ARRAY" in column.encodings:  # each may repeat all of the one before

@@ -18,7 +18,8 @@ _KINDS = {
 
 
 class Zeek(DirectiveLog):
-    def __init__(self) -> None:
+    def __init__(self, mapping: str | None) -> None:
+        super().__init__(mapping)
         self._unset = {"#unset_field": "-", "#empty_field": "(empty)"}
         self._dialect = Dialect("\t", (), quoting=False, unset=tuple(self._unset.values()), escapes=True)
 
@@ -32,10 +33,13 @@ class Zeek(DirectiveLog):
         elif name in self._unset and values:
             self._unset[name] = values[0]
             self._dialect = replace(self._dialect, unset=tuple(self._unset.values()))
+        elif name == "#path" and values:
+            self._log = values[0]
         elif name == "#fields":
             self._dialect = replace(self._dialect, names=tuple(distinct_names(values)), kinds={})
         elif name == "#types":
             kinds = {
-                field: _KINDS.get(kind, Kind.TEXT) for field, kind in zip(self._dialect.names, values, strict=False)
+                field: Kind.LIST if kind.endswith("]") else _KINDS.get(kind, Kind.TEXT)
+                for field, kind in zip(self._dialect.names, values, strict=False)
             }
             self._dialect = replace(self._dialect, kinds=kinds)

@@ -1,7 +1,7 @@
 """From rows of named cells to edges."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -47,6 +47,7 @@ class EdgeMapping:
         self._attributes = Attributes(options, numbers)
         self._names: list[str] = []
         self._found: dict[str, str] = {}  # our names for columns, to the input's
+        self._attribute_columns: dict[str, str] = {}
 
     def plain_types(self) -> Mapping[str, pa.DataType]:
         """The columns whose text Arrow can most likely convert while it splits the lines, which is quicker."""
@@ -55,7 +56,7 @@ class EdgeMapping:
 
     def edges(self, rows: Rows) -> ParsedRows:
         if self._options.partition:
-            rows = _with_partition(rows, self._options.partition)
+            rows = with_partition(rows, self._options.partition)
         if len(rows) and list(rows.columns) != self._names:
             self._find_columns(rows)
         if len(rows):
@@ -71,6 +72,11 @@ class EdgeMapping:
             time = self._read_times(rows, np.ones(len(rows), bool) if op is None else op == Op.INSERT)
         timing = {"time": time, "time_is_date": self._times.come_back_as_dates, "lacks_time": self._lacks_time}
         return rows.batch(src=src, dst=dst, op=op, **timing, **self._describe(rows))
+
+    def describe(self, attributes: Iterable[str]) -> dict[str, list[str]]:
+        """For each part of an edge, its column."""
+        columns = self._found | {name: self._attribute_columns.get(name, self._found.get(name)) for name in attributes}
+        return {name: [column] if column else [] for name, column in columns.items()}
 
     @property
     def _lacks_time(self) -> bool:
@@ -182,8 +188,8 @@ class EdgeMapping:
         renamed = {ours: theirs for ours, theirs in self._found.items() if ours not in self.roles}
         used = {*self._found.values(), self._day_column(rows) if "time" in self._found else None}
         unused = [name for name in rows.columns if name not in used]
-        columns = renamed | name_attributes(unused, [*_BUILT_IN, *reserved, *renamed])
-        return self._attributes.read_all(rows, columns)
+        self._attribute_columns = renamed | name_attributes(unused, [*_BUILT_IN, *reserved, *renamed])
+        return self._attributes.read_all(rows, self._attribute_columns)
 
 
 def name_attributes(columns: Sequence[str], reserved: Sequence[str]) -> dict[str, str]:
@@ -197,7 +203,7 @@ def name_attributes(columns: Sequence[str], reserved: Sequence[str]) -> dict[str
     return named
 
 
-def _with_partition(rows: Rows, partition: Mapping[str, str | None]) -> Rows:
+def with_partition(rows: Rows, partition: Mapping[str, str | None]) -> Rows:
     """With the columns that directories such as label=PAID give to all the rows under them."""
     own = set(map(key, rows.columns))
     given = {name: value for name, value in partition.items() if key(name) not in own}

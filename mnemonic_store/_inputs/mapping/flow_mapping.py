@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,11 +23,18 @@ from .export_mapping import ExportMapping, is_export
 from .flow_fields import icmp_port, port_number, short_addresses, without_hidden_ports
 from .flow_logs import COUNTERS, LANL, LANL_COLUMNS, FlowLog, flow_log_of
 
+if TYPE_CHECKING:
+    from .row_mapping import RowMapping
+
 _ICMP = (1, 58)
 _ANSWER = ("dst_packets", "dst_bytes")
 
 
-def mapping_for(names: Iterable[str], options: Options) -> EdgeMapping:
+def mapping_for(names: Iterable[str], options: Options) -> "EdgeMapping | RowMapping":
+    if options.mapping is not None:
+        from .row_mapping import RowMapping  # imports the parser and the evaluator
+
+        return RowMapping(options)
     if is_export(names):
         return ExportMapping(options)
     log = flow_log_of(names, options.format)

@@ -65,16 +65,16 @@ def simple_columns(names: Sequence[str], columns: Sequence[pa.Array]) -> list[tu
         if _is.is_struct(column.type):
             simple += simple_columns([f"{name}.{field.name}" for field in column.type], column.flatten())
         else:
-            simple.append((name, _simple(name, column)))
+            simple.append((name, simple_column(name, column)))
     return simple
 
 
-def _simple(name: str, array: pa.Array) -> pa.Array:
+def simple_column(name: str, array: pa.Array) -> pa.Array:
     kind = array.type
     if _is.is_dictionary(kind):
-        return _simple(name, array.dictionary).take(array.indices)
+        return simple_column(name, array.dictionary).take(array.indices)
     if _is.is_run_end_encoded(kind):
-        return _simple(name, pc.run_end_decode(array))
+        return simple_column(name, pc.run_end_decode(array))
     if _is.is_floating(kind):
         return without_nan(array.cast(pa.float64()))
     if kind == pa.month_day_nano_interval():

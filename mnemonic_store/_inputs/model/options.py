@@ -40,10 +40,11 @@ class Kind(StrEnum):
     BOOLEAN = "boolean"
     TIME = "time"  # seconds since 1970, as floats
     NUMBER = "number"  # integers, until a fraction shows
+    LIST = "list"  # text with commas, of which a map may take the items
 
 
 _PYTHON_KINDS = {"str": Kind.TEXT, "int": Kind.INTEGER, "bool": Kind.BOOLEAN, "datetime": Kind.TIME}
-_KINDS = {kind.value: kind for kind in Kind} | _PYTHON_KINDS
+_KINDS = {kind.value: kind for kind in Kind if kind is not Kind.LIST} | _PYTHON_KINDS
 
 
 @dataclass(frozen=True)
@@ -65,10 +66,12 @@ class Options:
     timezone: str | None = None
     hash_lines: str | None = None
     hours: str | None = None
+    mapping: str | None = None  # a map's text
     # The rest is what a source knows of each of its inputs.
     stored_types: Mapping[str, str] = field(default_factory=dict)  # of the attributes that came before it
     time_before: int | None = None  # of the last row of the run's previous input
     partition: Mapping[str, str | None] = field(default_factory=dict)  # columns that its path gives: label=PAID/
+    file_name: str | None = None  # without its directory
 
     @classmethod
     def checked(cls, columns: Columns | None = None, types: Types | None = None, **given: Any) -> "Options":
@@ -85,12 +88,14 @@ class Options:
             remedy = "give a name like Europe/Amsterdam or UTC, or an offset like +01:00"
             raise UsageError(f"{option_name('timezone')} is {zone!r}: {remedy}")
         column_names, column_map = _parse_columns(columns or ())
+        if given.get("mapping") is not None:
+            _check_beside_map(given.get("format"), column_map)
         return cls(column_names=column_names, column_map=column_map, types=_parse_types(types or {}), **given)
 
 
 def option_name(option: str, value: str | None = None) -> str:
     """An option as the command and as Python take it, for a message."""
-    flag = "--" + option.replace("_", "-")
+    flag = "--map" if option == "mapping" else "--" + option.replace("_", "-")
     return f"{flag} ({option}=)" if value is None else f'{flag} {value} ({option}="{value}")'
 
 
@@ -104,6 +109,18 @@ def zone_named(name: str) -> tzinfo | None:
 def _check_choice(what: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise UsageError(f"{what} is {value!r}: choose from {', '.join(map(repr, choices))}")
+
+
+def _check_beside_map(format: str | None, column_map: Mapping[str, str | None]) -> None:
+    if format in ("graph", "lsbench"):
+        raise UsageError(
+            f"a {format} file has edges, and no rows for {option_name('mapping')}: drop one of the options"
+        )
+    if column_map.keys() - {"time"} or column_map.get("time"):
+        raise UsageError(
+            f"{option_name('mapping')} says which field is which, so {option_name('columns')} can only name the "
+            "columns of a file without a header, in order: drop it, or write it like user,host,ts"
+        )
 
 
 def _text_encoding(name: str) -> str:

@@ -18,6 +18,7 @@ from .options import Kind, option_name
 Lines = NDArray[np.int64]  # line numbers, from 1 and ascending; row numbers where the input has no lines
 Mask = NDArray[np.bool_]
 
+NO_LINES: Lines = np.zeros(0, np.int64)
 _SHOWN_LENGTH = 60
 
 
@@ -71,6 +72,8 @@ class Rows:
     typed: bool = False  # whether integers are integers even as names
     from_file: bool = True  # and so with options that a message can name
     coded: Mapping[str, pa.DictionaryArray] = field(default_factory=dict)  # columns that came so, as they came
+    objects: Any = None  # for a map, in place of columns: each row as JSON that is not decoded yet
+    log: str | None = None  # as a Zeek log calls itself
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -94,33 +97,46 @@ class Rows:
         columns = {name: column.filter(keep) for name, column in self.columns.items()}
         return replace(self, columns=columns, lines=self.lines[keep], coded={})
 
-    def batch(self, **fields: Any) -> "ParsedRows":
+    def through(self, line: int) -> "Rows":
+        rows = replace(self.where(self.lines <= line), end=line, faults=[f for f in self.faults if f.line <= line])
+        return replace(rows, objects=self.objects and self.objects.take(np.arange(len(rows))))
+
+    def batch(self, ignored: Lines = NO_LINES, /, **fields: Any) -> "ParsedRows":
         """The chunk with these fields, less the rows that have a fault."""
-        batch = ParsedRows(Chunk(locate=str, **fields), self.lines, self.end, [])
+        batch = ParsedRows(Chunk(locate=str, **fields), self.lines, self.end, [], ignored)
         return batch.with_faults(self.faults)
 
-    def no_edges(self) -> "ParsedRows":
-        return ParsedRows(empty_chunk(), self.lines[:0], self.end, []).with_faults(self.faults)
+    def no_edges(self, ignored: Lines = NO_LINES) -> "ParsedRows":
+        return ParsedRows(empty_chunk(), self.lines[:0], self.end, [], ignored).with_faults(self.faults)
 
 
 @dataclass(frozen=True)
 class ParsedRows:
     chunk: Chunk
-    lines: Lines
+    lines: Lines  # of each edge: a map may make several of a row
     end: int
     faults: list[BadRow]  # by line, one a line
+    ignored: Lines = field(default_factory=lambda: NO_LINES)  # rows of which a map makes no edge
+
+    def row_count(self, last: int) -> int:
+        """Up to and including that line, whatever became of them."""
+        lines = self.lines[: np.searchsorted(self.lines, last, "right")]
+        taken = np.count_nonzero(lines[1:] != lines[:-1]) + bool(len(lines))
+        return int(taken + np.searchsorted(self.ignored, last, "right")) + sum(f.line <= last for f in self.faults)
 
     def with_faults(self, faults: list[BadRow]) -> "ParsedRows":
         if not faults:
             return self
         first = {fault.line: fault for fault in reversed(self.faults + faults)}
         kept = self.where(~np.isin(self.lines, list(first)))
-        return replace(kept, faults=[first[line] for line in sorted(first)])
+        ignored = self.ignored[~np.isin(self.ignored, list(first))]
+        return replace(kept, faults=[first[line] for line in sorted(first)], ignored=ignored)
 
     def between(self, after: int, end: int) -> "ParsedRows":
         """What comes from the lines past `after`, up to and including `end`."""
         faults = [fault for fault in self.faults if after < fault.line <= end]
-        return replace(self.where((after < self.lines) & (self.lines <= end)), end=end, faults=faults)
+        ignored = self.ignored[(after < self.ignored) & (self.ignored <= end)]
+        return replace(self.where((after < self.lines) & (self.lines <= end)), end=end, faults=faults, ignored=ignored)
 
     def where(self, keep: Mask) -> "ParsedRows":
         if keep.all():

@@ -6,6 +6,7 @@ from typing import IO, Any
 
 from ..formats.columnar import read_columnar
 from ..formats.text_files import TextBlock
+from ..formats.wanted_columns import columns_of
 from ..mapping.flow_mapping import mapping_for
 from ..model.arrays import values_at
 from ..model.options import Options
@@ -24,7 +25,7 @@ def typed_batches(
 ) -> Iterator[tuple[ParsedRows, Callable[[int], Any], float]]:
     """Each with its `row_at`, and the share of the file that has been read."""
     mapping = None
-    for rows, share in read_columnar(file, format, start, options.column_names):
+    for rows, share in read_columnar(file, format, start, options.column_names, columns_of(options.mapping)):
         mapping = mapping or mapping_for(rows.columns, options)
         yield mapping.edges(rows), partial(row_of, rows), share
 

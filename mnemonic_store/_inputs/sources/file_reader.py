@@ -15,7 +15,7 @@ from ..formats.csv_header import Subject
 from ..formats.text_files import Midway, TextBlock, read_blocks
 from ..model.chunk import Op, Probe
 from ..model.options import Options
-from ..model.rows import Lines, ParsedRows, Unreadable
+from ..model.rows import ParsedRows, Unreadable
 from ..text.compression import expanded
 from ..text.encodings import normalised
 from ..text.line_blocks import Text
@@ -90,7 +90,7 @@ class FileReader:
             yield None
         if before is None:
             return
-        line, rows = block.raw.first - 1, sum(row_count(batch.lines) + len(batch.faults) for batch in batches)
+        line, rows = block.raw.first - 1, sum(batch.row_count(batch.end) for batch in batches)
         moved = replace(
             offset,
             **before.fields,
@@ -152,7 +152,8 @@ class FileReader:
         for batch in batches_of(block):
             offset = self._log.offset
             if not offset.is_header_kept and not offset.header and block.raw.first == 1:
-                first_row = min([*batch.lines[:1].tolist(), *(fault.line for fault in batch.faults), batch.end + 1])
+                firsts = [*batch.lines[:1].tolist(), *batch.ignored[:1].tolist(), *(f.line for f in batch.faults)]
+                first_row = min([*firsts, batch.end + 1])
                 if first_row <= batch.end or (batch.end == block.raw.last and not offset.rows):
                     self._log.offset = replace(offset, header=header_in(block, first_row).decode("latin-1"))
             yield self._part(batch, done, fingerprint, partial(line_of, block))
@@ -215,16 +216,11 @@ def _advanced(offset: Offset, batch: ParsedRows, fingerprint: _FingerprintAt, li
         offset,
         **end.fields,
         lines=line,
-        rows=offset.rows + row_count(batch.lines[:count]) + sum(fault.line <= line for fault in batch.faults),
+        rows=offset.rows + batch.row_count(line),
         prefixes=offset.with_prefixes(kept),
         samples=with_samples(offset.samples, batch, count),
         size=offset.size if offset.size > end.size else 0,
     )
-
-
-def row_count(lines: Lines) -> int:
-    """A map may make several edges of a row."""
-    return int(np.count_nonzero(lines[1:] != lines[:-1])) + bool(len(lines))
 
 
 def _behind(header: bytes, stream: Stream) -> Stream:

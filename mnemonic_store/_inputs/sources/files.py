@@ -27,8 +27,9 @@ class FileSource(PartSource):
     def __init__(self, paths: Iterable[PathName | Iterable[PathName]], options: Options) -> None:
         super().__init__(options)
         self._names = flatten(paths)
-        self._zeek = ZeekDirectory()
+        self._zeek = ZeekDirectory(options.mapping is not None)
         self._tracker: Tracker | None = None
+        self._told = set[str]()
         if not self._names:
             raise UsageError('there is nothing to read: name a file, a directory, a glob, or "-" for standard input')
         if any(map(self._is_rejects, self._names)):
@@ -46,6 +47,10 @@ class FileSource(PartSource):
     def bytes_read(self) -> int:
         read = self._tracker.bytes_read if self._tracker else 0
         return read if self.bytes_total is None else min(read, self.bytes_total)
+
+    def paths(self) -> list[str]:
+        self._tell_of_other_logs()
+        return self._paths
 
     def _parts(self, record: Record, options: Options) -> Parts:
         self._resumed, self._told = 0, set[str]()

@@ -14,6 +14,7 @@ from mnemonic_store._base.errors import InputError, UsageError
 from mnemonic_store._base.source_record import Record
 
 from ..formats.dataframes import has_columns, is_from, is_in_memory, place_in, rows_of
+from ..formats.wanted_columns import columns_of
 from ..mapping.flow_mapping import mapping_for
 from ..model.arrays import as_text, flat, values_at
 from ..model.chunk import Chunk, Op, Source
@@ -88,7 +89,7 @@ class TableSource(PartSource):
         if _is_graph(table):
             table = [{**data, "src": src, "dst": dst} for src, dst, data in table.edges(data=True)]
         try:
-            for rows in rows_of(table, options.column_names) or ():
+            for rows in rows_of(table, options.column_names, columns_of(options.mapping)) or ():
                 mapping = mapping or mapping_for(rows.columns, options)
                 mapping.is_deleting = self._deleting
                 yield Part(self._origin, mapping.edges(replace(rows, from_file=False)), partial(_row_at, rows))

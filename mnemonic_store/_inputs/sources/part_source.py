@@ -17,7 +17,7 @@ from ..model.chunk import Chunk
 from ..model.options import Options, option_name
 from ..model.rows import Lines, empty_chunk
 from .provenance import Part, Provenance
-from .rejects import Rejects, Tally
+from .rejects import Rejects, Tally, warn_that_all_were_ignored
 from .sorted_input import Sorting
 
 _HEARTBEAT = 0.4  # seconds without a chunk, after which an empty one lets the store commit or stop
@@ -37,11 +37,11 @@ class PartSource(ABC):
         """The input in its own order, with None for a pause. These `options` have the store's types."""
 
     def chunks(self, record: Record, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
-        self.tally.read = self.tally.skipped = self.tally.known = 0
+        self.tally.read = self.tally.skipped = self.tally.known = self.tally.ignored = self.tally.further = 0
         self._rejects = Rejects(self._options.rejects, self.tally)
         options = replace(self._options, stored_types=dict(stored_types or {}))
         with closing(self._parts(record, options)) as all_parts:
-            parts = self._without_faults(all_parts)
+            parts = map(self._counted, self._without_faults(all_parts))
             if options.sort:
                 chunks = Sorting(self.tally, self._attach).chunks(parts)
             else:
@@ -55,6 +55,14 @@ class PartSource(ABC):
         if skipped := self.tally.skipped:
             message = f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}"
             warn(message)
+        if self.tally.ignored and not (self.tally.read or self.tally.known):
+            warn_that_all_were_ignored(self.tally.ignored)
+
+    def _counted(self, part: Part | None) -> Part | None:
+        if part and self._options.mapping:
+            self.tally.ignored += len(part.batch.ignored)
+            self.tally.further += int(np.count_nonzero(np.diff(part.batch.lines) == 0))
+        return part
 
     def _without_faults(self, parts: Iterator[Part | None]) -> Iterator[Part | None]:
         for part in parts:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mnemonic_store._base.errors import InputError, UsageError
+from mnemonic_store._base.warn import warn
 
 from ..model.chunk import Chunk
 from ..model.options import option_name
@@ -26,6 +27,8 @@ _LONGEST_RECORD = 100 << 20  # bytes: the longest line that can be skipped, all 
 class Tally:
     read: int = 0  # given to the store or skipped
     skipped: int = 0
+    ignored: int = 0  # by a map; not among those read
+    further: int = 0  # edges that a map made of a row beyond its first; each is among those read
     known: int = 0  # passed over, since the store had them already; not among those read
 
 
@@ -78,6 +81,13 @@ class Rejects:
 def _record(origin: Origin, fault: BadRow, row: Any) -> dict[str, Any]:
     values = origin.name, fault.line - origin.kept_lines, fault.column, fault.reason(), row
     return dict(zip(_KEYS, values, strict=True))
+
+
+def warn_that_all_were_ignored(count: int) -> None:
+    warn(
+        f"the map made no edge of {count:,} row{'s' * (count != 1)}, since no statement's WHERE held: `preview` shows "
+        f"the fields that it finds, and {option_name('again')} reads a file anew with a corrected map"
+    )
 
 
 def check_rejects(path: str | PathLike[str]) -> None:

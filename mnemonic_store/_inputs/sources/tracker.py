@@ -19,7 +19,7 @@ from mnemonic_store._base.warn import warn
 
 from ..model.options import Options, option_name
 from ..model.rows import Unreadable
-from ..text.paths import STANDARD_INPUT, partition_of
+from ..text.paths import STANDARD_INPUT, for_file, partition_of
 from ..text.rotation import rotation_of
 from ..text.streams import Emptied, OpenFile, inode_at
 from .content import Content
@@ -252,8 +252,7 @@ class Tracker:
         seen.waits_in = circumstances if visit.is_waiting else None
 
     def _options_for(self, path: str) -> Options:
-        types, partition = dict(self._types), partition_of(path)
-        return replace(self._options, stored_types=types, time_before=self._last_time, partition=partition)
+        return replace(for_file(self._options, path), stored_types=dict(self._types), time_before=self._last_time)
 
     def _learn(self, part: Part | None, seen: _Seen, position: int) -> None:
         self.bytes_read, seen.counted = self.bytes_read + max(0, position - seen.counted), max(seen.counted, position)

@@ -76,7 +76,7 @@ def as_vertices(table: Any, options: Options | None = None, stored_types: Mappin
 
 def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa.Table:
     """Of the options for the edges, those that say how values are written hold for their vertices too."""
-    options = replace(options or Options(), format=None, column_names=(), column_map={}, on_error="stop")
+    options = replace(options or Options(), format=None, column_names=(), column_map={}, on_error="stop", mapping=None)
     try:
         return _typed(_without_totals(list(_file_rows(stream, options)), name), options)
     except Unreadable as error:

@@ -9,12 +9,13 @@ from pathlib import PurePath
 from mnemonic_store._base.errors import InputError
 
 from ..model.rows import Unreadable
+from ..model.zeek_names import log_named
 from ..text.compression import expanded
 from ..text.streams import OpenFile, up_to
 
 _HEAD_BYTES = 2048
 _CONNECTIONS = "conn"
-_NAME = re.compile(r"(?:json_streaming_)?([a-z][\w-]*?)(?:[-._]\d[^a-z]*)?\.(?:log|json|tsv)\b.*")
+_NO_ROWS = re.compile(r"conn-summary|prof|stderr|stdout")
 # Logs that do not say what they are, as JSON or as plain text.
 _UNMARKED = re.compile(
     r"analyzer|broker|capture_loss|cluster|config|conn-summary|dhcp|files|intel|known_\w+|loaded_scripts|netcontrol\w*"
@@ -30,10 +31,10 @@ def local_head(path: str) -> bytes:
 
 
 class ZeekDirectory:
-    def __init__(self, head_of: Callable[[str], bytes] = local_head) -> None:
+    def __init__(self, has_map: bool, head_of: Callable[[str], bytes] = local_head) -> None:
         """`head_of` gives a file's first bytes, expanded."""
         self.passed_over: set[str] = set()  # kinds of log
-        self._head_of = head_of
+        self._has_map, self._head_of = has_map, head_of
         self._kinds: dict[str, str | None] = {}
 
     def connection_logs(self, name: str, paths: Sequence[str], must_exist: bool = True) -> list[str]:
@@ -43,7 +44,11 @@ class ZeekDirectory:
             not last.startswith("*") and all(fnmatch(path.rpartition("/")[2], last) for path in paths)
         ):
             return list(paths)
-        named = {path: found[1] for path in paths if (found := _NAME.fullmatch(path.rpartition("/")[2]))}
+        named = {path: stem for path in paths if (stem := log_named(path.rpartition("/")[2]))}
+        if self._has_map:  # which chooses among the logs itself
+            plain = [path for path, stem in named.items() if _NO_ROWS.fullmatch(stem)]
+            is_zeek = plain and any(self._kind_of(path, stem) for path, stem in named.items())
+            return [path for path in paths if not (is_zeek and path in plain)]
         kinds = {path: self._kind_of(path, stem) for path, stem in named.items()}
         if any(kinds.values()):
             kinds |= {path: stem for path, stem in named.items() if not kinds[path] and _UNMARKED.fullmatch(stem)}

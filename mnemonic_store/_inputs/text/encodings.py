@@ -37,7 +37,7 @@ codecs.register_error(_NUL_FOR_ERRORS, lambda error: ("\0", error.end))
 def normalised(stream: Stream, encoding: str | None) -> Stream:
     """As lines. Windows-1252 is left for the `LineDecoder`, since it may show only far into the file."""
     head, stream = yield from peek(_as_utf8(stream, encoding))
-    yield from as_json_lines(stream) if is_json_array(head) else stream
+    yield from as_json_lines(head, stream) if is_json_array(head) else stream
 
 
 def decoded(data: bytes, encoding: str | None = None) -> str:

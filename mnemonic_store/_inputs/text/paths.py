@@ -4,12 +4,14 @@ import glob
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
 from mnemonic_store._base.errors import InputError, UsageError
 
+from ..model.options import Options
 from .rotation import natural, oldest_first
 
 PathName = str | os.PathLike[str]
@@ -61,6 +63,12 @@ def _files_under(directory: Path) -> list[str]:
 def is_data(inside_directory: PurePath) -> bool:
     """Not so are .DS_Store, Spark's _SUCCESS and a spreadsheet's lock file."""
     return not any(part.startswith((".", "_", "~$")) for part in inside_directory.parts)
+
+
+def for_file(options: Options, path: str) -> Options:
+    """With what the path says of the file's rows."""
+    name = None if path == STANDARD_INPUT else PurePath(path).name
+    return replace(options, partition=partition_of(path), file_name=name)
 
 
 def partition_of(path: str) -> dict[str, str | None]:

@@ -64,7 +64,7 @@ class Attributes:
         if kind is None:
             return pa.nulls(len(values))
         self._kinds[column] = kind
-        if kind is Kind.TEXT:
+        if kind in (Kind.TEXT, Kind.LIST):
             return trimmed(as_text(values)) if rows.separator else as_text(values)
         if kind is Kind.TIME:
             return self._read_times(rows, column, values)

@@ -1,5 +1,6 @@
 """Columns from Python values, which need not be of one type."""
 
+import json
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
@@ -33,6 +34,23 @@ def column_of(values: Sequence[Any]) -> tuple[pa.Array, Kind | None]:
         return column, None
     texts = [text and text.encode(errors="backslashreplace") for text in map(text_of, known)]
     return pa.array(texts, pa.string()), kind_of(_telling([value for value in known if value is not None]))
+
+
+def exact_column(values: Sequence[Any]) -> pa.Array:
+    """Values of several types, and nested ones, become JSON, in which each keeps its own."""
+    known = values if len(set(map(type, values)) - {NoneType}) == 1 else list(map(_built_in, values))
+    if len(types := set(map(type, known)) - {NoneType}) < 2 and not types & {list, tuple, np.ndarray}:
+        column = _converted(list(map(_built_in, known)) if types - {str, int, float} else known)
+        if column is not None:
+            return column
+    return pa.array([json.dumps(value, default=_for_json) for value in known], pa.json_())
+
+
+def _for_json(value: Any) -> Any:
+    if isinstance(value, Mapping | np.ndarray):
+        return dict(value) if isinstance(value, Mapping) else value.tolist()
+    value = _built_in(value)
+    return value if isinstance(value, bool | int | float | None) else text_of(value)
 
 
 def are_dicts(values: Sequence[Any]) -> bool:

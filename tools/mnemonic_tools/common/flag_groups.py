@@ -39,6 +39,10 @@ ASKING = without(WATCHING, "report", "backfill")  # for a one-off query
 # For `ms.read`, but for `vertices`.
 READING: Group = {
     "format": flag(INPUT, "NAME", "Such as csv, lanl or zeek; else told by content."),
+    "mapping": (
+        Annotated[str | None, option(INPUT, "FILE|NAME", "What edges each row makes; see the verb maps.", "--map")],
+        None,
+    ),
     "columns": flag(INPUT, "LIST", "Names in order (src,dst,time), or a mapping (src=payer,time=paid_at).", _Parts),
     "types": flag(INPUT, "LIST", "Types where values mislead: zip=text,amount=float,paid=time.", _Parts),
     "date_order": flag(INPUT, "dmy|mdy|ymd", "How to read 03/04/2024."),

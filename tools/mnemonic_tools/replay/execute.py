@@ -60,10 +60,11 @@ def _progress_bar() -> Iterator[Progress | None]:
 
 
 def _summary(result: Replay, seconds: float) -> str:
-    rows, added = result.inserted + result.late + result.skipped, sum(result.added.values())
+    rows, added = result.rows, sum(result.added.values())
+    ignored = f", {result.ignored:,} ignored" * bool(result.ignored)
     return (
         f"read {counted(rows, 'row')} in {seconds:.1f} s: "
-        f"{result.inserted:,} inserted, {result.late:,} late, {result.skipped:,} skipped\n"
+        f"{result.inserted:,} inserted, {result.late:,} late, {result.skipped:,} skipped{ignored}\n"
         f"{counted(result.slices, 'slice')}, warmed on {counted(result.overlap, 'row')} more\n"
         f"{counted(len(result.added), 'query', 'queries')}: "
         f"{counted(added, 'match', 'matches')} added, {sum(result.removed.values()):,} removed"

@@ -10,8 +10,7 @@ from typing import Any
 import mnemonic_store as ms
 from mnemonic_store._api.control import Control
 from mnemonic_store._base.units import parse_duration
-from mnemonic_store._inputs import FileSource, as_vertices
-from mnemonic_store._inputs.model.options import Options
+from mnemonic_store._inputs import FileSource, Tally, as_vertices, checked_options
 from mnemonic_store._inputs.sources.rejects import check_rejects
 from mnemonic_store._inputs.text.paths import STANDARD_INPUT, expand
 from mnemonic_store._outputs.schema import OutputSchema, SinkOffset
@@ -46,7 +45,7 @@ class Run:
     def execute(self) -> None:
         check_local(*self.files, self.reading["vertices"], self.reading["rejects"])
         vertex_file = self.reading.pop("vertices")
-        options = Options.checked(**self.reading)
+        options = checked_options(**self.reading)
         source = FileSource(self.files, options) if self.files else None
         self._check_arguments(vertex_file)
         # A store reads the vertices by the types that it has. Without one, a fault must show before it is made.
@@ -73,8 +72,8 @@ class Run:
                     has_results = keeper.is_interrupted or delivery.added + delivery.removed > 0
                     keeper.is_interrupted = isinstance(cut_short, Interrupted) or bool(cut_short and has_results)
                 delivery.finish(store.info()["queries"])
-            skipped = source.tally.skipped if source else 0
-            say(summary(before, store.info(), skipped, delivery, time.monotonic() - started))
+            tally = source.tally if source else Tally()
+            say(summary(before, store.info(), tally, delivery, time.monotonic() - started))
         if cut_short:
             raise cut_short
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from mnemonic_store._inputs import FileSource
+from mnemonic_store._inputs import FileSource, Tally
 from mnemonic_tools.common.signals import GentleStop
 from mnemonic_tools.common.terminal import console_for, counted
 
@@ -76,17 +76,19 @@ class _Bar:
         return Group(top, Text(f"{edges}   {matches}"))
 
 
-def summary(before: dict[str, Any], after: dict[str, Any], skipped: int, delivery: Delivery, seconds: float) -> str:
+def summary(before: dict[str, Any], after: dict[str, Any], tally: Tally, delivery: Delivery, seconds: float) -> str:
     """`before` and `after` are the store's `info()`."""
     grown = {name: after["edges"][name] - before["edges"][name] for name in after["edges"]}
-    rows = after["events"] - before["events"] + skipped
+    events = after["events"] - before["events"]
+    # The reader is ahead of a store that was stopped, so `further` may count edges that were not taken.
+    rows = max(events - tally.further, 0) + tally.skipped + tally.ignored
     # Counted in rows, not edges, so that the sum holds when one row deletes a vertex with all its edges.
-    deletions = rows - grown["inserted"] - grown["late"] - skipped
+    deletions = events - grown["inserted"] - grown["late"]
     missed = f" ({grown['missed_deletions']:,} of them not live)" if grown["missed_deletions"] else ""
-    edges = after["edges"]
+    edges, ignored = after["edges"], f", {tally.ignored:,} ignored" * bool(tally.ignored)
     lines = [
         f"read {counted(rows, 'row')} in {seconds:.1f} s: {grown['inserted']:,} inserted, "
-        f"{deletions:,} deleted{missed}, {grown['late']:,} late, {skipped:,} skipped",
+        f"{deletions:,} deleted{missed}, {grown['late']:,} late, {tally.skipped:,} skipped{ignored}",
         f"{counted(edges['live'], 'live edge')}: {edges['memory']:,} in memory, {edges['disk']:,} on disk",
     ]
     if after["queries"]:

@@ -1,0 +1,134 @@
+"""A column of JSON values. Each level is scanned when a field of it is first asked for."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from mnemonic_engine.native.structs import Bytes, Ints, Longs
+from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
+from mnemonic_store._base import arrays
+from mnemonic_store._base.arrays import BOOLEAN, FLOAT, INTEGER, TEXT
+from mnemonic_store._expressions.numbers import to_integer
+from mnemonic_store._expressions.values import LIST, OBJECT, Lists, Values, is_valid, only
+
+from ..model.arrays import try_cast
+from ..model.rows import Mask
+from . import json_scanner as json
+from .json_scanner import END, KEY, PARENT, START, Decoded, Scan, decode, find_members
+
+_USUAL_MEMBER_BYTES = 12  # or more
+_ESCAPED_BYTES = len(r"\u0041")
+_DEEPEST_LIST = 8
+_WRAPPER = "value"
+
+
+class Keys:
+    """Those that are wanted, at any level."""
+
+    def __init__(self, wanted: Iterable[str]) -> None:
+        names = list(dict.fromkeys([_WRAPPER, *wanted]))
+        self.dictionary = Dictionary()
+        self.numbers = dict(zip(names, self.dictionary.add(Texts.of(names)).tolist(), strict=True))
+        self.room = _ESCAPED_BYTES * max((len(name.encode()) for name in names), default=0)
+
+
+@dataclass(frozen=True)
+class JsonValues:
+    data: Bytes
+    starts: Ints
+    ends: Ints  # as the start, where there is no value
+    keys: Keys
+
+    @classmethod
+    def of(cls, texts: pa.Array, keys: Keys) -> "JsonValues":
+        """Whole texts, which are yet to be checked. Only their fields and items can be asked for."""
+        offsets, data = arrays.to_texts(texts)
+        starts = offsets[:-1].astype(np.int32)
+        return cls(data, starts, np.where(is_valid(texts), offsets[1:], starts).astype(np.int32), keys)
+
+    @classmethod
+    def inside(cls, texts: pa.Array, keys: Keys) -> "JsonValues | None":
+        """Of any kind, and missing where a text is not JSON."""
+        return cls.of(pc.binary_join_element_wise(f'{{"{_WRAPPER}":', texts, "}", ""), keys).field(_WRAPPER)
+
+    @property
+    def are_objects(self) -> Mask:
+        return self._scanned[1]
+
+    def field(self, key: str) -> "JsonValues | None":
+        """None if no row has it."""
+        members = self._with_key(self.keys.numbers[key])
+        if not len(members):
+            return None
+        starts, ends = np.zeros((2, len(self.starts)), np.int32)
+        starts[members[:, PARENT]], ends[members[:, PARENT]] = members[:, START], members[:, END]
+        return JsonValues(self.data, starts, ends, self.keys)
+
+    def take(self, rows: Longs) -> "JsonValues":
+        return JsonValues(self.data, self.starts[rows], self.ends[rows], self.keys)
+
+    def values(self, depth: int = 0) -> Values:
+        count = len(self.starts)
+        decoded = Decoded(
+            kinds=np.empty(count, np.uint8),
+            words=np.empty(count, np.int64),
+            offsets=np.zeros(count + 1, np.int32),
+            text=np.empty(int((self.ends - self.starts).sum()), np.uint8),
+        )
+        decode(self.data, self.starts, self.ends, count, decoded)
+        found = set(np.flatnonzero(np.bincount(decoded.kinds)).tolist())
+
+        def part(*kinds: int) -> pa.Array:
+            present = np.logical_or.reduce([decoded.kinds == kind for kind in kinds]).view(np.uint8)
+            if kinds[0] in (json.INTEGER, json.BOOLEAN):
+                return arrays.from_words(decoded.words, INTEGER if kinds[0] == json.INTEGER else BOOLEAN, present)
+            buffers = np.packbits(present, bitorder="little"), decoded.offsets, decoded.text
+            return pa.Array.from_buffers(pa.string(), count, list(map(pa.py_buffer, buffers)))
+
+        plain = {json.TEXT: TEXT, json.INTEGER: INTEGER, json.BOOLEAN: BOOLEAN}
+        parts, lists = {name: part(kind) for kind, name in plain.items() if kind in found}, None
+        if json.FLOAT in found:
+            parts[FLOAT] = part(json.FLOAT).cast(pa.float64())
+        if found & {json.OBJECT, json.ARRAY}:
+            parts[OBJECT] = part(json.OBJECT, json.ARRAY)
+        if json.ARRAY in found and depth < _DEEPEST_LIST:
+            parts[LIST], lists = only(np.arange(count), decoded.kinds == json.ARRAY), self._lists(depth)
+        values = Values(count, parts, lists)
+        return values.or_else(long_integers(part(json.LONG))) if json.LONG in found else values
+
+    def _lists(self, depth: int) -> Lists:
+        items = self._with_key(NONE)
+        sizes = np.bincount(items[:, PARENT], minlength=len(self.starts))
+        spans = JsonValues(self.data, items[:, START].copy(), items[:, END].copy(), self.keys)
+        return Lists(np.cumsum(sizes) - sizes, sizes, spans.values(depth + 1))
+
+    def _with_key(self, number: int) -> Ints:
+        members, _, bounds = self._scanned
+        return members[bounds[number] : bounds[number + 1]]
+
+    @cached_property
+    def _scanned(self) -> tuple[Ints, Mask, list[int]]:
+        """The members in the order of their keys, the rows that are objects, and where each key's members start."""
+        keys, count = self.keys, len(self.starts)
+        scan = Scan(data=self.data, keys=keys.dictionary, key_room=keys.room, room=-1)
+        scan.spelled_key, scan.closers = np.empty(keys.room + 1, np.uint8), np.empty(json.DEEPEST + 1, np.uint8)
+        scan.count, is_object = int((self.ends - self.starts).sum()) // _USUAL_MEMBER_BYTES, np.zeros(count, np.uint8)
+        while scan.count > scan.room:
+            scan.members, scan.room, scan.count = np.empty((scan.count, json.MEMBER_WORDS), np.int32), scan.count, 0
+            find_members(scan, self.starts, self.ends, count, is_object)
+        numbers = scan.members[: scan.count, KEY].astype(np.min_scalar_type(keys.dictionary.count))
+        bounds = np.cumsum(np.bincount(numbers, minlength=keys.dictionary.count))
+        return scan.members.take(np.argsort(numbers, kind="stable"), 0), is_object.view(bool), [0, *bounds.tolist()]
+
+
+def long_integers(digits: pa.Array) -> Values:
+    """One that 64 bits cannot hold may be an amount or an account, so it is both a float and its digits."""
+    integers = try_cast(digits, pa.int64())
+    integers = to_integer(Values.of(digits)).part(INTEGER) if integers is None else integers
+    others = only(digits, ~is_valid(integers))
+    floats = pc.cast(others, pa.float64())
+    return Values(len(digits), {INTEGER: integers} | ({TEXT: others, FLOAT: floats} if is_valid(others).any() else {}))
