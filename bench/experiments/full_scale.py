@@ -49,5 +49,5 @@ def _report(lab: Lab, side: str, outcome: Outcome, rows_a_second: int) -> None:
     lab.figure(f"{side}: rows a second", outcome["rows"] / outcome.seconds, at_least=rows_a_second)
     for whose, seconds in (("the store's", "cpu_seconds"), ("the generator's", "generator_cpu_seconds")):
         lab.figure(f"{side}: {whose} processor time a row, in microseconds", 1e6 * outcome[seconds] / outcome["rows"])
-    lab.figure(f"{side}: bytes a live edge", ratio(outcome.disk, outcome["edges_live"]), at_most=32)
+    lab.figure(f"{side}: bytes a live edge", ratio(outcome.disk, outcome["edges_live"]), at_most=26)
     lab.figure(f"{side}: seconds in the longest stride", outcome["longest_stride"], at_most=10)

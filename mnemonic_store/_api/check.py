@@ -5,8 +5,8 @@ from contextlib import closing
 
 import numpy as np
 
-from mnemonic_engine.index.cursor import DamagedFrameError
 from mnemonic_engine.index.digests import digest_records, digest_tiers
+from mnemonic_engine.index.frames import DamagedFrameError
 from mnemonic_engine.index.records import ENDS, LATEST, LOW_HALF, Members, members_of
 from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.index.tiers import NO_FILTER, Tiers

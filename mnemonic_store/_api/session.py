@@ -263,7 +263,7 @@ class Session:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
-        from mnemonic_engine.index.cursor import DamagedFrameError
+        from mnemonic_engine.index.frames import DamagedFrameError
 
         try:
             yield

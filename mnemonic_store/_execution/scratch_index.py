@@ -8,7 +8,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from mnemonic_engine.index.frames import encode
+from mnemonic_engine.index.frame_writer import encode
+from mnemonic_engine.index.frames import SEGMENT_BYTES
 from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.native.structs import Longs, address_of
 from mnemonic_store._graph.graph import Graph
@@ -75,4 +76,4 @@ class ScratchIndex:
             file.writelines(frames)
             file.flush()
             self._maps.append(mapped := mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-        return shape.section(np.array([address_of(np.frombuffer(mapped, np.uint8))]), len(mapped))
+        return shape.section(address_of(np.frombuffer(mapped, np.uint8)) + np.arange(0, len(mapped), SEGMENT_BYTES))

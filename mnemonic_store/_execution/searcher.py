@@ -109,7 +109,8 @@ class Searcher:
         program = self.query.assembler.program([self.graph.catalog.vertex_column(name) for _, name in inputs])
         program.included_texts = self.texts
         for part, tiers in self._with_tiers(seeds, whole):
-            yield from self.query.run(self.graph.workers, self._job(seeds, part), tiers, program, quota)
+            job = self._job(seeds, part)
+            yield from self.query.run(self.graph.workers, job, self.graph.index.for_job(tiers, job), program, quota)
 
     def _is_in_time(self, seeds: SeedSet, place: int) -> bool:
         """False if this pattern edge must come after one that has expired, or before one that is yet to come."""

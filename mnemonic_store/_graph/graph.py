@@ -66,11 +66,9 @@ class Graph:
         firsts = [part[0].first_id for part in (self.log.blocks, self.index.runs) if part]
         return min(firsts, default=self.manifest.next_id)
 
-    def live_edges(self, ids: Longs, horizon: int | None = None) -> Edges:
+    def live_edges(self, ids: Longs) -> Edges:
         """Those of these edges that are live, in the order given."""
-        edges, _ = self.log.find(ids)
-        ids, horizon = edges.core("id"), self.manifest.horizon if horizon is None else horizon
-        return self.log.find(ids[(edges.core("time") >= horizon) & ~self.tombstones.has(ids)])[0]
+        return self.log.find(ids[self.log.are_live(ids, self.manifest.horizon)])[0]
 
     def scan(self, ids: tuple[int, int] = (0, LATEST)) -> Iterator[Edges]:
         """The live edges with these ids, some at a time."""

@@ -5,16 +5,22 @@ tier. Each run and the memory tier cover all the filters of the record builder.
 """
 
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from mnemonic_engine.index.deletions import Queues, delete_edges, named_pairs
 from mnemonic_engine.index.memory_tier import MemoryTier
 from mnemonic_engine.index.merge_policy import runs_to_merge
+from mnemonic_engine.index.pair_join import Pairs
 from mnemonic_engine.index.records import EARLIEST, ID, LATEST, count_members
 from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
+from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
+from mnemonic_engine.search.seed_lists import with_seed_lists
+from mnemonic_engine.search.state import Job
 from mnemonic_engine.search.workers import Workers
 from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
@@ -31,6 +37,7 @@ _RUNS_IN_WINDOW = 30  # an expired run is dropped whole, so each may hold only a
 LARGEST_RUN = 1 << 23  # edges: sorting them holds up a stride, and Ctrl-C, for a fraction of a second
 _UNWRITTEN_SHARE = 0.25  # of the memory tier's capacity: a run this small is compressed while the input goes on
 _SPILLED_SHARE = 0.8  # of the memory tier when the budget forces a spill: large runs are few runs
+_EXCERPTS_SHARE, _QUEUES_SHARE = 1 / 3, 1 / 8  # of the searches' caches, of which the cursors take a half
 
 
 class Index:
@@ -64,6 +71,10 @@ class Index:
             self._cache = PinnedLists(self.builder, self._budget.pinned)
         return self._cache
 
+    @cached_property
+    def _queues(self) -> Queues:
+        return Queues(int(_QUEUES_SHARE * self._budget.search_cache))
+
     def records(self, edges: Edges) -> Longs:
         return self.builder.records(edges, self._catalog, self._catalog.texts)
 
@@ -88,6 +99,19 @@ class Index:
     def sections(self, filters: Collection[int]) -> list[Section]:
         self._lend_room()
         return self.disk_sections() + self.memory.sections(filters, self._catalog.vertices.count)
+
+    def for_job(self, tiers: Tiers, job: Job) -> Tiers:
+        """The same edges. If the job has many seeds, the lists at their ends have been read already."""
+        return with_seed_lists(tiers, job, self._workers, int(_EXCERPTS_SHARE * self._budget.search_cache))
+
+    def delete(self, requests: Longs, timeline: Timeline, deletions: TombstoneView, end_id: int) -> tuple[Longs, Longs]:
+        """Sets the tombstones of the edges that the requests mean, and returns each one's event and id."""
+        ends = named_pairs(requests)
+        pairs = None if ends is None else self.memory.between(ends)
+        tiers = Tiers(self.disk_sections() if pairs else self.sections([ALL_EDGES]), deletions, self._manifest.horizon)
+        with self._workers.cursor() as cursor:
+            found = delete_edges(cursor, tiers, pairs or Pairs.none(), self._queues, timeline, requests, end_id)
+        return found[:, 0].copy(), found[:, 1].copy()
 
     def adopt(self, builder: RecordBuilder) -> None:
         """Makes the index cover exactly the builder's filters. What it has for them already is not rewritten."""

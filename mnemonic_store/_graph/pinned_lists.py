@@ -1,7 +1,7 @@
 """Keeps the spilled edges of the rarest filters in memory too, as one list for each.
 
-On disk such a list is a few entries in each of a hundred runs, so that finding a vertex's edges decodes a hundred
-frames. This is only a cache: the runs that it does not hold are read from disk.
+On disk such a list is a few entries in each of a hundred runs, so that finding a vertex's edges asks a hundred
+directories. This is only a cache: the runs that it does not hold are read from disk.
 """
 
 from collections.abc import Callable, Sequence

@@ -15,7 +15,6 @@ import zstandard
 from mnemonic_engine.native.structs import Bytes, Longs
 from mnemonic_engine.primitives.dictionary import Texts
 from mnemonic_engine.primitives.packing import HEADER_BYTES, pack_column, unpack_column, unpack_rows
-from mnemonic_engine.primitives.zstd import LEVEL
 from mnemonic_store._base import arrays
 from mnemonic_store._base.arrays import Rows
 
@@ -114,7 +113,7 @@ def read_table(blobs: Blobs, table: Table) -> dict[str, Longs | pa.Array]:
 
 def _zstd() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:
     if not hasattr(_per_thread, "zstd"):
-        _per_thread.zstd = zstandard.ZstdCompressor(LEVEL), zstandard.ZstdDecompressor()
+        _per_thread.zstd = zstandard.ZstdCompressor(1), zstandard.ZstdDecompressor()
     return _per_thread.zstd
 
 

@@ -89,6 +89,12 @@ class Log:
             parts.append((block, rows[is_found[some]]))
         return Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_found[order]]]), is_found[order]
 
+    def are_live(self, ids: Longs, horizon: int) -> NDArray[np.bool_]:
+        """Reads times only in the blocks that the horizon cuts."""
+        edges, is_live = self.find(ids)
+        old = Edges(self.cache, [(block, rows) for block, rows in edges.parts if block.min_time < horizon])
+        return is_live & ~self._tombstones.has(ids) & ~np.isin(ids, old.core("id")[old.core("time") < horizon])
+
     def note_deleted(self, edges: Edges) -> None:
         for block, rows in edges.parts:
             block.live -= count_rows(rows)

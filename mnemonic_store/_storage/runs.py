@@ -5,7 +5,9 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mnemonic_engine.index.frames import SectionHeader, encode
+from mnemonic_engine.index import frames
+from mnemonic_engine.index.frame_writer import encode
+from mnemonic_engine.index.frames import SectionHeader
 from mnemonic_engine.index.sections import Section
 from mnemonic_store._base.errors import DamageError
 
@@ -13,6 +15,8 @@ from .background import in_background
 from .column_tables import Spread
 from .kv import directory
 from .kv.blobs import SEGMENT_BYTES, Blob, Blobs
+
+assert frames.SEGMENT_BYTES == SEGMENT_BYTES
 
 
 class Stored(NamedTuple):
@@ -50,15 +54,15 @@ class Run:
                 except DamageError as error:
                     what = f"the run from id {self.first_id} cannot be read"
                     raise directory.damage(blobs.path, what, is_index=True) from error
-                self._sections[stored] = shape, shape.section(addresses, SEGMENT_BYTES)
+                self._sections[stored] = shape, shape.section(addresses)
         shown = []
         for shape, section in self._sections.values():
             rows = [row for row, key in enumerate(section.filters) if key not in hidden]
             if len(rows) == section.route_count:
                 shown.append(section)
             elif rows:
-                shown.append(shape._replace(routes=shape.routes[rows]).section(section.segments, SEGMENT_BYTES))
-                shown[-1].number = section.number  # so that its decoded frames stay valid
+                shown.append(shape._replace(routes=shape.routes[rows]).section(section.segments))
+                shown[-1].number = section.number  # so that the pairs known to be absent stay so
         return shown + self.unwritten
 
     def add(self, blobs: Blobs, sections: list[Section], spread: Spread) -> None:
@@ -73,13 +77,13 @@ class Run:
 
     def finish_writing(self, blobs: Blobs, spread: Spread) -> None:
         if self._encoded:
-            for shape, frames in self._encoded.result():
-                self._store(blobs, shape, frames)
+            for encoded in self._encoded.result():
+                self._store(blobs, *encoded)
             self.unwritten, self._encoded = [], None
         self.add(blobs, self.unwritten, spread)
 
-    def _store(self, blobs: Blobs, shape: SectionHeader, frames: list[bytes]) -> None:
-        self.stored.append(Stored(blobs.write([shape.to_bytes()]), blobs.write(frames)))
+    def _store(self, blobs: Blobs, shape: SectionHeader, parts: list[bytes]) -> None:
+        self.stored.append(Stored(blobs.write([shape.to_bytes()]), blobs.write(parts)))
 
     def keep_only(self, blobs: Blobs, filters: Collection[int]) -> None:
         """Frees the sections that serve none of these filters."""

@@ -5,8 +5,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from mnemonic_engine.index import deletions
-from mnemonic_engine.index.pair_join import Pairs
 from mnemonic_engine.index.records import LATEST
 from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
@@ -108,24 +106,17 @@ class _Application:
         edges, _ = graph.log.find(ids)
         graph.log.note_deleted(edges)
         self._manifest.count_edges(deleted=len(ids))
-        return self._seeds(DELETED, edges, events)
+        return self._seeds(DELETED, edges, events) if self._manifest.queries else None
 
     def _edges_by_id(self) -> tuple[Longs, Longs]:
         ids = self._batch.ids_to_delete
         events = np.sort(np.unique(ids, return_index=True)[1])
-        live = self._graph.live_edges(ids[events], self._manifest.horizon_at(int(self._batch.clocks[0])))
-        events = events[np.isin(ids[events], live.core("id"))]
+        events = events[self._graph.log.are_live(ids[events], self._manifest.horizon_at(int(self._batch.clocks[0])))]
         return events, ids[events]
 
     def _requested_edges(self) -> tuple[Longs, Longs]:
-        graph, requests = self._graph, self._batch.requests
-        ends = deletions.named_pairs(requests)
-        pairs = None if ends is None else graph.index.memory.between(ends)
-        sections = graph.index.disk_sections() if pairs else graph.index.sections([ALL_EDGES])
-        tiers = Tiers(sections, graph.tombstones.for_search(), self._horizon)
-        with graph.workers.cursor() as cursor:
-            found = deletions.delete_edges(cursor, tiers, pairs or Pairs.none(), self._timeline, requests)
-        return found[:, 0].copy(), found[:, 1].copy()
+        end_id, deletions = self._manifest.next_id + self._batch.offered, self._graph.tombstones.for_search()
+        return self._graph.index.delete(self._batch.requests, self._timeline, deletions, end_id)
 
     def _search(self, seeds: SeedSet) -> Step:
         return lambda view, quota: view.follow(seeds, self._searcher, quota)

@@ -6,9 +6,9 @@ from decimal import Decimal
 
 import pytest
 
-from mnemonic_engine.index import cursor, full_scan, memory_tier, pair_join, sections
+from mnemonic_engine.index import cursor, deletions, excerpts, full_scan, memory_tier, pair_join, sections
 from mnemonic_engine.primitives import buffer, growing
-from mnemonic_engine.search import seed_filter
+from mnemonic_engine.search import seed_filter, seed_lists, workers
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
 from mnemonic_store._graph import budget, index, pinned_lists
 from mnemonic_store._storage import blocks, column_tables, log, overflow, runs
@@ -78,6 +78,23 @@ def lists_too_long_to_gather(rig):
     rig.patch.setattr(cursor, "LONGEST_LIST", 0)
 
 
+def seeds_lists_read_together(rig):
+    rig.patch.setattr(seed_lists, "FEWEST_VERTICES", 1)
+    rig.patch.setattr(seed_lists, "FEWEST_SECTIONS", 1)
+    rig.patch.setattr(excerpts, "LONGEST_LIST", 6)
+    rig.patch.setattr(excerpts, "VERTICES_AT_ONCE", 2)
+    rig.expect(excerpts, "_fill_table")
+
+
+def lists_evicted(rig):
+    rig.after_init(cursor.Cursor, table_mask=15, _own_words=150)
+    rig.patch.setattr(workers.Workers, "lend", lambda *_: None)
+
+
+def deletions_by_short_queues(rig):
+    rig.after_init(deletions.Queues, first_length=1, few_entries=0, most_words=16, mask=7)
+
+
 def small_blocks(rig):
     for module in (log, maintenance):
         rig.patch.setattr(module, "BLOCK_ROWS", 4)
@@ -133,9 +150,9 @@ def small_pages_beyond_memory(rig):
 
 # Cases are costly, so shortcuts share them.
 MIXES = [
-    (sorting_afresh, counting_sort, runs_written_at_once, all_pinned, debi_on),
+    (sorting_afresh, counting_sort, runs_written_at_once, all_pinned, debi_on, seeds_lists_read_together),
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
-    (deletions_by_hash_join, scans_in_stages),
+    (deletions_by_hash_join, scans_in_stages, lists_evicted, deletions_by_short_queues),
     (small_pages_beyond_memory, debi_on),
 ]
 
@@ -171,7 +188,7 @@ def test_screen_drops_seeds_but_no_match(monkeypatch, tmp_path):
     assert len(+dropped) == 2
 
 
-@pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, all_pinned])
+@pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, all_pinned, seeds_lists_read_together])
 def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
     """The same few pairs are looked up batch after batch, in runs that are built, merged and dropped meanwhile."""
     shortcut(rig := Rig(monkeypatch))

@@ -9,6 +9,7 @@ import lmdb
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_engine.index.frames import LINE_BYTES
 from mnemonic_store._api.control import Control
 from mnemonic_store._storage.kv import blobs
 from mnemonic_store._storage.kv.blobs import Blobs
@@ -63,7 +64,10 @@ def first_values(path):
 def flip_in(path, part):
     places = values_of(path)
     for number in first_values(path)[part]:
-        change(path, places[number], lambda byte: byte ^ 1)
+        for back in (
+            (0, LINE_BYTES) if part == "frames" else (0,)
+        ):  # a small section ends with a line for each direction
+            change(path, places[number] - back, lambda byte: byte ^ 1)
 
 
 def problems_of(path):

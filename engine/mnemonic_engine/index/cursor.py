@@ -1,8 +1,8 @@
 """The candidate cursor: a vertex's edges along one half-edge, merged from all sections and grouped by neighbour.
 
-Gathered lists are kept for the rest of the batch, so a hub or a cold list is read once. Any call here may empty that
-cache: a list is valid only until the next one. A list too long to hold is never gathered whole; the search reads its
-neighbours as tallies, and its edges one pair of vertices at a time.
+Gathered lists are kept for the rest of the batch, so a hub or a cold list is read once. Any call here may evict from
+that cache: a list is valid only until the next one. A list too long to hold is never gathered whole; the search
+reads its neighbours as tallies, and its edges one pair of vertices at a time.
 """
 
 import weakref
@@ -11,15 +11,16 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from mnemonic_engine.native.intrinsics import prefetch
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, raise_if_refused, reserve, words
 from mnemonic_engine.primitives.packing import mix
 from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, first_at_least, sort_pairs
 
-from .frames import FrameCache
-from .records import EARLIEST, ID, LATEST, TIME
-from .tiers import ANY, DEATH, ENTRIES, INCLUDED, NEVER, SIZE, Scan, Tiers, TombstoneView, scan_half_edge
+from .frames import FrameReader
+from .records import EARLIEST, ID, LATEST, LOW_HALF, TIME
+from .tiers import ANY, DEATH, ENTRIES, INCLUDED, NEVER, SIZE, Scan, Tiers, TombstoneView, home_in, scan_half_edge
 
 # A list: these words, its neighbours in order, the offset of each one's entries and of their end, and the entries.
 # The entries of one neighbour are parallel edges, by time and then id.
@@ -30,17 +31,12 @@ from .tiers import ANY, DEATH, ENTRIES, INCLUDED, NEVER, SIZE, Scan, Tiers, Tomb
     NEIGHBOURS,
 ) = range(4)
 # A cell of the cache's table.
-_LIST, _PAIRED_WITH, _PERIOD, _EPOCH, _SIZE, _CREDIT, _OFFSET = range(7)
-_CELL_WORDS = 8
+_LIST, _PAIRED_WITH, _PERIOD, _EPOCH, _SIZE, _CREDIT, _OFFSET, _LAST_USE, _CELL_WORDS = range(9)
 _UNKNOWN = -1
 PROBE_COST = 32  # of looking one pair up, in entries gathered
 LONGEST_LIST = 1 << 18
 _WORDS_PER_ENTRY = 8  # about
 _NO_TIERS = Tiers([], TombstoneView(), EARLIEST)
-
-
-class DamagedFrameError(Exception):
-    """A frame did not match its checksum."""
 
 
 class Cursor(Struct):
@@ -50,14 +46,15 @@ class Cursor(Struct):
     table_mask: int
     cells_used: int
     epoch: int  # cells from another epoch are empty
+    uses: int  # of cells, since the last eviction
     lists: Buffer
-    list_words: int  # the cache is emptied when it has more
+    list_words: int  # the most that the cache keeps
     longest: int
     no_edges: Longs
 
     def __init__(self, cache_bytes: int, most_bytes: int) -> None:
         cells = 1 << min(17, (cache_bytes // (64 * _CELL_WORDS)).bit_length())
-        scan = Scan(frames=FrameCache(cache_bytes // 2), found=Buffer(limit=most_bytes // 8))
+        scan = Scan(frames=FrameReader(cache_bytes // 16), found=Buffer(limit=most_bytes // 8))
         super().__init__(scan=scan, table=np.zeros(cells * _CELL_WORDS, np.int64), table_mask=cells - 1)
         self.lists, self.list_words = Buffer(limit=most_bytes // 8), cache_bytes // 32
         self._own_words = self.list_words
@@ -71,22 +68,20 @@ class Cursor(Struct):
 
     def start(self, tiers: Tiers, half_edges: Longs, *, shares_lists: bool = False) -> None:
         """A reader that `shares_lists` leaves them whole, and finds those of the last such reader of the same edges."""
-        scan = self.scan
-        if not (shares_lists and self._shared and self._shared() is tiers and scan.half_edges is half_edges):
+        scan, origin = self.scan, tiers.origin or tiers
+        if not (shares_lists and self._shared and self._shared() is origin and scan.half_edges is half_edges):
             self.epoch += 1
-            self.cells_used = self.lists.used = 0
+            self.cells_used = self.uses = self.lists.used = 0
         scan.tiers, scan.half_edges, scan.from_time, scan.to_time = tiers, half_edges, EARLIEST, LATEST
-        self._shared = weakref.ref(tiers) if shares_lists else None
+        self._shared = weakref.ref(origin) if shares_lists else None
 
     def drop_lists(self) -> None:
         self.lists, self._shared = Buffer(limit=self.lists.limit), None
 
     def raise_failure(self) -> None:
         """Raises what compiled code could not."""
-        if self.scan.frames.damaged:
-            self.scan.frames.damaged = 0
-            raise DamagedFrameError
-        raise_if_refused(self.scan.found, self.lists)
+        self.scan.raise_failure()
+        raise_if_refused(self.lists)
 
     def forget(self) -> None:
         """Lets go of the sections, which may be large."""
@@ -107,20 +102,79 @@ def has_failed(cursor: Cursor) -> bool:
     return cursor.scan.frames.damaged | cursor.scan.found.wanted | cursor.lists.wanted != 0
 
 
-@routine
-def _cell(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs:
-    if 2 * cursor.cells_used > cursor.table_mask or cursor.lists.used > cursor.list_words:
-        cursor.epoch += 1
-        cursor.cells_used = cursor.lists.used = 0
-    key = half_edge << 32 | vertex
-    place = mix(key, neighbour << 20 ^ cursor.period << 40)
+@inline
+def _home(vertex: int, neighbour: int, period: int) -> int:
+    """Of the cell for the first half-edge. Those for the others follow."""
+    return mix(mix(vertex << 32 | neighbour & LOW_HALF, 0), period)
+
+
+@inline
+def prefetch_lists(cursor: Cursor, later: int, sooner: int) -> None:
+    """For vertices whose lists will be wanted: first where the excerpts have them, and then the lists themselves."""
+    tiers, place = cursor.scan.tiers, _home(sooner, ANY, cursor.period)
+    for half_edge in range(2):
+        prefetch(cursor.table[(place + half_edge & cursor.table_mask) * _CELL_WORDS :])
+    for number in range(tiers.excerpt_count):
+        excerpt = tiers.excerpts[number]
+        prefetch(excerpt.table[home_in(excerpt, later) :])
+        entries = excerpt.table[home_in(excerpt, sooner) + 1]
+        prefetch(excerpt.entries[(entries >> 32) * excerpt.width :])
+        prefetch(excerpt.entries[(entries & LOW_HALF) * excerpt.width - 1 :])
+
+
+@inline
+def _find_cell(cursor: Cursor, key: int, neighbour: int, period: int) -> Longs:
+    """The cell that has these, or the empty one where they belong."""
+    place = _home(key & LOW_HALF, neighbour, period) + (key >> 32)
     while True:
         cell = cursor.table[(place & cursor.table_mask) * _CELL_WORDS :]
         if cell[_EPOCH] != cursor.epoch:
-            break
-        if cell[_LIST] == key and cell[_PAIRED_WITH] == neighbour and cell[_PERIOD] == cursor.period:
+            return cell
+        if cell[_LIST] == key and cell[_PAIRED_WITH] == neighbour and cell[_PERIOD] == period:
             return cell
         place += 1
+
+
+@routine
+def _evict(cursor: Cursor) -> None:
+    """Keeps what was used lately, in half of the room. The lists that have lasted longest come first."""
+    found, lists, count = cursor.scan.found, words(cursor.lists), 0
+    found.used = 0
+    if reserve(found, (_CELL_WORDS + 4) * cursor.cells_used + HISTOGRAM_WORDS):
+        recent, order = words(found), words(found)[_CELL_WORDS * cursor.cells_used :]
+        for place in range(cursor.table_mask + 1):
+            cell = cursor.table[place * _CELL_WORDS :]
+            if cell[_EPOCH] == cursor.epoch and 4 * cell[_LAST_USE] > 3 * cursor.uses:
+                copy_words(recent[count * _CELL_WORDS :], cell, _CELL_WORDS)
+                order[2 * count] = cursor.lists.used if cell[_OFFSET] == _UNKNOWN else cell[_OFFSET]
+                order[2 * count + 1], count = count, count + 1
+        sort_pairs(order, count, order[2 * count :])
+    recent, order = words(found), words(found)[_CELL_WORDS * cursor.cells_used :]
+    cursor.epoch += 1
+    cursor.cells_used = cursor.uses = cursor.lists.used = 0
+    for index in range(min(count, cursor.table_mask // 4)):
+        cell, used = recent[order[2 * index + 1] * _CELL_WORDS :], cursor.lists.used
+        if cell[_OFFSET] != _UNKNOWN:
+            edges = lists[cell[_OFFSET] :]
+            size = edges[NEIGHBOURS + 2 * edges[NEIGHBOUR_COUNT]]
+            if 2 * (used + size) > cursor.list_words:
+                continue
+            copy_words(lists[used:], edges, size)
+            cell[_OFFSET], cursor.lists.used = used, used + size
+        cell[_EPOCH], cell[_LAST_USE] = cursor.epoch, 0
+        copy_words(_find_cell(cursor, cell[_LIST], cell[_PAIRED_WITH], cell[_PERIOD]), cell, _CELL_WORDS)
+        cursor.cells_used += 1
+
+
+@routine
+def _cell(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs:
+    if 2 * cursor.cells_used > cursor.table_mask or cursor.lists.used > cursor.list_words:
+        _evict(cursor)
+    key = half_edge << 32 | vertex
+    cell = _find_cell(cursor, key, neighbour, cursor.period)
+    cell[_LAST_USE] = cursor.uses = cursor.uses + 1
+    if cell[_EPOCH] == cursor.epoch:
+        return cell
     cell[_LIST], cell[_PAIRED_WITH], cell[_PERIOD], cell[_EPOCH] = key, neighbour, cursor.period, cursor.epoch
     cell[_CREDIT], cell[_OFFSET] = 0, _UNKNOWN
     cell[_SIZE] = scan_half_edge(cursor.scan, half_edge, vertex, ANY, SIZE) if neighbour == ANY else _UNKNOWN

@@ -1,36 +1,51 @@
-"""A section's form on disk: its entries, with the words of their records, cut into compressed frames.
+"""A section's form on disk, made for point lookups: small frames of bit-packed entries, and a directory before them.
 
-A frame is zstd over packed columns: key, neighbour, time, id, then the included columns and the filter mask's words.
-The directory finds a key's frames without reading any, and holds a checksum that is verified before zstd sees a frame.
+Both are read in place, and each piece has a checksum that covers its position too. Nothing that was read counts until
+its checksum has matched, so damage can hide no entry. docs/format.md has the bytes, and `frame_writer` makes them.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from mnemonic_engine.native.intrinsics import bytes_at, copy_bytes, prefetch
-from mnemonic_engine.native.jit import inline, kernel, routine
+from mnemonic_engine.native.intrinsics import (
+    address,
+    bytes_at,
+    longs_at,
+    prefetch,
+    shift_right,
+    word_at,
+    wrapping_sum,
+)
+from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Bytes, Longs, Struct
-from mnemonic_engine.primitives.packing import HEADER_BYTES, hash_bytes, mix, pack, unpack
-from mnemonic_engine.primitives.sorting import first_at_least
-from mnemonic_engine.primitives.zstd import Zstd, compress, decompress
+from mnemonic_engine.primitives.packing import mix
 
 from .records import ID, LOW_HALF, TIME
-from .sections import MASK_BIT, MASK_WORD, Section
+from .sections import ROUTE_WORDS, Section
 
-FRAME_WORDS = 4096  # a decoded frame's size, whatever its width
-KEY_COLUMN, ENTRY_COLUMN, RECORD_COLUMNS = range(3)
-# A row of the directory. One more row gives the end of the last frame.
-FIRST_KEY, FIRST_NEIGHBOUR, LAST_KEY, OFFSET, CHECKSUM, DIRECTORY_WORDS = range(6)
-_MOST_BYTES = FRAME_WORDS * (8 + HEADER_BYTES)
-_WAYS = 4
-_FRAMES_AT_ONCE = 100  # their output stays under the size for which numpy asks for huge pages
-_AHEAD = 24
+# The bytes lie in segments, which may be anywhere in memory. The padding makes each line a line of the cache.
+LINE_BYTES, SEGMENT_LINES, PADDING = 64, 255, 44
+SEGMENT_BYTES = PADDING + SEGMENT_LINES * LINE_BYTES
+DECODED_WORDS = 4096  # the most that a frame's records may take
+CHECKSUM_BYTES = 8  # at the end of a frame or a line, where they also keep a read of the last bits inside it
+# A frame's head, in words. A pair is `vertex << 32 | neighbour`. The high half of the shape is the head's own checksum.
+FIRST_PAIR, SHAPE, HEAD_WORDS = range(3)
+VERTEX_BITS, NEIGHBOUR_BITS, PARALLEL_BITS, PAIR_COUNT = range(0, 24, 6)  # where they start in the shape
+# A line of the directory, in words: the frames of a range of vertices, `first << 32 | end`, and a Bloom filter of them.
+FRAMES, BLOOM, BLOOM_WORDS = 0, 1, 6
+# A row for each list and direction. Its vertices share a line of the directory if they agree above SHIFT bits.
+LOWEST_VERTEX, HIGHEST_VERTEX, SHIFT, FIRST_LINE, FIRST_FRAME, END_FRAME, HALF_WORDS = range(7)
+LOWEST, BITS, COLUMN_WORDS = range(3)  # a row for each column of the entries
+_LONGEST_READ = 56
+
+
+class DamagedFrameError(Exception):
+    """A frame or a line of the directory did not match its checksum."""
 
 
 class SectionHeader(NamedTuple):
-    """All that is needed to read a section's frames."""
+    """All of a section that is kept in memory."""
 
     min_time: int
     max_time: int
@@ -38,209 +53,222 @@ class SectionHeader(NamedTuple):
     last_id: int
     entry_count: int
     key_count: int
-    width: int
     included_count: int
+    frame_count: int
+    frame_lines: int
+    salt: int  # in each checksum, so that no other section's bytes pass for this one's
+    # Times rise with ids, so an entry has only the steps from the earliest time among the edges with ids like its own.
+    time_step: int
+    knot_shift: int
+    knots: Longs
     routes: Longs
-    directory: Longs
+    halves: Longs
+    columns: Longs
 
     def to_bytes(self) -> bytes:
-        head = np.array([*self[:-2], len(self.routes)], np.int64)
-        return np.concatenate([head, self.routes.ravel(), self.directory.ravel()]).astype("<i8").tobytes()
+        tables = self.knots, self.routes, self.halves, self.columns
+        head = np.array([*self[: -len(tables)], *map(len, tables)], np.int64)
+        return np.concatenate([head, *map(np.ravel, tables)]).astype("<i8").tobytes()
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "SectionHeader":
-        words = np.frombuffer(data, "<i8")
-        head, routes = words[: len(cls._fields) - 2].tolist(), words[len(cls._fields) - 2]
-        tables = np.split(words[len(head) + 1 :], [routes * (MASK_BIT + 1)])
-        return cls._make([*head, tables[0].reshape(routes, -1), tables[1].reshape(-1, DIRECTORY_WORDS)])
+        head, rest = np.split(np.frombuffer(data, "<i8"), [len(cls._fields)])
+        numbers, rows = np.split(head, [-len(_TABLE_WORDS)])
+        tables = np.split(rest, np.cumsum(rows * _TABLE_WORDS)[:-1])
+        return cls._make([*numbers.tolist(), *(t.reshape(-1, w) for t, w in zip(tables, _TABLE_WORDS, strict=True))])
 
-    def section(self, segments: Longs, segment_bytes: int) -> Section:
+    def section(self, segments: Longs) -> Section:
+        """`segments` are the addresses of its bytes."""
         fields = self._asdict()
         return Section(
             included=np.arange(ID + 1, ID + 1 + fields.pop("included_count")),
             route_count=len(self.routes),
-            frame_count=len(self.directory) - 1,
-            frame_entries=_frame_entries(self.width),
+            width=len(self.columns),
+            entry_bits=self.columns[:, BITS].sum(),
             segments=segments,
-            segment_bytes=segment_bytes,
             **fields,
         )
 
 
-class _Coder(Struct):
-    zstd: Zstd
-    packed: Bytes
-    compressed: Bytes
-
-    def __init__(self) -> None:
-        super().__init__(
-            zstd=Zstd(), packed=np.empty(_MOST_BYTES, np.uint8), compressed=np.empty(2 * _MOST_BYTES, np.uint8)
-        )
+_TABLE_WORDS = (1, ROUTE_WORDS, HALF_WORDS, COLUMN_WORDS)
 
 
-class FrameCache(Struct):
-    """One thread's decoded frames."""
+class FrameReader(Struct):
+    """One thread's room for the entries that it last read, in the form that a section in memory has."""
 
-    coder: _Coder
-    frames: Longs
-    tags: Longs  # section number << 32 | frame
-    set_count: int
-    # Pairs of vertices that a section was found to have no edge between. It never changes, so that stays true.
+    vertices: Longs
+    entries: Longs
+    records: Longs
+    decoded: int  # frames
+    damaged: int
+    # Pairs that a section was found to have no edge between. It never changes, so that stays true.
     absent: Longs
     absent_mask: int
-    decoded: int
-    damaged: int  # the number of a section in which a frame could not be read
 
-    def __init__(self, size: int) -> None:
-        pairs = 1 << min(19, (size // 128).bit_length())
-        sets = max(1, (size - 16 * pairs) // (8 * FRAME_WORDS * _WAYS))
-        frames, tags = np.empty(sets * _WAYS * FRAME_WORDS, np.int64), np.zeros(sets * _WAYS, np.int64)
-        super().__init__(coder=_Coder(), frames=frames, tags=tags, set_count=sets)
+    def __init__(self, size: int = 0) -> None:
+        vertices, entries, records = np.empty((3, DECODED_WORDS), np.int64)
+        pairs = 1 << min(19, (size // 32).bit_length())
+        super().__init__(vertices=vertices, entries=entries, records=records)
         self.absent, self.absent_mask = np.zeros(2 * pairs, np.int64), pairs - 1
 
 
-def _frame_entries(width: int) -> int:
-    return FRAME_WORDS // (RECORD_COLUMNS + width)
-
-
-def encode(
-    section: Section, spread: Callable[[Any, Iterable[int]], Iterator[Any]]
-) -> tuple[SectionHeader, list[bytes]]:
-    """The frames of a section that is in memory. `spread` is a `map` that may use threads."""
-    routes = section.routes.copy()
-    has_mask = routes[:, MASK_BIT] != 0
-    mask_words, places = np.unique(routes[has_mask, MASK_WORD], return_inverse=True)
-    words = np.concatenate([[TIME, ID], section.included, mask_words])
-    routes[has_mask, MASK_WORD] = len(words) - len(mask_words) + places
-    entries = _frame_entries(len(words))
-    directory = np.zeros((-(-section.entry_count // entries) + 1, DIRECTORY_WORDS), np.int64)
-
-    def encode_some(first: int) -> bytes:
-        count = min(_FRAMES_AT_ONCE, len(directory) - 1 - first)
-        output = np.empty(count * (8 * FRAME_WORDS + HEADER_BYTES * len(words) + 512), np.uint8)
-        columns = np.empty(FRAME_WORDS, np.int64)
-        size = _encode(_Coder(), section, words, len(words), first, count, directory, columns, output, len(output))
-        if size < 0:
-            raise MemoryError
-        return output[:size].tobytes()
-
-    parts = list(spread(encode_some, range(0, len(directory) - 1, _FRAMES_AT_ONCE)))
-    directory[:, OFFSET] = np.cumsum(directory[:, OFFSET])
-    times, ids = (section.min_time, section.max_time), (section.first_id, section.last_id)
-    sizes = section.entry_count, section.key_count, len(words), len(section.included)
-    return SectionHeader(*times, *ids, *sizes, routes, directory), parts
+@inline
+def checksum(salt: int, line: int, data: Bytes, size: int) -> int:
+    """Of a frame or a line of the directory, of `size` bytes, that starts at this line of its section."""
+    one, two, three, four = mix(1, word_at(data)), mix(2, word_at(data[8:])), mix(3, word_at(data[16:])), salt + line
+    for start in range(24, size - CHECKSUM_BYTES, 32):  # four chains, which the processor works on side by side
+        one, two = mix(one, word_at(data[start:])), mix(two, word_at(data[start + 8 :]))
+        three, four = mix(three, word_at(data[start + 16 :])), mix(four, word_at(data[start + 24 :]))
+    return mix(mix(mix(mix(one, 0), two), three), four)
 
 
 @inline
-def _fill_columns(section: Section, words: Longs, width: int, first: int, count: int, columns: Longs) -> None:
-    records, stride, entries = section.arena.records, section.arena.width, section.entries[first:]
-    key = first_at_least(section.starts, 1, 0, section.key_count, first + 1) - 1
-    readable = section.entry_count - first
-    for index in range(count):
-        ahead = records[(entries[min(index + _AHEAD, readable - 1)] & LOW_HALF) * stride :]
-        prefetch(ahead)
-        prefetch(ahead[words[width - 1] :])  # a record may straddle two lines of the cache
-        key += section.starts[key + 1] == first + index
-        columns[KEY_COLUMN * count + index] = section.keys[key]
-        columns[ENTRY_COLUMN * count + index] = entries[index] >> 32
-        record = records[(entries[index] & LOW_HALF) * stride :]
-        for column in range(width):
-            columns[(RECORD_COLUMNS + column) * count + index] = record[words[column]]
-
-
-@kernel
-def _encode(
-    coder: _Coder,
-    section: Section,
-    words: Longs,
-    width: int,
-    first_frame: int,
-    frames: int,
-    directory: Longs,
-    columns: Longs,
-    output: Bytes,
-    capacity: int,
-) -> int:
-    """Returns the bytes written. Each frame's size goes into the next row's OFFSET, for the caller to add up."""
-    entries, written = FRAME_WORDS // (RECORD_COLUMNS + width), 0
-    for frame in range(first_frame, first_frame + frames):
-        count = min(entries, section.entry_count - frame * entries)
-        _fill_columns(section, words, width, frame * entries, count, columns)
-        row = directory[frame * DIRECTORY_WORDS :]
-        row[FIRST_KEY], row[LAST_KEY], row[FIRST_NEIGHBOUR] = columns[0], columns[count - 1], columns[count]
-        size = 0
-        for column in range(RECORD_COLUMNS + width):
-            size += pack(columns[column * count :], count, coder.packed[size:])
-        size = compress(coder.zstd, output[written:], capacity - written, coder.packed, size)
-        if size < 0:
-            return -1
-        row[CHECKSUM], row[DIRECTORY_WORDS + OFFSET] = hash_bytes(output[written:], size), size
-        written += size
-    return written
+def head_checksum(salt: int, line: int, first_pair: int, shape: int) -> int:
+    return mix(mix(mix(first_pair, salt + line), shape & LOW_HALF), 0) << 32
 
 
 @inline
-def entries_in(section: Section, frame: int) -> int:
-    return min(section.frame_entries, section.entry_count - frame * section.frame_entries)
+def bloom_bits(vertex: int) -> tuple[int, int]:
+    """A word of its line, and the bits in it."""
+    digest = mix(mix(vertex, 1), 0)
+    word = BLOOM + (shift_right(digest, 32) * BLOOM_WORDS >> 32)
+    return word, 1 << (digest & 63) | 1 << (digest >> 6 & 63) | 1 << (digest >> 12 & 63)
+
+
+@inline
+def line_of(half: Longs, vertex: int) -> int:
+    return half[FIRST_LINE] + (vertex - half[LOWEST_VERTEX] >> half[SHIFT])
+
+
+@inline
+def half_of(section: Section, key: int) -> Longs:
+    return section.halves[(key >> 32) * HALF_WORDS :]
+
+
+@inline
+def _line(section: Section, line: int) -> Bytes:
+    segment = (line & LOW_HALF) // SEGMENT_LINES  # without a sign, dividing is one multiplication
+    return bytes_at(section.segments[segment] + PADDING + (line - segment * SEGMENT_LINES) * LINE_BYTES)
+
+
+@inline
+def _is_intact(section: Section, line: int, data: Bytes, size: int) -> bool:
+    return word_at(data[size - CHECKSUM_BYTES :]) == checksum(section.salt, line, data, size)
+
+
+@inline
+def _bits(data: Bytes, start: int, count: int) -> int:
+    low = shift_right(word_at(data[start >> 3 :]), start & 7)
+    if count <= _LONGEST_READ:
+        return low & ~(-1 << count)
+    return low & LOW_HALF | (shift_right(word_at(data[(start >> 3) + 4 :]), start & 7) & ~(-1 << count - 32)) << 32
+
+
+@inline
+def prefetch_lines(section: Section, first: int, end: int, step: int) -> None:
+    while first < end:
+        prefetch(longs_at(address(_line(section, first))))
+        first += step
+
+
+@inline
+def has_line(half: Longs, vertex: int) -> bool:
+    return half[LOWEST_VERTEX] <= vertex <= half[HIGHEST_VERTEX]
+
+
+@inline
+def frames_near(reader: FrameReader, section: Section, half: Longs, vertex: int) -> int:
+    """For a vertex that has a line: frames around its entries, as `first << 32 | end`. Mostly 0 if it has none."""
+    line = line_of(half, vertex)
+    data = _line(section, line)
+    frames, (word, bits) = word_at(data[8 * FRAMES :]), bloom_bits(vertex)
+    first, end = shift_right(frames, 32), frames & LOW_HALF
+    is_in_bounds = (frames == 0) | (first < end) & (end <= section.frame_count)
+    if not _is_intact(section, line, data, LINE_BYTES) & is_in_bounds:
+        reader.damaged = 1
+        return 0
+    return frames * (word_at(data[8 * word :]) & bits == bits)
+
+
+@inline
+def _first_frame_after(reader: FrameReader, section: Section, first: int, end: int, pair: int) -> int:
+    """The first frame in a range that starts with a greater pair, else `end`. It reads only their heads."""
+    while first < end:
+        middle = (first + end) >> 1
+        line = middle * section.frame_lines
+        data = _line(section, line)
+        first_pair, shape = word_at(data[8 * FIRST_PAIR :]), word_at(data[8 * SHAPE :])
+        if shape & ~LOW_HALF != head_checksum(section.salt, line, first_pair, shape):
+            reader.damaged = 1
+        first, end = (first, middle) if first_pair > pair else (middle + 1, end)
+    return first
 
 
 @routine
-def _decode(coder: _Coder, section: Section, frame: int, columns: Longs) -> bool:
-    row = section.directory[frame * DIRECTORY_WORDS :]
-    size, copied = row[DIRECTORY_WORDS + OFFSET] - row[OFFSET], 0
-    if not 0 < size <= 2 * _MOST_BYTES:
-        return False
-    while copied < size:
-        segment, start = divmod(row[OFFSET] + copied, section.segment_bytes)
-        source = bytes_at(section.segments[segment] + start)
-        copied += copy_bytes(coder.compressed[copied:], source, min(size - copied, section.segment_bytes - start))
-    if hash_bytes(coder.compressed, size) != row[CHECKSUM]:
-        return False
-    size = decompress(coder.zstd, coder.packed, _MOST_BYTES, coder.compressed, size)
-    count, read = entries_in(section, frame), 0
-    for column in range(RECORD_COLUMNS + section.width):
-        taken = unpack(coder.packed[read:], size - read, count, columns[column * count :])
-        if taken < 0:
-            return False
-        read += taken
-    entries = columns[ENTRY_COLUMN * count :]
-    for index in range(count):
-        entries[index] = entries[index] << 32 | index
-    return True
-
-
-@routine
-def load_frame(cache: FrameCache, section: Section, frame: int) -> int:
-    """The offset of the frame's columns in the cache, valid until the next call; -1 if it is damaged."""
-    tag = section.number << 32 | frame
-    first = (mix(section.number, 0) + frame & LOW_HALF) % cache.set_count * _WAYS
-    for place in range(first, first + _WAYS):
-        if cache.tags[place] == tag:
-            return place * FRAME_WORDS
-    cache.decoded += 1
-    place = first + (mix(cache.decoded, 0) >> 8) % _WAYS
-    for empty in range(first, first + _WAYS):
-        if cache.tags[empty] == 0:
-            place = empty
-    if not _decode(cache.coder, section, frame, cache.frames[place * FRAME_WORDS :]):
-        cache.tags[place], cache.damaged = 0, section.number
-        return -1
-    cache.tags[place] = tag
-    return place * FRAME_WORDS
+def frames_of(reader: FrameReader, section: Section, near: int, lowest: int, highest: int) -> tuple[int, int]:
+    """Of the frames that a line names, the range that may have pairs from `lowest` to `highest`."""
+    end = near & LOW_HALF
+    first = _first_frame_after(reader, section, (near >> 32) + 1, end, lowest - 1) - 1
+    return first, _first_frame_after(reader, section, first + 1, end, highest)
 
 
 @inline
-def frames_of(section: Section, key: int, neighbour: int) -> tuple[int, int]:
-    """The range of frames that may hold a key's entries; all of them, or with `neighbour` >= 0 those for it."""
-    directory, count = section.directory, section.frame_count
-    first = first_at_least(directory[LAST_KEY:], DIRECTORY_WORDS, 0, count, key)
-    if first == count or directory[first * DIRECTORY_WORDS + FIRST_KEY] > key:
-        return 0, 0
-    end = first + 1
-    if directory[first * DIRECTORY_WORDS + LAST_KEY] == key:
-        end = first_at_least(directory[FIRST_KEY:], DIRECTORY_WORDS, end, count, key + 1)
-    if neighbour >= 0:
-        # Every frame after the first starts with this key, so their first neighbours are in order.
-        end = first_at_least(directory[FIRST_NEIGHBOUR:], DIRECTORY_WORDS, first + 1, end, neighbour + 1)
-        first = first_at_least(directory[FIRST_NEIGHBOUR:], DIRECTORY_WORDS, first + 1, end, neighbour) - 1
-    return first, end
+def _pair(data: Bytes, base: int, index: int, pair_bits: int, neighbour_bits: int) -> int:
+    packed = _bits(data, 64 * HEAD_WORDS + index * pair_bits, pair_bits)
+    return base + (packed >> neighbour_bits << 32) + (packed & ~(-1 << neighbour_bits))
+
+
+@inline
+def _read_records(section: Section, data: Bytes, start: int, count: int, records: Longs) -> None:
+    width, entry_bits = section.width, section.entry_bits
+    for column in range(width):
+        lowest, bits = section.columns[column * COLUMN_WORDS + LOWEST], section.columns[column * COLUMN_WORDS + BITS]
+        for row in range(count):
+            records[row * width + column] = wrapping_sum(lowest, _bits(data, start + row * entry_bits, bits))
+        start += bits
+    knots, first_id, shift, step = section.knots, section.first_id, section.knot_shift, section.time_step
+    for row in range(count):
+        record = records[row * width :]
+        record[TIME] = knots[record[ID] - first_id >> shift] + record[TIME] * step
+
+
+@routine
+def read_frame(reader: FrameReader, section: Section, frame: int, lowest: int, highest: int) -> int:
+    """Gives the reader the frame's entries whose pairs are in this range, and returns how many they are."""
+    line, size = frame * section.frame_lines, section.frame_lines * LINE_BYTES
+    data = _line(section, line)
+    base, shape, count = word_at(data[8 * FIRST_PAIR :]), word_at(data[8 * SHAPE :]) & LOW_HALF, 0
+    pairs, neighbour_bits = shape >> PAIR_COUNT, shape >> NEIGHBOUR_BITS & 31
+    pair_bits, parallel_bits = (shape >> VERTEX_BITS & 31) + neighbour_bits, shape >> PARALLEL_BITS & 31
+    # After the pairs comes, for each, how many entries up to its last are not the first of a pair. Then the entries.
+    parallel = 64 * HEAD_WORDS + pairs * pair_bits
+    entries = parallel + pairs * parallel_bits
+    room = 8 * (size - CHECKSUM_BYTES) - entries
+    reader.decoded += 1
+    if room < 0 or not _is_intact(section, line, data, size):
+        reader.damaged = 1
+        return 0
+    if pair_bits > neighbour_bits:
+        base &= ~LOW_HALF
+
+    index, left = 0, pairs
+    while left > 1:
+        half = left >> 1
+        index += half if _pair(data, base, index + half - 1, pair_bits, neighbour_bits) < lowest else 0
+        left -= half
+    index += left and _pair(data, base, index, pair_bits, neighbour_bits) < lowest
+    first = index + _bits(data, parallel + (index - 1) * parallel_bits, parallel_bits) if index else 0
+    while index < pairs:
+        pair = _pair(data, base, index, pair_bits, neighbour_bits)
+        if pair > highest:
+            break
+        end = index + 1 + _bits(data, parallel + index * parallel_bits, parallel_bits)
+        if end * section.entry_bits > room or end * section.width > DECODED_WORDS:
+            reader.damaged = 1
+            return 0
+        while first + count < end:
+            reader.vertices[count], reader.entries[count] = pair >> 32, pair << 32 | count
+            count += 1
+        index += 1
+    _read_records(section, data, entries + first * section.entry_bits, count, reader.records)
+    return count

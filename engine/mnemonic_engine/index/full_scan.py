@@ -10,7 +10,7 @@ from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.sorting import first_at_least
 
 from .cursor import Cursor, has_failed
-from .frames import DIRECTORY_WORDS, ENTRY_COLUMN, FIRST_KEY, LAST_KEY, RECORD_COLUMNS, entries_in, load_frame
+from .frames import END_FRAME, FIRST_FRAME, half_of, read_frame
 from .records import LOW_HALF
 from .sections import IN, LIST, OUT, Section, find_route, list_key
 from .tiers import ANY, ENTRIES, INCLUDED, NO_FILTER, Scan, Tiers, half_edge_table, take_entries
@@ -18,7 +18,7 @@ from .tiers import ANY, ENTRIES, INCLUDED, NO_FILTER, Scan, Tiers, half_edge_tab
 # An edge that is found is its ends, as a record has them, and then its entry.
 FOUND_ENDS, FOUND_ENTRY = range(2)
 WORDS_AT_ONCE = 1 << 16
-ENTRIES_AT_ONCE = 1 << 12  # of a section in memory, as a frame is on disk
+ENTRIES_AT_ONCE = 1 << 12  # of a section in memory
 
 
 class _Progress(Struct):
@@ -53,7 +53,7 @@ def _read_memory(scan: Scan, section: Section, route: Longs, position: int, most
     key = first_at_least(starts, 1, first_key, end_key, position + 1) - 1
     while position < end:
         count, before = min(starts[key + 1], end) - position, scan.found.used
-        take_entries(scan, section, route, section.entries[position:], count, arena.records, arena.width, 1)
+        take_entries(scan, section, route, section.entries[position:], count, arena.records, arena.width)
         _add_src(scan, before, keys[key])
         position, key = position + count, key + 1
     return position if position < starts[end_key] else -1
@@ -61,24 +61,17 @@ def _read_memory(scan: Scan, section: Section, route: Longs, position: int, most
 
 @inline
 def _read_disk(scan: Scan, section: Section, route: Longs, position: int) -> int:
-    first_key, end_key = list_key(route[LIST], OUT, 0), list_key(route[LIST], IN, 0)
-    frame = first_at_least(section.directory[LAST_KEY:], DIRECTORY_WORDS, position, section.frame_count, first_key)
-    if frame == section.frame_count or section.directory[frame * DIRECTORY_WORDS + FIRST_KEY] >= end_key:
-        return -1
-    place = load_frame(scan.frames, section, frame)
-    if place < 0:
-        return -1
-    keys, count = scan.frames.frames[place:], entries_in(section, frame)
-    start = first_at_least(keys, 1, 0, count, first_key)
-    while start < count and keys[start] < end_key:
+    half, reader = half_of(section, list_key(route[LIST], OUT, 0)), scan.frames
+    frame, start = max(position, half[FIRST_FRAME]), 0
+    count = read_frame(reader, section, frame, 0, (1 << 63) - 1)
+    while start < count:
         end, before = start + 1, scan.found.used
-        while end < count and keys[end] == keys[start]:
+        while end < count and reader.vertices[end] == reader.vertices[start]:
             end += 1
-        entries, records = keys[ENTRY_COLUMN * count + start :], keys[RECORD_COLUMNS * count :]
-        take_entries(scan, section, route, entries, end - start, records, 1, count)
-        _add_src(scan, before, keys[start])
+        take_entries(scan, section, route, reader.entries[start:], end - start, reader.records, section.width)
+        _add_src(scan, before, reader.vertices[start])
         start = end
-    return frame + 1
+    return frame + 1 if frame + 1 < half[END_FRAME] else -1
 
 
 @kernel

@@ -44,6 +44,7 @@ DENSE_SHARE = 0.25
 _AHEAD = 16
 MOST_VERTICES_TO_COUNT = 6  # for each edge of a list: with more, a counter for each vertex costs more than it saves
 _numbers = itertools.count(1)
+_NO_SLOTS = np.zeros(0, np.int32)
 
 
 class Arena(Struct):
@@ -67,16 +68,22 @@ class Section(Struct):
     keys: Longs  # see `list_key`
     starts: Longs  # where each key's entries start
     entries: Longs  # neighbour << 32 | slot
-    # On disk:
+    # On disk; see `frames`:
     frame_count: int  # zero in memory
-    frame_entries: int
-    width: int
-    directory: Longs
-    segments: Longs  # the address of each segment of the frames' bytes
-    segment_bytes: int
+    frame_lines: int
+    salt: int
+    halves: Longs
+    columns: Longs
+    width: int  # how many those are
+    entry_bits: int
+    time_step: int
+    knot_shift: int
+    knots: Longs
+    segments: Longs  # the address of each
 
-    def __init__(self, **fields: object) -> None:
+    def __init__(self, slots: Ints = _NO_SLOTS, **fields: object) -> None:
         super().__init__(number=next(_numbers), **fields)
+        self.slots = slots  # of its records, as it was built
 
     @property
     def filters(self) -> list[int]:
@@ -135,6 +142,7 @@ def _sort(
 ) -> Section:
     most_keys = 2 * min(len(slots), (len(bounds) - 1) * vertex_count) + 1
     section = Section(
+        slots,
         arena=arena,
         routes=np.array(sorted(routes), np.int64),
         route_count=len(routes),
@@ -154,6 +162,7 @@ def _sort(
         longest = int(np.diff(bounds).max())
         pairs, spare = np.empty(2 * longest, np.int64), np.empty(2 * longest + HISTOGRAM_WORDS, np.int64)
         _sort_lists(section, slots, bounds, len(bounds) - 1, pairs, spare)
+        del pairs, spare
     section.keys = section.keys[: section.key_count].copy()
     section.starts = section.starts[: section.key_count + 1].copy()
     return section

@@ -1,17 +1,28 @@
 """Reads a vertex's edges from the sections of both tiers. Nothing above this module knows where an edge lives."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from mnemonic_engine.native.intrinsics import prefetch
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Bytes, Longs, Struct
-from mnemonic_engine.primitives.buffer import Buffer, reserve, words
+from mnemonic_engine.primitives.buffer import Buffer, raise_if_refused, reserve, words
 from mnemonic_engine.primitives.packing import mix
-from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, first_at_least, sort_pairs
+from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, first_at_least, sort_pairs
 
-from .frames import ENTRY_COLUMN, RECORD_COLUMNS, FrameCache, entries_in, frames_of, load_frame
+from .frames import (
+    DamagedFrameError,
+    FrameReader,
+    frames_near,
+    frames_of,
+    half_of,
+    has_line,
+    line_of,
+    prefetch_lines,
+    read_frame,
+)
 from .records import ID, LOW_HALF, TIME
 from .sections import IN, LIST, MASK_BIT, MASK_WORD, OUT, Section, find_route, list_key
 
@@ -26,6 +37,7 @@ ANY = -1  # in place of a neighbour
 SIZE, ENTRIES, TALLIES = range(3)
 _TALLY_SLACK = 1 << 16
 _AHEAD = 12
+_FEW_FRAMES = 4  # what the vertices of one line of a directory take, if none has many edges
 
 
 class TombstoneView(Struct):
@@ -37,14 +49,35 @@ class TombstoneView(Struct):
     batch_count: int
 
 
+class Excerpt(Struct):
+    """Some vertices' lists from all the sections, for a span of time. It is read in their place; see `excerpts`."""
+
+    filter_key: int
+    direction: int
+    from_time: int
+    to_time: int
+    entries: Longs  # each with its neighbour before it, as a scan finds them
+    width: int
+    table: Longs  # open-addressed. A cell is a vertex plus one, and the range of its entries as `start << 32 | end`.
+    mask: int
+
+
 class Tiers(Struct):
     sections: Sequence[Section]
     section_count: int
     deletions: TombstoneView
     min_time: int  # older edges are dead for the whole batch
+    excerpts: Sequence[Excerpt]
+    excerpt_count: int
 
     def __init__(self, sections: Sequence[Section], deletions: TombstoneView, min_time: int) -> None:
         super().__init__(sections=sections, section_count=len(sections), deletions=deletions, min_time=min_time)
+        self.excerpts, self.origin = [], cast(Tiers | None, None)
+
+    def with_excerpts(self, excerpts: Sequence[Excerpt]) -> "Tiers":
+        tiers = Tiers(self.sections, self.deletions, self.min_time)
+        tiers.excerpts, tiers.excerpt_count, tiers.origin = excerpts, len(excerpts), self.origin or self
+        return tiers
 
 
 class Scan(Struct):
@@ -54,7 +87,7 @@ class Scan(Struct):
     half_edges: Longs
     from_time: int  # edges outside these times are left out
     to_time: int
-    frames: FrameCache
+    frames: FrameReader
     found: Buffer
     visited: int
     # The scan under way:
@@ -63,6 +96,13 @@ class Scan(Struct):
     skipped: int  # a neighbour to leave out
     included_words: int
     tallied: int  # the words of `found` after its last merging
+
+    def raise_failure(self) -> None:
+        """Raises what compiled code could not."""
+        if self.frames.damaged:
+            self.frames.damaged = 0
+            raise DamagedFrameError
+        raise_if_refused(self.found)
 
 
 def half_edge_table(half_edges: Sequence[tuple[int, int, int]]) -> Longs:
@@ -102,23 +142,20 @@ def _merge_tallies(scan: Scan) -> None:
 
 @routine
 def take_entries(
-    scan: Scan, section: Section, route: Longs, entries: Longs, count: int, records: Longs, stride: int, step: int
+    scan: Scan, section: Section, route: Longs, entries: Longs, count: int, records: Longs, width: int
 ) -> None:
-    """Adds entries to `scan.found`. Word w of the record in slot s is `records[s * stride + w * step]`."""
-    start, found, included = 0, scan.found, scan.included_words
-    if scan.neighbour != ANY:
-        start = first_at_least(entries, 1, 0, count, scan.neighbour << 32)
-        count = first_at_least(entries, 1, start, count, (scan.neighbour << 32 | LOW_HALF))
-    scan.visited += count - start
+    """Adds to `scan.found` those of these entries that the scan can see."""
+    found, included = scan.found, scan.included_words
+    scan.visited += count
     from_time, to_time = max(scan.from_time, scan.tiers.min_time), scan.to_time
     first_id, last_id, deletions = section.first_id, section.last_id, scan.tiers.deletions
-    mask_word, mask_bit = route[MASK_WORD] * step, route[MASK_BIT]
-    for index in range(start, min(start + _AHEAD, count)):
-        prefetch(records[(entries[index] & LOW_HALF) * stride :])
-    for index in range(start, count):
-        prefetch(records[(entries[min(index + _AHEAD, count - 1)] & LOW_HALF) * stride :])
-        record, neighbour = records[(entries[index] & LOW_HALF) * stride :], entries[index] >> 32
-        time, edge = record[TIME], record[ID * step]
+    mask_word, mask_bit = route[MASK_WORD], route[MASK_BIT]
+    for index in range(min(_AHEAD, count)):
+        prefetch(records[(entries[index] & LOW_HALF) * width :])
+    for index in range(count):
+        prefetch(records[(entries[min(index + _AHEAD, count - 1)] & LOW_HALF) * width :])
+        record, neighbour = records[(entries[index] & LOW_HALF) * width :], entries[index] >> 32
+        time, edge = record[TIME], record[ID]
         if not (from_time <= time <= to_time and first_id <= edge <= last_id) or neighbour == scan.skipped:
             continue
         death = _death(deletions, edge)
@@ -130,7 +167,7 @@ def take_entries(
         if scan.wanted == ENTRIES:
             target[0], target[1 + TIME], target[1 + ID], target[1 + DEATH] = neighbour, time, edge, death
             for word in range(included):
-                target[1 + INCLUDED + word] = record[section.included[word] * step]
+                target[1 + INCLUDED + word] = record[section.included[word]]
             found.used += 1 + INCLUDED + included
         elif found.used and target[-2] == neighbour:
             target[-1] += 1
@@ -140,71 +177,170 @@ def take_entries(
 
 
 @inline
-def _scan_memory(scan: Scan, section: Section, route: Longs, key: int) -> int:
-    position = first_at_least(section.keys, 1, 0, section.key_count, key)
-    if position == section.key_count or section.keys[position] != key:
-        return 0
-    start, end, arena = section.starts[position], section.starts[position + 1], section.arena
-    if scan.wanted != SIZE:
-        take_entries(scan, section, route, section.entries[start:], end - start, arena.records, arena.width, 1)
-    return end - start
+def _pair_range(scan: Scan, key: int) -> tuple[int, int]:
+    if scan.neighbour == ANY:
+        return key << 32, key << 32 | LOW_HALF
+    return key << 32 | scan.neighbour, key << 32 | scan.neighbour
 
 
 @inline
-def _scan_disk(scan: Scan, section: Section, route: Longs, key: int) -> int:
-    first, end = frames_of(section, key, scan.neighbour)
-    if scan.wanted != SIZE:
-        for frame in range(first, end):
-            place = load_frame(scan.frames, section, frame)
-            if place >= 0:
-                columns, count = scan.frames.frames[place:], entries_in(section, frame)
-                start = first_at_least(columns, 1, 0, count, key)
-                taken = first_at_least(columns, 1, start, count, key + 1) - start
-                entries, records = columns[ENTRY_COLUMN * count + start :], columns[RECORD_COLUMNS * count :]
-                take_entries(scan, section, route, entries, taken, records, 1, count)
-    if first == end:
-        return 0
-    usual = min(section.entry_count // section.key_count, section.frame_entries)
-    return usual + max(0, end - first - 2) * section.frame_entries
-
-
-@inline
-def _scan_disk_unless_absent(scan: Scan, section: Section, route: Longs, key: int) -> int:
+def _absent_cell(scan: Scan, section: Section, key: int) -> tuple[Longs, int]:
     """Streams ask for the same pairs again and again, and most runs have none of their edges."""
-    tag, visited = section.number << 32 | scan.neighbour & LOW_HALF, scan.visited
-    absent = scan.frames.absent[2 * (mix(mix(key, 0), tag) & scan.frames.absent_mask) :]
-    if scan.neighbour != ANY and absent[0] == tag and absent[1] == key:
-        return 0
-    size = _scan_disk(scan, section, route, key)
-    if scan.neighbour != ANY and scan.wanted != SIZE and scan.visited == visited and not scan.frames.damaged:
-        absent[0], absent[1] = tag, key
+    tag = section.number << 32 | scan.neighbour
+    return scan.frames.absent[2 * (mix(mix(key, 0), tag) & scan.frames.absent_mask) :], tag
+
+
+@inline
+def _locate_frames(scan: Scan, section: Section, key: int) -> tuple[int, int]:
+    half, vertex = half_of(section, key), key & LOW_HALF
+    near = frames_near(scan.frames, section, half, vertex) if has_line(half, vertex) else 0
+    first, end, lines = near >> 32, near & LOW_HALF, section.frame_lines
+    if first == end:
+        return first, end
+    if scan.wanted == SIZE and end - first <= _FEW_FRAMES:
+        prefetch_lines(section, first * lines, end * lines, lines)  # the entries are likely to be wanted next
+        return first, first + 1
+    if scan.neighbour != ANY:
+        absent, tag = _absent_cell(scan, section, key)
+        if absent[0] == tag and absent[1] == key:
+            return first, first
+    lowest, highest = _pair_range(scan, key)
+    return frames_of(scan.frames, section, near, lowest, highest)
+
+
+@routine
+def locate(scan: Scan, section: Section, key: int) -> tuple[int, int]:
+    """Where a key's entries are, or those for the scan's neighbour: a range of entries, or on disk of frames."""
+    if section.frame_count:
+        return _locate_frames(scan, section, key)
+    place = first_at_least(section.keys, 1, 0, section.key_count, key)
+    if place == section.key_count or section.keys[place] != key:
+        return 0, 0
+    start, end = section.starts[place], section.starts[place + 1]
+    if scan.neighbour != ANY:
+        start = first_at_least(section.entries, 1, start, end, scan.neighbour << 32)
+        end = first_at_least(section.entries, 1, start, end, scan.neighbour << 32 | LOW_HALF)
+    return start, end
+
+
+@inline
+def size_of(section: Section, start: int, end: int) -> int:
+    """About how many entries there are in a range that was located, and is not empty."""
+    if not section.frame_count:
+        return end - start
+    in_frame = section.entry_count // section.frame_count
+    return min(section.entry_count // section.key_count, in_frame) + max(0, end - start - 2) * in_frame
+
+
+@routine
+def take_range(scan: Scan, section: Section, route: Longs, key: int, start: int, end: int) -> None:
+    """Adds to `scan.found` from a range that was located, or from a part of it."""
+    if section.frame_count:
+        reader, (lowest, highest) = scan.frames, _pair_range(scan, key)
+        for frame in range(start, end):
+            count = read_frame(reader, section, frame, lowest, highest)
+            take_entries(scan, section, route, reader.entries, count, reader.records, section.width)
+    else:
+        arena = section.arena
+        take_entries(scan, section, route, section.entries[start:], end - start, arena.records, arena.width)
+
+
+@inline
+def route_in(scan: Scan, section: Section, filter_key: int) -> int:
+    """The offset of a filter's route, or -1 if the section has none of its edges at the scan's times."""
+    is_in_time = section.max_time >= scan.from_time and section.min_time <= scan.to_time
+    return find_route(section, filter_key) if is_in_time else -1
+
+
+@inline
+def home_in(excerpt: Excerpt, vertex: int) -> int:
+    return 2 * (mix(vertex, 0) & excerpt.mask)
+
+
+@inline
+def cell_in(excerpt: Excerpt, vertex: int) -> Longs:
+    """The vertex's cell, or the empty one where it belongs."""
+    place = home_in(excerpt, vertex)
+    while excerpt.table[place] and excerpt.table[place] != vertex + 1:
+        place = place + 2 & 2 * excerpt.mask
+    return excerpt.table[place:]
+
+
+@inline
+def _scan_excerpts(scan: Scan, filter_key: int, direction: int, vertex: int) -> int:
+    """Returns the size of the list, or -1 if none has it."""
+    found, width = scan.found, 1 + INCLUDED + scan.included_words
+    for number in range(scan.tiers.excerpt_count):
+        excerpt = scan.tiers.excerpts[number]
+        spans = excerpt.from_time <= scan.from_time and scan.to_time <= excerpt.to_time
+        if not (
+            spans and excerpt.filter_key == filter_key and excerpt.direction == direction and excerpt.width == width
+        ):
+            continue
+        cell = cell_in(excerpt, vertex)
+        start, end = cell[1] >> 32, cell[1] & LOW_HALF
+        if scan.wanted != SIZE and reserve(found, (end - start) * width):
+            scan.visited += end - start
+            for index in range(start, end):
+                entry, target = excerpt.entries[index * width :], words(found)[found.used :]
+                is_wanted = entry[0] != scan.skipped and (scan.neighbour == ANY or scan.neighbour == entry[0])
+                if is_wanted and scan.from_time <= entry[1 + TIME] <= scan.to_time:
+                    copy_words(target, entry, width)
+                    target[1] = target[1] if scan.wanted == ENTRIES else 1
+                    found.used += width if scan.wanted == ENTRIES else 2
+        if cell[0]:
+            return end - start
+    return -1
+
+
+@inline
+def _prefetch_directories(scan: Scan, filter_key: int, direction: int, vertex: int) -> None:
+    for number in range(scan.tiers.section_count):
+        section = scan.tiers.sections[number]
+        offset = route_in(scan, section, filter_key) if section.frame_count else -1
+        if offset >= 0:
+            half = half_of(section, list_key(section.routes[offset + LIST], direction, vertex))
+            prefetch_lines(section, line_of(half, vertex), line_of(half, vertex) + has_line(half, vertex), 1)
+
+
+@inline
+def _scan_sections(scan: Scan, filter_key: int, direction: int, vertex: int) -> int:
+    tiers, size = scan.tiers, 0
+    if scan.wanted != ENTRIES or scan.neighbour != ANY:  # a whole list is asked for just after its size
+        _prefetch_directories(scan, filter_key, direction, vertex)
+    for number in range(tiers.section_count):
+        section = tiers.sections[number]
+        offset = route_in(scan, section, filter_key)
+        if offset < 0:
+            continue
+        key, visited = list_key(section.routes[offset + LIST], direction, vertex), scan.visited
+        start, end = locate(scan, section, key)
+        if start == end:
+            continue
+        size += size_of(section, start, end)
+        if scan.wanted == SIZE:
+            continue
+        take_range(scan, section, section.routes[offset:], key, start, end)
+        if scan.neighbour != ANY and scan.visited == visited and not scan.frames.damaged:
+            absent, tag = _absent_cell(scan, section, key)
+            absent[0], absent[1] = tag, key
+        if scan.wanted == TALLIES and scan.found.used > 2 * scan.tallied + _TALLY_SLACK:
+            _merge_tallies(scan)
     return size
 
 
 @routine
 def scan_half_edge(scan: Scan, half_edge: int, vertex: int, neighbour: int, wanted: int) -> int:
     """Fills `scan.found`, and estimates the vertex's edges along the half-edge: zero only if it has none."""
-    filters, tiers, size = scan.half_edges[half_edge * HALF_EDGE_WORDS :], scan.tiers, 0
+    filters, total = scan.half_edges[half_edge * HALF_EDGE_WORDS :], 0
     scan.wanted, scan.neighbour, scan.included_words = wanted, neighbour, filters[INCLUDED_WORDS]
     scan.found.used = scan.tallied = 0
-    for direction in (OUT, IN):
-        if filters[direction] == NO_FILTER:
-            continue
-        # A self-loop is both outgoing and incoming, and counts once.
-        scan.skipped = vertex if direction == IN and filters[OUT] != NO_FILTER else ANY
-        for number in range(tiers.section_count):
-            section = tiers.sections[number]
-            offset = find_route(section, filters[direction])
-            if offset < 0 or section.max_time < scan.from_time or section.min_time > scan.to_time:
-                continue
-            route = section.routes[offset:]
-            key = list_key(route[LIST], direction, vertex)
-            if section.frame_count:
-                size += _scan_disk_unless_absent(scan, section, route, key)
-            else:
-                size += _scan_memory(scan, section, route, key)
-            if wanted == TALLIES and scan.found.used > 2 * scan.tallied + _TALLY_SLACK:
-                _merge_tallies(scan)
+    for direction in range(IN + 1):
+        if filters[direction] != NO_FILTER:
+            # A self-loop is both outgoing and incoming, and counts once.
+            scan.skipped = vertex if direction == IN and filters[OUT] != NO_FILTER else ANY
+            size = _scan_excerpts(scan, filters[direction], direction, vertex)
+            total += _scan_sections(scan, filters[direction], direction, vertex) if size < 0 else size
     if wanted == TALLIES:
         _merge_tallies(scan)
-    return size
+    return total

@@ -25,7 +25,7 @@ DONE, PAUSED = range(2)
 # Which unbound vertex goes first: one that leads on to others, then one that only ends the match, then one to count.
 _LEADS_ON, _ENDS, _IS_COUNTABLE, _NONE_LEFT = range(4)
 _SHORT_LIST = 128  # is read at once, to find a dead end early
-_STEP_COST, _FRAME_COST = 8, 2048
+_STEP_COST, _FRAME_COST = 8, 64
 
 
 @routine

@@ -1,5 +1,6 @@
 """Hands a job's seeds out to the threads, and makes one the start of a match."""
 
+from mnemonic_engine.index.cursor import prefetch_lists
 from mnemonic_engine.index.records import ID, TIME, dst_of, src_of
 from mnemonic_engine.index.tiers import INCLUDED
 from mnemonic_engine.native.intrinsics import take_ticket
@@ -13,6 +14,8 @@ from .parallel_edges import bound_times
 from .plans import DST, EDGE_WORDS, END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, SEED_POSITION_WORDS, SRC, STRICT_EDGES
 from .state import Search
 from .visibility import look_from
+
+_AHEAD = 2
 
 
 @inline
@@ -51,11 +54,27 @@ def _enter_period(search: Search, time: int) -> None:
 
 
 @inline
+def _prefetch_for_later_seeds(search: Search) -> None:
+    members, records, width, last = (
+        search.job.members,
+        search.job.seeds.records,
+        search.job.seeds.width,
+        search.end_member - 1,
+    )
+    later = records[members[min(search.member + 2 * _AHEAD, last)] * width :]
+    sooner = records[members[min(search.member + _AHEAD, last)] * width :]
+    prefetch_lists(search.cursor, src_of(later), src_of(sooner))
+    prefetch_lists(search.cursor, dst_of(later), dst_of(sooner))
+
+
+@inline
 def place_seed(search: Search, position: Longs) -> bool:
     """Takes the next seed, and makes the first level hold it, with its entry alone on the stack. False if it cannot."""
     job, plan, level, edge = search.job, search.plan, search.levels[0], position[PLACE]
     seed = job.members[search.member]
     search.member += 1
+    if search.cursor.scan.tiers.excerpt_count:
+        _prefetch_for_later_seeds(search)
     record, ends = job.seeds.records[seed * job.seeds.width :], plan.edges[edge * EDGE_WORDS :]
     first, second = (ends[DST], ends[SRC]) if position[IS_REVERSED] else (ends[SRC], ends[DST])
     src, dst = src_of(record), dst_of(record)

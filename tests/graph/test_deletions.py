@@ -1,0 +1,83 @@
+"""Deletions among many parallel edges take the right ones, read each edge only a few times, and keep the budget."""
+
+import tracemalloc
+from collections import defaultdict, deque
+
+import numpy as np
+import pytest
+
+import mnemonic_store as ms
+from mnemonic_engine.index import memory_tier
+from mnemonic_store._api.control import Control
+from mnemonic_store._storage.column_tables import Packed
+
+pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
+TIERS = {"disk": {"memory_window": 0}, "chains": {}, "sections": {}}
+
+
+@pytest.fixture(params=TIERS)
+def store(request, tmp_path, monkeypatch):
+    monkeypatch.setattr(memory_tier, "PASSES_FOR_A_SORT", 0 if request.param == "sections" else 10**9)
+    with ms.open(tmp_path / "store", window=10**6, batch_size=500, memory="250MB", **TIERS[request.param]) as store:
+        yield store
+        assert store.check() == []
+
+
+def between(labels, **columns):
+    return {"src": np.full(len(labels), 1), "dst": np.full(len(labels), 2), "label": labels} | columns
+
+
+@pytest.mark.parametrize("is_in_order", [True, False])
+def test_deletions_behind_edges_of_another_label_read_each_edge_a_few_times(store, is_in_order):
+    count = 10_000
+    times = np.arange(2 * count) if is_in_order else np.random.default_rng(0).permutation(2 * count)
+    store.ingest(between(["kept"] * count + ["gone"] * count, time=times))
+    store.advance(3 * count)
+    store.delete(between(["gone"] * (count - 5) + ["unknown"] * 2000))
+    assert store.edges()["id"].to_pylist() == [*range(count), *range(2 * count - 5, 2 * count)]
+    assert store.info()["edges"]["missed_deletions"] == 2000
+    assert count < Control.of(store).statistics()["entries_read"] < 15 * 2 * count
+
+
+def test_insertions_deletions_and_expiry_in_any_order_leave_what_a_queue_for_each_label_does(store):
+    rng, count = np.random.default_rng(1), 30_000
+    src, dst, labels = rng.integers(2, size=(3, count))
+    times = np.arange(count) * 100 - rng.integers(200_000, size=count)
+    is_deletion = rng.random(count) < np.linspace(0, 0.6, count)
+    queues, clock, next_id = defaultdict(deque), times[0], 0
+    for *key, time, deletes in zip(src, dst, labels, times, is_deletion, strict=True):
+        queue = queues[tuple(key)]
+        if deletes:
+            while queue and queue.popleft()[1] < clock - 10**6:
+                pass
+        else:
+            queue.append((next_id, time))
+            clock, next_id = max(clock, time), next_id + 1
+    store.ingest({"src": src, "dst": dst, "label": labels, "time": times, "op": np.where(is_deletion, "-", "+")})
+    live = sorted(edge for queue in queues.values() for edge, time in queue if time >= clock - 10**6)
+    assert store.edges()["id"].to_pylist() == live
+    assert live and store.info()["edges"]["expired"]
+
+
+def test_one_deletion_among_more_parallel_edges_than_fit_the_budget(tmp_path):
+    count = 1_000_000
+    with ms.open(tmp_path / "store", memory="250MB") as store:
+        store.ingest({"src": np.full(count, 1), "dst": np.full(count, 2), "time": -np.arange(count)})
+        tracemalloc.start()
+        try:
+            store.delete([{"src": 1, "dst": 2}])
+            assert tracemalloc.get_traced_memory()[1] < 10_000_000
+        finally:
+            tracemalloc.stop()
+        assert Control.of(store).statistics()["entries_read"] < count / 4
+        assert store.edges(since=-1)["id"].to_pylist() == [1]
+
+
+def test_deletions_by_id_decode_no_block_that_no_query_needs(tmp_path, monkeypatch):
+    count, rng = 300_000, np.random.default_rng(0)
+    with ms.open(tmp_path / "store", memory="250MB") as store:
+        store.ingest({"src": rng.integers(100, size=count), "dst": rng.integers(100, size=count)})
+        store.delete(ids=[0])
+        monkeypatch.setattr(Packed, "whole", None)
+        store.delete(ids=rng.permutation(np.arange(1, count))[: count // 10])
+        assert store.info()["edges"]["deleted"] == 1 + count // 10
