@@ -54,15 +54,14 @@ def read_excerpt(
 
     def read(first: int) -> tuple[Longs, Longs, Longs] | None:
         """The vertices that it has, the sizes of their lists, and the entries."""
-        scan = Scan(tiers=tiers, frames=FrameReader(), found=Buffer(limit=piece_words))
+        scan = Scan(tiers=tiers, frames=FrameReader(), found=Buffer(limit=2 * _PIECE_WORDS))
         scan.from_time, scan.to_time, scan.included_words = wanted.from_time, wanted.to_time, wanted.included_words
         some = vertices[first : first + VERTICES_AT_ONCE]
         sizes, hits, ranges = np.zeros((3, len(some)), np.int64)
         piece = _Piece(vertices=some, count=len(some), sizes=sizes, longest=LONGEST_LIST, hits=hits, ranges=ranges)
-        _read(scan, piece, wanted.filter_key, wanted.direction)
-        is_full, scan.found.wanted = scan.found.wanted, 0
+        _read(scan, piece, wanted.filter_key, wanted.direction, piece_words)
         scan.raise_failure()
-        if is_full:
+        if scan.found.used > piece_words:
             return None
         found, is_short = scan.found.to_array().reshape(-1, width), sizes <= LONGEST_LIST
         owners = (found[:, 0] >> 32).astype(np.int16)
@@ -136,14 +135,14 @@ def _find_on_disk(piece: _Piece, section: Section, base: int, reader: FrameReade
 
 
 @kernel
-def _read(scan: Scan, piece: _Piece, filter_key: int, direction: int) -> None:
-    """Each neighbour in `scan.found` gets its vertex's place in its high half."""
+def _read(scan: Scan, piece: _Piece, filter_key: int, direction: int, most_words: int) -> None:
+    """Each neighbour in `scan.found` gets its vertex's place in its high half. It gives up past `most_words`."""
     found, width = scan.found, 1 + INCLUDED + scan.included_words
     scan.wanted, scan.neighbour, scan.skipped = ENTRIES, ANY, ANY
     for number in range(scan.tiers.section_count):
         section = scan.tiers.sections[number]
         offset = route_in(scan, section, filter_key)
-        if offset < 0 or found.wanted:
+        if offset < 0:
             continue
         base = list_key(section.routes[offset + LIST], direction, 0)
         if section.frame_count:
@@ -164,3 +163,5 @@ def _read(scan: Scan, piece: _Piece, filter_key: int, direction: int) -> None:
             while before < found.used:
                 words(found)[before] |= index << 32
                 piece.sizes[index], before = piece.sizes[index] + 1, before + width
+            if found.used > most_words:
+                return
