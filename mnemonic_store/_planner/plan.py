@@ -48,6 +48,7 @@ from mnemonic_store._udf.reference import FunctionRef
 
 from .assembler import Assembler, Input, Instruction
 from .hints import PlanHints
+from .lookups import lookups_in
 from .time_bounds import bound_matrix, time_bounds_in
 
 _NO_HINTS = PlanHints()
@@ -137,7 +138,8 @@ class QueryPlan:
         must_differ = _must_differ(count, self.conditions) if is_injective else [frozenset[int]()] * count
         self._spanning = spanning
         grouped = _grouped_by(pattern.grouping)
-        self.search_plan = SearchPlan(edges, must_differ, bounds, [], is_injective, grouped, hints.order)
+        lookups = lookups_in(spanning, pattern.edges, self.assembler)
+        self.search_plan = SearchPlan(edges, must_differ, bounds, [], is_injective, grouped, hints.order, lookups)
         self.search_plan = self.search_plan_with([])
 
     def search_plan_with(self, further: Sequence[Expression]) -> SearchPlan:

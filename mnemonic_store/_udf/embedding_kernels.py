@@ -25,13 +25,12 @@ from mnemonic_engine.search.candidates import (
     CANDIDATES,
     COUNT,
     NO_SET,
-    half_edge_towards,
     may_take,
     narrow,
     size_towards,
 )
 from mnemonic_engine.search.count_leaves import is_taken
-from mnemonic_engine.search.count_time_orders import entry_words
+from mnemonic_engine.search.hub_lists import half_edge_towards
 from mnemonic_engine.search.parallel_edges import (
     all_hold,
     bound_times,
@@ -40,7 +39,7 @@ from mnemonic_engine.search.parallel_edges import (
     decidable,
     edges_between_ends,
 )
-from mnemonic_engine.search.plans import DST, EDGE_WORDS, PLACE, SRC
+from mnemonic_engine.search.plans import DST, EDGE_WORDS, PLACE, SRC, entry_words
 from mnemonic_engine.search.seeds import next_seed_position, place_seed, position_row
 from mnemonic_engine.search.state import Level, Search
 from mnemonic_engine.search.visibility import count_visible, is_visible, view_for

@@ -8,13 +8,15 @@ import pytest
 
 from mnemonic_engine.index import cursor, deletions, excerpts, full_scan, memory_tier, pair_join, sections
 from mnemonic_engine.primitives import buffer, growing
-from mnemonic_engine.search import seed_filter, seed_lists, workers
+from mnemonic_engine.search import seed_filter, seed_lists, state, workers
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
 from mnemonic_store._graph import budget, index, pinned_lists
 from mnemonic_store._storage import blocks, column_tables, log, overflow, runs
 from mnemonic_store._storage.paged import name_index, table
 from mnemonic_store._write import maintenance
 from support.random_cases import Open, draw_case
+from support.random_clauses import ClauseDrawer
+from support.random_patterns import ATTRIBUTES, apply
 from support.referee import Referee
 from support.timed_cases import draw_timed_case
 
@@ -186,6 +188,36 @@ def test_screen_drops_seeds_but_no_match(monkeypatch, tmp_path):
         tally += Referee(draw_timed_case(seed), tmp_path / str(seed)).play()
     assert min(tally["added"], tally["expired"], tally["deleted"]) > 0
     assert len(+dropped) == 2
+
+
+class Joining(ClauseDrawer):
+    """Most of its patterns compare values of different edges or vertices."""
+
+    def conditions(self):
+        joins = []
+        for _ in range(self.pick(0, 1, 1, 2) if self.edges else 0):
+            field = self.attribute(*ATTRIBUTES)
+            other = field._replace(variable=self.pick(*(self.edges if field.variable in self.edges else self.vertices)))
+            if field.name in ("port", "size", "score", "rank") and self.chance(0.4):
+                other = self.number(1)
+            joins.append(apply(self.pick("=", "=", *["<", "<=", ">", ">="] * (field.name != "ok")), field, other))
+            if field.name in ("port", "score", "rank") and self.chance(0.5):
+                shifted = apply(self.pick(*"+-*%"), field, self.pick(2, -3))
+                joins.append(apply(self.pick("<", ">="), shifted, other))
+        return joins + (self.time_order() if self.edges else [])
+
+
+def test_indexes_of_hubs_hide_no_match(monkeypatch, tmp_path):
+    monkeypatch.setattr(state, "HUB", 0)
+    made, close = Counter(), workers.Workers.close
+    monkeypatch.setattr(workers.Workers, "close", lambda self: (made.update(self.statistics()), close(self)))
+    for seed in range(4 * CASES):
+        with monkeypatch.context() as patch:
+            if seed % 2:
+                sorting_afresh(Rig(patch))
+            case = draw_timed_case(seed) if seed % 5 == 0 else draw_case(3000 + seed, Joining)
+            Referee(case, tmp_path / str(seed)).play()
+    assert min(made[f"indexes_{kind}"] for kind in ("by_value", "by_time", "of_viable_edges")) > 50
 
 
 @pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, all_pinned, seeds_lists_read_together])

@@ -5,7 +5,7 @@ its vertex can take. The order is chosen for each seed from the sizes that it me
 """
 
 from mnemonic_engine.index.cursor import has_failed
-from mnemonic_engine.native.intrinsics import lowest_bit
+from mnemonic_engine.native.intrinsics import bit_count, lowest_bit
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.saturating import TOO_MANY, times
@@ -13,7 +13,9 @@ from mnemonic_engine.primitives.sorting import copy_words
 
 from .candidates import ALL, CANDIDATES, COUNT, NO_SET, expected_count, keep_above, narrow, open_edges, size_towards
 from .count_components import component_to_count, emit
+from .count_hub_leaves import count_hub_leaves
 from .count_leaves import UNCOUNTABLE, count_leaves, is_taken
+from .hub_lists import note_tried
 from .last_vertex import begin_listing, go_on_listing
 from .parallel_edges import all_hold, close_edge, decidable, edges_between_ends, go_on_picking
 from .plans import DST, EDGE_WORDS, FREE_EDGES, FREE_VERTICES, PLACE, SRC, WEIGHT
@@ -24,7 +26,6 @@ from .visibility import count_visible, view_for
 DONE, PAUSED = range(2)
 # Which unbound vertex goes first: one that leads on to others, then one that only ends the match, then one to count.
 _LEADS_ON, _ENDS, _IS_COUNTABLE, _NONE_LEFT = range(4)
-_SHORT_LIST = 128  # is read at once, to find a dead end early
 _STEP_COST, _FRAME_COST = 8, 64
 
 
@@ -59,8 +60,8 @@ def _constrain(search: Search, level: Level, fresh: int) -> bool:
         if search.sizes[edge] == 0:
             return False
     beside &= ~level.bound
-    while beside:
-        if not narrow(search, level, lowest_bit(beside), _SHORT_LIST):
+    while beside:  # short lists are read at once, to find a dead end early
+        if not narrow(search, level, lowest_bit(beside), search.hub):
             return False
         beside &= beside - 1
     return True
@@ -86,6 +87,11 @@ def _choose(search: Search, level: Level, unbound: int) -> tuple[int, int]:
 @routine
 def _open(search: Search, level: Level) -> bool:
     """Completes the match, or picks the next vertex to bind. Returns True if there are candidates to try."""
+    leaves = level.unbound & search.free_vertices & search.plan.leaves
+    if leaves:
+        count_hub_leaves(search, level, leaves)
+        if level.weight == 0:
+            return False
     unbound = level.unbound
     vertex, rank = _choose(search, level, unbound)
     if rank == _NONE_LEFT:
@@ -119,6 +125,9 @@ def _open(search: Search, level: Level) -> bool:
             return False
     level.vertex, level.next, level.stack_used = vertex, level.sets[vertex] + CANDIDATES, search.stack.used
     level.end = level.next + 2 * words(search.stack)[level.sets[vertex] + COUNT]
+    applied = search.plan.edges_at[vertex] & level.applied
+    if rank == _LEADS_ON and bit_count(applied) == 1 and search.sizes[lowest_bit(applied)] > search.hub:
+        note_tried(search, lowest_bit(applied), vertex, (level.end - level.next) >> 1)
     level.symmetric = symmetric = search.plan.symmetric[vertex] & unbound if search.is_counting else 0
     while symmetric:
         if level.sets[lowest_bit(symmetric)] == NO_SET:

@@ -5,7 +5,7 @@ with the smallest set. A set is always a superset of what can match: a list that
 edge is then checked pair by pair. A candidate's weight multiplies its parallel edges over the free edges applied.
 """
 
-from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering, list_size
+from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, is_worth_gathering, list_size
 from mnemonic_engine.index.tiers import ANY, TALLIES, scan_half_edge
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
@@ -14,7 +14,7 @@ from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.saturating import plus, times
 from mnemonic_engine.primitives.sorting import first_at_least
 
-from .plans import DST, DST_HALF, EDGE_WORDS, SRC, SRC_HALF
+from .hub_lists import half_edge_towards, shortened_list
 from .state import MARKS, Level, Search
 from .visibility import View, count_visible, is_visible, view_for
 
@@ -22,15 +22,6 @@ NO_SET = -1
 COUNT, TOTAL_WEIGHT, SERIAL, CANDIDATES = range(4)  # a set: these words, then a vertex and a weight for each, in order
 ALL = 1 << 62
 _LOPSIDED = 16
-
-
-@inline
-def half_edge_towards(search: Search, edge: int, vertex: int) -> tuple[int, int]:
-    """The half-edge and the bound vertex from which `edge` leads to the pattern vertex `vertex`."""
-    ends = search.plan.edges[edge * EDGE_WORDS :]
-    if ends[DST] == vertex:
-        return ends[SRC_HALF], search.binding[ends[SRC]]
-    return ends[DST_HALF], search.binding[ends[DST]]
 
 
 @inline
@@ -221,7 +212,7 @@ def narrow(search: Search, level: Level, vertex: int, affordable: int) -> bool:
         if level.sets[vertex] == NO_SET and search.sizes[edge] > cursor.longest:
             has_room = _from_tallies(search, level, vertex, half_edge, anchor)
         else:
-            has_room = _apply(search, level, vertex, edge, gather(cursor, half_edge, anchor, ANY))
+            has_room = _apply(search, level, vertex, edge, shortened_list(search, level, edge, vertex))
         if not has_room or words(search.stack)[level.sets[vertex] + COUNT] == 0:
             return False
     return True

@@ -7,22 +7,16 @@ tried one by one.
 """
 
 from mnemonic_engine.index.records import TIME
-from mnemonic_engine.index.tiers import HALF_EDGE_WORDS, INCLUDED, INCLUDED_WORDS
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.saturating import TOO_MANY, plus, times
 
 from .count_leaves import UNCOUNTABLE
-from .plans import EDGE_WORDS, SRC_HALF, Plan
+from .plans import entry_words
 from .state import Search
 
 _NO_EDGE = -1
-
-
-@inline
-def entry_words(plan: Plan, edge: int) -> int:
-    return INCLUDED + plan.half_edges[plan.edges[edge * EDGE_WORDS + SRC_HALF] * HALF_EDGE_WORDS + INCLUDED_WORDS]
 
 
 @inline

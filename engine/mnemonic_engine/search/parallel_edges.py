@@ -15,8 +15,22 @@ from mnemonic_engine.primitives.saturating import plus, times
 from mnemonic_engine.primitives.sorting import copy_words
 
 from .count_leaves import UNCOUNTABLE
-from .count_time_orders import count_in_time_order, entry_words
-from .plans import CONDITION_WORDS, DST, DST_HALF, EDGE_WORDS, NEEDS_EDGES, NEEDS_VERTICES, SRC, SRC_HALF, START, Plan
+from .count_time_orders import count_in_time_order
+from .hub_lists import look_up
+from .list_indexes import first_entry, list_words
+from .plans import (
+    CONDITION_WORDS,
+    DST,
+    DST_HALF,
+    EDGE_WORDS,
+    NEEDS_EDGES,
+    NEEDS_VERTICES,
+    SRC,
+    SRC_HALF,
+    START,
+    Plan,
+    entry_words,
+)
 from .state import EVENT_COLUMN, VERTEX_COLUMNS, Level, Search
 from .visibility import count_visible, cut_to_times, is_visible, view_for
 
@@ -52,6 +66,13 @@ def close_edge(search: Search, level: Level, edge: int) -> bool:
         return level.weight != 0
 
     width = edges[ENTRY_WORDS]
+    if search.plan.lookup_count and end - start > search.hub * width:
+        dst = search.plan.edges[edge * EDGE_WORDS + DST]
+        if look_up(search, level, edge, dst, search.binding[dst]):
+            edges = words(search.selection)
+            start, end = first_entry(edges), list_words(edges)
+        else:
+            edges, start, end = edges_between_ends(search, edge)
     if end - start > width:
         first, last = cut_to_times(edges[start:], width, (end - start) // width, view[0], view[1])
         start, end = start + first * width, start + last * width

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mnemonic_engine.index.records import LATEST
-from mnemonic_engine.index.tiers import NO_FILTER, half_edge_table
+from mnemonic_engine.index.tiers import HALF_EDGE_WORDS, INCLUDED, INCLUDED_WORDS, NO_FILTER, half_edge_table
+from mnemonic_engine.native.jit import inline
 from mnemonic_engine.native.structs import Longs, Struct
 
 from .symmetry import orbits, symmetric
@@ -17,6 +18,9 @@ UNBOUNDED = LATEST
 SRC, DST, SRC_HALF, DST_HALF, EDGE_WORDS = range(5)  # a pattern edge
 START, NEEDS_EDGES, NEEDS_VERTICES, CONDITION_WORDS = range(4)  # a condition that spans edges
 MOST_CONDITIONS = 62
+BOUND_START = START  # a lookup begins like a condition; see `Lookup`
+LOOKUP_EDGE, LOOKUP_VERTEX, VALUE_START, OUTCOMES, SHARING, LOOKUP_WORDS = range(CONDITION_WORDS, CONDITION_WORDS + 6)
+MOST_SHARING = 3
 # A seed position: one way for a seed to take part in a match.
 (
     PLACE,  # the pattern edge that it fills
@@ -45,6 +49,17 @@ class Condition(NamedTuple):
     vertices: frozenset[int]
 
 
+class Lookup(NamedTuple):
+    """A condition that compares a value of one edge and one of its ends with something that needs neither."""
+
+    bound: Condition  # works that other side out
+    edge: int
+    vertex: int
+    value_start: int  # in the program
+    outcomes: int  # of comparing the value with the bound, for which the condition holds
+    sharing: int  # how many lookups from this one on share an index; 0 if it is not the first of them
+
+
 class Grouped(NamedTuple):
     """What a grouping reads of a match. Matches that agree in that are reported as one, with their number."""
 
@@ -66,6 +81,9 @@ class Plan(Struct):
     time_bounds: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
     conditions: Longs
     condition_count: int
+    lookups: Longs
+    lookup_count: int
+    leaves: int  # the vertices that have one edge
     turns: Longs  # by vertex: of those beside the bound ones, one with the lowest is bound next
     is_grouped: int
     grouped_edges: int
@@ -73,9 +91,18 @@ class Plan(Struct):
     is_collapsed: int  # parallel edges count as one
 
 
+@inline
+def entry_words(plan: Plan, edge: int) -> int:
+    return INCLUDED + plan.half_edges[plan.edges[edge * EDGE_WORDS + SRC_HALF] * HALF_EDGE_WORDS + INCLUDED_WORDS]
+
+
 def mask_of(numbers: Iterable[int]) -> int:
     mask = sum(1 << number for number in set(numbers))
     return mask - (1 << 64) if mask >> 63 else mask
+
+
+def _words_of(condition: Condition) -> tuple[int, int, int]:
+    return condition.start, mask_of(condition.edges), mask_of(condition.vertices)
 
 
 def close_bounds(bounds: Longs) -> Longs | None:
@@ -99,6 +126,7 @@ class SearchPlan:
     is_injective: bool
     grouped: Grouped | None = None
     order: Sequence[int] = ()  # pattern vertices to bind first, in this order, where the pattern's shape allows
+    lookups: Sequence[Lookup] = ()
 
     @cached_property
     def reach(self) -> int:
@@ -126,8 +154,11 @@ class SearchPlan:
             symmetric=np.array([mask_of(alike) for alike in self._symmetric()], np.int64),
             is_timed=self._is_timed,
             time_bounds=np.ascontiguousarray(self.time_bounds),
-            conditions=np.array([(start, mask_of(e), mask_of(v)) for start, e, v in self.conditions], np.int64),
+            conditions=np.array([_words_of(condition) for condition in self.conditions], np.int64),
             condition_count=len(self.conditions),
+            lookups=np.array([(*_words_of(bound), *rest) for bound, *rest in self.lookups], np.int64),
+            lookup_count=len(self.lookups),
+            leaves=mask_of(vertex for vertex, edges in enumerate(touching) if len(edges) == 1),
             turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.must_differ))], np.int64),
             is_grouped=grouped is not None,
             grouped_edges=mask_of(grouped.edges if grouped else ()),

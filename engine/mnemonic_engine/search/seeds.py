@@ -9,9 +9,19 @@ from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.buffer import reserve, words
 
 from .candidates import may_take
-from .count_time_orders import entry_words
 from .parallel_edges import bound_times
-from .plans import DST, EDGE_WORDS, END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, SEED_POSITION_WORDS, SRC, STRICT_EDGES
+from .plans import (
+    DST,
+    EDGE_WORDS,
+    END_MEMBER,
+    FIRST_MEMBER,
+    IS_REVERSED,
+    PLACE,
+    SEED_POSITION_WORDS,
+    SRC,
+    STRICT_EDGES,
+    entry_words,
+)
 from .state import Search
 from .visibility import look_from
 

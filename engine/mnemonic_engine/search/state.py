@@ -17,6 +17,8 @@ from .plans import Plan
 
 MOST_EDGES, MOST_VERTICES, MOST_LEAVES = 64, 32, 12
 MARKS = 1 << 13
+HUB = 128  # a list of no more entries is read at once. With 0, every list is indexed at its first use
+INDEX_CELLS, INDEX_CELL_WORDS = 1 << 11, 8
 NO_SINK = -1
 # What happens to the seeds. LIVE seeds are searched as they stand, for a one-off query.
 ADDED, DELETED, EXPIRED, LIVE = range(4)
@@ -135,6 +137,13 @@ class Search(Struct):
     sets_made: int
     picks: Picks
     scratch: Longs
+    # What is known of hubs' lists; see `list_indexes`.
+    hub: int
+    index_cells: Longs
+    index_epoch: int
+    indexes: Buffer
+    indexes_made: Longs  # by kind
+    selection: Buffer  # a list that a lookup has made
     # Results.
     total: int
     output: Longs  # column after column
@@ -147,7 +156,14 @@ class Search(Struct):
         self.binding, self.scratch = _words(MOST_VERTICES), _words((3 << MOST_LEAVES) + 4 * MOST_LEAVES)
         self.chosen, self.parallel_starts, self.parallel_ends, self.sizes = (_words(MOST_EDGES) for _ in range(4))
         self.marks, self.marked = np.zeros(MOST_VERTICES * MARKS, np.int32), _words(MOST_VERTICES)
+        self.hub, self.index_cells, self.indexes_made = HUB, _words(INDEX_CELLS * INDEX_CELL_WORDS), _words(3)
+        self.drop_indexes()
         self.interpreter = Interpreter(subjects=self.binding, entries=self.stack, chosen=self.chosen)
+
+    def drop_indexes(self) -> None:
+        self.index_epoch += 1
+        if self.index_epoch == 1 or self.indexes.capacity:
+            self.indexes, self.selection = Buffer(limit=self.stack.limit), Buffer(limit=self.stack.limit)
 
 
 def _words(count: int) -> Longs:

@@ -77,6 +77,10 @@ class Workers:
     def statistics(self) -> dict[str, int]:
         return {
             "visited": sum(search.work for search in self._searches),
+            **{
+                f"indexes_{name}": sum(int(search.indexes_made[kind]) for search in self._searches)
+                for kind, name in enumerate(("by_value", "by_time", "of_viable_edges"))
+            },
             "entries_read": sum(search.cursor.scan.visited for search in self._searches),
             "frames_decoded": sum(search.cursor.scan.frames.decoded for search in self._searches),
         }
@@ -146,6 +150,7 @@ class Workers:
         for search in searches:
             search.job = _IDLE
             search.cursor.forget()
+            search.drop_indexes()
         self._idle += reversed(searches)  # each keeps its turn, and so its frames
 
 
@@ -175,7 +180,7 @@ def _renew_output(search: Search, quota: Quota) -> None:
 
 def collect(search: Search, quota: Quota) -> Iterator[Found]:
     search.cursor.raise_failure()
-    raise_if_refused(search.stack)
+    raise_if_refused(search.stack, search.indexes, search.selection)
     if search.total == TOO_MANY:
         raise OverflowError
     if search.total:

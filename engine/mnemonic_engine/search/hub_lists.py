@@ -1,0 +1,252 @@
+"""Shortens a hub's list before the search goes through it. What is left is a superset of what can match.
+
+A condition between the list's edge and what is bound already is a range of the list's entries, once they are sorted by
+its value. Other values of the same fields mostly rise with that one, so their running bounds cut the range further.
+And where the pattern goes on beyond the list, only the entries that can be continued in time are kept.
+"""
+
+from mnemonic_engine.expressions.programs import evaluate
+from mnemonic_engine.expressions.values import (
+    EQUAL,
+    GREATER,
+    LESS,
+    MISSING,
+    TAG_BITS,
+    as_float,
+    is_number,
+    is_text,
+)
+from mnemonic_engine.index.cursor import ENTRY_WORDS, IS_ORDERLY, NEIGHBOUR_COUNT, NEIGHBOURS, gather, list_size
+from mnemonic_engine.index.records import EARLIEST, LATEST, LOW_HALF, TIME
+from mnemonic_engine.index.tiers import ANY
+from mnemonic_engine.native.intrinsics import bits_of_float, bytes_at, lowest_bit
+from mnemonic_engine.native.jit import inline, routine
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.buffer import reserve, words
+from mnemonic_engine.primitives.packing import mix
+from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, first_at_least, sort_pairs
+
+from .list_indexes import BY_VALUE, OFFSET, UNMADE, USELESS, VIABLE, begin_index, entry_count, index_cell, list_words
+from .plans import (
+    BOUND_START,
+    DST,
+    DST_HALF,
+    EDGE_WORDS,
+    LOOKUP_EDGE,
+    LOOKUP_VERTEX,
+    LOOKUP_WORDS,
+    NEEDS_EDGES,
+    NEEDS_VERTICES,
+    OUTCOMES,
+    SHARING,
+    SRC,
+    SRC_HALF,
+    VALUE_START,
+    entry_words,
+)
+from .state import Level, Search
+
+_USES_BEFORE_SORTING, _USES_BEFORE_LOOKING_AHEAD = 2, 4
+_READ_AHEAD = 32  # entries of a neighbour's lists, for each word of the entries that lead to it
+_EXACT = 2.0**32  # smaller numbers and times are equal if their floats are
+_NO_KEY = 1 << 62  # beyond all keys
+# After a list's copy come the number of entries that are sorted, and then columns: the entries' places, and for each
+# of the index's lookups the highest key so far and the lowest from here on.
+_SORTED, _COLUMNS = range(2)
+
+
+@inline
+def half_edge_towards(search: Search, edge: int, vertex: int) -> tuple[int, int]:
+    """The half-edge and the bound vertex from which `edge` leads to the pattern vertex `vertex`."""
+    ends = search.plan.edges[edge * EDGE_WORDS :]
+    if ends[DST] == vertex:
+        return ends[SRC_HALF], search.binding[ends[SRC]]
+    return ends[DST_HALF], search.binding[ends[DST]]
+
+
+@routine
+def _key(word: int, tag: int) -> int:
+    """Equal values have one key, and the keys of numbers keep their order. An even key stands for one float alone."""
+    if is_number(tag):
+        bits = bits_of_float(abs(as_float(word, tag)))
+        key = bits >> 1 | bits & 1  # sorting needs room for the difference of two keys
+        return key if word >= 0 else -key
+    if is_text(tag):
+        text, word = bytes_at(word), 0
+        for place in range(tag >> TAG_BITS):
+            word = mix(word, text[place])
+    return word >> 1
+
+
+@routine
+def _write_list(edges: Longs, places: Longs, count: int, made: Longs) -> None:
+    """A list of some entries of another. A place is its neighbour's position and its offset; they come in pairs."""
+    neighbours, width = min(count, 1), edges[ENTRY_WORDS]
+    for index in range(1, count):
+        neighbours += places[2 * index] >> 32 != places[2 * index - 2] >> 32
+    starts, end, group = made[NEIGHBOURS + neighbours :], NEIGHBOURS + 2 * neighbours + 1, 0
+    for index in range(count):
+        if index == 0 or places[2 * index] >> 32 != places[2 * index - 2] >> 32:
+            made[NEIGHBOURS + group], starts[group] = edges[NEIGHBOURS + (places[2 * index] >> 32)], end
+            group += 1
+        copy_words(made[end:], edges[places[2 * index] & LOW_HALF :], width)
+        end += width
+    starts[neighbours], made[NEIGHBOUR_COUNT] = end, neighbours
+    made[ENTRY_WORDS], made[IS_ORDERLY] = width, edges[IS_ORDERLY]
+
+
+@routine
+def _key_at(search: Search, lookup: Longs, edges: Longs, place: int) -> int:
+    search.binding[lookup[LOOKUP_VERTEX]] = edges[NEIGHBOURS + (place >> 32)]
+    search.chosen[lookup[LOOKUP_EDGE]] = search.stack.used
+    copy_words(words(search.stack)[search.stack.used :], edges[place & LOW_HALF :], edges[ENTRY_WORDS])
+    word, tag = evaluate(search.interpreter, lookup[VALUE_START])
+    return _NO_KEY if tag == MISSING else _key(word, tag)
+
+
+@routine
+def _sort_by_value(search: Search, cell: Longs, lookups: Longs) -> None:
+    edges = words(search.indexes)[cell[OFFSET] :]
+    starts, index, count = edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :], edges[list_words(edges) :], 0
+    places, pairs = index[_COLUMNS:], index[_COLUMNS + entry_count(edges) :]
+    for position in range(edges[NEIGHBOUR_COUNT]):
+        for offset in range(starts[position], starts[position + 1], edges[ENTRY_WORDS]):
+            pairs[2 * count + 1] = position << 32 | offset
+            pairs[2 * count] = _key_at(search, lookups, edges, pairs[2 * count + 1])
+            count += pairs[2 * count] != _NO_KEY
+    sort_pairs(pairs, count, pairs[2 * count :])
+    for row in range(count):
+        places[row] = pairs[2 * row + 1]
+    for number in range(lookups[SHARING]):
+        highest, lowest, bound = places[(2 * number + 1) * count :], places[(2 * number + 2) * count :], -_NO_KEY
+        for row in range(count):
+            lowest[row] = _key_at(search, lookups[number * LOOKUP_WORDS :], edges, places[row])
+            highest[row] = bound = bound if lowest[row] == _NO_KEY else max(bound, lowest[row])
+        for row in range(count - 2, -1, -1):
+            lowest[row] = min(lowest[row], lowest[row + 1])
+    index[_SORTED] = count
+    search.indexes.used += list_words(edges) + _COLUMNS + (2 * lookups[SHARING] + 1) * count
+
+
+@inline
+def _cut(search: Search, lookup: Longs, highest: Longs, lowest: Longs, first: int, last: int) -> tuple[int, int]:
+    """Narrows a range of the sorted entries to those for which the lookup's condition may hold."""
+    word, tag = evaluate(search.interpreter, lookup[BOUND_START])
+    outcomes, key = lookup[OUTCOMES], _key(word, tag)
+    if tag == MISSING:
+        return first, first
+    if outcomes != EQUAL and not is_number(tag):
+        return first, last
+    skips_equal = not (outcomes & EQUAL or key & 1) and abs(as_float(word, tag)) < _EXACT
+    if not outcomes & LESS:
+        first = first_at_least(highest, 1, first, last, key + skips_equal)
+    if not outcomes & GREATER:
+        last = first_at_least(lowest, 1, first, last, key + 1 - skips_equal)
+    return first, last
+
+
+@inline
+def _is_due(level: Level, lookup: Longs) -> bool:
+    return not (lookup[NEEDS_EDGES] & ~level.single or lookup[NEEDS_VERTICES] & ~level.bound)
+
+
+@routine
+def look_up(search: Search, level: Level, edge: int, vertex: int, neighbour: int) -> bool:
+    """Puts the entries that the conditions leave of a list into `search.selection`, if they are at most half."""
+    plan, selection = search.plan, search.selection
+    half_edge, anchor = half_edge_towards(search, edge, vertex)
+    for number in range(plan.lookup_count):
+        lookups, is_due = plan.lookups[number * LOOKUP_WORDS :], False
+        if lookups[LOOKUP_EDGE] == edge and lookups[LOOKUP_VERTEX] == vertex:
+            for other in range(lookups[SHARING]):
+                is_due |= _is_due(level, lookups[other * LOOKUP_WORDS :])
+        if not (is_due and reserve(search.stack, entry_words(plan, edge))):
+            continue
+        cell = index_cell(search, BY_VALUE, number, anchor, neighbour)
+        if begin_index(search, cell, half_edge, 1, _USES_BEFORE_SORTING):
+            _sort_by_value(search, cell, lookups)
+        if cell[OFFSET] < 0:
+            continue
+        edges = words(search.indexes)[cell[OFFSET] :]
+        columns, rows = edges[list_words(edges) + _COLUMNS :], edges[list_words(edges) + _SORTED]
+        first, last = 0, rows
+        for other in range(lookups[SHARING]):
+            lookup, highest = lookups[other * LOOKUP_WORDS :], columns[(2 * other + 1) * rows :]
+            if _is_due(level, lookup):
+                first, last = _cut(search, lookup, highest, highest[rows:], first, last)
+        count = last - first
+        size = NEIGHBOURS + 1 + count * (2 + edges[ENTRY_WORDS])
+        if 2 * count <= entry_count(edges) and reserve(selection, size + 4 * count + HISTOGRAM_WORDS):
+            places = words(selection)[size:]
+            for row in range(count):
+                places[2 * row] = columns[first + row]
+            sort_pairs(places, count, places[2 * count :])
+            _write_list(edges, places, count, words(selection))
+            search.work += count
+            return True
+    return False
+
+
+@inline
+def _times_to_go_on(search: Search, edge: int, vertex: int, anchor: int, neighbour: int, most: int) -> tuple[int, int]:
+    """The times that `edge` may have if it leads to `neighbour`, by the lists there of at most `most` entries."""
+    plan, earliest, latest = search.plan, EARLIEST, LATEST
+    others, near = plan.edges_at[vertex] ^ 1 << edge, plan.edges[edge * EDGE_WORDS + SRC]
+    near = plan.edges[edge * EDGE_WORDS + DST] if near == vertex else near
+    while others and earliest <= latest:
+        other = lowest_bit(others)
+        others ^= 1 << other
+        ends = plan.edges[other * EDGE_WORDS :]
+        half_edge, far = (ends[SRC_HALF], ends[DST]) if ends[SRC] == vertex else (ends[DST_HALF], ends[SRC])
+        if list_size(search.cursor, half_edge, neighbour) > most:
+            continue
+        further, first, last = gather(search.cursor, half_edge, neighbour, ANY), LATEST, EARLIEST
+        starts = further[NEIGHBOURS + further[NEIGHBOUR_COUNT] :]
+        for position in range(further[NEIGHBOUR_COUNT]):
+            if further[NEIGHBOURS + position] != anchor or not plan.must_differ[far] >> near & 1:
+                first = min(first, further[starts[position] + TIME])
+                last = max(last, further[starts[position + 1] - further[ENTRY_WORDS] + TIME])
+        if first > last:
+            return LATEST, EARLIEST
+        earliest = max(earliest, first - plan.time_bounds[edge * plan.edge_count + other])
+        latest = min(latest, last + plan.time_bounds[other * plan.edge_count + edge])
+    return earliest, latest
+
+
+@routine
+def note_tried(search: Search, edge: int, vertex: int, candidates: int) -> None:
+    """The search is about to try so many neighbours from a list. After enough of that, it looks ahead once for all."""
+    half_edge, anchor = half_edge_towards(search, edge, vertex)
+    cell = index_cell(search, VIABLE, edge * 32 + vertex, anchor, ANY)
+    neighbours = gather(search.cursor, half_edge, anchor, ANY)[NEIGHBOUR_COUNT] if cell[OFFSET] == UNMADE else 0
+    if not begin_index(search, cell, half_edge, candidates, _USES_BEFORE_LOOKING_AHEAD * neighbours):
+        return
+    edges = words(search.indexes)[cell[OFFSET] :]
+    made, starts, count = edges[list_words(edges) :], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :], 0
+    places = made[list_words(edges) :]
+    for position in range(edges[NEIGHBOUR_COUNT]):
+        most = min(_READ_AHEAD * (starts[position + 1] - starts[position]), search.cursor.longest)
+        earliest, latest = _times_to_go_on(search, edge, vertex, anchor, edges[NEIGHBOURS + position], most)
+        for offset in range(starts[position], starts[position + 1], edges[ENTRY_WORDS]):
+            places[2 * count] = position << 32 | offset
+            count += earliest <= edges[offset + TIME] <= latest
+    _write_list(edges, places, count, made)
+    if 4 * list_words(made) > 3 * list_words(edges):
+        cell[OFFSET] = USELESS
+    else:
+        search.indexes.used += list_words(made)
+        copy_words(edges, made, list_words(made))
+
+
+@routine
+def shortened_list(search: Search, level: Level, edge: int, vertex: int) -> Longs:
+    """The list that leads along `edge` to the unbound `vertex`. It is valid until the next one is asked for."""
+    half_edge, anchor = half_edge_towards(search, edge, vertex)
+    if search.sizes[edge] > search.hub:
+        if search.plan.lookup_count and look_up(search, level, edge, vertex, ANY):
+            return words(search.selection)
+        if search.plan.edges_at[vertex] != 1 << edge:
+            offset = index_cell(search, VIABLE, edge * 32 + vertex, anchor, ANY)[OFFSET]
+            if offset >= 0:
+                return words(search.indexes)[offset:]
+    return gather(search.cursor, half_edge, anchor, ANY)
