@@ -6,6 +6,7 @@ what could have called it. A cache that cannot be written, as in a container's i
 """
 
 import contextlib
+import fcntl
 import hashlib
 import os
 import re
@@ -13,7 +14,7 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -64,6 +65,19 @@ def folder_for(sources: Iterable[Path], wanted: str) -> Path:
 def code_files(function: Any) -> str:
     """A pattern for the files in which numba keeps a kernel's machine code."""
     return f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}-*.nbc"
+
+
+@contextlib.contextmanager
+def compiling_alone(function: Any) -> Iterator[None]:
+    """Of the processes that need a kernel at the same time, one compiles it and the others wait for that."""
+    folder = folder_for([Path(function.__code__.co_filename)], code_files(function))
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        if not any(folder.glob(code_files(function))):
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(handle)
 
 
 def remove_unused() -> None:

@@ -14,7 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from .callbacks import FAILURES, raise_failure
-from .code_cache import Locator
+from .code_cache import Locator, compiling_alone
 from .structs import Struct, array_address, native_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -70,7 +70,7 @@ def kernel(function: Function) -> Function:
 
     @cache
     def load() -> Any:
-        with _loading:
+        with _loading, compiling_alone(function):
             usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, _LOCATOR
             try:
                 compiled = numba.cfunc(_signature(function), cache=True, **_OPTIONS)(function)
