@@ -17,7 +17,7 @@ from support.random_patterns import (
     PatternDrawer,
     World,
 )
-from support.random_rules import RuleDrawer
+from support.random_rules import CHANGING_PARAMETERS, ParameterDrawer, RuleDrawer
 
 TEXT_NAMES = ["7", "007", "ann", "Ann", "10", "anna", "é", "9", "bob", "b b", "-1", "z"]
 INTEGER_NAMES = [7, 0, 10, 9, -1, 2**40, 71, 3, 100, 5, 17, 1]
@@ -37,6 +37,15 @@ class Open(NamedTuple):
 
 class Declare(NamedTuple):
     vertices: list[dict]
+
+
+class Update(NamedTuple):
+    vertices: list[dict]  # all with the same columns
+
+
+class SetParams(NamedTuple):
+    name: str
+    params: dict
 
 
 class Ingest(NamedTuple):
@@ -114,6 +123,12 @@ def draw_case(seed, patterns=None):
     return case._replace(steps=list(drawer.with_upkeep(case.steps)))
 
 
+def draw_changing_case(seed):
+    drawer = ChangingCaseDrawer(random.Random(seed), ParameterDrawer)
+    case = drawer.case()
+    return case._replace(steps=list(drawer.with_upkeep(case.steps)))
+
+
 class CaseDrawer(Drawer):
     def __init__(self, rng, patterns):
         super().__init__(rng)
@@ -150,6 +165,7 @@ class CaseDrawer(Drawer):
         kinds = [self.ingest] * 9 + [self.watch, self.search] * 2
         kinds += [self.open, self.declare, self.advance, self.unwatch, self.list_edges, Check]
         kinds += [self.delete] * 3 * bool(self.deletions)
+        kinds += self.further_kinds()
         steps.append(self.ingest())
         while self.graph.events < self.length:
             steps.append(self.pick(*kinds)())
@@ -157,6 +173,9 @@ class CaseDrawer(Drawer):
         if self.window is not None:
             steps.append(Advance(self.now() + self.window + self.world.tick))
         return Case(self.window, self.times == "dates", [step for step in steps if step is not None])
+
+    def further_kinds(self):
+        return []
 
     def with_upkeep(self, steps):
         for step in steps:
@@ -293,3 +312,37 @@ class CaseDrawer(Drawer):
     def list_edges(self):
         since, until = (self.pick(None, self.now() - self.ticks(*ago)) for ago in ((3, 8), (0, 2)))
         return ListEdges(self.pick(None, *self.world.names[:3]), since, until)
+
+
+class ChangingCaseDrawer(CaseDrawer):
+    """Vertices and parameters change under the standing queries."""
+
+    last_update = None
+
+    def further_kinds(self):
+        return [self.update] * 4 + [self.set_params] * 3
+
+    def update(self):
+        if self.last_update and self.chance(0.1):
+            return self.last_update  # which changes nothing
+        columns = self.some(self.vertex(None).keys() & {"label"}, 0.5) + self.some(self.world.vertex_attributes, 0.6)
+        vertices = []
+        for name in self.rng.sample(self.world.names, self.pick(1, 1, 2)):
+            drawn = self.vertex(name)
+            self.undeclared.pop(name, None)
+            # A store may have forgotten a label that came with edges. The revision is a change in any case.
+            vertices.append(
+                {"name": name, "revision": self.rng.randrange(10**9)} | {key: drawn[key] for key in columns}
+            )
+        self.last_update = Update(vertices)
+        return self.last_update
+
+    def set_params(self):
+        names = [name for name, watch in self.watched.items() if watch.params.keys() & CHANGING_PARAMETERS]
+        if not names:
+            return None
+        watch = self.watched[self.pick(*names)]
+        changing = sorted(watch.params.keys() & CHANGING_PARAMETERS)
+        params = {name: self.patterns.value_of(name) for name in self.some(changing, 0.7) or changing}
+        self.watched[watch.name] = watch._replace(params=watch.params | params)
+        return SetParams(watch.name, params)

@@ -3,18 +3,19 @@
 from decimal import Decimal
 
 from support.naive_search import Call, Grouping, Pattern, PatternEdge
-from support.naive_values import FUNCTIONS, GROUP, Apply, Every, Field, Subquery
+from support.naive_values import FUNCTIONS, GROUP, PARAMETERS, Apply, Every, Field, Subquery
 from support.random_patterns import COMPARISONS, TEXT_TESTS, PatternDrawer, apply
 
 EXACT = ["count", "count", "sum", "min", "max", "percentileDisc", "collect"]
 ROUNDED = ["avg", "stDev", "stDevP", "percentileCont"]
 ROUGH = "about"  # begins the name of a value that is right only up to rounding
+CHANGING_PARAMETERS = {"names", "ports", "least"}
 
 
 class RuleDrawer(PatternDrawer):
     """`window` is the store's."""
 
-    window = None
+    window, share_with_conditions = None, 0.4
 
     def draw(self, semantics):
         self.params, self.share_of_params, self.semantics = {}, self.pick(0, 0, 0.3), semantics
@@ -25,7 +26,7 @@ class RuleDrawer(PatternDrawer):
         self.draw_spans()
 
         labels = self.labels(self.edges) if self.edges and self.chance(0.4) else {}
-        conditions = self.conditions() if self.edges and self.chance(0.4) else []
+        conditions = self.conditions() if self.edges and self.chance(self.share_with_conditions) else []
         conditions += [self.path_test(edge.name) for edge in edges if edge.lengths]
         conditions += [self.subquery_test() for _ in range(self.pick(0, 0, 1, 1, 1, 2))]
         within = self.duration(1, 3, 6) if edges[1:] and self.chance(0.3) else None
@@ -132,7 +133,8 @@ class RuleDrawer(PatternDrawer):
 
     def grouping(self, clauses):
         numbers = [Field(GROUP, name) for name in self.values if name.startswith("number")]
-        vertices, edges = self.some(self.vertices, 0.55), self.some(self.edges, 0.1)
+        vertices = self.some(self.vertices, 0.55)
+        edges = self.some(self.edges, 0.12) if vertices else []
         keys = {name: Field(GROUP, name) for name in self.some(self.keys, 0.5)}
         has_all_keys = (vertices, edges, list(keys)) == (self.vertices, self.edges, self.keys)
         carried = self.some(self.totals, 0.7) if has_all_keys and (vertices or edges or keys) else []
@@ -248,4 +250,48 @@ class RuleDrawer(PatternDrawer):
                 return f"split({render(text)}, {separator!r})[{place}]"
             case Apply(name, operands) if name == "coalesce" or (name in FUNCTIONS and name[0].islower()):
                 return f"{name}({', '.join(map(render, operands))})"
+        return super().render(expression)
+
+
+class ParameterDrawer(RuleDrawer):
+    """Most of its patterns read what can change: vertices, and parameters that the model knows by name."""
+
+    share_with_conditions = 0.85
+
+    def conditions(self):
+        return [self.condition() for _ in range(self.pick(1, 1, 2))] + self.some(self.time_order(), 0.5)
+
+    def condition(self, depth=2):
+        if not self.vertices or self.chance(0.3):
+            return super().condition(depth)
+        one, other = (Field(self.pick(*self.vertices), "rank") for _ in range(2))
+        test = self.pick(
+            apply("IN", self.name(), Field(PARAMETERS, "names")),
+            apply("IN", self.attribute("port", "rank"), Field(PARAMETERS, "ports")),
+            apply(self.pick(">=", "<"), self.attribute("port", "rank"), Field(PARAMETERS, "least")),
+            apply(self.pick("<", ">=", "="), one, self.pick(other, 1, self.attribute("port"))),
+            apply(":", Field(self.pick(*self.vertices), "label"), self.pick("Comp", "IP")),
+        )
+        return apply("NOT", test) if self.chance(0.25) else test
+
+    def value_tests(self, aggregates):
+        tests = super().value_tests(aggregates)
+        least = Field(PARAMETERS, "least")
+        is_exact = [not test.operands[0].name.startswith(ROUGH) and self.chance(0.3) for test in tests]
+        return [
+            apply(t.operator, t.operands[0], least) if exact else t for t, exact in zip(tests, is_exact, strict=True)
+        ]
+
+    def value_of(self, name):
+        if name == "least":
+            return self.pick(0, 1, 2, 3)
+        return self.some(self.world.names if name == "names" else [22, 80, 0, 1, 2], 0.5)
+
+    def render(self, expression):
+        match expression:
+            case Field(variable, name) if variable == PARAMETERS:
+                self.params.setdefault(name, self.value_of(name))
+                return f"${name}"
+            case Apply("IN", (value, Field() as listed)):
+                return f"({self.render(value)} IN {self.render(listed)})"
         return super().render(expression)

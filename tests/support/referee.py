@@ -12,7 +12,8 @@ import pyarrow as pa
 import pytest
 
 import mnemonic_store as ms
-from support.model import EITHER, Model, OutOfPatience
+from support.model import EITHER, Model, OutOfPatience, Query
+from support.naive_search import Pattern, PatternEdge
 from support.naive_values import fields_in
 from support.random_cases import (
     Advance,
@@ -26,14 +27,17 @@ from support.random_cases import (
     Reset,
     Restore,
     Search,
+    SetParams,
     Unwatch,
+    Update,
     Watch,
 )
 from support.random_patterns import ATTRIBUTES, VERTEX_ATTRIBUTES
 from support.random_rules import ROUGH
 
 PATIENCE = 105_000  # a case with more matches than the model can list in a moment ends early
-NEVER = "the pattern can never match"
+NEVER = "can never match"
+NOTHING = Pattern((PatternEdge("x", "a", "b", True),), (False,), None, {})
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -95,6 +99,22 @@ class Referee:
         self.store.add_vertices(pa.Table.from_pylist(step.vertices))
 
     @take.register
+    def update(self, step: Update):
+        self.model.update(step.vertices)
+        for vertex in step.vertices:
+            self.note_attributes(vertex)
+        self.tally["by updates"] += sum(len(query.changes) for query in self.model.queries.values())
+        self.compare_changes([self.store.update_vertices(pa.Table.from_pylist(step.vertices))])
+
+    @take.register
+    def set_params(self, step: SetParams):
+        if watch := self.watched.get(step.name):
+            self.model.set_params(step.name, step.params)
+            self.watched[step.name] = watch._replace(params=watch.params | step.params)
+            self.tally["by parameters"] += len(self.model.queries[step.name].changes)
+            self.compare_changes([self.store.set_params(step.name, step.params)])
+
+    @take.register
     def ingest(self, step: Ingest):
         for row in step.rows:
             if row.get("op") == "-":
@@ -127,7 +147,7 @@ class Referee:
     @take.register
     def watch(self, step: Watch):
         if self.watched.get(step.name) != step:
-            self.model.watch(step.name, step.pattern, step.semantics, step.backfill)
+            self.model.watch(step.name, step.pattern, step.semantics, step.backfill, step.params)
             self.watched[step.name], self.totals[step.name] = step, Counter()
         options = {name: getattr(step, name) for name in ("semantics", "backfill", "count", "limit", "params")}
         options |= {"report": "added"} if step.report == "added" else {}
@@ -137,6 +157,8 @@ class Referee:
             snapshot = self.store.watch(step.name, step.text, **options)
         except ms.PatternError as error:
             assert NEVER in str(error)
+            if "the pattern " + NEVER not in str(error):  # a subquery's absence would give the model rows
+                self.model.queries[step.name] = Query(NOTHING, step.semantics, {})
             if step.name in self.store.info()["queries"]:
                 self.store.unwatch(step.name)
             del self.watched[step.name], self.totals[step.name]
@@ -158,7 +180,7 @@ class Referee:
     def search(self, step: Search):
         if attributes_in(step.pattern) - self.offered:
             return  # the store would refuse the query, as it may lack an attribute
-        expected = Counter(map(comparable, self.model.search(step.pattern, step.semantics).values()))
+        expected = Counter(map(comparable, self.model.search(step.pattern, step.semantics, step.params).values()))
         self.tally["found"] += expected.total()
         if step.readonly:
             with ms.open(self.path, readonly=True) as reader:
