@@ -1,6 +1,6 @@
-"""Kills the command and damages its store at random, and fails if a change is ever lost, doubled or wrong.
+"""Kills the command, cuts its power and damages its store at random. Fails if a change is lost, doubled or wrong.
 
-python -m bench.soak --kills 1000 --corruptions 1000
+python -m bench.soak --kills 1000 --cuts 1000 --corruptions 1000
 """
 
 import argparse
@@ -18,15 +18,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.soak", description=__doc__.partition("\n")[0])
     parser.add_argument("--kills", type=int, default=1000)
     parser.add_argument("--corruptions", type=int, default=1000)
+    parser.add_argument("--cuts", type=int, default=1000, help="of power, rounded up to whole lives; needs strace")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
 
     os.environ.update(FRUGAL)  # before Arrow and numpy are imported
     from .soak_damage import damage_at_random
     from .soak_kills import kill_at_random
+    from .soak_power import cut_power
 
     faults = 0
-    for name, trial in {"kills": kill_at_random, "corruptions": damage_at_random}.items():
+    for name, trial in {"kills": kill_at_random, "cuts": cut_power, "corruptions": damage_at_random}.items():
         if count := vars(options)[name]:
             with tempfile.TemporaryDirectory(prefix="soak-") as folder, chdir(folder):
                 tally = trial(count, random.Random(options.seed))

@@ -1,4 +1,4 @@
-"""What the soak's two halves share: a stream, its queries, and processes forked from one that has the engine loaded."""
+"""What the soak's parts share: a stream, its queries, and processes forked from one that has the engine loaded."""
 
 import gc
 import os
@@ -10,8 +10,16 @@ from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
+from mnemonic_store._graph.budget import Budget
+from mnemonic_store._storage import btree, overflow
+from mnemonic_store._storage.kv import blobs
+from mnemonic_store._storage.manifest import Settings
+from mnemonic_store._write import writer
 from mnemonic_tools.main import main
 
+from .processes import ROOT
+
+FORMAT_1 = ROOT / "tests" / "storage" / "format_1"  # its clock is at 1099, and its window a minute
 HEADER = "op,src,dst,label,time,port,user,size\n"
 # name: (pattern, semantics)
 QUERIES = {
@@ -48,6 +56,22 @@ def command(line: str) -> int:
             main(line.split())
         except SystemExit as ending:
             return int(ending.code or 0)
+
+
+def commit_often(seconds: float) -> None:
+    """A long run's commits, in a short one."""
+    writer.COMMIT_SECONDS, blobs.FLUSH_BYTES = seconds, 4 * blobs.SEGMENT_BYTES
+
+
+def outgrow_memory() -> None:
+    """A small store then has a large one's structures: tables that are mapped from files, and trees of many pages."""
+    divide = Budget.__init__
+
+    def without_room(budget: Budget, settings: Settings) -> None:
+        divide(budget, settings)
+        budget.tables = 0
+
+    Budget.__init__, overflow.SMALLEST_MAPPED, btree.PAGE_BYTES = without_room, 64, 500
 
 
 def in_fork(work: Callable[[], int]) -> int:

@@ -20,15 +20,13 @@ from pathlib import Path
 from typing import Any
 
 import mnemonic_store as ms
-from mnemonic_store._storage.kv import blobs
 from mnemonic_store._storage.kv.environment import Database
 from mnemonic_store._storage.runs import Run
-from mnemonic_store._write import writer
 
-from .soak_job import HEADER, QUERIES, command, flows, in_fork, report_fault
+from .soak_job import FORMAT_1, HEADER, QUERIES, command, commit_often, flows, in_fork, outgrow_memory, report_fault
 
 ROWS = 400  # that the input grows by between two runs
-RUN = "run store flows.csv --output changes.jsonl --window 90 --stride 20 --threads 2"
+RUN = "run store flows.csv --output changes.jsonl --window 60 --stride 20 --threads 2"
 BUSY = " --memory-window 5 --batch-size 40 --reset-every 70"
 # The moments between these are few and short, so half of the kills aim at them.
 STORAGE_CALLS = [
@@ -38,6 +36,7 @@ STORAGE_CALLS = [
 ]
 # What a victim was doing, by the first of these functions that is on its stack.
 ACTIVITIES = {
+    "migrated": "migration",
     "compact": "compact",
     "reset": "reset",
     "_spill": "spill",
@@ -53,14 +52,15 @@ ACTIVITIES = {
 def kill_at_random(kills: int, rng: random.Random) -> Counter[str]:
     tally = Counter[str](faults=0)
     while tally["kills"] < kills:
-        parts = [flows(rng, first, ROWS) for first in range(0, 3 * ROWS, ROWS)]
+        parts = [flows(rng, first, ROWS) for first in range(ROWS, 4 * ROWS, ROWS)]
+        life = partial(_life, parts, is_migrated=tally["lives"] % 2 == 0)
         seconds = {}
-        for line in _life(parts, RUN):
+        for line in life(RUN):
             start = time.process_time()
             assert command(line) == 0, Path("said").read_text()
             seconds[line.split()[0]] = time.process_time() - start
         expected = _changes()
-        for line in _life(parts, RUN + BUSY):
+        for line in life(RUN + BUSY):
             _repeat(line, seconds[line.split()[0]], rng, tally, kills)
         tally.update(lives=1, changes=sum(map(len, expected.values())))
         if (found := _changes()) != expected:
@@ -69,8 +69,10 @@ def kill_at_random(kills: int, rng: random.Random) -> Counter[str]:
     return tally
 
 
-def _life(parts: list[str], run: str) -> Iterator[str]:
+def _life(parts: list[str], run: str, is_migrated: bool) -> Iterator[str]:
     shutil.rmtree("store", ignore_errors=True)
+    if is_migrated:
+        shutil.copytree(FORMAT_1, "store")
     Path("changes.jsonl").unlink(missing_ok=True)
     Path("flows.csv").write_text(HEADER + parts[0])
     yield run
@@ -115,19 +117,20 @@ def _repeat(line: str, seconds: float, rng: random.Random, tally: Counter[str], 
 
 
 def _victim(line: str, arm: Callable[[], object] | None) -> int:
-    writer.COMMIT_SECONDS, blobs.FLUSH_BYTES = 0.01, 4 * blobs.SEGMENT_BYTES  # a long run's commits, in a short one
+    commit_often(0.01)
+    outgrow_memory()
     faulthandler.register(signal.SIGPROF, os.open("stack", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), False, chain=True)
     if arm:
         arm()
     return command(line)
 
 
-def _die_at_call(ids_to_delete: int) -> None:
+def _die_at_call(number: int) -> None:
     calls = count()
 
     def deadly(original: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **options: Any) -> Any:
-            if next(calls) == ids_to_delete:
+            if next(calls) == number:
                 signal.raise_signal(signal.SIGPROF)
             return original(*arguments, **options)
 

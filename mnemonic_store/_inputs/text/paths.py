@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path, PurePath
@@ -17,6 +17,7 @@ from .rotation import natural, oldest_first
 PathName = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
+_NO_DATA = (".", "_", "~$", "lost+found")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -56,13 +57,28 @@ def expand(name: str, must_exist: bool = True) -> list[str]:
 
 
 def _files_under(directory: Path) -> list[str]:
-    files = (path for path in directory.rglob("*") if path.is_file() and is_data(path.relative_to(directory)))
-    return oldest_first(sorted(map(str, files), key=natural))
+    return oldest_first(sorted(_data_files(str(directory)), key=natural))
+
+
+def _data_files(directory: str) -> Iterator[str]:
+    """A follower lists its directories ten times a second, and `Path.rglob` takes ten times as long."""
+    try:
+        with os.scandir(directory) as listing:
+            entries = [entry for entry in listing if not entry.name.startswith(_NO_DATA)]
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    except OSError as error:
+        raise InputError(f"{directory} cannot be listed: {error.strerror}. Check its permissions") from None
+    for entry in entries:
+        if entry.is_dir(follow_symlinks=False):
+            yield from _data_files(entry.path)
+        elif entry.is_file():
+            yield entry.path.removeprefix("./")
 
 
 def is_data(inside_directory: PurePath) -> bool:
     """Not so are .DS_Store, Spark's _SUCCESS and a spreadsheet's lock file."""
-    return not any(part.startswith((".", "_", "~$")) for part in inside_directory.parts)
+    return not any(part.startswith(_NO_DATA) for part in inside_directory.parts)
 
 
 def for_file(options: Options, path: str) -> Options:

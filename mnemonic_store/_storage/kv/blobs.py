@@ -22,7 +22,7 @@ from mnemonic_store._base.errors import StoreError
 from mnemonic_store._base.fsync import sync_path
 
 from . import directory
-from .environment import CHECKSUM_BYTES, Database
+from .environment import CHECKSUM_BYTES, Database, create_data_file
 from .errors import explained
 from .locks import WriterLock
 
@@ -57,12 +57,11 @@ class Blobs:
         self.scratch: Callable[[int], NDArray[np.uint8]]  # gives a reader room for what it writes
         self.steady = threading.RLock()  # a thread that holds it may `read` while another writes
         self._lock = None if readonly else WriterLock(path)
-        is_new = create and not (path / directory.DATA).exists()
         try:
+            if create and not (path / directory.DATA).exists():
+                create_data_file(path)
             self.database = Database(path, is_writer=not readonly)
         except BaseException:
-            if is_new:  # half of LMDB's header, as a full disk leaves it, would pass for damage
-                (path / directory.DATA).unlink(missing_ok=True)
             self._release_lock()
             raise
         self._start_from(Blob(_HEAD + 1, 0))
@@ -110,13 +109,13 @@ class Blobs:
         self._flush({_HEAD: _HEAD_FIELDS.pack(_MAGIC, FORMAT, self.commit_number + 1, *blob)})
         self.commit_number, self._manifest, self.format = self.commit_number + 1, blob, FORMAT
         self._committed_end, self._superseded = self._next, []
-        with contextlib.suppress(OSError):  # the commit stands without its note
-            directory.note_commit(self.path, directory.LastCommit(self.commit_number, self.database.file_size()))
-        if self.commit_number == 1:
+        if self.commit_number == 1:  # before the note, which must not outlast the data file
             with explained(self.path, "create"):
                 sync_path(self.path)
             with contextlib.suppress(PermissionError):
                 sync_path(self.path.parent)
+        with contextlib.suppress(OSError):  # the commit stands without its note
+            directory.note_commit(self.path, directory.LastCommit(self.commit_number, self.database.file_size()))
 
     def write(self, parts: Iterable[bytes]) -> Blob:
         blob = self._stage(parts)

@@ -130,6 +130,14 @@ class _Environment:
         return not is_free
 
 
+def create_data_file(path: Path) -> None:
+    """It gets its name only when it is whole: half of LMDB's header, after a power cut, would pass for damage."""
+    with explained(path, "create"), directory.scratch(path) as scratch:
+        _mapped(scratch, lock=False).close()
+        sync_path(scratch / directory.DATA)
+        (scratch / directory.DATA).rename(path / directory.DATA)
+
+
 def _mapped(path: Path, **options: bool) -> Any:
     """Under a limit on the address space, the file's room to grow is half of what it leaves. The rest is for memory."""
     free, data = 2 * _LARGEST_MAP, path / directory.DATA
