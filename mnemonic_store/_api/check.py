@@ -7,7 +7,7 @@ import numpy as np
 
 from mnemonic_engine.index.digests import digest_records, digest_tiers
 from mnemonic_engine.index.frames import DamagedFrameError
-from mnemonic_engine.index.records import ENDS, LATEST, LOW_HALF, Members, members_of
+from mnemonic_engine.index.records import ENDS, FILTER_MASK, ID, LATEST, LOW_HALF, Members, members_of
 from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.index.tiers import NO_FILTER, Tiers
 from mnemonic_engine.native.structs import Longs
@@ -102,11 +102,14 @@ def _check_index(graph: Graph, views: ViewRegistry) -> Iterator[str]:
     for name, ids, sections, filters in parts:
         expected = [0] * len(passing)
         for records, members in _records(graph, builder, ids):
-            digests = digest_records(records, builder.layout, members)
-            expected = [(one + other) % 2**64 for one, other in zip(expected, digests, strict=True)]
             passing += np.diff(members.bounds)
+            is_amended = index.amendments.has(records[:, ID])  # such an edge is only in the list of all, of bit 0
+            records[is_amended, FILTER_MASK : FILTER_MASK + builder.layout.mask_words] = 0
+            records[is_amended, FILTER_MASK] = 1
+            digests = digest_records(records, builder.layout, members_of(records, len(builder.bits)))
+            expected = [(one + other) % 2**64 for one, other in zip(expected, digests, strict=True)]
         by_filter = {key: expected[bit] for key, bit in builder.bits.items() if key in filters}
-        if not _agree(graph, sections, builder, by_filter):
+        if not _agree(graph, index.amendments.hidden_in(sections), builder, by_filter):
             yield f"the adjacency or filter masks of {name} differ from the log. {MENDABLE}"
     if any(passing[bit] != manifest.passing.get(key, passing[bit]) for key, bit in builder.bits.items()):
         yield f"the counts of the queries' candidates differ from the log. {MENDABLE}"

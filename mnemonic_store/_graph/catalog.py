@@ -1,7 +1,7 @@
 """What the numbers in the log stand for: vertices, labels and texts. Gives any field to Arrow or the engine."""
 
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from mnemonic_store._base import arrays
 from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._base.errors import DamageError
 from mnemonic_store._base.units import SECOND
+from mnemonic_store._expressions import Evaluator
 from mnemonic_store._patterns.ast import EdgeField
+from mnemonic_store._patterns.formulas import Formula
 from mnemonic_store._patterns.rewrite import NAME_TEXT, Field
 from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob, Blobs
@@ -110,6 +112,8 @@ class Catalog:
 
     def vertex_column(self, name: str) -> Column:
         """By vertex number."""
+        if isinstance(name, Formula):
+            return self.derived_vertex_column(name, name.type, partial(self._worked_out, name))
         if name == "name" and self._manifest.names_are_integers:
             return self.vertices.integer_names().for_kernels()
         if name in ("name", NAME_TEXT):
@@ -126,6 +130,10 @@ class Catalog:
         if kind == arrays.UNKNOWN:
             return Column(tag=values.MISSING)
         return self.vertices.derived(key, kind, compute).for_kernels()
+
+    def _worked_out(self, formula: Formula, numbers: Longs) -> pa.Array:
+        evaluator = Evaluator(len(numbers), lambda field: self.vertex_values(numbers, field.name))
+        return arrays.as_type(evaluator.array(formula.expression), formula.type)
 
     def edge_table(self, edges: Edges) -> pa.Table:
         ends = {end: self.vertex_values(edges.core(end), "name") for end in ("src", "dst")}

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mnemonic_engine.index.deletions import Queues, delete_edges, named_pairs
 from mnemonic_engine.index.memory_tier import MemoryTier
@@ -28,6 +29,7 @@ from mnemonic_store._storage.log import Log
 from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._storage.runs import Run, restore_runs, save_runs
 
+from .amendments import Amendments
 from .budget import Budget
 from .catalog import Catalog
 from .pinned_lists import PinnedLists
@@ -53,6 +55,7 @@ class Index:
         self._disk_sections: list[Section] | None = None
         self._unwritten: Run | None = None
         self._cache = PinnedLists(self.builder, budget.pinned)
+        self.amendments = Amendments(blobs, manifest.parts.get("amended"))
 
     @property
     def memory(self) -> MemoryTier:
@@ -80,10 +83,10 @@ class Index:
 
     def save(self) -> dict[str, Any]:
         self._finish_writing()
-        return save_runs(self.runs)
+        return save_runs(self.runs) | {"amended": self.amendments.save()}
 
     def blobs(self) -> list[Blob]:
-        return [blob for run in self.runs for blob in run.blobs()]
+        return [blob for run in self.runs for blob in run.blobs()] + self.amendments.blobs()
 
     def capacity(self) -> int:
         """The most edges that the memory tier, or a run being built, may have."""
@@ -98,7 +101,8 @@ class Index:
 
     def sections(self, filters: Collection[int]) -> list[Section]:
         self._lend_room()
-        return self.disk_sections() + self.memory.sections(filters, self._catalog.vertices.count)
+        sections = self.disk_sections() + self.memory.sections(filters, self._catalog.vertices.count)
+        return self.amendments.over(sections, self._log.blocks[0].first_id if self._log.blocks else LATEST)
 
     def for_job(self, tiers: Tiers, job: Job) -> Tiers:
         """The same edges. If the job has many seeds, the lists at their ends have been read already."""
@@ -133,6 +137,29 @@ class Index:
         self._manifest.set_passing(
             {key: int(counts[bit]) if is_counting else passing[key] for key, bit in builder.bits.items()}
         )
+        self.amend(self.amendments.ids, builder)
+
+    def amend(self, ids: Longs, builder: RecordBuilder) -> None:
+        """The edges with these sorted ids may pass other filters than before. The builder has the same keys."""
+        self._pinned.builder = self.builder = builder
+        size, others = self._budget.scan_size, np.setdiff1d(self.amendments.ids, ids[: self._most_amended])
+        if len(others) + len(ids) <= self._most_amended:
+            live = (some[self._are_live(some)] for some in np.split(ids, range(size, len(ids), size)))
+            records = [self.records(self._log.find(some)[0]) for some in live if len(some)]
+            self.amendments.take(records, self._are_live, builder, self._catalog.vertices.count)
+            return
+        for run in list(self.runs):
+            if any(np.ptp(np.searchsorted(some, [run.first_id, run.last_id + 1])) for some in (ids, others)):
+                self.rebuild([run])
+        self._memory = None
+        self.amendments.clear()
+
+    @property
+    def _most_amended(self) -> int:
+        return self._budget.pinned // self._budget.edge_bytes(self.builder.layout.width)
+
+    def _are_live(self, ids: Longs) -> NDArray[np.bool_]:
+        return self._log.are_live(ids, self._manifest.horizon) if len(ids) else np.zeros(0, bool)
 
     def load_pinned(self, deletions: TombstoneView) -> None:
         """After `adopt`. Without it, a reopened store would search slowly until its runs had all been replaced."""
@@ -208,6 +235,7 @@ class Index:
         """Makes each run afresh for the builder's filters. `adopt` must follow."""
         self.builder = builder
         self._manifest.set_passing({})
+        self.amendments.clear()
         for run in list(self.runs):
             self.rebuild([run])
 

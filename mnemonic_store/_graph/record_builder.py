@@ -15,14 +15,16 @@ from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sect
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
 from mnemonic_store._base import arrays
+from mnemonic_store._expressions import Evaluator
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
 from mnemonic_store._patterns.formulas import Formula, is_plain
 from mnemonic_store._patterns.rewrite import MIRRORED, SRC_NUMBER, Field, labels_in, vertices_of
 from mnemonic_store._planner.assembler import Assembler, Input, Instruction
 from mnemonic_store._planner.plan import Filter
 
+from .edge_values import evaluator_of
+
 if TYPE_CHECKING:
-    from mnemonic_store._expressions import Evaluator
     from mnemonic_store._storage.blocks import Edges
     from mnemonic_store._storage.paged.dictionary import StoredDictionary
 
@@ -190,9 +192,7 @@ def _rows_with(masks: Longs, bits: Iterable[int]) -> Longs:
     return np.flatnonzero(np.any([has_bit(masks, bit) for bit in bits], axis=0))
 
 
-def _evaluator_of(edges: "Edges", rows: Longs, catalog: "Catalog") -> "Evaluator":
-    from .edge_values import evaluator_of  # most stores have no use for it, and every start would pay
-
+def _evaluator_of(edges: "Edges", rows: Longs, catalog: "Catalog") -> Evaluator:
     evaluator = evaluator_of(edges, catalog)
     return evaluator if len(rows) == len(edges) else evaluator.take(rows)
 

@@ -8,9 +8,9 @@ from mnemonic_store._base.errors import PatternError
 
 from .ast import Pattern, Statement
 from .errors import SyntaxProblem
-from .graph_file import is_graph_file, parse_graph_file
+from .graph_file import is_graph_file, lines_of, parse_graph_file
 
-__all__ = ["Pattern", "parse", "parse_edge_condition", "parse_map"]
+__all__ = ["Pattern", "are_worded_alike", "parse", "parse_edge_condition", "parse_map"]
 
 
 def parse(text: str, params: Mapping[str, object] | None = None) -> Pattern:
@@ -21,6 +21,15 @@ def parse(text: str, params: Mapping[str, object] | None = None) -> Pattern:
         from .cypher import parse_cypher  # imports lark, which a `.graph` file does not need
 
         return parse_cypher(text, params or {})
+
+
+def are_worded_alike(one: str, other: str) -> bool:
+    """Whether two patterns differ only in comments, spacing and the case of keywords."""
+    if one == other or is_graph_file(one) or is_graph_file(other):
+        return one == other or lines_of(one) == lines_of(other)
+    from .parser import words_of
+
+    return words_of(one) == words_of(other)
 
 
 def parse_edge_condition(text: str, params: Mapping[str, object] | None = None) -> Pattern:

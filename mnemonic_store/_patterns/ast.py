@@ -366,7 +366,7 @@ class Column:
 class Pattern:
     """Labels and `{key: value}` maps have become conditions; `a = b` compares names, and `x = y` ids."""
 
-    text: str
+    text: str = field(compare=False)
     vertices: tuple[str | None, ...]
     edges: tuple[Edge, ...]
     conditions: tuple[Expression, ...]  # all must hold; none is itself an `and`

@@ -7,6 +7,8 @@ What even that does not make plain is tested afterwards, on the matches.
 from dataclasses import replace
 from typing import Self
 
+from mnemonic_store._base import arrays
+
 from .ast import (
     EdgeField,
     Expression,
@@ -23,10 +25,12 @@ from .ast import (
     with_operands,
 )
 from .paths import is_closed, is_list
-from .rewrite import Field, edges_of, evident_kind, vertices_of, with_fields, with_names_as_text
-from .signatures import COMPARISONS, HAS_LABEL, TEXT, TEXT_TESTS
+from .rewrite import Field, edges_of, evident_kind, homes_of, vertices_of, with_fields, with_names_as_text
+from .signatures import BOOLEAN, COMPARISONS, HAS_LABEL, TEXT, TEXT_TESTS
 
 _PLAIN = {*COMPARISONS, *TEXT_TESTS, HAS_LABEL, *"+-*/%", "and", "or", "not", "abs", "is null", "negate"}
+_TYPES = {TEXT: arrays.TEXT, BOOLEAN: arrays.BOOLEAN} | dict.fromkeys(["size", "sign", "toInteger"], arrays.INTEGER)
+_TYPES |= dict.fromkeys(["^", "round", "floor", "ceil", "sqrt", "exp", "log", "log10", "toFloat"], arrays.FLOAT)
 
 
 class Formula(str):
@@ -41,6 +45,11 @@ class Formula(str):
         formula.expression = expression
         return formula
 
+    @property
+    def type(self) -> str:
+        """Of one on a vertex."""
+        return _type_of(self.expression) or arrays.UNKNOWN
+
 
 def is_plain(expression: Expression) -> bool:
     """Whether the kernels can evaluate it."""
@@ -52,7 +61,8 @@ def with_formulas(condition: Expression, edge: int = 0) -> Expression:
     if is_plain(condition):
         return condition
     edges, vertices = edges_of(condition), vertices_of(condition)
-    if len(edges) <= 1 and not vertices and not is_list(condition) and is_closed(condition):
+    is_of_edge = len(edges) <= 1 and not vertices and not is_list(condition)
+    if (is_of_edge or (len(vertices) == 1 and not edges and _type_of(condition))) and is_closed(condition):
         formula = Formula.of(with_fields(condition, lambda field: type(field)(0, field.name)))
         return VertexField(min(vertices), formula) if vertices else EdgeField(min(edges, default=edge), formula)
     operands = operands_of(condition)
@@ -78,11 +88,17 @@ def _selecting(pattern: Pattern, moved: list[Expression]) -> Pattern:
 
 
 def _is_searchable(condition: Expression, pattern: Pattern) -> bool:
-    if is_plain(condition):
-        return True
-    edges, vertices = edges_of(condition), vertices_of(condition)
-    is_local = any(edges <= {n} and vertices <= {edge.src, edge.dst} for n, edge in enumerate(pattern.edges))
-    return is_local or is_plain(with_formulas(with_names_as_text(condition)))
+    return (
+        is_plain(condition)
+        or bool(homes_of(condition, pattern))
+        or is_plain(with_formulas(with_names_as_text(condition)))
+    )
+
+
+def _type_of(expression: Expression) -> str | None:
+    """If all its values have one type, whatever those of the attributes are. A column of vertices needs that."""
+    operator = getattr(expression, "operator", "")
+    return _TYPES.get(evident_kind(expression) or "") or _TYPES.get(operator)
 
 
 def _is_plain_step(expression: Expression) -> bool:
@@ -94,4 +110,4 @@ def _is_plain_step(expression: Expression) -> bool:
 def _joins_a_number(expression: Expression) -> bool:
     """Whether it may, as `'port ' + x.port` does. Kernels join only two texts."""
     is_sum = isinstance(expression, Operation) and expression.operator == "+"
-    return is_sum and [evident_kind(operand) for operand in operands_of(expression)].count(TEXT) >= 1
+    return is_sum and [evident_kind(operand) for operand in operands_of(expression)].count(TEXT) == 1

@@ -15,6 +15,10 @@ def is_graph_file(text: str) -> bool:
     return first is not None and first[1].split()[0] in ("t", "v", "e")
 
 
+def lines_of(text: str) -> list[list[str]]:
+    return [line[1].split() for line in _LINE.finditer(text)]
+
+
 def parse_graph_file(text: str) -> Pattern:
     declared = Declarations()
     conditions: list[Expression] = []

@@ -134,6 +134,8 @@ def as_written(constant: Untyped) -> Literal:
 
 
 def from_parameter(value: object, at: int) -> Constant | Constants:
+    if isinstance(value, Constant | Constants):  # it has been read before
+        return value
     if hasattr(value, "columns"):  # iterating over a pandas frame would give the names of its columns
         raise SyntaxProblem("this parameter is a table, and single values are needed: give one of its columns", at)
     value = _plain(value)

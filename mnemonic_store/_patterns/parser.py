@@ -18,6 +18,7 @@ QUERY, CONDITION, MAP = "query", "condition", "map"  # what a text can be
 _BRACKETS = dict.fromkeys(["_OPEN", "_OPEN_VERTEX", "_OPEN_SQUARE", "_CASE"], 1)
 _BRACKETS |= dict.fromkeys(["_CLOSE", "_CLOSE_SQUARE", "_END"], -1)
 _PARTS_OF_CASE = ("alternative", "otherwise")
+_SPELLED = ("NAME", "TEXT", "PARAMETER")
 _PREFIXES = {"_NOT", "_MINUS"}
 # The levels of a syntax tree that are not operators: the clauses above an expression and the leaves below it. This
 # bound only keeps recursion safe; the exact one is applied to the finished expression.
@@ -59,6 +60,12 @@ def read_syntax(text: str, start: str = QUERY) -> Node:
         ended = getattr(getattr(error, "token", None), "type", None) == "$END"
         at = len(text) if ended else error.pos_in_stream or 0
         raise diagnose(text, at, [token for token in tokens if _span(token)[1] <= at], parser.accepts()) from None
+
+
+def words_of(text: str) -> list[str]:
+    """Of a query that can be read. Its keywords are in lower case."""
+    tokens = _parser().parse_interactive(text, QUERY).iter_parse()
+    return [str(t) if t.type in _SPELLED else "".join(t.lower().split()) for t in tokens if t.type != "_SEMICOLON"]
 
 
 class _NodeBuilder(Transformer):

@@ -146,6 +146,12 @@ def vertices_of(expression: Expression) -> frozenset[int]:
     return frozenset(field.vertex for field in fields_of(expression) if isinstance(field, VertexField))
 
 
+def homes_of(condition: Expression, pattern: Pattern) -> list[int]:
+    """The pattern edges that, with their ends, have all that it reads."""
+    edges, vertices = edges_of(condition), vertices_of(condition)
+    return [n for n, edge in enumerate(pattern.edges) if edges <= {n} and vertices <= {edge.src, edge.dst}]
+
+
 def with_fields(expression: Expression, replace: Callable[[Field], Expression]) -> Expression:
     if isinstance(expression, Field):
         return replace(expression)

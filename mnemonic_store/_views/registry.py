@@ -1,12 +1,19 @@
 """The standing queries at work: their plans, their part of the index, and DEBI's candidate masks."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from mnemonic_engine.index.records import FILTER_MASK
 from mnemonic_engine.index.sections import DENSE_SHARE
 from mnemonic_engine.index.tiers import Tiers
+from mnemonic_engine.index.timeline import Timeline
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.growing import pieces
 from mnemonic_engine.search.debi import Debi
+from mnemonic_engine.search.state import LIVE
 from mnemonic_store._base.arrays import INTEGER
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
@@ -119,6 +126,25 @@ class ViewRegistry:
         for debi in self.debis.values():
             debi.make_room(self._graph.catalog.vertices.count)
             debi.count_edges(edges.records, edges.members, edges.builder.bits, change)
+
+    def amend(self, ids: Longs, switch: Callable[[], None]) -> None:
+        """`switch` changes vertices or parameters, and so the filters that the live edges with these ids pass."""
+        self.ensure_indexed()
+        graph, builder, views = self._graph, self._graph.index.builder, dict(self._views)
+        masks = graph.overflow.zeros((len(ids), builder.layout.mask_words), np.int64)
+
+        def count(change: int) -> None:
+            for some in pieces(len(ids), graph.budget.scan_size):
+                records = builder.records(graph.log.find(ids[some])[0], graph.catalog, graph.catalog.texts)
+                self.count(SeedSet(LIVE, builder, records, ids[some], Timeline()), change)
+                masks[some] ^= records[:, FILTER_MASK : FILTER_MASK + masks.shape[1]]
+
+        count(-1)
+        switch()
+        builder = builder if views == self._views else self.builder()
+        count(1)
+        graph.index.amend(ids[masks.any(axis=1)], builder)
+        self.propagate(graph.manifest.horizon)
 
     def propagate(self, horizon: int) -> None:
         """Brings the candidate masks up to date with the edges counted in, which are those not older than `horizon`."""

@@ -25,6 +25,11 @@ CONDITIONS = {
     "c.name IN split(y.s, ',') XOR y.n = 1": lambda a, x, y, c: y.s and (c in y.s.split(",")) != (y.n == 1),
     "coalesce(x.s, 'Bob') = coalesce(y.s, 'c7')": lambda a, x, y, c: (x.s or "Bob") == (y.s or "c7"),
     "size(x.s) < y.n ^ 2": lambda a, x, y, c: x.s and len(x.s) < y.n**2,
+    "x.s + y.s = y.s + x.s": lambda a, x, y, c: x.s and y.s and x.s + y.s == y.s + x.s,
+    "x.s + a.name STARTS WITH 'BobB'": lambda a, x, y, c: x.s and (x.s + a).startswith("BobB"),
+    "toLower(a.name) = toLower(c.name) AND a <> c": lambda a, x, y, c: a.lower() == c.lower() and a != c,
+    "right(a.name, 1) + x.n = right(c.name, 1) + y.n": lambda a, x, y, c: (a[-1], x.n) == (c[-1], y.n),
+    "size(a.name) + x.n < sqrt(size(c.name)) + 1": lambda a, x, y, c: len(a) + x.n < len(c) ** 0.5 + 1,
     "CASE WHEN x.n = 0 THEN x.time END > y.time": lambda a, x, y, c: x.n == 0 and x.time > y.time,
 }
 
@@ -62,6 +67,12 @@ def test_conditions_hold_in_both_tiers_and_at_expiry(opened, edges):
         added = sorted(rows(first[str(number)].added) + rows(second[str(number)].added))
         assert expected, condition
         assert added == rows(once[number]) == rows(last[str(number)].removed) == expected, condition
+
+
+def test_long_texts_are_joined_while_their_buffer_moves(store):
+    texts = ["a" * 1000**n for n in range(3)]
+    store.ingest({"src": ["u", "v", "w"], "dst": ["v", "w", "u"], "time": [1, 2, 3], "s": texts})
+    assert store.count(f"{TWO} WHERE x.s + x.s + y.s + y.s = y.s + (x.s + y.s) + x.s") == 3
 
 
 def test_under_cypher_the_edges_of_one_clause_differ(store, edges):

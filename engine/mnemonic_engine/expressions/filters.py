@@ -8,6 +8,7 @@ import numpy as np
 
 from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Ints, Longs, Struct
+from mnemonic_engine.primitives.buffer import raise_if_refused
 from mnemonic_engine.primitives.pager import is_paging, page_in
 
 from .programs import BY_PRESENCE, Interpreter, holds
@@ -45,6 +46,7 @@ def set_masks(interpreter: Interpreter, nodes: Longs, matrix: Longs, first_word:
     edges = _Edges(count=len(matrix), src=src, dst=dst, masks=matrix.ravel()[first_word:], width=matrix.shape[1])
     depths = int(nodes[:, DEPTH].max()) + 2
     _set_masks(interpreter, nodes, len(nodes), edges, np.empty(depths * _TILE, np.int32), np.empty(depths, np.int64))
+    raise_if_refused(interpreter.joined)
 
 
 @inline

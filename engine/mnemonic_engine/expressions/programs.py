@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mnemonic_engine.native.intrinsics import bits_of_float, bytes_at
+from mnemonic_engine.native.intrinsics import bits_of_float, bytes_at, copy_bytes
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Longs, Struct
-from mnemonic_engine.primitives.buffer import Buffer, words
+from mnemonic_engine.primitives.buffer import Buffer, reserve, words
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, number_of
 from mnemonic_engine.primitives.pager import Pager, page_in
 from mnemonic_engine.primitives.sorting import first_at_least
@@ -15,6 +15,7 @@ from mnemonic_engine.primitives.text_heap import TextSpans, text_at
 
 from .cidr import Ranges, is_within
 from .values import (
+    ADD,
     BOOLEAN,
     EQUAL,
     GREATER,
@@ -57,6 +58,7 @@ INSTRUCTION_WORDS = 3
 ) = range(17)
 NO_NULLS, BY_PRESENCE, ZERO_IS_MISSING, BY_SPAN = range(4)  # the last is for texts that are numbered by row
 _STACK_DEPTH = 256
+_JOINED_WORDS = 1 << 18
 
 
 class Column(Struct):
@@ -99,9 +101,10 @@ class Interpreter(Struct):
     entries: Buffer
     chosen: Longs  # for each pattern edge, the offset of its entry
     stack: Longs  # a word and a tag for each value
+    joined: Buffer  # the texts that `+` has made for the expression at hand
 
     def __init__(self, **fields: object) -> None:
-        super().__init__(stack=np.zeros(2 * _STACK_DEPTH, np.int64), **fields)
+        super().__init__(stack=np.zeros(2 * _STACK_DEPTH, np.int64), joined=Buffer(_JOINED_WORDS), **fields)
 
 
 @inline
@@ -205,15 +208,36 @@ def _unary(program: Program, operation: int, variant: int, word: int, tag: int) 
 
 
 @routine
+def _join_texts(interpreter: Interpreter, top: int) -> tuple[int, int]:
+    """The two from `top` on. If the buffer moves, the stack's texts in it move along."""
+    joined, stack = interpreter.joined, interpreter.stack
+    left, right, before = stack[top + 1] >> TAG_BITS, stack[top + 3] >> TAG_BITS, joined.start
+    if not reserve(joined, (left + right) // 8 + 1):
+        return 0, MISSING
+    for place in range(0, top + 4, 2):
+        if is_text(stack[place + 1]) and before <= stack[place] < before + 8 * joined.used:
+            stack[place] += joined.start - before
+    start = joined.start + 8 * joined.used
+    copy_bytes(bytes_at(start), bytes_at(stack[top]), left)
+    copy_bytes(bytes_at(start + left), bytes_at(stack[top + 2]), right)
+    joined.used += (left + right) // 8 + 1
+    return start, (left + right) << TAG_BITS | TEXT
+
+
+@routine
 def evaluate(interpreter: Interpreter, start: int) -> tuple[int, int]:
     code, stack, top = interpreter.program.code[start:], interpreter.stack, -2
+    interpreter.joined.used = 0
     while code[0] != END:
         if code[0] < COMPARE:
             word, tag = read_operand(interpreter, code[0], code[1], code[2])
             top += 2
         elif code[0] < NOT:
             top -= 2
-            word, tag = _binary(code[0], code[1], stack[top], stack[top + 1], stack[top + 2], stack[top + 3])
+            if code[0] == CALCULATE and code[1] == ADD and is_text(stack[top + 1]) and is_text(stack[top + 3]):
+                word, tag = _join_texts(interpreter, top)
+            else:
+                word, tag = _binary(code[0], code[1], stack[top], stack[top + 1], stack[top + 2], stack[top + 3])
         elif code[0] == OR_TEXT:
             word, tag = (code[1], code[2]) if is_text(stack[top - 1]) else (stack[top], stack[top + 1])
         else:

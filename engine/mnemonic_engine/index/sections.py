@@ -58,6 +58,8 @@ class Section(Struct):
     max_time: int
     first_id: int  # a record with an id outside these has left the section, and its slot may have been recycled
     last_id: int
+    amended: Longs  # sorted: the ids whose records here are out of date, and serve only the list of all edges
+    amended_count: int
     routes: Longs
     route_count: int
     included: Longs  # the words of a record that are its included columns

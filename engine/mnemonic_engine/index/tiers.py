@@ -24,7 +24,7 @@ from .frames import (
     read_frame,
 )
 from .records import ID, LOW_HALF, TIME
-from .sections import IN, LIST, MASK_BIT, MASK_WORD, OUT, Section, find_route, list_key
+from .sections import ALL_EDGES, FILTER, IN, LIST, MASK_BIT, MASK_WORD, OUT, Section, find_route, list_key
 
 # A half-edge is a pattern edge as seen from one end: a filter for outgoing edges, one for incoming edges, or both.
 INCLUDED_WORDS, HALF_EDGE_WORDS = 2, 3  # after the keys of the filters, at OUT and IN
@@ -150,6 +150,7 @@ def take_entries(
     from_time, to_time = max(scan.from_time, scan.tiers.min_time), scan.to_time
     first_id, last_id, deletions = section.first_id, section.last_id, scan.tiers.deletions
     mask_word, mask_bit = route[MASK_WORD], route[MASK_BIT]
+    amended = section.amended_count if route[FILTER] != ALL_EDGES else 0
     for index in range(min(_AHEAD, count)):
         prefetch(records[(entries[index] & LOW_HALF) * width :])
     for index in range(count):
@@ -160,6 +161,8 @@ def take_entries(
             continue
         death = _death(deletions, edge)
         if death < 0 or record[mask_word] & mask_bit != mask_bit:
+            continue
+        if amended and section.amended[first_at_least(section.amended, 1, 0, amended - 1, edge)] == edge:
             continue
         if not reserve(found, 1 + INCLUDED + included):
             return

@@ -180,7 +180,7 @@ def _renew_output(search: Search, quota: Quota) -> None:
 
 def collect(search: Search, quota: Quota) -> Iterator[Found]:
     search.cursor.raise_failure()
-    raise_if_refused(search.stack, search.indexes, search.selection)
+    raise_if_refused(search.stack, search.indexes, search.selection, search.interpreter.joined)
     if search.total == TOO_MANY:
         raise OverflowError
     if search.total:
