@@ -14,6 +14,8 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
+from mnemonic_store._base.units import DurationLike
+
 from .maps.files import checked_map
 from .model.options import FORMATS, Columns, Options, Types
 from .sources.files import FileSource
@@ -44,6 +46,7 @@ def read(
     hash_lines: str | None = None,
     hours: str | None = None,
     mapping: PathName | None = None,
+    idle_advance: DurationLike | None = None,
 ) -> FileSource | TableSource:
     """The edges in files or in a table, for `Store.ingest` or `Store.stream`, which read them as they go.
 
@@ -58,6 +61,7 @@ def read(
         rejects: A file to which skipped and late rows are appended, as JSON lines.
         again: Read files from their start even if the store has taken them before.
         follow: Wait at the end for more rows and for new files, without end.
+        idle_advance: With `follow`, move the clock to the machine's time less this while no input comes.
         date_order: How to read 03/04/2024: "dmy", "mdy" or "ymd".
         time_unit: What times that are numbers count: "s", "ms", "us", "ns", or "excel" for a spreadsheet's days.
         decimal: The decimal mark, "." or ",".

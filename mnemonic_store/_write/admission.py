@@ -19,6 +19,7 @@ from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._storage.manifest import NO_TIME, Manifest, Settings
 
 from .schema_changes import widened
+from .validate import drop_refused
 
 # Where a batch may end after a few rows of a long chunk, its end is sought in growing steps.
 FIRST_LOOK, GROWTH = 1024, 8
@@ -92,6 +93,23 @@ def count_before_jump(settings: Settings, clock: int, clocks: Longs) -> int:
     return int(jumps[0]) if len(jumps) else len(clocks)
 
 
+def latest_time(settings: Settings, clock: int) -> int:
+    """That a row may have in a store whose clock is not in the future already."""
+    future = _future(settings)
+    return future if settings.window is not None and clock <= future else limits.TIME
+
+
+def without_future(manifest: Manifest, chunk: Chunk, rows: Longs) -> Longs:
+    """Skips the rows that are ahead of the machine, all at once: a sensor with a wrong clock sends many."""
+    if chunk.time is None or not chunk.skip:
+        return rows
+    is_ahead = chunk.time[rows] > latest_time(manifest.settings, manifest.clock)
+    places = np.flatnonzero(is_ahead if chunk.op is None else is_ahead & (chunk.op[rows] == Op.INSERT)).tolist()
+    causes = {place: _describe_ahead(manifest, int(chunk.time[rows[place]])) for place in places}
+    skip, goes_on = chunk.skip, None if chunk.goes_on is None else chunk.goes_on[rows]
+    return rows[drop_refused(len(rows), [], lambda place, why: skip(int(rows[place]), why), causes, goes_on)[0]]
+
+
 def _future(settings: Settings) -> int:
     return limits.TIME if settings.max_ahead is None else time_ns() // 1000 + settings.max_ahead
 
@@ -100,10 +118,15 @@ def _describe_refusal(manifest: Manifest, time: int) -> str:
     settings, jump = manifest.settings, describe_jump(manifest, time)
     if jump and not manifest.clock <= _future(settings) < time:
         return jump
+    return _describe_ahead(manifest, time) + ", and a larger --max-jump or max_jump=" * bool(jump)
+
+
+def _describe_ahead(manifest: Manifest, time: int) -> str:
+    settings = manifest.settings
     return (
         f"the time {manifest.shown(time)} is more than {format_duration(settings.max_ahead or 0)} ahead of this "
         "machine's, and would make the rows of the present late: correct it, or allow it with --max-ahead off or "
-        f'max_ahead="off"{", and a larger --max-jump or max_jump=" if jump else ""}'
+        'max_ahead="off"'
     )
 
 

@@ -20,7 +20,7 @@ from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._storage.blocks import ATTRIBUTE
 from mnemonic_store._storage.manifest import NO_TIME
 
-from .admission import FIRST_LOOK, GROWTH, Events, admit, learn_schema
+from .admission import FIRST_LOOK, GROWTH, Events, admit, describe_jump, learn_schema, without_future
 from .batch import Batch, Pause
 from .collector import EmitPolicy
 from .known_rows import answer
@@ -32,7 +32,8 @@ _KINDS = np.array([-1, deletions.ONE_WAY, deletions.EITHER_WAY, deletions.WHOLE_
 
 
 class Batcher:
-    def __init__(self, graph: Graph, rules: SchemaRules) -> None:
+    def __init__(self, graph: Graph, rules: SchemaRules, *, skips_future: bool = False) -> None:
+        self._skips_future = skips_future
         self._graph, self._rules, self._manifest, self._catalog = graph, rules, graph.manifest, graph.catalog
         self._latest: Chunk | None = None  # that was validated
 
@@ -46,10 +47,18 @@ class Batcher:
             if len(ids):
                 yield Batch.at_rest(len(ids), manifest.clock, manifest.next_id, ids_to_delete=ids)
             return
+        if chunk.advance_to and NO_TIME < manifest.clock < chunk.advance_to:
+            if cause := describe_jump(manifest, chunk.advance_to):
+                raise InputError(f"--idle-advance needs input whose times are those of this machine: {cause}")
+            if stride and chunk.advance_to // stride > manifest.clock // stride:
+                yield Pause.STRIDE_END
+            yield Batch.at_rest(1, chunk.advance_to, manifest.next_id)
         declared = chunk.vertices
         if declared is not None and (fault := declare(self._graph, self._rules, declared, chunk.on_refused_vertex)):
             raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")
         chunk, rows, fault = validate(manifest, chunk, self._rules, strays=strays)
+        if self._skips_future or (chunk.on_refused and manifest.clock != NO_TIME):
+            rows = without_future(manifest, chunk, rows)
         self._latest, size, stride_ended = chunk, most, False
         manifest.move_in_source(chunk.offsets_after, 0)
         while len(rows):

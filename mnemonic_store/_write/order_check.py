@@ -19,7 +19,7 @@ from mnemonic_store._base.units import DATES, SECOND, format_duration, to_dateti
 from mnemonic_store._inputs.model.chunk import Chunk, Op
 from mnemonic_store._storage.manifest import NO_TIME, Manifest, OpenRun
 
-from .admission import count_before_jump
+from .admission import count_before_jump, latest_time
 from .validate import Fault
 
 GROUP_ROWS, MOST_LATE_SHARE, FEWEST_LATE = 10_000, 0.1, 10
@@ -31,7 +31,15 @@ _DROP = 'allow late rows to be dropped, with --late drop or ms.open(late="drop")
 class OrderCheck:
     """`passing` may run on the reader's thread. Rows are numbered through all the chunks, which may be joined later."""
 
-    def __init__(self, manifest: Manifest, run: OpenRun, *, may_commit: bool, most_bytes: int = 32 << 20) -> None:
+    def __init__(
+        self,
+        manifest: Manifest,
+        run: OpenRun,
+        *,
+        may_commit: bool,
+        most_bytes: int = 32 << 20,
+        skips_future: bool = False,
+    ) -> None:
         """Of a group that has over `most_bytes`, the first rows pass while it is not yet certain to be refused."""
         assert manifest.settings.window is not None
         self._settings, self._window = manifest.settings, manifest.settings.window
@@ -43,7 +51,7 @@ class OrderCheck:
         self._edges = np.zeros((3, 0), np.int64)  # of the insertions that are yet to be judged
         self._strays: deque[Fault] = deque()
         self._rows_read = self._rows_taken = self._held_bytes = 0
-        self._most_bytes = most_bytes
+        self._most_bytes, self._skips_future = most_bytes, skips_future
         self._late, self._counted, self._first_row = 0, 0, ""  # of the present group
 
     def passing(self, chunks: Iterator[Chunk]) -> Generator[Chunk]:
@@ -80,7 +88,10 @@ class OrderCheck:
         if chunk.time is not None:
             self._are_dates = chunk.time_is_date if self._are_dates is None else self._are_dates
             edges = np.stack([np.arange(len(chunk)) + self._rows_read, chunk.time, _ends(chunk)])
-            self._edges = np.hstack([self._edges, edges if chunk.op is None else edges[:, chunk.op == Op.INSERT]])
+            edges = edges if chunk.op is None else edges[:, chunk.op == Op.INSERT]
+            if self._skips_future:
+                edges = edges[:, edges[_TIME] <= latest_time(self._settings, self._clock)]
+            self._edges = np.hstack([self._edges, edges])
         self._rows_read += len(chunk)
         self._held_bytes += _size(chunk)
 

@@ -16,6 +16,7 @@ from mnemonic_store._execution.name_hints import has_only_one_way_flows
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk, Source
+from mnemonic_store._inputs.sources.files import FileSource
 from mnemonic_store._inputs.sources.prefetch import read_ahead
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition, OpenRun
@@ -28,6 +29,7 @@ from .apply import apply_batch
 from .batch import Batch, Pause
 from .batcher import Batcher
 from .collector import Collector, EmitPolicy
+from .losses import Losses
 from .maintenance import Maintenance
 from .order_check import OrderCheck
 from .schema_changes import SchemaRules
@@ -101,6 +103,7 @@ class Writer:
         if manifest.settings.window is not None and manifest.settings.late != "drop" and not source.is_followed:
             check = OrderCheck(manifest, run, may_commit=not is_atomic, most_bytes=self.graph.budget.look_ahead)
             chunks = check.passing(chunks)
+        losses = Losses(manifest, source.tally) if isinstance(source, FileSource) and source.is_live else None
         joined_rows = self.graph.budget.batch_size if policy.stride or policy.at_once else 0
         with closing(read_ahead(chunks, joined_rows, policy.stride) if is_resumable else chunks) as arriving:
             for chunk in arriving:
@@ -110,6 +113,8 @@ class Writer:
                     if check and is_resumable:
                         manifest.note_run(check.run)
                     yield from self._batcher.batches(chunk, policy, check.strays_in(chunk) if check else ())
+                    if losses:
+                        losses.note(chunk)
                 yield Pause.BETWEEN_CHUNKS if chunk is None or len(chunk) else Pause.NO_INPUT
         if is_resumable:
             manifest.note_run(None)

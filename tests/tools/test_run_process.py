@@ -5,11 +5,16 @@ import os
 import pty
 import signal
 import subprocess
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
 from command_line import COMMAND, HEADER, json_lines, ring, write
+
+from mnemonic_store._write import writer
+from mnemonic_tools.common import signals
+from mnemonic_tools.run.delivery import Delivery
 
 
 @contextmanager
@@ -77,3 +82,22 @@ def test_a_terminal_gets_a_table_and_a_progress_bar(cli, monkeypatch):
     assert rb"\x1b]0;title\x07  [bold]B" in screen
     assert b"\x1b]0;" not in screen
     assert b"a second" in screen
+
+
+@pytest.mark.parametrize(("option", "status"), [("--follow", 0), ("", 128 + signal.SIGTERM)])
+def test_a_signal_ends_a_batch_that_would_go_on_for_long(cli, info, monkeypatch, option, status):
+    def stall(self, snapshot):
+        deliver(self, snapshot)
+        if self.added > 2:
+            signal.raise_signal(signal.SIGTERM)
+            time.sleep(600)
+
+    deliver, line = Delivery.deliver, "run s flows.csv -q hop.cypher --batch-size 1 --output out.jsonl"
+    with monkeypatch.context() as patch:
+        patch.setattr(signals, "PATIENCE", 0.1)
+        patch.setattr(writer, "COMMIT_SECONDS", 0)
+        patch.setattr(Delivery, "deliver", stall)
+        assert "stopped by SIGTERM" in cli(f"{line} {option}", status=status).err
+    assert len(json_lines(Path("out.jsonl").read_text())) == info()["edges"]["live"] == 2
+    cli(line)
+    assert [line["event"] for line in json_lines(Path("out.jsonl").read_text())] == [0, 1, 2, 3]

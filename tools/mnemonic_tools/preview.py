@@ -33,7 +33,7 @@ def preview(
     from .common.argument_checks import check_local
 
     check_local(*files, vertex_file := reading.pop("vertices"))
-    reading["follow"] = False
+    reading |= {"follow": False, "idle_advance": None}
     options = checked_options(**reading)
     paths, errors = FileSource(files, options).paths(), []
     for number, path in enumerate(paths[:_MOST_FILES]):

@@ -37,6 +37,7 @@ class Chunk:
     is_flow: bool = False  # the rows are flow records, which end `duration` seconds after their time
     is_one_way: bool = False  # flow records that lack dst_bytes and dst_packets
     is_pause: bool = False  # it has no rows, and the next may be long in coming
+    advance_to: int | None = None  # it has no rows, since none come, and the clock is to move on without them
     probe: "Probe | None" = None  # in a chunk without rows
     # Labels are string or dictionary<string>, and nullable. Without this column a deletion takes an edge of any label,
     # as DELETE_EITHER_WAY does with a null; DELETE with a null takes an edge that has none.
@@ -58,6 +59,7 @@ class Chunk:
     on_late: Callable[[NDArray[np.int64]], None] | None = None
     # Is told of a row that the store refuses, and why; the store then skips it. None: such a row is an error.
     on_refused: Callable[[int, str], None] | None = None
+    skip: Callable[[int, str], None] | None = None  # the same, for a row that is skipped even so
     # As `locate` and `on_refused`, for the rows of `vertices`.
     locate_vertex: Callable[[int], str] = field(default=lambda _: "the vertices")
     on_refused_vertex: Callable[[int, str], None] | None = None

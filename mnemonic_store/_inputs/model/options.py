@@ -11,6 +11,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from mnemonic_store._base.errors import UsageError
+from mnemonic_store._base.units import parse_duration
 
 Columns = str | Sequence[str] | Mapping[str, str | None]
 Types = str | Mapping[str, str | type]
@@ -57,6 +58,7 @@ class Options:
     rejects: str | PathLike[str] | None = None
     again: bool = False
     follow: bool = False
+    idle_advance: int | None = None  # microseconds
     date_order: str | None = None
     time_unit: str | None = None
     decimal: str | None = None
@@ -80,6 +82,10 @@ class Options:
                 _check_choice(option_name(name), given[name], choices)
         if given.get("sort") and given.get("follow"):
             raise UsageError("--sort needs the end of the input, and with --follow there is none: drop one of them")
+        if given.get("idle_advance") is not None:
+            if not given.get("follow"):
+                raise UsageError(f"{option_name('idle_advance')} is for input that is followed: add --follow")
+            given["idle_advance"] = parse_duration(given["idle_advance"], option_name("idle_advance"))
         if given.get("encoding") is not None:
             given["encoding"] = _text_encoding(given["encoding"])
         if (year := given.get("year")) is not None and not (isinstance(year, Integral) and 1000 <= int(year) <= 9000):

@@ -14,7 +14,7 @@ from ..model.chunk import Chunk, SourceOffsets
 from ..model.rows import ARROW_FIELDS, NUMPY_FIELDS, Lines
 
 _COLUMNS = (*ARROW_FIELDS, *NUMPY_FIELDS, "goes_on")
-_HOOKS = ("locate", "on_refused", "on_late", "offsets_after")  # by which a chunk's reader hears of its rows
+_HOOKS = ("locate", "on_refused", "skip", "on_late", "offsets_after")  # by which a chunk's reader hears of its rows
 _MOST_ROW_BYTES = 200
 
 
@@ -39,7 +39,7 @@ def joined(chunks: Sequence[Chunk]) -> Chunk:
         begun = [(hook, min(taken, end) - start) for hook, (start, end) in zip(hooks, pairwise(starts), strict=True)]
         return {key: offset for hook, rows in begun if rows >= 0 for key, offset in hook(rows).items()}
 
-    routes: list[Callable[..., Any]] = [by_row, by_row, on_late, offsets_after]
+    routes: list[Callable[..., Any]] = [by_row, by_row, by_row, on_late, offsets_after]
     fields: dict[str, Any] = {name: _concatenated([getattr(chunk, name) for chunk in chunks]) for name in _COLUMNS}
     for name, route in zip(_HOOKS, routes, strict=True):
         fields[name] = getattr(chunks[0], name) and partial(route, [getattr(chunk, name) for chunk in chunks])

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.source_record import Record
+from mnemonic_store._base.units import SECOND
 from mnemonic_store._base.warn import warn
 
+from ..model.chunk import Chunk
 from ..model.options import Options, option_name
 from ..text.paths import STANDARD_INPUT, PathName, expand, flatten
 from ..text.rotation import oldest_first
@@ -37,8 +40,8 @@ class FileSource(PartSource):
         # A directory or a glob that is followed may be empty as yet.
         self._paths = self._list_files(lambda name: not options.follow or not (Path(name).is_dir() or "*" in name))
         self.is_followed, self._has_pipe = options.follow, any(map(is_pipe, self._paths))
-        is_endless = options.follow or self._has_pipe
-        self.bytes_total = None if is_endless else sum(Path(path).stat().st_size for path in self._paths)
+        self.is_live = options.follow or self._has_pipe  # its rows may come as they happen
+        self.bytes_total = None if self.is_live else sum(Path(path).stat().st_size for path in self._paths)
 
     def __repr__(self) -> str:
         return f"read({', '.join(map(repr, self._names))})"
@@ -66,6 +69,11 @@ class FileSource(PartSource):
             yield from tracker.save_stamps()
         if self._resumed > _MOST_NOTICES:
             warn(f"the store already had rows of {self._resumed:,} files in all, and resumed each after them")
+
+    def _without_input(self, is_pause: bool) -> Chunk:
+        lag, idle_at = self._options.idle_advance, self._tracker.idle_at if self._tracker else None
+        clock = None if lag is None or idle_at is None else int(idle_at) * SECOND - lag
+        return replace(super()._without_input(is_pause), advance_to=clock)
 
     def _is_rejects(self, path: str) -> bool:
         rejects = self._options.rejects

@@ -25,14 +25,17 @@ def follow(tracker: Tracker, list_files: Callable[[], list[str]], only_pipes: bo
     """Without end, unless the input is `only_pipes` and their writers have closed them."""
     with closing(_Pipes(tracker)) as pipes:
         while True:
-            started, is_idle = time.thread_time(), True
+            began_at, started, is_idle = time.time(), time.thread_time(), True
             for path in tracker.in_turn(list_files(), list_files):
                 for part in pipes.read(path) if is_pipe(path) else tracker.read(path):
                     is_idle &= part is None
                     yield part
-            yield from tracker.read_moved()
+            for part in tracker.read_moved():
+                is_idle &= part is None
+                yield part
             yield from tracker.save_stamps()
             tracker.end_round()
+            tracker.idle_at = began_at if is_idle else None
             if only_pipes and not pipes.open:
                 return
             yield None

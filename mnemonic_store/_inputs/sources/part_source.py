@@ -50,13 +50,16 @@ class PartSource(ABC):
             for chunk in chunks:
                 is_pause = chunk is None and has_given and self._has_pipe and not (options.sort or options.follow)
                 if chunk is not None or is_pause or time.monotonic() - last >= _HEARTBEAT:
-                    yield replace(empty_chunk(), is_pause=is_pause) if chunk is None else chunk
+                    yield self._without_input(is_pause) if chunk is None else chunk
                     last, has_given = time.monotonic(), chunk is not None
         if skipped := self.tally.skipped:
             message = f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}"
             warn(message)
         if self.tally.ignored and not (self.tally.read or self.tally.known):
             warn_that_all_were_ignored(self.tally.ignored)
+
+    def _without_input(self, is_pause: bool) -> Chunk:
+        return replace(empty_chunk(), is_pause=is_pause)
 
     def _counted(self, part: Part | None) -> Part | None:
         if part and self._options.mapping:

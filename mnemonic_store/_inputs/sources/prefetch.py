@@ -35,7 +35,7 @@ def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0, stride: int | None
         return
     finally:
         waiting.end(StopIteration())
-        thread.join(8 * _PATIENCE)  # it may be stuck on a pipe for good
+        thread.join(3 * _PATIENCE)  # it may be stuck on a pipe for good
 
 
 class _Waiting:

@@ -30,6 +30,7 @@ class Tally:
     ignored: int = 0  # by a map; not among those read
     further: int = 0  # edges that a map made of a row beyond its first; each is among those read
     known: int = 0  # passed over, since the store had them already; not among those read
+    last_skipped: str = ""  # where it was, and why
 
 
 class Rejects:
@@ -46,6 +47,7 @@ class Rejects:
 
     def skip(self, origin: Origin, faults: list[BadRow], row_at: Callable[[int], Any]) -> None:
         with self._lock:
+            self._tally.last_skipped = str(origin.error(faults[-1]))
             self._tally.skipped += len(faults)
             self.first_skipped = self.first_skipped or str(origin.error(faults[0]))
         self.keep(origin, faults, row_at)
@@ -56,8 +58,8 @@ class Rejects:
     def attach(self, chunk: Chunk, rows: Provenance, may_skip: bool) -> Chunk:
         """The chunk, able to say where its rows came from and to report those that the store does not take."""
         on_late = partial(self._keep_late, rows) if self._path else None
-        on_refused = partial(self.skip_row, rows) if may_skip else None
-        return replace(chunk, locate=rows.locate, on_late=on_late, on_refused=on_refused)
+        skip = partial(self.skip_row, rows)
+        return replace(chunk, locate=rows.locate, on_late=on_late, on_refused=skip if may_skip else None, skip=skip)
 
     def skip_row(self, rows: Provenance, row: int, cause: str) -> None:
         self.skip(rows.origins[rows.files[row]], [BadRow(int(rows.lines[row]), cause)], lambda _: rows.row_at(row))

@@ -64,6 +64,7 @@ class Tracker:
         self._types = dict(options.stored_types)
         self._last_time: int | None = None
         self._seen: dict[_Identity, _Seen] = {}
+        self.idle_at: float | None = None  # the machine's time when the last round began, if that found nothing
         self.rounds = 0  # through all the files, that are over
         # The files last visited stay open, to be found even if they are moved away or deleted.
         self._held: dict[_Identity, tuple[OpenFile, Place]] = {}

@@ -59,6 +59,7 @@ READING: Group = {
     "rejects": flag(INPUT, "FILE", "Append skipped and late rows here."),
     "again": switch(INPUT, "--again", "Read files anew that the store has taken."),
     "follow": switch(INPUT, "--follow", "Wait for more rows and files until stopped."),
+    "idle_advance": flag(INPUT, "DURATION", "While none come, keep the clock this far behind the machine's."),
 }
 
 

@@ -18,7 +18,7 @@ from mnemonic_store._patterns import Pattern, parse
 from mnemonic_tools.common.argument_checks import check_inputs, check_local, check_writable
 from mnemonic_tools.common.flag_groups import Values
 from mnemonic_tools.common.query_files import Queries, schema_of
-from mnemonic_tools.common.signals import GentleStop, Interrupted, on_stop_signals
+from mnemonic_tools.common.signals import GentleStop, Interrupted
 from mnemonic_tools.common.terminal import say, warn
 from mnemonic_tools.sinks.base import DurableSink
 from mnemonic_tools.sinks.choose import choose_sink
@@ -136,11 +136,11 @@ class Run:
 
     def _stream(self, store: "ms.Store", source: FileSource, delivery: Delivery) -> BaseException | None:
         """Gives what ended the input early, if anything did. All that was delivered is committed even so."""
-        stop = GentleStop(Control.of(store).stop)
+        stop = GentleStop(Control.of(store).stop, is_ordinary=self.reading["follow"])
         progress = progress_bar(store, source, delivery, stop)
         snapshots = Control.of(store).stream(source, stride=self.stride, count=self.count, limit=self.limit)
         try:
-            with on_stop_signals(stop), progress as show_progress, closing(snapshots):
+            with stop.handling(), progress as show_progress, closing(snapshots):
                 for snapshot in snapshots:
                     delivery.deliver(snapshot)
                     show_progress()

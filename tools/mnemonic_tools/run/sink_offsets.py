@@ -11,6 +11,7 @@ from pathlib import Path
 
 from mnemonic_store._api.control import Control
 from mnemonic_store._outputs.schema import SinkOffset
+from mnemonic_tools.common.signals import Interrupted
 from mnemonic_tools.sinks.base import DurableSink, was_interrupted
 
 Counts = dict[str, list[int]]  # rows added and removed, by query
@@ -49,9 +50,14 @@ class OffsetKeeper:
             return [*others, dict(mine)][-_REMEMBERED_OUTPUTS:]
 
         # The first commit comes at once: the output must be known as ours before it holds anything.
-        with control.committing_with(offsets_now, lambda: self._sink.journal.write(mine[self._sink.POSITION])):
-            yield
-            unfinished = False
+        try:
+            with control.committing_with(offsets_now, lambda: self._sink.journal.write(mine[self._sink.POSITION])):
+                yield
+                unfinished = False
+        except Interrupted:
+            if committed := self._find(control.sink_offsets()):
+                self._sink.abandon(committed)
+            raise
         self._sink.journal.remove()
 
     def _find(self, offsets: list[SinkOffset]) -> SinkOffset | None:

@@ -44,6 +44,9 @@ class DurableSink(Sink):
             ) from None
         self._cut_back(self.check(offset))
 
+    def abandon(self, offset: SinkOffset) -> None:
+        """Drops what was written after the offset, if readers can see that. Nothing more may be written."""
+
     @abstractmethod
     def sync(self) -> SinkOffset:
         """Puts all that was written on disk, and describes it. Refuses if another program has changed it."""

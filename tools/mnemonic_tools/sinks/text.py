@@ -40,6 +40,9 @@ class TextFile(TextSink, DurableSink):
             self._synced, self._fingerprint = self._length, _fingerprint(self._descriptor, self._length)
         return {"length": self._length, "fingerprint": self._fingerprint, **self._encoding.offset()}
 
+    def abandon(self, offset: SinkOffset) -> None:
+        self._file.truncate(offset["length"])
+
     def _is_empty(self) -> bool:
         return not self.path.exists() or not self.path.stat().st_size
 
