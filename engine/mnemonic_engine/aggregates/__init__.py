@@ -1,1 +1,1 @@
-"""Groups and exact sums."""
+"""Groups and their aggregates."""

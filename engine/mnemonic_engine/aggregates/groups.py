@@ -1,220 +1,264 @@
 """The groups of a query: for each key, how many matches support it, and its aggregates.
 
-Deltas come in the order of their events. When an event is over, each group that it touched is read, the caller tests
-the readings against the pattern's conditions, and `update_shown` says which rows thereby come or go.
+Deltas come in the order of their events. When an event is over, each group that it touched is read. A group keeps its
+last reading, so each reading also says how the group stood before. Deltas and readings are arrays with a row for each
+of their words.
 """
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mnemonic_engine.expressions.values import FLOAT, INTEGER, MISSING
 from mnemonic_engine.native.intrinsics import sum_overflows
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
-from mnemonic_engine.primitives.hash_table import UNSAVED, Allocator, HashTable, free_row, row_at, row_for
+from mnemonic_engine.primitives.dictionary import Dictionary
+from mnemonic_engine.primitives.hash_table import (
+    IN_USE,
+    UNSAVED,
+    Allocator,
+    HashTable,
+    find_row,
+    free_row,
+    row_at,
+    row_for,
+)
 from mnemonic_engine.primitives.packing import hash_bytes
 
-from .exact_sums import INTEGER_LIMBS, LIMBS, add_term, limbs_for, read_sum
+from . import functions
+from .exact_sums import limbs_for
+from .functions import ORDER, SUMS, Aggregate, Request, Tally
 
-COUNT, COUNT_DISTINCT, SUM = range(3)
-# An aggregate: its function, where its value is in a delta and how long, its word in a group's row, a sum's limbs.
-FUNCTION, VALUE, VALUE_WORDS, WORD, FIRST_LIMB, END_LIMB, AGGREGATE_WORDS = range(7)
-# A delta: its event, the matches that it adds or (below zero) removes, then the key and the aggregates' values.
-# A value ends with a tag. An event is doubled, and one more if it is a deletion.
-EVENT, MATCHES, KEY = range(3)
-# A reading: the event, the group, its matches, its flags, then a word and a tag for each aggregate.
-GROUP, MATCHES_READ, FLAGS_READ, AGGREGATES_READ = range(1, 5)
-# A group's flags: the event under way has touched it; has taken a match from it; its row is in the result.
-TOUCHED, HAS_LOST, SHOWN = 4, 8, 16
-NO_EVENT = -2
-READINGS_AT_ONCE = 1 << 15
+# A delta: its event, its cause (0 to 3), the matches that it adds or (below zero) removes, then the key, the words that
+# the key carries along, and a word and a tag for each aggregated value.
+EVENT, CAUSE, MATCHES, KEY = range(4)
+_TAKEN_AT, _OWNER = EVENT, CAUSE  # once it is taken in, these say how many came before it, and which group it went to
+# A reading: its event, the greatest cause among the event's deltas for it, and the group. Then the group's standing
+# after the event, and that before it.
+GROUP, STANDINGS = range(2, 4)
+# A standing: how many deltas had been taken in, whether the group had a match, and its values. Those are the carried
+# words, and a word and a tag for each aggregate.
+POSITION, IS_LIVE, VALUES = range(3)
+# A group's flags: the event under way has touched it; it had a match when it was last read. Above them is the cause.
+_TOUCHED, LIVE, _CAUSE_SHIFT = 4, 8, 4
+_FLAGS = (1 << _CAUSE_SHIFT) - 1
+READINGS_AT_ONCE = 1 << 14
 _OVERFLOW = -1
 
 
 class Groups(Struct):
-    table: HashTable  # a row is the key, the matches, and the aggregates' words
-    aggregates: Longs
+    table: HashTable  # a row is the key, the matches, the carried words, the values as last read, and the tallies
+    carried_width: int  # a group has those of its last delta that added matches
+    value_width: int
+    tallies: Sequence[Tally]
+    tally_count: int
+    aggregates: Sequence[Aggregate]
     aggregate_count: int
-    supports: Sequence[HashTable]  # by aggregate: for `count(DISTINCT ...)`, the matches by group and value
+    empty: Longs  # the values of a group without a match
     event: int  # under way
+    event_start: int  # how many deltas came before it
+    taken: int  # deltas
     touched: Ints
     touched_count: int
+    deltas: Longs
+    delta_count: int
+    delta_width: int
+    next_delta: int
+    delta: Longs  # the words of one
     readings: Longs
     reading_count: int
-    scratch: Longs
+    reading_room: int
 
-    def __init__(self, key_width: int, aggregates: Sequence[tuple[int, int]], allocate: Allocator) -> None:
-        """Each aggregate is given as its function, and the words of its value."""
-        rows, value, word = [], KEY + key_width, key_width + 1
-        for function, words in aggregates:
-            rows.append([function, value, words, word, *INTEGER_LIMBS])
-            value, word = value + words, word + (LIMBS + INTEGER_LIMBS[1] if function == SUM else 1)
-        super().__init__(table=HashTable(key_width, word, allocate), aggregate_count=len(rows), event=NO_EVENT)
-        self.aggregates = np.array(rows, np.int64).reshape(-1, AGGREGATE_WORDS)
-        self.supports = [HashTable(1 + words, 2 + words, allocate) for _, words in aggregates]
-        self.scratch, self.touched, self._allocate = np.zeros(128 + value, np.int64), np.zeros(0, np.int32), allocate
+    def __init__(
+        self, widths: tuple[int, int], requests: list[Request], texts: Dictionary, allocate: Allocator, only_grows: bool
+    ) -> None:
+        """The widths are those of the key and of the carried words."""
+        key_width, carried = widths
+        super().__init__(carried_width=carried, value_width=carried + 2 * len(requests), event=-1)
+        fixed = key_width + 1 + carried + self.value_width
+        self.tallies, self.aggregates = functions.plan(requests, fixed, texts, allocate, only_grows=only_grows)
+        self.tally_count, self.aggregate_count = len(self.tallies), len(requests)
+        self.table = HashTable(key_width, max([fixed, *(tally.end for tally in self.tallies)]), allocate)
+        self.empty = np.array([0] * carried + functions.of_nothing(requests), np.int64)
+        self.touched, self.deltas, self._allocate = np.zeros(0, np.int32), np.zeros((KEY, 0), np.int64), allocate
+        self._has_lists = any(request.function == "collect" for request in requests)
+        self._trail: list[Longs] = []  # deltas that `items` may have to undo, from before those at hand
+        self._emptied: list[Longs] = []
 
     @property
     def tables(self) -> list[HashTable]:
-        return [self.table, *self.supports]
+        return [self.table, *(tally.values for tally in self.tallies)]
 
     def apply(self, deltas: Longs) -> Iterator[Longs]:
-        """Yields the readings for the events before the last. Test each piece before asking for the next."""
-        self.table.make_room(len(deltas))
-        for number, (function, value) in enumerate(self.aggregates[:, [FUNCTION, VALUE]].tolist()):
-            if function == COUNT_DISTINCT:
-                self.supports[number].make_room(len(deltas))
-            elif function == SUM:
-                self._cover_limbs(number, *limbs_for(deltas[:, value], deltas[:, value + 1]))
+        """Yields the readings for the events before the last. It writes to `deltas`."""
+        count = deltas.shape[1]
+        self.table.make_room(count)
+        for tally in self.tallies:
+            if tally.is_distinct or tally.keeps & ORDER:
+                tally.values.make_room(count)
+            if tally.keeps & SUMS:
+                self.cover_limbs(tally, *limbs_for(*deltas[tally.value : tally.value + 2]))
         if len(self.touched) < len(self.table.rows):
-            self.touch(self.touched[: self.touched_count])
+            touched, self.touched = self.touched, self._allocate((len(self.table.rows),), np.int32)
+            self.touched[: self.touched_count] = touched[: self.touched_count]
         return self._run(deltas, ends_event=False)
 
     def end_event(self) -> Iterator[Longs]:
-        return self._run(np.zeros((0, KEY), np.int64), ends_event=True)
+        return self._run(np.zeros((KEY, 0), np.int64), ends_event=True)
 
-    def touch(self, groups: Ints | Longs) -> None:
-        """Makes these the groups that the event under way has touched."""
-        self.touched, self.touched_count = self._allocate((len(self.table.rows),), np.int32), len(groups)
-        self.touched[: len(groups)] = groups
-        self.table.flags[groups] |= TOUCHED
+    def free_empty(self) -> None:
+        """Until this is called, a group keeps its number and its key even without a match."""
+        while self._emptied:
+            _free_empty(self.table, groups := self._emptied.pop(), len(groups))
 
-    def update_shown(self, readings: Longs, passes: Bytes) -> Longs:
-        """For each reading, 1 if its row is added, -1 if it is removed, else 0. Frees the groups that have no match."""
-        changes = np.empty(len(readings), np.int64)
-        _update_shown(self.table, readings, readings.shape[1], len(readings), passes, changes)
-        return changes
+    def find(self, keys: Longs) -> Longs:
+        """The group of each row's key, or -1."""
+        groups = np.empty(len(keys), np.int64)
+        _find(self.table, keys, len(keys), groups)
+        return groups
 
-    def read(self, groups: Longs) -> Longs:
-        """Readings that leave the groups as they are, and lack their flags."""
-        self.readings = np.empty((len(groups), AGGREGATES_READ + 2 * self.aggregate_count), np.int64)
-        _read_all(self, groups, len(groups))
-        self.readings[:, FLAGS_READ] = 0
-        return self.readings
+    def standings(self, groups: Longs) -> Longs:
+        """As they were last read. A number below zero stands for a group without a match."""
+        standings, start = np.empty((VALUES + self.value_width, len(groups)), np.int64), self.table.key_width + 1
+        standings[POSITION], standings[IS_LIVE] = self.taken, (groups >= 0) & (self.table.flags[groups] & LIVE > 0)
+        kept = self.table.rows[groups, start + self.carried_width : start + self.carried_width + self.value_width]
+        standings[VALUES:] = np.where(standings[IS_LIVE], kept.T, self.empty[:, None])
+        return standings
+
+    def items(self, aggregate: int, groups: Longs, standings: Longs) -> tuple[Longs, Longs]:
+        """The values of a `collect` in order, as of these standings: where each list starts, and words and tags.
+
+        The standings must be from the latest readings, or newer.
+        """
+        tally, sizes = self.aggregates[aggregate].tally, standings[VALUES + self.carried_width + 2 * aggregate]
+        if sizes.sum(dtype=float) >= 2**31:
+            raise MemoryError
+        starts = np.concatenate([[0], np.cumsum(sizes)])
+        wanted = np.stack([standings[POSITION], groups, starts[:-1]], axis=1)[sizes > 0]
+        wanted = wanted[np.argsort(wanted[:, 0])]
+        words = [_TAKEN_AT, _OWNER, MATCHES, tally.value, tally.value + 1]
+        changes = [np.zeros((len(words), 0), np.int64)]
+        for deltas in [*self._trail, self._taken_deltas()] if len(wanted) else []:
+            later = deltas[:, np.searchsorted(deltas[_TAKEN_AT], wanted[0, 0]) :]
+            if len(places := np.flatnonzero(np.isin(later[_OWNER], wanted[:, 1]))):
+                changes.append(later[np.ix_(words, places)])
+        return starts, functions.items(tally, self.table, wanted, np.concatenate(changes, axis=1).T.copy(), starts[-1])
+
+    def cover_limbs(self, tally: Tally, first: int, end: int) -> None:
+        width = self.table.width
+        tally.sums.cover(self.table, first, end)
+        for later in self.tallies if self.table.width > width else ():
+            if later.word > tally.word:
+                later.move_to(later.word + self.table.width - width)
 
     def _run(self, deltas: Longs, *, ends_event: bool) -> Iterator[Longs]:
-        done = 0
-        while done < len(deltas) or (ends_event and self.touched_count):
-            room = min(READINGS_AT_ONCE, self.touched_count + len(deltas) - done)
-            self.readings = np.empty((room, AGGREGATES_READ + 2 * self.aggregate_count), np.int64)
-            done = _apply(self, deltas, deltas.shape[1], done, len(deltas), ends_event, room)
-            if done == _OVERFLOW:
+        self.deltas, self.next_delta, (self.delta_width, self.delta_count) = deltas, 0, deltas.shape
+        self.delta = np.empty(self.delta_width, np.int64)
+        while self.next_delta < self.delta_count or (ends_event and self.touched_count):
+            # An odd length keeps the words of a reading in different sets of the processor's cache.
+            self.reading_room = min(READINGS_AT_ONCE, self.touched_count + self.delta_count - self.next_delta) | 1
+            self.readings = np.empty((STANDINGS + 2 * (VALUES + self.value_width), self.reading_room), np.int64)
+            if _apply(self, ends_event) == _OVERFLOW:
                 raise OverflowError
             if self.reading_count:
-                yield self.readings[: self.reading_count]
+                readings = self.readings[:, : self.reading_count]
+                self._emptied.append(readings[GROUP][readings[STANDINGS + IS_LIVE] == 0])
+                yield readings
+        if self._has_lists:
+            self._keep_trail()
+        self.next_delta = 0
 
-    def _cover_limbs(self, number: int, first: int, end: int) -> None:
-        aggregate = self.aggregates[number]
-        word, below, above = aggregate[WORD], max(0, aggregate[FIRST_LIMB] - first), max(0, end - aggregate[END_LIMB])
-        if below or above:
-            top = word + LIMBS + aggregate[END_LIMB] - aggregate[FIRST_LIMB] - 1
-            self.table.widen(top + 1, above)
-            for limb in range(top, top + above):  # the sign moves up
-                column = self.table.rows[: self.table.count, limb]
-                self.table.rows[: self.table.count, limb + 1], column[:] = column >> 32, column & 0xFFFFFFFF
-            self.table.widen(word + LIMBS, below)
-            aggregate[FIRST_LIMB], aggregate[END_LIMB] = aggregate[FIRST_LIMB] - below, aggregate[END_LIMB] + above
-            self.aggregates[number + 1 :, WORD] += below + above
+    def _taken_deltas(self) -> Longs:
+        return self.deltas[:, : self.next_delta]
 
-
-@inline
-def _support(groups: Groups, supports: HashTable, group: int, value: Longs, matches: int) -> int:
-    """Returns the change in the number of the group's values."""
-    key = groups.scratch
-    key[0] = group
-    for word in range(1, supports.key_width):
-        key[word] = value[word - 1]
-    number = row_for(supports, key)
-    count = row_at(supports, number)[supports.key_width :]
-    count[0] += matches
-    if count[0] == 0:
-        free_row(supports, number)
-        return -1
-    return int(count[0] == matches)
+    def _keep_trail(self) -> None:
+        """Keeps the deltas of the event under way, for the groups that had a match before it."""
+        deltas = self._taken_deltas()
+        is_needed = (deltas[_TAKEN_AT] >= self.event_start) & (self.table.flags[deltas[_OWNER]] & LIVE > 0)
+        self._trail = [part for part in self._trail if self.touched_count and part[_TAKEN_AT, 0] >= self.event_start]
+        if count := int(np.count_nonzero(is_needed)):
+            self._trail.append(kept := self._allocate((len(deltas), count), np.int64))
+            kept[:] = deltas[:, is_needed]
 
 
 @inline
-def _take_in(groups: Groups, delta: Longs) -> bool:
-    table, matches = groups.table, delta[MATCHES]
-    group = row_for(table, delta[KEY:])
-    row = row_at(table, group)
+def _take_in(groups: Groups) -> bool:
+    table, delta, column, step = groups.table, groups.delta, groups.deltas[groups.next_delta :], groups.delta_count
+    for word in range(groups.delta_width):
+        delta[word] = column[word * step]
+    group, matches = row_for(table, delta[KEY:]), delta[MATCHES]
+    row, flags = row_at(table, group), np.int64(table.flags[group])
     if sum_overflows(row[table.key_width], matches):
         return False
     row[table.key_width] += matches
-    if not table.flags[group] & TOUCHED:
+    if not groups.touched_count:
+        groups.event, groups.event_start = delta[EVENT], groups.taken
+    if not flags & _TOUCHED:
         groups.touched[groups.touched_count] = group
         groups.touched_count += 1
-    table.flags[group] |= TOUCHED | (HAS_LOST if matches < 0 else 0)
-    for number in range(groups.aggregate_count):
-        aggregate = groups.aggregates[number * AGGREGATE_WORDS :]
-        value, total = delta[aggregate[VALUE] :], row[aggregate[WORD] :]
-        tag = value[aggregate[VALUE_WORDS] - 1] if aggregate[VALUE_WORDS] else INTEGER
-        if aggregate[FUNCTION] == SUM:
-            if tag in (INTEGER, FLOAT):
-                add_term(total, aggregate[FIRST_LIMB], aggregate[END_LIMB], value[0], tag, matches)
-        elif tag != MISSING:
-            is_plain = aggregate[FUNCTION] == COUNT
-            total[0] += matches if is_plain else _support(groups, groups.supports[number], group, value, matches)
+    table.flags[group] = max(flags >> _CAUSE_SHIFT, delta[CAUSE]) << _CAUSE_SHIFT | flags & _FLAGS | _TOUCHED
+    for word in range(groups.carried_width if matches > 0 else 0):
+        row[table.key_width + 1 + word] = delta[KEY + table.key_width + word]
+    for number in range(groups.tally_count if matches else 0):
+        functions.take_value(groups.tallies[number], group, row, delta, matches)
+    column[_TAKEN_AT * step], column[_OWNER * step] = groups.taken, group
+    groups.next_delta += 1
+    groups.taken += 1
     return True
 
 
 @routine
 def _read(groups: Groups, group: int) -> None:
-    table, row = groups.table, row_at(groups.table, group)
-    reading = groups.readings[groups.reading_count * (AGGREGATES_READ + 2 * groups.aggregate_count) :]
-    reading[EVENT], reading[GROUP] = groups.event, group
-    reading[MATCHES_READ], reading[FLAGS_READ] = row[table.key_width], table.flags[group]
+    table, row, step, flags = groups.table, row_at(groups.table, group), groups.reading_room, groups.table.flags[group]
+    reading, is_live, was_live = groups.readings[groups.reading_count :], row[table.key_width] > 0, flags & LIVE > 0
+    reading[EVENT * step], reading[CAUSE * step], reading[GROUP * step] = groups.event, flags >> _CAUSE_SHIFT, group
+    after, before = reading[STANDINGS * step :], reading[(STANDINGS + VALUES + groups.value_width) * step :]
+    after[POSITION * step], after[IS_LIVE * step] = groups.taken, is_live
+    before[POSITION * step], before[IS_LIVE * step] = groups.event_start, was_live
+    carried = row[table.key_width + 1 :]
+    values = carried[groups.carried_width :]
+    for word in range(groups.value_width):
+        before[(VALUES + word) * step] = values[word] if was_live else groups.empty[word]
+    for word in range(groups.carried_width):
+        values[word] = carried[word]
     for number in range(groups.aggregate_count):
-        aggregate, value = groups.aggregates[number * AGGREGATE_WORDS :], reading[AGGREGATES_READ + 2 * number :]
-        total = row[aggregate[WORD] :]
-        if aggregate[FUNCTION] == SUM:
-            value[0], value[1] = read_sum(total, aggregate[FIRST_LIMB], aggregate[END_LIMB], groups.scratch)
-        else:
-            value[0], value[1] = total[0], INTEGER
+        value = values[groups.carried_width + 2 * number :]
+        value[0], value[1] = functions.read(groups.aggregates[number], row)
+    for word in range(groups.value_width):
+        after[(VALUES + word) * step] = values[word]
+    table.flags[group] = IN_USE | UNSAVED | (LIVE if is_live else 0)
     groups.reading_count += 1
 
 
 @kernel
-def _read_all(groups: Groups, numbers: Longs, count: int) -> None:
-    groups.reading_count = 0
-    for index in range(count):
-        _read(groups, numbers[index])
-
-
-@kernel
-def _apply(groups: Groups, deltas: Longs, width: int, index: int, count: int, ends_event: int, room: int) -> int:
-    """Goes on from delta `index` until the readings fill their room, and returns how far it came."""
+def _apply(groups: Groups, ends_event: int) -> int:
+    """Goes on until the readings fill their room."""
     groups.reading_count = 0
     while True:
-        is_over = deltas[index * width + EVENT] != groups.event if index < count else ends_event != 0
+        index, count = groups.next_delta, groups.delta_count
+        is_over = groups.deltas[EVENT * count + index] != groups.event if index < count else ends_event != 0
         while is_over and groups.touched_count:
-            if groups.reading_count == room:
-                return index
+            if groups.reading_count == groups.reading_room:
+                return 0
             groups.touched_count -= 1
-            group, flags = groups.touched[groups.touched_count], groups.table.flags
-            _read(groups, group)
-            flags[group] = flags[group] & ~(TOUCHED | HAS_LOST) | UNSAVED
+            _read(groups, groups.touched[groups.touched_count])
         if index == count:
-            return index
-        groups.event = deltas[index * width + EVENT]
-        if not _take_in(groups, deltas[index * width :]):
+            return 0
+        if not _take_in(groups):
             return _OVERFLOW
-        index += 1
 
 
 @kernel
-def _update_shown(table: HashTable, readings: Longs, width: int, count: int, passes: Bytes, changes: Longs) -> None:
+def _free_empty(table: HashTable, groups: Longs, count: int) -> None:
     for index in range(count):
-        group = readings[index * width + GROUP]
-        is_shown = passes[index] != 0 and readings[index * width + MATCHES_READ] > 0
-        changes[index] = int(is_shown) - int(table.flags[group] & SHOWN != 0)
-        table.flags[group] = table.flags[group] & ~SHOWN | (SHOWN if is_shown else 0)
+        if table.flags[groups[index]] & (IN_USE | LIVE | _TOUCHED) == IN_USE:
+            free_row(table, groups[index])
+
+
+@kernel
+def _find(table: HashTable, keys: Longs, count: int, groups: Longs) -> None:
     for index in range(count):
-        group = readings[index * width + GROUP]
-        is_spare = table.flags[group] != UNSAVED and not table.flags[group] & TOUCHED
-        if is_spare and row_at(table, group)[table.key_width] == 0:
-            free_row(table, group)
+        groups[index] = find_row(table, keys[index * table.key_width :])
 
 
 @kernel

@@ -92,6 +92,12 @@ def _cell_for(table: HashTable, key: Longs) -> int:
     return cell
 
 
+@inline
+def find_row(table: HashTable, key: Longs) -> int:
+    """The number of the key's row, or -1."""
+    return int(table.cells[_cell_for(table, key)] - 1)
+
+
 @routine
 def row_for(table: HashTable, key: Longs) -> int:
     """The number of the key's row, which the caller is about to change. There must be room for a new one."""

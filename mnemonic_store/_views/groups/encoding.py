@@ -1,196 +1,130 @@
 """Between the values of expressions and the words that groups hold. Equal values have equal words.
 
-A value is a word and a tag. A key that is a vertex needs no tag, and a list is its items and then its length.
+A value is a word and a tag. A vertex among the keys needs no tag. A text's word is its number in a dictionary, and a
+list is a text; see `sortable`.
 """
 
-from collections.abc import Callable
-from functools import cached_property
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from mnemonic_engine.aggregates import groups
-from mnemonic_engine.expressions import values
+from mnemonic_engine.aggregates.functions import FUNCTIONS, NO_VALUE, Request, gives_an_item
+from mnemonic_engine.aggregates.groups import KEY
+from mnemonic_engine.expressions import values as tags_of
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_store._base import arrays
 from mnemonic_store._base.units import SECOND
-from mnemonic_store._execution.projection import Projection, Rows, lists_of, typed
-from mnemonic_store._patterns.ast import (
-    Aggregate,
-    EdgeField,
-    Expression,
-    GroupField,
-    Grouping,
-    ListOf,
-    Literal,
-    Operation,
-    VertexField,
-    operands_of,
-    with_operands,
-)
-from mnemonic_store._patterns.rewrite import AnyField
+from mnemonic_store._execution.rows import Rows, is_time, is_vertex
+from mnemonic_store._expressions.values import DATE, LIST, TIME, Values
+from mnemonic_store._patterns.ast import Expression, Pattern
 
-Interner = Callable[[pa.Array], Longs]
-_KINDS = {kind: name for name, kind in arrays.TYPES.items()}
-_FUNCTIONS = {("count", False): groups.COUNT, ("count", True): groups.COUNT_DISTINCT, ("sum", False): groups.SUM}
+from . import sortable
+
+Numbering = Callable[[pa.Array], Longs]  # of texts
 
 
-class GroupEncoding:
-    """Of the longest expansion's grouping. The shorter ones' lists leave words unused."""
+class Place(NamedTuple):
+    """Of a value among some words."""
 
-    def __init__(self, grouping: Grouping) -> None:
-        self.grouping = grouping
-        self.key_starts = np.cumsum([0, *(_width(key, is_key=True) for key in grouping.keys)]).tolist()
-        self.aggregates = [(_FUNCTIONS[a.function, a.is_distinct], _width(_term(a))) for a in grouping.aggregates]
+    word: int
+    has_tag: bool
+    is_raw: bool  # it is a vertex's number or a time's microseconds
 
     @property
-    def key_width(self) -> int:
-        return int(self.key_starts[-1])
-
-    def vertex_words(self) -> list[int]:
-        """The words of a key that are vertices' numbers."""
-        found = []
-        for key, start in zip(self.grouping.keys, self.key_starts, strict=False):
-            if isinstance(key, ListOf):
-                found += [start + 2 * place for place, item in enumerate(key.items) if _is_vertex(item)]
-            elif _is_vertex(key):
-                found.append(start)
-        return found
-
-    def tag_words(self, aggregate: int | None = None) -> list[int]:
-        """The words of a key, or of an aggregate's value, that are tags."""
-        if aggregate is not None:
-            return list(range(1, self.aggregates[aggregate][1], 2))
-        return [tag for start, end in pairwise(self.key_starts) for tag in range(start + 1, end, 2)]
-
-    def encode(self, grouping: Grouping, matches: Projection, intern: Interner) -> list[Longs | int]:
-        """The words of the matches' keys and aggregated values, for one expansion."""
-        widths = [*np.diff(self.key_starts).tolist(), *(width for _, width in self.aggregates)]
-        words: list[Longs | int] = []
-        for expression, width in zip([*grouping.keys, *map(_term, grouping.aggregates)], widths, strict=True):
-            if isinstance(expression, ListOf):
-                items = [word for item in expression.items for word in _encode(item, matches, intern)]
-                words += [*items, *[0] * (width - 1 - len(items)), len(expression.items)]
-            elif expression:
-                words += _encode(expression, matches, intern)[:width]
-        return words
+    def end(self) -> int:
+        return self.word + 1 + self.has_tag
 
 
-class GroupRows(Rows):
-    """Readings of groups, with their keys."""
+class Layout:
+    """Where a grouping's values are in a delta, counted from its key."""
 
-    def __init__(
-        self, layout: GroupEncoding, keys: Longs, readings: Longs, texts: Dictionary, no_matches: Projection
-    ) -> None:
-        super().__init__(no_matches.catalog, len(keys))
-        self._layout, self._keys, self._readings, self._texts = layout, keys, readings, texts
-        self._grouping, self._no_matches = layout.grouping, no_matches
+    def __init__(self, pattern: Pattern, number: int) -> None:
+        self.number, self.grouping = number, pattern.groupings[number]
+        keys, carried, end = self.grouping.keys, self.grouping.carried, 0
+        self.keys: dict[int, Place] = {}
+        for key in sorted(range(len(keys)), key=carried.__contains__):
+            is_named = is_vertex(pattern, keys[key])
+            self.keys[key] = Place(end, not is_named, is_named or is_time(pattern, keys[key]))
+            end = self.keys[key].end
+        self.key_width = max((place.end for key, place in self.keys.items() if key not in carried), default=0)
+        self.carried_width = end - self.key_width
 
-    def column(self, expression: Expression) -> pa.Array:
-        return self.array(self._resolved(expression))
+        self._values: dict[object, tuple[int, Place]] = {}  # the first aggregate that reads it, and its place
+        self.requests = []
+        for index, aggregate in enumerate(self.grouping.aggregates):
+            word = NO_VALUE
+            if aggregate.value:
+                function, value = aggregate.function, aggregate.value
+                is_only_counted = not FUNCTIONS[function].needs
+                keeps_times = is_only_counted or gives_an_item(function) or function == "collect"
+                is_raw = (is_only_counted and is_vertex(pattern, value)) or (keeps_times and is_time(pattern, value))
+                lengths = tuple(one.groupings[number].aggregates[index].value for one in pattern.expansions)
+                _, place = self._values.setdefault((lengths, is_raw), (index, Place(end, True, is_raw)))
+                word, end = KEY + place.word, max(end, place.end)
+            self.requests.append(Request(aggregate.function, word, aggregate.is_distinct, aggregate.fraction))
+        self.width = end
 
-    def holds(self, conditions: tuple[Expression, ...]) -> NDArray[np.bool_]:
-        words, tags = self.evaluate(self._resolved(Operation("and", (Literal(True), *conditions))))
-        return (tags == values.BOOLEAN) & (words == 1)
+    def tag_words(self) -> list[int]:
+        """Those of the key and of the carried words."""
+        return [place.word + 1 for place in self.keys.values() if place.has_tag]
 
-    def vertices(self, vertex: int) -> Longs:
-        return self._key(VertexField(vertex, "name"))[0]
+    def encode(self, rows: Rows, numbering: Numbering, words: Longs) -> None:
+        """Fills a row of `words` for each word of a delta."""
+        for value, place in self._sources(rows.pattern):
+            found = Values.of(rows.raw(value)) if place.is_raw else rows.values(value)
+            if LIST in found.parts:
+                found = Values.of(sortable.as_binary(rows.array(value)).view(pa.string()))
+            _put(found, place, numbering, words)
 
-    def times(self, edge: int) -> Longs:
-        return self._key(EdgeField(edge, "time"))[0]
+    def encode_keys(self, keys: Sequence[pa.Array], numbering: Numbering, words: Longs) -> None:
+        for key, place in zip(keys, self.keys.values(), strict=False):
+            _put(Values.of(key), place, numbering, words)
 
-    def field(self, field: AnyField) -> pa.Array:
-        keys = self._grouping.keys
-        if isinstance(field, GroupField) and field.number >= len(keys):
-            words, tags = self._readings.T[groups.AGGREGATES_READ + 2 * (field.number - len(keys)) :][:2]
-            return typed(np.ascontiguousarray(words), tags, self.type_of(field))
-        key = keys[field.number] if isinstance(field, GroupField) else field
-        words = self._key(key)
-        if isinstance(key, ListOf):
-            items = [self._decoded(item, words[2 * place :]) for place, item in enumerate(key.items)]
-            return lists_of(items, words[2 * len(items)])
-        return self._decoded(key, words)
-
-    def type_of(self, expression: Expression) -> str:
-        if not isinstance(expression, GroupField):
-            return super().type_of(expression)
-        keys = self._grouping.keys
-        if expression.number < len(keys):
-            return super().type_of(keys[expression.number])
-        aggregate = self._grouping.aggregates[expression.number - len(keys)]
-        summed = aggregate.value if aggregate.function == "sum" else None
-        return arrays.FLOAT if summed and self.type_of(summed) == arrays.FLOAT else arrays.INTEGER
-
-    @cached_property
-    def _key_words(self) -> Longs:
-        return np.ascontiguousarray(self._keys.T)
-
-    def _key(self, key: Expression) -> Longs:
-        return self._key_words[self._layout.key_starts[self._grouping.keys.index(key)] :]
-
-    def _resolved(self, expression: Expression) -> Expression:
-        """Keys that are fields stand for themselves, so that names, labels and times compare as they do in a match."""
-        if isinstance(expression, GroupField):
-            key = (*self._grouping.keys, *self._grouping.aggregates)[expression.number]
-            return key if isinstance(key, EdgeField | VertexField) else expression
-        return with_operands(expression, [self._resolved(operand) for operand in operands_of(expression)])
-
-    def _decoded(self, expression: Expression, words: Longs) -> pa.Array:
-        if _is_vertex(expression):
-            return self.catalog.vertex_values(words[0], "name")
-        if _is_time(expression):
-            return self.catalog.time_values(words[0])
-        kind = _KINDS[self._no_matches.array(expression).type]
-        if kind == arrays.TEXT:
-            return arrays.look_up(self._texts, words[0])
-        return pa.nulls(self.count) if kind == arrays.UNKNOWN else typed(words[0], words[1], kind)
+    def _sources(self, expansion: Pattern) -> Iterator[tuple[Expression, Place]]:
+        grouping = expansion.groupings[self.number]
+        yield from ((grouping.keys[key], place) for key, place in self.keys.items())
+        for index, place in self._values.values():
+            value = grouping.aggregates[index].value
+            assert value
+            yield value, place
 
 
-def _is_vertex(expression: Expression | None) -> bool:
-    return isinstance(expression, VertexField) and expression.name == "name"
+def _put(values: Values, place: Place, numbering: Numbering, words: Longs) -> None:
+    """Whole numbers become integers, whatever their type: an attribute's may turn into floats."""
+    words[place.word : place.end] = 0
+    for kind, part in values.parts.items():
+        if part.null_count == len(part):
+            continue
+        own, tags = numbering(part) if kind == arrays.TEXT else arrays.to_words(part), np.array(_TAGS[kind])
+        if kind in (arrays.FLOAT, TIME, DATE):
+            numbers = own.view(np.float64) if kind == arrays.FLOAT else own / SECOND
+            is_whole = (np.abs(numbers) < 2.0**63) & (numbers == np.floor(numbers))
+            own = np.where(is_whole, np.where(is_whole, numbers, 0).astype(np.int64), numbers.view(np.int64))
+            tags = np.where(is_whole, tags_of.INTEGER, tags_of.FLOAT)
+        is_there = arrays.presence(part).view(bool) if part.null_count else True
+        for word, column in zip(range(place.word, place.end), (own, tags), strict=False):
+            np.copyto(words[word], column, where=is_there)
 
 
-def _is_time(expression: Expression) -> bool:
-    return isinstance(expression, EdgeField) and expression.name == "time"
+def decode(words: Longs, tags: Longs, kind: pa.DataType, texts: Dictionary) -> pa.Array:
+    """Integers come as floats if one of them has overflowed."""
+    if pa.types.is_list(kind):
+        is_there = tags != tags_of.MISSING
+        return sortable.without(sortable.from_bytes(texts.texts(np.ascontiguousarray(words)), kind), ~is_there)
+    if kind == pa.int64() and (tags == tags_of.INTEGER).all():
+        return arrays.from_words(words, arrays.INTEGER)
+    parts = {}
+    for name in (arrays.INTEGER, arrays.FLOAT, arrays.BOOLEAN, arrays.TEXT):
+        if (has := tags == arrays.TAGS[name]).any():
+            is_text, present = name == arrays.TEXT, None if has.all() else has.view(np.uint8)
+            parts[name] = arrays.look_up(texts, words * has) if is_text else arrays.from_words(words, name, present)
+    if not parts:
+        return pa.nulls(len(words), kind)
+    found = Values(len(words), parts)
+    return found.texts() if kind == pa.string() else found.array(arrays.FLOAT if kind == pa.float64() else None)
 
 
-def _term(aggregate: Aggregate) -> Expression | None:
-    """Adding zero makes a time or a vertex's name a number, and what is no number missing."""
-    value = aggregate.value
-    return Operation("+", (value, Literal(0))) if value and aggregate.function == "sum" else value
-
-
-def _width(expression: Expression | None, *, is_key: bool = False) -> int:
-    if isinstance(expression, ListOf):
-        return 2 * len(expression.items) + 1
-    return 0 if expression is None else 1 if is_key and _is_vertex(expression) else 2
-
-
-def _encode(expression: Expression, matches: Projection, intern: Interner) -> list[Longs | int]:
-    if isinstance(expression, VertexField) and _is_vertex(expression):
-        return [matches.vertices(expression.vertex), values.INTEGER]
-    if isinstance(expression, EdgeField) and _is_time(expression):
-        return [matches.times(expression.edge), values.TIME]
-    if isinstance(expression, EdgeField | VertexField | Literal):
-        array = matches.array(expression)
-        kind = arrays.type_name(array)
-        words = intern(array) if kind == arrays.TEXT else arrays.to_words(array)
-        tags = arrays.presence(array).astype(np.int64) * arrays.TAGS[kind]
-    else:  # row by row, since one that overflows must not make floats of its neighbours
-        words, tags = matches.evaluate(expression)
-        words[tags == values.MISSING] = 0
-    return [*_canonical(words, tags)]
-
-
-def _canonical(words: Longs, tags: Longs) -> tuple[Longs, Longs]:
-    """Whole numbers become integers: an attribute's may have turned into floats since the match was added."""
-    is_time = tags == values.TIME
-    if not (is_time | (tags == values.FLOAT)).any():
-        return words, tags
-    numbers = np.where(is_time, words / SECOND, np.where(tags == values.FLOAT, words, 0).view(np.float64))
-    is_real, is_whole = is_time | (tags == values.FLOAT), (np.abs(numbers) < 2.0**63) & (numbers == np.floor(numbers))
-    reals = np.where(is_whole, np.where(is_whole, numbers, 0).astype(np.int64), numbers.view(np.int64))
-    return np.where(is_real, reals, words), np.where(is_real, np.where(is_whole, values.INTEGER, values.FLOAT), tags)
+_TAGS = arrays.TAGS | {TIME: tags_of.FLOAT, DATE: tags_of.FLOAT}

@@ -1,21 +1,24 @@
-"""A query's groups with the texts in their keys, and their form on disk."""
+"""A grouping's groups with the texts in them, and their form on disk."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_engine.aggregates.groups import MATCHES_READ, SHOWN, TOUCHED, Groups, hash_texts
+from mnemonic_engine.aggregates import multisets
+from mnemonic_engine.aggregates.functions import ORDER, relink
+from mnemonic_engine.aggregates.groups import VALUES, Groups, hash_texts
 from mnemonic_engine.expressions import values
-from mnemonic_engine.native.structs import Bytes, Longs
-from mnemonic_engine.primitives.hash_table import IN_USE
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.hash_table import IN_USE, HashTable
 from mnemonic_store._base import arrays
+from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.delta_table import DeltaTable
-from mnemonic_store._storage.kv.blobs import Blob, Blobs
+from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
 
-from .encoding import GroupEncoding
-from .spill import Overflow
+from .encoding import Layout
 
 FEWEST_TEXTS_TO_COLLECT = 1 << 14
 _ROWS_AT_ONCE = 1 << 16
@@ -23,25 +26,27 @@ _MIX = 0x2545F4914F6CDD1D
 
 
 class GroupState:
-    def __init__(self, layout: GroupEncoding, blobs: Blobs, overflow: Overflow, saved: dict[str, Any]) -> None:
-        self._layout, self._overflow = layout, overflow
-        self.groups = groups = Groups(layout.key_width, layout.aggregates, overflow.zeros)
-        self._text_pages = PagedTable(blobs, saved.get("texts", []))
+    def __init__(self, graph: Graph, layout: Layout, saved: dict[str, Any], *, only_grows: bool) -> None:
+        self._layout, self._text_pages = layout, PagedTable(graph.blobs, saved.get("texts", []))
         self.texts = names_from(self._text_pages.read())
         self._texts_after_collection = len(self.texts)
-        self._delta_tables = [DeltaTable(blobs, tables) for tables in saved.get("journals", [[]] * len(groups.tables))]
+        widths = layout.key_width, layout.carried_width
+        self.groups = groups = Groups(widths, layout.requests, self.texts, graph.overflow.zeros, only_grows)
+        stored = saved.get("tables", [{}] * len(groups.tables))
+        self._delta_tables = [DeltaTable(graph.blobs, table) for table in stored]
         if saved:
-            groups.aggregates[:] = np.reshape(saved["aggregates"], groups.aggregates.shape)
-            groups.event = saved["event"]
-            groups.table.widen(groups.table.width, saved["width"] - groups.table.width)
-            for delta_table, table, count in zip(self._delta_tables, groups.tables, saved["counts"], strict=True):
-                delta_table.restore(table, count)
-            groups.touch(np.flatnonzero(groups.table.flags & TOUCHED))
+            for tally, limbs in zip(groups.tallies, saved["limbs"], strict=True):
+                groups.cover_limbs(tally, *limbs)
+            for delta_table, table in zip(self._delta_tables, groups.tables, strict=True):
+                delta_table.restore(table)
+            for tally in groups.tallies:
+                if tally.keeps & ORDER:
+                    relink(tally, groups.table)
 
     @property
     def nbytes(self) -> int:
-        held = [array for table in self.groups.tables for array in table.arrays]
-        return self.texts.nbytes + self._overflow.size_of([self.groups.touched, *held])
+        """Beside the arrays that the store's Overflow counts."""
+        return self.texts.nbytes
 
     def intern(self, texts: pa.Array) -> Longs:
         known, numbers = len(self.texts), arrays.intern(self.texts, texts)
@@ -51,14 +56,10 @@ class GroupState:
 
     def save(self) -> dict[str, Any]:
         groups = self.groups
+        widths = [groups.table.width, *[multisets.PLAIN_WORDS] * groups.tally_count]
         return {
-            "journals": [
-                delta_table.save(table) for delta_table, table in zip(self._delta_tables, groups.tables, strict=True)
-            ],
-            "counts": [table.count for table in groups.tables],
-            "width": groups.table.width,
-            "aggregates": groups.aggregates.tolist(),
-            "event": groups.event,
+            "tables": [kept.save(*own) for kept, *own in zip(self._delta_tables, groups.tables, widths, strict=True)],
+            "limbs": [[tally.sums.first, tally.sums.first + tally.sums.size] for tally in groups.tallies],
             "texts": self._text_pages.save(self.texts.count, lambda numbers: name_column(self.texts, numbers)),
         }
 
@@ -67,55 +68,58 @@ class GroupState:
 
     def digest(self) -> list[int]:
         """The same for any two states that have the same groups, however they number them and their texts."""
-        groups, texts = self.groups, self.texts.texts(np.arange(self.texts.count))
-        text_digests = _digests_of_texts(texts.offsets, texts.data)
-
-        def digests(words: Longs, tags: list[int]) -> Longs:
-            words = words.copy()
-            for tag in tags:
-                is_text = words[:, tag] == values.TEXT
-                words[is_text, tag - 1] = text_digests[words[is_text, tag - 1]]
-            return _digests_of_rows(words)
-
-        def keys_of(numbers: Longs) -> Longs:
-            return digests(groups.table.rows[numbers, : self._layout.key_width], self._layout.tag_words())
-
-        totals = [0] * len(groups.tables)
-        for place, table in enumerate(groups.tables):
-            for start in range(0, table.count, _ROWS_AT_ONCE):
-                numbers = start + np.flatnonzero(table.flags[start : start + _ROWS_AT_ONCE] & IN_USE)
-                if place:
-                    rows = table.rows[numbers]
-                    parts = [keys_of(rows[:, 0]), digests(rows[:, 1:], self._layout.tag_words(place - 1))]
-                else:
-                    parts = [keys_of(numbers), table.flags[numbers] & SHOWN, *groups.read(numbers).T[MATCHES_READ:]]
-                totals[place] = (totals[place] + int(_digests_of_rows(np.column_stack(parts)).sum())) % 2**64
+        groups, totals = self.groups, []
+        for table in groups.tables:
+            total = 0
+            for numbers in in_use(table):
+                words, tags = self._contents(table, numbers)
+                for tag in tags:
+                    is_text = words[tag] == values.TEXT
+                    words[tag - 1, is_text] = self._digests_of_texts(words[tag - 1, is_text])
+                total += int(_digests_of_columns(words).sum())
+            totals.append(total % 2**64)
         return totals
 
     def collect_texts(self) -> None:
         """Forgets the texts that no group has, once there may be many."""
         if len(self.texts) > 2 * self._texts_after_collection + FEWEST_TEXTS_TO_COLLECT:
             is_needed = np.zeros(self.texts.count, bool)
-            supports = [np.add(self._layout.tag_words(number), 1) for number in range(self.groups.aggregate_count)]
-            for table, tags in zip(self.groups.tables, [self._layout.tag_words(), *supports], strict=True):
-                for start in range(0, table.count, _ROWS_AT_ONCE):
-                    rows = table.rows[start : start + _ROWS_AT_ONCE]
+            for table in self.groups.tables:
+                for numbers in in_use(table):
+                    words, tags = self._contents(table, numbers)
                     for tag in tags:
-                        is_needed[rows[rows[:, tag] == values.TEXT, tag - 1]] = True
+                        is_needed[words[tag - 1, words[tag] == values.TEXT]] = True
             self._text_pages.touch(np.flatnonzero(~is_needed))
             self.texts.keep(is_needed)
             self._texts_after_collection = len(self.texts)
 
+    def _contents(self, table: HashTable, numbers: Longs) -> tuple[Longs, list[int]]:
+        """What some rows stand for, with a row for each word, and which of the words are tags."""
+        groups, key_width, tags = self.groups, self._layout.key_width, self._layout.tag_words()
+        if table is groups.table:
+            own, standings = table.rows[numbers, : key_width + 1].T, groups.standings(numbers)
+            words = np.vstack([own[:-1], standings[VALUES:], own[-1]])
+            return words, [*tags, *range(key_width + groups.carried_width + 1, len(words), 2)]
+        own = table.rows[numbers, : multisets.PLAIN_WORDS].T
+        words = np.vstack([groups.table.rows[own[multisets.GROUP], :key_width].T, own[multisets.WORD :]])
+        return words, [*(tag for tag in tags if tag < key_width), key_width + 1]
 
-def _digests_of_rows(words: Longs) -> Longs:
-    digests = np.ones(len(words), np.int64)
-    for column in words.T:
-        digests = (digests ^ column) * _MIX
+    def _digests_of_texts(self, numbers: Longs) -> Longs:
+        digests = np.empty(len(numbers), np.int64)
+        hash_texts(*self.texts.texts(numbers), len(digests), digests)
+        return digests
+
+
+def in_use(table: HashTable) -> Iterator[Longs]:
+    """The numbers of its rows, a bounded few at a time."""
+    for start in range(0, table.count, _ROWS_AT_ONCE):
+        if len(numbers := start + np.flatnonzero(table.flags[start : start + _ROWS_AT_ONCE] & IN_USE)):
+            yield numbers
+
+
+def _digests_of_columns(words: Longs) -> Longs:
+    digests = np.ones(words.shape[1], np.int64)
+    for word in words:
+        digests = (digests ^ word) * _MIX
         digests ^= digests >> 32 & 0xFFFFFFFF
-    return digests
-
-
-def _digests_of_texts(offsets: Longs, data: Bytes) -> Longs:
-    digests = np.empty(len(offsets) - 1, np.int64)
-    hash_texts(offsets, data, len(digests), digests)
     return digests

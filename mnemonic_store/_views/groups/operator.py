@@ -1,0 +1,166 @@
+"""Turns rows that come and go into groups that change. `DISTINCT` is a grouping with keys alone."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.aggregates.groups import CAUSE, EVENT, GROUP, IS_LIVE, KEY, MATCHES, STANDINGS, VALUES
+from mnemonic_engine.expressions.values import INTEGER
+from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base import arrays
+from mnemonic_store._base.errors import LimitError
+from mnemonic_store._execution.rows import Flags, Rows, SignedRows, Transitions, is_time
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._patterns.ast import GroupField, Leaf, Pattern, walk
+
+from .encoding import Layout, decode
+from .fields import NoRows
+from .sortable import without
+from .spool import Spool
+from .state import GroupState, in_use
+
+ITEMS_AT_ONCE = 1 << 19  # of lists, unless one alone is longer
+_ITEM_BYTES = 48  # on its way to the output
+Changed = tuple[Longs, Transitions]  # with the number of each one's group
+
+
+class GroupOperator(GroupState):
+    """The rows that it gives are valid until it is asked for more. A group's number holds until the batch ends."""
+
+    def __init__(
+        self, graph: Graph, pattern: Pattern, number: int, saved: dict[str, Any], *, only_grows: bool = False
+    ) -> None:
+        """`number` says which of the pattern's groupings. If it `only_grows`, no row may be taken out."""
+        self.graph, self.pattern, self.layout = graph, pattern, Layout(pattern, number)
+        super().__init__(graph, self.layout, saved, only_grows=only_grows)
+        grouping, self._spool = self.layout.grouping, Spool(graph.overflow, graph.budget.snapshot)
+        self.fields = [GroupField(field, number) for field in range(len(grouping.keys) + len(grouping.aggregates))]
+        read = [*grouping.conditions, *(value for stage in pattern.stages for value in stage.values)]
+        parts = {part for value in read for part in walk(value)}
+        # For each `collect`, whether more than the output reads it.
+        self._lists = {
+            index: self.fields[len(grouping.keys) + index] in parts
+            for index, aggregate in enumerate(grouping.aggregates)
+            if aggregate.function == "collect"
+        }
+        self._types: dict[GroupField, pa.DataType] = {}
+        self._typed_for: object = None
+
+    def add(self, signed: SignedRows) -> None:
+        """In any order. They take effect with `drain`."""
+        deltas = np.empty((KEY + self.layout.width, len(signed.events)), np.int64)
+        deltas[EVENT], deltas[CAUSE], deltas[MATCHES] = signed.events, signed.causes, signed.counts
+        self.layout.encode(signed.rows, self.intern, deltas[KEY:])
+        self._spool.add(deltas)
+
+    def probe(self, events: Longs, keys: Sequence[pa.Array]) -> None:
+        """Has these groups read at these events, even if they have no match. The keys are as for `find`."""
+        deltas = np.zeros((KEY + self.layout.width, len(events)), np.int64)
+        deltas[EVENT] = events
+        self.layout.encode_keys(keys, self.intern, deltas[KEY:])
+        self._spool.add(deltas)
+
+    def drain(self, *, ends_event: bool = True) -> Iterator[Changed]:
+        """Each group that an event has touched, in the order of the events. More may come for one that is not ended."""
+        for deltas in self._spool.drain():
+            yield from self._changes(self.groups.apply(deltas))
+        if ends_event:
+            yield from self._changes(self.groups.end_event())
+
+    def end_batch(self) -> None:
+        self.groups.free_empty()
+        self.collect_texts()
+
+    def read(self, groups: Longs) -> tuple["GroupRows", Flags]:
+        """As they stand between two events, and whether each has a match. -1 is a group of nothing."""
+        standings = self.groups.standings(groups)
+        return GroupRows(self, groups, standings), standings[IS_LIVE] > 0
+
+    def find(self, keys: Sequence[pa.Array]) -> Longs:
+        """The groups that have these keys, which are in raw form and lack the carried ones. -1 where there is none."""
+        words = np.empty((self.layout.key_width, len(keys[0])), np.int64)
+        self.layout.encode_keys(keys, lambda texts: self.texts.find(arrays.to_texts(texts)), words)
+        return self.groups.find(words.T.copy())
+
+    def live(self) -> Iterator[Longs]:
+        for groups in in_use(self.groups.table):
+            standings = self.groups.standings(groups)
+            for part in self._parts(standings, is_new=True):
+                yield groups[part][standings[IS_LIVE, part] > 0]
+
+    def key_words(self, key: int) -> Longs:
+        """By group, the number of the vertex that is this key. It is zero if there is no such group."""
+        table, word = self.groups.table, self.layout.keys[key].word
+        return table.rows[: table.count, word + (word >= table.key_width)]
+
+    def type_of(self, field: GroupField) -> pa.DataType:
+        """Of its raw form."""
+        catalog, manifest = self.graph.catalog, self.graph.manifest
+        known = (manifest.names_are_integers, manifest.times_are_dates, manifest.times_are_whole)
+        if (schema := (known, *catalog.edge_types.items(), *catalog.vertex_types.items())) != self._typed_for:
+            self._types, self._typed_for = {}, schema
+        if field not in self._types:
+            self._types[field] = NoRows(self.pattern, catalog).raw_type(field)
+        return self._types[field]
+
+    def _changes(self, pieces: Iterable[Longs]) -> Iterator[Changed]:
+        for readings in pieces:
+            after, before = np.split(readings[STANDINGS:], 2)
+            was, is_live = before[IS_LIVE] > 0, after[IS_LIVE] > 0
+            for part in self._parts(after, is_new=~was):
+                events, causes, groups = (readings[word, part] for word in (EVENT, CAUSE, GROUP))
+                old, new = (GroupRows(self, groups, standings[:, part]) for standings in (before, after))
+                yield groups, Transitions(events, causes, old, new, was[part], is_live[part])
+
+    def _parts(self, standings: Longs, *, is_new: Flags | bool) -> Iterator[slice]:
+        """Cuts them, so that the lists that are likely to be asked for fit in memory."""
+        cuts: list[int] = []
+        if self._lists:
+            counts = standings[VALUES + self.layout.carried_width :: 2]
+            items = sum(counts[index] * (is_new | is_read) for index, is_read in self._lists.items())
+            cuts = (np.flatnonzero(np.diff(np.cumsum(items, dtype=float) // ITEMS_AT_ONCE)) + 1).tolist()
+        return (slice(start, end) for start, end in pairwise([0, *cuts, standings.shape[1]]))
+
+
+class GroupRows(Rows):
+    def __init__(self, operator: GroupOperator, groups: Longs, standings: Longs) -> None:
+        super().__init__(operator.pattern, operator.graph.catalog, len(groups))
+        self._operator, self._groups, self._standings = operator, groups, standings
+
+    def take(self, places: Longs) -> "GroupRows":
+        return GroupRows(self._operator, self._groups[places], self._standings.take(places, axis=1))
+
+    def leaf(self, leaf: Leaf) -> pa.Array:
+        assert isinstance(leaf, GroupField)
+        operator, layout = self._operator, self._operator.layout
+        if (index := leaf.number - len(layout.keys)) >= 0:
+            if layout.grouping.aggregates[index].function == "collect":
+                return self._lists(index, operator.type_of(leaf))
+            words, tags = self._standings[VALUES + layout.carried_width + 2 * index :][:2]
+            return decode(words, tags, operator.type_of(leaf), operator.texts)
+        place = layout.keys[leaf.number]
+        if place.word < layout.key_width:
+            own, is_missing = operator.groups.table.rows[self._groups, place.word : place.end].T, self._groups < 0
+        else:
+            own = self._standings[VALUES + place.word - layout.key_width : VALUES + place.end - layout.key_width]
+            is_missing = own[-1] == 0
+        tags = own[1] if place.has_tag else np.full(self.count, INTEGER)
+        return without(decode(own[0], tags, operator.type_of(leaf), operator.texts), is_missing)
+
+    def _lists(self, index: int, kind: pa.DataType) -> pa.Array:
+        operator = self._operator
+        count = self._standings[VALUES + operator.layout.carried_width + 2 * index].sum(dtype=float)
+        if (size := count * _ITEM_BYTES) > (budget := operator.graph.budget).result:
+            raise LimitError(
+                f"{budget.exceeded(f'the {count:,.0f} items of a `collect`', size - budget.result, share=0.25)}; "
+                "or collect fewer, as with DISTINCT"
+            )
+        starts, (words, tags) = operator.groups.items(index, self._groups, self._standings)
+        if is_time(self.pattern, operator.layout.grouping.aggregates[index].value):
+            items = self.catalog.time_values(words)
+        else:
+            items = decode(words, tags, kind.value_type, operator.texts)
+        return pa.ListArray.from_arrays(starts.astype(np.int32), items)

@@ -1,0 +1,73 @@
+"""Lists as strings of bytes that are equal, and sort, as the lists do. So a list can be a key like any text.
+
+Each item is a byte that says whether it is missing, and then its own bytes. All of those are raised by one, which
+leaves zero to end the item.
+"""
+
+import numpy as np
+import pyarrow as pa
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.dictionary import Texts
+from mnemonic_store._base import arrays
+
+# A number is the nearest float and what an integer differs from that by, so 2 and 2.0 are the same. Each has 7 bits to
+# the byte, which leaves room to be raised.
+_FLOAT_SHIFTS, _REST_SHIFTS = np.arange(63, -1, -7, dtype=np.uint64), np.array([7, 0], np.uint64)
+_NUMBER_BYTES = len(_FLOAT_SHIFTS) + len(_REST_SHIFTS)
+_SIGN, _REST_BIAS, _LARGEST_INTEGER = np.int64(-(2**63)), 1 << 11, np.nextafter(2.0**63, 0)
+
+
+def to_bytes(array: pa.Array) -> Texts:
+    """What it gives for a missing value means nothing."""
+    if pa.types.is_list(array.type):
+        items, sizes = array.flatten(), arrays.to_words(array.value_lengths().cast(pa.int64()))
+        offsets, data = to_bytes(items)
+        # Between two items, the end of the first comes before the start of the second.
+        marks = np.column_stack([2 - arrays.presence(items), np.zeros(len(items), np.uint8)]).ravel()
+        data = np.insert(data[offsets[0] : offsets[-1]] + 1, np.repeat(offsets - offsets[0], 2)[1:-1], marks)
+        return Texts((offsets - offsets[0] + 2 * np.arange(len(offsets)))[np.append(0, np.cumsum(sizes))], data)
+    if pa.types.is_string(array.type):
+        return arrays.to_texts(array.fill_null(""))
+    if pa.types.is_floating(array.type):
+        floats, rests = arrays.to_words(array).view(np.float64) + 0.0, np.zeros(len(array), np.int64)
+    else:
+        integers = arrays.to_words(array.cast(pa.int64()))
+        floats = np.minimum(integers.astype(np.float64), _LARGEST_INTEGER)
+        rests = integers - floats.astype(np.int64)
+    bits = floats.view(np.int64)
+    ordered = (bits ^ (bits >> 63 | _SIGN)).view(np.uint64)
+    digits = np.hstack(
+        [ordered[:, None] >> _FLOAT_SHIFTS, (rests + _REST_BIAS).view(np.uint64)[:, None] >> _REST_SHIFTS]
+    )
+    return Texts(np.arange(len(array) + 1) * _NUMBER_BYTES, digits.astype(np.uint8).ravel() & 0x7F)
+
+
+def from_bytes(texts: Texts, kind: pa.DataType) -> pa.Array:
+    offsets, data = texts.offsets, texts.data[: texts.offsets[-1]]
+    if pa.types.is_list(kind):
+        ends = np.flatnonzero(data == 0)
+        starts = np.append(0, ends + 1)
+        own = Texts(starts - 2 * np.arange(len(starts)), np.delete(data, np.append(starts[:-1], ends)) - 1)
+        items = without(from_bytes(own, kind.value_type), data[starts[:-1]] == 2)
+        return pa.ListArray.from_arrays(np.searchsorted(ends, offsets).astype(np.int32), items)
+    if pa.types.is_string(kind):
+        return arrays.from_texts(Texts(offsets, data))
+    if pa.types.is_null(kind):
+        return pa.nulls(len(offsets) - 1)
+    floats, rests = np.split(data.reshape(-1, _NUMBER_BYTES).astype(np.uint64), [len(_FLOAT_SHIFTS)], axis=1)
+    ordered = (floats << _FLOAT_SHIFTS).sum(axis=1).view(np.int64)
+    numbers = (ordered ^ (~ordered >> 63 | _SIGN)).view(np.float64)
+    if pa.types.is_floating(kind):
+        return pa.array(numbers)
+    integers: Longs = numbers.astype(np.int64) + (rests << _REST_SHIFTS).sum(axis=1).view(np.int64) - _REST_BIAS
+    return pa.array(integers).cast(kind)
+
+
+def as_binary(array: pa.Array) -> pa.Array:
+    """For Arrow to sort."""
+    return without(arrays.from_texts(to_bytes(array)).view(pa.binary()), arrays.presence(array) == 0)
+
+
+def without(array: pa.Array, is_missing: np.ndarray) -> pa.Array:
+    return array.take(pa.array(np.arange(len(array)), mask=is_missing)) if is_missing.any() else array
