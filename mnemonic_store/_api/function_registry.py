@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import UsageError
+from mnemonic_store._base.units import parse_duration
 from mnemonic_store._planner.directives import directives_in
 from mnemonic_store._planner.options import QueryOptions
 from mnemonic_store._udf.decorators import KINDS, Function, describe
@@ -34,6 +35,7 @@ class FunctionRegistry:
         written = directives_in(text)
         given = {name: value for name, value in options.items() if value is not None}
         fields: dict[str, Any] = {"unique": arguments.flag(given.get("unique"), "unique") or "unique" in written}
+        fields["lateness"] = parse_duration(given.get("lateness", 0), "lateness")
         for kind in KINDS:
             if kind in given or kind in written:
                 captured = _captured(given[kind], kind, [kind]) if kind in given else self._called(kind, written[kind])

@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from mnemonic_store._base import arguments
-from mnemonic_store._base.errors import StoreError
+from mnemonic_store._base.errors import PatternError, StoreError
 from mnemonic_store._base.units import DurationLike, format_duration
 from mnemonic_store._graph.budget import Budget
-from mnemonic_store._storage.manifest import Settings
+from mnemonic_store._storage.manifest import Definition, Settings
 from mnemonic_store._udf.decorators import Function
 
 from .control import Control
@@ -95,6 +95,8 @@ def _adopt_settings(
         manifest = session.manifest
     if session.readonly or (new == old and not is_new):
         return
+    if new.window != old.window and manifest.queries:
+        _check_queries_fit(manifest.queries, new.window)
     if old.window is not None and settings.get("window", 0) > old.window and manifest.edges.inserted:
         with session.writing() as writer:
             registry.require_all(writer).maintenance.purge(session.commit)
@@ -103,3 +105,15 @@ def _adopt_settings(
     else:
         manifest.change_settings(new)
         session.commit()
+
+
+def _check_queries_fit(queries: dict[str, Definition], window: int | None) -> None:
+    from mnemonic_store._planner.horizons import check_horizons
+    from mnemonic_store._planner.spec import QuerySpec
+
+    for name, definition in queries.items():
+        spec = QuerySpec.kept(name, definition, {})
+        try:
+            check_horizons(spec.pattern, spec.options.lateness, window)
+        except PatternError as error:
+            raise PatternError(f"the new window is too short for the query {name!r}: {error}; or unwatch it") from None

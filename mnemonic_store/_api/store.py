@@ -29,6 +29,7 @@ class QueryKeywords(TypedDict, total=False):
     edge_matcher: Function | None  # a further test that each edge must pass
     enumerator: Function | None  # searches in place of the built-in search
     unique: bool  # report one match for each set of symmetric ones
+    lateness: DurationLike | None  # how long anchored subqueries wait for input that is out of order
     # These three change only speed.
     root: str | int | None  # the pattern vertex at the root of the query tree
     tree: Sequence[str | int] | None  # the pattern edges that make the query tree

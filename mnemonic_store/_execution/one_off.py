@@ -36,6 +36,11 @@ def search_once(graph: Graph, query: QueryPlan, quota: Quota) -> Iterator[Found]
         yield from _OneOff(graph, query).search(quota)
 
 
+def searcher_once(graph: Graph, query: QueryPlan) -> Searcher:
+    """For seeds of the caller's choice. Its index is built when a search first needs it."""
+    return _OneOff(graph, query).searcher()
+
+
 class _OneOff:
     def __init__(self, graph: Graph, query: QueryPlan) -> None:
         self._graph, self._query = graph, query
@@ -43,6 +48,12 @@ class _OneOff:
         self._deletions = graph.tombstones.for_search()
         self._candidate_masks: Ints | None = None
         self._index = ScratchIndex(graph, self._builder)
+        manifest, window = graph.manifest, query.pattern.window
+        self._horizon = manifest.horizon if window is None else max(manifest.horizon, manifest.clock - window)
+
+    def searcher(self) -> Searcher:
+        known = self._graph, self._query, self._horizon, self._deletions
+        return Searcher(*known, lambda: self._tiers, self._texts, self._candidate_masks)
 
     def search(self, quota: Quota) -> Iterator[Found]:
         graph, query, shares = self._graph, self._query, self._shares()
@@ -52,10 +63,7 @@ class _OneOff:
             self._candidate_masks = self._masks_from(rare)
         if len(shares) > 1 and (rare or query.search_plan.reach == UNBOUNDED):
             _ = self._tiers
-        manifest = graph.manifest
-        searcher = Searcher(
-            graph, query, manifest.horizon, self._deletions, lambda: self._tiers, self._texts, self._candidate_masks
-        )
+        manifest, searcher = graph.manifest, self.searcher()
         now = {"clocks": manifest.clock, "ids": manifest.next_id, "deaths": 0}
         timeline = Timeline(first_event=manifest.events, window=LATEST, **{k: np.array([v]) for k, v in now.items()})
         seed_positions = query.search_plan.seed_positions([place])
@@ -71,7 +79,7 @@ class _OneOff:
         builder, places = self._builder, range(len(self._query.search_plan.edges))
         uses = [(builder.bits[key], src, dst) for edge in places for key, src, dst in self._ends(edge)]
         scan_filter = ScanFilter(self._graph, builder, self._candidate_masks, uses)
-        return scan(self._graph, builder, partial(scan_filter.records, self._texts))
+        return scan(self._graph, builder, partial(scan_filter.records, self._texts), self._horizon)
 
     def _shares(self) -> list[float]:
         """Of a sample of the log, how much fits each pattern edge."""
@@ -102,7 +110,7 @@ class _OneOff:
                     passes = has_bit(rows, bit)
                     as_src[edges.core("src")[passes]] = as_dst[edges.core("dst")[passes]] = True
 
-        for _ in scan(self._graph, builder, note_ends):
+        for _ in scan(self._graph, builder, note_ends, self._horizon):
             pass
         candidate_masks = allocate((count,), np.int32)
         candidate_masks[:] = -1
@@ -121,4 +129,4 @@ class _OneOff:
         shared = graph.index.sections([ALL_EDGES]) if ALL_EDGES in self._builder.bits else []
         for records in self._scan() if self._index.bits else []:
             self._index.add(records)
-        return Tiers(shared + self._index.sections(), self._deletions, graph.manifest.horizon)
+        return Tiers(shared + self._index.sections(), self._deletions, self._horizon)

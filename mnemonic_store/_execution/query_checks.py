@@ -1,13 +1,14 @@
 """Refuses a new query that would give wrong rows on this store, or a standing one that could never give any."""
 
 from mnemonic_store._base.errors import PatternError
+from mnemonic_store._base.warn import warn
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import Ordering
 from mnemonic_store._patterns.rewrite import has_span_with_unit
 from mnemonic_store._planner.contradictions import check_can_fire
+from mnemonic_store._planner.horizons import check_horizons, horizon_warnings
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._planner.type_check import type_errors
-from mnemonic_store._planner.unbuilt import refuse_unbuilt
 
 from .text_order import text_orders
 
@@ -25,7 +26,7 @@ def check_query(spec: QuerySpec, graph: Graph | None, *, is_standing: bool = Fal
             "WITHIN has no effect on a subquery of one edge: say from which outer edge the span counts, as in "
             "WITHIN 1h AFTER x or WITHIN 1h BEFORE x, or give the whole query a WINDOW"
         )
-    refuse_unbuilt(pattern)
+    check_horizons(pattern, spec.options.lateness, graph.manifest.settings.window if graph else None)
     if is_standing:
         if any(isinstance(stage, Ordering) for stage in pattern.stages):
             raise PatternError(
@@ -36,6 +37,8 @@ def check_query(spec: QuerySpec, graph: Graph | None, *, is_standing: bool = Fal
     if graph is None:
         return
     manifest = graph.manifest
+    for warning in horizon_warnings(pattern):
+        warn(warning)
     for problem in type_errors(spec, manifest.edge_types, manifest.vertex_types, manifest.names_are_integers):
         raise PatternError(problem.message)
     for order in text_orders(pattern, manifest.edge_types, manifest.vertex_types):

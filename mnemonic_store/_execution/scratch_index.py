@@ -10,6 +10,7 @@ import numpy as np
 
 from mnemonic_engine.index.frame_writer import encode
 from mnemonic_engine.index.frames import SEGMENT_BYTES
+from mnemonic_engine.index.records import EARLIEST
 from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.native.structs import Longs, address_of
 from mnemonic_store._graph.graph import Graph
@@ -22,11 +23,13 @@ _PIECES_PER_THREAD = 4  # between two waits for the slowest thread
 _SORTING_BYTES = 60  # for an edge, beside two copies of its record
 
 
-def scan(graph: Graph, builder: RecordBuilder, work: Callable[[Edges], Result]) -> Iterator[Result]:
-    """Does the work, which makes the builder's records, on each piece of the live edges."""
+def scan(
+    graph: Graph, builder: RecordBuilder, work: Callable[[Edges], Result], since: int = EARLIEST
+) -> Iterator[Result]:
+    """Does the work, which makes the builder's records, on each piece of the live edges from `since` on."""
     # A dictionary of texts can grow on one thread only.
     threads = 1 if any(item.included for item in builder.filters) else graph.workers.threads
-    pieces = graph.log.live(graph.manifest.horizon, graph.budget.scan_size // threads)
+    pieces = graph.log.live(max(since, graph.manifest.horizon), graph.budget.scan_size // threads)
     while group := list(islice(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads)):
         yield from graph.workers.map(work, group)
 

@@ -4,7 +4,7 @@ A pattern whose matches span a short time needs only the edges around its seeds.
 into a section of their own, straight from the log: expiring seeds would otherwise touch every frame of the oldest run.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, cast
@@ -12,14 +12,15 @@ from typing import NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from mnemonic_engine.expressions.programs import Program
 from mnemonic_engine.index.records import ENDS, TIME, members_of
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
-from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, PLACE, UNBOUNDED
+from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, PLACE, UNBOUNDED, mask_of
 from mnemonic_engine.search.seed_filter import SeedFilter
-from mnemonic_engine.search.state import ADDED, EXPIRED, Job, Seeds
+from mnemonic_engine.search.state import ADDED, EXPIRED, FIRST_BOUND, LIVE, Job, Seeds
 from mnemonic_engine.search.workers import Found, Quota
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
@@ -38,6 +39,7 @@ class SeedSet:
         self, change_kind: int, builder: RecordBuilder, records: Longs, events: Longs, timeline: Timeline
     ) -> None:
         self.change_kind, self.builder, self.records = change_kind, builder, records
+        self.are_coming, self.is_update = change_kind == ADDED, False  # see `update_history`
         self.members = members_of(records, len(builder.bits))
         self.counts: list[int] = np.diff(self.members.bounds).tolist()
         self.seeds = Seeds(change_kind=change_kind, records=records, width=records.shape[1], count=len(records))
@@ -97,20 +99,50 @@ class Searcher:
     texts: Dictionary
     candidate_masks: Ints | None
 
-    def search(self, seeds: SeedSet, seed_positions: tuple[Longs, list[int]], quota: Quota) -> Iterator[Found]:
+    def search(
+        self,
+        seeds: SeedSet,
+        seed_positions: tuple[Longs, list[int]],
+        quota: Quota,
+        among: NDArray[np.bool_] | None = None,
+    ) -> Iterator[Found]:
         bits = [seeds.builder.bits[key] for key in seed_positions[1]]
         played = [number for number, bit in enumerate(bits) if seeds.counts[bit]]
         if not (played := [number for number in played if self._is_in_time(seeds, seed_positions[0][number, PLACE])]):
             return
         bits = [bits[number] for number in played]
         whole = _Placement(seed_positions[0][played], bits, [seeds.members.of(bit) for bit in bits])
+        whole = whole if among is None else whole.where(among)
         self.graph.statistics["seeds"] += sum(map(len, whole.seeds))
-        inputs = cast(dict[Input, int], self.query.assembler.inputs)
-        program = self.query.assembler.program([self.graph.catalog.vertex_column(name) for _, name in inputs])
-        program.included_texts = self.texts
+        program = self._program()
         for part, tiers in self._with_tiers(seeds, whole):
             job = self._job(seeds, part)
             yield from self.query.run(self.graph.workers, job, self.graph.index.for_job(tiers, job), program, quota)
+
+    def search_at(self, bound: Mapping[int, Longs], span: tuple[int, int], timeline: Timeline) -> Iterator[Found]:
+        """The matches within a span of time in which some pattern vertices take these vertices, row by row."""
+        search_plan, columns = self.query.search_plan, [bound[vertex] for vertex in sorted(bound)]
+        count, positions = len(columns[0]), search_plan.bound_position.copy()
+        records = np.column_stack([np.full((count, FIRST_BOUND), span[0]), *columns])
+        seeds = Seeds(change_kind=LIVE, records=records, width=records.shape[1], count=count, timeline=timeline)
+        seeds.events, positions[:, END_MEMBER] = np.zeros(count, np.int64), count
+        job = Job(plan=search_plan.plan, seeds=seeds, seed_positions=positions, seed_position_count=1)
+        job.members, job.bound_vertices = np.arange(count, dtype=np.int32), mask_of(bound)
+        job.unit_size, job.next_unit = 1 + count // _UNITS, np.zeros(1, np.int64)
+        job.period, job.look_ahead = 1, span[1] - span[0]
+        return self.query.run(self.graph.workers, job, self.tiers(), self._program(), Quota(None))
+
+    @property
+    def _reach(self) -> int:
+        """The longest time that a match can span."""
+        window = self.query.pattern.window
+        return min(self.query.search_plan.reach, UNBOUNDED if window is None else window)
+
+    def _program(self) -> Program:
+        inputs = cast(dict[Input, int], self.query.assembler.inputs)
+        program = self.query.assembler.program([self.graph.catalog.vertex_column(name) for _, name in inputs])
+        program.included_texts = self.texts
+        return program
 
     def _is_in_time(self, seeds: SeedSet, place: int) -> bool:
         """False if this pattern edge must come after one that has expired, or before one that is yet to come."""
@@ -122,7 +154,7 @@ class Searcher:
 
     def _sight(self, seeds: SeedSet) -> tuple[int, int]:
         """How far back and ahead in time a seed's matches can reach."""
-        reach, kind = self.query.search_plan.reach, seeds.change_kind
+        reach, kind = self._reach, seeds.change_kind
         return 0 if kind == EXPIRED else reach, min(reach, seeds.lateness) if kind == ADDED else reach
 
     def _job(self, seeds: SeedSet, part: _Placement) -> Job:
@@ -138,9 +170,9 @@ class Searcher:
             job.included_stride = stride
         if self.candidate_masks is not None:
             job.has_candidate_masks, job.candidate_masks = True, self.candidate_masks
-        if search_plan.reach < UNBOUNDED:
+        if self._reach < UNBOUNDED:
             periods = max(1, max(sizes) // SEEDS_IN_PERIOD)
-            job.period = max(search_plan.reach, (seeds.span[1] - seeds.span[0]) // periods + 1)
+            job.period = max(self._reach, (seeds.span[1] - seeds.span[0]) // periods + 1)
             job.look_back, job.look_ahead = self._sight(seeds)
         return job
 
@@ -161,7 +193,7 @@ class Searcher:
 
     def _spans_to_sort(self, seeds: SeedSet, count: int) -> Iterator[tuple[int, int]]:
         """The times of all the seeds, or else of each cluster of them, if few edges lie around those."""
-        if self.query.search_plan.reach == UNBOUNDED or count < FEWEST_SEEDS_TO_SORT_FOR:
+        if self._reach == UNBOUNDED or count < FEWEST_SEEDS_TO_SORT_FOR:
             return
 
         def is_affordable(span: tuple[int, int], times: Longs) -> bool:

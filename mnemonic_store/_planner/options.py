@@ -15,6 +15,7 @@ class QueryOptions:
     edge_matcher: FunctionRef | None = None
     enumerator: FunctionRef | None = None
     unique: bool = False
+    lateness: int = 0  # microseconds
     root: Name | None = None
     tree: list[Name] | None = None
     order: list[Name] | None = None

@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, takewhile
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from mnemonic_store._patterns.ast import (
     Literal,
     Operation,
     Pattern,
+    Selection,
     VertexField,
 )
 from mnemonic_store._patterns.formulas import with_formulas
@@ -137,7 +138,7 @@ class QueryPlan:
         count = len(pattern.vertices)
         must_differ = _must_differ(count, self.conditions) if is_injective else [frozenset[int]()] * count
         self._spanning = spanning
-        grouped = _grouped_by(pattern.grouping)
+        grouped = _grouped_by(pattern)
         lookups = lookups_in(spanning, pattern.edges, self.assembler)
         self.search_plan = SearchPlan(edges, must_differ, bounds, [], is_injective, grouped, hints.order, lookups)
         self.search_plan = self.search_plan_with([])
@@ -200,10 +201,14 @@ def _divide(
     return local, closed, spanning
 
 
-def _grouped_by(grouping: Grouping | None) -> Grouped | None:
-    if grouping is None:
+def _grouped_by(pattern: Pattern) -> Grouped | None:
+    """If only conditions come before its first grouping, and no match has to wait for a deadline."""
+    tests = list(takewhile(lambda stage: isinstance(stage, Selection), pattern.stages))
+    grouping = next(iter(pattern.stages[len(tests) :]), None)
+    if not isinstance(grouping, Grouping) or any(subquery.anchor for subquery in pattern.subqueries):
         return None
-    edges, vertices = (frozenset[int]().union(*map(read, grouping.values)) for read in (edges_of, vertices_of))
+    wanted = [value for stage in (*tests, grouping) for value in stage.values]
+    edges, vertices = (frozenset[int]().union(*map(read, wanted)) for read in (edges_of, vertices_of))
     return Grouped(edges, vertices, any(not aggregate.is_distinct for aggregate in grouping.aggregates))
 
 

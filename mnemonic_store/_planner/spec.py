@@ -39,6 +39,8 @@ class QuerySpec:
                 "`unique` cannot know an enumerator's symmetries: leave it out, and save one match of each set "
                 "in the function, such as the one whose ids rise"
             )
+        if options.enumerator and pattern.subqueries:
+            raise UsageError("an enumerator cannot run a query that has subqueries: leave one of the two out")
         if options.unique and len({len(expansion.edges) for expansion in pattern.expansions}) < len(pattern.expansions):
             raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
         spec._hints(pattern)

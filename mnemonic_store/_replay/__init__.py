@@ -41,6 +41,7 @@ def replay(
     report: str = "all",
     params: Mapping[str, object] | None = None,
     unique: bool = False,
+    lateness: DurationLike | None = None,
     edge_matcher: Function | None = None,
     enumerator: Function | None = None,
     functions: Iterable[Function] = (),
@@ -67,7 +68,7 @@ def replay(
             a script then needs `if __name__ == "__main__":` around the call.
         workers: How many processes that cluster has; by default, as many as the cores and the memory allow.
         slices: Into how many the input is cut; by default, one to four for each worker.
-        semantics, report, params, unique, edge_matcher, enumerator: As in `Store.watch`, for all the queries.
+        semantics, report, params, unique, lateness, edge_matcher, enumerator: As in `Store.watch`, for all the queries.
         functions: Those that the patterns name in their comments. All functions are sent to the workers.
         vertices: A file of vertices: name, label and attributes.
         memory, memory_window, threads, batch_size, max_jump, max_ahead, late: As in `open`, for each worker.
@@ -87,6 +88,7 @@ def replay(
             "report": report,
             "params": params,
             "unique": unique,
+            "lateness": lateness,
             "edge_matcher": edge_matcher,
             "enumerator": enumerator,
         },

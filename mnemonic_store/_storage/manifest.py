@@ -123,6 +123,7 @@ class Manifest:
     next_id: int = 0
     clock: int = NO_TIME
     horizon: int = NO_TIME  # edges that are older have expired
+    earlier_horizon: int = NO_TIME  # the highest that it has had under a shorter window
     memory_from: int = 0  # edges with lower ids have been spilled
     last_reset: int | None = None
     times_are_dates: bool | None = None
@@ -156,12 +157,20 @@ class Manifest:
         """A time for a message or for JSON."""
         return to_datetime(time).isoformat() if self.times_are_dates else to_seconds(time)
 
+    @property
+    def longest_span(self) -> int | None:
+        """Of time between two edges that are live together. A shorter window takes effect with the next event."""
+        window = self.settings.window
+        return window if window is None or self.horizon == NO_TIME else max(window, self.clock - self.horizon)
+
     def horizon_at(self, clock: int) -> int:
         return self.horizon if self.settings.window is None else max(self.horizon, clock - self.settings.window)
 
     def change_settings(self, settings: Settings, *, has_no_dead_edges: bool = False) -> None:
         """A longer window takes effect only once the expired edges are gone, since it would bring them back."""
-        self._edit(settings=settings, horizon=NO_TIME if has_no_dead_edges else self.horizon)
+        self._edit(settings=settings)
+        if has_no_dead_edges:
+            self._edit(horizon=NO_TIME, earlier_horizon=max(self.earlier_horizon, self.horizon))
 
     def skip_to(self, event: int, clock: int, edge_types: Iterable[tuple[str, str]], **schema: bool | None) -> None:
         """Makes an empty store go on as one that has taken so many edges, and has lost them all."""

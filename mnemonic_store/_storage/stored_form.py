@@ -36,7 +36,7 @@ _KEYS = {
     "is_from_format_1 state blobs",
     Manifest: "events next_id clock horizon memory_from last_reset times_are_dates times_are_whole lacks_times "
     "names_are_integers vertices vertices_after_collection slots_allocated slots_recycled edge_types vertex_types "
-    "source_offsets sink_offsets parts",
+    "earlier_horizon source_offsets sink_offsets parts",
 }
 
 

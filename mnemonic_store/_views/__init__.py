@@ -5,10 +5,11 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
 from .matches import Matches
+from .staged import Staged
 from .view import View
 
 
-# Each kind is imported when first needed, since most stores have few kinds and every start would pay for all.
+# Simulations are imported when first needed, since most stores have none and every start would pay for them.
 def refuse_the_unanswerable(spec: QuerySpec) -> None:
     if not spec.is_search:
         from .simulation.plan import refuse_the_meaningless
@@ -22,8 +23,4 @@ def view_of(graph: Graph, spec: QuerySpec, definition: Definition | None = None)
         from .simulation.strong import StrongSimulation
 
         return (DualSimulation if spec.semantics == "dual-simulation" else StrongSimulation)(graph, spec, definition)
-    if spec.pattern.grouping:
-        from .groups.view import Grouped
-
-        return Grouped(graph, spec, definition)
-    return Matches(graph, spec, definition)
+    return (Staged if spec.pattern.stages else Matches)(graph, spec, definition)

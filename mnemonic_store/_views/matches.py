@@ -1,4 +1,4 @@
-"""A row for each match."""
+"""A row for each match, straight from the search. That can count matches without listing them."""
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
@@ -9,25 +9,26 @@ import pyarrow as pa
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import ADDED, LIVE
 from mnemonic_engine.search.workers import Found, Quota
+from mnemonic_store._execution.history import History
 from mnemonic_store._execution.one_off import search_once
-from mnemonic_store._execution.projection import Projection
+from mnemonic_store._execution.projection import Projection, table_of
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._patterns.ast import Pattern
 
-from .view import REASONS, ResultPart, Searchers, View
+from .staged import Staged
+from .view import REASONS, ResultPart, Searchers
 
 
-class Matches(View):
-    def empty_table(self) -> pa.Table:
-        return self._table(self.spec.pattern, None)
-
+class Matches(Staged):
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         for query in self.spec.plan(salt="once"):
             if not quota.is_met:
                 yield from self._parts(query.pattern, LIVE, search_once(self.graph, query, quota))
 
     def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
-        if seeds.change_kind == ADDED or (self.definition and self.definition.report == "all"):
+        if seeds.is_update:
+            yield from super().follow(seeds, searchers, quota)
+        elif seeds.change_kind == ADDED or self._reports_removals:
             for query in self.queries:
                 plan = query.search_plan
                 positions = plan.counting_positions if quota.rows == 0 else plan.listing_positions
@@ -35,11 +36,15 @@ class Matches(View):
                     query.pattern, seeds.change_kind, searchers(query).search(seeds, positions, quota)
                 )
 
+    def settle(self, history: History, quota: Quota) -> Iterator[ResultPart]:
+        return iter(())
+
     def _parts(self, pattern: Pattern, change_kind: int, results: Iterator[Found]) -> Iterator[ResultPart]:
         with closing(cast(Generator[Found], results)):
             for count, matches in results:
                 table = None if matches is None else self._table(pattern, matches)
                 yield ResultPart(REASONS.get(change_kind), count, table)
 
-    def _table(self, pattern: Pattern, matches: Longs | None) -> pa.Table:
-        return Projection(pattern, matches, self.graph.catalog, self.graph.log).table()
+    def _table(self, pattern: Pattern, matches: Longs) -> pa.Table:
+        rows = Projection(pattern, matches, self.graph.catalog, self.graph.log)
+        return table_of(rows, rows.events)

@@ -11,6 +11,7 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import DELETED, EXPIRED
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base.errors import LimitError
+from mnemonic_store._execution.history import History
 from mnemonic_store._execution.projection import EVENT as EVENT
 from mnemonic_store._execution.searcher import Searcher, SeedSet
 from mnemonic_store._graph.graph import Graph
@@ -32,6 +33,7 @@ class ResultPart(NamedTuple):
     reason: str | None  # of a removal
     rows: int
     table: pa.Table | None  # those of them that are listed, with a last column EVENT
+    goes_on: bool = False  # the next part has changes of earlier events, so no snapshot may end between the two
 
 
 def counted(parts: Iterator[ResultPart], query: str) -> Generator[ResultPart]:
@@ -58,6 +60,11 @@ class View(ABC):
         return self.spec.plan()
 
     @property
+    def window(self) -> int | None:
+        """Its own, by which its seeds come and go."""
+        return self.spec.pattern.window
+
+    @property
     def is_outdated(self) -> bool:
         return bool(self.definition and self.definition.is_from_format_1 and differs_from_format_1(self.spec.pattern))
 
@@ -75,12 +82,30 @@ class View(ABC):
     def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
         """Edges have come or are going. A batch has its added ones first, then the deleted, then the expired."""
 
+    def settle(self, history: History, quota: Quota) -> Iterator[ResultPart]:
+        """It has had all of the batch's seeds, and the index still has the edges that left."""
+        return iter(())
+
+    def hold(self) -> None:  # noqa: B027
+        """The steps until `release` are all of one event, and only their net change is to be reported."""
+
+    def release(self, history: History, quota: Quota) -> Iterator[ResultPart]:
+        """That event is over, and the history is at rest."""
+        return iter(())
+
+    def succeed(self, old: "View") -> None:  # noqa: B027
+        """Goes on from a view of the same query with other conditions on single edges, amid an update."""
+
     def end_batch(self, quota: Quota) -> Iterator[ResultPart]:
         """The index shows just the live edges again, and the log still has those that left."""
         return iter(())
 
     def end_stride(self, quota: Quota) -> Iterator[ResultPart]:
         """Also the end of a call, or a wait for more input."""
+        return iter(())
+
+    def take_warnings(self) -> Iterator[str]:
+        """Of what was odd in the steps since this was last asked."""
         return iter(())
 
     def needed_vertices(self) -> Iterator[Longs]:

@@ -1,73 +1,113 @@
 """Applies a batch, with the results of one event at a time: all goes in, the searches run, and then the dead leave."""
 
-from collections.abc import Iterator
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from mnemonic_engine.index.records import LATEST
-from mnemonic_engine.index.sections import ALL_EDGES
-from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_engine.search.state import ADDED, DELETED, EXPIRED
-from mnemonic_store._execution.searcher import Searcher, SeedSet
+from mnemonic_engine.search.workers import Quota
+from mnemonic_store._execution.history import History
+from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._views.registry import ViewRegistry
+from mnemonic_store._views.view import ResultPart, Searchers, View
 
 from .batch import Batch
 from .collector import Step
+from .searchers import IndexSearchers
+from .vertex_labels import Claims
 
 
 def apply_batch(graph: Graph, views: ViewRegistry, batch: Batch) -> Iterator[Step]:
     """Yields the steps that the views must take, each before the next is asked for."""
-    if claims := batch.relabelled:  # the edges that expire are filtered anew, so they must see the old labels
-        yield from _Application(graph, views, Batch(batch.clocks[:1], batch.ids[:1])).run(events=0)
-        graph.catalog.vertices.set_labels(claims.ends[claims.labels != NONE], claims.labels[claims.labels != NONE])
-    yield from _Application(graph, views, batch).run(events=len(batch.clocks))
+    rest: Batch | None = batch
+    if batch.relabelled:
+        first, rest = batch.split_first()
+        yield from as_one_event(graph, views, _relabelling(graph, views, first, batch.relabelled))
+    if rest:
+        yield from apply_events(graph, views, rest, len(rest.clocks))
+        yield lambda view, quota: view.end_batch(quota)
+
+
+def apply_events(graph: Graph, views: ViewRegistry, batch: Batch, count: int) -> Iterator[Step]:
+    """A batch that is only a part of an event counts as none."""
+    return _Application(graph, views, batch).run(count)
+
+
+def as_one_event(graph: Graph, views: ViewRegistry, steps: Iterator[Step]) -> Iterator[Step]:
+    """Only the net change of the steps is reported. The last of them must count the event."""
+    for _, _, view in views:
+        view.hold()
+    yield from steps
+    history = History.at_rest(graph, IndexSearchers(graph, views, graph.tombstones.for_search))
+    yield lambda view, quota: view.release(history, quota)
     yield lambda view, quota: view.end_batch(quota)
+
+
+def following(seeds_for: Callable[[int | None], SeedSet | None], searchers: Searchers) -> Step:
+    """A view's seeds depend on its own window."""
+
+    def step(view: View, quota: Quota) -> Iterator[ResultPart]:
+        seeds = seeds_for(view.window)
+        return view.follow(seeds, searchers, quota) if seeds else iter(())
+
+    return step
+
+
+def _relabelling(graph: Graph, views: ViewRegistry, event: Batch, claims: Claims) -> Iterator[Step]:
+    """The edges that expire are filtered anew, so they must see the old labels."""
+    yield from apply_events(graph, views, Batch(event.clocks, event.ids), 0)
+    graph.catalog.vertices.set_labels(claims.ends[claims.labels != NONE], claims.labels[claims.labels != NONE])
+    yield from apply_events(graph, views, event, 1)
 
 
 class _Application:
     def __init__(self, graph: Graph, views: ViewRegistry, batch: Batch) -> None:
         self._graph, self._manifest, self._views, self._batch = graph, graph.manifest, views, batch
         manifest = graph.manifest
-        self._horizon = manifest.horizon  # as the batch begins
         self._window = LATEST if manifest.settings.window is None else manifest.settings.window
         self._timeline = Timeline(first_event=manifest.events, clocks=batch.clocks, ids=batch.ids, window=self._window)
         self._deleted_ids: Longs | None = None
-        self._searched: dict[bool, Tiers] = {}
 
     def run(self, events: int) -> Iterator[Step]:
         graph, batch, manifest = self._graph, self._batch, self._manifest
-        added = self._insert() if len(batch.inserted) else None
-        self._views.propagate(self._horizon)
-        deleted = self._delete()
+        searchers = IndexSearchers(graph, self._views, lambda: graph.tombstones.for_search(self._deleted_ids))
+        history = History(graph, self._timeline, searchers)
+        added = history.added = self._insert() if len(batch.inserted) else None
+        self._views.propagate(manifest.horizon)
+        deleted = history.deleted = self._delete()
         # From here on the manifest shows the batch as done, for a one-off query between two parts of its results.
         manifest.advance(int(batch.clocks[-1]), events, batch.offered + batch.skipped_ids)
         manifest.count_edges(late=batch.offered - len(batch.inserted))
 
         if added:
-            yield self._search(added)
+            yield following(partial(history.within, added), searchers)
         if deleted:
-            yield self._search(deleted)
+            yield following(partial(history.within, deleted), searchers)
             self._views.count(deleted, -1)
+        for window in {view.window for _, _, view in self._views if view.window is not None}:
+            for leaving in history.leaving(window):
+                yield following(partial(_only_for, window, leaving), searchers)
         departed = []
         for edges in graph.log.expire(manifest.horizon, graph.budget.scan_size):
             manifest.count_edges(expired=len(edges))
             if manifest.queries:
                 causes = np.searchsorted(batch.clocks, edges.core("time") + self._window, "right")
                 expired = self._seeds(EXPIRED, edges, causes)
-                yield self._search(expired)
+                yield following(partial(_only_for, None, expired), searchers)
                 self._views.count(expired, -1)
             # A later seed of this batch may be older, and see these edges: their slots must not be freed yet.
             ids = edges.core("id")
             in_memory = int(np.searchsorted(ids, manifest.memory_from))
             graph.index.remove(ids[:in_memory], are_deleted=False)
             departed += [ids[in_memory:]] if in_memory < len(ids) else []
+        yield lambda view, quota: view.settle(history, quota)
         for ids in departed:
             graph.index.remove(ids, are_deleted=False)
         if self._deleted_ids is not None:
@@ -118,21 +158,6 @@ class _Application:
         end_id, deletions = self._manifest.next_id + self._batch.offered, self._graph.tombstones.for_search()
         return self._graph.index.delete(self._batch.requests, self._timeline, deletions, end_id)
 
-    def _search(self, seeds: SeedSet) -> Step:
-        return lambda view, quota: view.follow(seeds, self._searcher, quota)
 
-    def _searcher(self, query: QueryPlan) -> Searcher:
-        reader, debi = partial(self._tiers, ALL_EDGES in query.filters), self._views.debis.get(query)
-        states = debi.candidate_masks if debi else None
-        return Searcher(self._graph, query, self._horizon, self._deaths, reader, self._graph.catalog.texts, states)
-
-    @cached_property
-    def _deaths(self) -> TombstoneView:
-        return self._graph.tombstones.for_search(self._deleted_ids)
-
-    def _tiers(self, needs_all_edges: bool) -> Tiers:
-        """The same for added, deleted and expired seeds, so that the lists gathered for some can serve the others."""
-        if needs_all_edges not in self._searched:
-            sections = self._graph.index.sections([ALL_EDGES] * needs_all_edges)
-            self._searched[needs_all_edges] = Tiers(sections, self._deaths, self._horizon)
-        return self._searched[needs_all_edges]
+def _only_for(window: int | None, seeds: SeedSet, asked: int | None) -> SeedSet | None:
+    return seeds if asked == window else None

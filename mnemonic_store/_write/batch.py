@@ -39,3 +39,14 @@ class Batch:
     def at_rest(cls, count: int, clock: int, next_id: int, **fields: Any) -> "Batch":
         """Events that insert nothing."""
         return cls(np.full(count, clock), np.full(count, next_id), **fields)
+
+    def split_first(self) -> tuple["Batch", "Batch | None"]:
+        """Of insertions: the first, and the others if there are any."""
+        if len(self.clocks) == 1:
+            return self, None
+        kept, skipped = int(self.inserted[0] == 0), int(self.ids[1] - self.ids[0]) - 1
+        head = {name: column[:kept] for name, column in self.columns.items()}
+        tail = {name: column[kept:] for name, column in self.columns.items()}
+        counts = self.offered - 1, self.skipped_ids - skipped
+        first = Batch(self.clocks[:1], self.ids[:1], 1, skipped, self.inserted[:kept], head)
+        return first, Batch(self.clocks[1:], self.ids[1:], *counts, self.inserted[kept:] - 1, tail)

@@ -9,6 +9,7 @@ from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base.errors import LimitError
 from mnemonic_store._base.snapshot import Changes, Snapshot
 from mnemonic_store._base.units import format_size
+from mnemonic_store._base.warn import warn
 from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._views.registry import ViewRegistry
@@ -36,7 +37,7 @@ class Collector:
     def __init__(self, manifest: Manifest, views: ViewRegistry, budget: Budget, policy: EmitPolicy) -> None:
         self._manifest, self._views, self._budget, self._policy = manifest, views, budget, policy
         self._parts: dict[str, list[ResultPart]] = defaultdict(list)
-        self._bytes = 0
+        self._bytes, self._warnings = 0, set[tuple[str, str]]()
         self.quotas: dict[View, Quota] = {}
 
     def __bool__(self) -> bool:
@@ -54,8 +55,12 @@ class Collector:
                 for part in parts:
                     if self._manifest.count_rows(name, part.rows, are_removed=bool(part.reason)) > MOST_MATCHES:
                         parts.throw(OverflowError)
-                    if self._add(name, part):
+                    if self._add(name, part) and not part.goes_on:
                         yield self.take()
+            for message in view.take_warnings():
+                if (name, message) not in self._warnings:
+                    self._warnings.add((name, message))
+                    warn(f"the query {name!r}: {message}")
 
     def take(self) -> Snapshot:
         changes = {name: _changes(view, self._parts.pop(name, [])) for name, _, view in self._views}

@@ -19,7 +19,7 @@ from .hub_lists import note_tried
 from .last_vertex import begin_listing, go_on_listing
 from .parallel_edges import all_hold, close_edge, decidable, edges_between_ends, go_on_picking
 from .plans import DST, EDGE_WORDS, FREE_EDGES, FREE_VERTICES, PLACE, SRC, WEIGHT
-from .seeds import next_seed_position, place_seed, position_row
+from .seeds import next_seed_position, place_seed, place_vertices, position_row
 from .state import LIVE, MOST_VERTICES, NO_SINK, Level, Search
 from .visibility import count_visible, view_for
 
@@ -196,7 +196,10 @@ def _has_stand_in(search: Search, edge: int) -> bool:
 @routine
 def _bind_seed(search: Search) -> bool:
     plan, level, position = search.plan, search.levels[0], position_row(search)
-    if not place_seed(search, position) or (plan.is_collapsed and _has_stand_in(search, position[PLACE])):
+    if search.job.bound_vertices:
+        if not place_vertices(search):
+            return False
+    elif not place_seed(search, position) or (plan.is_collapsed and _has_stand_in(search, position[PLACE])):
         return False
     search.free_edges = position[FREE_EDGES] if search.is_counting else 0
     search.free_vertices = position[FREE_VERTICES] if search.is_counting else 0

@@ -181,6 +181,12 @@ class SearchPlan:
         return np.array(rows, np.int64), keys
 
     @cached_property
+    def bound_position(self) -> Longs:
+        """The one seed position of a search that starts from vertices."""
+        free = self._free_edges(None)
+        return np.array([[0, 0, 0, mask_of(free), self._free_vertices(free), 1, 0, 0]], np.int64)
+
+    @cached_property
     def listing_positions(self) -> tuple[Longs, list[int]]:
         return self.seed_positions(range(len(self.edges)))
 
@@ -217,10 +223,12 @@ class SearchPlan:
     def _edges_at(self, vertex: int) -> set[int]:
         return {number for number, edge in enumerate(self.edges) if vertex in edge[:2]}
 
-    def _free_edges(self, seed: int) -> set[int]:
+    def _free_edges(self, seed: int | None) -> set[int]:
         """Those that no condition mentions, and whose time is bounded by no more than the seed's implies."""
-        to_seed, from_seed = self.time_bounds[:, seed, None], self.time_bounds[None, seed]
-        implied = np.where((to_seed < UNBOUNDED) & (from_seed < UNBOUNDED), to_seed + from_seed, UNBOUNDED)
+        implied = np.array(UNBOUNDED)
+        if seed is not None:
+            to_seed, from_seed = self.time_bounds[:, seed, None], self.time_bounds[None, seed]
+            implied = np.where((to_seed < UNBOUNDED) & (from_seed < UNBOUNDED), to_seed + from_seed, UNBOUNDED)
         tighter = self.time_bounds < implied
         np.fill_diagonal(tighter, False)
         untimed = set(np.flatnonzero(~(tighter | tighter.T).any(axis=0)).tolist())

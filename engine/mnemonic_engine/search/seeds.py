@@ -3,12 +3,13 @@
 from mnemonic_engine.index.cursor import prefetch_lists
 from mnemonic_engine.index.records import ID, TIME, dst_of, src_of
 from mnemonic_engine.index.tiers import INCLUDED
-from mnemonic_engine.native.intrinsics import take_ticket
-from mnemonic_engine.native.jit import inline
+from mnemonic_engine.native.intrinsics import lowest_bit, take_ticket
+from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.buffer import reserve, words
 
 from .candidates import may_take
+from .count_leaves import is_taken
 from .parallel_edges import bound_times
 from .plans import (
     DST,
@@ -22,7 +23,7 @@ from .plans import (
     STRICT_EDGES,
     entry_words,
 )
-from .state import Search
+from .state import FIRST_BOUND, Search
 from .visibility import look_from
 
 _AHEAD = 2
@@ -56,11 +57,33 @@ def next_seed_position(search: Search) -> bool:
 
 
 @inline
-def _enter_period(search: Search, time: int) -> None:
-    job, cursor = search.job, search.cursor
-    cursor.period = time // job.period
-    cursor.scan.from_time = cursor.period * job.period - job.look_back
-    cursor.scan.to_time = (cursor.period + 1) * job.period - 1 + job.look_ahead
+def _open_times(search: Search, seed: int, time: int) -> None:
+    """Lets every pattern edge have any time that the seed can see."""
+    job, cursor, level, latest = search.job, search.cursor, search.levels[0], look_from(search, seed)
+    if search.plan.is_timed:
+        for edge in range(search.plan.edge_count):
+            level.earliest[edge], level.latest[edge] = search.horizon_time, latest
+    if job.period:
+        cursor.period = time // job.period
+        cursor.scan.from_time = cursor.period * job.period - job.look_back
+        cursor.scan.to_time = (cursor.period + 1) * job.period - 1 + job.look_ahead
+
+
+@routine
+def place_vertices(search: Search) -> bool:
+    """Takes the next seed, which binds vertices and no edge, and makes the first level hold it. False if it cannot."""
+    job, level = search.job, search.levels[0]
+    seed = job.members[search.member]
+    search.member += 1
+    record, waiting, word = job.seeds.records[seed * job.seeds.width :], job.bound_vertices, FIRST_BOUND
+    level.bound = level.single = search.strict_edges = search.stack.used = 0
+    while waiting:
+        vertex, waiting = lowest_bit(waiting), waiting & (waiting - 1)
+        if is_taken(search, search.plan.must_differ[vertex] & level.bound, record[word]):
+            return False
+        search.binding[vertex], level.bound, word = record[word], level.bound | 1 << vertex, word + 1
+    _open_times(search, seed, record[TIME])
+    return True
 
 
 @inline
@@ -92,14 +115,9 @@ def place_seed(search: Search, position: Longs) -> bool:
         return False
     if (position[IS_REVERSED] or plan.must_differ[first] >> second & 1) if src == dst else first == second:
         return False
-    latest = look_from(search, seed)
-    if plan.is_timed:
-        for other in range(plan.edge_count):
-            level.earliest[other], level.latest[other] = search.horizon_time, latest
-        if not bound_times(plan, level, edge, record[TIME], record[TIME]):
-            return False
-    if job.period:
-        _enter_period(search, record[TIME])
+    _open_times(search, seed, record[TIME])
+    if plan.is_timed and not bound_times(plan, level, edge, record[TIME], record[TIME]):
+        return False
 
     width, search.stack.used = entry_words(plan, edge), 0
     if not reserve(search.stack, width):

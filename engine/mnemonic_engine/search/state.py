@@ -25,6 +25,7 @@ ADDED, DELETED, EXPIRED, LIVE = range(4)
 # The columns of a found match: its event, then its vertices, its edges' ids and their times.
 # For a grouping, a last column says how many matches it stands for, and only what the grouping reads is valid.
 EVENT_COLUMN, VERTEX_COLUMNS = range(2)
+FIRST_BOUND = 2  # after TIME and ID
 
 
 class Seeds(Struct):
@@ -42,6 +43,7 @@ class Job(Struct):
     seed_positions: Longs
     seed_position_count: int
     members: Ints
+    bound_vertices: int  # if any, a seed is no edge: it has a time, and from FIRST_BOUND on a vertex for each of these
     included: Longs  # by seed position: the words of a seed's record that are its included columns
     included_stride: int
     has_candidate_masks: int

@@ -1,5 +1,7 @@
 """The types of a pattern's fields, for when no row is at hand to show them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 
@@ -7,6 +9,7 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base import arrays
 from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._execution.rows import Rows, is_time, is_vertex
+from mnemonic_store._expressions import Values
 from mnemonic_store._graph.catalog import Catalog
 from mnemonic_store._patterns.ast import (
     Aggregate,
@@ -26,10 +29,17 @@ _NONE = np.zeros(0, np.int64)
 class NoRows(Rows):
     """Has every field that the pattern has at any stage."""
 
-    def __init__(self, pattern: Pattern, catalog: Catalog) -> None:
+    def __init__(self, pattern: Pattern, catalog: Catalog, outer: Sequence[Values] = ()) -> None:
+        """A subquery's `outer` values have no type unless they are given."""
         super().__init__(pattern, catalog, 0)
+        self._outer = outer
 
-    def take(self, places: Longs) -> Rows:
+    def operand(self, leaf: Leaf) -> Values:
+        if isinstance(leaf, OuterField):
+            return self._outer[leaf.number] if self._outer else Values(0)
+        return super().operand(leaf)
+
+    def take(self, places: Longs) -> "NoRows":
         return self
 
     def leaf(self, leaf: Leaf) -> pa.Array:
@@ -51,12 +61,15 @@ class NoRows(Rows):
                 return catalog.vertex_values(_NONE, name).type
             case GroupField():
                 return self.raw_type(pattern.meaning_of(value))
-            case SubqueryField(subquery):
-                return NoRows(pattern.subqueries[subquery].pattern, catalog).raw_type(pattern.meaning_of(value))
+            case SubqueryField(number):
+                subquery = pattern.subqueries[number]
+                inner = NoRows(subquery.pattern, catalog, list(map(self.values, subquery.outer)))
+                return inner.raw_type(pattern.meaning_of(value))
+            case OuterField():
+                return self.operand(value).array().type
             case Aggregate(function, inner):
                 assert inner
                 return self._result_type(function, inner)
-        assert not isinstance(value, OuterField)
         return self.array(value).type
 
     def _result_type(self, function: str, value: Expression) -> pa.DataType:

@@ -70,6 +70,11 @@ class GroupOperator(GroupState):
         if ends_event:
             yield from self._changes(self.groups.end_event())
 
+    def apply(self, *, ends_event: bool = True) -> None:
+        """Drains it, for a caller that wants no changes."""
+        for _ in self.drain(ends_event=ends_event):
+            pass
+
     def end_batch(self) -> None:
         self.groups.free_empty()
         self.collect_texts()

@@ -18,6 +18,7 @@ from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._execution.rows import ColumnRows, Rows
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import Leaf, Ordering, Pattern
+from mnemonic_store._storage.mapped_tables import mapped
 
 from .sortable import as_binary
 
@@ -98,7 +99,7 @@ class _Sorter:
         if self._bytes > room or (self._wanted is not None and self._count > 2 * self._wanted + FEWEST_TO_CUT):
             table = self._cut()
             if table.nbytes > room // 2:
-                self._runs.append(self._mapped(table))
+                self._runs.append(mapped(self._graph.overflow, table))
             else:
                 self._held, self._count, self._bytes = [table], len(table), table.nbytes
 
@@ -139,13 +140,3 @@ class _Sorter:
             directions += ["descending" if descends else "ascending"] * len(parts)
         keys = pa.table(columns, list(map(str, range(len(columns)))))
         return np.asarray(pc.sort_indices(keys, list(zip(keys.column_names, directions, strict=True)))).astype(np.int64)
-
-    def _mapped(self, table: pa.Table) -> pa.Table:
-        def write(sink: pa.NativeFile) -> None:
-            with pa.ipc.new_stream(sink, table.schema) as writer:
-                writer.write_table(table)
-
-        write(measure := pa.MockOutputStream())
-        memory = pa.py_buffer(self._graph.overflow.mapped((measure.size(),), np.uint8))
-        write(pa.FixedSizeBufferWriter(memory))
-        return pa.ipc.open_stream(memory).read_all()

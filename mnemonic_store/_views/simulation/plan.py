@@ -59,11 +59,15 @@ def _meaningless(spec: QuerySpec) -> Iterator[tuple[str, str]]:
         yield "variable-length paths", "write the edges out"
     if pattern.within is not None:
         yield "WITHIN, since it judges each edge alone", "let the store's window bound the time"
-    if pattern.grouping:
+    if pattern.window is not None:
+        yield "WINDOW", "let the store's window bound the time"
+    if pattern.subqueries:
+        yield "subqueries, since it judges each edge alone", "leave them out"
+    if pattern.groupings:
         yield "groups or DISTINCT, since its rows are pairs of a variable and a vertex", "leave them out"
     if pattern.has_return:
         yield "RETURN, since its rows are pairs of a variable and a vertex", "leave it out"
-    for condition in pattern.conditions:
+    for condition in (*pattern.conditions, *(value for stage in pattern.stages for value in stage.values)):
         edges, vertices = edges_of(condition), vertices_of(condition)
         if not any(edges <= {n} and vertices <= {edge.src, edge.dst} for n, edge in enumerate(pattern.edges)):
             names = [pattern.edges[edge].name for edge in sorted(edges)]

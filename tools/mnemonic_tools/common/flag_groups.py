@@ -31,6 +31,7 @@ def without(group: Group, *names: str) -> Group:
 WATCHING: Group = {
     "semantics": (SemanticsIfAny, None),
     "unique": (Unique, False),
+    "lateness": flag(QUERIES, "DURATION", "How long AFTER and BEFORE wait for input that is out of order."),
     "report": flag(QUERIES, None, "With 'added', removals are not searched for.", Report, Report.ALL),
     "backfill": switch(QUERIES, "--backfill", "Report the matches that exist already."),
     "param": (Params, None),

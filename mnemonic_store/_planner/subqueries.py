@@ -1,0 +1,154 @@
+"""Makes a subquery a join: of the outer rows with the matches of a pattern that knows nothing of them.
+
+The keys are the shared vertices, and the values that a condition requires to be equal. Any other condition that reads
+the outer row is tested on each pair of an outer row and a match.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from mnemonic_store._patterns.ast import (
+    Anchor,
+    EdgeField,
+    Expression,
+    GroupField,
+    Item,
+    Leaf,
+    ListOf,
+    Operation,
+    OuterField,
+    Pattern,
+    Selection,
+    Subquery,
+    SubqueryField,
+    VertexField,
+    leaves_of,
+    operands_of,
+    walk,
+)
+
+_MAKES_LISTS = ("list", "split")
+
+
+@dataclass(frozen=True)
+class SubqueryPlan:
+    number: int
+    pattern: Pattern  # its stages are a Selection that reads no outer value, and a Grouping by the keys
+    vertices: tuple[int, ...]  # of that pattern, which are the first keys
+    outer_keys: tuple[int, ...]  # the outer value for each key
+    pair_tests: tuple[tuple[Expression, ...], ...]  # by expansion
+    paired_values: tuple[int, ...]  # the outer values that those and the aggregates read
+    anchor: Anchor | None
+    is_existence: bool
+    decisive: tuple[Expression, ...]  # of its aggregates alone: while these stay the same, so do the query's rows
+
+    @property
+    def fields(self) -> list[Leaf]:
+        return [SubqueryField(self.number, number) for number in range(len(self.pattern.groupings[0].aggregates))]
+
+    @property
+    def counted(self) -> Pattern:
+        """The pattern for a search that need not list its matches. For existence it need not count them either."""
+
+        def keys_alone(expansion: Pattern) -> Pattern:
+            return replace(expansion, stages=(expansion.stages[0], replace(expansion.groupings[0], aggregates=())))
+
+        return each_expansion(self.pattern, keys_alone) if self.is_existence else self.pattern
+
+    @property
+    def listed(self) -> Pattern:
+        return each_expansion(self.pattern, lambda expansion: replace(expansion, stages=()))
+
+    @property
+    def group_fields(self) -> list[GroupField]:
+        """The keys, and then the aggregates."""
+        return [GroupField(number) for number in range(len(self.outer_keys) + len(self.fields))]
+
+
+def plan_subquery(outer: Pattern, number: int) -> SubqueryPlan:
+    subquery = outer.subqueries[number]
+    inner, vertices = subquery.pattern, tuple(vertex for vertex, _ in subquery.shared)
+    equal = {} if inner.shorter else dict(_equalities(outer, subquery))
+    keys = (*(VertexField(vertex, "name") for vertex in vertices), *(value for value, _ in equal.values()))
+    present = [Operation("not", (Operation("is null", (value,)),)) for value, _ in equal.values()]
+
+    def keyed(expansion: Pattern) -> Pattern:
+        own = Selection((*(test for test in _conditions(expansion) if not _outer_fields(test)), *present))
+        stages = own, replace(expansion.groupings[0], keys=keys)
+        return replace(expansion, stages=stages, window=None if subquery.anchor else outer.window)
+
+    tests = tuple(
+        tuple(test for test in _conditions(expansion) if _outer_fields(test) and test not in equal)
+        for expansion in inner.expansions
+    )
+    read = [*(test for some in tests for test in some), *(v for one in inner.expansions for v in one.stages[-1].values)]
+    return SubqueryPlan(
+        number,
+        each_expansion(inner, keyed),
+        vertices,
+        (*(field.number for _, field in subquery.shared), *(field.number for _, field in equal.values())),
+        tests,
+        tuple(sorted({field.number for value in read for field in _outer_fields(value)})),
+        subquery.anchor,
+        subquery.is_existence,
+        tuple(dict.fromkeys(part for expansion in outer.expansions for part in _decisive(expansion, number))),
+    )
+
+
+def each_expansion(pattern: Pattern, change: Callable[[Pattern], Pattern]) -> Pattern:
+    return replace(change(pattern), shorter=tuple(map(change, pattern.shorter)))
+
+
+def bounded(pattern: Pattern, span: int | None) -> Pattern:
+    """Says outright that no match spans more. A search that sees a whole batch would else find many that never were."""
+    spans = [one for one in (span, pattern.within, pattern.window) if one is not None]
+    return each_expansion(pattern, lambda expansion: replace(expansion, within=min(spans, default=None)))
+
+
+def _conditions(expansion: Pattern) -> list[Expression]:
+    return [test for stage in expansion.stages if isinstance(stage, Selection) for test in stage.conditions]
+
+
+def _outer_fields(value: Expression) -> list[OuterField]:
+    return [leaf for leaf in leaves_of(value) if isinstance(leaf, OuterField)]
+
+
+def _equalities(outer: Pattern, subquery: Subquery) -> Iterator[tuple[Expression, tuple[Expression, OuterField]]]:
+    for test in _conditions(subquery.pattern):
+        match test:
+            case Operation("=", (OuterField() as field, value) | (value, OuterField() as field)):
+                given = [
+                    _of_match(one, one.subqueries[subquery.number].outer[field.number]) for one in outer.expansions
+                ]
+                forms = {_form(value), *map(_form, given)}
+                if not _outer_fields(value) and len(forms) == 1 and None not in forms:
+                    yield test, (value, field)
+
+
+def _of_match(pattern: Pattern, value: Expression) -> Expression:
+    """A group's key as the expression that it is."""
+    key = pattern.meaning_of(value) if isinstance(value, GroupField) else None
+    return _of_match(pattern, key) if isinstance(key, Expression) else value
+
+
+def _form(value: Expression) -> str | None:
+    """Two sides can be a key if they are held alike. A list cannot, nor a value that changes while its row lives."""
+    for part in walk(value):
+        if isinstance(part, GroupField | SubqueryField | ListOf) or getattr(part, "operator", "") in _MAKES_LISTS:
+            return None
+    match value:
+        case VertexField(_, "name" as name) | EdgeField(_, "time" as name):
+            return name
+    return "value"
+
+
+def _decisive(expansion: Pattern, number: int) -> Iterator[Expression]:
+    def largest_parts(value: Expression) -> Iterator[Expression]:
+        leaves = [leaf for leaf in leaves_of(value) if isinstance(leaf, Leaf | Item)]
+        if leaves and all(isinstance(leaf, SubqueryField) and leaf.subquery == number for leaf in leaves):
+            yield value
+        else:
+            for operand in operands_of(value):
+                yield from largest_parts(operand)
+
+    return (part for stage in expansion.stages for value in stage.values for part in largest_parts(value))

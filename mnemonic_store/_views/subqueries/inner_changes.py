@@ -1,0 +1,52 @@
+"""What every subquery offers a standing query, and the join of its changes with the outer rows that they concern."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.segments import search_segments
+from mnemonic_store._execution.history import History
+from mnemonic_store._execution.rows import Rows
+from mnemonic_store._patterns.ast import Leaf, Subquery
+from mnemonic_store._planner.subqueries import SubqueryPlan
+
+from .keyed_ranges import KeyedRanges, pairs_of
+
+
+class InnerChanges(NamedTuple):
+    """Events at which a subquery's value may have changed for the outer rows with some keys."""
+
+    events: Longs  # counted from the batch's first
+    causes: Longs
+    keys: list[pa.Array]
+    spans: tuple[Longs, Longs] | None = None  # and only for those whose anchor has one of these times
+
+
+class SubqueryView(ABC):
+    plan: SubqueryPlan
+
+    @abstractmethod
+    def begin_batch(self, history: History) -> None:
+        """Comes before its values and its changes are asked for."""
+
+    @abstractmethod
+    def values(self, history: History, stage: Subquery, rows: Rows, states: Longs) -> dict[Leaf, pa.Array]:
+        """Its aggregates for each row, as they are in that row's state."""
+
+    @abstractmethod
+    def changes(self, history: History) -> Iterator[InnerChanges]: ...
+
+    def concerned(self, changes: InnerChanges, stage: Subquery, rows: Rows, most: int) -> Iterator[tuple[Longs, Longs]]:
+        """Pairs of a change and a row, as their places."""
+        plan = self.plan
+        times = [rows.words(stage.outer[plan.anchor.time.number])] if plan.anchor else []
+        keyed = KeyedRanges([rows.raw(stage.outer[number]) for number in plan.outer_keys], len(plan.vertices), *times)
+        starts, ends = keyed.ranges(changes.keys)
+        if changes.spans:
+            in_order = times[0][keyed.order]
+            starts = search_segments(in_order, starts, ends, changes.spans[0])
+            ends = search_segments(in_order, starts, ends, changes.spans[1] + 1)
+        return ((places, keyed.order[positions]) for places, positions in pairs_of(starts, ends, most))

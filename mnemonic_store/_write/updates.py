@@ -1,0 +1,61 @@
+"""Events that change what live edges mean to the queries: other vertices, other parameters, or an earlier clock.
+
+The edges concerned leave the views under the old values and come back under the new ones. Only the net change in the
+rows is reported, so the work is in proportion to those edges and their matches.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.search.workers import Quota
+from mnemonic_store._execution.update_history import Absent, UpdateHistory
+from mnemonic_store._graph.graph import Graph
+from mnemonic_store._views.registry import ViewRegistry
+from mnemonic_store._views.view import ResultPart, View
+
+from .apply import apply_events, as_one_event, following
+from .batch import Batch
+from .collector import Step
+from .searchers import IndexSearchers
+
+
+def apply_update(
+    graph: Graph, views: ViewRegistry, ids: Longs, switch: Callable[[], None], only: str | None = None
+) -> Iterator[Step]:
+    """`switch` changes the values, and the index with them. That concerns just the live edges with these rising ids."""
+
+    def is_concerned(view: View) -> bool:
+        return only is None or view.definition is graph.manifest.queries[only]
+
+    return as_one_event(graph, views, _updating(graph, views, ids, switch, is_concerned))
+
+
+def _updating(
+    graph: Graph, views: ViewRegistry, ids: Longs, switch: Callable[[], None], is_concerned: Callable[[View], bool]
+) -> Iterator[Step]:
+    manifest, absent, size = graph.manifest, Absent(graph), graph.budget.batch_size
+    pieces = [ids[start : start + size] for start in range(0, len(ids), size)]
+
+    def steps(piece: Longs, *, are_coming: bool) -> Iterator[Step]:
+        searchers = IndexSearchers(graph, views, partial(absent.for_search, piece))
+        history = UpdateHistory(graph, searchers, absent, piece, are_coming=are_coming)
+        follow = following(partial(history.within, history.seeds), searchers)
+
+        def step(view: View, quota: Quota) -> Iterator[ResultPart]:
+            if is_concerned(view):
+                yield from follow(view, quota)
+                yield from view.settle(history, quota)
+
+        yield step
+
+    views.propagate(manifest.horizon)
+    for piece in pieces:
+        absent.toggle(piece)
+        yield from steps(piece, are_coming=False)
+    switch()
+    views.propagate(manifest.horizon)
+    for piece in pieces:
+        yield from steps(piece, are_coming=True)
+        absent.toggle(piece)
+    yield from apply_events(graph, views, Batch.at_rest(1, manifest.clock, manifest.next_id), 1)
