@@ -52,6 +52,7 @@ class Chain:
         self._segments = [range(start, end) for start, end in pairwise([0, *cuts, len(pattern.stages)])]
         self.gives_removals = True
         self.groupings: list[GroupOperator] = []
+        self._inner_chains: list[Chain] = []
         self._subqueries = list(map(self._subquery, range(len(pattern.subqueries))))
         # Otherwise a match counts just while its edges live, and the search reports that from each seed directly.
         self._has_lifetimes = bool(self._subqueries_in(0)) or any(stage.anchor for stage in pattern.subqueries)
@@ -61,8 +62,8 @@ class Chain:
 
     @property
     def queries(self) -> list[QueryPlan]:
-        inner = (one.chain.queries if isinstance(one, KeptSubquery) else one.queries for one in self._subqueries)
-        return [*(query for queries in inner for query in queries), *self._own_queries]
+        inner: list[Chain | SearchedSubquery] = [*self._inner_chains, *self._searched]
+        return [*(query for one in inner for query in one.queries), *self._own_queries]
 
     @property
     def all_groupings(self) -> list[GroupOperator]:
@@ -71,8 +72,7 @@ class Chain:
 
     @property
     def nbytes(self) -> int:
-        searched = (one for one in self._subqueries if isinstance(one, SearchedSubquery))
-        return sum(groups.nbytes for groups in self.all_groupings) + sum(one.nbytes for one in searched)
+        return sum(groups.nbytes for groups in self.all_groupings) + sum(one.nbytes for one in self._searched)
 
     def restore(self, saved: Iterator[dict[str, Any]]) -> None:
         """In the order of `all_groupings`."""
@@ -160,13 +160,14 @@ class Chain:
         return [ChangingMatches(Finder(self._graph, query), gates_of(query.pattern, lateness)) for query in queries]
 
     @property
-    def _inner_chains(self) -> list["Chain"]:
-        return [subquery.chain for subquery in self._subqueries if isinstance(subquery, KeptSubquery)]
+    def _searched(self) -> list[SearchedSubquery]:
+        return [subquery for subquery in self._subqueries if isinstance(subquery, SearchedSubquery)]
 
     def _subquery(self, number: int) -> KeptSubquery | SearchedSubquery:
         graph, spec, plan = self._graph, self._spec, plan_subquery(self._spec.pattern, number)
         if can_be_kept(plan):
-            return KeptSubquery(plan, spec.pattern, Chain(graph, QuerySpec(plan.counted, spec.semantics)))
+            self._inner_chains.append(inner := Chain(graph, QuerySpec(plan.counted, spec.semantics)))
+            return KeptSubquery(plan, spec.pattern, lambda: inner.groupings[0])
         return SearchedSubquery(graph, spec, number, is_standing=True)
 
     def _subqueries_in(self, segment: int) -> Sequence[KeptSubquery | SearchedSubquery]:

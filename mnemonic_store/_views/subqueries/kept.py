@@ -1,7 +1,6 @@
 """A subquery that sees all live edges and reads only keys of the outer row. It is a grouping, kept like any other."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -14,11 +13,9 @@ from mnemonic_store._execution.rows import ColumnRows, Flags, Rows, Transitions
 from mnemonic_store._patterns.ast import Leaf, Pattern, Subquery
 from mnemonic_store._planner.subqueries import SubqueryPlan
 
+from ..groups.operator import GroupOperator
 from ..versions import Versions
 from .inner_changes import InnerChanges, SubqueryView
-
-if TYPE_CHECKING:
-    from ..chain import Chain
 
 
 def can_be_kept(plan: SubqueryPlan) -> bool:
@@ -28,24 +25,25 @@ def can_be_kept(plan: SubqueryPlan) -> bool:
 
 
 class KeptSubquery(SubqueryView):
-    def __init__(self, plan: SubqueryPlan, outer: Pattern, chain: "Chain") -> None:
-        self.plan, self._outer, self.chain = plan, outer, chain
+    def __init__(self, plan: SubqueryPlan, outer: Pattern, groups: Callable[[], GroupOperator]) -> None:
+        """Its `groups` are those of a chain for `plan.counted`."""
+        self.plan, self._outer, self._groups = plan, outer, groups
         self._keys = plan.group_fields[: len(plan.outer_keys)]
         self._aggregates = [] if plan.is_existence else plan.group_fields[len(plan.outer_keys) :]
 
     def begin_batch(self, history: History) -> None:
-        (groups,) = self.chain.groupings
+        groups = self._groups()
         self._versions = Versions(groups, self._aggregates, history)
         for numbers, changed in groups.drain():
             self._versions.note(numbers, changed, self._are_decisive(changed))
 
     def values(self, history: History, stage: Subquery, rows: Rows, states: Longs) -> dict[Leaf, pa.Array]:
-        numbers = self.chain.groupings[0].find([rows.raw(stage.outer[number]) for number in self.plan.outer_keys])
+        numbers = self._groups().find([rows.raw(stage.outer[number]) for number in self.plan.outer_keys])
         return dict(zip(self.plan.fields, self._columns(*self._versions.at(numbers, states)), strict=True))
 
     def changes(self, history: History) -> Iterator[InnerChanges]:
         for numbers, events, causes in self._versions.marked():
-            rows, _ = self.chain.groupings[0].read(numbers)
+            rows, _ = self._groups().read(numbers)
             yield InnerChanges(events, causes, [rows.leaf(key) for key in self._keys])
 
     def _columns(self, groups: Rows, are_live: Flags) -> list[pa.Array]:
