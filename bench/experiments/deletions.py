@@ -40,7 +40,7 @@ def edges_of(way: str, numbers: np.ndarray, rows: int) -> pa.Table:
 def delete(way: str, rows: int, seed: int, folder: Path) -> Outcome:
     """Deletes the later half of the edges, in random order."""
     doomed = np.random.default_rng(seed).permutation(np.arange(rows // 2, rows, dtype=np.int32))
-    with ms.open(folder, memory=BUDGET) as store:
+    with ms.open(folder, memory=BUDGET, memory_window=0) as store:
         for first in range(0, rows, 100_000):
             store.ingest(edges_of(way, np.arange(first, min(first + 100_000, rows)), rows))
         times = [time.process_time()]

@@ -62,7 +62,6 @@ class Run:
                 shown.append(section)
             elif rows:
                 shown.append(shape._replace(routes=shape.routes[rows]).section(section.segments))
-                shown[-1].number = section.number  # so that the pairs known to be absent stay so
         return shown + self.unwritten
 
     def add(self, blobs: Blobs, sections: list[Section], spread: Spread) -> None:

@@ -39,9 +39,10 @@ def test_deletions_behind_edges_of_another_label_read_each_edge_a_few_times(stor
     assert count < Control.of(store).statistics()["entries_read"] < 15 * 2 * count
 
 
-def test_insertions_deletions_and_expiry_in_any_order_leave_what_a_queue_for_each_label_does(store):
-    rng, count = np.random.default_rng(1), 30_000
-    src, dst, labels = rng.integers(2, size=(3, count))
+@pytest.mark.parametrize("vertices", [2, 40])
+def test_insertions_deletions_and_expiry_in_any_order_leave_what_a_queue_for_each_label_does(store, vertices):
+    rng, count = np.random.default_rng(1), 20_000
+    src, dst, labels = rng.integers([vertices, vertices, 2], size=(count, 3)).T
     times = np.arange(count) * 100 - rng.integers(200_000, size=count)
     is_deletion = rng.random(count) < np.linspace(0, 0.6, count)
     queues, clock, next_id = defaultdict(deque), times[0], 0

@@ -54,7 +54,7 @@ class Cursor(Struct):
 
     def __init__(self, cache_bytes: int, most_bytes: int) -> None:
         cells = 1 << min(17, (cache_bytes // (64 * _CELL_WORDS)).bit_length())
-        scan = Scan(frames=FrameReader(cache_bytes // 16), found=Buffer(limit=most_bytes // 8))
+        scan = Scan(frames=FrameReader(), found=Buffer(limit=most_bytes // 8))
         super().__init__(scan=scan, table=np.zeros(cells * _CELL_WORDS, np.int64), table_mask=cells - 1)
         self.lists, self.list_words = Buffer(limit=most_bytes // 8), cache_bytes // 32
         self._own_words = self.list_words

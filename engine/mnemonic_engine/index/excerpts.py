@@ -15,7 +15,7 @@ from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, words
 from mnemonic_engine.primitives.sorting import first_at_least
 
-from .frames import HIGHEST_VERTEX, LOWEST_VERTEX, FrameReader, frames_near, frames_of, half_of, line_of, prefetch_lines
+from .frames import HIGHEST_VERTEX, LOWEST_VERTEX, FrameReader, frames_of, half_of, line_of, look_up, prefetch_lines
 from .records import LOW_HALF
 from .sections import LIST, Section, list_key
 from .tiers import ANY, ENTRIES, INCLUDED, Excerpt, Scan, Tiers, cell_in, home_in, route_in, size_of, take_range
@@ -120,7 +120,7 @@ def _find_on_disk(piece: _Piece, section: Section, base: int, reader: FrameReade
     for index in range(start, end):
         ahead = line_of(half, vertices[min(index + 4 * _AHEAD, end - 1)])
         prefetch_lines(section, ahead, ahead + 1, 1)
-        hits[count], ranges[count] = index, frames_near(reader, section, half, vertices[index])
+        hits[count], ranges[count] = index, look_up(reader, section, line_of(half, vertices[index]), vertices[index])
         count += (ranges[count] != 0) & (piece.sizes[index] <= piece.longest)
     for hit in range(-_AHEAD, count):
         if hit + _AHEAD < count:

@@ -42,15 +42,18 @@ from .frames import (
     checksum,
     head_checksum,
     line_of,
+    pair_item,
+    pair_line,
 )
 from .records import EARLIEST, ID, LATEST, LOW_HALF, TIME
-from .sections import LIST, MASK_BIT, MASK_WORD, ROUTE_WORDS, Section
+from .sections import LIST, MASK_BIT, MASK_WORD, OUT, ROUTE_WORDS, Section
 
 FRAME_LINES = (5, 15, 51, 255)  # each divides a segment. Wide entries get large frames,
 _FEWEST_ENTRIES = 8  # which hold so many at least.
 _WIDEST_PAIR = 31 + 31 + 12  # bits
 _LINE_WORDS = LINE_BYTES // 8
 _MOST_KEYS_IN_LINE = 48  # on average. With eight bits for each, the Bloom filter errs a few times in a hundred.
+PAIRS_FOR_KEY = 4  # a section with more has a filter of its pairs
 _ENTRIES_FOR_KNOT = 2048
 _FILTERS_IN_COLUMN = 32
 ENTRIES_AT_ONCE = 1 << 16  # their output stays under the size for which numpy asks for huge pages
@@ -117,8 +120,11 @@ def encode(
     starts = np.concatenate([starts for _, starts in packed] + [[section.entry_count]])
     frame_count, frame_lines = len(starts) - 1, form.frame_words // _LINE_WORDS
     halves, line_count = _halves(section, starts)
-    directory = np.zeros((line_count, _LINE_WORDS), np.int64)
-    _fill_directory(section, starts, halves, directory)
+    pairs = sum(int((made[:, SHAPE] >> PAIR_COUNT).sum()) for made, _ in packed)  # each in both directions
+    pair_lines = -(-pairs // (2 * _MOST_KEYS_IN_LINE)) if pairs > PAIRS_FOR_KEY * section.key_count else 0
+    directory = np.zeros((line_count + pair_lines, _LINE_WORDS), np.int64)
+    directory[line_count:, FRAMES] = frame_count
+    _fill_directory(section, starts, halves, directory, line_count, pair_lines)
     halves[:, frames.FIRST_LINE] += frame_count * frame_lines
 
     routes, numbers = section.routes.copy(), np.arange(form.mask_count)
@@ -127,8 +133,9 @@ def encode(
     routes[has_mask, MASK_BIT] = 1 << numbers % _FILTERS_IN_COLUMN
     spans = section.min_time, section.max_time, section.first_id, section.last_id
     sizes = section.entry_count, section.key_count, len(section.included), frame_count, frame_lines
+    rest = frame_count * frame_lines + line_count, pair_lines, salt
     header = SectionHeader(
-        *spans, *sizes, salt, form.time_step, form.knot_shift, form.knots, routes, halves, form.columns
+        *spans, *sizes, *rest, form.time_step, form.knot_shift, form.knots, routes, halves, form.columns
     )
     pieces = [made for made, _ in packed] + [directory]
     packed.clear()
@@ -248,7 +255,9 @@ def _pack(
 
 
 @kernel
-def _fill_directory(section: Section, frame_starts: Longs, halves: Longs, directory: Longs) -> None:
+def _fill_directory(
+    section: Section, frame_starts: Longs, halves: Longs, directory: Longs, first_pair_line: int, pair_lines: int
+) -> None:
     frame = 0
     for key in range(section.key_count):
         half, vertex = halves[(section.keys[key] >> 32) * HALF_WORDS :], section.keys[key] & LOW_HALF
@@ -259,6 +268,11 @@ def _fill_directory(section: Section, frame_starts: Longs, halves: Longs, direct
         while frame_starts[frame + 1] < section.starts[key + 1]:
             frame += 1
         line[FRAMES] = first | frame + 1
+        if pair_lines and section.keys[key] >> 32 & 1 == OUT:
+            for entry in range(section.starts[key], section.starts[key + 1]):
+                item = pair_item(section.keys[key], section.entries[entry] >> 32)
+                word, bits = bloom_bits(item)
+                directory[pair_line(item, first_pair_line, pair_lines) * _LINE_WORDS + word] |= bits
 
 
 @kernel

@@ -22,7 +22,7 @@ from mnemonic_engine.native.structs import Bytes, Longs, Struct
 from mnemonic_engine.primitives.packing import mix
 
 from .records import ID, LOW_HALF, TIME
-from .sections import ROUTE_WORDS, Section
+from .sections import IN, ROUTE_WORDS, Section
 
 # The bytes lie in segments, which may be anywhere in memory. The padding makes each line a line of the cache.
 LINE_BYTES, SEGMENT_LINES, PADDING = 64, 255, 44
@@ -56,6 +56,8 @@ class SectionHeader(NamedTuple):
     included_count: int
     frame_count: int
     frame_lines: int
+    first_pair_line: int
+    pair_lines: int  # a Bloom filter of its pairs, if its vertices have so many edges that their own filter says little
     salt: int  # in each checksum, so that no other section's bytes pass for this one's
     # Times rise with ids, so an entry has only the steps from the earliest time among the edges with ids like its own.
     time_step: int
@@ -101,15 +103,10 @@ class FrameReader(Struct):
     records: Longs
     decoded: int  # frames
     damaged: int
-    # Pairs that a section was found to have no edge between. It never changes, so that stays true.
-    absent: Longs
-    absent_mask: int
 
-    def __init__(self, size: int = 0) -> None:
+    def __init__(self) -> None:
         vertices, entries, records = np.empty((3, DECODED_WORDS), np.int64)
-        pairs = 1 << min(19, (size // 32).bit_length())
         super().__init__(vertices=vertices, entries=entries, records=records)
-        self.absent, self.absent_mask = np.zeros(2 * pairs, np.int64), pairs - 1
 
 
 @inline
@@ -128,9 +125,9 @@ def head_checksum(salt: int, line: int, first_pair: int, shape: int) -> int:
 
 
 @inline
-def bloom_bits(vertex: int) -> tuple[int, int]:
+def bloom_bits(item: int) -> tuple[int, int]:
     """A word of its line, and the bits in it."""
-    digest = mix(mix(vertex, 1), 0)
+    digest = mix(mix(item, 1), 0)
     word = BLOOM + (shift_right(digest, 32) * BLOOM_WORDS >> 32)
     return word, 1 << (digest & 63) | 1 << (digest >> 6 & 63) | 1 << (digest >> 12 & 63)
 
@@ -138,6 +135,18 @@ def bloom_bits(vertex: int) -> tuple[int, int]:
 @inline
 def line_of(half: Longs, vertex: int) -> int:
     return half[FIRST_LINE] + (vertex - half[LOWEST_VERTEX] >> half[SHIFT])
+
+
+@inline
+def pair_item(key: int, neighbour: int) -> int:
+    """What stands for a list's pair in the filter of pairs. It is the same from either end."""
+    vertex = key & LOW_HALF
+    return mix(mix(key >> 33, 1), neighbour << 32 | vertex if key >> 32 & 1 == IN else vertex << 32 | neighbour)
+
+
+@inline
+def pair_line(item: int, first: int, count: int) -> int:
+    return first + ((item & LOW_HALF) * count >> 32)
 
 
 @inline
@@ -177,11 +186,10 @@ def has_line(half: Longs, vertex: int) -> bool:
 
 
 @inline
-def frames_near(reader: FrameReader, section: Section, half: Longs, vertex: int) -> int:
-    """For a vertex that has a line: frames around its entries, as `first << 32 | end`. Mostly 0 if it has none."""
-    line = line_of(half, vertex)
+def look_up(reader: FrameReader, section: Section, line: int, item: int) -> int:
+    """The frames that a line of the directory names, as `first << 32 | end`; or 0 if its filter rules the item out."""
     data = _line(section, line)
-    frames, (word, bits) = word_at(data[8 * FRAMES :]), bloom_bits(vertex)
+    frames, (word, bits) = word_at(data[8 * FRAMES :]), bloom_bits(item)
     first, end = shift_right(frames, 32), frames & LOW_HALF
     is_in_bounds = (frames == 0) | (first < end) & (end <= section.frame_count)
     if not _is_intact(section, line, data, LINE_BYTES) & is_in_bounds:

@@ -5,7 +5,6 @@ the run pass is a bit to test in the base section. One that few pass, or that ha
 own, so that finding its edges at a hub does not read the hub. A section's routes say which is the case.
 """
 
-import itertools
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
@@ -43,7 +42,6 @@ OUT, IN = range(2)
 DENSE_SHARE = 0.25
 _AHEAD = 16
 MOST_VERTICES_TO_COUNT = 6  # for each edge of a list: with more, a counter for each vertex costs more than it saves
-_numbers = itertools.count(1)
 _NO_SLOTS = np.zeros(0, np.int32)
 
 
@@ -53,7 +51,6 @@ class Arena(Struct):
 
 
 class Section(Struct):
-    number: int  # unique in this process
     min_time: int
     max_time: int
     first_id: int  # a record with an id outside these has left the section, and its slot may have been recycled
@@ -73,6 +70,8 @@ class Section(Struct):
     # On disk; see `frames`:
     frame_count: int  # zero in memory
     frame_lines: int
+    first_pair_line: int
+    pair_lines: int
     salt: int
     halves: Longs
     columns: Longs
@@ -84,7 +83,7 @@ class Section(Struct):
     segments: Longs  # the address of each
 
     def __init__(self, slots: Ints = _NO_SLOTS, **fields: object) -> None:
-        super().__init__(number=next(_numbers), **fields)
+        super().__init__(**fields)
         self.slots = slots  # of its records, as it was built
 
     @property

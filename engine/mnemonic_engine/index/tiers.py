@@ -15,11 +15,13 @@ from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, firs
 from .frames import (
     DamagedFrameError,
     FrameReader,
-    frames_near,
     frames_of,
     half_of,
     has_line,
     line_of,
+    look_up,
+    pair_item,
+    pair_line,
     prefetch_lines,
     read_frame,
 )
@@ -187,26 +189,21 @@ def _pair_range(scan: Scan, key: int) -> tuple[int, int]:
 
 
 @inline
-def _absent_cell(scan: Scan, section: Section, key: int) -> tuple[Longs, int]:
-    """Streams ask for the same pairs again and again, and most runs have none of their edges."""
-    tag = section.number << 32 | scan.neighbour
-    return scan.frames.absent[2 * (mix(mix(key, 0), tag) & scan.frames.absent_mask) :], tag
-
-
-@inline
 def _locate_frames(scan: Scan, section: Section, key: int) -> tuple[int, int]:
     half, vertex = half_of(section, key), key & LOW_HALF
-    near = frames_near(scan.frames, section, half, vertex) if has_line(half, vertex) else 0
+    is_possible = has_line(half, vertex)
+    if is_possible and scan.neighbour != ANY and section.pair_lines:
+        item = pair_item(key, scan.neighbour)
+        is_possible = (
+            look_up(scan.frames, section, pair_line(item, section.first_pair_line, section.pair_lines), item) != 0
+        )
+    near = look_up(scan.frames, section, line_of(half, vertex), vertex) if is_possible else 0
     first, end, lines = near >> 32, near & LOW_HALF, section.frame_lines
     if first == end:
         return first, end
     if scan.wanted == SIZE and end - first <= _FEW_FRAMES:
         prefetch_lines(section, first * lines, end * lines, lines)  # the entries are likely to be wanted next
         return first, first + 1
-    if scan.neighbour != ANY:
-        absent, tag = _absent_cell(scan, section, key)
-        if absent[0] == tag and absent[1] == key:
-            return first, first
     lowest, highest = _pair_range(scan, key)
     return frames_of(scan.frames, section, near, lowest, highest)
 
@@ -296,27 +293,32 @@ def _scan_excerpts(scan: Scan, filter_key: int, direction: int, vertex: int) -> 
     return -1
 
 
-@inline
-def _prefetch_directories(scan: Scan, filter_key: int, direction: int, vertex: int) -> None:
+@routine
+def prefetch_directories(scan: Scan, filter_key: int, direction: int, vertex: int) -> None:
     for number in range(scan.tiers.section_count):
         section = scan.tiers.sections[number]
         offset = route_in(scan, section, filter_key) if section.frame_count else -1
-        if offset >= 0:
-            half = half_of(section, list_key(section.routes[offset + LIST], direction, vertex))
-            prefetch_lines(section, line_of(half, vertex), line_of(half, vertex) + has_line(half, vertex), 1)
+        if offset < 0:
+            continue
+        key = list_key(section.routes[offset + LIST], direction, vertex)
+        if has_line(half_of(section, key), vertex):
+            line = line_of(half_of(section, key), vertex)
+            if scan.neighbour != ANY and section.pair_lines:
+                line = pair_line(pair_item(key, scan.neighbour), section.first_pair_line, section.pair_lines)
+            prefetch_lines(section, line, line + 1, 1)
 
 
 @inline
 def _scan_sections(scan: Scan, filter_key: int, direction: int, vertex: int) -> int:
     tiers, size = scan.tiers, 0
     if scan.wanted != ENTRIES or scan.neighbour != ANY:  # a whole list is asked for just after its size
-        _prefetch_directories(scan, filter_key, direction, vertex)
+        prefetch_directories(scan, filter_key, direction, vertex)
     for number in range(tiers.section_count):
         section = tiers.sections[number]
         offset = route_in(scan, section, filter_key)
         if offset < 0:
             continue
-        key, visited = list_key(section.routes[offset + LIST], direction, vertex), scan.visited
+        key = list_key(section.routes[offset + LIST], direction, vertex)
         start, end = locate(scan, section, key)
         if start == end:
             continue
@@ -324,9 +326,6 @@ def _scan_sections(scan: Scan, filter_key: int, direction: int, vertex: int) -> 
         if scan.wanted == SIZE:
             continue
         take_range(scan, section, section.routes[offset:], key, start, end)
-        if scan.neighbour != ANY and scan.visited == visited and not scan.frames.damaged:
-            absent, tag = _absent_cell(scan, section, key)
-            absent[0], absent[1] = tag, key
         if scan.wanted == TALLIES and scan.found.used > 2 * scan.tallied + _TALLY_SLACK:
             _merge_tallies(scan)
     return size
