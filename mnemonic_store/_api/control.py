@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any, cast
 from mnemonic_store._base import arguments, limits
 from mnemonic_store._base.errors import InputError, LimitError
 from mnemonic_store._base.units import DurationLike, TimeLike, has_unit
+from mnemonic_store._storage.consumers import ConsumerOffset as ConsumerOffset
 from mnemonic_store._storage.kv.directory import DATA as DATA
 from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._udf.decorators import Function as Function
 
+from .changes import FeedReader as FeedReader
 from .function_registry import FunctionRegistry, functions_from
 from .long_reads import as_stream as as_stream
 from .long_reads import of_last_commit
@@ -108,7 +110,7 @@ class Control:
         with self.session.viewing() as manifest:
             if name not in manifest.queries and len(manifest.queries) >= limits.STANDING_QUERIES:
                 raise LimitError(f"a store has at most {limits.STANDING_QUERIES:,} standing queries: unwatch one first")
-        policy = EmitPolicy(at_once=at_once, limit=0 if backfill_count else backfill_limit)
+        policy = EmitPolicy(at_once=at_once, limit=self._listed(backfill_count, backfill_limit))
 
         def register(writer: "Writer") -> Generator["Snapshot"]:
             self.functions.adopt_changes(writer, but_for=name)
@@ -143,7 +145,9 @@ class Control:
 
         source, micros = as_source(edges), None if stride is None else arguments.period(stride, "stride")
         is_timed = stride is not None and has_unit(stride)
-        policy = EmitPolicy(stride=micros, stride_has_unit=is_timed, is_prompt=is_prompt, limit=0 if count else limit)
+        policy = EmitPolicy(
+            stride=micros, stride_has_unit=is_timed, is_prompt=is_prompt, limit=self._listed(count, limit)
+        )
         self.session.require_writable()
         return self._streaming(lambda writer: self.functions.require_all(writer).take(source, policy), reads=True)
 
@@ -230,6 +234,11 @@ class Control:
     def statistics(self) -> dict[str, int]:
         with self.session.reading() as graph:
             return graph.workers.statistics() | graph.statistics
+
+    def _listed(self, count: bool, limit: int | None) -> int | None:
+        """The most rows to list. The change feed needs them even if the caller only counts."""
+        with self.session.viewing() as manifest:
+            return 0 if count and manifest.settings.keep_changes is None else limit
 
     def _streaming(self, work: Work, *, reads: bool = False) -> Generator["Snapshot"]:
         yield from self.session.streaming(work, reads=reads)  # as a method, it keeps the store open while it runs

@@ -11,7 +11,7 @@ from mnemonic_store._storage.manifest import Definition, Manifest, SavedBlock
 def describe(manifest: Manifest, format: int, file_size: int, used_size: int) -> dict[str, Any]:
     settings = asdict(manifest.settings)
     del settings["window_has_unit"]
-    for name in ("window", "memory_window", "max_jump", "max_ahead", "reset_every"):
+    for name in ("window", "memory_window", "max_jump", "max_ahead", "reset_every", "keep_changes"):
         settings[name] = None if settings[name] is None else to_seconds(settings[name])
     blocks, runs = [SavedBlock(*block) for block in manifest.parts.get("log", [])], manifest.parts.get("runs", [])
     run_bytes = [sum(size for stored in run["stored"] for _, size in stored) for run in runs]
@@ -35,6 +35,12 @@ def describe(manifest: Manifest, format: int, file_size: int, used_size: int) ->
         },
         "queries": {name: _describe_query(manifest.passing, query) for name, query in manifest.queries.items()},
         "events": manifest.events,
+        "positions": dict(manifest.positions),
+        "changes": {
+            "oldest": manifest.changes.start,
+            "next": manifest.changes.end,
+            "bytes": sum(chunk.size for chunk in manifest.changes.chunks),
+        },
         "settings": settings,
         "attributes": dict(manifest.edge_types),
         "log": {

@@ -32,6 +32,7 @@ def open(
     max_ahead: DurationLike | None = None,
     late: str | None = None,
     reset_every: DurationLike | None = None,
+    keep_changes: DurationLike | None = None,
     create: bool = True,
     functions: Iterable[Function] = (),
 ) -> "Store":
@@ -49,6 +50,7 @@ def open(
         max_ahead: With a window, so is a time this far past the machine's; a day at first. "off" allows any.
         late: For a file or table so out of order that many of its rows would be late: "refuse" it, or "drop" those.
         reset_every: Rebuild the index whenever the clock has moved this far.
+        keep_changes: Store each commit's changes for `changes`, until the clock has moved this far. "off" drops them.
         create: False refuses a path at which there is no store.
         functions: The edge matchers and enumerators that the queries need, since a store holds no code.
     """
@@ -56,6 +58,7 @@ def open(
     readonly, create = arguments.flag(readonly, "readonly"), arguments.flag(create, "create")
     change_window = arguments.flag(change_window, "change_window")
     durations = {"window": window, "memory_window": memory_window, "max_jump": max_jump, "reset_every": reset_every}
+    durations["keep_changes"] = keep_changes
     settings = arguments.settings_from(
         max_ahead=max_ahead, late=late, memory=memory, threads=threads, batch_size=batch_size, **durations
     )

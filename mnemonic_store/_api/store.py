@@ -10,8 +10,10 @@ from mnemonic_store._base import arguments
 from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.source_record import latest_offsets
 from mnemonic_store._base.units import DurationLike, TimeLike, is_date, parse_time
+from mnemonic_store._storage.consumers import consumer_offsets
 from mnemonic_store._udf.decorators import Function
 
+from .changes import kept_changes
 from .control import Control, Params
 from .info import describe
 
@@ -94,15 +96,18 @@ class Store:
                 raise UsageError(f"there is no standing query named {name!r}; the store has: {known}")
             writer.views.drop(name)
 
-    def ingest(self, edges: Any) -> "Snapshot":
+    def ingest(self, edges: Any, *, positions: Mapping[str, int] | None = None) -> "Snapshot":
         """Applies all the edges, commits, and returns the changes.
 
         A bad row in a table in memory changes nothing. A file or stream keeps the rows before it, and their changes are
         in the error's `snapshot`.
+
+        `positions`, such as a queue's offsets, are committed with the edges: all of them or none. If no position is
+        above the stored one, the call changes nothing.
         """
         from mnemonic_store._inputs import as_source
 
-        return self._take(as_source(edges))
+        return self._take(as_source(edges), None if positions is None else arguments.positions_from(positions))
 
     def delete(self, edges: Any = None, *, ids: Any = None) -> "Snapshot":
         """Deletes edges by id, or for each row of (src, dst, label) the live edge with the lowest id."""
@@ -127,6 +132,18 @@ class Store:
         counts as unread.
         """
         return self._control.stream(edges, stride, is_prompt=False)
+
+    def positions(self) -> dict[str, int]:
+        """The highest of each position that `ingest` has committed."""
+        with self._session.viewing() as manifest:
+            return dict(manifest.positions)
+
+    def changes(self, after: int | None = None, limit: int | None = None) -> Iterator[dict[str, Any]]:
+        """Yields the kept changes whose `seq` is greater than `after`, in order: at most `limit`, or all up to now.
+
+        Each is a line of the JSON output as a dict, with its `seq`. Those that are no longer kept are an error.
+        """
+        return kept_changes(self._session, after, limit)
 
     def match(
         self,
@@ -244,6 +261,7 @@ class Store:
         with self._session.viewing() as manifest:
             blobs = self._session.blobs
             facts = describe(manifest, blobs.format, blobs.database.file_size(), blobs.database.used_size())
+            facts["changes"]["consumers"] = consumer_offsets(self._session.path)
             return facts | {"inputs": latest_offsets(self._session.transaction.source_record(), inputs)}
 
     def compact(self) -> dict[str, int]:
@@ -287,10 +305,12 @@ class Store:
         with self._session.viewing():
             self._session.blobs.back_up(place)
 
-    def _take(self, source: "Source") -> "Snapshot":
+    def _take(self, source: "Source", positions: Mapping[str, int] | None = None) -> "Snapshot":
         from mnemonic_store._write.writer import AT_ONCE
 
-        return self._control.at_once(lambda writer: writer.take(source, AT_ONCE), reads=not source.all_or_nothing)
+        return self._control.at_once(
+            lambda writer: writer.take(source, AT_ONCE, positions), reads=not source.all_or_nothing
+        )
 
 
 def _known(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Checks the arguments of the public calls, before anything is changed."""
 
 import os
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -25,13 +25,19 @@ def settings_from(**given: Any) -> dict[str, Any]:
             settings[name] = parse_size(value, name)
         elif name == "late":
             settings[name] = choice(value, name, ("refuse", "drop"))
-        elif name == "max_ahead" and value == "off":
+        elif name in ("max_ahead", "keep_changes") and value == "off":
             settings[name] = None
         elif name in ("threads", "batch_size"):
             settings[name] = whole_number(value, name, 1, _MOST_THREADS if name == "threads" else None)
         else:
             settings[name] = period(value, name) if name == "reset_every" else parse_duration(value, name)
     return settings | ({"window_has_unit": has_unit(given["window"])} if "window" in settings else {})
+
+
+def positions_from(positions: object) -> dict[str, int]:
+    if not isinstance(positions, Mapping) or not all(isinstance(name, str) for name in positions):
+        raise UsageError("positions must be a dict of names and whole numbers, such as {'flows-0': 1234}")
+    return {name: whole_number(value, f"the position {name!r}", -1) for name, value in positions.items()}
 
 
 def period(value: DurationLike, what: str) -> int:

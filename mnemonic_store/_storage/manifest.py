@@ -35,6 +35,28 @@ class SavedBlock(NamedTuple):
     head_size: int
 
 
+class SavedChunk(NamedTuple):
+    """Consecutive changes of the feed."""
+
+    start: int  # the seq of the first,
+    end: int  # and of the one after the last
+    since: int  # the clock at the first one's commit,
+    clock: int  # and at the last one's
+    raw_bytes: int
+    first: int
+    size: int
+
+
+class KeptChanges(NamedTuple):
+    end: int = 0  # the next seq
+    is_on: bool = False
+    chunks: tuple[SavedChunk, ...] = ()
+
+    @property
+    def start(self) -> int:
+        return self.chunks[0].start if self.chunks else self.end
+
+
 class OpenRun(NamedTuple):
     """The store as it was when a run began that has not reached the end of its input."""
 
@@ -58,6 +80,7 @@ class Settings:
     late: str = "refuse"  # or "drop": what becomes of input that would lose many rows as late
     window_has_unit: bool = False  # as against a bare number, which may count edges
     reset_every: int | None = None
+    keep_changes: int | None = None
 
 
 @dataclass(frozen=True)
@@ -140,6 +163,8 @@ class Manifest:
     passing: dict[int, int] = field(default_factory=dict)  # live edges, by the key of each filter in the index
     source_offsets: dict[str, Any] = field(default_factory=dict)  # that are not yet in the record of files taken
     source_record: Root | None = None
+    positions: dict[str, int] = field(default_factory=dict)  # the caller's, such as a queue's offsets
+    changes: KeptChanges = KeptChanges()  # noqa: RUF009
     sink_offsets: list[dict[str, Any]] = field(default_factory=list)
     parts: dict[str, Any] = field(default_factory=dict)  # where the log, the runs and the tables are
     # These two are not stored.
@@ -253,6 +278,16 @@ class Manifest:
 
     def set_sink_offsets(self, offsets: list[dict[str, Any]]) -> None:
         self._edit(sink_offsets=offsets)
+
+    def move_positions(self, positions: Mapping[str, int]) -> bool:
+        """Returns whether any is above the stored one."""
+        ahead = {name: new for name, new in positions.items() if new > self.positions.get(name, new - 1)}
+        if ahead:
+            self._edit(positions=self.positions | ahead)
+        return bool(ahead)
+
+    def set_changes(self, changes: KeptChanges) -> None:
+        self._edit(changes=changes)
 
     def set_parts(self, parts: dict[str, Any]) -> None:
         self._edit(parts=parts)

@@ -9,7 +9,7 @@ from typing import Any
 
 from .btree import Root
 from .kv.blobs import FORMAT
-from .manifest import Counters, Definition, Manifest, OpenRun, Settings
+from .manifest import Counters, Definition, KeptChanges, Manifest, OpenRun, SavedChunk, Settings
 
 Stored = dict[str, Any]
 
@@ -30,13 +30,14 @@ def _from_format_1(stored: Stored) -> Stored:
 MIGRATIONS: dict[int, Callable[[Stored], Stored]] = {1: _from_format_1}
 
 _KEYS = {
-    Settings: "window window_has_unit memory_window memory batch_size threads max_jump max_ahead late reset_every",
+    Settings: "window window_has_unit memory_window memory batch_size threads max_jump max_ahead late reset_every "
+    "keep_changes",
     Counters: "inserted expired deleted late missed_deletions spilled memory",
     Definition: "pattern params semantics report count limit options filters added removed has_seen_input "
     "is_from_format_1 state blobs",
     Manifest: "events next_id clock horizon memory_from last_reset times_are_dates times_are_whole lacks_times "
     "names_are_integers vertices vertices_after_collection slots_allocated slots_recycled edge_types vertex_types "
-    "earlier_horizon source_offsets sink_offsets parts",
+    "earlier_horizon positions source_offsets sink_offsets parts",
 }
 
 
@@ -47,6 +48,7 @@ def encode(manifest: Manifest) -> Stored:
         "queries": {name: _stored(query) for name, query in manifest.queries.items()},
         "passing": manifest.passing,
         "open_run": manifest.open_run,
+        "changes": manifest.changes,
         "source_record": manifest.source_record,
     }
 
@@ -54,6 +56,7 @@ def encode(manifest: Manifest) -> Stored:
 def decode(stored: Stored, format: int) -> Manifest:
     for older in range(format, FORMAT):
         stored = MIGRATIONS[older](stored)
+    end, is_on, chunks = stored.get("changes", KeptChanges())
     return Manifest(
         settings=Settings(**_fields(Settings, stored["settings"])),
         edges=Counters(**_fields(Counters, stored["edges"])),
@@ -61,6 +64,7 @@ def decode(stored: Stored, format: int) -> Manifest:
         passing={int(key): count for key, count in stored["passing"].items()},
         open_run=OpenRun(*run) if (run := stored.get("open_run")) else None,
         source_record=Root(*root) if (root := stored.get("source_record")) else None,
+        changes=KeptChanges(end, is_on, tuple(SavedChunk(*chunk) for chunk in chunks)),
         **_fields(Manifest, stored),
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from mnemonic_store._base.source_record import enter
 
 from .btree import BTree
+from .change_feed import ChangeFeed
 from .kv.blobs import Blobs
 from .manifest import Manifest
 from .stored_form import decode, encode
@@ -18,7 +19,8 @@ class Transaction:
         self._blobs, self._after_commit, stored = blobs, after_commit, blobs.load()
         self.manifest = decode(stored, blobs.format) if stored else Manifest()
         self._record = BTree(blobs, self.manifest.source_record)
-        self.savers = [before_commit]  # each writes what it has only in memory, and tells the manifest where
+        self.changes = ChangeFeed(blobs, self.manifest)
+        self.savers = [before_commit, self.changes.save]  # each writes what is only in memory, and notes where
         self._begin()
 
     @property

@@ -2,9 +2,9 @@
 
 import threading
 import time
-from collections.abc import Generator, Iterable, Iterator
-from contextlib import closing
-from typing import cast
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing, nullcontext
+from typing import IO, cast
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +18,8 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk, Source
 from mnemonic_store._inputs.sources.files import FileSource
 from mnemonic_store._inputs.sources.prefetch import read_ahead
+from mnemonic_store._outputs.json_lines import JsonLines
+from mnemonic_store._outputs.sinks import TextSink
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition, OpenRun
 from mnemonic_store._storage.transaction import Transaction
@@ -88,9 +90,14 @@ class Writer:
         parts = np.split(ids, range(size, len(ids), size)) if len(ids) else []
         return self._run((Batch.at_rest(len(part), *now, ids_to_delete=part) for part in parts), AT_ONCE)
 
-    def take(self, source: Source, policy: EmitPolicy) -> Generator[Snapshot]:
+    def take(
+        self, source: Source, policy: EmitPolicy, positions: Mapping[str, int] | None = None
+    ) -> Generator[Snapshot]:
         """At a bad row: the snapshot of the rows before it, a commit, and the error; unless it undoes them."""
-        is_atomic = policy.at_once and source.all_or_nothing
+        if positions and not self.manifest.move_positions(positions):
+            yield self._deliver(self._collector(policy))
+            return
+        is_atomic = policy.at_once and (source.all_or_nothing or bool(positions))
         with closing(self._read_and_admit(source, policy, is_atomic)) as batches:
             yield from self._run(batches, policy, is_atomic=is_atomic, is_input=True)
 
@@ -186,4 +193,8 @@ class Writer:
         return self._transaction.is_dirty and self._transaction.seconds_open > COMMIT_SECONDS
 
     def _collector(self, policy: EmitPolicy) -> Collector:
-        return Collector(self.manifest, self.views, self.graph.budget, policy)
+        return Collector(self.manifest, self.views, self.graph.budget, policy, self._keep_in_feed)
+
+    def _keep_in_feed(self, snapshot: Snapshot) -> None:
+        if (feed := self._transaction.changes).is_on:
+            TextSink(JsonLines(), nullcontext(cast(IO[bytes], feed)), pages_ahead=0).write(snapshot)

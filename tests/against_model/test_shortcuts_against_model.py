@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import pytest
 
-from mnemonic_engine.index import cursor, deletions, excerpts, full_scan, memory_tier, pair_join, sections
+from mnemonic_engine.index import cursor, deletions, excerpts, frame_writer, full_scan, memory_tier, pair_join, sections
 from mnemonic_engine.primitives import buffer, growing
 from mnemonic_engine.search import seed_filter, seed_lists, state, workers
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
@@ -78,6 +78,7 @@ def counting_sort(rig):
 
 def lists_too_long_to_gather(rig):
     rig.patch.setattr(cursor, "LONGEST_LIST", 0)
+    rig.patch.setattr(frame_writer, "PAIRS_FOR_KEY", 0)
 
 
 def seeds_lists_read_together(rig):

@@ -15,6 +15,7 @@ from mnemonic_store._base.urls import without_secrets
 
 from .backtest import backtest
 from .backup import backup
+from .changes.command import changes
 from .check import check
 from .common.argument_checks import with_local_paths
 from .common.signals import Interrupted, interrupt, on_stop_signals
@@ -59,6 +60,7 @@ for verb in (
     preview,
     maps,
     run,
+    changes,
     query,
     trace,
     backtest,

@@ -77,6 +77,7 @@ def store_settings(panel: str) -> Group:
         "max_ahead": flag(panel, "DURATION|off", "A time this far past the machine's is a bad row; 1d at first."),
         "late": flag(panel, "refuse|drop", "What to do when disorder would make many rows late."),
         "reset_every": flag(panel, "DURATION", "Rebuild the index this often."),
+        "keep_changes": flag(panel, "DURATION|off", "Keep the changes this long, for the verb changes."),
     }
 
 
