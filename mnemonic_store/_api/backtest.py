@@ -24,7 +24,7 @@ def scratch_session(graph: Graph, memory: int) -> Iterator[Session]:
     """It has the graph's window and types from the start, so it judges a query as that store would."""
     like = graph.manifest
     # These times have been admitted once, and the edges between them may be gone.
-    unguarded = replace(like.settings, max_jump=2 * limits.TIME, max_ahead=None)
+    unguarded = replace(like.settings, max_jump=2 * limits.TIME, max_ahead=None, keep_changes=None)
     with (
         tempfile.TemporaryDirectory(prefix="mnemonic-backtest-") as folder,
         closing(Session(Path(folder, "store"), readonly=False, create=True, overrides={})) as session,

@@ -55,6 +55,7 @@ class Graph:
 
     def all_blobs(self) -> list[Blob]:
         record = [*BTree(self.blobs, self.manifest.source_record).blobs()]
+        record += [Blob(chunk.first, chunk.size) for chunk in self.manifest.changes.chunks]
         return record + self.log.blobs() + self.tombstones.blobs() + self.catalog.blobs() + self.derived_blobs()
 
     def derived_blobs(self) -> list[Blob]:

@@ -34,8 +34,17 @@ class EmitPolicy:
 class Collector:
     """Is true while it holds changes."""
 
-    def __init__(self, manifest: Manifest, views: ViewRegistry, budget: Budget, policy: EmitPolicy) -> None:
+    def __init__(
+        self,
+        manifest: Manifest,
+        views: ViewRegistry,
+        budget: Budget,
+        policy: EmitPolicy,
+        keep: Callable[[Snapshot], None],
+    ) -> None:
+        """`keep` sees each snapshot before it is delivered."""
         self._manifest, self._views, self._budget, self._policy = manifest, views, budget, policy
+        self._keep = keep
         self._parts: dict[str, list[ResultPart]] = defaultdict(list)
         self._bytes, self._warnings = 0, set[tuple[str, str]]()
         self.quotas: dict[View, Quota] = {}
@@ -65,7 +74,8 @@ class Collector:
     def take(self) -> Snapshot:
         changes = {name: _changes(view, self._parts.pop(name, [])) for name, _, view in self._views}
         self._bytes = 0
-        return Snapshot(self._manifest.time, changes)
+        self._keep(snapshot := Snapshot(self._manifest.time, changes))
+        return snapshot
 
     def _add(self, name: str, part: ResultPart) -> bool:
         """Returns whether the snapshot is full."""

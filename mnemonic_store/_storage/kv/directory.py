@@ -16,8 +16,8 @@ from mnemonic_store._base.fsync import opened, sync_path
 from mnemonic_store._base.urls import redacted
 
 DATA, READERS, WRITER, LAST_COMMIT, SCRATCH = "data.mdb", "lock.mdb", "writer.lock", "last-commit", "compacting"
-PINNED = "pinned"
-_OURS = {DATA, READERS, WRITER, LAST_COMMIT, SCRATCH, PINNED, "lost+found", ".DS_Store"}
+PINNED, CONSUMERS = "pinned", "consumers"
+_OURS = {DATA, READERS, WRITER, LAST_COMMIT, SCRATCH, PINNED, CONSUMERS, "lost+found", ".DS_Store"}
 _UNFINISHED = "unfinished-copy"
 MENDABLE = "`reset` can mend this, by rebuilding the index from the log"
 _RESTORE = "Restore a backup, or ingest its input into a new store"

@@ -26,7 +26,7 @@ _WORKER = "Each worker's store"
     watching=without(groups.WATCHING, "backfill")
     | {"semantics": flag(QUERIES, "NAME", "isomorphism (the default), homomorphism or cypher.", Semantics | None)},
     settings={"memory": flag(_WORKER, "SIZE", "The process's memory budget; 2GB.")}
-    | without(groups.store_settings(_WORKER), "window", "change_window", "memory", "reset_every")
+    | without(groups.store_settings(_WORKER), "window", "change_window", "memory", "reset_every", "keep_changes")
     | {"threads": flag(_WORKER, "N", "Threads that search; the worker's own.", int | None, min=1)},
     reading=without(groups.READING, "again", "follow", "idle_advance")
     | {"sort": switch(INPUT, "--sort", "Taken only to be refused with the reason.", hidden=True)},

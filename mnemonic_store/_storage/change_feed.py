@@ -1,0 +1,117 @@
+"""The changes that commits have reported, as numbered JSON lines in compressed chunks. The oldest are dropped whole."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+
+import zstandard
+
+from mnemonic_store._base.errors import StoreError
+
+from .kv.blobs import Blob, Blobs
+from .manifest import KeptChanges, Manifest, SavedChunk
+
+CHUNK_BYTES = 4 << 20  # of text
+_ALWAYS_JOINED_BYTES = 16 << 10
+_CHUNKS_IN_SPAN = 16  # at least, so that a change outlives its time by a sixteenth at most
+
+
+class ChangeFeed:
+    """What is written to it counts from the next `save`, and so is in the same commit as the edges that caused it."""
+
+    def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
+        self._blobs, self._manifest = blobs, manifest
+        self._lines = bytearray()
+        self._new: list[SavedChunk] = []
+
+    @property
+    def is_on(self) -> bool:
+        return self._manifest.settings.keep_changes is not None
+
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self._lines or self._new)
+
+    def write(self, lines: bytes | memoryview) -> int:
+        self._lines += lines
+        if len(self._lines) >= CHUNK_BYTES:
+            self._close_chunk()
+        return len(lines)
+
+    def flush(self) -> None:
+        """Only a commit makes lines last."""
+
+    def save(self) -> None:
+        kept, clock, keep = self._manifest.changes, self._manifest.clock, self._manifest.settings.keep_changes
+        if keep is None:
+            if kept.is_on:  # a number is left out, so that no consumer takes the pause for a quiet time
+                self._free(kept.chunks)
+                self._manifest.set_changes(KeptChanges(kept.end + 1))
+            return
+        chunks = list(kept.chunks)
+        if chunks and chunks[-1].clock > clock:  # the clock was set back
+            chunks = [chunk._replace(since=min(chunk.since, clock), clock=min(chunk.clock, clock)) for chunk in chunks]
+        expired = bisect_right(chunks, clock - keep - 1, key=attrgetter("clock"))
+        self._free(chunks[:expired])
+        self._close_chunk()
+        chunks = chunks[expired:] + [chunk._replace(since=clock, clock=clock) for chunk in self._new]
+        end = chunks[-1].end if self._new else kept.end
+        if self._new:
+            self._join_last(chunks, clock - keep // _CHUNKS_IN_SPAN)
+        self._new = []
+        self._manifest.set_changes(KeptChanges(end, True, tuple(chunks)))
+
+    def require_kept(self, start: int) -> None:
+        kept = self._manifest.changes
+        if start < kept.start:
+            raise StoreError(
+                f"the store at {self._blobs.path} no longer keeps the changes from seq {start} to {kept.start - 1}. "
+                f"To go on without them, ask for those after {kept.start - 1}, with --after or after=. "
+                "To keep changes for longer, raise --keep-changes or keep_changes="
+            )
+
+    def read(self, start: int) -> list[bytes]:
+        """The committed lines from number `start` to the end of its chunk."""
+        self.require_kept(start)
+        if start >= (kept := self._manifest.changes).end:
+            return []
+        chunk = kept.chunks[bisect_right(kept.chunks, start, key=attrgetter("start")) - 1]
+        return self._text(chunk).split(b"\n")[start - chunk.start : -1]
+
+    def rewrite(self, edit: Callable[[bytes], bytes]) -> None:
+        """`edit` gets the text of each chunk, and must give as many lines back. A commit must follow."""
+        self.save()
+        chunks = list(self._manifest.changes.chunks)
+        for place, chunk in enumerate(chunks):
+            if (edited := edit(text := self._text(chunk))) != text:
+                chunks[place] = self._store(chunk.start, edited)._replace(since=chunk.since, clock=chunk.clock)
+                self._free([chunk])
+        self._manifest.set_changes(self._manifest.changes._replace(chunks=tuple(chunks)))
+
+    def _close_chunk(self) -> None:
+        if self._lines:
+            self._new.append(self._store(self._new[-1].end if self._new else self._manifest.changes.end, self._lines))
+            self._lines = bytearray()
+
+    def _join_last(self, chunks: list[SavedChunk], earliest: int) -> None:
+        """Small commits would each leave a chunk. A line is copied only as its chunk grows by half."""
+        first, size = len(chunks) - 1, chunks[-1].raw_bytes
+        while first and (before := chunks[first - 1]).since >= earliest:
+            if before.raw_bytes > max(2 * size, _ALWAYS_JOINED_BYTES) or before.raw_bytes + size > CHUNK_BYTES:
+                break
+            first, size = first - 1, size + before.raw_bytes
+        if len(parts := chunks[first:]) > 1:
+            joined = self._store(parts[0].start, b"".join(map(self._text, parts)))
+            chunks[first:] = [joined._replace(since=parts[0].since, clock=parts[-1].clock)]
+            self._free(parts)
+
+    def _store(self, start: int, text: bytes | bytearray) -> SavedChunk:
+        blob = self._blobs.write([zstandard.compress(text, 1)])
+        return SavedChunk(start, start + text.count(b"\n"), 0, 0, len(text), *blob)
+
+    def _text(self, chunk: SavedChunk) -> bytes:
+        return zstandard.decompress(self._blobs.read(Blob(chunk.first, chunk.size)))
+
+    def _free(self, chunks: Sequence[SavedChunk]) -> None:
+        for chunk in chunks:
+            self._blobs.free(Blob(chunk.first, chunk.size))

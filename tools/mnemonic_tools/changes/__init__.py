@@ -1,0 +1,1 @@
+"""`changes`: hands the change feed to a program or a web service."""
