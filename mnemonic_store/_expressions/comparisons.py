@@ -43,6 +43,14 @@ def compare(operator: str, left: Values, right: Values) -> Values:
     return Values.of(pc.coalesce(*found) if found else Values(left.count).part(BOOLEAN))
 
 
+def compare_with(operator: str, left: Values, constant: Values) -> Values:
+    """As `compare`, with one row on the right."""
+    kind = next(iter(constant.parts), "")
+    if len(constant.parts) == 1 and (kind, kind) in _COMPARABLE and left.is_all(kind):
+        return Values.of(COMPARISONS[operator](left.part(kind), constant.parts[kind][0]))
+    return compare(operator, left, constant.repeat(left.count))
+
+
 def negation(operand: Values) -> Values:
     return Values.of(pc.invert(operand.part(BOOLEAN)))
 

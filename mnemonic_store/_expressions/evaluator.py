@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base import arrays
-from mnemonic_store._base.arrays import INTEGER, TEXT
+from mnemonic_store._base.arrays import BOOLEAN, INTEGER, TEXT
 from mnemonic_store._patterns.ast import (
     AnyOf,
     Constants,
@@ -30,33 +30,42 @@ from mnemonic_store._patterns.ast import (
 from mnemonic_store._patterns.signatures import HAS_LABEL, TEXT_TESTS
 
 from . import list_tests, numbers, texts
-from .comparisons import COMPARISONS, any_by_row, compare, joined, negation
+from .comparisons import COMPARISONS, any_by_row, compare, compare_with, joined, negation
 from .values import LIST, Lists, Mask, Values, concatenated, constant_list, truths
 
 Fetch = Callable[[Any], pa.Array | Values]
 
 _ITEMS_AT_ONCE = 1 << 18
-_FEW_ROWS = 64  # for which finding the different values costs more than it saves
+# Finding the different texts of a column costs as much as heavy work, unless it comes as a dictionary.
+_LIGHT, _HEAVY = 1, 3
+_LIGHT_FUNCTIONS = ("toLower", "toUpper", "trim", "ltrim", "rtrim", "left", "right", "substring")
+_KEPT_ROWS = 5_000
+_FEW_ROWS = 256  # for which finding the different values costs more than it saves
 
 
 class _Shape(NamedTuple):
     # What varies in it from row to row: leaves, and in place of several that meet in one operand, that operand.
     inputs: dict[object, Expression]
-    reads_texts: bool  # whether it does more with those than to compare them
+    text_work: int  # what it does with those, beyond comparing them
+    constant: Values | None = None  # one row, if it has no inputs
+
+
+# By id(), as hashing a tree walks it. Holding the expression keeps its id from being reused.
+Shapes = dict[int, tuple[Expression, _Shape]]
 
 
 class Evaluator:
     """The values of expressions in `count` rows. No value is an error: what an operator cannot use gives a missing one.
 
-    `fetch` gives a leaf's column, and is asked once for each. An edge's time is an array of durations.
+    `fetch` gives a leaf's column, and is asked once for each. An edge's time is an array of durations. Evaluators
+    of the same expressions may share their `shapes`.
     """
 
-    def __init__(self, count: int, fetch: Fetch) -> None:
+    def __init__(self, count: int, fetch: Fetch, shapes: Shapes | None = None) -> None:
         self.count, self._fetch, self._are_distinct = count, fetch, False
         self._columns: dict[Expression, pa.Array | Values] = {}
-        # By id(), as hashing a tree walks it. Holding the expression keeps its id from being reused.
-        self._shapes: dict[int, tuple[Expression, _Shape]] = {}
-        self._known: dict[object, Values | None] = {}  # only what is asked for twice is kept
+        self._shapes = {} if shapes is None else shapes
+        self._known: dict[object, Values | None] = {}  # of many rows, only what is asked for twice is kept
 
     def array(self, expression: Expression, kind: str | None = None) -> pa.Array:
         """See `Values.array`."""
@@ -72,44 +81,44 @@ class Evaluator:
         return holds
 
     def values(self, expression: Expression) -> Values:
-        inputs, reads_texts = self._shape(expression)
+        inputs, text_work, constant = self._shape(expression)
         key = expression if _is_leaf(expression) else id(expression)
         if (values := self._known.get(key)) is not None:
             return values
         has_one_input = len(inputs) == 1 and self.count > _FEW_ROWS and not self._are_distinct
         if key is expression:
             values = Values.of(self._column(expression))
-        elif not inputs:
-            values = self._on(1, self._fetch)._worked_out(expression).repeat(self.count)
-        elif has_one_input and reads_texts and (distinct := self._distinct(*inputs.values())):
+        elif constant is not None:
+            values = constant.repeat(self.count)
+        elif has_one_input and text_work and (distinct := self._distinct(next(iter(inputs.values())), text_work)):
             examples = self.take(distinct[0])
             examples._are_distinct = True
             values = examples.values(expression).take(distinct[1])
         else:
             values = self._worked_out(expression)
-        self._known[key] = values if key in self._known or key is expression else None
+        self._known[key] = values if key in self._known or key is expression or self.count <= _KEPT_ROWS else None
         return values
 
     def take(self, rows: Longs) -> "Evaluator":
         return self._on(len(rows), lambda leaf: self._column(leaf).take(rows))
 
     def _on(self, count: int, fetch: Fetch) -> "Evaluator":
-        other = Evaluator(count, fetch)
-        other._shapes = self._shapes
-        return other
+        return Evaluator(count, fetch, self._shapes)
 
     def _shape(self, expression: Expression) -> _Shape:
         if id(expression) not in self._shapes:
             inputs: dict[object, Expression] = {expression: expression} if _is_leaf(expression) else {}
-            reads_texts = isinstance(expression, InRanges | FitsOneOf | AnyOf)
-            reads_texts |= isinstance(expression, Operation) and expression.operator in _TEXT_FUNCTIONS
+            text_work = _HEAVY * isinstance(expression, InRanges | FitsOneOf | AnyOf)
+            if isinstance(expression, Operation) and expression.operator in _TEXT_FUNCTIONS:
+                text_work = _LIGHT if expression.operator in _LIGHT_FUNCTIONS else _HEAVY
             for operand in operands_of(expression):
                 inner = self._shape(operand)
                 if len(inner.inputs) > 1 and not any(isinstance(key, Item) for key in inner.inputs):
-                    inner = _Shape({id(operand): operand}, False)
-                inputs, reads_texts = inputs | inner.inputs, reads_texts or inner.reads_texts
+                    inner = _Shape({id(operand): operand}, 0)
+                inputs, text_work = inputs | inner.inputs, text_work + inner.text_work
             inputs.pop(Item(expression.variable) if isinstance(expression, AnyOf) else None, None)
-            self._shapes[id(expression)] = expression, _Shape(inputs, reads_texts)
+            constant = None if inputs else self._on(1, self._fetch)._worked_out(expression)
+            self._shapes[id(expression)] = expression, _Shape(inputs, text_work, constant)
         return self._shapes[id(expression)][1]
 
     def _column(self, leaf: Expression) -> pa.Array | Values:
@@ -118,13 +127,15 @@ class Evaluator:
             self._columns[leaf] = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
         return self._columns[leaf]
 
-    def _distinct(self, texts: Expression) -> tuple[Longs, Longs] | None:
+    def _distinct(self, texts: Expression, work: int) -> tuple[Longs, Longs] | None:
         """If it is text: one row for each different value, and for each row the place of its value among those."""
         if _is_leaf(texts) and isinstance(column := self._column(texts), pa.DictionaryArray):
             keys = column.indices
+        elif work < _HEAVY:
+            return None
         else:
             values = self.values(texts)
-            if TEXT not in values.parts or (values.has(TEXT) != values.has()).any():
+            if TEXT not in values.parts or not values.is_all(TEXT):
                 return None
             keys = values.parts[TEXT]
         encoded = pc.dictionary_encode(keys, null_encoding="encode")
@@ -157,9 +168,30 @@ class Evaluator:
                 return _any(self.values(items), partial(self._verdicts, Item(variable), condition))
             case ListOf(items) | Operation("list", items):
                 return _list_of(list(map(self.values, items)), self.count)
+            case Operation("and" | "or" | "coalesce" as operator, (first, *others)):
+                result = _OPERATORS[operator](self.values(first))
+                for operand in others:
+                    if self.count and _is_settled(operator, result):
+                        break
+                    result = _OPERATORS[operator](result, self.values(operand))
+                return result
+            case Operation("case", operands):
+                return self._case(*operands)
+            case Operation(operator, (left, right)) if operator in COMPARISONS and (one := self._shape(right).constant):
+                return compare_with(operator, self.values(left), one)
             case Operation(operator, operands):
                 return _OPERATORS[operator](*map(self.values, operands))
         raise AssertionError(expression)
+
+    def _case(self, *operands: Expression) -> Values:
+        result, is_open = Values(self.count), np.ones(self.count, bool)
+        for condition, value in zip([*operands[:-1:2], None], [*operands[1::2], operands[-1]], strict=True):
+            chosen = is_open if condition is None else is_open & self.values(condition).holds()
+            if chosen.any() or not self.count:  # without rows, all branches still tell their types
+                result, is_open = result.or_else(self.values(value).where(chosen)), is_open & ~chosen
+            if self.count and not is_open.any():
+                break
+        return result
 
     def _verdicts(self, variable: Item, condition: Expression, rows: Longs, items: Values) -> Values:
         inner = self._on(len(rows), lambda leaf: items if leaf == variable else self._column(leaf).take(rows))
@@ -190,19 +222,18 @@ def _item_at(lists: Values, place: Values) -> Values:
     return lists.items_at(np.where(places < 0, places + lists.sizes(), places)).where(place.has(INTEGER))
 
 
-def _case(*operands: Values) -> Values:
-    *branches, result = operands
-    for condition, value in reversed(list(zip(branches[::2], branches[1::2], strict=True))):
-        holds = condition.holds()
-        result = value.where(holds).or_else(result.where(~holds))
-    return result
+def _is_settled(operator: str, so_far: Values) -> bool:
+    """Whether further operands cannot change it."""
+    if operator == "coalesce":
+        return any(not part.null_count for part in so_far.parts.values())
+    return getattr(so_far.part(BOOLEAN), "true_count" if operator == "or" else "false_count") == so_far.count
 
 
 _TEXT_FUNCTIONS: dict[str, Callable[..., Values]] = {
     "=~": texts.fits_regex,
     "contains": partial(texts.test, "contains"),
-    "toLower": texts.in_case(pc.utf8_lower, str.lower),
-    "toUpper": texts.in_case(pc.utf8_upper, str.upper),
+    "toLower": texts.in_case("lower"),
+    "toUpper": texts.in_case("upper"),
     "trim": texts.of_text(pc.utf8_trim_whitespace),
     "ltrim": texts.ltrim,
     "rtrim": texts.rtrim,
@@ -238,6 +269,5 @@ _OPERATORS: dict[str, Callable[..., Values]] = {
     "is null": lambda operand: truths(~operand.has()),
     HAS_LABEL: lambda operand: truths(operand.holds()),
     "coalesce": lambda *operands: reduce(Values.or_else, operands),
-    "case": _case,
     "[]": _item_at,
 }

@@ -23,6 +23,7 @@ _DECIMAL = r"^[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$"
 _INTEGER = r"^[-+]?0*[0-9]{1,19}$"
 _WHOLE_FROM = 2.0**52  # no float this large has a fraction
 _MOST_DIGITS = 300
+_SAFE_DIGITS = 18  # that always fit 64 bits
 
 
 def calculate(operator: str, *operands: Values) -> Values:
@@ -42,6 +43,8 @@ def add(left: Values, right: Values) -> Values:
     if TEXT not in left.parts and TEXT not in right.parts:
         return total
     joined = pc.binary_join_element_wise(left.texts(), right.texts(), "")
+    if left.is_all(TEXT) or right.is_all(TEXT):
+        return total.or_else(Values.of(joined))
     return total.or_else(Values.of(only(joined, left.has(TEXT) | right.has(TEXT))))
 
 
@@ -97,8 +100,7 @@ def to_integer(operand: Values) -> Values:
         elif kind == FLOAT:
             found.append(_truncated(part))
         elif kind == TEXT:
-            is_integer = is_true(pc.match_substring_regex(part, _INTEGER))
-            found += [integers_in(only(part, is_integer)), _truncated(_floats_in(only(part, ~is_integer)))]
+            found.append(_integers_in(part))
     return Values(operand.count, {INTEGER: pc.coalesce(*found)})
 
 
@@ -108,11 +110,14 @@ def to_boolean(operand: Values) -> Values:
     return Values.of(pc.coalesce(operand.part(BOOLEAN), pc.not_equal(operand.part(INTEGER), 0), read))
 
 
-def integers_in(digits: pa.Array) -> pa.Array:
-    """Each text is a sign, if any, and at most 19 digits beside leading zeros. Missing if 64 bits cannot hold it."""
-    exact = digits.cast(pa.decimal128(38, 0))
+def _integers_in(texts: pa.Array) -> pa.Array:
+    is_plain = pc.and_(pc.ascii_is_decimal(texts), pc.less_equal(pc.binary_length(texts), _SAFE_DIGITS))
+    if not is_plain.false_count:
+        return texts.cast(pa.int64())
+    is_integer = is_true(pc.match_substring_regex(texts, _INTEGER))
+    exact = only(texts, is_integer).cast(pa.decimal128(38, 0))
     fits = pc.and_(pc.greater_equal(exact, -(2**63)), pc.less_equal(exact, 2**63 - 1))
-    return only(exact, is_true(fits)).cast(pa.int64())
+    return pc.coalesce(only(exact, is_true(fits)).cast(pa.int64()), _truncated(_floats_in(only(texts, ~is_integer))))
 
 
 def _floats_in(texts: pa.Array) -> pa.Array:

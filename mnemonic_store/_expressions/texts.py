@@ -9,17 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnemonic_store._base.arrays import BOOLEAN, INTEGER, TEXT
-from mnemonic_store._patterns.ast import Operation
+from mnemonic_store._patterns.ast import Constants, InRanges, Operation
 
 from .kernels import FIRST, SECOND, interpret
-from .values import LIST, Values, concatenated, is_true, is_valid, only
+from .values import LIST, Values, concatenated, is_true, only
 
 # Letters whose other case is several letters, or depends on their place in a word. Arrow maps one letter to one.
 _SPECIAL_CASING = r"[ßİΣŉǰΐΰև\x{1E96}-\x{1E9A}\x{1F50}-\x{1FFC}\x{FB00}-\x{FB17}]"
 _TESTS = {"starts with": pc.starts_with, "ends with": pc.ends_with, "contains": pc.match_substring}
 _LONGEST = 2**31
-_BYTE = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
-_IPV4 = rf"^(?i:::ffff:)?(?P<address>{_BYTE}(?:\.{_BYTE}){{3}})$"
+_ALL_IPV4 = Constants(("0.0.0.0/0",))
 
 
 def with_options(*kinds: str) -> Callable[[Callable[..., pa.Array | None]], Callable[..., Values]]:
@@ -54,14 +53,15 @@ def of_text(function: Callable[[pa.Array], pa.Array]) -> Callable[[Values], Valu
     return lambda operand: Values.of(function(operand.part(TEXT)))
 
 
-def in_case(change: Callable[[pa.Array], pa.Array], exactly: Callable[[str], str]) -> Callable[[Values], Values]:
+def in_case(case: str) -> Callable[[Values], Values]:
+    """`lower` or `upper`."""
+
     def apply(texts: pa.Array) -> pa.Array:
-        changed = change(texts)
-        if is_true(pc.string_is_ascii(texts.drop_null())).all():
-            return changed
+        if np.frombuffer(texts.buffers()[2] or b"", np.int8).min(initial=0) >= 0:
+            return pc.call_function(f"ascii_{case}", [texts])
         is_special = is_true(pc.match_substring_regex(texts, _SPECIAL_CASING))
-        special = pa.array(map(exactly, texts.filter(is_special).to_pylist()), pa.string())
-        return pc.replace_with_mask(changed, is_special, special)
+        special = pa.array(map(getattr(str, case), texts.filter(is_special).to_pylist()), pa.string())
+        return pc.replace_with_mask(pc.call_function(f"utf8_{case}", [texts]), is_special, special)
 
     return of_text(apply)
 
@@ -131,8 +131,8 @@ def split(texts: pa.Array, separator: str) -> pa.Array:
 
 def addresses(texts: pa.Array) -> pa.Array:
     """IPv4 also where it is written as IPv6, and IPv6 as RFC 5952 writes it, without a zone."""
-    ipv4 = pc.extract_regex(texts, _IPV4).flatten()[0]
-    others = only(texts, is_true(pc.match_substring(texts, ":")) & ~is_valid(ipv4)).dictionary_encode()
+    ipv4 = only(texts, interpret(InRanges(FIRST, _ALL_IPV4), BOOLEAN, (Values.of(texts), TEXT)).holds())
+    others = only(texts, is_true(pc.match_substring(texts, ":"))).dictionary_encode()
     return pc.coalesce(ipv4, pa.array(map(_ipv6, others.dictionary.to_pylist()), pa.string()).take(others.indices))
 
 

@@ -1,7 +1,7 @@
 """A column of values whose type may differ from row to row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
@@ -87,6 +87,10 @@ class Values:
         masks = (is_valid(part) for kind, part in self.parts.items() if kind in kinds or not kinds)
         return reduce(np.logical_or, masks, np.zeros(self.count, bool))
 
+    def is_all(self, kind: str) -> bool:
+        """Whether each row that is not missing has this type."""
+        return self.parts.keys() <= {kind} or bool((self.has(kind) == self.has()).all())
+
     def holds(self) -> Mask:
         return is_true(self.part(BOOLEAN))
 
@@ -106,8 +110,10 @@ class Values:
     def or_else(self, other: "Values") -> "Values":
         """With the other's values in the rows that are missing."""
         if not (self.parts and other.parts):
-            return replace(self if self.parts else other, is_constant=False)
-        lists, other = _joined_lists(self, other.where(~self.has()))
+            either = self if self.parts else other
+            return Values(self.count, either.parts, either.lists)
+        is_one_type = len(self.parts | other.parts) == 1
+        lists, other = _joined_lists(self, other if is_one_type else other.where(~self.has()))
         shared = {
             kind: pc.coalesce(part, other.parts[kind]) for kind, part in self.parts.items() if kind in other.parts
         }
@@ -208,7 +214,8 @@ def is_true(array: pa.Array) -> Mask:
 
 def only(array: pa.Array | NDArray[Any], kept: Mask | None) -> pa.Array:
     """Missing in the rows that are not kept."""
-    array = pa.array(array) if isinstance(array, np.ndarray) else array
+    if isinstance(array, np.ndarray):
+        return pa.array(array, mask=None if kept is None else ~kept)
     return array if kept is None or kept.all() else pc.if_else(kept, array, pa.scalar(None, array.type))
 
 

@@ -236,11 +236,14 @@ def test_any_sees_its_row_and_its_item(monkeypatch):
 def test_a_text_function_sees_each_different_value_once(monkeypatch, encode):
     lower, sizes = evaluator._OPERATORS["toLower"], []
     monkeypatch.setitem(evaluator._OPERATORS, "toLower", lambda texts: sizes.append(len(texts)) or lower(texts))
-    texts = pa.array(["A", None, "B"] * 100)
+    texts, first = (
+        pa.array(["A", None, "B"] * 100),
+        Operation("[]", (Operation("split", (A, Literal("."))), Literal(0))),
+    )
     rows = Evaluator(300, lambda _: texts.dictionary_encode() if encode else texts)
-    expression = Operation("coalesce", (Operation("toLower", (A,)), Literal("none")))
+    expression = Operation("coalesce", (Operation("toLower", (A if encode else first,)), Literal("none")))
     assert (rows.array(expression).to_pylist(), sizes) == (["a", "none", "b"] * 100, [3])
-    joined = Operation("toLower", (Operation("+", (A, B)),))
+    joined = Operation("toLower", (Operation("replace", (Operation("+", (A, B)), Literal("x"), Literal(""))),))
     assert (rows.array(joined).to_pylist(), sizes) == (["aa", None, "bb"] * 100, [3, 3])
 
 

@@ -9,7 +9,7 @@ from ..model.rows import Unreadable
 from ..text.dialect import Dialect
 from .directives import DirectiveLog
 
-SIGNATURE = re.compile(rb"\s*#(separator |fields\t)")
+SIGNATURE = re.compile(rb"\s*#(separator[ \t]|fields\t)")
 _KINDS = {
     **dict.fromkeys(("count", "int", "port"), Kind.INTEGER),
     **dict.fromkeys(("double", "interval", "time"), Kind.FLOAT),

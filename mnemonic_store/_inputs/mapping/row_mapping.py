@@ -19,7 +19,7 @@ from mnemonic_store._patterns.ast import Expression, Literal, RowField, walk
 
 from ..maps.definition import Definition, Rule, definition_of, passed_fields
 from ..maps.fields import FieldReader, Fields
-from ..model.arrays import only, present, without_empty
+from ..model.arrays import filled, only, present, without_empty
 from ..model.chunk import Op
 from ..model.options import Kind, Options
 from ..model.rows import BadRow, ByOption, Mask, ParsedRows, Rows, Unreadable, show
@@ -33,39 +33,59 @@ from .edge_mapping import with_partition
 _ENDS = {"src": "source", "dst": "target"}
 _LABELS = ("label", "src_label", "dst_label")
 _SHOWN_FIELDS = 4
+_FEW_EDGES = 5_000
 _TIME_TYPES = {DATE: pa.timestamp("us", "UTC"), TIME: pa.duration("us")}
 
 
 class _Edges:
-    """Those that the rules make of a block: by row, and within a row by rule."""
+    """Those that a map makes of a block: by row, and within a row by rule."""
 
-    def __init__(self, rows: Rows, rules: list[Rule], fields: Fields) -> None:
-        whole = Evaluator(len(rows), lambda leaf: fields.values(leaf.path))
-
-        def evaluator(own: Longs) -> Evaluator:
-            return whole if len(own) == len(rows) else Evaluator(len(own), lambda leaf: fields.values(leaf.path, own))
-
-        chosen = {
-            place: own for place, rule in enumerate(rules) if len(own := whole.holds(rule.condition).nonzero()[0])
-        }
-        self.evaluators = [evaluator(own) for own in chosen.values()]
-        self.rules = [rules[place] for place in chosen]  # those that make any
-        numbers = np.concatenate([rows.lines[:0], *chosen.values()])
-        self._order = np.argsort(numbers, kind="stable") if len(chosen) > 1 else None
-        self._rule_numbers = self._ordered(np.repeat(np.arange(len(chosen)), [len(own) for own in chosen.values()]))
-        self.rows = replace(rows, columns={}, kinds={}, lines=rows.lines[self._ordered(numbers)], objects=None)
-        self.ignored = rows.lines[np.bincount(numbers, minlength=len(rows)) == 0]
+    def __init__(self, rows: Rows, definition: Definition, fields: Fields) -> None:
+        self._fields, self._shapes, self._count = fields, definition.shapes, len(rows)
+        self._whole = Evaluator(len(rows), lambda leaf: fields.values(leaf.path), self._shapes)
+        chosen = [(rule, np.flatnonzero(self._whole.holds(rule.condition))) for rule in definition.rules]
+        self.rules = [rule for rule, own in chosen if len(own)]  # those that make any
+        counts = [len(own) for _, own in chosen if len(own)]
+        self._rows, self._rule_numbers = (
+            np.concatenate([own for _, own in chosen]),
+            np.arange(len(counts)).repeat(counts),
+        )
+        if len(counts) > 1:
+            order = np.argsort(self._rows, kind="stable")
+            self._rows, self._rule_numbers = self._rows[order], self._rule_numbers[order]
+        self.rows = replace(rows, columns={}, kinds={}, lines=rows.lines[self._rows], objects=None)
+        self.ignored = rows.lines[np.bincount(self._rows, minlength=len(rows)) == 0]
+        self._scopes: dict[tuple[bool, ...], tuple[Evaluator, Longs]] = {}
 
     def values(self, expression_of: Callable[[Rule], Expression | None]) -> Values:
-        pieces = [
-            Values(evaluator.count) if (expression := expression_of(rule)) is None else evaluator.values(expression)
-            for rule, evaluator in zip(self.rules, self.evaluators, strict=True)
-        ]
-        return pieces[0] if self._order is None else concatenated(pieces).take(self._order)
+        """An expression that several rules share is worked out once."""
+        expressions = list(map(expression_of, self.rules))
+        pieces, places = list[Values](), np.full(len(self._rows), -1)
+        for expression in {id(own): own for own in expressions if own is not None}.values():
+            users = [own is expression for own in expressions]
+            evaluator, rows = self._scope(users)
+            if len(users) == 1:
+                return evaluator.values(expression)
+            places = np.where(self.of_rule(users), rows + sum(map(len, pieces)), places)
+            pieces.append(evaluator.values(expression))
+        return concatenated(pieces).take(pa.array(places, mask=places < 0))
+
+    def _scope(self, users: list[bool]) -> tuple[Evaluator, Longs]:
+        """An evaluator of the rows of some rules, and each edge's place among those. Few rows all share one."""
+        key = tuple(is_user or len(self._rows) <= _FEW_EDGES for is_user in users)
+        if key not in self._scopes:
+            is_used = np.bincount(self._rows[self.of_rule(list(key))], minlength=self._count) > 0
+            used = np.flatnonzero(is_used)
+            own = Evaluator(len(used), lambda leaf: self._fields.values(leaf.path, used), self._shapes)
+            self._scopes[key] = self._whole if is_used.all() else own, (np.cumsum(is_used) - 1)[self._rows]
+        return self._scopes[key]
+
+    def rows_of(self, rule_number: int) -> Longs:
+        return self._rows[self._rule_numbers == rule_number]
 
     def of_rule(self, each: list[Any]) -> NDArray[Any]:
         """For each edge, its rule's item."""
-        return np.array(each)[self._rule_numbers]
+        return np.array(each).take(self._rule_numbers)
 
     def refuse(self, lacking: Mask, what: str, expression_of: Callable[[Rule], Expression | None]) -> None:
         for number in np.unique(self._rule_numbers[lacking]).tolist():
@@ -75,9 +95,6 @@ class _Edges:
             cause = f"the map's statement at line {rule.line} finds no {what}{f' in {shown}' * bool(read)}"
             remedies = "correct the row", "leave such rows out in the statement's WHERE"
             self.rows.faults += [BadRow(line, cause, None, remedies) for line in lines.tolist()]
-
-    def _ordered(self, by_rule: Longs) -> Longs:
-        return by_rule if self._order is None else by_rule[self._order]
 
 
 class RowMapping:
@@ -116,7 +133,7 @@ class RowMapping:
         rows = with_partition(rows, self._options.partition) if self._options.partition else rows
         self._columns = list(rows.columns)
         fields = Fields(rows, self._definition, self._reader)
-        edges = _Edges(rows, self._definition.rules, fields)
+        edges = _Edges(rows, self._definition, fields)
         if not edges.rules:
             return edges.rows.no_edges(edges.ignored)
         chunk: dict[str, Any] = self._names(edges, fields) | {role: _labels(edges, role) for role in _LABELS}
@@ -133,11 +150,12 @@ class RowMapping:
         """For each part of an edge, the fields that these rows have for it; and the edges, by statement and label."""
         rows = with_partition(rows, self._options.partition)
         fields = Fields(replace(rows, faults=[]), self._definition, self._reader)
-        edges, parts = _Edges(rows, self._definition.rules, fields), dict[str, list[str]]()
-        for rule, evaluator in zip(edges.rules, edges.evaluators, strict=True):
+        edges, parts = _Edges(rows, self._definition, fields), dict[str, list[str]]()
+        for place, rule in enumerate(edges.rules):
+            own = edges.rows_of(place)
             for name, value in (rule.names | {"time": rule.time} | rule.labels | rule.attributes).items():
                 read = dict.fromkeys(inner for inner in (walk(value) if value else ()) if isinstance(inner, RowField))
-                if found := [".".join(field.path) for field in read if evaluator.values(field).has().any()]:
+                if found := [".".join(field.path) for field in read if fields.values(field.path, own).has().any()]:
                     parts[name] = [*parts.get(name, ()), *found]
         labels = _labels(edges, "label") if edges.rules else None
         texts = [""] * len(edges.rows) if labels is None else labels.cast(pa.string()).fill_null("").to_pylist()
@@ -217,7 +235,9 @@ def _labels(edges: _Edges, role: str) -> pa.Array | None:
     if not any(constants):
         return None
     coded = pa.array([label or None for label in constants], pa.string()).dictionary_encode()
-    return coded.take(edges.of_rule(list(range(len(given)))))
+    codes = edges.of_rule(list(filled(coded.indices)))
+    lacking = edges.of_rule([not label for label in constants]) if coded.null_count else None
+    return pa.DictionaryArray.from_arrays(codes, coded.dictionary, lacking, safe=False)
 
 
 def _attribute(values: Values) -> tuple[pa.Array, Kind | None]:

@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from mnemonic_store._base.errors import PatternError
+from mnemonic_store._expressions.evaluator import Shapes
 from mnemonic_store._patterns import parse_map
 from mnemonic_store._patterns.ast import (
     Constants,
@@ -54,6 +55,7 @@ class Rule:
 class Definition:
     def __init__(self, rules: list[Rule]) -> None:
         self.rules = rules
+        self.shapes: Shapes = {}
         self.uses: dict[Path, set[Use]] = {}
         for rule in rules:
             parts: list[tuple[Use, Expression | None]] = [(AS_ANY, rule.condition), ("time", rule.time)]

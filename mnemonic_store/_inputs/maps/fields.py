@@ -103,7 +103,7 @@ class Fields:
         file = self._reader.options.file_name
         if path == (FILE,) and file:
             return self._repeated(file)
-        own = self._in_objects(path) or self._in_columns(path)
+        own = self._in_objects(path) or (self._in_columns(path) if self._rows.columns else None)
         if path != (LOG,):
             return own
         given = own.values() if isinstance(own, JsonValues) else own or Values(len(self._rows))

@@ -140,15 +140,18 @@ def _unescape(data: Bytes, at: int, end: int, text: Bytes) -> int:
     size = 0
     while at < end:
         code, length = int(data[at]), 1
-        if code == _BACKSLASH and data[at + 1] != _U:
+        if code != _BACKSLASH:
+            text[size], at, size = code, at + 1, size + 1
+            continue
+        if data[at + 1] != _U:
             code, length = int(_ESCAPES[data[at + 1]]), 2
-        elif code == _BACKSLASH:
+        else:
             unit, low = _code_unit(data, at, end), _code_unit(data, at + 6, end)
             if 0xD800 <= unit < 0xDC00 <= low < 0xE000:
                 code, length = 0x10000 + ((unit - 0xD800) << 10) + low - 0xDC00, 12
             elif not 0xD800 <= unit < 0xE000:
                 code, length = unit, 6
-        more = 0 if length == 1 or code < 0x80 else 1 if code < 0x800 else 2 if code < 0x10000 else 3
+        more = 0 if code < 0x80 else 1 if code < 0x800 else 2 if code < 0x10000 else 3
         text[size] = code >> 6 * more | (0xFF80 >> more if more else 0)
         for byte in range(more):
             text[size + more - byte] = 0x80 | code >> 6 * byte & 0x3F
@@ -248,9 +251,9 @@ def _kind_and_word(data: Bytes, start: int, end: int) -> tuple[int, int]:
 
 
 @kernel
-def decode(data: Bytes, starts: Ints, ends: Ints, count: int, decoded: Decoded) -> None:
-    """Each span is empty, or a value that a scan has found."""
-    size = 0
+def decode(data: Bytes, starts: Ints, ends: Ints, count: int, decoded: Decoded) -> int:
+    """Each span is empty, or a value that a scan has found. Returns a bit for each kind that there is."""
+    size = kinds = 0
     for row in range(count):
         start, end, kind, word = starts[row], ends[row], MISSING, 0
         if start < end and data[start] == _QUOTE:
@@ -260,3 +263,5 @@ def decode(data: Bytes, starts: Ints, ends: Ints, count: int, decoded: Decoded) 
             if kind != INTEGER and kind != BOOLEAN:
                 size += copy_bytes(decoded.text[size:], data[start:], end - start)
         decoded.kinds[row], decoded.words[row], decoded.offsets[row + 1] = kind, word, size
+        kinds |= 1 << kind
+    return kinds

@@ -79,15 +79,17 @@ class JsonValues:
             offsets=np.zeros(count + 1, np.int32),
             text=np.empty(int((self.ends - self.starts).sum()), np.uint8),
         )
-        decode(self.data, self.starts, self.ends, count, decoded)
-        found = set(np.flatnonzero(np.bincount(decoded.kinds)).tolist())
+        bits = decode(self.data, self.starts, self.ends, count, decoded)
+        found = {kind for kind in range(bits.bit_length()) if bits >> kind & 1}
 
         def part(*kinds: int) -> pa.Array:
-            present = np.logical_or.reduce([decoded.kinds == kind for kind in kinds]).view(np.uint8)
+            present = None if found <= set(kinds) else np.isin(decoded.kinds, kinds, kind="sort").view(np.uint8)
             if kinds[0] in (json.INTEGER, json.BOOLEAN):
                 return arrays.from_words(decoded.words, INTEGER if kinds[0] == json.INTEGER else BOOLEAN, present)
-            buffers = np.packbits(present, bitorder="little"), decoded.offsets, decoded.text
-            return pa.Array.from_buffers(pa.string(), count, list(map(pa.py_buffer, buffers)))
+            validity = None if present is None else pa.py_buffer(np.packbits(present, bitorder="little"))
+            return pa.Array.from_buffers(
+                pa.string(), count, [validity, *map(pa.py_buffer, (decoded.offsets, decoded.text))]
+            )
 
         plain = {json.TEXT: TEXT, json.INTEGER: INTEGER, json.BOOLEAN: BOOLEAN}
         parts, lists = {name: part(kind) for kind, name in plain.items() if kind in found}, None

@@ -5,11 +5,12 @@ import math
 import re
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from mnemonic_store._base import limits
 
-from ..model.arrays import mask
+from ..model.arrays import mask, try_cast
 from ..model.rows import BadRow, ByOption
 from .json_arrays import as_json_lines, is_json_array
 from .line_blocks import LINE_TOO_LONG, Text
@@ -108,7 +109,10 @@ class LineDecoder:
 
     def decode(self, data: bytes) -> bytes:
         # Files that were joined keep their byte-order marks.
-        data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        if codecs.BOM_UTF8[:1] in data:  # far quicker to look for
+            data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
+        if self._encoding == "utf-8" and try_cast(pa.array([data]), pa.string()) is not None:
+            return data
         self._encoding = self._encoding or _narrow_encoding(data)
         if self._encoding == "cp1252" and re.search(_LIKELY_UTF8, data):
             return b"\n".join(map(_from_either, data.split(b"\n")))
