@@ -59,8 +59,9 @@ def _print(found: "Preview") -> None:
     print(f"{'' if found.is_whole else 'the first '}{counted(found.rows, 'row')}: {counts}")
     statements = [(f"line {line}", label, f"{count:,}") for (line, label), count in sorted(found.statements.items())]
     _print_section(("statement", "label", "edges"), statements)
-    parts = dict.fromkeys([*found.columns, *found.types])
-    columns = [(name, found.types.get(name, ""), ", ".join(found.columns.get(name, ()))) for name in parts]
+    parts = sorted({**found.columns, **found.types}, key=lambda name: name not in ("src", "dst"))
+    types = {name: kind.replace("unknown", "no values") for name, kind in found.types.items()}
+    columns = [(name, types.get(name, ""), ", ".join(found.columns.get(name, ()))) for name in parts]
     _print_section(("becomes", "type", "from"), columns)
     _print_section(("time", "src", "label", "dst", "attributes"), list(_edges(found)))
     unit = found.origin.unit

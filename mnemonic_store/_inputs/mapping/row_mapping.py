@@ -15,9 +15,9 @@ from mnemonic_store._base.arrays import BOOLEAN, FLOAT, INTEGER, TEXT
 from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._expressions import Evaluator, Values
 from mnemonic_store._expressions.values import DATE, LIST, NUMBERS, OBJECT, TIME, concatenated
-from mnemonic_store._patterns.ast import Expression, Literal, RowField, walk
+from mnemonic_store._patterns.ast import Expression, Literal, RowField
 
-from ..maps.definition import Definition, Rule, definition_of, passed_fields
+from ..maps.definition import Definition, Rule, definition_of, fields_behind, passed_fields
 from ..maps.fields import FieldReader, Fields
 from ..model.arrays import filled, only, present, without_empty
 from ..model.chunk import Op
@@ -154,8 +154,8 @@ class RowMapping:
         for place, rule in enumerate(edges.rules):
             own = edges.rows_of(place)
             for name, value in (rule.names | {"time": rule.time} | rule.labels | rule.attributes).items():
-                read = dict.fromkeys(inner for inner in (walk(value) if value else ()) if isinstance(inner, RowField))
-                if found := [".".join(field.path) for field in read if fields.values(field.path, own).has().any()]:
+                read = dict.fromkeys(fields_behind(value))
+                if found := [".".join(path) for path in read if fields.values(path, own).has().any()]:
                     parts[name] = [*parts.get(name, ()), *found]
         labels = _labels(edges, "label") if edges.rules else None
         texts = [""] * len(edges.rows) if labels is None else labels.cast(pa.string()).fill_null("").to_pylist()
@@ -223,8 +223,7 @@ class RowMapping:
 
 
 def _fields_in(expression: Expression | None) -> Iterator[str]:
-    inside = walk(expression) if expression else ()
-    return (".".join(["row", *inner.path]) for inner in inside if isinstance(inner, RowField))
+    return (".".join(["row", *path]) for path in fields_behind(expression))
 
 
 def _labels(edges: _Edges, role: str) -> pa.Array | None:

@@ -91,6 +91,16 @@ def passed_fields(expression: Expression) -> Iterator[Path]:
     return (path for path, use in _uses(expression, "") if use == "")
 
 
+def fields_behind(expression: Expression | None) -> Iterator[Path]:
+    """Those that its value is made of: not those that only choose a branch of a CASE."""
+    if isinstance(expression, RowField):
+        yield expression.path
+    operands = operands_of(expression) if expression else ()
+    is_case = isinstance(expression, Operation) and expression.operator == "case"
+    for operand in (*operands[1::2], operands[-1]) if is_case else operands:
+        yield from fields_behind(operand)
+
+
 def _rule(statement: Statement) -> Rule:
     line, names, labels = statement.line, {}, {}
     for end, vertex in (("src", statement.src), ("dst", statement.dst)):
