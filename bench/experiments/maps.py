@@ -22,7 +22,8 @@ CREATE (:User {name: 'user:' + toLower(row.TargetUserName)})
        (:Host {name: toLower(split(row.Hostname, '.')[0])});
 """
 COLUMNS = """
-ON row CREATE ({name: row.src})-[{label: row.label, time: row.time, amount: row.amount, port: row.port}]->({name: row.dst})
+ON row
+CREATE ({name: row.src})-[{label: row.label, time: row.time, amount: row.amount, port: row.port}]->({name: row.dst})
 """
 EXPRESSIONS = """
 ON row WHERE row.port > 0

@@ -10,7 +10,8 @@ from replaying import QUERIES, InlineClient, as_csv, flows, one_run, sliced, wri
 import mnemonic_store as ms
 
 MAP = """
-ON row WHERE row.size > 2 CREATE ({name: row.src})-[{time: row.time, size: row.size, note: row._file}]->({name: row.dst});
+ON row WHERE row.size > 2
+CREATE ({name: row.src})-[{time: row.time, size: row.size, note: row._file}]->({name: row.dst});
 ON row WHERE row.size > 5 CREATE ({name: row.dst})-[:BACK {time: row.time + 1}]->({name: row.src})
 """
 

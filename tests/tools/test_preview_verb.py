@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from command_line import write
 
-MAP = """ON row WHERE row.kind = 'logon' CREATE (:User {name: row.who})-[:LOGON {time: row.at, n: row.n}]->({name: row.on});
+MAP = """ON row WHERE row.kind = 'logon'
+CREATE (:User {name: row.who})-[:LOGON {time: row.at, n: row.n}]->({name: row.on});
 ON row WHERE row.n > 1 CREATE ({name: row.on})-[:BUSY {time: row.at}]->({name: row.on})"""
 EVENTS = """{"kind": "logon", "who": "ann", "on": "ws1", "at": "2024-03-04T09:00:10Z", "n": 2}
 {"kind": "\\u001b[2J", "raw": "\x7f"}
@@ -36,7 +37,7 @@ def test_a_map(cli):
     shown = words(cli(f"preview {write('events', EVENTS)} --map ours.map --sort --limit 1"))
     assert shown[1:] == [
         "3 rows: 3 edges, 1 ignored, 0 bad",
-        *("statement label edges", "line 1 LOGON 2", "line 2 BUSY 1"),
+        *("statement label edges", "line 1 LOGON 2", "line 3 BUSY 1"),
         *("becomes type from", "src who, on", "dst on", "time date at", "n integer n"),
         *("time src label dst attributes", "2024-03-04T09:00:00Z bob (User) LOGON ws1"),
         *("ignored", r'line 2 {"kind": "\u001b[2J", "raw": "\x7f"}'),
