@@ -16,6 +16,7 @@ from mnemonic_store._execution.projection import EVENT as EVENT
 from mnemonic_store._execution.searcher import Searcher, SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.rewrite import differs_from_format_1
+from mnemonic_store._planner.horizons import gates_of
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
@@ -63,6 +64,13 @@ class View(ABC):
     def window(self) -> int | None:
         """Its own, by which its seeds come and go."""
         return self.spec.pattern.window
+
+    @property
+    def look_back(self) -> int:
+        """Whatever it waits for, and its own window, lie less than this far behind the clock. Zero if it has none."""
+        pattern, lateness = self.spec.pattern, self.spec.options.lateness
+        delays = [gate.delay for expansion in pattern.expansions for gate in gates_of(expansion, lateness).values()]
+        return max([*delays, 0 if pattern.window is None else pattern.window + 1])
 
     @property
     def is_outdated(self) -> bool:

@@ -134,7 +134,7 @@ class _Application:
             return None
         graph.tombstones.cover(graph.lowest_id(), self._manifest.next_id + batch.offered)
         events, ids = self._edges_by_id() if len(batch.ids_to_delete) else self._requested_edges()
-        answered = np.count_nonzero(np.diff(events, prepend=-1))
+        answered = len(ids) if len(batch.ids_to_delete) else np.count_nonzero(np.diff(events, prepend=-1))
         self._manifest.count_edges(missed_deletions=max(len(batch.ids_to_delete), len(batch.requests)) - int(answered))
         if not len(ids):
             return None
@@ -152,7 +152,7 @@ class _Application:
         ids = self._batch.ids_to_delete
         events = np.sort(np.unique(ids, return_index=True)[1])
         events = events[self._graph.log.are_live(ids[events], self._manifest.horizon_at(int(self._batch.clocks[0])))]
-        return events, ids[events]
+        return events.clip(max=len(self._batch.clocks) - 1), ids[events]
 
     def _requested_edges(self) -> tuple[Longs, Longs]:
         end_id, deletions = self._manifest.next_id + self._batch.offered, self._graph.tombstones.for_search()

@@ -7,6 +7,7 @@ rows is reported, so the work is in proportion to those edges and their matches.
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from mnemonic_engine.index.records import EARLIEST, LATEST
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._execution.update_history import Absent, UpdateHistory
@@ -28,16 +29,41 @@ def apply_update(
     def is_concerned(view: View) -> bool:
         return only is None or view.definition is graph.manifest.queries[only]
 
-    return as_one_event(graph, views, _updating(graph, views, ids, switch, is_concerned))
+    def pieces() -> Iterator[Longs]:
+        return (ids[start : start + graph.budget.batch_size] for start in range(0, len(ids), graph.budget.batch_size))
+
+    return as_one_event(graph, views, _updating(graph, views, pieces, switch, is_concerned))
+
+
+def apply_rewind(graph: Graph, views: ViewRegistry, time: int, set_clock: Callable[[], None]) -> Iterator[Step]:
+    """Deletes the edges after `time`, and has `set_clock` take the clock back to it."""
+    manifest = graph.manifest
+    look_back = max((view.look_back for _, _, view in views), default=0)
+
+    def pieces(start: int, end: int) -> Iterator[Longs]:
+        found = graph.log.live(max(start, manifest.horizon), graph.budget.batch_size, until=end)
+        return (edges.core("id") for edges in found)
+
+    def steps() -> Iterator[Step]:
+        for ids in pieces(time + 1, LATEST):
+            deletions = Batch.at_rest(1, manifest.clock, manifest.next_id, ids_to_delete=ids)
+            yield from apply_events(graph, views, deletions, 0)
+        passed_again = partial(pieces, time - look_back, time if look_back else EARLIEST)
+        yield from _updating(graph, views, passed_again, set_clock, lambda view: view.look_back > 0)
+
+    return as_one_event(graph, views, steps())
 
 
 def _updating(
-    graph: Graph, views: ViewRegistry, ids: Longs, switch: Callable[[], None], is_concerned: Callable[[View], bool]
+    graph: Graph,
+    views: ViewRegistry,
+    pieces: Callable[[], Iterator[Longs]],
+    switch: Callable[[], None],
+    is_concerned: Callable[[View], bool],
 ) -> Iterator[Step]:
-    manifest, absent, size = graph.manifest, Absent(graph), graph.budget.batch_size
-    pieces = [ids[start : start + size] for start in range(0, len(ids), size)]
+    manifest, absent = graph.manifest, Absent(graph)
 
-    def steps(piece: Longs, *, are_coming: bool) -> Iterator[Step]:
+    def moving(piece: Longs, *, are_coming: bool) -> Step:
         searchers = IndexSearchers(graph, views, partial(absent.for_search, piece))
         history = UpdateHistory(graph, searchers, absent, piece, are_coming=are_coming)
         follow = following(partial(history.within, history.seeds), searchers)
@@ -47,15 +73,15 @@ def _updating(
                 yield from follow(view, quota)
                 yield from view.settle(history, quota)
 
-        yield step
+        return step
 
     views.propagate(manifest.horizon)
-    for piece in pieces:
+    for piece in pieces():
         absent.toggle(piece)
-        yield from steps(piece, are_coming=False)
+        yield moving(piece, are_coming=False)
     switch()
     views.propagate(manifest.horizon)
-    for piece in pieces:
-        yield from steps(piece, are_coming=True)
+    for piece in pieces():
+        yield moving(piece, are_coming=True)
         absent.toggle(piece)
     yield from apply_events(graph, views, Batch.at_rest(1, manifest.clock, manifest.next_id), 1)

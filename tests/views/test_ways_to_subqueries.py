@@ -1,0 +1,103 @@
+"""However a subquery comes by its matches, and however little memory it has, the changes are the same.
+
+The naive model's random cases check the plain way, which reads each span from the log. They are too small for the rest.
+"""
+
+import random
+import warnings
+from collections import Counter
+
+import pytest
+
+import mnemonic_store as ms
+from mnemonic_store._execution import finder
+from mnemonic_store._graph import budget
+from mnemonic_store._storage import log, overflow
+from mnemonic_store._views.subqueries import probes, searched
+
+SPREAD = "RETURN avg(y.size) AS mean, max(y.time) AS last, count(DISTINCT y.tag) AS tags, collect(y.size) AS sizes"
+RULES = {
+    "first": "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (a)-->(b) WITHIN 25s BEFORE x }",
+    "busy": "MATCH (a)-[x]-() WHERE COUNT { MATCH (a)--() WITHIN 20s AFTER x } % 3 = 1",
+    "new tag": "MATCH (a)-[x]->() WHERE NOT EXISTS { MATCH (a)-[y]->() WHERE y.tag = x.tag WITHIN 30s BEFORE x }",
+    "above": f"MATCH (a)-[x]->() CALL (a, x) {{ MATCH (a)-[y]->() WITHIN 20s BEFORE x {SPREAD} }} "
+    "WITH x, mean, last, tags, sizes WHERE x.size > mean RETURN x.id AS id, mean, last, tags, sizes",
+    "record": "MATCH (a)-[x]->() WHERE NOT EXISTS { MATCH (a)-[y]->() WHERE y.size > x.size WITHIN 9s BEFORE x }",
+    "relayed": "MATCH (a)-[x]->(b) WHERE EXISTS { MATCH (b)-->()-->(a) WITHIN 4s AFTER x } WITH a, count(*) AS n "
+    "WHERE n > 1 RETURN a, n",
+    "balance": "MATCH (a)-[x]->(b) WINDOW 9s WITH a, b, sum(x.size) AS sent "
+    "CALL (a) { MATCH ()-[y]->(a) RETURN sum(y.size) AS got } WITH a, b, sent, got WHERE 3 * sent > got "
+    "RETURN a, b, got",
+}
+
+
+def history():
+    """Ties, stragglers and deletions, among few vertices."""
+    draw, rows = random.Random(5), []
+    for number in range(330):
+        ends = {"src": int(draw.random() ** 2 * 6), "dst": draw.randrange(7)}
+        time = number // 3 - (draw.randrange(30) if draw.random() < 0.06 else 0)
+        values = {"size": draw.choice([None, *range(9)]), "tag": draw.choice([None, *"abcdefg"])}
+        rows.append(ends | values | {"time": time, "op": "-" if draw.random() < 0.06 else "+"})
+    return rows
+
+
+def play(path, **settings):
+    found = Counter()
+    with warnings.catch_warnings(action="ignore"), ms.open(path, window=60, **settings) as store:
+        for name, text in RULES.items():
+            store.watch(name, text, lateness=int(name == "busy"))
+        for name, changes in store.ingest(history()).items():
+            found.update((name, "added", str(row)) for row in changes.added.to_pylist())
+            reasons = changes.removed_reasons.to_pylist()
+            found.update((name, why, str(row)) for why, row in zip(reasons, changes.removed.to_pylist(), strict=True))
+            live = store.match(RULES[name], lateness=int(name == "busy")).to_pylist()
+            found.update((name, "live", str(row)) for row in live)
+            assert len(live) == changes.added_count - changes.removed_count
+        assert store.check() == []
+    return found
+
+
+@pytest.fixture(scope="module")
+def plain(tmp_path_factory):
+    found = play(tmp_path_factory.mktemp("plain"))
+    assert {(name, kind) for name in RULES for kind in ("added", "expired", "live")} <= {key[:2] for key in found}
+    return found
+
+
+def counted(monkeypatch, owner, name):
+    calls, real = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *given, **named: calls.append(given) or real(*given, **named))
+    return calls
+
+
+def test_from_the_index_on_disk(plain, tmp_path, monkeypatch):
+    monkeypatch.setattr(log.Log, "has_few_between", lambda *_: False)
+    searches = counted(monkeypatch, finder.Finder, "at_vertices")
+    assert play(tmp_path, batch_size=45, memory_window=5) == plain
+    assert len(searches) > 100
+
+
+def test_from_sliding_tallies(plain, tmp_path, monkeypatch):
+    def are_few(_, spans, most):
+        return all(end - start < most * 1_000_000 for start, end in spans)
+
+    monkeypatch.setattr(searched.SearchedSubquery, "_are_few", are_few)
+    monkeypatch.setattr(finder, "FREE_READING", -30)
+    slides = counted(monkeypatch, searched.SearchedSubquery, "_from_log")
+    assert play(tmp_path, batch_size=14) == plain
+    assert sum(len(spans) == 2 for _, _, spans in slides) > 40
+
+
+def test_in_little_memory(plain, tmp_path, monkeypatch):
+    real = budget.Budget.__init__
+
+    def init(made, settings):
+        real(made, settings)
+        made.snapshot, made.scan_size = 3000, 150
+
+    monkeypatch.setattr(budget.Budget, "__init__", init)
+    monkeypatch.setattr(probes, "FEWEST_PAIRS_AT_ONCE", 1)
+    files = counted(monkeypatch, overflow.Overflow, "mapped")
+    assert play(tmp_path) == plain
+    assert len(files) > 20
