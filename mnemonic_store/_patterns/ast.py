@@ -66,8 +66,12 @@ class Constants:
         object.__setattr__(self, "digest", hashlib.sha256(ascii(self.items).encode()).hexdigest())
 
     @cached_property
+    def types(self) -> frozenset[type]:
+        return frozenset(map(type, self.items))
+
+    @cached_property
     def with_integers_as_text(self) -> "Constants":
-        if int not in map(type, self.items):
+        if int not in self.types:
             return copy(self)  # not itself: a cycle would keep a long list until the next collection
         return Constants(tuple(str(item) if type(item) is int else item for item in self.items))
 

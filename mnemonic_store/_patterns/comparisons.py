@@ -49,7 +49,7 @@ def one_of(reader: Reader, term: Term, constants: Constants, at: int) -> OneOf:
         constants = Constants(constants.items if kind == TEXT else constants.readings)
     if _is_time(like):
         constants = Constants(tuple(read_date(item, at) if isinstance(item, str) else item for item in constants.items))
-    return OneOf(Literal(term.text) if term.text and str in map(type, constants.items) else term.value, constants)
+    return OneOf(Literal(term.text) if term.text and str in constants.types else term.value, constants)
 
 
 def _beside(reader: Reader, term: Term, operator: str, other: Term) -> Expression:

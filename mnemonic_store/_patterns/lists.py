@@ -233,7 +233,7 @@ def _any_of(reader: Reader, item: Item, items: Expression, condition: Expression
 
 def _texts_from(expression: Expression, item: Item, items: Constants) -> Constants | None:
     """What `s`, `'.' + s` or `toLower(s)` gives for each item, if all are texts."""
-    if not set(map(type, items.items)) <= {str}:
+    if not items.types <= {str}:
         return None
     match expression:
         case Item() if expression == item:

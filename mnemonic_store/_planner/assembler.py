@@ -4,12 +4,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from mnemonic_engine.expressions import programs, values
 from mnemonic_engine.expressions.cidr import Ranges, ranges_of
 from mnemonic_engine.expressions.programs import Choices, Column, Program
 from mnemonic_engine.native.structs import Bytes, address_of
 from mnemonic_engine.primitives.dictionary import Dictionary, Texts
+from mnemonic_store._base import arrays
 from mnemonic_store._patterns.ast import (
     Constants,
     EdgeField,
@@ -20,7 +22,6 @@ from mnemonic_store._patterns.ast import (
     Operation,
     Seconds,
     Untyped,
-    UntypedConstants,
 )
 from mnemonic_store._patterns.cidr import read_ranges
 from mnemonic_store._patterns.literals import once_per_list
@@ -140,13 +141,14 @@ def _ranges(constants: Constants) -> Ranges:
 
 @once_per_list
 def _choices(constants: Constants) -> Choices:
-    items = constants.items + (constants.readings if isinstance(constants, UntypedConstants) else ())
-    plain = [item.micros / 1e6 if isinstance(item, Seconds) else item for item in items]
+    texts, items, are_texts = Dictionary(), constants.items, constants.types == {str}
+    words = items if are_texts else [item for item in items if isinstance(item, str)]
+    texts.add(arrays.to_texts(pa.array(words, pa.large_string())))
+    others = (() if are_texts else items) + getattr(constants, "readings", ())
+    plain = [item.micros / 1e6 if isinstance(item, Seconds) else item for item in others]
     numbers = [item for item in plain if isinstance(item, int | float) and not isinstance(item, bool)]
     integers = {int(number) for number in numbers if -(2**63) <= number < 2**63 and number == int(number)}
     fractions = np.array([number for number in numbers if number not in integers], np.float64).view(np.int64)
-    texts = Dictionary()
-    texts.add(Texts.of([item for item in plain if isinstance(item, str)]))
     return Choices(
         integers=np.array(sorted(integers), np.int64),
         integer_count=len(integers),
@@ -155,5 +157,5 @@ def _choices(constants: Constants) -> Choices:
         texts=texts,
         booleans=sum(1 << truth for truth in {item for item in plain if isinstance(item, bool)}),
         has_null=None in plain,
-        is_empty=not plain,
+        is_empty=not items,
     )

@@ -6,6 +6,7 @@ Only what is certain is refused. A list that is empty, or a constant that switch
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from types import NoneType
 from typing import Any
 
 from mnemonic_store._base.errors import PatternError
@@ -118,7 +119,7 @@ def _tests_of_null(expression: Expression, *, is_negated: bool) -> Iterator[Expr
             pass
         case Operation(operator, operands) if operator not in ("and", "or") and _NULL in operands:
             yield expression
-        case OneOf(_, values) if None in values.items and (is_negated or set(values.items) == {None}):
+        case OneOf(_, values) if NoneType in values.types and (is_negated or len(values.types) == 1):
             yield Operation("not", (expression,)) if is_negated else expression
     for operand in operands_of(expression):
         yield from _tests_of_null(operand, is_negated=is_negated != (getattr(expression, "operator", "") == "not"))
@@ -249,7 +250,7 @@ def _as_test(condition: Expression) -> tuple[Expression, _Test] | None:
         case Operation("not", (Operation(operator, sides),)) if operator in _OPPOSITES:
             return _as_test(Operation(_OPPOSITES[operator], sides))
         case OneOf(subject, values) if not isinstance(values, UntypedConstants):
-            items = {_plain(item) for item in values.items} - {None}
+            items = set(map(_plain, values.items) if Seconds in values.types else values.items) - {None}
             return (subject, (_IN, items)) if items else None
     return None
 

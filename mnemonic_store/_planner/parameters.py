@@ -40,7 +40,7 @@ def typed_as_written(pattern: Pattern) -> dict[str, Any]:
 def _typed(constant: Literal | Seconds | Constants) -> Literal | Seconds | Constants:
     if isinstance(constant, UntypedConstants):
         items = listed(as_written(cast(Untyped, as_untyped(str(text)))) for text in constant.items)
-        return items if set(map(type, items.items)) <= {int, float} else Constants(constant.items)
+        return items if items.types <= {int, float} else Constants(constant.items)
     return as_written(constant) if isinstance(constant, Untyped) else constant
 
 
@@ -56,7 +56,7 @@ def _saved(constant: Literal | Seconds | Constants) -> Any:
 def _saved_items(constants: Constants) -> list[Any]:
     if isinstance(constants, ConstantRows):
         return list(map(list, zip(*map(_saved_items, constants.columns), strict=True)))
-    items = list(map(_saved_item, constants.items))
+    items = list(map(_saved_item, constants.items) if Seconds in constants.types else constants.items)
     if isinstance(constants, UntypedConstants):  # one such item makes the whole list untyped
         items[0] = {_UNTYPED: items[0]}
     return items
@@ -70,7 +70,7 @@ def _restored(value: Any) -> object:
     if isinstance(value, LongList):
         value = value.read()
     if isinstance(value, list):
-        return [_restored(item) if isinstance(item, dict | list) else item for item in value]
+        return value if {dict, list}.isdisjoint(map(type, value)) else [_restored(item) for item in value]
     if not isinstance(value, dict):
         return value
     return UntypedText(value[_UNTYPED]) if _UNTYPED in value else timedelta(microseconds=value["micros"])

@@ -5,7 +5,7 @@ attribute that has no type yet fits everywhere: check again when it gets one.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from itertools import islice
 from typing import NamedTuple, Protocol
 
@@ -182,13 +182,13 @@ class _Checker:
                     self._check_operands(test)
             case OneOf(operand, UntypedConstants(readings=readings)):
                 if self._kind(operand) != TEXT:
-                    for reading in _one_of_each_kind(readings):
+                    for reading in _one_of_each_kind(readings, set(map(type, readings))):
                         self._compare(whole, operand, _constant(reading))
             case OneOf(operand, values):
                 # In a file of numbers, the line to point out is the one that is none, such as a header.
                 texts = values.items if self._kind(operand) == NUMBER else ()
                 words = (item for item in texts if isinstance(item, str) and not reading_of(item))
-                for item in (*islice(words, 1), *_one_of_each_kind(values.items)):
+                for item in (*islice(words, 1), *_one_of_each_kind(values.items, values.types)):
                     self._compare(whole, operand, _constant(item))
             case InRanges(VertexField(vertex, name)) if name == NAME_TEXT:  # an integer's digits are no address
                 self._require(TEXT, VertexField(vertex, "name"), whole)
@@ -223,7 +223,7 @@ class _Checker:
         """Values that have the types of a list's items."""
         match items:
             case Constants():
-                return list(map(_constant, _one_of_each_kind(items.items)))
+                return list(map(_constant, _one_of_each_kind(items.items, items.types)))
             case Operation("list" | "collect", operands) | ListOf(operands):
                 return operands
             case Operation("split", _):
@@ -301,5 +301,5 @@ def _constant(item: Value | Seconds) -> Expression:
     return item if isinstance(item, Seconds) else Literal(item)
 
 
-def _one_of_each_kind(items: tuple[Value | Seconds, ...]) -> list[Value | Seconds]:
-    return [next(item for item in items if type(item) is kind) for kind in dict.fromkeys(map(type, items))]
+def _one_of_each_kind(items: tuple[Value | Seconds, ...], types: Set[type]) -> list[Value | Seconds]:
+    return [items[place] for place in sorted(next(n for n, item in enumerate(items) if type(item) is t) for t in types)]

@@ -1,10 +1,14 @@
 """Each rule finds its planted case, and none of the cases that miss it by one condition."""
 
+import re
 from pathlib import Path
 
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._patterns import parse
+from mnemonic_store._patterns.ast import Ordering
+from mnemonic_tools.common.query_files import read_params
 
 RULES = Path(__file__).parents[2] / "examples" / "rules"
 INSIDE = [line for line in (RULES / "inside.txt").read_text().splitlines() if not line.startswith("#")]
@@ -114,11 +118,46 @@ CASES = {
 }
 
 
+# By rule: all the rows that its tiny input adds.
+FOUND = {
+    "second_factor_off": [{"user": "ann", "site": "mail", "off.id": 0}],
+    "first_login": [{"host": "desk1", "login.id": 0}, {"host": "payroll", "login.id": 4}],
+    "failures_then_success": [{"source": "203.0.113.9", "account": "ann", "success.id": 6, "failures": 5}],
+    "port_scan": [{"scanner": "10.0.0.9", "host": "10.0.1.1", "ports": 10}],
+    "beaconing": [{"host": "10.0.0.9", "server": "203.0.113.9", "calls": 8, "bytes": 500}],
+    "unusual_upload": [{"host": "desk1", "sent": 50 * MB, "usual": 2 * MB}],
+    "mule_account": [{"mule": "mule", "sent": 900, "received": 1000, "payers": 5}],
+    "fan_in_fan_out": [{"account": "hub", "payees": 3}],
+    "blocked_domain": [{"host": "desk1", "asked": "cdn.bad.example"}, {"host": "desk3", "asked": "worse.test"}],
+}
+
+
+@pytest.mark.parametrize("rule", FOUND)
+def test_a_rule_finds_what_its_input_notes(rule, opened):
+    params = read_params([f"{name}=@{RULES / name}.txt" for name in ("inside", "domains")])
+    store, source = opened(window="30d"), RULES / "inputs" / f"{rule}.csv"
+    store.watch(rule, (RULES / f"{rule}.cypher").read_text(), params=params)
+    added = store.ingest(ms.read(source))[rule].added.sort_by("_event")
+    assert added.select(list(FOUND[rule][0])).to_pylist() == FOUND[rule]
+    assert source.read_text().count(",found") == len(FOUND[rule])
+
+
+def test_the_examples_of_the_manual_are_taken(opened):
+    examples = re.findall(r"```cypher\n(.*?)```", (RULES.parents[1] / "docs" / "patterns.md").read_text(), re.DOTALL)
+    store = opened(window="60d")
+    for number, example in enumerate(examples):
+        if "ORDER BY" in example:
+            assert isinstance(parse(example).stages[-1], Ordering)
+        else:
+            store.watch(str(number), example)
+    assert len(store.info()["queries"]) >= 8
+
+
 def network(number):
     return lambda host: f"10.0.{number}.{host}"
 
 
-@pytest.mark.parametrize("rule", sorted(path.stem for path in RULES.glob("*.cypher")))
+@pytest.mark.parametrize("rule", sorted(path.stem for path in RULES.glob("*.cypher") if path.stem not in FOUND))
 def test_a_rule_finds_its_planted_case_alone(rule, tmp_path):
     make, planted, misses = CASES[rule]
     pattern, params = (RULES / f"{rule}.cypher").read_text(), {"inside": INSIDE}
