@@ -91,6 +91,10 @@ class Control:
         params: Params = None,
         limit: int | None = None,
         *,
+        time_limit: DurationLike | None = None,
+        title: str | None = None,
+        severity: str | None = None,
+        directory: str | None = None,
         at_once: bool = False,
         backfill_count: bool = False,
         backfill_limit: int | None = None,
@@ -106,7 +110,9 @@ class Control:
         backfill, count = arguments.flag(backfill, "backfill"), arguments.flag(count, "count")
         spec = QuerySpec.asked(parsed, semantics, self.functions.options_from(pattern, options, name))
         refuse_the_unanswerable(spec)  # now, since a refusal amid a change would end a stream that waits
-        definition = Definition(pattern, kept, spec.semantics, report, count, limit, spec.options.record())
+        notes: dict[str, Any] = {"title": title, "severity": severity, "directory": directory}
+        notes["time_limit"] = arguments.time_limit(time_limit, "time_limit")
+        definition = Definition(pattern, kept, spec.semantics, report, count, limit, spec.options.record(), **notes)
         with self.session.viewing() as manifest:
             if name not in manifest.queries and len(manifest.queries) >= limits.STANDING_QUERIES:
                 raise LimitError(f"a store has at most {limits.STANDING_QUERIES:,} standing queries: unwatch one first")
@@ -125,6 +131,15 @@ class Control:
             vertices = as_vertices(table, options, manifest.vertex_types)
         with self.session.writing() as writer:
             writer.declare(vertices)
+
+    def run_unattended(self) -> None:
+        """From now on, a query whose types the input does not fit is suspended."""
+        self.session.is_unattended = True
+        self.session.reload()
+
+    def note_broken_rules(self, faults: dict[str, str]) -> None:
+        with self.session.writing() as writer:
+            writer.manifest.note_broken_rules(faults)
 
     def advise_on_labels(self) -> None:
         """For a run that has no input, at whose end this would be done."""
@@ -158,11 +173,14 @@ class Control:
 
         return QuerySpec.asked(parse(pattern, params), semantics, self.functions.options_from(pattern, options))
 
-    def matches(self, pattern: str, limit: int | None = None, **asking: Any) -> Generator["pa.Table"]:
+    def matches(
+        self, pattern: str, limit: int | None = None, timeout: DurationLike | None = None, **asking: Any
+    ) -> Generator["pa.Table"]:
         from mnemonic_store._views.live_reads import list_matches
 
         spec, most = self.spec(pattern, **asking), arguments.limit_from(limit)
-        return self.session.listing(lambda graph: list_matches(graph, spec, most))
+        longest = arguments.time_limit(timeout, "timeout")
+        return self.session.listing(lambda graph: list_matches(graph, spec, most, longest))
 
     def edges(
         self, vertex: str | int | None, since: TimeLike | None, until: TimeLike | None, *, is_export: bool = False

@@ -55,6 +55,16 @@ def describe(manifest: Manifest, format: int, file_size: int, used_size: int) ->
     }
 
 
+def status(manifest: Manifest, has_writer: bool | None) -> dict[str, Any]:
+    """What depends on the machine, and not only on the input."""
+    return {
+        "has_writer": has_writer,
+        "committed_at": manifest.committed_at,
+        "work_seconds": {name: round(query.work_seconds, 3) for name, query in manifest.queries.items()},
+        "broken_rules": dict(manifest.broken_rules),
+    }
+
+
 def _describe_query(passing: dict[int, int], query: Definition) -> dict[str, Any]:
     is_indexed = all(key in passing for keys in query.filters for key in keys)
     candidates = [sum(passing[key] for key in set(keys)) for keys in query.filters] if is_indexed else []
@@ -63,4 +73,11 @@ def _describe_query(passing: dict[int, int], query: Definition) -> dict[str, Any
         option: {part: value[part] for part in ("name", "fingerprint")} if isinstance(value, dict) else copy(value)
         for option, value in query.options.items()
     }
-    return {name: getattr(query, name) for name in shown} | {"candidates": candidates} | options
+    notes = {
+        "state": "suspended" if query.suspension else "running",
+        "suspension": query.suspension and {key: query.suspension[key] for key in ("event", "cause")},
+        **query.notes,
+        "time_limit": query.time_limit and to_seconds(query.time_limit),
+    }
+    given = {name: value for name, value in notes.items() if value is not None}
+    return {name: getattr(query, name) for name in shown} | {"candidates": candidates} | options | given

@@ -37,6 +37,7 @@ class Session:
         self.after_commit: Callable[[], None] = lambda: None
         self.functions: dict[str, Any] = {}
         self.stop = threading.Event()
+        self.is_unattended = False  # a fault of one query or one row must then not end a run
         self.blobs = Blobs(path, readonly=readonly, create=create)
         self._process, self._is_closed, self._readers = os.getpid(), False, 0
         self._calling = threading.RLock()
@@ -217,7 +218,7 @@ class Session:
         if not self.writer:
             from mnemonic_store._write.writer import Writer
 
-            self.writer = Writer(self._loaded_graph(), self.transaction, self.stop)
+            self.writer = Writer(self._loaded_graph(), self.transaction, self.stop, self.is_unattended)
         self._turn, self._consumer = turn, None
         return self.writer
 

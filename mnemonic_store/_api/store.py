@@ -11,11 +11,12 @@ from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.source_record import latest_offsets
 from mnemonic_store._base.units import DurationLike, TimeLike, is_date, parse_time
 from mnemonic_store._storage.consumers import consumer_offsets
+from mnemonic_store._storage.kv.locks import has_writer
 from mnemonic_store._udf.decorators import Function
 
 from .changes import kept_changes
 from .control import Control, Params
-from .info import describe
+from .info import describe, status
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -69,6 +70,8 @@ class Store:
         count: bool = False,
         params: Params = None,
         limit: int | None = None,
+        *,
+        time_limit: DurationLike | None = None,
         **options: Unpack[QueryKeywords],
     ) -> "Snapshot":
         """Registers a standing query. The same definition again does nothing; another one replaces it.
@@ -81,10 +84,10 @@ class Store:
             count: Count the changes without listing them.
             params: The values of the pattern's `$parameters`.
             limit: List at most this many rows in a snapshot; the counts stay exact.
+            time_limit: Suspend the query if one batch, or the backfill, takes it longer. To watch it starts it again.
         """
-        (snapshot,) = self._control.watch(
-            name, pattern, semantics, report, backfill, count, params, limit, at_once=True, **_known(options)
-        )
+        asked = (name, pattern, semantics, report, backfill, count, params, limit)
+        (snapshot,) = self._control.watch(*asked, time_limit=time_limit, at_once=True, **_known(options))
         return snapshot
 
     def unwatch(self, name: str) -> None:
@@ -152,12 +155,16 @@ class Store:
         limit: int | None = None,
         *,
         params: Params = None,
+        timeout: DurationLike | None = None,
         **options: Unpack[QueryKeywords],
     ) -> "pa.Table":
-        """The pattern's rows among the live edges; at most `limit` of them. The other arguments are `watch`'s."""
+        """The pattern's rows among the live edges; at most `limit` of them. The other arguments are `watch`'s.
+
+        A search that takes longer than `timeout` is a `LimitError`.
+        """
         from mnemonic_store._views.live_reads import whole
 
-        tables = self._control.matches(pattern, limit, semantics=semantics, params=params, **_known(options))
+        tables = self._control.matches(pattern, limit, timeout, semantics=semantics, params=params, **_known(options))
         with self._session.reading() as graph:
             return whole(graph, tables, "pass limit=N, use count(), or stream the rows with the `query` command")
 
@@ -167,6 +174,7 @@ class Store:
         semantics: str | None = None,
         *,
         params: Params = None,
+        timeout: DurationLike | None = None,
         **options: Unpack[QueryKeywords],
     ) -> int:
         """How many rows `match` would give."""
@@ -174,7 +182,7 @@ class Store:
 
         spec = self._control.spec(pattern, semantics, params, **_known(options))
         with self._session.reading() as graph:
-            return count_matches(graph, spec)
+            return count_matches(graph, spec, arguments.time_limit(timeout, "timeout"))
 
     def add_vertices(
         self,
@@ -262,6 +270,7 @@ class Store:
             blobs = self._session.blobs
             facts = describe(manifest, blobs.format, blobs.database.file_size(), blobs.database.used_size())
             facts["changes"]["consumers"] = consumer_offsets(self._session.path)
+            facts["status"] = status(manifest, has_writer(self._session.path))
             return facts | {"inputs": latest_offsets(self._session.transaction.source_record(), inputs)}
 
     def compact(self) -> dict[str, int]:

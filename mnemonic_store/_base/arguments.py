@@ -46,6 +46,10 @@ def period(value: DurationLike, what: str) -> int:
     raise UsageError(f"{what} is zero: give a duration such as 10m, or leave it out")
 
 
+def time_limit(value: DurationLike | None, what: str) -> int | None:
+    return None if value is None or value == "off" else period(value, what)
+
+
 def whole_number(value: object, what: str, least: int, most: int | None = None) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= (most or int(value)):
         return int(value)

@@ -23,6 +23,8 @@ class Changes:
         counts: tuple[int, int],
         empty: Callable[[], pa.Table],
     ) -> None:
+        self.suspended_at: int | None = None
+        """In the one snapshot that tells of a suspension: the event from which nothing of the query is reported."""
         self._added, self._removed, self._empty = added, removed, empty
         self.added_count, self.removed_count = counts
 

@@ -31,6 +31,7 @@ def scan(
     threads = 1 if any(item.included for item in builder.filters) else graph.workers.threads
     pieces = graph.log.live(max(since, graph.manifest.horizon), graph.budget.scan_size // threads)
     while group := list(islice(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads)):
+        graph.workers.checkpoint()
         yield from graph.workers.map(work, group)
 
 

@@ -9,7 +9,7 @@ from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.exports import FORMULA
 
 from . import cells
-from .rows import Rows, Tally
+from .rows import Note, Rows
 from .schema import OutputSchema, SinkOffset, flat_name
 
 _FORMULA = f"^'*{FORMULA}"  # one that has apostrophes gets another, so that it can be told from one that had none
@@ -20,7 +20,7 @@ _NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a s
 class CsvLines:
     OPENING = b"query,"
     # What a line looks like, the header too, and one whose writing was cut short.
-    LINE = rb'(?:(?:"[^"]*+")++|[^",\n]++),(?:change|added|removed|truncated|\d++),(?:"[^"]*+"|[^"\n]++)*+\n'
+    LINE = rb'(?:(?:"[^"]*+")++|[^",\n]++),(?:change|added|removed|truncated|suspended|\d++),(?:"[^"]*+"|[^"\n]++)*+\n'
     TORN_LINE = rb'(?:"[^"]*+"|[^"\n\0]++)*+(?:"[^"\0]*+)?'
 
     def __init__(self, schema: OutputSchema, destination: str) -> None:
@@ -56,9 +56,10 @@ class CsvLines:
         pieces = [piece for name in self._columns for piece in (",", values.get(name, ""))]
         return cells.joined(*pieces[1:], "\n")
 
-    def tally(self, tally: Tally) -> str:
-        record = tally.record() | {"query": _cell(tally.query)}
-        return ",".join(str(record.get(name, "")) for name in self._columns) + "\n"
+    def note(self, note: Note) -> str:
+        record = note.record() | {"query": _cell(note.query)}
+        has_place = record.keys() <= {*self._columns}  # a suspension has none among counts
+        return (",".join(str(record.get(name, "")) for name in self._columns) + "\n") * has_place
 
     def _require(self, columns: Sequence[str]) -> None:
         lacking = [column for column in dict.fromkeys(columns) if column not in self._columns]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pyarrow as pa
 
 from . import cells
-from .rows import Rows, Tally
+from .rows import Note, Rows
 from .schema import SinkOffset
 
 
@@ -37,5 +37,5 @@ class JsonLines:
             pieces += [", " if place else "", json.dumps(name), ": ", *cells.as_json(rows.match.column(place))]
         return cells.joined(*pieces, "}}\n")
 
-    def tally(self, tally: Tally) -> str:
-        return json.dumps(tally.record()) + "\n"
+    def note(self, note: Note) -> str:
+        return json.dumps(note.record()) + "\n"

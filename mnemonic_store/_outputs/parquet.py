@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from . import cells
-from .rows import Rows, Tally, pages
+from .rows import Note, Rows, pages
 from .schema import TALLY_COLUMNS, OutputSchema, flat_name
 from .sinks import Sink
 
@@ -39,8 +39,10 @@ class ParquetSink(Sink):
         for page in pages(groups):
             self._append(self._joined([self._table(rows) for rows in page.groups()]).take(page.order))
 
-    def write_tallies(self, tallies: Sequence[Tally]) -> None:
-        self._append(pa.Table.from_pylist([tally.record() for tally in tallies], pa.schema(self._types)))
+    def write_notes(self, notes: Sequence[Note]) -> None:
+        # A suspension has no place among counts.
+        if records := [note.record() for note in notes if note.record().keys() <= self._types.keys()]:
+            self._append(pa.Table.from_pylist(records, pa.schema(self._types)))
 
     def end_part(self) -> None:
         with self._open:

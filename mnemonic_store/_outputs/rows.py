@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from . import cells
 
 if TYPE_CHECKING:
-    from mnemonic_store._base.snapshot import Changes
+    from mnemonic_store._base.snapshot import Changes, Snapshot
 
 EVENT = "_event"
 PAGE_BYTES = 2_000_000
@@ -64,6 +64,18 @@ class Tally:
 
 
 @dataclass(frozen=True)
+class Suspension:
+    query: str
+    event: int
+
+    def record(self) -> dict[str, str | int]:
+        return {"query": self.query, "change": "suspended", "event": self.event}
+
+
+Note = Tally | Suspension  # a line of an output that is no row
+
+
+@dataclass(frozen=True)
 class Page:
     """Few enough rows to hold as text. Each group is in order: put them end to end, and take `order` of that."""
 
@@ -86,6 +98,11 @@ def split(query: str, changes: "Changes") -> tuple[list[Rows], Tally | None]:
         groups.append(Rows.of(query, "added", changes.added))
         added -= len(changes.added)
     return groups, Tally(query, added, removed, truncated=True) if added or removed else None
+
+
+def suspensions_in(snapshot: "Snapshot") -> list[Suspension]:
+    events = {query: changes.suspended_at for query, changes in snapshot.items()}
+    return [Suspension(query, event) for query, event in events.items() if event is not None]
 
 
 def pages(groups: Sequence[Rows]) -> Iterator[Page]:

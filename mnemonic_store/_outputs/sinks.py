@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from .csv_lines import CsvLines
 from .json_lines import JsonLines
-from .rows import EVENT, Rows, Tally, as_lines, split
+from .rows import EVENT, Note, Rows, as_lines, split, suspensions_in
 from .schema import OutputSchema, format_of
 
 if TYPE_CHECKING:
@@ -22,17 +22,22 @@ class Sink(ABC):
         self._expected: set[str] = set()
 
     def write(self, snapshot: "Snapshot") -> None:
-        """The rows that a snapshot lists, and then how many it leaves out."""
+        """The rows that a snapshot lists, how many it leaves out, and the queries that were suspended."""
         splits = [split(query, changes) for query, changes in snapshot.items()]
         groups = [rows for listed, _ in splits for rows in listed]
         left_out = [tally for _, tally in splits if tally]
-        if (groups or left_out) and (new := [query for query in snapshot if query not in self._expected]):
+        suspensions = suspensions_in(snapshot)
+        if (groups or left_out or suspensions) and (
+            new := [query for query in snapshot if query not in self._expected]
+        ):
             self.expect({query: snapshot[query].added.drop_columns(EVENT).schema for query in new})
             self._expected.update(new)
         if groups:
             self.write_rows(groups)
         if left_out:
-            self.write_tallies(left_out)
+            self.write_notes(left_out)
+        if suspensions:
+            self.write_notes(suspensions)
 
     def expect(self, schemas: Mapping[str, pa.Schema]) -> None:  # noqa: B027
         """Learns the columns of each query, before the first rows of any."""
@@ -41,7 +46,7 @@ class Sink(ABC):
     def write_rows(self, groups: Sequence[Rows]) -> None: ...
 
     @abstractmethod
-    def write_tallies(self, tallies: Sequence[Tally]) -> None: ...
+    def write_notes(self, notes: Sequence[Note]) -> None: ...
 
     def finish(self) -> None:  # noqa: B027
         """Writes whatever an output without rows still needs."""
@@ -74,8 +79,8 @@ class TextSink(Sink):
         for text in as_lines(groups, self._encoding.lines, self._pages_ahead):
             self._write(text)
 
-    def write_tallies(self, tallies: Sequence[Tally]) -> None:
-        self._write("".join([self._encoding.header(), *map(self._encoding.tally, tallies)]).encode())
+    def write_notes(self, notes: Sequence[Note]) -> None:
+        self._write("".join([self._encoding.header(), *map(self._encoding.note, notes)]).encode())
 
     def finish(self) -> None:
         self._write(self._encoding.header(final=True).encode())

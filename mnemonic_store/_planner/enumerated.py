@@ -10,7 +10,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.callbacks import FAILURES
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import MOST_EDGES, Job, Level, Search
-from mnemonic_engine.search.workers import Found, Quota, Workers, begin, collect
+from mnemonic_engine.search.workers import CHECKPOINT_SECONDS, Found, Quota, Workers, begin, collect
 from mnemonic_store._patterns.ast import Pattern
 from mnemonic_store._udf.embedding_kernels import Embedding
 from mnemonic_store._udf.reference import FunctionRef
@@ -55,7 +55,11 @@ class EnumeratedPlan(QueryPlan):
                 cleanup.callback(self._retire, walker)
                 walker.start(loop, reports, halt)
             while running and not quota.is_met:
-                walker = reports.get()
+                workers.checkpoint()
+                try:
+                    walker = reports.get(timeout=CHECKPOINT_SECONDS)
+                except Empty:
+                    continue
                 found = list(collect(walker.search, quota))
                 if walker.error:
                     raise self._ref.failure(walker.error) from walker.error

@@ -43,7 +43,7 @@ class Format:
     def write_tallies(self, tallies: Sequence[Tally]) -> list[str]:
         parts: list[str] = []
         with closing(self.writer(0, parts)) as sink:
-            sink.write_tallies(tallies)
+            sink.write_notes(tallies)
         return parts
 
     def publish(self, parts: Sequence[str]) -> None:

@@ -109,6 +109,12 @@ class Definition:
     count: bool
     limit: int | None
     options: dict[str, Any] = field(default_factory=dict)  # see `QueryOptions.record`
+    time_limit: int | None = field(compare=False, default=None)  # for one batch
+    title: str | None = field(compare=False, default=None)
+    severity: str | None = field(compare=False, default=None)
+    directory: str | None = field(compare=False, default=None)  # of the rules that it is one of
+    suspension: dict[str, Any] | None = field(compare=False, default=None)  # its event, its cause, and `is_reported`
+    work_seconds: float = field(compare=False, default=0.0)
     filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each expansion
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
@@ -119,6 +125,14 @@ class Definition:
 
     def note_filters(self, filters: list[list[int]]) -> None:
         vars(self).update(filters=filters)
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What a user says of it, and may change without starting it anew."""
+        return {name: getattr(self, name) for name in ("time_limit", "title", "severity", "directory")}
+
+    def note_work(self, seconds: float) -> None:
+        vars(self).update(work_seconds=self.work_seconds + seconds)
 
     def note_input(self) -> None:
         vars(self).update(has_seen_input=True)
@@ -142,6 +156,8 @@ class Manifest:
     settings: Settings = field(default_factory=Settings)
     edges: Counters = field(default_factory=Counters)
     queries: dict[str, Definition] = field(default_factory=dict)
+    broken_rules: dict[str, str] = field(default_factory=dict)  # what is wrong with their files, by name
+    committed_at: float | None = None  # by the machine's clock
     events: int = 0
     next_id: int = 0
     clock: int = NO_TIME
@@ -254,6 +270,19 @@ class Manifest:
 
     def add_query(self, name: str, definition: Definition) -> None:
         self._edit(queries=self.queries | {name: definition})
+
+    def amend_query(self, name: str, **changes: object) -> None:
+        """Changes fields that do not define it."""
+        if not changes.items() <= (stored := vars(self.queries[name])).items():
+            stored.update(changes)
+            self._edit()
+
+    def note_broken_rules(self, faults: dict[str, str]) -> None:
+        if faults != self.broken_rules:
+            self._edit(broken_rules=faults)
+
+    def note_commit(self, seconds: float) -> None:
+        self._edit(committed_at=seconds)
 
     def drop_query(self, name: str) -> None:
         self._edit(queries={other: query for other, query in self.queries.items() if other != name})

@@ -42,6 +42,7 @@ class Transaction:
         self.manifest.set_source_record(self.source_record().save())
         for save in self.savers:
             save()
+        self.manifest.note_commit(round(time.time(), 3))
         self._blobs.commit(encode(self.manifest))
         self._begin()
         self._after_commit()

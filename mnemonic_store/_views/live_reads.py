@@ -1,7 +1,7 @@
 """Questions about the live edges, which change nothing."""
 
 from collections import defaultdict
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -17,6 +17,7 @@ from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import name_hints
 from mnemonic_store._execution.live_edges import EdgeChoice, live_edges
 from mnemonic_store._execution.query_checks import check_query
+from mnemonic_store._execution.stopwatch import OverrunError, Stopwatch
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._planner.spec import QuerySpec
@@ -29,17 +30,17 @@ from .view import EVENT, MOST_MATCHES, ResultPart, View, counted, too_many
 _DESCRIBED_EDGES = 1000
 
 
-def count_matches(graph: Graph, spec: QuerySpec) -> int:
-    total = sum(part.rows for part in _search(view_of(graph, spec), Quota(0)))
+def count_matches(graph: Graph, spec: QuerySpec, timeout: int | None = None) -> int:
+    total = sum(part.rows for part in _search(view_of(graph, spec), Quota(0), timeout))
     if total > MOST_MATCHES:
         raise too_many("the query")
     return total
 
 
-def list_matches(graph: Graph, spec: QuerySpec, limit: int | None) -> Generator[pa.Table]:
+def list_matches(graph: Graph, spec: QuerySpec, limit: int | None, timeout: int | None = None) -> Generator[pa.Table]:
     """At least one table, so that the columns are known."""
     view, is_empty = view_of(graph, spec), True
-    with closing(_search(view, Quota(limit, stops=True))) as parts:
+    with closing(_search(view, Quota(limit, stops=True), timeout)) as parts:
         for part in parts:
             if part.table is not None:
                 is_empty = False
@@ -98,9 +99,17 @@ def _rows(graph: Graph, views: ViewRegistry, edges: Edges) -> list[dict[str, lis
     return [dict(row) for row in rows]
 
 
-def _search(view: View, quota: Quota) -> Generator[ResultPart]:
+def _search(view: View, quota: Quota, timeout: int | None) -> Generator[ResultPart]:
     check_one_off(view.spec, view.graph)
-    yield from counted(view.live_rows(quota), "the query")
+
+    def rows() -> Iterator[ResultPart]:  # so that none of the work is done before it is timed
+        yield from view.live_rows(quota)
+
+    with closing(counted(rows(), "the query")) as parts:
+        try:
+            yield from Stopwatch(view.graph.workers, timeout).timed(parts)
+        except OverrunError as error:
+            raise LimitError(f"the query was stopped, since {error}: narrow it, or give it a longer timeout") from None
 
 
 def check_one_off(spec: QuerySpec, graph: Graph) -> None:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mnemonic_engine.primitives.growing import pieces
 from mnemonic_engine.search.debi import Debi
 from mnemonic_engine.search.state import LIVE
 from mnemonic_store._base.arrays import INTEGER
+from mnemonic_store._base.warn import warn
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
@@ -36,17 +38,28 @@ _VERTICES_AT_NO_COST, _VERTICES_PER_EDGE = 1 << 20, 16  # building states for mo
 
 
 class ViewRegistry:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, *, is_unattended: bool = False) -> None:
+        """Where it `is_unattended`, a query's own fault suspends it, and does not refuse the input."""
         self._graph, self._manifest, self._views = graph, graph.manifest, dict[str, View]()
+        self.is_unattended, self._idle = is_unattended, dict[str, View]()  # of suspended queries, for their columns
         self.debis: dict[QueryPlan, Debi] = {}
         self._is_indexed, self._plan_again_at, self._inserted_at_load = False, 0, graph.manifest.edges.inserted
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
 
     def __iter__(self) -> Iterator[tuple[str, Definition, View]]:
+        """Those that are not suspended."""
         for name, definition in self._manifest.queries.items():
-            if name not in self._views:
-                self._compile(name, definition, QuerySpec.kept(name, definition, self._graph.functions))
-            yield name, definition, self._views[name]
+            if not definition.suspension:
+                if name not in self._views:
+                    self._compile(name, definition, QuerySpec.kept(name, definition, self._graph.functions))
+                yield name, definition, self._views[name]
+
+    def suspended(self) -> Iterator[tuple[str, Definition, View]]:
+        for name, definition in self._manifest.queries.items():
+            if definition.suspension:
+                if name not in self._idle:
+                    self._idle[name] = view_of(self._graph, QuerySpec.kept(name, definition, self._graph.functions))
+                yield name, definition, self._idle[name]
 
     @property
     def nbytes(self) -> int:
@@ -55,6 +68,8 @@ class ViewRegistry:
     def has(self, name: str, definition: Definition, spec: QuerySpec) -> bool:
         """Whether this query is standing already. Format 1 gave each untyped parameter a type, which may be right."""
         manifest, stored = self._manifest, self._manifest.queries.get(name)
+        if stored and stored.suspension:
+            return False
         if (
             stored is None
             or stored == definition
@@ -72,19 +87,29 @@ class ViewRegistry:
                     self.register(name, replace(definition, state={}, blobs=[]), view.spec)
                 self._manifest.queries[name].note_reworked()
 
-    def register(self, name: str, definition: Definition, spec: QuerySpec) -> None:
+    def register(self, name: str, definition: Definition, spec: QuerySpec, *, begins: bool = True) -> None:
         if name in self._manifest.queries:
             self.drop(name)
         self._manifest.add_query(name, definition)
         self._is_indexed, self._plan_again_at = False, 0
         self._compile(name, definition, spec)
-        self._views[name].begin()
+        if begins:
+            self._views[name].begin()
+
+    def suspend(self, name: str, event: int, cause: str) -> None:
+        """It keeps only its definition and its totals."""
+        suspension = {"event": event, "cause": cause, "is_reported": False}
+        definition = replace(self._manifest.queries[name], suspension=suspension, filters=[], state={}, blobs=[])
+        self.drop(name)
+        self._manifest.add_query(name, definition)
+        warn(describe_suspension(name, suspension))
 
     def drop(self, name: str) -> None:
         """The index changes with the next input, so that many changes of queries cost one pass over it."""
         for blob in self._manifest.queries[name].blobs:
             self._graph.blobs.free(Blob(*blob))
         self._manifest.drop_query(name)
+        self._idle.pop(name, None)
         if view := self._views.pop(name, None):
             self.debis = {query: debi for query, debi in self.debis.items() if query not in view.queries}
         self._is_indexed, self._plan_again_at = False, 0
@@ -195,6 +220,13 @@ class ViewRegistry:
                 )
         self.debis = planned
         self._plan_again_at = manifest.edges.inserted + min(_REPLAN_GROWTH * manifest.edges.live, _MOST_COUNTED)
+
+
+def describe_suspension(name: str, suspension: dict[str, Any]) -> str:
+    return (
+        f"the query {name!r} is suspended, and reports nothing from event {suspension['event']:,} on: "
+        f"{suspension['cause']}. To start it again, edit the rule, or give it to --query or watch()"
+    )
 
 
 def _keys_by_edge(query: QueryPlan) -> list[list[int]]:

@@ -9,7 +9,7 @@ from mnemonic_store._execution.name_hints import (
 )
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.manifest import Counters
-from mnemonic_store._views.registry import ViewRegistry
+from mnemonic_store._views.registry import ViewRegistry, describe_suspension
 from mnemonic_store._views.view import View
 
 
@@ -18,6 +18,7 @@ class Advisor:
 
     def __init__(self, graph: Graph, views: ViewRegistry) -> None:
         self._manifest, self._graph, self._views = graph.manifest, graph, views
+        self._suspensions = {name: q.suspension for name, q in graph.manifest.queries.items() if q.suspension}
         self._told_of_labels: set[View] = set()
         self._told_of_one_way: set[View] = set()
 
@@ -27,6 +28,13 @@ class Advisor:
                 self._told_of_one_way.add(view)
                 for message in one_way_fields(view.spec.with_function_fields):
                     warn(f"the query {name!r}: {message}")
+
+    def warn_of_suspensions(self) -> None:
+        """Of those that were there when the store was opened."""
+        for name, suspension in self._suspensions.items():
+            if name in self._manifest.queries and self._manifest.queries[name].suspension == suspension:
+                warn(describe_suspension(name, suspension))
+        self._suspensions = {}
 
     def warn_of_attributes(self) -> None:
         for name, definition, view in self._views:

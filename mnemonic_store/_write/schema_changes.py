@@ -78,8 +78,9 @@ class SchemaRules:
         schema = self._manifest.edge_types | of_edges, self._manifest.vertex_types | of_vertices, are_integers
         if (checked := (schema, [view for _, _, view in self._views])) != self._last_sound:
             for name, _, view in self._views:
-                for problem in type_errors(view.spec, *schema):
-                    return f"the query {name!r}: {problem.message}"
+                for problem in type_errors(view.spec, *schema)[:1]:
+                    if cause := self._blame(name, problem.message):
+                        return cause
             self._last_sound = checked
             self._text_orders = [
                 (name, order) for name, _, view in self._views for order in text_orders(view.spec.pattern, *schema[:2])
@@ -88,8 +89,16 @@ class SchemaRules:
 
     def _misordered(self, owner: type[Field], columns: Mapping[str, pa.Array]) -> str | None:
         for name, order in self._text_orders:
-            if message := order.problem(self._graph, owner, columns):
-                return f"the query {name!r}: {message}"
+            if (message := order.problem(self._graph, owner, columns)) and (cause := self._blame(name, message)):
+                return cause
+        return None
+
+    def _blame(self, query: str, message: str) -> str | None:
+        """Why the input is refused, unless the query gives way instead."""
+        if not self._views.is_unattended:
+            return f"the query {query!r}: {message}"
+        if not self._manifest.queries[query].suspension:
+            self._views.suspend(query, self._manifest.events, message)
         return None
 
     def _spans(self, stride_has_unit: bool) -> Iterator[str]:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base.errors import InputError, PatternError
 from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._execution.name_hints import has_only_one_way_flows
@@ -24,6 +25,7 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition, OpenRun
 from mnemonic_store._storage.transaction import Transaction
 from mnemonic_store._views.registry import ViewRegistry
+from mnemonic_store._views.view import ResultPart, View
 
 from .admission import describe_jump
 from .advice import Advisor, warn_of_losses, warn_of_unsearched
@@ -45,8 +47,8 @@ AT_ONCE = EmitPolicy(at_once=True)
 class Writer:
     """Its generators yield snapshots. A commit waits until the caller has come back from the last of them."""
 
-    def __init__(self, graph: Graph, transaction: Transaction, stop: threading.Event) -> None:
-        self.graph, self.manifest, self.views = graph, graph.manifest, ViewRegistry(graph)
+    def __init__(self, graph: Graph, transaction: Transaction, stop: threading.Event, is_unattended: bool) -> None:
+        self.graph, self.manifest, self.views = graph, graph.manifest, ViewRegistry(graph, is_unattended=is_unattended)
         self.maintenance, self.advisor = Maintenance(graph, self.views), Advisor(graph, self.views)
         self._rules = SchemaRules(graph, self.views)
         self._batcher, self._transaction, self._stop = Batcher(graph, self._rules), transaction, stop
@@ -57,21 +59,27 @@ class Writer:
         self, name: str, definition: Definition, spec: QuerySpec, backfill: bool, policy: EmitPolicy
     ) -> Generator[Snapshot]:
         collector = self._collector(policy)
-        if not self.views.has(name, definition, spec):
+        if self.views.has(name, definition, spec):
+            self.manifest.amend_query(name, **definition.notes)
+        else:
             try:
                 check_query(spec, self.graph, is_standing=True)
             except PatternError as error:
                 raise PatternError(f"the query {name!r}: {error}") from None
-            self.views.register(name, definition, spec)
+            self.views.register(name, definition, spec, begins=False)
             if has_only_one_way_flows(self.manifest):
                 self.advisor.warn_of_one_way()
             if not backfill:
                 warn_of_unsearched(name, self.manifest.edges.live)
-            else:
-                self.has_undelivered = True
-                yield from collector.collect(lambda view, quota: view.live_rows(quota), only=name)
-                if policy.at_once:  # else a run goes on, and its input may yet bring the label
-                    self.advisor.warn_of_labels(only=name)
+
+            def begin(view: View, quota: Quota) -> Iterator[ResultPart]:
+                view.begin()
+                yield from view.live_rows(quota) if backfill else ()
+
+            self.has_undelivered = True
+            yield from collector.collect([begin], only=name)
+            if backfill and policy.at_once:  # else a run goes on, and its input may yet bring the label
+                self.advisor.warn_of_labels(only=name)
         yield self._deliver(collector)
 
     def declare(self, vertices: pa.Table) -> None:
@@ -98,6 +106,7 @@ class Writer:
             yield self._deliver(self._collector(policy))
             return
         is_atomic = policy.at_once and (source.all_or_nothing or bool(positions))
+        self.advisor.warn_of_suspensions()
         with closing(self._read_and_admit(source, policy, is_atomic)) as batches:
             yield from self._run(batches, policy, is_atomic=is_atomic, is_input=True)
 
@@ -173,14 +182,13 @@ class Writer:
     def _apply_and_search(self, batch: Batch, collector: Collector) -> Iterator[Snapshot]:
         self.has_undelivered = True
         self.maintenance.before_batch()
-        for step in apply_batch(self.graph, self.views, batch):
-            yield from collector.collect(step)
+        yield from collector.collect(apply_batch(self.graph, self.views, batch))
         self.maintenance.after_batch(is_pause=False)
         if len(batch.inserted):
             self.advisor.warn_of_attributes()
 
     def _end_stride(self, collector: Collector) -> Iterator[Snapshot]:
-        for snapshot in collector.collect(lambda view, quota: view.end_stride(quota)):
+        for snapshot in collector.collect([lambda view, quota: view.end_stride(quota)]):
             self.has_undelivered = True
             yield snapshot
         self.has_undelivered |= bool(collector)
@@ -193,7 +201,7 @@ class Writer:
         return self._transaction.is_dirty and self._transaction.seconds_open > COMMIT_SECONDS
 
     def _collector(self, policy: EmitPolicy) -> Collector:
-        return Collector(self.manifest, self.views, self.graph.budget, policy, self._keep_in_feed)
+        return Collector(self.graph, self.views, policy, self._keep_in_feed)
 
     def _keep_in_feed(self, snapshot: Snapshot) -> None:
         if (feed := self._transaction.changes).is_on:

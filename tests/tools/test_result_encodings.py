@@ -137,10 +137,10 @@ def test_a_table_too_wide_names_each_value():
 
 
 def test_tallies_are_readable():
-    assert shown(lambda view: view.write_tallies([Tally("q", 1200, 3)])) == [
+    assert shown(lambda view: view.write_notes([Tally("q", 1200, 3)])) == [
         "query  added  removed",
         "q      1,200  3",
     ]
-    assert shown(lambda view: view.write_tallies([Tally("q", 2, 0, truncated=True)])) == [
+    assert shown(lambda view: view.write_notes([Tally("q", 2, 0, truncated=True)])) == [
         "q: 2 added and 0 removed not listed"
     ]

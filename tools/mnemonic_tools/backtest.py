@@ -6,12 +6,12 @@ from typing import Annotated
 
 import mnemonic_store as ms
 
-from .common.flag_groups import WATCHING, Values, with_groups, without
+from .common.flag_groups import STANDING, Values, with_groups, without
 from .common.options import Count, Limit, OutputPath, Overwrite, Plugins, StorePath, Stride, query_option
 from .common.terminal import counted, say
 
 
-@with_groups(watching=without(WATCHING, "backfill"))
+@with_groups(watching=without(STANDING, "backfill"))
 def backtest(
     store: StorePath,
     *,
@@ -26,7 +26,7 @@ def backtest(
 ) -> None:
     """Show what queries would have reported, had they been standing while the live edges came."""
     from mnemonic_store._api.control import Control
-    from mnemonic_store._outputs.rows import Tally
+    from mnemonic_store._outputs.rows import Tally, suspensions_in
 
     from .common.argument_checks import check_writable
     from .common.query_files import Queries, schema_of
@@ -50,8 +50,10 @@ def backtest(
             removed.update({name: changes.removed_count for name, changes in snapshot.items()})
             if not count:
                 sink.write(snapshot)
+            elif suspensions := suspensions_in(snapshot):
+                sink.write_notes(suspensions)
         if count:
-            sink.write_tallies([Tally(name, added[name], removed[name]) for name in asked.texts])
+            sink.write_notes([Tally(name, added[name], removed[name]) for name in asked.texts])
         sink.finish()
         if isinstance(sink, DurableSink):
             sink.sync()

@@ -15,7 +15,7 @@ from typer import Argument
 from mnemonic_store import UsageError
 
 from .common.terminal import printable
-from .inspect import inspect
+from .inspect.command import inspect
 from .run.command import run
 from .show.command import show
 
@@ -66,7 +66,7 @@ def _demonstrate(directory: Path, kept: bool) -> None:
     print(PATTERN)
     print("One hour stays in memory, so the first two hops are on disk when the third arrives.")
     announce("run", store, flows, "--query", pattern, "--window", "1d", "--memory-window", "1h", "--batch-size", 1000)
-    run(store, [str(flows)], queries=[pattern], window="1d", memory_window="1h", batch_size=1000)
+    run(store, [str(flows)], queries=[str(pattern)], window="1d", memory_window="1h", batch_size=1000)
     announce("show", store)
     show(store)
     announce("inspect", store)

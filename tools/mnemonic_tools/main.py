@@ -25,7 +25,7 @@ from .demo import demo
 from .explain import explain
 from .export import export
 from .generate.command import app as generate
-from .inspect import inspect
+from .inspect.command import inspect
 from .maps import maps
 from .preview import preview
 from .query import query

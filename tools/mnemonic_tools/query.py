@@ -8,7 +8,7 @@ from typing import Annotated
 import mnemonic_store as ms
 
 from .common.flag_groups import ASKING, Values, with_groups
-from .common.options import RESULTS, Count, OutputPath, Overwrite, Plugins, StorePath, option, query_option
+from .common.options import QUERIES, RESULTS, Count, OutputPath, Overwrite, Plugins, StorePath, option, query_option
 from .common.terminal import say
 
 
@@ -21,6 +21,7 @@ def query(
     plugins: Plugins = None,
     count: Count = False,
     limit: Annotated[int | None, option(RESULTS, "N", "List at most N rows a query.", min=0)] = None,
+    timeout: Annotated[str | None, option(QUERIES, "DURATION", "Give up on a query that takes longer.")] = None,
     output: OutputPath = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -45,12 +46,13 @@ def query(
         if isinstance(sink, DurableSink):
             sink.open(None)
         if count:
-            sink.write_tallies([Tally(file.name, opened.count(file.text, **asked.options), 0) for file in asked.files])
+            counts = {file.name: opened.count(file.text, timeout=timeout, **asked.options) for file in asked.files}
+            sink.write_notes([Tally(name, rows, 0) for name, rows in counts.items()])
         else:
             sink.expect(schemas)
             for file in asked.files:
                 found = False
-                with closing(Control.of(opened).matches(file.text, limit=limit, **asked.options)) as tables:
+                with closing(Control.of(opened).matches(file.text, limit, timeout, **asked.options)) as tables:
                     for table in filter(len, tables):
                         sink.write_rows([Rows.of(file.name, "added", table)])
                         found = True

@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 WORK_ALONE = 40_000  # a job that needs no more is not worth waking the threads for
 WORK_AT_ONCE = 4_000_000  # some milliseconds: how soon a thread notices that it should stop
 OUTPUT_WORDS = 1 << 19
+CHECKPOINT_SECONDS = 0.05
 _IDLE = Job()
 
 
@@ -58,6 +59,8 @@ class Workers:
         self._idle: list[Search] = []
         self._lent_words = 0  # to each thread's cache of lists
         self.threads = threads
+        # A query's own thread calls this all through long work, where that may be abandoned. It may raise.
+        self.checkpoint: Callable[[], None] = _go_on
 
     def close(self) -> None:
         if self._pool:
@@ -106,6 +109,7 @@ class Workers:
 
     def search(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
         """The matches of a job. Raises OverflowError if one thread alone counts past 2**63 - 1."""
+        self.checkpoint()
         searches = [self._begin(job, tiers, program, quota)]
         running: dict[Future[bool], Search] = {}
         halt = threading.Event()
@@ -113,14 +117,17 @@ class Workers:
             is_done = run_search(searches[0], WORK_ALONE) == DONE
             if is_done or not self._pool:
                 while not is_done and not quota.is_met:
-                    is_done = _work(searches[0], halt)
+                    is_done = _work(searches[0], halt, self.checkpoint)
                     yield from collect(searches[0], quota)
                 yield from collect(searches[0], quota)
                 return
             searches += [self._begin(job, tiers, program, quota) for _ in range(self.threads - 1)]
             running = {self._pool.submit(_work, search, halt): search for search in searches}
             while running and not quota.is_met:
-                future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                self.checkpoint()
+                if not (done := wait(running, CHECKPOINT_SECONDS, FIRST_COMPLETED).done):
+                    continue
+                future = done.pop()
                 search = running.pop(future)
                 is_done, found = future.result(), list(collect(search, quota))
                 if not is_done:
@@ -154,11 +161,16 @@ class Workers:
         self._idle += reversed(searches)  # each keeps its turn, and so its frames
 
 
-def _work(search: Search, halt: threading.Event) -> bool:
+def _go_on() -> None:
+    pass
+
+
+def _work(search: Search, halt: threading.Event, checkpoint: Callable[[], None] = _go_on) -> bool:
     """Returns True when the job has no more for this thread."""
     while search.rows < search.capacity and not halt.is_set():
         if run_search(search, WORK_AT_ONCE) == DONE:
             return True
+        checkpoint()
     return False
 
 

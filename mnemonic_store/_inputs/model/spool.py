@@ -20,7 +20,7 @@ def packed(table: pa.Table, codec: str) -> pa.Buffer:
 
 
 def in_memory(table: pa.Table) -> Load:
-    return partial(_unpacked, packed(table, "zstd").to_pybytes())
+    return partial(unpacked, packed(table, "zstd").to_pybytes())
 
 
 class Spool:
@@ -47,8 +47,8 @@ class Spool:
 
 def _load(file: IO[bytes], offset: int, size: int) -> pa.Table:
     file.seek(offset)
-    return _unpacked(file.read(size))
+    return unpacked(file.read(size))
 
 
-def _unpacked(data: bytes) -> pa.Table:
+def unpacked(data: bytes | pa.Buffer) -> pa.Table:
     return pa.ipc.open_stream(data, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()

@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import time
 from pathlib import Path
 from weakref import WeakSet
 
@@ -10,6 +11,7 @@ from mnemonic_store._base.errors import StoreError
 
 from .directory import WRITER, identity
 
+_PROBE_SECONDS = 2  # that a writer waits for a lock that is only shared, as by `has_writer`
 _open_locks = WeakSet["FileLock"]()
 
 
@@ -24,9 +26,15 @@ class FileLock:
     def share(self) -> None:
         fcntl.flock(self._file, fcntl.LOCK_SH)
 
+    def try_share(self) -> bool:
+        return self._try(fcntl.LOCK_SH)
+
     def try_alone(self) -> bool:
+        return self._try(fcntl.LOCK_EX)
+
+    def _try(self, kind: int) -> bool:
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(self._file, kind | fcntl.LOCK_NB)
         except BlockingIOError:
             return False
         return True
@@ -49,13 +57,28 @@ def _close_in_child() -> None:
 os.register_at_fork(after_in_child=_close_in_child)
 
 
+def has_writer(path: Path) -> bool | None:
+    """None if this user may not read the lock."""
+    try:
+        with contextlib.closing(FileLock(path / WRITER)) as lock:
+            return not lock.try_share()
+    except FileNotFoundError:
+        return False
+    except PermissionError:
+        return None
+
+
 class WriterLock(FileLock):
     def __init__(self, path: Path) -> None:
         if os.statvfs(path).f_flag & os.ST_RDONLY:
             raise StoreError(f"the store at {path} is on a read-only mount: open it read-only, or mount it for writing")
         super().__init__(path / WRITER, is_writable=True)
         self._path = path
-        if not self.try_alone():
+        patience = time.monotonic() + _PROBE_SECONDS
+        while not (is_ours := self.try_alone()) and time.monotonic() < patience and self.try_share():
+            self.unlock()
+            time.sleep(0.001)
+        if not is_ours:
             holder = self._file.read(20).strip()
             self.close()
             raise StoreError(

@@ -66,6 +66,7 @@ class GroupOperator(GroupState):
     def drain(self, *, ends_event: bool = True) -> Iterator[Changed]:
         """Each group that an event has touched, in the order of the events. More may come for one that is not ended."""
         for deltas in self._spool.drain():
+            self.graph.workers.checkpoint()
             yield from self._changes(self.groups.apply(deltas))
         if ends_event:
             yield from self._changes(self.groups.end_event())

@@ -111,6 +111,7 @@ class StrongSimulation(DualSimulation):
                 ]
                 busy += map(enlist, per_thread[1:])
                 while busy:
+                    workers.checkpoint()
                     paused = workers.map(lambda worker: run_balls(*worker, WORK_AT_ONCE), busy)
                     busy = [worker for worker, has_more in zip(busy, paused, strict=True) if has_more]
         found = []

@@ -47,7 +47,10 @@ class Steps(NamedTuple):
 
 
 class Probes:
-    def __init__(self, plan: SubqueryPlan, stage: Subquery, rows: Rows, states: Longs) -> None:
+    def __init__(
+        self, plan: SubqueryPlan, stage: Subquery, rows: Rows, states: Longs, checkpoint: Callable[[], None]
+    ) -> None:
+        self._checkpoint = checkpoint
         self._plan, self._stage, self._rows, self.count = plan, stage, rows, rows.count
         keys, nothing = [rows.raw(stage.outer[number]) for number in plan.outer_keys], np.zeros(rows.count, np.int64)
         anchors = (plan.anchor.time, plan.anchor.id) if plan.anchor else ()
@@ -122,6 +125,7 @@ class Probes:
             most = min(most, max(2 * self.count, len(waiting) // 4, FEWEST_PAIRS_AT_ONCE))
         before = np.arange(len(cases) + 1)  # for each case, how many of those before it are open
         while len(waiting):
+            self._checkpoint()
             if are_met:
                 is_open = ~np.logical_and.reduceat(are_met(), self._case_starts[:-1])
                 cases, before = np.flatnonzero(is_open), np.append(0, is_open.cumsum())

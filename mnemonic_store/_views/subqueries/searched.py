@@ -83,9 +83,8 @@ class SearchedSubquery(SubqueryView):
     def values(self, history: History, stage: Subquery, rows: Rows, states: Longs) -> dict[Leaf, pa.Array]:
         tables, places, done = [], np.empty(rows.count, np.int64), 0
         for cluster in self._clusters(history, stage, rows):
-            probes = Probes(
-                self.plan, stage, rows if len(cluster) == rows.count else rows.take(cluster), states[cluster]
-            )
+            own = rows if len(cluster) == rows.count else rows.take(cluster)
+            probes = Probes(self.plan, stage, own, states[cluster], self._graph.workers.checkpoint)
             tables.append(self._sweep(history, probes))
             places[cluster[probes.order]], done = done + np.arange(len(cluster)), done + len(cluster)
         if self.plan.paired_values:  # only the outer pattern knows their types

@@ -37,6 +37,9 @@ WATCHING: Group = {
     "param": (Params, None),
 }
 ASKING = without(WATCHING, "report", "backfill")  # for a one-off query
+STANDING = WATCHING | {  # but for a replay, whose slices could not agree on a suspension
+    "time_limit": flag(QUERIES, "DURATION|off", "Suspend a query that takes longer on one batch; 30s for --rules."),
+}
 # For `ms.read`, but for `vertices`.
 READING: Group = {
     "format": flag(INPUT, "NAME", "Such as csv, lanl or zeek; else told by content."),

@@ -36,7 +36,7 @@ def execute(job: Job, other_files: list[Path], scheduler: str | None, workers: i
         result = coordinate(job, scheduler, workers, slices, progress)
     if job.output is None:
         tallies = [Tally(name, added, result.removed[name]) for name, added in result.added.items()]
-        choose_sink(None, job.layout).write_tallies(tallies)
+        choose_sink(None, job.layout).write_notes(tallies)
     say(_summary(result, time.monotonic() - started))
 
 

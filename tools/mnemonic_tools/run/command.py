@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument
 
 from mnemonic_store import UsageError
-from mnemonic_tools.common.flag_groups import READING, WATCHING, Values, store_settings, with_groups
+from mnemonic_tools.common.flag_groups import READING, STANDING, Values, store_settings, with_groups
 from mnemonic_tools.common.options import (
     QUERIES,
     Count,
@@ -21,7 +21,7 @@ from mnemonic_tools.common.options import (
 from mnemonic_tools.common.terminal import warn
 
 
-@with_groups(watching=WATCHING, settings=store_settings("Store (remembered for later runs)"), reading=READING)
+@with_groups(watching=STANDING, settings=store_settings("Store (remembered for later runs)"), reading=READING)
 def run(
     store: StorePath,
     files: Annotated[
@@ -49,7 +49,7 @@ def run(
     check_store(store)
     if "-" in (files or []) and "-" in (queries or []):
         raise UsageError("standard input cannot bring both the edges and --query: give the pattern itself, or a file")
-    if not queries and (idle := [name for name, (_, default) in WATCHING.items() if watching[name] != default]):
+    if not queries and (idle := [name for name, (_, default) in STANDING.items() if watching[name] != default]):
         warn(f"--{idle[0]} has no effect without --query: to change a standing query, give its file again")
     asked = Queries(queries, plugins, encoding=reading["encoding"], **watching)
     Run(store, settings, files or [], reading, asked, unwatch or [], output, overwrite, count, limit, stride).execute()

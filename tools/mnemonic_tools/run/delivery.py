@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from mnemonic_store._base.snapshot import Snapshot
-from mnemonic_store._outputs.rows import Tally
+from mnemonic_store._outputs.rows import Tally, suspensions_in
 from mnemonic_store._outputs.sinks import Sink
 
 from .sink_offsets import Counts
@@ -25,10 +25,10 @@ class Delivery:
                 self.unwritten[query][1] += changes.removed_count
         if not self._count:
             self._sink.write(snapshot)
+        elif suspensions := suspensions_in(snapshot):
+            self._sink.write_notes(suspensions)
 
     def finish(self, queries: Collection[str]) -> None:
         if self._count and queries:
-            self._sink.write_tallies(
-                [Tally(name, self.unwritten[name][0], self.unwritten[name][1]) for name in queries]
-            )
+            self._sink.write_notes([Tally(name, self.unwritten[name][0], self.unwritten[name][1]) for name in queries])
         self._sink.finish()

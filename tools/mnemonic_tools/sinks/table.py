@@ -8,7 +8,7 @@ from rich.segment import Segment, Segments
 from rich.style import Style
 
 from mnemonic_store._outputs import cells
-from mnemonic_store._outputs.rows import Rows, Tally, pages
+from mnemonic_store._outputs.rows import Note, Rows, Tally, pages
 from mnemonic_store._outputs.sinks import Sink
 from mnemonic_tools.common.terminal import aligned, column_widths, in_place, printable
 
@@ -37,7 +37,9 @@ class TableView(Sink):
                     table = [[row[0], *row[2:]] for row in table]
                 self._print_rows(table[0], table[1:])
 
-    def write_tallies(self, tallies: Sequence[Tally]) -> None:
+    def write_notes(self, notes: Sequence[Note]) -> None:
+        if not (tallies := [note for note in notes if isinstance(note, Tally)]):
+            return  # a warning tells of a suspension
         body = [[printable(tally.query), f"{tally.added:,}", f"{tally.removed:,}"] for tally in tallies]
         if tallies[0].truncated:
             self._print(

@@ -1,16 +1,16 @@
 """`inspect`: what a store holds. It reads no edges unless asked for a vertex, and imports nothing heavy."""
 
 import json
+import time
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 from typer import Option
 
 import mnemonic_store as ms
-from mnemonic_store._base.units import SECOND, format_duration, format_size
-
-from .common.options import StorePath
-from .common.terminal import counted, print_table, printable
+from mnemonic_store._base.units import SECOND, format_duration, format_size, parse_time, to_datetime
+from mnemonic_tools.common.options import StorePath
+from mnemonic_tools.common.terminal import counted, print_table, printable
 
 Facts = dict[str, Any]
 
@@ -21,17 +21,28 @@ def inspect(
     store: StorePath,
     as_json: Annotated[bool, Option("--json", help="Print everything, as JSON.")] = False,
     vertex: Annotated[str | None, Option(metavar="NAME", help="Show this vertex's edges and their index rows.")] = None,
+    prometheus: Annotated[bool, Option("--prometheus", help="Print the status as Prometheus metrics.")] = False,
 ) -> None:
-    """Show a store's window, tiers, queries and inputs, even while it is being written."""
+    """Show a store's status, window, tiers, queries and inputs, even while it is being written."""
     from mnemonic_store._api.control import Control
 
+    if prometheus:
+        if as_json or vertex is not None:
+            raise ms.UsageError("--prometheus goes with neither --json nor --vertex: give one of them")
+        from .metrics import metrics_of
+
+        with ms.open(store, readonly=True) as opened:
+            print(metrics_of(store.resolve().name, info := opened.info(inputs=0), _clock_lag(info)), end="")
+        return
     with ms.open(store, readonly=True) as opened:
         facts = opened.info(inputs=None) if vertex is None else Control.of(opened).describe_vertex(vertex)
     if as_json:
         print(json.dumps(facts, indent=2))
     elif vertex is None:
         print_table([("store", f"{store} (format {facts['format']})"), *_overview(facts)])
-        _print_section(("query", "semantics", "report", "added", "removed", "candidates"), _queries(facts))
+        heading = ("query", "semantics", "report", "state", "work", "added", "removed", "candidates")
+        _print_section(heading, _queries(facts))
+        _print_section(("query", "trouble"), _troubles(facts))
         _print_section(("run", "first id", "last id", "edges", "size"), _runs(facts), _LISTED)
         _print_section(("input", "rows", "size"), _inputs(facts), _LISTED)
     else:
@@ -40,7 +51,16 @@ def inspect(
 
 def _overview(info: Facts) -> Iterator[tuple[str, str]]:
     edges, slots, sizes, log, settings = (info[key] for key in ("edges", "slots", "bytes", "log", "settings"))
-    yield "clock", "none yet" if info["clock"] is None else info["clock"]
+    yield "writer", {True: "running", False: "none", None: "unknown"}[info["status"]["has_writer"]]
+    if (committed := info["status"]["committed_at"]) is not None:
+        yield (
+            "last commit",
+            f"{to_datetime(int(committed) * SECOND).isoformat()}, {_roughly(time.time() - committed)} ago",
+        )
+    if (lag := _clock_lag(info)) is None:
+        yield "clock", "none yet"
+    else:
+        yield "clock", f"{info['clock']}, {_roughly(abs(lag))} {'ahead of' if lag < 0 else 'behind'} the machine's"
     yield "window", f"{_duration(info['window'])}; memory window {_duration(settings['memory_window'])}"
     yield "settings", ", ".join(_settings(settings))
     yield "vertices", f"{info['vertices']:,}"
@@ -77,7 +97,28 @@ def _queries(info: Facts) -> Iterator[tuple[str, ...]]:
         options = ["unique"] * bool(query.get("unique"))
         options += [f"{kind} {query[kind]['name']}" for kind in ("edge_matcher", "enumerator") if kind in query]
         semantics = ", ".join([query["semantics"], *options])
-        yield name, semantics, query["report"], f"{query['added']:,}", f"{query['removed']:,}", candidates
+        state = query["state"], f"{info['status']['work_seconds'][name]:,.1f} s"
+        yield name, semantics, query["report"], *state, f"{query['added']:,}", f"{query['removed']:,}", candidates
+
+
+def _troubles(info: Facts) -> Iterator[tuple[str, ...]]:
+    for name, query in info["queries"].items():
+        if suspension := query.get("suspension"):
+            yield name, f"suspended at event {suspension['event']:,}: {suspension['cause']}"
+    for name, fault in info["status"]["broken_rules"].items():
+        yield name, f"its file is broken: {fault.splitlines()[0]}"
+
+
+def _clock_lag(info: Facts) -> float | None:
+    """Seconds by which the store's clock is behind the machine's."""
+    return None if info["clock"] is None else time.time() - parse_time(info["clock"], "the clock") / SECOND
+
+
+def _roughly(seconds: float) -> str:
+    size, unit = next(
+        (pair for pair in ((86_400, "day"), (3600, "hour"), (60, "minute")) if seconds >= 2 * pair[0]), (1, "second")
+    )
+    return counted(int(max(seconds, 0) // size), unit)
 
 
 def _runs(info: Facts) -> Iterator[tuple[str, ...]]:

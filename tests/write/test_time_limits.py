@@ -1,0 +1,110 @@
+"""One query cannot silence the rest. The stopwatch's clock is the tests' own, so no result depends on real speed."""
+
+from types import SimpleNamespace
+
+import pytest
+
+import mnemonic_store as ms
+from mnemonic_store._execution import stopwatch
+
+HOP = "MATCH (a)-[x]->(b)"
+# On a clique, no shortcut counts this, and no machine finishes it.
+EXPLOSIVE = "MATCH (a)-[p*9]->(b) WHERE ALL((e, f) IN steps(p) WHERE e.size + f.size > 0)"
+
+
+def chain(first, end):
+    return [{"src": f"v{n}", "dst": f"v{n + 1}", "time": 1, "size": 1} for n in range(first, end)]
+
+
+def clique(size):
+    return [{"src": f"c{a}", "dst": f"c{b}", "time": 1, "size": 1} for a in range(size) for b in range(size) if a != b]
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    """Each look at it takes a tenth of a second."""
+
+    def monotonic():
+        clock.now += clock.step
+        return clock.now
+
+    clock = SimpleNamespace(now=0.0, step=0.1, monotonic=monotonic, process_time=lambda: 0.0)
+    monkeypatch.setattr(stopwatch, "time", clock)
+    return clock
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize(
+    ("pattern", "count"),
+    [(EXPLOSIVE, False), (EXPLOSIVE, True), (f"{EXPLOSIVE} WITH a, count(*) AS n RETURN a", False)],
+)
+def test_a_query_that_passes_its_limit_is_suspended_and_the_others_go_on(opened, threads, pattern, count):
+    store = opened(window=100, threads=threads, memory="300MB")
+    store.watch("heavy", pattern, count=count, time_limit="4s")
+    store.watch("hop", HOP)
+    assert store.ingest(chain(0, 10))["heavy"].added_count == 2
+    with pytest.warns(ms.StoreWarning, match="'heavy' is suspended, and reports nothing from event 10 on"):
+        snapshots = list(store.stream(clique(30)))
+    assert [snapshot["heavy"].suspended_at for snapshot in snapshots] == [10]
+    assert [(snapshot["heavy"].added_count, snapshot["hop"].added_count) for snapshot in snapshots] == [(0, 870)]
+
+    store = opened()
+    with pytest.warns(ms.StoreWarning, match="'heavy' is suspended"):
+        later = store.ingest(chain(10, 20))
+    assert (later["heavy"].suspended_at, later["heavy"].added.num_rows, later["hop"].added_count) == (None, 0, 10)
+    assert store.advance(500)["heavy"].removed_count == 0
+    query = store.info()["queries"]["heavy"]
+    assert (query["state"], query["suspension"]["event"], query["added"]) == ("suspended", 10, 2)
+
+    store.watch("heavy", pattern, count=count, time_limit="4s")
+    assert store.ingest([edge | {"time": 500} for edge in chain(0, 10)])["heavy"].added_count == 2
+
+
+def test_rows_that_are_held_back_beyond_the_budget_all_come_if_the_query_finishes(opened):
+    store = opened(memory="300MB")
+    store.watch("held", "MATCH (a)-[x]->(b)-[y]->(c)-[z]->(d)", time_limit="1h")
+    store.watch("prompt", "MATCH (a)-[x]->(b)-[y]->(c)-[z]->(d)")
+    rows = {"held": [], "prompt": []}
+    for snapshot in store.stream(clique(14)):
+        for name, found in rows.items():
+            found += zip(*snapshot[name].added.to_pydict().values(), strict=True)
+    assert sorted(rows["held"]) == sorted(rows["prompt"])
+    assert len(rows["held"]) == 14 * 13 * 12 * 11
+
+
+@pytest.mark.parametrize("pattern", [EXPLOSIVE, f"{EXPLOSIVE} WITH a, count(*) AS n RETURN a"])
+def test_a_backfill_that_passes_the_limit_reports_nothing(store, pattern):
+    store.ingest(clique(30))
+    with pytest.warns(ms.StoreWarning, match="suspended"):
+        changes = store.watch("heavy", pattern, backfill=True, time_limit="3s")["heavy"]
+    assert (changes.suspended_at, changes.added_count) == (870, 0)
+
+
+def test_a_slow_query_is_named_once_while_it_works(store):
+    store.watch("heavy", EXPLOSIVE, count=True, time_limit="7s")
+    with pytest.warns(ms.StoreWarning) as warnings:
+        store.ingest(clique(30))
+    assert ["'heavy' has taken 5 seconds" in str(warning.message) for warning in warnings] == [True, False]
+    assert store.info()["status"]["work_seconds"]["heavy"] >= 7
+
+
+def test_a_process_that_was_frozen_suspends_nothing(store, clock):
+    store.watch("hop", HOP, time_limit="30s")
+    clock.step = 60
+    assert store.ingest(chain(0, 3))["hop"].added_count == 3
+
+
+def test_another_limit_does_not_start_a_query_anew(store):
+    store.watch("hop", HOP)
+    store.ingest(chain(0, 3))
+    assert store.watch("hop", HOP, backfill=True, time_limit="1m")["hop"].added_count == 0
+    assert store.info()["queries"]["hop"]["time_limit"] == 60
+
+
+def test_a_one_off_query_gives_up_at_its_timeout(store):
+    store.ingest(clique(30))
+    with pytest.raises(ms.LimitError, match="limit of 2s"):
+        store.count(EXPLOSIVE, timeout="2s")
+    with pytest.raises(ms.LimitError, match="limit of 2s"):
+        store.match(f"{EXPLOSIVE} WITH a, count(*) AS n RETURN a", timeout=2)
+    assert store.count(HOP, timeout="1m") == 870
