@@ -273,12 +273,12 @@ class Control:
         return snapshots[0]
 
 
-def spec_of(pattern: "Pattern", text: str, semantics: str | None, unique: bool, functions: object) -> "QuerySpec":
+def spec_of(pattern: "Pattern", text: str, semantics: str | None, functions: object, **given: object) -> "QuerySpec":
     """Refuses options that do not go with a pattern, without a store."""
     from mnemonic_store._planner.spec import QuerySpec
     from mnemonic_store._views import refuse_the_unanswerable
 
-    options = FunctionRegistry({}, functions_from(functions)).options_from(text, {"unique": unique})
+    options = FunctionRegistry({}, functions_from(functions)).options_from(text, given)
     refuse_the_unanswerable(spec := QuerySpec.asked(pattern, semantics, options))
     return spec
 

@@ -14,7 +14,8 @@ from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._patterns.ast import Expression, Operation, Pattern
 from mnemonic_store._planner.plan import Filter, QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._views import view_of
+
+from .derived import parts_of
 
 MOST_ROWS = 1000  # a search stops here
 
@@ -56,7 +57,7 @@ def count_passing(graph: Graph, pattern: Pattern, local: Sequence[Sequence[Expre
 
 def count_rows(graph: Graph, spec: QuerySpec) -> int:
     """No more than `MOST_ROWS`."""
-    parts = view_of(graph, spec).live_rows(Quota(MOST_ROWS, stops=True))
+    parts = parts_of(graph, spec, Quota(MOST_ROWS, stops=True))
     return min(MOST_ROWS, sum(part.rows for part in parts))
 
 

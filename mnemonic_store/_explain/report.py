@@ -1,7 +1,6 @@
 """How a query is answered and, given a store, what becomes of its live edges on the way."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -9,18 +8,19 @@ from mnemonic_engine.index.sections import DENSE_SHARE
 from mnemonic_engine.search.debi import query_tree
 from mnemonic_engine.search.plans import UNBOUNDED
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation
-from mnemonic_store._patterns.rewrite import edges_of, fields_of, vertices_of
+from mnemonic_store._patterns.ast import Literal
 from mnemonic_store._patterns.unparse import Wording, signed_duration
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._planner.time_bounds import time_bounds_in
 from mnemonic_store._views.simulation.plan import refuse_the_meaningless
 
-from .counts import MOST_ROWS, Passing, count_passing, count_rows
+from . import busiest
+from .counts import MOST_ROWS, count_rows
+from .derived import rewritten
+from .edge_tests import EdgeTests, time_gates
+from .funnel import Step, clause_steps, search_steps
 from .problems import problems_of
 
 _MOST_EDGES_IN_PAIRS = 5  # with more, only the time bounds between neighbours are listed
-_IS_LOOP = Operation("not", (Literal(False),))  # every filter of a loop already holds that its ends are one vertex
 
 
 class Section(NamedTuple):
@@ -31,67 +31,55 @@ class Section(NamedTuple):
 def explain(spec: QuerySpec, graph: Graph | None = None, *, searches: bool = False) -> Iterator[Section]:
     if not spec.is_search:
         refuse_the_meaningless(spec)
-    explainer = _Explainer(spec, graph)
+    explainer = _Explainer(spec, graph, searches)
     yield explainer.summary()
-    yield explainer.edge_conditions()
+    yield from explainer.edge_conditions()
     if spec.is_search:
         yield explainer.tree()
         if not spec.options.enumerator:
             yield explainer.orders()
         yield explainer.time_bounds()
-        yield explainer.joint_conditions(searches)
-    if findings := [(finding,) for finding in dict.fromkeys(explainer.findings(searches))]:
+        yield explainer.joint_conditions()
+        yield from explainer.clauses()
+    yield from explainer.busiest()
+    if findings := [(finding,) for finding in dict.fromkeys(explainer.findings())]:
         yield Section("Findings", findings)
 
 
 class _Explainer:
-    """Of a pattern with paths, it describes the longest expansion."""
+    """Of a pattern with paths, it describes the longest expansion, and counts the matches of all."""
 
-    def __init__(self, spec: QuerySpec, graph: Graph | None) -> None:
-        self._spec, self._graph, self._query = spec, graph, spec.plan()[-1]
+    def __init__(self, spec: QuerySpec, graph: Graph | None, searches: bool) -> None:
+        self._spec, self._graph, self._searches, self._query = spec, graph, searches, spec.plan()[-1]
         self._pattern = pattern = spec.pattern
-        self._words = Wording(pattern)
-        self._local = [self._conditions_of(edge) for edge in range(len(pattern.edges))]
-        self._joint = [test for test in pattern.conditions if not any(test in own for own in self._local)]
+        self._words = words = Wording(pattern)
         self._live = graph.manifest.edges.live if graph else 0
-        self._passing = count_passing(graph, pattern, self._local) if graph else []
-        self._fitting = [counts[-1].together if counts else self._live for counts in self._passing]
+        self._tests = EdgeTests(graph, pattern, words, time_gates(spec, graph.manifest) if graph else [])
+        self._inner_tests = [EdgeTests(graph, one.pattern, words.inside(one), []) for one in pattern.subqueries]
+        self._fitting = self._tests.fitting
+        self._dead_end: Step | None = None  # the first step that leaves nothing
 
     def summary(self) -> Section:
-        pattern, words, is_search = self._pattern, self._words, self._spec.is_search
-        rows = [("semantics", self._spec.semantics)]
-        options = self._spec.options
+        pattern, options, rows = self._pattern, self._spec.options, [("semantics", self._spec.semantics)]
         if options.edge_matcher:
             rows.append(("edge matcher", f"{options.edge_matcher.name} tests the edges that pass the conditions below"))
         if options.enumerator:
             rows.append(("enumerator", f"{options.enumerator.name} makes the matches, in an order of its own"))
         if options.unique:
             rows.append(("unique", "one match stands for each set of symmetric ones"))
+        if options.lateness:
+            rows.append(("lateness", f"rows wait {signed_duration(options.lateness)} for input that is out of order"))
         if pattern.shorter:
             rows.append(("paths", f"{len(pattern.expansions)} patterns, one for each length; the longest is shown"))
-        if grouping := pattern.grouping:
-            keys = ", ".join(map(words.of, grouping.keys))
-            rows.append(("rows", f"one for each different {keys}" if keys else "one, while there is a match"))
-            rows += [("keeping", words.aggregate(aggregate)) for aggregate in grouping.aggregates]
-            rows += [("while", words.of(condition)) for condition in grouping.conditions]
-        else:
-            rows.append(("rows", "one for each match" if is_search else "vertices, each with a variable that it fits"))
+        each = "one for each group; see the clauses" if pattern.groupings else "one for each match"
+        rows.append(("rows", each if self._spec.is_search else "vertices, each with a variable that it fits"))
         return Section("Result", rows)
 
-    def edge_conditions(self) -> Section:
-        def cells(text: str, *counts: int | str) -> list[str]:
-            return [text, *(f"{count:>11}" if isinstance(count, str) else f"{count:>11,}" for count in counts)]
-
-        rows = [cells("", "alone", "together", "missing")]
-        for edge, conditions in enumerate(self._local):
-            rows.append(cells(self._words.edge(edge), self._live, self._live, ""))
-            counts = self._passing[edge] if self._graph else [Passing()] * len(conditions)
-            for test, count in zip(conditions, counts, strict=True):
-                rows.append(cells(f"  {self._written(test)}", count.alone, count.together, count.missing))
-        heading = "Conditions on one edge, decided as it arrives"
-        if self._graph:
-            return Section(f"{heading}, and the live edges that pass", rows)
-        return Section(heading, [row[:1] for row in rows[1:]])
+    def edge_conditions(self) -> Iterator[Section]:
+        counted = ", and the live edges that pass" if self._graph else ""
+        yield Section(f"Conditions on one edge, decided as it arrives{counted}", self._tests.rows())
+        for number, tests in enumerate(self._inner_tests, start=1):
+            yield Section(f"The same for subquery {number}", tests.rows())
 
     def tree(self) -> Section:
         words, edges = self._words, list(range(len(self._pattern.edges)))
@@ -133,19 +121,30 @@ class _Explainer:
             rows.append("a match can span the whole window: WITHIN would shorten the search")
         return Section("Time bounds, stated or implied", [(row,) for row in rows])
 
-    def joint_conditions(self, searches: bool) -> Section:
-        within, heading = self._pattern.within, "Conditions between edges, decided in the search"
-        rows = [(self._words.of(test), "cuts lists by time" if time_bounds_in(test) else "") for test in self._joint]
-        effect = "cuts lists by time" if len(self._pattern.edges) > 1 else "has no effect"
-        rows += [] if within is None else [(f"WITHIN {signed_duration(within)}", effect)]
-        if not searches:
-            return Section(heading, rows or [("none",)])
-        counts = [f"{_capped(count):>13}" for count in self._matches_left()]
-        stages = [("before these", ""), *rows]
-        counted = [(text, count, note) for (text, note), count in zip(stages, counts, strict=True)]
-        return Section(f"{heading}, and the matches that are left", counted)
+    def joint_conditions(self) -> Section:
+        heading, steps = "Conditions between edges, decided in the search", search_steps(self._pattern)
+        if not self._searches:
+            return Section(heading, [step[:2] for step in steps[1:]] or [("none", "")])
+        lengths = " at all lengths" if self._pattern.shorter else ""
+        return Section(f"{heading}, and the matches that are left{lengths}", self._counted(steps))
 
-    def findings(self, searches: bool) -> Iterator[str]:
+    def clauses(self) -> Iterator[Section]:
+        if steps := list(clause_steps(self._pattern)):
+            heading = "Clauses, in order" + ", and the rows that are left" * self._searches
+            yield Section(heading, self._counted(steps) if self._searches else [step[:2] for step in steps])
+
+    def busiest(self) -> Iterator[Section]:
+        if self._graph and self._searches and not self._dead_end:
+            vertices, seen = busiest.busiest_vertices(self._graph, self._spec)
+            rows = [
+                (name, f"{count:>11,}", f"{count / seen:>4.0%}", f"as {', '.join(variables)}" if variables else "")
+                for name, count, variables in vertices
+            ]
+            if rows:
+                whole = f"the first {seen:,}" if seen == busiest.MOST_ROWS else f"all {seen:,}"
+                yield Section(f"The vertices that are in most rows, of {whole}", rows)
+
+    def findings(self) -> Iterator[str]:
         is_impossible = all(item.conditions >= {Literal(False)} for item in self._query.filters.values())
         if is_impossible and Literal(False) not in self._pattern.conditions:
             length = " at this length" if self._pattern.shorter else ""
@@ -156,19 +155,24 @@ class _Explainer:
         if not self._live:
             yield "the store has no live edges"
             return
-        for edge, (conditions, counts) in enumerate(zip(self._local, self._passing, strict=True)):
-            yield from self._dead_ends(graph, edge, conditions, counts)
-        if searches:
+        yield from self._tests.dead_ends()
+        for number, tests in enumerate(self._inner_tests, start=1):
+            yield from (f"subquery {number} finds nothing, since {cause}" for cause in tests.dead_ends())
+        if self._searches:
+            if (step := self._dead_end) and step.text != search_steps(self._pattern)[0].text:
+                yield f"nothing is left after {step.text}" + f" ({step.note})" * step.text.startswith("subquery")
             yield f"rows in the result now: {_capped(count_rows(graph, self._spec))}"
+        elif self._pattern.subqueries:
+            yield "--search tells how many rows each subquery and each condition on it leaves"
 
-    def _conditions_of(self, number: int) -> list[Expression]:
-        edge = self._pattern.edges[number]
-        ends = {edge.src, edge.dst}
-        own = [test for test in self._pattern.conditions if edges_of(test) <= {number} and vertices_of(test) <= ends]
-        return [_IS_LOOP, *own] if len(ends) == 1 else own
-
-    def _written(self, condition: Expression) -> str:
-        return "both ends are one vertex" if condition is _IS_LOOP else self._words.of(condition)
+    def _counted(self, steps: Sequence[Step]) -> list[tuple[str, str, str]]:
+        assert self._graph
+        rows = []
+        for step in steps:
+            left = 0 if self._dead_end or not step.upto else count_rows(self._graph, rewritten(self._spec, step.upto))
+            self._dead_end = self._dead_end or (step if step.upto and not left else None)
+            rows.append((step.text, f"{_capped(left):>13}" if step.upto else "", step.note))
+        return rows
 
     def _order(self, seed: int) -> Iterator[str]:
         """The search's own rule: a vertex that leads on to others goes before one that only ends the match."""
@@ -189,33 +193,6 @@ class _Explainer:
             others = " or ".join(words.vertices[vertex] for vertex in tied)
             step = f"{words.vertices[first]} by {' and '.join(words.edges[edge] for edge in joining)}"
             yield f"{step} (or {others}, if it has fewer candidates)" if tied else step
-
-    def _matches_left(self) -> Iterator[int]:
-        assert self._graph
-        own = tuple(test for test in self._pattern.conditions if test not in self._joint)
-        bare = replace(self._pattern, within=None, columns=(), all_fields=False, stages=(), shorter=())
-        stages = [replace(bare, conditions=(*own, *self._joint[:count])) for count in range(len(self._joint) + 1)]
-        stages += [] if self._pattern.within is None else [replace(stages[-1], within=self._pattern.within)]
-        left = min(self._fitting)
-        for stage in stages:
-            left = left and count_rows(self._graph, replace(self._spec, pattern=stage))
-            yield left
-
-    def _dead_ends(self, graph: Graph, edge: int, tests: list[Expression], counts: list[Passing]) -> Iterator[str]:
-        for test, count in zip(tests, counts, strict=True):
-            if not count.alone:
-                yield f"no live edge passes: {self._written(test)}{self._types_in(graph, test)}"
-        if counts and not counts[-1].together and all(count.alone for count in counts):
-            yield f"each condition on {self._words.edge(edge)} is passed by some edge, but all of them by none"
-
-    def _types_in(self, graph: Graph, condition: Expression) -> str:
-        """Comparing a number with a text is a usual reason."""
-        notes: dict[str, None] = {}
-        for field in fields_of(condition):
-            types = graph.catalog.edge_types if isinstance(field, EdgeField) else graph.catalog.vertex_types
-            if field.name in types:
-                notes[f"; {self._words.of(field)} has the type {types[field.name]}"] = None
-        return "".join(notes)
 
 
 def _bounds(least: int, most: int) -> str:

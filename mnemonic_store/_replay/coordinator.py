@@ -181,6 +181,8 @@ def _advise(result: Replay, outcomes: Sequence[Outcome]) -> None:
     for name in result.added if result.inserted else ():
         if unknown := set.intersection(*(outcome.unknown_labels[name] for outcome in outcomes)):
             warn(f"the query {name!r}: {name_hints.describe_labels(sorted(unknown))}")
+    for message in dict.fromkeys(message for outcome in outcomes for message in outcome.warnings):
+        warn(message)
     warn_of_losses(Counters(), Counters(result.inserted, late=result.late), "first, or use `run` with --sort")
     if result.ignored and result.ignored == result.rows:
         warn_that_all_were_ignored(result.ignored)

@@ -3,6 +3,7 @@
 import pickle
 import tempfile
 import time
+import warnings
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
@@ -18,7 +19,7 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._api.control import Control
 from mnemonic_store._api.opening import open as open_store
 from mnemonic_store._api.store import Store
-from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.errors import InputError, StoreWarning
 from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._execution import name_hints
 from mnemonic_store._inputs.model.chunk import Chunk, SourceOffsets
@@ -27,6 +28,7 @@ from mnemonic_store._inputs.sources.rejects import LATE, Rejects, Tally
 from mnemonic_store._inputs.sources.vertices import vertices_in
 from mnemonic_store._outputs.rows import EVENT
 from mnemonic_store._patterns import parse
+from mnemonic_store._views.staged import MISSED_DEADLINE
 
 from . import labels
 from .admission import Moment, Schema, located, may_be_integers
@@ -50,6 +52,7 @@ class Outcome:
     skipped: int = 0
     first_skipped: str | None = None
     unknown_labels: dict[str, set[str]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)  # those that a run would give too
     error: InputError | None = None  # at which one run would stop, after these rows
     warming_rows: int = 0
     warming_seconds: float = 0  # of processor time
@@ -95,6 +98,7 @@ def replay_slice(
         rejects = Rejects(directory / "rejects" if rejected else None, tally := Tally())
         writer = stack.enter_context(closing(format.writer(slice_.number, outcome.parts))) if format else None
         before, is_one_thread = None, Control.of(store).session.manifest.settings.threads == 1
+        caught = stack.enter_context(warnings.catch_warnings(record=True, action="always", category=StoreWarning))
         try:
             for is_own, group in groupby(_chunks(job, slice_, rejects), itemgetter(0)):
                 if is_own:
@@ -111,6 +115,7 @@ def replay_slice(
                             writer.write(snapshot)
         except InputError as error:
             outcome.error = error
+        outcome.warnings = [str(one.message) for one in caught if str(one.message).endswith(MISSED_DEADLINE)]
         if before:
             after = store.info()["edges"]
             outcome.inserted, outcome.late = (after[name] - before[name] for name in ("inserted", "late"))

@@ -25,6 +25,10 @@ from .spools import Held
 from .view import ResultPart, Searchers, View
 
 _REASONS = {CHANGED: "changed", EXPIRED: "expired", DELETED: "deleted"}
+MISSED_DEADLINE = (
+    "one step of the clock passed both the deadline of a match and its expiry, so it gave no row. "
+    "Move the clock in shorter steps, with advance() or --idle-advance, or lengthen the window"
+)
 
 
 class Staged(View):
@@ -94,10 +98,7 @@ class Staged(View):
 
     def take_warnings(self) -> Iterator[str]:
         if self._chain.take_missed_deadlines():
-            yield (
-                "one step of the clock passed both the deadline of a match and its expiry, so it gave no row. "
-                "Move the clock in shorter steps, with advance() or --idle-advance, or lengthen the window"
-            )
+            yield MISSED_DEADLINE
 
     def save(self) -> None:
         if self._is_loaded and self.definition and (groupings := self._chain.all_groupings):

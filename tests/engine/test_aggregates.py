@@ -11,7 +11,7 @@ import pytest
 
 from mnemonic_engine.aggregates import groups, multisets
 from mnemonic_engine.aggregates.functions import FUNCTIONS, Request
-from mnemonic_engine.aggregates.groups import GROUP, IS_LIVE, KEY, STANDINGS, VALUES, Groups
+from mnemonic_engine.aggregates.groups import GROUP, IS_LIVE, KEY, STANDINGS, UNTIL, VALUES, Groups
 from mnemonic_engine.expressions.values import FLOAT, INTEGER, MISSING
 from mnemonic_engine.primitives.dictionary import Dictionary
 
@@ -73,8 +73,10 @@ def standings_of(state, requests, pieces):
             columns = [standings[IS_LIVE].tolist()]
             for number, request in enumerate(requests):
                 if request.function == "collect":
-                    starts, items = state.items(number, readings[GROUP], standings)
-                    columns.append([list(map(decoded, *part)) for part in np.hsplit(items, starts[1:-1])])
+                    sizes = standings[VALUES + 2 * number]
+                    counts, items = state.items(number, readings[GROUP], standings[UNTIL], sizes)
+                    assert counts.tolist() == sizes.tolist()
+                    columns.append([list(map(decoded, *part)) for part in np.hsplit(items, np.cumsum(sizes)[:-1])])
                 else:
                     columns.append(list(map(decoded, *standings[VALUES + 2 * number :][:2])))
             sides.append(zip(*columns, strict=True))
@@ -115,7 +117,8 @@ def test_each_reading_is_exact_before_and_after_its_event(pool, only_grows, monk
     for _, batch in groupby(changes, lambda change: change[0] // 20):
         deltas = deltas_of(batch)
         for piece in np.hsplit(deltas, sorted(draw.sample(range(1, deltas.shape[1]), 3))):
-            found |= standings_of(state, requests, state.apply(piece.copy()))
+            found |= standings_of(state, requests, state.apply(taken := piece.copy()))
+            state.trail.append(taken)
         found |= standings_of(state, requests, state.end_event())
         state.free_empty()
     assert found == wanted

@@ -22,6 +22,7 @@ QUERIES = {
     "fans": "MATCH (s)-[x]->(m) WITH m, count(DISTINCT s) AS n, sum(x.size) AS total WHERE n >= 2 RETURN m, n, total",
     "fields": "MATCH (a)-[x]->(b) RETURN a, a.label, b.label, a.owner, x.id, x.time, x.size, x.note",
 }
+_WATCHING = ("semantics", "report", "params", "unique", "lateness", "evidence")
 _SETTINGS = ("max_jump", "late", "memory_window", "batch_size")
 
 
@@ -76,7 +77,7 @@ def _result(text, error, rejects):
 
 def one_run(files, queries, window, vertices=None, **options):
     text, error, settings = b"", None, {name: options.pop(name) for name in _SETTINGS if name in options}
-    watching = {name: options.pop(name) for name in ("semantics", "report", "params", "unique") if name in options}
+    watching = {name: options.pop(name) for name in _WATCHING if name in options}
     with TemporaryDirectory() as directory, warnings.catch_warnings(action="ignore", category=ms.StoreWarning):
         rejects = Path(directory, "rejects")
         with ms.open(Path(directory, "store"), window=window, threads=1, **settings) as store:

@@ -182,3 +182,28 @@ def test_files_in_the_wrong_order_are_refused_unless_late_rows_may_be_dropped(tm
     days = [[{"src": "a", "dst": "b", "time": start + second} for second in range(50)] for start in (1000, 0)]
     result = same([write(tmp_path / f"{n}.csv", as_csv(rows)) for n, rows in enumerate(days)], slices=2, late=late)
     assert len(result.rejects) == 50 if late == "drop" else "50 of the 100 rows" in result.error
+
+
+RULES = {
+    "unanswered": "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (b)-->(a) WITHIN 4s AFTER x }",
+    "first": "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (a)-->(b) WITHIN 6s BEFORE x } RETURN DISTINCT a",
+    "unusual": """MATCH (a)-[x]->() CALL (a, x) { MATCH (a)-[y]->() WITHIN 5s BEFORE x RETURN avg(y.size) AS mean }
+        WITH a, x, mean WHERE x.size > mean RETURN a, x.id, mean""",
+    "burst": """MATCH (a)-[x]->(b) WINDOW 3s WITH a, collect(b) AS ends, percentileCont(x.size, 0.3) AS low
+        WHERE size(ends) >= 2 RETURN a, ends, low""",
+    "mule": """MATCH (m)-[x]->() WITH m, sum(x.size) AS sent CALL (m) { MATCH ()-[y]->(m) RETURN max(y.size) AS got }
+        WITH m, sent, got WHERE sent > got RETURN m, sent, got""",
+    "degrees": "MATCH (a)-->(b) WHERE NOT (b)-->(a) WITH a, count(*) AS n RETURN n, count(*) AS hosts, min(a.name)",
+}
+
+
+def test_windows_subqueries_and_stages(tmp_path):
+    rows = same(write(tmp_path / "flows.csv", as_csv(flows(90))), RULES, slices=3, late="drop", lateness=2).rows
+    assert {json.loads(line)["query"] for line in rows} == set(RULES)
+
+
+def test_a_missed_deadline_is_warned_of_once(tmp_path):
+    file = write(tmp_path / "jumps.csv", as_csv([{"src": "a", "dst": "b", "time": 20 * n} for n in range(60)]))
+    with pytest.warns(ms.StoreWarning, match="'q': one step of the clock passed both the deadline") as caught:
+        ms.replay(file, {"q": RULES["unanswered"]}, 10, client=InlineClient(), slices=3, late="drop")
+    assert len(caught) == 1

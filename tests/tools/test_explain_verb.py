@@ -156,3 +156,48 @@ def test_mistakes(cli, line, status, message):
 def test_a_condition_is_written_back_as_it_was(condition):
     pattern = parse(f"MATCH (a)-[x]->(b) RETURN {condition}")
     assert Wording(pattern).of(pattern.columns[0].value) == condition
+
+
+UNANSWERED = "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (b)-[y]->() WITHIN %s AFTER x }"
+
+
+def test_a_row_that_waits_for_its_deadline(explained, stored):
+    lines = explained(UNANSWERED % "1m", "s")
+    assert "its deadline has passed 0 0 0" in lines
+    assert any(
+        line.startswith("every edge that fits x is still waiting for its deadline, 1m after it") for line in lines
+    )
+    lines = explained(UNANSWERED % "2s", "s --search")
+    subquery = "{ MATCH (b)-[y]->(#1) WITHIN 2s AFTER x }"
+    start = lines.index(f"subquery 1: {subquery} 3 rows wait until 2s after x")
+    assert lines[start + 1] == f"WHERE NOT EXISTS {subquery} 2"
+    assert "its deadline has passed 2 2 0" in explained(UNANSWERED % "2s", "s --lateness 5s")
+
+
+def test_a_span_that_has_left_the_window(cli, explained):
+    cli(f"run s {write('edges.csv', EDGES)} --window 9s")
+    lines = explained("MATCH (a)-[x {port: 80}]->(b) WHERE NOT EXISTS { MATCH (a)-->(b) WITHIN 5s BEFORE x }", "s")
+    assert "every edge that fits x is too old: part of the 5s before it has left the store's window" in lines
+    assert "every edge that fits x is older than WINDOW 3s" in explained("MATCH ()-[x {port: 80}]->() WINDOW 3s", "s")
+
+
+def test_the_clause_that_leaves_nothing_is_named(explained, stored):
+    lines = explained(
+        "MATCH (a)-->(b) WITH a, count(*) AS n CALL (a) { MATCH ()-[y {port: 21}]->(a) RETURN max(y.time) AS last } "
+        "WITH a, n, last WHERE n >= 2 AND last > 0 RETURN a ORDER BY n LIMIT 1",
+        "s --search",
+    )
+    start = lines.index("one row for each different a.name 3")
+    assert lines[start + 1 : start + 3] == ["keeping count(*)", "WHERE count(*) >= 2 1"]
+    assert {"WHERE max(y.time) > 0 0", "ORDER BY count(*) LIMIT 1 0"} <= set(lines)
+    assert "subquery 1 finds nothing, since no live edge passes: y.port = 21; y.port has the type integer" in lines
+    assert "nothing is left after WHERE max(y.time) > 0" in lines
+
+
+def test_a_search_counts_all_lengths_of_a_path_and_the_busiest_vertices(explained, stored):
+    lines = explained("MATCH (a)-[p*1..3]->(b) WHERE ALL((e, f) IN steps(p) WHERE e.time < f.time)", "s --search")
+    start = lines.index("before these 9")
+    assert lines[start + 1] == "p[0].time < p[1].time, and 1 more like it 7 cuts lists by time"
+    start = lines.index("The vertices that are in most rows, of all 7")
+    assert lines[start + 1 : start + 3] == ["B 6 86% as a, b", "A 5 71% as a, b"]
+    assert "B 3 75% as a, b" in explained("MATCH (a)-->(b) RETURN DISTINCT a, b", "s --search")

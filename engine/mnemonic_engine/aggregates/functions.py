@@ -12,8 +12,9 @@ from mnemonic_engine.expressions.values import FLOAT, INTEGER, MISSING, is_numbe
 from mnemonic_engine.native.intrinsics import bits_of_float, float_from_bits
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Longs, Struct
-from mnemonic_engine.primitives.dictionary import Dictionary
-from mnemonic_engine.primitives.hash_table import IN_USE, Allocator, HashTable, free_row, row_at, row_for
+from mnemonic_engine.primitives.growing import Allocator
+from mnemonic_engine.primitives.hash_table import IN_USE, HashTable, free_row, row_at, row_for
+from mnemonic_engine.primitives.text_heap import TextSpans
 
 from . import multisets
 from .exact_sums import Sums, add_term, read_deviation, read_mean, read_sum
@@ -24,6 +25,7 @@ SUMS, SQUARES, ORDER, EXTREMES = 1, 2, 4, 8
 _COUNT, _SUM, _MEAN, _DEVIATION, _POPULATION_DEVIATION, _ITEM, _BETWEEN_ITEMS, _EXTREME = range(8)
 _LARGEST_DENOMINATOR = 2**31 - 1
 _CHANGE_WORDS = 5
+_EVENT, _GROUP, _START, _END, _LIST_WORDS = range(5)  # of a list that is wanted
 NO_VALUE = -1
 
 
@@ -54,23 +56,25 @@ class Request(NamedTuple):
     value: int  # where its word and its tag are in a delta, or NO_VALUE
     is_distinct: bool = False
     fraction: float | None = None
+    value_count: int = 1  # a delta may have several values for it, one after the other
 
 
 class Tally(Struct):
-    value: int  # as in a Request
+    value: int  # these three as in a Request
+    value_count: int
     is_distinct: int
     keeps: int
     word: int  # in a group's row: the count, and then the tree's root or the two extremes
     sums: Sums
     values: HashTable  # see `multisets`; empty unless they are distinct or ordered
-    texts: Dictionary
+    texts: TextSpans
     key: Longs
 
-    def __init__(self, request: Request, keeps: int, word: int, texts: Dictionary, allocate: Allocator) -> None:
+    def __init__(self, request: Request, keeps: int, word: int, texts: TextSpans, allocate: Allocator) -> None:
         super().__init__(value=request.value, is_distinct=request.is_distinct, keeps=keeps, word=word, texts=texts)
         self.sums = Sums(word + (2 if keeps & ORDER else 5 if keeps & EXTREMES else 1), has_squares=keeps & SQUARES > 0)
         self.values = HashTable(MATCHES, NODE_WORDS if keeps & ORDER else PLAIN_WORDS, allocate)
-        self.key = np.zeros(MATCHES, np.int64)
+        self.key, self.value_count = np.zeros(MATCHES, np.int64), request.value_count
 
     @property
     def end(self) -> int:
@@ -89,7 +93,7 @@ class Aggregate(Struct):
 
 
 def plan(
-    requests: list[Request], word: int, texts: Dictionary, allocate: Allocator, *, only_grows: bool
+    requests: list[Request], word: int, texts: TextSpans, allocate: Allocator, *, only_grows: bool
 ) -> tuple[list[Tally], list[Aggregate]]:
     """The tallies take a group's words from `word` on."""
     functions = [FUNCTIONS[request.function] for request in requests]
@@ -100,7 +104,7 @@ def plan(
         if function.fraction is not None:  # repeats make no difference to it, so any order will do
             is_distinct = ranked.get(request.value, not only_grows)
             keeps = EXTREMES if only_grows and request.value not in ranked else ORDER
-        keys.append(key := Request("", request.value, is_distinct))
+        keys.append(key := request._replace(function="", is_distinct=is_distinct, fraction=None))
         needs[key] = needs.get(key, 0) | keeps
     tallies = {}
     for key, keeps in needs.items():
@@ -131,16 +135,19 @@ def of_nothing(requests: list[Request]) -> list[int]:
     return [word for zero in is_zero for word in (0, INTEGER if zero else MISSING)]
 
 
-def items(tally: Tally, groups: HashTable, wanted: Longs, changes: Longs, count: int) -> Longs:
-    """The words and the tags of some groups' values, as they were before some of the latest changes.
+def items(tally: Tally, groups: HashTable, wanted: Longs, changes: Longs, sizes: Longs) -> tuple[Longs, Longs]:
+    """The greatest values of some groups, as they were before some of the latest changes.
 
-    A wanted list is a moment, a group, and where its items start. A change is its moment, a group, the matches that it
-    added, a word and a tag. Both are in the order of their moments.
+    A wanted list is an event and a group, and takes `sizes` items. A change is its event, a group, the matches that it
+    added, a word and a tag; they are in order. Returns how many values each group had, and the items' words and tags.
     """
     tally.values.make_room(len(changes))
-    found = np.empty((2, count), np.int64)
-    _list_items(tally, groups, wanted, len(wanted), changes, len(changes), found[0], found[1])
-    return found
+    order, ends = np.argsort(wanted[:, 0]), np.cumsum(sizes)
+    lists, found = np.column_stack([wanted, ends - sizes, ends])[order], np.empty((2, sizes.sum()), np.int64)
+    _list_items(tally, groups, lists, len(lists), changes, len(changes), found[0], found[1])
+    counts = np.empty(len(lists), np.int64)
+    counts[order] = lists[:, _END]
+    return counts, found
 
 
 @routine
@@ -165,9 +172,9 @@ def _count_value(tally: Tally, group: int, row: Longs, value: Longs, matches: in
 
 
 @inline
-def take_value(tally: Tally, group: int, row: Longs, delta: Longs, matches: int) -> None:
+def take_value(tally: Tally, group: int, row: Longs, value: Longs, matches: int) -> None:
     """`matches` is not zero."""
-    own, value = row[tally.word :], delta[tally.value :]
+    own = row[tally.word :]
     if tally.value != NO_VALUE and value[1] == MISSING:
         return
     if tally.is_distinct or tally.keeps & ORDER:
@@ -258,21 +265,26 @@ def _recount(tally: Tally, groups: HashTable, change: Longs, sign: int) -> None:
 
 @kernel
 def _list_items(
-    tally: Tally, groups: HashTable, wanted: Longs, count: int, changes: Longs, made: int, words: Longs, tags: Longs
+    tally: Tally, groups: HashTable, lists: Longs, count: int, changes: Longs, made: int, words: Longs, tags: Longs
 ) -> None:
-    """Undoes the changes from the last, lists each wanted group on the way, and makes the changes again."""
-    left = made
+    """Undoes the changes from the last, fills each list on the way, and makes the changes again.
+
+    A list's end is replaced by the number of its group's values.
+    """
+    left, table = made, tally.values
     for index in range(count - 1, -1, -1):
-        moment, group, place = wanted[3 * index], wanted[3 * index + 1], wanted[3 * index + 2]
-        while left and changes[_CHANGE_WORDS * (left - 1)] >= moment:
+        wanted = lists[_LIST_WORDS * index :]
+        while left and changes[_CHANGE_WORDS * (left - 1)] >= wanted[_EVENT]:
             left -= 1
             _recount(tally, groups, changes[_CHANGE_WORDS * left :], -1)
-        node = multisets.node_at(tally.values, row_at(groups, group)[tally.word + 1], 0)
-        while node:
-            entry = multisets.row_of(tally.values, node)
-            for _ in range(1 if tally.is_distinct else entry[MATCHES]):
+        root, place = row_at(groups, wanted[_GROUP])[tally.word + 1], wanted[_END]
+        wanted[_END] = multisets.weight_of(table, root)
+        node = multisets.node_at(table, root, wanted[_END] - 1) if root else 0
+        while node and place > wanted[_START]:
+            entry = multisets.row_of(table, node)
+            for _ in range(1 if tally.is_distinct else min(entry[MATCHES], place - wanted[_START])):
+                place -= 1
                 words[place], tags[place] = entry[WORD], entry[TAG]
-                place += 1
-            node = multisets.following(tally.values, node)
+            node = multisets.preceding(table, node)
     for index in range(left, made):
         _recount(tally, groups, changes[_CHANGE_WORDS * index :], 1)

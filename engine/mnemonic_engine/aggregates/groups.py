@@ -11,19 +11,18 @@ import numpy as np
 
 from mnemonic_engine.native.intrinsics import sum_overflows
 from mnemonic_engine.native.jit import inline, kernel, routine
-from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
-from mnemonic_engine.primitives.dictionary import Dictionary
+from mnemonic_engine.native.structs import Ints, Longs, Struct
+from mnemonic_engine.primitives.growing import Allocator
 from mnemonic_engine.primitives.hash_table import (
     IN_USE,
     UNSAVED,
-    Allocator,
     HashTable,
     find_row,
     free_row,
     row_at,
     row_for,
 )
-from mnemonic_engine.primitives.packing import hash_bytes
+from mnemonic_engine.primitives.text_heap import TextSpans
 
 from . import functions
 from .exact_sums import limbs_for
@@ -32,18 +31,18 @@ from .functions import ORDER, SUMS, Aggregate, Request, Tally
 # A delta: its event, its cause (0 to 3), the matches that it adds or (below zero) removes, then the key, the words that
 # the key carries along, and a word and a tag for each aggregated value.
 EVENT, CAUSE, MATCHES, KEY = range(4)
-_TAKEN_AT, _OWNER = EVENT, CAUSE  # once it is taken in, these say how many came before it, and which group it went to
+_OWNER = CAUSE  # once it is taken in, this word says which group it went to
 # A reading: its event, the greatest cause among the event's deltas for it, and the group. Then the group's standing
 # after the event, and that before it.
 GROUP, STANDINGS = range(2, 4)
-# A standing: how many deltas had been taken in, whether the group had a match, and its values. Those are the carried
-# words, and a word and a tag for each aggregate.
-POSITION, IS_LIVE, VALUES = range(3)
+# A standing: the first event that it does not include, whether the group had a match, and its values. Those are the
+# carried words, and a word and a tag for each aggregate.
+UNTIL, IS_LIVE, VALUES = range(3)
 # A group's flags: the event under way has touched it; it had a match when it was last read. Above them is the cause.
 _TOUCHED, LIVE, _CAUSE_SHIFT = 4, 8, 4
 _FLAGS = (1 << _CAUSE_SHIFT) - 1
 READINGS_AT_ONCE = 1 << 14
-_OVERFLOW = -1
+_OVERFLOW, _FOR_EVER = -1, 2**63 - 1
 
 
 class Groups(Struct):
@@ -56,8 +55,6 @@ class Groups(Struct):
     aggregate_count: int
     empty: Longs  # the values of a group without a match
     event: int  # under way
-    event_start: int  # how many deltas came before it
-    taken: int  # deltas
     touched: Ints
     touched_count: int
     deltas: Longs
@@ -70,7 +67,7 @@ class Groups(Struct):
     reading_room: int
 
     def __init__(
-        self, widths: tuple[int, int], requests: list[Request], texts: Dictionary, allocate: Allocator, only_grows: bool
+        self, widths: tuple[int, int], requests: list[Request], texts: TextSpans, allocate: Allocator, only_grows: bool
     ) -> None:
         """The widths are those of the key and of the carried words."""
         key_width, carried = widths
@@ -81,8 +78,7 @@ class Groups(Struct):
         self.table = HashTable(key_width, max([fixed, *(tally.end for tally in self.tallies)]), allocate)
         self.empty = np.array([0] * carried + functions.of_nothing(requests), np.int64)
         self.touched, self.deltas, self._allocate = np.zeros(0, np.int32), np.zeros((KEY, 0), np.int64), allocate
-        self._has_lists = any(request.function == "collect" for request in requests)
-        self._trail: list[Longs] = []  # deltas that `items` may have to undo, from before those at hand
+        self.trail: list[Longs] = []  # earlier deltas that `items` is to undo; the caller keeps them
         self._emptied: list[Longs] = []
 
     @property
@@ -120,29 +116,25 @@ class Groups(Struct):
     def standings(self, groups: Longs) -> Longs:
         """As they were last read. A number below zero stands for a group without a match."""
         standings, start = np.empty((VALUES + self.value_width, len(groups)), np.int64), self.table.key_width + 1
-        standings[POSITION], standings[IS_LIVE] = self.taken, (groups >= 0) & (self.table.flags[groups] & LIVE > 0)
+        standings[UNTIL], standings[IS_LIVE] = _FOR_EVER, (groups >= 0) & (self.table.flags[groups] & LIVE > 0)
         kept = self.table.rows[groups, start + self.carried_width : start + self.carried_width + self.value_width]
         standings[VALUES:] = np.where(standings[IS_LIVE], kept.T, self.empty[:, None])
         return standings
 
-    def items(self, aggregate: int, groups: Longs, standings: Longs) -> tuple[Longs, Longs]:
-        """The values of a `collect` in order, as of these standings: where each list starts, and words and tags.
+    def items(self, aggregate: int, groups: Longs, until: Longs, sizes: Longs) -> tuple[Longs, Longs]:
+        """For an ordered aggregate: how many values these groups had before these events, and so many of the greatest.
 
-        The standings must be from the latest readings, or newer.
+        Those come as a row of words and one of tags. The deltas since must be those at hand, or in the trail.
         """
-        tally, sizes = self.aggregates[aggregate].tally, standings[VALUES + self.carried_width + 2 * aggregate]
-        if sizes.sum(dtype=float) >= 2**31:
-            raise MemoryError
-        starts = np.concatenate([[0], np.cumsum(sizes)])
-        wanted = np.stack([standings[POSITION], groups, starts[:-1]], axis=1)[sizes > 0]
-        wanted = wanted[np.argsort(wanted[:, 0])]
-        words = [_TAKEN_AT, _OWNER, MATCHES, tally.value, tally.value + 1]
-        changes = [np.zeros((len(words), 0), np.int64)]
-        for deltas in [*self._trail, self._taken_deltas()] if len(wanted) else []:
-            later = deltas[:, np.searchsorted(deltas[_TAKEN_AT], wanted[0, 0]) :]
-            if len(places := np.flatnonzero(np.isin(later[_OWNER], wanted[:, 1]))):
-                changes.append(later[np.ix_(words, places)])
-        return starts, functions.items(tally, self.table, wanted, np.concatenate(changes, axis=1).T.copy(), starts[-1])
+        tally, changes = self.aggregates[aggregate].tally, [np.zeros((0, 5), np.int64)]
+        for deltas in [*self.trail, self.deltas[:, : self.next_delta]] if len(groups) else []:
+            later = deltas[:, np.searchsorted(deltas[EVENT], until.min()) :]
+            if len(places := np.flatnonzero(np.isin(later[_OWNER], groups))):
+                starts = range(tally.value, tally.value + 2 * tally.value_count, 2)
+                words = [word for start in starts for word in (EVENT, _OWNER, MATCHES, start, start + 1)]
+                changes.append(later[:, places][words].T.reshape(-1, 5))
+        wanted = np.column_stack([until, groups])
+        return functions.items(tally, self.table, wanted, np.ascontiguousarray(np.concatenate(changes)), sizes)
 
     def cover_limbs(self, tally: Tally, first: int, end: int) -> None:
         width = self.table.width
@@ -164,21 +156,7 @@ class Groups(Struct):
                 readings = self.readings[:, : self.reading_count]
                 self._emptied.append(readings[GROUP][readings[STANDINGS + IS_LIVE] == 0])
                 yield readings
-        if self._has_lists:
-            self._keep_trail()
         self.next_delta = 0
-
-    def _taken_deltas(self) -> Longs:
-        return self.deltas[:, : self.next_delta]
-
-    def _keep_trail(self) -> None:
-        """Keeps the deltas of the event under way, for the groups that had a match before it."""
-        deltas = self._taken_deltas()
-        is_needed = (deltas[_TAKEN_AT] >= self.event_start) & (self.table.flags[deltas[_OWNER]] & LIVE > 0)
-        self._trail = [part for part in self._trail if self.touched_count and part[_TAKEN_AT, 0] >= self.event_start]
-        if count := int(np.count_nonzero(is_needed)):
-            self._trail.append(kept := self._allocate((len(deltas), count), np.int64))
-            kept[:] = deltas[:, is_needed]
 
 
 @inline
@@ -191,8 +169,6 @@ def _take_in(groups: Groups) -> bool:
     if sum_overflows(row[table.key_width], matches):
         return False
     row[table.key_width] += matches
-    if not groups.touched_count:
-        groups.event, groups.event_start = delta[EVENT], groups.taken
     if not flags & _TOUCHED:
         groups.touched[groups.touched_count] = group
         groups.touched_count += 1
@@ -200,10 +176,11 @@ def _take_in(groups: Groups) -> bool:
     for word in range(groups.carried_width if matches > 0 else 0):
         row[table.key_width + 1 + word] = delta[KEY + table.key_width + word]
     for number in range(groups.tally_count if matches else 0):
-        functions.take_value(groups.tallies[number], group, row, delta, matches)
-    column[_TAKEN_AT * step], column[_OWNER * step] = groups.taken, group
+        tally = groups.tallies[number]
+        for value in range(tally.value_count):
+            functions.take_value(tally, group, row, delta[tally.value + 2 * value :], matches)
+    groups.event, column[_OWNER * step] = delta[EVENT], group
     groups.next_delta += 1
-    groups.taken += 1
     return True
 
 
@@ -213,8 +190,8 @@ def _read(groups: Groups, group: int) -> None:
     reading, is_live, was_live = groups.readings[groups.reading_count :], row[table.key_width] > 0, flags & LIVE > 0
     reading[EVENT * step], reading[CAUSE * step], reading[GROUP * step] = groups.event, flags >> _CAUSE_SHIFT, group
     after, before = reading[STANDINGS * step :], reading[(STANDINGS + VALUES + groups.value_width) * step :]
-    after[POSITION * step], after[IS_LIVE * step] = groups.taken, is_live
-    before[POSITION * step], before[IS_LIVE * step] = groups.event_start, was_live
+    after[UNTIL * step], after[IS_LIVE * step] = groups.event + 1, is_live
+    before[UNTIL * step], before[IS_LIVE * step] = groups.event, was_live
     carried = row[table.key_width + 1 :]
     values = carried[groups.carried_width :]
     for word in range(groups.value_width):
@@ -259,9 +236,3 @@ def _free_empty(table: HashTable, groups: Longs, count: int) -> None:
 def _find(table: HashTable, keys: Longs, count: int, groups: Longs) -> None:
     for index in range(count):
         groups[index] = find_row(table, keys[index * table.key_width :])
-
-
-@kernel
-def hash_texts(offsets: Longs, data: Bytes, count: int, digests: Longs) -> None:
-    for index in range(count):
-        digests[index] = hash_bytes(data[offsets[index] :], offsets[index + 1] - offsets[index])

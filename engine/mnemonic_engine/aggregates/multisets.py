@@ -6,12 +6,11 @@ The links follow from the rest of the rows, and are not saved.
 """
 
 from mnemonic_engine.expressions.values import FLOAT, LESS, TAG_BITS, TEXT, compare
-from mnemonic_engine.native.intrinsics import address
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_engine.primitives.hash_table import HashTable
 from mnemonic_engine.primitives.packing import mix
+from mnemonic_engine.primitives.text_heap import TextSpans, text_at
 
 # A row. Its key ends before MATCHES. A node is one more than its row's number, and zero is none.
 GROUP, WORD, TAG, MATCHES, LEFT, RIGHT, PARENT, WEIGHT, NODE_WORDS = range(9)
@@ -24,7 +23,7 @@ def row_of(table: HashTable, node: int) -> Longs:
 
 
 @inline
-def _weight(table: HashTable, node: int) -> int:
+def weight_of(table: HashTable, node: int) -> int:
     return int(row_of(table, node)[WEIGHT]) if node else 0
 
 
@@ -34,15 +33,15 @@ def _priority(node: int) -> int:
 
 
 @inline
-def _readable(texts: Dictionary, word: int, tag: int) -> tuple[int, int]:
+def _readable(texts: TextSpans, word: int, tag: int) -> tuple[int, int]:
     if tag != TEXT:
         return word, tag
-    start, end = texts.spans[2 * word], texts.spans[2 * word + 1]
-    return address(texts.data) + start, (end - start) << TAG_BITS | TEXT
+    start, size = text_at(texts, word)
+    return start, size << TAG_BITS | TEXT
 
 
 @inline
-def precedes(texts: Dictionary, one: Longs, other: Longs) -> bool:
+def precedes(texts: TextSpans, one: Longs, other: Longs) -> bool:
     """Each value is a word and a tag. A text's word is its number."""
     if one[1] == other[1] and one[1] not in (FLOAT, TEXT):
         return bool(one[0] < other[0])
@@ -73,11 +72,11 @@ def _lift(table: HashTable, root: Longs, node: int) -> None:
     above[PARENT], above[side] = node, inner
     if inner:
         row_of(table, inner)[PARENT] = parent
-    row[WEIGHT], above[WEIGHT] = above[WEIGHT], above[WEIGHT] - row[WEIGHT] + _weight(table, inner)
+    row[WEIGHT], above[WEIGHT] = above[WEIGHT], above[WEIGHT] - row[WEIGHT] + weight_of(table, inner)
 
 
 @routine
-def link(table: HashTable, texts: Dictionary, root: Longs, node: int, weight: int) -> None:
+def link(table: HashTable, texts: TextSpans, root: Longs, node: int, weight: int) -> None:
     """Puts a new row into the tree whose top node is `root[0]`."""
     row, place, parent = row_of(table, node), root, 0
     while place[0]:
@@ -114,23 +113,23 @@ def node_at(table: HashTable, node: int, rank: int) -> int:
     """The node in a tree whose value has this rank, from 0, if each value is repeated by its weight."""
     while True:
         row = row_of(table, node)
-        if rank < _weight(table, row[LEFT]):
+        if rank < weight_of(table, row[LEFT]):
             node = row[LEFT]
             continue
-        rank -= row[WEIGHT] - _weight(table, row[RIGHT])
+        rank -= row[WEIGHT] - weight_of(table, row[RIGHT])
         if rank < 0:
             return node
         node = row[RIGHT]
 
 
 @routine
-def following(table: HashTable, node: int) -> int:
-    """The node with the next greater value, or none."""
-    child, parent = row_of(table, node)[RIGHT], row_of(table, node)[PARENT]
+def preceding(table: HashTable, node: int) -> int:
+    """The node with the next smaller value, or none."""
+    child, parent = row_of(table, node)[LEFT], row_of(table, node)[PARENT]
     if child:
         while child:
-            node, child = child, row_of(table, child)[LEFT]
+            node, child = child, row_of(table, child)[RIGHT]
         return node
-    while parent and row_of(table, parent)[RIGHT] == node:
+    while parent and row_of(table, parent)[LEFT] == node:
         node, parent = parent, row_of(table, parent)[PARENT]
     return int(parent)

@@ -19,11 +19,17 @@ from mnemonic_store._base import arrays
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._execution.rows import Rows, is_time, is_vertex
 from mnemonic_store._expressions.values import DATE, LIST, TIME, Values
-from mnemonic_store._patterns.ast import Expression, Pattern
+from mnemonic_store._patterns.ast import Aggregate, Expression, Pattern, operands_of
 
 from . import sortable
 
 Numbering = Callable[[pa.Array], Longs]  # of texts
+# Aggregates that no pattern can name. MEMBERS takes each item of a list of integers, and gives a list too: the number
+# of different items, and then the greatest of them. NUMBER is the group's own number.
+MEMBERS, NUMBER = "\0members", "\0number"
+MOST_MEMBERS = 250
+_TAGS = arrays.TAGS | {TIME: tags_of.FLOAT, DATE: tags_of.FLOAT}
+_KEPT_AS = {MEMBERS: "collect", NUMBER: "count"}
 
 
 class Place(NamedTuple):
@@ -55,16 +61,16 @@ class Layout:
         self._values: dict[object, tuple[int, Place]] = {}  # the first aggregate that reads it, and its place
         self.requests = []
         for index, aggregate in enumerate(self.grouping.aggregates):
-            word = NO_VALUE
-            if aggregate.value:
-                function, value = aggregate.function, aggregate.value
+            function, word = _KEPT_AS.get(aggregate.function, aggregate.function), NO_VALUE
+            if values := _values_of(aggregate):
                 is_only_counted = not FUNCTIONS[function].needs
                 keeps_times = is_only_counted or gives_an_item(function) or function == "collect"
-                is_raw = (is_only_counted and is_vertex(pattern, value)) or (keeps_times and is_time(pattern, value))
-                lengths = tuple(one.groupings[number].aggregates[index].value for one in pattern.expansions)
+                is_raw = is_only_counted and is_vertex(pattern, values[0])
+                is_raw |= keeps_times and is_time(pattern, values[0])
+                lengths = tuple(_values_of(one.groupings[number].aggregates[index]) for one in pattern.expansions)
                 _, place = self._values.setdefault((lengths, is_raw), (index, Place(end, True, is_raw)))
-                word, end = KEY + place.word, max(end, place.end)
-            self.requests.append(Request(aggregate.function, word, aggregate.is_distinct, aggregate.fraction))
+                word, end = KEY + place.word, max(end, place.word + 2 * len(values))
+            self.requests.append(Request(function, word, aggregate.is_distinct, aggregate.fraction, len(values) or 1))
         self.width = end
 
     def tag_words(self) -> list[int]:
@@ -72,7 +78,7 @@ class Layout:
         return [place.word + 1 for place in self.keys.values() if place.has_tag]
 
     def encode(self, rows: Rows, numbering: Numbering, words: Longs) -> None:
-        """Fills a row of `words` for each word of a delta."""
+        """Fills a row of `words`, which are zero, for each word of a delta."""
         for value, place in self._sources(rows.pattern):
             found = Values.of(rows.raw(value)) if place.is_raw else rows.values(value)
             if LIST in found.parts:
@@ -87,14 +93,18 @@ class Layout:
         grouping = expansion.groupings[self.number]
         yield from ((grouping.keys[key], place) for key, place in self.keys.items())
         for index, place in self._values.values():
-            value = grouping.aggregates[index].value
-            assert value
-            yield value, place
+            for number, value in enumerate(_values_of(grouping.aggregates[index])):
+                yield value, place._replace(word=place.word + 2 * number)
+
+
+def _values_of(aggregate: Aggregate) -> tuple[Expression, ...]:
+    if aggregate.value is None:
+        return ()
+    return operands_of(aggregate.value) if aggregate.function == MEMBERS else (aggregate.value,)
 
 
 def _put(values: Values, place: Place, numbering: Numbering, words: Longs) -> None:
     """Whole numbers become integers, whatever their type: an attribute's may turn into floats."""
-    words[place.word : place.end] = 0
     for kind, part in values.parts.items():
         if part.null_count == len(part):
             continue
@@ -125,6 +135,3 @@ def decode(words: Longs, tags: Longs, kind: pa.DataType, texts: Dictionary) -> p
         return pa.nulls(len(words), kind)
     found = Values(len(words), parts)
     return found.texts() if kind == pa.string() else found.array(arrays.FLOAT if kind == pa.float64() else None)
-
-
-_TAGS = arrays.TAGS | {TIME: tags_of.FLOAT, DATE: tags_of.FLOAT}

@@ -23,6 +23,8 @@ from mnemonic_store._patterns.ast import (
     VertexField,
 )
 
+from . import encoding
+
 _NONE = np.zeros(0, np.int64)
 
 
@@ -50,8 +52,10 @@ class NoRows(Rows):
         if is_vertex(pattern, value) or is_time(pattern, value):
             return pa.int64()
         match value:
-            case EdgeField(_, "id") | Aggregate("count"):
+            case EdgeField(_, "id") | Aggregate("count") | Aggregate(encoding.NUMBER):
                 return pa.int64()
+            case Aggregate(encoding.MEMBERS):
+                return pa.list_(pa.int64())
             case EdgeField(_, "label"):
                 return pa.string()
             case EdgeField(_, name):

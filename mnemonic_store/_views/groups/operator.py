@@ -1,13 +1,13 @@
 """Turns rows that come and go into groups that change. `DISTINCT` is a grouping with keys alone."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_engine.aggregates.groups import CAUSE, EVENT, GROUP, IS_LIVE, KEY, MATCHES, STANDINGS, VALUES
+from mnemonic_engine.aggregates.groups import CAUSE, EVENT, GROUP, IS_LIVE, KEY, MATCHES, STANDINGS, UNTIL, VALUES
 from mnemonic_engine.expressions.values import INTEGER
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base import arrays
@@ -16,13 +16,12 @@ from mnemonic_store._execution.rows import Flags, Rows, SignedRows, Transitions,
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import GroupField, Leaf, Pattern, walk
 
-from .encoding import Layout, decode
+from .encoding import MEMBERS, MOST_MEMBERS, NUMBER, Layout, decode
 from .fields import NoRows
 from .sortable import without
 from .spool import Spool
 from .state import GroupState, in_use
 
-ITEMS_AT_ONCE = 1 << 19  # of lists, unless one alone is longer
 _ITEM_BYTES = 48  # on its way to the output
 Changed = tuple[Longs, Transitions]  # with the number of each one's group
 
@@ -46,12 +45,15 @@ class GroupOperator(GroupState):
             for index, aggregate in enumerate(grouping.aggregates)
             if aggregate.function == "collect"
         }
+        # Evidence may ask how a group stood at any event of the batch, if later stages keep it waiting.
+        has_members = any(aggregate.function == MEMBERS for aggregate in grouping.aggregates)
+        self._keeps_batch = has_members and bool(pattern.subqueries or pattern.groupings[1:])
         self._types: dict[GroupField, pa.DataType] = {}
         self._typed_for: object = None
 
     def add(self, signed: SignedRows) -> None:
         """In any order. They take effect with `drain`."""
-        deltas = np.empty((KEY + self.layout.width, len(signed.events)), np.int64)
+        deltas = np.zeros((KEY + self.layout.width, len(signed.events)), np.int64)
         deltas[EVENT], deltas[CAUSE], deltas[MATCHES] = signed.events, signed.causes, signed.counts
         self.layout.encode(signed.rows, self.intern, deltas[KEY:])
         self._spool.add(deltas)
@@ -63,20 +65,25 @@ class GroupOperator(GroupState):
         self.layout.encode_keys(keys, self.intern, deltas[KEY:])
         self._spool.add(deltas)
 
-    def drain(self, *, ends_event: bool = True) -> Iterator[Changed]:
-        """Each group that an event has touched, in the order of the events. More may come for one that is not ended."""
+    def drain(self) -> Iterator[Changed]:
+        """Each group that an event has touched, in the order of the events."""
         for deltas in self._spool.drain():
             self.graph.workers.checkpoint()
             yield from self._changes(self.groups.apply(deltas))
-        if ends_event:
-            yield from self._changes(self.groups.end_event())
+            if self._lists or self._keeps_batch:
+                self._extend_trail(deltas)
+        yield from self._changes(self.groups.end_event())
+        if not self._keeps_batch:
+            self.groups.trail = []
 
     def apply(self, *, ends_event: bool = True) -> None:
-        """Drains it, for a caller that wants no changes."""
-        for _ in self.drain(ends_event=ends_event):
+        """Drains it, for a caller that wants no changes. More rows may come for an event that is not ended."""
+        pieces = chain.from_iterable(map(self.groups.apply, self._spool.drain()))
+        for _ in chain(pieces, self.groups.end_event() if ends_event else ()):
             pass
 
     def end_batch(self) -> None:
+        self.groups.trail = []
         self.groups.free_empty()
         self.collect_texts()
 
@@ -87,7 +94,7 @@ class GroupOperator(GroupState):
 
     def find(self, keys: Sequence[pa.Array]) -> Longs:
         """The groups that have these keys, which are in raw form and lack the carried ones. -1 where there is none."""
-        words = np.empty((self.layout.key_width, len(keys[0])), np.int64)
+        words = np.zeros((self.layout.key_width, len(keys[0])), np.int64)
         self.layout.encode_keys(keys, lambda texts: self.texts.find(arrays.to_texts(texts)), words)
         return self.groups.find(words.T.copy())
 
@@ -96,6 +103,11 @@ class GroupOperator(GroupState):
             standings = self.groups.standings(groups)
             for part in self._parts(standings, is_new=True):
                 yield groups[part][standings[IS_LIVE, part] > 0]
+
+    def members(self, groups: Longs, until: Longs, sizes: Longs) -> tuple[Longs, Longs]:
+        """For a last aggregate of MEMBERS: how many each group had before an event, and so many of the greatest."""
+        counts, (words, _) = self.groups.items(len(self.layout.requests) - 1, groups, until, sizes)
+        return counts, words
 
     def key_words(self, key: int) -> Longs:
         """By group, the number of the vertex that is this key. It is zero if there is no such group."""
@@ -112,6 +124,14 @@ class GroupOperator(GroupState):
             self._types[field] = NoRows(self.pattern, catalog).raw_type(field)
         return self._types[field]
 
+    def _extend_trail(self, deltas: Longs) -> None:
+        """A list is written out as it was before the event under way by undoing that event's deltas."""
+        since = 0 if self._keeps_batch else deltas[EVENT, -1]
+        needed = deltas[:, np.searchsorted(deltas[EVENT], since) :]
+        kept = self.graph.overflow.zeros(needed.shape, np.int64)
+        kept[:] = needed
+        self.groups.trail = [*(earlier for earlier in self.groups.trail if earlier[EVENT, -1] >= since), kept]
+
     def _changes(self, pieces: Iterable[Longs]) -> Iterator[Changed]:
         for readings in pieces:
             after, before = np.split(readings[STANDINGS:], 2)
@@ -125,9 +145,9 @@ class GroupOperator(GroupState):
         """Cuts them, so that the lists that are likely to be asked for fit in memory."""
         cuts: list[int] = []
         if self._lists:
-            counts = standings[VALUES + self.layout.carried_width :: 2]
+            counts, most = standings[VALUES + self.layout.carried_width :: 2], self.graph.budget.snapshot // _ITEM_BYTES
             items = sum(counts[index] * (is_new | is_read) for index, is_read in self._lists.items())
-            cuts = (np.flatnonzero(np.diff(np.cumsum(items, dtype=float) // ITEMS_AT_ONCE)) + 1).tolist()
+            cuts = (np.flatnonzero(np.diff(np.cumsum(items, dtype=float) // most)) + 1).tolist()
         return (slice(start, end) for start, end in pairwise([0, *cuts, standings.shape[1]]))
 
 
@@ -143,9 +163,15 @@ class GroupRows(Rows):
         assert isinstance(leaf, GroupField)
         operator, layout = self._operator, self._operator.layout
         if (index := leaf.number - len(layout.keys)) >= 0:
-            if layout.grouping.aggregates[index].function == "collect":
-                return self._lists(index, operator.type_of(leaf))
+            function = layout.grouping.aggregates[index].function
             words, tags = self._standings[VALUES + layout.carried_width + 2 * index :][:2]
+            if function == NUMBER:
+                return pa.array(self._groups)
+            if function == MEMBERS:
+                starts, (items, _) = self._items(index, np.minimum(words, MOST_MEMBERS))
+                return pa.ListArray.from_arrays(starts + np.arange(len(starts)), np.insert(items, starts[:-1], words))
+            if function == "collect":
+                return self._lists(index, words, operator.type_of(leaf))
             return decode(words, tags, operator.type_of(leaf), operator.texts)
         place = layout.keys[leaf.number]
         if place.word < layout.key_width:
@@ -156,17 +182,20 @@ class GroupRows(Rows):
         tags = own[1] if place.has_tag else np.full(self.count, INTEGER)
         return without(decode(own[0], tags, operator.type_of(leaf), operator.texts), is_missing)
 
-    def _lists(self, index: int, kind: pa.DataType) -> pa.Array:
-        operator = self._operator
-        count = self._standings[VALUES + operator.layout.carried_width + 2 * index].sum(dtype=float)
-        if (size := count * _ITEM_BYTES) > (budget := operator.graph.budget).result:
-            raise LimitError(
-                f"{budget.exceeded(f'the {count:,.0f} items of a `collect`', size - budget.result, share=0.25)}; "
-                "or collect fewer, as with DISTINCT"
-            )
-        starts, (words, tags) = operator.groups.items(index, self._groups, self._standings)
-        if is_time(self.pattern, operator.layout.grouping.aggregates[index].value):
-            items = self.catalog.time_values(words)
-        else:
-            items = decode(words, tags, kind.value_type, operator.texts)
-        return pa.ListArray.from_arrays(starts.astype(np.int32), items)
+    def _lists(self, index: int, sizes: Longs, kind: pa.DataType) -> pa.Array:
+        starts, (words, tags) = self._items(index, sizes)
+        if is_time(self.pattern, self._operator.layout.grouping.aggregates[index].value):
+            return pa.ListArray.from_arrays(starts, self.catalog.time_values(words))
+        return pa.ListArray.from_arrays(starts, decode(words, tags, kind.value_type, self._operator.texts))
+
+    def _items(self, index: int, sizes: Longs) -> tuple[Longs, Longs]:
+        """Where each list starts, and the words and the tags of all."""
+        count, budget = sizes.sum(dtype=float), self._operator.graph.budget
+        if (missing := count * _ITEM_BYTES - budget.result) > 0:
+            error = budget.exceeded(f"the {count:,.0f} items of a collect()", missing, share=0.25)
+            raise LimitError(f"{error}. Or collect fewer, as with DISTINCT")
+        wanted = sizes > 0
+        _, items = self._operator.groups.items(
+            index, self._groups[wanted], self._standings[UNTIL, wanted], sizes[wanted]
+        )
+        return np.append(0, np.cumsum(sizes)), items

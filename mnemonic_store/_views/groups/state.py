@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from mnemonic_engine.aggregates import multisets
 from mnemonic_engine.aggregates.functions import ORDER, relink
-from mnemonic_engine.aggregates.groups import VALUES, Groups, hash_texts
+from mnemonic_engine.aggregates.groups import VALUES, Groups
 from mnemonic_engine.expressions import values
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.hash_table import IN_USE, HashTable
@@ -16,9 +16,9 @@ from mnemonic_store._base import arrays
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.delta_table import DeltaTable
 from mnemonic_store._storage.kv.blobs import Blob
-from mnemonic_store._storage.paged_table import PagedTable, name_column, names_from
+from mnemonic_store._storage.paged.dictionary import StoredDictionary
 
-from .encoding import Layout
+from .encoding import MEMBERS, Layout
 
 FEWEST_TEXTS_TO_COLLECT = 1 << 14
 _ROWS_AT_ONCE = 1 << 16
@@ -27,11 +27,13 @@ _MIX = 0x2545F4914F6CDD1D
 
 class GroupState:
     def __init__(self, graph: Graph, layout: Layout, saved: dict[str, Any], *, only_grows: bool) -> None:
-        self._layout, self._text_pages = layout, PagedTable(graph.blobs, saved.get("texts", []))
-        self.texts = names_from(self._text_pages.read())
-        self._texts_after_collection = len(self.texts)
+        self._layout, self.texts = layout, StoredDictionary(graph.blobs, graph.overflow, saved.get("texts", {}))
+        self._overflow, self._texts_after_collection = graph.overflow, len(self.texts)
         widths = layout.key_width, layout.carried_width
         self.groups = groups = Groups(widths, layout.requests, self.texts, graph.overflow.zeros, only_grows)
+        pairs = zip(layout.grouping.aggregates, groups.aggregates, strict=True)
+        # The tables whose values are the numbers of an earlier grouping's groups.
+        self._of_groups = [kept.tally.values for own, kept in pairs if own.function == MEMBERS and layout.number]
         stored = saved.get("tables", [{}] * len(groups.tables))
         self._delta_tables = [DeltaTable(graph.blobs, table) for table in stored]
         if saved:
@@ -45,26 +47,22 @@ class GroupState:
 
     @property
     def nbytes(self) -> int:
-        """Beside the arrays that the store's Overflow counts."""
         return self.texts.nbytes
 
     def intern(self, texts: pa.Array) -> Longs:
-        known, numbers = len(self.texts), arrays.intern(self.texts, texts)
-        if len(self.texts) > known:
-            self._text_pages.touch(numbers)
-        return numbers
+        return arrays.intern(self.texts, texts)
 
     def save(self) -> dict[str, Any]:
         groups = self.groups
         widths = [groups.table.width, *[multisets.PLAIN_WORDS] * groups.tally_count]
         return {
-            "tables": [kept.save(*own) for kept, *own in zip(self._delta_tables, groups.tables, widths, strict=True)],
+            "tables": list(map(DeltaTable.save, self._delta_tables, groups.tables, widths)),
             "limbs": [[tally.sums.first, tally.sums.first + tally.sums.size] for tally in groups.tallies],
-            "texts": self._text_pages.save(self.texts.count, lambda numbers: name_column(self.texts, numbers)),
+            "texts": self.texts.save(),
         }
 
     def blobs(self) -> list[Blob]:
-        return self._text_pages.blobs() + [blob for delta_table in self._delta_tables for blob in delta_table.blobs()]
+        return self.texts.blobs() + [blob for delta_table in self._delta_tables for blob in delta_table.blobs()]
 
     def digest(self) -> list[int]:
         """The same for any two states that have the same groups, however they number them and their texts."""
@@ -73,9 +71,11 @@ class GroupState:
             total = 0
             for numbers in in_use(table):
                 words, tags = self._contents(table, numbers)
+                if table in self._of_groups:
+                    words[self._layout.key_width] = 0
                 for tag in tags:
                     is_text = words[tag] == values.TEXT
-                    words[tag - 1, is_text] = self._digests_of_texts(words[tag - 1, is_text])
+                    words[tag - 1, is_text] = self.texts.hashes(words[tag - 1, is_text])
                 total += int(_digests_of_columns(words).sum())
             totals.append(total % 2**64)
         return totals
@@ -83,13 +83,12 @@ class GroupState:
     def collect_texts(self) -> None:
         """Forgets the texts that no group has, once there may be many."""
         if len(self.texts) > 2 * self._texts_after_collection + FEWEST_TEXTS_TO_COLLECT:
-            is_needed = np.zeros(self.texts.count, bool)
+            is_needed = self._overflow.zeros((self.texts.count,), bool)
             for table in self.groups.tables:
                 for numbers in in_use(table):
                     words, tags = self._contents(table, numbers)
                     for tag in tags:
                         is_needed[words[tag - 1, words[tag] == values.TEXT]] = True
-            self._text_pages.touch(np.flatnonzero(~is_needed))
             self.texts.keep(is_needed)
             self._texts_after_collection = len(self.texts)
 
@@ -103,11 +102,6 @@ class GroupState:
         own = table.rows[numbers, : multisets.PLAIN_WORDS].T
         words = np.vstack([groups.table.rows[own[multisets.GROUP], :key_width].T, own[multisets.WORD :]])
         return words, [*(tag for tag in tags if tag < key_width), key_width + 1]
-
-    def _digests_of_texts(self, numbers: Longs) -> Longs:
-        digests = np.empty(len(numbers), np.int64)
-        hash_texts(*self.texts.texts(numbers), len(digests), digests)
-        return digests
 
 
 def in_use(table: HashTable) -> Iterator[Longs]:

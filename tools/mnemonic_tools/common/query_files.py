@@ -67,17 +67,18 @@ class Queries:
         self.patterns = [(file.pattern, options["semantics"]) for file in self.files]
 
     def specs(self) -> dict[str, "QuerySpec"]:
-        return specs_of(self.files, self.options["semantics"], self.options["unique"], self.functions)
+        given = {name: self.options.get(name) for name in ("unique", "lateness")}
+        return specs_of(self.files, self.options["semantics"], self.functions, **given)
 
 
 def specs_of(
-    files: Sequence[QueryFile], semantics: str | None, unique: bool, functions: Sequence[Any]
+    files: Sequence[QueryFile], semantics: str | None, functions: Sequence[Any], **options: object
 ) -> dict[str, "QuerySpec"]:
     """Refuses options that do not go with a pattern, without a store."""
     specs = {}
     for file in files:
         with blaming(file.path):
-            specs[file.name] = spec_of(file.pattern, file.text, semantics, unique, functions)
+            specs[file.name] = spec_of(file.pattern, file.text, semantics, functions, **options)
     return specs
 
 

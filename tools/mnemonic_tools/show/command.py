@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mnemonic_store as ms
-from mnemonic_tools.common.options import QUERIES, RESULTS, Overwrite, Params, Plugins, SemanticsIfAny, Unique
+from mnemonic_tools.common.options import QUERIES, RESULTS, Overwrite, Params, Plugins, SemanticsIfAny, Unique, option
 from mnemonic_tools.common.terminal import counted, say
 
 _LISTED, _DRAWN = 20, 200  # matches of a query
@@ -39,6 +39,7 @@ def show(
     ] = None,
     semantics: SemanticsIfAny = None,
     unique: Unique = False,
+    lateness: Annotated[str | None, option(QUERIES, "DURATION", "As for `run`.")] = None,
     param: Params = None,
     plugins: Plugins = None,
     vertex: Annotated[
@@ -87,9 +88,9 @@ def show(
             functions = read_plugins(plugins)
             control = Control.of(stack.enter_context(ms.open(place, readonly=True, functions=functions)))
             evidence = Evidence(stack.enter_context(control.reading()))
-            specs = control.standing_specs() | specs_of(files, semantics, unique, functions)
+            specs = control.standing_specs() | specs_of(files, semantics, functions, unique=unique, lateness=lateness)
         else:  # nothing is searched for, so the functions that a pattern's comments name are not needed
-            evidence, specs = None, {file.name: spec_of(file.pattern, "", semantics, False, []) for file in files}
+            evidence, specs = None, {file.name: spec_of(file.pattern, "", semantics, []) for file in files}
         specs = {name: with_all_keys(spec) for name, spec in specs.items()} if is_store else specs
         gatherer = Gatherer(specs, evidence, names or [], vertex, limit or most, sample, is_for_page=html is not None)
         picture = gatherer.from_store({f.name: f.path for f in files}) if is_store else gatherer.from_results(source)
