@@ -54,8 +54,18 @@ class StoredDictionary(Dictionary):
         with self._entering:
             numbers = super().find(texts)
             if self._waiting and not numbers.all():
-                self._enter_those_with(hashes_of(texts)[numbers == NONE])
-                numbers = super().find(texts)
+                hashes, waiting = hashes_of(texts), {page // table.VOLUME_PAGES for page in self._waiting}
+                for volume in (None, *filter(waiting.__contains__, self.index.volumes())):
+                    pages = (
+                        self.index.unindexed
+                        if volume is None
+                        else self.index.pages_with(hashes[numbers == NONE], volume)
+                    )
+                    if self._enter(pages) and (numbers := super().find(texts)).all():
+                        break
+                # As much work goes into ending these lookups as goes into them.
+                more, self.index.reads = divmod(self.index.reads, _READS_FOR_A_PAGE)
+                self._enter(list(islice(reversed(self._waiting), more)))
             return numbers
 
     def add(self, texts: Texts) -> Longs:
@@ -91,17 +101,13 @@ class StoredDictionary(Dictionary):
         saved = self.pages.save(lambda numbers: {NAME: self.column.get(numbers), **other_columns(numbers)})
         return saved | self.index.save(hashes_in)
 
-    def _enter_those_with(self, hashes: Longs) -> None:
-        volumes = sorted({page // table.VOLUME_PAGES for page in self._waiting})
-        self._enter([*self.index.unindexed, *set(self.index.pages_with(hashes, volumes))])
-        # As much work goes into ending these lookups as goes into them.
-        more, self.index.reads = divmod(self.index.reads, _READS_FOR_A_PAGE)
-        self._enter(list(islice(self._waiting, more)))
-
-    def _enter(self, pages: Iterable[int]) -> None:
-        for page in sorted(self._waiting.keys() & pages, reverse=True):
+    def _enter(self, pages: Iterable[int]) -> bool:
+        """Returns whether any of them was waiting."""
+        entered = sorted(self._waiting.keys() & pages, reverse=True)
+        for page in entered:
             self.enter(self.pages.numbers_in(page))
             del self._waiting[page]
+        return bool(entered)
 
 
 def from_format_1(blobs: Blobs, pages: list[list[int]]) -> dict[str, Any]:

@@ -32,17 +32,20 @@ class NameIndex:
     def blobs(self) -> list[Blob]:
         return list(self._lists.values())
 
-    def pages_with(self, hashes: Longs, volumes: list[int]) -> Iterator[int]:
-        """The indexed pages of these volumes that may have names with these hashes."""
+    def volumes(self) -> list[int]:
+        """Those that have got names most recently come first."""
+        return list(reversed(self._lists))
+
+    def pages_with(self, hashes: Longs, volume: int) -> Iterator[int]:
+        """The volume's indexed pages that may have names with these hashes."""
         keys = np.unique(_keys(hashes))
-        buckets = np.unique(keys << _PAGE_BITS >> 32).tolist()
-        for volume in filter(self._lists.__contains__, volumes):
-            self.reads += len(buckets)
-            for bucket in buckets:
-                entries = self._entries(self._lists[volume], bucket, bucket + 1)
-                held = entries >> _PAGE_BITS
-                found = entries[keys[np.searchsorted(keys, held).clip(max=len(keys) - 1)] == held]
-                yield from (volume * table.VOLUME_PAGES + (found & (1 << _PAGE_BITS) - 1)).tolist()
+        buckets = np.unique(keys << _PAGE_BITS >> 32)
+        step = _BUCKETS_AT_ONCE if len(buckets) > _BUCKETS // 4 else 1
+        for first in np.unique(buckets // step * step).tolist():
+            entries = self._entries(self._lists[volume], first, first + step)
+            held, self.reads = entries >> _PAGE_BITS, self.reads + 1 + step // 4
+            found = entries[keys[np.searchsorted(keys, held).clip(max=len(keys) - 1)] == held]
+            yield from (volume * table.VOLUME_PAGES + np.unique(found & (1 << _PAGE_BITS) - 1)).tolist()
 
     def clear(self, pages: int) -> None:
         for blob in self._lists.values():
@@ -53,7 +56,7 @@ class NameIndex:
         """`hashes_in` gives those of a page's names."""
         if len(self.unindexed) > MOST_UNINDEXED:
             for volume in sorted({page // table.VOLUME_PAGES for page in self.unindexed}):
-                first, old = volume * table.VOLUME_PAGES, self._lists.get(volume)
+                first, old = volume * table.VOLUME_PAGES, self._lists.pop(volume, None)
                 places = [place for place in range(table.VOLUME_PAGES) if first + place in self.unindexed]
                 new = np.concatenate([_keys(hashes_in(first + place)) << _PAGE_BITS | place for place in places])
                 new.sort()
