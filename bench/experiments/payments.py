@@ -23,6 +23,7 @@ _PARTS = 10
 
 
 def run(lab: Lab) -> None:
+    lab.compile_kernels()
     rows, folder = lab.rows(ROWS), lab.empty_folder()
     budget = _FIXED_BYTES + (BUDGET - _FIXED_BYTES) * rows // ROWS
     whole = lab.measure(

@@ -141,6 +141,44 @@ class Control:
         with self.session.writing() as writer:
             writer.manifest.note_broken_rules(faults)
 
+    def update_vertices(
+        self,
+        table: Any,
+        options: "Options",
+        *,
+        only_adds: bool = False,
+        at_once: bool = False,
+        count: bool = False,
+        limit: int | None = None,
+    ) -> Generator["Snapshot"]:
+        """If it `only_adds`, empty cells are ignored, and only a change to a vertex with live edges is an event."""
+        from mnemonic_store._inputs import as_vertices
+        from mnemonic_store._write.collector import EmitPolicy
+
+        with self.session.viewing() as manifest:
+            vertices = as_vertices(table, options, manifest.vertex_types)
+
+        def change(writer: "Writer") -> Generator["Snapshot"]:
+            if (update := writer.check_update(vertices, only_adds=only_adds)).may_be_event:
+                self.functions.require_all(writer)
+            return writer.update(update, EmitPolicy(at_once=at_once, limit=0 if count else limit))
+
+        return self._streaming(change)
+
+    def delete_edges_at(self, names: list[str], *, at_once: bool = False) -> Generator["Snapshot"]:
+        """The first half of an erasure."""
+        from mnemonic_store._graph.incident_edges import edges_at
+        from mnemonic_store._write.collector import EmitPolicy
+        from mnemonic_store._write.erasure import numbers_of
+
+        def delete(writer: "Writer") -> Generator["Snapshot"]:
+            self.session.blobs.database.require_room(self.session.path)  # for the second half
+            self.functions.require_all(writer).maintenance.before_batch()
+            ids = edges_at(writer.graph, numbers_of(writer.graph, names)).ids
+            return writer.delete_ids(ids, EmitPolicy(at_once=at_once))
+
+        return self._streaming(delete)
+
     def advise_on_labels(self) -> None:
         """For a run that has no input, at whose end this would be done."""
         with self.session.writing() as writer:

@@ -201,6 +201,54 @@ class Store:
         times: dict[str, Any] = {"date_order": date_order, "time_unit": time_unit, "timezone": timezone}
         self._control.add_vertices(table, Options.checked(types=types, decimal=decimal, encoding=encoding, **times))
 
+    def update_vertices(
+        self,
+        table: Any,
+        *,
+        types: "Types | None" = None,
+        date_order: str | None = None,
+        time_unit: str | None = None,
+        timezone: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> "Snapshot":
+        """Like `add_vertices`, also for vertices with live edges. Returns how the standing queries' rows change.
+
+        The table's columns replace the label and those attributes, and an empty cell removes the value.
+        """
+        from mnemonic_store._inputs.model.options import Options
+
+        times: dict[str, Any] = {"date_order": date_order, "time_unit": time_unit, "timezone": timezone}
+        options = Options.checked(types=types, decimal=decimal, encoding=encoding, **times)
+        (snapshot,) = self._control.update_vertices(table, options, at_once=True)
+        return snapshot
+
+    def vertices(self) -> "pa.Table":
+        """The vertices that are declared or have a live edge: `name`, `label` and the attributes."""
+        from mnemonic_store._execution.live_vertices import list_vertices
+        from mnemonic_store._views.live_reads import whole
+
+        with self._session.reading() as graph:
+            return whole(graph, list_vertices(graph), "open the store with a larger memory=")
+
+    def erase(self, names: Any) -> "Snapshot":
+        """Deletes these vertices' edges, and then all that the store knows of them. It rewrites the whole file.
+
+        A warning tells where a name is still spelled, as in a query or in another edge's attribute.
+        """
+        from mnemonic_store._base.warn import warn
+        from mnemonic_store._write.erasure import forget, places_that_spell
+
+        erased = arguments.vertex_names(names)
+        (snapshot,) = self._control.delete_edges_at(erased, at_once=True)
+        with self._session.writing() as writer:
+            forget(writer.graph, writer.maintenance, self._session.transaction.changes, erased)
+        self.compact()
+        with self._session.reading() as graph:
+            if places := "; ".join(places_that_spell(graph, self._session.transaction.changes, erased)):
+                warn(f"an erased name is still spelled in: {places}. Change or delete those, and erase it again")
+        return snapshot
+
     def edges(
         self,
         vertex: str | int | None = None,

@@ -1,7 +1,7 @@
 """Checks the arguments of the public calls, before anything is changed."""
 
 import os
-from collections.abc import Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -82,6 +82,14 @@ def vertex_name(value: object) -> str:
     if not isinstance(value, str | Integral) or isinstance(value, bool):
         raise UsageError(f"vertex is {value!r}: give a vertex's name, as a text or an integer")
     return _encoded(str(value), "vertex").decode()
+
+
+def vertex_names(value: object) -> list[str]:
+    """One, or any number of them."""
+    items = value.to_pylist() if hasattr(value, "to_pylist") else value
+    return list(
+        map(vertex_name, items if isinstance(items, Iterable) and not isinstance(items, str | bytes) else [items])
+    )
 
 
 def directory(value: object, what: str) -> Path:

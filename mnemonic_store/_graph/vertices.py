@@ -24,6 +24,7 @@ from mnemonic_store._storage.paged.dictionary import StoredDictionary
 from mnemonic_store._storage.paged.table import Page
 
 Compute = Callable[[Longs], pa.Array]  # gives a value for each of these vertices
+_DECLARED, _HAS_FIXED_LABEL = 1, 2
 _MOST_DERIVED = 1024
 _MOST_STALE = 1 << 10  # lists of vertices; a derived column that nobody has read for so long is dropped
 
@@ -51,7 +52,7 @@ class Vertices:
         return self._words("label", np.int64)
 
     @cached_property
-    def _declared(self) -> Words:
+    def _flags(self) -> Words:
         return self._words("declared", np.uint8)
 
     @property
@@ -67,7 +68,7 @@ class Vertices:
         def other_columns(numbers: Longs) -> Page:
             attributes = {ATTRIBUTE + name: self.attribute(numbers, name) for name in self._manifest.vertex_types}
             given = {name: array for name, array in attributes.items() if array.null_count < len(array)}
-            return {"label": self.labels[numbers], "declared": self._declared[numbers].astype(np.int64), **given}
+            return {"label": self.labels[numbers], "declared": self._flags[numbers].astype(np.int64), **given}
 
         return self.names.save(other_columns)
 
@@ -79,7 +80,6 @@ class Vertices:
             self._make_room()
             self._is_fresh[new] = True
             self._note_changed(new)
-            self._manifest.count_vertices(len(self.names))
         return numbers
 
     def find(self, names: pa.Array) -> Longs:
@@ -96,13 +96,32 @@ class Vertices:
         self.labels[numbers] = labels
         self._touch(numbers)
 
-    def declare(self, numbers: Longs, attributes: dict[str, pa.Array]) -> None:
-        """Keeps the vertices for good, and sets those of their attributes that are not missing here."""
-        self._declared[numbers] = True
-        for name, array in attributes.items():
-            if column := self.attribute_values(name):
-                column.put(numbers[arrays.presence(array) > 0], array.drop_null())
+    def set_attribute(self, numbers: Longs, name: str, array: pa.Array) -> None:
+        """Of declared vertices, each of which comes once."""
+        if column := self.attribute_values(name):
+            column.put(numbers, array)
+            self._touch(numbers)
+
+    def declare(self, numbers: Longs) -> None:
+        """Keeps them for good."""
+        self._raise_flag(numbers, _DECLARED)
+
+    def fix_labels(self, numbers: Longs) -> None:
+        """The labels that edges bring for them are ignored."""
+        self._raise_flag(numbers, _HAS_FIXED_LABEL)
+
+    def undeclare(self, numbers: Longs) -> None:
+        """They keep only what edges can bring, and so go with the next collection after their last edge."""
+        for name in self._manifest.vertex_types:
+            self.set_attribute(numbers, name, pa.nulls(len(numbers)))
+        self._flags[numbers] = 0
         self._touch(numbers)
+
+    def are_declared(self, numbers: Longs) -> NDArray[np.bool_]:
+        return self._flags[numbers] & _DECLARED > 0
+
+    def have_fixed_labels(self, numbers: Longs) -> NDArray[np.bool_]:
+        return self._flags[numbers] & _HAS_FIXED_LABEL > 0
 
     def widen(self, name: str) -> None:
         """Turns an attribute's integers into floats."""
@@ -113,7 +132,7 @@ class Vertices:
     def keep(self, is_needed: NDArray[np.bool_]) -> None:
         """Forgets the vertices that are neither needed nor declared. Their numbers are given out again."""
         for numbers in self.numbers():
-            is_needed[numbers] |= self._declared[numbers] > 0
+            is_needed[numbers] |= self.are_declared(numbers)
             forgotten = numbers[~is_needed[numbers]]
             self.labels[forgotten[self.labels[forgotten] != NONE]] = NONE
         self.names.keep(is_needed)
@@ -171,11 +190,18 @@ class Vertices:
             return np.zeros(len(numbers), bool)
         return self._is_fresh[numbers].view(bool)
 
+    def _raise_flag(self, numbers: Longs, flag: int) -> None:
+        lacking = numbers[self._flags[numbers] & flag == 0]
+        self._flags[lacking] |= flag
+        self._touch(lacking)
+
     def _touch(self, numbers: Longs) -> None:
-        self.names.pages.touch(numbers)
-        self._note_changed(numbers)
+        if len(numbers):
+            self.names.pages.touch(numbers)
+            self._note_changed(numbers)
 
     def _note_changed(self, numbers: Longs) -> None:
+        self._manifest.count_vertices(len(self.names))  # which also makes a commit due
         for key, (_, stale) in list(self._derived.items()):
             stale.append(numbers)
             if len(stale) > _MOST_STALE or sum(map(len, stale)) > _MOST_STALE**2:

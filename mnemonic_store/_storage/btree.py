@@ -72,6 +72,9 @@ class BTree:
             for _ in range(self._root.height):
                 yield from (level := [Blob(*child) for blob in level for child in self._page(blob).values])
 
+    def pages(self) -> Iterator[_Page]:
+        return map(self._page, self.blobs())
+
     def _rewrite(self, blob: Blob | None, height: int, changes: dict[str, Any]) -> dict[str, Blob]:
         """The pages that take this one's place, by their least keys."""
         page = self._page(blob) if blob else _Page([], [])

@@ -1,5 +1,6 @@
 """Consecutive events, with their ids, clocks and lateness worked out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from mnemonic_engine.native.structs import Longs
 
+from .collector import Step
 from .vertex_labels import Claims
 
 
@@ -34,6 +36,7 @@ class Batch:
     requests: Longs = field(default_factory=_none)  # deletions by ends and label; see `mnemonic_engine.index.deletions`
     ids_to_delete: Longs = field(default_factory=_none)  # by event, if the batch deletes by id
     relabelled: Claims | None = None  # in a batch of one row: the labels that its ends get after the first expiry
+    steps: Iterator[Step] | None = None  # of one event that is of none of those kinds, such as an update
 
     @classmethod
     def at_rest(cls, count: int, clock: int, next_id: int, **fields: Any) -> "Batch":

@@ -23,10 +23,11 @@ from mnemonic_store._storage.manifest import NO_TIME
 from .admission import FIRST_LOOK, GROWTH, Events, admit, describe_jump, learn_schema, without_future
 from .batch import Batch, Pause
 from .collector import EmitPolicy
+from .declarations import declare
 from .known_rows import answer
 from .schema_changes import SchemaRules
 from .validate import Fault, validate
-from .vertex_labels import claims_of, declare, describe_conflict, grant
+from .vertex_labels import claims_of, describe_conflict, grant
 
 _KINDS = np.array([-1, deletions.ONE_WAY, deletions.EITHER_WAY, deletions.WHOLE_VERTEX])  # by Op
 
@@ -54,7 +55,9 @@ class Batcher:
                 yield Pause.STRIDE_END
             yield Batch.at_rest(1, chunk.advance_to, manifest.next_id)
         declared = chunk.vertices
-        if declared is not None and (fault := declare(self._graph, self._rules, declared, chunk.on_refused_vertex)):
+        if declared is not None and (
+            fault := declare(self._graph, self._rules, declared, chunk.on_refused_vertex, is_input=True)
+        ):
             raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")
         chunk, rows, fault = validate(manifest, chunk, self._rules, strays=strays)
         if self._skips_future or (chunk.on_refused and manifest.clock != NO_TIME):

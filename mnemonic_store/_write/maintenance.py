@@ -34,7 +34,7 @@ class Maintenance:
         if not manifest.edges.expired and not manifest.edges.deleted:
             self._note_all_needed()
         elif self._count_names() > 3 * manifest.vertices_after_collection // 2 + FEWEST_VERTICES_TO_COLLECT:
-            self._collect_names()
+            self.collect_names()
         if self._has_many_dead_texts():
             self.reset()
         if (period := manifest.settings.reset_every) and manifest.edges.inserted:
@@ -72,7 +72,7 @@ class Maintenance:
             if len(blocks) > 1 or blocks[0].live < blocks[0].rows:
                 self._log.rewrite(blocks)
                 self._log.save(self._graph.workers.map)
-        self._collect_names()
+        self.collect_names()
         commit()
         self._graph.blobs.free_strays(self._graph.all_blobs())
         commit()
@@ -91,7 +91,7 @@ class Maintenance:
     def _note_all_needed(self) -> None:
         self._manifest.note_collection(self._count_names())
 
-    def _collect_names(self) -> None:
+    def collect_names(self, *, is_thorough: bool = False) -> None:
         """Forgets the vertices and labels that no live edge needs. Dead edges have their numbers, but are not read."""
         vertices, labels = self._catalog.vertices, self._catalog.labels
         is_needed, is_used = (self._graph.overflow.zeros((names.count,), bool) for names in (vertices, labels))
@@ -101,7 +101,7 @@ class Maintenance:
             for numbers in view.needed_vertices():
                 is_needed[numbers] = True
         vertices.keep(is_needed)
-        if len(labels) > FEWEST_LABELS_TO_COLLECT:
+        if is_thorough or len(labels) > FEWEST_LABELS_TO_COLLECT:
             for numbers in vertices.numbers():
                 is_used[vertices.labels[numbers]] = True
             labels.keep(is_used)

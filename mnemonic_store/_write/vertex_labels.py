@@ -1,13 +1,8 @@
-"""Gives vertices their labels and attributes. These may change only while a vertex has no live edge: its edges'
-filter masks were computed from them.
-"""
+"""Gives vertices the labels that new edges bring. One that has live edges keeps its own, as does an updated one."""
 
-from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mnemonic_engine.index.deletions import degrees
@@ -19,20 +14,8 @@ from mnemonic_store._base.arrays import Rows, take
 from mnemonic_store._graph.catalog import Catalog
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk
-from mnemonic_store._patterns.ast import VertexField
 
-from .schema_changes import SchemaRules, widened
-from .validate import (
-    Fault,
-    OnRefused,
-    Refusal,
-    drop_refused,
-    refusals_of_length,
-    refusals_of_names,
-    validate_attributes,
-)
-
-_REMEDY = "give a vertex its label and attributes before or with its first edge"
+_REMEDY = "give a vertex its label before or with its first edge, or change it with update_vertices"
 
 
 class Claims(NamedTuple):
@@ -61,7 +44,8 @@ def claims_of(catalog: Catalog, chunk: Chunk, edges: Rows, src: Longs, dst: Long
         return None
     of_src, of_dst = (np.full(len(src), NONE) if labels is None else labels for labels in given)
     of_src = np.where((src == dst) & (of_src == NONE), of_dst, of_src)  # a self-loop may label either of its ends
-    return Claims(np.column_stack([src, dst]), np.column_stack([of_src, of_dst]))
+    both = np.column_stack([src, dst])
+    return Claims(both, np.where(catalog.vertices.have_fixed_labels(both), NONE, np.column_stack([of_src, of_dst])))
 
 
 def grant(graph: Graph, claims: Claims) -> int:
@@ -73,7 +57,7 @@ def grant(graph: Graph, claims: Claims) -> int:
     places = np.flatnonzero(np.isin(ends, ends[differs], kind="table"))
     changing, firsts = np.unique(ends[places], return_index=True)
     firsts = places[firsts]
-    is_free = differs[firsts] & ~_has_edges(graph, changing)
+    is_free = differs[firsts] & ~has_edges(graph, changing)
     labels = np.where(is_free, given[firsts], vertices.labels[changing])
     clashes = places[(given[places] != NONE) & (given[places] != labels[np.searchsorted(changing, ends[places])])]
     granted = int(clashes[0]) // 2 if len(clashes) else len(claims.ends)
@@ -91,55 +75,14 @@ def describe_conflict(graph: Graph, claims: Claims, horizon: int) -> str | None:
     for name, new in zip(names, news, strict=True):
         if new is not None and firsts.setdefault(name, new) != new:
             return f"the vertex {name!r} is labelled both {firsts[name]!r} and {new!r}: give it one label"
-    for name, old, new, is_busy in zip(names, olds, news, _has_edges(graph, ends, horizon), strict=True):
+    for name, old, new, is_busy in zip(names, olds, news, has_edges(graph, ends, horizon), strict=True):
         if is_busy and new not in (None, old):
             has = "no label" if old is None else f"the label {old!r}"
             return f"the vertex {name!r} has live edges and {has}, so it cannot be labelled {new!r}: {_REMEDY}"
     return None
 
 
-def declare(graph: Graph, rules: SchemaRules, table: pa.Table, on_refused: OnRefused = None) -> Fault | None:
-    """Declares vertices from a table of `name`, perhaps `label`, and attributes; with a fault, those before it."""
-    manifest, catalog, vertices = graph.manifest, graph.catalog, graph.catalog.vertices
-    columns = {name: table[name].combine_chunks() for name in table.column_names}
-    names, labels = columns.pop("name"), columns.pop("label", pa.nulls(len(table)))
-    attributes, refusals = validate_attributes(manifest, VertexField, columns, rules)
-    rules.require_usable_vertices(attributes)
-    refusals += [*refusals_of_names(manifest, "the name", names), *refusals_of_length("the label", labels)]
-    names = names.cast(pa.string())
-    refusals += _refusals_of_changes(graph, names, {"label": labels.cast(pa.string()), **attributes})
-    kept, fault = drop_refused(len(table), refusals, on_refused)
-    if fault:
-        fault = fault._replace(cause=f"{names[fault.row].as_py()[:60]!r}: {fault.cause}")
-
-    rows = arrays.compact(kept)
-    numbers, codes = vertices.intern(take(names, rows)), arrays.intern(catalog.labels, take(labels, rows))
-    attributes = {name: take(array, rows) for name, array in attributes.items()}
-    integers = [name for name, kind in manifest.vertex_types.items() if kind == arrays.INTEGER]
-    manifest.note_vertex_types(widened(manifest.vertex_types, attributes))
-    for name in integers:
-        if manifest.vertex_types[name] == arrays.FLOAT:
-            vertices.widen(name)
-    vertices.set_labels(numbers[codes != NONE], codes[codes != NONE])
-    vertices.declare(numbers, attributes)
-    return fault
-
-
-def _refusals_of_changes(graph: Graph, names: pa.Array, fields: Mapping[str, pa.Array]) -> Iterator[Refusal]:
-    numbers = graph.catalog.vertices.find(names)
-    for name, given in fields.items():
-        is_known = name == "label" or name in graph.manifest.vertex_types
-        held = graph.catalog.vertex_values(numbers, name) if is_known else pa.nulls(len(given))
-        kind = arrays.common_type(arrays.type_name(held), arrays.type_name(given))
-        if kind and arrays.type_name(given) != arrays.UNKNOWN:
-            is_same = pc.equal(arrays.as_type(given, kind), arrays.as_type(held, kind)).fill_null(False)
-            changes = (arrays.presence(given) > 0) & ~np.asarray(is_same)
-            changes[changes] = _has_edges(graph, numbers[changes])
-            what = name if name == "label" else f"attribute {name!r}"
-            yield Refusal(changes, f"the vertex has live edges, so its {what} cannot change: {_REMEDY}")
-
-
-def _has_edges(graph: Graph, vertices: Longs, horizon: int | None = None) -> NDArray[np.bool_]:
+def has_edges(graph: Graph, vertices: Longs, horizon: int | None = None) -> NDArray[np.bool_]:
     has = graph.catalog.vertices.may_have_edges(vertices)
     if has.any():
         with graph.workers.cursor() as cursor:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, nullcontext
+from functools import partial
 from typing import IO, cast
 
 import numpy as np
@@ -33,11 +34,12 @@ from .apply import apply_batch
 from .batch import Batch, Pause
 from .batcher import Batcher
 from .collector import Collector, EmitPolicy
+from .declarations import Update, declare, error_of
 from .losses import Losses
 from .maintenance import Maintenance
 from .order_check import OrderCheck
 from .schema_changes import SchemaRules
-from .vertex_labels import declare
+from .updates import apply_update
 
 COMMIT_SECONDS = 2.0
 _QUIET_SECONDS = 0.4
@@ -84,8 +86,22 @@ class Writer:
 
     def declare(self, vertices: pa.Table) -> None:
         if fault := declare(self.graph, self._rules, vertices):
-            raise InputError(f"the vertices, row {fault.row} (counting from 0), {fault.cause}")
+            raise error_of(fault)
         self.maintenance.follow_widening()
+
+    def check_update(self, vertices: pa.Table, *, only_adds: bool) -> Update:
+        return Update(self.graph, self._rules, vertices, only_adds=only_adds)
+
+    def update(self, update: Update, policy: EmitPolicy) -> Generator[Snapshot]:
+        update.note_types()
+        self.maintenance.follow_widening()
+        if update.may_be_event:
+            self.maintenance.before_batch()
+        if (ids := update.find_edges()) is None:
+            update.write()
+            return self._run([], policy)
+        steps = apply_update(self.graph, self.views, ids, partial(self.views.amend, ids, update.write))
+        return self._run([Batch.at_rest(1, self.manifest.clock, self.manifest.next_id, steps=steps)], policy)
 
     def advance(self, clock: int, *, is_date: bool) -> Generator[Snapshot]:
         if cause := describe_jump(self.manifest, clock):
@@ -93,10 +109,10 @@ class Writer:
         self.manifest.note_time(is_date=is_date, is_lacking=self.manifest.lacks_times)
         return self._run([Batch.at_rest(1, max(clock, self.manifest.clock), self.manifest.next_id)], AT_ONCE)
 
-    def delete_ids(self, ids: Longs) -> Generator[Snapshot]:
+    def delete_ids(self, ids: Longs, policy: EmitPolicy = AT_ONCE) -> Generator[Snapshot]:
         now, size = (self.manifest.clock, self.manifest.next_id), self.graph.budget.batch_size
         parts = np.split(ids, range(size, len(ids), size)) if len(ids) else []
-        return self._run((Batch.at_rest(len(part), *now, ids_to_delete=part) for part in parts), AT_ONCE)
+        return self._run((Batch.at_rest(len(part), *now, ids_to_delete=part) for part in parts), policy)
 
     def take(
         self, source: Source, policy: EmitPolicy, positions: Mapping[str, int] | None = None
@@ -182,7 +198,7 @@ class Writer:
     def _apply_and_search(self, batch: Batch, collector: Collector) -> Iterator[Snapshot]:
         self.has_undelivered = True
         self.maintenance.before_batch()
-        yield from collector.collect(apply_batch(self.graph, self.views, batch))
+        yield from collector.collect(batch.steps or apply_batch(self.graph, self.views, batch))
         self.maintenance.after_batch(is_pause=False)
         if len(batch.inserted):
             self.advisor.warn_of_attributes()

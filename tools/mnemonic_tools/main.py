@@ -22,6 +22,7 @@ from .common.signals import Interrupted, interrupt, on_stop_signals
 from .common.terminal import say, warn
 from .compact import compact
 from .demo import demo
+from .erase import erase
 from .explain import explain
 from .export import export
 from .generate.command import app as generate
@@ -72,6 +73,7 @@ for verb in (
     check,
     compact,
     reset,
+    erase,
     backup,
 ):
     app.command()(with_local_paths(verb))

@@ -1,9 +1,11 @@
 """Tables of vertices: a name, perhaps a label, and attributes."""
 
+import mmap
 import os
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from io import BytesIO
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,7 +70,7 @@ def as_vertices(table: Any, options: Options | None = None, stored_types: Mappin
     if (rows := rows_of(table)) is None:
         raise UsageError(f"vertices cannot be of type {type(table).__name__}: give a table with a column called name")
     try:
-        return _typed(rows, options)
+        return _joined(list(_typed(rows, options))).combine_chunks()
     except Unreadable as error:
         place = place_in("the vertices", error.fault.line)
         raise InputError(error.fault._replace(line=0).describe(place, "row", _ONLY_FOR_EDGES)) from None
@@ -78,7 +80,10 @@ def vertices_in(stream: Stream, name: str, options: Options | None = None) -> pa
     """Of the options for the edges, those that say how values are written hold for their vertices too."""
     options = replace(options or Options(), format=None, column_names=(), column_map={}, on_error="stop", mapping=None)
     try:
-        return _typed(_without_totals(list(_file_rows(stream, options)), name), options)
+        parts = partial(_file_rows, _mapped(filter(None, expanded(stream))), options)
+        has_totals = any(_has_word_for_total(rows).any() for rows in parts())
+        tables = _typed(_without_totals(list(parts()), name) if has_totals else parts(), options)
+        return _joined(_spooled(tables))
     except Unreadable as error:
         raise InputError(error.fault.describe(name, "line", _ONLY_FOR_EDGES)) from None
 
@@ -87,13 +92,31 @@ def _node(node: Any, data: dict[Any, Any]) -> dict[Any, Any]:
     return {"name": node} | {"input_name" if name == "name" else name: value for name, value in data.items()}
 
 
-def _file_rows(stream: Stream, options: Options) -> Iterator[Rows]:
-    # Declared vertices all stay in memory, so their file may as well.
-    data = b"".join(filter(None, expanded(stream)))
-    if format := columnar_format(data, None):
-        yield from (rows for rows, _ in read_columnar(BytesIO(data), format, 0, ()))
+def _mapped(pieces: Iterable[bytes | pa.Buffer]) -> pa.Buffer:
+    """In a temporary file, since the vertices may be more than the memory holds."""
+    with tempfile.TemporaryFile() as file:
+        file.writelines(pieces)
+        file.flush()
+        return pa.py_buffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if file.tell() else b"")
+
+
+def _spooled(tables: Iterable[pa.Table]) -> list[pa.Table]:
+    def serialized(table: pa.Table) -> pa.Buffer:
+        with pa.ipc.new_stream(sink := pa.BufferOutputStream(), table.schema) as writer:
+            writer.write_table(table)
+        return sink.getvalue()
+
+    file, spooled = pa.BufferReader(_mapped(map(serialized, tables))), []
+    while file.tell() < file.size():
+        spooled.append(pa.ipc.open_stream(file).read_all())
+    return spooled
+
+
+def _file_rows(data: pa.Buffer, options: Options) -> Iterator[Rows]:
+    if format := columnar_format(data[:8].to_pybytes(), None):
+        yield from (rows for rows, _ in read_columnar(pa.BufferReader(data), format, 0, ()))
         return
-    pieces = (data[at : at + PIECE_BYTES] for at in range(0, len(data), PIECE_BYTES))
+    pieces = (data[at : at + PIECE_BYTES].to_pybytes() for at in range(0, len(data), PIECE_BYTES))
     blocks = read_blocks(normalised(pieces, options.encoding), _Vertices(options))
     for _, text, faults, reader, _ in filter(None, blocks):
         yield Rows({}, line_range(0, 0), 0, faults)
@@ -144,21 +167,24 @@ def _is_sum(cells: pa.Array) -> bool:
     return any(values[-1] and np.isclose(values[:-1].sum(), values[-1], rtol=1e-3) for values in readings)
 
 
-def _typed(parts: Iterable[Rows], options: Options) -> pa.Table:
-    tables: list[pa.Table] = []
-    attributes = Attributes(options, Numbers(options.decimal))
+def _typed(parts: Iterable[Rows], options: Options) -> Iterator[pa.Table]:
+    attributes, is_first = Attributes(options, Numbers(options.decimal)), True
     for rows in parts:
         if len(rows):
             found = find_columns(list(rows.columns), _SYNONYMS, {})
             if "name" not in found:
                 raise Unreadable(f"no column is called name; there are {show_all(list(rows.columns))}: rename one")
-            if not (kind := options.types.get(found["name"])) and not tables:
+            if not (kind := options.types.get(found["name"])) and is_first:
                 refuse_names_saved_as_floats(rows, found["name"])
             columns = {"name": read_names(rows, found["name"], kind)}
             columns |= {"label": read_labels(rows, found["label"])} if "label" in found else {}
             others = name_attributes([name for name in rows.columns if name not in found.values()], list(_SYNONYMS))
-            tables.append(pa.table(columns | attributes.read_all(rows, others)))
+            yield pa.table(columns | attributes.read_all(rows, others))
+            is_first = False
         if rows.faults:
             line, cause, where, remedies = min(rows.faults, key=lambda fault: fault.line)
             raise Unreadable(cause, line, where, remedies)
-    return joined(tables, ["name"]).combine_chunks() if tables else pa.table({"name": pa.array([], pa.string())})
+
+
+def _joined(tables: list[pa.Table]) -> pa.Table:
+    return joined(tables, ["name"]) if tables else pa.table({"name": pa.array([], pa.string())})

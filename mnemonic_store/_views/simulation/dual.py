@@ -14,7 +14,7 @@ import pyarrow as pa
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import Texts
 from mnemonic_engine.primitives.growing import numbers_below, pieces, places_where
-from mnemonic_engine.search.state import ADDED, DELETED, EXPIRED
+from mnemonic_engine.search.state import DELETED
 from mnemonic_engine.search.workers import Quota
 from mnemonic_engine.simulation.dual import Arcs, Relation
 from mnemonic_store._base import arrays
@@ -25,7 +25,7 @@ from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
-from ..view import EVENT, REASONS, ResultPart, Searchers, View
+from ..view import EVENT, ResultPart, Searchers, View
 from .edges import IndexedEdges, ScannedEdges
 from .plan import EdgeFilters, refuse_the_meaningless, variable_names
 from .rows import MASK, NO_ENTRIES, KeptRows, vertices_of, without
@@ -42,6 +42,7 @@ class DualSimulation(View):
         # Since the end of the last stride: whether any edge that matters has come or gone, and whether one was deleted.
         state = definition.state if definition else {}
         self._is_pending, self._has_deletions = state.get("is_pending", False), state.get("has_deletions", False)
+        self._has_update = False  # which ends its stride, and so is never saved
 
     @cached_property
     def queries(self) -> list[QueryPlan]:
@@ -68,10 +69,11 @@ class DualSimulation(View):
 
     def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
         if any(seeds.counts[seeds.builder.bits[key]] for key in self._query.filters):
-            self._is_pending, self._has_deletions = True, self._has_deletions or seeds.change_kind == DELETED
+            self._is_pending, self._has_update = True, self._has_update or seeds.is_update
+            self._has_deletions |= seeds.change_kind == DELETED and not seeds.is_update
             if self._relation:
                 self._make_room(self._relation)
-                change = 1 if seeds.change_kind == ADDED else -1
+                change = 1 if seeds.are_coming else -1
                 self._relation.count_edges(seeds.records, seeds.members, seeds.builder.bits, self._half_edges, change)
                 self._note(self._relation, seeds, change)
         return iter(())
@@ -79,12 +81,13 @@ class DualSimulation(View):
     def end_stride(self, quota: Quota) -> Iterator[ResultPart]:
         if self._is_pending:
             yield ResultPart(None, 0, None)  # what is kept changes, and needs a commit, even if no row is reported
-            reason, event = REASONS[DELETED if self._has_deletions else EXPIRED], self.graph.manifest.events - 1
+            reason = "deleted" if self._has_deletions else "changed" if self._has_update else "expired"
+            event = self.graph.manifest.events - 1
             for old, new in self._catch_up():
                 yield from self._parts(None, without(new, old), quota, event)
                 if self.definition and self.definition.report == "all":
                     yield from self._parts(reason, without(old, new), quota, event)
-            self._is_pending = self._has_deletions = False
+            self._is_pending = self._has_deletions = self._has_update = False
 
     def needed_vertices(self) -> Iterator[Longs]:
         if self._is_pending:  # or else they all have live edges

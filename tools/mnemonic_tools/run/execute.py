@@ -64,7 +64,10 @@ class Run:
             with closing(sink), keeper.keeping(control, delivery.unwritten) if keeper else nullcontext():
                 self._change_queries(store, delivery)
                 if vertices is not None:  # after the queries, so that a table whose types they refuse is not kept
-                    control.add_vertices(vertices, options)
+                    listing: Values = {"count": self.count, "limit": self.limit}
+                    with closing(control.update_vertices(vertices, options, only_adds=True, **listing)) as snapshots:
+                        for snapshot in snapshots:
+                            delivery.deliver(snapshot)
                 cut_short = self._stream(store, source, delivery) if source else None
                 if self.queries.files and not source:
                     control.advise_on_labels()
