@@ -1,6 +1,7 @@
 """Payments without hubs, so that no list is asked for twice: nearly all on disk, against all in memory."""
 
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,7 @@ def run(lab: Lab) -> None:
         for name, memory_window in MEMORY_WINDOWS.items()
     )
     lab.same_changes("on disk against in memory", on_disk, in_memory)
+    lab.figure("share of the edges on disk", on_disk["share on disk"])
     for name in PATTERNS:
         lab.figure(f"{name}: processor time on disk over in memory", on_disk[name] / in_memory[name], at_most=3)
 
@@ -34,6 +36,7 @@ def stream(memory_window: int | None, rows: int, seed: int, folder: Path) -> Out
     rng, timed, outcome = np.random.default_rng(seed), max(rows // 250, 20), Outcome(seconds=0)
     src, dst = rng.integers(rows // 5, size=(2, rows + len(PATTERNS) * (timed + 10)))
     payments = pa.table({"src": src, "dst": dst, "time": np.arange(len(src)) * 5000 / rows})
+    warnings.simplefilter("ignore", ms.StoreWarning)  # of the edges that a new query does not search
     with ms.open(folder, window=WINDOW, memory_window=memory_window, batch_size=max(rows // CALLS, 100)) as store:
         store.ingest(payments[:rows])
         for number, (name, pattern) in enumerate(PATTERNS.items()):
@@ -45,4 +48,5 @@ def stream(memory_window: int | None, rows: int, seed: int, folder: Path) -> Out
             outcome.details[name] = time.process_time() - start
             outcome.seconds += outcome[name]
             store.unwatch(name)
+        outcome.details["share on disk"] = store.info()["edges"]["disk"] / store.info()["edges"]["live"]
     return outcome

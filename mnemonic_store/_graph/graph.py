@@ -37,7 +37,7 @@ class Graph:
         self.workers = Workers(self.budget.threads, self.budget.search_cache, self.budget.search_buffer)
         self.statistics: Counter[str] = Counter(seeds=0, frontier_visited=0, slots_peak_live=0)
         self.catalog = Catalog(blobs, overflow, manifest)
-        self.tombstones = Tombstones(blobs, manifest.parts.get("tombstones", []))
+        self.tombstones = Tombstones(blobs, manifest.parts.get("tombstones", []), overflow.zeros)
         self.log = Log(
             blobs, manifest.parts.get("log", []), self.tombstones, manifest.edge_types, self.budget.log_cache
         )

@@ -5,7 +5,9 @@ tier. Each run and the memory tier cover all the filters of the record builder.
 """
 
 from collections.abc import Collection, Iterator
+from contextlib import nullcontext
 from functools import cached_property
+from mmap import PAGESIZE
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,7 @@ from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
-from mnemonic_engine.search.seed_lists import with_seed_lists
+from mnemonic_engine.search import seed_lists
 from mnemonic_engine.search.state import Job
 from mnemonic_engine.search.workers import Workers
 from mnemonic_store._storage.blocks import Edges
@@ -106,7 +108,14 @@ class Index:
 
     def for_job(self, tiers: Tiers, job: Job) -> Tiers:
         """The same edges. If the job has many seeds, the lists at their ends have been read already."""
-        return with_seed_lists(tiers, job, self._workers, int(_EXCERPTS_SHARE * self._budget.search_cache))
+        if len(job.members) < seed_lists.FEWEST_VERTICES:
+            return tiers
+        largest = max((stored.frames.size for run in self.runs for stored in run.stored), default=0)
+        is_dense = len(job.members) * PAGESIZE >= largest
+        with self._blobs.database.reading_most_pages() if is_dense else nullcontext():
+            return seed_lists.with_seed_lists(
+                tiers, job, self._workers, int(_EXCERPTS_SHARE * self._budget.search_cache)
+            )
 
     def delete(self, requests: Longs, timeline: Timeline, deletions: TombstoneView, end_id: int) -> tuple[Longs, Longs]:
         """Sets the tombstones of the edges that the requests mean, and returns each one's event and id."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mnemonic_engine.index.tiers import TombstoneView
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import grown
+from mnemonic_engine.primitives.growing import Allocator, grown
 
 from .kv.blobs import Blob, Blobs
 
@@ -17,8 +17,8 @@ _PAGE_BYTES = PAGE_IDS // 8
 
 
 class Tombstones:
-    def __init__(self, blobs: Blobs, saved: list[list[int]]) -> None:
-        self._blobs, self._changed = blobs, set[int]()
+    def __init__(self, blobs: Blobs, saved: list[list[int]], allocate: Allocator) -> None:
+        self._blobs, self._allocate, self._changed = blobs, allocate, set[int]()
         self._pages = {page: Blob(*blob) for page, *blob in saved}
         self._first_page, self._bits = min(self._pages, default=0), np.zeros(0, np.uint8)
         if self._pages:
@@ -47,9 +47,8 @@ class Tombstones:
         if not len(self._bits):
             self._first_page = first_page
         elif first_page < self._first_page:
-            self._bits = np.concatenate([np.zeros((self._first_page - first_page) * _PAGE_BYTES, np.uint8), self._bits])
-            self._first_page = first_page
-        self._bits = grown(self._bits, (-(-end_id // PAGE_IDS) - self._first_page) * _PAGE_BYTES)
+            self._start_at(first_page)
+        self._bits = grown(self._bits, (-(-end_id // PAGE_IDS) - self._first_page) * _PAGE_BYTES, self._allocate)
 
     def add(self, ids: Longs) -> None:
         bits = ids - self._first_page * PAGE_IDS
@@ -65,9 +64,8 @@ class Tombstones:
 
     def forget_before(self, first_id: int) -> None:
         """For ids that no block or run mentions any more."""
-        dropped = first_id // PAGE_IDS - self._first_page
-        if dropped > 0 and len(self._bits):
-            self._first_page, self._bits = first_id // PAGE_IDS, self._bits[dropped * _PAGE_BYTES :].copy()
+        if first_id // PAGE_IDS > self._first_page and len(self._bits):
+            self._start_at(first_id // PAGE_IDS)
             self._changed = {page for page in self._changed if page >= self._first_page}
             for page in [page for page in self._pages if page < self._first_page]:
                 self._blobs.free(self._pages.pop(page))
@@ -80,6 +78,12 @@ class Tombstones:
             deletions.batch_places = np.argsort(batch_deletions)
             deletions.batch_ids, deletions.batch_count = batch_deletions[deletions.batch_places], len(batch_deletions)
         return deletions
+
+    def _start_at(self, page: int) -> None:
+        dropped = (page - self._first_page) * _PAGE_BYTES
+        kept, added = self._bits[max(dropped, 0) :], max(-dropped, 0)
+        self._first_page, self._bits = page, self._allocate((added + len(kept),), np.uint8)
+        self._bits[added:] = kept
 
     def _page(self, page: int) -> NDArray[np.uint8]:
         return self._bits[(page - self._first_page) * _PAGE_BYTES :][:_PAGE_BYTES]

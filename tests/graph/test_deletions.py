@@ -10,6 +10,7 @@ import mnemonic_store as ms
 from mnemonic_engine.index import memory_tier
 from mnemonic_store._api.control import Control
 from mnemonic_store._storage.column_tables import Packed
+from mnemonic_store._storage.tombstones import PAGE_IDS, Tombstones
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
 TIERS = {"disk": {"memory_window": 0}, "chains": {}, "sections": {}}
@@ -82,3 +83,13 @@ def test_deletions_by_id_decode_no_block_that_no_query_needs(tmp_path, monkeypat
         monkeypatch.setattr(Packed, "whole", None)
         store.delete(ids=rng.permutation(np.arange(1, count))[: count // 10])
         assert store.info()["edges"]["deleted"] == 1 + count // 10
+
+
+def test_tombstones_keep_their_bits_as_their_range_moves():
+    tombstones, ids = Tombstones(None, [], np.zeros), np.array([3, 2, 0]) * PAGE_IDS + 5
+    for edge in ids:
+        tombstones.cover(edge, 4 * PAGE_IDS)
+        tombstones.add(edge[None])
+    assert tombstones.has(ids).all() and not tombstones.has(ids + 1).any()
+    tombstones.forget_before(2 * PAGE_IDS + 9)
+    assert tombstones.has(ids).tolist() == [True, True, False]

@@ -17,7 +17,7 @@ import shutil
 import threading
 import time
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -30,7 +30,7 @@ from mnemonic_store._base.units import format_size
 from . import directory
 from .errors import explained, require_sound_meta_pages
 from .locks import FileLock
-from .value_addresses import Place, find_places
+from .value_addresses import Place, find_places, map_address
 
 CHECKSUM_BYTES = 4
 _LARGEST_MAP = 1 << 43  # its size is fixed, since resizing under readers crashes them
@@ -268,6 +268,18 @@ class Database:
             end = address + size
         _madvise(start, end - start, mmap.MADV_WILLNEED)
         return len(places)
+
+    @contextlib.contextmanager
+    def reading_most_pages(self) -> Iterator[None]:
+        """Meanwhile the kernel reads around each page that is missing. For sparse lookups that would be waste."""
+        with self._reading, explained(self.path, "read"):
+            start = map_address(self._environment.lmdb, self._view)
+        size = 0 if start is None else self._environment.lmdb.info()["map_size"]
+        _madvise(start or 0, size, mmap.MADV_NORMAL)
+        try:
+            yield
+        finally:
+            _madvise(start or 0, size, mmap.MADV_RANDOM)
 
     def verified(self, number: int, value: memoryview) -> memoryview:
         if not _is_intact(number, value):
