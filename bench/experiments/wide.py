@@ -66,4 +66,6 @@ def take(file: Path, folder: Path, budget: int) -> Outcome:
     with ms.open(folder, window="1d", memory=budget) as store:
         store.watch("edge", "MATCH (a)-->(b)", count=True)
         added = store.ingest(ms.read(file))["edge"].added_count
-    return Outcome(seconds=time.process_time() - start, added={"edge": added})
+        seconds = time.process_time() - start
+        store.compact()
+    return Outcome(seconds=seconds, added={"edge": added})

@@ -204,6 +204,24 @@ class Control:
         self.session.require_writable()
         return self._streaming(lambda writer: self.functions.require_all(writer).take(source, policy), reads=True)
 
+    def rewind(self, time: int, count: bool, limit: int | None, *, only_once: bool) -> Generator["Snapshot"]:
+        """`only_once` is for a run with input: repeated after a kill, it would delete the edges taken since."""
+        from mnemonic_store._base.warn import warn
+        from mnemonic_store._write.collector import EmitPolicy
+
+        def work(writer: "Writer") -> Generator["Snapshot"]:
+            manifest = writer.manifest
+            if only_once and time == manifest.rewound_to:
+                warn("the store was rewound to this time already. To do it again, give --rewind without input")
+            elif manifest.clock <= time:
+                warn(f"the clock is not past {manifest.shown(time)}, so there is nothing to rewind")
+            else:
+                yield from self.functions.require_all(writer).rewind(time, EmitPolicy(limit=0 if count else limit))
+            manifest.note_rewinding(time if only_once else manifest.rewound_to)
+
+        yield from self._streaming(work)
+        self.session.reload()
+
     def spec(self, pattern: str, semantics: str | None = None, params: Params = None, **options: Any) -> "QuerySpec":
         """For a one-off query."""
         from mnemonic_store._patterns import parse

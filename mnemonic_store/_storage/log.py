@@ -24,6 +24,7 @@ _BLOCKS_IN_BACKGROUND = 2
 _BLOCKS_READ_AHEAD = 8
 _TIME_BINS = 256
 _LEAST_GROWN_BYTES = 2 << 20
+_USUAL_ROW_BYTES = 200  # a longer row counts as several, where rows are read some at a time
 
 
 class Log:
@@ -144,6 +145,10 @@ class Log:
             if block.table:
                 self._blobs.free(block.table.blob)
 
+    def fill(self, block: Block) -> float:
+        """The share of a full block that its live edges make, by their number or by their size."""
+        return block.live * max(1 / BLOCK_ROWS, block.raw_bytes / block.rows / (3 * self._grown_bytes))
+
     def during(self, start: int, end: int, ids: tuple[int, int] = (0, LATEST)) -> list[Block]:
         """The blocks that may have edges of these times and ids."""
         min_times, max_times, first_ids, last_ids = self._bounds
@@ -197,7 +202,7 @@ class Log:
         group, count = [], 0
         for block, rows in parts:
             group.append((block, rows))
-            count += count_rows(rows)
+            count += count_rows(rows) * max(1, block.raw_bytes // (block.rows * _USUAL_ROW_BYTES))
             if count >= size:
                 yield Edges(self.cache, group)
                 group, count = [], 0

@@ -163,6 +163,7 @@ class Manifest:
     clock: int = NO_TIME
     horizon: int = NO_TIME  # edges that are older have expired
     earlier_horizon: int = NO_TIME  # the highest that it has had under a shorter window
+    rewound_to: int | None = None  # by the last run that did so before it took input
     memory_from: int = 0  # edges with lower ids have been spilled
     last_reset: int | None = None
     times_are_dates: bool | None = None
@@ -212,6 +213,17 @@ class Manifest:
         self._edit(settings=settings)
         if has_no_dead_edges:
             self._edit(horizon=NO_TIME, earlier_horizon=max(self.earlier_horizon, self.horizon))
+
+    def set_clock_back(self, clock: int) -> None:
+        self._edit(clock=clock, open_run=None, last_reset=self.last_reset and min(self.last_reset, clock))
+
+    def lower_horizon(self) -> None:
+        """To that of a clock which was set back, once the expired edges are gone. None is missing after that clock."""
+        earlier, window = min(max(self.earlier_horizon, self.horizon), self.clock), self.settings.window
+        self._edit(horizon=NO_TIME if window is None else self.clock - window, earlier_horizon=earlier)
+
+    def note_rewinding(self, time: int | None) -> None:
+        self._edit(rewound_to=time)
 
     def skip_to(self, event: int, clock: int, edge_types: Iterable[tuple[str, str]], **schema: bool | None) -> None:
         """Makes an empty store go on as one that has taken so many edges, and has lost them all."""

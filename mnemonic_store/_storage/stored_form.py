@@ -38,7 +38,7 @@ _KEYS = {
     Manifest: "broken_rules committed_at "
     "events next_id clock horizon memory_from last_reset times_are_dates times_are_whole lacks_times "
     "names_are_integers vertices vertices_after_collection slots_allocated slots_recycled edge_types vertex_types "
-    "earlier_horizon positions source_offsets sink_offsets parts",
+    "earlier_horizon rewound_to positions source_offsets sink_offsets parts",
 }
 
 

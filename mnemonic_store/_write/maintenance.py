@@ -7,7 +7,6 @@ from mnemonic_engine.index.merge_policy import SMALL
 from mnemonic_store._base.arrays import TEXT
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.blocks import Block
-from mnemonic_store._storage.log import BLOCK_ROWS
 from mnemonic_store._storage.runs import Run
 from mnemonic_store._views.registry import ViewRegistry
 
@@ -68,7 +67,7 @@ class Maintenance:
 
     def purge_log(self, commit: Callable[[], None]) -> None:
         """The part of `purge` that filters no edge, and so needs none of the user's functions."""
-        for blocks in _groups(list(self._log.blocks), lambda block: block.live / BLOCK_ROWS):
+        for blocks in _groups(list(self._log.blocks), self._log.fill):
             if len(blocks) > 1 or blocks[0].live < blocks[0].rows:
                 self._log.rewrite(blocks)
                 self._log.save(self._graph.workers.map)

@@ -18,7 +18,7 @@ from mnemonic_store._execution.name_hints import has_only_one_way_flows
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk, Source
-from mnemonic_store._inputs.sources.files import FileSource
+from mnemonic_store._inputs.sources.part_source import PartSource
 from mnemonic_store._inputs.sources.prefetch import read_ahead
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.sinks import TextSink
@@ -39,9 +39,10 @@ from .losses import Losses
 from .maintenance import Maintenance
 from .order_check import OrderCheck
 from .schema_changes import SchemaRules
-from .updates import apply_update
+from .updates import apply_rewind, apply_update
 
 COMMIT_SECONDS = 2.0
+FEED_SECONDS = 0.15  # between commits, while changes from live input wait for the feed's consumers
 _QUIET_SECONDS = 0.4
 AT_ONCE = EmitPolicy(at_once=True)
 
@@ -53,8 +54,10 @@ class Writer:
         self.graph, self.manifest, self.views = graph, graph.manifest, ViewRegistry(graph, is_unattended=is_unattended)
         self.maintenance, self.advisor = Maintenance(graph, self.views), Advisor(graph, self.views)
         self._rules = SchemaRules(graph, self.views)
-        self._batcher, self._transaction, self._stop = Batcher(graph, self._rules), transaction, stop
+        self._batcher = Batcher(graph, self._rules, skips_future=is_unattended)
+        self._transaction, self._stop = transaction, stop
         self.has_undelivered = False  # changes, or a batch that is not finished
+        self._input: PartSource | None = None  # the last one, if it came from `read`
         transaction.savers += [self.views.save, graph.save]
 
     def watch(
@@ -109,6 +112,21 @@ class Writer:
         self.manifest.note_time(is_date=is_date, is_lacking=self.manifest.lacks_times)
         return self._run([Batch.at_rest(1, max(clock, self.manifest.clock), self.manifest.next_id)], AT_ONCE)
 
+    def rewind(self, clock: int, policy: EmitPolicy) -> Generator[Snapshot]:
+        """Leaves the commit to its caller, and the graph must then be loaded anew."""
+        manifest, collector = self.manifest, self._collector(policy)
+        if manifest.horizon_at(manifest.clock) > manifest.horizon:  # a shorter window has yet to take effect
+            yield from self._run([Batch.at_rest(1, manifest.clock, manifest.next_id)], policy)
+        if manifest.settings.window is not None:  # or the lower horizon would bring expired edges back
+            self.maintenance.purge(self._transaction.commit)
+        self.has_undelivered, set_back = True, partial(manifest.set_clock_back, clock)
+        self.maintenance.before_batch()
+        yield from collector.collect(apply_rewind(self.graph, self.views, clock, set_back))
+        yield from self._end_stride(collector)
+        self.maintenance.after_batch(is_pause=True)
+        yield self._deliver(collector)
+        manifest.lower_horizon()
+
     def delete_ids(self, ids: Longs, policy: EmitPolicy = AT_ONCE) -> Generator[Snapshot]:
         now, size = (self.manifest.clock, self.manifest.next_id), self.graph.budget.batch_size
         parts = np.split(ids, range(size, len(ids), size)) if len(ids) else []
@@ -133,9 +151,11 @@ class Writer:
         if is_resumable:
             manifest.note_run(None if source.is_followed else run)
         if manifest.settings.window is not None and manifest.settings.late != "drop" and not source.is_followed:
-            check = OrderCheck(manifest, run, may_commit=not is_atomic, most_bytes=self.graph.budget.look_ahead)
+            most, skips = self.graph.budget.look_ahead, self.views.is_unattended
+            check = OrderCheck(manifest, run, may_commit=not is_atomic, most_bytes=most, skips_future=skips)
             chunks = check.passing(chunks)
-        losses = Losses(manifest, source.tally) if isinstance(source, FileSource) and source.is_live else None
+        self._input = source if isinstance(source, PartSource) else None
+        losses = Losses(manifest, self._input.tally) if self._input and self._input.is_live else None
         joined_rows = self.graph.budget.batch_size if policy.stride or policy.at_once else 0
         with closing(read_ahead(chunks, joined_rows, policy.stride) if is_resumable else chunks) as arriving:
             for chunk in arriving:
@@ -187,6 +207,8 @@ class Writer:
             yield self._deliver(collector)
         if not policy.at_once:
             self._transaction.commit()
+        if is_input and self._input:
+            self._input.warn_of_skipped()
         if is_input:
             self.advisor.warn_of_labels()
         warn_of_losses(before, self.manifest.edges)
@@ -214,7 +236,9 @@ class Writer:
         return collector.take()
 
     def _is_commit_due(self) -> bool:
-        return self._transaction.is_dirty and self._transaction.seconds_open > COMMIT_SECONDS
+        is_awaited = self._input and self._input.is_live and self._transaction.changes.has_unsaved
+        seconds = FEED_SECONDS if is_awaited else COMMIT_SECONDS
+        return self._transaction.is_dirty and self._transaction.seconds_open > seconds
 
     def _collector(self, policy: EmitPolicy) -> Collector:
         return Collector(self.graph, self.views, policy, self._keep_in_feed)

@@ -176,7 +176,7 @@ def test_following_outlasts_its_server_and_its_own_kill(cli, grow):
 
 
 def test_a_signal_ends_a_post_that_stalls(cli, monkeypatch):
-    monkeypatch.setattr(command, "_GRACE_SECONDS", 1)
+    monkeypatch.setattr("mnemonic_tools.common.signals.PATIENCE", 0.2)
     with serving(*[STALL] * 20) as server:
         monkeypatch.setattr(
             Receiver, "parse_request", lambda self, real=Receiver.parse_request: signal_once() or real(self)

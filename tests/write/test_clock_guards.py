@@ -1,5 +1,6 @@
 """A wrong clock cannot blind a store, and a silent source cannot stop its clock."""
 
+import json
 import time
 from contextlib import closing
 
@@ -70,3 +71,18 @@ def test_losses_are_warned_of_while_they_come(store, log, recwarn):
     late, skipped = (str(warning.message) for warning in recwarn[:2])
     assert "2 more edges were late" in late and "to 5000, by " in late and "log, line 3" in late
     assert "line 5" in skipped and "log, line 3" in skipped
+
+
+@pytest.mark.parametrize("is_followed", [False, True])
+def test_an_unattended_run_skips_rows_from_the_future(opened, log, tmp_path, recwarn, is_followed):
+    store = opened(window=100, max_ahead="1h")
+    Control.of(store).session.is_unattended = True
+    path = log(*(at + ahead for at in range(NOW, NOW + 30) for ahead in (7200, 0, 10**9)))
+    if is_followed:
+        follow_until(store, lambda: store.info()["events"], path, rejects=tmp_path / "rejects")
+    else:
+        store.ingest(ms.read(path, rejects=tmp_path / "rejects"))
+    assert (store.info()["clock"], store.info()["edges"]["live"], store.info()["events"]) == (NOW + 29, 30, 30)
+    causes = [json.loads(line)["cause"] for line in (tmp_path / "rejects").read_text().splitlines()]
+    assert len(causes) == 60 and all("--max-ahead" in cause for cause in causes)
+    assert any("skipped 60" in str(warning.message) for warning in recwarn)

@@ -19,7 +19,7 @@ from .concat import joined
 
 RUN_BYTES = 48 << 20
 FRAME_BYTES = 256 << 10
-FRAMES_A_STEP = 64
+FRAMES_A_STEP = 32
 MOST_RUNS = 320  # in one merge
 
 Key = tuple[int, int]  # a time and a place
@@ -88,7 +88,7 @@ def in_order(tables: list[pa.Table]) -> Iterator[pa.Table]:
         tables.clear()
         times, places = table["time"].to_numpy(), table["place"].to_numpy()
         order = np.lexsort((places, times))
-        for start, end in _spans(times[order], places[order], min(BLOCK_LINES, rows_in(table, 3 * BLOCK_BYTES))):
+        for start, end in _spans(times[order], places[order], min(BLOCK_LINES, rows_in(table, 2 * BLOCK_BYTES))):
             yield table.take(order[start:end])
 
 

@@ -40,7 +40,7 @@ class FileSource(PartSource):
         # A directory or a glob that is followed may be empty as yet.
         self._paths = self._list_files(lambda name: not options.follow or not (Path(name).is_dir() or "*" in name))
         self.is_followed, self._has_pipe = options.follow, any(map(is_pipe, self._paths))
-        self.is_live = options.follow or self._has_pipe  # its rows may come as they happen
+        self.is_live = options.follow or self._has_pipe
         self.bytes_total = None if self.is_live else sum(Path(path).stat().st_size for path in self._paths)
 
     def __repr__(self) -> str:

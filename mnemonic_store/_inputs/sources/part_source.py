@@ -27,10 +27,11 @@ class PartSource(ABC):
     """Reads nothing until a store asks."""
 
     all_or_nothing = is_followed = _has_pipe = False
+    is_live = False  # whether its rows may come as they happen
 
     def __init__(self, options: Options) -> None:
         self._options = options
-        self.tally = Tally()
+        self.tally, self._told_skipped = Tally(), 0
 
     @abstractmethod
     def _parts(self, record: Record, options: Options) -> Generator[Part | None]:
@@ -38,7 +39,7 @@ class PartSource(ABC):
 
     def chunks(self, record: Record, stored_types: Mapping[str, str] | None = None) -> Iterator[Chunk]:
         self.tally.read = self.tally.skipped = self.tally.known = self.tally.ignored = self.tally.further = 0
-        self._rejects = Rejects(self._options.rejects, self.tally)
+        self._rejects, self._told_skipped = Rejects(self._options.rejects, self.tally), 0
         options = replace(self._options, stored_types=dict(stored_types or {}))
         with closing(self._parts(record, options)) as all_parts:
             parts = map(self._counted, self._without_faults(all_parts))
@@ -52,11 +53,15 @@ class PartSource(ABC):
                 if chunk is not None or is_pause or time.monotonic() - last >= _HEARTBEAT:
                     yield self._without_input(is_pause) if chunk is None else chunk
                     last, has_given = time.monotonic(), chunk is not None
-        if skipped := self.tally.skipped:
-            message = f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}"
-            warn(message)
+        self.warn_of_skipped()
         if self.tally.ignored and not (self.tally.read or self.tally.known):
             warn_that_all_were_ignored(self.tally.ignored)
+
+    def warn_of_skipped(self) -> None:
+        """The store may yet skip rows when the reader has ended, and a reader that is stopped never ends."""
+        if (skipped := self.tally.skipped) > self._told_skipped:
+            self._told_skipped = skipped
+            warn(f"skipped {skipped:,} bad row{'s' * (skipped != 1)}; the first: {self._rejects.first_skipped}")
 
     def _without_input(self, is_pause: bool) -> Chunk:
         return replace(empty_chunk(), is_pause=is_pause)

@@ -1,12 +1,11 @@
 """`changes`: its flags, and the loop that reads, delivers and then moves the consumer on."""
 
 import os
-import signal
 import stat
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, suppress
 from typing import Annotated
 
 from typer import Option
@@ -14,11 +13,10 @@ from typer import Option
 import mnemonic_store as ms
 from mnemonic_store._api.control import ConsumerOffset, Control, FeedReader
 from mnemonic_tools.common.options import StorePath
-from mnemonic_tools.common.signals import GentleStop, Interrupted, interrupt, on_stop_signals
+from mnemonic_tools.common.signals import GentleStop, Interrupted, interrupt
 
 BATCH_CHANGES, BATCH_BYTES = 1000, 1_000_000
 _POLL_SECONDS = 0.05
-_GRACE_SECONDS = 2  # for the batch that is on its way when a signal comes
 
 
 def changes(
@@ -45,7 +43,8 @@ def changes(
             )
         if offset:
             offset.write(reader.last)
-        with _stopping() as stop:
+        # A signal lets the batch under way finish, so that it does not come again; unless that takes long.
+        with (stop := GentleStop(lambda: None)).handling(), suppress(Interrupted):
             for batch, last in _batches(reader, follow, stop):
                 deliver(batch)
                 if offset:
@@ -73,20 +72,3 @@ def _batches(reader: FeedReader, follow: bool, stop: GentleStop) -> Iterator[tup
 def _print(batch: bytes) -> None:
     sys.stdout.buffer.write(batch)
     sys.stdout.buffer.flush()
-
-
-@contextmanager
-def _stopping() -> Iterator[GentleStop]:
-    """A signal lets the batch under way finish, so that it does not come again; unless that takes long."""
-
-    def set_alarm() -> None:
-        signal.alarm(_GRACE_SECONDS)
-
-    stop = GentleStop(set_alarm)
-    before = signal.signal(signal.SIGALRM, lambda *_: interrupt(stop.number or signal.SIGALRM))
-    try:
-        with on_stop_signals(stop), suppress(Interrupted):
-            yield stop
-    finally:
-        signal.alarm(0)
-        signal.signal(signal.SIGALRM, before)

@@ -7,6 +7,7 @@ from typer import Argument
 from mnemonic_store import UsageError
 from mnemonic_tools.common.flag_groups import READING, STANDING, Values, store_settings, with_groups
 from mnemonic_tools.common.options import (
+    INPUT,
     QUERIES,
     Count,
     Limit,
@@ -37,6 +38,9 @@ def run(
     count: Count = False,
     limit: Limit = None,
     stride: Stride = None,
+    rewind: Annotated[
+        str | None, option(INPUT, "TIME", "First delete the edges after it, and set the clock back.")
+    ] = None,
     settings: Values,
     reading: Values,
 ) -> None:
@@ -52,4 +56,6 @@ def run(
     if not queries and (idle := [name for name, (_, default) in STANDING.items() if watching[name] != default]):
         warn(f"--{idle[0]} has no effect without --query: to change a standing query, give its file again")
     asked = Queries(queries, plugins, encoding=reading["encoding"], **watching)
-    Run(store, settings, files or [], reading, asked, unwatch or [], output, overwrite, count, limit, stride).execute()
+    Run(
+        store, settings, files or [], reading, asked, unwatch or [], output, overwrite, count, limit, stride, rewind
+    ).execute()

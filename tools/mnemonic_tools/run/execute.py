@@ -9,7 +9,7 @@ from typing import Any
 
 import mnemonic_store as ms
 from mnemonic_store._api.control import Control
-from mnemonic_store._base.units import parse_duration
+from mnemonic_store._base.units import parse_duration, parse_time
 from mnemonic_store._inputs import FileSource, Tally, as_vertices, checked_options
 from mnemonic_store._inputs.sources.rejects import check_rejects
 from mnemonic_store._inputs.text.paths import STANDARD_INPUT, expand
@@ -41,6 +41,7 @@ class Run:
     count: bool
     limit: int | None
     stride: str | None
+    rewind: str | None
 
     def execute(self) -> None:
         check_local(*self.files, self.reading["vertices"], self.reading["rejects"])
@@ -48,6 +49,7 @@ class Run:
         options = checked_options(**self.reading)
         source = FileSource(self.files, options) if self.files else None
         self._check_arguments(vertex_file)
+        rewind_to = None if self.rewind is None else parse_time(self.rewind, "--rewind")
         # A store reads the vertices by the types that it has. Without one, a fault must show before it is made.
         vertices = as_vertices(vertex_file, options) if vertex_file and not self.store.exists() else vertex_file
         standing, offsets = self._look_into_store()
@@ -62,6 +64,8 @@ class Run:
         with ms.open(self.store, create=create, functions=self.queries.functions, **self.settings) as store:
             before, started, control = store.info(), time.monotonic(), Control.of(store)
             with closing(sink), keeper.keeping(control, delivery.unwritten) if keeper else nullcontext():
+                if rewind_to is not None:
+                    self._rewind(control, rewind_to, delivery)
                 self._change_queries(store, delivery)
                 if vertices is not None:  # after the queries, so that a table whose types they refuse is not kept
                     listing: Values = {"count": self.count, "limit": self.limit}
@@ -123,6 +127,11 @@ class Run:
         kept = standing.keys() - self.unwatch - self.queries.texts.keys()
         old = [(_parsed(query["pattern"]), query["semantics"]) for name, query in standing.items() if name in kept]
         return schema_of([*old, *self.queries.patterns], self.count, self.limit)
+
+    def _rewind(self, control: Control, clock: int, delivery: Delivery) -> None:
+        with closing(control.rewind(clock, self.count, self.limit, only_once=bool(self.files))) as snapshots:
+            for snapshot in snapshots:
+                delivery.deliver(snapshot)
 
     def _change_queries(self, store: "ms.Store", delivery: Delivery) -> None:
         standing = store.info()["queries"]
