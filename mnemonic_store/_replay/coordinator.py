@@ -12,6 +12,7 @@ from mnemonic_store._base.errors import InputError, UsageError
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import name_hints
 from mnemonic_store._inputs.sources.rejects import warn_that_all_were_ignored
+from mnemonic_store._inputs.sources.zeek_directory import warn_of_other_logs
 from mnemonic_store._outputs.rows import Tally
 from mnemonic_store._outputs.schema import format_of
 from mnemonic_store._storage.manifest import Counters
@@ -63,8 +64,8 @@ def coordinate(
         cluster = Cluster(ready, progress)
         _loading = [cluster.submit(_load) for _ in range(cluster.size)]  # kept, or Dask would drop them
         files, passed_over = cluster.call(_inputs, job)
-        if kinds := ", ".join(sorted(passed_over)):
-            warn(f"of Zeek's logs only conn is read. Passed over: {kinds}. Name such a file to read it")
+        if passed_over:
+            warn_of_other_logs(sorted(passed_over))
         for staging in filter(None, (output, rejected)):
             tidying.callback(cluster.try_at_once, staging.clear)
             cluster.call(staging.prepare, is_parquet and staging is output)

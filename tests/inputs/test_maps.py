@@ -260,3 +260,9 @@ def test_columns_beside_a_map(load):
     assert "a header that has the map's fields" in load("ann,ws1,5\n", mapping=mapping).error
     with pytest.raises(ms.UsageError, match="says which field is which"):
         load("", mapping=mapping, columns="src=user")
+
+
+def test_a_number_that_is_written_as_text_is_warned_of_once(load, small_blocks):
+    taken = load(as_lines([EVENTS[0], EVENTS[0] | {"EventID": "4624"}] * 9), mapping=LOGONS)
+    assert len(taken.rows) == 18 and len(taken.warnings) == 1
+    assert "row.EventID with a number, and input has the text '4624' there, first in row or line 2" in taken.warnings[0]

@@ -251,3 +251,18 @@ def test_windows_1252_joined_with_utf_8(load):
         ("João", "Conceição"),
         ("João", "b"),
     ]
+
+
+def test_a_header_of_roles_in_another_language(load):
+    text = "kunde,lieferant\nann,bob\nbob,cy\n"
+    assert "'kunde', 'lieferant' may be a header" in load(text).error
+    assert load(text, columns="src=kunde,dst=lieferant").ends == [("ann", "bob"), ("bob", "cy")]
+
+
+@pytest.mark.parametrize(("top", "separator"), [("asiakas,toimittaja", ","), ("close friends", " ")])
+def test_the_only_words_that_never_come_again_may_be_a_header_or_a_title(load, top, separator):
+    names = ["ann", "bob", "cyd", "dee", "eve"]
+    rows = "".join(f"{src}{separator}{dst}\n" for src in names for dst in names)
+    assert "may be a header" in load(f"{top}\n{rows}").error
+    assert len(load(f"ann{separator}zed\n{rows}").rows) == 26
+    assert len(load(f"{top}\nann{separator}bob\ncyd{separator}dee\n").rows) == 3  # too few to tell

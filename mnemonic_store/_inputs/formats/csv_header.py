@@ -35,8 +35,18 @@ _KIND_OF_VERTEX = re.compile(
     "|employee|manager|owner|device|host|account|member|group|actor|movie|student|course|supplier|node|vertex"
     "|head|tail|src|dst|source|target|from|to)(id|name|ip)?"
 )
+# The same in German, Dutch, French, Spanish, Portuguese and Italian. Some of these are names too.
+_OTHER_KIND_OF_VERTEX = re.compile(
+    "(von|nach|quelle|ziel|sender|absender|empfänger|kunde|lieferant|käufer|verkäufer|benutzer|konto|produkt|artikel"
+    "|van|naar|bron|doel|afzender|ontvanger|klant|leverancier|koper|verkoper|gebruiker"
+    "|de|vers|cible|expéditeur|destinataire|fournisseur|acheteur|vendeur|utilisateur|compte|produit"
+    "|origen|origem|destino|remitente|remetente|destinatario|destinatário|cliente|proveedor|fornecedor|comprador"
+    "|vendedor|usuario|usuário|cuenta|conta|producto|produto"
+    "|origine|destinazione|mittente|fornitore|acquirente|venditore|utente|conto|prodotto)(id|name|ip|nr)?"
+)
 _TRAITS = [re.compile(trait).search for trait in (r"\d", "[.@:/]", "^[a-z]", "^[^a-z]+$")]
 _TELLING_NAMES = 6
+_TOO_RARE = 0.001  # a chance
 
 
 class CsvHeader(NamedTuple):
@@ -316,12 +326,19 @@ def _separator(tables: dict[str, _Table], wanted_width: int, narrowest: int) -> 
 
 
 def _is_unlike(top: list[str], body: list[list[str]]) -> bool:
-    """Whether a line has plain words that never come again, and lack a trait that many names below them all have."""
+    """Whether a line has plain words that never come again, and either name roles or differ from the names below.
+
+    They differ if they lack a trait that many of those all have, or if nearly all those come again.
+    """
     if not all(re.fullmatch(r"[^\W\d]+([ -][^\W\d]+)*", cell) for cell in top) or any({*top} & {*row} for row in body):
         return False
+    if body and all(_OTHER_KIND_OF_VERTEX.fullmatch(word) or _KIND_OF_VERTEX.fullmatch(word) for word in map(key, top)):
+        return True
     columns = zip(top, *body, strict=True)
     unlike = (any(not has(first) and all(map(has, rest)) for has in _TRAITS) for first, *rest in columns)
-    return sum(unlike) * len(body) >= _TELLING_NAMES
+    counts = Counter(cell for row in body for cell in row)
+    chance = ((sum(count == 1 for count in counts.values()) + 1) / (counts.total() + 1)) ** len(top)
+    return sum(unlike) * len(body) >= _TELLING_NAMES or (chance < _TOO_RARE and min(map(len, top)) > 2)
 
 
 def _stands_out(top: list[str], body: list[list[str]], subject: Subject) -> bool:

@@ -35,11 +35,12 @@ _OTHER_FILES = {
     rb"(Date (first|flow) (seen|start)|Event time) +(Duration|Event) ": "nfdump's listing: run it with -o csv",
     rb'(.*\n)?[^,\n]*,"?2 \w+ eni-': "a CSV with an AWS flow record in each cell of a column: save that column alone",
     rb"(?i)\*(Vertices +\d|Network )": "a Pajek network: save its edges as CSV",
+    rb"ElfFile\0": "a Windows event log: convert it with evtx_dump -o jsonl, and give --map windows",
     rb"SQLite format 3\0": "an SQLite database: export the table as CSV",
     rb"(?s).{257}ustar": "a tar archive: unpack it",
     rb"\x04\x22\x4d\x18": "compressed with lz4: expand it first",
     rb"\s*<(\?xml|!DOCTYPE|!doctype|html|graphml)": "XML or HTML: convert it to CSV",
-    rb'\s*\{\s*\n\s*"': "JSON with an object over several lines: write an edge a line, as jq -c '.edges[]' does",
+    rb'\s*\{\s*\n\s*"': "JSON with an object over several lines: write one a line, as jq -c . or jq -c '.edges[]' does",
 }
 
 

@@ -20,6 +20,7 @@ from mnemonic_store._patterns.ast import (
     RowField,
     Statement,
     operands_of,
+    walk,
 )
 from mnemonic_store._patterns.signatures import TEXT_TESTS
 
@@ -70,6 +71,12 @@ class Definition:
     def columns(self) -> frozenset[str]:
         """The names that a table's columns may have, if they are read: `row.a.b` is in `a` or in `a.b`."""
         return frozenset(".".join(path[:length]) for path in self.uses for length in range(1, len(path) + 1))
+
+    @cached_property
+    def numeric(self) -> list[RowField]:
+        """The fields that a WHERE compares with numbers."""
+        inside = {id(inner): inner for rule in self.rules for inner in walk(rule.condition)}
+        return list(dict.fromkeys(filter(None, map(_compared_with_numbers, inside.values()))))
 
     @cached_property
     def keys(self) -> "Keys":
@@ -154,6 +161,15 @@ def _use_of(whole: Expression, place: int, use: Use) -> Use:
         case OneOf(_, Constants(items)) if all(isinstance(item, str) for item in items):
             return AS_TEXT
     return AS_ANY
+
+
+def _compared_with_numbers(test: Expression) -> RowField | None:
+    match test:
+        case Operation(operator, (RowField() as field, Literal(value)) | (Literal(value), RowField() as field)):
+            return field if operator in _COMPARISONS and type(value) in (int, float) else None
+        case OneOf(RowField() as field, Constants(items)) if all(type(item) in (int, float) for item in items):
+            return field
+    return None
 
 
 def _is_text(expression: Expression) -> bool:

@@ -12,6 +12,7 @@ from ..model.options import option_name
 from ..text.encodings import decoded
 
 BUILT_IN = ("zeek", "windows", "cloudtrail", "lanl-host")
+_STATEMENT = re.compile(r"(?i)\n|\bON\s.*\s|\bCREATE\s*\(")  # or a try at one
 
 
 def built_in(name: str) -> str:
@@ -26,9 +27,7 @@ def checked_map(given: object, encoding: str | None) -> str:
         raise UsageError(f"{option_name('mapping')} is a {type(given).__name__}: give a map's text, its file or a name")
     if given in BUILT_IN:
         return built_in(str(given))
-    is_text = (
-        isinstance(given, str) and re.search(r"(?i)\n|\bON\s.*\s|\bCREATE\s*\(", given) and not os.access(given, 0)
-    )
+    is_text = isinstance(given, str) and _STATEMENT.search(given) and not os.path.lexists(given)
     text = str(given) if is_text else _read(Path(given), encoding)
     try:
         definition_of(text)

@@ -19,7 +19,7 @@ from .follow import follow, is_pipe
 from .offsets import Offset
 from .part_source import PartSource
 from .tracker import Tracker
-from .zeek_directory import ZeekDirectory
+from .zeek_directory import ZeekDirectory, warn_of_other_logs
 
 _MOST_NOTICES = 5
 
@@ -94,7 +94,7 @@ class FileSource(PartSource):
     def _tell_of_other_logs(self) -> None:
         if kinds := sorted(self._zeek.passed_over - self._told):
             self._told.update(kinds)
-            warn(f"of Zeek's logs only conn is read. Passed over: {', '.join(kinds)}. Name such a file to read it")
+            warn_of_other_logs(kinds)
 
     def _on_resume(self, name: str, offset: Offset) -> None:
         self.tally.known += offset.rows

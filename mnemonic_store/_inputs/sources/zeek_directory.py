@@ -7,7 +7,9 @@ from fnmatch import fnmatch
 from pathlib import PurePath
 
 from mnemonic_store._base.errors import InputError
+from mnemonic_store._base.warn import warn
 
+from ..model.options import option_name
 from ..model.rows import Unreadable
 from ..model.zeek_names import log_named
 from ..text.compression import expanded
@@ -65,6 +67,11 @@ class ZeekDirectory:
         if path not in self._kinds and (head := self._head_of(path)):
             self._kinds[path] = _kind_in(head, stem)
         return self._kinds.get(path)
+
+
+def warn_of_other_logs(kinds: Sequence[str]) -> None:
+    remedy = f"Name such a file to read it, or give {option_name('mapping', 'zeek')}"
+    warn(f"of Zeek's logs only conn is read. Passed over: {', '.join(kinds)}. {remedy}")
 
 
 def _kind_in(head: bytes, stem: str) -> str | None:
