@@ -59,14 +59,19 @@ def _created(reader: Reader, element: Node) -> Created:
 
 
 def _field(reader: Reader, node: Node) -> Expression:
-    def field_of(owner: Expression) -> Expression:
+    """The path of `row.a[0].b` has `[0]` as a step."""
+
+    def field_of(owner: Expression, key: str) -> Expression:
         if isinstance(owner, Operation) and owner.operator == "coalesce":  # from the first of them that has it
-            return reader.operation("coalesce", list(map(field_of, owner.operands)), node.start)
+            return reader.operation("coalesce", [field_of(operand, key) for operand in owner.operands], node.start)
+        match owner:
+            case Operation("[]", (items, Literal(int(place)))):
+                return field_of(field_of(items, f"[{place}]"), key)
         if not isinstance(owner, RowField):
             raise SyntaxProblem("only the row and the objects in it have fields, as in row.user.name", node.start)
-        return RowField((*owner.path, name_of(node.tokens[0])))
+        return RowField((*owner.path, key))
 
-    return field_of(reader.item(node.children[0]).value)
+    return field_of(reader.item(node.children[0]).value, name_of(node.tokens[0]))
 
 
 def _without_row(value: Expression, node: Node) -> Expression:

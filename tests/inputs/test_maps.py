@@ -266,3 +266,18 @@ def test_a_number_that_is_written_as_text_is_warned_of_once(load, small_blocks):
     taken = load(as_lines([EVENTS[0], EVENTS[0] | {"EventID": "4624"}] * 9), mapping=LOGONS)
     assert len(taken.rows) == 18 and len(taken.warnings) == 1
     assert "row.EventID with a number, and input has the text '4624' there, first in row or line 2" in taken.warnings[0]
+
+
+@pytest.mark.parametrize("writer", ["lines", "parquet"])
+def test_a_field_of_an_item(load, writer):
+    records = [{"all": [{"n": 1}, {"n": 2}]}, {"all": []}, {"all": None}, {"all": [{"n": 3}]}]
+    taken = load(WRITERS[writer](records), mapping=one("a: row.all[1].n, b: row.all[-1].n, c: row.all[-2].n"))
+    assert [taken.column(name) for name in "abc"] == [[2, None, None, None], [2, None, None, 3], [1, None, None, None]]
+
+
+def test_a_table_without_any_of_the_fields_keeps_its_rows():
+    assert len(take(ms.read(pa.table({"other": [1, 2]}), mapping=one("n: row.n"))).rows) == 2
+
+
+def test_a_file_of_one_column(load):
+    assert load("user\nann\nbob\n", mapping=one("n: row.user")).column("n") == ["ann", "bob"]

@@ -41,7 +41,8 @@ def rows_in(
     if only is None:
         check_types(batch.schema)
     else:
-        batch = batch.select([place for place, name in enumerate(batch.schema.names) if name.strip() in only])
+        wanted = [place for place, name in enumerate(batch.schema.names) if name.strip() in only]
+        batch = batch.select(wanted or range(min(1, batch.num_columns)))  # without columns, Arrow loses count of rows
     for name, values in ranges.items():
         if name in batch.schema.names:
             continue

@@ -141,10 +141,12 @@ def _row_like(rows: list[list[str]], separator: str) -> str:
 
 
 def _find_header(tables: dict[str, _Table], subject: Subject) -> CsvHeader | None:
+    # A map may read a table of one column.
+    narrowest = 1 if subject.options.mapping and _separator(tables, 0, 2) is None else subject.narrowest
     for separator, table in tables.items():
         numbers, rows = list(table), list(table.values())
         for place, cells in enumerate(rows[:_TITLE_LINES]):
-            if len(cells) < subject.narrowest or not (keys := subject.key_columns(cells)) or _has_values(tuple(cells)):
+            if len(cells) < narrowest or not (keys := subject.key_columns(cells)) or _has_values(tuple(cells)):
                 continue
             above, below = rows[:place], rows[place + 1 :]
             names = _fitted(cells, below)

@@ -19,6 +19,7 @@ from mnemonic_store._patterns.ast import (
     Operation,
     RowField,
     Statement,
+    Untyped,
     operands_of,
     walk,
 )
@@ -36,7 +37,7 @@ AS_TEXT, AS_ANY = range(2)
 Use = int | str
 
 _OF_A_TEXT = {*TEXT_TESTS, "=~", "toLower", "toUpper", "toString", "toAddress", "trim", "ltrim", "rtrim", "replace"}
-_OF_A_TEXT |= {"split", "size", "is null"}
+_OF_A_TEXT |= {"split", "is null"}
 _CUTS = {"left", "right", "substring"}
 _COMPARISONS = {"=", "<>", "<", "<=", ">", ">="}
 
@@ -164,6 +165,8 @@ def _use_of(whole: Expression, place: int, use: Use) -> Use:
 
 
 def _compared_with_numbers(test: Expression) -> RowField | None:
+    if any(isinstance(operand, Untyped) for operand in operands_of(test)):  # a date in quotes
+        return None
     match test:
         case Operation(operator, (RowField() as field, Literal(value)) | (Literal(value), RowField() as field)):
             return field if operator in _COMPARISONS and type(value) in (int, float) else None

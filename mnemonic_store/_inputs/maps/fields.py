@@ -23,7 +23,7 @@ from ..values.attributes import Attributes
 from ..values.numbers import Numbers, is_number, without_missing
 from ..values.times import Times, lacks_zone
 from .definition import AS_ANY, FILE, LOG, ZEEK_TIME, Definition, Path
-from .json_values import JsonValues, long_integers
+from .json_values import JsonValues, long_integers, place_in_list, places_of_item
 
 
 class FieldReader:
@@ -145,6 +145,10 @@ class Fields:
             return column
         if pa.types.is_struct(kind) and (place := kind.get_field_index(keys[0])) >= 0:
             return self._inside(pc.struct_field(column, place), keys[1:])
+        if (pa.types.is_list(kind) or pa.types.is_large_list(kind)) and (item := place_in_list(keys[0])) is not None:
+            has_item, places = places_of_item(filled(pc.list_value_length(column)).astype(np.int64), item)
+            rows = pa.array(np.cumsum(has_item) - 1, mask=~has_item)
+            return self._inside(column.flatten().take(places).take(rows), keys[1:])
         if pa.types.is_map(kind) and kind.key_type in (pa.string(), pa.large_string()):
             return self._inside(pc.map_lookup(column, pa.scalar(keys[0], kind.key_type), "last"), keys[1:])
         return None

@@ -1,5 +1,6 @@
 """A column of JSON values. Each level is scanned when a field of it is first asked for."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -60,8 +61,12 @@ class JsonValues:
         return self._scanned[1]
 
     def field(self, key: str) -> "JsonValues | None":
-        """None if no row has it."""
+        """None if no row has it. A step like `[0]` takes an item."""
         members = self._with_key(self.keys.numbers[key])
+        if (place := place_in_list(key)) is not None:
+            items = self._with_key(NONE)
+            sizes = np.bincount(items[:, PARENT], minlength=len(self.starts))
+            members = np.concatenate([members, items[places_of_item(sizes, place)[1]]])
         if not len(members):
             return None
         starts, ends = np.zeros((2, len(self.starts)), np.int32)
@@ -125,6 +130,16 @@ class JsonValues:
         numbers = scan.members[: scan.count, KEY].astype(np.min_scalar_type(keys.dictionary.count))
         bounds = np.cumsum(np.bincount(numbers, minlength=keys.dictionary.count))
         return scan.members.take(np.argsort(numbers, kind="stable"), 0), is_object.view(bool), [0, *bounds.tolist()]
+
+
+def place_in_list(step: str) -> int | None:
+    return int(step[1:-1]) if re.fullmatch(r"\[-?\d{1,18}\]", step) else None
+
+
+def places_of_item(sizes: Longs, place: int) -> tuple[Mask, Longs]:
+    """Which lists have such an item, and where those are among the items of all."""
+    has_item = sizes > (place if place >= 0 else -1 - place)
+    return has_item, (np.cumsum(sizes) + (place - sizes if place >= 0 else place))[has_item]
 
 
 def long_integers(digits: pa.Array) -> Values:
