@@ -41,7 +41,8 @@ _RUNS_IN_WINDOW = 30  # an expired run is dropped whole, so each may hold only a
 LARGEST_RUN = 1 << 23  # edges: sorting them holds up a stride, and Ctrl-C, for a fraction of a second
 _UNWRITTEN_SHARE = 0.25  # of the memory tier's capacity: a run this small is compressed while the input goes on
 _SPILLED_SHARE = 0.8  # of the memory tier when the budget forces a spill: large runs are few runs
-_EXCERPTS_SHARE, _QUEUES_SHARE = 1 / 3, 1 / 8  # of the searches' caches, of which the cursors take a half
+# Of the searches' caches, of which the cursors take a half. Excerpts also use what is set aside for sorting a run.
+_EXCERPTS_SHARE, _QUEUES_SHARE = 1, 1 / 8
 
 
 class Index:
