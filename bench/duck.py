@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from math import inf
 from pathlib import Path
+from string import Template
 
 import duckdb
 
@@ -21,13 +22,17 @@ def _connect(folder: Path) -> duckdb.DuckDBPyConnection:
 
 
 def stream(flows: Flows, patterns: Mapping[str, str], folder: Path, limit: float) -> Outcome:
+    return answer(flows, {name: Chain.parse(pattern) for name, pattern in patterns.items()}, folder, limit)
+
+
+def answer(flows: Flows, queries: Mapping[str, Chain | str], folder: Path, limit: float) -> Outcome:
     """Answers at every stride. At `limit` it stops, and the detail `until` says how far it came.
 
-    The details also split the time into `upkeep` and each pattern's joins.
+    A statement may name the `$clock`, and the clock `$before` the stride. The details also split the time into `upkeep`
+    and each query's work.
     """
-    chains = {name: Chain.parse(pattern) for name, pattern in patterns.items()}
-    added, spent, progress = Counter[str](), dict.fromkeys(["upkeep", *chains], 0.0), Progress()
-    rows, until = 0, inf
+    added, spent, progress = Counter[str](), dict.fromkeys(["upkeep", *queries], 0.0), Progress()
+    rows, until, clock = 0, inf, -1
 
     def timed(account: str, statement: str) -> list[tuple[int, ...]]:
         start = time.perf_counter()
@@ -43,9 +48,11 @@ def stream(flows: Flows, patterns: Mapping[str, str], folder: Path, limit: float
                 break
             database.register("arrivals", arrivals)
             timed("upkeep", "BEGIN; INSERT INTO flows FROM arrivals")
-            for name, chain in chains.items():
-                added[name] += timed(name, chain.count(since=start))[0][0]
-            timed("upkeep", f"DELETE FROM flows WHERE time < {arrivals['time'][-1].as_py() - WINDOW}; COMMIT")
+            before, clock = clock, arrivals["time"][-1].as_py()
+            for name, query in queries.items():
+                statement = query.count(since=start) if isinstance(query, Chain) else query
+                added[name] += timed(name, Template(statement).substitute(before=before, clock=clock))[0][0]
+            timed("upkeep", f"DELETE FROM flows WHERE time < {clock - WINDOW}; COMMIT")
             rows += len(arrivals)
             progress.show(rows, flows.rows, ", ".join(f"{name} {seconds:.0f} s" for name, seconds in spent.items()))
     details = {**spent, "rows": rows, "until": until}

@@ -9,7 +9,7 @@ import numpy as np
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.segments import sorted_order
-from mnemonic_engine.search.workers import Found, Quota
+from mnemonic_engine.search.workers import Found
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._patterns.ast import Pattern
@@ -35,7 +35,7 @@ class Finder:
         """Those that have one of the seeds, which must see all, as this pattern edge."""
         positions = self.query.search_plan.seed_positions([place])
         if among is None or among.any():
-            yield from self._rows(history.searchers(self.query).search(seeds, positions, Quota(None), among))
+            yield from self._rows(history.searchers(self.query).list_all(seeds, positions, among))
 
     def seeds_of(self, history: History, edges: Edges) -> SeedSet:
         records = self._builder.records(edges, self.graph.catalog, history.searchers(self.query).texts)

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mnemonic_engine.expressions.programs import Program
-from mnemonic_engine.index.records import ENDS, TIME, members_of
+from mnemonic_engine.index.records import ENDS, ID, LABEL, LOW_HALF, TIME, members_of
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
-from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, PLACE, UNBOUNDED, mask_of
+from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, UNBOUNDED, mask_of
 from mnemonic_engine.search.seed_filter import SeedFilter
 from mnemonic_engine.search.state import ADDED, EXPIRED, FIRST_BOUND, LIVE, Job, Seeds
 from mnemonic_engine.search.workers import Found, Quota
@@ -118,6 +118,28 @@ class Searcher:
         for part, tiers in self._with_tiers(seeds, whole):
             job = self._job(seeds, part)
             yield from self.query.run(self.graph.workers, job, self.graph.index.for_job(tiers, job), program, quota)
+
+    def list_all(
+        self, seeds: SeedSet, seed_positions: tuple[Longs, list[int]], among: NDArray[np.bool_] | None = None
+    ) -> Iterator[Found]:
+        if not self.query.is_only_a_filter:
+            yield from self.search(seeds, seed_positions, Quota(None), among)
+            return
+        plan, (src, dst) = self.query.search_plan, self.query.search_plan.edges[0][:2]
+        for position, key in zip(*seed_positions, strict=True):
+            members = seeds.members.of(seeds.builder.bits[key])
+            members = members if among is None else members[among[members]]
+            ends = seeds.records[members, ENDS]
+            if position[IS_REVERSED] or dst in plan.must_differ[src]:
+                members = members[ends >> 32 != ends & LOW_HALF]
+            if len(members):
+                self.graph.statistics["seeds"] += len(members)
+                records = seeds.records[:, :LABEL].take(members, axis=0)
+                vertices = {src: records[:, ENDS] >> 32, dst: records[:, ENDS] & LOW_HALF}
+                vertices = {src: vertices[dst], dst: vertices[src]} if position[IS_REVERSED] else vertices
+                events, weights = seeds.seeds.timeline.first_event + seeds.seeds.events[members], np.ones_like(members)
+                columns = [events, *map(vertices.get, sorted(vertices)), records[:, ID], records[:, TIME], weights]
+                yield Found(len(members), np.array(columns, np.int64))
 
     def search_at(self, bound: Mapping[int, Longs], span: tuple[int, int], timeline: Timeline) -> Iterator[Found]:
         """The matches within a span of time in which some pattern vertices take these vertices, row by row."""

@@ -151,6 +151,11 @@ class QueryPlan:
         compiled = [Condition(self.assembler.add(item), edges_of(item), vertices_of(item)) for item in spanning]
         return replace(self.search_plan, conditions=compiled)
 
+    @property
+    def is_only_a_filter(self) -> bool:
+        """Whether each edge that passes is a match, with nothing to search for."""
+        return type(self) is QueryPlan and len(self.pattern.edges) == 1 and not self.search_plan.conditions
+
     def keys_at(self, edge: int) -> list[int]:
         """The filters that an edge passes if it fits this pattern edge, one for each direction."""
         return [key for key in self.search_plan.edges[edge][2:4] if key != NO_FILTER]

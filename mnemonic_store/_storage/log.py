@@ -67,12 +67,17 @@ class Log:
 
     def has_few_between(self, start: int, end: int, most: int) -> bool:
         """Whether to get the edges of these times costs no more than to decode `most` edges."""
+        return self.cost_between(start, end, most) <= most
+
+    def cost_between(self, start: int, end: int, most: int) -> int:
+        """Of getting the edges of these times, in edges decoded. Past `most` it stops counting."""
+        cost = 0
         for block in self.during(start, end):
             if count := self._most_between(block, start, end):
-                most -= max(count, block.rows // 64)
-            if most < 0:
-                return False
-        return True
+                cost += max(count, block.rows // 64)
+            if cost > most:
+                break
+        return cost
 
     def find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
         """The edges with these ids, in the order given, and which of the ids the log has."""

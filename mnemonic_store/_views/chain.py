@@ -16,7 +16,6 @@ import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search import state as seed_kinds
-from mnemonic_engine.search.workers import Quota
 from mnemonic_store._execution.finder import Finder, rows_of, weights_of
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.projection import identified
@@ -102,7 +101,7 @@ class Chain:
             yield from chain.follow(seeds, searchers)
         cause = CHANGED if seeds.is_update else _CAUSES[seeds.change_kind]
         for query in self._own_queries if not self._has_lifetimes and (seeds.are_coming or self._needs_deaths) else ():
-            results = searchers(query).search(seeds, query.search_plan.listing_positions, Quota(None))
+            results = searchers(query).list_all(seeds, query.search_plan.listing_positions)
             conditions = [test for number in self._segments[0] for test in query.pattern.stages[number].values]
             for found in rows_of(self._graph, query.pattern, results):
                 if not (matches := found.where(found.holds(conditions))).count:

@@ -72,18 +72,16 @@ def counted(monkeypatch, owner, name):
 
 
 def test_from_the_index_on_disk(plain, tmp_path, monkeypatch):
-    monkeypatch.setattr(log.Log, "has_few_between", lambda *_: False)
+    monkeypatch.setattr(log.Log, "cost_between", lambda *_: 2**50)
     searches = counted(monkeypatch, finder.Finder, "at_vertices")
     assert play(tmp_path, batch_size=45, memory_window=5) == plain
     assert len(searches) > 100
 
 
 def test_from_sliding_tallies(plain, tmp_path, monkeypatch):
-    def are_few(_, spans, most):
-        return all(end - start < most * 1_000_000 for start, end in spans)
-
-    monkeypatch.setattr(searched.SearchedSubquery, "_are_few", are_few)
-    monkeypatch.setattr(finder, "FREE_READING", -30)
+    monkeypatch.setattr(log.Log, "cost_between", lambda _, start, end, most: min(end - start, 10**8) // 10**6)
+    monkeypatch.setattr(searched, "_SLIDING_COST", 0.5)
+    monkeypatch.setattr(finder, "FREE_READING", -10)
     slides = counted(monkeypatch, searched.SearchedSubquery, "_from_log")
     assert play(tmp_path, batch_size=14) == plain
     assert sum(len(spans) == 2 for _, _, spans in slides) > 40

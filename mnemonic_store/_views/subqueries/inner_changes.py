@@ -44,9 +44,9 @@ class SubqueryView(ABC):
         plan = self.plan
         times = [rows.words(stage.outer[plan.anchor.time.number])] if plan.anchor else []
         keyed = KeyedRanges([rows.raw(stage.outer[number]) for number in plan.outer_keys], len(plan.vertices), *times)
-        starts, ends = keyed.ranges(changes.keys)
+        known, starts, ends = keyed.ranges(changes.keys)
         if changes.spans:
             in_order = times[0][keyed.order]
-            starts = search_segments(in_order, starts, ends, changes.spans[0])
-            ends = search_segments(in_order, starts, ends, changes.spans[1] + 1)
-        return ((places, keyed.order[positions]) for places, positions in pairs_of(starts, ends, most))
+            starts = search_segments(in_order, starts, ends, changes.spans[0][known])
+            ends = search_segments(in_order, starts, ends, changes.spans[1][known] + 1)
+        return ((known[places], keyed.order[positions]) for places, positions in pairs_of(starts, ends, most))

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.segments import sorted_order, spelled_out
+from mnemonic_engine.primitives.word_map import WordMap
 from mnemonic_store._base import arrays
 
 
@@ -15,39 +16,40 @@ class Numbering:
     """Numbers the different rows of some columns, of which the first few may be the numbers of vertices."""
 
     def __init__(self, columns: Sequence[pa.Array], vertices: int = 0) -> None:
-        self._vertices, self._known = vertices, list[pa.Array]()
-        self.numbers = self._folded(columns, self._learn)
-        self.count = len(self._known[-1])
+        self._vertices = vertices
+        encoded = [pc.dictionary_encode(_comparable(column), null_encoding="encode") for column in columns[vertices:]]
+        self._values = [column.dictionary for column in encoded]
+        self._maps = [WordMap() for _ in range(max(1, len(columns) - 1))]
+        codes = [np.asarray(column.indices).astype(np.int64) for column in encoded]
+        self.numbers = self._folded(columns, codes, WordMap.number) - 1
+        self.count = self._maps[-1].count
 
     def find(self, columns: Sequence[pa.Array]) -> Longs:
-        """`count` for a row that it does not know."""
-        known = iter(self._known)
-        return self._folded(columns, lambda column: _places(column, next(known)))
+        """-1 for a row that it does not know."""
+        codes = [_places(*pair) for pair in zip(columns[self._vertices :], self._values, strict=True)]
+        return self._folded(columns, codes, WordMap.get) - 1
 
-    def _folded(self, columns: Sequence[pa.Array], code: Callable[[pa.Array], Longs]) -> Longs:
-        packed, *others = (
-            arrays.to_words(column) if place < self._vertices else code(column) for place, column in enumerate(columns)
-        )
-        for place, codes in enumerate(others):
-            packed = (code(pa.array(packed)) if place else packed) << 32 | codes
-        return code(pa.array(packed))
-
-    def _learn(self, column: pa.Array) -> Longs:
-        encoded = pc.dictionary_encode(_comparable(column), null_encoding="encode")
-        self._known.append(encoded.dictionary)
-        return np.asarray(encoded.indices).astype(np.int64)
+    def _folded(
+        self, columns: Sequence[pa.Array], codes: list[Longs], look: Callable[[WordMap, Longs], Longs]
+    ) -> Longs:
+        """Two numbers fit a word, and the word is numbered in turn."""
+        numbers, *others = [arrays.to_words(column) for column in columns[: self._vertices]] + codes
+        for known, other in zip(self._maps, others or [numbers], strict=True):
+            numbers = look(known, numbers << 32 | other)
+        return numbers
 
 
 class KeyedRanges:
     def __init__(self, keys: Sequence[pa.Array], vertices: int, *within_key: Longs) -> None:
         self.numbering = numbering = Numbering(keys, vertices)
         self.order = sorted_order(numbering.numbers, *within_key)
-        self.starts = np.bincount(numbering.numbers + 1, minlength=numbering.count + 2).cumsum()  # by number
+        self.starts = np.bincount(numbering.numbers + 1).cumsum()  # by number
 
-    def ranges(self, keys: Sequence[pa.Array]) -> tuple[Longs, Longs]:
-        """Where the rows with each of these keys start and end in the order. Unknown keys have none, at the end."""
+    def ranges(self, keys: Sequence[pa.Array]) -> tuple[Longs, Longs, Longs]:
+        """The places of those keys that some rows have, and where these rows start and end in the order."""
         numbers = self.numbering.find(keys)
-        return self.starts[numbers], self.starts[numbers + 1]
+        places = np.flatnonzero(numbers >= 0)
+        return places, self.starts[numbers[places]], self.starts[numbers[places] + 1]
 
 
 def pairs_of(starts: Longs, ends: Longs, most: int) -> Iterator[tuple[Longs, Longs]]:

@@ -28,13 +28,21 @@ class Items(NamedTuple):
     """Inner matches."""
 
     matches: Projection
+    pair_tests: tuple[Expression, ...]
     counts: Longs
     births: Longs
     deaths: Longs
-    pair_tests: tuple[Expression, ...]
     # How often a tally has each before the probes, and is to have it after them.
-    tallied: Longs | int = 0
-    to_tally: Longs | int = 0
+    tallied: Longs
+    to_tally: Longs
+
+    @property
+    def keys(self) -> list[pa.Array]:
+        return [self.matches.raw(key) for key in self.matches.pattern.groupings[0].keys]
+
+    def take(self, places: Longs) -> "Items":
+        words = (column[places] for column in (self.counts, self.births, self.deaths, self.tallied, self.to_tally))
+        return Items(self.matches.take(places), self.pair_tests, *words)
 
 
 class Steps(NamedTuple):
@@ -44,6 +52,9 @@ class Steps(NamedTuple):
     counts: Longs
     rows: Rows
     places: Longs  # among those rows
+
+    def where(self, is_kept: Flags) -> "Steps":
+        return Steps(self.probes[is_kept], self.counts[is_kept], self.rows, self.places[is_kept])
 
 
 class Probes:
@@ -58,7 +69,7 @@ class Probes:
         kinds = _kinds([rows.raw(stage.outer[number]) for number in plan.paired_values], nothing)
         self._keyed = keyed = KeyedRanges(keys, len(plan.vertices), times, ids, kinds, states)
         self.order, self.span = keyed.order, (int(times.min()), int(times.max()))
-        self.key_starts, self.key_numbers = keyed.starts[:-2], keyed.numbering.numbers[self.order]
+        self.key_starts, self.key_numbers = keyed.starts[:-1], keyed.numbering.numbers[self.order]
         self.keys = [key.take(self.order[self.key_starts]) for key in keys]  # each once
         self._states = states[self.order]
 
@@ -73,12 +84,15 @@ class Probes:
         # The earliest state of each case and of the later ones with its key.
         self._earliest = np.minimum.accumulate((self._states[firsts] + apart)[::-1])[::-1] - apart
 
+    def have_keys(self, items: Items) -> Flags:
+        return self._keyed.numbering.find(items.keys) >= 0
+
     def steps(self, items: Items, most_pairs: int, are_met: Callable[[], Flags] | None) -> Iterator[Steps]:
-        """Probes that `are_met` need no further match."""
-        matches, plan = items.matches, self._plan
-        start, end = self._keyed.ranges([matches.raw(key) for key in matches.pattern.groupings[0].keys])
-        first, last = self._cases_in_span(matches, self._case_of[start], self._case_of[end])
-        if plan.paired_values:
+        """Of the matches whose keys some probes have. Probes that `are_met` need no further match."""
+        known, start, end = self._keyed.ranges(items.keys)
+        items = items if len(known) == items.matches.count else items.take(known)
+        first, last = self._cases_in_span(items.matches, self._case_of[start], self._case_of[end])
+        if self._plan.paired_values:
             middle = last
         else:
             middle = search_segments(self._earliest, first, last, items.births)

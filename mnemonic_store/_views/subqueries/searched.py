@@ -9,6 +9,7 @@ cache. It changes no result, and is made again after a restart.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -25,18 +26,17 @@ from mnemonic_store._execution.rows import Rows
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import Aggregate, Leaf, Subquery
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._planner.subqueries import bounded, plan_subquery
-from mnemonic_store._storage.blocks import Edges
+from mnemonic_store._planner.subqueries import SubqueryPlan, bounded, plan_subquery
 
 from ..changing_matches import ChangingMatches
 from ..groups.fields import NoRows
-from ..groups.operator import GroupOperator
 from .inner_changes import InnerChanges, SubqueryView
 from .probes import Items, Probes
-from .sweeps import AggregateSweep, CountSweep, add_changes
+from .sweeps import AggregateSweep, CountSweep, Sweep
 
 _MOST_CLUSTERS = 4  # and tallies: rows come at one horizon and go at another, and there may be stragglers
 _SCANS_FOR_AN_INDEX = 3  # what a one-off query's own index costs
+_SLIDING_COST = 2  # of an edge that enters or leaves a tally, in edges read
 Span = tuple[int, int]  # of times, up to but without the second
 
 
@@ -44,8 +44,32 @@ Span = tuple[int, int]  # of times, up to but without the second
 class _Tally:
     """The matches with a time in `span` that are not deleted by the end of the batch."""
 
-    groups: GroupOperator
+    sweep: Sweep
     span: Span
+
+
+class _Reach(NamedTuple):
+    """The times that some probes see."""
+
+    whole: Span  # any of them may
+    first: Span  # the one with the earliest anchor surely does
+    kept: Span  # the one with the latest surely does, and they outlast the batch
+
+    @classmethod
+    def of(cls, history: History, plan: SubqueryPlan, anchors: tuple[int, int]) -> "_Reach":
+        """A probe also sees some of the edges that have its anchor's own time."""
+        (earliest, latest), start, end = anchors, int(history.horizons(plan.pattern.window)[0]), LATEST
+        if plan.anchor:
+            start, end = (1, plan.anchor.span + 1) if plan.anchor.is_after else (-plan.anchor.span, 0)
+        kept_from = max(latest + start, int(history.horizons()[-1]))
+        kept = kept_from, max(latest + end, kept_from)
+        return cls((earliest + start - 1, latest + end + 1), (earliest + start, earliest + end), kept)
+
+    def moves(self, tally: Span) -> list[Span]:
+        """The two ends of the times that a tally and the probes cover. All agree on the times between."""
+        outer = min(tally[0], self.whole[0]), max(tally[1], self.whole[1], self.kept[1])
+        inner = max(tally[0], self.kept[0]), min(tally[1], self.first[1])
+        return [(outer[0], inner[0]), (inner[1], outer[1])] if inner[0] < inner[1] else [outer]
 
 
 class SearchedSubquery(SubqueryView):
@@ -70,15 +94,17 @@ class SearchedSubquery(SubqueryView):
 
     @property
     def nbytes(self) -> int:
-        return sum(tally.groups.nbytes for tally in self._tallies)
+        return sum(tally.sweep.nbytes for tally in self._tallies)
 
     def begin_batch(self, history: History) -> None:
         self._tallies = [tally for tally in self._tallies if tally.span[0] >= history.horizons()[0]]
         for tally in self._tallies:
             changed = history.changed_between(tally.span[0], tally.span[1] - 1)
-            for items in self._items(history, self._finders[0].from_edges(history, changed), 0):
-                add_changes(tally.groups, items, (items.deaths > history.last).astype(np.int64) - (items.births == 0))
-            tally.groups.apply()
+            found = self._items(history, self._finders[0].from_edges(history, changed), 0)
+            tally.sweep.change(
+                items._replace(tallied=1 * (items.births == 0), to_tally=1 * (items.deaths > history.last))
+                for items in found
+            )
 
     def values(self, history: History, stage: Subquery, rows: Rows, states: Longs) -> dict[Leaf, pa.Array]:
         tables, places, done = [], np.empty(rows.count, np.int64), 0
@@ -125,75 +151,51 @@ class SearchedSubquery(SubqueryView):
             return [np.arange(rows.count)]
         times = rows.words(stage.outer[self.plan.anchor.time.number])
         most = reading.FREE_READING + 2 * (rows.count + history.last)
-        if self._are_few([(int(times.min()), int(times.max()))], most):
+        if self._cost([(int(times.min()), int(times.max()))], most) <= most:
             return [np.arange(rows.count)]
         known = np.unique(times)
-        widest = np.sort(np.argsort(np.diff(known))[1 - _MOST_CLUSTERS :]).tolist()
-        cuts = [known[gap] for gap in widest if not self._are_few([(int(known[gap]) + 1, int(known[gap + 1]))], most)]
+        widest = np.sort(np.argsort(np.diff(known))[1 - _MOST_CLUSTERS :])
+        cuts = [known[gap] for gap in widest if self._cost([(known[gap] + 1, known[gap + 1])], most) > most]
         return [np.flatnonzero((times > low) & (times <= high)) for low, high in pairwise([-LATEST, *cuts, LATEST])]
 
     def _sweep(self, history: History, probes: Probes) -> pa.Table:
-        found, tally, span = self._reading(history, probes)
-        sweep: CountSweep | AggregateSweep
-        if self._only_counts:
-            sweep = CountSweep(self.plan, probes, tally.groups if tally else None)
-        else:
-            sweep = AggregateSweep(self.plan, probes, tally.groups if tally else self._groups(), is_tally=bool(tally))
-        for items in found:
-            if tally:
-                times, stays = items.matches.times[0], items.deaths > history.last
-                tallied, to_tally = (stays & (times >= start) & (times < end) for start, end in (tally.span, span))
-                items = items._replace(tallied=tallied.astype(np.int64), to_tally=to_tally.astype(np.int64))
-            sweep.take(items, self._graph.budget.scan_size)
-        if tally:
-            tally.span = span
-        return sweep.finish()
-
-    def _reading(self, history: History, probes: Probes) -> tuple[Iterator[Items], _Tally | None, Span]:
-        """The cheapest way to the matches that the probes need, and where it leaves the tally that it uses."""
-        anchor, (earliest, latest) = self.plan.anchor, probes.span
-        # The span that a probe sees, counted from its anchor. Ties at the anchor's own time may lie just outside it.
-        start, end = int(history.horizons(self.plan.pattern.window)[0]), LATEST
-        if anchor:
-            start, end = (1, anchor.span + 1) if anchor.is_after else (-anchor.span, 0)
-        whole = earliest + start - 1, latest + end + 1
-        kept_from = max(latest + start, int(history.horizons()[-1]))
-        span = kept_from, max(latest + end, kept_from)
-        if self._is_one_edge and self._are_few([whole], reading.FREE_READING + 2 * probes.count):
-            return self._from_log(history, [whole]), None, span
-
-        def moves(old: Span) -> list[Span]:
-            """The two ends of the times that the tally and the probes cover. All agree on the times between."""
-            outer = min(old[0], whole[0]), max(old[1], whole[1], span[1])
-            inner = max(old[0], span[0]), min(old[1], earliest + end)
-            return [(outer[0], inner[0]), (inner[1], outer[1])] if inner[0] < inner[1] else [outer]
-
-        affordable = reading.FREE_READING + max(self._price, reading.LOOKUP_COST) * probes.count
-        tally = next((tally for tally in self._tallies if self._are_few(moves(tally.span), affordable)), None)
-        is_long = self._may_tally and end - start > 2 * (latest - earliest)
-        if not tally and is_long and self._are_few([whole], self._spent):
-            tally, self._spent = _Tally(self._groups(), (whole[0], whole[0])), 0
+        """By the cheapest way to the matches that the probes need."""
+        reach = _Reach.of(history, self.plan, probes.span)
+        by_index = reading.FREE_READING + max(self._price, reading.LOOKUP_COST) * probes.count
+        if not self._is_one_edge:
+            return self._new_sweep().sweep(probes, self._from_index(history, probes, reach.whole))
+        most = max(by_index + self._credit, self._spent)
+        by_log = self._cost([reach.whole], most)
+        moving = {tally: _SLIDING_COST * self._cost(reach.moves(tally.span), most) for tally in self._tallies}
+        cheapest = min(by_log, by_index + self._credit, *moving.values())
+        tally = next((tally for tally, cost in moving.items() if cost == cheapest), None)
+        if self._may_tally:
+            at_best = reading.FREE_READING + _SLIDING_COST * self._cost(reach.moves(reach.first), most)
+            self._spent += max(min(cheapest, by_index) - 2 * at_best, 0)
+            if cheapest > 2 * at_best and self._spent >= by_log:
+                tally, self._spent = _Tally(self._new_sweep(is_tally=True), (reach.whole[0], reach.whole[0])), 0
         if tally:
             self._tallies = [tally, *(other for other in self._tallies if other is not tally)][:_MOST_CLUSTERS]
-            return self._from_log(history, moves(tally.span)), tally, span
-        if self._is_one_edge and self._are_few([whole], affordable + self._credit):
-            return self._from_log(history, [whole], is_charged=is_long), None, span
-        return self._from_index(history, probes, whole, is_charged=is_long), None, span
+            old, tally.span = tally.span, reach.kept
+            found = self._from_log(history, reach.moves(old))
+            return tally.sweep.sweep(probes, (_between_spans(history, items, old, tally.span) for items in found))
+        if cheapest < by_log:
+            return self._new_sweep().sweep(probes, self._from_index(history, probes, reach.whole))
+        self._credit = max(self._credit - by_log, 0)
+        return self._new_sweep().sweep(probes, self._from_log(history, [reach.whole]))
 
-    def _from_log(self, history: History, spans: list[Span], *, is_charged: bool = False) -> Iterator[Items]:
+    def _new_sweep(self, *, is_tally: bool = False) -> Sweep:
+        has_small_keys = len(self.plan.outer_keys) == len(self.plan.vertices)
+        kind = CountSweep if self._only_counts and (has_small_keys or not is_tally) else AggregateSweep
+        return kind(self._graph, self.plan, is_tally=is_tally)
+
+    def _from_log(self, history: History, spans: list[Span]) -> Iterator[Items]:
         """Between two spans, it adds the edges that the batch changes."""
+        pieces = [history.edges_between(start, end - 1) for start, end in spans]
+        pieces += [history.changed_between(start, end - 1) for (_, start), (end, _) in pairwise(spans)]
+        return self._items(history, self._finders[0].from_edges(history, chain(*pieces)), 0)
 
-        def pieces() -> Iterator[Edges]:
-            for start, end in spans:
-                for edges in history.edges_between(start, end - 1):
-                    self._spent, self._credit = self._spent + is_charged * len(edges), max(self._credit - len(edges), 0)
-                    yield edges
-            for (_, start), (end, _) in pairwise(spans):
-                yield from history.changed_between(start, end - 1)
-
-        return self._items(history, self._finders[0].from_edges(history, pieces()), 0)
-
-    def _from_index(self, history: History, probes: Probes, span: Span, *, is_charged: bool) -> Iterator[Items]:
+    def _from_index(self, history: History, probes: Probes, span: Span) -> Iterator[Items]:
         columns = [arrays.to_words(key) for key in probes.keys[: len(self.plan.vertices)]]
         bound = dict(zip(self.plan.vertices, reading.distinct(columns), strict=True))
         cost = reading.LOOKUP_COST * len(columns[0])
@@ -201,7 +203,7 @@ class SearchedSubquery(SubqueryView):
             for items in self._items(history, finder.at_vertices(history, bound, (span[0], span[1] - 1)), number):
                 cost += 2 * items.matches.count
                 yield items
-        self._price, self._spent = cost // probes.count, self._spent + is_charged * cost
+        self._price = cost // probes.count
 
     def _items(self, history: History, found: Iterable[Projection], expansion: int) -> Iterator[Items]:
         finder = self._finders[expansion]
@@ -218,10 +220,15 @@ class SearchedSubquery(SubqueryView):
             else:
                 births, deaths = finder.lifetimes(history, matches)
             counts = np.minimum(counts, 1) if self.plan.is_existence else counts
-            yield Items(matches, counts, births, deaths, self.plan.pair_tests[expansion])
+            untallied = np.zeros_like(counts)
+            yield Items(matches, self.plan.pair_tests[expansion], counts, births, deaths, untallied, untallied)
 
-    def _groups(self) -> GroupOperator:
-        return GroupOperator(self._graph, self.plan.pattern, 0, {})
+    def _cost(self, spans: list[Span], most: int) -> int:
+        return sum(self._graph.log.cost_between(start, end - 1, most) for start, end in spans if start < end)
 
-    def _are_few(self, spans: list[Span], most: int) -> bool:
-        return all(self._graph.log.has_few_between(start, end - 1, most) for start, end in spans if start < end)
+
+def _between_spans(history: History, items: Items, old: Span, new: Span) -> Items:
+    """For a tally that moves from one to the other."""
+    times, stays = items.matches.times[0], items.deaths > history.last
+    tallied, to_tally = (1 * (stays & (times >= start) & (times < end)) for start, end in (old, new))
+    return items._replace(tallied=tallied, to_tally=to_tally)

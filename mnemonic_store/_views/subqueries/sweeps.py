@@ -1,12 +1,20 @@
-"""Adds up the steps of inner matches along the probes, which gives each probe its aggregates."""
+"""Adds up the steps of inner matches along the probes, which gives each probe its aggregates.
+
+A sweep may start from a tally: the aggregates, by key, of the matches in some span of time. It moves the tally to
+another span as it goes.
+"""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.word_map import WordMap
 from mnemonic_store._base import arrays
 from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._execution.rows import Flags, SignedRows
+from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.subqueries import SubqueryPlan
 
 from ..groups.operator import GroupOperator
@@ -14,61 +22,87 @@ from .probes import Items, Probes, Steps
 
 
 class CountSweep:
-    """For `count(*)` alone, which needs the steps in no order. A tally gives each key's count to start from."""
+    """For `count(*)` alone, which needs the steps in no order. As a tally, its keys must be one or two vertices."""
 
-    def __init__(self, plan: SubqueryPlan, probes: Probes, tally: GroupOperator | None) -> None:
-        self._plan, self._probes, self._tally = plan, probes, tally
-        self._steps = np.zeros(probes.count + 1, np.int64)
-        if tally:
-            self._steps[probes.key_starts] = tally.read(tally.find(probes.keys))[0].words(plan.group_fields[-1])
+    nbytes = 0  # its table is charged to the graph's overflow
 
-    def take(self, items: Items, most_pairs: int) -> None:
+    def __init__(self, graph: Graph, plan: SubqueryPlan, *, is_tally: bool) -> None:
+        self._plan, self._most_pairs = plan, graph.budget.scan_size
+        self._tally = WordMap(graph.overflow.zeros) if is_tally else None
+
+    def change(self, found: Iterable[Items]) -> None:
+        for items in found:
+            self._retally(items)
+
+    def sweep(self, probes: Probes, found: Iterable[Items]) -> pa.Table:
+        rises = np.zeros(probes.count + 1, np.int64)
+
+        def counts() -> Longs:
+            totals = np.append(0, rises[:-1].cumsum())
+            return totals[1:] - totals[probes.key_starts][probes.key_numbers]
+
+        def are_met() -> Flags:
+            return counts() > 0
+
+        if self._tally:
+            rises[probes.key_starts] = self._tally.get(_packed(probes.keys))
         # A tally is corrected by steps down, so until the end no count says that a probe is met.
-        are_met = self._are_met if self._plan.is_existence and not self._tally else None
-        for steps in self._probes.steps(items, most_pairs, are_met):
-            np.add.at(self._steps, steps.probes, steps.counts)
+        stops_early = self._plan.is_existence and not self._tally
+        for items in found:
+            for steps in probes.steps(items, self._most_pairs, are_met if stops_early else None):
+                np.add.at(rises, steps.probes, steps.counts)
+            self._retally(items)
+        return pa.table([arrays.from_words(counts(), arrays.INTEGER)], ["0"])
+
+    def _retally(self, items: Items) -> None:
         if self._tally:
-            add_changes(self._tally, items, np.subtract(items.to_tally, items.tallied))
-
-    def finish(self) -> pa.Table:
-        if self._tally:
-            self._tally.apply()
-        return pa.table([arrays.from_words(self._counts(), arrays.INTEGER)], ["0"])
-
-    def _are_met(self) -> Flags:
-        return self._counts() > 0
-
-    def _counts(self) -> Longs:
-        totals = np.append(0, self._steps[:-1].cumsum())
-        return totals[1:] - totals[self._probes.key_starts][self._probes.key_numbers]
+            self._tally.add(_packed(items.keys), items.to_tally - items.tallied)
 
 
 class AggregateSweep:
     """Takes the steps through a grouping by the keys, with the probes as its events."""
 
-    def __init__(self, plan: SubqueryPlan, probes: Probes, groups: GroupOperator, *, is_tally: bool) -> None:
-        self._plan, self._probes, self._groups, self._is_tally = plan, probes, groups, is_tally
+    def __init__(self, graph: Graph, plan: SubqueryPlan, *, is_tally: bool) -> None:
+        self._plan, self._most_pairs, self._is_tally = plan, graph.budget.scan_size, is_tally
+        self._groups = GroupOperator(graph, plan.pattern, 0, {})
 
-    def take(self, items: Items, most_pairs: int) -> None:
-        for steps in self._probes.steps(items, most_pairs, None):
-            if not self._is_tally:
-                is_seen = steps.probes < self._probes.count
-                steps = Steps(steps.probes[is_seen], steps.counts[is_seen], steps.rows, steps.places[is_seen])
-            if len(steps.places):
-                rows = steps.rows.take(steps.places)
-                self._groups.add(SignedRows(steps.probes, steps.counts, np.zeros_like(steps.probes), rows))
+    @property
+    def nbytes(self) -> int:
+        return self._groups.nbytes
 
-    def finish(self) -> pa.Table:
-        probes, fields, tables = self._probes, self._plan.group_fields[len(self._plan.outer_keys) :], []
+    def change(self, found: Iterable[Items]) -> None:
+        for items in found:
+            self._add(_tally_steps(items, np.ones(items.matches.count, bool), 0))
+        self._groups.apply()
+
+    def sweep(self, probes: Probes, found: Iterable[Items]) -> pa.Table:
+        for items in found:
+            for steps in probes.steps(items, self._most_pairs, None):
+                self._add(steps if self._is_tally else steps.where(steps.probes < probes.count))
+            if self._is_tally:
+                self._add(_tally_steps(items, ~probes.have_keys(items), probes.count))
         self._groups.probe(np.arange(probes.count), [key.take(probes.key_numbers) for key in probes.keys])
+        fields, tables = self._plan.group_fields[len(self._plan.outer_keys) :], []
         for _, changed in self._groups.drain():
             if (rows := changed.after.where(changed.events < probes.count)).count:
                 tables.append(pa.table({str(number): rows.leaf(field) for number, field in enumerate(fields)}))
         self._groups.end_batch()
         return join_tables(tables)
 
+    def _add(self, steps: Steps) -> None:
+        if len(steps.places):
+            rows = steps.rows.take(steps.places)
+            self._groups.add(SignedRows(steps.probes, steps.counts, np.zeros_like(steps.probes), rows))
 
-def add_changes(groups: GroupOperator, items: Items, counts: Longs) -> None:
-    signed = SignedRows.gained(items.matches, 0)._replace(counts=counts).where(counts != 0)
-    if signed.rows.count:
-        groups.add(signed)
+
+Sweep = CountSweep | AggregateSweep
+
+
+def _tally_steps(items: Items, among: Flags, event: int) -> Steps:
+    counts = (items.to_tally - items.tallied) * among
+    places = np.flatnonzero(counts)
+    return Steps(np.full(len(places), event), counts[places], items.matches, places)
+
+
+def _packed(vertices: Sequence[pa.Array]) -> Longs:
+    return arrays.to_words(vertices[0]) << 32 | arrays.to_words(vertices[-1])
