@@ -18,12 +18,18 @@ class FeedReader:
         with session.viewing() as manifest:
             self._require_feed()
             self.last = manifest.changes.start - 1 if after is None else arguments.whole_number(after, "after", -1)
-            self.newest = manifest.changes.end - 1
+            self.newest, self._seen = manifest.changes.end - 1, manifest.changes.end
             session.transaction.changes.require_kept(self.last + 1)
 
     def read(self) -> list[bytes]:
         """The next lines, with their `seq` and without their line break. None are left if the list is empty."""
-        with self._session.viewing():
+        with self._session.viewing() as manifest:
+            if manifest.changes.end < self._seen:
+                raise StoreError(
+                    f"the store at {self._session.path} was replaced by one that has fewer changes, such as a backup: "
+                    "start again, so that none is missed"
+                )
+            self._seen = manifest.changes.end
             lines = self._session.transaction.changes.read(self.last + 1)
         first, self.last = self.last + 1, self.last + len(lines)
         return [b'{"seq": %d, %b' % (seq, line[1:]) for seq, line in enumerate(lines, first)]

@@ -1,11 +1,14 @@
 """Takes the mentions of some vertices out of changes that are JSON lines."""
 
 import json
+import re
 from collections.abc import Collection
 from typing import Any
 
 _OF_EDGES = ("id", "time")  # they stay, so that a row's removal can still be paired with its addition
 _OF_VERTICES = ("name", "vertices")
+_PLAIN = re.compile(rb"[\w.:@ -]*")
+_MOST_TO_LOOK_FOR = 100  # for more names it is quicker to parse every line
 
 
 class Erasure:
@@ -13,10 +16,12 @@ class Erasure:
 
     def __init__(self, names: Collection[str | int]) -> None:
         self._names = set(names)
-        self._spellings = {json.dumps(name, ensure_ascii=only).encode() for name in names for only in (True, False)}
+        self._plain = [str(name).encode() for name in names]  # JSON spells these as they are
+        if len(names) > _MOST_TO_LOOK_FOR or not all(map(_PLAIN.fullmatch, self._plain)):
+            self._plain = [b""]
 
     def __call__(self, lines: bytes) -> bytes:
-        if len(self._spellings) < 100 and not any(spelling in lines for spelling in self._spellings):
+        if not any(name in lines for name in self._plain):
             return lines
         return b"".join(self._line(line) + b"\n" for line in lines.split(b"\n")[:-1])
 

@@ -1,14 +1,17 @@
 """The changes that commits have reported, as numbered JSON lines in compressed chunks. The oldest are dropped whole."""
 
+import tempfile
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
+from typing import IO
 
 import zstandard
 
 from mnemonic_store._base.errors import StoreError
 
 from .kv.blobs import Blob, Blobs
+from .kv.errors import explained
 from .manifest import KeptChanges, Manifest, SavedChunk
 
 CHUNK_BYTES = 4 << 20  # of text
@@ -22,7 +25,10 @@ class ChangeFeed:
     def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
         self._blobs, self._manifest = blobs, manifest
         self._lines = bytearray()
-        self._new: list[SavedChunk] = []
+        # Lines come amid a search, whose threads read blobs that a write to the database would move. So full chunks
+        # wait for the commit in a file without a name.
+        self._spool: IO[bytes] | None = None
+        self._spooled: list[int] = []  # their sizes
 
     @property
     def is_on(self) -> bool:
@@ -30,12 +36,16 @@ class ChangeFeed:
 
     @property
     def has_unsaved(self) -> bool:
-        return bool(self._lines or self._new)
+        return bool(self._lines or self._spooled)
 
     def write(self, lines: bytes | memoryview) -> int:
         self._lines += lines
         if len(self._lines) >= CHUNK_BYTES:
-            self._close_chunk()
+            with explained(self._blobs.path, "write to"):
+                self._spool = self._spool or tempfile.TemporaryFile(dir=self._blobs.path)  # noqa: SIM115
+                self._spooled.append(self._spool.write(zstandard.compress(self._lines, 1)))
+                self._spool.flush()
+            self._lines = bytearray()
         return len(lines)
 
     def flush(self) -> None:
@@ -53,12 +63,12 @@ class ChangeFeed:
             chunks = [chunk._replace(since=min(chunk.since, clock), clock=min(chunk.clock, clock)) for chunk in chunks]
         expired = bisect_right(chunks, clock - keep - 1, key=attrgetter("clock"))
         self._free(chunks[:expired])
-        self._close_chunk()
-        chunks = chunks[expired:] + [chunk._replace(since=clock, clock=clock) for chunk in self._new]
-        end = chunks[-1].end if self._new else kept.end
-        if self._new:
+        chunks, end = chunks[expired:], kept.end
+        for frame, text in self._take_unsaved():
+            start, end = end, end + text.count(b"\n")
+            chunks.append(SavedChunk(start, end, clock, clock, len(text), *self._blobs.write([frame])))
+        if end > kept.end:
             self._join_last(chunks, clock - keep // _CHUNKS_IN_SPAN)
-        self._new = []
         self._manifest.set_changes(KeptChanges(end, True, tuple(chunks)))
 
     def require_kept(self, start: int) -> None:
@@ -84,14 +94,19 @@ class ChangeFeed:
         chunks = list(self._manifest.changes.chunks)
         for place, chunk in enumerate(chunks):
             if (edited := edit(text := self._text(chunk))) != text:
-                chunks[place] = self._store(chunk.start, edited)._replace(since=chunk.since, clock=chunk.clock)
-                self._free([chunk])
+                chunks[place] = self._replace([chunk], edited)
         self._manifest.set_changes(self._manifest.changes._replace(chunks=tuple(chunks)))
 
-    def _close_chunk(self) -> None:
-        if self._lines:
-            self._new.append(self._store(self._new[-1].end if self._new else self._manifest.changes.end, self._lines))
-            self._lines = bytearray()
+    def _take_unsaved(self) -> Iterator[tuple[bytes, bytes]]:
+        """Each chunk, compressed and as text."""
+        spool, sizes, lines = self._spool, self._spooled, bytes(self._lines)
+        self._spool, self._spooled, self._lines = None, [], bytearray()
+        if spool:
+            with spool:
+                spool.seek(0)
+                yield from ((frame, zstandard.decompress(frame)) for frame in map(spool.read, sizes))
+        if lines:
+            yield zstandard.compress(lines, 1), lines
 
     def _join_last(self, chunks: list[SavedChunk], earliest: int) -> None:
         """Small commits would each leave a chunk. A line is copied only as its chunk grows by half."""
@@ -101,13 +116,12 @@ class ChangeFeed:
                 break
             first, size = first - 1, size + before.raw_bytes
         if len(parts := chunks[first:]) > 1:
-            joined = self._store(parts[0].start, b"".join(map(self._text, parts)))
-            chunks[first:] = [joined._replace(since=parts[0].since, clock=parts[-1].clock)]
-            self._free(parts)
+            chunks[first:] = [self._replace(parts, b"".join(map(self._text, parts)))]
 
-    def _store(self, start: int, text: bytes | bytearray) -> SavedChunk:
+    def _replace(self, chunks: Sequence[SavedChunk], text: bytes) -> SavedChunk:
+        self._free(chunks)
         blob = self._blobs.write([zstandard.compress(text, 1)])
-        return SavedChunk(start, start + text.count(b"\n"), 0, 0, len(text), *blob)
+        return SavedChunk(chunks[0].start, chunks[-1].end, chunks[0].since, chunks[-1].clock, len(text), *blob)
 
     def _text(self, chunk: SavedChunk) -> bytes:
         return zstandard.decompress(self._blobs.read(Blob(chunk.first, chunk.size)))

@@ -94,6 +94,30 @@ def test_changes_that_are_gone_are_an_error_and_never_a_gap(store, tmp_path):
         assert [change["seq"] for change in reader.changes(after=4)] == [5]
 
 
+def test_a_reader_is_told_when_a_backup_takes_the_store_s_place(tmp_path):
+    with ms.open(tmp_path / "s", keep_changes=1000) as store:
+        store.watch("hop", HOP)
+        store.backup(tmp_path / "backup")
+        store.ingest(edges(0, 2))
+    with ms.open(tmp_path / "s", readonly=True) as reader:
+        changes = reader.changes()
+        (tmp_path / "s").rename(tmp_path / "old")
+        (tmp_path / "backup").rename(tmp_path / "s")
+        with pytest.raises(ms.StoreError, match="fewer changes"):
+            next(changes)
+
+
+def test_nothing_is_written_to_the_database_amid_a_search(store, monkeypatch):
+    monkeypatch.setattr(change_feed, "CHUNK_BYTES", 100)
+    feed = store._session.transaction.changes
+    with monkeypatch.context() as patch:
+        patch.setattr(store._session.blobs, "write", None)
+        for _ in range(30):
+            feed.write(b'{"query": "hop"}\n')
+    store.ingest(edges(0, 1))
+    assert [change["seq"] for change in store.changes()] == list(range(31))
+
+
 def test_a_pause_in_keeping_is_no_quiet_time(store, tmp_path):
     with ms.open(tmp_path / "s", keep_changes=1000) as paused:
         paused.watch("hop", HOP)
@@ -110,10 +134,11 @@ def test_a_pause_in_keeping_is_no_quiet_time(store, tmp_path):
         assert paused.check() == []
 
 
-def test_erasure_blanks_what_names_a_vertex_and_keeps_its_seq(store):
-    store.ingest(edges(0, 4))
+@pytest.mark.parametrize("name", ["v1", 'é/"\\\x7f\u2028😀'])
+def test_erasure_blanks_what_names_a_vertex_and_keeps_its_seq(store, name):
+    store.ingest([{key: name if value == "v1" else value for key, value in edge.items()} for edge in edges(0, 4)])
     with store._session.writing():
-        store._session.transaction.changes.rewrite(Erasure(["v1"]))
+        store._session.transaction.changes.rewrite(Erasure([name]))
     changes = list(store.changes())
     assert [change["match"]["a"] for change in changes] == [None, None, "v2", "v3"]
     assert (changes[1]["seq"], changes[1]["erased"], changes[1]["match"]["x.id"]) == (1, True, 1)

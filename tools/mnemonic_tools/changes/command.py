@@ -70,5 +70,6 @@ def _batches(reader: FeedReader, follow: bool, stop: GentleStop) -> Iterator[tup
 
 
 def _print(batch: bytes) -> None:
-    sys.stdout.buffer.write(batch)
+    while batch:  # without a buffer, a signal can cut a write short
+        batch = batch[sys.stdout.buffer.write(batch) :]
     sys.stdout.buffer.flush()
