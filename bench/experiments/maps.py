@@ -57,7 +57,7 @@ def run(lab: Lab) -> None:
         for name, mapping in maps.items():
             mapped = lab.measure(f"{format}, {name}", read, path, mapping)
             lab.same_changes(f"{format}, {name}, against no map", mapped, plain)
-            goal = {"at_least": 2 / 3} if format == "csv" else {}
+            goal = {"at_least": 0.667} if format == "csv" else {}
             lab.figure(f"{format}, {name}: speed over that without a map", plain.seconds / mapped.seconds, **goal)
     path.unlink()
 
