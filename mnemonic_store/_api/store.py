@@ -17,6 +17,7 @@ from mnemonic_store._udf.decorators import Function
 from .changes import kept_changes
 from .control import Control, Params
 from .info import describe, status
+from .long_reads import as_stream, of_last_commit
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -223,13 +224,15 @@ class Store:
         (snapshot,) = self._control.update_vertices(table, options, at_once=True)
         return snapshot
 
-    def vertices(self) -> "pa.Table":
-        """The vertices that are declared or have a live edge: `name`, `label` and the attributes."""
+    def vertices(self, *, stream: bool = False) -> "pa.Table | pa.RecordBatchReader":
+        """The vertices that are declared or have a live edge: `name`, `label` and the attributes. See `edges` too."""
         from mnemonic_store._execution.live_vertices import list_vertices
         from mnemonic_store._views.live_reads import whole
 
+        if arguments.flag(stream, "stream"):
+            return as_stream(of_last_commit(self._session, list_vertices))
         with self._session.reading() as graph:
-            return whole(graph, list_vertices(graph), "open the store with a larger memory=")
+            return whole(graph, list_vertices(graph), "pass stream=True")
 
     def erase(self, names: Any) -> "Snapshot":
         """Deletes these vertices' edges, and then all that the store knows of them. It rewrites the whole file.

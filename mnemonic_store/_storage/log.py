@@ -15,6 +15,7 @@ from mnemonic_store._base.arrays import Rows, compact
 from .background import in_background
 from .blocks import CORE, Block, ColumnCache, Edges, count_rows
 from .column_tables import Spread, encode_table
+from .known_edges import KnownEdges
 from .kv.blobs import Blob, Blobs
 from .manifest import SavedBlock
 from .tombstones import Tombstones
@@ -35,6 +36,7 @@ class Log:
         self.blocks: list[Block] = []
         self._bounds = np.zeros((4, 0), np.int64)  # of each block's times and ids
         self._unwritten: list[Block] = []
+        self.known: KnownEdges | None = None  # until the blocks change
         self._splice(0, 0, [Block.restored(SavedBlock(*block)) for block in saved])
         self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
         self.cache = ColumnCache(blobs, cache_bytes)
@@ -81,6 +83,8 @@ class Log:
 
     def find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
         """The edges with these ids, in the order given, and which of the ids the log has."""
+        if self.known and np.array_equal(ids, self.known.core["id"]):
+            return self.known.whole, np.ones(len(ids), bool)
         wanted, order = np.unique(ids, return_inverse=True)
         firsts, ends = np.searchsorted(wanted, self._bounds[2]), np.searchsorted(wanted, self._bounds[3], "right")
         parts, is_found = [], np.zeros(len(wanted), bool)
@@ -93,7 +97,8 @@ class Log:
                 rows = np.searchsorted(held, wanted[some])
                 is_found[some] = held[rows] == wanted[some]
             parts.append((block, rows[is_found[some]]))
-        return Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_found[order]]]), is_found[order]
+        edges = Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_found[order]]])
+        return self.known.in_place_of(edges, ids) if self.known else edges, is_found[order]
 
     def are_live(self, ids: Longs, horizon: int) -> NDArray[np.bool_]:
         """Reads times only in the blocks that the horizon cuts."""
@@ -184,6 +189,7 @@ class Log:
 
     def _splice(self, start: int, count: int, blocks: list[Block]) -> None:
         """Puts `blocks` in the place of `count` others."""
+        self.known = None
         gone, self.blocks[start : start + count] = self.blocks[start : start + count], blocks
         bounds = np.array([(b.min_time, b.max_time, b.first_id, b.last_id) for b in blocks], np.int64).reshape(-1, 4)
         self._bounds = np.concatenate([self._bounds[:, :start], bounds.T, self._bounds[:, start + count :]], axis=1)

@@ -41,3 +41,4 @@ def test_listed_are_the_declared_and_those_with_a_live_edge(store):
     store.ingest({"src": ["old", "a", "b"], "dst": ["a", "b", "gone"], "time": [0, 200, 200]})
     store.delete(ids=[2])
     assert sorted(store.vertices()["name"].to_pylist()) == ["a", "b", "idle"]
+    assert store.vertices(stream=True).read_all() == store.vertices()
