@@ -31,7 +31,7 @@ def stream(job: ours.Job, keeps: bool, folder: Path) -> Outcome:
     added, removed = Counter[str](), Counter[str]()
     with ms.open(folder, window=WINDOW, keep_changes="7d" if keeps else None) as store:
         for name, pattern in job.patterns.items():
-            store.watch(name, pattern)
+            store.watch(name, pattern, evidence=keeps)
         start, cpu_start = time.perf_counter(), time.process_time()
         for snapshot in store.stream(Feed(piped(job.flows)).reader(), stride=job.flows.stride):
             added.update({name: changes.added_count for name, changes in snapshot.items()})

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from mnemonic_store._base import arguments, limits
-from mnemonic_store._base.errors import InputError, LimitError
+from mnemonic_store._base.errors import InputError, LimitError, UsageError
+from mnemonic_store._base.snapshot import EVIDENCE_COLUMNS
 from mnemonic_store._base.units import DurationLike, TimeLike, has_unit
 from mnemonic_store._storage.consumers import ConsumerOffset as ConsumerOffset
 from mnemonic_store._storage.kv.directory import DATA as DATA
@@ -91,6 +92,7 @@ class Control:
         params: Params = None,
         limit: int | None = None,
         *,
+        evidence: bool = False,
         time_limit: DurationLike | None = None,
         title: str | None = None,
         severity: str | None = None,
@@ -111,6 +113,9 @@ class Control:
         spec = QuerySpec.asked(parsed, semantics, self.functions.options_from(pattern, options, name))
         refuse_the_unanswerable(spec)  # now, since a refusal amid a change would end a stream that waits
         notes: dict[str, Any] = {"title": title, "severity": severity, "directory": directory}
+        notes["evidence"] = arguments.flag(evidence, "evidence")
+        for taken in {column.name for column in parsed.columns}.intersection(EVIDENCE_COLUMNS if evidence else ()):
+            raise UsageError(f"evidence has a column {taken} of its own: give the pattern's another name")
         notes["time_limit"] = arguments.time_limit(time_limit, "time_limit")
         definition = Definition(pattern, kept, spec.semantics, report, count, limit, spec.options.record(), **notes)
         with self.session.viewing() as manifest:

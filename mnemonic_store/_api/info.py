@@ -77,6 +77,7 @@ def _describe_query(passing: dict[int, int], query: Definition) -> dict[str, Any
         "state": "suspended" if query.suspension else "running",
         "suspension": query.suspension and {key: query.suspension[key] for key in ("event", "cause")},
         **query.notes,
+        "evidence": query.evidence or None,
         "time_limit": query.time_limit and to_seconds(query.time_limit),
     }
     given = {name: value for name, value in notes.items() if value is not None}

@@ -72,6 +72,7 @@ class Store:
         params: Params = None,
         limit: int | None = None,
         *,
+        evidence: bool = False,
         time_limit: DurationLike | None = None,
         **options: Unpack[QueryKeywords],
     ) -> "Snapshot":
@@ -85,10 +86,13 @@ class Store:
             count: Count the changes without listing them.
             params: The values of the pattern's `$parameters`.
             limit: List at most this many rows in a snapshot; the counts stay exact.
+            evidence: Give each added row the clock, and up to 20 of the edges behind it: `_time`, `_rule`, `_evidence`.
             time_limit: Suspend the query if one batch, or the backfill, takes it longer. To watch it starts it again.
         """
         asked = (name, pattern, semantics, report, backfill, count, params, limit)
-        (snapshot,) = self._control.watch(*asked, time_limit=time_limit, at_once=True, **_known(options))
+        (snapshot,) = self._control.watch(
+            *asked, evidence=evidence, time_limit=time_limit, at_once=True, **_known(options)
+        )
         return snapshot
 
     def unwatch(self, name: str) -> None:

@@ -31,7 +31,7 @@ def to_networkx(matches: Any, pattern: str, *, params: Mapping[str, object] | No
     except ImportError:
         raise UsageError("to_networkx needs NetworkX: install it with pip install networkx") from None
     parsed, graph = parse(pattern, params), nx.MultiDiGraph()
-    if parsed.grouping:
+    if parsed.groupings:
         raise UsageError("a distinct row or a group stands for many matches: give the pattern without WITH or DISTINCT")
     for row in _rows(matches):
         _add(graph, _expansion_of(parsed, row), row)

@@ -8,6 +8,8 @@ import pyarrow as pa
 
 from .errors import Error
 
+EVIDENCE_COLUMNS = TIME, RULE, EVIDENCE = "_time", "_rule", "_evidence"  # of added rows, if asked for
+
 
 class _UnknownQueryError(Error, KeyError):
     __str__ = Exception.__str__
@@ -30,13 +32,13 @@ class Changes:
 
     @cached_property
     def added(self) -> pa.Table:
-        """The pattern's columns, and `_event`."""
+        """The pattern's columns, those of the evidence if it is asked for, and `_event`."""
         return self._joined(self._added)
 
     @cached_property
     def removed(self) -> pa.Table:
         """The pattern's columns, and `_event`."""
-        return self._joined([table for _, table in self._removed])
+        return split_evidence(self._joined([table for _, table in self._removed]))[0]
 
     @cached_property
     def removed_reasons(self) -> pa.Array:
@@ -73,6 +75,13 @@ class Snapshot(Mapping[str, Changes]):
 
     def __repr__(self) -> str:
         return f"Snapshot(time={self.time}, {dict(self._changes)})"
+
+
+def split_evidence(table: pa.Table) -> tuple[pa.Table, pa.Table | None]:
+    """The other columns, and those of the evidence. A pattern may have a column of such a name, but of no such type."""
+    if EVIDENCE in table.column_names and pa.types.is_struct(table.field(EVIDENCE).type):
+        return table.drop_columns(list(EVIDENCE_COLUMNS)), table.select(EVIDENCE_COLUMNS)
+    return table, None
 
 
 def join_tables(tables: Sequence[pa.Table]) -> pa.Table:

@@ -36,11 +36,11 @@ def id_range(pattern: Pattern, life: Lifetime, other_events: int) -> IdRange:
     """`other_events` is how many of the store's events brought no edge."""
     fired = -1 if life.added is None else life.added - other_events
     if life.removed is not None:
-        if not (pattern.grouping and pattern.grouping.conditions):
+        if not (pattern.groupings and (pattern.groupings[0].conditions or pattern.stages[-1] != pattern.groupings[0])):
             return NOTHING  # only a condition can remove a row that still has a match
         return IdRange(0, fired, life.removed - 1 - other_events, life.removed - 1)
     if life.added is None:
         return IdRange()
-    if pattern.grouping:
+    if pattern.groupings:
         return IdRange(0, fired, NO_END if life.is_live else fired)
     return IdRange(fired, fired, life.added if life.is_live else fired, life.added)

@@ -4,9 +4,25 @@ import json
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import takewhile
 from typing import Any
 
-from mnemonic_store._patterns.ast import EdgeField, Expression, GroupField, ListOf, Literal, Pattern, VertexField
+from mnemonic_store._patterns.ast import (
+    Aggregate,
+    EdgeField,
+    Expression,
+    GroupField,
+    ListOf,
+    Literal,
+    Ordering,
+    Pattern,
+    Selection,
+    Stage,
+    Subquery,
+    SubqueryField,
+    VertexField,
+    leaves_of,
+)
 
 Row = dict[str, Any]
 Known = dict[Expression, Any]  # the values of a pattern's fields in one match
@@ -15,15 +31,26 @@ HIDDEN = "\0"  # begins the name of a column that no pattern can return
 
 
 def row_expressions(pattern: Pattern) -> dict[str, Expression]:
-    """The columns that each single match behind a row agrees on: all but a group's aggregates."""
-    if not pattern.grouping:
-        return {column.name: column.value for column in pattern.columns}
-    keys = pattern.grouping.keys
-    return {
-        column.name: keys[column.value.number]
-        for column in pattern.columns
-        if isinstance(column.value, GroupField) and column.value.number < len(keys)
-    }
+    """The columns that each single match behind a row agrees on: all but those of aggregates and subqueries."""
+    columns = (one for one in pattern.columns if not pattern.groupings or isinstance(one.value, GroupField))
+    return {column.name: value for column in columns if (value := _of_match(pattern, column.value))}
+
+
+def lasting_columns(pattern: Pattern) -> set[str]:
+    """Those that are the same when a row is removed as when it was added."""
+    if not pattern.groupings:
+        return set(row_expressions(pattern))
+    grouping = pattern.groupings[-1]
+    keys = {GroupField(key, len(pattern.groupings) - 1) for key in set(range(len(grouping.keys))) - grouping.carried}
+    return {column.name for column in pattern.columns if column.value in keys} or set(row_expressions(pattern))
+
+
+def _of_match(pattern: Pattern, value: Expression | Aggregate) -> Expression | None:
+    if isinstance(value, GroupField):
+        return _of_match(pattern, pattern.meaning_of(value))
+    if isinstance(value, Aggregate) or any(isinstance(leaf, GroupField | SubqueryField) for leaf in leaves_of(value)):
+        return None
+    return value
 
 
 def unlisted(columns: Iterable[Expression]) -> list[Expression]:
@@ -31,13 +58,25 @@ def unlisted(columns: Iterable[Expression]) -> list[Expression]:
     return list(dict.fromkeys(part for one in columns for part in (one.items if isinstance(one, ListOf) else [one])))
 
 
-def returns_its_keys(pattern: Pattern) -> bool:
-    """If it does not, one group's row could be taken for another's."""
+def why_not_searchable(pattern: Pattern) -> str | None:
+    """What keeps a row's columns from telling which matches are behind it."""
+    if not (groupings := pattern.groupings):
+        return None
+    if groupings[1:] or any(
+        isinstance(stage, Ordering) for stage in pattern.stages[: pattern.stages.index(groupings[0])]
+    ):
+        return "its groups are not made of all matches directly. Run it with --evidence, or show the store itself."
     returned = row_expressions(pattern).values()
-    return all(
-        key in returned or (isinstance(key, VertexField) and VertexField(key.vertex, "name") in returned)
-        for key in (pattern.grouping.keys if pattern.grouping else ())
-    )
+    for number, key in enumerate(groupings[0].keys):
+        is_implied = isinstance(key, VertexField) and VertexField(key.vertex, "name") in returned
+        if not (key in returned or is_implied or number in groupings[0].carried):
+            return "the query does not return all keys of its groups."
+    return None
+
+
+def of_matches(pattern: Pattern) -> tuple[Stage, ...]:
+    """The stages that decide whether a match counts."""
+    return tuple(takewhile(lambda stage: isinstance(stage, Selection | Subquery), pattern.stages))
 
 
 def match_fields(pattern: Pattern, *of_edges: str) -> list[Expression]:

@@ -21,7 +21,7 @@ NEWEST, EXPANSION = "newest", "expansion"  # a match's greatest edge id, and the
 
 def columns_for(expansion: Pattern) -> dict[str, Expression]:
     """What a sample needs to know of each match."""
-    aggregates = expansion.grouping.aggregates if expansion.grouping else ()
+    aggregates = [aggregate for grouping in expansion.groupings for aggregate in grouping.aggregates]
     kinds: dict[str, Sequence[Expression]] = {
         VERTEX: match_fields(expansion),
         EDGE: [EdgeField(number, "id") for number in range(len(expansion.edges))],

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -30,7 +31,9 @@ def is_list(array: pa.Array) -> bool:
 
 
 def as_text(array: pa.Array) -> pa.Array:
-    """Numbers as they read back exactly, times in ISO 8601, and lists in JSON. Nulls stay null."""
+    """Numbers as they read back exactly, times in ISO 8601, and lists and records in JSON. Nulls stay null."""
+    if pa.types.is_struct(array.type):
+        return joined("{", *members(array.type.names, array.flatten()), "}")
     if is_list(array):
         return _json_arrays(array)
     if not pa.types.is_timestamp(array.type):
@@ -54,6 +57,12 @@ def as_json(column: pa.Array | pa.ChunkedArray) -> list[Text]:
     if pa.types.is_floating(array.type):
         texts = pc.if_else(pc.is_finite(array), texts, scalar("null"))  # JSON has no NaN and no infinity
     return [filled(texts, "null")]
+
+
+def members(names: Sequence[str], columns: Sequence[pa.Array | pa.ChunkedArray]) -> list[Text]:
+    """Pieces that, joined, give the inside of a JSON object."""
+    pairs = zip(names, columns, strict=True)
+    return [piece for name, column in pairs for piece in (", ", json.dumps(name), ": ", *as_json(column))][1:]
 
 
 def _escaped(texts: pa.Array) -> pa.Array:

@@ -10,7 +10,7 @@ from mnemonic_store._base.exports import FORMULA
 
 from . import cells
 from .rows import Note, Rows
-from .schema import OutputSchema, SinkOffset, flat_name
+from .schema import OutputSchema, SinkOffset
 
 _FORMULA = f"^'*{FORMULA}"  # one that has apostrophes gets another, so that it can be told from one that had none
 _NEGATIVE_NUMBER = r"^-\d+(\.\d+)?$"
@@ -32,13 +32,15 @@ class CsvLines:
         """Goes on under the header that the offset tells of."""
         self._columns: list[str] = list(offset["header"]) if offset else []
         self._header_written = bool(self._columns)
-        self._require([*self._schema.fixed, *([] if self._schema.count else map(flat_name, self._schema.returned))])
+        self._require(
+            [*self._schema.fixed, *([] if self._schema.count else map(self._schema.flat_name, self._schema.returned))]
+        )
 
     def offset(self) -> SinkOffset:
         return {"header": self._columns if self._header_written else []}
 
     def expect(self, schemas: Iterable[pa.Schema]) -> None:
-        self._require([flat_name(column) for schema in schemas for column in schema.names])
+        self._require([self._schema.flat_name(column) for schema in schemas for column in schema.names])
 
     def header(self, final: bool = False) -> str:
         """The header, once. It waits for a later run if this one has had no rows to tell what `RETURN *` holds."""
@@ -52,7 +54,7 @@ class CsvLines:
         values["event"] = _cells(rows.events)
         if rows.reasons is not None:
             values["reason"] = _cells(rows.reasons)
-        values |= {flat_name(name): _cells(rows.match[name]) for name in rows.match.column_names}
+        values |= {self._schema.flat_name(name): _cells(rows.match[name]) for name in rows.match.column_names}
         pieces = [piece for name in self._columns for piece in (",", values.get(name, ""))]
         return cells.joined(*pieces[1:], "\n")
 
@@ -86,7 +88,7 @@ def _cell(text: str) -> str:
 def _cells(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     array = cells.flat(column)
     texts = cells.as_text(array)
-    is_free_text = cells.is_text(array) or cells.is_list(array)
+    is_free_text = cells.is_text(array) or pa.types.is_nested(array.type)
     if is_free_text and pc.any(pc.match_substring_regex(texts, f"{_FORMULA}|{_NEEDS_QUOTES}")).as_py():
         texts = defused(texts)
         quoted = cells.joined('"', pc.replace_substring(texts, '"', '""'), '"')

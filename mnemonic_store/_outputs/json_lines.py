@@ -5,9 +5,11 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
+from mnemonic_store._base.snapshot import split_evidence
+
 from . import cells
 from .rows import Note, Rows
-from .schema import SinkOffset
+from .schema import EVIDENCE_NAMES, SinkOffset
 
 
 class JsonLines:
@@ -33,9 +35,11 @@ class JsonLines:
         if rows.reasons is not None:
             pieces += ['"reason": ', *cells.as_json(rows.reasons), ", "]
         pieces += ['"event": ', *cells.as_json(rows.events), ', "match": {']
-        for place, name in enumerate(rows.match.column_names):
-            pieces += [", " if place else "", json.dumps(name), ": ", *cells.as_json(rows.match.column(place))]
-        return cells.joined(*pieces, "}}\n")
+        match, evidence = split_evidence(rows.match)
+        pieces += [*cells.members(match.column_names, match.columns), "}"]
+        if evidence is not None:
+            pieces += [", ", *cells.members(list(EVIDENCE_NAMES.values()), evidence.columns)]
+        return cells.joined(*pieces, "}\n")
 
     def note(self, note: Note) -> str:
         return json.dumps(note.record()) + "\n"

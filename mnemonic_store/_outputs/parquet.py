@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from . import cells
 from .rows import Note, Rows, pages
-from .schema import TALLY_COLUMNS, OutputSchema, flat_name
+from .schema import TALLY_COLUMNS, OutputSchema
 from .sinks import Sink
 
 PART = re.compile(r"\.?part-(?P<number>\d+)-(?P<mark>[0-9a-f]{8})\.(parquet|tmp)")  # the name of one
@@ -23,7 +23,7 @@ class ParquetSink(Sink):
     def __init__(self, schema: OutputSchema, new_part: Callable[[], AbstractContextManager[IO[bytes]]]) -> None:
         """`new_part` is called for the first rows, after `end_part`, and whenever the columns change."""
         super().__init__()
-        self._new_part = new_part
+        self._new_part, self._flat_name = new_part, schema.flat_name
         self._types = {name: pa.int64() if name in ("event", *TALLY_COLUMNS) else pa.string() for name in schema.fixed}
         self._long: set[str] = set()  # columns with an integer that a float would round
         self._waiting: list[pa.Table] = []
@@ -87,7 +87,7 @@ class ParquetSink(Sink):
 
     def _place(self, query: str, column: str, values: pa.Array) -> str:
         """The column for these values: the one of their name, widened if need be, or else one of the query's own."""
-        name = flat_name(column)
+        name = self._flat_name(column)
         kinds = [pa.schema({name: kind}) for kind in (self._types.get(name, values.type), values.type)]
         try:
             wide = pa.unify_schemas(kinds, promote_options="permissive").types[0]

@@ -6,11 +6,13 @@ from pathlib import PurePath
 from typing import Any
 
 from mnemonic_store._base.errors import UsageError
+from mnemonic_store._base.snapshot import EVIDENCE_COLUMNS
 
 SinkOffset = dict[str, Any]  # JSON values that say how much of an output a store has committed
 
 CHANGE_COLUMNS = ("query", "change", "reason", "event")
 TALLY_COLUMNS = ("added", "removed")
+EVIDENCE_NAMES = {column: column.removeprefix("_") for column in EVIDENCE_COLUMNS}
 _UNWRITTEN_SUFFIXES = {".bz2", ".gz", ".tsv", ".xls", ".xlsx", ".xz", ".zip", ".zst"}
 
 
@@ -22,11 +24,6 @@ def format_of(name: str) -> str:
     return suffix[1:] if suffix in (".csv", ".parquet") else "jsonl"
 
 
-def flat_name(column: str) -> str:
-    """The name of a query's column where it stands beside the fixed ones, as in CSV and Parquet."""
-    return f"match.{column}" if column in CHANGE_COLUMNS + TALLY_COLUMNS else column
-
-
 @dataclass(frozen=True)
 class OutputSchema:
     """The columns that a command will write, as far as its patterns and options tell."""
@@ -35,6 +32,13 @@ class OutputSchema:
     open_ended: bool = False  # `RETURN *` adds columns that only the data can tell
     count: bool = False
     limit: int | None = None
+    evidence: bool = False
+
+    def flat_name(self, column: str) -> str:
+        """The name of a query's column where it stands beside the fixed ones, as in CSV and Parquet."""
+        names = EVIDENCE_NAMES if self.evidence else {}
+        is_taken = column in (*CHANGE_COLUMNS, *TALLY_COLUMNS, *names.values())
+        return f"match.{column}" if is_taken else names.get(column, column)
 
     @property
     def fixed(self) -> tuple[str, ...]:

@@ -42,6 +42,7 @@ def replay(
     params: Mapping[str, object] | None = None,
     unique: bool = False,
     lateness: DurationLike | None = None,
+    evidence: bool = False,
     edge_matcher: Function | None = None,
     enumerator: Function | None = None,
     functions: Iterable[Function] = (),
@@ -68,7 +69,7 @@ def replay(
             a script then needs `if __name__ == "__main__":` around the call.
         workers: How many processes that cluster has; by default, as many as the cores and the memory allow.
         slices: Into how many the input is cut; by default, one to four for each worker.
-        semantics, report, params, unique, lateness, edge_matcher, enumerator: As in `Store.watch`, for all the queries.
+        semantics, report, params, unique, lateness, evidence, edge_matcher, enumerator: As in `Store.watch`.
         functions: Those that the patterns name in their comments. All functions are sent to the workers.
         vertices: A file of vertices: name, label and attributes.
         memory, memory_window, threads, batch_size, max_jump, max_ahead, late: As in `open`, for each worker.
@@ -89,6 +90,7 @@ def replay(
             "params": params,
             "unique": unique,
             "lateness": lateness,
+            "evidence": evidence,
             "edge_matcher": edge_matcher,
             "enumerator": enumerator,
         },

@@ -1,7 +1,7 @@
 """What is to be replayed: the arguments, checked once on the client."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from inspect import signature
 from typing import Any, Self
 
@@ -76,7 +76,7 @@ class Job:
             reading=options,
             vertices=None if vertices is None else Location.of(vertices),
             settings=checked,
-            layout=_layout(queries, watching.get("params"), count),
+            layout=replace(_layout(queries, watching.get("params"), count), evidence=bool(watching.get("evidence"))),
             queries=dict(queries),
             watching={name: value for name, value in watching.items() if name not in own},
             code=packed((named, own), [*named, *own.values()]),

@@ -109,6 +109,7 @@ class Definition:
     count: bool
     limit: int | None
     options: dict[str, Any] = field(default_factory=dict)  # see `QueryOptions.record`
+    evidence: bool = False
     time_limit: int | None = field(compare=False, default=None)  # for one batch
     title: str | None = field(compare=False, default=None)
     severity: str | None = field(compare=False, default=None)

@@ -4,14 +4,11 @@ from collections.abc import Generator, Iterator
 from contextlib import closing
 from typing import cast
 
-import pyarrow as pa
-
-from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import ADDED, LIVE
 from mnemonic_engine.search.workers import Found, Quota
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.one_off import search_once
-from mnemonic_store._execution.projection import Projection, table_of
+from mnemonic_store._execution.projection import Projection
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._patterns.ast import Pattern
 
@@ -21,6 +18,8 @@ from .view import REASONS, ResultPart, Searchers
 
 class Matches(Staged):
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
+        if self._evidence:
+            self._evidence.rest()
         for query in self.spec.plan(salt="once"):
             if not quota.is_met:
                 yield from self._parts(query.pattern, LIVE, search_once(self.graph, query, quota))
@@ -29,6 +28,8 @@ class Matches(Staged):
         if seeds.is_update:
             yield from super().follow(seeds, searchers, quota)
         elif seeds.change_kind == ADDED or self._reports_removals:
+            if self._evidence:
+                self._evidence.follow(seeds.seeds.timeline)
             for query in self.queries:
                 plan = query.search_plan
                 positions = plan.counting_positions if quota.rows == 0 else plan.listing_positions
@@ -42,9 +43,8 @@ class Matches(Staged):
     def _parts(self, pattern: Pattern, change_kind: int, results: Iterator[Found]) -> Iterator[ResultPart]:
         with closing(cast(Generator[Found], results)):
             for count, matches in results:
-                table = None if matches is None else self._table(pattern, matches)
-                yield ResultPart(REASONS.get(change_kind), count, table)
-
-    def _table(self, pattern: Pattern, matches: Longs) -> pa.Table:
-        rows = Projection(pattern, matches, self.graph.catalog, self.graph.log)
-        return table_of(rows, rows.events)
+                table, reason = None, REASONS.get(change_kind)
+                if matches is not None:
+                    rows = Projection(pattern, matches, self.graph.catalog, self.graph.log)
+                    table = self._table(rows, rows.events, is_added=not reason)
+                yield ResultPart(reason, count, table)

@@ -11,13 +11,15 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.projection import table_of
-from mnemonic_store._execution.rows import CHANGED, DELETED, EXPIRED, SignedRows
+from mnemonic_store._execution.rows import CHANGED, DELETED, EXPIRED, Rows, SignedRows
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._patterns.ast import Ordering
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._storage.kv.blobs import Blob
 
 from .chain import Chain, Outcome
+from .evidence.columns import with_evidence
+from .evidence.stages import Evidence
 from .groups.fields import NoRows
 from .groups.ordering import ordered
 from .live_chain import LiveChain
@@ -37,7 +39,7 @@ class Staged(View):
 
     @cached_property
     def queries(self) -> list[QueryPlan]:
-        return self._chain.queries
+        return [*(self._evidence.queries if self._evidence else ()), *self._chain.queries]
 
     @property
     def nbytes(self) -> int:
@@ -50,7 +52,8 @@ class Staged(View):
         return bool(is_old and self.spec.pattern.groupings) or super().is_outdated
 
     def empty_table(self) -> pa.Table:
-        return table_of(NoRows(self.spec.pattern, self.graph.catalog), 0)
+        table = table_of(NoRows(self.spec.pattern, self.graph.catalog), 0)
+        return with_evidence(self.graph, self.cited, table) if self.cited else table
 
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         for part in self._live_parts(quota):
@@ -63,13 +66,19 @@ class Staged(View):
         self._is_loaded = True
 
     def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
+        if self._evidence:
+            self._evidence.follow(seeds.seeds.timeline)
         return self._report(self._loaded.follow(seeds, searchers), quota)
 
     def settle(self, history: History, quota: Quota) -> Iterator[ResultPart]:
+        if self._evidence:
+            self._evidence.settle(history)
         return self._report(self._loaded.settle(history), quota)
 
     def end_batch(self, quota: Quota) -> Iterator[ResultPart]:
         self._chain.end_batch()
+        if self._evidence:
+            self._evidence.end_batch()
         return iter(())
 
     def hold(self) -> None:
@@ -78,13 +87,13 @@ class Staged(View):
     def release(self, history: History, quota: Quota) -> Iterator[ResultPart]:
         held, event, chain = self._held, history.first_event - 1, self._loaded
         if held:
-            yield from self.settle(history, quota)
+            yield from Staged.settle(self, history, quota)
         self._held = None
         for expansion, rows in held.items() if held else ():
             for gained, lost, causes, shown in rows.drain():
                 if gained.size:
                     now = chain.rows_now(history, expansion, gained, are_live=True)
-                    yield _part(None, SignedRows.gained(now, event), quota)
+                    yield self._part(None, SignedRows.gained(now, event), quota)
                 if shown is not None:
                     yield from _parts_of_table(causes, shown, quota)
                 elif lost.size:
@@ -110,17 +119,24 @@ class Staged(View):
         for blob in self.definition.blobs:
             self.graph.blobs.free(Blob(*blob))
         self.definition.keep({}, [])
-        del self._chain, self.queries
+        del self._chain, self._evidence, self.queries
         self.begin()
 
     def is_sound(self) -> bool:
-        (fresh := Chain(self.graph, self.spec)).build()
+        (fresh := self._new_chain()).build()
         kept, built = ([groups.digest() for groups in chain.all_groupings] for chain in (self._loaded, fresh))
         return kept == built
 
     @cached_property
     def _chain(self) -> Chain:
-        return Chain(self.graph, self.spec)
+        return self._new_chain()
+
+    @cached_property
+    def _evidence(self) -> Evidence | None:
+        return Evidence(self.graph, self.spec, self.cited) if self.cited else None
+
+    def _new_chain(self) -> Chain:
+        return Chain(self.graph, self._evidence.spec if self._evidence else self.spec)
 
     @property
     def _loaded(self) -> Chain:
@@ -136,13 +152,17 @@ class Staged(View):
 
     def _live_parts(self, quota: Quota) -> Iterator[ResultPart]:
         stages, event = self.spec.pattern.stages, self.graph.manifest.events
-        if self.definition:
-            yield from (_part(None, signed, quota) for signed in self._loaded.live_rows())
+        if self._evidence:
+            self._evidence.rest()
+            if not self.definition:
+                self.begin()
+        if self.definition or self._evidence:
+            yield from (self._part(None, signed, quota) for signed in self._loaded.live_rows())
             return
         live, is_ordered = LiveChain(self.graph, self.spec), isinstance(stages[-1], Ordering)
         pieces = live.through(live.matches(), range(len(stages) - is_ordered))
         if not is_ordered:
-            yield from (_part(None, signed, quota) for signed in pieces)
+            yield from (self._part(None, signed, quota) for signed in pieces)
             return
         rows = (signed.rows for signed in pieces)
         for table in ordered(self.graph, rows, len(stages) - 1, lambda some: table_of(some, event)):
@@ -163,19 +183,24 @@ class Staged(View):
 
     def _by_reason(self, signed: SignedRows, quota: Quota) -> Iterator[ResultPart]:
         if signed.counts[0] > 0:
-            yield _part(None, signed, quota)
+            yield self._part(None, signed, quota)
         elif self._reports_removals:
             for cause, reason in _REASONS.items():
                 if (is_of_cause := signed.causes == cause).any():
-                    yield _part(reason, signed.where(is_of_cause), quota)
+                    yield self._part(reason, signed.where(is_of_cause), quota)
 
+    def _part(self, reason: str | None, signed: SignedRows, quota: Quota) -> ResultPart:
+        count = signed.rows.count
+        if not (listed := quota.take(count)):
+            return ResultPart(reason, count, None)
+        signed = signed.where(np.arange(count) < listed)
+        return ResultPart(reason, count, self._table(signed.rows, signed.events, is_added=not reason))
 
-def _part(reason: str | None, signed: SignedRows, quota: Quota) -> ResultPart:
-    count = signed.rows.count
-    if not (listed := quota.take(count)):
-        return ResultPart(reason, count, None)
-    signed = signed.where(np.arange(count) < listed)
-    return ResultPart(reason, count, table_of(signed.rows, signed.events))
+    def _table(self, rows: Rows, events: Longs, *, is_added: bool) -> pa.Table:
+        table = table_of(rows, events)
+        return (
+            self._evidence.attach(table, rows, events, self._chain.groupings) if self._evidence and is_added else table
+        )
 
 
 def _parts_of_table(causes: Longs, table: pa.Table, quota: Quota) -> Iterator[ResultPart]:

@@ -54,6 +54,8 @@ class View(ABC):
     def __init__(self, graph: Graph, spec: QuerySpec, definition: Definition | None = None) -> None:
         """A one-off query has no definition. A standing one keeps what it stores there."""
         self.graph, self.spec, self.definition = graph, spec, definition
+        # The rule to name in the evidence of added rows, if they get any. A one-off query may be given one.
+        self.cited = definition if definition and definition.evidence else None
 
     @cached_property
     def queries(self) -> list[QueryPlan]:

@@ -147,7 +147,7 @@ def test_a_vertex_does_not_select_earlier_incidents_with_the_same_keys(cli):
 
 
 def test_a_search_that_is_cut_short_says_so_and_serves_the_other_rows(cli, monkeypatch):
-    monkeypatch.setattr("mnemonic_store._explain.evidence.MOST_MATCHES", 50)
+    monkeypatch.setattr("mnemonic_store._explain.lookup.MOST_MATCHES", 50)
     fan = [(f"s{n}", "M", 1, 1) for n in range(30)] + [("M", f"d{n}", 2, 1) for n in range(30)]
     run(cli, "MATCH (s)-->(m)-->(d) RETURN DISTINCT m", [*fan, ("X", "Y", 3, 1), ("Y", "Z", 3, 1)])
     shown = listed(cli)

@@ -36,7 +36,7 @@ def backtest(
     asked = Queries(queries, plugins, **watching)
     asked.specs()
     check_writable("--output", output, [store, *asked.paths])
-    sink = choose_sink(output, schema_of(asked.patterns, count, limit), overwrite)
+    sink = choose_sink(output, schema_of(asked.patterns, count, limit, watching["evidence"]), overwrite)
     added, removed = Counter[str](), Counter[str]()
     with (
         ms.open(store, readonly=True, functions=asked.functions) as opened,

@@ -14,7 +14,7 @@ from .common.terminal import counted, say
 if TYPE_CHECKING:
     import pyarrow as pa
 
-    from mnemonic_store._explain.evidence import Evidence
+    from mnemonic_store._explain.lookup import Lookup
 
     from .show.model import Picture
 
@@ -36,7 +36,7 @@ def trace(
 ) -> None:
     """List the vertices that can be reached from one along edges in the order of time."""
     from mnemonic_store._api.control import Control, as_stream
-    from mnemonic_store._explain.evidence import Evidence
+    from mnemonic_store._explain.lookup import Lookup
 
     from .common.argument_checks import check_replaceable, check_writable
     from .common.params import read_params
@@ -58,16 +58,14 @@ def trace(
     with ms.open(store, readonly=True) as opened, (control := Control.of(opened)).reading() as graph:
         rows = as_stream(noted(t) for t in control.trace(vertex, since, until, backward, where, max_hops, params))
         count = sum(map(len, rows)) if html and not output else destination.write(rows)
-        page = html and page_of(_picture(Evidence(graph), vertex, backward, first, count), store.absolute().name)
+        page = html and page_of(_picture(Lookup(graph), vertex, backward, first, count), store.absolute().name)
     if html and page:
         print(page) if str(html) == "-" else html.write_text(page, encoding="utf-8")
     others = counted(count, "vertex", "vertices")
     say(f"{others} could have reached {vertex}" if backward else f"{vertex} could have reached {others}")
 
 
-def _picture(
-    evidence: "Evidence", origin: str, backward: bool, rows: Iterable[dict[str, Any]], count: int
-) -> "Picture":
+def _picture(lookup: "Lookup", origin: str, backward: bool, rows: Iterable[dict[str, Any]], count: int) -> "Picture":
     """Each row with its whole route. Routes share their edges, so together they are drawn as the tree."""
     from .show.model import Edge, Findings, Match, Picture, Vertex
     from .show.store import fill
@@ -80,7 +78,7 @@ def _picture(
         route = routes[row["vertex"]] = [*routes.get(row["via"], []), row["id"]]
         edges = [Edge("", id) for id in route]
         findings.matches.append(Match({"vertex": row["vertex"], "hops": row["hops"]}, edges=edges))
-    fill(evidence, [edge for match in findings.matches for edge in match.edges])
+    fill(lookup, [edge for match in findings.matches for edge in match.edges])
     for match in findings.matches:
         match.edges.sort(key=lambda edge: (edge.time, edge.id))
         match.roles = {end: [] for edge in match.edges for end in (edge.src, edge.dst) if end}
@@ -89,4 +87,4 @@ def _picture(
         findings.left_out = left_out
         findings.notes.append(f"{left_out:,} more left out: narrow with --where, --max-hops, --since or --until.")
     names = {vertex.name for match in findings.matches for vertex in match.roles}
-    return Picture([findings], evidence.vertices(sorted(names)))
+    return Picture([findings], lookup.vertices(sorted(names)))

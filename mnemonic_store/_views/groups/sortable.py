@@ -40,7 +40,7 @@ def to_bytes(array: pa.Array) -> Texts:
     digits = np.hstack(
         [ordered[:, None] >> _FLOAT_SHIFTS, (rests + _REST_BIAS).view(np.uint64)[:, None] >> _REST_SHIFTS]
     )
-    return Texts(np.arange(len(array) + 1) * _NUMBER_BYTES, digits.astype(np.uint8).ravel() & 0x7F)
+    return Texts(np.arange(len(array) + 1) * _NUMBER_BYTES, (digits & 0x7F).astype(np.uint8).ravel())
 
 
 def from_bytes(texts: Texts, kind: pa.DataType) -> pa.Array:

@@ -17,6 +17,7 @@ from mnemonic_engine.primitives.growing import numbers_below, pieces, places_whe
 from mnemonic_engine.search.state import DELETED
 from mnemonic_engine.search.workers import Quota
 from mnemonic_engine.simulation.dual import Arcs, Relation
+from mnemonic_engine.simulation.witnesses import Witnesses
 from mnemonic_store._base import arrays
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution.searcher import SeedSet
@@ -25,10 +26,12 @@ from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
+from ..evidence.columns import with_evidence
+from ..evidence.simulations import behind_rows
 from ..view import EVENT, ResultPart, Searchers, View
 from .edges import IndexedEdges, ScannedEdges
 from .plan import EdgeFilters, refuse_the_meaningless, variable_names
-from .rows import MASK, NO_ENTRIES, KeptRows, vertices_of, without
+from .rows import KEY, MASK, NO_ENTRIES, KeptRows, vertices_of, without
 
 _ENTRIES_IN_PART = 1 << 13
 
@@ -53,13 +56,14 @@ class DualSimulation(View):
         return self._kept.nbytes
 
     def empty_table(self) -> pa.Table:
-        return self._table(NO_ENTRIES, np.zeros(0, np.int64), 0)
+        table = self._table(NO_ENTRIES, np.zeros(0, np.int64), 0)
+        return with_evidence(self.graph, self.cited, table) if self.cited else table
 
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         if quota.is_met:
             return
-        for entries in self._kept if self.definition else self._fresh_entries():
-            yield from self._parts(None, without(entries, NO_ENTRIES), quota, self.graph.manifest.events)
+        for entries in self._kept if self.definition and not self.cited else self._fresh_entries():
+            yield from self._parts(None, without(entries, NO_ENTRIES), quota, self.graph.manifest.events, entries)
             if quota.is_met:
                 break
 
@@ -84,7 +88,7 @@ class DualSimulation(View):
             reason = "deleted" if self._has_deletions else "changed" if self._has_update else "expired"
             event = self.graph.manifest.events - 1
             for old, new in self._catch_up():
-                yield from self._parts(None, without(new, old), quota, event)
+                yield from self._parts(None, without(new, old), quota, event, new)
                 if self.definition and self.definition.report == "all":
                     yield from self._parts(reason, without(old, new), quota, event)
             self._is_pending = self._has_deletions = self._has_update = False
@@ -148,6 +152,9 @@ class DualSimulation(View):
         events = arrays.from_words(np.full(len(entries), event), arrays.INTEGER)
         return pa.table({"variable": variable, "vertex": vertex, EVENT: events})
 
+    def _witnesses(self, relation: Relation, entries: Longs) -> Witnesses:
+        return Witnesses(arcs=self._arcs, related=relation.related)
+
     # What the two share
 
     @cached_property
@@ -181,8 +188,9 @@ class DualSimulation(View):
         return relation, edges
 
     def _fresh_entries(self) -> Iterator[Longs]:
-        relation, edges = self._from_scratch()
-        return (entries for _, entries in self._entries(relation, edges, _in_pieces(self._members(relation))))
+        relation, edges = self._worked_from = self._from_scratch()
+        yield from (entries for _, entries in self._entries(relation, edges, _in_pieces(self._members(relation))))
+        del self._worked_from
 
     def _catch_up(self) -> Iterator[tuple[Longs, Longs]]:
         """Makes the kept rows those of the live edges, and yields the old and new entries where they differ."""
@@ -192,17 +200,27 @@ class DualSimulation(View):
             centres = _in_pieces(self._affected(relation, edges))
         else:
             (relation, edges), centres = self._from_scratch(), numbers_below(self.graph.catalog.vertices.count)
-        self._relation = relation
+        self._relation, self._worked_from = relation, (relation, edges)
         self._start_stride(relation)
         for some, entries in self._entries(relation, edges, centres):
             yield from self._kept.exchange(some, entries)
+        del self._worked_from
 
-    def _parts(self, reason: str | None, entries: Longs, quota: Quota, event: int) -> Iterator[ResultPart]:
+    def _parts(
+        self, reason: str | None, entries: Longs, quota: Quota, event: int, whole: Longs = NO_ENTRIES
+    ) -> Iterator[ResultPart]:
+        """`whole` has all the entries of their centres."""
         for start in range(0, len(entries), _ENTRIES_IN_PART):
             some = entries[start : start + _ENTRIES_IN_PART]
             places, variables = np.nonzero(some[:, MASK, None] >> np.arange(self._arcs.variable_count) & 1)
             listed = quota.take(len(places))
             table = self._table(some[places[:listed]], variables[:listed].copy(), event) if listed else None
+            if table and self.cited and not reason:
+                relation, edges = self._worked_from
+                with edges.cursor() as cursor:
+                    witnesses = self._witnesses(relation, whole)
+                    behind = behind_rows(witnesses, cursor, some[places[:listed], KEY], variables[:listed].copy())
+                table = with_evidence(self.graph, self.cited, table, np.full(listed, self.graph.manifest.clock), behind)
             yield ResultPart(reason, len(places), table)
 
 

@@ -14,6 +14,7 @@ from mnemonic_engine.search.workers import WORK_ALONE
 from mnemonic_engine.simulation.balls import Balls, Centres, run_balls
 from mnemonic_engine.simulation.dual import WORK_AT_ONCE, Relation
 from mnemonic_engine.simulation.link_cache import Lists
+from mnemonic_engine.simulation.witnesses import Witnesses
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.spec import QuerySpec
@@ -47,6 +48,9 @@ class StrongSimulation(DualSimulation):
     def _table(self, entries: Longs, variables: Longs, event: int) -> pa.Table:
         centres = self.graph.catalog.vertex_values(centres_of(entries), "name")
         return super()._table(entries, variables, event).add_column(0, "centre", centres)
+
+    def _witnesses(self, relation: Relation, entries: Longs) -> Witnesses:
+        return Witnesses(arcs=self._arcs, entries=np.ascontiguousarray(entries), entry_count=len(entries))
 
     def _no_changes(self) -> StrideChanges:
         return StrideChanges(

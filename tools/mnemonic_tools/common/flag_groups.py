@@ -34,9 +34,10 @@ WATCHING: Group = {
     "lateness": flag(QUERIES, "DURATION", "How long AFTER and BEFORE wait for input that is out of order."),
     "report": flag(QUERIES, None, "With 'added', removals are not searched for.", Report, Report.ALL),
     "backfill": switch(QUERIES, "--backfill", "Report the matches that exist already."),
+    "evidence": switch(QUERIES, "--evidence", "Give each added row up to 20 of the edges behind it."),
     "param": (Params, None),
 }
-ASKING = without(WATCHING, "report", "backfill")  # for a one-off query
+ASKING = without(WATCHING, "report", "backfill", "evidence")  # for a one-off query
 STANDING = WATCHING | {  # but for a replay, whose slices could not agree on a suspension
     "time_limit": flag(QUERIES, "DURATION|off", "Suspend a query that takes longer on one batch; 30s for --rules."),
 }

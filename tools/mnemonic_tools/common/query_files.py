@@ -107,7 +107,9 @@ def read_pattern(path: Path) -> str:
         return _text_of(file, path)
 
 
-def schema_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None) -> OutputSchema:
+def schema_of(
+    queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None, evidence: bool = False
+) -> OutputSchema:
     """Takes each query's pattern and semantics. None stands for a pattern whose columns are not known."""
     returned, open_ended = [], False
     for pattern, semantics in queries:
@@ -116,7 +118,7 @@ def schema_of(queries: Sequence[tuple[Pattern | None, str | None]], count: bool,
         else:
             returned += [column.name for column in pattern.columns] if pattern else []
             open_ended |= not count and (pattern is None or pattern.all_fields)
-    return OutputSchema(returned, open_ended, count, limit)
+    return OutputSchema(returned, open_ended, count, limit, evidence)
 
 
 @contextmanager

@@ -126,7 +126,8 @@ class Run:
     def _schema(self, standing: dict[str, Any]) -> OutputSchema:
         kept = standing.keys() - self.unwatch - self.queries.texts.keys()
         old = [(_parsed(query["pattern"]), query["semantics"]) for name, query in standing.items() if name in kept]
-        return schema_of([*old, *self.queries.patterns], self.count, self.limit)
+        evidence = self.queries.options["evidence"] or any("evidence" in standing[name] for name in kept)
+        return schema_of([*old, *self.queries.patterns], self.count, self.limit, evidence)
 
     def _rewind(self, control: Control, clock: int, delivery: Delivery) -> None:
         with closing(control.rewind(clock, self.count, self.limit, only_once=bool(self.files))) as snapshots:

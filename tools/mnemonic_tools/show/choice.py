@@ -8,20 +8,20 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mnemonic_store._explain.rows import Row, row_expressions, text_of
+from mnemonic_store._explain.rows import Row, lasting_columns, text_of
 from mnemonic_store._patterns.ast import Pattern
 from mnemonic_tools.common.terminal import counted
 
 from .model import Findings, Match
 from .results import Block, Record, not_results, read_results
-from .shapes import describes
+from .shapes import add_evidence, describes
 
 
 class Choice(NamedTuple):
     """Which of a query's rows to take."""
 
     pattern: Pattern | None
-    test: Callable[[Row], bool] | None
+    test: Callable[[Row, Row | None], bool] | None  # of its values and its evidence
     limit: float
 
 
@@ -35,7 +35,7 @@ def choose(path: Path, choice_for: Callable[[str], Choice | None]) -> tuple[list
             try:
                 if chooser := choosers[query]:
                     chooser.take(block)
-            except (ValueError, TypeError, OverflowError, RecursionError) as error:
+            except (KeyError, AttributeError, ValueError, TypeError, OverflowError, RecursionError) as error:
                 raise not_results(path, error) from None
     return [chooser.finish() for chooser in choosers.values() if chooser], list(choosers)
 
@@ -43,8 +43,9 @@ def choose(path: Path, choice_for: Callable[[str], Choice | None]) -> tuple[list
 class _Chooser:
     def __init__(self, findings: Findings, choice: Choice) -> None:
         self._findings, self._test, self._limit = findings, choice.test, choice.limit
-        self._grouped = choice.pattern if choice.pattern and choice.pattern.grouping else None
+        self._staged = choice.pattern if choice.pattern and choice.pattern.stages else None
         self._live: dict[frozenset[tuple[str, str]], list[Match]] = defaultdict(list)
+        self._rule = ""  # its title and severity
         self._added = self._removed = self._unlisted = self._other_removals = 0
 
     @property
@@ -72,6 +73,8 @@ class _Chooser:
     def finish(self) -> Findings:
         findings = self._findings
         findings.changes = (self._added + self._unlisted, self._removed)
+        if self._rule:
+            findings.notes.append(f"Rule: {self._rule}")
         if self._other_removals and not findings.left_out:  # or else they are likely those of the ones left out
             findings.notes.append(f"{counted(self._other_removals, 'more removal')} left out: raise --limit.")
         if self._unlisted:
@@ -83,7 +86,8 @@ class _Chooser:
         values, event = record.get("match"), None if record.get("event") is None else int(record["event"])
         if not isinstance(values, dict):
             raise ValueError("a change has no match")
-        if self._test and not self._test(values):
+        is_known = record["change"] == "removed" and self._identity(values) in self._live
+        if self._test and not (is_known or self._test(values, record.get("evidence"))):
             return
         if record["change"] == "removed":
             self._take_removal(values, event, str(record.get("reason") or "removed"))
@@ -92,6 +96,9 @@ class _Chooser:
         else:
             self._findings.matches.append(match := Match(values, added_at=event))
             self._live[self._identity(values)].append(match)
+            if record.get("evidence"):
+                add_evidence(match, record["evidence"])
+                self._rule = ", ".join(text_of(value) for value in dict(record["rule"]).values() if value)
 
     def _take_removal(self, values: Row, event: int | None, reason: str) -> None:
         if (identity := self._identity(values)) in self._live:
@@ -105,6 +112,6 @@ class _Chooser:
             self._findings.matches.append(Match(values, removed_at=event, removal=reason))
 
     def _identity(self, values: Row) -> frozenset[tuple[str, str]]:
-        """A group is known by its keys: its aggregates may differ between its coming and its going."""
-        names = row_expressions(self._grouped) if self._grouped and describes(self._grouped, values) else values
+        """Aggregates and the values of subqueries may differ between a row's coming and its going."""
+        names = lasting_columns(self._staged) if self._staged and describes(self._staged, values) else values
         return frozenset((name, text_of(values[name])) for name in names if values.get(name) is not None)

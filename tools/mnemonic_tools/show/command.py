@@ -62,7 +62,7 @@ def show(
 ) -> None:
     """Draw matches: list their edges in the order of time, or write a page."""
     from mnemonic_store._api.control import Control, spec_of
-    from mnemonic_store._explain.evidence import Evidence, with_all_keys
+    from mnemonic_store._explain.lookup import Lookup, with_all_keys
     from mnemonic_tools.common.argument_checks import check_replaceable, check_writable
     from mnemonic_tools.common.plugins import read_plugins
     from mnemonic_tools.common.query_files import read_params, read_queries, specs_of
@@ -87,12 +87,12 @@ def show(
         if place := source if is_store else store:
             functions = read_plugins(plugins)
             control = Control.of(stack.enter_context(ms.open(place, readonly=True, functions=functions)))
-            evidence = Evidence(stack.enter_context(control.reading()))
+            lookup = Lookup(stack.enter_context(control.reading()))
             specs = control.standing_specs() | specs_of(files, semantics, functions, unique=unique, lateness=lateness)
         else:  # nothing is searched for, so the functions that a pattern's comments name are not needed
-            evidence, specs = None, {file.name: spec_of(file.pattern, "", semantics, []) for file in files}
+            lookup, specs = None, {file.name: spec_of(file.pattern, "", semantics, []) for file in files}
         specs = {name: with_all_keys(spec) for name, spec in specs.items()} if is_store else specs
-        gatherer = Gatherer(specs, evidence, names or [], vertex, limit or most, sample, is_for_page=html is not None)
+        gatherer = Gatherer(specs, lookup, names or [], vertex, limit or most, sample, is_for_page=html is not None)
         picture = gatherer.from_store({f.name: f.path for f in files}) if is_store else gatherer.from_results(source)
 
     if html is None:

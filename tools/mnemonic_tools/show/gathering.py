@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mnemonic_store import UsageError
-from mnemonic_store._explain.evidence import Evidence
-from mnemonic_store._explain.rows import Row, returns_its_keys
+from mnemonic_store._explain.lookup import Lookup
+from mnemonic_store._explain.rows import Row, why_not_searchable
 from mnemonic_store._explain.sample import Sample
+from mnemonic_store._patterns.ast import Ordering
 from mnemonic_tools.common.query_files import blaming
 from mnemonic_tools.common.terminal import counted
 
@@ -21,7 +22,9 @@ from .shapes import (
     add_pattern,
     describes,
     hides_vertices,
+    is_in_evidence,
     mentions,
+    name_evidence,
     names_its_edges,
     noted_attributes,
     vertex_columns,
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
 @dataclass(frozen=True)
 class Gatherer:
     specs: Mapping[str, "QuerySpec"]  # of the `--query` files, and else the store's
-    evidence: Evidence | None
+    lookup: Lookup | None
     names: Collection[str]  # of the queries to show; none means all
     vertex: str | None
     limit: int  # matches of a query
@@ -47,7 +50,7 @@ class Gatherer:
         return self._completed(chosen)
 
     def from_store(self, files: Mapping[str, Path | None]) -> Picture:
-        assert self.evidence
+        assert self.lookup
         self._require_known(list(self.specs), "the store")
         chosen = [Findings(name) for name in dict.fromkeys([*files, *self.names]) or self.specs]
         if not chosen:
@@ -58,9 +61,9 @@ class Gatherer:
                 continue
             if findings.query in files:
                 with blaming(files[findings.query]):
-                    self.evidence.check(spec)
-            findings.notes += [f"Note: {problem}" for problem in self.evidence.problems(spec)]
-            store.find(self.evidence, findings, spec, self.vertex, self.limit)
+                    self.lookup.check(spec)
+            findings.notes += [f"Note: {problem}" for problem in self.lookup.problems(spec)]
+            store.find(self.lookup, findings, spec, self.vertex, self.limit)
         return self._completed(chosen)
 
     def _choice(self, query: str) -> Choice | None:
@@ -71,13 +74,15 @@ class Gatherer:
         if vertex is None:
             return Choice(pattern, None, self.limit)
         columns, is_behind = vertex_columns(pattern) if pattern else None, None
-        if self.evidence and spec and pattern and hides_vertices(pattern) and returns_its_keys(pattern):
-            is_behind = None if _lack(spec) else self.evidence.vertex_test(spec, vertex)
+        if self.lookup and spec and pattern and hides_vertices(pattern) and not why_not_searchable(pattern):
+            is_behind = None if _lack(spec) else self.lookup.vertex_test(spec, vertex)
 
-        def has_vertex(row: Row) -> bool:
+        def has_vertex(row: Row, evidence: Row | None) -> bool:
+            if is_in_evidence(evidence, vertex):
+                return True
             if not (pattern and describes(pattern, row)):
                 return mentions(row, vertex, None)
-            return mentions(row, vertex, columns) or bool(is_behind and is_behind(row))
+            return mentions(row, vertex, columns) or bool(is_behind and not evidence and is_behind(row))
 
         # Rows of other incidents have the same keys, so the limit must wait until their edges tell them apart.
         return Choice(pattern, has_vertex, math.inf if is_behind else self.limit)
@@ -93,7 +98,7 @@ class Gatherer:
         names = {v.name for findings in chosen for match in findings.matches for v in match.roles if not v.anonymous}
         # The rarest come first, so that a flood does not bury them.
         chosen.sort(key=lambda findings: (not findings.matches, len(findings.matches) + findings.left_out))
-        return Picture(chosen, self.evidence.vertices(sorted(names)) if self.evidence else {})
+        return Picture(chosen, self.lookup.vertices(sorted(names)) if self.lookup else {})
 
     def _complete(self, findings: Findings) -> None:
         if spec := self.specs.get(findings.query):
@@ -102,22 +107,27 @@ class Gatherer:
                 findings.vertex_columns = vertex_columns(spec.pattern)
                 self._add_edges(findings, spec)
         for match in findings.matches:
-            if not match.edges and not match.roles:
+            if match.has_evidence:
+                is_described = spec and spec.is_search and describes(spec.pattern, match.values)
+                name_evidence(match, spec.pattern if spec and is_described else None)
+            elif not match.edges and not match.roles:
                 add_columns(match)
-        edges = [edge for match in findings.matches for edge in match.edges]
-        if self.evidence and (strangers := store.fill(self.evidence, edges)):
+        edges = [edge for match in findings.matches if not match.has_evidence for edge in match.edges]
+        if self.lookup and (strangers := store.fill(self.lookup, edges)):
             findings.notes.append(f"The store does not have {counted(strangers, 'edge')} of these: is it another one?")
         for match in findings.matches:
             ends = dict.fromkeys(end for edge in match.edges for end in (edge.src, edge.dst) if end)
             named = {vertex: roles for vertex, roles in match.roles.items() if not vertex.anonymous}
             match.roles = {end: match.roles.get(end, []) for end in ends} | named
-        if not self.evidence and not all(match.roles for match in findings.matches):
+        if not self.lookup and not all(match.roles for match in findings.matches):
             findings.notes.append("To see which vertices the edges join, give --store or the pattern's --query file.")
-        if self.vertex is not None and findings.changes and (doubt := self._doubt_about_vertex(spec)):
+        if self.vertex is not None and any(match.has_evidence and match.total for match in findings.matches):
+            findings.notes.append("--vertex saw only the edges in each row's evidence, and some rows have more.")
+        elif self.vertex is not None and findings.changes and (doubt := self._doubt_about_vertex(spec)):
             findings.notes.append(doubt)
         if findings.left_out:
             findings.notes.insert(0, f"{findings.left_out:,} more left out: raise --limit, or narrow with --vertex.")
-        findings.sort()
+        findings.sort(keeps_order=bool(spec and any(isinstance(stage, Ordering) for stage in spec.pattern.stages)))
 
     def _add_edges(self, findings: Findings, spec: "QuerySpec") -> None:
         pattern, bare = spec.pattern, [match for match in findings.matches if not match.edges]
@@ -131,23 +141,22 @@ class Gatherer:
         findings.matches, findings.left_out = kept[: self.limit], findings.left_out + len(kept[self.limit :])
         shown = set(map(id, findings.matches))
         sampled = [(match, sample) for match, sample in sampled if id(match) in shown]
-        if self.evidence:
+        if self.lookup:
             for match, sample in sampled:
-                store.draw_sample(self.evidence, match, sample, spec, self.sample)
+                store.draw_sample(self.lookup, match, sample, spec, self.sample)
             if self.is_for_page:
-                store.add_words(self.evidence, sampled)
+                store.add_words(self.lookup, sampled)
         for match in fitting:
             if not match.edges and id(match) in shown:
                 add_pattern(match, pattern)
 
     def _sampled(self, findings: Findings, spec: "QuerySpec", rows: list[Match]) -> list[tuple[Match, Sample]]:
-        if not self.evidence:
+        if not self.lookup:
             return []
-        hidden = None if returns_its_keys(spec.pattern) else "the query does not return all keys of its groups."
-        if cause := _lack(spec) or hidden:
+        if cause := _lack(spec) or why_not_searchable(spec.pattern):
             findings.notes.append(f"The edges behind these rows were not searched for: {cause}")
             return []
-        samples = store.samples_of(self.evidence, findings, rows, spec, self.sample, self.vertex)
+        samples = store.samples_of(self.lookup, findings, rows, spec, self.sample, self.vertex)
         return list(zip(rows, samples, strict=True))
 
     def _lacks_vertex(self, findings: Findings, match: Match, sample: Sample) -> bool:
@@ -159,7 +168,7 @@ class Gatherer:
         """What `--vertex` cannot tell from a file alone."""
         if not spec:
             return "--vertex took any column for a vertex: give --store or the --query file to tell them apart."
-        if not self.evidence and spec.is_search and hides_vertices(spec.pattern):
+        if not self.lookup and spec.is_search and hides_vertices(spec.pattern):
             return "--vertex saw only the vertices that the rows name: give --store to search their edges too."
         return None
 

@@ -70,6 +70,7 @@ class Match:
     edges: list[Edge] = field(default_factory=list)
     roles: dict[Vertex, list[str]] = field(default_factory=dict)  # the variables that each vertex fills
     remark: str = ""
+    has_evidence: bool = False  # its edges came with it, and no store is asked about them
     total: Total | None = None  # if the row stands for more edges than these
     names: list[str] = field(default_factory=list)  # of all its vertices, drawn or not
     words: list[str] = field(default_factory=list)  # the labels and values of all its edges
@@ -118,11 +119,12 @@ class Findings:
         total = counted(len(self.matches) + self.left_out, *self.nouns)
         return f"{len(self.matches):,} of {total}" if self.left_out else total
 
-    def sort(self) -> None:
+    def sort(self, *, keeps_order: bool = False) -> None:
         """By time; what has none stays in its order, at the end."""
         for match in self.matches:
             match.edges.sort(key=lambda edge: (edge.time is None, edge.time or ()))
-        self.matches.sort(key=lambda match: (not match.times, match.times))
+        if not keeps_order:
+            self.matches.sort(key=lambda match: (not match.times, match.times))
 
 
 class Picture(NamedTuple):

@@ -16,7 +16,7 @@ import pyarrow.json
 import pyarrow.parquet as pq
 
 from mnemonic_store import InputError
-from mnemonic_store._outputs.schema import CHANGE_COLUMNS, TALLY_COLUMNS
+from mnemonic_store._outputs.schema import CHANGE_COLUMNS, EVIDENCE_NAMES, TALLY_COLUMNS
 from mnemonic_tools.common.terminal import warn
 
 Record = dict[str, Any]  # in the form of a JSON line
@@ -112,21 +112,28 @@ def _parquet(path: Path) -> Iterator[Block]:
 
 def _flat_block(batch: pa.RecordBatch, convert: Callable[[str, Any], Any]) -> Block:
     names = batch.schema.names
+    cited = tuple(EVIDENCE_NAMES.values()) if set(EVIDENCE_NAMES.values()) <= set(names) else ()
+    fixed = _FIXED + cited
 
     def record(place: int) -> Record:
         (cells,) = batch.slice(place, 1).to_pylist()
         row = {name: convert(name, value) for name, value in cells.items() if value is not None}
-        match = {_own_name(name, row["query"], names): value for name, value in row.items() if name not in _FIXED}
-        return {name: row.get(name) for name in CHANGE_COLUMNS} | {"match": match}
+        match = {_own_name(name, row["query"], names, fixed): value for name, value in row.items() if name not in fixed}
+        records = {name: _record(row[name]) for name in cited[1:] if name in row}
+        return {name: row.get(name) for name in CHANGE_COLUMNS} | {"match": match} | records
 
     heads = [batch[name] if name in names else pa.nulls(len(batch)) for name in _HEADS.names]
     return _block(pa.table(heads, names=_HEADS.names).cast(_HEADS), record)
 
 
-def _own_name(column: str, query: str, columns: list[str]) -> str:
+def _record(value: Any) -> Any:
+    return json.loads(value) if isinstance(value, str) else value
+
+
+def _own_name(column: str, query: str, columns: list[str], fixed: tuple[str, ...]) -> str:
     """Undoes the prefix that a column gets where its name is taken."""
     prefix, _, rest = column.partition(".")
-    return rest if (prefix == "match" and rest in _FIXED) or (prefix == query and rest in columns) else column
+    return rest if (prefix == "match" and rest in fixed) or (prefix == query and rest in columns) else column
 
 
 def _block(heads: pa.Table, record: Callable[[int], Record]) -> Block:

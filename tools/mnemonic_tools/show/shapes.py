@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from mnemonic_store import UsageError
@@ -15,8 +16,9 @@ from mnemonic_store._explain.rows import (
     unlisted,
 )
 from mnemonic_store._patterns.ast import EdgeField, Pattern, VertexField, leaves_of
+from mnemonic_store._patterns.rewrite import expressions_in
 
-from .model import Edge, Match, Moment, Vertex
+from .model import Edge, Match, Moment, Total, Vertex
 
 SIMULATION_COLUMNS = ("centre", "variable", "vertex")
 
@@ -50,8 +52,7 @@ def mentions(values: Row, vertex: str, columns: Collection[str] | None) -> bool:
 
 
 def noted_attributes(pattern: Pattern) -> list[str]:
-    totals = [total.value for total in pattern.grouping.aggregates if total.value] if pattern.grouping else []
-    parts = [*pattern.conditions, *row_expressions(pattern).values(), *totals]
+    parts = expressions_in(pattern)
     names = (leaf.name for part in parts for leaf in leaves_of(part) if isinstance(leaf, EdgeField))
     return [name for name in dict.fromkeys(names) if name not in EdgeField.BUILT_IN]
 
@@ -81,6 +82,31 @@ def add_expansion(match: Match, expansion: Pattern, known: Known, *, with_edges:
         edge.src, edge.dst, edge.directed = vertices[shape.src], vertices[shape.dst], shape.directed
         if edge.id is None or edge.id not in drawn:
             match.edges.append(edge)
+
+
+def add_evidence(match: Match, evidence: Row) -> None:
+    for given in evidence["edges"]:
+        own = dict(given)
+        src, dst = (Vertex(text_of(own.pop(end))) for end in ("src", "dst"))
+        match.edges.append(replace(_edge("", own), src=src, dst=dst))
+    match.has_evidence = True
+    if (total := int(evidence["total"])) > len(match.edges):
+        match.total = Total(total, is_exact=True)
+        match.remark = f"This is a sample: {len(match.edges):,} of the {match.total} edges behind this row."
+
+
+def name_evidence(match: Match, pattern: Pattern | None) -> None:
+    """Gives its edges and vertices their variables, as far as the row tells them."""
+    named = Match(match.values)
+    add_pattern(named, pattern) if pattern else add_columns(named)
+    variables = {edge.id: edge.variable for edge in named.edges}
+    for edge in match.edges:
+        edge.variable = variables.get(edge.id, "")
+    match.roles = named.roles
+
+
+def is_in_evidence(evidence: Row | None, vertex: str) -> bool:
+    return any(vertex in (text_of(edge["src"]), text_of(edge["dst"])) for edge in (evidence or {}).get("edges", ()))
 
 
 def add_columns(match: Match) -> None:

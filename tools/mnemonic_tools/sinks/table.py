@@ -1,12 +1,14 @@
 """Results for a person at a terminal: a table for each query, printed as its rows come."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import pyarrow as pa
 from rich.console import Console
 from rich.segment import Segment, Segments
 from rich.style import Style
 
+from mnemonic_store._base.snapshot import split_evidence
 from mnemonic_store._outputs import cells
 from mnemonic_store._outputs.rows import Note, Rows, Tally, pages
 from mnemonic_store._outputs.sinks import Sink
@@ -26,7 +28,7 @@ class TableView(Sink):
     def write_rows(self, groups: Sequence[Rows]) -> None:
         for query in dict.fromkeys(rows.query for rows in groups):
             for page in pages([rows for rows in groups if rows.query == query]):
-                taken = page.groups()
+                taken = [replace(rows, match=split_evidence(rows.match)[0]) for rows in page.groups()]  # see `show`
                 body = [row for rows in taken for row in _body(rows)]
                 heading = [query, "event", *taken[0].match.column_names]
                 table = [

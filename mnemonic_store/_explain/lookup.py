@@ -1,8 +1,8 @@
 """The live matches behind a query's rows, and the edges and vertices in them."""
 
 import json
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +15,7 @@ from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base import arrays
 from mnemonic_store._base.errors import PatternError, UsageError
+from mnemonic_store._base.snapshot import EVIDENCE_COLUMNS
 from mnemonic_store._base.units import parse_time
 from mnemonic_store._execution.name_hints import unknown_attributes
 from mnemonic_store._execution.query_checks import check_query
@@ -34,12 +35,25 @@ from mnemonic_store._patterns.ast import (
 )
 from mnemonic_store._patterns.literals import listed
 from mnemonic_store._planner.spec import QuerySpec
+from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._views import view_of
-from mnemonic_store._views.view import EVENT, ResultPart, counted
+from mnemonic_store._views.view import EVENT, counted
 
+from .derived import parts_of, rewritten, tables_of
 from .lifetime import NO_END, NOTHING, Lifetime, id_range
 from .problems import problems_of
-from .rows import HIDDEN, Known, Row, expansions_fitting, known_fields, match_fields, row_expressions, text_of, unlisted
+from .rows import (
+    HIDDEN,
+    Known,
+    Row,
+    expansions_fitting,
+    known_fields,
+    match_fields,
+    of_matches,
+    row_expressions,
+    text_of,
+    unlisted,
+)
 from .sample import EDGE, EXPANSION, NEWEST, Sample, columns_for, columns_of
 
 Key = tuple[str | None, ...]  # the values that all matches behind a row share, as text
@@ -50,7 +64,7 @@ _MATCHES_AT_ONCE = 1 << 18
 _MOST_TIED_ROWS = 200  # each match is tested against each of them
 
 
-class Evidence:
+class Lookup:
     """One commit of a store."""
 
     def __init__(self, graph: Graph) -> None:
@@ -68,11 +82,20 @@ class Evidence:
         return list(problems_of(spec, self._graph))
 
     def count(self, spec: QuerySpec) -> int:
-        return sum(part.rows for part in self._parts(spec, Quota(0)))
+        return sum(part.rows for part in parts_of(self._graph, spec, Quota(0)))
 
     def rows(self, spec: QuerySpec, limit: int | None) -> Iterator[Row]:
-        for table in self._tables(spec, limit):
+        for table in tables_of(self._graph, spec, limit):
             yield from table.to_pylist()
+
+    def cited_rows(self, spec: QuerySpec) -> Iterator[tuple[Row, Row]]:
+        """Each live row, and its evidence."""
+        view = view_of(self._graph, spec)
+        view.cited = Definition(spec.pattern.text, {}, spec.semantics, "added", count=False, limit=None)
+        for part in counted(view.live_rows(Quota(None)), "the query"):
+            for row in part.table.to_pylist() if part.table else ():
+                *_, evidence, _ = (row.pop(name) for name in (*EVIDENCE_COLUMNS, EVENT))
+                yield row, evidence
 
     def bindings(self, spec: QuerySpec, expansion: Pattern, limit: int) -> Iterator[tuple[Row, Known]]:
         """Each match's row, and its vertices and edges whether the pattern returns them or not."""
@@ -141,13 +164,6 @@ class Evidence:
         table = pa.table({name: catalog.vertex_values(numbers[numbers != NONE], name) for name in fields})
         return {str(row.pop("name")): row for row in table.to_pylist()}
 
-    def _parts(self, spec: QuerySpec, quota: Quota) -> Generator[ResultPart]:
-        return counted(view_of(self._graph, spec).live_rows(quota), "the query")
-
-    def _tables(self, spec: QuerySpec, limit: int | None) -> Iterator[pa.Table]:
-        with closing(self._parts(spec, Quota(limit, stops=True))) as parts:
-            yield from (part.table.drop_columns(EVENT) for part in parts if part.table is not None)
-
     def _edge_table(self, ids: Longs) -> pa.Table:
         return self._graph.catalog.edge_table(self._graph.live_edges(ids))
 
@@ -183,7 +199,7 @@ class Evidence:
         narrowed = replace(expansion, conditions=tuple(conditions), all_fields=False)
         listing = _listing(spec, narrowed, columns_for(expansion) | keys)
         counts, found = dict.fromkeys(waiting, 0), 0
-        for table in _joined(self._tables(listing, limit)):
+        for table in _joined(tables_of(self._graph, listing, limit)):
             found += len(table)
             for matches in _by_key(table, list(keys), number):
                 key = self._key(parts, {part: matches[name][0].as_py() for name, part in keys.items()})
@@ -233,23 +249,19 @@ def through(spec: QuerySpec, vertex: str) -> QuerySpec:
         tests = tuple(OneOf(name, listed([Literal(vertex)])) for name in match_fields(expansion))
         return replace(expansion, conditions=(*expansion.conditions, Operation("or", tests) if tests[1:] else tests[0]))
 
-    return _rewritten(spec, narrowed)
+    return rewritten(spec, narrowed)
 
 
 def with_all_keys(spec: QuerySpec) -> QuerySpec:
     """The query with a hidden column for each key of its groups, so that no two of its rows look alike."""
 
     def widened(expansion: Pattern) -> Pattern:
-        keys = expansion.grouping.keys if expansion.grouping else ()
-        hidden = (Column(f"{HIDDEN}{number}", GroupField(number)) for number in range(len(keys)))
+        last = len(expansion.groupings) - 1
+        keys = expansion.groupings[last].keys if last >= 0 else ()
+        hidden = (Column(f"{HIDDEN}{number}", GroupField(number, last)) for number in range(len(keys)))
         return replace(expansion, columns=(*expansion.columns, *hidden))
 
-    return _rewritten(spec, widened)
-
-
-def _rewritten(spec: QuerySpec, rewrite: Callable[[Pattern], Pattern]) -> QuerySpec:
-    *shorter, longest = map(rewrite, spec.pattern.expansions)
-    return replace(spec, pattern=replace(longest, shorter=tuple(shorter)))
+    return rewritten(spec, widened)
 
 
 def _listing(
@@ -257,7 +269,7 @@ def _listing(
 ) -> QuerySpec:
     """One expansion alone, with other columns."""
     returned = tuple(Column(name, value) for name, value in columns.items())
-    stages = (grouping,) if grouping else ()
+    stages = (*of_matches(expansion), *([grouping] if grouping else []))
     return replace(spec, pattern=replace(expansion, columns=returned, stages=stages, shorter=()))
 
 

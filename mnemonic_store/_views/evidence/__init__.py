@@ -1,0 +1,1 @@
+"""The edges behind each added row, as they were at its event."""

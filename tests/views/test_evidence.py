@@ -1,0 +1,123 @@
+"""The edges that come with an added row are those that were behind it at its event."""
+
+import random
+
+import pytest
+
+import mnemonic_store as ms
+from mnemonic_store._views.evidence import stages
+
+pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
+WINDOW = 60
+
+
+def chains(live):
+    return [(x, y) for x in live for y in live if x["dst"] == y["src"] and x["src"] != y["dst"]]
+
+
+def ends(live, **wanted):
+    return [edge for edge in live if wanted.items() <= edge.items()]
+
+
+def busy_pairs(live, row):
+    own = ends(live, src=row["a"])
+    return [edge for edge in own if len(ends(own, dst=edge["dst"])) >= 5]
+
+
+def before(live, row):
+    (x,) = ends(live, id=row["id"])
+    earlier = ends(live, src=x["src"])
+    return [x, *(y for y in earlier if (x["time"] - 9, -1) <= (y["time"], y["id"]) < (x["time"], x["id"]))]
+
+
+# Each query, and the edges behind a row of it.
+RULES = {
+    "MATCH (a)-[p*1..2]->(b) WHERE ALL(e IN p WHERE e.size = 0) WITHIN 2s": lambda live, row: [
+        edge for edge in live if edge["id"] in row["p.id"]
+    ],
+    "MATCH (a)-->() WITH a, count(*) AS n WHERE n % 4 = 0 RETURN a": lambda live, row: ends(live, src=row["a"]),
+    "MATCH (a)-->(b)-->(c) WITH count(*) AS n WHERE n % 7 = 0 RETURN n": lambda live, _: sum(chains(live), ()),
+    "MATCH (a)-->(b) WITH a, b, count(*) AS n WHERE n >= 5 WITH a, count(*) AS m WHERE m = 2 RETURN a": busy_pairs,
+    "MATCH (a)-[x]->() WHERE COUNT { MATCH (a)-->() WITHIN 9s BEFORE x } >= 5 RETURN x.id AS id": before,
+    "MATCH (a)-[x {size: 0}]->() WHERE NOT EXISTS { MATCH (a)-->() WITHIN 2s AFTER x } RETURN x.id AS id": (
+        lambda live, row: ends(live, id=row["id"])
+    ),
+    """MATCH (m)-->() WITH m, count(*) AS sent CALL (m) { MATCH (m)--() RETURN count(*) AS both }
+    WITH m, sent, both WHERE both > 2 * sent RETURN m""": lambda live, row: (
+        ends(live, src=row["m"]) + ends(live, dst=row["m"])
+    ),
+}
+
+
+def test_evidence_is_what_was_behind_the_row(tmp_path, monkeypatch):
+    monkeypatch.setattr(stages, "LISTS_AT_ONCE", 16)
+    draw, live, states, found = random.Random(1), [], [], dict.fromkeys(RULES, 0)
+
+    def judge(snapshot, state_at):
+        for number, (pattern, behind) in enumerate(RULES.items()):
+            for row in snapshot[str(number)].added.to_pylist() if str(number) in snapshot else ():
+                clock, edges = state_at(row["_event"])
+                wanted, shown = {edge["id"]: edge for edge in behind(edges, row)}, row["_evidence"]["edges"]
+                assert (row["_time"], row["_evidence"]["total"]) == (clock, len(wanted)), pattern
+                assert len({edge["id"] for edge in shown}) == len(shown) == min(20, len(wanted))
+                assert all(edge == wanted[edge["id"]] for edge in shown)
+                assert "CALL" in pattern or shown[-1]["id"] == max(wanted)
+                found[pattern] += 1
+
+    for start in range(0, 240, 80):
+        with ms.open(tmp_path, window=WINDOW, memory_window=20) as store:
+            edges = []
+            for number in range(start, start + 80):
+                src, dst = draw.sample("aabcd", 2)
+                dst = "e" if src == dst else dst
+                edges.append({"src": src, "dst": dst, "time": number * 3 // 4, "size": draw.randrange(4)})
+                live = [edge for edge in live if edge["time"] >= edges[-1]["time"] - WINDOW]
+                live.append({"id": number, "label": None, **edges[-1]})
+                states.append((edges[-1]["time"], live[:]))
+            judge(store.ingest(edges), states.__getitem__)
+            for number, pattern in enumerate(RULES):
+                judge(store.watch(str(number), pattern, evidence=True, backfill=True), lambda _: states[-1])
+            gone = [live.pop(draw.randrange(len(live)))["id"]]
+            states.append((states[-1][0], live[:]))
+            judge(store.delete(ids=gone), states.__getitem__)
+            assert store.check() == []
+    assert min(found.values()) >= 2, found
+
+
+def test_only_added_rows_have_evidence_and_new_attributes_join_it(tmp_path):
+    with ms.open(tmp_path, window=5, batch_size=1) as store:
+        assert store.watch("q", "MATCH (a)-->(b)", evidence=True)["q"].removed.column_names == ["a", "b", "_event"]
+        first = store.ingest([{"src": "a", "dst": "b", "time": 1, "size": 1}])["q"].added
+        changes = store.ingest([{"src": "a", "dst": "c", "time": 9, "size": 0.5, "user": "ann"}])["q"]
+        assert changes.removed.to_pylist() == [{"a": "a", "b": "b", "_event": 1}]
+        assert changes.added.column_names == ["a", "b", "_time", "_rule", "_evidence", "_event"]
+        both = ms._base.snapshot.join_tables([first, changes.added])["_evidence"].to_pylist()
+        assert [(one["edges"][0]["size"], one["edges"][0]["user"]) for one in both] == [(1, None), (0.5, "ann")]
+        with pytest.raises(ms.UsageError, match="evidence has a column _time"):
+            store.watch("r", "MATCH ()-[x]->() RETURN x.time AS _time", evidence=True)
+
+
+@pytest.mark.parametrize("backfill", [False, True])
+@pytest.mark.parametrize("semantics", ["dual-simulation", "strong-simulation"])
+def test_a_simulation_shows_the_edges_that_witness_a_row(tmp_path, semantics, backfill):
+    edges = [{"src": "hub", "dst": "b", "label": "T"}] * 25 + [{"src": "hub", "dst": "c", "label": "T"}]
+    edges += [{"src": "hub", "dst": "idle", "label": "T"}, {"src": "b", "dst": "z", "label": "U"}]
+    edges += [{"src": "c", "dst": "z", "label": "U"}, {"src": "b", "dst": "hub", "label": "V"}]
+    with ms.open(tmp_path) as store:
+        if backfill:
+            store.ingest(edges)
+        snapshot = store.watch("q", "MATCH (x)-[:T]->(y)-[:U]->(w)", semantics, backfill=backfill, evidence=True)
+        rows = (snapshot if backfill else store.ingest(edges))["q"].added.to_pylist()
+    shown = {row["vertex"]: row["_evidence"] for row in rows if row.get("centre", "hub") == "hub"}
+    assert {vertex: one["total"] for vertex, one in shown.items()} == {"hub": 26, "b": 26, "c": 2, "z": 2}
+    assert [edge["id"] for edge in shown["hub"]["edges"]] == list(range(6, 26))
+
+
+def test_a_ball_has_only_its_own_witnesses(tmp_path):
+    with ms.open(tmp_path) as store:
+        store.watch("q", "MATCH (x)-->(y)", "strong-simulation", evidence=True)
+        rows = store.ingest({"src": ["hub"] * 3, "dst": list("abc")})["q"].added.to_pylist()
+    of_hub = {
+        row["centre"]: [edge["dst"] for edge in row["_evidence"]["edges"]] for row in rows if row["vertex"] == "hub"
+    }
+    assert of_hub == {"hub": ["a", "b", "c"], "a": ["a"], "b": ["b"], "c": ["c"]}
