@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 from mnemonic_store._patterns.ast import (
+    Aggregate,
     Anchor,
     EdgeField,
     Expression,
@@ -15,6 +16,7 @@ from mnemonic_store._patterns.ast import (
     Item,
     Leaf,
     ListOf,
+    Literal,
     Operation,
     OuterField,
     Pattern,
@@ -45,6 +47,13 @@ class SubqueryPlan:
     @property
     def fields(self) -> list[Leaf]:
         return [SubqueryField(self.number, number) for number in range(len(self.pattern.groupings[0].aggregates))]
+
+    @property
+    def thresholds(self) -> list[float] | None:
+        """The numbers that it is compared with, if it is a count and nothing else about it is decisive."""
+        found = [number for value in self.decisive for number in _thresholds(value)]
+        is_count = self.pattern.groupings[0].aggregates == (Aggregate("count", None),)
+        return [number for number in found if number is not None] if is_count and None not in found else None
 
     @property
     def counted(self) -> Pattern:
@@ -140,6 +149,15 @@ def _form(value: Expression) -> str | None:
         case VertexField(_, "name" as name) | EdgeField(_, "time" as name):
             return name
     return "value"
+
+
+def _thresholds(value: Expression) -> list[float | None]:
+    match value:
+        case Operation("not" | "and" | "or", operands):
+            return [number for operand in operands for number in _thresholds(operand)]
+        case Operation("<" | "<=" | "=" | "<>" | ">=" | ">", (SubqueryField(), Literal(int() | float() as number))):
+            return [number]
+    return [None]
 
 
 def _decisive(expansion: Pattern, number: int) -> Iterator[Expression]:

@@ -17,7 +17,7 @@ from mnemonic_store._patterns.ast import GroupField, Leaf, Subquery, VertexField
 from .changing_matches import ChangingMatches
 from .groups.operator import GroupOperator
 from .spools import Suspects
-from .subqueries.inner_changes import InnerChanges, SubqueryView
+from .subqueries.inner_changes import InnerChanges, SubqueryView, gathered
 from .versions import Versions
 
 Identified = tuple[Longs, Transitions]  # with a row for each word of their identities
@@ -36,9 +36,13 @@ def changed_matches(
         suspect(signed.events, signed.causes, signed.rows)
     for subquery in subqueries:
         stage = pattern.subqueries[subquery.plan.number]
-        for changes in subquery.changes(history):
-            for matches in _matches_near(history, changing.finder, stage, changes):
-                births, deaths = changing.lifetimes(history, matches)
+        for changes, are_all in gathered(subquery.changes(history), graph.budget.scan_size):
+            for near in _matches_near(history, changing.finder, stage, changes):
+                births, deaths = changing.lifetimes(history, near)
+                places = np.flatnonzero(births + 1 < deaths)  # the others live through no event
+                if are_all and len(places):
+                    places = places[subquery.in_doubt(history, changes, stage, near.take(places), births[places])]
+                matches, births, deaths = near.take(places), births[places], deaths[places]
                 for of_change, of_row in subquery.concerned(changes, stage, matches, graph.budget.scan_size):
                     events = changes.events[of_change]
                     if len(kept := np.flatnonzero((births[of_row] <= events) & (events + 1 < deaths[of_row]))):

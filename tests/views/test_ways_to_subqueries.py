@@ -19,6 +19,7 @@ SPREAD = "RETURN avg(y.size) AS mean, max(y.time) AS last, count(DISTINCT y.tag)
 RULES = {
     "first": "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (a)-->(b) WITHIN 25s BEFORE x }",
     "busy": "MATCH (a)-[x]-() WHERE COUNT { MATCH (a)--() WITHIN 20s AFTER x } % 3 = 1",
+    "many": "MATCH (a)-[x]->() WHERE COUNT { MATCH (a)-->() WITHIN 30s BEFORE x } >= 14",
     "new tag": "MATCH (a)-[x]->() WHERE NOT EXISTS { MATCH (a)-[y]->() WHERE y.tag = x.tag WITHIN 30s BEFORE x }",
     "above": f"MATCH (a)-[x]->() CALL (a, x) {{ MATCH (a)-[y]->() WITHIN 20s BEFORE x {SPREAD} }} "
     "WITH x, mean, last, tags, sizes WHERE x.size > mean RETURN x.id AS id, mean, last, tags, sizes",
@@ -87,7 +88,8 @@ def test_from_sliding_tallies(plain, tmp_path, monkeypatch):
     assert sum(len(spans) == 2 for _, _, spans in slides) > 40
 
 
-def test_in_little_memory(plain, tmp_path, monkeypatch):
+def test_in_little_memory_and_without_bounds_on_counts(plain, tmp_path, monkeypatch):
+    monkeypatch.setattr(searched, "FEWEST_CHANGES_TO_BOUND", 10**6)
     real = budget.Budget.__init__
 
     def init(made, settings):

@@ -1,15 +1,17 @@
 """What every subquery offers a standing query, and the join of its changes with the outer rows that they concern."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.segments import search_segments
+from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._execution.history import History
-from mnemonic_store._execution.rows import Rows
+from mnemonic_store._execution.rows import Flags, Rows
 from mnemonic_store._patterns.ast import Leaf, Subquery
 from mnemonic_store._planner.subqueries import SubqueryPlan
 
@@ -41,6 +43,15 @@ class SubqueryView(ABC):
 
     def concerned(self, changes: InnerChanges, stage: Subquery, rows: Rows, most: int) -> Iterator[tuple[Longs, Longs]]:
         """Pairs of a change and a row, as their places."""
+        order, known, starts, ends = self._ranges(changes, stage, rows)
+        return ((known[places], order[positions]) for places, positions in pairs_of(starts, ends, most))
+
+    def in_doubt(self, history: History, changes: InnerChanges, stage: Subquery, rows: Rows, states: Longs) -> Flags:
+        """The rows that these changes, which are all of the batch's, may decide. Each must be live in its state."""
+        return np.ones(rows.count, bool)
+
+    def _ranges(self, changes: InnerChanges, stage: Subquery, rows: Rows) -> tuple[Longs, Longs, Longs, Longs]:
+        """An order of the rows; the places of the changes that have rows; and where each one's rows start and end."""
         plan = self.plan
         times = [rows.words(stage.outer[plan.anchor.time.number])] if plan.anchor else []
         keyed = KeyedRanges([rows.raw(stage.outer[number]) for number in plan.outer_keys], len(plan.vertices), *times)
@@ -49,4 +60,25 @@ class SubqueryView(ABC):
             in_order = times[0][keyed.order]
             starts = search_segments(in_order, starts, ends, changes.spans[0][known])
             ends = search_segments(in_order, starts, ends, changes.spans[1][known] + 1)
-        return ((known[places], keyed.order[positions]) for places, positions in pairs_of(starts, ends, most))
+        return keyed.order, known, starts, ends
+
+
+def gathered(pieces: Iterable[InnerChanges], most: int) -> Iterator[tuple[InnerChanges, bool]]:
+    """Joins them up to about `most`, and says whether that makes one piece of them all."""
+    waiting: list[InnerChanges] = []
+    is_all = True
+    for changes in pieces:
+        if sum(len(one.events) for one in waiting) > most:
+            yield _joined(waiting), (is_all := False)
+            waiting = []
+        waiting.append(changes)
+    if waiting:
+        yield _joined(waiting), is_all
+
+
+def _joined(pieces: list[InnerChanges]) -> InnerChanges:
+    events, causes, keys, spans = zip(*pieces, strict=True)
+    table = join_tables([pa.table(some, list(map(str, range(len(some))))) for some in keys])
+    earliest, latest = np.hstack(spans) if spans[0] else (None, None)
+    columns = [column.combine_chunks() for column in table.columns]
+    return InnerChanges(np.hstack(events), np.hstack(causes), columns, spans[0] and (earliest, latest))

@@ -2,7 +2,7 @@
 
 Probes are sorted by key, anchor and state. Those that see a given match are then nearly always one range, so the match
 is one step up at the start of that range and one step down at its end, however many probes lie between. Pairs of a
-match and an outer row are made only where a condition needs both, or where the match came late or was deleted.
+match and an outer row are made only where a condition needs both, or where the rows came out of order.
 """
 
 from collections.abc import Callable, Iterator
@@ -79,10 +79,10 @@ class Probes:
         firsts = np.flatnonzero(is_first)
         self._case_starts, self._case_of = np.append(firsts, self.count), np.append(is_first, True).cumsum() - 1
         numbers, self._times, self._ids, _ = (column[firsts] for column in columns)
-        self._last_state = int(states.max())
-        apart = numbers * (self._last_state + 1)
-        # The earliest state of each case and of the later ones with its key.
+        # Among the cases of one key: the earliest state from each on, and the latest up to each.
+        apart = numbers * (int(states.max()) + 1)
         self._earliest = np.minimum.accumulate((self._states[firsts] + apart)[::-1])[::-1] - apart
+        self._latest = np.maximum.accumulate(self._states[self._case_starts[1:] - 1] + apart) - apart
 
     def have_keys(self, items: Items) -> Flags:
         return self._keyed.numbering.find(items.keys) >= 0
@@ -92,13 +92,14 @@ class Probes:
         known, start, end = self._keyed.ranges(items.keys)
         items = items if len(known) == items.matches.count else items.take(known)
         first, last = self._cases_in_span(items.matches, self._case_of[start], self._case_of[end])
-        if self._plan.paired_values:
-            middle = last
-        else:
-            middle = search_segments(self._earliest, first, last, items.births)
-            middle = np.where(items.deaths > self._last_state, middle, last)
-        yield from self._range_steps(items, start, end, self._case_starts[middle], self._case_starts[last])
-        yield from self._pair_steps(items, end, first, middle, most_pairs, are_met)
+        first = search_segments(self._latest, first, last, items.births)
+        last = search_segments(self._earliest, first, last, items.deaths)
+        # The cases that see the match in all their states, and need no test.
+        sure = last if self._plan.paired_values else search_segments(self._earliest, first, last, items.births)
+        unsure = search_segments(self._latest, sure, last, items.deaths)
+        yield from self._range_steps(items, start, end, self._case_starts[sure], self._case_starts[unsure])
+        yield from self._pair_steps(items, end, first, sure, most_pairs, are_met)
+        yield from self._pair_steps(items, end, unsure, last, most_pairs, are_met)
 
     def _cases_in_span(self, matches: Projection, first: Longs, last: Longs) -> tuple[Longs, Longs]:
         if not (anchor := self._plan.anchor):

@@ -22,9 +22,9 @@ from mnemonic_store._execution import finder as reading
 from mnemonic_store._execution.finder import Finder, weights_of
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.projection import Projection
-from mnemonic_store._execution.rows import Rows
+from mnemonic_store._execution.rows import Flags, Rows
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns.ast import Aggregate, Leaf, Subquery
+from mnemonic_store._patterns.ast import Aggregate, Leaf, Subquery, SubqueryField, leaves_of
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._planner.subqueries import SubqueryPlan, bounded, plan_subquery
 
@@ -34,6 +34,7 @@ from .inner_changes import InnerChanges, SubqueryView
 from .probes import Items, Probes
 from .sweeps import AggregateSweep, CountSweep, Sweep
 
+FEWEST_CHANGES_TO_BOUND = 3  # of one row; to judge it at fewer costs no more
 _MOST_CLUSTERS = 4  # and tallies: rows come at one horizon and go at another, and there may be stragglers
 _SCANS_FOR_AN_INDEX = 3  # what a one-off query's own index costs
 _SLIDING_COST = 2  # of an edge that enters or leaves a tally, in edges read
@@ -134,6 +135,24 @@ class SearchedSubquery(SubqueryView):
                     yield InnerChanges(
                         signed.events, signed.causes, keys, self._anchors(history, matches, signed.events)
                     )
+
+    def in_doubt(self, history: History, changes: InnerChanges, stage: Subquery, rows: Rows, states: Longs) -> Flags:
+        """On a hub, a late edge or a deletion concerns many rows. But a count that is further from each threshold than
+        its row has changes stays on its side."""
+        thresholds, leaves = self.plan.thresholds, (leaf for value in stage.outer for leaf in leaves_of(value))
+        if thresholds is None or any(isinstance(leaf, SubqueryField) for leaf in leaves):
+            return np.ones(rows.count, bool)
+        order, _, starts, ends = self._ranges(changes, stage, rows)
+        rises, leeway = (
+            (np.bincount(bounds, minlength=rows.count + 1) for bounds in (starts, ends)),
+            np.empty_like(order),
+        )
+        leeway[order] = np.subtract(*rises).cumsum()[:-1]
+        is_in_doubt = leeway > 0
+        if len(busy := np.flatnonzero(leeway >= FEWEST_CHANGES_TO_BOUND)):
+            (counts,) = map(arrays.to_words, self.values(history, stage, rows.take(busy), states[busy]).values())
+            is_in_doubt[busy] = np.any([np.abs(counts - number) <= leeway[busy] for number in thresholds], axis=0)
+        return is_in_doubt
 
     def _anchors(self, history: History, matches: Projection, events: Longs) -> tuple[Longs, Longs] | None:
         """The times of the anchors that see each match, and that were no longer waiting before its event."""
