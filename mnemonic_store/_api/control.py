@@ -129,6 +129,29 @@ class Control:
 
         return self._streaming(register)
 
+    def set_params(
+        self,
+        name: str,
+        params: Mapping[str, object],
+        *,
+        at_once: bool = False,
+        count: bool = False,
+        limit: int | None = None,
+    ) -> Generator["Snapshot"]:
+        from mnemonic_store._planner.options import QueryOptions
+        from mnemonic_store._planner.parameters import with_other_values
+        from mnemonic_store._planner.spec import QuerySpec
+        from mnemonic_store._write.collector import EmitPolicy
+
+        name = arguments.query_name(name)
+        self.session.require_writable()
+        with self.reading() as graph:
+            stored = graph.manifest.queries[arguments.standing(name, graph.manifest.queries)]
+            parsed, kept = with_other_values(stored.pattern, stored.params, params)
+            spec = QuerySpec.asked(parsed, stored.semantics, QueryOptions.kept(stored.options, graph.functions, name))
+        policy = EmitPolicy(at_once=at_once, limit=self._listed(count, limit))
+        return self._streaming(lambda writer: self.functions.require_all(writer).set_params(name, kept, spec, policy))
+
     def add_vertices(self, table: Any, options: "Options") -> None:
         from mnemonic_store._inputs import as_vertices
 

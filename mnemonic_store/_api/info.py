@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from mnemonic_store._base.units import to_seconds
+from mnemonic_store._storage import parameter_lists
 from mnemonic_store._storage.manifest import Definition, Manifest, SavedBlock
 
 
@@ -33,7 +34,7 @@ def describe(manifest: Manifest, format: int, file_size: int, used_size: int) ->
             "used": used_size,
             "reclaimable": max(0, file_size - used_size) + int(dead_bytes),
         },
-        "queries": {name: _describe_query(manifest.passing, query) for name, query in manifest.queries.items()},
+        "queries": {name: _describe_query(manifest, query) for name, query in manifest.queries.items()},
         "events": manifest.events,
         "positions": dict(manifest.positions),
         "changes": {
@@ -65,7 +66,8 @@ def status(manifest: Manifest, has_writer: bool | None) -> dict[str, Any]:
     }
 
 
-def _describe_query(passing: dict[int, int], query: Definition) -> dict[str, Any]:
+def _describe_query(manifest: Manifest, query: Definition) -> dict[str, Any]:
+    passing, params = manifest.passing, {name: parameter_lists.shown(v, manifest) for name, v in query.params.items()}
     is_indexed = all(key in passing for keys in query.filters for key in keys)
     candidates = [sum(passing[key] for key in set(keys)) for keys in query.filters] if is_indexed else []
     shown = ("pattern", "semantics", "report", "added", "removed")
@@ -81,4 +83,6 @@ def _describe_query(passing: dict[int, int], query: Definition) -> dict[str, Any
         "time_limit": query.time_limit and to_seconds(query.time_limit),
     }
     given = {name: value for name, value in notes.items() if value is not None}
-    return {name: getattr(query, name) for name in shown} | {"candidates": candidates} | options | given
+    return (
+        {name: getattr(query, name) for name in shown} | {"params": params, "candidates": candidates} | options | given
+    )

@@ -99,10 +99,12 @@ class Store:
         """Drops a standing query."""
         name = arguments.query_name(name)
         with self._session.writing() as writer:
-            if name not in (queries := writer.manifest.queries):
-                known = ", ".join(map(repr, list(queries)[:10])) or "none"
-                raise UsageError(f"there is no standing query named {name!r}; the store has: {known}")
-            writer.views.drop(name)
+            writer.views.drop(arguments.standing(name, writer.manifest.queries))
+
+    def set_params(self, name: str, params: Mapping[str, object]) -> "Snapshot":
+        """Gives a standing query other values for some of its parameters, and returns how its rows differ."""
+        (snapshot,) = self._control.set_params(name, params, at_once=True)
+        return snapshot
 
     def ingest(self, edges: Any, *, positions: Mapping[str, int] | None = None) -> "Snapshot":
         """Applies all the edges, commits, and returns the changes.

@@ -1,7 +1,7 @@
 """Checks the arguments of the public calls, before anything is changed."""
 
 import os
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Collection, Iterable, Mapping, Sized
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -68,6 +68,13 @@ def choice(value: object, what: str, choices: tuple[str, ...]) -> str:
 
 def semantics_from(value: object) -> str:
     return choice(value, "semantics", _SEMANTICS)
+
+
+def standing(name: str, queries: Collection[str]) -> str:
+    if name not in queries:
+        known = ", ".join(map(repr, list(queries)[:10])) or "none"
+        raise UsageError(f"there is no standing query named {name!r}; the store has: {known}")
+    return name
 
 
 def query_name(value: object) -> str:

@@ -397,11 +397,6 @@ class Pattern:
         return [stage for stage in self.stages if isinstance(stage, Grouping)]
 
     @property
-    def grouping(self) -> Grouping | None:
-        """The first."""
-        return next(iter(self.groupings), None)
-
-    @property
     def subqueries(self) -> list[Subquery]:
         return [stage for stage in self.stages if isinstance(stage, Subquery)]
 

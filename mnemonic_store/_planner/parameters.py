@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, cast
 
+from mnemonic_store._base.errors import UsageError
 from mnemonic_store._patterns import parse
 from mnemonic_store._patterns.ast import (
     ConstantRows,
@@ -25,6 +26,18 @@ _UNTYPED = "untyped"
 def parse_for_keeping(text: str, params: Mapping[str, object] | None) -> tuple[Pattern, dict[str, Any]]:
     pattern = parse(text, params)
     return pattern, {name: _saved(value) for name, value in sorted(pattern.params.items())}
+
+
+def with_other_values(
+    text: str, saved: Mapping[str, Any], params: Mapping[str, object]
+) -> tuple[Pattern, dict[str, Any]]:
+    """Like `parse_for_keeping`, for a stored query of which only some parameters are given anew."""
+    if not isinstance(params, Mapping):
+        raise UsageError(f"params is a {type(params).__name__}: give a dict from each parameter's name to its value")
+    for name in params.keys() - saved.keys():
+        raise UsageError(f"the query has no parameter {name!r}; it has: {', '.join(map(repr, saved)) or 'none'}")
+    kept = {name: _restored(value) for name, value in saved.items() if name not in params}
+    return parse_for_keeping(text, {**kept, **params})
 
 
 def parse_kept(text: str, saved: Mapping[str, Any]) -> Pattern:

@@ -5,7 +5,7 @@ the time between edges cut lists. The rest is evaluated during the search, from 
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations, takewhile
@@ -40,6 +40,7 @@ from mnemonic_store._patterns.rewrite import (
     Field,
     edges_of,
     fields_of,
+    homes_of,
     labels_in,
     vertices_of,
     with_fields,
@@ -53,7 +54,7 @@ from .lookups import lookups_in
 from .time_bounds import bound_matrix, time_bounds_in
 
 _NO_HINTS = PlanHints()
-_IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
+IS_LOOP = Operation("=", (VertexField(SRC, NUMBER), VertexField(DST, NUMBER)))
 _IN_ENTRY = {
     "time": records.TIME << values.TAG_BITS | values.TIME,
     "id": records.ID << values.TAG_BITS | values.INTEGER,
@@ -69,6 +70,7 @@ class Filter:
     salt: str
     edge_matcher: FunctionRef | None = None  # has the last word on the edges that meet the conditions
     position: int = 0  # its argument
+    inherited_key: int | None = None  # of the list that it has taken over
 
     @property
     def is_computable(self) -> bool:
@@ -77,6 +79,8 @@ class Filter:
     @cached_property
     def key(self) -> int:
         """Its name in the index: queries that ask the same of an edge share one list, in any process."""
+        if self.inherited_key is not None:
+            return self.inherited_key
         if not self.conditions and not self.included and not self.edge_matcher:
             return ALL_EDGES
         function = (self.edge_matcher.fingerprint, self.position) if self.edge_matcher else ()
@@ -95,6 +99,7 @@ class QueryPlan:
         is_injective: bool,
         edges_differ: bool = False,
         salt: str = "",
+        name_list: Callable[[Filter], Filter] = lambda made: made,
         edge_matcher: FunctionRef | None = None,
         hints: PlanHints = _NO_HINTS,
         edge_fields: tuple[str, ...] = (),
@@ -129,7 +134,7 @@ class QueryPlan:
             keys = [NO_FILTER, NO_FILTER]
             for is_reversed in range(1 if edge.directed or edge.src == edge.dst else 2):
                 made = Filter(_seen_from(edge, conditions, bool(is_reversed)), included, salt, edge_matcher, position)
-                keys[is_reversed] = made.key
+                keys[is_reversed] = (made := name_list(made)).key
                 self.filters[made.key] = made
             edges.append(PatternEdge(edge.src, edge.dst, keys[0], keys[1], 2 * len(included)))
         self.assembler = Assembler(self._fetch)
@@ -190,8 +195,7 @@ def _divide(
     local: list[list[Expression]] = [[] for _ in range(count)]
     bounds, spanning = [], []
     for condition in conditions:
-        edges, vertices = edges_of(condition), vertices_of(condition)
-        homes = [n for n, edge in enumerate(pattern.edges) if edges <= {n} and vertices <= {edge.src, edge.dst}]
+        homes = homes_of(condition, pattern)
         for number in homes:
             local[number].append(condition)
         if homes:
@@ -223,7 +227,7 @@ def _seen_from(edge: Edge, conditions: Iterable[Expression], is_reversed: bool) 
             return EdgeField(0, field.name)
         return VertexField(SRC if (field.vertex == edge.src) != is_reversed else DST, field.name)
 
-    return frozenset([with_fields(item, renumber) for item in conditions] + [_IS_LOOP] * (edge.src == edge.dst))
+    return frozenset([with_fields(item, renumber) for item in conditions] + [IS_LOOP] * (edge.src == edge.dst))
 
 
 def _distinct_parallel(edges: Sequence[Edge], bounds: Longs) -> list[Expression]:

@@ -11,6 +11,7 @@ from mnemonic_store._patterns.rewrite import SRC_NUMBER
 from mnemonic_store._storage.manifest import Definition
 
 from .hints import PlanHints, hints_for
+from .list_names import ListNames
 from .options import QueryOptions
 from .parameters import parse_kept
 from .plan import QueryPlan
@@ -25,6 +26,7 @@ class QuerySpec:
     pattern: Pattern
     semantics: str
     options: QueryOptions = field(default_factory=QueryOptions)
+    lists: ListNames = field(default_factory=ListNames)
 
     @classmethod
     def asked(cls, pattern: Pattern, semantics: object, options: QueryOptions) -> Self:
@@ -58,7 +60,8 @@ class QuerySpec:
     def kept(cls, name: str, definition: Definition, functions: Mapping[str, Any]) -> Self:
         """It can be planned without its functions. `functions` may get them later."""
         options = QueryOptions.kept(definition.options, functions, name)
-        return cls(parse_kept(definition.pattern, definition.params), definition.semantics, options)
+        pattern = parse_kept(definition.pattern, definition.params)
+        return cls(pattern, definition.semantics, options, ListNames(*definition.lists))
 
     @property
     def is_search(self) -> bool:
@@ -80,7 +83,7 @@ class QuerySpec:
     def _plan_for(self, expansion: Pattern, salt: str) -> QueryPlan:
         options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}
         options |= {"edge_matcher": self.options.edge_matcher, "hints": self._hints(expansion)}
-        options["edges_differ"] = self.semantics == CYPHER
+        options |= {"edges_differ": self.semantics == CYPHER, "name_list": self.lists.apply}
         if self.options.enumerator:
             from .enumerated import EnumeratedPlan
 

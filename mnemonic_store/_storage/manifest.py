@@ -117,6 +117,7 @@ class Definition:
     suspension: dict[str, Any] | None = field(compare=False, default=None)  # its event, its cause, and `is_reported`
     work_seconds: float = field(compare=False, default=0.0)
     filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each expansion
+    lists: list[Any] = field(compare=False, default_factory=list)  # see `ListNames`
     added: int = field(compare=False, default=0)
     removed: int = field(compare=False, default=0)
     has_seen_input: bool = field(compare=False, default=False)
@@ -285,8 +286,9 @@ class Manifest:
         self._edit(queries=self.queries | {name: definition})
 
     def amend_query(self, name: str, **changes: object) -> None:
-        """Changes fields that do not define it."""
-        if not changes.items() <= (stored := vars(self.queries[name])).items():
+        """Changes fields in place, for a view that goes on."""
+        stored = vars(self.queries[name])
+        if repr(changes) != repr({name: stored[name] for name in changes}):  # Python takes 1 and 1.0 for equal
             stored.update(changes)
             self._edit()
 

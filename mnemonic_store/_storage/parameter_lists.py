@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from mnemonic_store._base.units import to_seconds
+
 from .kv.blobs import Blob, Blobs
 from .manifest import Manifest
 
@@ -22,18 +24,20 @@ class LongList(dict[str, str]):
 class LongLists:
     def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
         self._blobs, self._manifest = blobs, manifest
-        self._stored = {digest: Blob(*blob) for digest, blob in manifest.parts.get("lists", {}).items()}
+        self._stored: dict[str, list[int]] = dict(manifest.parts.get("lists", {}))  # a blob, and how many items it has
         self._point_to_blobs()
 
     def blobs(self) -> list[Blob]:
-        return list(self._stored.values())
+        return list(map(self._blob, self._stored))
 
-    def save(self) -> dict[str, Blob]:
+    def save(self) -> dict[str, list[int]]:
         wanted = {params[name][_DIGEST]: params[name] for params, name in self._places()}
         for digest in self._stored.keys() - wanted.keys():
-            self._blobs.free(self._stored.pop(digest))
+            self._blobs.free(self._blob(digest))
+            del self._stored[digest]
         for digest in sorted(wanted.keys() - self._stored.keys()):
-            self._stored[digest] = self._blobs.write([json.dumps(wanted[digest].read()).encode()])
+            items = wanted[digest].read()
+            self._stored[digest] = [*self._blobs.write([json.dumps(items).encode()]), len(items)]
         self._point_to_blobs()
         return dict(self._stored)
 
@@ -49,4 +53,20 @@ class LongLists:
             params[name] = LongList(digest, partial(self._read, digest))
 
     def _read(self, digest: str) -> list[Any]:
-        return json.loads(self._blobs.read(self._stored[digest]))
+        return json.loads(self._blobs.read(self._blob(digest)))
+
+    def _blob(self, digest: str) -> Blob:
+        return Blob(*self._stored[digest][:2])
+
+
+def shown(value: Any, manifest: Manifest) -> Any:
+    """A parameter as `inspect` gives it: a long list only by its digest and size, and a duration in seconds."""
+    match value:
+        case {"digest": digest}:
+            stored = manifest.parts.get("lists", {}).get(digest, [])
+            return {_DIGEST: digest, "items": next(iter(stored[2:]), None)}  # format 1 did not count them
+        case {"micros": micros}:
+            return to_seconds(micros)
+        case {"untyped": text}:
+            return text
+    return [shown(item, manifest) for item in value] if isinstance(value, list) else value

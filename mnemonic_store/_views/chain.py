@@ -165,7 +165,7 @@ class Chain:
     def _subquery(self, number: int) -> KeptSubquery | SearchedSubquery:
         graph, spec, plan = self._graph, self._spec, plan_subquery(self._spec.pattern, number)
         if can_be_kept(plan):
-            self._inner_chains.append(inner := Chain(graph, QuerySpec(plan.counted, spec.semantics)))
+            self._inner_chains.append(inner := Chain(graph, QuerySpec(plan.counted, spec.semantics, lists=spec.lists)))
             return KeptSubquery(plan, spec.pattern, lambda: inner.groupings[0])
         return SearchedSubquery(graph, spec, number, is_standing=True)
 

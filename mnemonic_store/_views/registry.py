@@ -20,7 +20,9 @@ from mnemonic_store._base.warn import warn
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
+from mnemonic_store._patterns import are_worded_alike
 from mnemonic_store._patterns.rewrite import fields_in
+from mnemonic_store._planner.list_names import ListNames
 from mnemonic_store._planner.parameters import typed_as_written
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
@@ -50,9 +52,7 @@ class ViewRegistry:
         """Those that are not suspended."""
         for name, definition in self._manifest.queries.items():
             if not definition.suspension:
-                if name not in self._views:
-                    self._compile(name, definition, QuerySpec.kept(name, definition, self._graph.functions))
-                yield name, definition, self._views[name]
+                yield name, definition, self._views.get(name) or self.named(name)
 
     def suspended(self) -> Iterator[tuple[str, Definition, View]]:
         for name, definition in self._manifest.queries.items():
@@ -70,6 +70,8 @@ class ViewRegistry:
         manifest, stored = self._manifest, self._manifest.queries.get(name)
         if stored and stored.suspension:
             return False
+        if stored and are_worded_alike(stored.pattern, definition.pattern):
+            definition = replace(definition, pattern=stored.pattern)
         if (
             stored is None
             or stored == definition
@@ -78,6 +80,21 @@ class ViewRegistry:
             return stored == definition
         kept = QuerySpec.kept(name, stored, {})
         return not type_errors(kept, manifest.edge_types, manifest.vertex_types, manifest.names_are_integers)
+
+    def named(self, name: str) -> View:
+        if name not in self._views:
+            definition = self._manifest.queries[name]
+            self._compile(name, definition, QuerySpec.kept(name, definition, self._graph.functions))
+        return self._views[name]
+
+    def hand_over(self, name: str, params: dict[str, Any], spec: QuerySpec) -> None:
+        """To a view with other parameters, whose filters have taken over the lists of the old one's."""
+        old = self._views[name]
+        self._manifest.amend_query(name, params=params, lists=list(spec.lists))
+        new = self._views[name] = view_of(self._graph, spec, old.definition)
+        new.succeed(old)
+        heirs = dict(zip(old.queries, new.queries, strict=True))
+        self.debis = {heirs.get(query, query): debi for query, debi in self.debis.items()}
 
     def _rework_outdated(self) -> None:
         """Makes the rows anew that format 1 kept for a pattern which had another meaning then."""
@@ -90,6 +107,9 @@ class ViewRegistry:
     def register(self, name: str, definition: Definition, spec: QuerySpec, *, begins: bool = True) -> None:
         if name in self._manifest.queries:
             self.drop(name)
+        # A list that has been handed on is not what its key says. That takes an event, so no later query has this salt.
+        lists = ListNames(f"{name} {self._manifest.events}" if definition.params else "")
+        definition, spec = replace(definition, lists=list(lists)), replace(spec, lists=lists)
         self._manifest.add_query(name, definition)
         self._is_indexed, self._plan_again_at = False, 0
         self._compile(name, definition, spec)

@@ -4,14 +4,14 @@ import threading
 import time
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, nullcontext
+from dataclasses import replace
 from functools import partial
-from typing import IO, cast
+from typing import IO, Any, cast
 
 import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base.errors import InputError, PatternError
 from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._execution.name_hints import has_only_one_way_flows
@@ -26,7 +26,6 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition, OpenRun
 from mnemonic_store._storage.transaction import Transaction
 from mnemonic_store._views.registry import ViewRegistry
-from mnemonic_store._views.view import ResultPart, View
 
 from .admission import describe_jump
 from .advice import Advisor, warn_of_losses, warn_of_unsearched
@@ -38,6 +37,7 @@ from .declarations import Update, declare, error_of
 from .losses import Losses
 from .maintenance import Maintenance
 from .order_check import OrderCheck
+from .revisions import apply_definition, apply_parameters, reword
 from .schema_changes import SchemaRules
 from .updates import apply_rewind, apply_update
 
@@ -66,26 +66,35 @@ class Writer:
         collector = self._collector(policy)
         if self.views.has(name, definition, spec):
             self.manifest.amend_query(name, **definition.notes)
+            reword(self.graph, self.views, name, spec.pattern)
         else:
-            try:
-                check_query(spec, self.graph, is_standing=True)
-            except PatternError as error:
-                raise PatternError(f"the query {name!r}: {error}") from None
-            self.views.register(name, definition, spec, begins=False)
-            if has_only_one_way_flows(self.manifest):
-                self.advisor.warn_of_one_way()
+            self._check(name, spec)
+            self.has_undelivered = True
+            steps = apply_definition(self.graph, self.views, name, definition, spec, backfill=backfill)
             if not backfill:
                 warn_of_unsearched(name, self.manifest.edges.live)
-
-            def begin(view: View, quota: Quota) -> Iterator[ResultPart]:
-                view.begin()
-                yield from view.live_rows(quota) if backfill else ()
-
-            self.has_undelivered = True
-            yield from collector.collect([begin], only=name)
+            yield from collector.collect(steps, only=name)
+            if has_only_one_way_flows(self.manifest):
+                self.advisor.warn_of_one_way()
             if backfill and policy.at_once:  # else a run goes on, and its input may yet bring the label
                 self.advisor.warn_of_labels(only=name)
         yield self._deliver(collector)
+
+    def set_params(self, name: str, params: dict[str, Any], spec: QuerySpec, policy: EmitPolicy) -> Generator[Snapshot]:
+        stored = self.manifest.queries[name]
+        if stored.suspension:
+            self.manifest.amend_query(name, params=params)
+        if replace(stored, params=params) == stored:
+            return self._run([], policy)
+        self._check(name, spec)
+        steps = apply_parameters(self.graph, self.views, name, params, spec)
+        return self._run([Batch.at_rest(1, self.manifest.clock, self.manifest.next_id, steps=steps)], policy)
+
+    def _check(self, name: str, spec: QuerySpec) -> None:
+        try:
+            check_query(spec, self.graph, is_standing=True)
+        except PatternError as error:
+            raise PatternError(f"the query {name!r}: {error}") from None
 
     def declare(self, vertices: pa.Table) -> None:
         if fault := declare(self.graph, self._rules, vertices):

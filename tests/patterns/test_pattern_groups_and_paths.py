@@ -53,20 +53,20 @@ def columns(pattern):
 )
 def test_groupings(clauses, grouping, numbers):
     pattern = parse(f"{EDGE} {clauses}")
-    assert pattern.grouping == grouping
+    assert pattern.stages == (grouping,)
     assert columns(pattern) == {name: GroupField(number) for name, number in numbers.items()}
 
 
 def test_a_condition_on_keys_alone_is_one_on_matches():
     pattern = parse(f"{EDGE} WITH x.port AS p, count(*) AS n WHERE p = 22 AND (n > 1 OR p > 5) RETURN n")
     assert pattern.conditions == (op("=", PORT, Literal(22)),)
-    assert pattern.grouping.keys == (PORT, op(">", PORT, Literal(5)))
-    assert pattern.grouping.conditions == (op("or", op(">", GroupField(2), Literal(1)), GroupField(1)),)
+    assert pattern.groupings[0].keys == (PORT, op(">", PORT, Literal(5)))
+    assert pattern.groupings[0].conditions == (op("or", op(">", GroupField(2), Literal(1)), GroupField(1)),)
 
 
 def test_with_alone_only_names_values():
     pattern = parse(f"{EDGE} WITH a AS c, x.port AS p WHERE p = 22 RETURN c, p")
-    assert (pattern.grouping, columns(pattern)) == (None, {"c": A, "p": PORT})
+    assert (pattern.stages, columns(pattern)) == ((), {"c": A, "p": PORT})
     assert pattern.conditions == (op("=", PORT, Literal(22)),)
 
 
@@ -95,7 +95,7 @@ def test_a_path_equals_its_spelled_out_patterns():
 
 def test_all_spellings_group_alike():
     pattern = parse("MATCH (a)-[p*1..2]->(b)-[q*1..2]->(c) RETURN size(p), length(q), 1, count(*)")
-    assert [spelling.grouping.keys for spelling in pattern.expansions] == [
+    assert [spelling.groupings[0].keys for spelling in pattern.expansions] == [
         (Literal(p), Literal(q), Literal(1)) for p in (1, 2) for q in (1, 2)
     ]
     assert len({spelling.columns for spelling in pattern.expansions}) == 1

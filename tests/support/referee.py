@@ -147,6 +147,8 @@ class Referee:
     @take.register
     def watch(self, step: Watch):
         if self.watched.get(step.name) != step:
+            if step.name in self.watched:  # the model does not compare the rows of two queries
+                self.store.unwatch(step.name)
             self.model.watch(step.name, step.pattern, step.semantics, step.backfill, step.params)
             self.watched[step.name], self.totals[step.name] = step, Counter()
         options = {name: getattr(step, name) for name in ("semantics", "backfill", "count", "limit", "params")}

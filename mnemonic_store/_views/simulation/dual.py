@@ -82,6 +82,12 @@ class DualSimulation(View):
                 self._note(self._relation, seeds, change)
         return iter(())
 
+    def succeed(self, old: View) -> None:
+        """What it keeps goes by the keys of its filters, which are the same."""
+        vars(self).update(
+            {name: value for name, value in vars(old).items() if name not in ("spec", "_query", "queries")}
+        )
+
     def end_stride(self, quota: Quota) -> Iterator[ResultPart]:
         if self._is_pending:
             yield ResultPart(None, 0, None)  # what is kept changes, and needs a commit, even if no row is reported

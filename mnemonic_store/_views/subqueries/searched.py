@@ -84,7 +84,7 @@ class SearchedSubquery(SubqueryView):
         is_counted = not (is_standing or plan.anchor or plan.paired_values or self._is_one_edge)
         span = plan.anchor.span if plan.anchor else graph.manifest.longest_span if is_standing else None
         searched = plan.counted if is_counted else bounded(plan.listed, span)
-        self.queries = QuerySpec(searched, outer.semantics).plan("" if is_standing else "once")
+        self.queries = QuerySpec(searched, outer.semantics, lists=outer.lists).plan("" if is_standing else "once")
         self._finders = [Finder(graph, *pair) for pair in zip(self.queries, pattern.expansions, strict=True)]
         is_count = pattern.groupings[0].aggregates == (Aggregate("count", None),)
         self._only_counts = plan.is_existence or (is_count and not is_counted)  # a grouping checks for overflow

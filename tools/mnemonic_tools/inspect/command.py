@@ -14,6 +14,7 @@ from mnemonic_tools.common.terminal import counted, print_table, printable
 
 Facts = dict[str, Any]
 
+_LONGEST_LIST = 80  # characters
 _LISTED = 20  # runs and inputs; `--json` has them all
 
 
@@ -42,6 +43,7 @@ def inspect(
         print_table([("store", f"{store} (format {facts['format']})"), *_overview(facts)])
         heading = ("query", "semantics", "report", "state", "work", "added", "removed", "candidates")
         _print_section(heading, _queries(facts))
+        _print_section(("query", "parameter", "value"), _parameters(facts))
         _print_section(("query", "trouble"), _troubles(facts))
         _print_section(("run", "first id", "last id", "edges", "size"), _runs(facts), _LISTED)
         _print_section(("input", "rows", "size"), _inputs(facts), _LISTED)
@@ -89,6 +91,16 @@ def _settings(settings: Facts) -> Iterator[str]:
     for name, as_text in formats.items():
         if settings[name] is not None:
             yield f"{name.replace('_', ' ')} {as_text(settings[name])}"
+
+
+def _parameters(info: Facts) -> Iterator[tuple[str, ...]]:
+    for name, query in info["queries"].items():
+        for parameter, value in query["params"].items():
+            text = json.dumps(value, ensure_ascii=False)
+            if isinstance(value, dict) or (isinstance(value, list) and len(text) > _LONGEST_LIST):
+                size = value["items"] if isinstance(value, dict) else len(value)
+                text = "a long list" if size is None else f"a list of {size:,}"
+            yield name, printable(parameter), printable(text)
 
 
 def _queries(info: Facts) -> Iterator[tuple[str, ...]]:
