@@ -80,6 +80,7 @@ def _describe_query(manifest: Manifest, query: Definition) -> dict[str, Any]:
         "suspension": query.suspension and {key: query.suspension[key] for key in ("event", "cause")},
         **query.notes,
         "evidence": query.evidence or None,
+        "lateness": to_seconds(query.options["lateness"]) if "lateness" in query.options else None,
         "time_limit": query.time_limit and to_seconds(query.time_limit),
     }
     given = {name: value for name, value in notes.items() if value is not None}

@@ -44,6 +44,7 @@ def test_lateness_waits_for_such_an_edge(tmp_path):
     with ms.open(tmp_path, window=100) as store:
         store.watch("q", UNANSWERED, lateness="3s")
         assert changes(store.ingest(edges(("ab", 0), ("cd", 13), ("ba", 5), ("cd", 19)))) == [(3, "added", "b", 5)]
+        assert store.info()["queries"]["q"]["lateness"] == 3
         assert (store.count(UNANSWERED, lateness=4), store.count(UNANSWERED)) == (0, 1)
 
 

@@ -79,6 +79,7 @@ def gathered(pieces: Iterable[InnerChanges], most: int) -> Iterator[tuple[InnerC
 def _joined(pieces: list[InnerChanges]) -> InnerChanges:
     events, causes, keys, spans = zip(*pieces, strict=True)
     table = join_tables([pa.table(some, list(map(str, range(len(some))))) for some in keys])
-    earliest, latest = np.hstack(spans) if spans[0] else (None, None)
+    earliest, latest = zip(*spans, strict=True) if spans[0] else ((), ())
     columns = [column.combine_chunks() for column in table.columns]
-    return InnerChanges(np.hstack(events), np.hstack(causes), columns, spans[0] and (earliest, latest))
+    joined = (np.hstack(earliest), np.hstack(latest)) if earliest else None
+    return InnerChanges(np.hstack(events), np.hstack(causes), columns, joined)
