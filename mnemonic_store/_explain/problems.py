@@ -8,11 +8,13 @@ from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.spec import QuerySpec
 
+from .rows import is_ordered
+
 
 def problems_of(spec: QuerySpec, graph: Graph | None) -> Iterator[str]:
     """None of them stops a query that is standing already."""
     try:
-        check_query(spec, graph, is_standing=True)
+        check_query(spec, graph, is_standing=not is_ordered(spec.pattern))
     except PatternError as error:
         yield f"as a new query it is refused: {error}"
     if not graph or not graph.manifest.edges.inserted:

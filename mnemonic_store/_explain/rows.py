@@ -74,6 +74,11 @@ def why_not_searchable(pattern: Pattern) -> str | None:
     return None
 
 
+def is_ordered(pattern: Pattern) -> bool:
+    """Whether it has ORDER BY, SKIP or LIMIT, and so can only be a one-off query."""
+    return any(isinstance(stage, Ordering) for stage in pattern.stages)
+
+
 def of_matches(pattern: Pattern) -> tuple[Stage, ...]:
     """The stages that decide whether a match counts."""
     return tuple(takewhile(lambda stage: isinstance(stage, Selection | Subquery), pattern.stages))

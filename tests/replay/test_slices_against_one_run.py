@@ -198,7 +198,9 @@ RULES = {
 
 
 def test_windows_subqueries_and_stages(tmp_path):
-    rows = same(write(tmp_path / "flows.csv", as_csv(flows(90))), RULES, slices=3, late="drop", lateness=2).rows
+    rows = same(
+        write(tmp_path / "flows.csv", as_csv(flows(90))), RULES, slices=3, late="drop", lateness=2, evidence=True
+    ).rows
     assert {json.loads(line)["query"] for line in rows} == set(RULES)
 
 

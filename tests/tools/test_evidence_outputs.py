@@ -49,7 +49,7 @@ def test_show_draws_the_evidence_when_the_edges_are_gone(cli, output):
 def test_show_takes_every_form(cli, pattern, row, edges):
     cli(f"run s {write('logins.csv', LOGINS)} --window 2m")
     shown = cli(f"show s -q {write('q.cypher', pattern)}").out
-    assert row in shown and shown.count(" -> pc") == edges
+    assert row in shown and shown.count(" -> pc") == edges and "refused" not in shown
     cli("query s -q q.cypher -o found.jsonl")
     assert row in cli("show found.jsonl --store s -q q.cypher").out
     cli("show s -q q.cypher --html page.html")

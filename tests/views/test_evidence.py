@@ -121,3 +121,37 @@ def test_a_ball_has_only_its_own_witnesses(tmp_path):
         row["centre"]: [edge["dst"] for edge in row["_evidence"]["edges"]] for row in rows if row["vertex"] == "hub"
     }
     assert of_hub == {"hub": ["a", "b", "c"], "a": ["a"], "b": ["b"], "c": ["c"]}
+
+
+@pytest.mark.parametrize(
+    ("tail", "totals"),
+    [("", [1, 1]), ("RETURN DISTINCT a", [2]), ("AND EXISTS { MATCH (b)-->() } RETURN a", [2])],
+)
+def test_rows_that_an_update_or_a_parameter_adds_have_evidence(tmp_path, tail, totals):
+    def totals_in(snapshot):
+        added = snapshot["q"].added.to_pylist()
+        assert {row["_time"] for row in added} == {2}
+        return [row["_evidence"]["total"] for row in added]
+
+    with ms.open(tmp_path) as store:
+        store.add_vertices([{"name": "a", "risk": 0}])
+        store.watch("q", f"MATCH (a)-->(b) WHERE a.risk > $least {tail}", params={"least": 1}, evidence=True)
+        store.ingest({"src": list("aab"), "dst": list("bcd"), "time": [0, 1, 2]})
+        assert totals_in(store.update_vertices([{"name": "a", "risk": 2}])) == totals
+        assert store.set_params("q", {"least": 5})["q"].removed_count == len(totals)
+        assert totals_in(store.set_params("q", {"least": 0})) == totals
+        store.reset()
+        assert store.check() == []
+
+
+@pytest.mark.parametrize("tail", ["", "RETURN DISTINCT a"])
+def test_an_edit_adds_rows_with_evidence_and_repeats_none(tmp_path, tail):
+    with ms.open(tmp_path) as store:
+        store.watch("q", f"MATCH (a)-[x]->(b) WHERE x.size > 5 {tail}")
+        store.ingest({"src": list("ab"), "dst": list("cd"), "size": [9, 1]})
+        changes = store.watch("q", f"MATCH (a)-[x]->(b) WHERE x.size > 0 {tail}", evidence=True, backfill=True)["q"]
+        assert [row["_evidence"]["edges"][0]["src"] for row in changes.added.to_pylist()] == ["b"]
+        changes = store.watch("q", f"MATCH (a)-[x]->(b) WHERE x.size > 5 {tail}", evidence=True, backfill=True)["q"]
+        assert (changes.added_count, changes.removed["a"].to_pylist()) == (0, ["b"])
+        assert "_evidence" not in changes.removed.column_names
+        assert store.check() == []

@@ -246,6 +246,16 @@ def test_lists_as_bytes_sort_alike_and_come_back(items, kind, data):
     assert sorted(range(len(lists)), key=codes.__getitem__) == sorted(range(len(lists)), key=lambda n: rank(lists[n]))
 
 
+def test_a_list_stays_the_same_key_when_its_missing_items_get_a_type(tmp_path):
+    with ms.open(tmp_path) as store:
+        with pytest.warns(ms.StoreWarning, match="user"):
+            store.watch("q", "MATCH ()-[x]->() RETURN DISTINCT [x.user] AS users")
+            store.ingest([{"src": "a", "dst": "b"}])
+        store.ingest([{"src": "a", "dst": "b", "user": "ann"}])
+        assert store.delete(ids=[0])["q"].removed["users"].to_pylist() == [[None]]
+        assert store.check() == []
+
+
 def test_lists_are_keys_and_items(tmp_path):
     with ms.open(tmp_path) as store:
         store.ingest({"src": [1, 10, 9, 2, 2], "dst": [2, 2, 2, 3, 4]})

@@ -1,7 +1,7 @@
 """Lists as strings of bytes that are equal, and sort, as the lists do. So a list can be a key like any text.
 
-Each item is a byte that says whether it is missing, and then its own bytes. All of those are raised by one, which
-leaves zero to end the item.
+Each item is a byte that says whether it is missing, and if not its own bytes. Those are raised by one, which leaves
+zero to end the item.
 """
 
 import numpy as np
@@ -22,7 +22,8 @@ def to_bytes(array: pa.Array) -> Texts:
     """What it gives for a missing value means nothing."""
     if pa.types.is_list(array.type):
         items, sizes = array.flatten(), arrays.to_words(array.value_lengths().cast(pa.int64()))
-        offsets, data = to_bytes(items)
+        offsets, data = to_bytes(items.drop_null())
+        offsets = offsets[np.append(0, np.cumsum(arrays.presence(items), dtype=np.int64))]
         # Between two items, the end of the first comes before the start of the second.
         marks = np.column_stack([2 - arrays.presence(items), np.zeros(len(items), np.uint8)]).ravel()
         data = np.insert(data[offsets[0] : offsets[-1]] + 1, np.repeat(offsets - offsets[0], 2)[1:-1], marks)
@@ -48,8 +49,10 @@ def from_bytes(texts: Texts, kind: pa.DataType) -> pa.Array:
     if pa.types.is_list(kind):
         ends = np.flatnonzero(data == 0)
         starts = np.append(0, ends + 1)
-        own = Texts(starts - 2 * np.arange(len(starts)), np.delete(data, np.append(starts[:-1], ends)) - 1)
-        items = without(from_bytes(own, kind.value_type), data[starts[:-1]] == 2)
+        is_missing, own = data[starts[:-1]] == 2, np.delete(data, np.append(starts[:-1], ends)) - 1
+        bounds = (starts - 2 * np.arange(len(starts)))[np.append(~is_missing, True)]
+        places = pa.array(np.cumsum(~is_missing) - 1, mask=is_missing)
+        items = from_bytes(Texts(bounds, own), kind.value_type).take(places)
         return pa.ListArray.from_arrays(np.searchsorted(ends, offsets).astype(np.int32), items)
     if pa.types.is_string(kind):
         return arrays.from_texts(Texts(offsets, data))

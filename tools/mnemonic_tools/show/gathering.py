@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 from mnemonic_store import UsageError
 from mnemonic_store._explain.lookup import Lookup
-from mnemonic_store._explain.rows import Row, why_not_searchable
+from mnemonic_store._explain.rows import Row, is_ordered, why_not_searchable
 from mnemonic_store._explain.sample import Sample
-from mnemonic_store._patterns.ast import Ordering
 from mnemonic_tools.common.query_files import blaming
 from mnemonic_tools.common.terminal import counted
 
@@ -127,7 +126,7 @@ class Gatherer:
             findings.notes.append(doubt)
         if findings.left_out:
             findings.notes.insert(0, f"{findings.left_out:,} more left out: raise --limit, or narrow with --vertex.")
-        findings.sort(keeps_order=bool(spec and any(isinstance(stage, Ordering) for stage in spec.pattern.stages)))
+        findings.sort(keeps_order=bool(spec and is_ordered(spec.pattern)))
 
     def _add_edges(self, findings: Findings, spec: "QuerySpec") -> None:
         pattern, bare = spec.pattern, [match for match in findings.matches if not match.edges]

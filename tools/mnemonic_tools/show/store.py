@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from mnemonic_store._explain.lifetime import Lifetime
 from mnemonic_store._explain.lookup import Lookup, through
-from mnemonic_store._explain.rows import text_of
+from mnemonic_store._explain.rows import is_ordered, text_of
 from mnemonic_store._explain.sample import Sample
-from mnemonic_store._patterns.ast import Ordering
 from mnemonic_tools.common.terminal import counted
 
 from .model import Edge, Findings, Match, Moment, Total, Vertex
@@ -24,7 +23,7 @@ _MOST_NAMES, _MOST_VALUED_EDGES = 1_000_000, 100_000
 def find(lookup: Lookup, findings: Findings, spec: "QuerySpec", vertex: str | None, limit: int) -> None:
     """Up to `limit` of the live rows. Those that are single matches come with their edges."""
     pattern = spec.pattern
-    if pattern.subqueries or pattern.groupings[1:] or any(isinstance(stage, Ordering) for stage in pattern.stages):
+    if pattern.subqueries or pattern.groupings[1:] or is_ordered(pattern):
         _find_with_evidence(lookup, findings, spec, vertex, limit)
         return
     grouping = next(iter(pattern.groupings), None)
