@@ -186,10 +186,12 @@ class Control:
         with self.session.viewing() as manifest:
             vertices = as_vertices(table, options, manifest.vertex_types)
 
+        policy = EmitPolicy(at_once=at_once, limit=self._listed(count, limit))
+
         def change(writer: "Writer") -> Generator["Snapshot"]:
             if (update := writer.check_update(vertices, only_adds=only_adds)).may_be_event:
                 self.functions.require_all(writer)
-            return writer.update(update, EmitPolicy(at_once=at_once, limit=0 if count else limit))
+            return writer.update(update, policy)
 
         return self._streaming(change)
 

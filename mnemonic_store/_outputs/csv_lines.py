@@ -75,9 +75,9 @@ class CsvLines:
 
 def defused(texts: pa.Array) -> pa.Array:
     """With an apostrophe before those that a spreadsheet would run."""
-    if not (is_formula := pc.match_substring_regex(texts, _FORMULA)).true_count:
+    if not pc.ascii_is_alnum(pc.utf8_slice_codeunits(texts, 0, 1)).false_count:  # far quicker than the patterns
         return texts
-    is_formula = pc.and_not(is_formula, pc.match_substring_regex(texts, _NEGATIVE_NUMBER))
+    is_formula = pc.and_not(*(pc.match_substring_regex(texts, form) for form in (_FORMULA, _NEGATIVE_NUMBER)))
     return pc.if_else(is_formula, cells.joined("'", texts), texts)
 
 

@@ -42,6 +42,9 @@ class Sink(ABC):
     def expect(self, schemas: Mapping[str, pa.Schema]) -> None:  # noqa: B027
         """Learns the columns of each query, before the first rows of any."""
 
+    def require(self, columns: Sequence[str]) -> None:  # noqa: B027
+        """Refuses columns that it can no longer take."""
+
     @abstractmethod
     def write_rows(self, groups: Sequence[Rows]) -> None: ...
 
@@ -69,6 +72,9 @@ class TextSink(Sink):
         self._encoding, self._pages_ahead = encoding, pages_ahead
         if file is not None:
             self._file = self._open.enter_context(file)
+
+    def require(self, columns: Sequence[str]) -> None:
+        self._encoding.expect([pa.schema(dict.fromkeys(columns, pa.null()))])
 
     def expect(self, schemas: Mapping[str, pa.Schema]) -> None:
         self._encoding.expect(schemas.values())

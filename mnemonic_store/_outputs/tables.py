@@ -18,7 +18,7 @@ from .csv_lines import defused
 from .parquet import ROW_GROUP_BYTES
 from .rows import CELL_BYTES, PAGE_BYTES
 
-_NOT_IN_CSV = "\\x00|\n\ufeff"  # readers take these for damage, and for the start of another file
+_NOT_IN_CSV = (b"\0", "\n\ufeff".encode())  # readers take these for damage, and for the start of another file
 
 
 def write_table(table: pa.RecordBatchReader, format: str, file: IO[bytes]) -> int:
@@ -74,9 +74,11 @@ def _csv_lines(page: pa.RecordBatch) -> pa.Array:
 def _csv_cells(column: pa.Array) -> pa.Array:
     if not cells.is_text(column):
         return _floats(column) if pa.types.is_floating(column.type) else cells.as_text(column)
-    if pc.match_substring_regex(column, _NOT_IN_CSV).true_count:
+    data = bytes(cells.contents(column))
+    if any(part in data and pc.match_substring(column, part).true_count for part in _NOT_IN_CSV):
         raise UsageError("a text has a NUL or a byte-order mark, which CSV cannot hold: write .jsonl or .parquet")
-    return cells.joined('"', pc.replace_substring(defused(column), '"', '""'), '"')
+    texts = defused(column)
+    return cells.joined('"', pc.replace_substring(texts, '"', '""') if b'"' in data else texts, '"')
 
 
 def _floats(column: pa.Array) -> pa.Array:

@@ -16,6 +16,10 @@ QUERIES = {
     "labelled": "MATCH (a:Even)-[x:TCP]-(b) WHERE b.rank > 2 RETURN *",
     "path": "MATCH (a)-[p*2..3]->(a) WITHIN 12",
     "group": "MATCH (a)-[x]->(b) WITH a, count(DISTINCT b) AS n WHERE n = 3 RETURN a, n",
+    "recent": "MATCH (a)-[x]->(b) WINDOW 5 WITH a, count(*) AS n WHERE n >= 2 RETURN a",
+    "unanswered": "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (b)-->(a) WITHIN 20 AFTER x }",
+    "new": "MATCH (a)-[x]->(b) WHERE COUNT { MATCH (a)-->(b) WITHIN 10 BEFORE x } = 0",
+    "alone": "MATCH (a)-[x:TCP]->(b) WHERE NOT (b)-[:UDP]->(a)",
 }
 
 

@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -59,7 +60,11 @@ class Queries:
             keep_pandas_out()
         # Plain texts in place of the enumerations, which a replay's workers could not import.
         self.options: dict[str, Any] = {name: getattr(value, "value", value) for name, value in options.items()}
+        self.read_at, self.encoding = time.time(), encoding
         self.options |= {"params": read_params(param or [], encoding)}
+        self.written_params = dict(
+            zip(self.options["params"], (own.partition("=")[2] for own in param or []), strict=True)
+        )
         self.functions = read_plugins(plugins)
         self.files = read_queries(given or [], self.options["params"])
         self.paths = [*(file.path for file in self.files if file.path), *(plugins or [])]

@@ -40,6 +40,11 @@ class _Status(Collector):
         yield self._family(
             counter, "edges", "Edges in the store's life.", "fate", {fate: edges[fate] for fate in fates}
         )
+        feed = info["changes"]
+        nexts = {name: feed["oldest"] if last is None else last + 1 for name, last in feed["consumers"].items()}
+        waiting = {name: feed["next"] - seq for name, seq in nexts.items()}
+        yield self._family(gauge, "consumer_next_seq", "The change that the consumer gets next.", "consumer", nexts)
+        yield self._family(gauge, "consumer_waiting_changes", "Changes that it has yet to get.", "consumer", waiting)
         suspended = {name: query["state"] == "suspended" for name, query in queries.items()}
         yield self._family(gauge, "query_suspended", "Whether the query is suspended.", "query", suspended)
         yield self._family(counter, "query_work_seconds", "Time spent on the query.", "query", status["work_seconds"])

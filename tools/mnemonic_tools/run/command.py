@@ -1,5 +1,6 @@
 """`run`: its flags. The work is in `execute`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument
@@ -30,6 +31,7 @@ def run(
     ] = None,
     *,
     queries: Annotated[list[str] | None, query_option()] = None,
+    rules: Annotated[Path | None, option(QUERIES, "DIR", "Keep the queries in step with these .cypher files.")] = None,
     watching: Values,
     plugins: Plugins = None,
     unwatch: Annotated[list[str] | None, option(QUERIES, "NAME", "Drop a standing query; repeatable.")] = None,
@@ -53,9 +55,9 @@ def run(
     check_store(store)
     if "-" in (files or []) and "-" in (queries or []):
         raise UsageError("standard input cannot bring both the edges and --query: give the pattern itself, or a file")
-    if not queries and (idle := [name for name, (_, default) in STANDING.items() if watching[name] != default]):
-        warn(f"--{idle[0]} has no effect without --query: to change a standing query, give its file again")
+    given = [name.replace("_", "-") for name, (_, default) in STANDING.items() if watching[name] != default]
+    if given and not queries and not rules:
+        warn(f"--{given[0]} has no effect without --query: to change a standing query, give its file again")
     asked = Queries(queries, plugins, encoding=reading["encoding"], **watching)
-    Run(
-        store, settings, files or [], reading, asked, unwatch or [], output, overwrite, count, limit, stride, rewind
-    ).execute()
+    results = output, overwrite, count, limit, stride
+    Run(store, settings, files or [], reading, asked, rules, unwatch or [], *results, rewind).execute()

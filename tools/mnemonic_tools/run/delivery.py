@@ -1,7 +1,9 @@
 """Takes the snapshots of a run to its sink."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Generator, Sequence
+from contextlib import closing
+from typing import Any
 
 from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._outputs.rows import Tally, suspensions_in
@@ -11,7 +13,8 @@ from .sink_offsets import Counts
 
 
 class Delivery:
-    def __init__(self, sink: Sink, count: bool) -> None:
+    def __init__(self, sink: Sink, count: bool, limit: int | None) -> None:
+        self.listing: dict[str, Any] = {"count": count, "limit": limit}  # for the calls that give snapshots
         self.added = self.removed = 0
         self.unwritten: Counts = defaultdict(lambda: [0, 0])
         self._sink, self._count = sink, count
@@ -27,6 +30,16 @@ class Delivery:
             self._sink.write(snapshot)
         elif suspensions := suspensions_in(snapshot):
             self._sink.write_notes(suspensions)
+
+    def deliver_all(self, snapshots: Generator[Snapshot]) -> None:
+        with closing(snapshots):
+            for snapshot in snapshots:
+                self.deliver(snapshot)
+
+    def expect(self, columns: Sequence[str]) -> None:
+        """Refuses a query for whose columns the output has no place."""
+        if not self._count:
+            self._sink.require(columns)
 
     def finish(self, queries: Collection[str]) -> None:
         if self._count and queries:

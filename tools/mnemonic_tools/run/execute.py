@@ -1,14 +1,15 @@
 """One run, from the checks that precede any change to the closing summary."""
 
-import re
 import time
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import mnemonic_store as ms
 from mnemonic_store._api.control import Control
+from mnemonic_store._base import arguments
 from mnemonic_store._base.units import parse_duration, parse_time
 from mnemonic_store._inputs import FileSource, Tally, as_vertices, checked_options
 from mnemonic_store._inputs.sources.rejects import check_rejects
@@ -25,7 +26,11 @@ from mnemonic_tools.sinks.choose import choose_sink
 
 from .delivery import Delivery
 from .progress import progress_bar, summary
+from .rule_options import mentions
+from .rulebook import Rulebook, rules_in
 from .sink_offsets import OffsetKeeper
+
+_USUAL_AHEAD, _AHEAD_UNDER_RULES = 86_400, 3_600  # seconds
 
 
 @dataclass
@@ -35,6 +40,7 @@ class Run:
     files: list[str]
     reading: Values
     queries: Queries
+    rules: Path | None
     unwatch: list[str]
     output: Path | None
     overwrite: bool
@@ -52,28 +58,38 @@ class Run:
         rewind_to = None if self.rewind is None else parse_time(self.rewind, "--rewind")
         # A store reads the vertices by the types that it has. Without one, a fault must show before it is made.
         vertices = as_vertices(vertex_file, options) if vertex_file and not self.store.exists() else vertex_file
-        standing, offsets = self._look_into_store()
+        known, offsets = self._look_into_store()
+        standing = known.get("queries", {})
+        if self.rules and (not known or known["settings"]["max_ahead"] == _USUAL_AHEAD):
+            self.settings["max_ahead"] = self.settings["max_ahead"] or _AHEAD_UNDER_RULES
         self._check_params(standing)
         sink = choose_sink(self.output, self._schema(standing), self.overwrite)
         keeper = OffsetKeeper(sink, self.store) if isinstance(sink, DurableSink) else None
         if keeper:
             keeper.check(offsets)
 
-        delivery = Delivery(sink, self.count)
-        create = bool(self.files or self.queries.files or vertex_file)
+        delivery = Delivery(sink, self.count, self.limit)
+        create = bool(self.files or self.queries.files or self.rules or vertex_file)
         with ms.open(self.store, create=create, functions=self.queries.functions, **self.settings) as store:
             before, started, control = store.info(), time.monotonic(), Control.of(store)
+            if self.rules:
+                control.run_unattended()
+            rulebook = Rulebook(store, self.rules, self.queries, delivery)
             with closing(sink), keeper.keeping(control, delivery.unwritten) if keeper else nullcontext():
                 if rewind_to is not None:
-                    self._rewind(control, rewind_to, delivery)
+                    delivery.deliver_all(control.rewind(rewind_to, **delivery.listing, only_once=bool(self.files)))
                 self._change_queries(store, delivery)
+                rulebook.load()
                 if vertices is not None:  # after the queries, so that a table whose types they refuse is not kept
-                    listing: Values = {"count": self.count, "limit": self.limit}
-                    with closing(control.update_vertices(vertices, options, only_adds=True, **listing)) as snapshots:
-                        for snapshot in snapshots:
-                            delivery.deliver(snapshot)
-                cut_short = self._stream(store, source, delivery) if source else None
-                if self.queries.files and not source:
+                    update = partial(control.update_vertices, options=options, only_adds=True, **delivery.listing)
+                    if is_followed := self.reading["follow"] and Path(vertex_file).is_file():
+                        rulebook.follow("the vertices", [Path(vertex_file)], partial(update, vertex_file))
+                    if is_followed and self.rules:  # a restart must not fail over a file that the run went on with
+                        rulebook.reread("the vertices")
+                    else:
+                        delivery.deliver_all(update(vertices))
+                cut_short = self._stream(store, source, delivery, rulebook) if source else None
+                if (self.queries.files or self.rules) and not source:
                     control.advise_on_labels()
                 if keeper:
                     has_results = keeper.is_interrupted or delivery.added + delivery.removed > 0
@@ -91,22 +107,30 @@ class Run:
             raise ms.UsageError("--follow has nothing to follow: name a file, a directory, a glob or -")
         if both := self.queries.texts.keys() & self.unwatch:
             raise ms.UsageError(f"--query and --unwatch both name {min(both)!r}: --query alone replaces a query")
+        if self.rules and not self.rules.is_dir():
+            raise ms.UsageError(f"--rules {self.rules} is not a directory: name one that has .cypher files")
+        rules = rules_in(self.rules) if self.rules else {}
+        if both := rules.keys() & {*self.queries.texts, *self.unwatch}:
+            raise ms.UsageError(
+                f"{rules[min(both)]} is a rule, so neither --query nor --unwatch may name {min(both)!r}"
+            )
+        arguments.time_limit(self.queries.options["time_limit"], "--time-limit")
         self.queries.specs()
         names = [*self.files, *(file for name in self.files for file in expand(name, must_exist=False))]
         inputs = [Path("/dev/stdin" if name == STANDARD_INPUT else name) for name in names]
         check_inputs(inputs)
-        in_use = [self.store, *inputs, vertex_file, *self.queries.paths]
+        in_use = [self.store, *inputs, vertex_file, *self.queries.paths, *rules.values()]
         check_writable("--rejects", self.reading["rejects"], in_use)
         if self.reading["rejects"]:
             check_rejects(self.reading["rejects"])
         check_writable("--output", self.output, [*in_use, self.reading["rejects"]])
 
     def _look_into_store(self) -> tuple[dict[str, Any], list[SinkOffset]]:
-        """The standing queries and the sink offsets, by which the arguments are judged before anything changes."""
-        if self.output is not None or self.queries.options["params"]:
+        """Its `info`, if any, and its sink offsets, by which the arguments are judged before anything changes."""
+        if self.output is not None or self.rules or self.queries.options["params"]:
             try:
                 with ms.open(self.store, readonly=True) as store:
-                    return store.info()["queries"], Control.of(store).sink_offsets()
+                    return store.info(inputs=0), Control.of(store).sink_offsets()
             except ms.DamageError:
                 raise
             except ms.StoreError:
@@ -117,7 +141,8 @@ class Run:
         """A rule must not go on with its old list while the user thinks that it has the new one."""
         for param in () if self.queries.files else self.queries.options["params"]:
             for name, query in standing.items():
-                if name not in self.unwatch and re.search(rf"\$`?{re.escape(param)}\b", query["pattern"]):
+                is_given = name in self.unwatch or (self.rules and "directory" in query)
+                if not is_given and mentions(query["pattern"], param):
                     raise ms.UsageError(
                         f"the standing query {name!r} keeps its value of ${param}: to change that, give its file "
                         "again with --query; or else leave out --param"
@@ -127,12 +152,8 @@ class Run:
         kept = standing.keys() - self.unwatch - self.queries.texts.keys()
         old = [(_parsed(query["pattern"]), query["semantics"]) for name, query in standing.items() if name in kept]
         evidence = self.queries.options["evidence"] or any("evidence" in standing[name] for name in kept)
-        return schema_of([*old, *self.queries.patterns], self.count, self.limit, evidence)
-
-    def _rewind(self, control: Control, clock: int, delivery: Delivery) -> None:
-        with closing(control.rewind(clock, self.count, self.limit, only_once=bool(self.files))) as snapshots:
-            for snapshot in snapshots:
-                delivery.deliver(snapshot)
+        unread: list[tuple[None, None]] = [(None, None)] * bool(self.rules)
+        return schema_of([*old, *self.queries.patterns, *unread], self.count, self.limit, evidence)
 
     def _change_queries(self, store: "ms.Store", delivery: Delivery) -> None:
         standing = store.info()["queries"]
@@ -143,11 +164,11 @@ class Run:
                 warn(f"there is no query {name!r} to unwatch; the store has {', '.join(standing) or 'none'}")
         options: Values = self.queries.options | {"backfill_count": self.count, "backfill_limit": self.limit}
         for name, text in self.queries.texts.items():
-            with closing(Control.of(store).watch(name, text, **options)) as snapshots:
-                for snapshot in snapshots:
-                    delivery.deliver(snapshot)
+            delivery.deliver_all(Control.of(store).watch(name, text, **options))
 
-    def _stream(self, store: "ms.Store", source: FileSource, delivery: Delivery) -> BaseException | None:
+    def _stream(
+        self, store: "ms.Store", source: FileSource, delivery: Delivery, rulebook: Rulebook
+    ) -> BaseException | None:
         """Gives what ended the input early, if anything did. All that was delivered is committed even so."""
         stop = GentleStop(Control.of(store).stop, is_ordinary=self.reading["follow"])
         progress = progress_bar(store, source, delivery, stop)
@@ -157,6 +178,8 @@ class Run:
                 for snapshot in snapshots:
                     delivery.deliver(snapshot)
                     show_progress()
+                    if self.reading["follow"]:
+                        rulebook.refresh()
         except ms.InputError as error:
             return error
         # A signal is the ordinary end of following. Otherwise a script must not take the input for finished.
