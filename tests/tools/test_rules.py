@@ -63,7 +63,9 @@ def test_a_list_that_changed_between_runs_reports_only_the_difference(cli):
     assert cli("run s flows.csv --rules rules").lines == []
     write("rules/lists/bad.txt", "B\nD\n")
     write("rules/blocked.cypher", f"// Known bad hosts.\n{BLOCKED}")
-    assert changes(cli("run s --rules rules").lines) == [("blocked", "added", "C", "D")]
+    outcome = cli("run s --rules rules")
+    assert changes(outcome.lines) == [("blocked", "added", "C", "D")]
+    assert "read 0 rows" in outcome.err
 
 
 @pytest.mark.parametrize(

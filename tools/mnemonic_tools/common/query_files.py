@@ -5,7 +5,6 @@ import os
 import re
 import sys
 import time
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -88,18 +87,15 @@ def specs_of(
 
 
 def read_queries(given: Sequence[str], params: dict[str, Any]) -> list[QueryFile]:
-    sources = [source for argument in given for source in _sources(argument)]
-    for name, count in Counter(name for name, _, _ in sources).items():
-        if count > 1:
-            one, other, *_ = (path or "a pattern" for own, path, _ in sources if own == name)
+    sources: dict[str, Path | str] = {}
+    for name, source in (pair for argument in given for pair in _sources(argument)):
+        if name in sources:
             raise UsageError(
-                f"{one} and {other} would both be the query {name!r}: a query is named after its file, so rename one"
+                f"{sources[name]} and {source} would both be the query {name!r}: "
+                "a query is named after its file, so rename one"
             )
-    files = []
-    for name, path, text in sources:
-        with blaming(path):
-            files.append(QueryFile(name, path, text, parse(text, params=params)))
-    return files
+        sources[name] = source
+    return [_read_query(name, source, params) for name, source in sources.items()]
 
 
 def is_inline(argument: str) -> bool:
@@ -135,25 +131,31 @@ def blaming(path: Path | None) -> Iterator[None]:
         raise type(error)(f"{path or '--query'}: {error}") from None
 
 
-def _sources(argument: str) -> list[tuple[str, Path | None, str]]:
-    """The name, the file and the text of each query."""
+def _sources(argument: str) -> list[tuple[str, Path | str]]:
+    """The name of each query, and its file or its text."""
     if argument == "-" or is_inline(argument):
         text = _text_of(sys.stdin.buffer, argument) if argument == "-" else argument
         # Named after its words, so that it replaces no other standing query, and the same command may be repeated.
         digest = hashlib.sha256(" ".join(text.split()).encode(errors="replace")).hexdigest()
-        return [(f"match-{digest[:8]}", None, text)]
+        return [(f"match-{digest[:8]}", text)]
     check_local(argument)
-    if not os.path.exists(argument):  # noqa: PTH110
-        raise UsageError(
-            f"--query {argument} is not a file: name a .cypher or .graph file or a directory of them, or give a "
-            "pattern that starts with MATCH"
-        )
     paths = [Path(argument)]
-    if paths[0].is_dir():
+    if os.path.isdir(argument):  # noqa: PTH112
         paths = sorted(path for path in paths[0].glob("[!.]*") if path.suffix in SUFFIXES and not path.is_dir())
     if not paths:
         raise UsageError(f"--query {argument} is a directory with no .cypher or .graph file: name one that has some")
-    return [(path.stem, path, read_pattern(path)) for path in paths]
+    return [(path.stem, path) for path in paths]
+
+
+def _read_query(name: str, source: Path | str, params: dict[str, Any]) -> QueryFile:
+    if isinstance(source, Path) and not os.path.exists(source):  # noqa: PTH110
+        raise UsageError(
+            f"--query {source} is not a file: name a .cypher or .graph file or a directory of them, or give a "
+            "pattern that starts with MATCH"
+        )
+    path, text = (source, read_pattern(source)) if isinstance(source, Path) else (None, source)
+    with blaming(path):
+        return QueryFile(name, path, text, parse(text, params=params))
 
 
 def _text_of(file: IO[bytes], name: Path | str) -> str:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Generator, Sequence
 from contextlib import closing
-from typing import Any
+from typing import TypedDict
 
 from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._outputs.rows import Tally, suspensions_in
@@ -12,9 +12,16 @@ from mnemonic_store._outputs.sinks import Sink
 from .sink_offsets import Counts
 
 
+class Listing(TypedDict):
+    """For the calls that give snapshots."""
+
+    count: bool
+    limit: int | None
+
+
 class Delivery:
     def __init__(self, sink: Sink, count: bool, limit: int | None) -> None:
-        self.listing: dict[str, Any] = {"count": count, "limit": limit}  # for the calls that give snapshots
+        self.listing: Listing = {"count": count, "limit": limit}
         self.added = self.removed = 0
         self.unwritten: Counts = defaultdict(lambda: [0, 0])
         self._sink, self._count = sink, count

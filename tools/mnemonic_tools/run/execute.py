@@ -81,13 +81,13 @@ class Run:
                 self._change_queries(store, delivery)
                 rulebook.load()
                 if vertices is not None:  # after the queries, so that a table whose types they refuse is not kept
-                    update = partial(control.update_vertices, options=options, only_adds=True, **delivery.listing)
+                    update = partial(control.update_vertices, only_adds=True, **delivery.listing)
                     if is_followed := self.reading["follow"] and Path(vertex_file).is_file():
-                        rulebook.follow("the vertices", [Path(vertex_file)], partial(update, vertex_file))
+                        rulebook.follow("the vertices", [Path(vertex_file)], partial(update, vertex_file, options))
                     if is_followed and self.rules:  # a restart must not fail over a file that the run went on with
                         rulebook.reread("the vertices")
                     else:
-                        delivery.deliver_all(update(vertices))
+                        delivery.deliver_all(update(vertices, options))
                 cut_short = self._stream(store, source, delivery, rulebook) if source else None
                 if (self.queries.files or self.rules) and not source:
                     control.advise_on_labels()

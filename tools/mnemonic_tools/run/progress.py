@@ -79,11 +79,12 @@ class _Bar:
 def summary(before: dict[str, Any], after: dict[str, Any], tally: Tally, delivery: Delivery, seconds: float) -> str:
     """`before` and `after` are the store's `info()`."""
     grown = {name: after["edges"][name] - before["edges"][name] for name in after["edges"]}
-    events = after["events"] - before["events"]
+    offered = grown["inserted"] + grown["late"]
+    # Counted in rows, not edges, so that the sum holds when one row deletes a vertex with all its edges. The other
+    # events may also be updates, or moves of an idle clock.
+    deletions = min(after["events"] - before["events"] - offered, grown["deleted"] + grown["missed_deletions"])
     # The reader is ahead of a store that was stopped, so `further` may count edges that were not taken.
-    rows = max(events - tally.further, 0) + tally.skipped + tally.ignored
-    # Counted in rows, not edges, so that the sum holds when one row deletes a vertex with all its edges.
-    deletions = events - grown["inserted"] - grown["late"]
+    rows = max(offered + deletions - tally.further, 0) + tally.skipped + tally.ignored
     missed = f" ({grown['missed_deletions']:,} of them not live)" if grown["missed_deletions"] else ""
     edges, ignored = after["edges"], f", {tally.ignored:,} ignored" * bool(tally.ignored)
     lines = [

@@ -138,10 +138,13 @@ class Rulebook:
         if name in self._queries.texts:
             raise ms.UsageError("--query gives a query of that name too: rename the file")
         options = self._options(text := read_pattern(path), path)
-        watching = options.watching | {"params": self._params(options), "directory": str(self._directory)}
+        watching: dict[str, Any] = options.watching | {
+            "params": self._params(options),
+            "directory": str(self._directory),
+        }
         columns = schema_of([(parse(text, watching["params"]), watching["semantics"])], False, None).returned
         self._delivery.expect(columns)
-        listing = {f"backfill_{option}": value for option, value in self._delivery.listing.items()}
+        listing: dict[str, Any] = {f"backfill_{option}": value for option, value in self._delivery.listing.items()}
         return self._control.watch(name, text, **watching, **listing)
 
     def _attempt(self, change: Change) -> str | None:
