@@ -130,6 +130,8 @@ def draw_changing_case(seed):
 
 
 class CaseDrawer(Drawer):
+    share_of_vertex_attributes = 0.4
+
     def __init__(self, rng, patterns):
         super().__init__(rng)
         self.times = self.pick("whole", "whole", "whole", "fractional", "fractional", "dates", "none")
@@ -139,7 +141,7 @@ class CaseDrawer(Drawer):
             edge_labels=self.pick([], EDGE_LABELS, [*EDGE_LABELS, None]),
             vertex_labels=self.pick([], VERTEX_LABELS, [*VERTEX_LABELS, None]),
             edge_attributes=self.some(EDGE_ATTRIBUTES, 0.7),
-            vertex_attributes=self.some(VERTEX_ATTRIBUTES, 0.4),
+            vertex_attributes=self.some(VERTEX_ATTRIBUTES, self.share_of_vertex_attributes),
             start=Decimal(0 if self.times == "none" else self.pick(0, -20, 1_700_000_000)),
             tick=tick,
         )
@@ -317,7 +319,7 @@ class CaseDrawer(Drawer):
 class ChangingCaseDrawer(CaseDrawer):
     """Vertices and parameters change under the standing queries."""
 
-    last_update = None
+    last_update, share_of_vertex_attributes = None, 0.95
 
     def further_kinds(self):
         return [self.update] * 4 + [self.set_params] * 3
@@ -325,7 +327,9 @@ class ChangingCaseDrawer(CaseDrawer):
     def update(self):
         if self.last_update and self.chance(0.1):
             return self.last_update  # which changes nothing
-        columns = self.some(self.vertex(None).keys() & {"label"}, 0.5) + self.some(self.world.vertex_attributes, 0.6)
+        columns = self.some(["label"] * bool(self.world.vertex_labels), 0.7) + self.some(
+            self.world.vertex_attributes, 0.8
+        )
         vertices = []
         for name in self.rng.sample(self.world.names, self.pick(1, 1, 2)):
             drawn = self.vertex(name)
