@@ -1,5 +1,7 @@
 """A store's life as commands, each killed at random and repeated until it ends. Its output must not show the kills.
 
+Rules, their lists and the vertices change between the runs, and a consumer of the change feed is killed too.
+
 A victim dies of SIGPROF, which it does not handle, so it ends as abruptly as with SIGKILL. That signal's timer counts
 the victim's own processor time, whatever else the machine does, and `faulthandler` can first note where it was.
 """
@@ -22,11 +24,20 @@ from typing import Any
 import mnemonic_store as ms
 from mnemonic_store._storage.kv.environment import Database
 from mnemonic_store._storage.runs import Run
+from mnemonic_tools.changes import command as changes_command
 
 from .soak_job import FORMAT_1, HEADER, QUERIES, command, commit_often, flows, in_fork, outgrow_memory, report_fault
 
+_LISTED = "// @param bad = @bad.txt\nMATCH (a)-[x]->(b) WHERE a.name IN $bad"
+_SILENT = "MATCH (a)-[x:UDP]->(b) WHERE NOT EXISTS { MATCH (b)-->(a) WITHIN 5s AFTER x }"
+# One keeps its text while its list changes, one is edited, one goes and one comes.
+RULES = [
+    {"listed": _LISTED, "risky": "MATCH (a)-[x:TCP]->(b) WHERE b.risk > 1", "gone": _SILENT},
+    {"listed": _LISTED, "risky": "MATCH (a)-[x]->(b) WHERE b.risk > 1", "silent": _SILENT},
+]
 ROWS = 400  # that the input grows by between two runs
-RUN = "run store flows.csv --output changes.jsonl --window 60 --stride 20 --threads 2"
+RUN = "run store flows.csv --output changes.jsonl --window 60 --stride 20 --threads 2 --keep-changes 1d"
+CONSUME = "changes store --consumer pager"
 BUSY = " --memory-window 5 --batch-size 40 --reset-every 70"
 # The moments between these are few and short, so half of the kills aim at them.
 STORAGE_CALLS = [
@@ -37,6 +48,7 @@ STORAGE_CALLS = [
 # What a victim was doing, by the first of these functions that is on its stack.
 ACTIVITIES = {
     "migrated": "migration",
+    "changes": "a consumer",
     "compact": "compact",
     "reset": "reset",
     "_spill": "spill",
@@ -45,7 +57,7 @@ ACTIVITIES = {
     "commit": "commit",
     "expire": "expiry",
     "deliver": "output",
-    "_apply": "batch",
+    "_apply_and_search": "batch",
 }
 
 
@@ -60,8 +72,12 @@ def kill_at_random(kills: int, rng: random.Random) -> Counter[str]:
             assert command(line) == 0, Path("said").read_text()
             seconds[line.split()[0]] = time.process_time() - start
         expected = _changes()
+        deliveries: list[str] = []
         for line in life(RUN + BUSY):
-            _repeat(line, seconds[line.split()[0]], rng, tally, kills)
+            said = list(_repeat(line, seconds[line.split()[0]], rng, tally, kills))
+            deliveries += said if line == CONSUME else []
+        if problem := _feed_problem(deliveries):
+            report_fault(tally, problem)
         tally.update(lives=1, changes=sum(map(len, expected.values())))
         if (found := _changes()) != expected:
             row = next(row for row in [*expected, *found] if found.get(row) != expected.get(row))
@@ -81,11 +97,24 @@ def _life(parts: list[str], run: str, is_migrated: bool) -> Iterator[str]:
         for name in names:
             Path(f"{name}.cypher").write_text(QUERIES[name][0])
         yield f"{run} --backfill --semantics {semantics} " + " ".join(f"--query {name}.cypher" for name in names)
-    for part, upkeep in zip(parts[1:], ("compact store", "reset store"), strict=True):
-        yield upkeep
+    for number, part in enumerate(parts[1:]):
+        yield ("compact store", "reset store")[number]
+        _edit_rules(number)
         with Path("flows.csv").open("a") as file:
             file.write(part)
-        yield run
+        yield f"{run} --rules rules --vertices hosts.csv"
+        yield CONSUME
+
+
+def _edit_rules(number: int) -> None:
+    """Of the hosts that have live edges by then, others are listed and flagged each time."""
+    hosts = [f"host{8 * number + offset}" for offset in range(14, 32)]
+    shutil.rmtree("rules", ignore_errors=True)
+    Path("rules").mkdir()
+    Path("rules/bad.txt").write_text("\n".join(hosts[::3]))
+    Path("hosts.csv").write_text("name,risk\n" + "".join(f"{host},{n % 3}\n" for n, host in enumerate(hosts)))
+    for name, rule in RULES[number].items():
+        Path(f"rules/{name}.cypher").write_text(f"// @backfill\n{rule}")
 
 
 def _changes() -> dict[str, list[Any]]:
@@ -96,12 +125,31 @@ def _changes() -> dict[str, list[Any]]:
     return dict(changes)
 
 
-def _repeat(line: str, seconds: float, rng: random.Random, tally: Counter[str], most_kills: int) -> None:
+def _feed_problem(deliveries: list[str]) -> str | None:
+    """A consumer may repeat changes after a kill, and its last line may then be torn."""
+    with ms.open("store", readonly=True) as store:
+        feed = list(store.changes())
+    written = map(json.loads, Path("changes.jsonl").read_text().splitlines())
+    if feed != [change | {"seq": seq} for seq, change in enumerate(written)]:
+        return "the feed does not have the output's changes, each once and in order"
+    end = 0
+    for said in deliveries:
+        if changes := [json.loads(line) for line in said.split("\n")[:-1]]:
+            if (start := changes[0]["seq"]) > end or changes != feed[start : start + len(changes)]:
+                return f"after {end} changes, the consumer went on with others than the feed's next"
+            end = max(end, start + len(changes))
+    return None if end == len(feed) else f"the consumer got {end} of {len(feed)} changes"
+
+
+def _repeat(line: str, seconds: float, rng: random.Random, tally: Counter[str], most_kills: int) -> Iterator[str]:
+    """Gives what each attempt has said."""
     for attempt in count(1):
         arm: Callable[[], object] = partial(_die_at_call, rng.randrange(14 + 2 * attempt))
         if rng.random() < 0.5:  # each attempt may live longer, so that the command ends
             arm = partial(signal.setitimer, signal.ITIMER_PROF, rng.uniform(0.001, seconds * (0.8 + attempt / 10)))
+        Path("said").write_text("")
         status = in_fork(partial(_victim, line, arm if tally["kills"] < most_kills else None))
+        yield Path("said").read_text()
         if problems := _problems(may_be_absent=bool(status)):
             report_fault(tally, f"after `{line}`: {problems}")
         if status > 0:
@@ -119,6 +167,7 @@ def _repeat(line: str, seconds: float, rng: random.Random, tally: Counter[str], 
 def _victim(line: str, arm: Callable[[], object] | None) -> int:
     commit_often(0.01)
     outgrow_memory()
+    changes_command.BATCH_CHANGES = 200
     faulthandler.register(signal.SIGPROF, os.open("stack", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), False, chain=True)
     if arm:
         arm()

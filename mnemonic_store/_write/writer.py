@@ -184,6 +184,7 @@ class Writer:
         self, batches: Iterable[Batch | Pause], policy: EmitPolicy, *, is_atomic: bool = True, is_input: bool = False
     ) -> Generator[Snapshot]:
         before, collector, fault, busy_at = self.manifest.edges, self._collector(policy), None, time.monotonic()
+        events = self.manifest.events
         try:
             for batch in batches:  # read and admit
                 if isinstance(batch, Batch):
@@ -209,7 +210,9 @@ class Writer:
             if is_atomic:
                 raise
             fault = error
-        yield from self._end_stride(collector)
+        # A repeated run makes its updates again, in vain, and that must not cut the stride that it was killed in.
+        if is_input or self.manifest.events > events:
+            yield from self._end_stride(collector)
         if self.has_undelivered:
             self.maintenance.after_batch(is_pause=True)
         if policy.at_once or self.has_undelivered:
