@@ -2,49 +2,124 @@
 
 import json
 import re
-from collections.abc import Collection
-from typing import Any
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from enum import IntEnum
+from functools import cache
+from typing import Any, NamedTuple
 
-_OF_EDGES = ("id", "time")  # they stay, so that a row's removal can still be paired with its addition
-_OF_VERTICES = ("name", "vertices")
-_PLAIN = re.compile(rb"[\w.:@ -]*")
-_MOST_TO_LOOK_FOR = 100  # for more names it is quicker to parse every line
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+IMPERSONAL = ""  # in the place of a vertex's field, for a column that is never blanked
+_TEXTS_IN_A_REGEX = 200
+_MOST_TO_LOOK_FOR = 100  # for more texts it is quicker to parse every line
+_UNESCAPED = re.compile(r"[\w.:@ -]*", re.ASCII)
+_INTEGER = re.compile(r"-?\d+")
+_CASES = {"toLower": pc.utf8_lower, "toUpper": pc.utf8_upper}
+
+Record = dict[str, Any]
+
+
+class Extent(IntEnum):
+    """How much of a value another one is."""
+
+    WHOLE = 0
+    WORD = 1
+    PART = 2
+
+
+class Origin(NamedTuple):
+    """A column is made from this field of a vertex."""
+
+    column: str
+    field: str
+    extent: int = Extent.WHOLE
+    case: str = ""  # the function that has changed it
+
+
+class Search:
+    """Looks for many texts at once."""
+
+    def __init__(self, texts: Sequence[str], extent: int) -> None:
+        quoted = [re.sub(r"[\0-/:-@\[-`{-\x7f]", lambda mark: rf"\x{ord(mark[0]):02x}", text) for text in texts]
+        form = r"(^|[^\pL\pN])({})($|[^\pL\pN])" if extent == Extent.WORD else "{}"
+        starts = range(0, len(texts) if extent != Extent.WHOLE else 0, _TEXTS_IN_A_REGEX)
+        self._regexes = [form.format("|".join(quoted[start : start + _TEXTS_IN_A_REGEX])) for start in starts]
+        self._texts = pa.array(texts, pa.string())
+
+    def finds(self, values: pa.Array) -> NDArray[np.bool_]:
+        found = (pc.match_substring_regex(values, regex).fill_null(False) for regex in self._regexes)
+        return np.logical_or.reduce([np.asarray(pc.is_in(values, self._texts)), *map(np.asarray, found)])
+
+
+def that_may_spell(texts: Collection[str], lines: Sequence[bytes]) -> dict[int, Record]:
+    """Some of the changes, by their places: at least those that have one of the texts, in any case."""
+    places: Iterable[int] = range(len(lines))
+    if len(texts) <= _MOST_TO_LOOK_FOR:
+        plain = [max(_UNESCAPED.findall(text), key=len).lower() for text in texts]
+        places = np.flatnonzero(Search(plain, Extent.PART).finds(pc.ascii_lower(pa.array(lines, pa.string()))))
+    return {place: json.loads(lines[place]) for place in places}
 
 
 class Erasure:
-    """A row or an edge of evidence that names one loses its other values too, since they may be its attributes."""
+    """A row or an edge of evidence that shows an erased vertex loses its other values too: they may be its attributes.
 
-    def __init__(self, names: Collection[str | int]) -> None:
-        self._names = set(names)
-        self._plain = [str(name).encode() for name in names]  # JSON spells these as they are
-        if len(names) > _MOST_TO_LOOK_FOR or not all(map(_PLAIN.fullmatch, self._plain)):
-            self._plain = [b""]
+    Any other text that spells a name is blanked alone.
+    """
 
-    def __call__(self, lines: bytes) -> bytes:
-        if not any(name in lines for name in self._plain):
-            return lines
-        return b"".join(self._line(line) + b"\n" for line in lines.split(b"\n")[:-1])
+    def __init__(self, marks: Mapping[str, Sequence[str]], origins: Mapping[str, Iterable[Origin]]) -> None:
+        """`marks` are, for each field, the values that only the erased vertices have. `origins` are by query."""
+        self._marks, self._search = marks, cache(self._search_for)
+        self._origins = defaultdict[tuple[str | None, str], list[Origin]](list)
+        of_edges = [Origin("src", "name"), Origin("dst", "name"), Origin("id", IMPERSONAL), Origin("time", IMPERSONAL)]
+        for query, some in [*origins.items(), (None, of_edges)]:
+            for origin in some:
+                self._origins[query, origin.column].append(origin)
+        # A small number is a word of all too many texts.
+        words = [name for name in marks["name"] if not _INTEGER.fullmatch(name)]
+        self._spellings = [self._search("name", Extent.WHOLE, ""), Search(words, Extent.WORD)]
 
-    def _line(self, line: bytes) -> bytes:
-        change = json.loads(line)
-        row, edges = change.get("match", {}), (change.get("evidence") or {}).get("edges") or []
-        naming = [edge for edge in edges if self._is_in([edge["src"], edge["dst"]])]
-        naming += [row] * any(self._is_in(value) for key, value in row.items() if _may_be_a_name(key, value))
-        for record in naming:
-            record.update({key: None for key in record if not _is_id_or_time(key, is_edge=record is not row)})
-        return json.dumps(change | {"erased": True}).encode() if naming else line
+    def __call__(self, text: bytes) -> bytes:
+        lines = text.split(b"\n")[:-1]
+        changes = that_may_spell([mark for marks in self._marks.values() for mark in marks], lines)
+        records = defaultdict[str | None, list[tuple[int, Record]]](list)  # by query; evidence has none
+        for place, change in changes.items():
+            records[change["query"]].append((place, change.get("match", {})))
+            records[None] += [(place, edge) for edge in change.get("evidence", {}).get("edges", ())]
+        for place in {place for query, some in records.items() for place in self._blank(query, some)}:
+            lines[place] = json.dumps(changes[place] | {"erased": True}).encode()
+        return b"\n".join([*lines, b""])
 
-    def _is_in(self, value: Any) -> bool:
-        if isinstance(value, list):
-            return any(map(self._is_in, value))
-        return type(value) in (str, int) and value in self._names
+    def _blank(self, query: str | None, records: Sequence[tuple[int, Record]]) -> Iterator[int]:
+        """Yields the places of those that it changes."""
+        columns = {column: self._origins[query, column] for _, record in records for column in record}
+        personal = [column for column, origins in columns.items() if {o.field for o in origins} != {IMPERSONAL}]
+        for column in personal:
+            cells = [
+                (number, item) for number, (_, record) in enumerate(records) for item in _items(record.get(column))
+            ]
+            texts = pa.array([str(item) for _, item in cells], pa.string())
+            searches = [(self._search(*origin[1:]), personal) for origin in columns[column]]
+            if all(origin.field != "name" for origin in columns[column]):  # another vertex's name may have it as a word
+                searches += [(search, [column]) for search in self._spellings]
+            for search, lost in searches:
+                for number, item in (cells[found] for found in np.flatnonzero(search.finds(texts))):
+                    if isinstance(item, str) or lost is personal:
+                        place, record = records[number]
+                        record.update(dict.fromkeys(record.keys() & lost))
+                        yield place
+
+    def _search_for(self, field: str, extent: int, case: str) -> Search:
+        marks = self._marks.get(field, [])
+        return Search(_CASES[case](pa.array(marks, pa.string())).to_pylist() if case else marks, extent)
 
 
-def _may_be_a_name(column: str, value: Any) -> bool:
-    """Any text may be. A number in a column such as `x.port` is not."""
-    is_text = isinstance(value[0] if isinstance(value, list) and value else value, str)
-    return is_text or "." not in column or column.rpartition(".")[2] in _OF_VERTICES
-
-
-def _is_id_or_time(column: str, *, is_edge: bool) -> bool:
-    return column in _OF_EDGES if is_edge else "." in column and column.rpartition(".")[2] in _OF_EDGES
+def _items(value: object) -> Iterator[str | int]:
+    if isinstance(value, list):
+        for item in value:
+            yield from _items(item)
+    elif isinstance(value, str | int):
+        yield value

@@ -2,9 +2,9 @@
 
 import tempfile
 from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from operator import attrgetter
-from typing import IO
+from typing import IO, Any
 
 import zstandard
 
@@ -24,7 +24,7 @@ class ChangeFeed:
 
     def __init__(self, blobs: Blobs, manifest: Manifest) -> None:
         self._blobs, self._manifest = blobs, manifest
-        self._lines = bytearray()
+        self._lines, self._origins = bytearray(), set[tuple[Any, ...]]()
         # Lines come amid a search, whose threads read blobs that a write to the database would move. So full chunks
         # wait for the commit in a file without a name.
         self._spool: IO[bytes] | None = None
@@ -48,6 +48,10 @@ class ChangeFeed:
             self._lines = bytearray()
         return len(lines)
 
+    def note_origins(self, query: str, origins: Iterable[tuple[Any, ...]]) -> None:
+        """Of the columns of lines that were written. They are kept for as long as those."""
+        self._origins.update((query, *origin) for origin in origins)
+
     def flush(self) -> None:
         """Only a commit makes lines last."""
 
@@ -69,7 +73,10 @@ class ChangeFeed:
             chunks.append(SavedChunk(start, end, clock, clock, len(text), *self._blobs.write([frame])))
         if end > kept.end:
             self._join_last(chunks, clock - keep // _CHUNKS_IN_SPAN)
-        self._manifest.set_changes(KeptChanges(end, True, tuple(chunks)))
+        ends = {origin[:-1]: origin[-1] for origin in kept.origins} | dict.fromkeys(sorted(self._origins), end)
+        origins = tuple((*origin, last) for origin, last in ends.items() if chunks and last > chunks[0].start)
+        self._origins.clear()
+        self._manifest.set_changes(KeptChanges(end, True, tuple(chunks), origins))
 
     def require_kept(self, start: int) -> None:
         kept = self._manifest.changes
@@ -89,8 +96,7 @@ class ChangeFeed:
         return self._text(chunk).split(b"\n")[start - chunk.start : -1]
 
     def rewrite(self, edit: Callable[[bytes], bytes]) -> None:
-        """`edit` gets the text of each chunk, and must give as many lines back. A commit must follow."""
-        self.save()
+        """`edit` gets the text of each chunk, and must give as many lines back. All lines must be saved."""
         chunks = list(self._manifest.changes.chunks)
         for place, chunk in enumerate(chunks):
             if (edited := edit(text := self._text(chunk))) != text:

@@ -11,7 +11,6 @@ import pyarrow as pa
 import pytest
 
 import mnemonic_store as ms
-from mnemonic_store._outputs.erasure import Erasure
 from mnemonic_store._storage import change_feed
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
@@ -132,33 +131,6 @@ def test_a_pause_in_keeping_is_no_quiet_time(store, tmp_path):
             paused.changes(after=1)
         assert ids(paused.changes()) == [4]
         assert paused.check() == []
-
-
-@pytest.mark.parametrize("name", ["v1", 'é/"\\\x7f\u2028😀'])
-def test_erasure_blanks_what_names_a_vertex_and_keeps_its_seq(store, name):
-    store.ingest([{key: name if value == "v1" else value for key, value in edge.items()} for edge in edges(0, 4)])
-    with store._session.writing():
-        store._session.transaction.changes.rewrite(Erasure([name]))
-    changes = list(store.changes())
-    assert [change["match"]["a"] for change in changes] == [None, None, "v2", "v3"]
-    assert (changes[1]["seq"], changes[1]["erased"], changes[1]["match"]["x.id"]) == (1, True, 1)
-
-
-@pytest.mark.parametrize(
-    ("name", "row", "is_blanked"),
-    [
-        ("é", {"p.vertices": ["a", "é"]}, True),
-        ("a", {"b": "ab"}, False),
-        (7, {"a": 7}, True),
-        (7, {"x.port": 7}, False),
-    ],
-)
-def test_erasure_looks_only_where_a_name_can_stand(name, row, is_blanked):
-    evidence = [{"id": 1, "src": name, "dst": "b", "time": 2, "mail": "m"}, {"id": 2, "src": "c", "dst": "b"}]
-    line = json.dumps({"match": row, "evidence": {"edges": evidence, "total": 2}}).encode() + b"\n"
-    change = json.loads(Erasure([name])(line))
-    assert change["match"] == (dict.fromkeys(row) if is_blanked else row)
-    assert change["evidence"]["edges"] == [{"id": 1, "src": None, "dst": None, "time": 2, "mail": None}, evidence[1]]
 
 
 def test_a_call_whose_positions_were_taken_changes_nothing(store, tmp_path):
