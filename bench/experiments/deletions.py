@@ -13,7 +13,7 @@ from ..lab import Lab
 from ..outcome import Outcome
 
 BUDGET = 500_000_000
-WAYS = ("behind another label", "out of time order", "by id", "by pair")
+WAYS = ("behind another label", "out of time order", "by id", "by pair", "by id, watched", "by pair, watched")
 
 
 def run(lab: Lab) -> None:
@@ -41,11 +41,13 @@ def delete(way: str, rows: int, seed: int, folder: Path) -> Outcome:
     """Deletes the later half of the edges, in random order."""
     doomed = np.random.default_rng(seed).permutation(np.arange(rows // 2, rows, dtype=np.int32))
     with ms.open(folder, memory=BUDGET, memory_window=0) as store:
+        if way.endswith("watched"):
+            store.watch("hop", "MATCH (a)-[x]->(b)")
         for first in range(0, rows, 100_000):
             store.ingest(edges_of(way, np.arange(first, min(first + 100_000, rows)), rows))
         times = [time.process_time()]
         for some in np.split(doomed, range(1, len(doomed), 100_000)):
-            if way == "by id":
+            if way.startswith("by id"):
                 store.delete(ids=some)
             else:
                 store.delete(edges_of(way, some.astype(np.int64), rows).drop_columns("time"))

@@ -39,7 +39,7 @@ class Graph:
         self.catalog = Catalog(blobs, overflow, manifest)
         self.tombstones = Tombstones(blobs, manifest.parts.get("tombstones", []), overflow.zeros)
         self.log = Log(
-            blobs, manifest.parts.get("log", []), self.tombstones, manifest.edge_types, self.budget.log_cache
+            blobs, manifest.parts.get("log", []), self.tombstones, manifest.edge_types, self.budget.log_cache, overflow
         )
         self.index = Index(blobs, manifest, self.log, self.catalog, self.budget, self.workers)
 

@@ -42,7 +42,7 @@ LARGEST_RUN = 1 << 23  # edges: sorting them holds up a stride, and Ctrl-C, for 
 _UNWRITTEN_SHARE = 0.25  # of the memory tier's capacity: a run this small is compressed while the input goes on
 _SPILLED_SHARE = 0.8  # of the memory tier when the budget forces a spill: large runs are few runs
 # Of the searches' caches, of which the cursors take a half. Excerpts also use what is set aside for sorting a run.
-_EXCERPTS_SHARE, _QUEUES_SHARE = 1, 1 / 8
+_EXCERPTS_SHARE, _QUEUES_SHARE = 1, 1 / 2
 
 
 class Index:

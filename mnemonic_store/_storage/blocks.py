@@ -19,6 +19,7 @@ from mnemonic_store._base.arrays import Rows
 from .column_tables import Encoded, Packed, Table, read_head
 from .kv.blobs import Blobs
 from .manifest import SavedBlock
+from .mapped_columns import MappedColumns
 
 CORE = ("id", "time", "src", "dst", "label")
 ATTRIBUTE = "."  # before an attribute's name, among a block's columns
@@ -63,8 +64,8 @@ class Block:
 
 
 class ColumnCache:
-    def __init__(self, blobs: Blobs, size: int) -> None:
-        self._blobs, self._room, self._lock = blobs, size, threading.Lock()
+    def __init__(self, blobs: Blobs, size: int, mapped: MappedColumns) -> None:
+        self._blobs, self._room, self.mapped, self._lock = blobs, size, mapped, threading.Lock()
         self._columns: OrderedDict[tuple[int, str], Any] = OrderedDict()
         self._head = lru_cache(256)(partial(read_head, blobs))
 
@@ -82,9 +83,12 @@ class ColumnCache:
             if (key := (block.table.first, name)) in self._columns:
                 self._columns.move_to_end(key)
                 return self._columns[key]
+        if (column := self.mapped.get(block, name)) is not None:
+            return column
         if not (packed := self.packed(block.table, name)):
             return None
-        self.keep(block.table, name, column := packed.whole())
+        if not self.mapped.offer(block, name, column := packed.whole()):
+            self.keep(block.table, name, column)
         return column
 
     def values(self, block: Block, name: str, rows: Rows) -> Any:

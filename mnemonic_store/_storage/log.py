@@ -18,6 +18,8 @@ from .column_tables import Spread, encode_table
 from .known_edges import KnownEdges
 from .kv.blobs import Blob, Blobs
 from .manifest import SavedBlock
+from .mapped_columns import MappedColumns
+from .overflow import Overflow
 from .tombstones import Tombstones
 
 BLOCK_ROWS = 1 << 17
@@ -30,7 +32,13 @@ _USUAL_ROW_BYTES = 200  # a longer row counts as several, where rows are read so
 
 class Log:
     def __init__(
-        self, blobs: Blobs, saved: list[list[int]], tombstones: Tombstones, types: Mapping[str, str], cache_bytes: int
+        self,
+        blobs: Blobs,
+        saved: list[list[int]],
+        tombstones: Tombstones,
+        types: Mapping[str, str],
+        cache_bytes: int,
+        overflow: Overflow,
     ) -> None:
         # A window has thousands of blocks, so nothing that is done for each batch may loop over them all.
         self.blocks: list[Block] = []
@@ -39,7 +47,7 @@ class Log:
         self.known: KnownEdges | None = None  # until the blocks change
         self._splice(0, 0, [Block.restored(SavedBlock(*block)) for block in saved])
         self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
-        self.cache = ColumnCache(blobs, cache_bytes)
+        self.cache = ColumnCache(blobs, cache_bytes, MappedColumns(blobs, overflow))
         self._blobs, self._tombstones, self._types = blobs, tombstones, types
         self._grown_bytes = max(cache_bytes // 8, _LEAST_GROWN_BYTES)
 
@@ -110,6 +118,7 @@ class Log:
         for block, rows in edges.parts:
             block.live -= count_rows(rows)
             block.deleted += count_rows(rows)
+            self.cache.mapped.note_deletion(block)
             self._shrunk[block] = None
 
     def expire(self, horizon: int, size: int) -> Iterator[Edges]:
@@ -130,6 +139,7 @@ class Log:
         for block in [block for block in self._shrunk if not block.live or 2 * block.deleted > block.rows]:
             self.rewrite([block])
         self._shrunk = {}
+        self.cache.mapped.note_batch()
         while len(self.blocks) > 1:
             before, last = self.blocks[-2:]
             if before.rows > 2 * last.rows or not (self._is_small(before) and self._is_small(last)):

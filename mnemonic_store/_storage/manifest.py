@@ -51,6 +51,8 @@ class KeptChanges(NamedTuple):
     end: int = 0  # the next seq
     is_on: bool = False
     chunks: tuple[SavedChunk, ...] = ()
+    # For an erasure, even of a dropped query's rows: a query, where one of its columns comes from, and an end seq.
+    origins: tuple[tuple[Any, ...], ...] = ()
 
     @property
     def start(self) -> int:

@@ -57,7 +57,7 @@ def encode(manifest: Manifest) -> Stored:
 def decode(stored: Stored, format: int) -> Manifest:
     for older in range(format, FORMAT):
         stored = MIGRATIONS[older](stored)
-    end, is_on, chunks = stored.get("changes", KeptChanges())
+    end, is_on, chunks, origins = stored.get("changes", KeptChanges())
     return Manifest(
         settings=Settings(**_fields(Settings, stored["settings"])),
         edges=Counters(**_fields(Counters, stored["edges"])),
@@ -65,7 +65,7 @@ def decode(stored: Stored, format: int) -> Manifest:
         passing={int(key): count for key, count in stored["passing"].items()},
         open_run=OpenRun(*run) if (run := stored.get("open_run")) else None,
         source_record=Root(*root) if (root := stored.get("source_record")) else None,
-        changes=KeptChanges(end, is_on, tuple(SavedChunk(*chunk) for chunk in chunks)),
+        changes=KeptChanges(end, is_on, tuple(SavedChunk(*chunk) for chunk in chunks), tuple(map(tuple, origins))),
         **_fields(Manifest, stored),
     )
 

@@ -1,7 +1,6 @@
 """Makes a store forget vertices, and finds where it must go on spelling their names."""
 
-import json
-import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 
@@ -12,18 +11,16 @@ from numpy.typing import NDArray
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import NONE
-from mnemonic_engine.primitives.growing import numbers_below, pieces
+from mnemonic_engine.primitives.growing import numbers_below
 from mnemonic_store._base import arrays
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.vertices import are_integer_names
-from mnemonic_store._outputs.erasure import Erasure
+from mnemonic_store._outputs.erasure import IMPERSONAL, Erasure, Extent, Origin, Search, that_may_spell
 from mnemonic_store._storage.btree import BTree
 from mnemonic_store._storage.change_feed import ChangeFeed
 from mnemonic_store._storage.parameter_lists import LongList
 
 from .maintenance import Maintenance
-
-_NAMES_IN_A_REGEX = 200
 
 
 def numbers_of(graph: Graph, names: Sequence[str]) -> Longs:
@@ -33,11 +30,24 @@ def numbers_of(graph: Graph, names: Sequence[str]) -> Longs:
 
 def forget(graph: Graph, maintenance: Maintenance, feed: ChangeFeed, names: Sequence[str]) -> None:
     """Their edges must have been deleted. Once the store is compacted, nothing of them is left."""
-    graph.catalog.vertices.undeclare(numbers_of(graph, names))
-    as_shown = _Spelling(names).integers.to_pylist() if graph.manifest.names_are_integers else []
-    feed.rewrite(Erasure([*names, *as_shown]))
+    numbers, origins = numbers_of(graph, names), defaultdict[str, list[Origin]](list)
+    for query, *origin, _ in graph.manifest.changes.origins:
+        origins[query].append(Origin(*origin))
+    fields = {origin.field for some in origins.values() for origin in some} - {"name", IMPERSONAL}
+    feed.rewrite(Erasure({field: _own_values(graph, numbers, field) for field in fields} | {"name": names}, origins))
+    graph.catalog.vertices.undeclare(numbers)
     maintenance.collect_names(is_thorough=True)
     maintenance.reset()  # the index and the groups keep the texts of dead edges for a while
+
+
+def _own_values(graph: Graph, numbers: Longs, field: str) -> Sequence[str]:
+    """The texts or integers that these vertices have in a field, and no other vertex has."""
+    own = graph.catalog.vertex_values(numbers, field).drop_null().unique()
+    if not len(own) or arrays.type_name(own) not in (arrays.TEXT, arrays.INTEGER):
+        return []
+    for some in graph.catalog.vertices.numbers():
+        own = own.filter(pc.invert(pc.is_in(own, graph.catalog.vertex_values(np.setdiff1d(some, numbers), field))))
+    return [str(value) for value in own.to_pylist() if value != ""]
 
 
 def places_that_spell(graph: Graph, feed: ChangeFeed, names: Sequence[str]) -> Iterator[str]:
@@ -66,10 +76,9 @@ def places_that_spell(graph: Graph, feed: ChangeFeed, names: Sequence[str]) -> I
     ):
         yield "a label"
     for chunk in manifest.changes.chunks:
-        if spelling.is_among(
-            [[change.get("match"), change.get("evidence")] for change in map(json.loads, feed.read(chunk.start))]
-        ):
-            yield f"a value in the kept changes, from seq {chunk.start} on"
+        changes = that_may_spell(names, feed.read(chunk.start)).values()
+        if spelling.is_among([[c.get(part) for part in ("query", "rule", "match", "evidence")] for c in changes]):
+            yield f"the kept changes, from seq {chunk.start} on"
             break
     if spelling.is_among(manifest.positions):
         yield "the name of a position"
@@ -83,9 +92,7 @@ class _Spelling:
     def __init__(self, names: Sequence[str]) -> None:
         texts = pa.array(names, pa.string())
         self.integers = texts.filter(are_integer_names(texts)).cast(pa.int64())
-        quoted = [re.sub(r"[\0-/:-@\[-`{-\x7f]", lambda mark: rf"\x{ord(mark[0]):02x}", name) for name in names]
-        choices = ("|".join(quoted[some]) for some in pieces(len(quoted), _NAMES_IN_A_REGEX))
-        self._regexes = [rf"(^|[^\pL\pN])({choice})($|[^\pL\pN])" for choice in choices]
+        self._words = Search(names, Extent.WORD)
 
     def attributes_among(self, types: Mapping[str, str]) -> list[str]:
         """Those whose values can spell a name."""
@@ -95,8 +102,7 @@ class _Spelling:
     def rows_of(self, values: pa.Array) -> NDArray[np.bool_]:
         if pa.types.is_integer(values.type):
             return np.asarray(pc.is_in(values, self.integers))
-        found = (pc.match_substring_regex(values, regex).fill_null(False) for regex in self._regexes)
-        return np.logical_or.reduce([np.zeros(len(values), bool), *map(np.asarray, found)])
+        return self._words.finds(values)
 
     def is_among(self, stored: object, *, numbers: bool = False) -> bool:
         """The keys and values of what is stored as JSON."""

@@ -6,7 +6,12 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
+<<<<<<< Updated upstream
 from typing import IO, Any, cast
+=======
+from itertools import chain
+from typing import IO, cast
+>>>>>>> Stashed changes
 
 import numpy as np
 import pyarrow as pa
@@ -33,6 +38,7 @@ from .apply import apply_batch
 from .batch import Batch, Pause
 from .batcher import Batcher
 from .collector import Collector, EmitPolicy
+from .column_origins import origins_of
 from .declarations import Update, declare, error_of
 from .losses import Losses
 from .maintenance import Maintenance
@@ -258,3 +264,6 @@ class Writer:
     def _keep_in_feed(self, snapshot: Snapshot) -> None:
         if (feed := self._transaction.changes).is_on:
             TextSink(JsonLines(), nullcontext(cast(IO[bytes], feed)), pages_ahead=0).write(snapshot)
+            for name, _, view in chain(self.views, self.views.suspended()):
+                if snapshot[name].added_count or snapshot[name].removed_count:
+                    feed.note_origins(name, origins_of(view))

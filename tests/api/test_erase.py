@@ -4,7 +4,7 @@ import pytest
 import zstandard
 
 import mnemonic_store as ms
-from mnemonic_store._write import erasure
+from mnemonic_store._outputs import erasure
 
 NAME, SECRET, ROLE = "zoë.quixote", "born-in-ulm", "Whistleblower"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -71,7 +71,7 @@ def test_an_erasure_that_was_cut_short_is_finished_by_the_next(store, monkeypatc
 
 
 def test_the_places_that_still_spell_the_name_are_reported(store, tmp_path, monkeypatch):
-    monkeypatch.setattr(erasure, "_NAMES_IN_A_REGEX", 1)
+    monkeypatch.setattr(erasure, "_TEXTS_IN_A_REGEX", 1)
     store.watch("named", f"MATCH (a)-->(b) WHERE a.name = '{NAME}'", backfill=True)
     store.watch(
         "listed", "MATCH (a)-->(b) WHERE a.name IN $bad", params={"bad": [*map(str, range(200)), NAME]}, backfill=True
