@@ -239,6 +239,8 @@ class Control:
         from mnemonic_store._base.warn import warn
         from mnemonic_store._write.collector import EmitPolicy
 
+        policy = EmitPolicy(limit=self._listed(count, limit))
+
         def work(writer: "Writer") -> Generator["Snapshot"]:
             manifest = writer.manifest
             if only_once and time == manifest.rewound_to:
@@ -246,7 +248,7 @@ class Control:
             elif manifest.clock <= time:
                 warn(f"the clock is not past {manifest.shown(time)}, so there is nothing to rewind")
             else:
-                yield from self.functions.require_all(writer).rewind(time, EmitPolicy(limit=0 if count else limit))
+                yield from self.functions.require_all(writer).rewind(time, policy)
             manifest.note_rewinding(time if only_once else manifest.rewound_to)
 
         yield from self._streaming(work)

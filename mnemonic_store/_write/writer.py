@@ -6,12 +6,8 @@ from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
-<<<<<<< Updated upstream
-from typing import IO, Any, cast
-=======
 from itertools import chain
-from typing import IO, cast
->>>>>>> Stashed changes
+from typing import IO, Any, cast
 
 import numpy as np
 import pyarrow as pa

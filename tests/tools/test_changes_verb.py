@@ -94,6 +94,14 @@ def test_the_feed_is_the_output_with_numbers(cli, ten_changes, grow):
     assert [line["match"]["x.id"] for line in cli("changes s --after 8").lines] == [9, 10, 11]
 
 
+def test_a_rewinding_that_only_counts_still_fills_the_feed(cli):
+    cli("run s --rewind 7 --count")
+    assert [(line["seq"], line["change"]) for line in cli("changes s --after 9").lines] == [
+        (10, "removed"),
+        (11, "removed"),
+    ]
+
+
 def test_a_consumer_goes_on_where_it_stopped(cli, grow, info):
     assert seqs(cli("changes s --consumer one").lines) == list(range(10))
     assert cli("changes s --consumer one").lines == []
