@@ -80,7 +80,8 @@ def _judged_anew(graph: Graph, old: Expression, new: Expression) -> Iterator[Lon
     catalog = graph.catalog
     match old, new:
         case OneOf(VertexField(_, name) as field, before), OneOf(other, after) if name == NAME_TEXT and field == other:
-            names = set(before.items).symmetric_difference(after.items)
+            is_grown = after.items[: len(before.items)] == before.items  # which is quicker to see
+            names = after.items[len(before.items) :] if is_grown else set(before.items) ^ set(after.items)
             if all(isinstance(name, str) for name in names):
                 numbers = catalog.vertices.names.find(Texts.of(list(map(str, names))))
                 yield numbers[numbers != NONE]

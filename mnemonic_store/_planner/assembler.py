@@ -91,7 +91,10 @@ class Assembler:
     def program(self, columns: Sequence[Column]) -> Program:
         """`columns` go with `inputs`, in order."""
         if self._program is None:
-            self._program = Program(code=np.array(self._code, np.int64))
+            code = np.array(self._code, np.int64)
+            self._program = Program(code=code, choices=self._choices, ranges=self._ranges, columns=[])
+        if not columns:  # as for most searches, of which many small ones would spend a tenth of their time here
+            return self._program
         return Program(code=self._program.code, choices=self._choices, ranges=self._ranges, columns=columns)
 
     def _emit(self, expression: Expression) -> None:

@@ -42,6 +42,7 @@ _NULL = Literal(None)
 _IN = "in"
 _OTHER_CASE = {"toLower": re.compile("[A-Z]"), "toUpper": re.compile("[a-z]")}
 _OPPOSITES = {"=": "<>", "<>": "=", "<": ">=", "<=": ">", ">": "<=", ">=": "<"}
+_MOST_ITEMS = 10_000  # a longer list is data that changes, and each change would pay for the check
 _MOST_SHOWN = 4  # conditions
 _Test = tuple[str, Any]  # an operator, and a constant or, for IN, a set of them
 
@@ -249,7 +250,7 @@ def _as_test(condition: Expression) -> tuple[Expression, _Test] | None:
             return _as_test(Operation(MIRRORED.get(operator, operator), (subject, constant)))
         case Operation("not", (Operation(operator, sides),)) if operator in _OPPOSITES:
             return _as_test(Operation(_OPPOSITES[operator], sides))
-        case OneOf(subject, values) if not isinstance(values, UntypedConstants):
+        case OneOf(subject, values) if not isinstance(values, UntypedConstants) and len(values.items) <= _MOST_ITEMS:
             items = set(map(_plain, values.items) if Seconds in values.types else values.items) - {None}
             return (subject, (_IN, items)) if items else None
     return None

@@ -34,6 +34,7 @@ from . import view_of
 from .view import View
 
 _REPLAN_GROWTH = 4
+_FEW_QUERIES = 16
 _MOST_COUNTED = 2**29  # edges, at planning and until the next: DEBI's counters have 32 bits
 _STATE_BYTES_PER_EDGE = 64  # of all queries, beyond the budget
 _VERTICES_AT_NO_COST, _VERTICES_PER_EDGE = 1 << 20, 16  # building states for more waits until the input is worth it
@@ -227,9 +228,11 @@ class ViewRegistry:
             self._plan_again_at = worth_at
             return
         planned, room = {}, max(graph.budget.states, _STATE_BYTES_PER_EDGE * manifest.edges.live)
-        for query in self._queries():
+        for query in (queries := self._queries()):
             fitting = [sum(manifest.passing[key] for key in keys) for keys in _keys_by_edge(query)]
             rare = [edge for edge, count in enumerate(fitting) if count <= min(most, _MOST_COUNTED)]
+            if len(queries) > _FEW_QUERIES and sum(fitting) < vertex_count and choice != "on":
+                continue  # its states for all vertices would cost more than to search from all its edges
             tree = query.tree_over(sorted(rare, key=fitting.__getitem__))
             if tree and Debi.size(len(tree), vertex_count) <= room:
                 room -= Debi.size(len(tree), vertex_count)
