@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cache
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 IMPERSONAL = ""  # in the place of a vertex's field, for a column that is never blanked
 _TEXTS_IN_A_REGEX = 200
-_MOST_TO_LOOK_FOR = 100  # for more texts it is quicker to parse every line
+_MOST_TO_LOOK_FOR = 1000  # for more texts it is quicker to parse every line
 _UNESCAPED = re.compile(r"[\w.:@ -]*", re.ASCII)
 _INTEGER = re.compile(r"-?\d+")
 _CASES = {"toLower": pc.utf8_lower, "toUpper": pc.utf8_upper}
@@ -44,9 +44,10 @@ class Search:
     """Looks for many texts at once."""
 
     def __init__(self, texts: Sequence[str], extent: int) -> None:
-        quoted = [re.sub(r"[\0-/:-@\[-`{-\x7f]", lambda mark: rf"\x{ord(mark[0]):02x}", text) for text in texts]
+        sought = filter(None, texts if extent != Extent.WHOLE else ())  # the empty text is a part of any
+        quoted = [re.sub(r"[\0-/:-@\[-`{-\x7f]", lambda mark: rf"\x{ord(mark[0]):02x}", text) for text in sought]
         form = r"(^|[^\pL\pN])({})($|[^\pL\pN])" if extent == Extent.WORD else "{}"
-        starts = range(0, len(texts) if extent != Extent.WHOLE else 0, _TEXTS_IN_A_REGEX)
+        starts = range(0, len(quoted), _TEXTS_IN_A_REGEX)
         self._regexes = [form.format("|".join(quoted[start : start + _TEXTS_IN_A_REGEX])) for start in starts]
         self._texts = pa.array(texts, pa.string())
 
@@ -55,11 +56,11 @@ class Search:
         return np.logical_or.reduce([np.asarray(pc.is_in(values, self._texts)), *map(np.asarray, found)])
 
 
-def that_may_spell(texts: Collection[str], lines: Sequence[bytes]) -> dict[int, Record]:
+def that_may_spell(texts: Sequence[str], lines: Sequence[bytes]) -> dict[int, Record]:
     """Some of the changes, by their places: at least those that have one of the texts, in any case."""
     places: Iterable[int] = range(len(lines))
-    if len(texts) <= _MOST_TO_LOOK_FOR:
-        plain = [max(_UNESCAPED.findall(text), key=len).lower() for text in texts]
+    plain = [max(_UNESCAPED.findall(text), key=len).lower() for text in texts[: _MOST_TO_LOOK_FOR + 1]]
+    if len(plain) <= _MOST_TO_LOOK_FOR and all(plain):
         places = np.flatnonzero(Search(plain, Extent.PART).finds(pc.ascii_lower(pa.array(lines, pa.string()))))
     return {place: json.loads(lines[place]) for place in places}
 

@@ -12,7 +12,7 @@ def rows(store, query="q"):
     return [change["match"] for change in store.changes() if change["query"] == query and change["change"] == "added"]
 
 
-@pytest.mark.parametrize("name", ["ann", 'é/"\\\x7f\u2028😀ann'])
+@pytest.mark.parametrize("name", ["ann", "安娜", 'é/"\\\x7f\u2028😀ann'])
 def test_rows_that_show_the_vertex_are_blanked_though_their_queries_are_gone(opened, name):
     store, other = opened(keep_changes=100), f"{name}e"
     store.add_vertices([{"name": name, "mail": "her@home", "id": 4711}, {"name": other, "mail": "a@b", "id": 1}])
@@ -39,7 +39,7 @@ def test_a_name_that_is_joined_without_a_mark_goes_too(opened):
     store = opened(keep_changes=100)
     store.watch("q", f"{HOP} RETURN a.name + b.name AS pair, x.id")
     store.ingest({"src": ["ann", "bob"], "dst": ["pc", "pc"]})
-    store.erase("ann")
+    store.erase(["ann", ""])
     assert rows(store) == [{"pair": None, "x.id": 0}, {"pair": "bobpc", "x.id": 1}]
 
 

@@ -46,7 +46,9 @@ class Receiver(BaseHTTPRequestHandler):
             self.send_response(answer)
             self.send_header("Location", "/elsewhere")
             self.send_header("Retry-After", "soon" if answer == 429 else "0")
+            self.send_header("Content-Encoding", "gzip")
             self.end_headers()
+            self.wfile.write(b"only the status counts")
 
     def log_message(self, *_):
         pass

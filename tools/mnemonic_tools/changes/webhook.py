@@ -61,7 +61,9 @@ class Webhook:
         retry = _Retry(RETRIES, allowed_methods=None, backoff_factor=FIRST_PAUSE, backoff_max=LONGEST_PAUSE)
         while True:
             try:
-                self._pool.urlopen("POST", self._path, batch, self._headers, retries=retry, redirect=False)
+                self._pool.urlopen(
+                    "POST", self._path, batch, self._headers, retries=retry, redirect=False, decode_content=False
+                )
                 return
             except MaxRetryError:
                 if not self._never_gives_up:
