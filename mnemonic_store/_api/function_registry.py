@@ -35,7 +35,7 @@ class FunctionRegistry:
         written = directives_in(text)
         given = {name: value for name, value in options.items() if value is not None}
         fields: dict[str, Any] = {"unique": arguments.flag(given.get("unique"), "unique") or "unique" in written}
-        fields["lateness"] = parse_duration(given.get("lateness", 0), "lateness")
+        fields["lateness"] = parse_duration((written | given).get("lateness", 0), "lateness")
         for kind in KINDS:
             if kind in given or kind in written:
                 captured = _captured(given[kind], kind, [kind]) if kind in given else self._called(kind, written[kind])

@@ -1,10 +1,12 @@
 """Subqueries, anchors and a query's own window, on examples small enough to work out by hand."""
 
+import signal
 import warnings
 
 import pytest
 
 import mnemonic_store as ms
+from support.scenario import in_child
 
 UNANSWERED = "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (b)-->(a) WITHIN 10s AFTER x } RETURN a, x.time AS at"
 FIRST_SEEN = "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (a)-->(b) WITHIN 10s BEFORE x } RETURN x.id AS id"
@@ -46,6 +48,39 @@ def test_lateness_waits_for_such_an_edge(tmp_path):
         assert changes(store.ingest(edges(("ab", 0), ("cd", 13), ("ba", 5), ("cd", 19)))) == [(3, "added", "b", 5)]
         assert store.info()["queries"]["q"]["lateness"] == 3
         assert (store.count(UNANSWERED, lateness=4), store.count(UNANSWERED)) == (0, 1)
+
+
+@pytest.mark.parametrize("comment", ["// @lateness 4s", "//@Lateness: 4\r"])
+def test_a_comment_gives_the_lateness_unless_an_argument_does(tmp_path, comment):
+    text = f"{comment}\n{UNANSWERED}"
+    with ms.open(tmp_path, window=100) as store:
+        store.watch("q", text)
+        assert changes(store.ingest(edges(("ab", 0), ("cd", 14)))) == []
+        assert (store.count(text), store.count(text, lateness=0)) == (0, 1)
+        assert changes(store.advance(15)) == [(2, "added", "a", 0)]
+        with pytest.raises(ms.UsageError, match="lateness is 'soon', which is not a duration"):
+            store.count(f"// @lateness soon\n{UNANSWERED}")
+
+
+@pytest.mark.parametrize("is_committed", [False, True])
+def test_after_a_kill_an_absence_is_reported_once_at_the_same_event(tmp_path, is_committed):
+    """The kill comes when the absence has been found, either before its commit or after it."""
+    waiting, passing = edges(("ab", 0), ("cd", 5)), edges(("ef", 10), ("ef", 11), ("ef", 12))
+    code = f"""if True:
+        import os, signal
+        store = ms.open(sys.argv[1], window=100, keep_changes="1h")
+        store.watch("q", {UNANSWERED!r})
+        store.ingest({waiting})
+        for snapshot in [store.ingest({passing})] if {is_committed} else store.stream({passing}):
+            print(snapshot["q"].added["_event"].to_pylist(), flush=True)
+            os.kill(os.getpid(), signal.SIGKILL)"""
+    killed = in_child(code, tmp_path)
+    assert (killed.returncode, killed.stdout) == (-signal.SIGKILL, "[3]\n")
+    with ms.open(tmp_path) as store:
+        if not is_committed:
+            assert changes(store.ingest(passing)) == [(3, "added", "a", 0)]
+        assert changes(store.advance(16)) == [(5, "added", "c", 5)]
+        assert [(change["event"], change["match"]["a"]) for change in store.changes()] == [(3, "a"), (5, "c")]
 
 
 def test_a_step_past_both_deadline_and_expiry_is_warned_of(tmp_path):
