@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, cast
 
 from mnemonic_store._base import arguments, limits
 from mnemonic_store._base.errors import InputError, LimitError, UsageError
-from mnemonic_store._base.snapshot import EVIDENCE_COLUMNS
 from mnemonic_store._base.units import DurationLike, TimeLike, has_unit
 from mnemonic_store._storage.consumers import ConsumerOffset as ConsumerOffset
 from mnemonic_store._storage.kv.directory import DATA as DATA
@@ -102,6 +101,7 @@ class Control:
         backfill_limit: int | None = None,
         **options: Any,
     ) -> Generator["Snapshot"]:
+        from mnemonic_store._base.snapshot import EVIDENCE_COLUMNS
         from mnemonic_store._planner.parameters import parse_for_keeping
         from mnemonic_store._planner.spec import QuerySpec
         from mnemonic_store._views import refuse_the_unanswerable

@@ -3,7 +3,6 @@
 import mmap
 import tempfile
 from collections.abc import Callable, Iterator
-from itertools import islice
 from typing import TypeVar
 
 import numpy as np
@@ -29,10 +28,19 @@ def scan(
     """Does the work, which makes the builder's records, on each piece of the live edges from `since` on."""
     # A dictionary of texts can grow on one thread only.
     threads = 1 if any(item.included for item in builder.filters) else graph.workers.threads
-    pieces = graph.log.live(max(since, graph.manifest.horizon), graph.budget.scan_size // threads)
-    while group := list(islice(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads)):
+    size = graph.budget.scan_size
+    pieces = graph.log.live(max(since, graph.manifest.horizon), size // threads)
+    while group := _next_group(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads, _PIECES_PER_THREAD * size):
         graph.workers.checkpoint()
         yield from graph.workers.map(work, group)
+
+
+def _next_group(pieces: Iterator[Edges], most_pieces: int, most_edges: int) -> list[Edges]:
+    """A piece is at least a block, and that may have been written under a larger budget."""
+    group: list[Edges] = []
+    while len(group) < most_pieces and sum(map(len, group)) < most_edges and (piece := next(pieces, None)):
+        group.append(piece)
+    return group
 
 
 class ScratchIndex:

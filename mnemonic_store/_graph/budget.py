@@ -20,7 +20,7 @@ class Budget:
     def __init__(self, settings: Settings) -> None:
         self.total = settings.memory
         if self.total < _PROCESS + _LEAST_SPARE:
-            raise self._too_small("the process itself", _PROCESS + _UNTOUCHED + _LEAST_SPARE)
+            raise self._too_small("the process itself", _PROCESS + _LEAST_SPARE)
         self._spare = max(self.total - _PROCESS - _UNTOUCHED, _LEAST_SPARE)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.threads = settings.threads or min(cores, self._spare // _LEAST_SPARE)

@@ -131,13 +131,12 @@ def test_edges_leave_memory_when_they_are_older_than_the_memory_window(opened):
     assert [store.info()["edges"][tier] for tier in ("memory", "disk", "spilled")] == [11, 49, 49]
 
 
-def test_edges_leave_memory_to_keep_the_budget_and_too_many_vertices_name_the_budget_needed(opened):
+def test_edges_and_vertices_leave_memory_to_keep_the_budget(opened):
     store = opened(memory=SMALL)
     store.ingest(pa.table({"src": pa.repeat(1, 200_000), "dst": pa.repeat(2, 200_000)}))
     assert store.info()["edges"]["disk"] > 0
-    with pytest.raises(ms.LimitError, match=r"too small for the store's vertices.*at least \d+MB"):
-        store.add_vertices(pa.table({"name": pa.array(range(400_000))}))
-    assert store.info()["vertices"] == 2
+    store.add_vertices(pa.table({"name": pa.array(range(400_000))}))
+    assert store.info()["vertices"] == 400_000
 
 
 def test_edges_selects_by_vertex_and_time(store):

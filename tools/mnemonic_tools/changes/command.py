@@ -6,14 +6,16 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import mnemonic_store as ms
-from mnemonic_store._api.control import ConsumerOffset, Control, FeedReader
 from mnemonic_tools.common.options import StorePath
 from mnemonic_tools.common.signals import GentleStop, Interrupted, interrupt
+
+if TYPE_CHECKING:
+    from mnemonic_store._api.control import FeedReader
 
 BATCH_CHANGES, BATCH_BYTES = 1000, 1_000_000
 _POLL_SECONDS = 0.05
@@ -27,6 +29,8 @@ def changes(
     post: Annotated[str | None, Option(metavar="URL", help="Send them here in batches, until each is taken.")] = None,
 ) -> None:
     """Give the changes that a store has kept, in order, as JSON lines."""
+    from mnemonic_store._api.control import ConsumerOffset, Control, FeedReader
+
     deliver: Callable[[bytes], None] = _print
     with ExitStack() as stack:
         if post is not None:
@@ -55,7 +59,7 @@ def changes(
         interrupt(stop.number)
 
 
-def _batches(reader: FeedReader, follow: bool, stop: GentleStop) -> Iterator[tuple[bytes, int]]:
+def _batches(reader: "FeedReader", follow: bool, stop: GentleStop) -> Iterator[tuple[bytes, int]]:
     """Whole lines, and the seq of the last."""
     while stop.number is None and (follow or reader.last < reader.newest):
         last, lines = reader.last, reader.read()
