@@ -1,7 +1,7 @@
 """Walks an expression, and applies each operator to whole columns."""
 
-from collections.abc import Callable
-from functools import partial, reduce
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,10 +48,16 @@ class _Shape(NamedTuple):
     inputs: dict[object, Expression]
     text_work: int  # what it does with those, beyond comparing them
     constant: Values | None = None  # one row, if it has no inputs
+    is_leaf: bool = False
 
 
 # By id(), as hashing a tree walks it. Holding the expression keeps its id from being reused.
 Shapes = dict[int, tuple[Expression, _Shape]]
+
+
+def shapes_without(leaves: Iterable[Expression]) -> Shapes:
+    """For rows that all lack these. What depends on nothing else is then worked out once, as a constant."""
+    return {id(leaf): (leaf, _Shape({}, 0, Values(1))) for leaf in leaves}
 
 
 class Evaluator:
@@ -81,12 +87,14 @@ class Evaluator:
         return holds
 
     def values(self, expression: Expression) -> Values:
-        inputs, text_work, constant = self._shape(expression)
-        key = expression if _is_leaf(expression) else id(expression)
+        inputs, text_work, constant, is_leaf = self._shape(expression)
+        if constant is not None and not constant.parts:
+            return Values(self.count)
+        key = expression if is_leaf else id(expression)
         if (values := self._known.get(key)) is not None:
             return values
         has_one_input = len(inputs) == 1 and self.count > _FEW_ROWS and not self._are_distinct
-        if key is expression:
+        if is_leaf:
             values = Values.of(self._column(expression))
         elif constant is not None:
             values = constant.repeat(self.count)
@@ -96,7 +104,7 @@ class Evaluator:
             values = examples.values(expression).take(distinct[1])
         else:
             values = self._worked_out(expression)
-        self._known[key] = values if key in self._known or key is expression or self.count <= _KEPT_ROWS else None
+        self._known[key] = values if is_leaf or key in self._known or self.count <= _KEPT_ROWS else None
         return values
 
     def take(self, rows: Longs) -> "Evaluator":
@@ -118,14 +126,14 @@ class Evaluator:
                 inputs, text_work = inputs | inner.inputs, text_work + inner.text_work
             inputs.pop(Item(expression.variable) if isinstance(expression, AnyOf) else None, None)
             constant = None if inputs else self._on(1, self._fetch)._worked_out(expression)
-            self._shapes[id(expression)] = expression, _Shape(inputs, text_work, constant)
+            self._shapes[id(expression)] = expression, _Shape(inputs, text_work, constant, _is_leaf(expression))
         return self._shapes[id(expression)][1]
 
     def _column(self, leaf: Expression) -> pa.Array | Values:
-        if leaf not in self._columns:
+        if (column := self._columns.get(leaf)) is None:
             column = self._fetch(leaf)
-            self._columns[leaf] = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-        return self._columns[leaf]
+            column = self._columns[leaf] = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
+        return column
 
     def _distinct(self, texts: Expression, work: int) -> tuple[Longs, Longs] | None:
         """If it is text: one row for each different value, and for each row the place of its value among those."""
@@ -168,7 +176,14 @@ class Evaluator:
                 return _any(self.values(items), partial(self._verdicts, Item(variable), condition))
             case ListOf(items) | Operation("list", items):
                 return _list_of(list(map(self.values, items)), self.count)
-            case Operation("and" | "or" | "coalesce" as operator, (first, *others)):
+            case Operation("coalesce", operands):
+                result = Values(self.count)
+                for own in filter(lambda own: own.parts, map(self.values, operands)):
+                    result = result.or_else(own)
+                    if self.count and any(not part.null_count for part in result.parts.values()):
+                        break
+                return result
+            case Operation("and" | "or" as operator, (first, *others)):
                 result = _OPERATORS[operator](self.values(first))
                 for operand in others:
                     if self.count and _is_settled(operator, result):
@@ -224,8 +239,6 @@ def _item_at(lists: Values, place: Values) -> Values:
 
 def _is_settled(operator: str, so_far: Values) -> bool:
     """Whether further operands cannot change it."""
-    if operator == "coalesce":
-        return any(not part.null_count for part in so_far.parts.values())
     return getattr(so_far.part(BOOLEAN), "true_count" if operator == "or" else "false_count") == so_far.count
 
 
@@ -268,6 +281,5 @@ _OPERATORS: dict[str, Callable[..., Values]] = {
     "not": negation,
     "is null": lambda operand: truths(~operand.has()),
     HAS_LABEL: lambda operand: truths(operand.holds()),
-    "coalesce": lambda *operands: reduce(Values.or_else, operands),
     "[]": _item_at,
 }

@@ -21,13 +21,17 @@ from .tries import Trie
 from .values import NUMBERS, Mask, Values, constant_list, is_true, is_valid, only, truths
 
 _NUMBER, _MISSING = "number", "missing"
+_FEW_ITEMS = 16  # which Arrow indexes anew in less time than it takes to start the interpreter
 _row_keys = WeakKeyDictionary[OneOfRows, dict[tuple[str, ...], Dictionary]]()
 
 
 def is_one_of(operand: Values, constants: Constants) -> Values:
     found = np.zeros(operand.count, bool)
     for kind in operand.parts.keys() & {BOOLEAN, TEXT, *NUMBERS}:
-        found |= interpret(OneOf(FIRST, constants), BOOLEAN, (operand, kind)).holds()
+        if kind in (INTEGER, TEXT) and len(constants.items) <= _FEW_ITEMS and _items(constants).parts.keys() == {kind}:
+            found |= is_true(pc.is_in(operand.parts[kind], _items(constants).parts[kind], skip_nulls=True))
+        else:
+            found |= interpret(OneOf(FIRST, constants), BOOLEAN, (operand, kind)).holds()
     return _verdicts(found, operand.has(), constants, _item_types(constants) & {type(None)})
 
 

@@ -42,7 +42,10 @@ def add(left: Values, right: Values) -> Values:
     total = calculate("+", left, right)
     if TEXT not in left.parts and TEXT not in right.parts:
         return total
-    joined = pc.binary_join_element_wise(left.texts(), right.texts(), "")
+    if left.is_constant and left.count and (prefix := left.texts()[0].as_py()) is not None:
+        joined = pc.binary_replace_slice(right.texts(), 0, 0, prefix)  # far quicker than joining two columns
+    else:
+        joined = pc.binary_join_element_wise(left.texts(), right.texts(), "")
     if left.is_all(TEXT) or right.is_all(TEXT):
         return total.or_else(Values.of(joined))
     return total.or_else(Values.of(only(joined, left.has(TEXT) | right.has(TEXT))))
@@ -86,11 +89,15 @@ def sign(operand: Values) -> Values:
 
 
 def to_float(operand: Values) -> Values:
+    if TEXT not in operand.parts:
+        return Values.of(operand.floats())
     return Values(operand.count, {FLOAT: pc.coalesce(operand.floats(), _floats_in(operand.part(TEXT)))})
 
 
 def to_integer(operand: Values) -> Values:
     """Drops a fraction. A number that 64 bits cannot hold is missing."""
+    if INTEGER in operand.parts and operand.is_all(INTEGER):
+        return Values.of(operand.parts[INTEGER])
     found = [pa.nulls(operand.count, pa.int64())]
     for kind, part in operand.parts.items():
         if kind in (INTEGER, BOOLEAN):

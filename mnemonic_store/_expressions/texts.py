@@ -131,6 +131,8 @@ def split(texts: pa.Array, separator: str) -> pa.Array:
 
 def addresses(texts: pa.Array) -> pa.Array:
     """IPv4 also where it is written as IPv6, and IPv6 as RFC 5952 writes it, without a zone."""
+    if texts.null_count == len(texts):
+        return texts
     ipv4 = only(texts, interpret(InRanges(FIRST, _ALL_IPV4), BOOLEAN, (Values.of(texts), TEXT)).holds())
     others = only(texts, is_true(pc.match_substring(texts, ":"))).dictionary_encode()
     return pc.coalesce(ipv4, pa.array(map(_ipv6, others.dictionary.to_pylist()), pa.string()).take(others.indices))

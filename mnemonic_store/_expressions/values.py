@@ -98,6 +98,11 @@ class Values:
         """A row that is missing from an Arrow array of them gives a missing value."""
         return Values(len(rows), {kind: part.take(rows) for kind, part in self.parts.items()}, self.lists)
 
+    def filter(self, kept: Mask) -> "Values":
+        """Quicker than `take`, which copies texts one by one."""
+        parts = {kind: part.filter(kept) for kind, part in self.parts.items()}
+        return Values(int(np.count_nonzero(kept)), parts, self.lists)
+
     def repeat(self, count: int) -> "Values":
         """Its first row, so many times."""
         parts = {kind: pa.repeat(part[0], count) for kind, part in self.parts.items()}

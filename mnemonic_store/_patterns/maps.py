@@ -1,19 +1,39 @@
 """The statements of a map: `ON row WHERE ... CREATE (...)-[...]->(...);`, and `LET name = ...;` before them."""
 
 from .ast import Column, Created, Expression, Literal, Operation, RowField, Statement, walk
+from .calls import read_call
 from .errors import SyntaxProblem, quoted
 from .expressions import RULES, read_condition
+from .lists import arguments_of
 from .parser import MAP, Node, read_syntax
 from .reader import Reader
 from .scope import Scope, Term, name_of, new_name, not_a_value
 
 _EXAMPLE = "CREATE ({name: row.user})-[:LOGON {time: row.ts}]->({name: row.host})"
 _ROW = RowField(())
+_CONVERSIONS = {
+    "fromjson": (1, "fromJson() takes a field, as in fromJson(row.Payload).user"),
+    "byname": (
+        3,
+        "byName() takes a list and two keys of its items, as in byName(row.tags, 'key', 'value').owner",
+    ),
+}
+
+
+class Conversion(str):
+    """A step of a field's path that reads a text as JSON. With `keys`, it also makes an object of a list of pairs."""
+
+    keys: list[str]
+
+    def __new__(cls, keys: list[str]) -> "Conversion":
+        step = super().__new__(cls, f"({', '.join(keys) or 'JSON'})")
+        step.keys = keys
+        return step
 
 
 def parse_statements(text: str) -> tuple[Statement, ...]:
     refused = dict.fromkeys(["search", "pattern_test", "labelled", "parameter"], _refuse)
-    reader = Reader(text, RULES | refused | {"field": _field}, {})
+    reader = Reader(text, RULES | refused | {"field": _field, "call": _call}, {})
     nodes, statements = read_syntax(text, MAP).children, []
     defined: dict[str, Term] = {}
     for place, node in enumerate(nodes):
@@ -59,19 +79,30 @@ def _created(reader: Reader, element: Node) -> Created:
 
 
 def _field(reader: Reader, node: Node) -> Expression:
+    return _step_into(reader, reader.item(node.children[0]).value, name_of(node.tokens[0]), node)
+
+
+def _call(reader: Reader, call: Node) -> Term | Expression:
+    if (name := name_of(call.tokens[0]).lower()) not in _CONVERSIONS:
+        return read_call(reader, call)
+    count, usage = _CONVERSIONS[name]
+    owner, *given = (reader.item(argument).value for argument in arguments_of(call, [count], usage))
+    keys = [key.value for key in given if isinstance(key, Literal) and isinstance(key.value, str)]
+    if len(keys) < len(given) or owner == _ROW:
+        raise SyntaxProblem(usage, call.start)
+    return _step_into(reader, owner, Conversion(keys), call)
+
+
+def _step_into(reader: Reader, owner: Expression, step: str, node: Node) -> Expression:
     """The path of `row.a[0].b` has `[0]` as a step."""
-
-    def field_of(owner: Expression, key: str) -> Expression:
-        if isinstance(owner, Operation) and owner.operator == "coalesce":  # from the first of them that has it
-            return reader.operation("coalesce", [field_of(operand, key) for operand in owner.operands], node.start)
-        match owner:
-            case Operation("[]", (items, Literal(int(place)))):
-                return field_of(field_of(items, f"[{place}]"), key)
-        if not isinstance(owner, RowField):
-            raise SyntaxProblem("only the row and the objects in it have fields, as in row.user.name", node.start)
-        return RowField((*owner.path, key))
-
-    return field_of(reader.item(node.children[0]).value, name_of(node.tokens[0]))
+    match owner:
+        case Operation("coalesce", operands):  # from the first of them that has it
+            return reader.operation("coalesce", [_step_into(reader, own, step, node) for own in operands], node.start)
+        case Operation("[]", (items, Literal(int(place)))):
+            return _step_into(reader, _step_into(reader, items, f"[{place}]", node), step, node)
+        case RowField(path):
+            return RowField((*path, step))
+    raise SyntaxProblem("only the row and the objects in it have fields, as in row.user.name", node.start)
 
 
 def _without_row(value: Expression, node: Node) -> Expression:

@@ -4,6 +4,7 @@ import gzip
 import json
 from datetime import UTC, datetime
 
+import pandas as pd
 import pytest
 from reading import SECOND, take, write
 
@@ -40,7 +41,12 @@ def nested(system, data):
     return {"Event": {"System": {"Computer": HOST, **system}, "EventData": data}}
 
 
+def payload(data):
+    return json.dumps({"EventData": {"Data": [{"@Name": name, "#text": str(value)} for name, value in data.items()]}})
+
+
 SHAPES = {
+    "evtxecmd": lambda id, data: {"EventId": id, "Computer": HOST, "TimeCreated": TIME, "Payload": payload(data)},
     "nxlog": lambda id, data: {"EventID": id, "Hostname": HOST, "EventTime": TIME, **data},
     "splunk": lambda id, data: {"EventCode": str(id), "ComputerName": HOST, "_time": TIME, **data},
     "winlogbeat": lambda id, data: {
@@ -94,6 +100,30 @@ def test_windows_with_elastic_common_schema(load):
     assert (taken.rows[0]["command"], taken.rows[2]["protocol"], taken.rows[2]["dst_port"]) == ("cmd /c dir", 6, 443)
 
 
+def test_windows_as_the_csv_of_evtxecmd(load):
+    table = pd.DataFrame(SHAPES["evtxecmd"](*event) for event in WINDOWS)
+    assert edges(load(table.to_csv(index=False), mapping="windows")) == listed(WINDOWS_EDGES)
+
+
+def test_logons_from_powershell(load):
+    def account(title, name, domain):
+        return f"{title}:\n\tSecurity ID:\t\tS-1-0-0\n\tAccount Name:\t\t{name}\n\tAccount Domain:\t\t{domain}\n\n"
+
+    def event(id, name):
+        message = account("Subject", "WS1$", "OTHER") + "Logon Type:\t\t\t10\n\n" + account("New Logon", name, "CORP")
+        message += "\tNetwork Account Name:\t-\n\tSource Network Address:\t10.0.0.9\n\tAuthentication Package:\tNTLM\n"
+        own = {"Id": id, "MachineName": HOST, "TimeCreated": "/Date(1709542800123)/"}
+        return own | {"Message": message.replace("\n", "\r\n"), "Properties": ["System.Diagnostics"]}
+
+    text = json.dumps([event(4624, "Ann"), event(4634, "Ann"), event(4625, "")], indent=4).replace("/", "\\/")
+    taken = load(text.encode("utf-16"), mapping="windows")
+    assert edges(taken) == listed(
+        "10.0.0.9 REMOTE_LOGON ws1, user:ann LOGON ws1, 10.0.0.9 REMOTE_LOGON ws1, user:- LOGON ws1"
+    )
+    wanted = {"time": MICROS - 456, "ok": True, "logon_type": 10, "domain": "corp", "method": "NTLM"}
+    assert wanted.items() <= taken.rows[1].items()
+
+
 def test_a_windows_logon_without_named_fields_is_not_passed_over(load):
     record = {"Id": 4624, "MachineName": HOST, "TimeCreated": TIME, "Properties": [{"Value": "Ann"}]}
     assert "finds no name for the source" in load(json.dumps([record]), mapping="windows").error
@@ -133,6 +163,12 @@ def test_zeek_is_the_same_as_tsv_and_as_json(tmp_path):
     assert edges(tsv) == listed(ZEEK_EDGES) and tsv.rows == as_json.rows
     assert tsv.rows[2]["answers"] == "a.example.org,192.0.2.1"
     assert tsv.rows[0] == take(ms.read(next((tmp_path / "tsv").glob("conn*")))).rows[0]
+
+
+def test_zeek_with_its_numbers_and_booleans_as_texts(load):
+    records = [record | {"_path": log} for log, record in ZEEK.items()]
+    as_texts = [{k: json.dumps(v) if type(v) in (int, float, bool) else v for k, v in r.items()} for r in records]
+    assert load(lines(as_texts), mapping="zeek").rows == load(lines(records), mapping="zeek").rows != []
 
 
 def test_cloudtrail(load):

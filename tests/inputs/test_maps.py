@@ -262,10 +262,58 @@ def test_columns_beside_a_map(load):
         load("", mapping=mapping, columns="src=user")
 
 
-def test_a_number_that_is_written_as_text_is_warned_of_once(load, small_blocks):
+def test_a_number_that_only_some_rows_write_as_text_is_warned_of_once(load, small_blocks):
     taken = load(as_lines([EVENTS[0], EVENTS[0] | {"EventID": "4624"}] * 9), mapping=LOGONS)
     assert len(taken.rows) == 18 and len(taken.warnings) == 1
-    assert "row.EventID with a number, and input has the text '4624' there, first in row or line 2" in taken.warnings[0]
+    assert "line 2: the map takes row.EventID for a number, but it is text, '4624'" in taken.warnings[0]
+
+
+@pytest.mark.parametrize("writer", ["lines", "parquet"])
+@pytest.mark.parametrize(
+    ("value", "properties", "where", "remedy"),
+    [
+        ("4624", "n: 1", "row.v IN [4624, 4625]", "toInteger"),
+        ("4624", "n: 1", "10 < coalesce(row.w, row.v)", "toInteger"),
+        ("4624", "ok: row.v = 4624", "toInteger(row.v) = 4624", "toInteger"),
+        ("1.5", "bits: row.v * 8", "true", "toFloat"),
+        ("true", "n: 1", "row.v = true", "toBoolean"),
+        ("true", "n: 1", "row.v AND row.v IS NOT NULL", "toBoolean"),
+        (4624, "n: 1", "row.v = '4624'", "toString"),
+        (4624, "n: 1", "row.v STARTS WITH '46'", "toString"),
+    ],
+)
+def test_a_field_that_never_has_the_type_it_is_taken_for_is_refused(load, writer, value, properties, where, remedy):
+    taken = load(WRITERS[writer]([{"v": value}] * 2), mapping=one(properties, where))
+    assert taken.rows == [] and f"{remedy}(row.v)" in taken.error and " 1: the map takes row.v for" in taken.error
+
+
+@pytest.mark.parametrize("where", ["row.v = 4624 OR row.v = '4624'", "row.v IN [4624, '4624']", "row.v <> 7"])
+def test_another_type_is_no_fault_where_it_changes_nothing(load, where):
+    taken = load(as_lines([{"v": "4624"}]), mapping=one("v: row.v", where))
+    assert (taken.column("v"), taken.error, taken.warnings) == (["4624"], None, [])
+
+
+@pytest.mark.parametrize("writer", ["lines", "csv", "parquet"])
+def test_json_inside_a_text(load, writer):
+    texts = [json.dumps({"user": {"name": "A\\é"}, "n": 2}), "not JSON", None, "[3]"]
+    mapping = one("user: fromJson(row.data).user.name, n: fromJson(row.data).n, own: row.data.n")
+    taken = load(WRITERS[writer]([{"data": text, "k": 1} for text in texts]), mapping=mapping)
+    assert [taken.column(name) for name in ("user", "n")] == [["A\\é", None, None, None], [2, None, None, None]]
+    assert taken.column("own") == [None] * 4
+
+
+@pytest.mark.parametrize("writer", ["lines", "parquet"])
+def test_a_list_of_names_and_values(load, writer):
+    tags = [[{"v": "x", "k": "team"}, {"k": "owner", "v": "ann"}], [], None, [{"k": "owner", "v": None}]]
+    mapping = "LET tag = byName(row.tags, 'k', 'v');" + one("owner: tag.owner, team: tag.team")
+    taken = load(WRITERS[writer]([{"tags": own} for own in tags]), mapping=mapping)
+    assert [taken.column(name) for name in ("owner", "team")] == [["ann", None, None, None], ["x", None, None, None]]
+
+
+@pytest.mark.parametrize("call", ["fromJson(row)", "fromJson(row.a, 'b')", "byName(row.a, row.b, 'c')"])
+def test_a_conversion_says_what_it_takes(load, call):
+    with pytest.raises(ms.PatternError, match=r"\(\) takes a"):
+        load("", mapping=one(f"n: {call}.n"))
 
 
 @pytest.mark.parametrize("writer", ["lines", "parquet"])

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-import numpy as np
 import pyarrow as pa
 
 from ..maps.definition import definition_of
@@ -27,4 +26,4 @@ class JsonObjects:
             return
         bad = text.numbers[~good][~matches(text.lines.filter(~good), NO_RECORD)]
         faults = [fault_in(line, text.line(line)) for line in bad.tolist()]
-        yield Rows({}, text.numbers[good], text.last, faults, objects=objects.take(np.flatnonzero(good)))
+        yield Rows({}, text.numbers[good], text.last, faults, objects=objects.filter(good))

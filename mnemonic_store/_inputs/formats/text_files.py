@@ -15,6 +15,7 @@ from .csv_header import Subject
 from .detect import Reader, recognise, refuse_other_files
 
 _TOP_LINES = 2_000  # which nearly always tell the format, and are quicker to search than a block
+_WORTH_A_MAP = 5_000  # lines: with fewer, most of a map's time goes to starting each of its operators
 
 
 class TextBlock(NamedTuple):
@@ -48,7 +49,8 @@ def read_blocks(stream: Stream, subject: Subject, start: Midway | None = None) -
         separators = filter(None, [reader.csv_separator]) if reader else SEPARATORS
         return max((unfinished_record(data, separator) for separator in separators), default=0)
 
-    for raw in blocks(stream, unfinished, longest_line(options.on_error == "skip"), offset, line):
+    few_lines = _WORTH_A_MAP if options.mapping else 0
+    for raw in blocks(stream, unfinished, longest_line(options.on_error == "skip"), offset, line, few_lines):
         if raw is None:
             yield None
             continue

@@ -94,7 +94,11 @@ class EdgeMapping:
         in_use = {ours: theirs for ours, theirs in self._found.items() if theirs in names}
         found = find_columns(names, self._synonyms(names), {**self._options.column_map, **in_use})
         if missing := [end for end in ("src", "dst") if end not in found]:
-            remedies = "rename them", ByOption("say which is which, {}", "columns", "src=NAME,dst=NAME")
+            remedies = (
+                "rename them",
+                ByOption("say which is which, {}", "columns", "src=NAME,dst=NAME"),
+                ByOption("make edges of the rows with {}", "mapping"),
+            )
             raise Unreadable(
                 f"no column is called {' or '.join(missing)}; there are {show_all(names)}", remedies=remedies
             )

@@ -1,7 +1,7 @@
 """From rows to the edges that a map makes of them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,17 +13,17 @@ from numpy.typing import NDArray
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.arrays import BOOLEAN, FLOAT, INTEGER, TEXT
 from mnemonic_store._base.attribute_names import resolve
-from mnemonic_store._base.warn import warn
 from mnemonic_store._expressions import Evaluator, Values
 from mnemonic_store._expressions.values import DATE, LIST, NUMBERS, OBJECT, TIME, concatenated
 from mnemonic_store._patterns.ast import Expression, Literal, RowField
 
-from ..maps.definition import Definition, Path, Rule, definition_of, fields_behind, passed_fields
+from ..maps.definition import Definition, Rule, definition_of, fields_behind, passed_fields
 from ..maps.fields import FieldReader, Fields
-from ..model.arrays import filled, matches, only, present, without_empty
+from ..maps.misfits import Misfits
+from ..model.arrays import filled, only, present, without_empty
 from ..model.chunk import Op
 from ..model.options import Kind, Options
-from ..model.rows import BadRow, ByOption, Mask, ParsedRows, Rows, Unreadable, printable, show
+from ..model.rows import BadRow, ByOption, Mask, ParsedRows, Rows, Unreadable, show
 from ..values.attributes import Attributes
 from ..values.names import read_names, refuse_names_saved_as_floats
 from ..values.numbers import Numbers, without_missing
@@ -42,9 +42,8 @@ class _Edges:
     """Those that a map makes of a block: by row, and within a row by rule."""
 
     def __init__(self, rows: Rows, definition: Definition, fields: Fields) -> None:
-        self._fields, self._shapes, self._count = fields, definition.shapes, len(rows)
-        self.whole = Evaluator(len(rows), lambda leaf: fields.values(leaf.path), self._shapes)
-        chosen = [(rule, np.flatnonzero(self.whole.holds(rule.condition))) for rule in definition.rules]
+        self._fields, self._count, self._whole = fields, len(rows), fields.evaluator()
+        chosen = [(rule, np.flatnonzero(self._whole.holds(rule.condition))) for rule in definition.rules]
         self.rules = [rule for rule, own in chosen if len(own)]  # those that make any
         counts = [len(own) for _, own in chosen if len(own)]
         self._rows, self._rule_numbers = (
@@ -55,7 +54,7 @@ class _Edges:
             order = np.argsort(self._rows, kind="stable")
             self._rows, self._rule_numbers = self._rows[order], self._rule_numbers[order]
         self.rows = replace(rows, columns={}, kinds={}, lines=rows.lines[self._rows], objects=None)
-        self.ignored = rows.lines[np.bincount(self._rows, minlength=len(rows)) == 0]
+        self.ignored = rows.lines[~self.rows_of([True])]
         self._scopes: dict[tuple[bool, ...], tuple[Evaluator, Longs]] = {}
 
     def values(self, expression_of: Callable[[Rule], Expression | None]) -> Values:
@@ -75,14 +74,16 @@ class _Edges:
         """An evaluator of the rows of some rules, and each edge's place among those. Few rows all share one."""
         key = tuple(is_user or len(self._rows) <= _FEW_EDGES for is_user in users)
         if key not in self._scopes:
-            is_used = np.bincount(self._rows[self.of_rule(list(key))], minlength=self._count) > 0
-            used = np.flatnonzero(is_used)
-            own = Evaluator(len(used), lambda leaf: self._fields.values(leaf.path, used), self._shapes)
-            self._scopes[key] = self.whole if is_used.all() else own, (np.cumsum(is_used) - 1)[self._rows]
+            is_used = self.rows_of(key)
+            own = self._whole if is_used.all() else self._fields.evaluator(is_used)
+            self._scopes[key] = own, (np.cumsum(is_used) - 1)[self._rows]
         return self._scopes[key]
 
-    def rows_of(self, rule_number: int) -> Longs:
-        return self._rows[self._rule_numbers == rule_number]
+    def rows_of(self, users: Sequence[bool]) -> Mask:
+        """Those of which some rules make an edge."""
+        is_used = np.zeros(self._count, bool)
+        is_used[self._rows if all(users) else self._rows[self.of_rule(list(users))]] = True
+        return is_used
 
     def of_rule(self, each: list[Any]) -> NDArray[Any]:
         """For each edge, its rule's item."""
@@ -110,7 +111,7 @@ class RowMapping:
         self._times: dict[tuple[int, bool], Times] = {}  # by the first rule with that time, and whether they are text
         self._columns: list[str] = []  # of the last rows
         self._has_edges = False
-        self._warned_of: list[Path] = []
+        self._misfits = Misfits(options.file_name or "the input")
 
     @property
     def _definition(self) -> Definition:
@@ -136,9 +137,10 @@ class RowMapping:
         self._columns = list(rows.columns)
         fields = Fields(rows, self._definition, self._reader)
         edges = _Edges(rows, self._definition, fields)
-        self._warn_of_numbers_as_text(rows, edges.whole)
-        if not edges.rules:
-            return edges.rows.no_edges(edges.ignored)
+        parsed = self._parsed(edges, fields) if edges.rules else edges.rows.no_edges(edges.ignored)
+        return parsed.with_faults(list(self._misfits.faults(rows, self._definition, fields)))
+
+    def _parsed(self, edges: _Edges, fields: Fields) -> ParsedRows:
         chunk: dict[str, Any] = self._names(edges, fields) | {role: _labels(edges, role) for role in _LABELS}
         if self.is_deleting:
             chunk["op"] = np.full(len(edges.rows), Op.DELETE, np.int8)
@@ -154,30 +156,15 @@ class RowMapping:
         rows = with_partition(rows, self._options.partition)
         fields = Fields(replace(rows, faults=[]), self._definition, self._reader)
         edges, parts = _Edges(rows, self._definition, fields), dict[str, list[str]]()
-        for place, rule in enumerate(edges.rules):
-            own = edges.rows_of(place)
+        for rule in edges.rules:
+            own = edges.rows_of([other is rule for other in edges.rules])
             for name, value in (rule.names | {"time": rule.time} | rule.labels | rule.attributes).items():
                 read = dict.fromkeys(fields_behind(value))
-                if found := [".".join(path) for path in read if fields.values(path, own).has().any()]:
+                if found := [fields.name_of(path) for path in read if fields.values(path, own).has().any()]:
                     parts[name] = [*parts.get(name, ()), *found]
         labels = _labels(edges, "label") if edges.rules else None
         texts = [""] * len(edges.rows) if labels is None else labels.cast(pa.string()).fill_null("").to_pylist()
         return parts, Counter(zip(edges.of_rule([rule.line for rule in edges.rules]).tolist(), texts, strict=True))
-
-    def _warn_of_numbers_as_text(self, rows: Rows, whole: Evaluator) -> None:
-        """No text equals a number, so such rows would be ignored without a word."""
-        for field in self._definition.numeric:
-            if field.path in self._warned_of or (values := whole.values(field)).is_all(INTEGER):
-                continue
-            texts = only(values.part(TEXT), ~values.has(*NUMBERS))
-            if (has_digits := matches(texts, r".*\d.*")).any():
-                self._warned_of.append(field.path)
-                name, row = next(_fields_in(field)), int(has_digits.argmax())
-                warn(
-                    f"the map compares {printable(name)} with a number, and {self._options.file_name or 'the input'} "
-                    f"has the text {show(texts[row].as_py())} there, first in row or line {rows.lines[row]}: "
-                    f"if such texts are numbers, write toFloat({printable(name)})"
-                )
 
     def _names(self, edges: _Edges, fields: Fields) -> dict[str, pa.Array]:
         names = {end: self._names_of(edges, end, edges.values(lambda rule, end=end: rule.names[end])) for end in _ENDS}  # type: ignore[misc]

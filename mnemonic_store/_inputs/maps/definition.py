@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 from mnemonic_store._base.errors import PatternError
-from mnemonic_store._expressions.evaluator import Shapes
+from mnemonic_store._expressions.evaluator import Shapes, shapes_without
 from mnemonic_store._patterns import parse_map
 from mnemonic_store._patterns.ast import (
     Constants,
@@ -23,7 +23,8 @@ from mnemonic_store._patterns.ast import (
     operands_of,
     walk,
 )
-from mnemonic_store._patterns.signatures import TEXT_TESTS
+from mnemonic_store._patterns.maps import Conversion
+from mnemonic_store._patterns.signatures import BOOLEAN, COMPARISONS, NUMBER, SIGNATURES, TEXT, TEXT_TESTS
 
 if TYPE_CHECKING:
     from .json_values import Keys
@@ -35,11 +36,13 @@ FILE, LOG, ZEEK_TIME = "_file", "_path", "ts"
 # an attribute unchanged, its use is the name of that.
 AS_TEXT, AS_ANY = range(2)
 Use = int | str
+_AS_JSON = "(JSON)"
+_SHAPES_KEPT = 64
 
 _OF_A_TEXT = {*TEXT_TESTS, "=~", "toLower", "toUpper", "toString", "toAddress", "trim", "ltrim", "rtrim", "replace"}
 _OF_A_TEXT |= {"split", "is null"}
 _CUTS = {"left", "right", "substring"}
-_COMPARISONS = {"=", "<>", "<", "<=", ">", ">="}
+TYPE_OF = {bool: BOOLEAN, int: NUMBER, float: NUMBER, str: TEXT}
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,18 @@ class Rule:
     time: Expression | None
     attributes: dict[str, Expression]
 
+    @property
+    def made(self) -> list[Expression]:
+        parts = [*self.names.values(), *self.labels.values(), self.time, *self.attributes.values()]
+        return [part for part in parts if part is not None]
+
 
 class Definition:
     def __init__(self, rules: list[Rule]) -> None:
         self.rules = rules
-        self.shapes: Shapes = {}
+        wholes = (whole for rule in rules for whole in (rule.condition, *rule.made))
+        self._inside = list({id(inner): inner for whole in wholes for inner in walk(whole)}.values())
+        self.shapes = lru_cache(maxsize=_SHAPES_KEPT)(self._shapes)
         self.uses: dict[Path, set[Use]] = {}
         for rule in rules:
             parts: list[tuple[Use, Expression | None]] = [(AS_ANY, rule.condition), ("time", rule.time)]
@@ -65,8 +75,20 @@ class Definition:
             for use, whole in [*parts, *rule.attributes.items()]:
                 for path, own in _uses(whole, use) if whole else ():
                     self.uses.setdefault(path, set()).add(own)
+        for path in list(self.uses):
+            for place in (place for place, step in enumerate(path) if isinstance(step, Conversion)):
+                self.uses.setdefault(path[:place], set()).add(_AS_JSON)
         if (LOG,) in self.uses:
             self.uses.setdefault((ZEEK_TIME,), {AS_TEXT})
+
+    def _shapes(self, lacking: frozenset[str]) -> Shapes:
+        """For rows that lack these of the `roots`. A map that knows many tools' fields mostly meets only one's."""
+        return shapes_without(own for own in self._inside if isinstance(own, RowField) and own.path[0] in lacking)
+
+    @cached_property
+    def roots(self) -> frozenset[str]:
+        """The first keys of the fields that a row may lack."""
+        return frozenset(path[0] for path in self.uses) - {FILE, LOG}
 
     @cached_property
     def columns(self) -> frozenset[str]:
@@ -74,16 +96,16 @@ class Definition:
         return frozenset(".".join(path[:length]) for path in self.uses for length in range(1, len(path) + 1))
 
     @cached_property
-    def numeric(self) -> list[RowField]:
-        """The fields that a WHERE compares with numbers."""
-        inside = {id(inner): inner for rule in self.rules for inner in walk(rule.condition)}
-        return list(dict.fromkeys(filter(None, map(_compared_with_numbers, inside.values()))))
+    def needs(self) -> list[tuple[Path, str]]:
+        """The fields that are compared or calculated with, each with the type that this takes."""
+        needs = (need for inner in self._inside for need in _needs(inner))
+        return list(dict.fromkeys((path, type_) for operand, type_ in needs for path in passed_fields(operand)))
 
     @cached_property
     def keys(self) -> "Keys":
         from .json_values import Keys
 
-        return Keys(key for path in self.uses for key in path)
+        return Keys(key for path in self.uses for step in path for key in getattr(step, "keys", [step]))
 
 
 @lru_cache(maxsize=16)
@@ -153,7 +175,7 @@ def _use_of(whole: Expression, place: int, use: Use) -> Use:
             return use
         case Operation("case", operands):
             return use if place % 2 or place == len(operands) - 1 else AS_ANY
-        case Operation(operator, operands) if operator == "+" or operator in _COMPARISONS:
+        case Operation(operator, operands) if operator == "+" or operator in COMPARISONS:
             return AS_TEXT if any(map(_is_text, operands)) else AS_ANY
         case Operation(operator) if operator in _OF_A_TEXT or (operator in _CUTS and place == 0):
             return AS_TEXT
@@ -164,15 +186,21 @@ def _use_of(whole: Expression, place: int, use: Use) -> Use:
     return AS_ANY
 
 
-def _compared_with_numbers(test: Expression) -> RowField | None:
-    if any(isinstance(operand, Untyped) for operand in operands_of(test)):  # a date in quotes
-        return None
-    match test:
-        case Operation(operator, (RowField() as field, Literal(value)) | (Literal(value), RowField() as field)):
-            return field if operator in _COMPARISONS and type(value) in (int, float) else None
-        case OneOf(RowField() as field, Constants(items)) if all(type(item) in (int, float) for item in items):
-            return field
-    return None
+def _needs(whole: Expression) -> Iterator[tuple[Expression, str]]:
+    match whole:
+        case Operation(operator, (operand, Literal(value) as other) | (Literal(value) as other, operand)) if (
+            operator in COMPARISONS
+        ):
+            if value is not None and not isinstance(other, Untyped):  # a date in quotes is both
+                yield operand, TYPE_OF[type(value)]
+        case OneOf(operand, Constants(items)):
+            yield from ((operand, TYPE_OF[own]) for own in dict.fromkeys(map(type, items)) if own in TYPE_OF)
+        case Operation("+", operands):
+            is_sum = any(isinstance(own, Literal) and type(own.value) in (int, float) for own in operands)
+            yield from ((operand, NUMBER) for operand in operands if is_sum and not _is_text(whole))
+        case Operation(operator, operands) if operator in SIGNATURES:
+            needs = ((operand, SIGNATURES[operator].need(place)) for place, operand in enumerate(operands))
+            yield from ((operand, need) for operand, need in needs if need in (NUMBER, TEXT, BOOLEAN))
 
 
 def _is_text(expression: Expression) -> bool:

@@ -2,22 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.arrays import FLOAT, INTEGER, TEXT
 from mnemonic_store._base.attribute_names import resolve
-from mnemonic_store._expressions import Values
+from mnemonic_store._expressions import Evaluator, Values
+from mnemonic_store._expressions.evaluator import Shapes
 from mnemonic_store._expressions.numbers import to_boolean
 from mnemonic_store._expressions.values import DATE, OBJECT
+from mnemonic_store._patterns.maps import Conversion
 
 from ..model.arrays import as_text, filled, flat, is_text, matches, only, present, trimmed, try_cast
 from ..model.column_types import check_types, simple_column
 from ..model.options import Kind, Options
-from ..model.rows import Rows
+from ..model.rows import Mask, Rows
 from ..model.zeek_names import log_named
 from ..values.attributes import Attributes
 from ..values.numbers import Numbers, is_number, without_missing
@@ -82,17 +84,36 @@ class FieldReader:
 class Fields:
     def __init__(self, rows: Rows, definition: Definition, reader: FieldReader) -> None:
         self._rows, self._definition, self._reader = rows, definition, reader
+        self.kinds_seen: dict[Path, set[str]] = {}  # in the rows that were asked for
         self._found: dict[Path, JsonValues | Values | None] = {}
         self._objects: dict[Path, JsonValues | None] = {(): rows.objects}
 
-    def values(self, path: Path, rows: Longs | None = None) -> Values:
+    def evaluator(self, rows: Mask | None = None) -> Evaluator:
+        """Of some rows, or of all."""
+        count = len(self._rows) if rows is None else int(np.count_nonzero(rows))
+        return Evaluator(count, lambda leaf: self.values(leaf.path, rows), self.shapes)
+
+    @cached_property
+    def shapes(self) -> Shapes:
+        heads, objects = {_head(column) for column in self._rows.columns}, self._rows.objects
+        lacking = (root for root in self._definition.roots if not (objects and objects.has(root)))
+        return self._definition.shapes(frozenset(root for root in lacking if not (heads and _head(root) in heads)))
+
+    def values(self, path: Path, rows: Mask | None = None) -> Values:
         """Of some rows, or of all."""
         if path not in self._found:
             self._found[path] = self._find(path)
         if (found := self._found[path]) is None:
-            return Values(len(self._rows if rows is None else rows))
-        found = found if rows is None else found.take(rows)
-        return found.values() if isinstance(found, JsonValues) else found
+            return Values(len(self._rows) if rows is None else int(np.count_nonzero(rows)))
+        found = found if rows is None else found.filter(rows)
+        values = found.values() if isinstance(found, JsonValues) else found
+        kinds = (kind for kind, part in values.parts.items() if part.null_count < len(part))
+        self.kinds_seen.setdefault(path, set()).update(kinds)
+        return values
+
+    def name_of(self, path: Path) -> str:
+        """As the input spells it."""
+        return resolve(name := ".".join(path), self._rows.columns) or name
 
     def is_cell(self, path: Path) -> bool:
         """Of a text table that does not declare its type."""
@@ -115,8 +136,19 @@ class Fields:
 
     def _in_objects(self, path: Path) -> JsonValues | None:
         if path not in self._objects:
-            self._objects[path] = (owner := self._in_objects(path[:-1])) and owner.field(path[-1])
+            if isinstance(step := path[-1], Conversion):
+                owner = self._parsed(path[:-1])
+                self._objects[path] = owner.by_name(*step.keys) if owner and step.keys else owner
+            else:
+                self._objects[path] = (owner := self._in_objects(path[:-1])) and owner.field(step)
         return self._objects[path]
+
+    def _parsed(self, path: Path) -> JsonValues | None:
+        """A text as JSON. What is nested already stays as it is."""
+        if not (parts := self.values(path).parts).keys() & {TEXT, OBJECT}:
+            return None
+        texts = pc.coalesce(*(parts[kind] for kind in (TEXT, OBJECT) if kind in parts))
+        return JsonValues.inside(texts, self._definition.keys)
 
     def _in_columns(self, path: Path) -> JsonValues | Values | None:
         """A table may have `row.a.b` as a column of that name, as it has once its objects are flattened."""
@@ -152,6 +184,10 @@ class Fields:
         if pa.types.is_map(kind) and kind.key_type in (pa.string(), pa.large_string()):
             return self._inside(pc.map_lookup(column, pa.scalar(keys[0], kind.key_type), "last"), keys[1:])
         return None
+
+
+def _head(name: str) -> str:
+    return name.partition(".")[0].casefold()
 
 
 def _plain_numbers(text: pa.Array) -> Values:

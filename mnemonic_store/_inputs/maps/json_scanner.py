@@ -13,6 +13,7 @@ MISSING, TEXT, INTEGER, LONG, FLOAT, BOOLEAN, ARRAY, OBJECT = range(8)
 PARENT, KEY, START, END = range(4)
 MEMBER_WORDS = 4
 DEEPEST = 1000
+OUTLINES = 1 << 13
 
 _BAD = -1
 _QUOTE, _BACKSLASH, _COMMA, _COLON, _SPACE, _MINUS, _PLUS, _POINT, _ZERO, _NINE = b'"\\,: -+.09'
@@ -29,6 +30,7 @@ _ESCAPES[list(b'"\\/bfnrt')] = list(b'"\\/\b\f\n\r\t')
 class Scan(Struct):
     data: Bytes
     keys: Dictionary  # of the members that are wanted
+    outlines: Bytes  # whether a wanted key has this one, so that few others are looked up
     spelled_key: Bytes  # room for the longest of them with all its characters escaped
     key_room: int
     closers: Bytes  # of the values that are open
@@ -74,8 +76,9 @@ def _places_of(byte: int, word: int) -> int:
 
 
 @inline
-def _after_text(data: Bytes, at: int, end: int) -> int:
-    at += 1
+def _after_text(data: Bytes, at: int, end: int) -> tuple[int, bool]:
+    """And whether it has escapes."""
+    at, has_escapes = at + 1, False
     while at < end:
         if at + 8 <= end:
             marks = _places_of(_QUOTE, word_at(data[at:])) | _places_of(_BACKSLASH, word_at(data[at:]))
@@ -84,14 +87,14 @@ def _after_text(data: Bytes, at: int, end: int) -> int:
                 continue
             at += lowest_bit(marks) >> 3
         if data[at] == _QUOTE:
-            return at + 1
+            return at + 1, has_escapes
         if data[at] != _BACKSLASH:
             at += 1
         elif at + 1 < end and (_ESCAPES[data[at + 1]] or _code_unit(data, at, end) != _BAD):
-            at += 2
+            at, has_escapes = at + 2, True
         else:
             break
-    return _BAD
+    return _BAD, False
 
 
 @routine
@@ -112,7 +115,7 @@ def _after_word(data: Bytes, at: int, end: int) -> int:
 @inline
 def _after_scalar(data: Bytes, start: int, end: int) -> int:
     if data[start] == _QUOTE:
-        return _after_text(data, start, end)
+        return _after_text(data, start, end)[0]
     first = start + (data[start] == _MINUS)
     at = _after_digits(data, first, end)
     if at == _BAD:
@@ -127,11 +130,12 @@ def _after_scalar(data: Bytes, start: int, end: int) -> int:
 
 
 @inline
-def _after_key(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """Where the key ends, and where its value starts."""
-    key_end = _after_text(data, at, end) if at < end and data[at] == _QUOTE else _BAD
+def _after_key(data: Bytes, at: int, end: int) -> tuple[int, bool, int]:
+    """Where the key ends, whether it has escapes, and where its value starts."""
+    key_end, has_escapes = _after_text(data, at, end) if at < end and data[at] == _QUOTE else (_BAD, False)
     colon = end if key_end == _BAD else _after_spaces(data, key_end, end)
-    return key_end, _after_spaces(data, colon + 1, end) if colon < end and data[colon] == _COLON else _BAD
+    has_colon = colon < end and data[colon] == _COLON
+    return key_end, has_escapes, _after_spaces(data, colon + 1, end) if has_colon else _BAD
 
 
 @routine
@@ -159,13 +163,22 @@ def _unescape(data: Bytes, at: int, end: int, text: Bytes) -> int:
     return size
 
 
+def outline(first: int, last: int, size: int) -> int:
+    """Of a key, by its first and last bytes."""
+    return (first * 67 + last + size * 701) % OUTLINES
+
+
+_outline = inline(outline)
+
+
 @inline
-def _key_number(scan: Scan, start: int, end: int) -> int:
-    if end - start > scan.key_room:
+def _key_number(scan: Scan, start: int, end: int, has_escapes: bool) -> int:
+    if has_escapes:
+        if end - start > scan.key_room:
+            return NONE
+        return number_of(scan.keys, scan.spelled_key, _unescape(scan.data, start, end, scan.spelled_key))
+    if start < end and not scan.outlines[_outline(scan.data[start], scan.data[end - 1], end - start)]:
         return NONE
-    for place in range(start, end):
-        if scan.data[place] == _BACKSLASH:
-            return number_of(scan.keys, scan.spelled_key, _unescape(scan.data, start, end, scan.spelled_key))
     return number_of(scan.keys, scan.data[start:], end - start)
 
 
@@ -185,9 +198,9 @@ def _scan_value(scan: Scan, parent: int, at: int, end: int) -> int:
     while True:
         in_object = depth > 0 and closers[depth - 1] == _OPEN_OBJECT + _TO_CLOSER
         if in_object:
-            key_start, (key_end, at) = at, _after_key(data, at, end)
+            key_start, (key_end, has_escapes, at) = at, _after_key(data, at, end)
             if depth == 1 and at != _BAD:
-                key = _key_number(scan, key_start + 1, key_end - 1)
+                key = _key_number(scan, key_start + 1, key_end - 1, has_escapes)
         if not _BAD < at < end or depth == DEEPEST:
             return _BAD
         start = at if depth == 1 else start

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -34,6 +34,8 @@ class Keys:
         names = list(dict.fromkeys([_WRAPPER, *wanted]))
         self.dictionary = Dictionary()
         self.numbers = dict(zip(names, self.dictionary.add(Texts.of(names)).tolist(), strict=True))
+        self.outlines = np.zeros(json.OUTLINES, np.uint8)
+        self.outlines[[json.outline(key[0], key[-1], len(key)) for key in map(str.encode, filter(None, names))]] = 1
         self.room = _ESCAPED_BYTES * max((len(name.encode()) for name in names), default=0)
 
 
@@ -43,6 +45,7 @@ class JsonValues:
     starts: Ints
     ends: Ints  # as the start, where there is no value
     keys: Keys
+    members: Ints | None = None  # where these are not the ones that a scan finds
 
     @classmethod
     def of(cls, texts: pa.Array, keys: Keys) -> "JsonValues":
@@ -60,6 +63,10 @@ class JsonValues:
     def are_objects(self) -> Mask:
         return self._scanned[1]
 
+    def has(self, key: str) -> bool:
+        """In any row."""
+        return bool(len(self._with_key(self.keys.numbers[key])))
+
     def field(self, key: str) -> "JsonValues | None":
         """None if no row has it. A step like `[0]` takes an item."""
         members = self._with_key(self.keys.numbers[key])
@@ -73,8 +80,17 @@ class JsonValues:
         starts[members[:, PARENT]], ends[members[:, PARENT]] = members[:, START], members[:, END]
         return JsonValues(self.data, starts, ends, self.keys)
 
-    def take(self, rows: Longs) -> "JsonValues":
-        return JsonValues(self.data, self.starts[rows], self.ends[rows], self.keys)
+    def by_name(self, name_key: str, value_key: str) -> "JsonValues | None":
+        """Each list of objects that hold a name and a value, as an object with those fields."""
+        places, items = self._items()
+        if (names := items.field(name_key)) is None or (values := items.field(value_key)) is None:
+            return None
+        numbers = self.keys.dictionary.find(arrays.to_texts(names.values().part(TEXT)))
+        members = np.column_stack([places, numbers, values.starts, values.ends]).astype(np.int32)
+        return replace(self, members=members[numbers != NONE])
+
+    def filter(self, kept: Mask) -> "JsonValues":
+        return JsonValues(self.data, self.starts[kept], self.ends[kept], self.keys)
 
     def values(self, depth: int = 0) -> Values:
         count = len(self.starts)
@@ -108,28 +124,38 @@ class JsonValues:
         return values.or_else(long_integers(part(json.LONG))) if json.LONG in found else values
 
     def _lists(self, depth: int) -> Lists:
+        places, items = self._items()
+        sizes = np.bincount(places, minlength=len(self.starts))
+        return Lists(np.cumsum(sizes) - sizes, sizes, items.values(depth + 1))
+
+    def _items(self) -> "tuple[Ints, JsonValues]":
+        """Those of all lists, and the row of each."""
         items = self._with_key(NONE)
-        sizes = np.bincount(items[:, PARENT], minlength=len(self.starts))
-        spans = JsonValues(self.data, items[:, START].copy(), items[:, END].copy(), self.keys)
-        return Lists(np.cumsum(sizes) - sizes, sizes, spans.values(depth + 1))
+        return items[:, PARENT], JsonValues(self.data, items[:, START].copy(), items[:, END].copy(), self.keys)
 
     def _with_key(self, number: int) -> Ints:
-        members, _, bounds = self._scanned
+        members, bounds = self._by_key
         return members[bounds[number] : bounds[number + 1]]
 
     @cached_property
-    def _scanned(self) -> tuple[Ints, Mask, list[int]]:
-        """The members in the order of their keys, the rows that are objects, and where each key's members start."""
+    def _by_key(self) -> tuple[Ints, list[int]]:
+        """The members in the order of their keys, and where each key's start."""
+        members, count = self._scanned[0] if self.members is None else self.members, self.keys.dictionary.count
+        numbers = members[:, KEY].astype(np.min_scalar_type(count))
+        bounds = np.cumsum(np.bincount(numbers, minlength=count))
+        return members.take(np.argsort(numbers, kind="stable"), 0), [0, *bounds.tolist()]
+
+    @cached_property
+    def _scanned(self) -> tuple[Ints, Mask]:
+        """The members, and the rows that are objects."""
         keys, count = self.keys, len(self.starts)
-        scan = Scan(data=self.data, keys=keys.dictionary, key_room=keys.room, room=-1)
+        scan = Scan(data=self.data, keys=keys.dictionary, outlines=keys.outlines, key_room=keys.room, room=-1)
         scan.spelled_key, scan.closers = np.empty(keys.room + 1, np.uint8), np.empty(json.DEEPEST + 1, np.uint8)
         scan.count, is_object = int((self.ends - self.starts).sum()) // _USUAL_MEMBER_BYTES, np.zeros(count, np.uint8)
         while scan.count > scan.room:
             scan.members, scan.room, scan.count = np.empty((scan.count, json.MEMBER_WORDS), np.int32), scan.count, 0
             find_members(scan, self.starts, self.ends, count, is_object)
-        numbers = scan.members[: scan.count, KEY].astype(np.min_scalar_type(keys.dictionary.count))
-        bounds = np.cumsum(np.bincount(numbers, minlength=keys.dictionary.count))
-        return scan.members.take(np.argsort(numbers, kind="stable"), 0), is_object.view(bool), [0, *bounds.tolist()]
+        return scan.members[: scan.count], is_object.view(bool)
 
 
 def place_in_list(step: str) -> int | None:

@@ -99,7 +99,7 @@ class Rows:
 
     def through(self, line: int) -> "Rows":
         rows = replace(self.where(self.lines <= line), end=line, faults=[f for f in self.faults if f.line <= line])
-        return replace(rows, objects=self.objects and self.objects.take(np.arange(len(rows))))
+        return replace(rows, objects=self.objects and self.objects.filter(self.lines <= line))
 
     def batch(self, ignored: Lines = NO_LINES, /, **fields: Any) -> "ParsedRows":
         """The chunk with these fields, less the rows that have a fault."""

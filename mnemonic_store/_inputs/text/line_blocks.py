@@ -112,11 +112,16 @@ class _Pending:
 
 
 def blocks(
-    stream: Stream, unfinished: Callable[[bytes], int], longest_line: int, offset: int = 0, line: int = 1
+    stream: Stream,
+    unfinished: Callable[[bytes], int],
+    longest_line: int,
+    offset: int = 0,
+    line: int = 1,
+    few_lines: int = 0,
 ) -> Iterator[Text | None]:
     """`unfinished` says how many bytes at the end of some lines must wait for the lines that follow.
 
-    `offset` and `line` say where in its file the stream starts.
+    `offset` and `line` say where in its file the stream starts. A block of under `few_lines` may be twice as large.
     """
     pending = _Pending(line)
     try:
@@ -125,7 +130,7 @@ def blocks(
             section, offset = offset // SECTION_BYTES, offset + len(piece or b"")
             if len(pending.open_line) > longest_line:
                 raise Unreadable(LINE_TOO_LONG, pending.first + pending.count)
-            is_full = pending.size >= BLOCK_BYTES or pending.count >= BLOCK_LINES
+            is_full = pending.size >= BLOCK_BYTES * (1 + (pending.count < few_lines)) or pending.count >= BLOCK_LINES
             if pending.count and (piece is None or is_full or offset // SECTION_BYTES > section):
                 yield from pending.cut(unfinished)
             if piece is None:

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from mnemonic_store._base.units import SECOND
 
-from ..model.arrays import filled, mask, matches, per_distinct, present, try_cast, without_empty
+from ..model.arrays import filled, mask, matches, only, per_distinct, present, try_cast, without_empty
 from ..model.options import zone_named
 from ..model.rows import ByOption, Mask, Rows
 from .local_times import ANY_YEAR, DAY, EPOCH, MINUTE, LocalTimes, Micros
@@ -58,6 +58,7 @@ _YEARLESS = (
     ),
     (r"^(\d\d?)([-/.])(\d\d?)\.?[-, T]+(\d\d?:\d\d.*)$", rf"\1\2\3\2{ANY_YEAR} \4"),
 )
+_DOTNET = r"/Date\((-?\d{1,14})(?:[-+]\d{4})?\)/"
 _NUMERIC_DAY = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})[-/.] ?(\d\d|\d{4})")
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(\d{1,2})(?::?([0-5]\d))?(?: ?\(.*\)| ?\[.*\]| [A-Z]{3,4})?")
 
@@ -125,9 +126,17 @@ def _read_iso(text: pa.Array) -> pa.Array | None:
 
 def _split(text: pa.Array) -> tuple[dict[str, pa.Array], Mask]:
     """The parts of each date, and whether it lacks a year."""
-    text, yearless = _rewritten(_rewritten(text, _REWRITES)[0], _YEARLESS)
+    text, yearless = _rewritten(_rewritten(_without_dotnet(text), _REWRITES)[0], _YEARLESS)
     parts = pc.extract_regex(text, _DATE)
     return {field.name: part for field, part in zip(parts.type, parts.flatten(), strict=True)}, yearless
+
+
+def _without_dotnet(text: pa.Array) -> pa.Array:
+    """Windows PowerShell's JSON has /Date(1709542800000)/, in milliseconds."""
+    if not (fits := matches(text, _DOTNET)).any():
+        return text
+    millis = pc.replace_substring_regex(only(text, fits), _DOTNET, r"\1").cast(pa.int64())
+    return pc.coalesce(millis.view(pa.timestamp("ms", "UTC")).cast(pa.string()), text)
 
 
 def _rewritten(text: pa.Array, rules: Iterable[tuple[str, str]]) -> tuple[pa.Array, Mask]:
