@@ -1,9 +1,9 @@
 """Calls of functions and of aggregates."""
 
-from .ast import Aggregate, Constants, EdgeField, Expression, InRanges, ListOf, Literal, VertexField
+from .ast import Aggregate, Constants, EdgeField, Expression, InRanges, ListOf, Literal
 from .cidr import read_ranges
 from .errors import SyntaxProblem
-from .lists import arguments_of, list_of, single_values
+from .lists import arguments_of, list_of, name_or_value, single_values
 from .literals import listed
 from .parser import Node
 from .paths import SIZE, VERTICES, is_list
@@ -38,6 +38,8 @@ def read_call(reader: Reader, call: Node) -> Term | Expression:
     counts = range(least, (len(call.children) if name == "coalesce" else most) + 1)
     arguments = arguments_of(call, counts, f"{name}() takes {how_many}, as in {name}({signature.example})")
     if name == "size":
+        if arguments[0].rule == "pattern_test":
+            raise unsupported("size() of a pattern", call.start)
         return _size(reader, reader.item(arguments[0]))
     return reader.operation(name, [reader.value(a, signature.need(n)) for n, a in enumerate(arguments)], call.start)
 
@@ -99,7 +101,7 @@ def _aggregated(reader: Reader, name: str, operand: Node, *, is_distinct: bool) 
     term = reader.item(operand)
     is_of_path = isinstance(term.value, ListOf) or reader.is_path(term.value)
     if name == "collect":
-        return term.value if isinstance(term.value, VertexField | ListOf) else reader.value_of(term)
+        return term.value if isinstance(term.value, ListOf) else name_or_value(reader, term)
     if is_distinct and is_of_path:
         raise unsupported("count(DISTINCT ...) of a path", operand.start)
     is_never_missing = term.is_whole or is_of_path

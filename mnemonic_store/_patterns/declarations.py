@@ -52,7 +52,10 @@ class Declarations:
 
     def check_connected(self) -> None:
         if not self.edges:
-            raise SyntaxProblem("the pattern has no edge: it needs at least one, as in MATCH (a)-[x]->(b)")
+            raise SyntaxProblem(
+                "the pattern has no edge: it needs at least one, as in MATCH (a)-[x]->(b). "
+                "For a row for each vertex, write MATCH (a)--() WITH DISTINCT a"
+            )
         reached = {0}
         while crossing := [edge for edge in self.edges if (edge.src in reached) != (edge.dst in reached)]:
             reached.update(end for edge in crossing for end in (edge.src, edge.dst))

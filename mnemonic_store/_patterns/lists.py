@@ -31,8 +31,9 @@ from .parser import Node
 from .paths import ALL, ANY, VERTICES, Place, is_list
 from .reader import Reader
 from .rewrite import evident_kind
-from .scope import Term, name_of, new_name
+from .scope import Term, name_of, new_name, not_one_value
 from .signatures import BOOLEAN, NUMBER, SIGNATURES, TEXT, TEXT_TESTS
+from .unsupported import unsupported
 
 _STEPS_USAGE = (
     "write ALL(e IN p WHERE ...) for each edge of a path p, or ALL((e, f) IN steps(p) WHERE ...) for each two"
@@ -79,6 +80,13 @@ def list_of(reader: Reader, term: Term) -> Expression:
     return term.value if is_list(term.value) else reader.value_of(term)
 
 
+def name_or_value(reader: Reader, term: Term, kind: str | None = None) -> Expression:
+    """A list holds a vertex by its name, and an edge by its id."""
+    if reader.is_path(term.value):
+        raise not_one_value(term)
+    return term.value if isinstance(term.value, VertexField | EdgeField) else reader.value_of(term, kind)
+
+
 def read_list(reader: Reader, node: Node) -> Expression:
     values = list(map(reader.value, node.children))
     if all(isinstance(value, Constant) for value in values):
@@ -91,6 +99,8 @@ def read_subscript(reader: Reader, node: Node) -> Term | Expression:
     along = _along(reader, source)
     if (source.is_whole and not along) or evident_kind(index) == TEXT:
         raise SyntaxProblem("only a list or a path has items, by number: write x.port for an attribute", node.start)
+    if reader.stages.is_sorted_otherwise(source.value):
+        raise unsupported("an item of collect() in the order of ORDER BY", node.start)
     if not along:
         return reader.operation("[]", [list_of(reader, source), index], node.start)
     fewest = reader.paths[along.path][0] + (along.make is VertexField)
@@ -123,8 +133,7 @@ def read_membership(reader: Reader, node: Node) -> Expression:
     if isinstance(items := list_of(reader, source), Constants):
         return reader.measured(one_of(reader, term, items, choices.start), term.at)
     kind = TEXT if getattr(items, "operator", "") == "split" else None
-    value = term.value if isinstance(term.value, VertexField) else reader.value_of(term, kind)  # as in `b IN hosts`
-    return reader.operation("in", [value, items], term.at)
+    return reader.operation("in", [name_or_value(reader, term, kind), items], term.at)
 
 
 def read_quantifier(reader: Reader, node: Node) -> Expression:

@@ -8,7 +8,18 @@ from lark import Token
 
 from mnemonic_store._base import limits
 
-from .ast import Aggregate, Constants, EdgeField, Expression, Literal, Operation, VertexField, operands_of, parts_of
+from .ast import (
+    Aggregate,
+    Constants,
+    EdgeField,
+    Expression,
+    Item,
+    Literal,
+    Operation,
+    VertexField,
+    operands_of,
+    parts_of,
+)
 from .declarations import checked_name, field_of
 from .errors import SyntaxProblem, nearest, quoted, too_deep
 from .literals import Constant, from_parameter, reading_of
@@ -81,6 +92,10 @@ class Reader:
         if term.is_whole and isinstance(term.value, VertexField | EdgeField):
             return term.value
         hint = "; put backticks around a name with dots, as in x.`id.orig_h`" * (node.rule == "field")
+        if isinstance(term.value, EdgeField) and term.value.name == "time":
+            hint = "; a time is a number of seconds, so its hour in UTC is toInteger(x.time % 1d / 1h)"
+        elif isinstance(term.value, Item):
+            hint = "; a list holds names and ids, so collect the field that you need, as in collect(b.country)"
         raise SyntaxProblem(f"this is a value, and only vertices and edges have labels and attributes{hint}", term.at)
 
     def is_path(self, value: Expression) -> bool:

@@ -135,6 +135,15 @@ class Stages:
         self._stages[self.subqueries[subquery.number]] = replace(subquery, pattern=with_count(subquery.pattern))
         return SubqueryField(subquery.number, len(subquery.aggregates))
 
+    def is_sorted_otherwise(self, expression: Expression) -> bool:
+        """Whether it is a `collect`, which sorts its values, of rows that ORDER BY has put in another order."""
+        aggregate = self._aggregate(expression)
+        if not (isinstance(expression, GroupField) and aggregate and aggregate.function == "collect"):
+            return False
+        before = [stage for stage in self._stages[: self._position(expression)] if not isinstance(stage, Subquery)]
+        keys = before[-1].keys if before and isinstance(before[-1], Ordering) else ()
+        return keys not in ((), ((aggregate.value, False),))
+
     def finish(self, columns: Sequence[Column]) -> tuple[list[Expression], tuple[Stage, ...], tuple[Column, ...]]:
         """The conditions on the match, the stages, and the columns in terms of the last."""
         done: list[Stage] = []

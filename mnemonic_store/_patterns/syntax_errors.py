@@ -71,6 +71,8 @@ def diagnose(text: str, at: int, before: list[Token], expected: set[str]) -> Syn
     refusal = _inside_unsupported(before, word) or (None if is_map else unsupported_keyword(word, at))
     if refusal := refusal or _misplaced_clause(word.upper(), at, before, expected):
         return refusal
+    if word == "(" and [token.lower() for token in before[-3:-1]] == ["duration", "."]:
+        return unsupported("duration.between()", before[-3].start_pos)
     if expected == {"_OPEN"} and (opening := _PATH_OPENING.match(text, at)):
         return unsupported_function(opening[1], at) if opening[1] else unsupported("a path variable", at)
     if form := _unsupported_form(text[at:], before, expected):

@@ -5,7 +5,10 @@ from .signatures import AGGREGATES, FUNCTIONS
 
 _READ_ONLY = "a pattern only reads; change a store with ingest, delete and add_vertices"
 _BOUNDED_PATH = "write a path of bounded length, as in (a)-[p*1..5]->(b), and return size(p)"
-_DATES = "compare a time with ISO 8601 text, as in x.time >= '2024-03-01T12:00:00Z'"
+_DATES = (
+    "a time is a number of seconds, so write x.time >= '2024-03-01T12:00:00Z', x.time % 1d < 6h for the time of day "
+    "in UTC, or WINDOW 1h for the last hour"
+)
 
 KNOWN_FUNCTIONS = (*FUNCTIONS, *AGGREGATES, "cidr", "length", "nodes", "relationships", "steps")
 _FUNCTIONS_TO_USE = f"there are {', '.join(sorted(KNOWN_FUNCTIONS))}"
@@ -32,11 +35,14 @@ _REMEDIES = {
     "WITH inside a subquery": "return the aggregates from CALL, and test them in a WITH after it",
     "ORDER BY, SKIP or LIMIT inside a subquery": "return min() or max(), as in RETURN max(y.time) AS last",
     "a test along a path that reads an aggregate, or a subquery's own variable": "test an end of it, as in p[0].time",
+    "an item of collect() in the order of ORDER BY": "collect() sorts its values, so take min() or max(), "
+    "or keep the last edge with CALL (a) { MATCH (a)-[y]->() RETURN max(y.time) AS last } WHERE x.time = last",
+    "size() of a pattern": "write COUNT { (a)-->() }",
     "a slice": "take one item, as in split(a.name, '.')[-1], or a part of a text with substring()",
     "exists()": "write x.port IS NOT NULL, or EXISTS { MATCH (a)-->(b) }",
     "SINGLE()": "there are ANY, ALL and NONE",
     **dict.fromkeys(["head()", "last()"], "write list[0] or list[-1]"),
-    "range()": "write 1 <= x.port <= 1023",
+    "range()": "write 1 <= x.port <= 1023, or along a path ALL((e, f) IN steps(p) WHERE e.time < f.time)",
     "reduce()": "spell a path out edge by edge to total it; sum() totals over matches",
     "median()": "write percentileCont(x.bytes, 0.5)",
     "isEmpty()": "write size(...) = 0",
@@ -79,8 +85,9 @@ _REMEDIES = {
     **dict.fromkeys(["shortestPath()", "allShortestPaths()"], _BOUNDED_PATH),
     **dict.fromkeys(["date()", "datetime()", "timestamp()"], _DATES),
     **dict.fromkeys(["id()", "elementId()"], "write x.id for an edge and a.name for a vertex"),
-    **dict.fromkeys(["type()", "labels()"], "write x.label"),
+    **dict.fromkeys(["type()", "labels()"], "write x.label, or test it, as in a:User"),
     **dict.fromkeys(["startNode()", "endNode()"], "name the vertex in MATCH"),
+    "duration.between()": "subtract the times, as in y.time - x.time < 10m",
     "duration()": "write a duration like 90s, 10m, 24h or 3d",
 }
 _KEYWORDS = {form.split()[0]: form for form in _REMEDIES if form.replace(" ", "").isalpha() and form.isupper()}

@@ -188,6 +188,14 @@ def test_new_keywords_are_not_reserved(word):
         (f"{EDGE} RETURN a, count(*) ORDER BY x.time", "can differ within a group"),
         (f"{EDGE} RETURN DISTINCT a ORDER BY b.name", "can differ within a group"),
         (f"{EDGE} RETURN a ORDER BY count(*)", "name it in WITH"),
+        (f"{EDGE} WITH a, x ORDER BY x.time RETURN a, collect(x.n)[0]", "in the order of ORDER BY"),
+        (f"{EDGE} WITH x ORDER BY x.n DESC WITH collect(x.n) AS ns RETURN ns[0]", "in the order of ORDER BY"),
+        (f"{EDGE} WHERE size((a)-->()) > 1", "write COUNT {"),
+        (f"{EDGE} WHERE x.time.hour < 6", "x.time % 1d"),
+        (f"{EDGE} WHERE duration.between(x.time, x.seen).seconds < 6", "subtract the times"),
+        (f"{EDGE} WITH collect(b) AS bs WHERE ANY(v IN bs WHERE v.os = 'bsd')", "collect the field"),
+        ("MATCH (a) WHERE COUNT { (a)-->() } > 1", "WITH DISTINCT a"),
+        (f"{PATH} RETURN collect(p)", "a path has many edges"),
         (f"{EDGE} RETURN a LIMIT 1.5", "LIMIT takes a number of rows"),
         (f"{EDGE} RETURN percentileDisc(x.n, 95)", "from 0 to 1"),
         (f"{EDGE} WHERE [a.name, b.name] IN ['u', 'v']", "give each row 2 values"),
@@ -200,6 +208,16 @@ def test_refusals(text, message):
     with pytest.raises(PatternError) as caught:
         parse(text)
     assert message in str(caught.value)
+
+
+def test_a_list_holds_an_edge_by_its_id():
+    rule = EDGE + " CALL (a) {{ MATCH (a)-[y]->() RETURN collect({}) AS ys }} RETURN {} IN ys AS own"
+    whole, by_id = parse(rule.format("y", "x")), parse(rule.format("y.id", "x.id"))
+    assert (whole.subqueries[0].aggregates, whole.columns) == (by_id.subqueries[0].aggregates, by_id.columns)
+
+
+def test_collected_values_have_places_if_they_were_ordered_by_themselves():
+    assert parse(f"{EDGE} WITH a, x ORDER BY x.n RETURN a, collect(x.n)[0] AS least").columns[1].name == "least"
 
 
 def test_a_condition_on_an_edge():
