@@ -28,13 +28,25 @@ def with_identity(pattern: Pattern) -> Pattern:
             ListOf(tuple(VertexField(vertex, "name") for vertex in range(len(expansion.vertices)))),
             ListOf(tuple(EdgeField(edge, "id") for edge in range(len(expansion.edges)))),
         ]
-        if groupings := expansion.groupings:
-            keys = sorted(set(range(len(groupings[-1].keys))) - groupings[-1].carried)
-            values = [GroupField(key, len(groupings) - 1) for key in keys]
-        hidden = (Column(f"{HIDDEN}{number}", value) for number, value in enumerate(values))
+        parts = _keys(expansion) if expansion.groupings else values
+        hidden = (Column(f"{HIDDEN}{number}", value) for number, value in enumerate(parts))
         return replace(expansion, columns=(*expansion.columns, *hidden))
 
     return replace(extended(pattern), shorter=tuple(map(extended, pattern.shorter)))
+
+
+def are_identified_alike(old: Pattern, new: Pattern) -> bool:
+    """Whether both have matches of one shape, or groups of the same keys, though one may show more columns."""
+
+    def basis(pattern: Pattern) -> object:
+        keys = [_meant(pattern, key) for key in _keys(pattern)] if pattern.groupings else None
+        return keys, [(one.vertices, one.edges) for one in pattern.expansions]
+
+    lasting = [_lasting_columns(pattern) for pattern in (old, new)]
+    common = set(lasting[0]) & set(lasting[1])
+    if basis(old) != basis(new) or (new.groupings and any(lasting[0][name] != lasting[1][name] for name in common)):
+        return False
+    return common.issuperset(_needed(old, lasting[0])) or common.issuperset(_needed(new, lasting[1]))
 
 
 def shared_identity(old: Pattern, new: Pattern) -> list[str] | None:
@@ -56,11 +68,19 @@ def _lasting_columns(pattern: Pattern) -> dict[str, Expression]:
             return leaf.number < len(grouping.keys) and leaf.number not in grouping.carried
         return not isinstance(leaf, SubqueryField)
 
-    def meant(value: Expression) -> Expression:
-        key = pattern.meaning_of(value) if isinstance(value, GroupField) else None
-        return value if key is None or isinstance(key, Aggregate) else meant(key)
+    columns = (column for column in pattern.columns if all(map(lasts, leaves_of(column.value))))
+    return {column.name: _meant(pattern, column.value) for column in columns}
 
-    return {column.name: meant(column.value) for column in pattern.columns if all(map(lasts, leaves_of(column.value)))}
+
+def _keys(pattern: Pattern) -> list[Expression]:
+    """Those of its last grouping that tell the groups apart."""
+    *earlier, last = pattern.groupings
+    return [GroupField(key, len(earlier)) for key in range(len(last.keys)) if key not in last.carried]
+
+
+def _meant(pattern: Pattern, value: Expression) -> Expression:
+    key = pattern.meaning_of(value) if isinstance(value, GroupField) else None
+    return value if key is None or isinstance(key, Aggregate) else _meant(pattern, key)
 
 
 def _needed(pattern: Pattern, columns: dict[str, Expression]) -> list[str]:

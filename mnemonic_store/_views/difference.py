@@ -13,7 +13,7 @@ from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base import arrays
 from mnemonic_store._execution.rows import Flags
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._planner.identity import HIDDEN, shared_identity, with_identity
+from mnemonic_store._planner.identity import HIDDEN, are_identified_alike, shared_identity, with_identity
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
@@ -30,14 +30,15 @@ class Difference:
     @classmethod
     def of_edit(cls, graph: Graph, old: QuerySpec, new: QuerySpec) -> "Difference | None":
         """None if their rows are identified by different columns, or the old one's function is gone."""
+        if not all(function.is_met for function in old.options.function_refs):
+            return None
         if old.is_search and new.is_search:
+            if are_identified_alike(old.pattern, new.pattern):
+                return cls.of_parameters(graph, old, new)
             identity = shared_identity(old.pattern, new.pattern)
         else:
             identity = _columns(graph, new) if old.semantics == new.semantics else None
-        if identity is None or not all(function.is_met for function in old.options.function_refs):
-            return None
-        are_alike = not new.pattern.groupings and _shape(old) == _shape(new)  # so a match's edges tell which it is
-        return cls.of_parameters(graph, old, new) if are_alike else cls(graph, old, new, identity)
+        return None if identity is None else cls(graph, old, new, identity)
 
     @classmethod
     def of_parameters(cls, graph: Graph, old: QuerySpec, new: QuerySpec) -> "Difference":
@@ -111,10 +112,6 @@ class _Tally:
     def _key(self, rows: pa.Table) -> pa.Array:
         texts = (_spelled(rows[name].combine_chunks()) for name in self._identity if name in rows.column_names)
         return pc.binary_join_element_wise(pa.repeat("", len(rows)), *texts, ",")
-
-
-def _shape(spec: QuerySpec) -> object:
-    return [(one.vertices, one.edges) for one in spec.pattern.expansions]
 
 
 def _searched(spec: QuerySpec) -> object:

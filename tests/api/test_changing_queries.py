@@ -169,6 +169,23 @@ def test_matches_that_look_alike_are_told_apart_by_their_edges(store):
     assert (changes.added_count, changes.removed_count) == (1, 1)
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "counts"),
+    [
+        ("RETURN a, b", "RETURN a, b, x.port", (0, 0)),
+        ("RETURN a, x.port", "WHERE x.port = 1 RETURN a", (0, 1)),
+        ("RETURN a", "RETURN b", (3, 0)),
+        ("WITH a, count(*) AS n WHERE n = 1 RETURN n", "WITH a, count(*) AS n WHERE n = 2 RETURN n", (1, 1)),
+        ("WITH a, b, count(*) AS n RETURN a, n", "WITH a, b, count(*) AS n RETURN a, b, n", (0, 0)),
+    ],
+)
+def test_rows_keep_their_identity_whichever_part_of_it_is_shown(store, old, new, counts):
+    store.watch("q", f"{EDGE} {old}")
+    store.ingest({"src": ["u", "u", "w"], "dst": ["v", "v", "v"], "time": [1, 2, 3], "port": [1, 2, 1]})
+    changes = store.watch("q", f"{EDGE} {new}", backfill=True)["q"]
+    assert (changes.added_count, changes.removed_count) == counts
+
+
 def test_an_edit_without_backfill_only_removes_and_one_of_the_identity_starts_anew(store):
     store.watch("q", f"{EDGE} WHERE x.port < 2")
     store.ingest(flows(0, 40))
