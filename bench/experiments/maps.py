@@ -79,8 +79,10 @@ def _write_events(path: Path, rows: int, seed: int) -> None:
 
 @ours.warmed
 def read(path: Path, mapping: str | None) -> Outcome:
-    for _ in zip(range(3), ms.read(path, mapping=mapping).chunks({}, {}), strict=False):
-        pass  # imports and compiles
-    start = time.process_time()
-    edges = sum(map(len, ms.read(path, mapping=mapping).chunks({}, {})))
-    return Outcome(seconds=time.process_time() - start, added={"edges": edges})
+    """The quickest of three readings, of which the first also imports and compiles."""
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        edges = sum(map(len, ms.read(path, mapping=mapping).chunks({}, {})))
+        seconds.append(time.process_time() - start)
+    return Outcome(seconds=min(seconds), added={"edges": edges})

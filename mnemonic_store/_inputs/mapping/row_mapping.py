@@ -203,7 +203,7 @@ class RowMapping:
                     times = self._times.setdefault(key, Times(self._options, self._numbers))
                     column = next(_fields_in(time)) if isinstance(time := all_times[first], RowField) else "time"
                     rows = replace(edges.rows, columns={column: part}).where(own)
-                    micros[own] = times.read(rows, column, np.ones(len(rows), bool))
+                    micros[... if own.all() else own] = times.read(rows, column, np.ones(len(rows), bool))
                     is_date |= bool(own[0]) and times.come_back_as_dates
         edges.refuse(unread, "time", lambda rule: rule.time)
         return {"time": micros, "time_is_date": is_date}

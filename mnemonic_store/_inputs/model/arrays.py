@@ -75,14 +75,21 @@ def trimmed(text: pa.Array) -> pa.Array:
 def without_empty(text: pa.Array) -> pa.Array:
     if not len(text):
         return text
-    offsets = np.frombuffer(text.buffers()[1], np.int32, text.offset + len(text) + 1)[text.offset :]
+    offsets = _offsets(text)
     return only(text, (offsets[1:] > offsets[:-1]) | ~present(text))
 
 
 def _may_be_padded(text: pa.Array) -> bool:
     # As signed bytes, all that is not ASCII is below a space too.
-    data = text.buffers()[2]
-    return data is not None and data.size > 0 and np.frombuffer(data, np.int8).min() <= ord(" ")
+    data = np.frombuffer(text.buffers()[2] or b"", np.int8)
+    if not len(text) or data.min(initial=127) > ord(" "):
+        return False
+    offsets = _offsets(text)  # dates have spaces, but not at their ends
+    return min(data.take(ends, mode="clip").min() for ends in (offsets[:-1], offsets[1:] - 1)) <= ord(" ")
+
+
+def _offsets(text: pa.Array) -> NDArray[np.int32]:
+    return np.frombuffer(text.buffers()[1], np.int32, text.offset + len(text) + 1)[text.offset :]
 
 
 def bytes_of(texts: pa.Array) -> bytes:
