@@ -12,7 +12,6 @@ from mnemonic_store._patterns.ast import (
     Operation,
     OuterField,
     Pattern,
-    Selection,
     Subquery,
     leaves_of,
     walk,
@@ -92,8 +91,7 @@ def _compares_times(outer: Pattern, subquery: Subquery) -> bool:
         given = (subquery.outer[leaf.number] for leaf in leaves if isinstance(leaf, OuterField))
         return any(map(_is_time, leaves)) and any(map(reads_time, given))
 
-    selections = [stage for stage in subquery.pattern.stages if isinstance(stage, Selection)]
-    return any(compares(part) for stage in selections for condition in stage.conditions for part in walk(condition))
+    return any(compares(part) for stage in subquery.pattern.stages for value in stage.values for part in walk(value))
 
 
 def _is_time(leaf: Expression) -> bool:

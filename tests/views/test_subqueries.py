@@ -152,8 +152,15 @@ def test_the_window_cannot_shrink_under_a_standing_query(tmp_path):
         ms.open(tmp_path, window=10, change_window=True)
 
 
-def test_comparing_times_without_an_anchor_is_warned_of(tmp_path):
-    text = "MATCH (a)-[x]->(b) WHERE NOT EXISTS { MATCH (b)-[y]->(a) WHERE y.time > x.time }"
+@pytest.mark.parametrize(
+    "clause",
+    [
+        "WHERE NOT EXISTS { MATCH (b)-[y]->(a) WHERE y.time > x.time }",
+        "CALL (b, x) { MATCH (b)-[y]->() RETURN count(CASE WHEN y.time > x.time THEN 1 END) AS later } RETURN later",
+    ],
+)
+def test_comparing_times_without_an_anchor_is_warned_of(tmp_path, clause):
+    text = f"MATCH (a)-[x]->(b) {clause}"
     with ms.open(tmp_path) as store:
         with pytest.warns(UserWarning, match="AFTER x or WITHIN 1h BEFORE x"):
             store.watch("q", text)
