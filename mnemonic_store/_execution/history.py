@@ -61,7 +61,10 @@ class History:
 
     def births(self, ids: Longs) -> Longs:
         """Of edges or, given a row of ids for each pattern edge, of matches."""
-        return _passing(self._timeline.ids, ids.max(axis=0) if ids.ndim > 1 else ids)
+        ids = ids.max(axis=0) if ids.ndim > 1 else ids
+        if self._are_ids_consecutive:
+            return (ids + (1 - self._timeline.ids[0])).clip(0, self.last)
+        return _passing(self._timeline.ids, ids)
 
     def deletions(self, ids: Longs) -> Longs:
         """The states in which these edges are first seen deleted. Like every death, one past the last if none."""
@@ -134,6 +137,10 @@ class History:
         timeline = Timeline(first_event=own.first_event, clocks=own.clocks, ids=own.ids, deaths=own.deaths)
         timeline.window = window
         return SeedSet(change_kind, builder, records, events, timeline)
+
+    @cached_property
+    def _are_ids_consecutive(self) -> bool:
+        return self.last > 0 and bool((np.diff(self._timeline.ids) == 1).all())
 
     @cached_property
     def _deletions(self) -> tuple[Longs, Longs]:
