@@ -7,6 +7,7 @@ import random
 import warnings
 from collections import Counter
 
+import numpy as np
 import pytest
 
 import mnemonic_store as ms
@@ -101,3 +102,33 @@ def test_in_little_memory_and_without_bounds_on_counts(plain, tmp_path, monkeypa
     files = counted(monkeypatch, overflow.Overflow, "mapped")
     assert play(tmp_path) == plain
     assert len(files) > 20
+
+
+def test_an_existence_does_not_list_all_the_paths_through_a_hub(tmp_path, monkeypatch):
+    """The first question is passed on along two million paths, the second along one, and the third along none."""
+    rows = [("a", "b", "ASK"), ("c", "d", "ASK"), ("e", "f", "ASK"), ("d", "g", "TELL"), ("g", "h", "TELL")]
+    rows += [("b", "hub", "TELL"), ("hub", "z", "TELL")] * 1500
+    text = "MATCH (a)-[x:ASK]->(b) WHERE EXISTS { MATCH (b)-[:TELL]->()-[:TELL]->() WITHIN 5s AFTER x } RETURN a"
+    pieces = counted(monkeypatch, probes.Probes, "steps")
+    with ms.open(tmp_path, window=60) as store:
+        store.watch("q", text)
+        store.ingest([{"src": src, "dst": dst, "label": label, "time": 0} for src, dst, label in rows])
+        assert sorted(store.advance(6)["q"].added["a"].to_pylist()) == ["a", "c"]
+        assert sorted(store.match(text)["a"].to_pylist()) == ["a", "c"]
+    assert sum(items.matches.count for _, items, *_ in pieces) < 1500**2 // 4
+
+
+def test_an_existence_that_starts_anew_for_the_rows_without_a_match(plain, tmp_path, monkeypatch):
+    real = searched.SearchedSubquery._items
+
+    def in_small_pieces(*given):
+        for items in real(*given):
+            count = items.matches.count
+            yield from map(items.take, np.array_split(np.arange(count), min(count, 3)))
+
+    monkeypatch.setattr(searched.SearchedSubquery, "_items", in_small_pieces)
+    monkeypatch.setattr(finder, "FREE_READING", 0)
+    monkeypatch.setattr(finder, "LOOKUP_COST", 0)
+    restarts = counted(monkeypatch, probes.Probes, "take")
+    assert play(tmp_path) == plain
+    assert len(restarts) > 5

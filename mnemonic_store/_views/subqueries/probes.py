@@ -84,6 +84,10 @@ class Probes:
         self._earliest = np.minimum.accumulate((self._states[firsts] + apart)[::-1])[::-1] - apart
         self._latest = np.maximum.accumulate(self._states[self._case_starts[1:] - 1] + apart) - apart
 
+    def take(self, places: Longs) -> "Probes":
+        rows = self._rows.take(self.order[places])
+        return Probes(self._plan, self._stage, rows, self._states[places], self._checkpoint)
+
     def have_keys(self, items: Items) -> Flags:
         return self._keyed.numbering.find(items.keys) >= 0
 

@@ -6,7 +6,8 @@ key, and the tally slides along with the probes: only the edges at the two ends 
 cache. It changes no result, and is made again after a restart.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -181,6 +182,9 @@ class SearchedSubquery(SubqueryView):
         """By the cheapest way to the matches that the probes need."""
         reach = _Reach.of(history, self.plan, probes.span)
         by_index = reading.FREE_READING + max(self._price, reading.LOOKUP_COST) * probes.count
+        if not self._is_one_edge and self.plan.is_existence:
+            counts = self._first_matches(history, probes, reading.FREE_READING + reading.LOOKUP_COST * probes.count)
+            return pa.table([counts], ["0"])
         if not self._is_one_edge:
             return self._new_sweep().sweep(probes, self._from_index(history, probes, reach.whole))
         most = max(by_index + self._credit, self._spent)
@@ -203,6 +207,17 @@ class SearchedSubquery(SubqueryView):
         self._credit = max(self._credit - by_log, 0)
         return self._new_sweep().sweep(probes, self._from_log(history, [reach.whole]))
 
+    def _first_matches(self, history: History, probes: Probes, patience: int) -> Longs:
+        """Above zero for each probe that has a match. On a hub it may have very many, so the search is given up
+        after so many, and made anew for the probes that have none yet."""
+        with closing(self._from_index(history, probes, _Reach.of(history, self.plan, probes.span).whole)) as found:
+            counts = self._new_sweep().sweep(probes, _up_to(patience, found))[0].to_numpy().copy()
+            if counts.all() or not any(found):
+                return counts
+        rest = probes.take(unmet := np.flatnonzero(counts == 0))
+        counts[unmet[rest.order]] = self._first_matches(history, rest, 2 * patience + 1)
+        return counts
+
     def _new_sweep(self, *, is_tally: bool = False) -> Sweep:
         has_small_keys = len(self.plan.outer_keys) == len(self.plan.vertices)
         kind = CountSweep if self._only_counts and (has_small_keys or not is_tally) else AggregateSweep
@@ -214,7 +229,7 @@ class SearchedSubquery(SubqueryView):
         pieces += [history.changed_between(start, end - 1) for (_, start), (end, _) in pairwise(spans)]
         return self._items(history, self._finders[0].from_edges(history, chain(*pieces)), 0)
 
-    def _from_index(self, history: History, probes: Probes, span: Span) -> Iterator[Items]:
+    def _from_index(self, history: History, probes: Probes, span: Span) -> Generator[Items]:
         columns = [arrays.to_words(key) for key in probes.keys[: len(self.plan.vertices)]]
         bound = dict(zip(self.plan.vertices, reading.distinct(columns), strict=True))
         cost = reading.LOOKUP_COST * len(columns[0])
@@ -244,6 +259,13 @@ class SearchedSubquery(SubqueryView):
 
     def _cost(self, spans: list[Span], most: int) -> int:
         return sum(self._graph.log.cost_between(start, end - 1, most) for start, end in spans if start < end)
+
+
+def _up_to(most: int, found: Iterator[Items]) -> Iterator[Items]:
+    for items in found:
+        yield items
+        if (most := most - items.matches.count) < 0:
+            return
 
 
 def _between_spans(history: History, items: Items, old: Span, new: Span) -> Items:
