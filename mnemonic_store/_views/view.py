@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from mnemonic_store._execution.history import History
 from mnemonic_store._execution.projection import EVENT as EVENT
 from mnemonic_store._execution.searcher import Searcher, SeedSet
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns.rewrite import differs_from_format_1
+from mnemonic_store._patterns.ast import VertexField
+from mnemonic_store._patterns.rewrite import differs_from_format_1, fields_in
 from mnemonic_store._planner.horizons import gates_of
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
@@ -73,6 +75,12 @@ class View(ABC):
         pattern, lateness = self.spec.pattern, self.spec.options.lateness
         delays = [gate.delay for expansion in pattern.expansions for gate in gates_of(expansion, lateness).values()]
         return max([*delays, 0 if pattern.window is None else pattern.window + 1])
+
+    @cached_property
+    def vertex_fields(self) -> set[str]:
+        """Those that can decide which rows it has, in folded case. What a row merely shows cannot."""
+        deciding = fields_in(replace(self.spec.with_function_fields, columns=()))
+        return {field.name.casefold() for field in deciding if isinstance(field, VertexField)}
 
     @property
     def is_outdated(self) -> bool:

@@ -79,14 +79,16 @@ class Update:
         """If it `only_adds`, empty cells are ignored, and it is a declaration for the vertices without live edges."""
         self._graph, self._rules, self._table, self._removes = graph, rules, table, not only_adds
         self._has_news, self._with_edges = False, np.zeros(0, np.int64)
+        self.fields = set[str]()  # that it changes
         vertices, allocate = graph.catalog.vertices, graph.overflow.zeros
         changed, count = np.zeros(0, np.int64), 0
         for first, piece, refusals in _checked(graph, rules, table):
             if fault := _drop_refused(first, piece, refusals, None)[1]:
                 raise error_of(fault)
             numbers = vertices.find(piece.names)
-            found = [numbers[rows] for _, rows in _changes(graph, piece, numbers, removes=self._removes)]
-            some = np.unique(np.concatenate([changed[:0], *found]))
+            found = {name: numbers[rows] for name, rows in _changes(graph, piece, numbers, removes=self._removes)}
+            self.fields.update(name for name, some in found.items() if len(some))
+            some = np.unique(np.concatenate([changed[:0], *found.values()]))
             self._has_news |= self._removes and len(some) > 0
             some = some[vertices.may_have_edges(some)]
             changed = grown(changed, count + len(some), allocate)

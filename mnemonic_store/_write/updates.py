@@ -4,7 +4,7 @@ The edges concerned leave the views under the old values and come back under the
 rows is reported, so the work is in proportion to those edges and their matches.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import partial
 
 from mnemonic_engine.index.records import EARLIEST, LATEST
@@ -22,12 +22,22 @@ from .searchers import IndexSearchers
 
 
 def apply_update(
-    graph: Graph, views: ViewRegistry, ids: Longs, switch: Callable[[], None], only: str | None = None
+    graph: Graph,
+    views: ViewRegistry,
+    ids: Longs,
+    switch: Callable[[], None],
+    only: str | None = None,
+    vertex_fields: Collection[str] = (),
 ) -> Iterator[Step]:
-    """`switch` changes the values, and the index with them. That concerns just the live edges with these rising ids."""
+    """`switch` changes the parameters of `only` one query, or else some `vertex_fields`, and the index with them.
+
+    That concerns just the live edges with these rising ids.
+    """
 
     def is_concerned(view: View) -> bool:
-        return only is None or view.definition is graph.manifest.queries[only]
+        if only is not None:
+            return view.definition is graph.manifest.queries[only]
+        return any(name.casefold() in view.vertex_fields for name in vertex_fields)
 
     def pieces() -> Iterator[Longs]:
         return (ids[start : start + graph.budget.batch_size] for start in range(0, len(ids), graph.budget.batch_size))

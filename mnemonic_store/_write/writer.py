@@ -114,7 +114,8 @@ class Writer:
         if (ids := update.find_edges()) is None:
             update.write()
             return self._run([], policy)
-        steps = apply_update(self.graph, self.views, ids, partial(self.views.amend, ids, update.write))
+        switch = partial(self.views.amend, ids, update.write)
+        steps = apply_update(self.graph, self.views, ids, switch, vertex_fields=update.fields)
         return self._run([Batch.at_rest(1, self.manifest.clock, self.manifest.next_id, steps=steps)], policy)
 
     def advance(self, clock: int, *, is_date: bool) -> Generator[Snapshot]:
