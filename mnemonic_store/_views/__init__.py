@@ -4,6 +4,7 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
+from .groups.format_1 import Interrupted, touched_groups
 from .matches import Matches
 from .staged import Staged
 from .view import View
@@ -23,4 +24,6 @@ def view_of(graph: Graph, spec: QuerySpec, definition: Definition | None = None)
         from .simulation.strong import StrongSimulation
 
         return (DualSimulation if spec.semantics == "dual-simulation" else StrongSimulation)(graph, spec, definition)
+    if definition and (touched := touched_groups(graph, definition)):
+        return Interrupted(graph, spec, definition, touched)
     return (Staged if spec.pattern.stages else Matches)(graph, spec, definition)

@@ -31,6 +31,7 @@ from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
 from . import view_of
+from .groups.format_1 import Interrupted
 from .view import View
 
 _REPLAN_GROWTH = 4
@@ -100,7 +101,9 @@ class ViewRegistry:
     def _rework_outdated(self) -> None:
         """Makes the rows anew that format 1 kept for a pattern which had another meaning then."""
         for name, definition, view in self:
-            if definition.is_from_format_1:
+            if definition.is_from_format_1 and isinstance(view, Interrupted):
+                view.begin()
+            elif definition.is_from_format_1:
                 if view.is_outdated:
                     self.register(name, replace(definition, state={}, blobs=[]), view.spec)
                 self._manifest.queries[name].note_reworked()

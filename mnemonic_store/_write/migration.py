@@ -19,7 +19,6 @@ from mnemonic_store._storage.kv.blobs import FORMAT, Blobs
 from mnemonic_store._storage.manifest import Manifest
 from mnemonic_store._storage.overflow import Overflow
 from mnemonic_store._storage.paged.dictionary import from_format_1
-from mnemonic_store._views.groups.format_1 import refuse_half_an_event
 from mnemonic_store._views.registry import ViewRegistry
 
 SECONDS_BETWEEN_NOTES = 2.0
@@ -28,8 +27,6 @@ SECONDS_BETWEEN_NOTES = 2.0
 def migrated(blobs: Blobs, manifest: Manifest, functions: Mapping[str, Any]) -> Graph:
     scratch = Overflow(blobs.path, 0)
     blobs.scratch = lambda size: scratch.mapped((size,), np.uint8)
-    if not blobs.is_readonly:
-        refuse_half_an_event(blobs, manifest)
     manifest.set_parts(manifest.parts | _tables(blobs, manifest.parts))
     if blobs.database.is_fresh_copy():
         # A backup was never killed, so what an output has past its offset is not its own to drop.

@@ -2,11 +2,9 @@
 
 import math
 import random
-import shutil
 from collections import Counter
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
-from pathlib import Path
 
 import pyarrow as pa
 import pytest
@@ -17,7 +15,7 @@ import mnemonic_store as ms
 from mnemonic_engine.aggregates import groups
 from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage import overflow
-from mnemonic_store._views.groups import format_1, ordering, sortable, spool, state
+from mnemonic_store._views.groups import ordering, sortable, spool, state
 
 TOTAL = "MATCH (a)-[x]->(b) WITH a, sum(x.amount) AS total RETURN a, total"
 
@@ -287,11 +285,3 @@ def test_an_ordering_before_a_later_clause_spans_all_lengths_of_a_path(tmp_path)
     with ms.open(tmp_path) as store:
         store.ingest({"src": [1, 2, 3], "dst": [2, 3, 4]})
         assert store.match(pattern + "RETURN p.vertices AS way")["way"].to_pylist() == [[2, 3, 4], [3, 4]]
-
-
-def test_a_store_that_format_1_left_amid_an_event_is_not_migrated(tmp_path, monkeypatch):
-    path = shutil.copytree(released := Path(__file__).parents[1] / "storage" / "release_1", tmp_path / "store")
-    monkeypatch.setattr(format_1, "_TOUCHED", 16)  # which the groups that are shown have
-    with pytest.raises(ms.StoreError, match=r"in the middle of an event.*Repeat that run with that release"):
-        ms.open(path)
-    assert (path / "data.mdb").read_bytes() == (released / "data.mdb").read_bytes()

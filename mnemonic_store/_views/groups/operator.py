@@ -89,12 +89,14 @@ class GroupOperator(GroupState):
 
     def read(self, groups: Longs) -> tuple["GroupRows", Flags]:
         """As they stand between two events, and whether each has a match. -1 is a group of nothing."""
-        standings = self.groups.standings(groups)
+        standings, table, carried = self.groups.standings(groups), self.groups.table, self.layout.carried_width
+        # A group that has just lost its last match is still shown with what its keys carried.
+        standings[VALUES : VALUES + carried] = table.rows[:, table.key_width + 1 :][groups, :carried].T * (groups >= 0)
         return GroupRows(self, groups, standings), standings[IS_LIVE] > 0
 
     def find(self, keys: Sequence[pa.Array]) -> Longs:
         """The groups that have these keys, which are in raw form and lack the carried ones. -1 where there is none."""
-        words = np.zeros((self.layout.key_width, len(keys[0])), np.int64)
+        words = np.zeros((self.layout.key_width, len(keys[0]) if keys else 1), np.int64)
         self.layout.encode_keys(keys, lambda texts: self.texts.find(arrays.to_texts(texts)), words)
         return self.groups.find(words.T.copy())
 
