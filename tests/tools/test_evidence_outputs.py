@@ -61,3 +61,19 @@ def test_a_removal_finds_its_row_though_a_subquery_has_changed(cli):
     cli(f"run s {logins} -q {write('q.cypher', rule)} --window 2m -o out.jsonl")
     shown = cli("show out.jsonl --store s").out
     assert "q: 2 matches" in shown and "a=ann n=26  (added at event 25, expired at event 27)" in shown
+
+
+def test_the_feed_keeps_the_evidence_and_the_title_of_a_rule(cli):
+    Path("rules").mkdir()
+    write("rules/guessed.cypher", f"// @title Password guessed\n// @severity high\n{GUESSED}")
+    cli(f"run s {write('logins.csv', LOGINS)} --rules rules --window 2m --evidence --keep-changes 1d -o out.jsonl")
+    write("later.csv", "src,dst,time,label,note\nx,y,200,Z,\n")
+    cli("run s later.csv --rules rules --evidence -o out.jsonl")
+    kept = list(map(json.loads, cli("changes s").out.splitlines()))
+    assert kept == [
+        {"seq": seq} | json.loads(line) for seq, line in enumerate(Path("out.jsonl").read_text().splitlines())
+    ]
+    assert kept[0]["rule"] == {"title": "Password guessed", "severity": "high"}
+    assert (len(kept[0]["evidence"]["edges"]), kept[0]["evidence"]["total"]) == (20, 26)
+    shown = cli(f"show {write('kept.jsonl', cli('changes s').out)}").out
+    assert "Password guessed" in shown and shown.count("ann -> pc") == 20

@@ -30,6 +30,31 @@ def before(live, row):
     return [x, *(y for y in earlier if (x["time"] - 9, -1) <= (y["time"], y["id"]) < (x["time"], x["id"]))]
 
 
+def answered(live, row):
+    """The edges of `a` that one of the same size follows from their target, and all those that follow."""
+    pairs = [(x, y) for x in ends(live, src=row["a"]) for y in ends(live, src=x["dst"], size=x["size"])]
+    return sum(pairs, ())
+
+
+def repeated(live, row):
+    own = (before(live, x) for x in ends(live, src=row["a"], size=0) if x["time"] - 9 >= live[-1]["time"] - WINDOW)
+    return [edge for edges in own if len(edges) > 3 for edge in edges]
+
+
+def short_paths(live, row):
+    small = ends(live, size=0)
+    paths = [(x,) for x in small] + chains(small)
+    return [
+        e for p in paths if p[0]["src"] == row["a"] and (on := ends(live, src=p[-1]["dst"], size=1)) for e in (*p, *on)
+    ]
+
+
+def outdone(live, row):
+    sent = {edge["src"]: len(ends(live, src=edge["src"])) for edge in live}
+    larger = {m: [edge for edge in ends(live, dst=m) if edge["size"] > n % 4] for m, n in sent.items()}
+    return [edge for m, edges in larger.items() if edges for edge in edges + ends(live, src=m)]
+
+
 # Each query, and the edges behind a row of it.
 RULES = {
     "MATCH (a)-[p*1..2]->(b) WHERE ALL(e IN p WHERE e.size = 0) WITHIN 2s": lambda live, row: [
@@ -46,11 +71,25 @@ RULES = {
     WITH m, sent, both WHERE both > 2 * sent RETURN m""": lambda live, row: (
         ends(live, src=row["m"]) + ends(live, dst=row["m"])
     ),
+    "MATCH (a)--() WITH a, count(*) AS n WITH sum(n % 3) AS m WHERE m = 2 RETURN m": lambda live, _: live,
+    "MATCH (a)-[x {size: 0}]->(b) WHERE COUNT { MATCH (b)<--() } % 9 = 0 RETURN b, x.id": lambda live, row: ends(
+        live, dst=row["b"]
+    ),
+    """MATCH (a)-[x]->(b) WHERE EXISTS { MATCH (b)-[y]->() WHERE y.size = x.size }
+    WITH a, count(*) AS n WHERE n % 5 = 0 RETURN a""": answered,
+    """MATCH (a)-[x {size: 0}]->() WHERE COUNT { MATCH (a)-->() WITHIN 9s BEFORE x } >= 3
+    WITH a, count(*) AS n WHERE n % 2 = 0 RETURN a""": repeated,
+    """MATCH (a)-[p*1..2]->(b) WHERE ALL(e IN p WHERE e.size = 0) AND (b)-[{size: 1}]->()
+    WITH a, count(*) AS n WHERE n % 3 = 0 RETURN a""": short_paths,
+    """MATCH (m)-->() WITH m, count(*) AS n WHERE EXISTS { MATCH ()-[y]->(m) WHERE y.size > n % 4 }
+    WITH count(*) AS k WHERE k = 3 RETURN k""": outdone,
 }
 
 
 def test_evidence_is_what_was_behind_the_row(tmp_path, monkeypatch):
     monkeypatch.setattr(stages, "LISTS_AT_ONCE", 16)
+    monkeypatch.setattr(stages, "FEW", 20)
+    monkeypatch.setattr(stages, "ALL", 200)
     draw, live, states, found = random.Random(1), [], [], dict.fromkeys(RULES, 0)
 
     def judge(snapshot, state_at):

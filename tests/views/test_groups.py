@@ -285,3 +285,12 @@ def test_an_ordering_before_a_later_clause_spans_all_lengths_of_a_path(tmp_path)
     with ms.open(tmp_path) as store:
         store.ingest({"src": [1, 2, 3], "dst": [2, 3, 4]})
         assert store.match(pattern + "RETURN p.vertices AS way")["way"].to_pylist() == [[2, 3, 4], [3, 4]]
+
+
+def test_a_group_that_an_update_empties_is_shown_with_what_its_key_carried(tmp_path):
+    pattern = "MATCH (a)-->(b) WHERE b.risk > 0 WITH a, count(*) AS n RETURN toUpper(a.name) AS name"
+    with ms.open(tmp_path) as store:
+        store.add_vertices([{"name": "b", "risk": 1}])
+        store.watch("q", pattern)
+        store.ingest([{"src": "a", "dst": "b"}])
+        assert store.update_vertices([{"name": "b", "risk": 0}])["q"].removed["name"].to_pylist() == ["A"]

@@ -6,9 +6,9 @@ from mnemonic_engine.index.cursor import Cursor
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.simulation.witnesses import Witnesses
 
-from .columns import Behind, joined, union
+from .columns import Behind, joined
 
 
 def behind_rows(witnesses: Witnesses, cursor: Cursor, keys: Longs, variables: Longs) -> Behind:
     pieces = witnesses.of(cursor, np.ascontiguousarray(keys), variables)
-    return joined([union([Behind(np.bincount(rows, minlength=count), rows, ids, -ids)]) for count, rows, ids in pieces])
+    return joined([Behind.whole(count, rows, ids, -ids).distinct().shown() for count, rows, ids in pieces])

@@ -1,64 +1,63 @@
 """The evidence for rows that come of matches.
 
 A match has its own edges. A group keeps the edges of its matches as one more aggregate, and a group of groups keeps
-those groups. A subquery that follows the last grouping adds the edges of its matches: it is asked again, for the added
-rows alone.
+those groups. A subquery adds the edges of its matches: it is asked again, for the added rows alone. For that, a group
+also keeps what its members asked.
+
+Lists of edges are first read only at their newest end. A row whose total that leaves in doubt has them read in full.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
-from itertools import pairwise
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
 
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Longs
+from mnemonic_store._base import arrays
 from mnemonic_store._execution.history import History
-from mnemonic_store._execution.rows import Rows
+from mnemonic_store._execution.rows import ColumnRows, Rows
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns.ast import (
-    Aggregate,
-    EdgeField,
-    Expression,
-    GroupField,
-    Grouping,
-    Literal,
-    Operation,
-    Ordering,
-    Pattern,
-    Selection,
-    Stage,
-    Subquery,
-    SubqueryField,
-)
+from mnemonic_store._patterns.ast import Aggregate, SubqueryField
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._planner.subqueries import each_expansion
 from mnemonic_store._storage.manifest import Definition
 
-from ..groups.encoding import MEMBERS, MOST_MEMBERS, NUMBER
+from ..groups import sortable
+from ..groups.fields import NoRows
 from ..groups.operator import GroupOperator
 from ..subqueries.searched import SearchedSubquery
-from .columns import Behind, joined, union, with_evidence
+from .columns import Behind, joined, together, with_evidence
+from .members import fields_asked, ids_of, keeping_members, listing_members, number_of, subqueries_by_segment
 
-LISTS_AT_ONCE = 1 << 12
+FEW, ALL = 250, 1_000_000  # the edges that are read of one list
+LISTS_AT_ONCE = 1 << 12  # of few
+Searches = dict[tuple[int, int], SearchedSubquery]  # by a subquery's number, and how many edges it lists
 
 
 class Evidence:
     def __init__(self, graph: Graph, spec: QuerySpec, definition: Definition) -> None:
         self._graph, self._definition = graph, definition
-        self.spec = replace(spec, pattern=each_expansion(spec.pattern, _keeping_members))  # for the query's chain
-        self._listing = replace(spec, pattern=each_expansion(spec.pattern, _listing_members))
-        self._numbers = [stage.number for stage in _last_subqueries(spec.pattern)]
+        self.spec = replace(spec, pattern=keeping_members(spec.pattern))  # for the query's chain
+        self._segments = [[stage.number for stage in some] for some in subqueries_by_segment(spec.pattern)]
+        pattern, numbers = spec.pattern, [number for some in self._segments for number in some]
+        # An anchor is not in its own span.
+        is_anchored = len(numbers) == len(pattern.edges) == 1 and pattern.subqueries[numbers[0]].anchor
+        self._may_overlap = bool(pattern.groupings) or not is_anchored
+        self._listings = {
+            (number, most): replace(spec, pattern=listing_members(pattern, number, most))
+            for number, most in product(numbers, (FEW, ALL) if self._may_overlap else (FEW,))
+        }
         self._first_event, self._clocks = 0, np.zeros(1, np.int64)  # by state, as in a History
         self._history: History | None = None
-        self._subqueries: Sequence[SearchedSubquery] = []
+        self._subqueries: Searches = {}
 
     @property
     def queries(self) -> list[QueryPlan]:
-        return [query for subquery in self._standing for query in subquery.queries]
+        return [query for subquery in self._standing.values() for query in subquery.queries]
 
     def follow(self, timeline: Timeline) -> None:
         """Rows are about to come straight from a search."""
@@ -67,7 +66,7 @@ class Evidence:
     def settle(self, history: History) -> None:
         """Rows are about to come of a batch."""
         self._look_at(history, self._standing)
-        for subquery in self._standing:
+        for subquery in self._standing.values():
             subquery.begin_batch(history)
 
     def rest(self) -> None:
@@ -75,119 +74,115 @@ class Evidence:
         self._look_at(History.at_rest(self._graph), self._searches(is_standing=False))
 
     def end_batch(self) -> None:
-        self._history, self._subqueries = None, []
+        self._history, self._subqueries = None, {}
 
     def attach(self, table: pa.Table, rows: Rows, events: Longs, groupings: Sequence[GroupOperator]) -> pa.Table:
         """`table` shows these added rows."""
         states = np.clip(events - self._first_event + 1, 0, len(self._clocks) - 1)
-        pieces = []
-        for places in _pieces(rows.count) if self._numbers else [np.arange(rows.count)]:
+
+        def behind(places: Longs, most: int) -> Behind:
             some = rows.take(places) if len(places) < rows.count else rows
-            pieces.append(union([self._own(some, states[places], groupings), *self._inner(some, states[places])]))
+            return self._behind(some, states[places], groupings, most)
+
+        pieces, lists = [], np.full(rows.count, len(self._segments[-1]) + bool(groupings))
+        if len(groupings) > 1 or any(self._segments[:-1]):
+            lists += groupings[-1].members(-1, self._groups(rows), self._until(states), 0)[0]
+        for places in _pieces(lists, LISTS_AT_ONCE):
+            found = behind(places, FEW)
+            if self._may_overlap and len(doubted := found.in_doubt()):
+                for some in (doubted[part] for part in _pieces(found.totals[doubted], ALL)):
+                    found.totals[some] = behind(places[some], ALL).totals
+            pieces.append(found.shown())
         return with_evidence(self._graph, self._definition, table, self._clocks[states], joined(pieces))
 
     @cached_property
-    def _standing(self) -> list[SearchedSubquery]:
+    def _standing(self) -> Searches:
         return self._searches(is_standing=True)
 
-    def _searches(self, *, is_standing: bool) -> list[SearchedSubquery]:
-        return [SearchedSubquery(self._graph, self._listing, n, is_standing=is_standing) for n in self._numbers]
+    def _searches(self, *, is_standing: bool) -> Searches:
+        return {
+            (number, most): SearchedSubquery(self._graph, spec, number, is_standing=is_standing)
+            for (number, most), spec in self._listings.items()
+        }
 
-    def _look_at(self, history: History, subqueries: Sequence[SearchedSubquery]) -> None:
+    def _look_at(self, history: History, subqueries: Searches) -> None:
         self._history, self._subqueries = history, subqueries
         self._first_event, self._clocks = history.first_event, history.clocks
 
-    def _own(self, rows: Rows, states: Longs, groupings: Sequence[GroupOperator]) -> Behind:
-        if groupings:
-            is_now = states == len(self._clocks) - 1
-            until = np.where(is_now, np.iinfo(np.int64).max, self._first_event + states)
-            return _behind_groups(groupings, rows.words(_number_of(rows.pattern, len(groupings) - 1)), until)
-        ids = np.column_stack([rows.words(field) for field in _ids_of(rows.pattern)])
-        count, size = ids.shape
-        return Behind(
-            np.full(count, size), np.repeat(np.arange(count), size), ids.ravel(), np.zeros(ids.size, np.int64)
-        )
+    def _groups(self, rows: Rows) -> Longs:
+        return rows.words(number_of(rows.pattern, len(self._segments) - 2))
 
-    def _inner(self, rows: Rows, states: Longs) -> Iterator[Behind]:
-        for subquery in self._subqueries:
-            assert self._history
-            stage, places = rows.pattern.subqueries[subquery.plan.number], np.arange(rows.count)
-            if stage.aggregates[0] == Aggregate("count", None):  # an absence has nothing to look for
-                places = np.flatnonzero(rows.words(SubqueryField(stage.number)))
+    def _until(self, states: Longs) -> Longs:
+        """The first event that each does not include."""
+        return np.where(states == len(self._clocks) - 1, np.iinfo(np.int64).max, self._first_event + states)
+
+    def _behind(self, rows: Rows, states: Longs, groupings: Sequence[GroupOperator], most: int) -> Behind:
+        parts = []
+        for number in self._segments[-1]:
+            places = np.arange(rows.count)
+            if rows.pattern.subqueries[number].aggregates[0] == Aggregate("count", None):
+                places = np.flatnonzero(rows.words(SubqueryField(number)))
             if len(places):
-                (lists,) = subquery.values(self._history, stage, rows.take(places), states[places]).values()
-                items, starts = np.asarray(lists.flatten()), np.asarray(lists.offsets, np.int64)
-                found = Behind.newest_first(items[starts[:-1]], np.diff(starts) - 1, np.delete(items, starts[:-1]))
-                yield found.of_rows(places, rows.count)
+                parts.append(self._inner(number, rows.take(places), places, states, most))
+        if groupings:
+            parts += self._behind_groups(groupings, self._groups(rows), states, most)
+            return together([part.taking_turns() for part in parts]).distinct() if parts[1:] else parts[0].distinct()
+        ids = np.column_stack([rows.words(field) for field in ids_of(rows.pattern)])
+        owners = np.repeat(np.arange(rows.count), ids.shape[1])
+        own = Behind.whole(rows.count, owners, ids.ravel(), np.zeros_like(owners))
+        return together([own, *(part.taking_turns() for part in parts)]).distinct()
+
+    def _behind_groups(
+        self, groupings: Sequence[GroupOperator], groups: Longs, states: Longs, most: int
+    ) -> Iterator[Behind]:
+        """For groups of the last grouping: the edges of each subquery before it, and those of their matches."""
+        *earlier, last = groupings
+        until, numbers = self._until(states), self._segments[len(earlier)]
+        for index, number in enumerate(numbers, -2 - len(numbers)):
+            _, sizes, words = last.members(index, groups, until, None)
+            owners = np.repeat(np.arange(len(groups)), sizes)
+            found = [
+                self._inner(number, rows, owners[places], states, most)
+                for places, rows in self._asking(number, arrays.look_up(last.texts, words))
+            ]
+            yield together(found)
+        totals, sizes, members = last.members(-1, groups, until, None if earlier else most)
+        if not earlier:
+            yield Behind.newest(totals, sizes, members)
+            return
+        owners = np.repeat(np.arange(len(groups)), sizes)
+        for lower in self._behind_groups(earlier, members, states[owners], most):
+            yield lower.of_rows(owners, len(groups))
+
+    def _asking(self, number: int, packed: pa.Array) -> Iterator[tuple[Longs, Rows]]:
+        """The rows that a group has kept for a subquery, with their places."""
+        catalog, expansions = self._graph.catalog, np.asarray(sortable.unpack(packed, [pa.int64()])[0])
+        for place in np.unique(expansions):
+            pattern, places = self.spec.pattern.expansions[place], np.flatnonzero(expansions == place)
+            fields = fields_asked(pattern.subqueries[number])
+            kinds = [pa.int64(), *map(NoRows(pattern, catalog).raw_type, fields)]
+            columns = dict(zip(fields, sortable.unpack(packed.take(places), kinds)[1:], strict=True))
+            yield places, ColumnRows(pattern, catalog, columns, len(places))
+
+    def _inner(self, number: int, rows: Rows, owners: Longs, states: Longs, most: int) -> Behind:
+        """The edges that a subquery has for these rows, as those of their owners. `states` are by owner."""
+        sizes = np.full(rows.count, FEW) if most == FEW else self._listed(number, rows, states[owners], FEW).totals
+        found: list[Behind] = []
+        for some in _pieces(sizes, ALL):
+            more = self._listed(number, rows.take(some), states[owners[some]], most).of_rows(owners[some], len(states))
+            found = [together([*found, more]).distinct() if found else more]
+        return found[0]
+
+    def _listed(self, number: int, rows: Rows, states: Longs, most: int) -> Behind:
+        assert self._history
+        (pattern,) = (one for one in self._listings[number, most].pattern.expansions if one.paths == rows.pattern.paths)
+        asking = ColumnRows(pattern, rows.catalog, {}, rows.count, rows)
+        search = self._subqueries[number, most]
+        (lists,) = search.values(self._history, pattern.subqueries[number], asking, states).values()
+        items, starts = np.asarray(lists.flatten()), np.asarray(lists.offsets, np.int64)
+        return Behind.newest(items[starts[:-1]], np.diff(starts) - 1, np.delete(items, starts[:-1]))
 
 
-def _behind_groups(groupings: Sequence[GroupOperator], groups: Longs, until: Longs) -> Behind:
-    """Of the last grouping, as they were before these events."""
-    *earlier, last = groupings
-    totals = last.members(groups, until, np.zeros_like(groups))[0]
-    sizes = totals if earlier else np.minimum(totals, MOST_MEMBERS)
-    cuts = np.flatnonzero(np.diff(np.cumsum(sizes if earlier else sizes / MOST_MEMBERS) // LISTS_AT_ONCE)) + 1
-    pieces = []
-    for some in (slice(start, end) for start, end in pairwise([0, *cuts, len(groups)])):
-        found = Behind.newest_first(totals[some], sizes[some], last.members(groups[some], until[some], sizes[some])[1])
-        if earlier:
-            lower = _behind_groups(earlier, found.ids, until[some][found.rows])
-            found = union([lower.of_rows(found.rows, len(found.totals))], MOST_MEMBERS)
-        pieces.append(found)
-    return joined(pieces)
-
-
-def _pieces(count: int) -> list[Longs]:
-    return np.split(np.arange(count), range(LISTS_AT_ONCE, count, LISTS_AT_ONCE))
-
-
-def _ids_of(expansion: Pattern) -> tuple[Expression, ...]:
-    return tuple(EdgeField(edge, "id") for edge in range(len(expansion.edges)))
-
-
-def _number_of(expansion: Pattern, grouping: int) -> GroupField:
-    """In a pattern that keeps its members."""
-    own = expansion.groupings[grouping]
-    return GroupField(len(own.keys) + len(own.aggregates) - 2, grouping)
-
-
-def _members(values: tuple[Expression, ...]) -> Aggregate:
-    return Aggregate(MEMBERS, Operation("list", values), is_distinct=True)
-
-
-def _last_subqueries(expansion: Pattern) -> list[Subquery]:
-    last = max((place for place, stage in enumerate(expansion.stages) if isinstance(stage, Grouping)), default=0)
-    return [stage for stage in expansion.stages[last:] if isinstance(stage, Subquery)]
-
-
-def _keeping_members(expansion: Pattern) -> Pattern:
-    """Each grouping gets two more aggregates: its groups' numbers, and their members."""
-    stages: list[Stage] = []
-    members = _ids_of(expansion)
-    for stage in expansion.stages:
-        if isinstance(stage, Grouping):
-            number = sum(isinstance(earlier, Grouping) for earlier in stages)
-            stages.append(replace(stage, aggregates=(*stage.aggregates, Aggregate(NUMBER, None), _members(members))))
-            members = (GroupField(len(stage.keys) + len(stage.aggregates), number),)
-        else:
-            stages.append(stage)
-    subqueries = _last_subqueries(expansion)
-    if (subqueries and expansion.groupings) or any(isinstance(stage, Ordering) for stage in stages):
-        # Such rows are copied with only the fields that a later stage reads.
-        read = [*members, *(value for one in subqueries for value in (*one.outer, SubqueryField(one.number)))]
-        stages.append(Selection((Operation("or", (Literal(True), *(Operation("is null", (one,)) for one in read))),)))
-    return replace(expansion, stages=tuple(stages))
-
-
-def _listing_members(expansion: Pattern) -> Pattern:
-    """Each subquery gives the edges of its matches, and nothing else."""
-
-    def listing(inner: Pattern) -> Pattern:
-        return replace(inner, stages=(*inner.stages[:-1], Grouping((), (_members(_ids_of(inner)),))))
-
-    change = partial(each_expansion, change=listing)
-    stages = (
-        replace(stage, pattern=change(stage.pattern), is_existence=False) if isinstance(stage, Subquery) else stage
-        for stage in expansion.stages
-    )
-    return replace(expansion, stages=tuple(stages))
+def _pieces(sizes: Longs, most: int) -> list[Longs]:
+    """Runs of places whose sizes add up to about so much."""
+    return np.split(np.arange(len(sizes)), np.flatnonzero(np.diff(np.cumsum(sizes) // most)) + 1)

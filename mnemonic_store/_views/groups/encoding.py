@@ -5,7 +5,7 @@ list is a text; see `sortable`.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -19,17 +19,17 @@ from mnemonic_store._base import arrays
 from mnemonic_store._base.units import SECOND
 from mnemonic_store._execution.rows import Rows, is_time, is_vertex
 from mnemonic_store._expressions.values import DATE, LIST, TIME, Values
-from mnemonic_store._patterns.ast import Aggregate, Expression, Pattern, operands_of
+from mnemonic_store._patterns.ast import Aggregate, Expression, Literal, Operation, Pattern, operands_of
 
 from . import sortable
 
 Numbering = Callable[[pa.Array], Longs]  # of texts
-# Aggregates that no pattern can name. MEMBERS takes each item of a list of integers, and gives a list too: the number
-# of different items, and then the greatest of them. NUMBER is the group's own number.
-MEMBERS, NUMBER = "\0members", "\0number"
-MOST_MEMBERS = 250
+# Aggregates that no pattern can name. MEMBERS takes a list of a constant and integers, and gives a list too: the number
+# of different integers, and then that constant's many of the greatest. NUMBER is the group's own number. TUPLES
+# collects its operands in raw form, as one text.
+MEMBERS, NUMBER, TUPLES = "\0members", "\0number", "\0tuples"
 _TAGS = arrays.TAGS | {TIME: tags_of.FLOAT, DATE: tags_of.FLOAT}
-_KEPT_AS = {MEMBERS: "collect", NUMBER: "count"}
+_KEPT_AS = {MEMBERS: "collect", NUMBER: "count", TUPLES: "collect"}
 
 
 class Place(NamedTuple):
@@ -80,7 +80,10 @@ class Layout:
     def encode(self, rows: Rows, numbering: Numbering, words: Longs) -> None:
         """Fills a row of `words`, which are zero, for each word of a delta."""
         for value, place in self._sources(rows.pattern):
-            found = Values.of(rows.raw(value)) if place.is_raw else rows.values(value)
+            if isinstance(value, Operation) and value.operator == TUPLES:
+                found = Values.of(sortable.pack([rows.raw(operand) for operand in value.operands]))
+            else:
+                found = Values.of(rows.raw(value)) if place.is_raw else rows.values(value)
             if LIST in found.parts:
                 found = Values.of(sortable.as_binary(rows.array(value)).view(pa.string()))
             _put(found, place, numbering, words)
@@ -97,10 +100,14 @@ class Layout:
                 yield value, place._replace(word=place.word + 2 * number)
 
 
+def most_listed(members: Aggregate) -> int:
+    return cast(int, cast(Literal, cast(Operation, members.value).operands[0]).value)
+
+
 def _values_of(aggregate: Aggregate) -> tuple[Expression, ...]:
     if aggregate.value is None:
         return ()
-    return operands_of(aggregate.value) if aggregate.function == MEMBERS else (aggregate.value,)
+    return operands_of(aggregate.value)[1:] if aggregate.function == MEMBERS else (aggregate.value,)
 
 
 def _put(values: Values, place: Place, numbering: Numbering, words: Longs) -> None:

@@ -22,6 +22,7 @@ from mnemonic_store._patterns.ast import (
     SubqueryField,
     VertexField,
 )
+from mnemonic_store._patterns.rewrite import NUMBER
 
 from . import encoding
 
@@ -62,7 +63,7 @@ class NoRows(Rows):
                 stored = resolve(name, catalog.edge_types)
                 return arrays.TYPES[catalog.edge_types[stored] if stored else arrays.UNKNOWN]
             case VertexField(_, name):
-                return catalog.vertex_values(_NONE, name).type
+                return pa.int64() if name == NUMBER else catalog.vertex_values(_NONE, name).type
             case GroupField():
                 return self.raw_type(pattern.meaning_of(value))
             case SubqueryField(number):

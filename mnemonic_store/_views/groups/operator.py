@@ -16,7 +16,7 @@ from mnemonic_store._execution.rows import Flags, Rows, SignedRows, Transitions,
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import GroupField, Leaf, Pattern, walk
 
-from .encoding import MEMBERS, MOST_MEMBERS, NUMBER, Layout, decode
+from .encoding import MEMBERS, NUMBER, Layout, decode, most_listed
 from .fields import NoRows
 from .sortable import without
 from .spool import Spool
@@ -106,10 +106,12 @@ class GroupOperator(GroupState):
             for part in self._parts(standings, is_new=True):
                 yield groups[part][standings[IS_LIVE, part] > 0]
 
-    def members(self, groups: Longs, until: Longs, sizes: Longs) -> tuple[Longs, Longs]:
-        """For a last aggregate of MEMBERS: how many each group had before an event, and so many of the greatest."""
-        counts, (words, _) = self.groups.items(len(self.layout.requests) - 1, groups, until, sizes)
-        return counts, words
+    def members(self, index: int, groups: Longs, until: Longs, most: int | None) -> tuple[Longs, Longs, Longs]:
+        """Of an ordered aggregate before these events: each group's values, how many are listed, and the greatest."""
+        index %= len(self.layout.requests)
+        totals = self.groups.items(index, groups, until, np.zeros_like(groups))[0]
+        sizes = totals if most is None else np.minimum(totals, most)
+        return totals, sizes, self.groups.items(index, groups, until, sizes)[1][0] if sizes.any() else sizes[:0]
 
     def key_words(self, key: int) -> Longs:
         """By group, the number of the vertex that is this key. It is zero if there is no such group."""
@@ -165,12 +167,12 @@ class GroupRows(Rows):
         assert isinstance(leaf, GroupField)
         operator, layout = self._operator, self._operator.layout
         if (index := leaf.number - len(layout.keys)) >= 0:
-            function = layout.grouping.aggregates[index].function
+            function = (aggregate := layout.grouping.aggregates[index]).function
             words, tags = self._standings[VALUES + layout.carried_width + 2 * index :][:2]
             if function == NUMBER:
                 return pa.array(self._groups)
             if function == MEMBERS:
-                starts, (items, _) = self._items(index, np.minimum(words, MOST_MEMBERS))
+                starts, (items, _) = self._items(index, np.minimum(words, most_listed(aggregate)))
                 return pa.ListArray.from_arrays(starts + np.arange(len(starts)), np.insert(items, starts[:-1], words))
             if function == "collect":
                 return self._lists(index, words, operator.type_of(leaf))
@@ -185,6 +187,10 @@ class GroupRows(Rows):
         return without(decode(own[0], tags, operator.type_of(leaf), operator.texts), is_missing)
 
     def _lists(self, index: int, sizes: Longs, kind: pa.DataType) -> pa.Array:
+        count, budget = sizes.sum(dtype=float), self._operator.graph.budget
+        if (missing := count * _ITEM_BYTES - budget.result) > 0:
+            error = budget.exceeded(f"the {count:,.0f} items of a collect()", missing, share=0.25)
+            raise LimitError(f"{error}. Or collect fewer, as with DISTINCT")
         starts, (words, tags) = self._items(index, sizes)
         if is_time(self.pattern, self._operator.layout.grouping.aggregates[index].value):
             return pa.ListArray.from_arrays(starts, self.catalog.time_values(words))
@@ -192,10 +198,6 @@ class GroupRows(Rows):
 
     def _items(self, index: int, sizes: Longs) -> tuple[Longs, Longs]:
         """Where each list starts, and the words and the tags of all."""
-        count, budget = sizes.sum(dtype=float), self._operator.graph.budget
-        if (missing := count * _ITEM_BYTES - budget.result) > 0:
-            error = budget.exceeded(f"the {count:,.0f} items of a collect()", missing, share=0.25)
-            raise LimitError(f"{error}. Or collect fewer, as with DISTINCT")
         wanted = sizes > 0
         _, items = self._operator.groups.items(
             index, self._groups[wanted], self._standings[UNTIL, wanted], sizes[wanted]

@@ -4,6 +4,8 @@ Each item is a byte that says whether it is missing, and if not its own bytes. T
 zero to end the item.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 
@@ -65,6 +67,22 @@ def from_bytes(texts: Texts, kind: pa.DataType) -> pa.Array:
         return pa.array(numbers)
     integers: Longs = numbers.astype(np.int64) + (rests << _REST_SHIFTS).sum(axis=1).view(np.int64) - _REST_BIAS
     return pa.array(integers).cast(kind)
+
+
+def pack(columns: Sequence[pa.Array]) -> pa.Array:
+    """For each row, a text that holds its values, of whatever types."""
+    count = len(columns[0])
+    starts = np.arange(count + 1, dtype=np.int32)
+    cells = pa.concat_arrays([arrays.from_texts(to_bytes(pa.ListArray.from_arrays(starts, one))) for one in columns])
+    by_row = np.arange(len(cells)).reshape(-1, count).T.ravel()
+    return arrays.from_texts(to_bytes(pa.ListArray.from_arrays(starts * len(columns), cells.take(by_row))))
+
+
+def unpack(packed: pa.Array, kinds: Sequence[pa.DataType]) -> list[pa.Array]:
+    """The first columns, which have these types."""
+    rows = from_bytes(arrays.to_texts(packed), pa.list_(pa.string()))
+    cells = (rows.values.take(np.asarray(rows.offsets[:-1]) + place) for place in range(len(kinds)))
+    return [from_bytes(arrays.to_texts(one), pa.list_(kind)).flatten() for one, kind in zip(cells, kinds, strict=True)]
 
 
 def as_binary(array: pa.Array) -> pa.Array:
