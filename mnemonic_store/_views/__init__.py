@@ -4,7 +4,7 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
-from .groups.format_1 import Interrupted, touched_groups
+from .format_1 import Interrupted, touched_groups
 from .matches import Matches
 from .staged import Staged
 from .view import View

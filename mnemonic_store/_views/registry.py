@@ -31,7 +31,7 @@ from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
 from . import view_of
-from .groups.format_1 import Interrupted
+from .format_1 import Interrupted
 from .view import View
 
 _REPLAN_GROWTH = 4

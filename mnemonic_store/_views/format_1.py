@@ -24,12 +24,12 @@ from mnemonic_store._storage.column_tables import Table, read_table
 from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
-from ..chain import Chain, Outcome
-from ..staged import Staged
-from ..view import ResultPart
-from . import sortable
-from .encoding import decode
-from .fields import NoRows
+from .chain import Chain, Outcome
+from .groups import sortable
+from .groups.encoding import decode
+from .groups.fields import NoRows
+from .staged import Staged
+from .view import ResultPart
 
 _TOUCHED, _SHOWN = 4, 16  # a group's flags
 
