@@ -194,3 +194,15 @@ def test_an_edit_adds_rows_with_evidence_and_repeats_none(tmp_path, tail):
         assert (changes.added_count, changes.removed["a"].to_pylist()) == (0, ["b"])
         assert "_evidence" not in changes.removed.column_names
         assert store.check() == []
+
+
+def test_the_rows_at_a_hub_share_one_reading_of_its_edges(tmp_path, monkeypatch):
+    plain, read = stages.Behind.newest, []
+    monkeypatch.setattr(stages.Behind, "newest", lambda *lists: read.append(len(lists[-1])) or plain(*lists))
+    monkeypatch.setattr(stages, "FEW", 20)
+    with ms.open(tmp_path) as store:
+        store.ingest({"src": [0] * 1000, "dst": list(range(1, 1001))})
+        rule = "MATCH (a)-->(b) WHERE COUNT { MATCH (a)-->() } > 5"
+        added = store.watch("q", rule, evidence=True, backfill=True)["q"].added
+    assert [one["total"] for one in added["_evidence"].to_pylist()] == [1000] * 1000
+    assert sum(read) < 50 * 1000

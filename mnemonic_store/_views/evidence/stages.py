@@ -79,19 +79,15 @@ class Evidence:
     def attach(self, table: pa.Table, rows: Rows, events: Longs, groupings: Sequence[GroupOperator]) -> pa.Table:
         """`table` shows these added rows."""
         states = np.clip(events - self._first_event + 1, 0, len(self._clocks) - 1)
-
-        def behind(places: Longs, most: int) -> Behind:
-            some = rows.take(places) if len(places) < rows.count else rows
-            return self._behind(some, states[places], groupings, most)
-
         pieces, lists = [], np.full(rows.count, len(self._segments[-1]) + bool(groupings))
         if len(groupings) > 1 or any(self._segments[:-1]):
             lists += groupings[-1].members(-1, self._groups(rows), self._until(states), 0)[0]
         for places in _pieces(lists, LISTS_AT_ONCE):
-            found = behind(places, FEW)
+            some = rows.take(places) if len(places) < rows.count else rows
+            found = self._behind(some, states[places], groupings, self._segments[-1], FEW)
             if self._may_overlap and len(doubted := found.in_doubt()):
-                for some in (doubted[part] for part in _pieces(found.totals[doubted], ALL)):
-                    found.totals[some] = behind(places[some], ALL).totals
+                bounds = found.totals[doubted]
+                found.totals[doubted] = self._totals(some.take(doubted), states[places[doubted]], groupings, bounds)
             pieces.append(found.shown())
         return with_evidence(self._graph, self._definition, table, self._clocks[states], joined(pieces))
 
@@ -116,9 +112,33 @@ class Evidence:
         """The first event that each does not include."""
         return np.where(states == len(self._clocks) - 1, np.iinfo(np.int64).max, self._first_event + states)
 
-    def _behind(self, rows: Rows, states: Longs, groupings: Sequence[GroupOperator], most: int) -> Behind:
+    def _totals(self, rows: Rows, states: Longs, groupings: Sequence[GroupOperator], bounds: Longs) -> Longs:
+        """From the whole lists. Many rows may ask a subquery the same, as on a hub, so the first is kept apart."""
+        apart, others = self._segments[-1][:1], self._segments[-1][1:]
+        totals = self._listed(apart[0], rows, states, FEW).totals if apart else np.zeros_like(bounds)
+        for places in _pieces(bounds - totals, ALL):
+            some = rows.take(places)
+            rest = self._behind(some, states[places], groupings, others, ALL)
+            shared = self._shared(apart[0], some, states[places], totals[places], rest) if apart else 0
+            totals[places] += rest.totals - shared
+        return totals
+
+    def _shared(self, number: int, rows: Rows, states: Longs, sizes: Longs, edges: Behind) -> Longs:
+        """For each row, how many of these edges are also among those of a subquery, which has `sizes`."""
+        asked = sortable.pack([pa.array(states), *map(rows.raw, fields_asked(rows.pattern.subqueries[number]))])
+        _, firsts, lists = np.unique(asked.dictionary_encode().indices, return_index=True, return_inverse=True)
+        is_shared, step = np.zeros(len(edges.ids), bool), self._graph.manifest.next_id
+        for some in _pieces(sizes[firsts], ALL):
+            inner = self._listed(number, rows.take(firsts[some]), states[firsts[some]], ALL)
+            is_shared |= np.isin(lists[edges.rows] * step + edges.ids, some[inner.rows] * step + inner.ids)
+        return np.bincount(edges.rows[is_shared], minlength=rows.count)
+
+    def _behind(
+        self, rows: Rows, states: Longs, groupings: Sequence[GroupOperator], subqueries: list[int], most: int
+    ) -> Behind:
+        """`subqueries` are of those after the last grouping."""
         parts = []
-        for number in self._segments[-1]:
+        for number in subqueries:
             places = np.arange(rows.count)
             if rows.pattern.subqueries[number].aggregates[0] == Aggregate("count", None):
                 places = np.flatnonzero(rows.words(SubqueryField(number)))
