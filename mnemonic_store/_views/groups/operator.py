@@ -13,8 +13,10 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base import arrays
 from mnemonic_store._base.errors import LimitError
 from mnemonic_store._execution.rows import Flags, Rows, SignedRows, Transitions, is_time
+from mnemonic_store._expressions.evaluator import Evaluator, Shapes
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns.ast import GroupField, Leaf, Pattern, walk
+from mnemonic_store._patterns.ast import Expression, GroupField, Leaf, Pattern, walk
+from mnemonic_store._patterns.rewrite import with_names_as_text
 
 from .encoding import MEMBERS, NUMBER, Layout, decode, most_listed
 from .fields import NoRows
@@ -48,6 +50,8 @@ class GroupOperator(GroupState):
         # Evidence may ask how a group stood at any event of the batch, if later stages keep it waiting.
         has_members = any(aggregate.function == MEMBERS for aggregate in grouping.aggregates)
         self._keeps_batch = has_members and bool(pattern.subqueries or pattern.groupings[1:])
+        self.conditions = tuple(map(with_names_as_text, grouping.conditions))
+        self.shapes: Shapes = {}  # of those, kept from one batch to the next
         self._types: dict[GroupField, pa.DataType] = {}
         self._typed_for: object = None
 
@@ -162,6 +166,12 @@ class GroupRows(Rows):
 
     def take(self, places: Longs) -> "GroupRows":
         return GroupRows(self._operator, self._groups[places], self._standings.take(places, axis=1))
+
+    def holds(self, conditions: Sequence[Expression]) -> Flags:
+        operator = self._operator
+        if conditions is not operator.layout.grouping.conditions:
+            return super().holds(conditions)
+        return Evaluator(self.count, self._cached_operand, operator.shapes).holds(*operator.conditions)
 
     def leaf(self, leaf: Leaf) -> pa.Array:
         assert isinstance(leaf, GroupField)
