@@ -76,6 +76,12 @@ class Interrupted(Staged):
             self.definition.note_reworked()
             self._touched = None
 
+    def end_event(self, quota: Quota) -> Iterator[ResultPart]:
+        """For an edit, which starts from the live rows and cannot wait for an event."""
+        if self._touched:
+            self.begin()
+            yield from self.settle(History.at_rest(self.graph), quota)
+
     def needed_vertices(self) -> Iterator[Longs]:
         for key, words in _key_words(self.spec.pattern, self._touched.words) if self._touched else ():
             items = key.items if isinstance(key, ListOf) else (key,)

@@ -16,6 +16,7 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._views import view_of
 from mnemonic_store._views.difference import Difference
+from mnemonic_store._views.format_1 import Interrupted
 from mnemonic_store._views.registry import ViewRegistry
 from mnemonic_store._views.view import ResultPart, View
 
@@ -39,6 +40,8 @@ def apply_definition(
     if stored and not stored.suspension:
         difference = Difference.of_edit(graph, views.named(name).spec, spec)
     if stored and difference:
+        if isinstance(old := views.named(name), Interrupted):
+            yield lambda _, quota: old.end_event(quota)
         yield lambda view, quota: view.end_stride(quota)
         definition = replace(definition, added=stored.added, removed=stored.removed)
     views.register(name, definition, spec, begins=False)

@@ -43,6 +43,11 @@ def test_show_draws_the_evidence_when_the_edges_are_gone(cli, output):
         ("MATCH (a)-[:OK]->(b) WHERE NOT (a)-[:FAIL]->(b) RETURN DISTINCT a", "1. a=bob", 1),
         ("MATCH (a)-->(b) WITH a, b, count(*) AS n WHERE n < 5 RETURN b, count(*) AS rare", "1. b=pc rare=1", 1),
         ("MATCH (a)-[x]->(b) RETURN a, x.time AS at ORDER BY at DESC LIMIT 2", "1. a=bob at=31", 2),
+        (
+            "MATCH (a)-[:OK]->() WHERE (a)-[:FAIL]->() WITH a ORDER BY a LIMIT 1 RETURN a, count(*) AS n",
+            "1. a=ann n=1",
+            20,
+        ),
         ("MATCH (a)-[x]->(b) WINDOW 7s RETURN b, collect(DISTINCT a) AS users", "1. b=pc users=[ann, bob]", 3),
     ],
 )

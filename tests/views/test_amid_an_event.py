@@ -48,3 +48,11 @@ def test_any_other_event_reports_the_expiry(path, tmp_path, event):
         assert changes(event(store)) == changes(whole.advance(15))
         assert changes(store.ingest(AFTER)) == changes(whole.ingest(AFTER))
         assert store.check() == []
+
+
+def test_an_edit_leaves_no_row_open(path):
+    with ms.open(path) as store:
+        edited = store.watch("sources", "MATCH (a)-->() WHERE a.name <> 'g' RETURN DISTINCT a")["sources"]
+        assert sorted(edited.removed["a"].to_pylist()) == ["a", "b", "f", "g"]
+        assert store.ingest(AFTER[:1])["sources"].added["a"].to_pylist() == ["a"]
+        assert store.check() == []

@@ -164,7 +164,12 @@ def test_a_ball_has_only_its_own_witnesses(tmp_path):
 
 @pytest.mark.parametrize(
     ("tail", "totals"),
-    [("", [1, 1]), ("RETURN DISTINCT a", [2]), ("AND EXISTS { MATCH (b)-->() } RETURN a", [2])],
+    [
+        ("", [1, 1]),
+        ("RETURN DISTINCT a", [2]),
+        ("AND EXISTS { MATCH (b)-->() } RETURN a", [2]),
+        ("AND EXISTS { MATCH (b)-->(c) WHERE c <> a AND c.name > toString(a.risk) } RETURN DISTINCT a", [2]),
+    ],
 )
 def test_rows_that_an_update_or_a_parameter_adds_have_evidence(tmp_path, tail, totals):
     def totals_in(snapshot):
