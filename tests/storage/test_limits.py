@@ -104,12 +104,14 @@ def test_vertices_have_the_limits_of_edges(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux counts all anonymous memory as data")
-def test_a_run_far_larger_than_its_budget_stays_within_it(tmp_path):
+def test_a_run_far_larger_than_the_least_budget_that_is_named_stays_within_it(tmp_path):
     ms.open(tmp_path / "store").edges()  # the engine is compiled outside the cap
     ids = np.arange(4_000_000)
     pq.write_table(pa.table({"src": ids % 5000, "dst": (ids + 1) % 5000, "n": ids}), tmp_path / "edges.parquet")
     (tmp_path / "q.cypher").write_text(f"{HOP} WHERE x.n % 4 = 0 RETURN DISTINCT x.n")
-    command = [sys.executable, "-c", CAPPED, "300000000", "300MB", "edges.parquet --query q.cypher --count"]
+    with pytest.raises(ms.LimitError, match="at least 262MB"):
+        ms.open(tmp_path / "smaller", memory="249MB").edges()
+    command = [sys.executable, "-c", CAPPED, "262000000", "262MB", "edges.parquet --query q.cypher --count"]
     child = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     tally, (status, said) = map(json.loads, child.stdout.splitlines())
     assert (status, tally) == (0, {"query": "q", "added": 1_000_000, "removed": 0}), said

@@ -22,8 +22,11 @@ def erase(
 
     from .common.plugins import read_plugins
     from .common.query_files import schema_of
+    from .common.without_pandas import keep_pandas_out
     from .sinks.choose import choose_sink
 
+    if not plugins:  # which might give Arrow a pandas object
+        keep_pandas_out()
     sink = choose_sink(None, schema_of([], count=False, limit=None))
     with ms.open(store, create=False, functions=read_plugins(plugins)) as opened, closing(sink):
         before = opened.info()["edges"]["deleted"]

@@ -56,7 +56,7 @@ class _Vertices(Subject):
 
 
 def as_vertices(table: Any, options: Options | None = None, stored_types: Mapping[str, str] | None = None) -> pa.Table:
-    """From anything that `as_source` takes, or from the name of a file. `stored_types` are those of the vertices."""
+    """From a table in memory, a NetworkX graph, or the path of a file. `stored_types` are those of the vertices."""
     options = replace(options or Options(), stored_types=stored_types or {})
     if isinstance(table, str | os.PathLike):
         path = os.fspath(table)
@@ -68,7 +68,8 @@ def as_vertices(table: Any, options: Options | None = None, stored_types: Mappin
     if is_from("networkx", table) and hasattr(table, "is_multigraph"):
         table = [_node(node, data) for node, data in table.nodes(data=True)]
     if (rows := rows_of(table)) is None:
-        raise UsageError(f"vertices cannot be of type {type(table).__name__}: give a table with a column called name")
+        remedy = "give a table with a column called name, or the path of such a file"
+        raise UsageError(f"vertices cannot be of type {type(table).__name__}: {remedy}")
     try:
         return _joined(list(_typed(rows, options))).combine_chunks()
     except Unreadable as error:
