@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_engine.simulation.dual import Arcs, Relation
 from mnemonic_store._storage.overflow import SMALLEST_MAPPED, Overflow
 
 
@@ -17,6 +18,14 @@ def test_arrays_beyond_the_share_are_mapped_and_take_neither_a_name_nor_a_descri
     arrays.clear()
     last += 7
     assert last.tolist() == [7, 7] and overflow.nbytes == 0
+
+
+def test_arrays_that_a_kernel_takes_for_equally_long_are_so_when_only_some_are_mapped(tmp_path):
+    relation = Relation(Arcs([(0, 1)]), Overflow(tmp_path, 5 * SMALLEST_MAPPED).zeros)
+    for count in range(1000, 100_000, 1000):
+        relation.make_room(count)
+        arrays = relation.related, relation.degrees, relation.alibis, relation.doubted, relation.is_shaken
+        assert min(map(len, arrays)) == max(map(len, arrays)) >= count
 
 
 def test_a_full_disk_is_a_clear_error(tmp_path):

@@ -7,8 +7,7 @@ from mnemonic_engine.native.intrinsics import address, copy_bytes, half_at, long
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Longs
 
-from .growing import Allocator, pieces
-from .growing import grown as grown
+from .growing import Allocator, grown, pieces
 from .packing import hash_bytes, mix
 from .text_heap import TextHeap
 from .text_heap import Texts as Texts
@@ -65,13 +64,6 @@ class Dictionary(TextHeap):
         self._empty_table(self.cells_used)
         for numbers in reversed(list(pieces(self.count))):
             self.enter(np.arange(numbers.start, numbers.stop))
-
-    def restore(self, texts: Texts, in_use: NDArray[np.bool_]) -> None:
-        """An empty dictionary becomes the one in which text i has number i, where `in_use`."""
-        self.count = len(in_use)
-        self.make_room(self.count)
-        self.put(slice(self.count), texts, in_use)
-        self.enter(np.arange(self.count))
 
     def enter(self, numbers: Longs) -> None:
         """Makes texts that were `put` known to `find`. Of these rising numbers, those without a text are free."""

@@ -1,6 +1,6 @@
 """Arrays that grow with the data. An allocator says where they live, and whole ones are worked on piece by piece."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,19 @@ def grown(array: NDArray[Any], size: int, allocate: Allocator = np.zeros) -> NDA
         return array
     # A mapped array costs more to copy, and its spare rows take no memory.
     more = size // 4 if array.flags.owndata else len(array)
-    larger = allocate((size + more + 16, *array.shape[1:]), array.dtype.type)
+    return _extended(array, size + more + 16, allocate)
+
+
+def grow_together(owner: object, names: Sequence[str], size: int, allocate: Allocator) -> None:
+    """Grows these attributes to one length, wherever each lives, so that any of them tells the room in all."""
+    setattr(owner, names[0], first := grown(getattr(owner, names[0]), size, allocate))
+    for name in names[1:]:
+        if len(array := getattr(owner, name)) < len(first):
+            setattr(owner, name, _extended(array, len(first), allocate))
+
+
+def _extended(array: NDArray[Any], length: int, allocate: Allocator) -> NDArray[Any]:
+    larger = allocate((length, *array.shape[1:]), array.dtype.type)
     larger[: len(array)] = array
     return larger
 

@@ -22,7 +22,7 @@ from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, Tiers, scan_hal
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import words
-from mnemonic_engine.primitives.growing import Allocator, grown, pieces
+from mnemonic_engine.primitives.growing import Allocator, grow_together, pieces
 
 from .plans import DST_HALF, SRC_HALF, SearchPlan, mask_of
 
@@ -105,8 +105,8 @@ class Debi(Struct):
     def make_room(self, vertex_count: int) -> None:
         known = len(self.candidate_masks)
         if vertex_count > known:
-            for name in ("below", "above", "complete", "candidate_masks", "frontier", "is_in_frontier"):
-                setattr(self, name, grown(getattr(self, name), vertex_count, self._allocate))
+            by_vertex = "below", "above", "complete", "candidate_masks", "frontier", "is_in_frontier"
+            grow_together(self, by_vertex, vertex_count, self._allocate)
             self.complete[known:], self.candidate_masks[known:] = self._no_children, self._outside
 
     def count_edges(self, records: Longs, members: Members, bits: dict[int, int], change: int) -> None:

@@ -20,7 +20,7 @@ from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, scan_half_edge
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import words
-from mnemonic_engine.primitives.growing import Allocator, grown, pieces
+from mnemonic_engine.primitives.growing import Allocator, grow_together, pieces
 
 # An arc. Its number is also that of its half-edge.
 OWN, OTHER, BACK, ARC_WORDS = range(4)  # its variable, the other one, and the same pattern edge seen from there
@@ -83,8 +83,7 @@ class Relation(Struct):
 
     def make_room(self, vertex_count: int) -> None:
         if vertex_count > len(self.related):
-            for name in _BY_VERTEX.split():
-                setattr(self, name, grown(getattr(self, name), vertex_count, self._allocate))
+            grow_together(self, _BY_VERTEX.split(), vertex_count, self._allocate)
 
     def changed(self) -> Longs:
         """The vertices whose variables differ from those at the last `mark`, in order."""
