@@ -2,6 +2,7 @@
 //
 // People's traffic varies, and an implant that asks for orders does not. A burst is a retry, so the calls must span an hour.
 // Needs your address ranges: --param inside=@inside.txt
+// @param inside = @inside.txt
 MATCH (host)-[call:TCP]->(server)
 WHERE cidr(host.name, $inside) AND NOT cidr(server.name, $inside)
 WINDOW 6h

@@ -2,6 +2,7 @@
 //
 // The upload may be compressed, so half the size is enough.
 // Needs your address ranges: --param inside=@inside.txt
+// @param inside = @inside.txt
 MATCH (server)<-[copy:TCP]-(stage)-[upload]->(drop)
 WHERE copy.dst_port IN [22, 445, 2049]  // SFTP, SMB, NFS
   AND copy.dst_bytes >= 100000000       // what the server sent back: 100 MB

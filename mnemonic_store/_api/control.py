@@ -1,6 +1,6 @@
 """The one door to an open store for the command line, `replay` and the benchmarks. `Store` goes through it too."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -160,10 +160,20 @@ class Control:
         with self.session.writing() as writer:
             writer.declare(vertices)
 
-    def run_unattended(self) -> None:
-        """From now on, a query whose types the input does not fit is suspended."""
-        self.session.is_unattended = True
+    def run_unattended(self, max_ahead: int | None, require_columns: Callable[[Sequence[str]], None] | None) -> None:
+        """Until the store is closed, a query is suspended if the input's types or the output's columns do not fit."""
+        self.session.is_unattended, self.session.require_columns = True, require_columns
+        self.session.overrides["ahead_in_this_run"] = max_ahead
         self.session.reload()
+
+    def columns_of(self, pattern: str, semantics: str | None, params: Params) -> list[str]:
+        """With those that `RETURN *` has by the attributes so far."""
+        from mnemonic_store._views import view_of
+        from mnemonic_store._views.view import EVENT
+
+        spec = self.spec(pattern, semantics, params)
+        with self.reading() as graph:
+            return list(view_of(graph, spec).empty_table().drop_columns(EVENT).column_names)
 
     def note_broken_rules(self, faults: dict[str, str]) -> None:
         with self.session.writing() as writer:

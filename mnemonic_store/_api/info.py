@@ -11,7 +11,7 @@ from mnemonic_store._storage.manifest import Definition, Manifest, SavedBlock
 
 def describe(manifest: Manifest, format: int, file_size: int, used_size: int) -> dict[str, Any]:
     settings = asdict(manifest.settings)
-    del settings["window_has_unit"]
+    del settings["window_has_unit"], settings["ahead_in_this_run"]
     for name in ("window", "memory_window", "max_jump", "max_ahead", "reset_every", "keep_changes"):
         settings[name] = None if settings[name] is None else to_seconds(settings[name])
     blocks, runs = [SavedBlock(*block) for block in manifest.parts.get("log", [])], manifest.parts.get("runs", [])

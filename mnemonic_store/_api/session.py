@@ -5,7 +5,7 @@ Arrow and the engine are imported, and the graph is loaded, only when a call nee
 
 import os
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -31,13 +31,14 @@ _ORDERLY = (GeneratorExit, InputError, PatternError, UsageError)  # never raised
 
 class Session:
     def __init__(self, path: Path, *, readonly: bool, create: bool, overrides: dict[str, Any]) -> None:
-        """`overrides` are the settings that a read-only opener uses in place of the stored ones."""
-        self.path, self.readonly, self._overrides = path, readonly, overrides
+        """`overrides` are the settings that this opener uses in place of the stored ones."""
+        self.path, self.readonly, self.overrides = path, readonly, overrides
         self.before_commit: Callable[[], None] = lambda: None
         self.after_commit: Callable[[], None] = lambda: None
         self.functions: dict[str, Any] = {}
         self.stop = threading.Event()
         self.is_unattended = False  # a fault of one query or one row must then not end a run
+        self.require_columns: Callable[[Sequence[str]], None] | None = None  # of an output that cannot gain any
         self.blobs = Blobs(path, readonly=readonly, create=create)
         self._process, self._is_closed, self._readers = os.getpid(), False, 0
         self._calling = threading.RLock()
@@ -219,6 +220,7 @@ class Session:
             from mnemonic_store._write.writer import Writer
 
             self.writer = Writer(self._loaded_graph(), self.transaction, self.stop, self.is_unattended)
+            self.writer.views.require_columns = self.require_columns
         self._turn, self._consumer = turn, None
         return self.writer
 
@@ -251,8 +253,8 @@ class Session:
             self._unload()
             self.transaction = Transaction(self.blobs, lambda: self.before_commit(), lambda: self.after_commit())
             self._seen = seen
-            if self._overrides:
-                self.manifest.change_settings(replace(self.manifest.settings, **self._overrides))
+            if self.overrides:
+                self.manifest.change_settings(replace(self.manifest.settings, **self.overrides))
 
     def _unload(self) -> None:
         for stream in self._streams:

@@ -25,7 +25,7 @@ class OverrunError(LimitError):
 class Stopwatch:
     def __init__(self, workers: Workers, limit: int | None, on_slow: Callable[[], None] | None = None) -> None:
         """`limit` is in microseconds. `on_slow` is called once, while the work goes on."""
-        self._workers, self._limit, self._on_slow = workers, limit, on_slow
+        self._workers, self.limit, self._on_slow = workers, limit, on_slow
         self._since, self._processor_start = 0.0, time.process_time()
         self.seconds = 0.0
 
@@ -48,8 +48,8 @@ class Stopwatch:
         if (passed := now - self._since) > _LONGEST_STANDSTILL:
             passed = min(passed, time.process_time() - self._processor_start + _LONGEST_STANDSTILL)
         self._since, self.seconds = now, self.seconds + passed
-        if self._limit is not None and self.seconds * SECOND > self._limit:
-            raise OverrunError(f"it took longer than its limit of {format_duration(self._limit)}")
+        if self.limit is not None and self.seconds * SECOND > self.limit:
+            raise OverrunError(f"it took longer than its limit of {format_duration(self.limit)}")
         if self._on_slow and self.seconds > SLOW_SECONDS:
             on_slow, self._on_slow = self._on_slow, None
             on_slow()

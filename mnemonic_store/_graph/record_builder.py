@@ -1,7 +1,9 @@
 """Makes the engine's records from edges of the log: each with its filter mask, and the filters' included columns."""
 
+import time
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Sized
+from collections.abc import Collection, Iterable, Iterator, Sized
+from contextlib import contextmanager
 from itertools import filterfalse
 from typing import TYPE_CHECKING, Any, cast
 
@@ -53,6 +55,8 @@ class RecordBuilder:
         for bit, item in enumerate(self.filters):
             for condition in sorted(filterfalse(is_plain, item.conditions), key=repr):
                 self._unplain[condition].append(bit)
+        self.costly = {item.key: costly_parts(item) for item in self.filters}
+        self.seconds = defaultdict[Expression, float](float)  # of processor time, that each of those has taken
         self._assembler = Assembler(_fetch)
         self._label_nodes: dict[int, str] = {}
         self._labels_known = -1
@@ -83,7 +87,8 @@ class RecordBuilder:
             if name == SRC_NUMBER:
                 made[:, word] = src
             elif isinstance(name, Formula):
-                self._include_formula(made, word, name, edges, catalog, texts)
+                with self._timing(name.expression):
+                    self._include_formula(made, word, name, edges, catalog, texts)
             else:
                 self._include(made, word, catalog.edge_values(edges, name), name, texts)
         return made
@@ -109,9 +114,16 @@ class RecordBuilder:
         masks = matrix[:, first_word : first_word + self.layout.mask_words]
         for condition, bits in self._unplain.items():
             rows = _rows_with(masks, bits)
-            failed = rows[~_evaluator_of(edges, rows, catalog).holds(condition)]
+            with self._timing(condition):
+                failed = rows[~_evaluator_of(edges, rows, catalog).holds(condition)]
             for bit in bits:
                 masks[failed, bit >> 6] &= ~(np.int64(1) << (bit & 63))
+
+    @contextmanager
+    def _timing(self, expression: Expression) -> Iterator[None]:
+        start = time.thread_time()
+        yield
+        self.seconds[expression] += time.thread_time() - start
 
     def _include(self, made: Longs, word: int, array: Any, name: str, texts: Dictionary) -> None:
         kind = arrays.type_name(array)
@@ -182,6 +194,12 @@ class RecordBuilder:
             wanted = np.where(numbers == NONE, -1, numbers)
             self._nodes[places, filters.LOW] = self._nodes[places, filters.HIGH] = wanted
             self._labels_known = labels.edits
+
+
+def costly_parts(item: Filter) -> list[Expression]:
+    """What Arrow works out for each edge. Unlike the kernels' plain conditions, that may take any time."""
+    formulas = (name.expression for name in item.included if isinstance(name, Formula))
+    return [*filterfalse(is_plain, item.conditions), *formulas]
 
 
 def all_slots(records: Sized) -> Ints:

@@ -19,8 +19,12 @@ _NEEDS_QUOTES = r'^$|[",;\t\r\n]'  # spreadsheets in many countries split at a s
 
 class CsvLines:
     OPENING = b"query,"
+    HAS_FIXED_COLUMNS = True
     # What a line looks like, the header too, and one whose writing was cut short.
-    LINE = rb'(?:(?:"[^"]*+")++|[^",\n]++),(?:change|added|removed|truncated|suspended|\d++),(?:"[^"]*+"|[^"\n]++)*+\n'
+    LINE = (
+        rb'(?:(?:"[^"]*+")++|[^",\n]++),(?:change|added|removed|truncated|(?:,,)?suspended|\d++),'
+        rb'(?:"[^"]*+"|[^"\n]++)*+\n'
+    )
     TORN_LINE = rb'(?:"[^"]*+"|[^"\n\0]++)*+(?:"[^"\0]*+)?'
 
     def __init__(self, schema: OutputSchema, destination: str) -> None:
@@ -40,7 +44,12 @@ class CsvLines:
         return {"header": self._columns if self._header_written else []}
 
     def expect(self, schemas: Iterable[pa.Schema]) -> None:
-        self._require([self._schema.flat_name(column) for schema in schemas for column in schema.names])
+        """Makes room while it can. Later, a query is refused only once it has rows."""
+        if not self._header_written:
+            self.require([column for schema in schemas for column in schema.names])
+
+    def require(self, columns: Iterable[str]) -> None:
+        self._require([self._schema.flat_name(column) for column in columns])
 
     def header(self, final: bool = False) -> str:
         """The header, once. It waits for a later run if this one has had no rows to tell what `RETURN *` holds."""
@@ -60,8 +69,7 @@ class CsvLines:
 
     def note(self, note: Note) -> str:
         record = note.record() | {"query": _cell(note.query)}
-        has_place = record.keys() <= {*self._columns}  # a suspension has none among counts
-        return (",".join(str(record.get(name, "")) for name in self._columns) + "\n") * has_place
+        return ",".join(str(record.get(name, "")) for name in self._columns) + "\n"
 
     def _require(self, columns: Sequence[str]) -> None:
         lacking = [column for column in dict.fromkeys(columns) if column not in self._columns]

@@ -14,6 +14,7 @@ from .schema import EVIDENCE_NAMES, SinkOffset
 
 class JsonLines:
     OPENING = b'{"query": "'
+    HAS_FIXED_COLUMNS = False
     # What a line looks like, and one whose writing was cut short.
     LINE = rb'\{"query": "[^\n]*+\n'
     TORN_LINE = rb'\{"query": "[^\n\0]*+|\{(?:"(?:q|qu|que|quer|query(?:"(?:: ?)?)?)?)?'
@@ -26,6 +27,9 @@ class JsonLines:
 
     def expect(self, schemas: Iterable[pa.Schema]) -> None:
         """Each line names its own columns."""
+
+    def require(self, columns: Iterable[str]) -> None:
+        """So it takes any."""
 
     def header(self, final: bool = False) -> str:
         return ""

@@ -40,9 +40,7 @@ class ParquetSink(Sink):
             self._append(self._joined([self._table(rows) for rows in page.groups()]).take(page.order))
 
     def write_notes(self, notes: Sequence[Note]) -> None:
-        # A suspension has no place among counts.
-        if records := [note.record() for note in notes if note.record().keys() <= self._types.keys()]:
-            self._append(pa.Table.from_pylist(records, pa.schema(self._types)))
+        self._append(pa.Table.from_pylist([note.record() for note in notes], pa.schema(self._types)))
 
     def end_part(self) -> None:
         with self._open:

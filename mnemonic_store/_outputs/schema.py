@@ -33,6 +33,7 @@ class OutputSchema:
     count: bool = False
     limit: int | None = None
     evidence: bool = False
+    may_suspend: bool = False
 
     def flat_name(self, column: str) -> str:
         """The name of a query's column where it stands beside the fixed ones, as in CSV and Parquet."""
@@ -43,5 +44,5 @@ class OutputSchema:
     @property
     def fixed(self) -> tuple[str, ...]:
         if self.count:
-            return ("query", *TALLY_COLUMNS)
+            return ("query", *TALLY_COLUMNS, *("change", "event") * self.may_suspend)
         return CHANGE_COLUMNS if self.limit is None else CHANGE_COLUMNS + TALLY_COLUMNS

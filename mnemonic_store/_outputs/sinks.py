@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 
 class Sink(ABC):
+    has_fixed_columns = False  # once it has a line
+
     def __init__(self) -> None:
         self._open = ExitStack()
         self._expected: set[str] = set()
@@ -70,17 +72,18 @@ class TextSink(Sink):
         """`file` is None for a subclass that opens it later."""
         super().__init__()
         self._encoding, self._pages_ahead = encoding, pages_ahead
+        self.has_fixed_columns = encoding.HAS_FIXED_COLUMNS
         if file is not None:
             self._file = self._open.enter_context(file)
 
     def require(self, columns: Sequence[str]) -> None:
-        self._encoding.expect([pa.schema(dict.fromkeys(columns, pa.null()))])
+        self._encoding.require(columns)
 
     def expect(self, schemas: Mapping[str, pa.Schema]) -> None:
         self._encoding.expect(schemas.values())
 
     def write_rows(self, groups: Sequence[Rows]) -> None:
-        self._encoding.expect(rows.match.schema for rows in groups)
+        self.require([column for rows in groups for column in rows.match.column_names])
         self._write(self._encoding.header().encode())
         for text in as_lines(groups, self._encoding.lines, self._pages_ahead):
             self._write(text)

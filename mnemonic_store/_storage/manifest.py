@@ -83,6 +83,7 @@ class Settings:
     window_has_unit: bool = False  # as against a bare number, which may count edges
     reset_every: int | None = None
     keep_changes: int | None = None
+    ahead_in_this_run: int | None = None  # stands in for `max_ahead`, and is not stored
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The standing queries at work: their plans, their part of the index, and DEBI's candidate masks."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +28,7 @@ from mnemonic_store._planner.parameters import typed_as_written
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._planner.type_check import type_errors
+from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.kv.blobs import Blob
 from mnemonic_store._storage.manifest import Definition
 
@@ -46,6 +48,8 @@ class ViewRegistry:
         """Where it `is_unattended`, a query's own fault suspends it, and does not refuse the input."""
         self._graph, self._manifest, self._views = graph, graph.manifest, dict[str, View]()
         self.is_unattended, self._idle = is_unattended, dict[str, View]()  # of suspended queries, for their columns
+        self.require_columns: Callable[[Sequence[str]], None] | None = None  # refuses those that the output lacks
+        self.filtering_seconds = defaultdict[str, float](float)  # by query, until they are counted as its work
         self.debis: dict[QueryPlan, Debi] = {}
         self._is_indexed, self._plan_again_at, self._inserted_at_load = False, 0, graph.manifest.edges.inserted
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
@@ -134,6 +138,7 @@ class ViewRegistry:
             self._graph.blobs.free(Blob(*blob))
         self._manifest.drop_query(name)
         self._idle.pop(name, None)
+        self.filtering_seconds.pop(name, None)
         if view := self._views.pop(name, None):
             self.debis = {query: debi for query, debi in self.debis.items() if query not in view.queries}
         self._is_indexed, self._plan_again_at = False, 0
@@ -175,6 +180,17 @@ class ViewRegistry:
         for debi in self.debis.values():
             debi.make_room(self._graph.catalog.vertices.count)
             debi.count_edges(edges.records, edges.members, edges.builder.bits, change)
+
+    def records(self, edges: Edges) -> Longs:
+        """Of a batch's edges. The time that a costly condition takes is owed by each query that has it."""
+        builder = self._graph.index.builder
+        builder.seconds.clear()
+        records = self._graph.index.records(edges)
+        for name, _, view in self if builder.seconds else ():
+            keys = (key for query in view.queries for key in query.filters)
+            costly = {expression for key in keys for expression in builder.costly[key]}
+            self.filtering_seconds[name] += sum(builder.seconds[expression] for expression in costly)
+        return records
 
     def amend(self, ids: Longs, switch: Callable[[], None]) -> None:
         """`switch` changes vertices or parameters, and so the filters that the live edges with these ids pass."""

@@ -73,7 +73,8 @@ def describe_jump(manifest: Manifest, time: int) -> str | None:
     """Why the clock may not move to `time`, if it may not, whatever the machine's time."""
     if manifest.times_are_dates and time not in DATES:
         return f"the time {to_seconds(time)} is not in the years 1 to 9999, as this store's dates are: correct it"
-    if count_before_jump(replace(manifest.settings, max_ahead=None), manifest.clock, np.array([time])):
+    unbounded = replace(manifest.settings, max_ahead=None, ahead_in_this_run=None)
+    if count_before_jump(unbounded, manifest.clock, np.array([time])):
         return None
     return (
         f"the time {manifest.shown(time)} is more than {format_duration(manifest.settings.max_jump)} past the clock, "
@@ -111,7 +112,8 @@ def without_future(manifest: Manifest, chunk: Chunk, rows: Longs) -> Longs:
 
 
 def _future(settings: Settings) -> int:
-    return limits.TIME if settings.max_ahead is None else time_ns() // 1000 + settings.max_ahead
+    ahead = settings.ahead_in_this_run or settings.max_ahead
+    return limits.TIME if ahead is None else time_ns() // 1000 + ahead
 
 
 def _describe_refusal(manifest: Manifest, time: int) -> str:
@@ -122,9 +124,9 @@ def _describe_refusal(manifest: Manifest, time: int) -> str:
 
 
 def _describe_ahead(manifest: Manifest, time: int) -> str:
-    settings = manifest.settings
+    ahead = manifest.settings.ahead_in_this_run or manifest.settings.max_ahead or 0
     return (
-        f"the time {manifest.shown(time)} is more than {format_duration(settings.max_ahead or 0)} ahead of this "
+        f"the time {manifest.shown(time)} is more than {format_duration(ahead)} ahead of this "
         "machine's, and would make the rows of the present late: correct it, or allow it with --max-ahead off or "
         'max_ahead="off"'
     )

@@ -114,8 +114,7 @@ class _Application:
             graph.index.remove(np.sort(self._deleted_ids), are_deleted=True)
 
     def _seeds(self, change_kind: int, edges: Edges, events: Longs) -> SeedSet:
-        index = self._graph.index
-        return SeedSet(change_kind, index.builder, index.records(edges), events, self._timeline)
+        return SeedSet(change_kind, self._graph.index.builder, self._views.records(edges), events, self._timeline)
 
     def _insert(self) -> SeedSet:
         graph = self._graph

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._execution.changed_verdicts import changed_verdicts
 from mnemonic_store._graph.graph import Graph
+from mnemonic_store._graph.record_builder import RecordBuilder, costly_parts
 from mnemonic_store._patterns.ast import Pattern
 from mnemonic_store._planner.list_names import ListNames, differ_only_in_filters, succession
 from mnemonic_store._planner.spec import QuerySpec
@@ -22,6 +24,8 @@ from mnemonic_store._views.view import ResultPart, View
 
 from .collector import Step
 from .updates import apply_update
+
+_EDGES_IN_TRIAL = 1 << 14  # between two looks at the time
 
 
 def reword(graph: Graph, views: ViewRegistry, name: str, pattern: Pattern) -> None:
@@ -51,6 +55,8 @@ def apply_definition(
 def _beginning(difference: Difference | None, event: int, *, with_added: bool) -> Step:
     def step(view: View, quota: Quota) -> Iterator[ResultPart]:
         assert view.definition
+        if view.definition.time_limit:
+            _try_filters(view)
         view.begin()
         if difference:
             yield from difference.parts(quota, event, view.definition, added=with_added)
@@ -58,6 +64,16 @@ def _beginning(difference: Difference | None, event: int, *, with_added: bool) -
             yield from view.live_rows(quota)
 
     return step
+
+
+def _try_filters(view: View) -> None:
+    """Indexing serves all queries and cannot be broken off. So a costly filter first sees the live edges on its own."""
+    graph, filters = view.graph, (item for query in view.queries for item in query.filters.values())
+    if costly := [item for item in filters if costly_parts(item) and item.key not in graph.manifest.passing]:
+        builder = RecordBuilder(replace(item, edge_matcher=None) for item in costly)
+        for edges in graph.log.live(graph.manifest.horizon, _EDGES_IN_TRIAL):
+            builder.records(edges, graph.catalog, Dictionary())
+            graph.workers.checkpoint()
 
 
 def apply_parameters(

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_store._base.errors import FunctionError, LimitError, PatternError, StoreError
+from mnemonic_store._base.errors import FunctionError, LimitError, PatternError, StoreError, UsageError
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import stopwatch
 from mnemonic_store._execution.stopwatch import OverrunError, Stopwatch
@@ -20,7 +20,7 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.spool import packed, unpacked
 from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._views.registry import ViewRegistry
-from mnemonic_store._views.view import MOST_MATCHES, ResultPart, too_many
+from mnemonic_store._views.view import EVENT, MOST_MATCHES, ResultPart, too_many
 
 _OWN_FAULTS = (LimitError, FunctionError, PatternError)  # of one query, which must not end a run that nobody attends
 
@@ -50,7 +50,12 @@ class Supervisor:
         if not (work := self._work.get(name)):
             timer = Stopwatch(self._graph.workers, definition.time_limit, partial(_warn_of_slowness, name, definition))
             work = self._work[name] = _Work(timer, definition.added)
+            work.failure = self._lack_of_columns(name)
+        work.stopwatch.limit = definition.time_limit  # an edit brings its own, after a last step of the old version
+        work.stopwatch.seconds += self._views.filtering_seconds.pop(name, 0)
         with closing(parts):
+            if work.failure:
+                return
             if definition.time_limit is None:
                 yield from work.stopwatch.timed(parts)
             else:
@@ -72,6 +77,15 @@ class Supervisor:
         for name, work in self._work.items():
             if work.held and not work.failure:
                 yield name, (part._replace(table=unpacked(data)) if data else part for part, data in work.held)
+
+    def _lack_of_columns(self, name: str) -> str | None:
+        """`RETURN *` gains a column with each new attribute."""
+        try:
+            if require := self._views.require_columns:
+                require(self._views.named(name).empty_table().drop_columns(EVENT).column_names)
+        except UsageError as error:
+            return str(error)
+        return None
 
     def _hold(self, name: str, work: _Work, part: ResultPart) -> ResultPart:
         work.added += 0 if part.reason else part.rows

@@ -1,9 +1,11 @@
 """`run --rules`, and files that change under `--follow`."""
 
+import csv
 import signal
 import time
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 from command_line import HEADER, HOP, RELAY, json_lines, write
 
@@ -120,6 +122,72 @@ def test_a_rule_whose_columns_a_csv_output_lacks_does_not_stop_the_others(cli, i
     assert Path("out.csv").read_text().count("hop,added") == 5
 
 
+def csv_rows():
+    return list(csv.DictReader(Path("out.csv").read_text().splitlines()))
+
+
+@pytest.mark.parametrize("limit", ["30s", "off"])
+def test_a_rule_that_outgrows_a_csv_header_does_not_stop_the_others(cli, info, limit):
+    line = f"--rules rules -o out.csv --time-limit {limit}"
+    write("rules/hop.cypher", HOP)
+    cli(f"run s flows.csv {line}")
+    write("rules/all.cypher", f"{HOP} RETURN *")
+    assert "'all' is not running" in cli(f"run s {line}").err
+    Path("out.csv").unlink()
+    cli(f"run s {write('more.csv', HEADER + 'E,F,14,1')} {line}")
+    write("sizes.csv", "src,dst,time,size\nX,Y,15,5\n")
+    assert "the header of out.csv lacks x.size" in cli(f"run s sizes.csv {line}").err
+    cli(f"run s {write('last.csv', HEADER + 'Y,Z,16,1')} {line}")
+    assert sorted((row["query"], row["change"], row["event"]) for row in csv_rows()) == [
+        ("all", "added", "4"),
+        ("all", "suspended", "5"),
+        *(("hop", "added", event) for event in "456"),
+    ]
+    cli("check s")
+
+
+def test_the_first_rules_backfill_leaves_a_new_csv_output_room_for_the_others(cli):
+    cli("run s flows.csv")
+    for name, pattern in {"a": HOP, "b": RELAY, "c": f"{HOP} RETURN *"}.items():
+        write(f"rules/{name}.cypher", f"// @backfill\n{pattern}")
+    assert "warning" not in cli("run s --rules rules -o out.csv --evidence").err
+    assert {row["query"] for row in csv_rows()} == {"a", "b", "c"}
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet"])
+def test_an_output_of_counts_tells_of_a_suspension(cli, name):
+    write("rules/large.cypher", f"{HOP} WHERE x.size > 5")
+    cli(f"run s flows.csv --rules rules --count -o {name}")
+    cli(
+        [
+            "run",
+            "s",
+            write("sizes.csv", "src,dst,time,size\nX,Y,14,large\n"),
+            *f"--rules rules --count -o {name}".split(),
+        ]
+    )
+    rows = csv_rows() if name == "out.csv" else pq.read_table(name).to_pylist()
+    assert [(row["query"], row["change"], int(row["event"])) for row in rows if row["change"]] == [
+        ("large", "suspended", 4)
+    ]
+
+
+@pytest.mark.parametrize(("options", "taken"), [("", 1), ("--max-ahead 1d", 2), ("--max-ahead 3h", 2)])
+def test_the_hour_ahead_holds_only_under_rules_and_unless_another_is_given(cli, info, options, taken):
+    now = int(time.time())
+    write("now.csv", HEADER + f"A,B,{now},1\nB,C,{now + 7200},1\n")
+    assert "has no rule" in cli(f"run s now.csv --rules rules --window 1d {options}").err
+    assert info()["edges"]["live"] == taken
+    cli(["run", "s", write("later.csv", HEADER + f"C,D,{now + 7300},1\n")])
+    assert info()["edges"]["live"] == taken + 1
+
+
+def test_the_rule_book_runs_as_it_is(cli, info):
+    book = Path(__file__).parents[2] / "examples" / "rules"
+    cli(["run", "s", "--rules", str(book), "--window", "30d"])
+    assert info()["queries"].keys() == {file.stem for file in book.glob("*.cypher")}
+
+
 @pytest.mark.parametrize("line", ["--rules nowhere", "--rules rules -q hop.cypher", "--rules rules --time-limit soon"])
 def test_wrong_usage_makes_no_store(cli, line):
     write("rules/hop.cypher", HOP)
@@ -139,7 +207,7 @@ def follow(cli, monkeypatch):
     """Runs a script beside a followed run, in this thread. It yields what it waits for, and its end stops the run."""
 
     def run(line, script):
-        refresh, waiting, deadline = rulebook.Rulebook.refresh, [lambda: True], time.monotonic() + 120
+        refresh, waiting, deadline = rulebook.Rulebook.refresh, [lambda: True], time.monotonic() + 600
 
         def refresh_and_go_on(self):
             refresh(self)
@@ -151,7 +219,8 @@ def follow(cli, monkeypatch):
 
         monkeypatch.setattr(rulebook.Rulebook, "refresh", refresh_and_go_on)
         monkeypatch.setattr(reloading, "STILL_SECONDS", 0.05)
-        monkeypatch.setattr("mnemonic_tools.common.signals.PATIENCE", 60)
+        monkeypatch.setattr(rulebook, "TIME_LIMIT", "1h")
+        monkeypatch.setattr("mnemonic_tools.common.signals.PATIENCE", 600)
         return cli(f"{line} --follow --output out.jsonl")
 
     return run

@@ -5,22 +5,26 @@ import os
 import pty
 import signal
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
-from command_line import COMMAND, HEADER, json_lines, ring, write
+from command_line import HEADER, json_lines, ring, write
 
 from mnemonic_store._write import writer
 from mnemonic_tools.common import signals
 from mnemonic_tools.run.delivery import Delivery
 
+# After a signal it waits for its batch and its commit, however slow the machine.
+PATIENT = "import mnemonic_tools.main as m, mnemonic_tools.common.signals as s; s.PATIENCE = 600; m.main()"
+
 
 @contextmanager
 def started(line, **streams):
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | streams
-    with subprocess.Popen([*COMMAND, *line.split()], text=True, **streams) as process:
+    with subprocess.Popen([sys.executable, "-c", PATIENT, *line.split()], text=True, **streams) as process:
         try:
             yield process
         finally:

@@ -1,11 +1,13 @@
 """One query cannot silence the rest. The stopwatch's clock is the tests' own, so no result depends on real speed."""
 
+import itertools
 from types import SimpleNamespace
 
 import pytest
 
 import mnemonic_store as ms
 from mnemonic_store._execution import stopwatch
+from mnemonic_store._graph import record_builder
 
 HOP = "MATCH (a)-[x]->(b)"
 # On a clique, no shortcut counts this, and no machine finishes it.
@@ -108,3 +110,34 @@ def test_a_one_off_query_gives_up_at_its_timeout(store):
     with pytest.raises(ms.LimitError, match="limit of 2s"):
         store.match(f"{EXPLOSIVE} WITH a, count(*) AS n RETURN a", timeout=2)
     assert store.count(HOP, timeout="1m") == 870
+
+
+@pytest.mark.parametrize("pattern", [f"{HOP} WHERE b.name =~ 'v.*'", f"{HOP}-[y]->(c) WHERE sqrt(x.size) <= y.size"])
+def test_the_time_of_its_own_filter_counts_for_a_query(store, monkeypatch, pattern):
+    monkeypatch.setattr(record_builder, "time", SimpleNamespace(thread_time=itertools.count(step=60).__next__))
+    store.watch("costly", pattern, time_limit="30s")
+    store.watch("hop", HOP, time_limit="30s")
+    with pytest.warns(ms.StoreWarning, match="'costly' is suspended"):
+        changes = store.ingest(chain(0, 10))
+    assert (changes["costly"].suspended_at, changes["costly"].added_count, changes["hop"].added_count) == (0, 0, 10)
+
+
+@pytest.mark.filterwarnings("ignore:.*starts from now")
+def test_a_filter_that_is_too_slow_for_the_live_edges_is_never_indexed(store, clock, monkeypatch):
+    def thread_time():
+        clock.now += 60
+        return clock.now
+
+    store.ingest(chain(0, 10))
+    clock.process_time = lambda: clock.now
+    monkeypatch.setattr(record_builder, "time", SimpleNamespace(thread_time=thread_time))
+    with pytest.warns(ms.StoreWarning, match="'costly' is suspended"):
+        store.watch("costly", f"{HOP} WHERE b.name =~ 'v.*'", time_limit="30s")
+    assert store.info()["queries"]["costly"]["suspension"]["event"] == 10
+
+
+def test_an_edit_is_held_to_its_own_limit(store):
+    store.watch("rule", f"{HOP} WHERE x.size = 0 RETURN a")
+    store.ingest(clique(30))
+    with pytest.warns(ms.StoreWarning, match="limit of 4s"):
+        store.watch("rule", f"{EXPLOSIVE} RETURN a", backfill=True, count=True, time_limit="4s")

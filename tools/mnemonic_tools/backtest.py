@@ -36,7 +36,8 @@ def backtest(
     asked = Queries(queries, plugins, **watching)
     asked.specs()
     check_writable("--output", output, [store, *asked.paths])
-    sink = choose_sink(output, schema_of(asked.patterns, count, limit, watching["evidence"]), overwrite)
+    schema = schema_of(asked.patterns, count, limit, watching["evidence"], bool(asked.time_limit))
+    sink = choose_sink(output, schema, overwrite)
     added, removed = Counter[str](), Counter[str]()
     with (
         ms.open(store, readonly=True, functions=asked.functions) as opened,

@@ -13,7 +13,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from mnemonic_store import LimitError, PatternError, UsageError
 from mnemonic_store._api.control import spec_of
-from mnemonic_store._base import limits
+from mnemonic_store._base import arguments, limits
 from mnemonic_store._inputs.text.encodings import decoded
 from mnemonic_store._outputs.schema import OutputSchema
 from mnemonic_store._patterns import parse
@@ -59,6 +59,7 @@ class Queries:
             keep_pandas_out()
         # Plain texts in place of the enumerations, which a replay's workers could not import.
         self.options: dict[str, Any] = {name: getattr(value, "value", value) for name, value in options.items()}
+        self.time_limit = arguments.time_limit(self.options.get("time_limit"), "--time-limit")
         self.read_at, self.encoding = time.time(), encoding
         self.options |= {"params": read_params(param or [], encoding)}
         self.written_params = dict(
@@ -109,7 +110,11 @@ def read_pattern(path: Path) -> str:
 
 
 def schema_of(
-    queries: Sequence[tuple[Pattern | None, str | None]], count: bool, limit: int | None, evidence: bool = False
+    queries: Sequence[tuple[Pattern | None, str | None]],
+    count: bool,
+    limit: int | None,
+    evidence: bool = False,
+    may_suspend: bool = False,
 ) -> OutputSchema:
     """Takes each query's pattern and semantics. None stands for a pattern whose columns are not known."""
     returned, open_ended = [], False
@@ -119,7 +124,7 @@ def schema_of(
         else:
             returned += [column.name for column in pattern.columns] if pattern else []
             open_ended |= not count and (pattern is None or pattern.all_fields)
-    return OutputSchema(returned, open_ended, count, limit, evidence)
+    return OutputSchema(returned, open_ended, count, limit, evidence, may_suspend)
 
 
 @contextmanager

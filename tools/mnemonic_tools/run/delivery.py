@@ -1,7 +1,7 @@
 """Takes the snapshots of a run to its sink."""
 
 from collections import defaultdict
-from collections.abc import Collection, Generator, Sequence
+from collections.abc import Collection, Generator
 from contextlib import closing
 from typing import TypedDict
 
@@ -25,6 +25,7 @@ class Delivery:
         self.added = self.removed = 0
         self.unwritten: Counts = defaultdict(lambda: [0, 0])
         self._sink, self._count = sink, count
+        self.require_columns = sink.require if sink.has_fixed_columns and not count else None
 
     def deliver(self, snapshot: Snapshot) -> None:
         for query, changes in snapshot.items():
@@ -42,11 +43,6 @@ class Delivery:
         with closing(snapshots):
             for snapshot in snapshots:
                 self.deliver(snapshot)
-
-    def expect(self, columns: Sequence[str]) -> None:
-        """Refuses a query for whose columns the output has no place."""
-        if not self._count:
-            self._sink.require(columns)
 
     def finish(self, queries: Collection[str]) -> None:
         if self._count and queries:

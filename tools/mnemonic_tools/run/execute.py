@@ -9,7 +9,6 @@ from typing import Any
 
 import mnemonic_store as ms
 from mnemonic_store._api.control import Control
-from mnemonic_store._base import arguments
 from mnemonic_store._base.units import parse_duration, parse_time
 from mnemonic_store._inputs import FileSource, Tally, as_vertices, checked_options
 from mnemonic_store._inputs.sources.rejects import check_rejects
@@ -30,7 +29,8 @@ from .rule_options import mentions
 from .rulebook import Rulebook, rules_in
 from .sink_offsets import OffsetKeeper
 
-_USUAL_AHEAD, _AHEAD_UNDER_RULES = 86_400, 3_600  # seconds
+_USUAL_AHEAD = 86_400  # seconds, as `info` tells it
+_AHEAD_UNDER_RULES = parse_duration("1h", "--max-ahead")
 
 
 @dataclass
@@ -60,8 +60,6 @@ class Run:
         vertices = as_vertices(vertex_file, options) if vertex_file and not self.store.exists() else vertex_file
         known, offsets = self._look_into_store()
         standing = known.get("queries", {})
-        if self.rules and (not known or known["settings"]["max_ahead"] == _USUAL_AHEAD):
-            self.settings["max_ahead"] = self.settings["max_ahead"] or _AHEAD_UNDER_RULES
         self._check_params(standing)
         sink = choose_sink(self.output, self._schema(standing), self.overwrite)
         keeper = OffsetKeeper(sink, self.store) if isinstance(sink, DurableSink) else None
@@ -73,9 +71,11 @@ class Run:
         with ms.open(self.store, create=create, functions=self.queries.functions, **self.settings) as store:
             before, started, control = store.info(), time.monotonic(), Control.of(store)
             if self.rules:
-                control.run_unattended()
+                is_chosen = self.settings["max_ahead"] or before["settings"]["max_ahead"] != _USUAL_AHEAD
+                control.run_unattended(None if is_chosen else _AHEAD_UNDER_RULES, delivery.require_columns)
             rulebook = Rulebook(store, self.rules, self.queries, delivery)
             with closing(sink), keeper.keeping(control, delivery.unwritten) if keeper else nullcontext():
+                rulebook.announce_columns()
                 if rewind_to is not None:
                     delivery.deliver_all(control.rewind(rewind_to, **delivery.listing, only_once=bool(self.files)))
                 self._change_queries(store, delivery)
@@ -114,7 +114,6 @@ class Run:
             raise ms.UsageError(
                 f"{rules[min(both)]} is a rule, so neither --query nor --unwatch may name {min(both)!r}"
             )
-        arguments.time_limit(self.queries.options["time_limit"], "--time-limit")
         self.queries.specs()
         names = [*self.files, *(file for name in self.files for file in expand(name, must_exist=False))]
         inputs = [Path("/dev/stdin" if name == STANDARD_INPUT else name) for name in names]
@@ -153,7 +152,8 @@ class Run:
         old = [(_parsed(query["pattern"]), query["semantics"]) for name, query in standing.items() if name in kept]
         evidence = self.queries.options["evidence"] or any("evidence" in standing[name] for name in kept)
         unread: list[tuple[None, None]] = [(None, None)] * bool(self.rules)
-        return schema_of([*old, *self.queries.patterns, *unread], self.count, self.limit, evidence)
+        is_limited = self.rules or self.queries.time_limit or any("time_limit" in standing[name] for name in kept)
+        return schema_of([*old, *self.queries.patterns, *unread], self.count, self.limit, evidence, bool(is_limited))
 
     def _change_queries(self, store: "ms.Store", delivery: Delivery) -> None:
         standing = store.info()["queries"]

@@ -13,9 +13,9 @@ from typing import Any
 
 import mnemonic_store as ms
 from mnemonic_store._api.control import Control
-from mnemonic_store._patterns import parse
+from mnemonic_store._base.snapshot import EVIDENCE_COLUMNS
 from mnemonic_tools.common.params import read_params
-from mnemonic_tools.common.query_files import Queries, read_pattern, schema_of
+from mnemonic_tools.common.query_files import Queries, read_pattern
 from mnemonic_tools.common.terminal import say, warn
 
 from .delivery import Delivery
@@ -31,8 +31,8 @@ Change = Callable[[], Generator[ms.Snapshot]]  # of the store. If it is refused,
 
 def rules_in(directory: Path) -> dict[str, Path]:
     """By name. Hidden files are an editor's."""
-    files = sorted(file for file in directory.iterdir() if file.suffix == ".cypher" and not file.name.startswith("."))
-    return {file.stem: file for file in files if not file.is_dir()}
+    files = sorted(file for file in directory.iterdir() if file.suffix.lower() == ".cypher")
+    return {file.stem: file for file in files if not file.name.startswith(".") and not file.is_dir()}
 
 
 class Rulebook:
@@ -60,10 +60,19 @@ class Rulebook:
         self._followed[what] = Stamps(stamps.paths), change
         self._note(what, self._attempt(change), f"{what} cannot be read, and stay as they were: ")
 
+    def announce_columns(self) -> None:
+        """Before any row, since the first rule's backfill may fix the columns for all."""
+        for path in rules_in(self._directory).values() if self._directory and self._delivery.require_columns else ():
+            with suppress(*_REFUSALS):
+                self._read(path)
+
     def load(self) -> None:
         """At the start of a run."""
         if self._directory:
             self._follow_rules(self._directory, lambda _: True)
+            self._control.note_broken_rules(self._faults)
+            if not self._rules:
+                warn(f"{self._directory} has no rule: the name of each must end in .cypher")
         self._is_starting = False
 
     def refresh(self) -> None:
@@ -137,15 +146,18 @@ class Rulebook:
     def _watch(self, name: str, path: Path) -> Generator[ms.Snapshot]:
         if name in self._queries.texts:
             raise ms.UsageError("--query gives a query of that name too: rename the file")
-        options = self._options(text := read_pattern(path), path)
-        watching: dict[str, Any] = options.watching | {
-            "params": self._params(options),
-            "directory": str(self._directory),
-        }
-        columns = schema_of([(parse(text, watching["params"]), watching["semantics"])], False, None).returned
-        self._delivery.expect(columns)
+        text, watching = self._read(path)
         listing: dict[str, Any] = {f"backfill_{option}": value for option, value in self._delivery.listing.items()}
         return self._control.watch(name, text, **watching, **listing)
+
+    def _read(self, path: Path) -> tuple[str, dict[str, Any]]:
+        """The pattern, and the keywords for `watch`. Refuses a rule for whose columns the output has no place."""
+        options = self._options(text := read_pattern(path), path)
+        watching = dict[str, Any](options.watching, params=self._params(options), directory=str(self._directory))
+        if require := self._delivery.require_columns:
+            columns = self._control.columns_of(text, watching["semantics"], watching["params"])
+            require([*columns, *EVIDENCE_COLUMNS * watching["evidence"]])
+        return text, watching
 
     def _attempt(self, change: Change) -> str | None:
         """Returns why it was refused, if it was."""
@@ -164,6 +176,6 @@ class Rulebook:
         """Tells the user, and `inspect`."""
         if fault:
             warn(heading + fault)
-        if self._is_starting or fault != self._faults.get(name):
+        if fault != self._faults.get(name):
             self._faults = {other: text for other, text in (self._faults | {name: fault}).items() if text}
             self._control.note_broken_rules(self._faults)
