@@ -122,6 +122,31 @@ def test_a_rule_whose_columns_a_csv_output_lacks_does_not_stop_the_others(cli, i
     assert Path("out.csv").read_text().count("hop,added") == 5
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(
+    "comments",
+    [
+        "// @backfill // the old ones too\r\n// @param bad = @lists/bad.txt  // from the SOC\r\n",
+        '/// @Backfill\r// @param $bad = @"lists/bad.txt"\r// @report Added\r// // @report all\r',
+        '/* @backfill */\n/**\n * @param bad = ["B", "a // b"]\n */\n',
+    ],
+)
+def test_comments_count_as_people_write_and_save_them(cli, comments, encoding):
+    Path("rules/blocked.cypher").write_bytes(f"{comments}{HOP} WHERE b.name IN $bad // @severity high".encode(encoding))
+    cli("run s flows.csv")
+    found = cli("run s --rules rules --evidence").lines
+    assert (changes(found), found[0]["rule"]["severity"]) == ([("blocked", "added", "A", "B")], "high")
+
+
+def test_a_misnamed_file_and_a_rule_from_elsewhere_are_warned_of(cli):
+    write("rules/old.cypher", HOP)
+    cli("run s --rules rules")
+    Path("rules").rename("moved")
+    Path("moved/old.cypher").rename("moved/new.cypher.txt")
+    warnings = cli("run s --rules moved").err
+    assert "new.cypher.txt" in warnings and "the rule 'old' came from" in warnings
+
+
 def csv_rows():
     return list(csv.DictReader(Path("out.csv").read_text().splitlines()))
 
@@ -292,3 +317,24 @@ def test_a_querys_list_is_followed_too_and_a_bad_file_of_vertices_ends_nothing(f
     write("blocked.cypher", BLOCKED)
     follow("run s flows.csv -q blocked.cypher --param bad=@rules/lists/bad.txt --vertices hosts.csv", script())
     assert output()[1:] == [("blocked", "removed", "A", "B"), ("blocked", "added", "D", "E")]
+
+
+def test_rules_that_kubernetes_mounts_are_followed(follow):
+    def deploy(version, files):
+        Path(f"rules/..{version}").mkdir()
+        for name, text in files.items():
+            write(f"rules/..{version}/{name}", text)
+        Path("rules/..new").symlink_to(f"..{version}")
+        Path("rules/..new").replace("rules/..data")
+        for link in {Path("rules", name) for name in files} - set(Path("rules").iterdir()):
+            link.symlink_to(f"..data/{link.name}")
+
+    def script():
+        yield lambda: len(output()) == 1
+        deploy(2, {"blocked.cypher": rule, "bad.txt": "", "web.cypher": f"// @backfill\n{HOP} WHERE x.port = 80"})
+        yield lambda: len(output()) >= 4
+
+    rule = BLOCKED.replace("lists/", "")
+    deploy(1, {"blocked.cypher": rule, "bad.txt": "B\n"})
+    follow("run s flows.csv --rules rules", script())
+    assert {("blocked", "removed", "A", "B"), ("web", "added", "B", "C")} <= set(output())

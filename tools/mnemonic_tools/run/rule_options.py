@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 
 from mnemonic_store import UsageError
 
-_LINE = re.compile(r"^[^\S\n]*+//[^\S\n]*+@([\w-]++)[^\S\n]*+[:=]?(.*)", re.MULTILINE)
+# At the start of a comment, which may follow code, or of a line in a block comment.
+_LINE = re.compile(r"^(?:[^/\n]*+(?<!\S)//++|[ \t]*+/?\*++)[^\S\n]*+@([\w-]++)[^\S\n]*+[:=]?(.*)", re.MULTILINE)
+_REMARK = re.compile(r"(?<!\S)(?://.*|\*/\s*)$")
 _OPTIONS = ("param", "lateness", "semantics", "report", "backfill", "title", "severity", "time_limit")
+_CHOICES = ("semantics", "report")
 _TRUTH = {"": True, "true": True, "yes": True, "false": False, "no": False}
 
 
@@ -38,12 +41,13 @@ def options_in(text: str, folder: Path) -> RuleOptions:
     """Lists are in `folder`, or relative to it. Other comments with an @, such as `@author`, are passed over."""
     options = RuleOptions({}, {})
     for line in _LINE.finditer(text):
-        option, value = line[1].lower().replace("-", "_"), line[2].strip()
+        option, value = line[1].lower().replace("-", "_"), _without_remark(line[2])
         if option == "param":
             name, equals, value = (part.strip() for part in value.partition("="))
             if not name or not equals:
                 raise _not_understood(line[0], "write `// @param NAME = VALUE` or `// @param NAME = @FILE`")
-            value = f"@{folder / value[1:]}" if value.startswith("@") else value
+            if value.startswith("@"):
+                value = "@" + str(folder / value[1:].strip().strip("\"'"))
             _give(options.params, name.removeprefix("$"), value, line[0])
         elif option == "backfill":
             if value.lower() not in _TRUTH:
@@ -52,10 +56,15 @@ def options_in(text: str, folder: Path) -> RuleOptions:
         elif option in _OPTIONS:
             if not value:
                 raise _not_understood(line[0], f"write a value after @{option}")
-            _give(options.watching, option, value, line[0])
+            _give(options.watching, option, value.lower() if option in _CHOICES else value, line[0])
         elif near := get_close_matches(option, _OPTIONS, 1, cutoff=0.8):
             raise _not_understood(line[0], f"write @{near[0]}")
     return options
+
+
+def _without_remark(value: str) -> str:
+    quoted = value.rfind('"') + 1
+    return (value[:quoted] + _REMARK.sub("", value[quoted:])).strip()
 
 
 def _give(given: dict[str, Any], name: str, value: object, line: str) -> None:

@@ -24,6 +24,7 @@ from .rule_options import RuleOptions, options_in
 
 TIME_LIMIT = "30s"
 POLL_SECONDS = 0.25
+_MISNAMED = ("[!.]*.cypher.txt", "[!.]*.cql", "[!.]*.cyp", "[!.]*.graph")
 _REFUSALS = (ms.PatternError, ms.UsageError, ms.LimitError, ms.InputError, ms.FunctionError, OSError)
 
 Change = Callable[[], Generator[ms.Snapshot]]  # of the store. If it is refused, that is before its first snapshot.
@@ -71,9 +72,18 @@ class Rulebook:
         if self._directory:
             self._follow_rules(self._directory, lambda _: True)
             self._control.note_broken_rules(self._faults)
-            if not self._rules:
-                warn(f"{self._directory} has no rule: the name of each must end in .cypher")
+            self._warn_of_strays(self._directory)
         self._is_starting = False
+
+    def _warn_of_strays(self, directory: Path) -> None:
+        """Of what a user may take for a rule that runs, or for one that is gone."""
+        if misnamed := sorted(file.name for glob in _MISNAMED for file in directory.glob(glob)):
+            warn(f"a rule's name must end in .cypher, so these are passed over in {directory}: {', '.join(misnamed)}")
+        elif not self._rules:
+            warn(f"{directory} has no rule: the name of each must end in .cypher")
+        for name, query in self._store.info(inputs=0)["queries"].items():
+            if query.get("directory", str(directory)) != str(directory) and name not in self._rules:
+                warn(f"the rule {name!r} came from {query['directory']}, and goes on: --unwatch drops it")
 
     def refresh(self) -> None:
         """Between two snapshots of a stream."""
