@@ -232,7 +232,7 @@ def follow(cli, monkeypatch):
     """Runs a script beside a followed run, in this thread. It yields what it waits for, and its end stops the run."""
 
     def run(line, script):
-        refresh, waiting, deadline = rulebook.Rulebook.refresh, [lambda: True], time.monotonic() + 600
+        refresh, waiting, deadline = rulebook.Rulebook.refresh, [lambda: True], time.monotonic() + 300
 
         def refresh_and_go_on(self):
             refresh(self)
@@ -246,7 +246,8 @@ def follow(cli, monkeypatch):
         monkeypatch.setattr(reloading, "STILL_SECONDS", 0.05)
         monkeypatch.setattr(rulebook, "TIME_LIMIT", "1h")
         monkeypatch.setattr("mnemonic_tools.common.signals.PATIENCE", 600)
-        return cli(f"{line} --follow --output out.jsonl")
+        cli(f"{line} --follow --output out.jsonl")
+        assert not waiting, "the run ended before the script"
 
     return run
 
@@ -332,9 +333,9 @@ def test_rules_that_kubernetes_mounts_are_followed(follow):
     def script():
         yield lambda: len(output()) == 1
         deploy(2, {"blocked.cypher": rule, "bad.txt": "", "web.cypher": f"// @backfill\n{HOP} WHERE x.port = 80"})
-        yield lambda: len(output()) >= 4
+        yield lambda: len(output()) == 3
 
     rule = BLOCKED.replace("lists/", "")
     deploy(1, {"blocked.cypher": rule, "bad.txt": "B\n"})
     follow("run s flows.csv --rules rules", script())
-    assert {("blocked", "removed", "A", "B"), ("web", "added", "B", "C")} <= set(output())
+    assert sorted(output()[1:]) == [("blocked", "removed", "A", "B"), ("web", "added", "B", "C")]
