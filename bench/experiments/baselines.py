@@ -28,7 +28,7 @@ def run(lab: Lab) -> None:
     events = lab.rows(20e6) // 20
     small, large = (
         lab.measure(f"median of {values:,}", slide_median, values, events, lab.empty_folder())
-        for values in (events // 100, events)
+        for values in (events // 100 + 2, events)
     )
     lab.figure("median: events a second in the large group", events / large.seconds)
     lab.figure("median: time with a hundred times the values", large.seconds / small.seconds)

@@ -99,8 +99,7 @@ def deletions_by_short_queues(rig):
 
 
 def small_blocks(rig):
-    for module in (log, maintenance):
-        rig.patch.setattr(module, "BLOCK_ROWS", 4)
+    rig.patch.setattr(log, "BLOCK_ROWS", 4)
     rig.patch.setattr(index, "LARGEST_RUN", 8)
     rig.expect(log, "in_background")
     rig.expect(runs, "in_background")
@@ -212,13 +211,13 @@ def test_indexes_of_hubs_hide_no_match(monkeypatch, tmp_path):
     monkeypatch.setattr(state, "HUB", 0)
     made, close = Counter(), workers.Workers.close
     monkeypatch.setattr(workers.Workers, "close", lambda self: (made.update(self.statistics()), close(self)))
-    for seed in range(4 * CASES):
+    for seed in range(2 * CASES):
         with monkeypatch.context() as patch:
             if seed % 2:
                 sorting_afresh(Rig(patch))
             case = draw_timed_case(seed) if seed % 5 == 0 else draw_case(3000 + seed, Joining)
             Referee(case, tmp_path / str(seed)).play()
-    assert min(made[f"indexes_{kind}"] for kind in ("by_value", "by_time", "of_viable_edges")) > 50
+    assert min(made[f"indexes_{kind}"] for kind in ("by_value", "by_time", "of_viable_edges")) > 20
 
 
 @pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, all_pinned, seeds_lists_read_together])

@@ -101,7 +101,8 @@ def test_each_set_of_symmetric_matches_has_one_row(tmp_path, semantics, seed):
             assert added == removed + rows_of(store.match(text, semantics, unique=True)), text
             live = added.total() - removed.total()
             assert store.count(text, semantics, unique=True) == live, text
-            assert store.watch("late", text, semantics, backfill=True, limit=1, unique=True)["late"].added_count == live
+            late = store.watch(f"late {number}", text, semantics, backfill=True, limit=1, unique=True)
+            assert late[f"late {number}"].added_count == live
 
 
 @pytest.fixture(scope="module")

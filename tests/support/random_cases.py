@@ -322,7 +322,7 @@ class ChangingCaseDrawer(CaseDrawer):
     last_update, share_of_vertex_attributes = None, 0.95
 
     def further_kinds(self):
-        return [self.update] * 4 + [self.set_params] * 3
+        return [self.update] * 10 + [self.set_params] * 6
 
     def update(self):
         if self.last_update and self.chance(0.1):
@@ -331,7 +331,7 @@ class ChangingCaseDrawer(CaseDrawer):
             self.world.vertex_attributes, 0.8
         )
         vertices = []
-        for name in self.rng.sample(self.world.names, self.pick(1, 1, 2)):
+        for name in self.rng.sample(self.world.names, self.pick(1, 2, 2)):
             drawn = self.vertex(name)
             self.undeclared.pop(name, None)
             # A store may have forgotten a label that came with edges. The revision is a change in any case.

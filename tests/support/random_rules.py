@@ -15,7 +15,9 @@ CHANGING_PARAMETERS = {"names", "ports", "least"}
 class RuleDrawer(PatternDrawer):
     """`window` is the store's."""
 
-    window, share_with_conditions = None, 0.4
+    window = None
+    share_with_labels = share_with_conditions = 0.4
+    subquery_tests, share_with_thresholds = (0, 0, 1, 1, 1, 2), 0.7
 
     def draw(self, semantics):
         self.params, self.share_of_params, self.semantics = {}, self.pick(0, 0, 0.3), semantics
@@ -25,10 +27,10 @@ class RuleDrawer(PatternDrawer):
         self.vertices = sorted({end for edge in edges for end in (edge.src, edge.dst)})
         self.draw_spans()
 
-        labels = self.labels(self.edges) if self.edges and self.chance(0.4) else {}
+        labels = self.labels(self.edges) if self.edges and self.chance(self.share_with_labels) else {}
         conditions = self.conditions() if self.edges and self.chance(self.share_with_conditions) else []
         conditions += [self.path_test(edge.name) for edge in edges if edge.lengths]
-        conditions += [self.subquery_test() for _ in range(self.pick(0, 0, 1, 1, 1, 2))]
+        conditions += [self.subquery_test() for _ in range(self.pick(*self.subquery_tests))]
         within = self.duration(1, 3, 6) if edges[1:] and self.chance(0.3) else None
         clauses = [self.match_clauses(edges, labels), *self.where(conditions)]
         spans = {"WITHIN": within, "WINDOW": self.own_window}
@@ -175,7 +177,9 @@ class RuleDrawer(PatternDrawer):
 
     def value_tests(self, aggregates):
         tests = []
-        for name in self.some([name for name in aggregates if not name.startswith("other")], 0.7):
+        for name in self.some(
+            [name for name in aggregates if not name.startswith("other")], self.share_with_thresholds
+        ):
             bound = self.pick(0.37, 1.93, 11.3) if name.startswith(ROUGH) else self.pick(1, 2, 2, 3, 22)
             tests.append(apply(self.pick("<", "<=", ">", ">=", ">="), Field(GROUP, name), bound))
         return tests
@@ -256,13 +260,14 @@ class RuleDrawer(PatternDrawer):
 class ParameterDrawer(RuleDrawer):
     """Most of its patterns read what can change: vertices, and parameters that the model knows by name."""
 
-    share_with_conditions = 0.85
+    share_with_labels, share_with_conditions = 0.1, 0.9
+    subquery_tests, share_with_thresholds = (0, 0, 1), 0.4
 
     def conditions(self):
-        return [self.condition() for _ in range(self.pick(1, 1, 2))] + self.some(self.time_order(), 0.5)
+        return [self.condition() for _ in range(self.pick(1, 1, 1, 2))] + self.some(self.time_order(), 0.3)
 
     def condition(self, depth=2):
-        if not self.vertices or self.chance(0.3):
+        if not self.vertices or self.chance(0.1):
             return super().condition(depth)
         one, other = (Field(self.pick(*self.vertices), "rank") for _ in range(2))
         test = self.pick(
@@ -270,7 +275,8 @@ class ParameterDrawer(RuleDrawer):
             apply("IN", self.attribute("port", "rank"), Field(PARAMETERS, "ports")),
             apply(self.pick(">=", "<"), self.attribute("port", "rank"), Field(PARAMETERS, "least")),
             apply(self.pick("<", ">=", "="), one, self.pick(other, 1, self.attribute("port"))),
-            apply(":", Field(self.pick(*self.vertices), "label"), self.pick("Comp", "IP")),
+            apply(self.pick("<", ">="), one, self.pick(2, Field(PARAMETERS, "least"))),
+            apply(":", Field(self.pick(*self.vertices), "label"), "Comp"),
         )
         return apply("NOT", test) if self.chance(0.25) else test
 

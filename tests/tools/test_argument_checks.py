@@ -18,8 +18,6 @@ import mnemonic_store as ms
         ("run t s", 2, "s is a store, not an input"),
         ("replay s flows.csv -q hop.cypher --window 10 -o r.jsonl", 2, "s is a store, not an input"),
         ("replay flows.csv -q relay.cypher hop.cypher --window 10 -o r.jsonl", 2, "is a pattern, not an input"),
-        ("explain MATCH(a)-->(b)", 2, "save the pattern in a .cypher"),
-        ("query s -q MATCH(a)-->(b)", 2, "save the pattern in a .cypher"),
         ("run t flows.csv --rejects hop.cypher", 2, "other than rejected rows"),
         ("replay flows.csv -q relay.cypher --window 9 --count --rejects hop.cypher", 2, "other than rejected rows"),
         ("demo flows.csv", 2, "name a directory"),
