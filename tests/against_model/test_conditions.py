@@ -143,7 +143,7 @@ def test_all_numbers_are_of_one_kind(store, expression, expected):
         *("x.one IN ['1', true]", "x.half IN ['a', 500ms]", "x.word IN [1, 'anna']"),
         *("x.one = x.digit", "x.one <> x.digit", "x.one = x.yes", "x.yes <> 'true'"),
         *("x.one < '2'", "x.digit >= 0", "x.yes > 0", "x.one STARTS WITH '1'"),
-        *(f"({value}) IS NULL" for value in ("x.word - x.word", "x.word + x.yes", "x.digit * 2", "x.yes + 1")),
+        *(f"({value}) IS NULL" for value in ("x.word - x.word", "x.word * x.word", "x.digit * 2", "x.yes + 1")),
         *("-x.word IS NULL", "abs(x.yes) IS NULL"),
     ],
 )

@@ -23,7 +23,7 @@ def ensure_compiled(*modules: str) -> None:
     """`modules` have kernels of their own, beside the engine's."""
     done = folder_for(ENGINE.rglob("*.py"), _DONE) / _DONE
     if not done.exists():
-        note = "This takes up to a minute, once."
+        note = "This takes a minute or two, once."
         if writable_root() != cache_root():
             note = f"{cache_root()} cannot be written, so each start does this: set MNEMONIC_STORE_CACHE to another."
         print(f"mnemonic-store: compiling the engine. {note}", file=sys.stderr, flush=True)

@@ -91,7 +91,8 @@ class Struct:
     def __init_subclass__(cls) -> None:
         bases = reversed(cls.__mro__[: cls.__mro__.index(Struct)])
         fields = {name: kind for base in bases for name, kind in inspect.get_annotations(base).items()}
-        cls.native = _StructType(cls.__name__, tuple((name, native_type(kind)) for name, kind in fields.items()))
+        typed = tuple((name, native_type(kind)) for name, kind in fields.items())
+        cls.native = _StructType(f"{cls.__module__}.{cls.__qualname__}", typed)  # numba tells types apart by name
         for index, (name, annotation) in enumerate(fields.items()):
             setattr(cls, name, _Field(index, annotation))
 
