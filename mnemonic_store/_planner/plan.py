@@ -7,7 +7,7 @@ the time between edges cut lists. The rest is evaluated during the search, from 
 import hashlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, takewhile
 
 import numpy as np
@@ -137,7 +137,7 @@ class QueryPlan:
                 keys[is_reversed] = (made := name_list(made)).key
                 self.filters[made.key] = made
             edges.append(PatternEdge(edge.src, edge.dst, keys[0], keys[1], 2 * len(included)))
-        self.assembler = Assembler(self._fetch)
+        self.assembler = Assembler(partial(_fetch, self._included))
         for name in vertex_fields:
             self.assembler.column_number(Input(False, name))
         count = len(pattern.vertices)
@@ -174,12 +174,14 @@ class QueryPlan:
     def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
         return workers.search(job, tiers, program, quota)
 
-    def _fetch(self, assembler: Assembler, field: Field) -> Instruction:
-        if isinstance(field, VertexField):
-            return assembler.load(field, field.vertex)
-        if field.name in _IN_ENTRY:
-            return programs.ENTRY, field.edge, _IN_ENTRY[field.name]
-        return programs.INCLUDED, field.edge, INCLUDED + 2 * self._included[field.edge].index(field.name)
+
+def _fetch(included: Sequence[tuple[str, ...]], assembler: Assembler, field: Field) -> Instruction:
+    """Not a method: a plan in a cycle would keep the texts that it last read long after a reset has dropped them."""
+    if isinstance(field, VertexField):
+        return assembler.load(field, field.vertex)
+    if field.name in _IN_ENTRY:
+        return programs.ENTRY, field.edge, _IN_ENTRY[field.name]
+    return programs.INCLUDED, field.edge, INCLUDED + 2 * included[field.edge].index(field.name)
 
 
 def _positions(pattern: Pattern) -> list[int]:

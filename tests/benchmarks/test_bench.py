@@ -10,12 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 EXPERIMENTS = sorted(file.stem for file in (ROOT / "bench" / "experiments").glob("[a-z]*.py"))
-MAY_FIND_NOTHING = {
-    "flagging",
-    "deletions",
-    "many_queries",
-    "slots",
-}  # too selective for a tiny stream; no query at all
+# They are too selective for a tiny stream, or have no query at all.
+MAY_FIND_NOTHING = {"flagging", "growing_list", "many_queries", "deletions", "slots"}
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks read /proc")
 

@@ -70,4 +70,5 @@ def test_long_rows_stay_in_small_blocks_and_are_read_a_few_at_a_time(opened, mon
 
 
 def _without_cache(self, create, *arguments):
-    create(self, *arguments[:-1], 0)
+    *others, _, overflow = arguments
+    create(self, *others, 0, overflow)

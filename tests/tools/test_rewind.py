@@ -53,7 +53,7 @@ def ran(cli):
 
 def test_it_is_one_event_and_what_had_expired_stays_gone(cli, info, ran):
     before = len(changes())
-    cli(f"{RUN} --rewind 80")
+    assert "rewinding took 19 live edges away" in cli(f"{RUN} --rewind 80").err
     assert {change["event"] for change in changes()[before:]} == {100}
     assert (times_and_rows()[0], info()["clock"], info()["events"]) == ([*range(59, 81)], 80, 101)
     cli(f"{RUN} {flows('second.csv', [45, 30, *range(81, 90)])}")

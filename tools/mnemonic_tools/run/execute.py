@@ -19,7 +19,7 @@ from mnemonic_tools.common.argument_checks import check_inputs, check_local, che
 from mnemonic_tools.common.flag_groups import Values
 from mnemonic_tools.common.query_files import Queries, schema_of
 from mnemonic_tools.common.signals import GentleStop, Interrupted
-from mnemonic_tools.common.terminal import say, warn
+from mnemonic_tools.common.terminal import counted, say, warn
 from mnemonic_tools.sinks.base import DurableSink
 from mnemonic_tools.sinks.choose import choose_sink
 
@@ -78,6 +78,8 @@ class Run:
                 rulebook.announce_columns()
                 if rewind_to is not None:
                     delivery.deliver_all(control.rewind(rewind_to, **delivery.listing, only_once=bool(self.files)))
+                    live, before = before["edges"]["live"], store.info()
+                    say(f"rewinding took {counted(live - before['edges']['live'], 'live edge')} away")
                 self._change_queries(store, delivery)
                 rulebook.load()
                 if vertices is not None:  # after the queries, so that a table whose types they refuse is not kept
