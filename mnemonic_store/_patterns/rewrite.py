@@ -11,7 +11,6 @@ from .ast import (
     EdgeField,
     Expression,
     FitsOneOf,
-    GroupField,
     InRanges,
     ListOf,
     Literal,
@@ -32,7 +31,6 @@ from .signatures import BOOLEAN, DISTINCT, HAS_LABEL, LIST, SIGNATURES, TEXT
 from .spelled_out import spelled_out
 
 Field = EdgeField | VertexField
-AnyField = Field | GroupField
 # Fields that a pattern cannot name: a vertex's name as text, even where names are integers, and its number.
 NAME_TEXT, NUMBER = "\0text", "\0number"
 SRC_NUMBER = "\0src"  # an edge's field that no pattern can name: the number of its src

@@ -6,12 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from mnemonic_engine.expressions.values import EQUAL, GREATER, LESS
 from mnemonic_engine.search.plans import MOST_SHARING, Condition, Lookup
 from mnemonic_store._patterns.ast import Edge, Expression, Operation
-from mnemonic_store._patterns.rewrite import edges_of, fields_of, vertices_of
+from mnemonic_store._patterns.rewrite import MIRRORED, edges_of, fields_of, vertices_of
 
 from .assembler import Assembler
 
 _OUTCOMES = {"=": EQUAL, "<": LESS, "<=": LESS | EQUAL, ">": GREATER, ">=": GREATER | EQUAL}
-_MIRRORED = str.maketrans("<>", "><")
 
 
 def lookups_in(conditions: Iterable[Expression], edges: Sequence[Edge], assembler: Assembler) -> list[Lookup]:
@@ -34,4 +33,4 @@ def _comparisons(conditions: Iterable[Expression]) -> Iterator[tuple[Expression,
         if isinstance(condition, Operation) and condition.operator in _OUTCOMES:
             left, right = condition.operands
             yield left, condition.operator, right
-            yield right, condition.operator.translate(_MIRRORED), left
+            yield right, MIRRORED[condition.operator], left

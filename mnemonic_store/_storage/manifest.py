@@ -85,6 +85,11 @@ class Settings:
     keep_changes: int | None = None
     ahead_in_this_run: int | None = None  # stands in for `max_ahead`, and is not stored
 
+    @property
+    def ahead(self) -> int | None:
+        """The bound that holds."""
+        return self.ahead_in_this_run or self.max_ahead
+
 
 @dataclass(frozen=True)
 class Counters:

@@ -112,8 +112,7 @@ def without_future(manifest: Manifest, chunk: Chunk, rows: Longs) -> Longs:
 
 
 def _future(settings: Settings) -> int:
-    ahead = settings.ahead_in_this_run or settings.max_ahead
-    return limits.TIME if ahead is None else time_ns() // 1000 + ahead
+    return limits.TIME if settings.ahead is None else time_ns() // 1000 + settings.ahead
 
 
 def _describe_refusal(manifest: Manifest, time: int) -> str:
@@ -124,7 +123,7 @@ def _describe_refusal(manifest: Manifest, time: int) -> str:
 
 
 def _describe_ahead(manifest: Manifest, time: int) -> str:
-    ahead = manifest.settings.ahead_in_this_run or manifest.settings.max_ahead or 0
+    ahead = manifest.settings.ahead or 0
     return (
         f"the time {manifest.shown(time)} is more than {format_duration(ahead)} ahead of this "
         "machine's, and would make the rows of the present late: correct it, or allow it with --max-ahead off or "

@@ -98,6 +98,21 @@ class Cursor(Struct):
 
 
 @inline
+def list_words(edges: Longs) -> int:
+    return edges[NEIGHBOURS + 2 * edges[NEIGHBOUR_COUNT]]
+
+
+@inline
+def first_entry(edges: Longs) -> int:
+    return edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT]]
+
+
+@inline
+def entry_count(edges: Longs) -> int:
+    return (list_words(edges) - first_entry(edges)) // edges[ENTRY_WORDS]
+
+
+@inline
 def has_failed(cursor: Cursor) -> bool:
     return cursor.scan.frames.damaged | cursor.scan.found.wanted | cursor.lists.wanted != 0
 
@@ -156,7 +171,7 @@ def _evict(cursor: Cursor) -> None:
         cell, used = recent[order[2 * index + 1] * _CELL_WORDS :], cursor.lists.used
         if cell[_OFFSET] != _UNKNOWN:
             edges = lists[cell[_OFFSET] :]
-            size = edges[NEIGHBOURS + 2 * edges[NEIGHBOUR_COUNT]]
+            size = list_words(edges)
             if 2 * (used + size) > cursor.list_words:
                 continue
             copy_words(lists[used:], edges, size)
@@ -271,8 +286,7 @@ def parallel_range(edges: Longs, position: int) -> tuple[int, int]:
 @inline
 def has_few_parallel(edges: Longs) -> bool:
     """Whether to go through a list entry by entry. Many parallel edges are better cut by time."""
-    count, starts = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :]
-    return starts[count] - starts[0] <= 2 * count * edges[ENTRY_WORDS]
+    return list_words(edges) - first_entry(edges) <= 2 * edges[NEIGHBOUR_COUNT] * edges[ENTRY_WORDS]
 
 
 @routine

@@ -34,10 +34,6 @@ class Pager(Responder):
             for page in np.unique(pages[self.is_absent[pages] > 0]).tolist():
                 self.answer(page)
 
-    def load_all(self) -> None:
-        for page in np.flatnonzero(self.is_absent).tolist():
-            self.answer(page)
-
     def answer(self, argument: int) -> None:
         with self._lock:
             if self.is_absent[argument]:

@@ -4,7 +4,15 @@ The hub's entries are sorted by time once. Their ids mostly rise too, so only th
 own event are looked at one by one.
 """
 
-from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, parallel_range
+from mnemonic_engine.index.cursor import (
+    ENTRY_WORDS,
+    NEIGHBOUR_COUNT,
+    NEIGHBOURS,
+    entry_count,
+    first_entry,
+    list_words,
+    parallel_range,
+)
 from mnemonic_engine.index.records import ID, LATEST, TIME
 from mnemonic_engine.index.tiers import ANY, DEATH, NEVER
 from mnemonic_engine.native.intrinsics import lowest_bit
@@ -16,16 +24,7 @@ from mnemonic_engine.primitives.sorting import first_at_least, sort_pairs
 
 from .candidates import NO_SET
 from .hub_lists import half_edge_towards
-from .list_indexes import (
-    BY_TIME,
-    OFFSET,
-    USELESS,
-    begin_index,
-    entry_count,
-    first_entry,
-    index_cell,
-    list_words,
-)
+from .list_indexes import BY_TIME, OFFSET, USELESS, begin_index, index_cell
 from .state import Level, Search
 from .visibility import View, count_visible, view_for
 

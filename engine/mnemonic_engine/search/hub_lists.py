@@ -16,7 +16,16 @@ from mnemonic_engine.expressions.values import (
     is_number,
     is_text,
 )
-from mnemonic_engine.index.cursor import ENTRY_WORDS, IS_ORDERLY, NEIGHBOUR_COUNT, NEIGHBOURS, gather, list_size
+from mnemonic_engine.index.cursor import (
+    ENTRY_WORDS,
+    IS_ORDERLY,
+    NEIGHBOUR_COUNT,
+    NEIGHBOURS,
+    entry_count,
+    gather,
+    list_size,
+    list_words,
+)
 from mnemonic_engine.index.records import EARLIEST, LATEST, LOW_HALF, TIME
 from mnemonic_engine.index.tiers import ANY
 from mnemonic_engine.native.intrinsics import bits_of_float, bytes_at, lowest_bit
@@ -26,7 +35,7 @@ from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.packing import mix
 from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, first_at_least, sort_pairs
 
-from .list_indexes import BY_VALUE, OFFSET, UNMADE, USELESS, VIABLE, begin_index, entry_count, index_cell, list_words
+from .list_indexes import BY_VALUE, OFFSET, UNMADE, USELESS, VIABLE, begin_index, index_cell
 from .plans import (
     BOUND_START,
     DST,

@@ -4,8 +4,8 @@ An index is made only once going through its list has cost several times as much
 since the cursor may drop its own. What follows is its maker's affair: see `hub_lists` and `count_hub_leaves`.
 """
 
-from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather
-from mnemonic_engine.native.jit import inline, routine
+from mnemonic_engine.index.cursor import NEIGHBOUR_COUNT, entry_count, gather, list_words
+from mnemonic_engine.native.jit import routine
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.packing import mix
@@ -31,21 +31,6 @@ def index_cell(search: Search, kind: int, number: int, anchor: int, neighbour: i
         cell[_KIND], cell[_ANCHOR], cell[_NEIGHBOUR], cell[_PERIOD] = kind, anchor, neighbour, period
         cell[_EPOCH], cell[_SPENT], cell[OFFSET] = search.index_epoch, 0, UNMADE
     return cell
-
-
-@inline
-def list_words(edges: Longs) -> int:
-    return edges[NEIGHBOURS + 2 * edges[NEIGHBOUR_COUNT]]
-
-
-@inline
-def first_entry(edges: Longs) -> int:
-    return edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT]]
-
-
-@inline
-def entry_count(edges: Longs) -> int:
-    return (list_words(edges) - first_entry(edges)) // edges[ENTRY_WORDS]
 
 
 @routine

@@ -5,7 +5,7 @@ are never evaluated, and the last choice is counted by subtraction.
 """
 
 from mnemonic_engine.expressions.programs import holds
-from mnemonic_engine.index.cursor import ENTRY_WORDS, find_parallel
+from mnemonic_engine.index.cursor import ENTRY_WORDS, find_parallel, first_entry, list_words
 from mnemonic_engine.index.records import ID, TIME
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
@@ -17,7 +17,6 @@ from mnemonic_engine.primitives.sorting import copy_words
 from .count_leaves import UNCOUNTABLE
 from .count_time_orders import count_in_time_order
 from .hub_lists import look_up
-from .list_indexes import first_entry, list_words
 from .plans import (
     CONDITION_WORDS,
     DST,
