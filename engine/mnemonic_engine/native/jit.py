@@ -15,6 +15,7 @@ import numba
 
 from .callbacks import FAILURES, raise_failure
 from .code_cache import Locator, compiling_alone
+from .linking import RoutineCompiler
 from .structs import Struct, array_address, native_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,7 +33,8 @@ def _signature(function: Callable[..., Any]) -> Any:
 
 
 def _compile_once(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS, **options)(function)
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    dispatcher = numba.njit(pipeline_class=RoutineCompiler, **wrappers, **_OPTIONS, **options)(function)
     resolve = dispatcher.get_call_template
 
     # Left alone, numba would compile a copy for each width of integer and each constant that a caller passes.
