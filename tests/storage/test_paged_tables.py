@@ -8,7 +8,7 @@ import pytest
 
 import mnemonic_store as ms
 from mnemonic_engine.primitives import growing
-from mnemonic_engine.primitives.dictionary import Texts, hashes_of
+from mnemonic_engine.primitives.dictionary import Dictionary, Texts, hashes_of
 from mnemonic_store._base import arrays
 from mnemonic_store._storage import overflow
 from mnemonic_store._storage.kv.blobs import Blobs
@@ -83,6 +83,16 @@ def test_a_stored_dictionary_agrees_with_a_dict(tmp_path, monkeypatch, share):
     blobs.commit(names.save())
     assert blobs.strays(names.blobs()) == []
     blobs.close()
+
+
+def test_new_names_reach_a_mapped_table_only_in_bulk(tmp_path):
+    """A write here and there would send a page to the disk for each name."""
+    names, sizes = Dictionary(overflow.Overflow(tmp_path, 0).zeros), set()
+    for first in range(0, 20_000, 100):
+        names.add(Texts.of([str(number) for number in range(first, first + 100)]))
+        sizes.add(names.settled.used)
+    assert names.recent.cells.flags.owndata and not names.settled.cells.flags.owndata and 2 < len(sizes) < 12
+    assert names.find(Texts.of([str(number) for number in range(20_001)])).tolist() == [*range(1, 20_001), 0]
 
 
 def test_a_small_call_after_opening_reads_and_writes_few_pages(path, monkeypatch):

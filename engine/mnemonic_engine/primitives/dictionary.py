@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from mnemonic_engine.native.intrinsics import address, copy_bytes, half_at, longs_at, prefetch, shift_right, word_at
 from mnemonic_engine.native.jit import inline, kernel, routine
-from mnemonic_engine.native.structs import Bytes, Longs
+from mnemonic_engine.native.structs import Bytes, Longs, Struct
 
 from .growing import Allocator, grown, pieces
 from .packing import hash_bytes, mix
@@ -17,26 +17,47 @@ _NUMBER_MASK = (1 << 32) - 1  # a cell of the table is the upper half of a text'
 _AHEAD = 8
 
 
+class _Table(Struct):
+    """Open addressing, at most half full, in the order of the hashes: so one is poured into another in one pass."""
+
+    cells: Longs
+    mask: int
+    shift: int
+    used: int
+
+    def __init__(self, room: int, allocate: Allocator) -> None:
+        bits = max((2 * room - 1).bit_length(), 5)
+        super().__init__(cells=allocate((1 << bits,), np.int64), mask=(1 << bits) - 1, shift=64 - bits)
+
+    @property
+    def room(self) -> int:
+        return len(self.cells) // 2 - self.used
+
+    def take(self, cells: Longs) -> "_Table":
+        _insert_cells(self, cells, len(cells))
+        return self
+
+
 class Dictionary(TextHeap):
     count: int  # numbers below this have been given out
-    table: Longs  # open addressing, at most half full, in the order of the hashes: so it grows in one pass
-    table_mask: int
-    table_shift: int
-    cells_used: int
+    # In a mapped table each new text would send a whole page to the disk. So texts go into a table that is in memory,
+    # and settle in a mapped one all together, when memory has no room for more.
+    recent: _Table
+    settled: _Table
     free: Longs
     free_count: int
 
     def __init__(self, allocate: Allocator = np.zeros) -> None:
         super().__init__(allocate)
         self.count = 1
-        self._empty_table()
+        self._empty_tables()
 
     def __len__(self) -> int:
         return self.count - 1 - self.free_count
 
     @property
     def nbytes(self) -> int:
-        return self.spans.nbytes + self.data.nbytes + self.table.nbytes + self.free.nbytes
+        return sum(part.nbytes for part in (self.spans, self.data, self.recent.cells, self.settled.cells, self.free))
 
     def add(self, texts: Texts) -> Longs:
         """The texts' numbers; new texts get new ones."""
@@ -61,7 +82,7 @@ class Dictionary(TextHeap):
         for some in pieces(self.count):
             self.spans[some][~kept[some]] = 0
         self.repack()
-        self._empty_table(self.cells_used)
+        self._empty_tables()
         for numbers in reversed(list(pieces(self.count))):
             self.enter(np.arange(numbers.start, numbers.stop))
 
@@ -70,8 +91,7 @@ class Dictionary(TextHeap):
         has_text = self.has(numbers)
         used, free = numbers[has_text], numbers[~has_text & (numbers != NONE)]
         self._make_cells(len(used))
-        cells = self.hashes(used) & ~_NUMBER_MASK | used
-        _insert_cells(self, cells, len(cells))
+        self.recent.take(self.hashes(used) & ~_NUMBER_MASK | used)
         self.free = grown(self.free, self.free_count + len(free), self._allocate)
         self.free[self.free_count : self.free_count + len(free)] = free[::-1]
         self.free_count += len(free)
@@ -80,19 +100,22 @@ class Dictionary(TextHeap):
         self.load(numbers)
         return _hashes(self.spans[numbers], self.data)
 
-    def _empty_table(self, cells: int = 0) -> None:
+    def _empty_tables(self) -> None:
         self.free, self.free_count = np.zeros(0, np.int64), 0
-        self._new_table(cells)
-
-    def _new_table(self, cells: int) -> None:
-        bits = max((2 * cells - 1).bit_length(), 5)
-        self.table, self.cells_used = self._allocate((1 << bits,), np.int64), 0
-        self.table_mask, self.table_shift = (1 << bits) - 1, 64 - bits
+        self.recent, self.settled = _Table(0, self._allocate), _Table(0, self._allocate)
 
     def _make_cells(self, more: int) -> None:
-        if 2 * (self.cells_used + more) > len(old := self.table):
-            self._new_table(self.cells_used + more)
-            _insert_cells(self, old, len(old))
+        recent, settled = self.recent, self.settled
+        if more <= recent.room:
+            return
+        larger = _Table(recent.used + more, self._allocate)
+        if larger.cells.flags.owndata or more > recent.room + recent.used:
+            self.recent = larger.take(recent.cells)
+            return
+        if settled.room < recent.used:
+            self.settled = _Table(settled.used + recent.used, self._allocate).take(settled.cells)
+        self.settled.take(recent.cells)
+        recent.cells[:], recent.used = 0, 0
 
 
 def hashes_of(texts: Texts) -> Longs:
@@ -136,31 +159,43 @@ def _hash(text: Bytes, size: int) -> int:
 
 
 @inline
-def _home(names: Dictionary, digest: int) -> int:
-    return shift_right(digest, names.table_shift)
+def _home(table: _Table, digest: int) -> Longs:
+    return table.cells[shift_right(digest, table.shift) :]
 
 
 @inline
 def _likely_span(names: Dictionary, digest: int) -> Longs:
-    return names.spans[2 * (names.table[_home(names, digest)] & _NUMBER_MASK) :]
+    cell = _home(names.recent, digest)[0]
+    if names.settled.used and (cell ^ digest) & ~_NUMBER_MASK:
+        cell = _home(names.settled, digest)[0]
+    return names.spans[2 * (cell & _NUMBER_MASK) :]
 
 
 @inline
-def _cell_for(names: Dictionary, text: Bytes, size: int, digest: int) -> int:
+def _cell_in(table: _Table, names: Dictionary, text: Bytes, size: int, digest: int) -> Longs:
     """The cell that holds the text, or the empty one where it belongs."""
-    cell = _home(names, digest)
-    while names.table[cell]:
-        if (names.table[cell] ^ digest) & ~_NUMBER_MASK == 0:
-            span = names.spans[2 * (names.table[cell] & _NUMBER_MASK) :]
+    cells, cell = table.cells, shift_right(digest, table.shift)
+    while cells[cell]:
+        if (cells[cell] ^ digest) & ~_NUMBER_MASK == 0:
+            span = names.spans[2 * (cells[cell] & _NUMBER_MASK) :]
             if span[1] - span[0] == size and same_bytes(names.data[span[0] :], text, size):
                 break
-        cell = (cell + 1) & names.table_mask
-    return cell
+        cell = (cell + 1) & table.mask
+    return cells[cell:]
+
+
+@inline
+def _cell_for(names: Dictionary, text: Bytes, size: int, digest: int) -> Longs:
+    if names.settled.used:
+        cell = _cell_in(names.settled, names, text, size, digest)
+        if cell[0]:
+            return cell
+    return _cell_in(names.recent, names, text, size, digest)
 
 
 @routine
 def number_of(names: Dictionary, text: Bytes, size: int) -> int:
-    return names.table[_cell_for(names, text, size, _hash(text, size))] & _NUMBER_MASK
+    return _cell_for(names, text, size, _hash(text, size))[0] & _NUMBER_MASK
 
 
 @kernel
@@ -170,17 +205,16 @@ def _hash_spans(spans: Longs, data: Bytes, count: int, hashes: Longs) -> None:
 
 
 @kernel
-def _insert_cells(names: Dictionary, cells: Longs, count: int) -> None:
-    table = names.table
+def _insert_cells(table: _Table, cells: Longs, count: int) -> None:
     for index in range(count):
         if index + _AHEAD < count:
-            prefetch(table[_home(names, cells[index + _AHEAD]) :])
+            prefetch(_home(table, cells[index + _AHEAD]))
         if cells[index]:
-            cell = _home(names, cells[index])
-            while table[cell]:
-                cell = (cell + 1) & names.table_mask
-            table[cell] = cells[index]
-            names.cells_used += 1
+            cell = shift_right(cells[index], table.shift)
+            while table.cells[cell]:
+                cell = (cell + 1) & table.mask
+            table.cells[cell] = cells[index]
+            table.used += 1
 
 
 @kernel
@@ -199,15 +233,16 @@ def _add(
     for index in range(first, count):
         while hashed < min(index + 3 * _AHEAD, count):
             numbers[hashed] = _hash(data[offsets[hashed] :], offsets[hashed + 1] - offsets[hashed])
-            prefetch(names.table[_home(names, numbers[hashed]) :])
+            prefetch(_home(names.recent, numbers[hashed]))
+            prefetch(_home(names.settled, numbers[hashed]))
             hashed += 1
         if index + 2 * _AHEAD < count:
             prefetch(_likely_span(names, numbers[index + 2 * _AHEAD]))
             prefetch(longs_at(address(names.data) + _likely_span(names, numbers[index + _AHEAD])[0]))
         text, size, digest = data[offsets[index] :], offsets[index + 1] - offsets[index], numbers[index]
         cell = _cell_for(names, text, size, digest)
-        if not names.table[cell]:
-            is_full = 2 * names.cells_used > names.table_mask or names.count == span_room
+        if not cell[0]:
+            is_full = 2 * names.recent.used > names.recent.mask or names.count == span_room
             if is_full or names.data_used + size > data_room:
                 return index + 1
             if names.free_count:
@@ -218,9 +253,9 @@ def _add(
                 names.count += 1
             names.spans[2 * number], names.spans[2 * number + 1] = names.data_used, names.data_used + size
             names.data_used += copy_bytes(names.data[names.data_used :], text, size)
-            names.table[cell] = shift_right(digest, 32) << 32 | number
-            names.cells_used += 1
-        numbers[index] = names.table[cell] & _NUMBER_MASK
+            cell[0] = shift_right(digest, 32) << 32 | number
+            names.recent.used += 1
+        numbers[index] = cell[0] & _NUMBER_MASK
     return 0
 
 
