@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mnemonic_engine.index.incident import Incidence
-from mnemonic_engine.index.records import ENDS, ID, LABEL, LOW_HALF, TIME
+from mnemonic_engine.index.records import ID
 from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.structs import Bytes, Longs
-from mnemonic_store._storage.known_edges import KnownEdges
 
 from .graph import Graph
 
@@ -31,11 +30,4 @@ def edges_at(graph: Graph, vertices: Longs) -> IncidentEdges:
     ids = allocate((len(records),), np.int64)
     ids[:] = records[:, ID]
     ids.sort()
-    if 0 < len(ids) <= graph.budget.scan_size:
-        graph.log.known = KnownEdges(graph.log.find(ids)[0], _core_of(records[np.argsort(records[:, ID])]))
     return IncidentEdges(ids, incidence.has_edges)
-
-
-def _core_of(records: Longs) -> dict[str, Longs]:
-    ends = {"src": records[:, ENDS] >> 32, "dst": records[:, ENDS] & LOW_HALF}
-    return {"id": records[:, ID].copy(), "time": records[:, TIME], "label": records[:, LABEL], **ends}

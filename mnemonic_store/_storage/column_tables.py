@@ -6,6 +6,7 @@ The blob is a JSON head that gives each column's type and place, and then one zs
 import json
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,15 +15,14 @@ import zstandard
 
 from mnemonic_engine.native.structs import Bytes, Longs
 from mnemonic_engine.primitives.dictionary import Texts
-from mnemonic_engine.primitives.packing import HEADER_BYTES, pack_column, unpack_column, unpack_rows
+from mnemonic_engine.primitives.packing import HEADER_BYTES, pack_column, unpack_column
 from mnemonic_store._base import arrays
-from mnemonic_store._base.arrays import Rows
 
 from .kv import directory
 from .kv.blobs import Blob, Blobs
 
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # a `map` that may use threads
-_WORDS = "words"  # the type of a numpy column
+WORDS = "words"  # the type of a numpy column
 _per_thread = threading.local()
 
 
@@ -54,61 +54,42 @@ class Encoded(NamedTuple):
 
 
 def write_table(blobs: Blobs, columns: Mapping[str, Longs | pa.Array]) -> Table:
-    return encode_table(columns).write(blobs)
-
-
-def encode_table(columns: Mapping[str, Longs | pa.Array], spread: Spread = map) -> Encoded:
-    frames = list(spread(_encode, columns.values()))
+    frames = list(map(encode_column, columns.values()))
     places, start = {}, 0
     for (name, column), frame in zip(columns.items(), frames, strict=True):
-        kind, has_gaps = _WORDS, False
+        kind, has_gaps = WORDS, False
         if not isinstance(column, np.ndarray):
             kind, has_gaps = arrays.type_name(column), column.null_count > 0
         places[name] = Place(kind, has_gaps, start, start + len(frame))
         start += len(frame)
     head = json.dumps(places, separators=(",", ":")).encode()
-    return Encoded(head, frames, len(next(iter(columns.values()))))
+    return Encoded(head, frames, len(next(iter(columns.values())))).write(blobs)
 
 
 def read_head(blobs: Blobs, table: Table) -> dict[str, Place]:
     return {name: Place(*place) for name, place in json.loads(blobs.read(table.blob, 0, table.head_size)).items()}
 
 
-class Packed:
-    """A column that is decompressed, and not yet unpacked."""
+def read_column(blobs: Blobs, table: Table, place: Place) -> Longs | pa.Array:
+    frame = blobs.read(table.blob, table.head_size + place.start, table.head_size + place.end)
+    return decode_column(blobs.path, frame, table.rows, place.type, has_gaps=place.has_gaps)
 
-    def __init__(self, blobs: Blobs, table: Table, place: Place) -> None:
-        self._path, self._table, self._place = blobs.path, table, place
-        frame = blobs.read(table.blob, table.head_size + place.start, table.head_size + place.end)
-        self._data = np.frombuffer(_zstd()[1].decompress(frame), np.uint8)
 
-    def whole(self) -> Longs | pa.Array:
-        data, place, rows = self._data, self._place, self._table.rows
-        words = np.empty(rows, np.int64)
-        read = unpack_column(data, len(data), rows, words)
-        if read < 0:
-            raise directory.damage(self._path, f"the column in value {self._table.first} is cut short")
-        present, data = None, data[read:]
-        if place.has_gaps:
-            present, data = np.unpackbits(data, count=rows), data[-(-rows // 8) :]
-        if place.type == arrays.TEXT:
-            return arrays.from_texts(Texts(np.concatenate([[0], np.cumsum(words)]), data), present)
-        return self._typed(words, present)
-
-    def at(self, rows: Rows) -> Longs | pa.Array:
-        if not isinstance(rows, slice) and self._place.type != arrays.TEXT:
-            data, words = self._data, np.empty(len(rows), np.int64)
-            if (read := unpack_rows(data, len(data), self._table.rows, rows, len(rows), words)) >= 0:
-                present = np.unpackbits(data[read:])[rows] if self._place.has_gaps else None
-                return self._typed(words, present)
-        return arrays.take(self.whole(), rows)
-
-    def _typed(self, words: Longs, present: Bytes | None) -> Longs | pa.Array:
-        return words if self._place.type == _WORDS else arrays.from_words(words, self._place.type, present)
+def decode_column(path: Path, frame: bytes, rows: int, kind: str, *, has_gaps: bool = False) -> Longs | pa.Array:
+    data, words = np.frombuffer(_zstd()[1].decompress(frame), np.uint8), np.empty(rows, np.int64)
+    read = unpack_column(data, len(data), rows, words)
+    if read < 0:
+        raise directory.damage(path, "a column is cut short")
+    present, data = None, data[read:]
+    if has_gaps:
+        present, data = np.unpackbits(data, count=rows), data[-(-rows // 8) :]
+    if kind == arrays.TEXT:
+        return arrays.from_texts(Texts(np.concatenate([[0], np.cumsum(words)]), data), present)
+    return words if kind == WORDS else arrays.from_words(words, kind, present)
 
 
 def read_table(blobs: Blobs, table: Table) -> dict[str, Longs | pa.Array]:
-    return {name: Packed(blobs, table, place).whole() for name, place in read_head(blobs, table).items()}
+    return {name: read_column(blobs, table, place) for name, place in read_head(blobs, table).items()}
 
 
 def _zstd() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:
@@ -117,7 +98,7 @@ def _zstd() -> tuple[zstandard.ZstdCompressor, zstandard.ZstdDecompressor]:
     return _per_thread.zstd
 
 
-def _encode(column: Longs | pa.Array) -> bytes:
+def encode_column(column: Longs | pa.Array) -> bytes:
     """Packed words, then a bitmap if values are missing, then for text the bytes, whose lengths the words are."""
     extras: list[Bytes] = []
     if isinstance(column, np.ndarray):

@@ -9,13 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mnemonic_engine.index.records import EARLIEST, LATEST
+from mnemonic_engine.index.stripes import STRIPE_ROWS
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.arrays import Rows, compact
 
 from .background import in_background
-from .blocks import CORE, Block, ColumnCache, Edges, count_rows
-from .column_tables import Spread, encode_table
-from .known_edges import KnownEdges
+from .block_format import encode_block
+from .block_reader import BlockReader, count_rows
+from .blocks import Block, Edges
+from .column_tables import Spread
 from .kv.blobs import Blob, Blobs
 from .manifest import SavedBlock
 from .mapped_columns import MappedColumns
@@ -27,6 +29,7 @@ _BLOCKS_IN_BACKGROUND = 2
 _BLOCKS_READ_AHEAD = 8
 _TIME_BINS = 256
 _LEAST_GROWN_BYTES = 2 << 20
+_TINY_BYTES, _TINY_BLOCKS = 1 << 16, 12  # the last such blocks stay decoded, since they are soon joined
 _USUAL_ROW_BYTES = 200  # a longer row counts as several, where rows are read some at a time
 
 
@@ -44,10 +47,10 @@ class Log:
         self.blocks: list[Block] = []
         self._bounds = np.zeros((4, 0), np.int64)  # of each block's times and ids
         self._unwritten: list[Block] = []
-        self.known: KnownEdges | None = None  # until the blocks change
+        self._tiny: list[Block] = []
         self._splice(0, 0, [Block.restored(SavedBlock(*block)) for block in saved])
         self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
-        self.cache = ColumnCache(blobs, cache_bytes, MappedColumns(blobs, overflow))
+        self.cache = BlockReader(blobs, cache_bytes, MappedColumns(blobs, overflow))
         self._blobs, self._tombstones, self._types = blobs, tombstones, types
         self._grown_bytes = max(cache_bytes // 8, _LEAST_GROWN_BYTES)
 
@@ -91,8 +94,6 @@ class Log:
 
     def find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
         """The edges with these ids, in the order given, and which of the ids the log has."""
-        if self.known and np.array_equal(ids, self.known.core["id"]):
-            return self.known.whole, np.ones(len(ids), bool)
         wanted, order = np.unique(ids, return_inverse=True)
         firsts, ends = np.searchsorted(wanted, self._bounds[2]), np.searchsorted(wanted, self._bounds[3], "right")
         parts, is_found = [], np.zeros(len(wanted), bool)
@@ -101,12 +102,9 @@ class Log:
             if block.has_every_id:
                 rows, is_found[some] = wanted[some] - block.first_id, True
             else:
-                held = self.cache.column(block, "id")
-                rows = np.searchsorted(held, wanted[some])
-                is_found[some] = held[rows] == wanted[some]
+                rows, is_found[some] = self._search(block, wanted[some])
             parts.append((block, rows[is_found[some]]))
-        edges = Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_found[order]]])
-        return self.known.in_place_of(edges, ids) if self.known else edges, is_found[order]
+        return Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_found[order]]]), is_found[order]
 
     def are_live(self, ids: Longs, horizon: int) -> NDArray[np.bool_]:
         """Reads times only in the blocks that the horizon cuts."""
@@ -118,15 +116,16 @@ class Log:
         for block, rows in edges.parts:
             block.live -= count_rows(rows)
             block.deleted += count_rows(rows)
-            self.cache.mapped.note_deletion(block)
             self._shrunk[block] = None
+            if block.table:
+                self.cache.mapped.note_deletion(block.table)
 
     def expire(self, horizon: int, size: int) -> Iterator[Edges]:
         """Counts out the live edges older than `horizon`, and yields them. They stay readable until `tidy`."""
 
         def parts() -> Iterator[tuple[Block, Rows]]:
             for block in [block for block in self.during(EARLIEST, horizon - 1) if block.oldest < horizon]:
-                rows, times = self._rows(block, block.oldest, horizon - 1), self.cache.column(block, "time")
+                rows, times = self._rows(block, block.oldest, horizon - 1), self._column(block, "time")
                 block.live -= count_rows(rows)
                 block.oldest = int(times.min(where=times >= horizon, initial=LATEST))
                 self._shrunk[block] = None
@@ -152,8 +151,8 @@ class Log:
         grown = [block for block in self._unwritten if block not in self.blocks[is_growing:]]
         self._write(grown[:-_BLOCKS_IN_BACKGROUND], spread)
         for block in grown:
-            if block.fresh:
-                block.encoded = in_background(partial(encode_table, block.fresh))
+            if block.fresh and not block.table:
+                block.encoded = in_background(partial(encode_block, block.fresh))
 
     def rewrite(self, neighbours: list[Block]) -> None:
         """Puts the live edges of neighbouring blocks in their place."""
@@ -164,6 +163,7 @@ class Log:
             self._shrunk.pop(block, None)
             if block.table:
                 self._blobs.free(block.table.blob)
+                self.cache.mapped.forget(block.table)
 
     def fill(self, block: Block) -> float:
         """The share of a full block that its live edges make, by their number or by their size."""
@@ -175,13 +175,32 @@ class Log:
         overlaps = (max_times >= start) & (min_times <= end) & (last_ids >= ids[0]) & (first_ids <= ids[1])
         return [self.blocks[index] for index in overlaps.nonzero()[0].tolist()]
 
+    def _column(self, block: Block, name: str) -> Longs:
+        """Its times or its ids."""
+        if block.fresh or not block.table or (name == "id" and block.has_every_id):
+            return Edges(self.cache, [(block, slice(0, block.rows))]).core(name)
+        return self.cache.whole(block.table, name)
+
+    def _search(self, block: Block, ids: Longs) -> tuple[Longs, NDArray[np.bool_]]:
+        """The rows of these rising ids within the block's range, and which it has. Reads only their stripes."""
+        if block.fresh or 4 * len(ids) * STRIPE_ROWS > block.rows:
+            rows, held = None, self._column(block, "id")
+        else:
+            if block.marks is None:
+                block.marks = self._column(block, "id")[::STRIPE_ROWS].copy()
+            stripes = np.unique(np.searchsorted(block.marks, ids, "right") - 1)
+            rows = np.add.outer(stripes * STRIPE_ROWS, np.arange(STRIPE_ROWS)).ravel().clip(max=block.rows - 1)
+            held = Edges(self.cache, [(block, rows)]).core("id")
+        places = np.searchsorted(held, ids).clip(max=len(held) - 1)
+        return places if rows is None else rows[places], held[places] == ids
+
     def _most_between(self, block: Block, start: int, end: int) -> int:
         """Where sources lag behind each other, a block spans a long time and has no edge in most of it."""
         if start <= block.min_time and block.max_time <= end:
             return block.rows
         width = (block.max_time - block.min_time) // _TIME_BINS + 1
         if block.histogram is None:
-            bins = (self.cache.column(block, "time") - block.min_time) // width
+            bins = (self._column(block, "time") - block.min_time) // width
             block.histogram = np.bincount(bins + 1, minlength=_TIME_BINS + 1).cumsum()
         first, last = (max(start, block.min_time) - block.min_time) // width, (end - block.min_time) // width
         return int(block.histogram[min(last + 1, _TIME_BINS)] - block.histogram[first])
@@ -199,24 +218,24 @@ class Log:
 
     def _splice(self, start: int, count: int, blocks: list[Block]) -> None:
         """Puts `blocks` in the place of `count` others."""
-        self.known = None
         gone, self.blocks[start : start + count] = self.blocks[start : start + count], blocks
         bounds = np.array([(b.min_time, b.max_time, b.first_id, b.last_id) for b in blocks], np.int64).reshape(-1, 4)
         self._bounds = np.concatenate([self._bounds[:, :start], bounds.T, self._bounds[:, start + count :]], axis=1)
-        self._unwritten = [block for block in self._unwritten + blocks if block.fresh and block not in gone]
+        self._tiny = [block for block in self._tiny if block not in gone]
+        self._unwritten = [block for block in self._unwritten + blocks if not block.table and block not in gone]
 
     def _rows(
         self, block: Block, start: int, end: int = LATEST, ids: tuple[int, int] = (0, LATEST), *, deleted: bool = False
     ) -> Rows:
         masks = []
         if block.min_time < start or block.max_time > end:
-            times = self.cache.column(block, "time")
+            times = self._column(block, "time")
             masks.append((times >= start) & (times <= end))
         if block.first_id < ids[0] or block.last_id > ids[1]:
-            held = self.cache.column(block, "id")
+            held = self._column(block, "id")
             masks.append((held >= ids[0]) & (held <= ids[1]))
         if block.deleted and not deleted:
-            masks.append(~self._tombstones.has(self.cache.column(block, "id")))
+            masks.append(~self._tombstones.has(self._column(block, "id")))
         return compact(np.flatnonzero(np.logical_and.reduce(masks))) if masks else slice(0, block.rows)
 
     def _grouped(self, parts: Iterable[tuple[Block, Rows]], size: int) -> Iterator[Edges]:
@@ -232,16 +251,22 @@ class Log:
 
     def _write(self, blocks: Iterable[Block], spread: Spread) -> None:
         for block in blocks:
-            if block.fresh:
-                encoded = block.encoded.result() if block.encoded else encode_table(block.fresh, spread)
-                block.table = encoded.write(self._blobs)
-                for name in CORE[1:]:  # the next batch's searches are likely to want them
-                    self.cache.keep(block.table, name, block.fresh[name].copy())
-                block.fresh = block.encoded = None
-        self._unwritten = [block for block in self._unwritten if block.fresh]
+            if block.fresh and not block.table:
+                encoded = block.encoded.result() if block.encoded else encode_block(block.fresh, spread)
+                block.table, block.encoded = encoded.write(self._blobs), None
+                if block.raw_bytes < _TINY_BYTES:
+                    self._tiny.append(block)
+                else:
+                    block.fresh = None
+        self._unwritten = [block for block in self._unwritten if not block.table]
+        while len(self._tiny) > _TINY_BLOCKS:
+            self._tiny.pop(0).fresh = None
 
 
 def _cut(columns: Mapping[str, Any]) -> list[Block]:
     count = len(columns["id"])
-    bounds = np.linspace(0, count, -(-count // BLOCK_ROWS) + 1).astype(int).tolist()
+    blocks = -(-count // BLOCK_ROWS)
+    if blocks <= 1:
+        return [Block.of(columns)] if count else []
+    bounds = [number * count // blocks for number in range(blocks + 1)]
     return [Block.of({name: column[a:b] for name, column in columns.items()}) for a, b in pairwise(bounds)]

@@ -14,9 +14,11 @@ import numpy as np
 
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
-from mnemonic_store._storage.column_tables import Table
+from mnemonic_store._storage.block_format import encode_block
+from mnemonic_store._storage.blocks import Block
+from mnemonic_store._storage.column_tables import Table, read_table
 from mnemonic_store._storage.kv.blobs import FORMAT, Blobs
-from mnemonic_store._storage.manifest import Manifest
+from mnemonic_store._storage.manifest import Manifest, SavedBlock
 from mnemonic_store._storage.overflow import Overflow
 from mnemonic_store._storage.paged.dictionary import from_format_1
 from mnemonic_store._views.registry import ViewRegistry
@@ -27,12 +29,16 @@ SECONDS_BETWEEN_NOTES = 2.0
 def migrated(blobs: Blobs, manifest: Manifest, functions: Mapping[str, Any]) -> Graph:
     scratch = Overflow(blobs.path, 0)
     blobs.scratch = lambda size: scratch.mapped((size,), np.uint8)
-    manifest.set_parts(manifest.parts | _tables(blobs, manifest.parts))
+    blocks = [Block.restored(SavedBlock(*block)) for block in manifest.parts.get("log", [])]
+    progress = _Progress(blobs, sum(block.rows for block in blocks) + manifest.edges.live - manifest.edges.memory)
+    for block in blocks:
+        _rewrite(blobs, block)
+        progress.advance(block.rows)
+    manifest.set_parts(manifest.parts | _tables(blobs, manifest.parts) | {"log": [block.saved() for block in blocks]})
     if blobs.database.is_fresh_copy():
         # A backup was never killed, so what an output has past its offset is not its own to drop.
         manifest.set_sink_offsets([offset | {"journal": True} for offset in manifest.sink_offsets])
     graph = Graph(blobs, manifest, functions)
-    progress = _Progress(blobs, sum(run.live for run in graph.index.runs))
     try:
         for edges in _rebuild_runs(graph):
             progress.advance(edges)
@@ -41,6 +47,13 @@ def migrated(blobs: Blobs, manifest: Manifest, functions: Mapping[str, Any]) -> 
         raise
     progress.finish()
     return graph
+
+
+def _rewrite(blobs: Blobs, block: Block) -> None:
+    """In format 1 a block is a table, whose columns can only be read whole."""
+    assert block.table
+    old, block.table = block.table, encode_block(read_table(blobs, block.table)).write(blobs)
+    blobs.free(old.blob)
 
 
 def _tables(blobs: Blobs, parts: dict[str, Any]) -> dict[str, Any]:

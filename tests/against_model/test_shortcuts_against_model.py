@@ -11,7 +11,7 @@ from mnemonic_engine.primitives import buffer, growing
 from mnemonic_engine.search import seed_filter, seed_lists, state, workers
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
 from mnemonic_store._graph import budget, index, pinned_lists
-from mnemonic_store._storage import blocks, column_tables, log, overflow, runs
+from mnemonic_store._storage import log, overflow, runs
 from mnemonic_store._storage.paged import name_index, table
 from mnemonic_store._write import maintenance
 from support.random_cases import Open, draw_case
@@ -100,6 +100,7 @@ def deletions_by_short_queues(rig):
 
 def small_blocks(rig):
     rig.patch.setattr(log, "BLOCK_ROWS", 4)
+    rig.patch.setattr(log, "_TINY_BYTES", 0)
     rig.patch.setattr(index, "LARGEST_RUN", 8)
     rig.expect(log, "in_background")
     rig.expect(runs, "in_background")
@@ -133,9 +134,7 @@ def deletions_by_sections(rig):
 def scans_in_stages(rig):
     rig.patch.setattr(scan_filter, "FEWEST_EDGES_TO_PUSH_DOWN", 1)
     rig.patch.setattr(scan_filter, "MOST_PASSING_FIRST_TEST", 100)
-    rig.patch.setattr(blocks.ColumnCache, "keep", lambda *_: None)
     rig.expect(scan_filter, "_first_test")
-    rig.expect(column_tables, "unpack_rows")
 
 
 def small_pages_beyond_memory(rig):

@@ -9,9 +9,8 @@ import pytest
 import mnemonic_store as ms
 from mnemonic_engine.index import memory_tier
 from mnemonic_store._api.control import Control
-from mnemonic_store._storage import log, mapped_columns
-from mnemonic_store._storage.blocks import ColumnCache
-from mnemonic_store._storage.column_tables import Packed
+from mnemonic_store._storage import block_format, block_reader, log, mapped_columns
+from mnemonic_store._storage.block_reader import BlockReader
 from mnemonic_store._storage.tombstones import PAGE_IDS, Tombstones
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
@@ -82,27 +81,29 @@ def test_deletions_by_id_decode_no_block_that_no_query_needs(tmp_path, monkeypat
     with ms.open(tmp_path / "store", memory="250MB") as store:
         store.ingest({"src": rng.integers(100, size=count), "dst": rng.integers(100, size=count)})
         store.delete(ids=[0])
-        monkeypatch.setattr(Packed, "whole", None)
+        monkeypatch.setattr(block_reader, "read_columns", None)
         store.delete(ids=rng.permutation(np.arange(1, count))[: count // 10])
         assert store.info()["edges"]["deleted"] == 1 + count // 10
 
 
-def test_deletions_in_random_order_decode_each_block_a_few_times(tmp_path, monkeypatch):
+def test_deletions_in_random_order_decode_each_page_of_texts_a_few_times(tmp_path, monkeypatch):
     monkeypatch.setattr(log, "BLOCK_ROWS", 100)
-    monkeypatch.setattr(ColumnCache, "keep", lambda *_: None)
-    numbers, decoded, whole = np.arange(1000), Counter(), Packed.whole
+    monkeypatch.setattr(log, "_TINY_BYTES", 0)
+    monkeypatch.setattr(block_format, "PAGE_BYTES", 200)
+    monkeypatch.setattr(BlockReader, "_through_cache", lambda _, key, read, size=0: read())
+    numbers, decoded, decode = np.arange(1000), Counter(), block_reader.decode_column
     with ms.open(tmp_path / "store") as store:
         store.ingest({"src": numbers, "dst": numbers + 1, "user": [f"u{n}" if n % 3 else None for n in numbers]})
         store.watch("hop", "MATCH (a)-[x]->(b) RETURN a, x.user")
         store.delete(ids=[0])
-        monkeypatch.setattr(Packed, "whole", lambda self: decoded.update([(self._table, self._place)]) or whole(self))
+        monkeypatch.setattr(block_reader, "decode_column", lambda *page: decoded.update([page]) or decode(*page))
         for ids in np.split(np.random.default_rng(0).permutation(numbers[1:])[:300], 30):
             rows = store.delete(ids=ids)["hop"].removed.drop_columns("_event").to_pylist()
             assert rows == [{"a": n, "x.user": f"u{n}" if n % 3 else None} for n in ids]
         assert 0 < max(decoded.values()) <= mapped_columns.FEWEST_VISITS
         for _ in range(mapped_columns.MOST_QUIET_BATCHES):
             store.advance(0)
-        assert not store._session._graph.log.cache.mapped._columns
+        assert not store._session._graph.log.cache.mapped._texts
 
 
 def test_tombstones_keep_their_bits_as_their_range_moves():

@@ -11,7 +11,7 @@ import pyarrow as pa
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.errors import DamageError
 
-from ..column_tables import Packed, Table, read_head, write_table
+from ..column_tables import Table, read_column, read_head, write_table
 from ..kv import directory
 from ..kv.blobs import Blob, Blobs
 
@@ -67,7 +67,7 @@ class PagedTable:
         table = Table(*self._directory(page // VOLUME_PAGES)[page % VOLUME_PAGES, :_FREE].tolist())
         with self._named_damage(table.first):
             place = self._head(table).get(name)
-            return Packed(self._blobs, table, place).whole() if place else None
+            return read_column(self._blobs, table, place) if place else None
 
     def touch(self, numbers: Longs) -> None:
         self._changed.update(self.pages_of(numbers))
@@ -113,7 +113,7 @@ class PagedTable:
 
 def listed_in_volumes(blobs: Blobs, pages: list[Table]) -> dict[str, Any]:
     """What `save` gives, for pages that are written already."""
-    rows = [(*page, _free_rows(Packed(blobs, page, read_head(blobs, page)[NAME]).whole())) for page in pages]
+    rows = [(*page, _free_rows(read_column(blobs, page, read_head(blobs, page)[NAME]))) for page in pages]
     starts = range(0, len(rows), VOLUME_PAGES)
     volumes = [_write_volume(blobs, np.array(rows[start : start + VOLUME_PAGES], np.int64)) for start in starts]
     return {"rows": sum(page.rows for page in pages), "volumes": volumes}
