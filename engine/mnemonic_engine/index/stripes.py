@@ -6,12 +6,7 @@ by counting flags. Each stripe has a checksum, and counts for nothing until that
 bytes, and `stripe_writer` makes them.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba.core import types
-from numba.extending import intrinsic
 
 from mnemonic_engine.native.intrinsics import (
     address,
@@ -29,6 +24,7 @@ from mnemonic_engine.native.intrinsics import (
 )
 from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Bytes, Longs
+from mnemonic_engine.native.vectors import unpack_four
 
 from .frames import SEGMENT_BYTES, checksum
 from .records import LOW_HALF
@@ -80,26 +76,6 @@ def _bits(data: Bytes, start: int, mask: int) -> int:
     return shift_right(word_at(data[start >> 3 :]), start & 7) & mask
 
 
-@intrinsic
-def _put_four(_: Any, target: Any, data: Any, start: Any, width: Any, mask: Any) -> Any:
-    """Four codes from bit `start` on, as one vector, which LLVM does not find by itself. One load must hold two."""
-
-    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        (target, data, start, width, mask), long = arguments, ir.IntType(64)
-        words = shifts = masks = ir.VectorType(long, 4)(None)
-        for lane in range(4):
-            pair = builder.add(start, builder.mul(width, long(lane & 2)))
-            place = builder.bitcast(builder.gep(data, [builder.lshr(pair, long(3))]), long.as_pointer())
-            shift = builder.add(builder.and_(pair, long(7)), builder.mul(width, long(lane & 1)))
-            words = builder.insert_element(words, builder.load(place, align=1), long(lane))
-            shifts = builder.insert_element(shifts, shift, long(lane))
-            masks = builder.insert_element(masks, mask, long(lane))
-        codes = builder.and_(builder.lshr(words, shifts), masks)
-        builder.store(codes, builder.bitcast(target, codes.type.as_pointer()), align=8)
-
-    return types.none(target, data, types.int64, types.int64, types.int64), generate
-
-
 @routine
 def _copy(segments: Longs, start: int, size: int, target: Bytes) -> None:
     while size > 0:
@@ -145,8 +121,8 @@ def _unpack_level(stripe: Bytes, level: Longs, higher: Longs, codes: Longs) -> N
     data, flags, mask = stripe[level[_CODES] :], stripe[level[_FLAGS] :], low_bits(width)
     if width <= WIDEST // 2:
         for group in range(count + 7 >> 3):  # eight codes end with a byte
-            _put_four(codes[8 * group :], data[group * width :], 0, width, mask)
-            _put_four(codes[8 * group + 4 :], data[group * width :], 4 * width, width, mask)
+            unpack_four(codes[8 * group :], data[group * width :], 0, width, mask)
+            unpack_four(codes[8 * group + 4 :], data[group * width :], 4 * width, width, mask)
     else:
         for index in range(count):
             codes[index] = _bits(data, index * width, mask)
