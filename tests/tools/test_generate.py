@@ -4,6 +4,8 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import combinations, permutations
+from operator import eq
 
 import networkx as nx
 import pyarrow.csv
@@ -88,6 +90,57 @@ def test_queries_have_their_shapes(generate, flows, tmp_path):
         assert len(graph) == SHAPES[shape]
         assert nx.is_connected(graph)
         assert nx.is_tree(nx.Graph(graph)) == shape.startswith("tree")
+
+
+def as_graph(pattern):
+    """With a vertex for each edge, so that the order in time is a part of the graph."""
+    graph = nx.DiGraph()
+    for src, edge, dst in re.findall(r"\((v\d+)[^)]*\)-\[(e\d+).*?\]->\((v\d+)", pattern):
+        graph.add_edges_from([(src, edge), (edge, dst)], kind="end")
+    graph.add_nodes_from(list(graph), kind="")
+    graph.add_nodes_from((name, {"kind": label}) for name, label in re.findall(r"([ve]\d+):(\w+)", pattern))
+    for edge, value in re.findall(r"(e\d+)\.n = (\d+)", pattern):
+        graph.nodes[edge]["kind"] += value
+    for one, comparison, other in re.findall(r"(e\d+)\.time (<=?) (e\d+)", pattern):
+        graph.add_edge(one, other, kind=comparison)
+    return graph
+
+
+@pytest.mark.parametrize(
+    ("flags", "different"),
+    [
+        (["--shape=tree3"], 3),  # in, out and through
+        (["--shape=tree3", "--time-order"], 4),
+        (["--shape=tree3", "--attribute=n"], 10),
+        (["--shape=tree6"], 91),  # the oriented trees, OEIS A000238
+    ],
+)
+def test_each_query_is_drawn_once_and_a_shortage_is_told(generate, tmp_path, capfd, flags, different):
+    pairs = permutations(range(8), 2)
+    rows = [f"{a},{b},{n * 37 % 59},{n % 2}\n" for n, (a, b) in enumerate(pairs)]
+    (tmp_path / "all.csv").write_text("src,dst,time,n\n" + "".join(rows))
+    with pytest.raises(SystemExit, match="0"):
+        main(["generate", "queries", str(tmp_path / "all.csv"), str(tmp_path / "queries"), "--each=100", *flags])
+    graphs = list(map(as_graph, drawn(tmp_path / "queries").values()))
+    assert f"found only {len(graphs)} different tree" in capfd.readouterr().err
+    assert 0.9 * different < len(graphs) <= different  # the rarest of many may not turn up
+    assert not any(nx.is_isomorphic(*pair, node_match=eq, edge_match=eq) for pair in combinations(graphs, 2))
+
+
+def test_no_cyclic_query_is_drawn_twice(generate, tmp_path):
+    rows = [f"{a},{b}\n" for a, b in permutations(range(7), 2)]
+    (tmp_path / "all.csv").write_text("src,dst\n" + "".join(rows))
+    generate("queries", tmp_path / "all.csv", tmp_path / "queries", "--each=60", "--shape=cyclic6")
+    graphs = list(map(as_graph, drawn(tmp_path / "queries").values()))
+    assert len(graphs) == 60
+    assert not any(nx.is_isomorphic(*pair) for pair in combinations(graphs, 2))
+
+
+def test_a_draw_that_falls_short_leaves_no_earlier_query_in_its_places(generate, flows, tmp_path):
+    generate("queries", flows, tmp_path / "queries", "--shape=tree3", "--each=4")
+    (tmp_path / "path.csv").write_text("src,dst\na,b\nb,c\n")
+    generate("queries", tmp_path / "path.csv", tmp_path / "queries", "--shape=tree3", "--each=3")
+    assert sorted(drawn(tmp_path / "queries")) == ["tree3_1", "tree3_4"]
 
 
 def test_a_query_does_not_depend_on_the_other_shapes(generate, flows, tmp_path):

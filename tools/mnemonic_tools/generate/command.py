@@ -4,6 +4,7 @@ import os
 import sys
 from contextlib import suppress
 from enum import StrEnum
+from itertools import islice
 from pathlib import Path
 from typing import Annotated
 
@@ -12,7 +13,7 @@ import typer
 import mnemonic_store as ms
 from mnemonic_store._base.units import SECOND, parse_duration
 from mnemonic_tools.common.argument_checks import check_local, check_replaceable, check_writable, with_local_paths
-from mnemonic_tools.common.terminal import printable
+from mnemonic_tools.common.terminal import printable, warn
 
 app = typer.Typer(help="Write a synthetic stream, or draw queries from a stream.", no_args_is_help=True)
 
@@ -90,7 +91,7 @@ def queries(
     columns: Annotated[str | None, typer.Option(metavar="LIST", help="As for run.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Draw trees and cyclic patterns from a stream. Each has at least one match in it."""
+    """Draw trees and cyclic patterns from a stream. Each has a match in it, and no two are alike."""
     check_local(file)
     reach = None if within is None else parse_duration(within, "--within")
 
@@ -100,23 +101,32 @@ def queries(
     from .stream_sample import Sample
 
     sample = Sample(ms.read(file, format=format, columns=columns).chunks({}), attribute or [])
-    patterns = {}
-    for wanted in shape or Shape:
+    patterns: dict[Path, str | None] = {}
+    for wanted in dict.fromkeys(shape or Shape):
         recipe = Recipe(wanted.vertices, wanted.startswith("cyclic"), time_order, reach)
         # A generator for each shape, so that a query does not depend on which others were asked for.
         random = np.random.default_rng([seed, recipe.vertices, recipe.cyclic])
-        for number in range(1, each + 1):
-            pattern = draw(sample, recipe, random)
-            if pattern is None:
-                remedy = "a longer --within" if within else "a denser stream"
-                raise ms.InputError(f"found no {wanted} in {file}: choose smaller shapes with --shape, or {remedy}")
-            patterns[folder / f"{wanted}_{number}.cypher"] = pattern
+        if not (drawn := list(islice(draw(sample, recipe, random), each))):
+            remedy = "a longer --within" if within else "a denser stream"
+            raise ms.InputError(f"found no {wanted} in {file}: choose smaller shapes with --shape, or {remedy}")
+        if len(drawn) < each:
+            warn(
+                f"found only {len(drawn):,} different {wanted} in {file}, and not {each:,}: "
+                "for more, draw with --time-order or --attribute, or from a stream with more labels"
+            )
+        patterns |= {folder / f"{wanted}_{number}.cypher": pattern for number, pattern in enumerate(drawn, start=1)}
+        # What an earlier draw left in the places that this one cannot fill may repeat one of these.
+        earlier = (path for path in folder.glob(f"{wanted}_*.cypher") if path.stem.partition("_")[2].isdecimal())
+        patterns |= {path: None for path in earlier if len(drawn) < int(path.stem.partition("_")[2]) <= each}
     for path in patterns:
         check_replaceable(path, overwrite, is_as_drawn, "a drawn query, or was edited")
     folder.mkdir(parents=True, exist_ok=True)
     for path, pattern in patterns.items():
-        path.write_bytes(pattern.encode())
-        print(printable(path))
+        if pattern is None:
+            path.unlink()
+        else:
+            path.write_bytes(pattern.encode())
+            print(printable(path))
 
 
 def _parse_rows(text: str) -> int:

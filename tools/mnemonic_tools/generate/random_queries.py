@@ -4,18 +4,20 @@ import json
 import math
 import re
 import zlib
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mnemonic_store._base.units import format_duration
 
-from .stream_sample import Sample
+from .stream_sample import Kind, Sample
 
-ATTEMPTS = 1_000
+ATTEMPTS = 1_000  # in a row that give no new query
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,17 @@ class Recipe:
     within: int | None  # microseconds
 
 
-def draw(sample: Sample, recipe: Recipe, random: np.random.Generator) -> str | None:
-    """The text of a pattern that has a match in the sample, or None if no subgraph of that shape turns up."""
-    for _ in range(ATTEMPTS):
-        subgraph = _Subgraph(sample, recipe.within, random)
+def draw(sample: Sample, recipe: Recipe, random: np.random.Generator) -> Iterator[str]:
+    """Patterns that have a match in the sample, no two of them isomorphic, until no other turns up."""
+    colours, seen, misses = dict[Hashable, int](), set[tuple[int, ...]](), 0
+    while misses < ATTEMPTS:
+        subgraph, misses = _Subgraph(sample, recipe.within, random), misses + 1
         if subgraph.grow(recipe.vertices, recipe.cyclic):
-            return _sealed(_pattern_text(sample, subgraph, recipe))
-    return None
+            query = _Query(sample, subgraph, recipe)
+            if (form := query.canonical_form(colours)) not in seen:
+                seen.add(form)
+                misses = 0
+                yield _sealed(query.text())
 
 
 def is_as_drawn(path: Path) -> bool:
@@ -102,31 +108,66 @@ class _Subgraph:
         return int(self.random.choice(np.flatnonzero(kinds == self.random.choice(np.unique(kinds)))))
 
 
-def _pattern_text(sample: Sample, subgraph: _Subgraph, recipe: Recipe) -> str:
-    to_label = set(subgraph.vertices)
+class _Query:
+    """A subgraph without its names. Vertices and edges are numbered in the order drawn."""
 
-    def node(vertex: int) -> str:
-        label = _label(sample.label_of(vertex)) if vertex in to_label else ""
-        to_label.discard(vertex)
-        return f"(v{subgraph.vertices.index(vertex)}{label})"
+    def __init__(self, sample: Sample, subgraph: _Subgraph, recipe: Recipe) -> None:
+        number, kinds = subgraph.vertices.index, [sample.kinds[sample.kind[edge]] for edge in subgraph.edges]
+        self.labels, self.within = [_label(sample.label_of(vertex)) for vertex in subgraph.vertices], recipe.within
+        self.edges = [
+            _Edge(number(sample.src[edge]), number(sample.dst[edge]), _label(kind.label), _tests(sample, kind))
+            for edge, kind in zip(subgraph.edges, kinds, strict=True)
+        ]
+        by_time = sorted((sample.time[edge], place) for place, edge in enumerate(subgraph.edges) if recipe.time_order)
+        self.order = [(one, "<" if time < later else "<=", other) for (time, one), (later, other) in pairwise(by_time)]
 
-    paths, conditions = [], []
-    for place, edge in enumerate(subgraph.edges):
-        kind = sample.kinds[sample.kind[edge]]
-        paths.append(f"{node(sample.src[edge])}-[e{place}{_label(kind.label)}]->{node(sample.dst[edge])}")
-        for name, value in zip(sample.attributes, kind.values, strict=True):
-            if not isinstance(value, float) or math.isfinite(value):  # the others have no literal
-                conditions.append(f"e{place}.{_quoted(name)} {_comparison(value)}")
-    if recipe.time_order:
-        by_time = sorted((sample.time[edge], place) for place, edge in enumerate(subgraph.edges))
-        for (time, place), (next_time, next_place) in pairwise(by_time):
-            conditions.append(f"e{place}.time {'<' if time < next_time else '<='} e{next_place}.time")
-    clauses = ["MATCH " + ",\n      ".join(paths)]
-    if conditions:
-        clauses.append("WHERE " + "\n  AND ".join(conditions))
-    if recipe.within is not None:
-        clauses.append(f"WITHIN {format_duration(recipe.within)}")
-    return "\n".join(clauses) + "\n"
+    def canonical_form(self, colours: dict[Hashable, int]) -> tuple[int, ...]:
+        """By colour refinement, which tells apart all connected graphs of one size that have at most one cycle."""
+        steps = {place: (rank, comparison) for rank, (place, comparison, _) in enumerate(self.order)}
+        links: list[list[tuple[int, int]]] = [[] for _ in self.labels]
+
+        def colour(value: Hashable) -> int:
+            return colours.setdefault(value, len(colours))
+
+        for place, edge in enumerate(self.edges):
+            links[edge.src].append((colour(("out", edge.label, edge.tests, steps.get(place))), edge.dst))
+            links[edge.dst].append((colour(("in", edge.label, edge.tests, steps.get(place))), edge.src))
+        current = list(map(colour, self.labels))
+        for _ in self.labels:
+            around = [sorted((link, current[other]) for link, other in own) for own in links]
+            current = [colour((old, *others)) for old, others in zip(current, around, strict=True)]
+        return tuple(sorted(current))
+
+    def text(self) -> str:
+        unwritten = dict(enumerate(self.labels))
+
+        def node(vertex: int) -> str:
+            return f"(v{vertex}{unwritten.pop(vertex, '')})"
+
+        paths = [f"{node(edge.src)}-[e{place}{edge.label}]->{node(edge.dst)}" for place, edge in enumerate(self.edges)]
+        conditions = [f"e{place}.{test}" for place, edge in enumerate(self.edges) for test in edge.tests]
+        conditions += [f"e{one}.time {comparison} e{other}.time" for one, comparison, other in self.order]
+        clauses = ["MATCH " + ",\n      ".join(paths)]
+        if conditions:
+            clauses.append("WHERE " + "\n  AND ".join(conditions))
+        if self.within is not None:
+            clauses.append(f"WITHIN {format_duration(self.within)}")
+        return "\n".join(clauses) + "\n"
+
+
+class _Edge(NamedTuple):
+    src: int
+    dst: int
+    label: str
+    tests: tuple[str, ...]
+
+
+def _tests(sample: Sample, kind: Kind) -> tuple[str, ...]:
+    return tuple(
+        f"{_quoted(name)} {_comparison(value)}"
+        for name, value in zip(sample.attributes, kind.values, strict=True)
+        if not isinstance(value, float) or math.isfinite(value)  # the others have no literal
+    )
 
 
 def _label(label: str | None) -> str:
