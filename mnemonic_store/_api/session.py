@@ -74,6 +74,7 @@ class Session:
         try:
             if (self.readonly and self._readers == 1) or self._seen is None:
                 self._refresh()
+            self.blobs.wait()  # a stream's flush, which ends by changing the view
             yield self.manifest
         finally:
             self._readers -= 1
@@ -177,6 +178,7 @@ class Session:
         with self._changing(reads) as writer, self._tracked(work(writer)) as items:
             turn = self._turn
             for item in items:
+                self.transaction.finish_commit()  # so that no caller sees one under way
                 with self._waiting():
                     yield item
                 if self.writer is not writer or (self._turn is not turn and self._take_turn(turn) is not writer):
@@ -260,6 +262,9 @@ class Session:
         for stream in self._streams:
             if not stream.gi_running:  # type: ignore[attr-defined]
                 stream.close()
+        if self.writer:
+            with suppress(StoreError, OSError):  # the commit may stand, though what came after it has failed
+                self.transaction.finish_commit()
         if self._graph:
             self._graph.close()
         self._graph = self.writer = self._seen = self._consumer = None

@@ -21,6 +21,7 @@ class Transaction:
         self._record = BTree(blobs, self.manifest.source_record)
         self.changes = ChangeFeed(blobs, self.manifest)
         self.savers = [before_commit, self.changes.save]  # each writes what is only in memory, and notes where
+        self._is_committing = False
         self._begin()
 
     @property
@@ -37,15 +38,25 @@ class Transaction:
         self.manifest.source_offsets.clear()
         return self._record
 
-    def commit(self) -> None:
+    def commit(self, *, waits: bool = True) -> None:
+        """Unless it `waits`, the disk does its part beside the work that follows, until `finish_commit`."""
+        self.finish_commit()
         self.manifest.save_source_offsets()
         self.manifest.set_source_record(self.source_record().save())
         for save in self.savers:
             save()
         self.manifest.note_commit(round(time.time(), 3))
-        self._blobs.commit(encode(self.manifest))
+        self._blobs.commit(encode(self.manifest), waits=waits)
         self._begin()
-        self._after_commit()
+        self._is_committing = True
+        if waits:
+            self.finish_commit()
+
+    def finish_commit(self) -> None:
+        if self._is_committing:
+            self._blobs.wait()
+            self._is_committing = False
+            self._after_commit()
 
     def _begin(self) -> None:
         self._committed_edits, self._began = self.manifest.edits, time.monotonic()

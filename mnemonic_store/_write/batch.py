@@ -21,8 +21,9 @@ class Pause(Enum):
     """What may come between two batches."""
 
     STRIDE_END = auto()
-    BETWEEN_CHUNKS = auto()  # also while a reader is slow
-    NO_INPUT = auto()  # a followed source has nothing new
+    BETWEEN_CHUNKS = auto()
+    SLOW_INPUT = auto()  # there has been no batch for a while
+    NO_INPUT = auto()  # the same, since a followed source has nothing new
 
 
 @dataclass

@@ -13,7 +13,7 @@ from mnemonic_engine.index import deletions
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_store._base import arrays, limits
-from mnemonic_store._base.arrays import Rows, compact, take
+from mnemonic_store._base.arrays import compact
 from mnemonic_store._base.errors import InputError, LimitError
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk, Op
@@ -25,6 +25,7 @@ from .batch import Batch, Pause
 from .collector import EmitPolicy
 from .declarations import declare
 from .known_rows import answer
+from .numbering import as_names, numbers_of
 from .schema_changes import SchemaRules
 from .validate import Fault, validate
 from .vertex_labels import claims_of, describe_conflict, grant
@@ -34,7 +35,7 @@ _KINDS = np.array([-1, deletions.ONE_WAY, deletions.EITHER_WAY, deletions.WHOLE_
 
 class Batcher:
     def __init__(self, graph: Graph, rules: SchemaRules, *, skips_future: bool = False) -> None:
-        self._skips_future = skips_future
+        self.skips_future = skips_future
         self._graph, self._rules, self._manifest, self._catalog = graph, rules, graph.manifest, graph.catalog
         self._latest: Chunk | None = None  # that was validated
 
@@ -60,7 +61,7 @@ class Batcher:
         ):
             raise InputError(f"{chunk.locate_vertex(fault.row)}, {fault.cause}")
         chunk, rows, fault = validate(manifest, chunk, self._rules, strays=strays)
-        if self._skips_future or (chunk.on_refused and manifest.clock != NO_TIME):
+        if self.skips_future or (chunk.on_refused and manifest.clock != NO_TIME):
             rows = without_future(manifest, chunk, rows)
         self._latest, size, stride_ended = chunk, most, False
         manifest.move_in_source(chunk.offsets_after, 0)
@@ -103,21 +104,19 @@ class Batcher:
         batch.skipped_ids = int(ids[-1] + inserts[-1]) - self._manifest.next_id - batch.offered
         if len(batch.inserted):
             edges, on_time = compact(rows[batch.inserted]), compact(batch.inserted)
-            src, dst = (vertices.intern(_names(end, edges)) for end in (chunk.src, chunk.dst))
+            src, dst = (numbers_of(self._catalog, chunk, end, edges) for end in ("src", "dst"))
             if vertices.count > limits.VERTICES:
                 raise LimitError(f"a store holds at most {limits.VERTICES:,} vertices: use a shorter window")
             claims = claims_of(self._catalog, chunk, edges, src, dst)
-            if claims and (granted := grant(self._graph, claims)) < len(src):
-                if len(row := chunk.row_of(rows, int(batch.inserted[granted]))) < len(rows):
+            if claims and (conflicting := grant(self._graph, claims)) is not None:
+                if len(row := chunk.row_of(rows, int(batch.inserted[conflicting]))) < len(rows):
                     return self._batch(chunk, events.first(row.start or row.stop))
                 # It may have its labels if its own move of the clock expires the vertices' edges.
                 if cause := describe_conflict(self._graph, claims, self._manifest.horizon_at(int(clocks[0]))):
                     return cause
                 batch.relabelled = claims
             vertices.note_edges(src, dst)
-            labels = arrays.intern(
-                self._catalog.labels, take(chunk.label, edges) if chunk.label else pa.nulls(len(src))
-            )
+            labels = numbers_of(self._catalog, chunk, "label", edges) if chunk.label else np.full(len(src), NONE)
             batch.columns = {"id": ids[on_time], "time": times[on_time], "src": src, "dst": dst, "label": labels}
         attributes = learn_schema(self._manifest, chunk, events)
         batch.columns |= {
@@ -138,12 +137,8 @@ class Batcher:
             codes, is_given = catalog.labels.find(arrays.to_texts(texts)), arrays.presence(texts) > 0
             unlabelled = np.where(kinds == deletions.ONE_WAY, NONE, deletions.ANY_LABEL)
             labels = np.where(is_given, np.where(codes == NONE, catalog.labels.count, codes), unlabelled)
-        src, dst = (catalog.vertices.find(_names(end, rows)) for end in (chunk.src, chunk.dst))
+        src, dst = (catalog.vertices.find(as_names(end.take(rows))) for end in (chunk.src, chunk.dst))
         return np.column_stack([events, kinds, src, dst, labels])
-
-
-def _names(array: pa.Array, rows: Rows) -> pa.Array:
-    return take(array, rows).cast(pa.string()) if pa.types.is_integer(array.type) else take(array, rows)
 
 
 def _refuse(chunk: Chunk, row: int, cause: str) -> None:

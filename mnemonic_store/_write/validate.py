@@ -98,10 +98,15 @@ def refusals_of_length(column: str, texts: pa.Array | None) -> Iterator[Refusal]
     if texts is None or texts.null_count == len(texts):
         return
     is_coded = pa.types.is_dictionary(texts.type)
-    if np.diff(arrays.to_texts(texts.dictionary if is_coded else texts).offsets).max(initial=0) > limits.NAME_BYTES:
+    if _may_have_long_name(texts.dictionary if is_coded else texts):
         lengths = pc.binary_length(texts.dictionary_decode() if is_coded else texts).fill_null(0)
         cause = f"{column} is longer than the limit of {limits.NAME_BYTES:,} bytes for a name: shorten it"
         yield Refusal(lengths.to_numpy() > limits.NAME_BYTES, cause)
+
+
+def _may_have_long_name(texts: pa.Array) -> bool:
+    is_large = texts.get_total_buffer_size() > limits.NAME_BYTES
+    return is_large and (pc.max(pc.binary_length(texts)).as_py() or 0) > limits.NAME_BYTES
 
 
 def validate_attributes(

@@ -10,50 +10,56 @@ from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_store._base import arrays
-from mnemonic_store._base.arrays import Rows, take
+from mnemonic_store._base.arrays import Rows
 from mnemonic_store._graph.catalog import Catalog
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Chunk
 
+from .numbering import numbers_of
+
+_MARKS = 1 << 16
 _REMEDY = "give a vertex its label before or with its first edge, or change it with update_vertices"
 
 
 class Claims(NamedTuple):
-    """The labels that new edges give their ends. Both arrays have a row for each edge: src, dst."""
+    """The labels that some of a batch's edges give their ends. No other edge is at a vertex whose label is in doubt."""
 
-    ends: Longs
-    labels: Longs  # NONE where it gives none
+    edges: Longs  # their places in the batch
+    ends: Longs  # a row for each: src, dst
+    labels: Longs  # the same; NONE where it gives none
 
 
 def claims_of(catalog: Catalog, chunk: Chunk, edges: Rows, src: Longs, dst: Longs) -> Claims | None:
     """None if the ends have these labels already, as they mostly do."""
-    given, has_news = [], False
-    for ends, column in ((src, chunk.src_label), (dst, chunk.dst_label)):
-        labels = None if column is None else arrays.intern(catalog.labels, take(column, edges))
-        if (
-            labels is None
-            and chunk.label_of_name
-            and len(bare := np.flatnonzero(catalog.vertices.labels[ends] == NONE))
-        ):
-            implied = chunk.label_of_name(arrays.look_up(catalog.vertices.names, ends[bare]))
-            labels = np.full(len(ends), NONE)
-            labels[bare] = arrays.intern(catalog.labels, implied)
-        given.append(labels)
-        has_news |= labels is not None and not np.array_equal(labels, catalog.vertices.labels[ends])
-    if not has_news:
+    if chunk.src_label is None and chunk.dst_label is None and not chunk.label_of_name:
         return None
-    of_src, of_dst = (np.full(len(src), NONE) if labels is None else labels for labels in given)
+    given, is_marked = [], np.zeros(_MARKS, bool)  # vertices in doubt, and others with the same low bits
+    for ends, column in ((src, "src_label"), (dst, "dst_label")):
+        held = catalog.vertices.labels[ends]
+        if getattr(chunk, column) is not None:
+            labels = numbers_of(catalog, chunk, column, edges)
+        else:
+            labels = np.zeros_like(held)
+            if chunk.label_of_name and len(bare := np.flatnonzero(held == NONE)):
+                implied = chunk.label_of_name(arrays.look_up(catalog.vertices.names, ends[bare]))
+                labels[bare] = arrays.intern(catalog.labels, implied)
+        given.append(labels)
+        is_marked[ends[(labels != NONE) & (labels != held)] & _MARKS - 1] = True
+    if not is_marked.any():
+        return None
+    some = np.flatnonzero(is_marked.take(src & _MARKS - 1) | is_marked.take(dst & _MARKS - 1))
+    src, dst, of_src, of_dst = src[some], dst[some], given[0][some], given[1][some]
     of_src = np.where((src == dst) & (of_src == NONE), of_dst, of_src)  # a self-loop may label either of its ends
-    both = np.column_stack([src, dst])
-    return Claims(both, np.where(catalog.vertices.have_fixed_labels(both), NONE, np.column_stack([of_src, of_dst])))
+    both, labels = np.column_stack([src, dst]), np.column_stack([of_src, of_dst])
+    return Claims(some, both, np.where(catalog.vertices.have_fixed_labels(both), NONE, labels))
 
 
-def grant(graph: Graph, claims: Claims) -> int:
-    """Labels the ends of the edges before the first whose claim conflicts, and returns how many those are."""
+def grant(graph: Graph, claims: Claims) -> int | None:
+    """Labels the ends of the edges before the first whose claim conflicts, and returns its place, if there is one."""
     vertices, ends, given = graph.catalog.vertices, claims.ends.ravel(), claims.labels.ravel()
     differs = (given != NONE) & (given != vertices.labels[ends])
     if not differs.any():
-        return len(claims.ends)
+        return None
     places = np.flatnonzero(np.isin(ends, ends[differs], kind="table"))
     changing, firsts = np.unique(ends[places], return_index=True)
     firsts = places[firsts]
@@ -63,7 +69,7 @@ def grant(graph: Graph, claims: Claims) -> int:
     granted = int(clashes[0]) // 2 if len(clashes) else len(claims.ends)
     is_free &= firsts // 2 < granted
     vertices.set_labels(changing[is_free], labels[is_free])
-    return granted
+    return int(claims.edges[granted]) if len(clashes) else None
 
 
 def describe_conflict(graph: Graph, claims: Claims, horizon: int) -> str | None:

@@ -1,8 +1,7 @@
 """The write path: read, admit, apply, search, deliver, commit. `Writer._run` is that list."""
 
 import threading
-import time
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -18,13 +17,11 @@ from mnemonic_store._base.snapshot import Snapshot
 from mnemonic_store._execution.name_hints import has_only_one_way_flows
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._inputs.model.chunk import Chunk, Source
-from mnemonic_store._inputs.sources.part_source import PartSource
-from mnemonic_store._inputs.sources.prefetch import read_ahead
+from mnemonic_store._inputs.model.chunk import Source
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.sinks import TextSink
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._storage.manifest import Definition, OpenRun
+from mnemonic_store._storage.manifest import Counters, Definition
 from mnemonic_store._storage.transaction import Transaction
 from mnemonic_store._views.registry import ViewRegistry
 
@@ -36,16 +33,14 @@ from .batcher import Batcher
 from .collector import Collector, EmitPolicy
 from .column_origins import origins_of
 from .declarations import Update, declare, error_of
-from .losses import Losses
+from .intake import Intake
 from .maintenance import Maintenance
-from .order_check import OrderCheck
 from .revisions import apply_definition, apply_parameters, reword
 from .schema_changes import SchemaRules
 from .updates import apply_rewind, apply_update
 
 COMMIT_SECONDS = 2.0
 FEED_SECONDS = 0.15  # between commits, while changes from live input wait for the feed's consumers
-_QUIET_SECONDS = 0.4
 AT_ONCE = EmitPolicy(at_once=True)
 
 
@@ -59,7 +54,6 @@ class Writer:
         self._batcher = Batcher(graph, self._rules, skips_future=is_unattended)
         self._transaction, self._stop = transaction, stop
         self.has_undelivered = False  # changes, or a batch that is not finished
-        self._input: PartSource | None = None  # the last one, if it came from `read`
         transaction.savers += [self.views.save, graph.save]
 
     def watch(
@@ -151,86 +145,34 @@ class Writer:
         if positions and not self.manifest.move_positions(positions):
             yield self._deliver(self._collector(policy))
             return
-        is_atomic = policy.at_once and (source.all_or_nothing or bool(positions))
         self.advisor.warn_of_suspensions()
-        with closing(self._read_and_admit(source, policy, is_atomic)) as batches:
-            yield from self._run(batches, policy, is_atomic=is_atomic, is_input=True)
-
-    def _read_and_admit(self, source: Source, policy: EmitPolicy, is_atomic: bool) -> Generator[Batch | Pause]:
-        manifest, check, is_resumable = self.manifest, None, not source.all_or_nothing
-        chunks = cast(Generator[Chunk], source.chunks(self._transaction.source_record(), dict(manifest.edge_types)))
-        run = (is_resumable and manifest.open_run) or OpenRun(manifest.clock, manifest.next_id)
-        if is_resumable:
-            manifest.note_run(None if source.is_followed else run)
-        if manifest.settings.window is not None and manifest.settings.late != "drop" and not source.is_followed:
-            most, skips = self.graph.budget.look_ahead, self.views.is_unattended
-            check = OrderCheck(manifest, run, may_commit=not is_atomic, most_bytes=most, skips_future=skips)
-            chunks = check.passing(chunks)
-        self._input = source if isinstance(source, PartSource) else None
-        losses = Losses(manifest, self._input.tally) if self._input and self._input.is_live else None
-        joined_rows = self.graph.budget.batch_size if policy.stride or policy.at_once else 0
-        with closing(read_ahead(chunks, joined_rows, policy.stride) if is_resumable else chunks) as arriving:
-            for chunk in arriving:
-                if chunk is not None:
-                    if chunk.is_one_way and len(chunk):
-                        self.advisor.warn_of_one_way()
-                    if check and is_resumable:
-                        manifest.note_run(check.run)
-                    yield from self._batcher.batches(chunk, policy, check.strays_in(chunk) if check else ())
-                    if losses:
-                        losses.note(chunk)
-                yield Pause.BETWEEN_CHUNKS if chunk is None or len(chunk) else Pause.NO_INPUT
-        if is_resumable:
-            manifest.note_run(None)
+        is_atomic = policy.at_once and (source.all_or_nothing or bool(positions))
+        intake = Intake(self.graph, self._batcher, self.advisor, source, policy, is_atomic=is_atomic)
+        with closing(intake.arrivals(self._transaction.source_record(), self._stop)) as arrivals:
+            yield from self._run(arrivals, policy, intake)
+        if intake.fault:
+            raise intake.fault
 
     def _run(
-        self, batches: Iterable[Batch | Pause], policy: EmitPolicy, *, is_atomic: bool = True, is_input: bool = False
+        self, arrivals: Iterable[Batch | Pause], policy: EmitPolicy, intake: Intake | None = None
     ) -> Generator[Snapshot]:
-        before, collector, fault, busy_at = self.manifest.edges, self._collector(policy), None, time.monotonic()
-        events = self.manifest.events
-        try:
-            for batch in batches:  # read and admit
-                if isinstance(batch, Batch):
-                    yield from self._apply_and_search(batch, collector)
-                    ends_snapshot, busy_at = not (policy.stride or policy.at_once), time.monotonic()
-                    is_wanted = self.has_undelivered and (ends_snapshot or (policy.is_prompt and self._is_commit_due()))
-                elif ends_snapshot := batch is Pause.STRIDE_END:
-                    yield from self._end_stride(collector)
-                    is_wanted = self.has_undelivered
-                elif is_wanted := not policy.at_once and time.monotonic() - busy_at > _QUIET_SECONDS:
-                    if batch is Pause.NO_INPUT and not policy.stride:
-                        yield from self._end_stride(collector)
-                    is_wanted = policy.is_prompt or (batch is Pause.NO_INPUT and bool(collector))
-                if is_wanted:
-                    yield self._deliver(collector)
-                if ends_snapshot:
-                    collector.quotas.clear()
-                if not is_atomic and not collector and self._is_commit_due():
-                    self._transaction.commit()
-                if self._stop.is_set() and is_input:
-                    break
-        except InputError as error:
-            if is_atomic:
-                raise
-            fault = error
+        collector, edges, events = self._collector(policy), self.manifest.edges, self.manifest.events
+        for arrival in arrivals:  # read and admit
+            if isinstance(arrival, Batch):
+                yield from self._apply_and_search(arrival, collector)
+            elif _ends_stride(arrival, policy):
+                yield from self._end_stride(collector)
+            if self._is_delivery_due(arrival, policy, collector, intake):
+                yield self._deliver(collector)
+            if _ends_snapshot(arrival, policy):
+                collector.quotas.clear()
+            if intake and not intake.is_atomic and not collector and self._is_commit_due(intake):
+                self._transaction.commit(waits=False)
+            self._follow_the_disk()
         # A repeated run makes its updates again, in vain, and that must not cut the stride that it was killed in.
-        if is_input or self.manifest.events > events:
+        if intake or self.manifest.events > events:
             yield from self._end_stride(collector)
-        if self.has_undelivered:
-            self.maintenance.after_batch(is_pause=True)
-        if policy.at_once or self.has_undelivered:
-            yield self._deliver(collector)
-        if not policy.at_once:
-            self._transaction.commit()
-        if is_input and self._input:
-            self._input.warn_of_skipped()
-        if is_input:
-            self.advisor.warn_of_labels()
-        warn_of_losses(before, self.manifest.edges)
-        if policy.at_once:  # only now: a warning may raise, and the caller would not get the changes
-            self._transaction.commit()
-        if fault:
-            raise fault
+        yield from self._finish(policy, collector, partial(self._warn, intake, edges))
 
     def _apply_and_search(self, batch: Batch, collector: Collector) -> Iterator[Snapshot]:
         self.has_undelivered = True
@@ -246,14 +188,46 @@ class Writer:
             yield snapshot
         self.has_undelivered |= bool(collector)
 
+    def _is_delivery_due(
+        self, arrival: Batch | Pause, policy: EmitPolicy, collector: Collector, intake: Intake | None
+    ) -> bool:
+        if _ends_snapshot(arrival, policy):
+            return self.has_undelivered
+        if isinstance(arrival, Batch):  # the commit must wait for it
+            return policy.is_prompt and self.has_undelivered and self._is_commit_due(intake)
+        if arrival is Pause.NO_INPUT and collector:
+            return True
+        return policy.is_prompt and arrival is not Pause.BETWEEN_CHUNKS
+
     def _deliver(self, collector: Collector) -> Snapshot:
         self.has_undelivered = False
         return collector.take()
 
-    def _is_commit_due(self) -> bool:
-        is_awaited = self._input and self._input.is_live and self._transaction.changes.has_unsaved
+    def _is_commit_due(self, intake: Intake | None) -> bool:
+        is_awaited = intake and intake.is_live and self._transaction.changes.has_unsaved
         seconds = FEED_SECONDS if is_awaited else COMMIT_SECONDS
         return self._transaction.is_dirty and self._transaction.seconds_open > seconds
+
+    def _follow_the_disk(self) -> None:
+        """Takes note of what it has finished meanwhile, and waits for nothing."""
+        if not self.graph.blobs.is_flushing:
+            self._transaction.finish_commit()
+            self.graph.blobs.settle()
+
+    def _finish(self, policy: EmitPolicy, collector: Collector, warn: Callable[[], None]) -> Iterator[Snapshot]:
+        if self.has_undelivered:
+            self.maintenance.after_batch(is_pause=True)
+        if policy.at_once or self.has_undelivered:
+            yield self._deliver(collector)
+        # A warning may raise. A call that would then not return its changes must not have committed them.
+        for step in (warn, self._transaction.commit) if policy.at_once else (self._transaction.commit, warn):
+            step()
+
+    def _warn(self, intake: Intake | None, before: Counters) -> None:
+        if intake:
+            intake.warn_of_skipped()
+            self.advisor.warn_of_labels()
+        warn_of_losses(before, self.manifest.edges)
 
     def _collector(self, policy: EmitPolicy) -> Collector:
         return Collector(self.graph, self.views, policy, self._keep_in_feed)
@@ -264,3 +238,12 @@ class Writer:
             for name, _, view in chain(self.views, self.views.suspended()):
                 if snapshot[name].added_count or snapshot[name].removed_count:
                     feed.note_origins(name, origins_of(view))
+
+
+def _ends_stride(pause: Pause, policy: EmitPolicy) -> bool:
+    return pause is Pause.STRIDE_END or (pause is Pause.NO_INPUT and not policy.stride)
+
+
+def _ends_snapshot(arrival: Batch | Pause, policy: EmitPolicy) -> bool:
+    """Without a stride, a stream has one for each batch."""
+    return arrival is Pause.STRIDE_END or (isinstance(arrival, Batch) and not policy.stride and not policy.at_once)

@@ -63,7 +63,7 @@ class Dictionary(TextHeap):
         """The texts' numbers; new texts get new ones."""
         count = len(texts.offsets) - 1
         numbers, done = np.empty(count, np.int64), 0
-        while done := _add(self, len(self.spans), len(self.data), texts.offsets, texts.data, done, count, numbers):
+        while done := _number(self, len(self.spans), len(self.data), *texts, done, count, numbers):
             done -= 1
             size = int(texts.offsets[done + 1] - texts.offsets[done])
             self.data = grown(self.data, self.data_used + size, self._allocate)
@@ -74,7 +74,7 @@ class Dictionary(TextHeap):
     def find(self, texts: Texts) -> Longs:
         """The texts' numbers, NONE for an unknown one."""
         numbers = np.empty(len(texts.offsets) - 1, np.int64)
-        _find(self, texts.offsets, texts.data, len(numbers), numbers)
+        _number(self, 0, 0, *texts, 0, len(numbers), numbers)
         return numbers
 
     def keep(self, kept: NDArray[np.bool_]) -> None:
@@ -218,7 +218,7 @@ def _insert_cells(table: _Table, cells: Longs, count: int) -> None:
 
 
 @kernel
-def _add(
+def _number(
     names: Dictionary,
     span_room: int,
     data_room: int,
@@ -228,7 +228,7 @@ def _add(
     count: int,
     numbers: Longs,
 ) -> int:
-    """Returns 0 when done, else one more than the index of the text that found no room."""
+    """Returns 0 when done, else one more than the index of the text that found no room. Given none, it only finds."""
     hashed = first  # `numbers` holds hashes ahead of the lookups, so that their three cache misses overlap
     for index in range(first, count):
         while hashed < min(index + 3 * _AHEAD, count):
@@ -241,7 +241,7 @@ def _add(
             prefetch(longs_at(address(names.data) + _likely_span(names, numbers[index + _AHEAD])[0]))
         text, size, digest = data[offsets[index] :], offsets[index + 1] - offsets[index], numbers[index]
         cell = _cell_for(names, text, size, digest)
-        if not cell[0]:
+        if span_room and not cell[0]:
             is_full = 2 * names.recent.used > names.recent.mask or names.count == span_room
             if is_full or names.data_used + size > data_room:
                 return index + 1
@@ -257,9 +257,3 @@ def _add(
             names.recent.used += 1
         numbers[index] = cell[0] & _NUMBER_MASK
     return 0
-
-
-@kernel
-def _find(names: Dictionary, offsets: Longs, data: Bytes, count: int, numbers: Longs) -> None:
-    for index in range(count):
-        numbers[index] = number_of(names, data[offsets[index] :], offsets[index + 1] - offsets[index])

@@ -2,13 +2,11 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import IO
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from ..model.arrays import filled, flat, is_text
 from ..model.column_names import distinct_names, is_role, key
@@ -21,6 +19,7 @@ from .parquet import BATCH_BYTES, parquet_batches
 from .wanted_columns import Only
 
 _MAGIC = {b"PAR1\x15": "parquet", b"ARROW1\0": "arrow", b"\xff\xff\xff\xff": "arrow"}
+_SHORT_BYTES = 32  # of a dictionary's values, which then need not be measured row by row
 UNNAMED_INDEX = "__index_level_"  # as Arrow calls a level of a pandas index that has no name
 
 _Placed = tuple[pa.RecordBatch, int, int | None, float]  # with its first row, the file's rows, and the share read
@@ -56,25 +55,32 @@ def rows_in(
         yield (_typed_rows if only is None else _raw_rows)(part.schema.names, part.columns, first + start, len(part))
 
 
-def _blocks(batch: pa.RecordBatch | pa.Table) -> Iterator[tuple[int, pa.RecordBatch | pa.Table]]:
-    """Each with its first row. None is large once its dictionaries are written out."""
-    for start in range(0, len(batch), BLOCK_LINES):
-        block = batch.slice(start, BLOCK_LINES)
-        sizes = np.cumsum(sum(map(_row_bytes, block.columns), np.zeros(len(block))))
-        ends = np.flatnonzero(np.diff(sizes // BATCH_BYTES)) + 1
-        yield from ((start + a, block.slice(a, b - a)) for a, b in pairwise([0, *ends.tolist(), len(block)]))
+def _blocks(batch: pa.RecordBatch | pa.Table, first: int = 0) -> Iterator[tuple[int, pa.RecordBatch | pa.Table]]:
+    """Each with its first row. None is large once its dictionaries are written out, unless it is one row."""
+    count = -(-len(batch) // BLOCK_LINES)
+    if count == 1 and len(batch) > 1:
+        count = min(len(batch), sum(map(_written_out_bytes, batch.columns)) // BATCH_BYTES + 1)
+    if count == 1:
+        yield first, batch
+    elif count:
+        size = BLOCK_LINES if len(batch) > BLOCK_LINES else -(-len(batch) // count)
+        for start in range(0, len(batch), size):
+            yield from _blocks(batch.slice(start, size), first + start)
 
 
-def _row_bytes(column: pa.Array | pa.ChunkedArray) -> NDArray[np.int64] | float:
-    """Of each row where they may differ much, and else their mean."""
+def _written_out_bytes(column: pa.Array | pa.ChunkedArray) -> int:
+    """At most."""
+    if not pa.types.is_dictionary(column.type):
+        return int(column.nbytes)
     if isinstance(column, pa.ChunkedArray):
-        return np.concatenate([np.broadcast_to(_row_bytes(own), len(own)) for own in column.chunks if len(own)])
-    if pa.types.is_dictionary(column.type):
-        sizes = _row_bytes(column.dictionary) if len(column.dictionary) else 0
-        return sizes[filled(column.indices)] if isinstance(sizes, np.ndarray) else sizes
-    if column.type in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary()):
-        return filled(pc.binary_length(column))
-    return column.nbytes / len(column)
+        return sum(map(_written_out_bytes, column.chunks))
+    if not (values := column.dictionary):
+        return 0
+    if values.type not in (pa.string(), pa.large_string(), pa.binary(), pa.large_binary()):
+        return _written_out_bytes(values) * len(column) // len(values)
+    sizes = filled(pc.binary_length(values))
+    is_short = sizes.max() <= _SHORT_BYTES
+    return int(sizes.max()) * len(column) if is_short else int(sizes[filled(column.indices)].sum())
 
 
 def _index_ranges(schema: pa.Schema) -> dict[str, range]:

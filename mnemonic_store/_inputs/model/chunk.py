@@ -63,6 +63,8 @@ class Chunk:
     # As `locate` and `on_refused`, for the rows of `vertices`.
     locate_vertex: Callable[[int], str] = field(default=lambda _: "the vertices")
     on_refused_vertex: Callable[[int, str], None] | None = None
+    # By column: the numbers that the store had for its texts, and how many collections of names it had made by then.
+    known: Mapping[str, tuple[NDArray[np.int64], int]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.src)

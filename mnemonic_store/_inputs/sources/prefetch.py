@@ -1,7 +1,7 @@
 """Reads an input on a thread of its own, a little ahead of the store."""
 
 import threading
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 
 from ..model.chunk import Chunk
 from .coalesce import can_join, joined
@@ -10,12 +10,18 @@ _PATIENCE = 0.25  # seconds
 LARGE_CHUNK = 1 << 14  # rows. An input that gives fewer at a time is in no hurry, and is read only one chunk ahead.
 
 
-def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0, stride: int | None = None) -> Generator[Chunk | None]:
+def read_ahead(
+    chunks: Iterator[Chunk],
+    joined_rows: int = 0,
+    stride: int | None = None,
+    prepare: Callable[[Chunk], Chunk] = lambda chunk: chunk,
+) -> Generator[Chunk | None]:
     """The chunks, and a None whenever the next is slow to come. An error comes after the chunks before it.
 
     Chunks that wait together are joined, up to `joined_rows`. No batch spans two strides, so neither does a join.
+    `prepare` is work that the reader takes over from the store whenever it is ahead.
     """
-    waiting = _Waiting(joined_rows, stride)
+    waiting = _Waiting(joined_rows, stride, prepare)
 
     def read() -> None:
         try:
@@ -41,8 +47,8 @@ def read_ahead(chunks: Iterator[Chunk], joined_rows: int = 0, stride: int | None
 class _Waiting:
     """Groups of chunks. The reader joins a group once it is whole; the store joins one that it cannot wait for."""
 
-    def __init__(self, joined_rows: int, stride: int | None) -> None:
-        self._most_rows, self._stride = joined_rows, stride
+    def __init__(self, joined_rows: int, stride: int | None, prepare: Callable[[Chunk], Chunk]) -> None:
+        self._most_rows, self._stride, self._prepare = joined_rows, stride, prepare
         self._groups: list[list[Chunk]] = []
         self._is_worth_more = False  # than the last group
         self._ending: BaseException | None = None
@@ -59,7 +65,7 @@ class _Waiting:
             if self._groups and has_room() and self._go_together(self._groups[-1][0], chunk):
                 self._groups[-1].append(chunk)
             else:
-                self._groups[-1:] = [[joined(group)] for group in self._groups[-1:]]
+                self._groups[-1:] = [[self._prepare(joined(group))] for group in self._groups[-1:]]
                 self._changed.wait_for(lambda: self._ending or has_room())
                 self._groups.append([chunk])
                 self._is_worth_more = len(chunk) >= LARGE_CHUNK and can_join(chunk, chunk)

@@ -3,6 +3,8 @@
 A blob is a range of consecutive values, its segments. Value 0, the head, names the manifest, a blob that names all the
 others. So a commit is one atomic change of the head: blobs may reach the file early, in transactions of bounded size,
 and count for nothing until then. A blob that a commit names is deleted only by the transaction that commits without it.
+
+Those transactions may run on a thread of their own, one flush at a time. Their blobs are read from memory meanwhile.
 """
 
 import contextlib
@@ -11,6 +13,8 @@ import shutil
 import struct
 import threading
 from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +25,7 @@ from numpy.typing import NDArray
 from mnemonic_store._base.errors import StoreError
 from mnemonic_store._base.fsync import sync_path
 
+from ..background import in_background
 from . import directory
 from .environment import CHECKSUM_BYTES, Database, create_data_file
 from .errors import explained
@@ -29,7 +34,7 @@ from .locks import WriterLock
 FORMAT = 2
 # With its checksum and LMDB's page header, a segment fills four pages; values of one size reuse freed pages well.
 SEGMENT_BYTES = 4 * 4096 - 16 - CHECKSUM_BYTES
-FLUSH_BYTES = 16 << 20
+FLUSH_BYTES = 8 << 20
 _BLOBS_AHEAD = 32
 _HEAD = 0
 _MAGIC = b"mnemonic"
@@ -56,6 +61,8 @@ class Blobs:
         self.path, self.commit_number, self.format, self.is_readonly = path, 0, FORMAT, readonly
         self.scratch: Callable[[int], NDArray[np.uint8]]  # gives a reader room for what it writes
         self.steady = threading.RLock()  # a thread that holds it may `read` while another writes
+        self._flushing: Future[None] | None = None  # one that has failed stays until the next `look`
+        self._transacting = threading.Lock()
         self._lock = None if readonly else WriterLock(path)
         try:
             if create and not (path / directory.DATA).exists():
@@ -70,6 +77,7 @@ class Blobs:
         self._manifest: Blob | None = manifest if manifest.size else None
         self._next = self._committed_end = manifest.segments.stop
         self._pending: dict[int, Any] = {}  # bytes; for a reader, also views of scratch space
+        self._flushed: dict[int, Any] = {}  # what was pending at the last flush, until `settle`
         self._set_aside_end = self._next
         self._garbage: list[int] = []  # segments that no commit names
         self._superseded: list[int] = []  # segments that only the last commit names
@@ -77,12 +85,14 @@ class Blobs:
         self._mapped: dict[Blob, tuple[NDArray[np.int64], bytes | None]] = {}
 
     def close(self) -> None:
+        self._abandon_flush()
         with self.steady:
             self.database.close()
         self._release_lock()
 
     def look(self) -> tuple[int, int]:
         """Begins a view of the last commit, and returns a value that changes whenever that must be loaded anew."""
+        self._abandon_flush()
         noted = directory.last_commit(self.path)  # before the view, which then cannot be older
         self.database.follow_replacement()
         if not (noted and noted.file_size) and self.database.is_cut_short():
@@ -101,28 +111,39 @@ class Blobs:
             shutil.rmtree(self.path / directory.SCRATCH, ignore_errors=True)
         return json.loads(zstandard.decompress(self.read(self._manifest))) if self._manifest else None
 
-    def commit(self, manifest: dict[str, Any]) -> None:
+    def commit(self, manifest: dict[str, Any], *, waits: bool = True) -> None:
+        """Unless it `waits`, the commit stands only once `wait` has returned."""
         if self._manifest:
             self.free(self._manifest)
         blob = self._stage([zstandard.compress(json.dumps(manifest).encode(), 1)])
-        self._garbage += self._superseded
-        self._flush({_HEAD: _HEAD_FIELDS.pack(_MAGIC, FORMAT, self.commit_number + 1, *blob)})
-        self.commit_number, self._manifest, self.format = self.commit_number + 1, blob, FORMAT
-        self._committed_end, self._superseded = self._next, []
-        if self.commit_number == 1:  # before the note, which must not outlast the data file
-            with explained(self.path, "create"):
-                sync_path(self.path)
-            with contextlib.suppress(PermissionError):
-                sync_path(self.path.parent)
-        with contextlib.suppress(OSError):  # the commit stands without its note
-            directory.note_commit(self.path, directory.LastCommit(self.commit_number, self.database.file_size()))
+        self._flush(blob, waits=waits)
+        self._manifest, self._committed_end, self._superseded = blob, self._next, []
+
+    @property
+    def is_flushing(self) -> bool:
+        return self._flushing is not None and not self._flushing.done()
+
+    def wait(self) -> None:
+        """Until the last flush is on disk and in view. Raises its error, if it had one."""
+        if self._flushing:
+            self._flushing.result()
+            self._flushing = None
+
+    def settle(self) -> None:
+        """Waits, and lets go of the flushed blobs' bytes. Their addresses change, so no kernel may be reading them."""
+        self.wait()
+        if flushed := self._flushed:
+            with self.steady:
+                self._flushed = {}
+            for blob in [blob for blob in self._mapped if blob.first in flushed]:
+                self._locate(blob)
 
     def write(self, parts: Iterable[bytes]) -> Blob:
         blob = self._stage(parts)
         if self.is_readonly:
             self._set_aside()
         elif len(self._pending) * SEGMENT_BYTES > FLUSH_BYTES:
-            self._flush({})
+            self._flush(None, waits=False)
         return blob
 
     def free(self, blob: Blob) -> None:
@@ -135,8 +156,8 @@ class Blobs:
     def read(self, blob: Blob, start: int = 0, end: int | None = None) -> bytes:
         end = blob.size if end is None else end
         numbers = blob.segments[start // SEGMENT_BYTES : -(-end // SEGMENT_BYTES)]
-        if blob.first in self._pending:
-            data = b"".join([self._pending[number] for number in numbers])
+        if held := self._holding(blob):
+            data = b"".join([held[number] for number in numbers])
         else:
             if blob not in self._on_their_way:
                 self.database.read_ahead(numbers)
@@ -232,23 +253,57 @@ class Blobs:
             for blob in [blob for blob in self._mapped if blob.first in numbers]:
                 self._locate(blob)
 
-    def _flush(self, head: dict[int, bytes]) -> None:
+    def _holding(self, blob: Blob) -> dict[int, Any] | None:
+        """The segments in memory among which the blob's are."""
+        return self._pending if blob.first in self._pending else self._flushed if blob.first in self._flushed else None
+
+    def _flush(self, manifest: Blob | None, *, waits: bool) -> None:
+        """With a manifest, it is a commit."""
         assert self._lock
+        self.settle()
         self._lock.require_held()
-        moved = [blob for blob in self._mapped if blob.first in self._pending]
-        numbers, step = list(self._pending), FLUSH_BYTES // SEGMENT_BYTES + 1
-        for start in range(0, max(len(numbers), 1), step):
-            is_last = start + step >= len(numbers)
-            # What the last commit names must outlive it, and what is left of an abandoned one is in the way.
-            deleted = [number for number in self._garbage if is_last or number >= self._committed_end]
-            added = {number: self._pending[number] for number in numbers[start : start + step]}
-            with self.steady:
-                self.database.write(added, deleted, head if is_last else {})
-            self._garbage = [] if is_last else [number for number in self._garbage if number < self._committed_end]
+        work = partial(self._transact, self._pending, self._garbage, manifest, self._superseded)
         with self.steady:
-            self._pending = {}
-        for blob in moved:
-            self._locate(blob)
+            self._flushed, self._pending, self._garbage = self._pending, {}, []
+        if waits:
+            work()
+            self.settle()
+        else:
+            self._flushing = in_background(work)
+
+    def _transact(
+        self, segments: dict[int, bytes], garbage: list[int], manifest: Blob | None, superseded: list[int]
+    ) -> None:
+        """What is left of an abandoned commit is in the way, and goes first. What the last one names goes last."""
+        numbers, step = list(segments), FLUSH_BYTES // SEGMENT_BYTES + 1
+        with self._transacting:
+            if segments is not self._flushed:  # abandoned before it began
+                return
+            for start in range(0, len(numbers), step):
+                added = {number: segments[number] for number in numbers[start : start + step]}
+                deleted, head = [] if start else garbage, {}
+                if manifest and start + step >= len(numbers):
+                    deleted = deleted + superseded
+                    head = {_HEAD: _HEAD_FIELDS.pack(_MAGIC, FORMAT, self.commit_number + 1, *manifest)}
+                self.database.write(added, deleted, head)
+            self.database.begin_view()
+            if manifest:
+                self._note_commit()
+
+    def _note_commit(self) -> None:
+        self.commit_number, self.format = self.commit_number + 1, FORMAT
+        if self.commit_number == 1:  # before the note, which must not outlast the data file
+            with explained(self.path, "create"):
+                sync_path(self.path)
+            with contextlib.suppress(PermissionError):
+                sync_path(self.path.parent)
+        with contextlib.suppress(OSError):  # the commit stands without its note
+            directory.note_commit(self.path, directory.LastCommit(self.commit_number, self.database.file_size()))
+
+    def _abandon_flush(self) -> None:
+        """Whether it has made a commit shows in the file."""
+        with self._transacting:
+            self._flushing, self._flushed = None, {}
 
     def _peek(self, blob: Blob, numbers: range) -> list[memoryview]:
         values = self.database.peek(numbers)
@@ -259,8 +314,8 @@ class Blobs:
 
     def _locate(self, blob: Blob) -> None:
         addresses = self._mapped[blob][0]
-        if blob.first in self._pending:
-            addresses[:] = [_address(self._pending[number]) for number in blob.segments]
+        if held := self._holding(blob):
+            addresses[:] = [_address(held[number]) for number in blob.segments]
             return
         whole = blob.segments[:-1]
         starts = [address for address, size in self.database.places(whole) if size == CHECKSUM_BYTES + SEGMENT_BYTES]

@@ -16,12 +16,12 @@ import os
 import shutil
 import threading
 import time
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
 import lmdb
+from isal.isal_zlib import crc32
 
 from mnemonic_store._base.errors import StoreError, UsageError
 from mnemonic_store._base.fsync import sync_path
@@ -47,7 +47,7 @@ def _key(number: int) -> bytes:
 
 
 def _checksum(number: int, payload: bytes | memoryview) -> bytes:
-    return zlib.crc32(payload, zlib.crc32(_key(number))).to_bytes(CHECKSUM_BYTES, "little")
+    return crc32(payload, crc32(_key(number))).to_bytes(CHECKSUM_BYTES, "little")
 
 
 def _is_intact(number: int, value: memoryview) -> bool:
@@ -198,8 +198,8 @@ class Database:
 
     def begin_view(self) -> None:
         """Sees the latest transaction until `end_view`. No page of it is reused meanwhile."""
-        self.end_view()
-        with explained(self.path, "read"):
+        with self._reading, explained(self.path, "read"):
+            self.end_view()
             self._view = self._environment.begin()
         self.require_whole()
 
@@ -287,26 +287,25 @@ class Database:
         return value[CHECKSUM_BYTES:]
 
     def write(self, added: Mapping[int, bytes], deleted: Iterable[int], replaced: Mapping[int, bytes]) -> None:
-        """One synced transaction. The numbers in `added` must rise, from above all that are kept."""
+        """One synced transaction. The numbers in `added` must rise, from above all that are kept.
+
+        The view stays as it is, so other threads may go on reading.
+        """
         if self.is_replaced():
             raise StoreError(f"the files of the store at {self.path} were moved or replaced while open: open it again")
-        self.end_view()
-        try:
-            with explained(self.path, "write to"):
-                self._pin_for_guests()
-                self._environment.lmdb.reader_check()  # a killed reader would pin its pages for ever
-                with self._environment.lmdb.begin(write=True) as transaction:
-                    for number in deleted:
-                        transaction.delete(_key(number))
-                    for number, payload in replaced.items():
-                        transaction.put(_key(number), _checksum(number, payload) + payload)
-                    for number, payload in added.items():
-                        if not transaction.put(_key(number), _checksum(number, payload) + payload, append=True):
-                            raise directory.damage(self.path, f"it has a value beyond number {number}, its last")
-            with contextlib.suppress(OSError):  # the transaction stands
-                self._cover_last_page()
-        finally:
-            self.begin_view()
+        with explained(self.path, "write to"):
+            self._pin_for_guests()
+            self._environment.lmdb.reader_check()  # a killed reader would pin its pages for ever
+            with self._environment.lmdb.begin(write=True) as transaction:
+                for number in deleted:
+                    transaction.delete(_key(number))
+                for number, payload in replaced.items():
+                    transaction.put(_key(number), _checksum(number, payload) + payload)
+                for number, payload in added.items():
+                    if not transaction.put(_key(number), _checksum(number, payload) + payload, append=True):
+                        raise directory.damage(self.path, f"it has a value beyond number {number}, its last")
+        with contextlib.suppress(OSError):  # the transaction stands
+            self._cover_last_page()
 
     def require_room(self, place: Path) -> None:
         needed, free = self.used_size(), shutil.disk_usage(place).free

@@ -53,7 +53,7 @@ class Words(_Paged):
 
     def __getitem__(self, numbers: Longs) -> NDArray[Any]:
         self.load(numbers)
-        return self.words[numbers]
+        return self.words.take(numbers)
 
     def __setitem__(self, numbers: Longs, words: Any) -> None:
         self.load(numbers)

@@ -37,7 +37,7 @@ class StoredDictionary(Dictionary):
         self.count = max(self.pages.rows, 1)
         self.column = TextValues(self.pages, partial(self.pages.read, NAME), overflow.zeros, weakref.proxy(self))
         self.last_added: Longs = np.zeros(0, np.int64)  # the numbers that the last `add` gave out
-        self.edits = 0
+        self.edits = self.collections = 0
         self._waiting = dict.fromkeys(range(self.pages.saved_pages))  # the pages that are not entered
         self._length = self.count - self.pages.saved_free_rows - (self.pages.rows == 0)
         self._with_free_rows, self._entering = self.pages.pages_with_free_rows(), threading.RLock()
@@ -68,14 +68,20 @@ class StoredDictionary(Dictionary):
                 self._enter(list(islice(reversed(self._waiting), more)))
             return numbers
 
+    def glance(self, texts: Texts) -> tuple[Longs, int]:
+        """For any thread. It reads no page, so a known text may get NONE. The numbers last as long as `collections`."""
+        with self._entering:
+            return super().find(texts), self.collections
+
     def add(self, texts: Texts) -> Longs:
         if self._waiting and (unknown := np.count_nonzero(self.find(texts) == NONE)):
             self._enter([self.pages.saved_pages - 1])
             while self.free_count < unknown and (page := next(self._with_free_rows, None)) is not None:
                 self._enter([page])
-        self.tidy()
         count, free_count = self.count, self.free_count
-        numbers = super().add(texts)
+        with self._entering:
+            self.tidy()
+            numbers = super().add(texts)
         self.last_added = np.append(self.free[self.free_count : free_count], np.arange(count, self.count))
         if len(self.last_added):
             self.pages.rows, self._length, self.edits = self.count, self._length + len(self.last_added), self.edits + 1
@@ -87,7 +93,9 @@ class StoredDictionary(Dictionary):
         """The index may go on naming a page for a name that has gone."""
         for numbers in numbers_below(self.count):
             self.pages.touch(numbers[self.has(numbers) & ~kept[numbers]])
-        super().keep(kept)
+        with self._entering:
+            super().keep(kept)
+            self.collections += 1
         self._waiting, self._length, self.edits = {}, super().__len__(), self.edits + 1
 
     def blobs(self) -> list[Blob]:
