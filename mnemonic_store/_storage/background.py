@@ -1,4 +1,4 @@
-"""Compression and writing that go on beside the next batch. They read only memory that no longer changes."""
+"""Compression that goes on beside the next batch. It reads only memory of its own, so it may be abandoned."""
 
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor

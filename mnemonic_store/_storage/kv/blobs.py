@@ -13,7 +13,7 @@ import shutil
 import struct
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,7 +25,6 @@ from numpy.typing import NDArray
 from mnemonic_store._base.errors import StoreError
 from mnemonic_store._base.fsync import sync_path
 
-from ..background import in_background
 from . import directory
 from .environment import CHECKSUM_BYTES, Database, create_data_file
 from .errors import explained
@@ -62,7 +61,7 @@ class Blobs:
         self.scratch: Callable[[int], NDArray[np.uint8]]  # gives a reader room for what it writes
         self.steady = threading.RLock()  # a thread that holds it may `read` while another writes
         self._flushing: Future[None] | None = None  # one that has failed stays until the next `look`
-        self._transacting = threading.Lock()
+        self._flusher, self._transacting = ThreadPoolExecutor(1, "mnemonic-flusher"), threading.Lock()
         self._lock = None if readonly else WriterLock(path)
         try:
             if create and not (path / directory.DATA).exists():
@@ -86,6 +85,7 @@ class Blobs:
 
     def close(self) -> None:
         self._abandon_flush()
+        self._flusher.shutdown()
         with self.steady:
             self.database.close()
         self._release_lock()
@@ -269,7 +269,7 @@ class Blobs:
             work()
             self.settle()
         else:
-            self._flushing = in_background(work)
+            self._flushing = self._flusher.submit(work)
 
     def _transact(
         self, segments: dict[int, bytes], garbage: list[int], manifest: Blob | None, superseded: list[int]
