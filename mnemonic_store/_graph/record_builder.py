@@ -11,11 +11,12 @@ import numpy as np
 
 from mnemonic_engine.expressions import filters, values
 from mnemonic_engine.expressions.filters import EDGE, NOTHING, set_masks
-from mnemonic_engine.expressions.programs import Interpreter
-from mnemonic_engine.index.records import FILTER_MASK, RecordLayout, fill_records, has_bit, mask_words
+from mnemonic_engine.expressions.programs import Interpreter, Program
+from mnemonic_engine.index.records import FILTER_MASK, RecordLayout, fill_records, mask_words
 from mnemonic_engine.index.sections import ALL_EDGES, Arena, Section, build_sections
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
+from mnemonic_engine.search.plans import mask_of
 from mnemonic_store._base import arrays
 from mnemonic_store._expressions import Evaluator
 from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
@@ -25,6 +26,7 @@ from mnemonic_store._planner.assembler import Assembler, Input, Instruction
 from mnemonic_store._planner.plan import Filter
 
 from .edge_values import evaluator_of
+from .guards import Node, with_guards, worth_guarding
 
 if TYPE_CHECKING:
     from mnemonic_store._storage.blocks import Edges
@@ -33,8 +35,9 @@ if TYPE_CHECKING:
     from .catalog import Catalog
 
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
-_FILTER_ENDS_HERE = None
 _MOST_NODES = 8  # a filter's further conditions share one more, which bounds the trie's depth
+_IDLE: list[Interpreter] = []  # to make one costs as much as to filter thousands of edges
+_NO_PROGRAM = Program()
 
 
 class RecordBuilder:
@@ -55,8 +58,7 @@ class RecordBuilder:
         for bit, item in enumerate(self.filters):
             for condition in sorted(filterfalse(is_plain, item.conditions), key=repr):
                 self._unplain[condition].append(bit)
-        self.costly = {item.key: costly_parts(item) for item in self.filters}
-        self.seconds = defaultdict[Expression, float](float)  # of processor time, that each of those has taken
+        self.seconds = defaultdict[Expression, float](float)  # of processor time, that each costly part has taken
         self._assembler = Assembler(_fetch)
         self._label_nodes: dict[int, str] = {}
         self._labels_known = -1
@@ -108,12 +110,13 @@ class RecordBuilder:
         self._number_labels(catalog.labels)
         inputs = cast(Iterable[Input], self._assembler.inputs)
         columns = [catalog.edge_column(edges, n) if of_edges else catalog.vertex_column(n) for of_edges, n in inputs]
-        interpreter = Interpreter(program=self._assembler.program(columns), subjects=np.zeros(3, np.int64))
         src, dst = (edges.core(end) if self._reads_ends else np.empty(len(edges), np.int64) for end in ("src", "dst"))
-        set_masks(interpreter, self._nodes, matrix, first_word, src, dst)
+        with _interpreting(self._assembler.program(columns)) as interpreter:
+            set_masks(interpreter, self._nodes, matrix, first_word, src, dst)
         masks = matrix[:, first_word : first_word + self.layout.mask_words]
         for condition, bits in self._unplain.items():
-            rows = _rows_with(masks, bits)
+            if not len(rows := _rows_with(masks, bits)):
+                continue
             with self._timing(condition):
                 failed = rows[~_evaluator_of(edges, rows, catalog).holds(condition)]
             for bit in bits:
@@ -147,33 +150,29 @@ class RecordBuilder:
     def _rows_including(self, made: Longs, name: str) -> Longs:
         return _rows_with(made[:, FILTER_MASK:], [bit for bit, f in enumerate(self.filters) if name in f.included])
 
-    def _trie(self) -> dict[Any, Any]:
+    def _trie(self) -> Node:
+        """Cheap and widely shared conditions come first. Those that share a guard count as one."""
         uses = Counter(condition for item in self.filters for condition in item.conditions)
-        by_worth = sorted(uses, key=lambda condition: (not is_quick(condition), -uses[condition], repr(condition)))
-        rank = {condition: place for place, condition in enumerate(by_worth)}
-        trie: dict[Any, Any] = {}
-        for bit, item in enumerate(self.filters):
-            node = trie
-            conditions = sorted(filter(is_plain, item.conditions), key=rank.__getitem__)
+        worth = {condition: (not is_quick(condition), -count) for condition, count in uses.items()}
+        for some in worth_guarding(uses, is_quick):
+            worth.update(dict.fromkeys(some, (False, -sum(uses[condition] for condition in some))))
+        rank = {condition: (*worth[condition], repr(condition)) for condition in uses}
+        paths = [sorted(filter(is_plain, item.conditions), key=rank.__getitem__) for item in self.filters]
+        for conditions in paths:
             if rest := conditions[_MOST_NODES:]:
                 conditions[_MOST_NODES:] = [Operation("and", (Literal(True), *rest))]
-            for condition in conditions:
-                node = node.setdefault(condition, {})
-            node.setdefault(_FILTER_ENDS_HERE, []).append(bit)
-        return trie
+        return _grown(list(enumerate(paths)))
 
-    def _add_nodes(
-        self, nodes: list[list[int]], trie: dict[Any, Any], condition: Expression | None, depth: int
-    ) -> None:
+    def _add_nodes(self, nodes: list[list[int]], trie: Node, condition: Expression | None, depth: int) -> None:
         node = [depth] + [NOTHING] * (filters.NODE_WORDS - 1)
         if condition is not None:
             node[filters.START] = self._assembler.add(condition)
             self._make_quick(node, len(nodes), condition)
         nodes.append(node)
-        node[filters.BIT], *further_bits = trie.pop(_FILTER_ENDS_HERE, [NOTHING])
+        node[filters.BIT], *further_bits = trie.bits or [NOTHING]
         for bit in further_bits:  # of filters that differ only in their included columns
-            self._add_nodes(nodes, {_FILTER_ENDS_HERE: [bit]}, None, depth + 1)
-        for below, subtrie in trie.items():
+            self._add_nodes(nodes, Node([bit], []), None, depth + 1)
+        for below, subtrie in trie.branches:
             self._add_nodes(nodes, subtrie, below, depth + 1)
         node[filters.AFTER] = len(nodes)
 
@@ -206,8 +205,33 @@ def all_slots(records: Sized) -> Ints:
     return np.arange(len(records), dtype=np.int32)
 
 
+@contextmanager
+def _interpreting(program: Program) -> Iterator[Interpreter]:
+    try:
+        interpreter = _IDLE.pop()
+    except IndexError:
+        interpreter = Interpreter(subjects=np.zeros(3, np.int64))
+    interpreter.program = program
+    yield interpreter
+    interpreter.program = _NO_PROGRAM  # lets go of the columns
+    _IDLE.append(interpreter)
+
+
 def _rows_with(masks: Longs, bits: Iterable[int]) -> Longs:
-    return np.flatnonzero(np.any([has_bit(masks, bit) for bit in bits], axis=0))
+    wanted = defaultdict[int, list[int]](list)
+    for bit in bits:
+        wanted[bit >> 6].append(bit & 63)
+    return np.flatnonzero(np.any([masks[:, word] & mask_of(some) for word, some in wanted.items()], axis=0))
+
+
+def _grown(paths: list[tuple[int, list[Expression]]]) -> Node:
+    """The trie of some filters, each with its bit and its conditions in order."""
+    below = defaultdict(list)
+    for bit, conditions in paths:
+        if conditions:
+            below[conditions[0]].append((bit, conditions[1:]))
+    branches = with_guards([(condition, _grown(rest)) for condition, rest in below.items()], is_quick)
+    return Node([bit for bit, conditions in paths if not conditions], branches)
 
 
 def _evaluator_of(edges: "Edges", rows: Longs, catalog: "Catalog") -> Evaluator:

@@ -29,6 +29,7 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._planner.subqueries import bounded, plan_subquery
 
 from .changing_matches import ChangingMatches
+from .cues import Cues, awaited_by
 from .groups.fields import NoRows
 from .groups.operator import GroupOperator
 from .live_chain import LiveChain, Pieces
@@ -63,6 +64,12 @@ class Chain:
     def queries(self) -> list[QueryPlan]:
         inner: list[Chain | SearchedSubquery] = [*self._inner_chains, *self._searched]
         return [*(query for one in inner for query in one.queries), *self._own_queries]
+
+    @property
+    def cues(self) -> Cues:
+        anchored = [query for one in self._searched if one.plan.anchor for query in one.queries]
+        awaited = [pair for query in self._own_queries for pair in awaited_by(query, self._spec.options.lateness)]
+        return Cues([query for query in self.queries if query not in anchored], anchored, awaited)
 
     @property
     def all_groupings(self) -> list[GroupOperator]:

@@ -12,11 +12,16 @@ from mnemonic_store._execution.projection import Projection
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._patterns.ast import Pattern
 
+from .cues import Cues
 from .staged import Staged
 from .view import REASONS, ResultPart, Searchers
 
 
 class Matches(Staged):
+    @property
+    def cues(self) -> Cues:
+        return Cues(self.queries, settles=bool(self._evidence))
+
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         if self._evidence:
             self._evidence.rest()

@@ -34,6 +34,7 @@ from mnemonic_store._storage.manifest import Definition
 
 from . import view_of
 from .format_1 import Interrupted
+from .roster import Roster, Standing
 from .view import View
 
 _REPLAN_GROWTH = 4
@@ -52,15 +53,23 @@ class ViewRegistry:
         self.filtering_seconds = defaultdict[str, float](float)  # by query, until they are counted as its work
         self.debis: dict[QueryPlan, Debi] = {}
         self._is_indexed, self._plan_again_at, self._inserted_at_load = False, 0, graph.manifest.edges.inserted
+        self._roster: tuple[object, Roster] | None = None  # with the manifest's queries that it is of
+        self._sizes: dict[str, int] = {}
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
 
-    def __iter__(self) -> Iterator[tuple[str, Definition, View]]:
+    def __iter__(self) -> Iterator[Standing]:
         """Those that are not suspended."""
-        for name, definition in self._manifest.queries.items():
-            if not definition.suspension:
-                yield name, definition, self._views.get(name) or self.named(name)
+        return iter(self.roster.standing)
 
-    def suspended(self) -> Iterator[tuple[str, Definition, View]]:
+    @property
+    def roster(self) -> Roster:
+        queries = self._manifest.queries
+        if not self._roster or self._roster[0] is not queries:
+            standing = [(name, query, self.named(name)) for name, query in queries.items() if not query.suspension]
+            self._roster = queries, Roster(self._graph, standing)
+        return self._roster[1]
+
+    def suspended(self) -> Iterator[Standing]:
         for name, definition in self._manifest.queries.items():
             if definition.suspension:
                 if name not in self._idle:
@@ -69,7 +78,11 @@ class ViewRegistry:
 
     @property
     def nbytes(self) -> int:
-        return sum(view.nbytes for view in self._views.values())
+        return sum(self._sizes.values())
+
+    def note_size(self, name: str) -> None:
+        """Of a view that has had work."""
+        self._sizes[name] = self._views[name].nbytes
 
     def has(self, name: str, definition: Definition, spec: QuerySpec) -> bool:
         """Whether this query is standing already. Format 1 gave each untyped parameter a type, which may be right."""
@@ -99,6 +112,7 @@ class ViewRegistry:
         self._manifest.amend_query(name, params=params, lists=list(spec.lists))
         new = self._views[name] = view_of(self._graph, spec, old.definition)
         new.succeed(old)
+        self._roster = None
         heirs = dict(zip(old.queries, new.queries, strict=True))
         self.debis = {heirs.get(query, query): debi for query, debi in self.debis.items()}
 
@@ -138,6 +152,8 @@ class ViewRegistry:
             self._graph.blobs.free(Blob(*blob))
         self._manifest.drop_query(name)
         self._idle.pop(name, None)
+        self._sizes.pop(name, None)
+        self._roster = None
         self.filtering_seconds.pop(name, None)
         if view := self._views.pop(name, None):
             self.debis = {query: debi for query, debi in self.debis.items() if query not in view.queries}
@@ -171,12 +187,15 @@ class ViewRegistry:
         """Reloads the memory tier and what the views keep. DEBI is planned anew with the next batch."""
         self.debis, self._plan_again_at, self._is_indexed = {}, 0, False
         self.ensure_indexed()
-        for _, _, view in self:
+        for name, _, view in self:
             view.rebuild()
+            self.note_size(name)
+        self._roster = None
 
     def count(self, edges: SeedSet, change: int) -> None:
         """Counts edges in that have just joined the index, or with -1 counts dead ones out."""
-        self._manifest.count_passing({key: change * n for key, n in zip(edges.builder.bits, edges.counts, strict=True)})
+        counts = zip(edges.builder.bits, edges.counts, strict=True)
+        self._manifest.count_passing({key: change * n for key, n in counts if n})
         for debi in self.debis.values():
             debi.make_room(self._graph.catalog.vertices.count)
             debi.count_edges(edges.records, edges.members, edges.builder.bits, change)
@@ -186,10 +205,9 @@ class ViewRegistry:
         builder = self._graph.index.builder
         builder.seconds.clear()
         records = self._graph.index.records(edges)
-        for name, _, view in self if builder.seconds else ():
-            keys = (key for query in view.queries for key in query.filters)
-            costly = {expression for key in keys for expression in builder.costly[key]}
-            self.filtering_seconds[name] += sum(builder.seconds[expression] for expression in costly)
+        for expression, seconds in builder.seconds.items():
+            for name in self.roster.having_costly.get(expression, ()):
+                self.filtering_seconds[name] += seconds
         return records
 
     def amend(self, ids: Longs, switch: Callable[[], None]) -> None:

@@ -18,6 +18,7 @@ from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._storage.kv.blobs import Blob
 
 from .chain import Chain, Outcome
+from .cues import Cues
 from .evidence.columns import with_evidence
 from .evidence.stages import Evidence
 from .groups.fields import NoRows
@@ -40,6 +41,10 @@ class Staged(View):
     @cached_property
     def queries(self) -> list[QueryPlan]:
         return [*(self._evidence.queries if self._evidence else ()), *self._chain.queries]
+
+    @property
+    def cues(self) -> Cues | None:
+        return None if self.definition and self.definition.is_from_format_1 else self._chain.cues
 
     @property
     def nbytes(self) -> int:

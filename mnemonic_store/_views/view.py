@@ -23,6 +23,8 @@ from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
+from .cues import Cues
+
 MOST_MATCHES = 2**63 - 1
 REASONS = {DELETED: "deleted", EXPIRED: "expired"}
 Searchers = Callable[[QueryPlan], Searcher]  # for the graph as the batch under way has it
@@ -75,6 +77,11 @@ class View(ABC):
         pattern, lateness = self.spec.pattern, self.spec.options.lateness
         delays = [gate.delay for expansion in pattern.expansions for gate in gates_of(expansion, lateness).values()]
         return max([*delays, 0 if pattern.window is None else pattern.window + 1])
+
+    @property
+    def cues(self) -> Cues | None:
+        """A batch without any of them passes it by. With None it takes every step."""
+        return Cues(self.queries, settles=False)
 
     @cached_property
     def vertex_fields(self) -> set[str]:

@@ -1,7 +1,6 @@
 """Applies a batch, with the results of one event at a time: all goes in, the searches run, and then the dead leave."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,16 +9,14 @@ from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_engine.search.state import ADDED, DELETED, EXPIRED
-from mnemonic_engine.search.workers import Quota
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._views.registry import ViewRegistry
-from mnemonic_store._views.view import ResultPart, Searchers, View
 
 from .batch import Batch
-from .collector import Step
+from .collector import Directed, Step
 from .searchers import IndexSearchers
 from .vertex_labels import Claims
 
@@ -32,7 +29,7 @@ def apply_batch(graph: Graph, views: ViewRegistry, batch: Batch) -> Iterator[Ste
         yield from as_one_event(graph, views, _relabelling(graph, views, first, batch.relabelled))
     if rest:
         yield from apply_events(graph, views, rest, len(rest.clocks))
-        yield lambda view, quota: view.end_batch(quota)
+        yield Directed(lambda view, quota: view.end_batch(quota), views.roster.ending())
 
 
 def apply_events(graph: Graph, views: ViewRegistry, batch: Batch, count: int) -> Iterator[Step]:
@@ -48,16 +45,6 @@ def as_one_event(graph: Graph, views: ViewRegistry, steps: Iterator[Step]) -> It
     history = History.at_rest(graph, IndexSearchers(graph, views, graph.tombstones.for_search))
     yield lambda view, quota: view.release(history, quota)
     yield lambda view, quota: view.end_batch(quota)
-
-
-def following(seeds_for: Callable[[int | None], SeedSet | None], searchers: Searchers) -> Step:
-    """A view's seeds depend on its own window."""
-
-    def step(view: View, quota: Quota) -> Iterator[ResultPart]:
-        seeds = seeds_for(view.window)
-        return view.follow(seeds, searchers, quota) if seeds else iter(())
-
-    return step
 
 
 def _relabelling(graph: Graph, views: ViewRegistry, event: Batch, claims: Claims) -> Iterator[Step]:
@@ -86,28 +73,32 @@ class _Application:
         manifest.advance(int(batch.clocks[-1]), events, batch.offered + batch.skipped_ids)
         manifest.count_edges(late=batch.offered - len(batch.inserted))
 
-        if added:
-            yield following(partial(history.within, added), searchers)
+        roster = self._views.roster
+
+        def following(window: int | None, seeds: SeedSet) -> Step:
+            concerned = roster.following(window, seeds, searchers)
+            return Directed(lambda view, quota: view.follow(seeds, searchers, quota), concerned)
+
+        for seeds in filter(None, (added, deleted)):
+            yield from (following(window, history.within(seeds, window)) for window in roster.windows)
         if deleted:
-            yield following(partial(history.within, deleted), searchers)
             self._views.count(deleted, -1)
-        for window in {view.window for _, _, view in self._views if view.window is not None}:
-            for leaving in history.leaving(window):
-                yield following(partial(_only_for, window, leaving), searchers)
+        for window in (window for window in roster.windows if window is not None):
+            yield from (following(window, leaving) for leaving in history.leaving(window))
         departed = []
         for edges in graph.log.expire(manifest.horizon, graph.budget.scan_size):
             manifest.count_edges(expired=len(edges))
             if manifest.queries:
                 causes = np.searchsorted(batch.clocks, edges.core("time") + self._window, "right")
                 expired = self._seeds(EXPIRED, edges, causes)
-                yield following(partial(_only_for, None, expired), searchers)
+                yield following(None, expired)
                 self._views.count(expired, -1)
             # A later seed of this batch may be older, and see these edges: their slots must not be freed yet.
             ids = edges.core("id")
             in_memory = int(np.searchsorted(ids, manifest.memory_from))
             graph.index.remove(ids[:in_memory], are_deleted=False)
             departed += [ids[in_memory:]] if in_memory < len(ids) else []
-        yield lambda view, quota: view.settle(history, quota)
+        yield Directed(lambda view, quota: view.settle(history, quota), roster.settling(history))
         for ids in departed:
             graph.index.remove(ids, are_deleted=False)
         if self._deleted_ids is not None:
@@ -156,7 +147,3 @@ class _Application:
     def _requested_edges(self) -> tuple[Longs, Longs]:
         end_id, deletions = self._manifest.next_id + self._batch.offered, self._graph.tombstones.for_search()
         return self._graph.index.delete(self._batch.requests, self._timeline, deletions, end_id)
-
-
-def _only_for(window: int | None, seeds: SeedSet, asked: int | None) -> SeedSet | None:
-    return seeds if asked == window else None

@@ -1,7 +1,7 @@
 """Collects the views' rows into snapshots."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from mnemonic_store._base.warn import warn
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._storage.manifest import Definition
 from mnemonic_store._views.registry import ViewRegistry
+from mnemonic_store._views.roster import Standing
 from mnemonic_store._views.view import MOST_MATCHES, ResultPart, View, counted, too_many
 
 from .supervisor import Supervisor
@@ -20,6 +21,17 @@ from .supervisor import Supervisor
 _PART_BYTES, _COLUMN_BYTES = 100, 200  # of their Python objects
 
 Step = Callable[[View, Quota], Iterator[ResultPart]]  # something for a view to do, and the rows that come of it
+
+
+@dataclass(frozen=True)
+class Directed:
+    """A step that only some views need take."""
+
+    step: Step
+    views: Sequence[Standing]
+
+    def __call__(self, view: View, quota: Quota) -> Iterator[ResultPart]:
+        return self.step(view, quota)
 
 
 @dataclass(frozen=True)
@@ -51,7 +63,7 @@ class Collector:
         """Has each view take the steps of one batch. Yields whenever a snapshot is full, which may be amid a step."""
         supervisor = Supervisor(self._graph, self._views)
         for step in steps:
-            for name, definition, view in self._views:
+            for name, definition, view in step.views if isinstance(step, Directed) else self._views:
                 if only in (None, name) and not supervisor.has_failed(name):
                     parts = counted(self._taking(step, name, definition, view), f"the query {name!r}")
                     with closing(supervisor.watched(name, definition, parts)) as prompt:
@@ -59,8 +71,12 @@ class Collector:
         for name, held in supervisor.finish():
             yield from self._gather(name, held)
 
+    def end_stride(self) -> Iterator[Snapshot]:
+        simulations = self._views.roster.simulations
+        return self.collect([Directed(lambda view, quota: view.end_stride(quota), simulations)] if simulations else [])
+
     def take(self) -> Snapshot:
-        changes = {name: _changes(view, self._parts.pop(name, [])) for name, _, view in self._views}
+        changes = {name: _changes(view, self._parts.pop(name, ())) for name, _, view in self._views}
         for name, definition, view in self._views.suspended():
             changes[name] = _changes(view, self._parts.pop(name, []))
             if (suspension := definition.suspension) and _is_news(definition):
@@ -106,7 +122,9 @@ def _is_news(definition: Definition) -> bool:
     return definition.suspension is not None and not definition.suspension["is_reported"]
 
 
-def _changes(view: View, parts: list[ResultPart]) -> Changes:
+def _changes(view: View, parts: Sequence[ResultPart]) -> Changes:
+    if not parts:
+        return Changes((), (), (0, 0), view.empty_table)
     added = [part.table for part in parts if part.table is not None and not part.reason]
     removed = [(part.reason, part.table) for part in parts if part.table is not None and part.reason]
     lost = sum(part.rows for part in parts if part.reason)

@@ -47,10 +47,7 @@ class Supervisor:
 
     def watched(self, name: str, definition: Definition, parts: Generator[ResultPart]) -> Generator[ResultPart]:
         """Those of a step's parts that need not be held back."""
-        if not (work := self._work.get(name)):
-            timer = Stopwatch(self._graph.workers, definition.time_limit, partial(_warn_of_slowness, name, definition))
-            work = self._work[name] = _Work(timer, definition.added)
-            work.failure = self._lack_of_columns(name)
+        work = self._work_of(name, definition)
         work.stopwatch.limit = definition.time_limit  # an edit brings its own, after a last step of the old version
         work.stopwatch.seconds += self._views.filtering_seconds.pop(name, 0)
         with closing(parts):
@@ -70,13 +67,23 @@ class Supervisor:
 
     def finish(self) -> Iterator[tuple[str, Iterator[ResultPart]]]:
         """Suspends the queries that failed, and gives what was held back of the others."""
+        for name in list(self._views.filtering_seconds):  # a query that took no step may owe some
+            for _ in self.watched(name, self._graph.manifest.queries[name], (part for part in ())):
+                pass
         for name, work in self._work.items():
             self._graph.manifest.queries[name].note_work(work.stopwatch.seconds)
+            self._views.note_size(name)
             if work.failure:
                 self._views.suspend(name, self._first_event, work.failure)
         for name, work in self._work.items():
             if work.held and not work.failure:
                 yield name, (part._replace(table=unpacked(data)) if data else part for part, data in work.held)
+
+    def _work_of(self, name: str, definition: Definition) -> _Work:
+        if name not in self._work:
+            timer = Stopwatch(self._graph.workers, definition.time_limit, partial(_warn_of_slowness, name, definition))
+            self._work[name] = _Work(timer, definition.added, failure=self._lack_of_columns(name))
+        return self._work[name]
 
     def _lack_of_columns(self, name: str) -> str | None:
         """`RETURN *` gains a column with each new attribute."""

@@ -15,7 +15,7 @@ from mnemonic_store._graph.graph import Graph
 from mnemonic_store._views.registry import ViewRegistry
 from mnemonic_store._views.view import ResultPart, View
 
-from .apply import apply_events, as_one_event, following
+from .apply import apply_events, as_one_event
 from .batch import Batch
 from .collector import Step
 from .searchers import IndexSearchers
@@ -76,11 +76,10 @@ def _updating(
     def moving(piece: Longs, *, are_coming: bool) -> Step:
         searchers = IndexSearchers(graph, views, partial(absent.for_search, piece))
         history = UpdateHistory(graph, searchers, absent, piece, are_coming=are_coming)
-        follow = following(partial(history.within, history.seeds), searchers)
 
         def step(view: View, quota: Quota) -> Iterator[ResultPart]:
             if is_concerned(view):
-                yield from follow(view, quota)
+                yield from view.follow(history.within(history.seeds, view.window), searchers, quota)
                 yield from view.settle(history, quota)
 
         return step

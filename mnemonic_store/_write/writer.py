@@ -183,7 +183,7 @@ class Writer:
             self.advisor.warn_of_attributes()
 
     def _end_stride(self, collector: Collector) -> Iterator[Snapshot]:
-        for snapshot in collector.collect([lambda view, quota: view.end_stride(quota)]):
+        for snapshot in collector.end_stride():
             self.has_undelivered = True
             yield snapshot
         self.has_undelivered |= bool(collector)

@@ -26,6 +26,7 @@ WORK_AT_ONCE = 4_000_000  # some milliseconds: how soon a thread notices that it
 OUTPUT_WORDS = 1 << 19
 CHECKPOINT_SECONDS = 0.05
 _IDLE = Job()
+_NO_HALF_EDGES = np.zeros(0, np.int64)
 
 
 class Found(NamedTuple):
@@ -77,9 +78,13 @@ class Workers:
                 search.cursor.drop_lists()
         self._lent_words = size // (16 * self.threads)  # a buffer may have room for twice its words
 
+    @property
+    def visited(self) -> int:
+        return sum(search.work for search in self._searches)
+
     def statistics(self) -> dict[str, int]:
         return {
-            "visited": sum(search.work for search in self._searches),
+            "visited": self.visited,
             **{
                 f"indexes_{name}": sum(int(search.indexes_made[kind]) for search in self._searches)
                 for kind, name in enumerate(("by_value", "by_time", "of_viable_edges"))
@@ -106,6 +111,19 @@ class Workers:
             yield search.cursor
         finally:
             self._idle.append(search)
+
+    @contextmanager
+    def searching(self, job: Job, tiers: Tiers) -> Iterator[Search]:
+        """For a kernel that begins searches itself, and for whose faults no query is to blame."""
+        search = self._borrow()
+        search.cursor.start(tiers, _NO_HALF_EDGES)
+        search.job = job
+        try:
+            yield search
+        finally:
+            self._end([search])
+            if _has_fault(search):  # the search whose fault it is will meet it again
+                self._searches.remove(self._idle.pop())
 
     def search(self, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
         """The matches of a job. Raises OverflowError if one thread alone counts past 2**63 - 1."""
@@ -159,6 +177,12 @@ class Workers:
             search.cursor.forget()
             search.drop_indexes()
         self._idle += reversed(searches)  # each keeps its turn, and so its frames
+
+
+def _has_fault(search: Search) -> bool:
+    scan = search.cursor.scan
+    buffers = search.stack, search.indexes, search.cursor.lists, scan.found
+    return bool(scan.frames.damaged) or any(buffer.wanted for buffer in buffers)
 
 
 def _go_on() -> None:
