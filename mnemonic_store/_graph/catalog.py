@@ -73,6 +73,13 @@ class Catalog:
     def derived_blobs(self) -> list[Blob]:
         return self.vertices.names.index.blobs() + self.labels.index.blobs() + self.texts.blobs()
 
+    @property
+    def schema(self) -> Hashable:
+        """All that decides the types of a query's columns, beside its pattern."""
+        manifest = self._manifest
+        known = manifest.names_are_integers, manifest.times_are_dates, manifest.times_are_whole
+        return known, tuple(self.edge_types.items()), tuple(self.vertex_types.items())
+
     def type_of(self, field: Field) -> str:
         """As arithmetic sees it."""
         if field.name in field.BUILT_IN:

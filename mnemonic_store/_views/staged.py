@@ -36,6 +36,7 @@ MISSED_DEADLINE = (
 
 class Staged(View):
     _is_loaded = False
+    _empty: tuple[object, pa.Table] = None, None  # with what decided its types
     _held: dict[int, Held] | None = None  # by expansion
 
     @cached_property
@@ -57,8 +58,11 @@ class Staged(View):
         return bool(is_old and self.spec.pattern.groupings) or super().is_outdated
 
     def empty_table(self) -> pa.Table:
-        table = table_of(NoRows(self.spec.pattern, self.graph.catalog), 0)
-        return with_evidence(self.graph, self.cited, table) if self.cited else table
+        """It is kept, since most snapshots of a selective query are empty."""
+        if (schema := (self.graph.catalog.schema, bool(self.cited))) != self._empty[0]:
+            table = table_of(NoRows(self.spec.pattern, self.graph.catalog), 0)
+            self._empty = schema, with_evidence(self.graph, self.cited, table) if self.cited else table
+        return self._empty[1]
 
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         for part in self._live_parts(quota):

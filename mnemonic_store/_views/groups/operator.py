@@ -124,9 +124,8 @@ class GroupOperator(GroupState):
 
     def type_of(self, field: GroupField) -> pa.DataType:
         """Of its raw form."""
-        catalog, manifest = self.graph.catalog, self.graph.manifest
-        known = (manifest.names_are_integers, manifest.times_are_dates, manifest.times_are_whole)
-        if (schema := (known, *catalog.edge_types.items(), *catalog.vertex_types.items())) != self._typed_for:
+        catalog = self.graph.catalog
+        if (schema := catalog.schema) != self._typed_for:
             self._types, self._typed_for = {}, schema
         if field not in self._types:
             self._types[field] = NoRows(self.pattern, catalog).raw_type(field)
