@@ -10,7 +10,8 @@ import pytest
 @pytest.mark.parametrize("times", [(1, 2.5), (datetime(2024, 1, 1, tzinfo=UTC),) * 2])
 def test_an_empty_table_follows_what_the_store_learns(store, evidence, times):
     pattern = "MATCH (a)-[x:HIT]->(b) RETURN *"
-    assert not len(store.watch("quiet", pattern.replace("RETURN", "WHERE x.id > 9 RETURN"), evidence=evidence)["quiet"].added)
+    registered = store.watch("quiet", pattern.replace("RETURN", "WHERE x.id > 9 RETURN"), evidence=evidence)
+    assert not len(registered["quiet"].added)
     store.watch("busy", pattern, evidence=evidence)
     for time, attributes in zip([*times, times[1]], [{}, {"n": 1}, {"n": 0.5}], strict=True):
         snapshot = store.ingest(pa.Table.from_pylist([dict(src=1, dst=2, label="HIT", time=time, **attributes)]))
