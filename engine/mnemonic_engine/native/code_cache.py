@@ -21,6 +21,7 @@ from typing import Any, Self
 
 import numba
 from llvmlite import binding
+from numba.core.caching import FunctionCache
 
 ENGINE = Path(__file__).parents[1]
 # Compiled code sees only top-level names. Parsing whole files to find these statements would slow every start.
@@ -105,6 +106,19 @@ def _read(source: Path) -> tuple[str, list[Path]]:
             files += [place / name for name in re.findall(r"\w+", names)] if place.is_dir() else [place]
     imported = (file.with_suffix(".py") for file in files)
     return hashlib.sha256(text.encode()).hexdigest(), [file for file in imported if file.is_file()]
+
+
+class KernelCache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, f"{__name__}.{Locator.__name__}"
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = usual
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """numba would first import all that it needs to compile, which takes half a second."""
+        return self._load_overload(signature, context)
 
 
 class Locator:

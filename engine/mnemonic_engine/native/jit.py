@@ -12,16 +12,16 @@ from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.ccallback import CFunc
 
 from .callbacks import FAILURES, raise_failure
-from .code_cache import Locator, compiling_alone
+from .code_cache import KernelCache, compiling_alone
 from .linking import RoutineCompiler
 from .structs import Struct, array_address, native_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_LOCATOR = f"{Locator.__module__}.{Locator.__name__}"
 _loading = threading.Lock()
 LOADERS: dict[str, Callable[[], Any]] = {}  # compiles a kernel, or reads it from the cache
 
@@ -73,11 +73,10 @@ def kernel(function: Function) -> Function:
     @cache
     def load() -> Any:
         with _loading, compiling_alone(function):
-            usual, numba.config.CACHE_LOCATOR_CLASSES = numba.config.CACHE_LOCATOR_CLASSES, _LOCATOR
-            try:
-                compiled = numba.cfunc(_signature(function), cache=True, **_OPTIONS)(function)
-            finally:
-                numba.config.CACHE_LOCATOR_CLASSES = usual
+            signature = _signature(function)
+            compiled = CFunc(function, (signature.args, signature.return_type), {}, _OPTIONS)
+            compiled._cache = KernelCache(function)
+            compiled.compile()
         return compiled, ctypes.CFUNCTYPE(result, *[ctypes.c_int64] * len(converters))(compiled.address)
 
     @wraps(function)

@@ -5,6 +5,7 @@ much it passes, nothing is reference-counted, and an array's length travels besi
 whatever its fields point to.
 """
 
+import array as arrays
 import ctypes
 import inspect
 import operator
@@ -66,11 +67,11 @@ class _Field:
         self.is_array = annotation in _ITEMS
 
     def __get__(self, struct: "Struct", owner: type) -> Any:
-        return struct._words.item(self.index) if self.annotation is int else struct._held[self.index][0]
+        return struct._words[self.index] if self.annotation is int else struct._held[self.index][0]
 
     def __set__(self, struct: "Struct", value: Any) -> None:
         if self.annotation is int:
-            struct._words[self.index] = value
+            struct._words[self.index] = int(value)
         elif self.is_array:
             struct._words[self.index], struct._held[self.index] = array_address(value, self.annotation), (value,)
         elif isinstance(value, Struct):
@@ -97,9 +98,9 @@ class Struct:
             setattr(cls, name, _Field(index, annotation))
 
     def __init__(self, **fields: Any) -> None:
-        self._words = np.zeros(len(self.native.fields) + _CACHE_LINE, np.int64)
+        self._words = arrays.array("q", bytes(8 * (len(self.native.fields) + _CACHE_LINE)))
         self._held: dict[int, tuple[Any, ...]] = {}
-        self.address = address_of(self._words)
+        self.address = self._words.buffer_info()[0]
         for name, value in fields.items():
             setattr(self, name, value)
 
