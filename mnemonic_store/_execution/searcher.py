@@ -18,6 +18,8 @@ from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
+from mnemonic_engine.search.corridors import Corridors
+from mnemonic_engine.search.path_scout import PathShape
 from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, UNBOUNDED, mask_of
 from mnemonic_engine.search.seed_filter import SeedFilter
 from mnemonic_engine.search.state import ADDED, EXPIRED, FIRST_BOUND, LIVE, Job, Seeds
@@ -25,7 +27,9 @@ from mnemonic_engine.search.workers import Found, Quota
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._planner.assembler import Input
-from mnemonic_store._planner.plan import QueryPlan
+from mnemonic_store._planner.plan import PathPlaces, QueryPlan
+
+from .path_pass import PathPass
 
 FEWEST_SEEDS_TO_SORT_FOR = 2048
 SEEDS_IN_PERIOD = 2048
@@ -44,6 +48,7 @@ class SeedSet:
         self.counts: list[int] = np.diff(self.members.bounds).tolist()
         self.seeds = Seeds(change_kind=change_kind, records=records, width=records.shape[1], count=len(records))
         self.seeds.events, self.seeds.timeline = events, timeline
+        self.passes: dict[PathShape, PathPass] = {}
 
     @cached_property
     def times(self) -> Longs:
@@ -82,6 +87,7 @@ class _Placement(NamedTuple):
     positions: Longs
     bits: list[int]
     seeds: list[Ints]
+    corridors: Corridors | None = None
 
     def where(self, is_kept: NDArray[np.bool_]) -> "_Placement":
         return self._replace(seeds=[some[is_kept[some]] for some in self.seeds])
@@ -115,8 +121,12 @@ class Searcher:
         whole = whole if among is None else whole.where(among)
         self.graph.statistics["seeds"] += sum(map(len, whole.seeds))
         program = self._program()
+        if (path := self.query.path) and path.is_shared:
+            whole = self._scouted(seeds, whole, path)
+            if not any(map(len, whole.seeds)):
+                return
         for part, tiers in self._with_tiers(seeds, whole):
-            job = self._job(seeds, part)
+            job = self._job(seeds, self._scouted(seeds, part, path, tiers) if path and not path.is_shared else part)
             yield from self.query.run(self.graph.workers, job, self.graph.index.for_job(tiers, job), program, quota)
 
     def list_all(
@@ -158,7 +168,8 @@ class Searcher:
     def _reach(self) -> int:
         """The longest time that a match can span."""
         window = self.query.pattern.window
-        return min(self.query.search_plan.reach, UNBOUNDED if window is None else window)
+        reach = self.query.path.shape.reach if self.query.path else self.query.search_plan.reach
+        return min(reach, UNBOUNDED if window is None else window)
 
     def _program(self) -> Program:
         inputs = cast(dict[Input, int], self.query.assembler.inputs)
@@ -179,6 +190,17 @@ class Searcher:
         reach, kind = self._reach, seeds.change_kind
         return 0 if kind == EXPIRED else reach, min(reach, seeds.lateness) if kind == ADDED else reach
 
+    def _scouted(self, seeds: SeedSet, whole: _Placement, path: PathPlaces, tiers: Tiers | None = None) -> _Placement:
+        """Without the seeds that the pass rules out. Other lengths share it, unless it reads the given `tiers`."""
+        passes = {} if tiers else seeds.passes
+        if not (known := passes.get(path.shape)):
+            known = passes[path.shape] = PathPass(self.graph, seeds.seeds)
+        new = whole._replace(seeds=known.unknown(path, whole.positions, whole.seeds))
+        if any(map(len, new.seeds)):
+            for part, some in [(new, tiers)] if tiers else self._with_tiers(seeds, new, prunes=False):
+                known.scout(path, part.positions, part.seeds, self._job(seeds, part), some)
+        return whole._replace(seeds=known.passing(path, whole.positions, whole.seeds), corridors=known.corridors(path))
+
     def _job(self, seeds: SeedSet, part: _Placement) -> Job:
         positions, sizes, search_plan = part.positions.copy(), list(map(len, part.seeds)), self.query.search_plan
         positions[:, END_MEMBER] = np.cumsum(sizes)
@@ -192,23 +214,25 @@ class Searcher:
             job.included_stride = stride
         if self.candidate_masks is not None:
             job.has_candidate_masks, job.candidate_masks = True, self.candidate_masks
+        if part.corridors:
+            job.has_corridors, job.corridors = True, part.corridors
         if self._reach < UNBOUNDED:
             periods = max(1, max(sizes) // SEEDS_IN_PERIOD)
             job.period = max(self._reach, (seeds.span[1] - seeds.span[0]) // periods + 1)
             job.look_back, job.look_ahead = self._sight(seeds)
         return job
 
-    def _with_tiers(self, seeds: SeedSet, whole: _Placement) -> Iterator[tuple[_Placement, Tiers]]:
+    def _with_tiers(self, seeds: SeedSet, whole: _Placement, prunes: bool = True) -> Iterator[tuple[_Placement, Tiers]]:
         if len(self.query.search_plan.edges) == 1:
             yield whole, Tiers([], self.deletions, self.horizon)
             return
         rest, count = whole, max(map(len, whole.seeds))
         for first, last in self._spans_to_sort(seeds, count):
             if (first, last) == seeds.span:
-                yield from self._sorted_afresh(seeds, whole, seeds.span)
+                yield from self._sorted_afresh(seeds, whole, seeds.span, prunes)
                 return
             is_near = (seeds.times >= first) & (seeds.times <= last)
-            yield from self._sorted_afresh(seeds, rest.where(is_near), (first, last))
+            yield from self._sorted_afresh(seeds, rest.where(is_near), (first, last), prunes)
             rest = rest.where(~is_near)
         if any(map(len, rest.seeds)):
             yield rest, self.tiers()
@@ -234,10 +258,13 @@ class Searcher:
         return max(span[0] - back, self.horizon), span[1] + ahead
 
     def _sorted_afresh(
-        self, seeds: SeedSet, part: _Placement, span: tuple[int, int]
+        self, seeds: SeedSet, part: _Placement, span: tuple[int, int], prunes: bool
     ) -> Iterator[tuple[_Placement, Tiers]]:
         graph, builder = self.graph, RecordBuilder(self.query.filters.values())
         records = builder.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
+        if not prunes:
+            yield part, Tiers(builder.sections(records, graph.catalog.vertices.count), self.deletions, self.horizon)
+            return
         screen = SeedFilter(self.query.search_plan, records, members_of(records, len(builder.bits)), builder.bits)
         known = seeds.times, seeds.ends, *self._sight(seeds)
         pairs = list(zip(part.positions, part.seeds, strict=True))

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations, takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import INCLUDED, NO_FILTER, Tiers
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.debi import query_tree
+from mnemonic_engine.search.path_scout import PathShape
 from mnemonic_engine.search.plans import MOST_CONDITIONS, UNBOUNDED, Condition, Grouped, PatternEdge, SearchPlan
 from mnemonic_engine.search.state import Job
 from mnemonic_engine.search.workers import Found, Quota, Workers
@@ -91,7 +93,18 @@ class Filter:
 EVERY_EDGE = Filter(frozenset(), (), "")
 
 
+class PathPlaces(NamedTuple):
+    """Where a plan's edges and vertices lie on a path that is scouted before the search; see `path_shapes`."""
+
+    shape: PathShape
+    is_shared: bool  # with the plans of other lengths
+    hops: Longs  # by edge: those that a scout must have found for a seed to fill it
+    rows: Longs  # as in `Corridors`
+
+
 class QueryPlan:
+    path: PathPlaces | None = None
+
     def __init__(
         self,
         pattern: Pattern,
@@ -115,6 +128,7 @@ class QueryPlan:
         self.positions = _positions(pattern) if reads_position else [0] * len(pattern.edges)
         self.conditions = [with_names_as_text(condition) for condition in pattern.conditions]
         local, bounds, spanning = _divide(pattern, self.conditions)
+        self.has_joins = bool(spanning)
         if is_injective:
             spanning += _distinct_parallel(pattern.edges, bounds)
         if edges_differ:

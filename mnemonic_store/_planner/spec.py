@@ -14,6 +14,7 @@ from .hints import PlanHints, hints_for
 from .list_names import ListNames
 from .options import QueryOptions
 from .parameters import parse_kept
+from .path_shapes import share_a_pass
 from .plan import QueryPlan
 from .type_check import type_errors
 from .unique import UniquePlan
@@ -78,7 +79,12 @@ class QuerySpec:
 
     def plan(self, salt: str = "") -> list[QueryPlan]:
         """A plan for each expansion of the pattern."""
-        return [self._plan_for(expansion, salt) for expansion in self.pattern.expansions]
+        queries = [self._plan_for(expansion, salt) for expansion in self.pattern.expansions]
+        if self.is_search and not self.options.enumerator:
+            # The plans of a one-off query have an index each, and seeds of their own.
+            for sharing in [[query] for query in queries] if salt else [queries]:
+                share_a_pass(sharing)
+        return queries
 
     def _plan_for(self, expansion: Pattern, salt: str) -> QueryPlan:
         options: dict[str, Any] = {"is_injective": self.semantics == ISOMORPHISM, "salt": salt}

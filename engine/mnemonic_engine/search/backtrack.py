@@ -11,7 +11,18 @@ from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.saturating import TOO_MANY, times
 from mnemonic_engine.primitives.sorting import copy_words
 
-from .candidates import ALL, CANDIDATES, COUNT, NO_SET, expected_count, keep_above, narrow, open_edges, size_towards
+from .candidates import (
+    ALL,
+    CANDIDATES,
+    COUNT,
+    NO_SET,
+    enter_corridor,
+    expected_count,
+    keep_above,
+    narrow,
+    open_edges,
+    size_towards,
+)
 from .count_components import component_to_count, emit
 from .count_hub_leaves import count_hub_leaves
 from .count_leaves import UNCOUNTABLE, count_leaves, is_taken
@@ -208,6 +219,8 @@ def _bind_seed(search: Search) -> bool:
     level.touched = level.applied = level.several = level.checked = 0
     for vertex in range(plan.vertex_count):
         level.sets[vertex] = NO_SET
+    if search.job.has_corridors and not enter_corridor(search, level, position):
+        return False
     return _constrain(search, level, level.bound) and _open(search, level)
 
 

@@ -14,7 +14,9 @@ from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.saturating import plus, times
 from mnemonic_engine.primitives.sorting import first_at_least
 
+from .corridors import PLACES, WAY
 from .hub_lists import half_edge_towards, shortened_list
+from .plans import IS_REVERSED, PLACE
 from .state import MARKS, Level, Search
 from .visibility import View, count_visible, is_visible, view_for
 
@@ -57,6 +59,25 @@ def _from_tallies(search: Search, level: Level, vertex: int, half_edge: int, anc
         made[end], made[end + 1] = tallies[index], 1
         end += 2 * may_take(search, vertex, tallies[index])
     _close_set(search, level, vertex, end, (end - CANDIDATES) >> 1)
+    return True
+
+
+@routine
+def enter_corridor(search: Search, level: Level, position: Longs) -> bool:
+    """Makes first sets from the corridor of the seed just placed, if it has one. Returns False if one is empty."""
+    corridors, count = search.job.corridors, search.plan.vertex_count
+    row = corridors.rows[(2 * position[PLACE] + position[IS_REVERSED]) * (PLACES + count) :]
+    start = corridors.starts[2 * search.job.members[search.member - 1] + row[WAY]]
+    for vertex in range(count if start >= 0 else 0):
+        hops, size, corridor = row[PLACES + vertex], corridors.words[start], corridors.words[start + 1 :]
+        if hops and reserve(search.stack, CANDIDATES + 2 * size):
+            made, end = words(search.stack)[search.stack.used :], CANDIDATES
+            for index in range(0, 2 * size, 2):
+                made[end], made[end + 1] = corridor[index], 1
+                end += 2 * (corridor[index + 1] & hops == hops)
+            if end == CANDIDATES:
+                return False
+            _close_set(search, level, vertex, end, (end - CANDIDATES) >> 1)
     return True
 
 

@@ -13,6 +13,7 @@ from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer
 
+from .corridors import Corridors
 from .plans import Plan
 
 MOST_EDGES, MOST_VERTICES, MOST_LEAVES = 64, 32, 12
@@ -48,6 +49,8 @@ class Job(Struct):
     included_stride: int
     has_candidate_masks: int
     candidate_masks: Ints  # by vertex: its candidate mask, of the pattern vertices that it may take
+    has_corridors: int
+    corridors: Corridors
     # A work unit is this many consecutive seeds, in all their seed positions.
     unit_size: int
     next_unit: Longs
