@@ -20,7 +20,6 @@ from mnemonic_store._base import arrays
 from .column_tables import WORDS, Encoded, Spread, encode_column
 
 PAGE_BYTES = 32 << 10  # of texts, about
-VALUES, PRESENCE = range(2)  # a column's parts. A text has its pages in the place of the second.
 _SAMPLE_ROWS = 2048
 _SCALES = 1, 100, 1000, 1_000_000
 _FEWEST_ROWS_TO_SPREAD = 1 << 14
@@ -40,6 +39,11 @@ class StoredColumn(NamedTuple):
     cuts: list[int]  # where its parts start after the head, and where the last ends
     texts: int  # in its dictionary, where the first has code 1
     page_texts: int
+
+    @property
+    def salts(self) -> list[int]:
+        """Of its parts that are in stripes: its words, and perhaps their presence. A text's pages follow."""
+        return [self.salt, self.salt + (1 << 31)][: 1 + self.form.has_gaps]
 
 
 def encode_block(columns: Mapping[str, Longs | pa.Array], spread: Spread = map) -> Encoded:
@@ -72,7 +76,7 @@ def _encode(column: Longs | pa.Array) -> tuple[StoredColumn, list[bytes]]:
     words, scale = _scaled(arrays.to_words(column)) if kind == arrays.FLOAT else (arrays.to_words(column), 0)
     parts = [words, arrays.presence(column).astype(np.int64)] if column.null_count else [words]
     stored = StoredColumn(Form(kind, column.null_count > 0, scale), salt, [], 0, 0)
-    return stored, [pack_stripes(part, salt + (number << 31)) for number, part in enumerate(parts)]
+    return stored, list(map(pack_stripes, parts, stored.salts))
 
 
 def _with_dictionary(column: pa.Array) -> tuple[Longs, pa.Array]:

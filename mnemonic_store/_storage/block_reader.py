@@ -1,29 +1,28 @@
 """Reads rows of written blocks. Words are read in place. Heads, pages of texts and a few columns are cached."""
 
+import struct
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence
-from itertools import pairwise
-from typing import Any, TypeVar
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from mnemonic_engine.index.stripes import LISTED, read_columns
+from mnemonic_engine.index.stripes import END, LISTED, START, read_columns
 from mnemonic_engine.native.structs import Longs, address_of
 from mnemonic_store._base import arrays
 from mnemonic_store._base.arrays import Rows
 
-from .block_format import PRESENCE, VALUES, Form, StoredColumn, decode_head, unscaled
+from .block_format import Form, StoredColumn, decode_head, unscaled
 from .column_tables import WORDS, Table, decode_column
 from .kv import directory
-from .kv.blobs import SEGMENT_BYTES, Blobs
+from .kv.blobs import Blobs
 from .mapped_columns import MappedColumns
 
-Cached = TypeVar("Cached")
-Part = tuple[Table, StoredColumn, Rows]
-
-_HEAD_SWELLING = 8  # of its JSON, as Python's objects
+_REQUEST = struct.Struct("=5q")
+_HEAD_SWELLING = 12  # of its JSON, as Python's objects
 _ROWS_TO_READ_AHEAD = 1 << 13  # for fewer, asking costs more than a missing page or two
 
 
@@ -31,54 +30,97 @@ def count_rows(rows: Rows) -> int:
     return int(rows.stop - rows.start) if isinstance(rows, slice) else len(rows)
 
 
+class Selection:
+    """Rows of written blocks. A few edges may each have a block of their own, so this is worked out once."""
+
+    def __init__(self, parts: Sequence[tuple[Table, Rows]]) -> None:
+        self.parts = parts
+        self.spans = np.array([(r.start, r.stop - r.start) if type(r) is slice else (LISTED, len(r)) for _, r in parts])
+        self.counts = self.spans[:, 1]
+        listed = [rows for _, rows in parts if not isinstance(rows, slice)]
+        self.listed = np.concatenate([np.zeros(0, np.int64), *listed])
+
+
+class _Located(NamedTuple):
+    column: StoredColumn
+    requests: list[bytes]  # for its words and their presence: the first words of a request to the kernel
+
+
+class _Cache(OrderedDict[Hashable, tuple[Any, int]]):
+    """The oldest leave first, so reading takes no lock."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self._room, self._lock = size, threading.Lock()
+
+    def keep(self, key: Hashable, value: Any, size: int) -> tuple[Any, int]:
+        with self._lock:
+            self._room += self.pop(key, (None, 0))[1] - size
+            self[key] = value, size
+            while self._room < 0:
+                self._room += self.popitem(last=False)[1][1]
+        return value, size
+
+    def drop(self, key: Hashable) -> None:
+        with self._lock:
+            self._room += self.pop(key, (None, 0))[1]
+
+
 class BlockReader:
     def __init__(self, blobs: Blobs, size: int, mapped: MappedColumns) -> None:
-        self._blobs, self._room, self.mapped, self._lock = blobs, size, mapped, threading.Lock()
-        self._cached: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._blobs, self.mapped, self._locating = blobs, mapped, threading.Lock()
+        self._heads, self._decoded = _Cache(size // 2), _Cache(size // 2)
 
-    def head(self, table: Table) -> dict[str, StoredColumn]:
-        def read() -> dict[str, StoredColumn]:
-            return decode_head(self._blobs.read(table.blob, 0, table.head_size))
+    def head(self, table: Table) -> dict[str, _Located]:
+        return (self._heads.get(table.first) or self._read_head(table))[0]
 
-        return self._through_cache(table.first, read, _HEAD_SWELLING * table.head_size)
+    def forget(self, table: Table) -> None:
+        """Before its blob is freed."""
+        self._heads.drop(table.first)
+        self.mapped.forget(table)
 
     def whole(self, table: Table, name: str) -> Longs:
         """A core column that is looked through again and again."""
+        if not (kept := self._decoded.get(key := (table.first, name))):
+            (column,) = self.read(Selection([(table, slice(0, table.rows))]), name)
+            kept = self._decoded.keep(key, column, column.nbytes)
+        return kept[0]
 
-        def read() -> Longs:
-            return self._words([(table, self.head(table)[name], slice(0, table.rows))], VALUES)
+    def read(self, selection: Selection, name: str) -> Iterator[Longs | pa.Array]:
+        """A piece for each run of blocks in which the column has one form."""
+        start, found = 0, (self.head(table).get(name) for table, _ in selection.parts)
+        for form, run in groupby(found, lambda located: located and located.column.form):
+            columns, parts = list(filter(None, same := list(run))), selection.parts[start : start + len(same)]
+            some, start = selection if len(parts) == len(selection.parts) else Selection(parts), start + len(parts)
+            yield self._read(some, columns, form) if form else pa.nulls(some.counts.sum())
 
-        return self._through_cache((table.first, name), read, 8 * table.rows)
+    def _read_head(self, table: Table) -> tuple[Any, int]:
+        with self._locating:
+            segments = address_of(self._blobs.addresses(table.blob))
+        head = {}
+        for name, column in decode_head(self._blobs.read(table.blob, 0, table.head_size)).items():
+            parts = zip(pairwise(table.head_size + cut for cut in column.cuts), column.salts, strict=False)
+            head[name] = _Located(column, [_REQUEST.pack(segments, *span, salt, table.rows) for span, salt in parts])
+        return self._heads.keep(table.first, head, _HEAD_SWELLING * table.head_size)
 
-    def read(self, form: Form, parts: Sequence[Part]) -> Longs | pa.Array:
-        """Of columns that all have this form."""
-        words = unscaled(self._words(parts, VALUES), form.scale)
+    def _read(self, selection: Selection, columns: list[_Located], form: Form) -> Longs | pa.Array:
+        words = unscaled(self._words(selection, [located.requests[0] for located in columns]), form.scale)
         if form.type == WORDS:
             return words
-        if form.type != arrays.TEXT:
-            return arrays.from_words(words, form.type, self._words(parts, PRESENCE) != 0 if form.has_gaps else None)
-        codes = np.split(words, np.cumsum([count_rows(rows) for *_, rows in parts[:-1]], dtype=int))
-        return pa.concat_arrays([self._texts(*part[:2], some) for part, some in zip(parts, codes, strict=True)])
+        if form.type == arrays.TEXT:
+            parts = zip(selection.parts, columns, np.split(words, selection.counts.cumsum()[:-1]), strict=True)
+            return pa.concat_arrays([self._texts(table, located.column, codes) for (table, _), located, codes in parts])
+        present = self._words(selection, [located.requests[1] for located in columns]) != 0 if form.has_gaps else None
+        return arrays.from_words(words, form.type, present)
 
-    def _words(self, parts: Sequence[Part], number: int) -> Longs:
-        requests, listed, total = [], [], 0
-        for table, column, rows in parts:
-            start, end = table.head_size + column.cuts[number], table.head_size + column.cuts[number + 1]
-            with self._lock:
-                segments = address_of(self._blobs.addresses(table.blob))
-            if (count := count_rows(rows)) >= _ROWS_TO_READ_AHEAD:
-                self._blobs.database.read_ahead(table.blob.segments[start // SEGMENT_BYTES : end // SEGMENT_BYTES + 1])
-            if isinstance(rows, slice):
-                first = rows.start
-            else:
-                first = LISTED
-                listed.append(rows)
-            requests.append((segments, start, end, column.salt + (number << 31), table.rows, first, count))
-            total += count
-        words = np.empty(total, np.int64)
-        damaged = read_columns(np.array(requests), np.concatenate(listed, dtype=np.int64) if listed else words, words)
-        if damaged >= 0:
-            what = f"the block that starts at value {parts[damaged][0].first} does not match its checksum"
+    def _words(self, selection: Selection, places: list[bytes]) -> Longs:
+        requests = np.frombuffer(b"".join(places), np.int64).reshape(len(places), -1)
+        requests = np.concatenate([requests, selection.spans], axis=1)
+        words = np.empty(selection.counts.sum(), np.int64)
+        for number in (selection.counts >= _ROWS_TO_READ_AHEAD).nonzero()[0]:
+            self._blobs.read_ahead(selection.parts[number][0].blob, *requests[number, [START, END]].tolist())
+        if (damaged := read_columns(requests, selection.listed, words)) >= 0:
+            what = f"the block that starts at value {selection.parts[damaged][0].first} does not match its checksum"
             raise directory.damage(self._blobs.path, what)
         return words
 
@@ -96,8 +138,10 @@ class BlockReader:
         return texts.take(arrays.from_words(places, arrays.INTEGER, ~is_missing if is_missing.any() else None))
 
     def _page(self, table: Table, column: StoredColumn, page: int) -> pa.Array:
-        key = table.first, column.cuts[page + 1]
-        return self._through_cache(key, lambda: self._pages(table, column, page, page + 1))
+        if not (kept := self._decoded.get(key := (table.first, column.cuts[page + 1]))):
+            texts = self._pages(table, column, page, page + 1)
+            kept = self._decoded.keep(key, texts, texts.nbytes)
+        return kept[0]
 
     def _pages(self, table: Table, column: StoredColumn, first: int, end: int) -> pa.Array:
         cuts, step = column.cuts[first + 1 : end + 2], column.page_texts
@@ -109,18 +153,3 @@ class BlockReader:
                 for page, frame in enumerate(frames, first)
             ]
         )
-
-    def _through_cache(self, key: Hashable, read: Callable[[], Cached], size: int = 0) -> Cached:
-        """An Arrow array knows its own size."""
-        with self._lock:
-            if key in self._cached:
-                self._cached.move_to_end(key)
-                return self._cached[key][0]
-        value: Any = read()
-        with self._lock:
-            if key not in self._cached:
-                self._cached[key] = value, (size := size or value.nbytes)
-                self._room -= size
-            while self._room < 0 and self._cached:
-                self._room += self._cached.popitem(last=False)[1][1]
-        return value

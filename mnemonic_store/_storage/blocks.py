@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
-from operator import attrgetter, itemgetter
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,13 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base import arrays
 from mnemonic_store._base.arrays import Rows
 
-from .block_reader import BlockReader, count_rows
+from .block_reader import BlockReader, Selection, count_rows
 from .column_tables import Encoded, Table
 from .manifest import SavedBlock
 
 CORE = ("id", "time", "src", "dst", "label")
 ATTRIBUTE = "."  # before an attribute's name, among a block's columns
+_KEPT_BYTES = 1 << 16  # an attribute of a few edges is read only once
 _SAVED_FIELDS = attrgetter(*(f"table.{name}" if name in Table._fields else name for name in SavedBlock._fields))
 
 
@@ -64,11 +66,19 @@ class Block:
 class Edges:
     """Some rows of some blocks, put in `order` if that is given."""
 
-    def __init__(self, reader: BlockReader, parts: Sequence[tuple[Block, Rows]], order: Longs | None = None) -> None:
+    def __init__(
+        self,
+        reader: BlockReader,
+        parts: Sequence[tuple[Block, Rows]],
+        order: Longs | None = None,
+        ids: Longs | None = None,
+    ) -> None:
+        """`ids` are theirs, if they are known."""
         self.parts = [(block, rows) for block, rows in parts if count_rows(rows)]
         self._reader, self._order = reader, order
         self._count = sum(count_rows(rows) for _, rows in self.parts) if order is None else len(order)
-        self._core: dict[str, Longs] = {}
+        self._core: dict[str, Longs] = {} if ids is None else {"id": ids}
+        self._attributes: dict[tuple[str, str], pa.Array] = {}
 
     def __len__(self) -> int:
         return self._count
@@ -87,16 +97,21 @@ class Edges:
 
     def core(self, name: str) -> Longs:
         if name not in self._core:
-            pieces = list(self._pieces(name)) or [np.zeros(0, np.int64)]
+            pieces = list(self._ids() if name == "id" else self._pieces(name)) or [np.zeros(0, np.int64)]
             column = pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
             self._core[name] = column if self._order is None else column[self._order]
         return self._core[name]
 
     def attribute(self, name: str, type_name: str) -> pa.Array:
+        if (name, type_name) in self._attributes:
+            return self._attributes[name, type_name]
         pieces = [arrays.as_type(piece, type_name) for piece in self._pieces(ATTRIBUTE + name)]
         if len(pieces) != 1:
             pieces = [pa.concat_arrays(pieces) if pieces else pa.array([], arrays.TYPES[type_name])]
-        return pieces[0] if self._order is None else pieces[0].take(self._order)
+        column = pieces[0] if self._order is None else pieces[0].take(self._order)
+        if column.get_total_buffer_size() <= _KEPT_BYTES:
+            self._attributes[name, type_name] = column
+        return column
 
     def columns(self, types: Mapping[str, str]) -> dict[str, Any]:
         """All that a block of these edges would hold."""
@@ -107,19 +122,28 @@ class Edges:
     def _columns_of(self, block: Block) -> Mapping[str, Any]:
         return block.fresh or (self._reader.head(block.table) if block.table else {})
 
-    def _pieces(self, name: str) -> Iterator[Any]:
-        """Written blocks that follow each other are read together, if the column has the same form in them."""
-        for form, found in groupby((self._find(block, name, rows) for block, rows in self.parts), itemgetter(0)):
-            parts = [part for _, part in found]
-            yield from [self._reader.read(form, parts)] if form else parts
+    @cached_property
+    def _sources(self) -> list[Selection | tuple[Mapping[str, Any], Rows]]:
+        """Written blocks that follow each other are read together."""
+        sources: list[Selection | tuple[Mapping[str, Any], Rows]] = []
+        for is_written, run in groupby(self.parts, lambda part: part[0].fresh is None):
+            if is_written:
+                sources.append(Selection([(block.table, rows) for block, rows in run if block.table]))
+            else:
+                sources += [(block.fresh, rows) for block, rows in run if block.fresh]
+        return sources
 
-    def _find(self, block: Block, name: str, rows: Rows) -> tuple[Any, Any]:
-        """None and the values, if they are at hand. Else their form, and what the reader needs to get them."""
-        if name == "id" and block.has_every_id and not block.fresh:
-            first = block.first_id
-            return None, np.arange(first + rows.start, first + rows.stop) if isinstance(rows, slice) else first + rows
-        if (column := self._columns_of(block).get(name)) is None:
-            return None, pa.nulls(count_rows(rows))
-        if block.fresh:
-            return None, arrays.take(column, rows)
-        return column.form, (block.table, column, rows)
+    def _pieces(self, name: str) -> Iterator[Any]:
+        for source in self._sources:
+            if isinstance(source, Selection):
+                yield from self._reader.read(source, name)
+            else:
+                columns, rows = source
+                yield arrays.take(columns[name], rows) if name in columns else pa.nulls(count_rows(rows))
+
+    def _ids(self) -> Iterator[Longs]:
+        for block, rows in self.parts:
+            if block.fresh or not block.has_every_id:
+                yield from Edges(self._reader, [(block, rows)])._pieces("id")
+            else:
+                yield block.first_id + (np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows)

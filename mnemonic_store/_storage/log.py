@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from mnemonic_engine.index.records import EARLIEST, LATEST
 from mnemonic_engine.index.stripes import STRIPE_ROWS
 from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.segments import spelled_out
 from mnemonic_store._base.arrays import Rows, compact
 
 from .background import in_background
@@ -27,9 +29,11 @@ from .tombstones import Tombstones
 BLOCK_ROWS = 1 << 17
 _BLOCKS_IN_BACKGROUND = 2
 _BLOCKS_READ_AHEAD = 8
+_BOUNDS = attrgetter("min_time", "max_time", "first_id", "last_id", "rows")
 _TIME_BINS = 256
 _LEAST_GROWN_BYTES = 2 << 20
 _TINY_BYTES, _TINY_BLOCKS = 1 << 16, 12  # the last such blocks stay decoded, since they are soon joined
+_FEW_IDS, _FINDS_KEPT = 1 << 13, 4  # an update asks for the same edges in each of its steps
 _USUAL_ROW_BYTES = 200  # a longer row counts as several, where rows are read some at a time
 
 
@@ -45,9 +49,10 @@ class Log:
     ) -> None:
         # A window has thousands of blocks, so nothing that is done for each batch may loop over them all.
         self.blocks: list[Block] = []
-        self._bounds = np.zeros((4, 0), np.int64)  # of each block's times and ids
+        self._bounds = np.zeros((5, 0), np.int64)  # of each block's times and ids, and its rows
         self._unwritten: list[Block] = []
         self._tiny: list[Block] = []
+        self._found: dict[bytes, tuple[Edges, NDArray[np.bool_]]] = {}  # by their ids, until the blocks change
         self._splice(0, 0, [Block.restored(SavedBlock(*block)) for block in saved])
         self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
         self.cache = BlockReader(blobs, cache_bytes, MappedColumns(blobs, overflow))
@@ -94,17 +99,12 @@ class Log:
 
     def find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
         """The edges with these ids, in the order given, and which of the ids the log has."""
-        wanted, order = np.unique(ids, return_inverse=True)
-        firsts, ends = np.searchsorted(wanted, self._bounds[2]), np.searchsorted(wanted, self._bounds[3], "right")
-        parts, is_found = [], np.zeros(len(wanted), bool)
-        for index in np.flatnonzero(firsts < ends):
-            block, some = self.blocks[index], slice(firsts[index], ends[index])
-            if block.has_every_id:
-                rows, is_found[some] = wanted[some] - block.first_id, True
-            else:
-                rows, is_found[some] = self._search(block, wanted[some])
-            parts.append((block, rows[is_found[some]]))
-        return Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_found[order]]]), is_found[order]
+        if len(ids) > _FEW_IDS:
+            return self._find(ids)
+        if not (found := self._found.get(key := ids.tobytes())):
+            found = self._find(ids)
+            self._found = dict([*self._found.items(), (key, found)][-_FINDS_KEPT:])
+        return found
 
     def are_live(self, ids: Longs, horizon: int) -> NDArray[np.bool_]:
         """Reads times only in the blocks that the horizon cuts."""
@@ -162,8 +162,8 @@ class Log:
         for block in neighbours:
             self._shrunk.pop(block, None)
             if block.table:
+                self.cache.forget(block.table)
                 self._blobs.free(block.table.blob)
-                self.cache.mapped.forget(block.table)
 
     def fill(self, block: Block) -> float:
         """The share of a full block that its live edges make, by their number or by their size."""
@@ -171,9 +171,26 @@ class Log:
 
     def during(self, start: int, end: int, ids: tuple[int, int] = (0, LATEST)) -> list[Block]:
         """The blocks that may have edges of these times and ids."""
-        min_times, max_times, first_ids, last_ids = self._bounds
+        min_times, max_times, first_ids, last_ids, _ = self._bounds
         overlaps = (max_times >= start) & (min_times <= end) & (last_ids >= ids[0]) & (first_ids <= ids[1])
         return [self.blocks[index] for index in overlaps.nonzero()[0].tolist()]
+
+    def _find(self, ids: Longs) -> tuple[Edges, NDArray[np.bool_]]:
+        wanted, order = np.unique(ids, return_inverse=True)
+        _, _, first_ids, last_ids, sizes = self._bounds
+        starts, ends = np.searchsorted(wanted, first_ids), np.searchsorted(wanted, last_ids, "right")
+        numbers = np.flatnonzero(starts < ends)
+        owners, places = spelled_out(starts[numbers], ends[numbers])
+        rows, is_found = wanted.copy(), np.zeros(len(wanted), bool)
+        rows[places], is_found[places] = wanted[places] - first_ids[numbers][owners], True
+        spans = zip(numbers.tolist(), starts[numbers].tolist(), ends[numbers].tolist(), strict=True)
+        parts = [(self.blocks[number], rows[start:end]) for number, start, end in spans]
+        for place in np.flatnonzero((last_ids - first_ids >= sizes)[numbers]):  # those with gaps in their ids
+            (block, _), some = parts[place], slice(starts[numbers[place]], ends[numbers[place]])
+            held, is_found[some] = self._search(block, wanted[some])
+            parts[place] = block, held[is_found[some]]
+        is_known = is_found[order]
+        return Edges(self.cache, parts, (np.cumsum(is_found) - 1)[order[is_known]], ids[is_known]), is_known
 
     def _column(self, block: Block, name: str) -> Longs:
         """Its times or its ids."""
@@ -219,7 +236,8 @@ class Log:
     def _splice(self, start: int, count: int, blocks: list[Block]) -> None:
         """Puts `blocks` in the place of `count` others."""
         gone, self.blocks[start : start + count] = self.blocks[start : start + count], blocks
-        bounds = np.array([(b.min_time, b.max_time, b.first_id, b.last_id) for b in blocks], np.int64).reshape(-1, 4)
+        bounds = np.array(list(map(_BOUNDS, blocks)), np.int64).reshape(-1, len(self._bounds))
+        self._found = {}
         self._bounds = np.concatenate([self._bounds[:, :start], bounds.T, self._bounds[:, start + count :]], axis=1)
         self._tiny = [block for block in self._tiny if block not in gone]
         self._unwritten = [block for block in self._unwritten + blocks if not block.table and block not in gone]
@@ -253,7 +271,7 @@ class Log:
         for block in blocks:
             if block.fresh and not block.table:
                 encoded = block.encoded.result() if block.encoded else encode_block(block.fresh, spread)
-                block.table, block.encoded = encoded.write(self._blobs), None
+                block.table, block.encoded, self._found = encoded.write(self._blobs), None, {}
                 if block.raw_bytes < _TINY_BYTES:
                     self._tiny.append(block)
                 else:

@@ -10,7 +10,6 @@ import mnemonic_store as ms
 from mnemonic_engine.index import memory_tier
 from mnemonic_store._api.control import Control
 from mnemonic_store._storage import block_format, block_reader, log, mapped_columns
-from mnemonic_store._storage.block_reader import BlockReader
 from mnemonic_store._storage.tombstones import PAGE_IDS, Tombstones
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
@@ -90,7 +89,7 @@ def test_deletions_in_random_order_decode_each_page_of_texts_a_few_times(tmp_pat
     monkeypatch.setattr(log, "BLOCK_ROWS", 100)
     monkeypatch.setattr(log, "_TINY_BYTES", 0)
     monkeypatch.setattr(block_format, "PAGE_BYTES", 200)
-    monkeypatch.setattr(BlockReader, "_through_cache", lambda _, key, read, size=0: read())
+    monkeypatch.setattr(block_reader._Cache, "keep", lambda _, key, *kept: kept)
     numbers, decoded, decode = np.arange(1000), Counter(), block_reader.decode_column
     with ms.open(tmp_path / "store") as store:
         store.ingest({"src": numbers, "dst": numbers + 1, "user": [f"u{n}" if n % 3 else None for n in numbers]})

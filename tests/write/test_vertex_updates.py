@@ -2,9 +2,12 @@
 
 import random
 
+import numpy as np
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_engine.index import memory_tier
+from mnemonic_store._graph import incident_edges
 from mnemonic_store._write import declarations
 
 pytestmark = pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")
@@ -85,3 +88,19 @@ def test_a_bad_table_changes_nothing_and_lets_a_stream_go_on(store):
             store.update_vertices({"name": ["b", "a"], "label": ["B", "A"], "rank": [None, "high"]})
         added += snapshot["q"].added_count + store.update_vertices([{"name": "a", "rank": 2}])["q"].added_count
     assert added == 3 and events(store) == 4 and store.vertices()["label"].null_count == 2
+
+
+@pytest.mark.parametrize("passes", [0, 10**9])
+def test_a_flag_finds_its_edges_in_both_tiers_by_a_pass_or_by_lists(tmp_path, monkeypatch, passes):
+    monkeypatch.setattr(memory_tier, "PASSES_FOR_A_SORT", passes)
+    monkeypatch.setattr(incident_edges, "FEWEST_SLOTS_FOR_A_THREAD", 10)
+    src, dst = np.random.default_rng(0).integers(20, size=(2, 1000))
+    with ms.open(tmp_path / "store", memory_window=500, threads=2) as store:
+        store.ingest({"src": src, "dst": dst, "time": np.arange(1000)})
+        store.delete(ids=np.arange(0, 1000, 7))
+        store.watch("rule", "MATCH (a)-[x]->(b) WHERE a.flagged OR b.flagged RETURN x.id", "homomorphism")
+        for host in (3, 4, 5):
+            added = store.update_vertices([{"name": host, "flagged": True}])["rule"].added["x.id"].to_pylist()
+            is_new = ((src == host) | (dst == host)) & ~np.isin([src, dst], range(3, host)).any(axis=0)
+            assert sorted(added) == [edge for edge in np.flatnonzero(is_new) if edge % 7]
+        assert store.check() == []

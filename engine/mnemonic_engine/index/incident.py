@@ -1,4 +1,4 @@
-"""Finds all the edges of some vertices: in the runs by their lists, and in the memory tier by one pass over its slots.
+"""Finds all the edges of some vertices: in sections by their lists, and in the memory tier by one pass over its slots.
 
 The memory tier may have no lists of all edges, and to sort them would cost as much as many passes.
 """
@@ -7,6 +7,7 @@ import ctypes
 
 import numpy as np
 
+from mnemonic_engine.native.intrinsics import prefetch
 from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Bytes, Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, raise_if_refused, reserve, words
@@ -14,11 +15,12 @@ from mnemonic_engine.primitives.growing import pieces
 from mnemonic_engine.primitives.sorting import first_at_least
 
 from .cursor import Cursor, has_failed
-from .records import ENDS, FILTER_MASK, FREE, ID, LABEL, TIME, dst_of, src_of
+from .records import FREE, ID, dst_of, src_of
 from .sections import ALL_EDGES, IN, OUT
 from .tiers import ANY, ENTRIES, INCLUDED, NO_FILTER, Tiers, half_edge_table, scan_half_edge
 
-_EACH_WAY = half_edge_table([(ALL_EDGES, NO_FILTER, 1), (NO_FILTER, ALL_EDGES, 1)])
+_EACH_WAY = half_edge_table([(ALL_EDGES, NO_FILTER, 0), (NO_FILTER, ALL_EDGES, 0)])
+_WORDS_AHEAD = 512  # a page, beyond which the processor does not look by itself
 _SIEVE_MASK = (1 << 14) - 1
 _VERTICES_AT_ONCE, _SLOTS_AT_ONCE = 1 << 12, 1 << 21
 
@@ -28,7 +30,7 @@ class Incidence(Struct):
     count: int
     has_edges: Bytes  # by place among those
     sieve: Bytes  # by the low bits of a number: whether any of the vertices has them
-    found: Buffer  # for each edge, once, the fixed words of its record
+    found: Buffer  # each edge's id, once
 
     def __init__(self, vertices: Longs, has_edges: Bytes, limit: int) -> None:
         super().__init__(vertices=vertices, count=len(vertices), has_edges=has_edges, found=Buffer(limit=limit))
@@ -45,11 +47,11 @@ class Incidence(Struct):
         for some in pieces(len(records), _SLOTS_AT_ONCE):
             _read_records(self, records[some], some.stop - some.start, records.shape[1])
 
-    def records(self) -> Longs:
+    def ids(self) -> Longs:
         """Of what has been read. They last only as long as this does."""
         raise_if_refused(self.found)
         held = (ctypes.c_int64 * self.found.used).from_address(self.found.start or self.address)
-        return np.frombuffer(memoryview(held), np.int64).reshape(-1, FILTER_MASK)
+        return np.frombuffer(memoryview(held), np.int64)
 
 
 @inline
@@ -65,11 +67,10 @@ def _mark(incidence: Incidence, vertex: int) -> bool:
 
 
 @inline
-def _add(found: Buffer, edge: Longs, ends: int, label: int) -> None:
-    if reserve(found, FILTER_MASK):
-        record = words(found)[found.used :]
-        record[TIME], record[ID], record[ENDS], record[LABEL] = edge[TIME], edge[ID], ends, label
-        found.used += FILTER_MASK
+def _add(found: Buffer, edge: int) -> None:
+    if reserve(found, 1):
+        words(found)[found.used] = edge
+        found.used += 1
 
 
 @kernel
@@ -81,18 +82,20 @@ def _read_lists(incidence: Incidence, cursor: Cursor, start: int, end: int) -> N
                 return
             vertex = incidence.vertices[place]
             scan_half_edge(scan, direction, vertex, ANY, ENTRIES)
-            for offset in range(0, scan.found.used, 1 + INCLUDED + 1):
+            for offset in range(0, scan.found.used, 1 + INCLUDED):
                 other, entry = words(scan.found)[offset], words(scan.found)[offset + 1 :]
                 incidence.has_edges[place] = 1
-                if direction == OUT:
-                    _add(incidence.found, entry, vertex << 32 | other, entry[INCLUDED])
-                elif not _mark(incidence, other):
-                    _add(incidence.found, entry, other << 32 | vertex, entry[INCLUDED])
+                if direction == OUT or not _mark(incidence, other):
+                    _add(incidence.found, entry[ID])
 
 
 @kernel
 def _read_records(incidence: Incidence, records: Longs, count: int, width: int) -> None:
+    sieve = incidence.sieve
     for slot in range(count):
         record = records[slot * width :]
-        if record[ID] != FREE and _mark(incidence, src_of(record)) | _mark(incidence, dst_of(record)):
-            _add(incidence.found, record, record[ENDS], record[LABEL])
+        prefetch(record[_WORDS_AHEAD:])
+        src, dst = src_of(record), dst_of(record)
+        may_fit = sieve[src & _SIEVE_MASK] | sieve[dst & _SIEVE_MASK]
+        if may_fit and record[ID] != FREE and _mark(incidence, src) | _mark(incidence, dst):
+            _add(incidence.found, record[ID])

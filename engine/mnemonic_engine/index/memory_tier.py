@@ -125,10 +125,16 @@ class MemoryTier:
 
     def between(self, ends: Longs) -> Pairs | None:
         """The edges with these ends. None if they are better read from the sections of all edges."""
-        if self._lists_all_edges or self._passes_left < self.live:
+        if not self.allows_pass():
             return None
-        self._passes_left -= self.live
         return Pairs(ends, self.arena, (run.live_slots() for run in reversed(self._runs)))
+
+    def allows_pass(self) -> bool:
+        """Whether one more pass over all slots, which this counts, is cheaper than the sections of all edges."""
+        if self._lists_all_edges or self._passes_left < self.live:
+            return False
+        self._passes_left -= self.live
+        return True
 
     def _take_slots(self, count: int) -> tuple[Ints, int]:
         parts, missing = [], count

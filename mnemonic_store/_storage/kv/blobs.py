@@ -9,6 +9,7 @@ Those transactions may run on a thread of their own, one flush at a time. Their 
 
 import contextlib
 import json
+import mmap
 import shutil
 import struct
 import threading
@@ -26,7 +27,7 @@ from mnemonic_store._base.errors import StoreError
 from mnemonic_store._base.fsync import sync_path
 
 from . import directory
-from .environment import CHECKSUM_BYTES, Database, create_data_file
+from .environment import CHECKSUM_BYTES, Database, create_data_file, will_need
 from .errors import explained
 from .locks import WriterLock
 
@@ -34,7 +35,6 @@ FORMAT = 2
 # With its checksum and LMDB's page header, a segment fills four pages; values of one size reuse freed pages well.
 SEGMENT_BYTES = 4 * 4096 - 16 - CHECKSUM_BYTES
 FLUSH_BYTES = 8 << 20
-_BLOBS_AHEAD = 32
 _HEAD = 0
 _MAGIC = b"mnemonic"
 _VERSION = struct.Struct("<8sI")
@@ -80,7 +80,6 @@ class Blobs:
         self._set_aside_end = self._next
         self._garbage: list[int] = []  # segments that no commit names
         self._superseded: list[int] = []  # segments that only the last commit names
-        self._on_their_way: list[Blob] = []
         self._mapped: dict[Blob, tuple[NDArray[np.int64], bytes | None]] = {}
 
     def close(self) -> None:
@@ -159,21 +158,27 @@ class Blobs:
         if held := self._holding(blob):
             data = b"".join([held[number] for number in numbers])
         else:
-            if blob not in self._on_their_way:
-                self.database.read_ahead(numbers)
+            self.database.read_ahead(numbers)
             data = b"".join(map(self.database.verified, numbers, self._peek(blob, numbers)))
         return data[start % SEGMENT_BYTES :][: end - start]
 
-    def read_ahead(self, blob: Blob) -> None:
-        """For a blob whose parts are about to be read."""
-        self.database.read_ahead(blob.segments)
-        self._on_their_way = [blob, *self._on_their_way[: _BLOBS_AHEAD - 1]]
+    def read_ahead(self, blob: Blob, start: int = 0, end: int | None = None) -> None:
+        """For bytes that are about to be read in place."""
+        some = slice(start // SEGMENT_BYTES, None if end is None else -(-end // SEGMENT_BYTES))
+        if blob in self._mapped:
+            will_need((address, SEGMENT_BYTES) for address in self._mapped[blob][0][some].tolist())
+        else:
+            self.database.read_ahead(blob.segments[some])
 
     def addresses(self, blob: Blob) -> NDArray[np.int64]:
         """Where each segment's bytes are, unverified. The array is kept up to date until the blob is freed."""
         if blob not in self._mapped:
             self._mapped[blob] = np.zeros(len(blob.segments), np.int64), None
-            self._locate(blob)
+            try:
+                self._locate(blob)
+            except BaseException:
+                del self._mapped[blob]
+                raise
         return self._mapped[blob][0]
 
     def verify(self, blob: Blob) -> None:
@@ -321,8 +326,9 @@ class Blobs:
         starts = [address for address, size in self.database.places(whole) if size == CHECKSUM_BYTES + SEGMENT_BYTES]
         if len(starts) < len(whole) or starts[:1] != [_address(value) for value in self._peek(blob, whole[:1])]:
             starts = [_address(value) for value in self._peek(blob, whole)]  # slower, and names any damage
-        tail = bytes(*self._peek(blob, blob.segments[-1:]))  # a short value shares its page, and moves with others
-        addresses[:] = np.array([*starts, _address(tail)]) + CHECKSUM_BYTES
+        (last,) = self._peek(blob, blob.segments[-1:])
+        tail = bytes(last) if len(last) < mmap.PAGESIZE else None  # a short value shares its page, and may move
+        addresses[:] = np.array([*starts, _address(tail or last)]) + CHECKSUM_BYTES
         self._mapped[blob] = addresses, tail
 
     def _release_lock(self) -> None:

@@ -130,6 +130,17 @@ class _Environment:
         return not is_free
 
 
+def will_need(places: Iterable[tuple[int, int]]) -> None:
+    """Has the kernel start to read so many bytes at each of these addresses."""
+    start = end = 0
+    for address, size in places:
+        if not 0 <= address - end < mmap.PAGESIZE:
+            _madvise(start, end - start, mmap.MADV_WILLNEED)
+            start = address - address % mmap.PAGESIZE
+        end = address + size
+    _madvise(start, end - start, mmap.MADV_WILLNEED)
+
+
 def create_data_file(path: Path) -> None:
     """It gets its name only when it is whole: half of LMDB's header, after a power cut, would pass for damage."""
     with explained(path, "create"), directory.scratch(path) as scratch:
@@ -260,13 +271,7 @@ class Database:
 
     def read_ahead(self, numbers: Iterable[int]) -> int:
         """Has the kernel start to read the first of these values, and says how many. Page by page it is slow."""
-        places, start, end = self.places(numbers), 0, 0
-        for address, size in places:
-            if not 0 <= address - end < mmap.PAGESIZE:
-                _madvise(start, end - start, mmap.MADV_WILLNEED)
-                start = address - address % mmap.PAGESIZE
-            end = address + size
-        _madvise(start, end - start, mmap.MADV_WILLNEED)
+        will_need(places := self.places(numbers))
         return len(places)
 
     @contextlib.contextmanager
