@@ -48,7 +48,7 @@ def _csm(sides: Mapping[str, Any]) -> Figure:
     figure = Figure((7, 3.6), layout="constrained")
     axes = figure.subplots()
     for system in ("ours", *MATCHERS):
-        runs = [side for name, side in sides.items() if name.endswith(f" {system}")]
+        runs = [side for name, side in sides.items() if name.endswith(f" {system}") and "/drawn_" not in name]
         if seconds := sorted(side["seconds"] for side in runs if side["status"] == "done"):
             label = "mnemonic-store" if system == "ours" else system
             axes.step(seconds, range(1, len(seconds) + 1), where="post", marker=".", label=label)

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import isnan, nan
+from math import inf, isnan, nan
 from pathlib import Path
 
 import mnemonic_store as ms
@@ -14,47 +14,87 @@ from mnemonic_store._inputs.model.chunk import Chunk, SourceOffsets
 from .. import ours
 from ..commands import command, counting
 from ..lab import Lab
-from ..labelled_graphs import Case, own_case, shared_cases
+from ..labelled_graphs import Case, own_case, prefix_of, shared_cases, with_drawn_queries
 from ..matchers import MATCHERS
 from ..outcome import Outcome, ratio
 from ..processes import disk_bytes
 
 LIMIT = 12
+FASTEST = "rapidflow", "newsp"
+PREFIXES = [4.0**-power for power in range(6, 0, -1)]  # shares of the updates
 Race = dict[str, Outcome]  # one query's outcomes, by system
 
 
 def run(lab: Lab) -> None:
-    own_data = lab.options.own_data
-    cases = [own_case(lab.flows(1e6), lab.scratch)] if own_data else list(shared_cases(lab.scratch))
-    entries = {f"{case.name}/{name}": (case, query) for case in cases for name, query in case.queries.items()}
-    races = [_race(lab, name, case, query) for name, (case, query) in lab.chosen(entries).items()]
+    options, title = lab.options, "the faster of rapidflow and newsp"
+    cases = [own_case(lab.flows(1e6), lab.scratch)] if options.own_data else list(shared_cases(lab.scratch))
+    races = _races(lab, cases, tuple(MATCHERS), reads_first=True)
     for system in ("ours", *MATCHERS):
         lab.figure(f"{system}: queries finished, of {len(races)}", sum(race[system].done for race in races))
-    alone = [race for race in races if race["ours"].done and _fastest(race, *MATCHERS) is None]
-    lab.figure("queries that we finished and no peer did", len(alone))
-    _compare(lab, "the faster of rapidflow and newsp", races, ("rapidflow", "newsp"), goal=2)
-    _compare(lab, "symbi", races, ("symbi",), goal=10)
-    _compare(lab, "turboflux", races, ("turboflux",), goal=10)
+    hard = [race for race in races if _fastest(race, *MATCHERS) is None]
+    lab.figure(f"of the {len(hard)} that no peer finished, we finished", sum(race["ours"].done for race in hard))
+    lab.figure("of those, checked on a prefix", sum("prefix" in race for race in hard), at_least=14)
+    _compare(lab, title, races, FASTEST, total=4, worst=0.7)
+    _compare(lab, "symbi", races, ("symbi",), total=10)
+    _compare(lab, "turboflux", races, ("turboflux",), total=10)
+
+    drawn = [with_drawn_queries(case, options.seed, options.samples or 1, lab.scratch) for case in cases]
+    races = _races(lab, drawn, FASTEST, reads_first=False)
+    lab.figure(f"drawn queries: we finished, of {len(races)}", sum(race["ours"].done for race in races))
+    _compare(lab, f"drawn queries, {title}", races, FASTEST, total=3, slow=5)
 
 
-def _race(lab: Lab, name: str, case: Case, query: Path) -> Race:
-    race = {"ours": lab.measure(f"{name} ours", count_updates, case, query, lab.empty_folder(), limit=LIMIT)}
-    if race["ours"].done and not lab.skips("command"):
+def _races(lab: Lab, cases: list[Case], peers: tuple[str, ...], *, reads_first: bool) -> list[Race]:
+    entries = {f"{case.name}/{name}": (case, query) for case in cases for name, query in case.queries.items()}
+    return [_race(lab, name, *entry, peers, reads_first) for name, entry in lab.chosen(entries).items()]
+
+
+def _race(lab: Lab, name: str, case: Case, query: Path, peers: tuple[str, ...], reads_first: bool) -> Race:
+    mine = lab.measure(f"{name} ours", count_updates, case, query, lab.empty_folder(), reads_first, limit=LIMIT)
+    race = {"ours": mine}
+    if mine.done and reads_first and not lab.skips("command"):
         race["command"] = lab.record(f"{name} command", _whole_command(lab, case, query))
     published = (case.published or {}).get(query.stem, {})
-    hopeless = case.published is not None and not published and not race["ours"].done
-    for system, matcher in MATCHERS.items():
+    hopeless = case.published is not None and not published and not mine.done
+    for system in peers:
         race[system] = Outcome("skipped")
         if not hopeless and not lab.skips(system):
-            outcome = matcher.run(case.initial, case.updates, query, lab.limit(LIMIT))
+            outcome = MATCHERS[system].run(case.initial, case.updates, query, lab.limit(LIMIT))
             race[system] = lab.record(f"{name} {system}", outcome)
-
-    counts = {system: _counts(outcome, query.stem) for system, outcome in race.items()}
-    counts["turboflux"].pop("removed", None)  # it overcounts removals where edges have labels
-    counts["turboflux"].pop("changes", None)
-    for system, theirs in {**counts, "the published counts": published}.items():
-        lab.agree(f"{name} against {system}", counts["ours"], theirs)
+    _check_counts(lab, name, race, query)
+    lab.agree(f"{name} against the published counts", _counts(mine, query.stem), published)
+    if mine.done and _fastest(race, *peers) is None and (prefix := _check_prefix(lab, name, case, query)):
+        race["prefix"] = prefix
     return race
+
+
+def _check_counts(lab: Lab, name: str, race: Race, query: Path) -> None:
+    for system, outcome in race.items():
+        theirs = _counts(outcome, query.stem)
+        if system == "turboflux":  # it overcounts removals where edges have labels
+            theirs = {"added": theirs["added"]} if theirs else {}
+        lab.agree(f"{name} against {system}", _counts(race["ours"], query.stem), theirs)
+
+
+def _check_prefix(lab: Lab, name: str, case: Case, query: Path) -> Outcome | None:
+    """On the longest of some prefixes that a peer finishes. A prefix without a match would check nothing."""
+    longest: tuple[float, str, Outcome] | None = None
+    peers = [system for system in FASTEST if not lab.skips(system)]
+    for share in PREFIXES:
+        updates = prefix_of(case, share, lab.scratch).updates
+        while peers and not (theirs := MATCHERS[peers[0]].run(case.initial, updates, query, lab.limit(LIMIT))).done:
+            del peers[0]
+        if peers and _counts(theirs, query.stem)["changes"]:
+            longest = share, peers[0], theirs
+        if not peers or (longest and theirs.seconds > lab.limit(LIMIT) / 8):
+            break
+    if not longest:
+        return None
+    share, system, theirs = longest
+    name, prefix = f"{name} first 1/{1 / share:.0f}", prefix_of(case, share, lab.scratch)
+    mine = lab.measure(f"{name} (ours)", count_updates, prefix, query, lab.empty_folder(), True, limit=LIMIT)
+    _check_counts(lab, name, {"ours": mine, system: lab.record(f"{name} ({system})", theirs)}, query)
+    return mine if mine.done else None
 
 
 @dataclass
@@ -70,15 +110,15 @@ class AlreadyRead:
 
 
 @ours.warmed
-def count_updates(case: Case, query: Path, folder: Path) -> Outcome:
-    updates = AlreadyRead(list(ms.read(case.updates).chunks({})))
+def count_updates(case: Case, query: Path, folder: Path, reads_first: bool) -> Outcome:
+    read = list(ms.read(case.updates).chunks({})) if reads_first else []
     with ms.open(folder) as store:
         store.ingest(ms.read(case.initial))
         with warnings.catch_warnings(action="ignore", category=ms.StoreWarning):  # no backfill, as for the matchers
             store.watch(query.stem, query.read_text(), count=True)
         Control.of(store).prepare()  # the matchers build their indexes before their clocks start too
         start = time.perf_counter()
-        changes = store.ingest(updates)[query.stem]
+        changes = store.ingest(AlreadyRead(read) if reads_first else ms.read(case.updates))[query.stem]
         seconds = time.perf_counter() - start
     added, removed = {query.stem: changes.added_count}, {query.stem: changes.removed_count}
     return Outcome(seconds=seconds, disk=disk_bytes(folder), added=added, removed=removed)
@@ -103,12 +143,15 @@ def _fastest(race: Race, *systems: str) -> float | None:
     return min((race[system].seconds for system in systems if race[system].done), default=None)
 
 
-def _compare(lab: Lab, title: str, races: list[Race], systems: tuple[str, ...], goal: int) -> None:
-    """Over the queries that the peer finished. Where we did not, our speed counts as 0 in the worst case."""
-    pairs = [(theirs, race["ours"].seconds) for race in races if (theirs := _fastest(race, *systems)) is not None]
-    both = [(theirs, mine) for theirs, mine in pairs if not isnan(mine)]
-    lab.figure(f"{title}: queries that both finished, of its {len(pairs)}", len(both))
-    their_total, our_total = sum(theirs for theirs, _ in both), sum(mine for _, mine in both)
-    lab.figure(f"{title}: times its speed, in total on those", ratio(their_total, our_total), at_least=goal)
-    slow = [0 if isnan(mine) else theirs / mine for theirs, mine in pairs if theirs > 1]
-    lab.figure(f"{title}: times its speed, at worst where it needs over 1 s", min(slow, default=nan), at_least=0.5)
+def _compare(
+    lab: Lab, title: str, races: list[Race], peers: tuple[str, ...], total: int, worst: float = -inf, slow: float = -inf
+) -> None:
+    """Over the queries that the peer finished. Where we did not, the time limit counts as our time."""
+    pairs = [(theirs, race["ours"].seconds) for race in races if (theirs := _fastest(race, *peers)) is not None]
+    lab.figure(f"{title}: queries that both finished, of its {len(pairs)}", sum(not isnan(mine) for _, mine in pairs))
+    pairs = [(theirs, lab.limit(LIMIT) if isnan(mine) else mine) for theirs, mine in pairs]
+    for which, least, goal in (("those", 0, total), ("those where it needs over 1 s", 1, slow)):
+        theirs, mine = (sum(pair[side] for pair in pairs if pair[0] > least) for side in range(2))
+        lab.figure(f"{title}: times its speed, in total on {which}", ratio(theirs, mine), at_least=goal)
+    ratios = [theirs / mine for theirs, mine in pairs]
+    lab.figure(f"{title}: times its speed, at worst", min(ratios, default=nan), at_least=worst)

@@ -2,15 +2,17 @@
 
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import cached_property
 from typing import cast
 
 from mnemonic_engine.search.state import ADDED, LIVE
 from mnemonic_engine.search.workers import Found, Quota
+from mnemonic_store._execution.counts import Counts
 from mnemonic_store._execution.history import History
-from mnemonic_store._execution.one_off import search_once
 from mnemonic_store._execution.projection import Projection
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._patterns.ast import Pattern
+from mnemonic_store._planner.plan import QueryPlan
 
 from .cues import Cues
 from .staged import Staged
@@ -22,12 +24,16 @@ class Matches(Staged):
     def cues(self) -> Cues:
         return Cues(self.queries, settles=bool(self._evidence))
 
+    @cached_property
+    def _counts(self) -> dict[QueryPlan, Counts]:
+        return {query: Counts(self.graph, query) for query in self.queries}
+
     def live_rows(self, quota: Quota) -> Iterator[ResultPart]:
         if self._evidence:
             self._evidence.rest()
         for query in self.spec.plan(salt="once"):
             if not quota.is_met:
-                yield from self._parts(query.pattern, LIVE, search_once(self.graph, query, quota))
+                yield from self._parts(query.pattern, LIVE, Counts(self.graph, query).live(quota))
 
     def follow(self, seeds: SeedSet, searchers: Searchers, quota: Quota) -> Iterator[ResultPart]:
         if seeds.is_update:
@@ -36,11 +42,8 @@ class Matches(Staged):
             if self._evidence:
                 self._evidence.follow(seeds.seeds.timeline)
             for query in self.queries:
-                plan = query.search_plan
-                positions = plan.counting_positions if quota.rows == 0 else plan.listing_positions
-                yield from self._parts(
-                    query.pattern, seeds.change_kind, searchers(query).search(seeds, positions, quota)
-                )
+                found = self._counts[query].changed_by(seeds, searchers(query), quota, removes=self._reports_removals)
+                yield from self._parts(query.pattern, seeds.change_kind, found)
 
     def settle(self, history: History, quota: Quota) -> Iterator[ResultPart]:
         return iter(())

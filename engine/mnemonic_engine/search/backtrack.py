@@ -18,7 +18,6 @@ from .candidates import (
     NO_SET,
     enter_corridor,
     expected_count,
-    keep_above,
     narrow,
     open_edges,
     size_towards,
@@ -139,11 +138,6 @@ def _open(search: Search, level: Level) -> bool:
     applied = search.plan.edges_at[vertex] & level.applied
     if rank == _LEADS_ON and bit_count(applied) == 1 and search.sizes[lowest_bit(applied)] > search.hub:
         note_tried(search, lowest_bit(applied), vertex, (level.end - level.next) >> 1)
-    level.symmetric = symmetric = search.plan.symmetric[vertex] & unbound if search.is_counting else 0
-    while symmetric:
-        if level.sets[lowest_bit(symmetric)] == NO_SET:
-            level.symmetric = 0
-        symmetric &= symmetric - 1
     return True
 
 
@@ -183,15 +177,7 @@ def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
     _inherit(search, level, deeper)
     deeper.bound, deeper.unbound = level.bound | 1 << vertex, level.unbound ^ 1 << vertex
     deeper.sink, deeper.weight = level.sink, times(level.weight, weight)
-    if not _constrain(search, deeper, 1 << vertex):
-        return False
-    symmetric, orders = level.symmetric, 1
-    while symmetric:
-        if not keep_above(search, deeper, lowest_bit(symmetric), candidate):
-            return False
-        symmetric, orders = symmetric & (symmetric - 1), orders + 1
-    deeper.weight = times(deeper.weight, orders)
-    return _open(search, deeper)
+    return _constrain(search, deeper, 1 << vertex) and _open(search, deeper)
 
 
 @routine
@@ -236,7 +222,7 @@ def run_search(search: Search, work: int) -> int:
     while search.rows < search.capacity and search.work < work_limit and _reading_done(search) < reading_limit:
         if search.total == TOO_MANY or search.stack.wanted or has_failed(search.cursor):
             return DONE
-        search.work += _STEP_COST
+        work_limit -= _STEP_COST
         if search.picks.depth >= 0:
             go_on_picking(search, work_limit)
         elif search.depth >= 0:

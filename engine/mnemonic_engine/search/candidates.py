@@ -176,20 +176,6 @@ def _apply(search: Search, level: Level, vertex: int, edge: int, edges: Longs) -
     return True
 
 
-@routine
-def keep_above(search: Search, level: Level, vertex: int, highest: int) -> bool:
-    """Drops the candidates up to `highest` from the vertex's set. Returns False if none is left."""
-    if not reserve(search.stack, CANDIDATES + 2 * words(search.stack)[level.sets[vertex] + COUNT]):
-        return False
-    before, made = words(search.stack)[level.sets[vertex] :], words(search.stack)[search.stack.used :]
-    end, total, candidates = CANDIDATES, 0, before[CANDIDATES:]
-    for place in range(first_at_least(candidates, 2, 0, before[COUNT], highest + 1), before[COUNT]):
-        made[end], made[end + 1] = candidates[2 * place], candidates[2 * place + 1]
-        end, total = end + 2, plus(total, candidates[2 * place + 1])
-    _close_set(search, level, vertex, end, total)
-    return end > CANDIDATES
-
-
 @inline
 def _smallest(search: Search, edges: int) -> int:
     smallest = lowest_bit(edges)

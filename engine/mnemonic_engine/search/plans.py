@@ -76,7 +76,6 @@ class Plan(Struct):
     edges_at: Longs  # by vertex
     adjacent: Longs  # by vertex: the others that it shares an edge with
     must_differ: Longs  # by vertex: the others that could take the same vertex, and must not
-    symmetric: Longs  # by vertex: the others that it can swap with in any match, to give another
     is_timed: int
     time_bounds: Longs  # [i, j]: the most by which edge j's time may exceed edge i's
     conditions: Longs
@@ -151,7 +150,6 @@ class SearchPlan:
             edges_at=np.array([mask_of(edges) for edges in touching], np.int64),
             adjacent=np.array([mask_of(ends - {vertex}) for vertex, ends in enumerate(adjacent)], np.int64),
             must_differ=np.array([mask_of(others) for others in self.must_differ], np.int64),
-            symmetric=np.array([mask_of(alike) for alike in self._symmetric()], np.int64),
             is_timed=self._is_timed,
             time_bounds=np.ascontiguousarray(self.time_bounds),
             conditions=np.array([_words_of(condition) for condition in self.conditions], np.int64),
@@ -208,11 +206,12 @@ class SearchPlan:
     def _is_timed(self) -> bool:
         return bool(np.count_nonzero(self.time_bounds < UNBOUNDED) > len(self.edges))
 
-    def _symmetric(self) -> list[set[int]]:
-        if not self.is_injective or self.conditions or self.grouped or self._is_timed:
-            return [set() for _ in self.must_differ]
+    @cached_property
+    def symmetric(self) -> list[int]:
+        """By vertex: the others that it can swap with in any match, if only the filters matter."""
         ways = [[(src, dst, forward), (dst, src, backward)] for src, dst, forward, backward, _ in self.edges]
-        return symmetric([frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways], self.must_differ)
+        edges = [frozenset(arc for arc in arcs if arc[2] != NO_FILTER) for arcs in ways]
+        return list(map(mask_of, symmetric(edges, self.must_differ)))
 
     def _is_collapsed(self) -> bool:
         """Whether an edge could stand in for any that is parallel to it, and their number is of no interest."""

@@ -80,7 +80,6 @@ class Level(Struct):
     next: int
     end: int
     is_listed: int  # they are entries of its list instead; see `last_vertex`
-    symmetric: int  # vertices that take only higher ones than it does; other orders are counted, not found
     stack_used: int
     component: int  # if not zero, the next level counts the ways to bind these vertices, and binds none
     ways: int  # so far

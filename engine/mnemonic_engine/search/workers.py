@@ -1,5 +1,6 @@
 """Runs a job on all threads, and hands back what it finds in pieces of bounded size."""
 
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -34,11 +35,16 @@ class Found(NamedTuple):
     matches: Longs | None  # a row for each column of a match; see `state`
 
 
+class OutOfPatienceError(Exception):
+    """A search has done more work than its quota allows."""
+
+
 class Quota:
     """How many more matches to list. The rest are counted or, if `stops`, not looked for."""
 
     def __init__(self, rows: int | None, *, stops: bool = False) -> None:
         self.rows, self.stops = rows, stops
+        self.work = sys.maxsize  # how much more a search may do, once it only counts
 
     @property
     def is_met(self) -> bool:
@@ -135,12 +141,12 @@ class Workers:
             is_done = run_search(searches[0], WORK_ALONE) == DONE
             if is_done or not self._pool:
                 while not is_done and not quota.is_met:
-                    is_done = _work(searches[0], halt, self.checkpoint)
+                    is_done = _work(searches[0], quota, halt, self.checkpoint)
                     yield from collect(searches[0], quota)
                 yield from collect(searches[0], quota)
                 return
             searches += [self._begin(job, tiers, program, quota) for _ in range(self.threads - 1)]
-            running = {self._pool.submit(_work, search, halt): search for search in searches}
+            running = {self._pool.submit(_work, search, quota, halt): search for search in searches}
             while running and not quota.is_met:
                 self.checkpoint()
                 if not (done := wait(running, CHECKPOINT_SECONDS, FIRST_COMPLETED).done):
@@ -149,7 +155,7 @@ class Workers:
                 search = running.pop(future)
                 is_done, found = future.result(), list(collect(search, quota))
                 if not is_done:
-                    running[self._pool.submit(_work, search, halt)] = search
+                    running[self._pool.submit(_work, search, quota, halt)] = search
                 yield from found
         finally:
             halt.set()
@@ -189,11 +195,15 @@ def _go_on() -> None:
     pass
 
 
-def _work(search: Search, halt: threading.Event, checkpoint: Callable[[], None] = _go_on) -> bool:
+def _work(search: Search, quota: Quota, halt: threading.Event, checkpoint: Callable[[], None] = _go_on) -> bool:
     """Returns True when the job has no more for this thread."""
     while search.rows < search.capacity and not halt.is_set():
-        if run_search(search, WORK_AT_ONCE) == DONE:
+        work = WORK_AT_ONCE if quota.rows != 0 else min(WORK_AT_ONCE, quota.work)
+        if work <= 0:
+            raise OutOfPatienceError
+        if run_search(search, work) == DONE:
             return True
+        quota.work -= work * (quota.rows == 0)
         checkpoint()
     return False
 

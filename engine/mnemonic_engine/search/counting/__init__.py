@@ -1,0 +1,1 @@
+"""Counts a pattern's matches by nested sums over neighbours, where listing them would take too long."""
