@@ -1,21 +1,32 @@
-"""What DEBI buys: each pattern with it on, with it off, and as the planner chooses."""
+"""What DEBI buys on drawn trees of 6 to 12 vertices, with and without time order. Both sides include the storing."""
+
+from functools import partial
+from math import nan
 
 from .. import ours
+from ..drawn_queries import drawn_queries
 from ..lab import Lab
-from ..outcome import ratio
+from ..outcome import Outcome
 
-MODES = {"on": {"MNEMONIC_STORE_DEBI": "on"}, "off": {"MNEMONIC_STORE_DEBI": "off"}, "planned": {}}
+TREES = "--shape=tree6", "--shape=tree9", "--shape=tree12", "--each=2"
+KINDS = {"unordered": (), "ordered": ("--time-order",), "ordered_within": ("--time-order", "--within=1h")}
 
 
 def run(lab: Lab) -> None:
-    flows = lab.flows(20e6)
-    for name, pattern in lab.patterns().items():
-        job = ours.Job(flows, {name: pattern}, {"memory_window": "6h"})
-        on, off, planned = (
-            lab.measure(f"{name} {mode}", ours.stream, job, lab.empty_folder(), env=env) for mode, env in MODES.items()
-        )
-        lab.same_changes("DEBI on against off", on, off)
-        lab.same_changes("DEBI as planned against off", planned, off)
-        lab.figure(f"{name}: time, off over on", off.seconds / on.seconds)
-        lab.figure(f"{name}: edges visited, off over on", ratio(off["visited"], on["visited"] + on["frontier_visited"]))
-        lab.figure(f"{name}: time, planned over the better", planned.seconds / min(on.seconds, off.seconds))
+    flows = lab.flows(10e6)
+
+    def measure(name: str, pattern: str, mode: str) -> Outcome:
+        job, switch = ours.Job(flows, {name: pattern}), {"MNEMONIC_STORE_DEBI": mode}
+        return lab.measure(f"{name} {mode}", ours.stream, job, lab.empty_folder(), env=switch, limit=120)
+
+    for kind, flags in KINDS.items():
+        drawn = {f"{kind}_{name}": text for name, text in drawn_queries(lab, flows, *TREES, *flags).items()}
+        gains = []
+        for name, pattern in lab.chosen(drawn).items():
+            on, off = lab.in_turns(partial(measure, name, pattern), ("on", "off"))
+            lab.same_changes("DEBI on against off", on, off)
+            if on.done and off.done:
+                gains.append(off["cpu_seconds"] / on["cpu_seconds"])
+                lab.figure(f"{name}: processor time, off over on", gains[-1])
+        lab.figure(f"{kind}: at best", max(gains, default=nan), at_least=3)
+        lab.figure(f"{kind}: at worst", min(gains, default=nan), at_least=0.9)

@@ -3,13 +3,8 @@
 from math import nan
 from statistics import fmean
 
-import pyarrow as pa
-import pyarrow.parquet
-
-from mnemonic_tools.generate.stream_sample import SAMPLE_EVENTS
-
 from .. import ours
-from ..commands import command
+from ..drawn_queries import drawn_queries
 from ..lab import Lab
 from ..outcome import Outcome
 from ..workloads import Flows
@@ -27,14 +22,12 @@ PAPER = {
 PAPER_EDGES = 540e6
 MOST_ROWS = 300e6  # the matches of a dozen edges grow with the rows' eleventh power, and would soon pass 2⁶³
 BUDGET, BUDGET_FOR_A_ROW = 2_000_000_000, 80  # so large that the 24 hours alone decide what is spilled
-# With labels alone, a dozen edges around a hub have more than 2⁶³ matches.
-DRAWING = ("--time-order", "--attribute=dst_port")
 
 
 def run(lab: Lab) -> None:
     """Each query alone on a short stream, and all together on a long one."""
     short, long = lab.flows(36e6, saved=False), lab.flows(MOST_ROWS, saved=False)
-    drawn = lab.chosen(_draw(lab, short))
+    drawn = lab.chosen(drawn_queries(lab, short, f"--each={lab.options.samples or 1}", "--time-order"))
     for shape, (memory, disk) in PAPER.items():
         names = [name for name in drawn if name.startswith(f"{shape}_")]
         if alone := [_measure(lab, short, f"{name} alone", {name: drawn[name]}) for name in names]:
@@ -57,19 +50,6 @@ def _report(lab: Lab, title: str, outcomes: list[Outcome], papers_memory: str, p
     }
     for name, values in per_run.items():
         lab.figure(f"{title}: {name}", fmean(values or [nan]))
-
-
-def _draw(lab: Lab, flows: Flows) -> dict[str, str]:
-    batches, rows = [], 0
-    for batch in flows.batches():
-        batches.append(batch)
-        if (rows := rows + len(batch)) >= SAMPLE_EVENTS:
-            break
-    start, folder = lab.scratch / "start.parquet", lab.scratch / "queries"
-    pyarrow.parquet.write_table(pa.Table.from_batches(batches), start)
-    flags = [f"--each={lab.options.samples or 1}", f"--seed={flows.seed}", *DRAWING]
-    lab.record("drawing", command("generate", "queries", start, folder, *flags))
-    return {file.stem: file.read_text() for file in sorted(folder.glob("*.cypher"))}
 
 
 def _measure(lab: Lab, flows: Flows, name: str, patterns: dict[str, str]) -> Outcome:

@@ -7,17 +7,16 @@ import numpy as np
 
 from mnemonic_engine.index.digests import digest_records, digest_tiers
 from mnemonic_engine.index.frames import DamagedFrameError
-from mnemonic_engine.index.records import ENDS, FILTER_MASK, ID, LATEST, LOW_HALF, Members, members_of
+from mnemonic_engine.index.records import FILTER_MASK, ID, LATEST, Members, members_of
 from mnemonic_engine.index.sections import ALL_EDGES, Section
-from mnemonic_engine.index.tiers import NO_FILTER, Tiers
+from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.growing import numbers_below, pieces
-from mnemonic_engine.search.debi import Debi
+from mnemonic_engine.primitives.growing import numbers_below
 from mnemonic_store._base.errors import DamageError
 from mnemonic_store._base.warn import warn
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
-from mnemonic_store._planner.plan import EVERY_EDGE, QueryPlan
+from mnemonic_store._planner.plan import EVERY_EDGE
 from mnemonic_store._storage.kv.directory import MENDABLE
 from mnemonic_store._storage.kv.verify import walk_pages
 from mnemonic_store._views.registry import ViewRegistry
@@ -134,38 +133,9 @@ def _agree(graph: Graph, sections: list[Section], builder: RecordBuilder, expect
 
 
 def _check_views(graph: Graph, views: ViewRegistry) -> Iterator[str]:
-    if views.debis:
-        views.ensure_indexed()
-        views.propagate(graph.manifest.horizon)
     for name, _, view in views:
         if unmet := [ref for ref in view.spec.options.function_refs if not ref.is_met]:
             warn(f"not all was checked: {unmet[0].unmet()}")
             continue
-        for query in view.queries:
-            if query in views.debis and not _has_defined_masks(graph, query, views.debis[query]):
-                yield f"the candidate masks of the query {name!r} differ from their definition. {MENDABLE}"
         if not view.is_outdated and not view.is_sound():
             yield f"the rows kept for the query {name!r} differ from what the live edges give. {MENDABLE}"
-
-
-def _has_defined_masks(graph: Graph, query: QueryPlan, debi: Debi) -> bool:
-    """Works them out from the log alone: a semi-join along each tree edge, upwards and then downwards."""
-    count, builder = graph.catalog.vertices.count, RecordBuilder(query.filters.values())
-    may_take = graph.overflow.zeros((len(query.search_plan.must_differ), count), bool)
-    may_take[:] = True
-    upwards = [(edge, parent, child) for edge, parent, child in reversed(debi.shape)]
-    for edge, narrowed, other in upwards + [(edge, child, parent) for edge, parent, child in debi.shape]:
-        src, _, forward, backward, _ = query.search_plan.edges[edge]
-        is_supported = graph.overflow.zeros((count,), bool)
-        for records, members in _records(graph, builder):
-            for key, starts_there in ((forward, narrowed == src), (backward, narrowed != src)):
-                ends = records[members.of(builder.bits[key]) if key != NO_FILTER else [], ENDS]
-                near, far = (ends >> 32, ends & LOW_HALF) if starts_there else (ends & LOW_HALF, ends >> 32)
-                is_supported[near[may_take[other, far]]] = True
-        may_take[narrowed] &= is_supported
-    debi.make_room(count)
-    return all(
-        np.array_equal(debi.candidate_masks[some] >> vertex & 1, takers[some])
-        for vertex, takers in enumerate(may_take)
-        for some in pieces(count)
-    )

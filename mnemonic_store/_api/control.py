@@ -345,7 +345,6 @@ class Control:
         with self.session.writing() as writer:
             self.functions.require_all(writer)
             writer.views.ensure_indexed()
-            writer.views.propagate(writer.manifest.horizon)
 
     def statistics(self) -> dict[str, int]:
         with self.session.reading() as graph:

@@ -46,8 +46,9 @@ def _next_group(pieces: Iterator[Edges], most_pieces: int, most_edges: int) -> l
 class ScratchIndex:
     """Is in memory if its records are few, and else in temporary files. It must outlive its sections."""
 
-    def __init__(self, graph: Graph, builder: RecordBuilder) -> None:
-        self._graph, self._builder = graph, builder
+    def __init__(self, graph: Graph, builder: RecordBuilder, share: float = 1) -> None:
+        """It may take this share of the memory for results."""
+        self._graph, self.builder, self._room = graph, builder, int(share * graph.budget.result)
         # The store's own index always covers the filter that passes every edge.
         self.bits = [bit for key, bit in builder.bits.items() if key != ALL_EDGES]
         self._waiting: list[Longs] = []
@@ -70,7 +71,7 @@ class ScratchIndex:
         return self._spilled + (self._sorted() if self._waiting else [])
 
     def _most_in_memory(self) -> int:
-        return self._graph.budget.result // (16 * self._builder.layout.width + _SORTING_BYTES)
+        return self._room // (16 * self.builder.layout.width + _SORTING_BYTES)
 
     def _joined(self) -> Longs:
         if len(self._waiting) > 1:
@@ -78,8 +79,8 @@ class ScratchIndex:
         return self._waiting[0]
 
     def _sorted(self) -> list[Section]:
-        return self._builder.sections(
-            self._joined(), self._graph.catalog.vertices.count, self._builder.bits.keys() - {ALL_EDGES}
+        return self.builder.sections(
+            self._joined(), self._graph.catalog.vertices.count, self.builder.bits.keys() - {ALL_EDGES}
         )
 
     def _spill(self, section: Section) -> Section:

@@ -2,8 +2,12 @@
 
 A pattern whose matches span a short time needs only the edges around its seeds. Where those are few, they are sorted
 into a section of their own, straight from the log: expiring seeds would otherwise touch every frame of the oldest run.
+
+DEBI is made for each job, from the very edges that the job could read. So it has nothing to keep up to date, and a job
+whose search would be cheaper goes without it.
 """
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,9 +23,10 @@ from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import Dictionary
 from mnemonic_engine.search.corridors import Corridors
+from mnemonic_engine.search.debi import Candidates, Debi
 from mnemonic_engine.search.path_scout import PathShape
 from mnemonic_engine.search.plans import END_MEMBER, FIRST_MEMBER, IS_REVERSED, PLACE, UNBOUNDED, mask_of
-from mnemonic_engine.search.seed_filter import SeedFilter
+from mnemonic_engine.search.query_tree import EDGE_COST, STEP_COST, QueryTree
 from mnemonic_engine.search.state import ADDED, EXPIRED, FIRST_BOUND, LIVE, Job, Seeds
 from mnemonic_engine.search.workers import Found, Quota
 from mnemonic_store._graph.graph import Graph
@@ -36,6 +41,11 @@ SEEDS_IN_PERIOD = 2048
 _EDGES_TO_SORT_PER_SEED = 24
 _TIME_BINS = 64
 _UNITS = 512
+# DEBI may read the index for about so many nanoseconds: a part of what the search would take.
+ALLOWANCE_PER_SEED, _ALLOWANCE_PER_VISIT = 100, 0.5
+_FADING = 0.9  # of the visits remembered, with each job. A job that DEBI has made cheap says nothing about them.
+_SEEDS_PER_SAMPLE = 32
+_SWITCH = "MNEMONIC_STORE_DEBI"  # for measuring what DEBI buys
 
 
 class SeedSet:
@@ -88,9 +98,15 @@ class _Placement(NamedTuple):
     bits: list[int]
     seeds: list[Ints]
     corridors: Corridors | None = None
+    candidate_masks: Ints | None = None
 
     def where(self, is_kept: NDArray[np.bool_]) -> "_Placement":
         return self._replace(seeds=[some[is_kept[some]] for some in self.seeds])
+
+    def pruned(self, left: list[Candidates], debi: Debi) -> "_Placement":
+        seeds = [np.sort(some.left) if some.is_reordered else some.left for some in left]
+        is_of_use = debi.candidates and any(map(len, seeds))
+        return self._replace(seeds=seeds, candidate_masks=debi.candidate_masks() if is_of_use else None)
 
 
 @dataclass
@@ -103,7 +119,7 @@ class Searcher:
     deletions: TombstoneView
     tiers: Callable[[], Tiers]  # is not called if the seeds' surroundings suffice
     texts: Dictionary
-    candidate_masks: Ints | None
+    passing: Mapping[int, float]  # by filter, where it is known: about how many live edges pass it
 
     def search(
         self,
@@ -125,7 +141,7 @@ class Searcher:
             whole = self._scouted(seeds, whole, path)
             if not any(map(len, whole.seeds)):
                 return
-        for part, tiers in self._with_tiers(seeds, whole):
+        for part, tiers in self._with_tiers(seeds, whole, prunes=os.environ.get(_SWITCH) != "off"):
             job = self._job(seeds, self._scouted(seeds, part, path, tiers) if path and not path.is_shared else part)
             yield from self.query.run(self.graph.workers, job, self.graph.index.for_job(tiers, job), program, quota)
 
@@ -212,17 +228,17 @@ class Searcher:
         if stride := max(map(len, included)):
             job.included = np.array([words + (0,) * (stride - len(words)) for words in included])
             job.included_stride = stride
-        if self.candidate_masks is not None:
-            job.has_candidate_masks, job.candidate_masks = True, self.candidate_masks
         if part.corridors:
             job.has_corridors, job.corridors = True, part.corridors
+        if part.candidate_masks is not None:
+            job.candidate_masks, job.cell_mask = part.candidate_masks, len(part.candidate_masks) - 1
         if self._reach < UNBOUNDED:
             periods = max(1, max(sizes) // SEEDS_IN_PERIOD)
             job.period = max(self._reach, (seeds.span[1] - seeds.span[0]) // periods + 1)
             job.look_back, job.look_ahead = self._sight(seeds)
         return job
 
-    def _with_tiers(self, seeds: SeedSet, whole: _Placement, prunes: bool = True) -> Iterator[tuple[_Placement, Tiers]]:
+    def _with_tiers(self, seeds: SeedSet, whole: _Placement, *, prunes: bool) -> Iterator[tuple[_Placement, Tiers]]:
         if len(self.query.search_plan.edges) == 1:
             yield whole, Tiers([], self.deletions, self.horizon)
             return
@@ -235,7 +251,52 @@ class Searcher:
             yield from self._sorted_afresh(seeds, rest.where(is_near), (first, last), prunes)
             rest = rest.where(~is_near)
         if any(map(len, rest.seeds)):
-            yield rest, self.tiers()
+            yield from self._in_the_index(seeds, rest) if prunes else [(rest, self.tiers())]
+
+    def _in_the_index(self, seeds: SeedSet, whole: _Placement) -> Iterator[tuple[_Placement, Tiers]]:
+        """The last searches tell what this one would cost without DEBI. At first, a sample of the seeds does."""
+        workers, visits, kind, parts = self.graph.workers, self.query.visits_per_seed, seeds.change_kind, [whole]
+        if kind not in visits and sum(map(len, whole.seeds)) > _SEEDS_PER_SAMPLE:
+            parts = [
+                whole._replace(seeds=[some[::_SEEDS_PER_SAMPLE] for some in whole.seeds]),
+                whole._replace(seeds=[np.delete(some, slice(None, None, _SEEDS_PER_SAMPLE)) for some in whole.seeds]),
+            ]
+        for part in parts:
+            before, count = workers.visited, sum(map(len, part.seeds))
+            left = self._pruned(seeds, part, count * _ALLOWANCE_PER_VISIT * visits.get(kind, 0))
+            if any(map(len, left.seeds)):
+                yield left, self.tiers()
+            visited = workers.visited - before
+            visits[kind] = max(visited / max(count, 1), _FADING * visits.get(kind, 0))
+
+    def _pruned(self, seeds: SeedSet, part: _Placement, allowance_for_visits: float) -> _Placement:
+        """The query tree grows while that costs little beside the search from the seeds that are left."""
+        graph, query = self.graph, self.query
+        allowance = allowance_for_visits + ALLOWANCE_PER_SEED * sum(map(len, part.seeds))
+        if allowance <= STEP_COST:
+            return part
+        live = graph.manifest.edges.live
+        sizes = {edge: sum(self.passing.get(key, live) for key in query.keys_at(edge)) for edge in query.tree_edges}
+        if STEP_COST + EDGE_COST * min(sizes.values(), default=allowance) > allowance:
+            return part
+        debi, tiers = Debi(query.search_plan, graph.catalog.vertices.count), self.tiers()
+        left = self._as_candidates(seeds, part)
+        tree, worth = QueryTree(debi, sizes, self._around(seeds, seeds.span), 4 * graph.budget.scan_size), allowance
+        with graph.workers.cursor() as cursor:
+            while tree.grow(cursor, tiers, min(allowance - tree.cost, worth)):
+                graph.workers.checkpoint()
+                debi.prune(left)
+                count = sum(some.count for some in left)
+                worth = count and allowance_for_visits + ALLOWANCE_PER_SEED * count
+        graph.statistics["frontier_visited"] += tree.edges_read
+        return part.pruned(left, debi)
+
+    def _as_candidates(self, seeds: SeedSet, part: _Placement) -> list[Candidates]:
+        edges, known = self.query.search_plan.edges, (seeds.times, seeds.ends)
+        return [
+            Candidates(place, edges[place][:2][:: -1 if is_reversed else 1], *known, some, self._sight(seeds))
+            for (place, is_reversed, *_), some in zip(part.positions.tolist(), part.seeds, strict=True)
+        ]
 
     def _spans_to_sort(self, seeds: SeedSet, count: int) -> Iterator[tuple[int, int]]:
         """The times of all the seeds, or else of each cluster of them, if few edges lie around those."""
@@ -262,13 +323,13 @@ class Searcher:
     ) -> Iterator[tuple[_Placement, Tiers]]:
         graph, builder = self.graph, RecordBuilder(self.query.filters.values())
         records = builder.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
-        if not prunes:
-            yield part, Tiers(builder.sections(records, graph.catalog.vertices.count), self.deletions, self.horizon)
-            return
-        screen = SeedFilter(self.query.search_plan, records, members_of(records, len(builder.bits)), builder.bits)
-        known = seeds.times, seeds.ends, *self._sight(seeds)
-        pairs = list(zip(part.positions, part.seeds, strict=True))
-        passing = list(graph.workers.map(lambda pair: screen.passing(pair[0], pair[1], *known), pairs))
-        if any(map(len, passing)):
-            sections = builder.sections(records, graph.catalog.vertices.count)
-            yield part._replace(seeds=passing), Tiers(sections, self.deletions, self.horizon)
+        search_plan, vertex_count, slots = self.query.search_plan, graph.catalog.vertices.count, None
+        if prunes:
+            debi, left = Debi(search_plan, vertex_count), self._as_candidates(seeds, part)
+            debi.add_records(range(len(search_plan.edges)), records, builder.bits)
+            debi.prune(left)
+            debi.narrow_to(left)
+            part, slots = part.pruned(left, debi), debi.rows(len(records))
+            graph.statistics["frontier_visited"] += len(records)
+        if any(map(len, part.seeds)):
+            yield part, Tiers(builder.sections(records, vertex_count, slots=slots), self.deletions, self.horizon)

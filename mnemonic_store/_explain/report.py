@@ -5,11 +5,11 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from mnemonic_engine.index.sections import DENSE_SHARE
-from mnemonic_engine.search.debi import query_tree
-from mnemonic_engine.search.plans import UNBOUNDED
+from mnemonic_engine.search.plans import UNBOUNDED, SearchPlan
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import Literal
 from mnemonic_store._patterns.unparse import Wording, signed_duration
+from mnemonic_store._planner.hints import Tree
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._views.simulation.plan import refuse_the_meaningless
 
@@ -84,11 +84,11 @@ class _Explainer:
     def tree(self) -> Section:
         words, edges = self._words, list(range(len(self._pattern.edges)))
         edges.sort(key=lambda edge: self._fitting[edge] if self._graph else 0)
-        tree = self._query.tree_over(edges) or query_tree(self._query.search_plan, edges)
+        tree = self._query.tree or _spanning_tree(self._query.search_plan, edges)
 
         def note(edge: int) -> str:
             is_common = self._graph and self._fitting[edge] > DENSE_SHARE * self._live
-            return "too common to prune by" if is_common else ""
+            return "common: read only beside rarer edges" if is_common else ""
 
         def below(vertex: int, depth: int) -> Iterator[tuple[str, str, str]]:
             for edge, parent, child in tree:
@@ -206,3 +206,14 @@ def _bounds(least: int, most: int) -> str:
 
 def _capped(rows: int) -> str:
     return f"{rows:,} or more" if rows == MOST_ROWS else f"{rows:,}"
+
+
+def _spanning_tree(search_plan: SearchPlan, edges: Sequence[int]) -> Tree:
+    """Grows from the first of the pattern edges, always by the earliest that leads to a new vertex."""
+    ends, tree = [edge[:2] for edge in search_plan.edges], Tree()
+    reached = {max(ends[edges[0]], key=lambda vertex: sum(vertex in pair for pair in ends))}
+    while leading_on := [edge for edge in edges if len(set(ends[edge]) - reached) == 1 and reached & set(ends[edge])]:
+        (child,) = set(ends[leading_on[0]]) - reached
+        tree.append((leading_on[0], sum(ends[leading_on[0]]) - child, child))
+        reached.add(child)
+    return tree

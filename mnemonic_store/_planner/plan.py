@@ -20,7 +20,6 @@ from mnemonic_engine.index import records
 from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import INCLUDED, NO_FILTER, Tiers
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.search.debi import query_tree
 from mnemonic_engine.search.path_scout import PathShape
 from mnemonic_engine.search.plans import MOST_CONDITIONS, UNBOUNDED, Condition, Grouped, PatternEdge, SearchPlan
 from mnemonic_engine.search.state import Job
@@ -122,7 +121,10 @@ class QueryPlan:
 
         The fields are an enumerator's. They come first among each edge's included columns, and the program's columns.
         """
-        self.pattern, self._tree = pattern, hints.tree
+        self.pattern, self.tree = pattern, hints.tree
+        # The pattern edges that DEBI may read from the index, and by kind of seed what the last searches cost.
+        self.tree_edges = range(len(pattern.edges)) if hints.tree is None else [edge for edge, _, _ in hints.tree]
+        self.visits_per_seed: dict[int, float] = {}
         # Where the position makes no difference, pattern edges can share a filter and be symmetric.
         reads_position = edge_matcher and edge_matcher.reads_position
         self.positions = _positions(pattern) if reads_position else [0] * len(pattern.edges)
@@ -178,12 +180,6 @@ class QueryPlan:
     def keys_at(self, edge: int) -> list[int]:
         """The filters that an edge passes if it fits this pattern edge, one for each direction."""
         return [key for key in self.search_plan.edges[edge][2:4] if key != NO_FILTER]
-
-    def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
-        """The query tree for DEBI's candidate masks, given the selective pattern edges, rarest first."""
-        if len(self.search_plan.edges) == 1:
-            return []
-        return query_tree(self.search_plan, edges) if self._tree is None else self._tree
 
     def run(self, workers: Workers, job: Job, tiers: Tiers, program: Program, quota: Quota) -> Iterator[Found]:
         return workers.search(job, tiers, program, quota)

@@ -1,6 +1,5 @@
-"""The standing queries at work: their plans, their part of the index, and DEBI's candidate masks."""
+"""The standing queries at work: their plans, and their part of the index."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,12 +8,9 @@ from typing import Any
 import numpy as np
 
 from mnemonic_engine.index.records import FILTER_MASK
-from mnemonic_engine.index.sections import DENSE_SHARE
-from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.growing import pieces
-from mnemonic_engine.search.debi import Debi
 from mnemonic_engine.search.state import LIVE
 from mnemonic_store._base.arrays import INTEGER
 from mnemonic_store._base.warn import warn
@@ -37,12 +33,6 @@ from .format_1 import Interrupted
 from .roster import Roster, Standing
 from .view import View
 
-_REPLAN_GROWTH = 4
-_FEW_QUERIES = 16
-_MOST_COUNTED = 2**29  # edges, at planning and until the next: DEBI's counters have 32 bits
-_STATE_BYTES_PER_EDGE = 64  # of all queries, beyond the budget
-_VERTICES_AT_NO_COST, _VERTICES_PER_EDGE = 1 << 20, 16  # building states for more waits until the input is worth it
-
 
 class ViewRegistry:
     def __init__(self, graph: Graph, *, is_unattended: bool = False) -> None:
@@ -51,8 +41,7 @@ class ViewRegistry:
         self.is_unattended, self._idle = is_unattended, dict[str, View]()  # of suspended queries, for their columns
         self.require_columns: Callable[[Sequence[str]], None] | None = None  # refuses those that the output lacks
         self.filtering_seconds = defaultdict[str, float](float)  # by query, until they are counted as its work
-        self.debis: dict[QueryPlan, Debi] = {}
-        self._is_indexed, self._plan_again_at, self._inserted_at_load = False, 0, graph.manifest.edges.inserted
+        self._is_indexed = False
         self._roster: tuple[object, Roster] | None = None  # with the manifest's queries that it is of
         self._sizes: dict[str, int] = {}
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
@@ -113,8 +102,6 @@ class ViewRegistry:
         new = self._views[name] = view_of(self._graph, spec, old.definition)
         new.succeed(old)
         self._roster = None
-        heirs = dict(zip(old.queries, new.queries, strict=True))
-        self.debis = {heirs.get(query, query): debi for query, debi in self.debis.items()}
 
     def _rework_outdated(self) -> None:
         """Makes the rows anew that format 1 kept for a pattern which had another meaning then."""
@@ -133,7 +120,7 @@ class ViewRegistry:
         lists = ListNames(f"{name} {self._manifest.events}" if definition.params else "")
         definition, spec = replace(definition, lists=list(lists)), replace(spec, lists=lists)
         self._manifest.add_query(name, definition)
-        self._is_indexed, self._plan_again_at = False, 0
+        self._is_indexed = False
         self._compile(name, definition, spec)
         if begins:
             self._views[name].begin()
@@ -155,9 +142,8 @@ class ViewRegistry:
         self._sizes.pop(name, None)
         self._roster = None
         self.filtering_seconds.pop(name, None)
-        if view := self._views.pop(name, None):
-            self.debis = {query: debi for query, debi in self.debis.items() if query not in view.queries}
-        self._is_indexed, self._plan_again_at = False, 0
+        self._views.pop(name, None)
+        self._is_indexed = False
 
     def save(self) -> None:
         for view in self._views.values():
@@ -184,8 +170,8 @@ class ViewRegistry:
         return RecordBuilder(item for query in self._queries() for item in query.filters.values())
 
     def rebuild(self) -> None:
-        """Reloads the memory tier and what the views keep. DEBI is planned anew with the next batch."""
-        self.debis, self._plan_again_at, self._is_indexed = {}, 0, False
+        """Reloads the memory tier and what the views keep."""
+        self._is_indexed = False
         self.ensure_indexed()
         for name, _, view in self:
             view.rebuild()
@@ -196,9 +182,6 @@ class ViewRegistry:
         """Counts edges in that have just joined the index, or with -1 counts dead ones out."""
         counts = zip(edges.builder.bits, edges.counts, strict=True)
         self._manifest.count_passing({key: change * n for key, n in counts if n})
-        for debi in self.debis.values():
-            debi.make_room(self._graph.catalog.vertices.count)
-            debi.count_edges(edges.records, edges.members, edges.builder.bits, change)
 
     def records(self, edges: Edges) -> Longs:
         """Of a batch's edges. The time that a costly condition takes is owed by each query that has it."""
@@ -227,26 +210,6 @@ class ViewRegistry:
         builder = builder if views == self._views else self.builder()
         count(1)
         graph.index.amend(ids[masks.any(axis=1)], builder)
-        self.propagate(graph.manifest.horizon)
-
-    def propagate(self, horizon: int) -> None:
-        """Brings the candidate masks up to date with the edges counted in, which are those not older than `horizon`."""
-        graph = self._graph
-        if graph.manifest.edges.inserted >= self._plan_again_at:
-            self._plan_debis()
-        if pending := [debi for debi in self.debis.values() if debi.pending_vertices]:
-            tiers = graph.tiers({key for debi in pending for _, _, key, _ in debi.sources}, horizon)
-            is_worth_threads = sum(debi.pending_vertices for debi in pending) > 256 * graph.workers.threads
-            shares = graph.workers.threads if is_worth_threads else 1
-            visits = graph.workers.map(lambda share: self._propagate(pending[share::shares], tiers), range(shares))
-            graph.statistics["frontier_visited"] += sum(visits)
-
-    def _propagate(self, debis: list[Debi], tiers: Tiers) -> int:
-        with self._graph.workers.cursor() as cursor:
-            before = cursor.scan.visited
-            for debi in debis:
-                debi.propagate(cursor, tiers)
-            return cursor.scan.visited - before
 
     def _compile(self, name: str, definition: Definition, spec: QuerySpec) -> None:
         view = self._views[name] = view_of(self._graph, spec, definition)
@@ -254,32 +217,6 @@ class ViewRegistry:
 
     def _queries(self) -> list[QueryPlan]:
         return [query for _, _, view in self for query in view.queries]
-
-    def _plan_debis(self) -> None:
-        """Keeps candidate masks for the pattern edges that few edges fit. Elsewhere they prune little and cost much."""
-        graph, manifest = self._graph, self._manifest
-        choice, vertex_count = os.environ.get("MNEMONIC_STORE_DEBI"), graph.catalog.vertices.count
-        most = {"on": 2 * manifest.edges.live, "off": -1}.get(choice or "", DENSE_SHARE * manifest.edges.live)
-        worth_at = self._inserted_at_load + (vertex_count - _VERTICES_AT_NO_COST) // _VERTICES_PER_EDGE
-        if manifest.edges.inserted < worth_at:
-            self._plan_again_at = worth_at
-            return
-        planned, room = {}, max(graph.budget.states, _STATE_BYTES_PER_EDGE * manifest.edges.live)
-        for query in (queries := self._queries()):
-            fitting = [sum(manifest.passing[key] for key in keys) for keys in _keys_by_edge(query)]
-            rare = [edge for edge, count in enumerate(fitting) if count <= min(most, _MOST_COUNTED)]
-            if len(queries) > _FEW_QUERIES and sum(fitting) < vertex_count and choice != "on":
-                continue  # its states for all vertices would cost more than to search from all its edges
-            tree = query.tree_over(sorted(rare, key=fitting.__getitem__))
-            if tree and Debi.size(len(tree), vertex_count) <= room:
-                room -= Debi.size(len(tree), vertex_count)
-                kept = self.debis.get(query)
-                is_same = kept and sorted(edge for edge, _, _ in kept.shape) == sorted(edge for edge, _, _ in tree)
-                planned[query] = (
-                    kept if kept and is_same else Debi(query.search_plan, tree, vertex_count, graph.overflow.zeros)
-                )
-        self.debis = planned
-        self._plan_again_at = manifest.edges.inserted + min(_REPLAN_GROWTH * manifest.edges.live, _MOST_COUNTED)
 
 
 def describe_suspension(name: str, suspension: dict[str, Any]) -> str:

@@ -42,7 +42,7 @@ def as_one_event(graph: Graph, views: ViewRegistry, steps: Iterator[Step]) -> It
     for _, _, view in views:
         view.hold()
     yield from steps
-    history = History.at_rest(graph, IndexSearchers(graph, views, graph.tombstones.for_search))
+    history = History.at_rest(graph, IndexSearchers(graph, graph.tombstones.for_search))
     yield lambda view, quota: view.release(history, quota)
     yield lambda view, quota: view.end_batch(quota)
 
@@ -64,10 +64,9 @@ class _Application:
 
     def run(self, events: int) -> Iterator[Step]:
         graph, batch, manifest = self._graph, self._batch, self._manifest
-        searchers = IndexSearchers(graph, self._views, lambda: graph.tombstones.for_search(self._deleted_ids))
+        searchers = IndexSearchers(graph, lambda: graph.tombstones.for_search(self._deleted_ids))
         history = History(graph, self._timeline, searchers)
         added = history.added = self._insert() if len(batch.inserted) else None
-        self._views.propagate(manifest.horizon)
         deleted = history.deleted = self._delete()
         # From here on the manifest shows the batch as done, for a one-off query between two parts of its results.
         manifest.advance(int(batch.clocks[-1]), events, batch.offered + batch.skipped_ids)

@@ -74,7 +74,7 @@ def _updating(
     manifest, absent = graph.manifest, Absent(graph)
 
     def moving(piece: Longs, *, are_coming: bool) -> Step:
-        searchers = IndexSearchers(graph, views, partial(absent.for_search, piece))
+        searchers = IndexSearchers(graph, partial(absent.for_search, piece))
         history = UpdateHistory(graph, searchers, absent, piece, are_coming=are_coming)
 
         def step(view: View, quota: Quota) -> Iterator[ResultPart]:
@@ -84,12 +84,10 @@ def _updating(
 
         return step
 
-    views.propagate(manifest.horizon)
     for piece in pieces():
         absent.toggle(piece)
         yield moving(piece, are_coming=False)
     switch()
-    views.propagate(manifest.horizon)
     for piece in pieces():
         yield moving(piece, are_coming=True)
         absent.toggle(piece)

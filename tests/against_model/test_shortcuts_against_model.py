@@ -8,7 +8,7 @@ import pytest
 
 from mnemonic_engine.index import cursor, deletions, excerpts, frame_writer, full_scan, memory_tier, pair_join, sections
 from mnemonic_engine.primitives import buffer, growing
-from mnemonic_engine.search import seed_filter, seed_lists, state, workers
+from mnemonic_engine.search import debi, query_tree, seed_lists, state, workers
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
 from mnemonic_store._graph import budget, index, pinned_lists
 from mnemonic_store._storage import log, overflow, runs
@@ -51,7 +51,8 @@ class Rig:
 def sorting_afresh(rig):
     rig.patch.setattr(searcher, "FEWEST_SEEDS_TO_SORT_FOR", 1)
     rig.patch.setattr(searcher, "SEEDS_IN_PERIOD", 1)
-    rig.expect(seed_filter, "_keep_near_edges")
+    rig.patch.setattr(debi, "FEWEST_TO_NARROW", 0)
+    rig.expect(debi, "_keep_near")
 
 
 def radix_sort(rig):
@@ -110,7 +111,9 @@ def small_blocks(rig):
 def debi_on(rig):
     rig.patch.setattr(full_scan, "WORDS_AT_ONCE", 5)
     rig.patch.setattr(full_scan, "ENTRIES_AT_ONCE", 2)
-    rig.patch.setenv("MNEMONIC_STORE_DEBI", "on")
+    rig.patch.setattr(searcher, "ALLOWANCE_PER_SEED", 10**9)
+    rig.patch.setattr(query_tree, "LOOKUP_COST", query_tree.EDGE_COST)
+    rig.expect(query_tree, "_read_lists")
 
 
 def debi_off(rig):
@@ -169,24 +172,27 @@ def test_shortcuts_agree_with_model(mix, monkeypatch, tmp_path):
     assert all(rig.calls.values()), rig.calls
 
 
-def test_screen_drops_seeds_but_no_match(monkeypatch, tmp_path):
-    sorting_afresh(Rig(monkeypatch))
+@pytest.mark.parametrize("source", [sorting_afresh, debi_on])
+def test_debi_drops_candidates_but_no_match(source, monkeypatch, tmp_path):
+    source(rig := Rig(monkeypatch))
     dropped, tally = Counter(), Counter()
 
     def tallied(name):
-        def sweep(seeds, count, *rest, real=getattr(seed_filter, name)):  # noqa: B008
-            dropped[name] += count - (kept := real(seeds, count, *rest))
-            return kept
+        def sweep(kept, *rest, real=getattr(debi, name)):  # noqa: B008
+            count = kept.count
+            real(kept, *rest)
+            dropped[name] += count - kept.count
 
         return sweep
 
-    for name in ("_keep_near_edges", "_keep_common_neighbours"):
-        monkeypatch.setattr(seed_filter, name, tallied(name))
+    for name in ("_keep_near", "_keep_meeting"):
+        monkeypatch.setattr(debi, name, tallied(name))
     for seed in range(2 * CASES):
-        monkeypatch.setattr(seed_filter, "CELL_BITS", 2 if seed % 4 == 3 else 17)
+        monkeypatch.setattr(debi, "MOST_CELLS", 4 if seed % 4 == 3 else 64)
         tally += Referee(draw_timed_case(seed), tmp_path / str(seed)).play()
     assert min(tally["added"], tally["expired"], tally["deleted"]) > 0
     assert len(+dropped) == 2
+    assert all(rig.calls.values()), rig.calls
 
 
 class Joining(ClauseDrawer):

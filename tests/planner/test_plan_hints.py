@@ -30,8 +30,7 @@ def test_every_course_gives_the_same_rows(tmp_path, semantics):
             assert totals[f"counted {number}"] == totals["planned"]
             assert store.count(KITE, semantics, **hints) == store.count(KITE, semantics)
         assert store.check() == []
-        trees = [debi.shape for debi in store._session.writer.views.debis.values()]
-        assert [(0, 0, 1), (1, 1, 2), (3, 2, 3)] in trees
+        assert store._session.writer.views.named("listed 2").queries[0].tree_edges == [0, 1, 3]
 
 
 @pytest.mark.filterwarnings("ignore::mnemonic_store.StoreWarning")

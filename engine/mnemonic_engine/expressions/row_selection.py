@@ -14,7 +14,8 @@ def allowed_masks(mask_words: int, src: Longs, dst: Longs, candidate_masks: Ints
     """Gives an edge a filter's bit if the candidate masks of its ends allow one of that filter's uses."""
     allowed = np.zeros((len(src), mask_words), np.int64)
     for bit, at_src, at_dst in uses:
-        _allow(allowed.ravel()[bit >> 6 :], mask_words, len(src), bit & 63, src, dst, candidate_masks, at_src, at_dst)
+        words, cell_mask = allowed.ravel()[bit >> 6 :], len(candidate_masks) - 1
+        _allow(words, mask_words, len(src), bit & 63, src, dst, candidate_masks, cell_mask, at_src, at_dst)
     return allowed
 
 
@@ -31,10 +32,11 @@ def _allow(
     src: Longs,
     dst: Longs,
     candidate_masks: Ints,
+    cell_mask: int,
     at_src: int,
     at_dst: int,
 ) -> None:
     for index in range(count):
         allowed[index * width] |= (
-            candidate_masks[src[index]] >> at_src & candidate_masks[dst[index]] >> at_dst & 1
+            candidate_masks[src[index] & cell_mask] >> at_src & candidate_masks[dst[index] & cell_mask] >> at_dst & 1
         ) << bit

@@ -34,7 +34,8 @@ def size_towards(search: Search, edge: int, vertex: int) -> int:
 
 @inline
 def may_take(search: Search, vertex: int, candidate: int) -> bool:
-    return not search.job.has_candidate_masks or search.job.candidate_masks[candidate] >> vertex & 1 == 1
+    job = search.job
+    return not job.cell_mask or job.candidate_masks[candidate & job.cell_mask] >> vertex & 1 == 1
 
 
 @inline
@@ -85,13 +86,9 @@ def enter_corridor(search: Search, level: Level, position: Longs) -> bool:
 def _first_set(search: Search, vertex: int, edges: Longs, view: View, most: int, made: Longs) -> tuple[int, int]:
     """Like the two ways to intersect, it returns the end of the set that it made, and the set's total weight."""
     count, neighbours, end, total = edges[NEIGHBOUR_COUNT], edges[NEIGHBOURS:], CANDIDATES, 0
-    has_candidate_masks, candidate_masks, starts = (
-        search.job.has_candidate_masks,
-        search.job.candidate_masks,
-        neighbours[count:],
-    )
+    cell_mask, candidate_masks, starts = search.job.cell_mask, search.job.candidate_masks, neighbours[count:]
     for index in range(count):
-        if not has_candidate_masks or candidate_masks[neighbours[index]] >> vertex & 1:
+        if not cell_mask or candidate_masks[neighbours[index] & cell_mask] >> vertex & 1:
             weight = count_visible(edges, starts[index], starts[index + 1], view, most)
             made[end], made[end + 1] = neighbours[index], weight
             end, total = end + 2 * (weight != 0), total + weight

@@ -1,228 +1,329 @@
-"""DEBI's changing half: each vertex's candidate mask, which says what pattern vertices it may take.
+"""DEBI: for each pattern edge, the *candidate edges* that may still fill it in some match.
 
-    DEBI[edge][pattern edge] = filter mask[edge][pattern edge] AND candidate[src][its src] AND candidate[dst][its dst]
+They start as the edges that pass its filter. A candidate stays only if, for each adjacent pattern edge, the vertex
+that the two share has a candidate within the pattern's bounds on their times. That is a semi-join, and one sweep in
+time order decides it: a vertex's *state* is the latest candidate so far at that vertex. Candidates that have shrunk
+are joined with their neighbours again, so a dead end is passed on through the whole pattern, in both directions.
 
-The query tree spans the selective pattern edges. For each tree edge and vertex, `below` counts the edges to a child
-that is *complete*, which means that it has all its own subtrees; `above` counts the edges from a parent that is a
-*candidate*, which means that it is complete and, unless it is a root, has an edge from above.
-
-The counters always agree with the published bits. Edges that come and go only change counters. Propagation then
-republishes the bits whose counters crossed zero, bottom-up and then top-down, and reads such a vertex's edges once:
-that is the unified frontier. Removals wait for the next batch's propagation, since candidates need only be a superset.
+What stays is a superset of what can match. Vertices that share a cell of a table vouch for each other, which only lets
+more stay, and so no table need be as large as the graph.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import islice, permutations
+from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mnemonic_engine.index.cursor import Cursor, has_failed
-from mnemonic_engine.index.full_scan import FOUND_ENDS, scan_edges
-from mnemonic_engine.index.records import LOW_HALF, Members, dst_of, src_of
-from mnemonic_engine.index.tiers import ANY, NO_FILTER, TALLIES, Tiers, scan_half_edge
-from mnemonic_engine.native.jit import inline, kernel, routine
-from mnemonic_engine.native.structs import Bytes, Ints, Longs, Struct
-from mnemonic_engine.primitives.buffer import words
-from mnemonic_engine.primitives.growing import Allocator, grow_together, pieces
+from mnemonic_engine.index.records import ENDS, LOW_HALF, TIME, members_of
+from mnemonic_engine.index.tiers import NO_FILTER
+from mnemonic_engine.native.jit import inline, kernel
+from mnemonic_engine.native.structs import Ints, Longs, Struct
+from mnemonic_engine.primitives.packing import mix
 
-from .plans import DST_HALF, SRC_HALF, SearchPlan, mask_of
+from .plans import UNBOUNDED, SearchPlan, mask_of
 
-# An edge of the query tree. Parents come before their children.
-PARENT, CHILD, DOWN_HALF, UP_HALF, TREE_WORDS = range(5)
-_WORK_AT_ONCE = 1 << 22
-_SCAN_COST = 256
-
-
-def query_tree(search_plan: SearchPlan, edges: Sequence[int]) -> list[tuple[int, int, int]]:
-    """A forest over as many of the pattern edges as form no cycle, earlier ones first: (edge, parent, child)."""
-    component, kept = list(range(len(search_plan.must_differ))), []
-    for edge in edges:
-        one, other = (component[end] for end in search_plan.edges[edge][:2])
-        if one != other:
-            component = [one if label == other else label for label in component]
-            kept.append(edge)
-    ends = [end for edge in kept for end in search_plan.edges[edge][:2]]
-    tree: list[tuple[int, int, int]] = []
-    for root in sorted(set(ends), key=ends.count, reverse=True):
-        reached = [root]
-        for parent in reached:
-            for edge in [edge for edge in kept if parent in search_plan.edges[edge][:2]]:
-                kept.remove(edge)
-                reached.append(sum(search_plan.edges[edge][:2]) - parent)
-                tree.append((edge, parent, reached[-1]))
-    return tree
+MOST_CELLS = 1 << 22
+FEWEST_TO_NARROW = 2048
+_EDGES_TO_READ_PER_SEED = 100  # about the cost of searching from it
+_CELLS_PER_EDGE = 8
+_PAIR_FACTOR = 0x9E3779B
+_LONGEST_WALK = 32
+_MOST_MEETINGS = 6
+_MOST_POSITIONS = 3
+_SHRUNK = 2 / 3
 
 
-class Debi(Struct):
-    tree: Longs
-    tree_size: int
-    order: Longs  # the tree's vertices, parents first
-    order_size: int
-    below: Ints  # by vertex and tree edge
-    above: Ints
-    complete: Ints  # by vertex: a mask of pattern vertices
-    candidate_masks: Ints
-    frontier: Ints  # the vertices at which a counter crossed zero
-    frontier_size: int
-    is_in_frontier: Bytes
-    step: int  # how far propagation has come: up through `order`, then down
-    position: int
+class Candidates(Struct):
+    """Some of a set of edges, for one pattern edge."""
+
+    times: Longs  # by row
+    ends: Longs
+    rows: Ints  # the first `count` are left, in time order
+    count: int
 
     def __init__(
         self,
-        search_plan: SearchPlan,
-        tree: Sequence[tuple[int, int, int]],
-        vertex_count: int,
-        allocate: Allocator = np.zeros,
+        edge: int,
+        vertices: Sequence[int],
+        times: Longs,
+        ends: Longs,
+        rows: Ints | None = None,
+        sight: tuple[int, int] = (UNBOUNDED, UNBOUNDED),
     ) -> None:
-        """Starts with no bits. The first propagation counts all live edges."""
-        self.half_edges, self.shape, self.sources = search_plan.plan.half_edges, tree, []
-        rows = []
-        for number, (edge, parent, child) in enumerate(tree):
-            is_src = search_plan.edges[edge].src == parent
-            half_edges = search_plan.plan.edges[edge, [SRC_HALF, DST_HALF]].tolist()
-            rows.append([parent, child, *(half_edges if is_src else half_edges[::-1])])
-            keys = self.half_edges[rows[-1][DOWN_HALF], :2].tolist()
-            is_two_way = NO_FILTER not in keys
-            self.sources += [(number, way, key, is_two_way) for way, key in enumerate(keys) if key != NO_FILTER]
-        order = list(dict.fromkeys(vertex for _, *ends in tree for vertex in ends))
-        super().__init__(tree=np.array(rows), tree_size=len(tree), order=np.array(order), order_size=len(order))
-        self._no_children = np.int64(~mask_of(parent for _, parent, _ in tree)).astype(np.int32)
-        self._outside = np.int64(~mask_of(order)).astype(np.int32)
-        self.below, self.above = (allocate((vertex_count, len(tree)), np.int32) for _ in range(2))
-        self.complete, self.candidate_masks, self.frontier = (allocate((vertex_count,), np.int32) for _ in range(3))
-        self.is_in_frontier, self.candidate_masks[:] = allocate((vertex_count,), np.uint8), self._outside
-        self._allocate, self._is_counted = allocate, False
+        """`vertices` are the pattern vertices that the high and the low half of `ends` take.
+
+        `sight` is how far back and ahead in time these edges can see, if they are seeds.
+        """
+        rows = np.arange(len(times), dtype=np.int32) if rows is None else rows.copy()
+        super().__init__(times=times, ends=ends, rows=rows, count=len(rows))
+        self.edge, self.vertices, self.shifts = edge, vertices, {vertices[1]: 0, vertices[0]: 32}
+        self.sight, self.joined = sight, dict[Hashable, float]()  # how many candidates it was last joined with
+        self.is_reordered = not _is_in_order(self)
+        if self.is_reordered:
+            self.rows = rows[np.argsort(times[rows], kind="stable")]
+
+    def copy(self) -> "Candidates":
+        return Candidates(self.edge, self.vertices, self.times, self.ends, self.left)
 
     @property
-    def pending_vertices(self) -> int:
-        """How many vertices the next propagation must look at."""
-        return self.frontier_size if self._is_counted else len(self.candidate_masks)
+    def left(self) -> Ints:
+        return self.rows[: self.count]
+
+    def is_due(self, partner: Hashable, count: int) -> bool:
+        """Whether a partner has lost enough candidates since the last join to be worth another. It notes that one."""
+        if is_due := self.count > 0 and count < _SHRUNK * self.joined.get(partner, inf):
+            self.joined[partner] = count
+        return is_due
+
+    def at(self, vertex: int) -> Longs:
+        """What a pattern vertex takes, for each that is left."""
+        return self.ends[self.left] >> self.shifts[vertex] & LOW_HALF
+
+
+class _Window(Struct):
+    """Slides over one pattern edge's candidates, along with another's, which it keeps or drops."""
+
+    seen: Candidates
+    shift: int  # of the vertex that the two share
+    kept_shift: int
+    pair_factor: int  # zero unless they share both
+    before: int  # how much earlier than a kept candidate a seen one may be
+    after: int
+    cells: Ints  # by vertex, its state: one more than the place of its latest candidate so far
+    cell_mask: int
+
+
+class Debi:
+    """A pattern edge that has been given no candidates rules nothing out."""
+
+    def __init__(self, search_plan: SearchPlan, vertex_count: int) -> None:
+        self.search_plan, self._vertex_count = search_plan, vertex_count
+        self._bounds: list[list[int]] = search_plan.time_bounds.tolist()
+        self.candidates: dict[int, Candidates] = {}
+        self.is_empty = False
+        self.joins = 0
+
+    def add(self, new: Candidates) -> None:
+        for other in self._beside(new):
+            self._join(new, other)
+        self.candidates[new.edge], waiting = new, {new}
+        while waiting and not self.is_empty:
+            waiting.remove(seen := min(waiting, key=lambda own: (own.count, own.edge)))
+            self.is_empty = not seen.count
+            for kept in self._beside(seen):
+                count = kept.count
+                self._join(kept, seen)
+                if kept.count < count:
+                    waiting.add(kept)
+                    if kept.edge in seen.joined:  # what has gone vouched for none of those
+                        seen.joined[kept.edge] *= kept.count / count
+
+    def add_records(self, edges: Iterable[int], records: Longs, bits: Mapping[int, int]) -> None:
+        """Candidates for these pattern edges. `bits` places each filter in the records' filter masks."""
+        plan, members, both_ways = self.search_plan, members_of(records, len(bits)), None
+        times, ends = records[:, TIME].copy(), records[:, ENDS].copy()
+        for edge in sorted(edges, key=lambda edge: len(members.of(bits[plan.edges[edge].forward]))):
+            src, dst, forward, backward, _ = plan.edges[edge]
+            if self.is_empty:
+                return
+            if backward == NO_FILTER:
+                self.add(Candidates(edge, (src, dst), times, ends, members.of(bits[forward])))
+            else:
+                both_ways = both_ways or (np.tile(times, 2), np.concatenate([ends, turned(ends)]))
+                rows = np.concatenate([members.of(bits[forward]), members.of(bits[backward]) + len(times)])
+                self.add(Candidates(edge, (src, dst), *both_ways, rows))
+
+    def prune(self, seeds: Iterable[Candidates]) -> None:
+        """Drops the seeds that the candidates cannot complete."""
+        for some in seeds:
+            some.count *= not self.is_empty
+            beside = self._beside(some)
+            for other in beside:
+                self._join(some, other)
+            for one, other in islice(self._meetings(some, beside), _MOST_MEETINGS):
+                count = one.count + other.count
+                if count < _EDGES_TO_READ_PER_SEED * some.count and some.is_due((one.edge, other.edge), count):
+                    self._meet(some, one, other)
+
+    def narrow_to(self, seeds: Sequence[Candidates]) -> None:
+        """Keeps what these seeds can be matched with. Each seed position costs a pass, so they must be few."""
+        seeds = [some for some in seeds if some.count]
+        most = max(own.count for own in self.candidates.values())
+        if len(seeds) <= _MOST_POSITIONS and max(2 * sum(some.count for some in seeds), FEWEST_TO_NARROW) < most:
+            narrowed = [self._reached_from(some) for some in seeds]
+            for edge, own in self.candidates.items():
+                is_wanted = _flags(len(own.times), (reached.get(edge, own) for reached in narrowed))
+                own.rows = own.left[is_wanted[own.left]]
+                own.count = len(own.rows)
+
+    def rows(self, count: int) -> Ints:
+        """Those of the `count` records that are candidates still."""
+        is_wanted = _flags(2 * count, self.candidates.values())
+        return np.flatnonzero(is_wanted[:count] | is_wanted[count:]).astype(np.int32)
+
+    def mark(self, candidate_masks: Ints) -> int:
+        """Gives each vertex the bits of the pattern vertices that it may take. Returns those that it knows about."""
+        fewest = {vertex: own for own in self._by_count(self.candidates.values())[::-1] for vertex in own.shifts}
+        for vertex, own in fewest.items():
+            candidate_masks[own.at(vertex) & len(candidate_masks) - 1] |= np.int32(1) << vertex
+        return mask_of(fewest)
+
+    def candidate_masks(self) -> Ints:
+        """By the low bits of a vertex."""
+        masks = np.zeros(self._cells_for(max(own.count for own in self.candidates.values())), np.int32)
+        masks |= np.int64(~self.mark(masks)).astype(np.int32)
+        return masks
+
+    def _reached_from(self, seeds: Candidates) -> dict[int, Candidates]:
+        """One pass outwards. The search may ask for the edges that are parallel to a seed, so those stay too."""
+        own = self.candidates[seeds.edge].copy()
+        window = self._window(own, seeds)
+        window.before = window.after = 0 if self.search_plan.plan.is_timed else UNBOUNDED
+        _keep_near(own, window)
+        reached, queue = {own.edge: own}, [own]
+        for seen in queue:
+            for other in self._beside(seen):
+                if other.edge not in reached:
+                    reached[other.edge] = other.copy()
+                    queue.append(reached[other.edge])
+                if queue.index(reached[other.edge]) > queue.index(seen):
+                    self._join(reached[other.edge], seen)
+        return reached
+
+    def _beside(self, one: Candidates) -> list[Candidates]:
+        others = (other for other in self.candidates.values() if other.edge != one.edge)
+        return self._by_count(other for other in others if other.shifts.keys() & one.shifts.keys())
 
     @staticmethod
-    def size(tree_size: int, vertex_count: int) -> int:
-        return vertex_count * (8 * tree_size + 13) * 5 // 4
+    def _by_count(some: Iterable[Candidates]) -> list[Candidates]:
+        return sorted(some, key=lambda own: own.count)
 
-    def make_room(self, vertex_count: int) -> None:
-        known = len(self.candidate_masks)
-        if vertex_count > known:
-            by_vertex = "below", "above", "complete", "candidate_masks", "frontier", "is_in_frontier"
-            grow_together(self, by_vertex, vertex_count, self._allocate)
-            self.complete[known:], self.candidate_masks[known:] = self._no_children, self._outside
+    @staticmethod
+    def _meetings(kept: Candidates, beside: list[Candidates]) -> Iterator[tuple[Candidates, Candidates]]:
+        """The pairs of pattern edges that make a triangle with this one."""
+        arms = [other for other in beside if len(other.shifts.keys() - kept.shifts.keys()) == 1]
+        return (
+            (one, other)
+            for one, other in permutations(arms, 2)
+            if one.shifts.keys() ^ other.shifts.keys() == kept.shifts.keys()
+        )
 
-    def count_edges(self, records: Longs, members: Members, bits: dict[int, int], change: int) -> None:
-        """Counts edges in (`change` is 1) or out (-1). `bits` gives each filter's place among the members."""
-        sources = np.array([(number, way, bits[key], both) for number, way, key, both in self.sources], np.int64)
-        _count_edges(self, records, records.shape[1], members.slots, members.bounds, sources, len(sources), change)
+    def _cells_for(self, count: int) -> int:
+        return min(1 << min(_CELLS_PER_EDGE * count, self._vertex_count).bit_length(), MOST_CELLS)
 
-    def propagate(self, cursor: Cursor, tiers: Tiers) -> None:
-        """`tiers` must show exactly the edges that are counted in."""
-        if not self._is_counted:
-            self._count_all(cursor, tiers)
-            self._is_counted = True
-        elif self.frontier_size:
-            with cursor.reading(tiers, self.half_edges):
-                while _propagate(self, cursor, _WORK_AT_ONCE):
-                    pass
+    def _window(self, kept: Candidates, seen: Candidates) -> _Window:
+        shared, *further = kept.shifts.keys() & seen.shifts.keys()
+        window = _Window(seen=seen, shift=seen.shifts[shared], kept_shift=kept.shifts[shared])
+        window.before = min(self._bounds[seen.edge][kept.edge], kept.sight[0])
+        window.after = min(self._bounds[kept.edge][seen.edge], kept.sight[1])
+        window.cells = np.zeros(self._cells_for(max(seen.count, kept.count // _CELLS_PER_EDGE)), np.int32)
+        window.cell_mask, window.pair_factor = len(window.cells) - 1, _PAIR_FACTOR if further else 0
+        self.joins += 1
+        return window
 
-    def _count_all(self, cursor: Cursor, tiers: Tiers) -> None:
-        """Every bit flips at once, so each tree edge's edges are scanned in full: once bottom-up, and once top-down."""
-        parents, children = self.tree[:, PARENT], self.tree[:, CHILD]
-        for variable in self.order[::-1].tolist():
-            for some in pieces(len(self.complete)):
-                is_complete = np.asarray(self.below[some, parents == variable].all(axis=1))
-                self.complete[some] |= is_complete.astype(np.int32) << variable
-            for edge in np.flatnonzero(children == variable).tolist():
-                for parent, child in self._ends(cursor, tiers, edge):
-                    np.add.at(self.below[:, edge], parent[self.complete[child] >> variable & 1 > 0], np.int32(1))
-        for variable in self.order.tolist():
-            for some in pieces(len(self.complete)):
-                may_take = self.complete[some] >> variable & self.above[some, children == variable].all(axis=1)
-                self.candidate_masks[some] |= may_take << variable
-            for edge in np.flatnonzero(parents == variable).tolist():
-                for parent, child in self._ends(cursor, tiers, edge):
-                    np.add.at(self.above[:, edge], child[self.candidate_masks[parent] >> variable & 1 > 0], np.int32(1))
+    def _join(self, kept: Candidates, seen: Candidates) -> None:
+        if kept.is_due(seen.edge, seen.count):
+            _keep_near(kept, self._window(kept, seen))
 
-    def _ends(self, cursor: Cursor, tiers: Tiers, edge: int) -> Iterator[tuple[Longs, Longs]]:
-        """Of the edges that fit a tree edge, piece by piece: the ends that its parent and its child take."""
-        for number, is_upward, key, is_two_way in self.sources:
-            for found in scan_edges(cursor, tiers, key) if number == edge else ():
-                src, dst = found[:, FOUND_ENDS] >> 32, found[:, FOUND_ENDS] & LOW_HALF
-                if is_upward and is_two_way:  # a self-loop counts once
-                    src, dst = src[src != dst], dst[src != dst]
-                yield (dst, src) if is_upward else (src, dst)
+    def _meet(self, kept: Candidates, walked: Candidates, probed: Candidates) -> None:
+        pairs = np.zeros(1 << (probed.count // 4).bit_length(), np.int64)
+        windows = self._window(kept, walked), self._window(kept, probed)
+        _keep_meeting(kept, *windows, np.empty(walked.count, np.int32), pairs, len(pairs) - 1)
 
 
-@inline
-def _change(debi: Debi, counters: Ints, vertex: int, edge: int, change: int) -> None:
-    before = counters[vertex * debi.tree_size + edge]
-    counters[vertex * debi.tree_size + edge] = before + change
-    if (before == 0 or before + change == 0) and not debi.is_in_frontier[vertex]:
-        debi.is_in_frontier[vertex], debi.frontier[debi.frontier_size] = 1, vertex
-        debi.frontier_size += 1
+def turned(ends: Longs) -> Longs:
+    return ends << 32 | ends >> 32
+
+
+def _flags(count: int, lists: Iterable[Candidates]) -> NDArray[np.bool_]:
+    is_left = np.zeros(count, bool)
+    for some in lists:
+        is_left[some.left] = True
+    return is_left
 
 
 @kernel
-def _count_edges(
-    debi: Debi, records: Longs, width: int, members: Ints, bounds: Longs, sources: Longs, count: int, change: int
-) -> None:
-    for source in range(0, 4 * count, 4):
-        row = sources[source:]
-        edge, is_upward, bit, is_two_way = row[0], row[1], row[2], row[3]
-        ends = debi.tree[edge * TREE_WORDS :]
-        for member in range(bounds[bit], bounds[bit + 1]):
-            record = records[members[member] * width :]
-            parent, child = (dst_of(record), src_of(record)) if is_upward else (src_of(record), dst_of(record))
-            if parent == child and is_upward and is_two_way:
-                continue
-            if debi.complete[child] >> ends[CHILD] & 1:
-                _change(debi, debi.below, parent, edge, change)
-            if debi.candidate_masks[parent] >> ends[PARENT] & 1:
-                _change(debi, debi.above, child, edge, change)
+def _is_in_order(some: Candidates) -> int:
+    times, rows = some.times, some.rows
+    for index in range(1, some.count):
+        if times[rows[index]] < times[rows[index - 1]]:
+            return 0
+    return 1
 
 
 @inline
-def _deserves(debi: Debi, vertex: int, variable: int, is_downward: bool) -> bool:
-    for edge in range(debi.tree_size):
-        ends, place = debi.tree[edge * TREE_WORDS :], vertex * debi.tree_size + edge
-        if ends[PARENT] == variable and debi.below[place] == 0:
-            return False
-        if is_downward and ends[CHILD] == variable and debi.above[place] == 0:
-            return False
-    return True
+def _first_from(some: Candidates, start: int, time: int) -> int:
+    while start < some.count and some.times[some.rows[start]] < time:
+        start += 1
+    return start
 
 
-@routine
-def _pass_on(debi: Debi, cursor: Cursor, vertex: int, variable: int, is_downward: bool, sign: int) -> int:
-    """Tells the vertex's neighbours that its bit has flipped, and returns the work done."""
-    scan, work = cursor.scan, 0
-    for edge in range(debi.tree_size):
-        ends = debi.tree[edge * TREE_WORDS :]
-        if ends[PARENT if is_downward else CHILD] == variable:
-            work += _SCAN_COST + scan_half_edge(scan, ends[DOWN_HALF if is_downward else UP_HALF], vertex, ANY, TALLIES)
-            tallies, counters = words(scan.found), debi.above if is_downward else debi.below
-            for index in range(0, scan.found.used, 2):
-                _change(debi, counters, tallies[index], edge, sign * tallies[index + 1])
-    return work
+@inline
+def _cell(ends: int, shift: int, pair_factor: int, mask: int) -> int:
+    return (ends >> shift & LOW_HALF) + (ends >> 32 - shift & LOW_HALF) * pair_factor & mask
 
 
 @kernel
-def _propagate(debi: Debi, cursor: Cursor, work: int) -> int:
-    """Returns 1 if it paused, after about this much work."""
-    while debi.step < 2 * debi.order_size and not has_failed(cursor):
-        is_downward = debi.step >= debi.order_size
-        variable = debi.order[debi.step - debi.order_size if is_downward else debi.order_size - 1 - debi.step]
-        published = debi.candidate_masks if is_downward else debi.complete
-        while debi.position < debi.frontier_size:
-            if work < 0:
-                return 1
-            vertex = debi.frontier[debi.position]
-            debi.position += 1
-            deserves = _deserves(debi, vertex, variable, is_downward)
-            if deserves != (published[vertex] >> variable & 1 == 1):
-                published[vertex] ^= 1 << variable
-                work -= _pass_on(debi, cursor, vertex, variable, is_downward, 1 if deserves else -1)
-        debi.step, debi.position = debi.step + 1, 0
-    for position in range(debi.frontier_size):
-        debi.is_in_frontier[debi.frontier[position]] = 0
-    debi.step = debi.frontier_size = 0
-    return 0
+def _keep_near(kept: Candidates, window: _Window) -> None:
+    seen, cells, mask, factor = window.seen, window.cells, window.cell_mask, window.pair_factor
+    times, ends, rows, seen_ends, seen_rows = kept.times, kept.ends, kept.rows, seen.ends, seen.rows
+    shift, kept_shift = window.shift, window.kept_shift
+    count = oldest = end = time = 0
+    for index in range(kept.count):
+        row = rows[index]
+        if index == 0 or times[row] != time:
+            time = times[row]
+            oldest = _first_from(seen, oldest, time - window.before)
+            start = max(end, oldest)
+            end = _first_from(seen, start, time + window.after + 1)
+            for place in range(start, end):
+                cells[_cell(seen_ends[seen_rows[place]], shift, factor, mask)] = place + 1
+        rows[count] = row
+        count += cells[_cell(ends[row], kept_shift, factor, mask)] > oldest
+    kept.count = count
+
+
+@inline
+def _edge_at(window: _Window, place: int) -> tuple[int, int]:
+    """The shared vertex, and its neighbour."""
+    ends = window.seen.ends[window.seen.rows[place]]
+    return ends >> window.shift & LOW_HALF, ends >> 32 - window.shift & LOW_HALF
+
+
+@inline
+def _pair_bits(vertex: int, neighbour: int, mask: int) -> tuple[int, int]:
+    digest = mix(mix(vertex << 32 | neighbour, 0), 0)
+    return digest >> 18 & mask, 1 << (digest & 63) | 1 << (digest >> 6 & 63) | 1 << (digest >> 12 & 63)
+
+
+@kernel
+def _keep_meeting(kept: Candidates, walked: _Window, probed: _Window, earlier: Ints, pairs: Longs, mask: int) -> None:
+    """Keeps an edge if its ends have a neighbour in common: it walks those of one, and asks a Bloom filter for each."""
+    cells, cell_mask = walked.cells, walked.cell_mask
+    count = oldest = end = probed_end = 0
+    for index in range(kept.count):
+        row = kept.rows[index]
+        time, ends = kept.times[row], kept.ends[row]
+        oldest = _first_from(walked.seen, oldest, time - walked.before)
+        start = max(end, oldest)
+        end = _first_from(walked.seen, start, time + walked.after + 1)
+        for place in range(start, end):
+            cell = _edge_at(walked, place)[0] & cell_mask
+            earlier[place], cells[cell] = cells[cell], place + 1
+        start = _first_from(probed.seen, probed_end, time - probed.before) if index == 0 else probed_end
+        probed_end = _first_from(probed.seen, start, time + probed.after + 1)
+        for place in range(start, probed_end):
+            vertex, neighbour = _edge_at(probed, place)
+            word, bits = _pair_bits(vertex, neighbour, mask)
+            pairs[word] |= bits
+        link, steps = cells[ends >> walked.kept_shift & cell_mask], 0
+        while link > oldest and steps < _LONGEST_WALK:
+            word, bits = _pair_bits(ends >> probed.kept_shift & LOW_HALF, _edge_at(walked, link - 1)[1], mask)
+            if pairs[word] & bits == bits:
+                break
+            link, steps = earlier[link - 1], steps + 1
+        kept.rows[count] = row
+        count += link > oldest
+    kept.count = count

@@ -49,9 +49,6 @@ def _lists_at_ends(job: Job) -> dict[Wanted, Longs]:
             edges[position[PLACE]],
         )
         places = (edge[DST], edge[SRC]) if position[IS_REVERSED] else (edge[SRC], edge[DST])
-        if job.has_candidate_masks:
-            masks = job.candidate_masks
-            ends = ends[masks[ends >> 32] >> places[0] & masks[ends & LOW_HALF] >> places[1] & 1 == 1]
         bound = dict(zip(places, (ends >> 32, ends & LOW_HALF), strict=True))
         for other in edges:
             for near, far, half in ((SRC, DST, SRC_HALF), (DST, SRC, DST_HALF)):

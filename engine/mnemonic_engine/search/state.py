@@ -47,8 +47,8 @@ class Job(Struct):
     bound_vertices: int  # if any, a seed is no edge: it has a time, and from FIRST_BOUND on a vertex for each of these
     included: Longs  # by seed position: the words of a seed's record that are its included columns
     included_stride: int
-    has_candidate_masks: int
-    candidate_masks: Ints  # by vertex: its candidate mask, of the pattern vertices that it may take
+    candidate_masks: Ints  # by `vertex & cell_mask`: the pattern vertices that it may take
+    cell_mask: int  # zero if there are none
     has_corridors: int
     corridors: Corridors
     # A work unit is this many consecutive seeds, in all their seed positions.

@@ -1,6 +1,6 @@
 """A pattern as the simulations see it, and what they refuse."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -16,14 +16,11 @@ from mnemonic_store._planner.spec import QuerySpec
 
 
 class EdgeFilters(QueryPlan):
-    """Only a query's filters: a simulation keeps counters of its own in place of DEBI's candidate masks."""
+    """Only a query's filters: a simulation keeps counters of its own in place of DEBI."""
 
     def __init__(self, spec: QuerySpec, salt: str = "") -> None:
         (planned,) = replace(spec, pattern=_with_loops_opened(spec.pattern)).plan(salt)
         vars(self).update(vars(planned))
-
-    def tree_over(self, edges: Sequence[int]) -> list[tuple[int, int, int]]:
-        return []
 
     def add_all_edges(self) -> None:
         self.filters[ALL_EDGES] = EVERY_EDGE
