@@ -58,7 +58,8 @@ def validate(
         is_judged = np.isin(np.arange(len(chunk)), among)
         refusals = [Refusal(rows & is_judged, cause) for rows, cause in refusals]
     kept, fault = drop_refused(len(chunk), refusals, chunk.on_refused, dict(strays), chunk.goes_on)
-    return replace(chunk, attributes=attributes), kept if among is None else np.intersect1d(kept, among), fault
+    chunk = chunk if list(attributes) == list(chunk.attributes) else replace(chunk, attributes=attributes)
+    return chunk, kept if among is None else np.intersect1d(kept, among), fault
 
 
 def drop_refused(
@@ -72,6 +73,8 @@ def drop_refused(
 
     `causes` are those of single rows, beside the `refusals` of many. `goes_on` is as in a chunk.
     """
+    if not refusals and not causes:
+        return np.arange(count), None
     is_refused = np.logical_or.reduce([np.zeros(count, bool), *(rows for rows, _ in refusals)])
     is_refused[list(causes)] = True
     if not len(refused := np.flatnonzero(is_refused)):

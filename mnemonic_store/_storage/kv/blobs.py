@@ -62,6 +62,7 @@ class Blobs:
         self.steady = threading.RLock()  # a thread that holds it may `read` while another writes
         self._flushing: Future[None] | None = None  # one that has failed stays until the next `look`
         self._flusher, self._transacting = ThreadPoolExecutor(1, "mnemonic-flusher"), threading.Lock()
+        self._compressor = zstandard.ZstdCompressor(1)
         self._lock = None if readonly else WriterLock(path)
         try:
             if create and not (path / directory.DATA).exists():
@@ -114,7 +115,7 @@ class Blobs:
         """Unless it `waits`, the commit stands only once `wait` has returned."""
         if self._manifest:
             self.free(self._manifest)
-        blob = self._stage([zstandard.compress(json.dumps(manifest).encode(), 1)])
+        blob = self._stage([self._compressor.compress(json.dumps(manifest).encode())])
         self._flush(blob, waits=waits)
         self._manifest, self._committed_end, self._superseded = blob, self._next, []
 

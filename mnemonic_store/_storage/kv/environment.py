@@ -68,7 +68,7 @@ class _Environment:
     @classmethod
     def acquire(cls, path: Path) -> "_Environment":
         with cls.lock, explained(path, "open"), directory.guard(path, exclusive=False):
-            data, readers = _identities(path)
+            data, readers = map(directory.identity, _files(path))
             environment = next((known for known in cls._all if known.identities[0] == data), None) or cls(path)
             if environment._process != os.getpid():
                 raise UsageError(
@@ -102,7 +102,7 @@ class _Environment:
         except lmdb.LockError:  # LMDB locks the byte of its table that has the number of the process
             self.lmdb, self.is_guest = _mapped(path, readonly=True, lock=False), True
         self.guests = FileLock(path / directory.DATA)
-        self.identities, self.generation = _identities(path), next(_generations)
+        self.identities, self.generation = tuple(map(directory.identity, _files(path))), next(_generations)
         self.size = 0  # the most that the file was seen to have
 
     def _close(self) -> None:
@@ -167,13 +167,14 @@ def _can_map(size: int) -> bool:
     return True
 
 
-def _identities(path: Path) -> tuple[object, object]:
-    return directory.identity(path / directory.DATA), directory.identity(path / directory.READERS)
+def _files(path: Path) -> tuple[Path, Path]:
+    return path / directory.DATA, path / directory.READERS
 
 
 class Database:
     def __init__(self, path: Path, *, is_writer: bool) -> None:
-        self.path = path
+        self.path, self._files = path, _files(path)
+        self._data, self._pin_note = path / directory.DATA, path / directory.PINNED
         self._view: Any = None
         self._pin: Any = None  # a view that a writer keeps for guests
         self._reading = threading.Lock()
@@ -225,7 +226,7 @@ class Database:
     def require_whole(self) -> None:
         """LMDB's file never shrinks, and reading a page that was cut off while it is open would kill the process."""
         with self._environment.lock, contextlib.suppress(OSError):
-            status, environment = (self.path / directory.DATA).stat(), self._environment
+            status, environment = self._data.stat(), self._environment
             if (status.st_dev, status.st_ino) == environment.identities[0]:
                 if status.st_size < environment.size:
                     raise directory.cut(self.path, status.st_size, environment.size)
@@ -239,7 +240,7 @@ class Database:
         return not self._environment.lmdb.stat()["entries"]
 
     def file_size(self) -> int:
-        return (self.path / directory.DATA).stat().st_size
+        return self._data.stat().st_size
 
     def used_size(self) -> int:
         pages = self._environment.lmdb.stat()
@@ -340,14 +341,14 @@ class Database:
             self.copy_to(scratch)
             self.end_view()
             directory.replace_data(self.path, commit)
-            (self.path / directory.PINNED).unlink(missing_ok=True)  # the old file is never written again
+            self._pin_note.unlink(missing_ok=True)  # the old file is never written again
 
     def is_replaced(self) -> bool:
-        return _identities(self.path) != self._environment.identities
+        return tuple(map(directory.identity, self._files)) != self._environment.identities
 
     def _pin_for_guests(self) -> None:
         """A file says that there is a pin, so that the next writer knows that a guest's view may be too old to pin."""
-        environment, note = self._environment, self.path / directory.PINNED
+        environment, note = self._environment, self._pin_note
         deadline = time.monotonic() + _GUEST_SECONDS
         while environment.has_guests():
             if self._pin is None and not note.exists():
@@ -376,5 +377,5 @@ class Database:
     def _cover_last_page(self) -> None:
         """LMDB leaves a page unwritten if the transaction that took it also freed it: the file would seem cut."""
         if (size := self._mapped_size()) > self.file_size():
-            os.truncate(self.path / directory.DATA, size)
-            sync_path(self.path / directory.DATA)
+            os.truncate(self._data, size)
+            sync_path(self._data)

@@ -73,7 +73,8 @@ class WriterLock(FileLock):
         if os.statvfs(path).f_flag & os.ST_RDONLY:
             raise StoreError(f"the store at {path} is on a read-only mount: open it read-only, or mount it for writing")
         super().__init__(path / WRITER, is_writable=True)
-        self._path = path
+        status = os.fstat(self._file.fileno())
+        self._path, self._identity = path / WRITER, (status.st_dev, status.st_ino)
         patience = time.monotonic() + _PROBE_SECONDS
         while not (is_ours := self.try_alone()) and time.monotonic() < patience and self.try_share():
             self.unlock()
@@ -90,8 +91,7 @@ class WriterLock(FileLock):
 
     def require_held(self) -> None:
         """Deleting a lock file that looks stale lets a second writer in, and then this one must stop."""
-        status = os.fstat(self._file.fileno())
-        if identity(self._path / WRITER) != (status.st_dev, status.st_ino):
+        if identity(self._path) != self._identity:
             raise StoreError(
-                f"the store at {self._path} or its {WRITER} was moved or deleted while open: open it again"
+                f"the store at {self._path.parent} or its {WRITER} was moved or deleted while open: open it again"
             )
