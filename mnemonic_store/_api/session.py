@@ -262,12 +262,12 @@ class Session:
         for stream in self._streams:
             if not stream.gi_running:  # type: ignore[attr-defined]
                 stream.close()
-        if self.writer:
-            with suppress(StoreError, OSError):  # the commit may stand, though what came after it has failed
-                self.transaction.finish_commit()
         if self._graph:
             self._graph.close()
-        self._graph = self.writer = self._seen = self._consumer = None
+        was_writing, self._graph, self.writer, self._seen, self._consumer = bool(self.writer), None, None, None, None
+        if was_writing:
+            with suppress(StoreError, OSError):  # a commit may stand, though what came after it has failed
+                self.transaction.finish_commit()
 
     @contextmanager
     def _explained(self) -> Iterator[None]:

@@ -70,6 +70,8 @@ class OrderCheck:
                 self._is_cut_short = chunk.is_pause
                 yield from self._judged(is_last=chunk.is_pause)
         self._is_cut_short = fault is not None
+        if not (fault or self._may_commit or self._late) and self._is_rest_in_window():
+            self._edges = self._edges[:, :0]
         yield from self._judged(is_last=True)
         if fault:
             raise fault
@@ -106,6 +108,11 @@ class OrderCheck:
             self._held_bytes -= _size(chunk)
             self._has_committed |= self._may_commit and len(chunk) > 0
             yield chunk
+
+    def _is_rest_in_window(self) -> bool:
+        """Then none of the rows that are yet to be judged is late, in whatever order they come."""
+        clock = self._edges[_TIME].max(initial=self._clock)
+        return bool(self._edges[_END].min(initial=clock) >= clock - self._window)
 
     @property
     def _rest_of_group(self) -> int:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, MappingView, Sequence, Set
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from itertools import chain, islice, takewhile
 from typing import Any
 
@@ -30,7 +31,12 @@ _Column = tuple[str, pa.Array, Kind | None]
 
 
 def is_from(library: str, value: object) -> bool:
-    return any(kind.__module__.partition(".")[0] == library for kind in type(value).__mro__)
+    return library in _libraries_of(type(value))
+
+
+@lru_cache(maxsize=256)
+def _libraries_of(kind: type) -> set[str]:
+    return {base.__module__.partition(".")[0] for base in kind.__mro__}
 
 
 def is_in_memory(table: object) -> bool:
@@ -133,7 +139,7 @@ def _from_columns(given: Iterable[tuple[Any, Any]], names: Sequence[str], only: 
             )
     table = pa.table([array for _, array, _ in columns], [name for name, _, _ in columns])
     kinds = {name.strip(): kind for name, _, kind in columns if kind}
-    yield from (replace(rows, kinds=kinds) for rows in rows_in(table, first, None, (), only))
+    yield from (replace(rows, kinds=kinds) if kinds else rows for rows in rows_in(table, first, None, (), only))
 
 
 def _arrays(name: str, values: Any, is_exact: bool = False) -> list[_Column]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from ..model.column_names import Synonyms, edge_synonyms, key
 from . import protocols
@@ -144,5 +144,9 @@ def flow_log_of(names: Iterable[str], format: str | None) -> FlowLog | None:
     """The log that `format` names; without one, the log that has these fields."""
     if format is not None:
         return FLOW_LOGS.get(format)
-    names = list(names)
+    return _log_with(tuple(names))
+
+
+@lru_cache(maxsize=64)
+def _log_with(names: tuple[str, ...]) -> FlowLog | None:
     return next((log for log in FLOW_LOGS.values() if log.fits(names)), None)

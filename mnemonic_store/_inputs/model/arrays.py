@@ -57,6 +57,8 @@ def filled(array: pa.Array) -> NDArray[Any]:
 
 
 def try_cast(array: pa.Array, to: pa.DataType) -> pa.Array | None:
+    if array.type == to:
+        return array
     try:
         # Arrow formats a message for each value that fails, which is slow: find out on a few.
         array.slice(0, 16).cast(to)
@@ -76,7 +78,7 @@ def without_empty(text: pa.Array) -> pa.Array:
     if not len(text):
         return text
     offsets = _offsets(text)
-    return only(text, (offsets[1:] > offsets[:-1]) | ~present(text))
+    return only(text, offsets[1:] > offsets[:-1])
 
 
 def _may_be_padded(text: pa.Array) -> bool:

@@ -45,7 +45,11 @@ def is_role(name: str, *roles: str) -> bool:
 
 
 def edge_synonyms(names: Iterable[str]) -> Synonyms:
-    keys = set(map(key, names))
+    return _edge_synonyms(frozenset(map(key, names)))
+
+
+@lru_cache(maxsize=64)
+def _edge_synonyms(keys: frozenset[str]) -> Synonyms:
     ends = [*filter(keys.issuperset, _ENDS), *_ENDS]
     return {"src": [src for src, _ in ends], "dst": [dst for _, dst in ends], **_OTHERS}
 
@@ -65,7 +69,7 @@ def find_columns(names: Sequence[str], synonyms: Synonyms, chosen: Mapping[str, 
             found[ours] = _the_one(alike, theirs, ours)
     for ours, keys in synonyms.items():
         if ours not in chosen:
-            free = ([name for name in by_key.get(k, ()) if name not in found.values()] for k in keys)
+            free = ([name for name in by_key[k] if name not in found.values()] for k in filter(by_key.get, keys))
             if alike := next(filter(None, free), None):
                 found[ours] = _the_one(alike, ours, ours)
     return found

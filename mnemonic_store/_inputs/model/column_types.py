@@ -16,6 +16,7 @@ _LONGEST_INTERVAL = 10**7  # days; as microseconds, they fit 64 bits
 _is = pa.types
 _KEPT = (_is.is_null, _is.is_boolean, _is.is_integer, _is.is_decimal, _is.is_timestamp, _is.is_date, _is.is_duration)
 _TEXTS = (_is.is_string, _is.is_large_string, _is.is_string_view, _is.is_time)
+_COMMON = {kind.id for kind in (pa.string(), pa.int64(), pa.int32(), pa.bool_(), pa.null(), pa.timestamp("s"))}
 _BYTES = (_is.is_binary, _is.is_large_binary, _is.is_binary_view, _is.is_fixed_size_binary)
 
 
@@ -39,7 +40,7 @@ def converting(column: str) -> Iterator[None]:
 def check_types(schema: pa.Schema) -> None:
     """Refuses a column that would be misread if it were taken for what Arrow stores of it."""
     for field in schema:
-        if unknown := next(_unknown_types(field), None):
+        if (field.metadata or field.type.id not in _COMMON) and (unknown := next(_unknown_types(field), None)):
             raise unknown_type(field.name, unknown)
 
 
@@ -71,6 +72,8 @@ def simple_columns(names: Sequence[str], columns: Sequence[pa.Array]) -> list[tu
 
 def simple_column(name: str, array: pa.Array) -> pa.Array:
     kind = array.type
+    if kind.id in _COMMON:
+        return array
     if _is.is_dictionary(kind):
         return simple_column(name, array.dictionary).take(array.indices)
     if _is.is_run_end_encoded(kind):

@@ -163,7 +163,7 @@ def _narrowed(rows: Rows, column: str, values: pa.Array, wanted: Kind) -> pa.Arr
             remedies = _take_as(column, Kind.TEXT), _take_as(column, Kind.FLOAT)
             rows.refuse(column, too_long, "does not fit a signed 64-bit integer", *remedies)
             values = only(values, ~too_long)
-        return values.cast(pa.int64())
+        return values if kind == pa.int64() else values.cast(pa.int64())
     if pa.types.is_decimal(kind):
         # Through text, since Arrow's direct cast does not always give the nearest float.
         integers = try_cast(as_text(values), pa.int64()) if kind.scale == 0 else None

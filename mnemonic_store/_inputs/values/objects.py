@@ -19,6 +19,7 @@ from .numbers import means_missing
 UNCONVERTIBLE = (pa.ArrowException, OverflowError, TypeError, ValueError)
 # Types that Arrow converts rightly together. Given others, it takes True for 1.0, or a number for a date.
 _COMPATIBLE = ({int, float}, {bool}, {bytes}, {Decimal}, {date}, {datetime}, {timedelta})
+_PLAIN = {str: pa.string(), int: pa.int64(), bool: pa.bool_()}  # Arrow takes long to find these out
 _MICROSECOND = timedelta(microseconds=1)
 
 
@@ -59,13 +60,15 @@ def are_dicts(values: Sequence[Any]) -> bool:
 
 
 def _converted(values: Sequence[Any]) -> pa.Array | None:
+    types = set(map(type, values)) - {NoneType}
     try:
+        if len(types) == 1 and (plain := _PLAIN.get(*types)):
+            return pa.array(values, plain)
         column = pa.array(values, from_pandas=True)
     except UNCONVERTIBLE:
         return None
     if is_text(column) or column.type == pa.list_(pa.string()):
         return column
-    types = set(map(type, values)) - {NoneType}
     if types == {datetime} and len({value.tzinfo is None for value in values if value}) > 1:
         return None  # Arrow would take those without a zone as UTC, wherever they were written
     return column if any(types <= compatible for compatible in _COMPATIBLE) else None

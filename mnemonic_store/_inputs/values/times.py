@@ -63,7 +63,9 @@ class Times:
             zone = self._local.zone if lacks_zone(kind) else None
             return self._local.in_utc(rows, column, micros, valid, zone), valid
         if pa.types.is_signed_integer(kind) or pa.types.is_floating(kind):
-            if self.are_dates is None and len(sample := values.drop_null().slice(0, _SAMPLE)):
+            if self.are_dates is None and len(
+                sample := (values.drop_null() if values.null_count else values)[:_SAMPLE]
+            ):
                 self.are_dates = _may_be_disguised(sample[0].as_py()) and self._look_like_dates(
                     rows, column, as_text(sample)
                 )
@@ -129,7 +131,8 @@ class Times:
 
     def _scale(self, rows: Rows, column: str, numbers: pa.Array, unit: int) -> tuple[Micros, Mask]:
         """`unit` is in nanoseconds."""
-        values = filled(numbers if pa.types.is_floating(numbers.type) else numbers.cast(pa.int64()))
+        values = filled(numbers)
+        values = values if pa.types.is_floating(numbers.type) else values.astype(np.int64, copy=False)
         limit = min(limits.TIME * 1000 // unit, 2**63 - 1024)
         beyond = (values > limit) | (values < -limit)
         if beyond.any():

@@ -127,7 +127,6 @@ class Blobs:
         """Until the last flush is on disk and in view. Raises its error, if it had one."""
         if self._flushing:
             self._flushing.result()
-            self._flushing = None
 
     def settle(self) -> None:
         """Waits, and lets go of the flushed blobs' bytes. Their addresses change, so no kernel may be reading them."""
