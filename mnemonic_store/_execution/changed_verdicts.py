@@ -38,6 +38,7 @@ def changed_verdicts(graph: Graph, successions: Sequence[tuple[Filter, Filter]])
     before, after = (_numbered(filters) for filters in zip(*changed, strict=True))
     found, count = np.zeros(0, np.int64), 0
     for edges in suspects:
+        graph.workers.checkpoint()
         ids = edges.core("id")[(before.masks(edges, graph.catalog) != after.masks(edges, graph.catalog)).any(axis=1)]
         found = grown(found, count + len(ids), graph.overflow.zeros)
         found[count : count + len(ids)], count = ids, count + len(ids)
@@ -87,6 +88,7 @@ def _judged_anew(graph: Graph, old: Expression, new: Expression) -> Iterator[Lon
                 yield numbers[numbers != NONE]
                 return
     for numbers in catalog.vertices.numbers():
+        graph.workers.checkpoint()
 
         def fetch(field: VertexField, numbers: Longs = numbers) -> pa.Array:
             return pa.array(numbers) if field.name == NUMBER else catalog.vertex_values(numbers, field.name)

@@ -1,6 +1,7 @@
 """Applies users' edge matchers to records whose rows show the patterns' own conditions so far."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -18,7 +19,13 @@ if TYPE_CHECKING:
     from .catalog import Catalog
 
 
-def apply_edge_matchers(filters: Sequence[Filter], records: Longs, edges: "Edges", catalog: "Catalog") -> None:
+def apply_edge_matchers(
+    filters: Sequence[Filter],
+    records: Longs,
+    edges: "Edges",
+    catalog: "Catalog",
+    timing: Callable[[int], AbstractContextManager[None]],
+) -> None:
     sieve = Offer(src=edges.core("src"), dst=edges.core("dst"), passed=np.empty(len(records) + 1, np.int32))
     sieve.records, (sieve.count, sieve.width) = records, records.shape
     edge_column = cache(partial(catalog.edge_column, edges))
@@ -29,7 +36,8 @@ def apply_edge_matchers(filters: Sequence[Filter], records: Longs, edges: "Edges
             sieve.vertex_columns = list(map(catalog.vertex_column, need.vertex_fields))
             sieve.word, sieve.bit = FILTER_MASK + bit // 64, bit % 64
             try:
-                loop(sieve.address, item.position)
+                with timing(item.key):
+                    loop(sieve.address, item.position)
             except Exception as error:
                 raise need.failure(error, f" at the edge with id {records[sieve.row, ID]}") from error
             finally:

@@ -4,7 +4,7 @@ Every live edge with an id below `manifest.memory_from` is in exactly one run, a
 tier. Each run and the memory tier cover all the filters of the record builder.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import nullcontext
 from functools import cached_property
 from mmap import PAGESIZE
@@ -127,8 +127,11 @@ class Index:
             found = delete_edges(cursor, tiers, pairs or Pairs.none(), self._queues, timeline, requests, end_id)
         return found[:, 0].copy(), found[:, 1].copy()
 
-    def adopt(self, builder: RecordBuilder) -> None:
-        """Makes the index cover exactly the builder's filters. What it has for them already is not rewritten."""
+    def adopt(self, builder: RecordBuilder, checkpoint: Callable[[], None]) -> None:
+        """Makes the index cover exactly the builder's filters. What it has for them already is not rewritten.
+
+        The `checkpoint` may raise, and another builder must then be adopted.
+        """
         self.builder, self._memory, self._disk_sections = builder, None, None
         self._spill_from_log()
         self._finish_writing()
@@ -139,11 +142,14 @@ class Index:
                 run.keep_only(self._blobs, wanted)
             if is_counting or not wanted <= run.filters:
                 for records in self._records_of(run.first_id, run.last_id):
-                    sections = builder.sections(records, self._catalog.vertices.count, wanted - run.filters)
-                    run.add(self._blobs, sections, self._workers.map)
-                    counts += count_members(records, all_slots(records), len(counts))
+                    counts += (members := count_members(records, all_slots(records), len(counts)))
+                    with builder.listing(missing := wanted - run.filters, members):
+                        sections = builder.sections(records, self._catalog.vertices.count, missing)
+                        run.add(self._blobs, sections, self._workers.map)
                 run.filters |= wanted
+                checkpoint()
         counts += count_members(self.memory.arena.records, self.memory.oldest(self.memory.live), len(counts))
+        checkpoint()
         self._manifest.set_passing(
             {key: int(counts[bit]) if is_counting else passing[key] for key, bit in builder.bits.items()}
         )

@@ -19,7 +19,7 @@ from mnemonic_engine.primitives.dictionary import NONE, Dictionary, Texts
 from mnemonic_engine.search.plans import mask_of
 from mnemonic_store._base import arrays
 from mnemonic_store._expressions import Evaluator
-from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField
+from mnemonic_store._patterns.ast import EdgeField, Expression, Literal, Operation, VertexField, walk
 from mnemonic_store._patterns.formulas import Formula, is_plain
 from mnemonic_store._patterns.rewrite import MIRRORED, SRC_NUMBER, Field, labels_in, vertices_of
 from mnemonic_store._planner.assembler import Assembler, Input, Instruction
@@ -36,12 +36,14 @@ if TYPE_CHECKING:
 
 _LOWEST, _HIGHEST = -(2**63), 2**63 - 1
 _MOST_NODES = 8  # a filter's further conditions share one more, which bounds the trie's depth
+MOST_STEPS_UNTIMED = 200  # of a filter's plain conditions: some microseconds for an edge
+Part = Expression | int  # of a filter, or its key for the rest of it
 _IDLE: list[Interpreter] = []  # to make one costs as much as to filter thousands of edges
 _NO_PROGRAM = Program()
 
 
 class RecordBuilder:
-    def __init__(self, chosen: Iterable[Filter]) -> None:
+    def __init__(self, chosen: Iterable[Filter], *, is_apart: bool = False) -> None:
         self.filters = sorted({item.key: item for item in chosen}.values(), key=lambda item: item.key)
         self.bits = {item.key: bit for bit, item in enumerate(self.filters)}
         self.has_functions = any(item.edge_matcher for item in self.filters)
@@ -54,17 +56,39 @@ class RecordBuilder:
         ]
         self.layout = RecordLayout(list(self.bits), words, first_word + 2 * len(included))
 
+        # A long filter has a trie of its own, so that its time is known.
+        apart = [(bit, item) for bit, item in enumerate(self.filters) if _is_long(item) and not is_apart]
+        self._apart = {bit: RecordBuilder([item], is_apart=True) for bit, item in apart}
+        self._together = {bit: item for bit, item in enumerate(self.filters) if bit not in self._apart}
         self._unplain = defaultdict[Expression, list[int]](list)  # conditions for Arrow, and their filters' bits
-        for bit, item in enumerate(self.filters):
+        for bit, item in self._together.items():
             for condition in sorted(filterfalse(is_plain, item.conditions), key=repr):
                 self._unplain[condition].append(bit)
-        self.seconds = defaultdict[Expression, float](float)  # of processor time, that each costly part has taken
+        self._seconds = defaultdict[Part, float](float)
         self._assembler = Assembler(_fetch)
         self._label_nodes: dict[int, str] = {}
         self._labels_known = -1
         nodes: list[list[int]] = []
         self._add_nodes(nodes, self._trie(), None, 0)
         self._nodes = np.array(nodes, np.int64)
+
+    def take_seconds(self) -> dict[Part, float]:
+        """Of processor time, that each costly part has taken since this was last asked."""
+        seconds, self._seconds = self._seconds, defaultdict(float)
+        return seconds
+
+    @contextmanager
+    def listing(self, keys: Collection[int], counts: Longs) -> Iterator[None]:
+        """Times the making of these filters' lists, and divides that by their numbers of members."""
+        start = time.thread_time()
+        yield
+        seconds, sizes = (
+            time.thread_time() - start,
+            {key: int(counts[self.bits[key]]) for key in keys if key != ALL_EDGES},
+        )
+        total = max(1, sum(sizes.values()))
+        for key, size in sizes.items():
+            self._seconds[key] += seconds * size / total
 
     def masks(self, edges: "Edges", catalog: "Catalog") -> Longs:
         """Only the filter masks, and only by the filters' own conditions: no user's function has seen them yet."""
@@ -84,7 +108,7 @@ class RecordBuilder:
         if self.has_functions:
             from .edge_matchers import apply_edge_matchers
 
-            apply_edge_matchers(self.filters, made, edges, catalog)
+            apply_edge_matchers(self.filters, made, edges, catalog, self._timing)
         for name, word in self._included_words.items():
             if name == SRC_NUMBER:
                 made[:, word] = src
@@ -114,6 +138,9 @@ class RecordBuilder:
         with _interpreting(self._assembler.program(columns)) as interpreter:
             set_masks(interpreter, self._nodes, matrix, first_word, src, dst)
         masks = matrix[:, first_word : first_word + self.layout.mask_words]
+        for bit, builder in self._apart.items():
+            with self._timing(self.filters[bit].key):
+                masks[:, bit >> 6] |= builder.masks(edges, catalog)[:, 0] << (bit & 63)
         for condition, bits in self._unplain.items():
             if not len(rows := _rows_with(masks, bits)):
                 continue
@@ -123,10 +150,10 @@ class RecordBuilder:
                 masks[failed, bit >> 6] &= ~(np.int64(1) << (bit & 63))
 
     @contextmanager
-    def _timing(self, expression: Expression) -> Iterator[None]:
+    def _timing(self, part: Part) -> Iterator[None]:
         start = time.thread_time()
         yield
-        self.seconds[expression] += time.thread_time() - start
+        self._seconds[part] += time.thread_time() - start
 
     def _include(self, made: Longs, word: int, array: Any, name: str, texts: Dictionary) -> None:
         kind = arrays.type_name(array)
@@ -152,16 +179,17 @@ class RecordBuilder:
 
     def _trie(self) -> Node:
         """Cheap and widely shared conditions come first. Those that share a guard count as one."""
-        uses = Counter(condition for item in self.filters for condition in item.conditions)
+        uses = Counter(condition for item in self._together.values() for condition in item.conditions)
         worth = {condition: (not is_quick(condition), -count) for condition, count in uses.items()}
         for some in worth_guarding(uses, is_quick):
             worth.update(dict.fromkeys(some, (False, -sum(uses[condition] for condition in some))))
         rank = {condition: (*worth[condition], repr(condition)) for condition in uses}
-        paths = [sorted(filter(is_plain, item.conditions), key=rank.__getitem__) for item in self.filters]
-        for conditions in paths:
+        plain = {bit: filter(is_plain, item.conditions) for bit, item in self._together.items()}
+        paths = [(bit, sorted(conditions, key=rank.__getitem__)) for bit, conditions in plain.items()]
+        for _, conditions in paths:
             if rest := conditions[_MOST_NODES:]:
                 conditions[_MOST_NODES:] = [Operation("and", (Literal(True), *rest))]
-        return _grown(list(enumerate(paths)))
+        return _grown(paths)
 
     def _add_nodes(self, nodes: list[list[int]], trie: Node, condition: Expression | None, depth: int) -> None:
         node = [depth] + [NOTHING] * (filters.NODE_WORDS - 1)
@@ -195,10 +223,15 @@ class RecordBuilder:
             self._labels_known = labels.edits
 
 
-def costly_parts(item: Filter) -> list[Expression]:
-    """What Arrow works out for each edge. Unlike the kernels' plain conditions, that may take any time."""
+def costly_parts(item: Filter) -> list[Part]:
+    """What may take any time for each edge: Arrow's work, a user's function, or very many plain conditions."""
     formulas = (name.expression for name in item.included if isinstance(name, Formula))
-    return [*filterfalse(is_plain, item.conditions), *formulas]
+    whole = [item.key] if item.edge_matcher or _is_long(item) else []
+    return [*filterfalse(is_plain, item.conditions), *formulas, *whole]
+
+
+def _is_long(item: Filter) -> bool:
+    return sum(1 for condition in item.conditions for _ in walk(condition)) > MOST_STEPS_UNTIMED
 
 
 def all_slots(records: Sized) -> Ints:

@@ -30,6 +30,7 @@ from mnemonic_store._storage.manifest import Definition
 
 from . import view_of
 from .format_1 import Interrupted
+from .indexing import cover
 from .roster import Roster, Standing
 from .view import View
 
@@ -42,6 +43,7 @@ class ViewRegistry:
         self.require_columns: Callable[[Sequence[str]], None] | None = None  # refuses those that the output lacks
         self.filtering_seconds = defaultdict[str, float](float)  # by query, until they are counted as its work
         self._is_indexed = False
+        self.overrun = set[str]()  # these take no further step of the batch, and are suspended at its end
         self._roster: tuple[object, Roster] | None = None  # with the manifest's queries that it is of
         self._sizes: dict[str, int] = {}
         self._types = dict(graph.manifest.edge_types), dict(graph.manifest.vertex_types)
@@ -140,6 +142,7 @@ class ViewRegistry:
         self._manifest.drop_query(name)
         self._idle.pop(name, None)
         self._sizes.pop(name, None)
+        self.overrun.discard(name)
         self._roster = None
         self.filtering_seconds.pop(name, None)
         self._views.pop(name, None)
@@ -149,10 +152,12 @@ class ViewRegistry:
         for view in self._views.values():
             view.save()
 
-    def ensure_indexed(self) -> None:
+    def ensure_indexed(self, *, is_timed: bool = True) -> None:
         if not self._is_indexed:
             self._rework_outdated()
-            self._graph.index.adopt(self.builder())
+            while overrun := cover(self._graph, self if is_timed else (), self.builder()):
+                for name, cause in overrun.items():
+                    self.suspend(name, self._manifest.events, cause)
             self._graph.index.load_pinned(self._graph.tombstones.for_search())
             self._is_indexed = True
 
@@ -172,7 +177,7 @@ class ViewRegistry:
     def rebuild(self) -> None:
         """Reloads the memory tier and what the views keep."""
         self._is_indexed = False
-        self.ensure_indexed()
+        self.ensure_indexed(is_timed=False)  # no query is new
         for name, _, view in self:
             view.rebuild()
             self.note_size(name)
@@ -186,10 +191,10 @@ class ViewRegistry:
     def records(self, edges: Edges) -> Longs:
         """Of a batch's edges. The time that a costly condition takes is owed by each query that has it."""
         builder = self._graph.index.builder
-        builder.seconds.clear()
+        builder.take_seconds()
         records = self._graph.index.records(edges)
-        for expression, seconds in builder.seconds.items():
-            for name in self.roster.having_costly.get(expression, ()):
+        for part, seconds in builder.take_seconds().items():
+            for name in self.roster.having_costly.get(part, ()):
                 self.filtering_seconds[name] += seconds
         return records
 

@@ -13,9 +13,7 @@ from mnemonic_engine.search import triage
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._graph.record_builder import RecordBuilder, costly_parts
-from mnemonic_store._patterns.ast import Expression
-from mnemonic_store._patterns.formulas import is_plain
+from mnemonic_store._graph.record_builder import Part, RecordBuilder, costly_parts, is_quick
 from mnemonic_store._planner.plan import Filter, QueryPlan
 from mnemonic_store._storage.manifest import Definition
 
@@ -43,13 +41,13 @@ class Roster:
         return [(name, definition, view) for name, definition, view in self.standing if not view.spec.is_search]
 
     @cached_property
-    def having_costly(self) -> dict[Expression, set[str]]:
-        """The names of the queries whose filters have each expression that may take any time."""
-        names = defaultdict[Expression, set[str]](set)
+    def having_costly(self) -> dict[Part, set[str]]:
+        """The names of the queries whose filters have each part that may take any time."""
+        names = defaultdict[Part, set[str]](set)
         for name, _, view in self.standing:
             for item in (item for query in view.queries for item in query.filters.values()):
-                for expression in costly_parts(item):
-                    names[expression].add(name)
+                for part in costly_parts(item):
+                    names[part].add(name)
         return names
 
     def following(self, window: int | None, seeds: SeedSet, searchers: Searchers) -> list[Standing]:
@@ -161,7 +159,8 @@ def _by_horizon(cues: dict[int, Cues]) -> dict[Horizon, _Awaited]:
     awaiting = defaultdict[Horizon, list[tuple[int, Filter]]](list)
     for place, cue in cues.items():
         for horizon, item in cue.awaited:
-            awaiting[horizon].append((place, Filter(frozenset(filter(is_plain, item.conditions)), (), "")))
+            cheap = filter(is_quick, item.conditions) if costly_parts(item) else item.conditions
+            awaiting[horizon].append((place, Filter(frozenset(cheap), (), "")))
     tables = {}
     for horizon, pairs in awaiting.items():
         builder = RecordBuilder(item for _, item in pairs)

@@ -67,10 +67,10 @@ def _beginning(difference: Difference | None, event: int, *, with_added: bool) -
 
 
 def _try_filters(view: View) -> None:
-    """Indexing serves all queries and cannot be broken off. So a costly filter first sees the live edges on its own."""
+    """Indexing is broken off only between two runs. So a costly filter first sees the live edges on its own."""
     graph, filters = view.graph, (item for query in view.queries for item in query.filters.values())
     if costly := [item for item in filters if costly_parts(item) and item.key not in graph.manifest.passing]:
-        builder = RecordBuilder(replace(item, edge_matcher=None) for item in costly)
+        builder = RecordBuilder(item for item in costly if item.is_computable)
         for edges in graph.log.live(graph.manifest.horizon, _EDGES_IN_TRIAL):
             builder.records(edges, graph.catalog, Dictionary())
             graph.workers.checkpoint()
@@ -88,9 +88,21 @@ def apply_parameters(
         pairs = succession(old.queries, planned.queries)
     if pairs is not None:
         lists = spec.lists._replace(inherited=[[new.key, one.key] for one, new in pairs if new.key != one.key])
-        ids = changed_verdicts(graph, pairs)
-        switch = partial(views.hand_over, name, params, replace(spec, lists=lists))
-        yield from apply_update(graph, views, ids, partial(views.amend, ids, switch), only=name)
+        ids = np.zeros(0, np.int64)
+
+        def judging(view: View, quota: Quota) -> Iterator[ResultPart]:
+            nonlocal ids
+            ids = changed_verdicts(graph, pairs)
+            return iter(())
+
+        def switch() -> None:
+            if name in views.overrun:
+                manifest.amend_query(name, params=params)
+            else:
+                views.amend(ids, partial(views.hand_over, name, params, replace(spec, lists=lists)))
+
+        yield _only(old, judging)
+        yield from apply_update(graph, views, ids, switch, only=name)
         return
     yield _only(old, lambda view, quota: view.end_stride(quota))
     yield from apply_update(graph, views, np.zeros(0, np.int64), lambda: None, only=name)

@@ -61,6 +61,7 @@ class Supervisor:
                         pass
                 except self._failures as error:
                     work.failure = str(error)
+                    self._views.overrun.add(name)
 
     def has_failed(self, name: str) -> bool:
         return name in self._work and self._work[name].failure is not None
@@ -68,8 +69,7 @@ class Supervisor:
     def finish(self) -> Iterator[tuple[str, Iterator[ResultPart]]]:
         """Suspends the queries that failed, and gives what was held back of the others."""
         for name in list(self._views.filtering_seconds):  # a query that took no step may owe some
-            for _ in self.watched(name, self._graph.manifest.queries[name], (part for part in ())):
-                pass
+            list(self.watched(name, self._graph.manifest.queries[name], (part for part in list[ResultPart]())))
         for name, work in self._work.items():
             self._graph.manifest.queries[name].note_work(work.stopwatch.seconds)
             self._views.note_size(name)

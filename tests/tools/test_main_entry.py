@@ -21,6 +21,13 @@ def test_quick_commands_import_nothing_heavy(filled, line):
     assert not imported & {"numba", "pyarrow"}
 
 
+@pytest.mark.parametrize("verb", ["", "run", "generate", "generate stream"])
+def test_help_shows_no_type_beside_a_flag(cli, verb):
+    shown = cli(f"{verb} --help").out
+    assert "--help" in shown
+    assert "bool" not in shown
+
+
 @pytest.mark.parametrize(
     "line", ["inspect s", "check s", "compact s", "reset s", "backup s t", "query s -q hop.cypher"]
 )

@@ -141,3 +141,68 @@ def test_an_edit_is_held_to_its_own_limit(store):
     store.ingest(clique(30))
     with pytest.warns(ms.StoreWarning, match="limit of 4s"):
         store.watch("rule", f"{EXPLOSIVE} RETURN a", backfill=True, count=True, time_limit="4s")
+
+
+@ms.edge_matcher
+def is_sized(edge, _):
+    return edge.size > 0
+
+
+@pytest.fixture
+def slow_filters(monkeypatch):
+    """Whatever a record builder times takes a minute."""
+    return lambda: monkeypatch.setattr(
+        record_builder, "time", SimpleNamespace(thread_time=itertools.count(step=60).__next__)
+    )
+
+
+@pytest.mark.parametrize("how", ["long", "matcher"])
+def test_a_long_condition_and_an_edge_matcher_count_for_their_query(store, slow_filters, how):
+    long = f"{HOP} WHERE " + " OR ".join(f"b.name ENDS WITH '{n}'" for n in range(5, 100))
+    store.watch(
+        "costly",
+        *[long] if how == "long" else [HOP],
+        edge_matcher=is_sized if how == "matcher" else None,
+        time_limit="30s",
+    )
+    store.watch("hop", f"{HOP} WHERE x.size = 1", time_limit="30s")
+    assert store.ingest(chain(0, 10))["costly"].added_count == (6 if how == "long" else 10)
+    slow_filters()
+    with pytest.warns(ms.StoreWarning, match="'costly' is suspended"):
+        changes = store.ingest(chain(10, 20))
+    assert (changes["costly"].suspended_at, changes["costly"].added_count, changes["hop"].added_count) == (10, 0, 10)
+
+
+@pytest.mark.filterwarnings("ignore:.*starts from now")
+def test_a_query_is_held_to_its_limit_while_its_lists_are_built(opened, slow_filters):
+    store = opened(memory_window=0)
+    store.watch("old", f"{HOP} WHERE x.size > 0", time_limit="10s")
+    store.ingest(chain(0, 10))
+    store.advance(5)
+    for name, condition in {"wide": "x.size = 1", "narrow": "b.name = 'v3'"}.items():
+        store.watch(name, f"{HOP} WHERE {condition}", time_limit="50s" if name == "wide" else "100s")
+    slow_filters()
+    with pytest.warns(ms.StoreWarning) as caught:
+        changes = store.ingest(chain(2, 3))
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "'narrow' has taken 5 seconds to be indexed" in said
+    assert "from event 11 on: its index took longer than its limit of 50s" in said
+    assert {name: one.added_count for name, one in changes.items()} == {"old": 1, "narrow": 1, "wide": 0}
+    assert changes["wide"].suspended_at == 11
+    assert store.check() == []
+
+
+def test_a_new_parameter_is_tried_on_the_live_edges_within_the_limit(store, clock, monkeypatch):
+    store.watch("rule", f"{HOP} WHERE x.size = $size", params={"size": 0}, time_limit="30s")
+    store.ingest(chain(0, 10))
+    masks, clock.process_time = record_builder.RecordBuilder.masks, lambda: clock.now
+
+    def slowly(*arguments):
+        clock.now += 60
+        return masks(*arguments)
+
+    monkeypatch.setattr(record_builder.RecordBuilder, "masks", slowly)
+    with pytest.warns(ms.StoreWarning, match="'rule' is suspended"):
+        changes = store.set_params("rule", {"size": 1})["rule"]
+    assert (changes.suspended_at, changes.added_count) == (10, 0)
+    assert store.info()["queries"]["rule"]["params"] == {"size": 1}

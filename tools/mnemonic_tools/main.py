@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Annotated, Any, NoReturn
 
 import typer
-from typer.core import TyperGroup
 
 from mnemonic_store import Error, StoreWarning, UsageError
 from mnemonic_store._base.urls import without_secrets
@@ -18,6 +17,7 @@ from .backup import backup
 from .changes.command import changes
 from .check import check
 from .common.argument_checks import with_local_paths
+from .common.help import Command, Group
 from .common.signals import Interrupted, interrupt, on_stop_signals
 from .common.terminal import say, warn
 from .compact import compact
@@ -39,7 +39,7 @@ from .trace import trace
 FAULT, WRONG_USAGE = 1, 2
 
 
-class _Verbs(TyperGroup):
+class _Verbs(Group):
     def invoke(self, ctx: Any) -> Any:
         try:
             return super().invoke(ctx)
@@ -76,7 +76,7 @@ for verb in (
     erase,
     backup,
 ):
-    app.command()(with_local_paths(verb))
+    app.command(cls=Command)(with_local_paths(verb))
 app.add_typer(generate, name="generate")
 
 

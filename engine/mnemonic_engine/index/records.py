@@ -54,6 +54,10 @@ def has_bit(masks: Longs, bit: int) -> NDArray[np.bool_]:
 
 
 def count_members(records: Longs, slots: Ints, filters: int) -> Longs:
+    if filters > 64 or len(slots) < 256:  # wide masks are mostly zero
+        counts = np.zeros(64 * mask_words(filters), np.int64)
+        _count_bits(records, records.shape[1], slots, len(slots), mask_words(filters), counts)
+        return counts[:filters]
     # A histogram for each byte of the masks costs no branch, whichever bits are set.
     histograms = np.zeros(((filters + 7) // 8, 256), np.int64)
     _count_bytes(records, records.shape[1], slots, len(slots), len(histograms), histograms)
@@ -66,7 +70,8 @@ def list_members(records: Longs, slots: Ints, counts: Longs) -> Members:
     np.cumsum(counts, out=bounds[1:])
     members = np.empty(bounds[-1], np.int32)
     if bounds[-1]:
-        _list_bits(records, records.shape[1], slots, len(slots), len(counts), bounds, bounds.copy(), members)
+        rare = np.zeros(mask_words(len(counts)), np.int64)
+        _list_bits(records, records.shape[1], slots, len(slots), len(counts), bounds, bounds.copy(), rare, members)
     return Members(bounds, members)
 
 
@@ -105,20 +110,39 @@ def place_records(target: Longs, slots: Ints, records: Longs, width: int, count:
 
 
 @kernel
+def _count_bits(records: Longs, width: int, slots: Ints, count: int, words: int, counts: Longs) -> None:
+    for index in range(count):
+        for word in range(words):
+            bits = records[slots[index] * width + FILTER_MASK + word]
+            while bits:
+                counts[64 * word + lowest_bit(bits)] += 1
+                bits &= bits - 1
+
+
+@kernel
 def _count_bytes(records: Longs, width: int, slots: Ints, count: int, mask_bytes: int, histograms: Longs) -> None:
     for index in range(count):
-        mask = records[slots[index] * width + FILTER_MASK :]
+        mask = records[slots[index] * width + FILTER_MASK]
         for byte in range(mask_bytes):
-            histograms[256 * byte + (mask[byte >> 3] >> 8 * (byte & 7) & 255)] += 1
+            histograms[256 * byte + (mask >> 8 * byte & 255)] += 1
 
 
 @kernel
 def _list_bits(
-    records: Longs, width: int, slots: Ints, count: int, filters: int, bounds: Longs, places: Longs, members: Ints
+    records: Longs,
+    width: int,
+    slots: Ints,
+    count: int,
+    filters: int,
+    bounds: Longs,
+    places: Longs,
+    rare: Longs,
+    members: Ints,
 ) -> None:
     """Common filters get a pass each, without branches. Rare ones share a pass that seldom finds a bit."""
+    words = 0  # up to the last that has a rare one
     for first in range(0, filters, 64):
-        masks, rare = records[FILTER_MASK + (first >> 6) :], 0
+        masks = records[FILTER_MASK + (first >> 6) :]
         for bit in range(min(64, filters - first)):
             place, end = bounds[first + bit], bounds[first + bit + 1]
             if end - place == count:
@@ -130,11 +154,12 @@ def _list_bits(
                     members[place] = slots[index]
                     place, index = place + (masks[slots[index] * width] >> bit & 1), index + 1
             elif place < end:
-                rare |= 1 << bit
-        for index in range(count if rare else 0):
-            bits = masks[slots[index] * width] & rare
+                rare[first >> 6], words = rare[first >> 6] | 1 << bit, (first >> 6) + 1
+    for index in range(count if words else 0):
+        for word in range(words):
+            bits = records[slots[index] * width + FILTER_MASK + word] & rare[word]
             while bits:
-                bit = lowest_bit(bits)
-                members[places[first + bit]] = slots[index]
-                places[first + bit] += 1
-                bits ^= 1 << bit
+                bit = 64 * word + lowest_bit(bits)
+                members[places[bit]] = slots[index]
+                places[bit] += 1
+                bits &= bits - 1

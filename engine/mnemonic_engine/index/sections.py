@@ -111,11 +111,11 @@ def build_sections(
     if not len(slots):
         return []
     counts = count_members(arena.records, slots, len(layout.keys))
-    dense, sparse = [], defaultdict(list)
+    dense, sparse, sizes = [], defaultdict(list), counts.tolist()
     for bit in bits:
-        if counts[bit] > DENSE_SHARE * len(slots) and not layout.included[bit]:
+        if sizes[bit] > DENSE_SHARE * len(slots) and not layout.included[bit]:
             dense.append((layout.keys[bit], 0, FILTER_MASK + bit // 64, 1 << bit % 64 if bit % 64 < 63 else -(1 << 63)))
-        elif counts[bit]:
+        elif sizes[bit]:
             sparse[layout.included[bit]].append(bit)
 
     sections = []

@@ -13,9 +13,10 @@ import typer
 import mnemonic_store as ms
 from mnemonic_store._base.units import SECOND, parse_duration
 from mnemonic_tools.common.argument_checks import check_local, check_replaceable, check_writable, with_local_paths
+from mnemonic_tools.common.help import Command, Group
 from mnemonic_tools.common.terminal import printable, warn
 
-app = typer.Typer(help="Write a synthetic stream, or draw queries from a stream.", no_args_is_help=True)
+app = typer.Typer(cls=Group, help="Write a synthetic stream, or draw queries from a stream.", no_args_is_help=True)
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same output.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that were not generated, or were edited.")]
@@ -35,7 +36,7 @@ class Shape(StrEnum):
         return int(self.removeprefix("tree").removeprefix("cyclic"))
 
 
-@app.command()
+@app.command(cls=Command)
 @with_local_paths
 def stream(
     rows: Annotated[str, typer.Option(metavar="N", help="How many flows, like 5000 or 20e6.")] = "1e6",
@@ -72,7 +73,7 @@ def stream(
                 writer.write_batch(batch)
 
 
-@app.command()
+@app.command(cls=Command)
 @with_local_paths
 def queries(
     file: Annotated[str, typer.Argument(metavar="FILE", help="The stream. Its first million events are read.")],
