@@ -1,6 +1,7 @@
 """What a call gives back: for each standing query, the rows that it gained and lost."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from datetime import datetime
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import pyarrow as pa
 from .errors import Error
 
 EVIDENCE_COLUMNS = TIME, RULE, EVIDENCE = "_time", "_rule", "_evidence"  # of added rows, if asked for
+UNSHOWN = "\x01"  # starts the name of a column that only the change feed gets: a vertex of the match
 
 
 class _UnknownQueryError(Error, KeyError):
@@ -17,6 +19,8 @@ class _UnknownQueryError(Error, KeyError):
 
 class Changes:
     """One query's part of a snapshot. With a `limit`, or when counting, the counts exceed the tables' rows."""
+
+    _is_for_feed = False
 
     def __init__(
         self,
@@ -50,7 +54,9 @@ class Changes:
         return f"Changes(added_count={self.added_count}, removed_count={self.removed_count})"
 
     def _joined(self, tables: Sequence[pa.Table]) -> pa.Table:
-        return join_tables(tables) if tables else self._empty()
+        table = join_tables(tables) if tables else self._empty()
+        unshown = [name for name in table.column_names if name.startswith(UNSHOWN) and not self._is_for_feed]
+        return table.drop_columns(unshown) if unshown else table
 
 
 class Snapshot(Mapping[str, Changes]):
@@ -75,6 +81,14 @@ class Snapshot(Mapping[str, Changes]):
 
     def __repr__(self) -> str:
         return f"Snapshot(time={self.time}, {dict(self._changes)})"
+
+
+def for_the_feed(snapshot: Snapshot) -> Snapshot:
+    """With the columns that are not shown. None of its tables may have been asked for yet."""
+    copies = {name: copy(changes) for name, changes in snapshot.items()}
+    for changes in copies.values():
+        changes._is_for_feed = True
+    return Snapshot(snapshot.time, copies)
 
 
 def split_evidence(table: pa.Table) -> tuple[pa.Table, pa.Table | None]:

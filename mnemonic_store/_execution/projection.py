@@ -8,8 +8,10 @@ import pyarrow as pa
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.state import EVENT_COLUMN, VERTEX_COLUMNS
 from mnemonic_store._base import arrays
+from mnemonic_store._base.snapshot import UNSHOWN
 from mnemonic_store._patterns.ast import EdgeField, Expression, Leaf, ListOf, Pattern, VertexField
 from mnemonic_store._patterns.rewrite import NUMBER
+from mnemonic_store._planner.identity import HIDDEN
 
 from .rows import Rows
 
@@ -59,6 +61,24 @@ def table_of(rows: Rows, events: Longs | int) -> pa.Table:
     """The columns that their pattern returns, and EVENT."""
     values = {name: rows.array(value) for name, value in columns_of(rows.pattern, rows.catalog).items()}
     return pa.table(values | {EVENT: arrays.from_words(np.broadcast_to(events, rows.count), arrays.INTEGER)})
+
+
+def with_unshown(table: pa.Table, rows: Rows) -> pa.Table:
+    """A match's row may show values and not whose they are. Its other vertices tell an erasure that."""
+    columns = [value for name, value in columns_of(rows.pattern, rows.catalog).items() if not name.startswith(HIDDEN)]
+    shown = {item for value in columns for item in (value.items if isinstance(value, ListOf) else [value])}
+    names = [VertexField(vertex, "name") for vertex in range(len(rows.pattern.vertices))]
+    if not rows.pattern.groupings and not all(value in names or is_id_or_time(value) for value in shown):
+        for name in (name for name in names if name not in shown):
+            table = table.add_column(table.num_columns - 1, f"{UNSHOWN}{name.vertex}", rows.array(name))
+    return table
+
+
+def is_id_or_time(value: object) -> bool:
+    """Of an edge, or of a path's edges."""
+    if isinstance(value, ListOf):
+        return all(map(is_id_or_time, value.items))
+    return isinstance(value, EdgeField) and value.name in ("id", "time")
 
 
 def columns_of(pattern: Pattern, catalog: "Catalog") -> dict[str, Expression]:

@@ -1,5 +1,6 @@
 """The changes that commits have reported, as numbered JSON lines in compressed chunks. The oldest are dropped whole."""
 
+import re
 import tempfile
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,6 +18,7 @@ from .manifest import KeptChanges, Manifest, SavedChunk
 CHUNK_BYTES = 4 << 20  # of text
 _ALWAYS_JOINED_BYTES = 16 << 10
 _CHUNKS_IN_SPAN = 16  # at least, so that a change outlives its time by a sixteenth at most
+_UNSHOWN = re.compile(rb', "\\u0001\d+": (?:"(?:[^"\\]|\\.)*+"|[-\w]+)')  # such a column, in a line
 
 
 class ChangeFeed:
@@ -93,7 +95,7 @@ class ChangeFeed:
         if start >= (kept := self._manifest.changes).end:
             return []
         chunk = kept.chunks[bisect_right(kept.chunks, start, key=attrgetter("start")) - 1]
-        return self._text(chunk).split(b"\n")[start - chunk.start : -1]
+        return _UNSHOWN.sub(b"", self._text(chunk)).split(b"\n")[start - chunk.start : -1]
 
     def rewrite(self, edit: Callable[[bytes], bytes]) -> None:
         """`edit` gets the text of each chunk, and must give as many lines back. All lines must be saved."""

@@ -11,6 +11,7 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.growing import grown
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._base import arrays
+from mnemonic_store._base.snapshot import UNSHOWN
 from mnemonic_store._execution.rows import Flags
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._planner.identity import HIDDEN, are_identified_alike, shared_identity, with_identity
@@ -18,6 +19,7 @@ from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
 
 from . import view_of
+from .staged import Staged
 from .view import EVENT, ResultPart
 
 
@@ -64,7 +66,8 @@ class Difference:
         for rows in self._rows(self._old):
             gone = rows.filter(~surplus.take(rows))
             if removed and len(gone):
-                yield _part("changed", pa.table({f.name: _like(gone, f) for f in self._empty.schema}), quota, event)
+                fields = [*self._empty.schema, *(field for field in gone.schema if field.name.startswith(UNSHOWN))]
+                yield _part("changed", pa.table({field.name: _like(gone, field) for field in fields}), quota, event)
         for rows in (
             self._rows(self._new, definition if definition.evidence else None) if added and surplus.total else ()
         ):
@@ -77,6 +80,8 @@ class Difference:
     def _rows(self, spec: QuerySpec, cited: Definition | None = None) -> Iterator[pa.Table]:
         view = view_of(self._graph, spec)
         view.cited = cited
+        if isinstance(view, Staged):
+            view.is_for_feed = True
         return (part.table for part in view.live_rows(Quota(None)) if part.table)
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.search.workers import Quota
 from mnemonic_store._execution.history import History
-from mnemonic_store._execution.projection import table_of
+from mnemonic_store._execution.projection import table_of, with_unshown
 from mnemonic_store._execution.rows import CHANGED, DELETED, EXPIRED, Rows, SignedRows
 from mnemonic_store._execution.searcher import SeedSet
 from mnemonic_store._patterns.ast import Ordering
@@ -35,6 +35,7 @@ MISSED_DEADLINE = (
 
 
 class Staged(View):
+    is_for_feed = False  # its rows are reported as a standing query's, though it is none
     _is_loaded = False
     _empty: tuple[object, pa.Table] = None, None  # with what decided its types
     _held: dict[int, Held] | None = None  # by expansion
@@ -188,7 +189,8 @@ class Staged(View):
                 # A match is shown as it was, which cannot be worked out later.
                 is_shown = counts[0] < 0 and self._reports_removals and not self._chain.groupings
                 expansion = [one.paths for one in self.spec.pattern.expansions].index(rows.pattern.paths)
-                self._held[expansion].add(counts[0], causes, identities, table_of(rows, events) if is_shown else None)
+                shown = self._table(rows, events, is_added=False) if is_shown else None
+                self._held[expansion].add(counts[0], causes, identities, shown)
 
     def _by_reason(self, signed: SignedRows, quota: Quota) -> Iterator[ResultPart]:
         if signed.counts[0] > 0:
@@ -207,6 +209,8 @@ class Staged(View):
 
     def _table(self, rows: Rows, events: Longs, *, is_added: bool) -> pa.Table:
         table = table_of(rows, events)
+        if self.graph.manifest.settings.keep_changes is not None and (self.definition or self.is_for_feed):
+            table = with_unshown(table, rows)
         return (
             self._evidence.attach(table, rows, events, self._chain.groupings) if self._evidence and is_added else table
         )

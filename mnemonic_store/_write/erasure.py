@@ -1,8 +1,10 @@
 """Makes a store forget vertices, and finds where it must go on spelling their names."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -10,16 +12,23 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.dictionary import NONE
+from mnemonic_engine.primitives.dictionary import NONE, Dictionary
 from mnemonic_engine.primitives.growing import numbers_below
 from mnemonic_store._base import arrays
+from mnemonic_store._base.errors import PatternError
+from mnemonic_store._expressions import Evaluator
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.vertices import are_integer_names
-from mnemonic_store._outputs.erasure import IMPERSONAL, Erasure, Extent, Origin, Search, that_may_spell
+from mnemonic_store._outputs.erasure import NAME, Erasure, Extent, Origin, Search, that_may_spell
+from mnemonic_store._patterns import parse
+from mnemonic_store._patterns.ast import EdgeField, Expression
+from mnemonic_store._patterns.rewrite import NAME_TEXT, Field, edges_of, fields_of, with_names_as_text
+from mnemonic_store._storage.blocks import Edges
 from mnemonic_store._storage.btree import BTree
 from mnemonic_store._storage.change_feed import ChangeFeed
 from mnemonic_store._storage.parameter_lists import LongList
 
+from .column_origins import HOP
 from .maintenance import Maintenance
 
 
@@ -30,24 +39,57 @@ def numbers_of(graph: Graph, names: Sequence[str]) -> Longs:
 
 def forget(graph: Graph, maintenance: Maintenance, feed: ChangeFeed, names: Sequence[str]) -> None:
     """Their edges must have been deleted. Once the store is compacted, nothing of them is left."""
-    numbers, origins = numbers_of(graph, names), defaultdict[str, list[Origin]](list)
+    origins = defaultdict[str, list[Origin]](list)
     for query, *origin, _ in graph.manifest.changes.origins:
         origins[query].append(Origin(*origin))
-    fields = {origin.field for some in origins.values() for origin in some} - {"name", IMPERSONAL}
-    feed.rewrite(Erasure({field: _own_values(graph, numbers, field) for field in fields} | {"name": names}, origins))
-    graph.catalog.vertices.undeclare(numbers)
+    feed.rewrite(Erasure(names, origins, _Owners(graph, names).may_be_theirs))
+    graph.catalog.vertices.undeclare(numbers_of(graph, names))
     maintenance.collect_names(is_thorough=True)
     maintenance.reset()  # the index and the groups keep the texts of dead edges for a while
 
 
-def _own_values(graph: Graph, numbers: Longs, field: str) -> Sequence[str]:
-    """The texts or integers that these vertices have in a field, and no other vertex has."""
-    own = graph.catalog.vertex_values(numbers, field).drop_null().unique()
-    if not len(own) or arrays.type_name(own) not in (arrays.TEXT, arrays.INTEGER):
-        return []
-    for some in graph.catalog.vertices.numbers():
-        own = own.filter(pc.invert(pc.is_in(own, graph.catalog.vertex_values(np.setdiff1d(some, numbers), field))))
-    return [str(value) for value in own.to_pylist() if value != ""]
+class _Owners:
+    """Whose a value is that a row shows alone. The store knows that only of its live edges and its present vertices."""
+
+    def __init__(self, graph: Graph, names: Sequence[str]) -> None:
+        self._graph, self._names, self._erased = graph, pa.array(names, pa.string()), numbers_of(graph, names)
+        self._of_others = cache(self._gathered)
+
+    def may_be_theirs(self, source: str, texts: pa.Array) -> NDArray[np.bool_]:
+        """Those that nobody else has."""
+        try:
+            value = with_names_as_text(parse(f"{HOP} RETURN {source} AS value").columns[0].value)
+        except PatternError:  # a long list was abridged
+            return np.ones(len(texts), np.bool_)
+        is_unclaimed = self._of_others(value).find(arrays.to_texts(texts)) == NONE
+        if {field.name for field in fields_of(value)} == {NAME_TEXT} and not edges_of(value):
+            return is_unclaimed & np.asarray(pc.is_in(texts, _texts_of(value, len(self._names), lambda _: self._names)))
+        return is_unclaimed
+
+    def _gathered(self, value: Expression) -> Dictionary:
+        catalog = self._graph.catalog
+
+        def of_edges(edges: Edges, field: Field) -> pa.Array:
+            if isinstance(field, EdgeField):
+                return catalog.edge_values(edges, field.name)
+            return catalog.vertex_values(edges.core(("src", "dst")[field.vertex]), field.name)
+
+        def of_vertices(numbers: Longs, field: Field) -> pa.Array:
+            return catalog.vertex_values(numbers, field.name)
+
+        found = catalog.new_texts()
+        for edges in self._graph.scan() if edges_of(value) else ():
+            found.add(arrays.to_texts(_texts_of(value, len(edges), partial(of_edges, edges))))
+        for numbers in () if edges_of(value) else catalog.vertices.numbers():
+            others = np.setdiff1d(numbers, self._erased)
+            found.add(arrays.to_texts(_texts_of(value, len(others), partial(of_vertices, others))))
+        return found
+
+
+def _texts_of(value: Expression, count: int, read: Callable[[Any], pa.Array]) -> pa.Array:
+    """Its different values, or their items."""
+    values = Evaluator(count, read).array(value)
+    return (values.flatten() if pa.types.is_list(values.type) else values).drop_null().unique().cast(pa.string())
 
 
 def places_that_spell(graph: Graph, feed: ChangeFeed, names: Sequence[str]) -> Iterator[str]:
@@ -80,6 +122,8 @@ def places_that_spell(graph: Graph, feed: ChangeFeed, names: Sequence[str]) -> I
         if spelling.is_among([[c.get(part) for part in ("query", "rule", "match", "evidence")] for c in changes]):
             yield f"the kept changes, from seq {chunk.start} on"
             break
+    if spelling.is_among([origin[2] for origin in manifest.changes.origins if origin[2] != NAME]):
+        yield "what the queries of the kept changes return"
     if spelling.is_among(manifest.positions):
         yield "the name of a position"
     if spelling.is_among([manifest.edge_types, manifest.vertex_types]):

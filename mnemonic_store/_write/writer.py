@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.errors import InputError, PatternError
-from mnemonic_store._base.snapshot import Snapshot
+from mnemonic_store._base.snapshot import Snapshot, for_the_feed
 from mnemonic_store._execution.name_hints import has_only_one_way_flows
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
@@ -234,7 +234,7 @@ class Writer:
 
     def _keep_in_feed(self, snapshot: Snapshot) -> None:
         if (feed := self._transaction.changes).is_on:
-            TextSink(JsonLines(), nullcontext(cast(IO[bytes], feed)), pages_ahead=0).write(snapshot)
+            TextSink(JsonLines(), nullcontext(cast(IO[bytes], feed)), pages_ahead=0).write(for_the_feed(snapshot))
             for name, _, view in chain(self.views, self.views.suspended()):
                 if snapshot[name].added_count or snapshot[name].removed_count:
                     feed.note_origins(name, origins_of(view))
