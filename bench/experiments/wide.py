@@ -20,9 +20,9 @@ LONG = 4000  # bytes
 Columns = Callable[[np.random.Generator, int], dict[str, pa.Array]]
 
 
-def _texts(rng: np.random.Generator, count: int) -> pa.Array:
-    letters = rng.integers(ord("a"), ord("z") + 1, count * LONG, np.uint8)
-    return pa.Array.from_buffers(pa.binary(LONG), count, [None, pa.py_buffer(letters)]).cast(pa.binary()).cast("string")
+def _texts(rng: np.random.Generator, count: int, size: int = LONG) -> pa.Array:
+    letters = rng.integers(ord("a"), ord("z") + 1, count * size, np.uint8)
+    return pa.Array.from_buffers(pa.binary(size), count, [None, pa.py_buffer(letters)]).cast(pa.binary()).cast("string")
 
 
 def _many(rng: np.random.Generator, rows: int) -> dict[str, pa.Array]:
@@ -38,6 +38,8 @@ def _repeated(rng: np.random.Generator, rows: int) -> dict[str, pa.Array]:
 # Each with its rows, its budget and its attributes.
 FILES: dict[str, tuple[float, int, Columns]] = {
     "long rows.csv": (1e5, 300_000_000, lambda rng, rows: {"note": _texts(rng, rows)}),
+    "rows of 400 bytes.csv": (1e6, 300_000_000, lambda rng, rows: {"note": _texts(rng, rows, 400)}),
+    "rows of 100 kB.csv": (4e3, 300_000_000, lambda rng, rows: {"note": _texts(rng, rows, 100_000)}),
     "long rows.parquet": (1e5, 300_000_000, lambda rng, rows: {"note": _texts(rng, rows)}),
     "repeated text.parquet": (3e5, 300_000_000, _repeated),
     "200 columns.parquet": (3e5, 500_000_000, _many),

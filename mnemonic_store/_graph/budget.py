@@ -22,6 +22,7 @@ class Budget:
         if self.total < _PROCESS + _LEAST_SPARE:
             raise self._too_small("the process itself", _PROCESS + _LEAST_SPARE)
         self._spare = max(self.total - _PROCESS - _UNTOUCHED, _LEAST_SPARE)
+        self.is_tight = self._spare < 2 * _LEAST_SPARE
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self.threads = settings.threads or min(cores, self._spare // _LEAST_SPARE)
         affordable = self._spare // 10 // _BATCH_ROW
@@ -33,6 +34,7 @@ class Budget:
         self.log_cache = min(self._spare // 25, 200_000_000)
         self.snapshot = min(self._spare // 50, 32_000_000)
         self.look_ahead = min(self._spare // 50, 32_000_000)  # input that waits while its order is checked
+        self.unwritten = self._spare // 16  # blobs that wait for the database
         self.result = self._spare // 4
         self.states = self._spare // 6
         self.tables = self._spare // 5  # arrays that grow with the data; beyond this they are mapped from files

@@ -31,6 +31,9 @@ class Graph:
         if has_data_limit():
             pa.set_memory_pool(pa.system_memory_pool())  # Arrow's own allocator reserves a gigabyte at a time
         self.blobs, self.manifest, self.budget = blobs, manifest, Budget(manifest.settings)
+        blobs.flush_bytes = min(blobs.flush_bytes, self.budget.unwritten)
+        if self.budget.is_tight:  # each thread's allocator keeps the most that it ever held, until it is asked
+            blobs.after_flush = pa.system_memory_pool().release_unused
         self.functions = functions  # the user's, which no store holds
         self.overflow = overflow = Overflow(blobs.path, self.budget.tables)
         overflow_buffers_to(overflow.mapped)

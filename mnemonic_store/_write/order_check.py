@@ -100,8 +100,8 @@ class OrderCheck:
     def _judged(self, *, is_last: bool) -> Iterator[Chunk]:
         while self._edges.shape[1] > (0 if is_last else self._rest_of_group + ROWS_AFTER_STRAY):
             self._judge(min(self._rest_of_group, self._edges.shape[1]), is_end=is_last and not self._is_cut_short)
-        if self._held_bytes > self._most_bytes and self._edges.shape[1] > ROWS_AFTER_STRAY:
-            self._judge(self._edges.shape[1] - ROWS_AFTER_STRAY, is_end=False)
+        while self._held_bytes > self._most_bytes and (count := min(self._count_decided(), self._rest_of_group)):
+            self._judge(count, is_end=False)
         unjudged = self._edges[_ROW, 0] if self._edges.size else self._rows_read
         while self._held and self._held[0][0] + len(self._held[0][1]) <= unjudged:
             _, chunk = self._held.popleft()
@@ -113,6 +113,15 @@ class OrderCheck:
         """Then none of the rows that are yet to be judged is late, in whatever order they come."""
         clock = self._edges[_TIME].max(initial=self._clock)
         return bool(self._edges[_END].min(initial=clock) >= clock - self._window)
+
+    def _count_decided(self) -> int:
+        """Only a row that may move the clock by more than a window waits for the hundred after it."""
+        times = self._edges[_TIME]
+        if len(times) > ROWS_AFTER_STRAY:
+            return len(times) - ROWS_AFTER_STRAY
+        clocks = np.maximum.accumulate(np.concatenate([times[:1] if self._clock == NO_TIME else [self._clock], times]))
+        # The last row waits too: if it ends the input, its group is a short one.
+        return int(np.append(np.diff(clocks[:-1]) > self._window, True).argmax())
 
     @property
     def _rest_of_group(self) -> int:

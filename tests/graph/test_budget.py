@@ -1,13 +1,25 @@
-"""When an error names the budget needed, that budget suffices."""
+"""A small budget is kept, and when an error names the budget needed, that budget suffices."""
 
 import re
 
+import numpy as np
 import pytest
 
 from mnemonic_store import LimitError
 from mnemonic_store._base.units import parse_size
 from mnemonic_store._graph.budget import Budget
 from mnemonic_store._storage.manifest import Settings
+
+
+def test_under_a_small_budget_few_blobs_wait_and_freed_memory_is_given_back(opened, monkeypatch):
+    store, waiting = opened(memory="300MB"), []
+    store.edges()
+    blobs = store._session.blobs
+    assert blobs.after_flush.__name__ == "release_unused"
+    monkeypatch.setattr(blobs, "after_flush", lambda: waiting.append(len(blobs._pending)))
+    notes = [np.random.default_rng(row).bytes(4000).hex() for row in range(1000)]
+    store.ingest({"src": range(1000), "dst": range(1000), "note": notes})
+    assert waiting and not any(waiting)
 
 
 def capacity(memory, directories):

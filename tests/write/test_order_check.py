@@ -115,6 +115,21 @@ def test_very_long_rows_are_not_held_back_by_the_thousand(monkeypatch):
     assert 800 < len(ahead) <= 1200  # a tenth of the group may be late
 
 
+def test_of_rows_that_fill_the_memory_only_those_after_a_leap_wait():
+    def chunks():
+        for second in [*range(200), 5000, *range(200, 400)]:
+            read.append(second)
+            yield Chunk(name, name, str, np.array([second * SECOND]), attributes={"body": pa.array(["x" * 1000])})
+
+    read, name, ahead, strays = [], pa.array(["a"]), [], []
+    manifest = Manifest(Settings(window=100 * SECOND))
+    check = order_check.OrderCheck(manifest, OpenRun(NO_TIME, 0), may_commit=True, most_bytes=500)
+    for passed, chunk in enumerate(check.passing(chunks())):
+        ahead.append(len(read) - passed)
+        strays += [passed] * len(check.strays_in(chunk))
+    assert strays == [200] and max(ahead[:200]) == max(ahead[302:]) == 2
+
+
 @pytest.mark.parametrize("follow", [False, True])
 def test_a_pipe_is_checked_unless_it_is_followed(store, follow):
     reading, writing = os.pipe()

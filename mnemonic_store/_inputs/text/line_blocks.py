@@ -21,6 +21,7 @@ from .streams import Stream
 
 BLOCK_BYTES = 4_000_000
 BLOCK_LINES = 100_000
+_LONG_ROW_BYTES = 1000
 SECTION_BYTES = 16 << 20
 LINE_TOO_LONG = "is longer than the limit of 1 MiB for a line: the input should have one row a line"
 _NEWLINE = ord("\n")
@@ -130,7 +131,8 @@ def blocks(
             section, offset = offset // SECTION_BYTES, offset + len(piece or b"")
             if len(pending.open_line) > longest_line:
                 raise Unreadable(LINE_TOO_LONG, pending.first + pending.count)
-            is_full = pending.size >= BLOCK_BYTES * (1 + (pending.count < few_lines)) or pending.count >= BLOCK_LINES
+            most_bytes = 2 * BLOCK_BYTES if pending.count < few_lines else block_bytes(pending.size, pending.count)
+            is_full = pending.size >= most_bytes or pending.count >= BLOCK_LINES
             if pending.count and (piece is None or is_full or offset // SECTION_BYTES > section):
                 yield from pending.cut(unfinished)
             if piece is None:
@@ -139,6 +141,11 @@ def blocks(
         yield from pending.cut(unfinished)
         raise
     yield from pending.rest()
+
+
+def block_bytes(size: int, rows: int) -> int:
+    """Long rows are mostly text, which is copied whole at each step to the disk. Short ones shrink to numbers."""
+    return BLOCK_BYTES // 2 if size > _LONG_ROW_BYTES * rows else BLOCK_BYTES
 
 
 def longest_line(skipping: bool) -> int:

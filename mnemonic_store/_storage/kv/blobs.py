@@ -59,6 +59,8 @@ class Blobs:
         directory.prepare(path, create=create)
         self.path, self.commit_number, self.format, self.is_readonly = path, 0, FORMAT, readonly
         self.scratch: Callable[[int], NDArray[np.uint8]]  # gives a reader room for what it writes
+        self.flush_bytes = FLUSH_BYTES  # so many wait in memory, as many are being written, and LMDB has a copy
+        self.after_flush: Callable[[], None] = lambda: None
         self.steady = threading.RLock()  # a thread that holds it may `read` while another writes
         self._flushing: Future[None] | None = None  # one that has failed stays until the next `look`
         self._flusher, self._transacting = ThreadPoolExecutor(1, "mnemonic-flusher"), threading.Lock()
@@ -141,8 +143,9 @@ class Blobs:
         blob = self._stage(parts)
         if self.is_readonly:
             self._set_aside()
-        elif len(self._pending) * SEGMENT_BYTES > FLUSH_BYTES:
+        elif len(self._pending) * SEGMENT_BYTES > self.flush_bytes:
             self._flush(None, waits=False)
+            self.after_flush()
         return blob
 
     def free(self, blob: Blob) -> None:
@@ -280,7 +283,7 @@ class Blobs:
         self, segments: dict[int, bytes], garbage: list[int], manifest: Blob | None, superseded: list[int]
     ) -> None:
         """What is left of an abandoned commit is in the way, and goes first. What the last one names goes last."""
-        numbers, step = list(segments), FLUSH_BYTES // SEGMENT_BYTES + 1
+        numbers, step = list(segments), self.flush_bytes // SEGMENT_BYTES + 1
         with self._transacting:
             if segments is not self._flushed:  # abandoned before it began
                 return

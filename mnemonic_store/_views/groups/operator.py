@@ -198,7 +198,8 @@ class GroupRows(Rows):
     def _lists(self, index: int, sizes: Longs, kind: pa.DataType) -> pa.Array:
         count, budget = sizes.sum(dtype=float), self._operator.graph.budget
         if (missing := count * _ITEM_BYTES - budget.result) > 0:
-            error = budget.exceeded(f"the {count:,.0f} items of a collect()", missing, share=0.25)
+            # Under a larger budget, more of the short lists come along with a long one.
+            error = budget.exceeded(f"the {count:,.0f} items of a collect()", missing, share=0.22)
             raise LimitError(f"{error}. Or collect fewer, as with DISTINCT")
         starts, (words, tags) = self._items(index, sizes)
         if is_time(self.pattern, self._operator.layout.grouping.aggregates[index].value):
