@@ -17,25 +17,41 @@ _COMPARED_ROWS = 8
 
 def answer(graph: Graph, probe: Probe) -> Longs:
     """The ids of the edges to take back. A row that was late or has expired has none."""
-    chunk, manifest = probe.rows, graph.manifest
+    chunk = probe.rows
     if probe.error is None:
         ids: list[int] = []
         for row in range(len(chunk)):
             ids += sorted(set(_ids_of(graph, chunk, row)).difference(ids))[-1:]
         return np.array(ids, np.int64)
-    if chunk.time is not None:
-        # The clock's instant may go on with rows that look the same.
-        may_be_live = (manifest.horizon <= chunk.time) & (chunk.time < manifest.clock)
-        rows = np.flatnonzero(may_be_live if chunk.op is None else may_be_live & (chunk.op == Op.INSERT))
-        known = [next(_ids_of(graph, chunk, row), None) is not None for row in rows[:_COMPARED_ROWS].tolist()]
-        if any(known) and 2 * sum(known) >= len(known):
-            raise probe.error
+    if not (probe.answered and probe.answered.is_set()) and _are_known(graph, probe):
+        raise probe.error
     return np.zeros(0, np.int64)
 
 
-def _ids_of(graph: Graph, chunk: Chunk, row: int) -> Iterator[int]:
-    """Of the live edges that have all the row's values."""
-    attributes = with_stored_names(chunk.attributes, graph.manifest.edge_types)
+def _are_known(graph: Graph, probe: Probe) -> bool:
+    chunk, manifest = probe.rows, graph.manifest
+    if probe.answered and (chunk.time is None or chunk.time.max() >= manifest.horizon):
+        probe.answered.set()
+    if chunk.time is None:
+        return False
+
+    def is_half_known(rows: Longs, *, by_ends: bool = False) -> bool:
+        known = sum(next(_ids_of(graph, chunk, row, by_ends=by_ends), None) is not None for row in rows.tolist())
+        return 0 < len(rows) <= 2 * known
+
+    may_be_live = (manifest.horizon <= chunk.time) & (chunk.time <= manifest.clock)
+    rows = np.flatnonzero(may_be_live if chunk.op is None else may_be_live & (chunk.op == Op.INSERT))
+    earlier = rows[chunk.time[rows] < manifest.clock]  # a few rows of the clock's instant may look the same by chance
+    if is_half_known(earlier[:_COMPARED_ROWS]):
+        return True
+    rows = earlier if probe.is_rotated else rows
+    spread = rows[:: max(1, len(rows) // _COMPARED_ROWS)]
+    return len(rows) >= _COMPARED_ROWS and is_half_known(spread, by_ends=probe.has_path and not probe.is_rotated)
+
+
+def _ids_of(graph: Graph, chunk: Chunk, row: int, *, by_ends: bool = False) -> Iterator[int]:
+    """Of the live edges that have all the row's values; or its ends, label and time."""
+    attributes = with_stored_names({} if by_ends else chunk.attributes, graph.manifest.edge_types)
     wanted = {name: array[row].as_py() for name, array in attributes.items()}
     wanted["label"] = None if chunk.label is None else chunk.label[row].as_py()
     src, dst = str(chunk.src[row].as_py()), str(chunk.dst[row].as_py())

@@ -3,7 +3,7 @@
 import gzip
 import hashlib
 import os
-from contextlib import nullcontext
+import re
 
 import pyarrow.csv
 import pyarrow.parquet
@@ -55,46 +55,48 @@ def assert_refused(reader, path):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@pytest.mark.parametrize("name", ["day.csv", "corrected.csv"])
-def test_a_changed_file_is_refused(tmp_path, reader, change, name):
-    assert_refused(reader, write(tmp_path / name, CHANGES[change]))
-
-
-@pytest.mark.parametrize("change", CHANGES_IN_PLACE)
-def test_a_file_that_repeats_rows_at_its_path_is_refused(tmp_path, reader, change):
-    assert_refused(reader, write(tmp_path / "day.csv", CHANGES_IN_PLACE[change]))
-
-
-@pytest.mark.parametrize("sort", [False, True])
-@pytest.mark.parametrize(("amount", "inserted"), [(5, 50), (6, 60)])
-def test_a_part_of_a_file_that_no_sample_is_in_is_refused_if_the_store_has_it(store, tmp_path, amount, inserted, sort):
-    store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
-    for _ in range(2):
-        with pytest.raises(ms.InputError, match=r"count twice.*--again") if amount == 5 else nullcontext():
-            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(18, 28), amount)), sort=sort))
-    assert store.info()["edges"]["inserted"] == inserted
-
-
-def test_such_a_part_is_refused_though_its_first_rows_have_expired(tmp_path, small_blocks):
-    with ms.open(tmp_path / "store", window=25, late="drop") as store:
-        store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
-        with pytest.raises(ms.InputError, match="count twice"):
-            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(15, 30)))))
-        assert store.info()["events"] == 50
-
-
-@pytest.mark.parametrize("name", ["day.csv", "corrected.csv"])
-@pytest.mark.parametrize("text", [*CHANGES.values(), DAY.replace("v0,w", "x,w")])
-def test_a_changed_file_that_only_format_1_has_read_is_refused(store, tmp_path, name, text):
-    store.ingest(pyarrow.csv.read_csv(write(tmp_path / "day.csv", DAY)))
-    session, digest = Control.of(store).session, hashlib.sha256(DAY.encode()).hexdigest()
-    offset = {"head": digest[:16], "bytes": len(DAY), "digest": digest[:32], "lines": 51, "rows": 50}
-    session.manifest.source_offsets["file:1"] = {"name": os.path.relpath(tmp_path / "day.csv"), **offset}
+def read_by_format_1(store, path, text):
+    store.ingest(pyarrow.csv.read_csv(write(path, text)))
+    session, digest = Control.of(store).session, hashlib.sha256(text.encode()).hexdigest()
+    offset = {"head": digest[:16], "bytes": len(text), "digest": digest[:32], "lines": 51, "rows": 50}
+    session.manifest.source_offsets["file:1"] = {"name": os.path.relpath(path), **offset}
     session.commit()
+
+
+OF_ONE_DATE = re.sub(r"10\d\d", "1000", DAY)
+CHANGES_AT_THE_TOP = [
+    *((DAY, text) for text in CHANGES.values()),
+    (DAY, DAY.replace("v0,w", "x,w")),
+    (DAY, DAY.replace(",5\n", ",6\n", 10)),
+    (OF_ONE_DATE, OF_ONE_DATE.replace("v0,w", "x,w")),
+]
+
+
+@pytest.mark.parametrize("name", ["day.csv", "corrected.csv"])
+@pytest.mark.parametrize(("old", "text"), CHANGES_AT_THE_TOP, ids=range(len(CHANGES_AT_THE_TOP)))
+def test_a_changed_file_that_only_format_1_has_read_is_refused(store, tmp_path, name, old, text):
+    read_by_format_1(store, tmp_path / "day.csv", old)
     with pytest.raises(ms.InputError, match="count twice"):
         store.ingest(ms.read(write(tmp_path / name, text)))
-    store.ingest(ms.read(write(tmp_path / name, csv(range(50), amount=7))))
+    store.ingest(ms.read(write(tmp_path / "other.csv", old.replace(",5\n", ",7\n"))))
     assert store.info()["edges"]["inserted"] == 100
+
+
+@pytest.mark.parametrize("text", CHANGES_IN_PLACE.values(), ids=CHANGES_IN_PLACE)
+def test_so_is_one_that_is_changed_in_its_place(store, tmp_path, text):
+    read_by_format_1(store, tmp_path / "day.csv", DAY)
+    with pytest.raises(ms.InputError, match="count twice"):
+        store.ingest(ms.read(write(tmp_path / "day.csv", text)))
+    store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(49, 90)))))
+
+
+@pytest.mark.filterwarnings("ignore:.*late")
+def test_so_is_a_renamed_one_whose_first_rows_have_expired(tmp_path, small_blocks):
+    with ms.open(tmp_path / "store", window=10) as store:
+        read_by_format_1(store, tmp_path / "day.csv", DAY)
+        with pytest.raises(ms.InputError, match="count twice"):
+            store.ingest(ms.read(write(tmp_path / "corrected.csv", DAY.replace("v0,w", "x,w"))))
+        assert store.info()["edges"]["inserted"] == 50
 
 
 def test_the_same_rows_in_another_format_are_refused(tmp_path, reader):

@@ -1,7 +1,10 @@
 """Titles, comments, short headers and lists without a header: each is read rightly, or refused with its remedy."""
 
 import pytest
-from reading import SECOND
+from reading import SECOND, write
+
+import mnemonic_store as ms
+from mnemonic_store._inputs import as_vertices
 
 NAMED, NUMBERED = "ann,bob,1\nbob,cy,2\n", "1 2 1\n2 3 2\n3 4 3\n4 5 4\n"
 
@@ -266,3 +269,26 @@ def test_the_only_words_that_never_come_again_may_be_a_header_or_a_title(load, t
     assert "may be a header" in load(f"{top}\n{rows}").error
     assert len(load(f"ann{separator}zed\n{rows}").rows) == 26
     assert len(load(f"{top}\nann{separator}bob\ncyd{separator}dee\n").rows) == 3  # too few to tell
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Close friends\nann bob\n",
+        "Payments 2024\nann bob\ncyd dee\n",
+        "Friends,March\n\nann,bob\n",
+        "weekly report\nh1 h2\nh2 h3\n",
+        "my friends:\nann bob\n",
+    ],
+)
+def test_a_title_above_a_short_list_is_no_edge(load, text):
+    assert "if it is a title, put a # before it" in load(text).error
+    assert len(load(text, columns="src,dst").rows) == len(load(f"# {text}").rows) + 1
+
+
+@pytest.mark.parametrize("title", ["Known hosts\n", "Staff\n\n", "hosts\n", "Staff:,,\n"])
+def test_a_title_above_a_list_of_vertices_is_no_vertex(tmp_path, title):
+    names = "ann\nbob\n".replace("\n", "," * title.count(",") + "\n")
+    with pytest.raises(ms.InputError, match=r"line 1: .* may be a title"):
+        as_vertices(write(tmp_path / "list", title + names))
+    assert len(as_vertices(write(tmp_path / "list", f"name\n{title}{names}"))) == 3

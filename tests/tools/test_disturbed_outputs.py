@@ -142,9 +142,10 @@ def test_a_backup_of_the_commit_before_such_a_kill_is_refused(cli, monkeypatch, 
 
 
 @pytest.mark.parametrize("is_backup", [False, True])
-def test_of_format_1_only_the_store_that_was_killed_drops_the_output_s_tail(cli, monkeypatch, is_backup):
+def test_of_format_1_a_backup_refuses_the_output_s_tail_and_any_other_copy_keeps_it_beside(cli, monkeypatch, is_backup):
     shutil.copytree(Path(__file__).parents[1] / "storage" / "format_1", "killed")
-    write("out.jsonl", '{"query": "hop", "change": "added", "event": 0, "match": {}}\n')
+    write("out.jsonl", tail := '{"query": "hop", "change": "added", "event": 0, "match": {}}\n')
+    write("out.jsonl.unclaimed-1", "mine")
     empty = hashlib.blake2b(digest_size=16).hexdigest()
     offset = {"length": 0, "fingerprint": empty, "places": ["../out.jsonl"], "counts": {}, "unfinished": True}
     with closing(Blobs(Path("killed"), readonly=False, create=False)) as blobs:
@@ -153,8 +154,10 @@ def test_of_format_1_only_the_store_that_was_killed_drops_the_output_s_tail(cli,
         blobs.commit(blobs.load() | {"notes": {"outputs": [offset]}})
         blobs.back_up(Path("backup"))
         monkeypatch.setattr(kv_blobs, "FORMAT", 2)
-    cli(f"run {'backup' if is_backup else 'killed'} --output out.jsonl", status=2 * is_backup)
-    assert bool(Path("out.jsonl").read_text()) == is_backup
+    said = cli(f"run {'backup' if is_backup else 'killed'} --output out.jsonl", status=2 * is_backup).err
+    files = [file.read_text() for file in sorted(Path().glob("out.jsonl*"))]
+    assert files == ([tail, "mine"] if is_backup else ["", "mine", tail])
+    assert ("did not commit" if is_backup else "now in out.jsonl.unclaimed-2") in said
 
 
 @pytest.mark.parametrize("output", OUTPUTS)
@@ -170,8 +173,12 @@ def test_a_run_that_release_0_1_left_unfinished_is_mended(cli, monkeypatch, expe
         }
         with Control.of(store).committing_with(lambda: [old], lambda: None):
             pass
+    if parts := sorted(Path(output).glob("part-*")):  # as if another copy of the store had gone on
+        shutil.copy(parts[-1], parts[-1].with_name(f"part-00000099{parts[-1].name[13:]}"))
     cli(f"{RUN} {output}")
     assert bag(output) == expected
+    beside = Path(f"{output}.unclaimed-1")
+    assert any(beside.glob("part-00000099-*")) if parts else beside.stat().st_size
 
 
 @pytest.mark.parametrize("output", TEXTS)

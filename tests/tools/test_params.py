@@ -39,6 +39,13 @@ def test_quotes_keep_separators_and_comment_signs(tmp_path):
     assert listed(tmp_path, '"Doe, J."\n"room #5"\n"#tag"\n5" disk\n') == ["Doe, J.", "room #5", "#tag", '5" disk']
 
 
+@pytest.mark.parametrize(
+    "text", ["ann\n\nbob", "Ann\nbob", "Domain Admins\nann", "localhost\n10.0.0.1\n10.0.0.2", "fe80::\n::1"]
+)
+def test_a_first_value_that_is_a_little_unlike_the_others_is_no_title(tmp_path, text):
+    assert listed(tmp_path, text) == [line for line in text.split("\n") if line]
+
+
 def test_the_encoding_of_the_input_holds_for_a_list_that_is_not_utf_8(tmp_path):
     assert [listed(tmp_path, "Łódź".encode(saved), "cp1250") for saved in ("cp1250", "utf-8")] == [["Łódź"]] * 2
 
@@ -55,6 +62,11 @@ def test_several_columns_are_a_list_of_lists(tmp_path, separator):
         ("ann\nDoe, J.\nbob\n", "line 2: only a few lines have a ','"),
         ("ann\nbob\n&nbsp;\n", "line 3: only a few"),
         ('ann\n"bob\ncy\n', "Quote a whole value"),
+        ("Blocked hosts\npc-1\npc-2\n", "line 1: 'Blocked hosts' may be a title"),
+        ("# of March\nBlocked\n\nann\n", "line 2: 'Blocked' may be a title"),
+        ('"blocked:",\n"ann",\n', "may be a title"),
+        ("hostname\npc-1\n", "may be a title or a header"),
+        ("username,hostname\nann,pc-1\n", "may be a title or a header"),
         (b"PK\3\4\x14\0\6\0", "is not text"),
     ],
 )

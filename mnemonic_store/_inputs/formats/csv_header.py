@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import NamedTuple
@@ -22,6 +22,7 @@ from ..text.dialect import SEPARATORS, SPREADSHEET_ERROR, WHITESPACE, comment_pa
 from ..text.line_blocks import Text
 from ..values.numbers import is_number, without_missing
 from .edge_lists import NO_FORMAT, Rewrites, are_values, implied_columns, implied_rewrites, is_matrix_market
+from .titles import may_be_title
 from .wanted_columns import fields_among
 
 _SAMPLE_LINES = 100
@@ -112,7 +113,7 @@ def sniff(text: Text, subject: Subject) -> CsvHeader | None:
         if not lines or (sample := _sample(tables, subject)) is None:
             return None
         by_user = subject.options.column_names
-        header = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, remarks, subject)
+        header = _named_by_user(sample, subject) if by_user else _named_by_shape(sample, lines, remarks, subject)
         if not header.line:
             header = header._replace(line=_last_title(text, tables[sample.separator], sample, above, subject))
     if len(header.names) > _MOST_COLUMNS:
@@ -277,7 +278,7 @@ def _named_by_user(sample: _Sample, subject: Subject) -> CsvHeader:
     return CsvHeader(sample.separator, names, sample.line, top)
 
 
-def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> CsvHeader:
+def _named_by_shape(sample: _Sample, lines: Collection[int], comments: list[str], subject: Subject) -> CsvHeader:
     top, *body = sample.rows
     has_header = _stands_out(top, body, subject)
     if has_header and subject.options.mapping:  # of a table that has none of the map's fields
@@ -294,9 +295,18 @@ def _named_by_shape(sample: _Sample, comments: list[str], subject: Subject) -> C
         top = distinct_names(top)
         find_columns(top, {}, subject.options.column_map)  # to report a name that is misspelled
         raise Unreadable(f"the columns are {show_all(top)}: say which is which with {subject.remedy}", sample.line)
-    if len(top) == subject.narrowest == 2 and _is_unlike(top, body):
+    is_apart, is_spaced = sample.line + 1 not in lines, sample.separator == WHITESPACE
+    cells, below = [*filter(None, top)], [cell for row in body for cell in row if cell]
+    is_doubtful = len(cells) == subject.narrowest and may_be_title(cells, below, is_apart=is_apart, is_spaced=is_spaced)
+    if is_doubtful and subject.narrowest == 1:
+        ways = "if it is one, put the header name in its place", "if it is a vertex, put that header above it"
+        raise Unreadable(f"{show_all(cells)} may be a title", sample.line, None, ways)
+    if is_doubtful or (len(top) == subject.narrowest == 2 and _is_unlike(top, body)):
         remedies = (
-            ByOption("if it is a header, say {}", "columns", "src={},dst={}".format(*map(printable, top))),
+            "if it is a title, put a # before it",
+            ByOption(
+                "if it is a header, say {}", "columns", "src={},dst={}".format(*map(printable, filter(None, top)))
+            ),
             ByOption("if it is an edge, say {}", "columns", "src,dst"),
         )
         raise Unreadable(
@@ -337,10 +347,11 @@ def _is_unlike(top: list[str], body: list[list[str]]) -> bool:
     if body and all(_OTHER_KIND_OF_VERTEX.fullmatch(word) or _KIND_OF_VERTEX.fullmatch(word) for word in map(key, top)):
         return True
     columns = zip(top, *body, strict=True)
-    unlike = (any(not has(first) and all(map(has, rest)) for has in _TRAITS) for first, *rest in columns)
+    unlike = [any(not has(first) and all(map(has, rest)) for has in _TRAITS) for first, *rest in columns]
     counts = Counter(cell for row in body for cell in row)
     chance = ((sum(count == 1 for count in counts.values()) + 1) / (counts.total() + 1)) ** len(top)
-    return sum(unlike) * len(body) >= _TELLING_NAMES or (chance < _TOO_RARE and min(map(len, top)) > 2)
+    is_told_by_traits = (len(body) > 1 and all(unlike)) or sum(unlike) * len(body) >= _TELLING_NAMES
+    return is_told_by_traits or (chance < _TOO_RARE and min(map(len, top)) > 2)
 
 
 def _stands_out(top: list[str], body: list[list[str]], subject: Subject) -> bool:

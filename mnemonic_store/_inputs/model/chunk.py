@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from threading import Event
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -86,6 +87,10 @@ class Probe(NamedTuple):
     line: int  # of the first
     # Is raised if the store has these rows. None: they were taken from an unfinished line, and are taken back.
     error: Exception | None = None
+    is_rotated: bool = False  # their file may go on with the clock's instant, in rows that look like the last ones
+    has_path: bool = False  # of the file that they may repeat, which may have had other attributes
+    # Is set once some rows are new enough to be live. The file's later rows could then meet its own edges.
+    answered: Event | None = None
 
 
 class Source(Protocol):

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import replace
+from threading import Event
 
 from mnemonic_store._base.errors import InputError
 
@@ -86,13 +87,14 @@ class Visit:
             on_resume(self._origin.name, log.offset)
         self._note_place(log)
         is_unchecked = is_new and not is_anew
+        answered = Event() if is_unchecked and self._logs.has_unsampled else None
         try:
             for part in self._read(reader, log) if is_anew or self._must_read(log) else ():
                 if part and is_unchecked and len(part.batch.lines):
                     is_unchecked = False
                     self._refuse_same_beginning(log, part.batch)
-                    if self._logs.has_unsampled:
-                        yield self._probe(part.batch, None)
+                if part and len(part.batch.lines) and answered and not answered.is_set():
+                    yield self._probe(part.batch, None, is_rotated, answered)
                 saved = log.offset if part and log.offset.rows else saved
                 yield replace(part, other_offsets={cut.key: cut.offset.saved()}) if part and cut else part
         except Emptied:
@@ -195,10 +197,11 @@ class Visit:
                     break
                 if repeated := repeats.sampled_in(batch):
                     raise self._changed(repeated)
-                yield self._probe(*suspected) if (suspected := repeats.suspected_in(batch)) else None
+                yield self._probe(*suspected, is_rotated) if (suspected := repeats.suspected_in(batch)) else None
 
-    def _probe(self, batch: ParsedRows, log: Log | None) -> Part:
-        return without_rows(self._origin, {}, Probe(batch.chunk, int(batch.lines[0]), self._changed(log)))
+    def _probe(self, batch: ParsedRows, log: Log | None, is_rotated: bool, answered: Event | None = None) -> Part:
+        probe = Probe(batch.chunk, int(batch.lines[0]), self._changed(log), is_rotated, log is not None, answered)
+        return without_rows(self._origin, {}, probe)
 
     def _refuse_same_beginning(self, log: Log, first: ParsedRows) -> None:
         if not (digest := first_row(first)):

@@ -5,10 +5,12 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from mnemonic_store import InputError, UsageError
+from mnemonic_store._inputs.formats.titles import may_be_title
 from mnemonic_store._inputs.text.encodings import decoded
 from mnemonic_store._patterns.literals import UntypedText
 
@@ -59,7 +61,10 @@ def _read_list(path: Path, encoding: str | None) -> list[Any]:
     unquoted = _QUOTED.sub("", "\n".join(lines))
     separator = next((char for char in _SEPARATORS if char in unquoted), None)
     if not separator and '"' not in text:  # as most long lists are
-        return list(map(UntypedText, filter(None, lines)))
+        first = next((number for number, line in enumerate(lines) if line), 0)
+        values = list(map(UntypedText, filter(None, lines)))
+        _refuse_title(path, first + 1, values[:1], values[1:], is_apart=not any(lines[first + 1 : first + 2]))
+        return values
     rows = dict(_rows(path, lines, separator or ","))
     # A spreadsheet also saves the empty columns beside the values. But a rare separator may be a part of its value.
     used = sorted({column for row in rows.values() for column, cell in enumerate(row) if cell})
@@ -71,9 +76,20 @@ def _read_list(path: Path, encoding: str | None) -> list[Any]:
                 f"{path}, line {line}: {cause}. For a list of single values, write one on each line, and put "
                 '"quotes" around any that has a comma, ; or | in it'
             )
+    for line in islice(rows, 1):
+        top, *below = ([row[column] for column in used] for row in rows.values())
+        _refuse_title(path, line, top, [*chain.from_iterable(below)], is_apart=line + 1 not in rows)
     if len(used) == 1:
         return [UntypedText(row[used[0]]) for row in rows.values()]
     return [[UntypedText(row[column]) for column in used] for row in rows.values()]
+
+
+def _refuse_title(path: Path, line: int, first: Sequence[str], below: Sequence[str], *, is_apart: bool) -> None:
+    if may_be_title(first, below, is_apart=is_apart):
+        raise InputError(
+            f"{path}, line {line}: {', '.join(first)!r} may be a title or a header. If it is, put a # before it. "
+            "If it is a value, move it down the list"
+        )
 
 
 def _rows(path: Path, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -3,12 +3,15 @@
 import fcntl
 import os
 from abc import abstractmethod
+from itertools import count
 from pathlib import Path
 from typing import NoReturn
 
 from mnemonic_store import StoreError, UsageError
+from mnemonic_store._base.fsync import sync_path
 from mnemonic_store._outputs.schema import SinkOffset
 from mnemonic_store._outputs.sinks import Sink
+from mnemonic_tools.common.terminal import warn
 
 from .journal import Journal
 
@@ -42,7 +45,9 @@ class DurableSink(Sink):
             raise UsageError(
                 f"another process is writing {self.path}: wait for it, or give --output another name"
             ) from None
-        self._cut_back(self.check(offset))
+        if (offset := self.check(offset)) and self._goes_past(offset) and self.journal.read() is None:
+            self._keep_beside(offset)
+        self._cut_back(offset)
 
     def abandon(self, offset: SinkOffset) -> None:
         """Drops what was written after the offset, if readers can see that. Nothing more may be written."""
@@ -67,6 +72,20 @@ class DurableSink(Sink):
 
     @abstractmethod
     def _cut_back(self, offset: SinkOffset | None) -> None: ...
+
+    @abstractmethod
+    def _copy_past(self, offset: SinkOffset, place: Path) -> None:
+        """Makes a new destination there, on disk, with what was written after the offset."""
+
+    def _keep_beside(self, offset: SinkOffset) -> None:
+        """Release 0.1 kept no journal. So a killed store cannot be told from a copy whose original has gone on."""
+        places = (self.path.with_name(f"{self.path.name}.unclaimed-{number}") for number in count(1))
+        self._copy_past(offset, place := next(place for place in places if not os.path.lexists(place)))
+        sync_path(place.parent)
+        warn(
+            f"{self.path} had results past this store's last commit, which are now in {place}. If the store was "
+            "killed, they come again and you may remove that. If it is a copy, they are its original's"
+        )
 
     def _loss(self, offset: SinkOffset | None) -> str | None:
         if not offset or not was_interrupted(offset) or (self.path.exists() and self._begins_with(offset)):

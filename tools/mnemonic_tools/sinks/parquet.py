@@ -9,6 +9,7 @@ again with them, each in one step and the newest first. Their rows stay as they 
 
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -138,6 +139,12 @@ class ParquetParts(ParquetSink, DurableSink):
     def _create(self) -> int:
         self.path.mkdir(exist_ok=True)
         return self._taken.enter_context(opened(self.path, os.O_RDONLY))
+
+    def _copy_past(self, offset: SinkOffset, place: Path) -> None:
+        place.mkdir(self.path.stat().st_mode)
+        for file in (file for file, _, number in self._found("part-*") if number >= offset["parts"]):
+            sync_path(Path(shutil.copy(file, place)))
+        sync_path(place)
 
     def _cut_back(self, offset: SinkOffset | None) -> None:
         if not offset:

@@ -4,6 +4,7 @@ import hashlib
 import mmap
 import os
 import re
+import shutil
 from pathlib import Path
 
 from mnemonic_store._base.fsync import opened, sync_path
@@ -64,6 +65,13 @@ class TextFile(TextSink, DurableSink):
     def _create(self) -> int:
         self._file = self._open.enter_context(self.path.open("a+b", buffering=0))
         return self._file.fileno()
+
+    def _copy_past(self, offset: SinkOffset, place: Path) -> None:
+        with self.path.open("rb") as results, place.open("xb") as copy:
+            shutil.copymode(self.path, place)
+            results.seek(offset["length"])
+            shutil.copyfileobj(results, copy)
+        sync_path(place)
 
     def _cut_back(self, offset: SinkOffset | None) -> None:
         self._length = self._synced = offset["length"] if offset else 0
