@@ -11,7 +11,7 @@ from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 from mnemonic_store._graph.budget import Budget
-from mnemonic_store._storage import btree, overflow
+from mnemonic_store._storage import btree, change_feed, overflow
 from mnemonic_store._storage.kv import blobs
 from mnemonic_store._storage.manifest import Settings
 from mnemonic_store._write import writer
@@ -49,9 +49,9 @@ def flows(rng: random.Random, first: int, count: int) -> str:
     return "".join(",".join(map(str, line)) + "\n" for line in lines)
 
 
-def command(line: str) -> int:
-    """Runs a command line in this process, and gives its exit status. What it says goes to the file `said`."""
-    with Path("said").open("w") as said, redirect_stdout(said), redirect_stderr(said):
+def command(line: str, transcript: str = "said") -> int:
+    """Runs a command line in this process, and gives its exit status. What it says goes to the file `transcript`."""
+    with Path(transcript).open("w") as said, redirect_stdout(said), redirect_stderr(said):
         try:
             main(line.split())
         except SystemExit as ending:
@@ -72,14 +72,20 @@ def outgrow_memory() -> None:
         budget.tables = 0
 
     Budget.__init__, overflow.SMALLEST_MAPPED, btree.PAGE_BYTES = without_room, 64, 500
+    change_feed.CHUNK_BYTES = 20_000
 
 
 def in_fork(work: Callable[[], int]) -> int:
-    """The exit status, or minus the signal that ended the process. No store may be open."""
+    """The exit status, or minus the signal that ended the process."""
+    return os.waitstatus_to_exitcode(os.waitpid(forked(work), 0)[1])
+
+
+def forked(work: Callable[[], int]) -> int:
+    """The process's id. No store may be open."""
     sys.stdout.flush()
     gc.freeze()  # or the child's collector would touch, and so copy, every page
     if child := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        return child
     status = 70
     try:
         status = work()

@@ -49,6 +49,7 @@ STORAGE_CALLS = [
 ACTIVITIES = {
     "migrated": "migration",
     "changes": "a consumer",
+    "refresh": "a change under --follow",
     "compact": "compact",
     "reset": "reset",
     "_spill": "spill",
@@ -76,7 +77,7 @@ def kill_at_random(kills: int, rng: random.Random) -> Counter[str]:
         for line in life(RUN + BUSY):
             said = list(_repeat(line, seconds[line.split()[0]], rng, tally, kills))
             deliveries += said if line == CONSUME else []
-        if problem := _feed_problem(deliveries):
+        if problem := feed_problem(deliveries):
             report_fault(tally, problem)
         tally.update(lives=1, changes=sum(map(len, expected.values())))
         if (found := _changes()) != expected:
@@ -125,7 +126,7 @@ def _changes() -> dict[str, list[Any]]:
     return dict(changes)
 
 
-def _feed_problem(deliveries: list[str]) -> str | None:
+def feed_problem(deliveries: list[str]) -> str | None:
     """A consumer may repeat changes after a kill, and its last line may then be torn."""
     with ms.open("store", readonly=True) as store:
         feed = list(store.changes())
@@ -144,37 +145,41 @@ def _feed_problem(deliveries: list[str]) -> str | None:
 def _repeat(line: str, seconds: float, rng: random.Random, tally: Counter[str], most_kills: int) -> Iterator[str]:
     """Gives what each attempt has said."""
     for attempt in count(1):
-        arm: Callable[[], object] = partial(_die_at_call, rng.randrange(14 + 2 * attempt))
+        arm: Callable[[], object] = partial(die_at_call, rng.randrange(14 + 2 * attempt))
         if rng.random() < 0.5:  # each attempt may live longer, so that the command ends
             arm = partial(signal.setitimer, signal.ITIMER_PROF, rng.uniform(0.001, seconds * (0.8 + attempt / 10)))
         Path("said").write_text("")
-        status = in_fork(partial(_victim, line, arm if tally["kills"] < most_kills else None))
+        status = in_fork(partial(victim, line, arm if tally["kills"] < most_kills else None))
         yield Path("said").read_text()
-        if problems := _problems(may_be_absent=bool(status)):
+        if problems := store_problems(may_be_absent=bool(status)):
             report_fault(tally, f"after `{line}`: {problems}")
         if status > 0:
             report_fault(tally, f"`{line}` failed: {Path('said').read_text()}")
         if status >= 0:
             return
-        stack = re.findall(r" in (\w+)", Path("stack").read_text())
-        tally["during " + next((what for name, what in ACTIVITIES.items() if name in stack), "the rest")] += 1
-        tally["kills"] += 1
+        count_kill(tally, "stack")
         if status != -signal.SIGPROF:
             report_fault(tally, f"`{line}` died of signal {-status}")
             return
 
 
-def _victim(line: str, arm: Callable[[], object] | None) -> int:
+def count_kill(tally: Counter[str], stack: str) -> None:
+    functions = re.findall(r" in (\w+)", Path(stack).read_text())
+    tally["during " + next((what for name, what in ACTIVITIES.items() if name in functions), "the rest")] += 1
+    tally["kills"] += 1
+
+
+def victim(line: str, arm: Callable[[], object] | None, transcript: str = "said", stack: str = "stack") -> int:
     commit_often(0.01)
     outgrow_memory()
     changes_command.BATCH_CHANGES = 200
-    faulthandler.register(signal.SIGPROF, os.open("stack", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), False, chain=True)
+    faulthandler.register(signal.SIGPROF, os.open(stack, os.O_WRONLY | os.O_CREAT | os.O_TRUNC), False, chain=True)
     if arm:
         arm()
-    return command(line)
+    return command(line, transcript)
 
 
-def _die_at_call(number: int) -> None:
+def die_at_call(number: int) -> None:
     calls = count()
 
     def deadly(original: Callable[..., Any]) -> Callable[..., Any]:
@@ -189,7 +194,7 @@ def _die_at_call(number: int) -> None:
         setattr(owner, name, deadly(getattr(owner, name)))
 
 
-def _problems(*, may_be_absent: bool) -> list[str]:
+def store_problems(*, may_be_absent: bool) -> list[str]:
     try:
         with ms.open("store", readonly=True) as store:
             return store.check()

@@ -1,4 +1,4 @@
-"""Random histories whose queries have own windows, subqueries and chains of clauses, and in which vertices change.
+"""Random histories whose queries have own windows, subqueries and chains of clauses. Queries and vertices change.
 
 MNEMONIC_SEEDS is the range of seeds for the cases that are played one by one, such as 1000:2000.
 """
@@ -23,6 +23,16 @@ def test_store_agrees_with_model(seed, path):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_store_agrees_with_model_as_things_change(seed, path):
     assert Referee(draw_changing_case(seed), path).play()["steps"]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_store_agrees_with_model_as_rules_are_edited(seed, path):
+    assert Referee(draw_changing_case(seed, edits=True), path).play()["steps"]
+
+
+def test_some_edits_agree_and_are_not_vacuous(tmp_path):
+    tallies = [Referee(draw_changing_case(seed, edits=True), tmp_path / str(seed)).play() for seed in (0, 3, 4, 9)]
+    assert min(sum(tally[f"{kind} by an edit"] > 0 for tally in tallies) for kind in ("added", "changed")) >= 3
 
 
 def test_the_first_updates_agree_and_are_not_vacuous(tmp_path):

@@ -105,6 +105,14 @@ class Model:
         query = self.queries[name] = Query(pattern, semantics, params or {})
         self._take_rows(query, self._rows(query, self._now()), reports_added=backfill)
 
+    def edit(self, name, pattern, semantics, backfill, params):
+        """The rows of both versions have the same keys."""
+        old, new = self.queries[name], Query(pattern, semantics, params)
+        rows = {key: row for key, row in self._rows(new, self._now()).items() if row.passes}
+        new.changes = [Change("changed", self.events, old.shown[key]) for key in old.rows if key not in rows]
+        self.queries[name], new.rows = new, old.rows
+        self._take_rows(new, rows, reports_added=backfill)
+
     def unwatch(self, name):
         del self.queries[name]
 

@@ -74,6 +74,12 @@ class Watch(NamedTuple):
     params: dict | None = None
 
 
+class Edit(NamedTuple):
+    """Watch another version of a standing query, whose rows are identified by the same columns."""
+
+    watch: Watch
+
+
 class Unwatch(NamedTuple):
     name: str
 
@@ -123,8 +129,8 @@ def draw_case(seed, patterns=None):
     return case._replace(steps=list(drawer.with_upkeep(case.steps)))
 
 
-def draw_changing_case(seed):
-    drawer = ChangingCaseDrawer(random.Random(seed), ParameterDrawer)
+def draw_changing_case(seed, *, edits=False):
+    drawer = (EditingCaseDrawer if edits else ChangingCaseDrawer)(random.Random(seed), ParameterDrawer)
     case = drawer.case()
     return case._replace(steps=list(drawer.with_upkeep(case.steps)))
 
@@ -350,3 +356,34 @@ class ChangingCaseDrawer(CaseDrawer):
         params = {name: self.patterns.value_of(name) for name in self.some(changing, 0.7) or changing}
         self.watched[watch.name] = watch._replace(params=watch.params | params)
         return SetParams(watch.name, params)
+
+
+class EditingCaseDrawer(ChangingCaseDrawer):
+    """The queries' texts and options change too."""
+
+    def __init__(self, rng, patterns):
+        super().__init__(rng, patterns)
+        self.drafts = {}
+
+    def further_kinds(self):
+        return [self.update] * 3 + [self.set_params] * 2 + [self.edit] * 12
+
+    def watch(self):
+        before = dict(self.watched)
+        if (watch := super().watch()) is not before.get(watch.name):
+            self.drafts[watch.name] = self.patterns.draft
+        return watch
+
+    def edit(self):
+        if not self.watched:
+            return None
+        old = self.watched[self.pick(*self.watched)]
+        text, pattern, params = self.patterns.edited(self.drafts[old.name])
+        params |= {name: old.params[name] for name in params.keys() & old.params.keys() & CHANGING_PARAMETERS}
+        new = old._replace(text=text, pattern=pattern, params=params, backfill=self.chance(0.8))
+        if self.chance(0.2):
+            new = new._replace(count=self.chance(0.3), limit=None, report=self.pick("all", "all", "added"))
+        if self.chance(0.15):
+            new = new._replace(semantics=self.semantics())
+        self.watched[old.name] = new
+        return Edit(new)

@@ -1,6 +1,8 @@
 """Random patterns with own windows, subqueries, chains of clauses, and every aggregate and function."""
 
+from copy import copy
 from decimal import Decimal
+from typing import NamedTuple
 
 from support.naive_search import Call, Grouping, Pattern, PatternEdge
 from support.naive_values import FUNCTIONS, GROUP, PARAMETERS, Apply, Every, Field, Subquery
@@ -10,6 +12,15 @@ EXACT = ["count", "count", "sum", "min", "max", "percentileDisc", "collect"]
 ROUNDED = ["avg", "stDev", "stDevP", "percentileCont"]
 ROUGH = "about"  # begins the name of a value that is right only up to rounding
 CHANGING_PARAMETERS = {"names", "ports", "least"}
+
+
+class Draft(NamedTuple):
+    """What it takes to draw other versions of a rule."""
+
+    clauses: list[str]
+    pattern: Pattern
+    at_where: "RuleDrawer"  # as the drawer was after the outer WHERE
+    at_end: "RuleDrawer"
 
 
 class RuleDrawer(PatternDrawer):
@@ -37,7 +48,7 @@ class RuleDrawer(PatternDrawer):
         clauses += [f"{word} {span:f}s" for word, span in self.rng.sample(list(spans.items()), 2) if span is not None]
         conditions += [self.has_label(variable, choices) for variable, choices in labels.items()]
 
-        stages, self.keys, self.totals = [], [], []
+        stages, self.keys, self.totals, at_where = [], [], [], copy(self)
         for _ in range(self.pick(0, 0, 1, 1, 2, 3)):
             stages.append((self.call if self.vertices and self.chance(0.35) else self.grouping)(clauses))
         lasting = {vertex: Field(vertex, "name") for vertex in self.vertices}
@@ -51,7 +62,36 @@ class RuleDrawer(PatternDrawer):
         clauses.append(f"RETURN {', '.join(self.named(columns))}")
         pattern = Pattern(edges, tuple(conditions), within, columns, (), tuple(stages), self.own_window)
         lateness = self.lateness if any(subquery.side for subquery in pattern.subqueries) else Decimal(0)
-        return " ".join(clauses), pattern._replace(lateness=lateness, lasting=tuple(lasting))
+        pattern = pattern._replace(lateness=lateness, lasting=tuple(lasting))
+        self.draft = Draft(clauses, pattern, at_where, copy(self))
+        return " ".join(clauses), pattern
+
+    def edited(self, draft):
+        """The text, the pattern and the parameters of a version whose rows are identified as the draft's are."""
+        (*clauses, returned), pattern, at_where, at_end = draft.clauses, draft.pattern, *map(copy, draft[2:])
+        at_where.params = at_end.params = params = dict(at_end.params)
+        at_where.names_drawn = at_end.names_drawn
+        tests = [at_where.condition() for _ in range(self.pick(0, 1, 1) if at_where.edges else 0)]
+        tests += [at_where.subquery_test()] if self.chance(0.25) else []
+        clauses = at_where.narrowed(clauses, 1, tests)
+        pattern = pattern._replace(conditions=(*pattern.conditions, *tests))
+        if pattern.stages and isinstance(last := pattern.stages[-1], Grouping):
+            tests = at_end.value_tests(last.aggregates)
+            clauses = at_end.narrowed(clauses, len(clauses) - clauses[-1].startswith("WHERE"), tests)
+            stages = *pattern.stages[:-1], last._replace(conditions=(*last.conditions, *tests))
+            pattern = pattern._replace(stages=stages)
+        if at_end.edges and self.chance(0.3):
+            returned += f", {at_end.render(value := at_end.value())} AS also"
+            pattern = pattern._replace(columns=pattern.columns | {"also": value})
+        lateness = at_where.lateness if any(subquery.side for subquery in pattern.subqueries) else Decimal(0)
+        text = self.pick(" ", "\n  ", " // a remark\n").join([*clauses, returned])
+        return text, pattern._replace(lateness=lateness), params
+
+    def narrowed(self, clauses, place, tests):
+        """With more conditions in the WHERE that is, or would be, at this place."""
+        if not (tests and clauses[place:] and clauses[place].startswith("WHERE")):
+            return [*clauses[:place], *self.where(tests), *clauses[place:]]
+        return [*clauses[:place], " AND ".join([clauses[place], *map(self.render, tests)]), *clauses[place + 1 :]]
 
     def outer_edges(self):
         most = self.pick(1, 1, 1, 2, 2, 3)

@@ -21,6 +21,7 @@ from support.random_cases import (
     Compact,
     Declare,
     Delete,
+    Edit,
     Ingest,
     ListEdges,
     Open,
@@ -147,10 +148,23 @@ class Referee:
     @take.register
     def watch(self, step: Watch):
         if self.watched.get(step.name) != step:
-            if step.name in self.watched:  # the model does not compare the rows of two queries
+            if step.name in self.watched:  # it has nothing to do with this one
                 self.store.unwatch(step.name)
             self.model.watch(step.name, step.pattern, step.semantics, step.backfill, step.params)
             self.watched[step.name], self.totals[step.name] = step, Counter()
+        self.register(step, "backfilled")
+
+    @take.register
+    def edit(self, step: Edit):
+        if (watch := step.watch).name not in self.watched:
+            self.watch(watch)
+            return
+        self.model.edit(watch.name, watch.pattern, watch.semantics, watch.backfill, watch.params)
+        self.watched[watch.name] = watch
+        self.tally.update(f"{change.kind} by an edit" for change in self.model.queries[watch.name].changes)
+        self.register(watch, "by edits")
+
+    def register(self, step, cause):
         options = {name: getattr(step, name) for name in ("semantics", "backfill", "count", "limit", "params")}
         options |= {"report": "added"} if step.report == "added" else {}
         options |= lateness_of(step)
@@ -159,6 +173,9 @@ class Referee:
             snapshot = self.store.watch(step.name, step.text, **options)
         except ms.PatternError as error:
             assert NEVER in str(error)
+            if cause == "by edits":  # the old version's rows go unreported
+                query = self.model.queries[step.name]
+                query.changes = [change for change in query.changes if change.kind == "added"]
             if "the pattern " + NEVER not in str(error):  # a subquery's absence would give the model rows
                 self.model.queries[step.name] = Query(NOTHING, step.semantics, {})
             if step.name in self.store.info()["queries"]:
@@ -166,7 +183,7 @@ class Referee:
             del self.watched[step.name], self.totals[step.name]
             self.refused.add(step.name)
             return
-        self.tally["backfilled"] += len(self.model.queries[step.name].changes)
+        self.tally[cause] += len(self.model.queries[step.name].changes)
         self.compare_query(step, [snapshot[step.name]])
 
     @take.register
@@ -368,4 +385,6 @@ def assert_same(found, expected, subject):
 
 def summary_of(step):
     """A step without the structure of its pattern, which its text says better."""
+    if isinstance(step, Edit):
+        return f"Edit({summary_of(step.watch)})"
     return repr(step._replace(pattern=...) if isinstance(step, Watch | Search) else step)
