@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import mnemonic_store as ms
-from mnemonic_store._write import writer
+from mnemonic_store._write import intake, writer
 from mnemonic_tools.run import reloading, rulebook
 
 from .soak_job import FORMAT_1, HEADER, command, flows, forked, report_fault
@@ -139,6 +139,8 @@ class _Service:
         rng, is_writer = self._rng, self._line.startswith("run")
         if self._tally["kills"] >= self._most_kills:
             return None
+        if is_writer and not self.said:  # amid the store's birth or its migration
+            return partial(die_at_call, rng.randrange(3))
         at_call = partial(die_at_call, rng.randrange(rng.choice([6, 60]) if is_writer else 20))
         in_time = partial(signal.setitimer, signal.ITIMER_PROF, rng.uniform(0.001, 0.8 if is_writer else 0.2))
         soon = partial(die_at_call, rng.randrange(8)), partial(signal.setitimer, signal.ITIMER_PROF, rng.random() / 30)
@@ -159,7 +161,7 @@ class _Service:
 
 def _hurried(line: str, arm: Callable[[], object] | None, transcript: str, stack: str) -> int:
     reloading.STILL_SECONDS = rulebook.POLL_SECONDS = 0.02
-    vars(writer).update(FEED_SECONDS=0.02, _QUIET_SECONDS=0.02)
+    writer.FEED_SECONDS = vars(intake)["_QUIET_SECONDS"] = 0.02
     return victim(line, arm, transcript, stack)
 
 

@@ -201,6 +201,8 @@ class Control:
         def change(writer: "Writer") -> Generator["Snapshot"]:
             if (update := writer.check_update(vertices, only_adds=only_adds)).may_be_event:
                 self.functions.require_all(writer)
+                if isinstance(table, list | tuple) and all(isinstance(row, dict) for row in table):
+                    update.refuse_removals_by_omission(table)
             return writer.update(update, policy)
 
         return self._streaming(change)

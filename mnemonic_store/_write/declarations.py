@@ -4,7 +4,7 @@ A declaration may not change a vertex that has live edges, since their filter ma
 may, and has those edges filtered anew.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -95,6 +95,18 @@ class Update:
             changed[count : count + len(some)], count = some, count + len(some)
         self._changed = _sorted_once(graph, changed[:count])  # those that may have edges
         self.may_be_event = self._has_news or count > 0
+
+    def refuse_removals_by_omission(self, dicts: Sequence[Mapping[str, object]]) -> None:
+        """The table was made of these. A key that only some have is an empty cell in the others, perhaps unmeant."""
+        keys = set[str]().union(*dicts)
+        for first, piece, _ in _checked(self._graph, self._rules, self._table):
+            for name, rows in _changes(
+                self._graph, piece, self._graph.catalog.vertices.find(piece.names), removes=True
+            ):
+                for row in (first + rows[arrays.presence(piece.fields[name])[rows] == 0]).tolist():
+                    if name not in dicts[row] and len(dicts[row]) < len(keys):
+                        remedy = "give it None to remove the value, or make a call for each set of keys to keep it"
+                        raise error_of(Fault(row, f"lacks {name!r}, which other dicts have: {remedy}"))
 
     def note_types(self) -> None:
         """Before the edges are filtered under the old values, which turn into floats if the new ones are."""

@@ -57,3 +57,7 @@ def test_a_terminal_is_told_of_a_query_without_matches(cli, monkeypatch):
     [told] = cli("query s -q hop.cypher -q loop.cypher").err.splitlines()
     assert told.startswith("loop: no matches")
     assert cli("query s -q hop.cypher --limit 0").err == ""
+
+
+def test_a_timeout_is_a_plain_error(cli, filled):
+    assert "timeout" in cli("query s -q relay.cypher --timeout 0.000001", status=1).err

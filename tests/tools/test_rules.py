@@ -143,7 +143,10 @@ def test_a_misnamed_file_and_a_rule_from_elsewhere_are_warned_of(cli):
     cli("run s --rules rules")
     Path("rules").rename("moved")
     Path("moved/old.cypher").rename("moved/new.cypher.txt")
+    Path("moved/dns").mkdir()
+    write("moved/dns/inner.cypher", HOP)
     warnings = cli("run s --rules moved").err
+    assert "these folders are passed over: dns" in warnings
     assert "new.cypher.txt" in warnings and "the rule 'old' came from" in warnings
 
 

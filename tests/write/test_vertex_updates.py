@@ -58,6 +58,15 @@ def test_the_changes_add_up_to_the_one_off_rows(opened, monkeypatch, seed):
     assert len(updated) >= 4
 
 
+def test_a_key_that_only_other_dicts_have_removes_no_value(store):
+    store.update_vertices([{"name": "a", "site": "x"}, {"name": "b", "flag": 1}])
+    with pytest.raises(ms.InputError, match=r"row 0 .* lacks 'site'.*give it None"):
+        store.update_vertices([{"name": "a", "flag": 1}, {"name": "b", "site": "y", "flag": 1}])
+    assert store.vertices()["site"].to_pylist() == ["x", None]
+    store.update_vertices([{"name": "a", "site": None}, {"name": "b", "flag": 2}])
+    assert store.vertices()["site"].to_pylist() == [None, None]
+
+
 def test_columns_replace_and_empty_cells_remove(store):
     store.add_vertices([{"name": "a", "label": "Host", "site": "x", "rank": 1}])
     store.ingest([{"src": "a", "dst": "b", "time": 0}])

@@ -81,6 +81,8 @@ class Rulebook:
             warn(f"a rule's name must end in .cypher, so these are passed over in {directory}: {', '.join(misnamed)}")
         elif not self._rules:
             warn(f"{directory} has no rule: the name of each must end in .cypher")
+        if inner := sorted({file.parent.name for file in directory.glob("[!.]*/[!.]*.cypher")}):
+            warn(f"rules must be in {directory} itself, so those in these folders are passed over: {', '.join(inner)}")
         for name, query in self._store.info(inputs=0)["queries"].items():
             if query.get("directory", str(directory)) != str(directory) and name not in self._rules:
                 warn(f"the rule {name!r} came from {query['directory']}, and goes on: --unwatch drops it")
