@@ -25,7 +25,7 @@ def parse(arguments: list[str]) -> tuple[list[str], Options]:
     add("--scale", type=float, default=1, help="multiplies each experiment's own number of rows")
     add("--rows", type=lambda text: int(float(text)), help="replaces it")
     add("--limit", type=float, metavar="SECONDS", help="for each measured side, ours or a peer's")
-    add("--samples", type=int, help="queries a shape (paper), snapshots (recompute) or repeated runs")
+    add("--samples", type=int, help="queries a shape (paper, alone), snapshots (recompute) or repeated runs")
     add("--only", action="append", default=[], metavar="GLOB", help="take only these queries")
     add("--skip", action="append", default=[], metavar="GLOB", help="leave out these queries or sides")
     add("--stride", type=int, default=STRIDE, metavar="SECONDS", help="default: %(default)s")
@@ -33,6 +33,13 @@ def parse(arguments: list[str]) -> tuple[list[str], Options]:
     add("--own-data", action="store_true", help="use `generate`'s stream even where ../shared exists")
     add("--inline", action="store_true", help="run sides in this process, for a profiler: no limits, no peak memory")
     add("--folder", type=Path, default=Path(tempfile.gettempdir(), "mnemonic-bench"), help="default: %(default)s")
+    add = parser.add_argument_group("for alone").add_argument
+    add("--queries", type=Path, metavar="DIR", help=".cypher and .graph files; by default, some are drawn")
+    add("--initial", type=Path, metavar="FILE", help="the graph from which each query starts")
+    add("--updates", type=Path, metavar="FILE", help="the stream that is timed")
+    for flag in ("--format", "--semantics", "--window", "--memory-window"):
+        add(flag, help="as for `mnemonic-store run`")
+    add("--batch-size", type=int, metavar="N", help="likewise")
     settings = vars(parser.parse_args(arguments))
     settings["own_data"] |= not SHARED.is_dir()
     return settings.pop("names"), Options(**settings)

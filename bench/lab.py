@@ -41,6 +41,14 @@ class Options:
     seed: int = 1
     own_data: bool = False
     inline: bool = False
+    queries: Path | None = None
+    initial: Path | None = None
+    updates: Path | None = None
+    format: str | None = None
+    semantics: str | None = None
+    window: str | None = None
+    memory_window: str | None = None
+    batch_size: int | None = None
 
 
 class Lab:

@@ -1,5 +1,6 @@
 """The facts that `Store.info` and `inspect --json` give, from the manifest alone."""
 
+from collections import Counter
 from copy import copy
 from dataclasses import asdict
 from typing import Any
@@ -57,11 +58,18 @@ def describe(manifest: Manifest, format: int, file_size: int, used_size: int) ->
 
 
 def status(manifest: Manifest, has_writer: bool | None) -> dict[str, Any]:
-    """What depends on the machine, and not only on the input."""
+    """What depends on the machine or on how the input was batched, and not only on the input."""
+    work = {name: query.work_seconds for name, query in manifest.queries.items()}
+    efforts = {name: Counter(query.effort) for name, query in manifest.queries.items()}
+    indexing = {name: min(effort["index_nanoseconds"] / 1e9, work[name]) for name, effort in efforts.items()}
     return {
         "has_writer": has_writer,
         "committed_at": manifest.committed_at,
-        "work_seconds": {name: round(query.work_seconds, 3) for name, query in manifest.queries.items()},
+        "work_seconds": {name: round(seconds, 6) for name, seconds in work.items()},
+        "index_seconds": {name: round(seconds, 6) for name, seconds in indexing.items()},
+        "search_seconds": {name: round(work[name] - seconds, 6) for name, seconds in indexing.items()},
+        "index_edges_visited": {name: effort["index_edges"] for name, effort in efforts.items()},
+        "search_edges_visited": {name: effort["search_edges"] for name, effort in efforts.items()},
         "broken_rules": dict(manifest.broken_rules),
     }
 

@@ -34,6 +34,7 @@ from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._planner.assembler import Input
 from mnemonic_store._planner.plan import PathPlaces, QueryPlan
 
+from .effort import indexing
 from .path_pass import PathPass
 
 FEWEST_SEEDS_TO_SORT_FOR = 2048
@@ -141,7 +142,8 @@ class Searcher:
             whole = self._scouted(seeds, whole, path)
             if not any(map(len, whole.seeds)):
                 return
-        for part, tiers in self._with_tiers(seeds, whole, prunes=os.environ.get(_SWITCH) != "off"):
+        parts = self._with_tiers(seeds, whole, prunes=os.environ.get(_SWITCH) != "off")
+        for part, tiers in indexing(self.graph, parts):
             job = self._job(seeds, self._scouted(seeds, part, path, tiers) if path and not path.is_shared else part)
             yield from self.query.run(self.graph.workers, job, self.graph.index.for_job(tiers, job), program, quota)
 

@@ -124,6 +124,7 @@ class Definition:
     directory: str | None = field(compare=False, default=None)  # of the rules that it is one of
     suspension: dict[str, Any] | None = field(compare=False, default=None)  # its event, its cause, and `is_reported`
     work_seconds: float = field(compare=False, default=0.0)
+    effort: dict[str, int] = field(compare=False, default_factory=dict)  # see `_execution/effort`
     filters: list[list[int]] = field(compare=False, default_factory=list)  # their keys, by edge of each expansion
     lists: list[Any] = field(compare=False, default_factory=list)  # see `ListNames`
     added: int = field(compare=False, default=0)
@@ -141,8 +142,9 @@ class Definition:
         """What a user says of it, and may change without starting it anew."""
         return {name: getattr(self, name) for name in ("time_limit", "title", "severity", "directory")}
 
-    def note_work(self, seconds: float) -> None:
-        vars(self).update(work_seconds=self.work_seconds + seconds)
+    def note_work(self, seconds: float, effort: Mapping[str, int]) -> None:
+        totals = self.effort | {what: self.effort.get(what, 0) + more for what, more in effort.items()}
+        vars(self).update(work_seconds=self.work_seconds + seconds, effort=totals)
 
     def note_input(self) -> None:
         vars(self).update(has_seen_input=True)

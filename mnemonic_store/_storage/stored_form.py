@@ -34,7 +34,7 @@ _KEYS = {
     "keep_changes",
     Counters: "inserted expired deleted late missed_deletions spilled memory",
     Definition: "pattern params semantics report count limit options filters added removed has_seen_input "
-    "evidence is_from_format_1 state blobs time_limit title severity directory suspension work_seconds lists",
+    "evidence is_from_format_1 state blobs time_limit title severity directory suspension work_seconds effort lists",
     Manifest: "broken_rules committed_at "
     "events next_id clock horizon memory_from last_reset times_are_dates times_are_whole lacks_times "
     "names_are_integers vertices vertices_after_collection slots_allocated slots_recycled edge_types vertex_types "

@@ -4,6 +4,7 @@ A batch's rows are found in no order of events. So those of a query with a limit
 batch, and a suspension leaves all rows before the batch's first event reported, and none from there on.
 """
 
+from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ import pyarrow as pa
 from mnemonic_store._base.errors import FunctionError, LimitError, PatternError, StoreError, UsageError
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution import stopwatch
+from mnemonic_store._execution.effort import metered
 from mnemonic_store._execution.stopwatch import OverrunError, Stopwatch
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.spool import packed, unpacked
@@ -33,6 +35,7 @@ class _Work:
     added: int  # rows, in the query's whole life
     held: list[tuple[ResultPart, pa.Buffer | None]] = field(default_factory=list)  # with its table, once that is packed
     failure: str | None = None
+    effort: Counter[str] = field(default_factory=Counter)
 
 
 class Supervisor:
@@ -49,15 +52,18 @@ class Supervisor:
         """Those of a step's parts that need not be held back."""
         work = self._work_of(name, definition)
         work.stopwatch.limit = definition.time_limit  # an edit brings its own, after a last step of the old version
-        work.stopwatch.seconds += self._views.filtering_seconds.pop(name, 0)
+        if filtering := self._views.filtering_seconds.pop(name, 0):
+            work.stopwatch.seconds += filtering
+            work.effort["index_nanoseconds"] += round(filtering * 1e9)
+        made = metered(self._graph, parts, work.effort)
         with closing(parts):
             if work.failure:
                 return
             if definition.time_limit is None:
-                yield from work.stopwatch.timed(parts)
+                yield from work.stopwatch.timed(made)
             else:
                 try:
-                    for _ in work.stopwatch.timed(self._hold(name, work, part) for part in parts):
+                    for _ in work.stopwatch.timed(self._hold(name, work, part) for part in made):
                         pass
                 except self._failures as error:
                     work.failure = str(error)
@@ -71,7 +77,7 @@ class Supervisor:
         for name in list(self._views.filtering_seconds):  # a query that took no step may owe some
             list(self.watched(name, self._graph.manifest.queries[name], (part for part in list[ResultPart]())))
         for name, work in self._work.items():
-            self._graph.manifest.queries[name].note_work(work.stopwatch.seconds)
+            self._graph.manifest.queries[name].note_work(work.stopwatch.seconds, work.effort)
             self._views.note_size(name)
             if work.failure:
                 self._views.suspend(name, self._first_event, work.failure)

@@ -53,6 +53,22 @@ def test_a_peer_that_counts_differently_fails_the_run(bench, tmp_path):
     assert ours["disk"] > 0
 
 
+def test_each_query_starts_from_the_initial_graph_and_the_table_has_the_means(bench, tmp_path):
+    (tmp_path / "initial.csv").write_text("src,dst\na,b\n")
+    (tmp_path / "updates.csv").write_text("src,dst\nb,c\nb,d\n")
+    (queries := tmp_path / "queries").mkdir()
+    (queries / "tree3_1.cypher").write_text("MATCH (a)-->(b)-->(c)")
+    (queries / "tree3_2.cypher").write_text("MATCH (a)--(b)--(c)")
+    files = f"--queries={queries}", f"--initial={tmp_path}/initial.csv", f"--updates={tmp_path}/updates.csv"
+    bench("alone", *files, "--inline")
+    rows = [line.strip("| ").split(" | ") for line in (tmp_path / "results" / "alone.md").read_text().splitlines()]
+    assert [(*row[:2], row[-2]) for row in rows if row[0].startswith("tree")] == [
+        ("tree3", "2 of 2", "4"),
+        ("tree3_1", "1 of 1", "2"),
+        ("tree3_2", "1 of 1", "6"),
+    ]
+
+
 def test_a_repeated_run_that_counts_differently_is_a_fault_even_if_it_is_not_the_median(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT)
     from bench.lab import Lab, Options

@@ -37,6 +37,12 @@ def test_the_overview_shows_runs_compression_slots_and_what_compact_would_free(f
     assert sum(map(int, runs)) == facts["edges"]["disk"]
 
 
+def test_the_overview_shows_where_each_query_s_time_goes(filled, cli, info):
+    visited = info()["status"]["search_edges_visited"]["relay"]
+    assert visited > 0
+    assert re.search(rf"^relay +[\d.]+ s +[\d,]+ +[\d.]+ s +{visited:,}$", cli("inspect s").out, re.M)
+
+
 def test_a_store_without_edges(cli):
     cli("run s -q hop.cypher")
     assert re.search(r"^clock +none yet$", cli("inspect s").out, re.M)

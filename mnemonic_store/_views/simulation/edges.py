@@ -34,7 +34,9 @@ class IndexedEdges:
     @contextmanager
     def cursor(self) -> Iterator[Cursor]:
         with self.graph.workers.cursor() as cursor, cursor.reading(self.tiers, self.half_edges):
+            before = cursor.scan.visited
             yield cursor
+            self.graph.statistics["simulation_visited"] += cursor.scan.visited - before
 
     def count_into(self, relation: Relation) -> None:
         for records, members in self._scan():

@@ -43,6 +43,7 @@ def inspect(
         print_table([("store", f"{store} (format {facts['format']})"), *_overview(facts)])
         heading = ("query", "semantics", "report", "state", "work", "added", "removed", "candidates")
         _print_section(heading, _queries(facts))
+        _print_section(("query", "index time", "edges visited", "search time", "edges visited"), _efforts(facts))
         _print_section(("query", "parameter", "value"), _parameters(facts))
         _print_section(("query", "trouble"), _troubles(facts))
         _print_section(("run", "first id", "last id", "edges", "size"), _runs(facts), _LISTED)
@@ -111,6 +112,16 @@ def _queries(info: Facts) -> Iterator[tuple[str, ...]]:
         semantics = ", ".join([query["semantics"], *options])
         state = query["state"], f"{info['status']['work_seconds'][name]:,.1f} s"
         yield name, semantics, query["report"], *state, f"{query['added']:,}", f"{query['removed']:,}", candidates
+
+
+def _efforts(info: Facts) -> Iterator[tuple[str, ...]]:
+    status = info["status"]
+    for name in info["queries"]:
+        index, search = (
+            (f"{status[f'{part}_seconds'][name]:,.3f} s", f"{status[f'{part}_edges_visited'][name]:,}")
+            for part in ("index", "search")
+        )
+        yield name, *index, *search
 
 
 def _troubles(info: Facts) -> Iterator[tuple[str, ...]]:
