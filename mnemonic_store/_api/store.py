@@ -44,6 +44,8 @@ class Store:
     """An open store; see `open`. Use it from one thread at a time."""
 
     def __init__(self, control: Control) -> None:
+        if not isinstance(control, Control):
+            raise UsageError("a Store is not made directly: call ms.open(path)")
         self._control, self._session = control, control.session
 
     def __enter__(self) -> Self:

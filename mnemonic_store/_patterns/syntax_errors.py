@@ -10,6 +10,7 @@ from .unsupported import KNOWN_FUNCTIONS, unsupported, unsupported_function, uns
 
 _WORD = re.compile(r"\w+|=~|==|&&|\|\||.", re.DOTALL)
 _PATH_OPENING = re.compile(r"(?:\w+\s*=\s*)?(\w+)\(|\w+\s*=")  # shortestPath(, p = shortestPath( or p =
+_ADDRESS = re.compile(r"(?<![\w.])\d{1,3}(\.\d{1,3}){3}(/\d{1,2})?")
 _CLAUSES = ("MATCH", "WHERE", "WITHIN", "WINDOW", "CALL", "WITH", "RETURN", "ORDER", "SKIP", "LIMIT")
 _ORDER = "MATCH ... WHERE, WITHIN and WINDOW, CALL and WITH ... WHERE, RETURN, ORDER BY, SKIP, LIMIT"
 _FUNCTIONS = {"exists", *map(str.lower, KNOWN_FUNCTIONS)}
@@ -125,6 +126,10 @@ def _plain_message(text: str, at: int, word: str, before: list[Token], expected:
         return f"this quote is never closed: end it with another {word}"
     if text.startswith("/*", at) and word:
         return "this comment is never closed: end it with */"
+    if not before and re.fullmatch(r"\S+\.(cypher|graph)", text.strip()):
+        return "this is a file's name, and not a pattern: give the file's text, as Path(name).read_text() does"
+    if address := next((found for found in _ADDRESS.finditer(text) if found.start() < at < found.end()), None):
+        return f"an address is a text: write it in quotes, as '{address[0]}'"
     message = f"expected {_choices(expected)}, but found {quoted(word) if word else 'the end'}"
     if (word[:1].isdigit() and expected == {"NAME"}) or (word == "." and last == "NAME"):
         return f"{message}; put backticks around an unusual name, as in :`0` or x.`id.orig_h`"

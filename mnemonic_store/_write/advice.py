@@ -1,5 +1,6 @@
 """Warnings about a write that was done, but probably not as it was meant."""
 
+from mnemonic_store._base.units import format_duration
 from mnemonic_store._base.warn import warn
 from mnemonic_store._execution.name_hints import (
     describe_labels,
@@ -8,6 +9,7 @@ from mnemonic_store._execution.name_hints import (
     unknown_labels,
 )
 from mnemonic_store._graph.graph import Graph
+from mnemonic_store._patterns.ast import Pattern
 from mnemonic_store._storage.manifest import Counters
 from mnemonic_store._views.registry import ViewRegistry, describe_suspension
 from mnemonic_store._views.view import View
@@ -42,6 +44,16 @@ class Advisor:
                 definition.note_input()
                 for message in unknown_attributes(view.spec.with_function_fields, self._manifest):
                     warn(f"the query {name!r}: {message}. It counts as missing")
+                self._warn_of_bare_window(name, view.spec.pattern)
+
+    def _warn_of_bare_window(self, name: str, pattern: Pattern) -> None:
+        """`--window 3` is seldom meant as three seconds if a query looks at hours."""
+        window, is_bare = self._manifest.settings.window, not self._manifest.settings.window_has_unit
+        if window is not None and is_bare and pattern.within_has_unit and (pattern.within or 0) > window:
+            warn(
+                f"the query {name!r} has WITHIN {format_duration(pattern.within or 0)}, but edges live for only "
+                f"{format_duration(window)}, since a window without a unit is in seconds. For days, write it like 3d"
+            )
 
     def warn_of_labels(self, only: str | None = None) -> None:
         for name, _, view in self._views if self._manifest.edges.inserted else ():

@@ -1,0 +1,60 @@
+"""What a newcomer gets wrong is answered with what to write instead."""
+
+from pathlib import Path
+
+import pytest
+
+import mnemonic_store as ms
+
+RELAY = "MATCH (a)-->(b)-->(c) WITHIN 8h"
+EDGE = [{"src": "a", "dst": "b", "time": 1}]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "remedy"),
+    [
+        ("rules/relay.cypher", "give the file's text"),
+        ("MATCH (a)-->(b) WHERE a.name = 10.0.0.80", "as '10.0.0.80'"),
+        ("MATCH (a)-->(b) WHERE cidr(a.name, 192.168.0.0/16)", "as '192.168.0.0/16'"),
+        ("MATCH (a {name: 10.0.0.8})-->(b)", "as '10.0.0.8'"),
+    ],
+)
+def test_a_pattern_s_slip_is_named(store, pattern, remedy):
+    with pytest.raises(ms.PatternError, match=remedy):
+        store.watch("q", pattern)
+
+
+def test_a_store_made_directly_names_open(path):
+    with pytest.raises(ms.UsageError, match=r"ms\.open"):
+        ms.Store(path)
+
+
+@pytest.mark.parametrize(("window", "is_warned_of"), [(3, True), ("3s", False), (100_000, False)])
+def test_a_window_that_lacks_its_unit_is_warned_of(opened, recwarn, window, is_warned_of):
+    store = opened(window=window)
+    store.watch("relay", RELAY)
+    store.ingest(EDGE)
+    assert any("WITHIN 8h, but edges live for only 3s" in str(each.message) for each in recwarn) == is_warned_of
+
+
+def test_a_list_s_file_without_its_at_sign_is_warned_of(cli):
+    Path("bad.txt").write_text("a\n")
+    Path("bad.cypher").write_text("MATCH (a)-->(b) WHERE a.name = $bad")
+    assert "write bad=@bad.txt" in cli("run s -q bad.cypher --param bad=bad.txt").err
+    assert "warning" not in cli("run s -q bad.cypher --param bad=other.txt").err
+
+
+@pytest.mark.parametrize(("bad", "is_misread"), [(30, True), (5, False)])
+def test_a_log_whose_rows_are_mostly_no_edges_is_pointed_to_maps(store, tmp_path, bad, is_misread):
+    (tmp_path / "events.csv").write_text("src,dst,time\n" + ",b,1\n" * bad + "a,b,1\n" * (35 - bad))
+    with pytest.raises(ms.InputError, match="line 2") as error:
+        store.ingest(ms.read(tmp_path / "events.csv"))
+    assert ("--map" in str(error.value)) == is_misread
+
+
+def test_a_warning_from_the_reader_s_thread_points_at_the_user_s_call(store, tmp_path):
+    (tmp_path / "edges.csv").write_text("src,dst,time\na,b,1\n")
+    store.ingest(ms.read(tmp_path / "edges.csv"))
+    with pytest.warns(ms.StoreWarning, match="already has") as caught:
+        list(store.stream(ms.read(tmp_path / "edges.csv")))
+    assert [each.filename for each in caught] == [__file__]
