@@ -23,4 +23,4 @@ def run(lab: Lab) -> None:
     for name, pattern in lab.patterns().items():
         outcome, theirs = lab.in_turns(partial(measure, name, pattern), ("ours", "duckdb"))
         lab.agree("ours against duckdb", outcome.added, theirs.added)
-        lab.figure(f"{name}: times DuckDB's speed", theirs.seconds / outcome.seconds, at_least=1)
+        lab.figure(f"{name}: times DuckDB's speed", theirs.seconds / outcome.seconds, at_least=2)

@@ -6,11 +6,11 @@ finds the rare ones, so that the second keeps only the common edges that DEBI al
 """
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
-from mnemonic_engine.index.records import LATEST
+from mnemonic_engine.index.records import ENDS, FILTER_MASK, LATEST, TIME
 from mnemonic_engine.index.sections import ALL_EDGES, DENSE_SHARE
 from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.index.timeline import Timeline
@@ -23,7 +23,7 @@ from mnemonic_store._graph.record_builder import RecordBuilder
 from mnemonic_store._planner.plan import QueryPlan
 
 from .scan_filter import ScanFilter, shares_passing
-from .scratch_index import ScratchIndex, scan
+from .scratch_index import ScratchIndex
 from .searcher import Searcher, SeedSet
 
 _RARITY_SPREAD, _SAMPLING_ERROR = 4, 0.001  # pattern edges whose shares differ by no more are equally rare
@@ -82,13 +82,12 @@ class _OneOff:
     def _scan(self, builder: RecordBuilder, candidate_masks: Ints | None = None) -> Iterator[Longs]:
         """The records of the live edges that pass some filter, where the candidate masks allow it."""
         uses = [
-            (builder.bits[key], *ends)
+            ends
             for src, dst, forward, backward, _ in self._query.search_plan.edges
             for key, ends in ((forward, (src, dst)), (backward, (dst, src)))
             if key in builder.bits
         ]
-        scan_filter = ScanFilter(self._graph, builder, candidate_masks, uses)
-        return scan(self._graph, builder, partial(scan_filter.records, self._texts), self._horizon)
+        return ScanFilter(self._graph, builder, candidate_masks, sorted(set(uses))).scan(self._texts, self._horizon)
 
     def _index_of(self, keys: Iterable[int], candidate_masks: Ints | None = None) -> ScratchIndex:
         index = ScratchIndex(self._graph, self._builder_for(keys), 1 / 2 if self._rare else 1)
@@ -107,7 +106,9 @@ class _OneOff:
         edges = self._rare[:1] if self._rare_index.whole is None else self._rare
         for builder, records in self._fitting(edges[0]):
             debi = Debi(self._query.search_plan, count)
-            debi.add_records(edges, records, builder.bits)
+            debi.add_edges(
+                edges, records[:, TIME].copy(), records[:, ENDS].copy(), records[:, FILTER_MASK:], builder.bits
+            )
             known |= debi.mark(masks)
         masks |= np.int64(~known).astype(np.int32)
         return masks

@@ -1,46 +1,18 @@
-"""For a query that the index does not cover: a pass over the live edges, and an index of those that it keeps."""
+"""For a query that the index does not cover: an index of the edges that a scan of the log has kept."""
 
 import mmap
 import tempfile
-from collections.abc import Callable, Iterator
-from typing import TypeVar
 
 import numpy as np
 
 from mnemonic_engine.index.frame_writer import encode
 from mnemonic_engine.index.frames import SEGMENT_BYTES
-from mnemonic_engine.index.records import EARLIEST
 from mnemonic_engine.index.sections import ALL_EDGES, Section
 from mnemonic_engine.native.structs import Longs, address_of
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
-from mnemonic_store._storage.blocks import Edges
 
-Result = TypeVar("Result")
-
-_PIECES_PER_THREAD = 4  # between two waits for the slowest thread
 _SORTING_BYTES = 60  # for an edge, beside two copies of its record
-
-
-def scan(
-    graph: Graph, builder: RecordBuilder, work: Callable[[Edges], Result], since: int = EARLIEST
-) -> Iterator[Result]:
-    """Does the work, which makes the builder's records, on each piece of the live edges from `since` on."""
-    # A dictionary of texts can grow on one thread only.
-    threads = 1 if any(item.included for item in builder.filters) else graph.workers.threads
-    size = graph.budget.scan_size
-    pieces = graph.log.live(max(since, graph.manifest.horizon), size // threads)
-    while group := _next_group(pieces, 1 if threads == 1 else _PIECES_PER_THREAD * threads, _PIECES_PER_THREAD * size):
-        graph.workers.checkpoint()
-        yield from graph.workers.map(work, group)
-
-
-def _next_group(pieces: Iterator[Edges], most_pieces: int, most_edges: int) -> list[Edges]:
-    """A piece is at least a block, and that may have been written under a larger budget."""
-    group: list[Edges] = []
-    while len(group) < most_pieces and sum(map(len, group)) < most_edges and (piece := next(pieces, None)):
-        group.append(piece)
-    return group
 
 
 class ScratchIndex:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from mnemonic_engine.expressions.programs import Program
 from mnemonic_engine.index.records import ENDS, ID, LABEL, LOW_HALF, TIME, members_of
+from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import Tiers, TombstoneView
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Ints, Longs
@@ -40,6 +41,7 @@ from .path_pass import PathPass
 FEWEST_SEEDS_TO_SORT_FOR = 2048
 SEEDS_IN_PERIOD = 2048
 _EDGES_TO_SORT_PER_SEED = 24
+_FEWEST_EDGES_FOR_THREADS = 1 << 16
 _TIME_BINS = 64
 _UNITS = 512
 # DEBI may read the index for about so many nanoseconds: a part of what the search would take.
@@ -287,7 +289,8 @@ class Searcher:
         with graph.workers.cursor() as cursor:
             while tree.grow(cursor, tiers, min(allowance - tree.cost, worth)):
                 graph.workers.checkpoint()
-                debi.prune(left)
+                for some in left:
+                    debi.prune(some)
                 count = sum(some.count for some in left)
                 worth = count and allowance_for_visits + ALLOWANCE_PER_SEED * count
         graph.statistics["frontier_visited"] += tree.edges_read
@@ -324,14 +327,20 @@ class Searcher:
         self, seeds: SeedSet, part: _Placement, span: tuple[int, int], prunes: bool
     ) -> Iterator[tuple[_Placement, Tiers]]:
         graph, builder = self.graph, RecordBuilder(self.query.filters.values())
-        records = builder.records(graph.log.between(*self._around(seeds, span)), graph.catalog, self.texts)
-        search_plan, vertex_count, slots = self.query.search_plan, graph.catalog.vertices.count, None
+        edges, masks = graph.log.between(*self._around(seeds, span)), None
+        search_plan, vertex_count = self.query.search_plan, graph.catalog.vertices.count
         if prunes:
+            graph.statistics["frontier_visited"] += len(edges)
+            are_all = builder.bits.keys() == {ALL_EDGES}
+            masks = np.broadcast_to(1, (len(edges), 1)) if are_all else builder.masks(edges, graph.catalog)
+            ends = edges.core("src") << 32 | edges.core("dst")
             debi, left = Debi(search_plan, vertex_count), self._as_candidates(seeds, part)
-            debi.add_records(range(len(search_plan.edges)), records, builder.bits)
-            debi.prune(left)
-            debi.narrow_to(left)
-            part, slots = part.pruned(left, debi), debi.rows(len(records))
-            graph.statistics["frontier_visited"] += len(records)
+            debi.add_edges(range(len(search_plan.edges)), edges.core("time"), ends, masks, builder.bits)
+            spread = graph.workers.map if len(edges) >= _FEWEST_EDGES_FOR_THREADS else map
+            list(spread(debi.prune, left))
+            debi.narrow_to(left, spread)
+            part, rows = part.pruned(left, debi), debi.rows(len(edges))
+            edges, masks = edges.some(rows), masks[rows]
         if any(map(len, part.seeds)):
-            yield part, Tiers(builder.sections(records, vertex_count, slots=slots), self.deletions, self.horizon)
+            records = builder.records(edges, graph.catalog, self.texts, masks)
+            yield part, Tiers(builder.sections(records, vertex_count), self.deletions, self.horizon)

@@ -88,12 +88,16 @@ class Edges:
         return (Edges(self._reader, [part]) for part in self.parts)
 
     def some(self, places: Longs) -> "Edges":
-        """Those at these rising places, among edges of one block."""
+        """Those at these rising places, among edges that have no order."""
         if len(places) == len(self):
             return self
-        ((block, rows),) = self.parts
-        chosen = places + rows.start if isinstance(rows, slice) else rows[places]
-        return Edges(self._reader, [(block, arrays.compact(chosen))])
+        parts, start = [], 0
+        for block, rows in self.parts:
+            first, end = np.searchsorted(places, (start, start + count_rows(rows))).tolist()
+            own = places[first:end] - start
+            parts.append((block, arrays.compact(own + rows.start if isinstance(rows, slice) else rows[own])))
+            start += count_rows(rows)
+        return Edges(self._reader, parts)
 
     def core(self, name: str) -> Longs:
         if name not in self._core:

@@ -68,7 +68,7 @@ def test_no_edge_of_a_match_is_dropped(monkeypatch):
         seeds = candidates(plan, rng.randrange(len(edges)), edges)
         seeds.count = 6
         theirs = [match for match in matches if match[seeds.edge] in seeds.left]
-        pruner.prune([seeds])
+        pruner.prune(seeds)
         assert {match[seeds.edge] for match in theirs} <= set(seeds.left)
         for wanted in (matches, theirs):
             masks = pruner.candidate_masks()

@@ -9,14 +9,16 @@ What stays is a superset of what can match. Vertices that share a cell of a tabl
 more stay, and so no table need be as large as the graph.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice, permutations
 from math import inf
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mnemonic_engine.index.records import ENDS, LOW_HALF, TIME, members_of
+from mnemonic_engine.index.records import LOW_HALF, has_bit
+from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.index.tiers import NO_FILTER
 from mnemonic_engine.native.jit import inline, kernel
 from mnemonic_engine.native.structs import Ints, Longs, Struct
@@ -26,13 +28,15 @@ from .plans import UNBOUNDED, SearchPlan, mask_of
 
 MOST_CELLS = 1 << 22
 FEWEST_TO_NARROW = 2048
-_EDGES_TO_READ_PER_SEED = 100  # about the cost of searching from it
+_EDGES_TO_READ_PER_SEED = 40  # about the cost of searching from it
 _CELLS_PER_EDGE = 8
 _PAIR_FACTOR = 0x9E3779B
 _LONGEST_WALK = 32
 _MOST_MEETINGS = 6
 _MOST_POSITIONS = 3
 _SHRUNK = 2 / 3
+
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]  # a `map` that may use threads
 
 
 class Candidates(Struct):
@@ -65,7 +69,9 @@ class Candidates(Struct):
             self.rows = rows[np.argsort(times[rows], kind="stable")]
 
     def copy(self) -> "Candidates":
-        return Candidates(self.edge, self.vertices, self.times, self.ends, self.left)
+        made = Candidates(self.edge, self.vertices, self.times, self.ends, self.rows[:0])
+        made.rows, made.count = self.left.copy(), self.count
+        return made
 
     @property
     def left(self) -> Ints:
@@ -120,48 +126,53 @@ class Debi:
                     if kept.edge in seen.joined:  # what has gone vouched for none of those
                         seen.joined[kept.edge] *= kept.count / count
 
-    def add_records(self, edges: Iterable[int], records: Longs, bits: Mapping[int, int]) -> None:
-        """Candidates for these pattern edges. `bits` places each filter in the records' filter masks."""
-        plan, members, both_ways = self.search_plan, members_of(records, len(bits)), None
-        times, ends = records[:, TIME].copy(), records[:, ENDS].copy()
-        for edge in sorted(edges, key=lambda edge: len(members.of(bits[plan.edges[edge].forward]))):
+    def add_edges(self, edges: Sequence[int], times: Longs, ends: Longs, masks: Longs, bits: Mapping[int, int]) -> None:
+        """Gives these pattern edges their candidates, rarest first. `bits` places each filter in the filter `masks`."""
+        plan, both_ways = self.search_plan, None
+        keys = {key for edge in edges for key in plan.edges[edge][2:4]} - {NO_FILTER}
+        members = {
+            key: np.arange(len(times), dtype=np.int32)
+            if key == ALL_EDGES
+            else np.flatnonzero(has_bit(masks, bits[key])).astype(np.int32)
+            for key in keys
+        }
+        for edge in sorted(edges, key=lambda edge: len(members[plan.edges[edge].forward])):
             src, dst, forward, backward, _ = plan.edges[edge]
             if self.is_empty:
                 return
             if backward == NO_FILTER:
-                self.add(Candidates(edge, (src, dst), times, ends, members.of(bits[forward])))
+                self.add(Candidates(edge, (src, dst), times, ends, members[forward]))
             else:
                 both_ways = both_ways or (np.tile(times, 2), np.concatenate([ends, turned(ends)]))
-                rows = np.concatenate([members.of(bits[forward]), members.of(bits[backward]) + len(times)])
+                rows = np.concatenate([members[forward], members[backward] + len(times)])
                 self.add(Candidates(edge, (src, dst), *both_ways, rows))
 
-    def prune(self, seeds: Iterable[Candidates]) -> None:
+    def prune(self, seeds: Candidates) -> None:
         """Drops the seeds that the candidates cannot complete."""
-        for some in seeds:
-            some.count *= not self.is_empty
-            beside = self._beside(some)
-            for other in beside:
-                self._join(some, other)
-            for one, other in islice(self._meetings(some, beside), _MOST_MEETINGS):
-                count = one.count + other.count
-                if count < _EDGES_TO_READ_PER_SEED * some.count and some.is_due((one.edge, other.edge), count):
-                    self._meet(some, one, other)
+        seeds.count *= not self.is_empty
+        beside = self._beside(seeds)
+        for other in sorted(beside, key=lambda other: sum(self._sight(seeds, other))):
+            self._join(seeds, other)
+        for one, other in islice(self._meetings(seeds, beside), _MOST_MEETINGS):
+            count = one.count + other.count
+            if count < _EDGES_TO_READ_PER_SEED * seeds.count and seeds.is_due((one.edge, other.edge), count):
+                self._meet(seeds, one, other)
 
-    def narrow_to(self, seeds: Sequence[Candidates]) -> None:
+    def narrow_to(self, seeds: Sequence[Candidates], spread: Spread = map) -> None:
         """Keeps what these seeds can be matched with. Each seed position costs a pass, so they must be few."""
         seeds = [some for some in seeds if some.count]
         most = max(own.count for own in self.candidates.values())
         if len(seeds) <= _MOST_POSITIONS and max(2 * sum(some.count for some in seeds), FEWEST_TO_NARROW) < most:
-            narrowed = [self._reached_from(some) for some in seeds]
+            narrowed = list(spread(self._reached_from, seeds))
             for edge, own in self.candidates.items():
                 is_wanted = _flags(len(own.times), (reached.get(edge, own) for reached in narrowed))
                 own.rows = own.left[is_wanted[own.left]]
                 own.count = len(own.rows)
 
-    def rows(self, count: int) -> Ints:
-        """Those of the `count` records that are candidates still."""
+    def rows(self, count: int) -> Longs:
+        """Those of the `count` edges given to `add_edges` that are candidates still."""
         is_wanted = _flags(2 * count, self.candidates.values())
-        return np.flatnonzero(is_wanted[:count] | is_wanted[count:]).astype(np.int32)
+        return np.flatnonzero(is_wanted[:count] | is_wanted[count:])
 
     def mark(self, candidate_masks: Ints) -> int:
         """Gives each vertex the bits of the pattern vertices that it may take. Returns those that it knows about."""
@@ -213,11 +224,14 @@ class Debi:
     def _cells_for(self, count: int) -> int:
         return min(1 << min(_CELLS_PER_EDGE * count, self._vertex_count).bit_length(), MOST_CELLS)
 
+    def _sight(self, kept: Candidates, seen: Candidates) -> tuple[int, int]:
+        back, ahead = kept.sight
+        return min(self._bounds[seen.edge][kept.edge], back), min(self._bounds[kept.edge][seen.edge], ahead)
+
     def _window(self, kept: Candidates, seen: Candidates) -> _Window:
         shared, *further = kept.shifts.keys() & seen.shifts.keys()
         window = _Window(seen=seen, shift=seen.shifts[shared], kept_shift=kept.shifts[shared])
-        window.before = min(self._bounds[seen.edge][kept.edge], kept.sight[0])
-        window.after = min(self._bounds[kept.edge][seen.edge], kept.sight[1])
+        window.before, window.after = self._sight(kept, seen)
         window.cells = np.zeros(self._cells_for(max(seen.count, kept.count // _CELLS_PER_EDGE)), np.int32)
         window.cell_mask, window.pair_factor = len(window.cells) - 1, _PAIR_FACTOR if further else 0
         self.joins += 1
@@ -230,7 +244,7 @@ class Debi:
     def _meet(self, kept: Candidates, walked: Candidates, probed: Candidates) -> None:
         pairs = np.zeros(1 << (probed.count // 4).bit_length(), np.int64)
         windows = self._window(kept, walked), self._window(kept, probed)
-        _keep_meeting(kept, *windows, np.empty(walked.count, np.int32), pairs, len(pairs) - 1)
+        _keep_meeting(kept, *windows, np.empty(walked.count, np.int64), pairs, len(pairs) - 1)
 
 
 def turned(ends: Longs) -> Longs:
@@ -299,31 +313,34 @@ def _pair_bits(vertex: int, neighbour: int, mask: int) -> tuple[int, int]:
 
 
 @kernel
-def _keep_meeting(kept: Candidates, walked: _Window, probed: _Window, earlier: Ints, pairs: Longs, mask: int) -> None:
+def _keep_meeting(kept: Candidates, walked: _Window, probed: _Window, links: Longs, pairs: Longs, mask: int) -> None:
     """Keeps an edge if its ends have a neighbour in common: it walks those of one, and asks a Bloom filter for each."""
     cells, cell_mask = walked.cells, walked.cell_mask
-    count = oldest = end = probed_end = 0
+    count = oldest = end = time = 0
+    probed_end = _first_from(probed.seen, 0, kept.times[kept.rows[0]] - probed.before)
     for index in range(kept.count):
         row = kept.rows[index]
-        time, ends = kept.times[row], kept.ends[row]
-        oldest = _first_from(walked.seen, oldest, time - walked.before)
-        start = max(end, oldest)
-        end = _first_from(walked.seen, start, time + walked.after + 1)
-        for place in range(start, end):
-            cell = _edge_at(walked, place)[0] & cell_mask
-            earlier[place], cells[cell] = cells[cell], place + 1
-        start = _first_from(probed.seen, probed_end, time - probed.before) if index == 0 else probed_end
-        probed_end = _first_from(probed.seen, start, time + probed.after + 1)
-        for place in range(start, probed_end):
-            vertex, neighbour = _edge_at(probed, place)
-            word, bits = _pair_bits(vertex, neighbour, mask)
-            pairs[word] |= bits
+        if index == 0 or kept.times[row] != time:
+            time = kept.times[row]
+            oldest = _first_from(walked.seen, oldest, time - walked.before)
+            start = max(end, oldest)
+            end = _first_from(walked.seen, start, time + walked.after + 1)
+            for place in range(start, end):
+                vertex, neighbour = _edge_at(walked, place)
+                links[place] = cells[vertex & cell_mask] << 32 | neighbour  # with the state that it replaces
+                cells[vertex & cell_mask] = place + 1
+            start, probed_end = probed_end, _first_from(probed.seen, probed_end, time + probed.after + 1)
+            for place in range(start, probed_end):
+                vertex, neighbour = _edge_at(probed, place)
+                word, bits = _pair_bits(vertex, neighbour, mask)
+                pairs[word] |= bits
+        ends = kept.ends[row]
         link, steps = cells[ends >> walked.kept_shift & cell_mask], 0
         while link > oldest and steps < _LONGEST_WALK:
-            word, bits = _pair_bits(ends >> probed.kept_shift & LOW_HALF, _edge_at(walked, link - 1)[1], mask)
+            word, bits = _pair_bits(ends >> probed.kept_shift & LOW_HALF, links[link - 1] & LOW_HALF, mask)
             if pairs[word] & bits == bits:
                 break
-            link, steps = earlier[link - 1], steps + 1
+            link, steps = links[link - 1] >> 32, steps + 1
         kept.rows[count] = row
         count += link > oldest
     kept.count = count
