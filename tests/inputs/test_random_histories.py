@@ -1,6 +1,6 @@
 """Whatever is done to a log and to its reader, each row that was written is taken once.
 
-The model is the list of the rows written. HISTORIES=2000 plays more seeds.
+The model is the list of the rows written. HISTORIES=100:2000 plays other seeds.
 """
 
 import gzip
@@ -55,7 +55,7 @@ class History:
         self.is_followed, self.is_dated = choose.random() < 0.7, choose.random() < 0.3
         name = choose.choice([self.log, directory, directory / "app.log*"])
         self.reader = Consumer(name, follow=self.is_followed)
-        self.written, self.rotations = [], 0
+        self.written, self.rotations, self.was_ambiguous = [], 0, False
         self.writer, self.old_writer = Writer(self.log, self.header), None
         self.writer.write(self._lines(3))
         self.settle()
@@ -140,6 +140,10 @@ class History:
         if not (found := re.match(r"(.*): its first line may be a row, or the rest of b'(.*?)'", str(error))):
             return False
         path, half = Path(found[1]), found[2].encode()
+        # The refusal is right only if both readings are rows, such as those of a vertex `0` and of a vertex `v80`.
+        rest, row = path.read_text().partition("\n")[0] + "\n", re.escape(self.line.format(src="@", time="@"))
+        assert all(re.fullmatch(row.replace("@", r"\w+"), line) for line in (rest, found[2] + rest))
+        self.was_ambiguous = True
         [copy] = (other for other in self.directory.iterdir() if other.read_bytes() == half)
         copy.write_bytes(b"")
         path.write_bytes(half + path.read_bytes())
@@ -180,7 +184,7 @@ STEPS = {
 }
 
 
-@pytest.mark.parametrize("seed", [*range(int(os.environ.get("HISTORIES", "25"))), 466, 733, 1315])
+@pytest.mark.parametrize("seed", [*range(*map(int, os.environ.get("HISTORIES", "25").split(":"))), 466, 733, 1315])
 def test_each_row_is_taken_once(tmp_path, monkeypatch, seed):
     if seed % 2:  # as if the history took long enough for stamps, and for logs to leave memory
         monkeypatch.setattr(tracker, "is_settled", lambda _: True)
@@ -197,3 +201,4 @@ def test_each_row_is_taken_once(tmp_path, monkeypatch, seed):
             written = Counter(history.written)
             assert (Counter(taken) - written, written - Counter(taken)) == ({}, {})
             history.reader.restart()
+        assert history.was_ambiguous or seed != 733

@@ -286,9 +286,9 @@ def test_a_title_above_a_short_list_is_no_edge(load, text):
     assert len(load(text, columns="src,dst").rows) == len(load(f"# {text}").rows) + 1
 
 
-@pytest.mark.parametrize("title", ["Known hosts\n", "Staff\n\n", "hosts\n", "Staff:,,\n"])
+@pytest.mark.parametrize("title", ["Known hosts\n", "Staff\n\n", "hosts\n", "Staff:,,\n", "```csv\n"])
 def test_a_title_above_a_list_of_vertices_is_no_vertex(tmp_path, title):
     names = "ann\nbob\n".replace("\n", "," * title.count(",") + "\n")
     with pytest.raises(ms.InputError, match=r"line 1: .* may be a title"):
         as_vertices(write(tmp_path / "list", title + names))
-    assert len(as_vertices(write(tmp_path / "list", f"name\n{title}{names}"))) == 3
+    assert len(as_vertices(write(tmp_path / "list", f"name\n{title}{names}  \n"))) == 3

@@ -14,6 +14,8 @@ def may_be_title(first: Sequence[str], below: Sequence[str], *, is_apart: bool, 
 
     No test is sure. So a list whose first line passes is refused, and that line is never dropped.
     """
+    if first and first[0].startswith("```"):  # pasted from a chat or a README
+        return True
     if not below or not any(map(str.isalpha, text := " ".join(first))) or not set(first).isdisjoint(below):
         return False
     is_capitalised = text[0].isupper() and not any(cell[:1].isupper() for cell in below)

@@ -127,7 +127,8 @@ def _read_whole(text: Text, dialect: Dialect, types: Mapping[str, pa.DataType]) 
     data = text.data
     has_quotes = dialect.quoting and b'"' in data
     has_comment = any(mark in data and (data.startswith(mark) or b"\n" + mark in data) for mark in (b"#", b"%"))
-    if not data or has_comment or (has_quotes and data.count(b'"') % 2):
+    has_blank_cell = len(dialect.names) == 1 and re.search(rb"(?m)^[ \t]+\r?$", data)
+    if not data or has_comment or has_blank_cell or (has_quotes and data.count(b'"') % 2):
         return None
     # There are types from an input's second block on, so a small file never waits for the compiler.
     if types and not has_quotes and len(data) >= max(COMPILED_BYTES, text.count * len(dialect.names)):
