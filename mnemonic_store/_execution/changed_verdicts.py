@@ -19,6 +19,7 @@ from mnemonic_store._patterns.signatures import BOOLEAN
 from mnemonic_store._planner.plan import Filter
 
 Tests = tuple[Expression, Expression]  # as it was, and as it is
+_STRETCH = 256
 
 
 def changed_verdicts(graph: Graph, successions: Sequence[tuple[Filter, Filter]]) -> Longs:
@@ -81,8 +82,7 @@ def _judged_anew(graph: Graph, old: Expression, new: Expression) -> Iterator[Lon
     catalog = graph.catalog
     match old, new:
         case OneOf(VertexField(_, name) as field, before), OneOf(other, after) if name == NAME_TEXT and field == other:
-            is_grown = after.items[: len(before.items)] == before.items  # which is quicker to see
-            names = after.items[len(before.items) :] if is_grown else set(before.items) ^ set(after.items)
+            names = _maybe_in_one(before.items, after.items)
             if all(isinstance(name, str) for name in names):
                 numbers = catalog.vertices.names.find(Texts.of(list(map(str, names))))
                 yield numbers[numbers != NONE]
@@ -96,6 +96,19 @@ def _judged_anew(graph: Graph, old: Expression, new: Expression) -> Iterator[Lon
         rows = Evaluator(len(numbers), fetch)
         is_same = [rows.holds(one) == rows.holds(other) for one, other in ((old, new), (_not(old), _not(new)))]
         yield numbers[~np.logical_and(*is_same)]
+
+
+def _maybe_in_one(old: Sequence[object], new: Sequence[object]) -> set[object]:
+    """All items that only one list has, and perhaps others. Stretches that agree are compared without hashing."""
+    start, end, shorter = 0, 0, min(len(old), len(new))
+    while start < shorter and old[start : start + _STRETCH] == new[start : start + _STRETCH]:
+        start += _STRETCH
+    while start + end + _STRETCH <= shorter:
+        last = slice(-end - _STRETCH, -end or None)
+        if old[last] != new[last]:
+            break
+        end += _STRETCH
+    return set(old[start : len(old) - end]) ^ set(new[start : len(new) - end])
 
 
 def _not(test: Expression) -> Expression:

@@ -7,12 +7,14 @@ group; and also the fields of each `Subquery` since.
 
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self, cast
 
 Value = None | bool | int | float | str
+_UNESCAPED = bytes(range(32, 127)).translate(None, b"\\'")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,13 @@ class Constants:
     digest: str = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "digest", hashlib.sha256(ascii(self.items).encode()).hexdigest())
+        object.__setattr__(self, "digest", hashlib.sha256(_as_ascii(self.items)).hexdigest())
+
+    @classmethod
+    def of(cls, items: tuple[Value | Seconds, ...], types: set[type]) -> "Constants":
+        """Of items whose types are known."""
+        vars(made := cls(items))["types"] = frozenset(types)
+        return made
 
     @cached_property
     def types(self) -> frozenset[type]:
@@ -74,6 +82,15 @@ class Constants:
         if int not in self.types:
             return copy(self)  # not itself: a cycle would keep a long list until the next collection
         return Constants(tuple(str(item) if type(item) is int else item for item in self.items))
+
+
+def _as_ascii(items: tuple[Value | Seconds, ...]) -> bytes:
+    """What `ascii` gives. Texts that need no escapes are joined, which is several times as fast."""
+    with suppress(TypeError, UnicodeError):
+        joined = "', '".join(cast(tuple[str, ...], items)).encode("ascii")
+        if len(items) > 1 and len(joined.translate(None, _UNESCAPED)) == 2 * (len(items) - 1):
+            return b"('%b')" % joined
+    return ascii(items).encode()
 
 
 @dataclass(frozen=True)

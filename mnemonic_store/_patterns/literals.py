@@ -148,7 +148,7 @@ def from_parameter(value: object, at: int) -> Constant | Constants:
         return _rows(items, at)
     if UntypedText in kinds and kinds <= {UntypedText, str} and all(items):
         return _untyped_list(tuple(map(str, items)), at)
-    return Constants(items) if _need_no_reading(items, kinds) else listed(_item(item, at) for item in items)
+    return Constants.of(items, kinds) if _need_no_reading(items, kinds) else listed(_item(item, at) for item in items)
 
 
 def _rows(items: tuple[Any, ...], at: int) -> ConstantRows:
@@ -210,7 +210,7 @@ def _need_no_reading(items: tuple[Any, ...], kinds: set[type]) -> bool:
     """The usual long lists: all plain names, or all integers."""
     if kinds == {int}:
         return min(items) in _INT64 and max(items) in _INT64
-    return kinds == {str} and all(map(str.isascii, items))
+    return kinds == {str} and "".join(items).isascii()
 
 
 def _plain(value: object) -> object:

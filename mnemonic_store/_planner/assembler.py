@@ -144,9 +144,9 @@ def _ranges(constants: Constants) -> Ranges:
 
 @once_per_list
 def _choices(constants: Constants) -> Choices:
-    texts, items, are_texts = Dictionary(), constants.items, constants.types == {str}
+    items, are_texts = constants.items, constants.types == {str}
     words = items if are_texts else [item for item in items if isinstance(item, str)]
-    texts.add(arrays.to_texts(pa.array(words, pa.large_string())))
+    texts = Dictionary.of(arrays.to_texts(pa.array(words, pa.large_string())))
     others = (() if are_texts else items) + getattr(constants, "readings", ())
     plain = [item.micros / 1e6 if isinstance(item, Seconds) else item for item in others]
     numbers = [item for item in plain if isinstance(item, int | float) and not isinstance(item, bool)]

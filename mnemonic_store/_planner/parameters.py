@@ -63,15 +63,16 @@ def _saved(constant: Literal | Seconds | Constants) -> Any:
     if not isinstance(constant, Constants):
         return _saved_item(constant.value if isinstance(constant, Literal) else constant)
     items, digest = _saved_items(constant), constant.digest + f" {_UNTYPED}" * isinstance(constant, UntypedConstants)
-    return LongList(digest, lambda: items) if len(items) > _LONG else items
+    is_plain = type(constant) is not ConstantRows and constant.types <= {str, int}
+    return LongList(digest, lambda: items, is_plain=is_plain) if len(items) > _LONG else list(items)
 
 
-def _saved_items(constants: Constants) -> list[Any]:
+def _saved_items(constants: Constants) -> tuple[Any, ...]:
     if isinstance(constants, ConstantRows):
-        return list(map(list, zip(*map(_saved_items, constants.columns), strict=True)))
-    items = list(map(_saved_item, constants.items) if Seconds in constants.types else constants.items)
+        return tuple(map(list, zip(*map(_saved_items, constants.columns), strict=True)))
+    items = tuple(map(_saved_item, constants.items)) if Seconds in constants.types else constants.items
     if isinstance(constants, UntypedConstants):  # one such item makes the whole list untyped
-        items[0] = {_UNTYPED: items[0]}
+        return {_UNTYPED: items[0]}, *items[1:]
     return items
 
 
@@ -82,7 +83,7 @@ def _saved_item(item: Value | Seconds) -> Any:
 def _restored(value: Any) -> object:
     if isinstance(value, LongList):
         value = value.read()
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return value if {dict, list}.isdisjoint(map(type, value)) else [_restored(item) for item in value]
     if not isinstance(value, dict):
         return value

@@ -48,7 +48,7 @@ class QuerySpec:
             raise UsageError("`unique` allows one path of varying length in a pattern: fix the lengths of the others")
         spec._hints(pattern)
         for name, value in pattern.params.items():
-            if isinstance(value, Constants) and None in value.items:
+            if isinstance(value, Constants) and type(None) in value.types:
                 raise PatternError(
                     f"item {value.items.index(None) + 1:,} of the list ${name} is missing. It would match nothing, "
                     "and NOT ... IN would never hold: leave it out"

@@ -52,6 +52,16 @@ class Dictionary(TextHeap):
         self.count = 1
         self._empty_tables()
 
+    @classmethod
+    def of(cls, texts: Texts) -> "Dictionary":
+        """With room for all of them from the start."""
+        made = cls()
+        made.data = np.zeros(len(made.data) + len(texts.data), np.uint8)
+        made.make_room(len(texts.offsets))
+        made._make_cells(len(texts.offsets))
+        made.add(texts)
+        return made
+
     def __len__(self) -> int:
         return self.count - 1 - self.free_count
 

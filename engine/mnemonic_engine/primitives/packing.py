@@ -142,18 +142,3 @@ def pack_column(values: Longs, count: int, packed: Bytes) -> int:
 @kernel
 def unpack_column(packed: Bytes, size: int, count: int, values: Longs) -> int:
     return unpack(packed, size, count, values)
-
-
-@kernel
-def unpack_rows(packed: Bytes, size: int, count: int, rows: Longs, row_count: int, values: Longs) -> int:
-    """Only these rows. Returns -1 too for a column of deltas, where each value needs all those before it."""
-    planes = _planes(packed, size, count)
-    if planes < 0 or packed[0] & _DELTAS:
-        return -1
-    base, unit = word_at(packed[1:]), word_at(packed[9:])
-    for index in range(row_count):
-        digits, number = packed[HEADER_BYTES + rows[index] :], 0
-        for plane in range(planes):
-            number |= digits[plane * count] << 8 * plane
-        values[index] = wrapping_sum(base, wrapping_product(unit, number))
-    return HEADER_BYTES + planes * count
