@@ -18,6 +18,7 @@ from mnemonic_store._execution.name_hints import has_only_one_way_flows
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._inputs.model.chunk import Source
+from mnemonic_store._outputs.backlog import Backlog
 from mnemonic_store._outputs.json_lines import JsonLines
 from mnemonic_store._outputs.sinks import TextSink
 from mnemonic_store._planner.spec import QuerySpec
@@ -54,7 +55,8 @@ class Writer:
         self._batcher = Batcher(graph, self._rules, skips_future=is_unattended)
         self._transaction, self._stop = transaction, stop
         self.has_undelivered = False  # changes, or a batch that is not finished
-        transaction.savers += [self.views.save, graph.save]
+        self._for_feed = Backlog(TextSink(JsonLines(), nullcontext(cast(IO[bytes], transaction.changes)), 0))
+        transaction.savers[:] = [self._for_feed.flush, *transaction.savers, self.views.save, graph.save]
 
     def watch(
         self, name: str, definition: Definition, spec: QuerySpec, backfill: bool, policy: EmitPolicy
@@ -204,7 +206,7 @@ class Writer:
         return collector.take()
 
     def _is_commit_due(self, intake: Intake | None) -> bool:
-        is_awaited = intake and intake.is_live and self._transaction.changes.has_unsaved
+        is_awaited = intake and intake.is_live and (self._for_feed or self._transaction.changes.has_unsaved)
         seconds = FEED_SECONDS if is_awaited else COMMIT_SECONDS
         return self._transaction.is_dirty and self._transaction.seconds_open > seconds
 
@@ -234,7 +236,7 @@ class Writer:
 
     def _keep_in_feed(self, snapshot: Snapshot) -> None:
         if (feed := self._transaction.changes).is_on:
-            TextSink(JsonLines(), nullcontext(cast(IO[bytes], feed)), pages_ahead=0).write(for_the_feed(snapshot))
+            self._for_feed.write(for_the_feed(snapshot))
             for name, _, view in chain(self.views, self.views.suspended()):
                 if snapshot[name].added_count or snapshot[name].removed_count:
                     feed.note_origins(name, origins_of(view))
