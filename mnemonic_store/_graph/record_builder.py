@@ -205,7 +205,7 @@ class RecordBuilder:
         node[filters.AFTER] = len(nodes)
 
     def _make_quick(self, node: list[int], number: int, condition: Expression) -> None:
-        if span := _integer_range(condition):
+        if span := integer_range(condition):
             field, node[filters.LOW], node[filters.HIGH] = span
             node[filters.TAG] = values.INTEGER
         elif (found := labels_in(condition)) and len(found[1]) == 1:
@@ -278,13 +278,13 @@ def _fetch(assembler: Assembler, field: Field) -> Instruction:
 
 def is_quick(condition: Expression) -> bool:
     """Whether it costs about as much as to read one column."""
-    return bool(_integer_range(condition) or labels_in(condition))
+    return bool(integer_range(condition) or labels_in(condition))
 
 
-def _integer_range(condition: Expression) -> tuple[Field, int, int] | None:
+def integer_range(condition: Expression) -> tuple[Field, int, int] | None:
     match condition:
         case Operation(operator, (Literal() as constant, EdgeField() | VertexField() as field)) if operator in MIRRORED:
-            return _integer_range(Operation(MIRRORED[operator], (field, constant)))
+            return integer_range(Operation(MIRRORED[operator], (field, constant)))
         case Operation(operator, (EdgeField() | VertexField() as field, Literal(int(number)) as constant)):
             if operator in MIRRORED and constant.kind == "int" and _LOWEST < number < _HIGHEST:
                 low = _LOWEST if "<" in operator else number + (operator == ">")

@@ -13,10 +13,9 @@ from mnemonic_engine.index.tiers import Tiers
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.simulation.dual import Arcs, Relation
 from mnemonic_store._execution.scan_filter import ScanFilter
-from mnemonic_store._execution.scratch_index import ScratchIndex, scan
+from mnemonic_store._execution.scratch_index import ScratchIndex
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder
-from mnemonic_store._storage.blocks import Edges
 
 from .plan import EdgeFilters
 
@@ -54,13 +53,8 @@ class IndexedEdges:
         )
 
     def _scan(self) -> Iterator[tuple[Longs, Members]]:
-        graph, builder, scan_filter = self.graph, self._builder, ScanFilter(self.graph, self._builder)
-
-        def fitting(edges: Edges) -> tuple[Longs, Members]:
-            records = scan_filter.records(graph.catalog.texts, edges)
-            return records, members_of(records, len(builder.bits))
-
-        return scan(graph, builder, fitting)
+        for records in ScanFilter(self.graph, self._builder).scan(self.graph.catalog.texts):
+            yield records, members_of(records, len(self._builder.bits))
 
 
 class ScannedEdges(IndexedEdges):
