@@ -29,7 +29,7 @@ def cover(graph: Graph, timed: Iterable[Standing], builder: RecordBuilder) -> di
         for part, seconds in builder.take_seconds().items():
             for name in debtors[part]:
                 definition, before = graph.manifest.queries[name], owed[name]
-                definition.note_work(seconds)
+                definition.note_work(seconds, {})
                 owed[name] += seconds
                 if definition.time_limit is not None and owed[name] * SECOND > definition.time_limit:
                     overrun[name] = f"its index took longer than its limit of {format_duration(definition.time_limit)}"
