@@ -23,7 +23,7 @@ from .scan_filter import shares_passing
 from .searcher import Searcher, SeedSet
 
 LEAST_WORK, WORK_PER_EDGE = 500_000, 40
-_EDGE_BYTES, _THREAD_EDGE_BYTES = 400, 50  # for each filter that it passes, at the peak
+_EDGE_BYTES, _THREAD_BYTES, _FILTER_BYTES = 400, 40, 4  # for an edge that passes a filter, at the peak
 
 
 class Counts:
@@ -32,8 +32,8 @@ class Counts:
     def __init__(self, graph: Graph, query: QueryPlan) -> None:
         self._graph, self._query = graph, query
         self._has_formula = type(query) is QueryPlan and has_formula(query.search_plan)
-        room = graph.budget.search_buffer // (_EDGE_BYTES + _THREAD_EDGE_BYTES * graph.budget.threads)
-        self._most_edges = min(room, MOST_EDGES)
+        size = _EDGE_BYTES + _THREAD_BYTES * graph.budget.threads + _FILTER_BYTES * len(query.filters)
+        self._most_edges = min(graph.budget.search_buffer // size, MOST_EDGES)
         self._last: tuple[Longs, Tally] | None = None  # with its batch's clocks
 
     def changed_by(self, seeds: SeedSet, searcher: Searcher, quota: Quota, *, removes: bool) -> Iterator[Found]:

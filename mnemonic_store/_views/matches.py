@@ -48,6 +48,10 @@ class Matches(Staged):
     def settle(self, history: History, quota: Quota) -> Iterator[ResultPart]:
         return iter(())
 
+    def rebuild(self) -> None:
+        vars(self).pop("_counts", None)
+        super().rebuild()
+
     def _parts(self, pattern: Pattern, change_kind: int, results: Iterator[Found]) -> Iterator[ResultPart]:
         with closing(cast(Generator[Found], results)):
             for count, matches in results:

@@ -11,7 +11,7 @@ import pytest
 
 import mnemonic_store as ms
 from mnemonic_engine.search import workers
-from mnemonic_engine.search.counting import evaluation, formulas, tally
+from mnemonic_engine.search.counting import evaluation, formulas, sweep, tally
 from mnemonic_store._execution import counts
 from support.model import Model
 from support.naive_search import Pattern, PatternEdge
@@ -25,7 +25,7 @@ WINDOW = 12
 @pytest.fixture
 def reached(monkeypatch):
     """The search gives up at once. Notes which kinds of formula are run."""
-    seen, add = Counter(), tally.Assembly.add
+    seen, add, go_on = Counter(), tally.Assembly.add, sweep.Sweep.go_on
     monkeypatch.setattr(counts, "LEAST_WORK", 0)
     monkeypatch.setattr(counts, "WORK_PER_EDGE", 0)
     monkeypatch.setattr(workers, "WORK_ALONE", 0)
@@ -33,14 +33,20 @@ def reached(monkeypatch):
     def noted(assembly, made, *, is_for_seeds=False):
         seen["from an edge" if made.arcs else "from a vertex"] += is_for_seeds
         seen["one order"] += any(arc.relation == formulas.ABOVE for arc in made.arcs)
-        seen["guards"] += len(made.guards)
+        seen["room for several"] += any(least > 1 for least in made.guards.values())
         seen["bound apart"] += made.is_distinct and not is_for_seeds
         seen["merged branches"] += any(
             inner.polynomials for terms in made.polynomials for term in list(terms)[1:] for inner in term
         )
         return add(assembly, made, is_for_seeds=is_for_seeds)
 
+    def raced(run, until=math.inf):
+        is_done = go_on(run, until)
+        seen[f"anew in time: {is_done}"] += until not in (math.inf, tally.TRIAL_WORK)
+        return is_done
+
     monkeypatch.setattr(tally.Assembly, "add", noted)
+    monkeypatch.setattr(sweep.Sweep, "go_on", raced)
     return seen
 
 
@@ -89,13 +95,16 @@ def play(path, seed):
             changes, seen = store.ingest(rows)["q"], seen + expected[True]
             assert (changes.added_count, changes.removed_count) == (expected[True], expected[False] * (report == "all"))
             assert store.count(text) == len(model.search(pattern, "isomorphism"))
+            if draw.random() < 0.1:
+                store.reset()
     return seen
 
 
 def test_formulas_agree_with_the_model(reached, monkeypatch, tmp_path):
     monkeypatch.setattr(formulas, "STEPS_PER_QUOTIENT", 1e-9)
-    monkeypatch.setattr(tally, "WORK_AT_ONCE", 50)
-    monkeypatch.setattr(tally, "_WORK_ALONE", 1)
+    monkeypatch.setattr(sweep, "WORK_AT_ONCE", 50)
+    monkeypatch.setattr(sweep, "WORK_ALONE", 1)
+    monkeypatch.setattr(tally, "TRIAL_WORK", 1)
     monkeypatch.setattr(evaluation, "FEWEST_CELLS", 1)
     found = []
     for seed in range(CASES):
@@ -104,9 +113,11 @@ def test_formulas_agree_with_the_model(reached, monkeypatch, tmp_path):
                 patch.setattr(formulas, "MOST_QUOTIENTS", 1 + seed % 2)
             elif seed % 3 == 1:  # in so small a graph they would seldom pay
                 patch.setattr(formulas.Formulas, "_steps", lambda _, part, *__: 1000 if part.is_distinct else 1)
+            if seed % 4 == 0:
+                patch.setattr(sweep.Sweep, "work_left", 1e9)
             found.append(play(tmp_path / str(seed), seed))
     assert sum(map(bool, found)) > CASES // 2
-    assert len(+reached) == 6, reached
+    assert len(+reached) == 8, reached
 
 
 def clique(size):

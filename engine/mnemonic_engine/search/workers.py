@@ -66,6 +66,7 @@ class Workers:
         self._idle: list[Search] = []
         self._lent_words = 0  # to each thread's cache of lists
         self.threads = threads
+        self.summed = 0  # the work of counting by formulas
         # A query's own thread calls this all through long work, where that may be abandoned. It may raise.
         self.checkpoint: Callable[[], None] = _go_on
 
@@ -86,7 +87,7 @@ class Workers:
 
     @property
     def visited(self) -> int:
-        return sum(search.work for search in self._searches)
+        return self.summed + sum(search.work for search in self._searches)
 
     def statistics(self) -> dict[str, int]:
         return {

@@ -47,19 +47,21 @@ class Graph:
         counts = filled(pc.list_value_length(words))
         kinds = filled(pc.index_in(pc.list_element(words, 0), pa.array(_LINES)).fill_null(-1))
         good = (kinds >= 0) & (_FEWEST[kinds] <= counts) & (counts <= _MOST[kinds])
-        bad = ~good & ~matches(lines, f"|{COMMENT}")
+        bad = ~good
+        bad[~good] = ~matches(lines.filter(~good), f"|{COMMENT}")
         ops = np.where(good, _OPS[kinds], _IGNORED).astype(np.int8)
         second, third, fourth = (_word(words, counts, place) for place in (1, 2, 3))
-        dst = pc.if_else(pa.array(ops == Op.DELETE_VERTEX), second, third)
-        label = only(fourth, ops != Op.DELETE_VERTEX)
+        has_dst = ops != Op.DELETE_VERTEX
+        dst, label = third if has_dst.all() else pc.if_else(pa.array(has_dst), third, second), only(fourth, has_dst)
         numbers, vertices = text.numbers, pa.table({"name": second, "label": third})
+        edges = {"src": second, "dst": dst, "label": label}
         for part in _parts(ops, bad):
             is_edge, is_vertex = ops[part] >= 0, ops[part] == _DECLARATION
             faults = list(map(_fault, numbers[part][bad[part]].tolist(), kinds[part][bad[part]]))
             yield Rows({}, numbers[part][is_edge], text.first + part.stop - 1, faults).batch(
-                src=second[part].filter(is_edge),
-                dst=dst[part].filter(is_edge),
-                label=label[part].filter(is_edge),
+                **{
+                    name: cells[part] if is_edge.all() else cells[part].filter(is_edge) for name, cells in edges.items()
+                },
                 op=ops[part][is_edge],
                 vertices=vertices[part].filter(is_vertex) if is_vertex.any() else None,
                 vertex_lines=numbers[part][is_vertex],

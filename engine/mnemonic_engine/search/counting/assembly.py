@@ -5,11 +5,10 @@ from collections.abc import Iterable
 from . import evaluation as ev
 from .formulas import ABOVE, Polynomial, Sum, members_of
 
-_NOWHERE = 0
-
 
 class Assembly:
-    def __init__(self) -> None:
+    def __init__(self, vertex_count: int) -> None:
+        self.vertex_count = vertex_count
         self.code = [0] * ev.ARCS  # no sum lies at zero, so that an empty cell is no sum's
         self.spreads: dict[tuple[int, int], int] = {}
         self._addresses: dict[Sum, int] = {}
@@ -39,37 +38,36 @@ class Assembly:
 
     def _add_body(self, made: Sum, at: int) -> None:
         """What makes the product zero if it is zero comes first, and of that the sums without a body."""
-        code, values, exits = self.code, dict[Sum, int](), list[int]()
-        known = made.needs | 1 << made.vertex
+        code, values, steps, known = self.code, dict[Sum, int](), list[int](), made.needs | 1 << made.vertex
 
-        def find(sums: Iterable[Sum], *, is_needed: bool) -> None:
-            for inner in sums:
-                if inner not in values:
-                    is_remembered = inner.needs != known and inner.needs.bit_count() <= 2 * ev.KEYS_IN_WORD
-                    values[inner] = len(code) + ev.VALUE
-                    exits.extend([len(code) + ev.IF_ZERO] * is_needed)
-                    code.extend([ev.FIND, 0, len(code) + ev.FIND_WORDS, self._addresses[inner], is_remembered])
+        def emit(operation: int, least: int, *rest: int) -> int:
+            """Returns where its value will be."""
+            steps.append(len(code))
+            code.extend([operation, 0, least, 0, *rest])
+            return steps[-1] + ev.VALUE
 
-        def add_terms(operation: int, terms: Iterable[tuple[int, list[int]]]) -> None:
-            words = [word for factor, places in terms for word in (factor, len(places), *places)]
-            exits.append(len(code) + ev.IF_ZERO)
-            code.extend([operation, 0, _NOWHERE, at, ev.TERMS + len(words), *words])
+        def find(inner: Sum, least: int) -> int:
+            if inner not in values:
+                is_remembered = inner.needs != known and inner.needs.bit_count() <= 2 * ev.KEYS_IN_WORD
+                values[inner] = emit(ev.FIND, least, self._addresses[inner], is_remembered)
+            return values[inner]
 
-        def places_of(polynomial: Polynomial) -> list[int]:
-            find((inner for term in polynomial for inner in term), is_needed=False)
-            terms = [(_wrapped(factor), [values[inner] for inner in term]) for term, factor in polynomial.items()]
-            if len(terms) == 1:
-                return terms[0][1]
-            place = len(code) + ev.VALUE
-            add_terms(ev.POLYNOMIAL, terms)
-            return [place]
+        def emit_terms(operation: int, terms: Iterable[tuple[int, list[int]]]) -> int:
+            words = [word for factor, places in terms for word in (_wrapped(factor), len(places), *places)]
+            return emit(operation, 1, at, ev.TERMS + len(words), *words)
 
-        needed = [*made.guards, *(inner for polynomial in made.polynomials for inner in next(iter(polynomial)))]
-        find(sorted(needed, key=lambda inner: bool(inner.polynomials)), is_needed=True)
-        add_terms(ev.ADD, [(made.factor, [place for terms in made.polynomials for place in places_of(terms)])])
-        for place in (*exits, at + ev.ADVANCE_AT):
-            code[place] = len(code)
-        code += [ev.ADVANCE, 0, _NOWHERE, at]
+        def factors_of(polynomial: Polynomial) -> list[int]:
+            terms = [(factor, [find(inner, 0) for inner in term]) for term, factor in polynomial.items()]
+            return terms[0][1] if len(terms) == 1 else [emit_terms(ev.POLYNOMIAL, terms)]
+
+        needed = {inner: 1 for polynomial in made.polynomials for inner in next(iter(polynomial))} | made.guards
+        for inner in sorted(needed, key=lambda inner: (bool(inner.polynomials), -needed[inner])):
+            find(inner, needed[inner])
+        emit_terms(ev.ADD, [(made.factor, [place for terms in made.polynomials for place in factors_of(terms)])])
+        emit(ev.ADVANCE, 0, at)
+        code[at + ev.ADVANCE_AT] = steps[-1]
+        for step in steps:
+            code[step + ev.SKIP_TO] = steps[-1]
 
 
 def _wrapped(factor: int) -> int:

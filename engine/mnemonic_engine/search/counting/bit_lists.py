@@ -5,28 +5,17 @@ numbers, which keep those of one label together and put hubs first. A list has a
 numbers, in which it has a pair. So it is never longer than an array of neighbours, and in a dense graph far shorter.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from mnemonic_engine.index.tiers import NEVER, NO_FILTER
-from mnemonic_engine.native.structs import Longs, Struct
+from mnemonic_engine.index.tiers import NEVER
+from mnemonic_engine.native.structs import Ints, Longs, Struct
 
 from .formulas import Density
+from .lives import ALWAYS, Lives
 
-ALWAYS = -1  # the birth of an edge that was there before the batch
 MOMENT, PAIR, SLOT, BIT, STEP, CHANGE_WORDS = range(6)  # a change: an edge of a pair comes or goes
-
-
-class Lives(NamedTuple):
-    """Edges, with the moments at which they come and go. No two changes of a batch have the same moment."""
-
-    src: Longs
-    dst: Longs
-    ids: Longs
-    births: Longs
-    deaths: Longs
 
 
 class BitLists(Struct):
@@ -34,7 +23,7 @@ class BitLists(Struct):
     places: int
     longest: int  # the most pairs in a list
     empty_list: int
-    starts: Longs  # by list, which is a relation and an anchor: its first slot. Slot 0 is empty
+    starts: Ints  # by list, which is a relation and an anchor: its first slot. Slot 0 is empty
     place_of: Longs  # by slot
     all_bits: Longs  # of the pairs that ever have an edge
     first_pairs: Longs
@@ -44,28 +33,25 @@ class BitLists(Struct):
     changes: Longs  # in the order of their moments
     change_count: int
 
-    def __init__(self, edges: Lives, passing: Mapping[int, Longs], relations: Sequence[tuple[int, int]]) -> None:
-        """`passing` has each filter's edges, and a relation is the filters of its outgoing and incoming ones."""
+    def __init__(self, edges: Lives, relations: Sequence[tuple[int, int]]) -> None:
+        """A relation is the filter of an anchor's outgoing edges, and that of its incoming ones."""
         super().__init__()
         vertices, numbers = np.unique(np.concatenate([edges.src, edges.dst]), return_inverse=True)
         count, ends = len(vertices), numbers.reshape(2, -1)
-        ways = [
-            (relation, side, passing[key])
-            for relation, keys in enumerate(relations)
-            for side, key in enumerate(keys)
-            if key != NO_FILTER
-        ]
-        anchors = np.concatenate([ends[side][some] for _, side, some in ways])
-        neighbours = np.concatenate([ends[1 - side][some] for _, side, some in ways])
-        kinds = np.repeat([relation for relation, _, _ in ways], [len(some) for _, _, some in ways])
-        arcs = np.concatenate([some for _, _, some in ways])
-        numbers = _renumbered(anchors, kinds, count)
+        ways = [(side, edges.passing(key)) for keys in relations for side, key in enumerate(keys)]
+        anchors = np.concatenate([ends[side, some] for side, some in ways])
+        neighbours = np.concatenate([ends[1 - side, some] for side, some in ways])
+        births, deaths = (
+            np.concatenate([moments[some] for _, some in ways]) for moments in (edges.births, edges.deaths)
+        )
+        relation_of = np.repeat(np.arange(len(ways)) // 2, [some.stop - some.start for _, some in ways])
+        numbers = _renumbered(anchors, relation_of, count)
         self.src, self.dst = numbers[ends]
         self.vertex_count, self.places, self.empty_list = count, (count >> 6) + 1, len(relations) * count
-        keys = (kinds * count + numbers[anchors]) * (self.places << 6) + numbers[neighbours]
+        keys = (relation_of * count + numbers[anchors]) * (self.places << 6) + numbers[neighbours]
         pairs, pair_of = np.unique(keys, return_inverse=True)
-        slot_of = self._lay_out(pairs, np.bincount(pair_of[edges.births[arcs] == ALWAYS], minlength=len(pairs)))
-        self._note_changes(pair_of, edges.births[arcs], edges.deaths[arcs], pairs, slot_of)
+        slot_of = self._lay_out(pairs, np.bincount(pair_of[births == ALWAYS], minlength=len(pairs)))
+        self._note_changes(pair_of, births, deaths, pairs, slot_of)
 
     def anchors(self, relation: int) -> Longs:
         return np.flatnonzero(np.diff(self.starts[relation * self.vertex_count :][: self.vertex_count + 1]))
@@ -75,7 +61,8 @@ class BitLists(Struct):
         is_first, bits = np.diff(pairs >> 6, prepend=-1) != 0, 1 << (pairs & 63)
         firsts = np.flatnonzero(is_first)
         lists, places = np.divmod(pairs[firsts] >> 6, self.places)
-        self.starts = 1 + np.bincount(lists + 1, minlength=self.empty_list + 2).cumsum()
+        slots = np.arange(1, len(lists) + 2, dtype=np.int32)
+        self.starts = np.repeat(slots, np.diff(lists, prepend=-1, append=self.empty_list + 1))
         self.place_of, self.first_pairs, self.first_parallel = np.append(0, places), np.append(0, firsts), parallel
         self.all_bits = np.append(0, np.bitwise_or.reduceat(bits, firsts))
         self.first_bits = np.append(0, np.bitwise_or.reduceat(bits * (parallel > 0), firsts))

@@ -18,16 +18,16 @@ from .bit_lists import BIT, CHANGE_WORDS, MOMENT, PAIR, SLOT, STEP, BitLists
 VERTEX, IS_DISTINCT, LOWER, ARC_COUNT, BODY, ADVANCE_AT, FIRST_KEY, KEY_COUNT = range(8)
 NEXT, END, WEIGHT, TOTAL, CALLER, CELL, LOW_KEY, HIGH_KEY, ARCS = range(8, 17)
 ANCHOR, RELATION, SPREAD, ARC_WORDS = range(4)
-# An instruction. After FIND comes a sum; after POLYNOMIAL and ADD, terms; after ADVANCE, nothing.
+# An instruction of a body. If its value is under LEAST, the rest is skipped. POLYNOMIAL and ADD have terms.
 FIND, POLYNOMIAL, ADD, ADVANCE = range(4)
-OPERATION, VALUE, IF_ZERO, SUM, IS_REMEMBERED, FIND_WORDS = range(6)
+OPERATION, VALUE, LEAST, SKIP_TO, SUM, IS_REMEMBERED, FIND_WORDS = range(7)
 LENGTH, TERMS = IS_REMEMBERED, FIND_WORDS  # a term is its factor, its length, and where its values are
 SEED_MOMENT, SEED_SUM, SEED_ANCHOR, SEED_VERTEX, SEED_WORDS = range(5)
 KEY_BITS, KEYS_IN_WORD = 21, 3  # a remembered value is found by the vertices that it depends on, in two words
 _LOW, _HIGH, _TAG, _KEPT, _CELL_WORDS = range(5)
 _IDLE = _NO_CELL = -1
 _ODD = 0x2545F491
-FEWEST_CELLS = 1 << 16
+FEWEST_CELLS = 1 << 18
 
 
 class Evaluation(Struct):
@@ -143,6 +143,11 @@ def _recall(state: Evaluation, at: int) -> bool:
 
 
 @inline
+def _after(step: Longs, following: int) -> int:
+    return step[SKIP_TO] if 0 <= step[VALUE] < step[LEAST] else following
+
+
+@inline
 def _deliver(state: Evaluation, step_at: int, value: int) -> int:
     """Ends a FIND, and returns the next instruction."""
     step = state.code[step_at:]
@@ -151,7 +156,7 @@ def _deliver(state: Evaluation, step_at: int, value: int) -> int:
         cell = state.cells[made[CELL] :]
         cell[_LOW], cell[_HIGH], cell[_KEPT] = made[LOW_KEY], made[HIGH_KEY], value
         cell[_TAG] = state.changes_made << 32 | step[SUM]
-    return step_at + FIND_WORDS if value else step[IF_ZERO]
+    return _after(step, step_at + FIND_WORDS)
 
 
 @inline
@@ -213,7 +218,7 @@ def evaluate(state: Evaluation, work: int) -> int:
             made[CELL] = _NO_CELL
             if step[IS_REMEMBERED] and _recall(state, step[SUM]):
                 step[VALUE] = state.cells[made[CELL] + _KEPT]
-                at = at + FIND_WORDS if step[VALUE] else step[IF_ZERO]
+                at = _after(step, at + FIND_WORDS)
                 continue
             found = _intersect(state, made)
             if found and made[BODY]:
@@ -222,7 +227,7 @@ def evaluate(state: Evaluation, work: int) -> int:
                 at = _deliver(state, at, found)
         elif step[OPERATION] == POLYNOMIAL:
             step[VALUE] = _value_of_terms(code, step)
-            at = at + step[LENGTH] if step[VALUE] else step[IF_ZERO]
+            at = _after(step, at + step[LENGTH])
         else:
             if step[OPERATION] == ADD:
                 made[TOTAL] = plus(made[TOTAL], times(made[WEIGHT], _value_of_terms(code, step)))

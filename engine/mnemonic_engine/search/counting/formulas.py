@@ -9,7 +9,7 @@ vertex. Where the quotients are too many to pay, one more vertex is bound first.
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
 from typing import NamedTuple
@@ -49,7 +49,7 @@ class Sum:
     needs: int  # the bound vertices that its value depends on
     is_distinct: bool = False  # the sums within leave out what its vertex has taken
     factor: int = 1
-    guards: Sequence["Sum"] = ()  # if one of these is zero, so is the product
+    guards: dict["Sum", int] = field(default_factory=dict)  # the product is zero unless each reaches its number
     polynomials: Sequence["Polynomial"] = ()
 
 
@@ -121,15 +121,21 @@ class Formulas:
             return Sum(root, (), 1 << root, polynomials=[self._expand(whole, quotients, (root,), 1 << root)])
         return self._bind(whole, root, (), runs)
 
-    def _product(self, part: _Part, order: tuple[int, ...], runs: float) -> tuple[list[Sum], list[Polynomial]]:
+    def _product(self, part: _Part, order: tuple[int, ...], runs: float) -> tuple[dict[Sum, int], list[Polynomial]]:
         """The guards and polynomials of what is left when the last vertex in `order` has been bound."""
-        guards, parts = [], self._split(part)
-        for one in parts:
-            for vertex in {arc.vertex for arc in one.arcs if arc.anchor == order[-1]}:
-                arcs = tuple(arc for arc in one.arcs if arc.vertex == vertex and not one.free >> arc.anchor & 1)
-                if len(arcs) > 1 and one.free != 1 << vertex and (len(parts) > 1 or vertex != self._choose(one)[0]):
-                    guards.append(self._sum(_Part(1 << vertex, arcs, one.taken, False), order, runs))
+        parts = self._split(part)
+        guards = dict(guard for one in parts if one.free.bit_count() > 1 for guard in self._guards(one, order))
         return guards, [self._polynomial(one, order, runs) for one in parts]
+
+    def _guards(self, part: _Part, order: tuple[int, ...]) -> Iterator[tuple[Sum, int]]:
+        """A set that has just been narrowed must have room for all the vertices that are confined to it."""
+        anchored = [arc for arc in part.arcs if not part.free >> arc.anchor & 1]
+        limits = {vertex: {(a, r) for a, b, r in anchored if b == vertex} for vertex in members_of(part.free)}
+        for vertex in {arc.vertex for arc in anchored if arc.anchor == order[-1]}:
+            least = sum(limits[vertex] <= other for other in limits.values()) if part.is_distinct else 1
+            if least > 1 or (len(limits[vertex]) > 1 and vertex != self._choose(part)[0]):
+                arcs = tuple(arc for arc in anchored if arc.vertex == vertex)
+                yield self._sum(_Part(1 << vertex, arcs, part.taken, False), order, 0), least
 
     def _polynomial(self, part: _Part, order: tuple[int, ...], runs: float) -> Polynomial:
         if part not in self._polynomials:
@@ -153,10 +159,10 @@ class Formulas:
         arcs.sort(key=lambda arc: (arc.relation == ABOVE, -order.index(arc.anchor)))
         made = Sum(vertex, arcs, part.taken | sum({1 << arc.anchor for arc in anchored}), part.is_distinct)
         if (rest := _without(part, 1 << vertex)).free:
-            if part.is_distinct:  # of vertices that can trade places, one order stands for all
+            if part.is_distinct:
                 alike = [Arc(vertex, other, ABOVE) for other in members_of(self._symmetric[vertex] & rest.free)]
                 rest = _Part(rest.free, tuple(sorted([*rest.arcs, *alike])), part.taken | 1 << vertex, True)
-                made.factor += len(alike)
+                made.factor = self._orders(part, vertex)
             made.guards, made.polynomials = self._product(rest, (*order, vertex), runs)
         return made
 
@@ -177,7 +183,7 @@ class Formulas:
             size = self._choose(part)[1] ** (part.free.bit_count() - 1)
             return self._quotients(part, max(_FEWEST_QUOTIENTS, runs * size / STEPS_PER_QUOTIENT))
         rest = part if root is None else _without(part, 1 << root)
-        listed = self._steps(rest, 1, ~part.free)
+        listed = self._steps(rest, 1, ~part.free) / (1 if root is None else self._orders(part, root))
         summed = self._steps(rest._replace(is_distinct=False), 1, ~rest.free)
         return self._quotients(part, min(listed / summed, runs * listed / STEPS_PER_QUOTIENT), root)
 
@@ -254,8 +260,13 @@ class Formulas:
                 varying = {a: self.densities[r].anchors for a, _, r in one.arcs if not (one.free | fixed) >> a & 1}
                 new = runs if one.is_distinct else min(runs, prod(varying.values()))
                 vertex, size = self._choose(one)
-                steps += self._steps(_without(one, 1 << vertex), new * size, fixed)
+                orders = self._orders(one, vertex) if one.is_distinct else 1
+                steps += self._steps(_without(one, 1 << vertex), new * size / orders, fixed)
         return steps
+
+    def _orders(self, part: _Part, vertex: int) -> int:
+        """It and the free vertices that it can trade places with. Where they must differ, it may take the lowest."""
+        return 1 + (self._symmetric[vertex] & part.free).bit_count()
 
 
 def _without(part: _Part, vertices: int) -> _Part:

@@ -1,32 +1,32 @@
 """Counts the matches that a batch adds and removes, by playing its changes on bit lists.
 
-Each edge that comes or goes is a seed at its own moment, by the rule of `visibility`. But where a batch brings much of
-the graph, the added matches are those at its end, less those at its start, and the removed ones.
+Each edge that comes or goes is a seed. But it is often cheaper to *count anew*: the added matches are those at the
+batch's end, less those at its start, plus the removed ones. Then only the dying edges are seeds.
 """
 
 from functools import cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from mnemonic_engine.index.full_scan import FOUND_ENDS, FOUND_ENTRY, scan_edges
-from mnemonic_engine.index.records import ID, LOW_HALF, TIME
-from mnemonic_engine.index.tiers import DEATH, INCLUDED, NEVER, NO_FILTER, Tiers
+from mnemonic_engine.index.records import LOW_HALF
+from mnemonic_engine.index.tiers import NEVER, Tiers
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Longs
-from mnemonic_engine.primitives.saturating import TOO_MANY
 
-from ..plans import DST_HALF, IS_REVERSED, PLACE, SRC_HALF, WEIGHT, SearchPlan
-from ..workers import WORK_AT_ONCE, Workers
+from ..plans import DST, DST_HALF, IS_REVERSED, PLACE, SRC, SRC_HALF, WEIGHT, SearchPlan
+from ..workers import Workers
 from .assembly import Assembly
-from .bit_lists import ALWAYS, BitLists, Lives
-from .evaluation import KEY_BITS, SEED_MOMENT, Evaluation, evaluate
+from .bit_lists import BitLists
+from .evaluation import KEY_BITS, SEED_WORDS
 from .formulas import Arc, Formulas
+from .lives import ALWAYS, Lives, read_lives
+from .sweep import Sweep
 
 MOST_EDGES = 1 << KEY_BITS - 1  # so that their ends' numbers fit in a key
-_DELETION, _BIRTH = 1 << 30, 1 << 31  # a moment is an event and, below that, the order within it: expiries come first
+TRIAL_WORK = 2_000_000
 _REPLAN_GROWTH = 2
-_WORK_ALONE = 400_000  # no more is worth a second copy of the lists
 
 
 class Tally(NamedTuple):
@@ -59,72 +59,60 @@ class Counter:
     def __init__(self, plan: SearchPlan, workers: Workers, most_edges: int) -> None:
         self._plan, self._workers, self._most_edges = plan, workers, most_edges
         self._relations = [(forward, backward) for forward, backward, _ in plan.plan.half_edges.tolist()]
-        self._arcs = [Arc(edge[0], edge[1], edge[SRC_HALF]) for edge in plan.plan.edges.tolist()]
-        self._reversed = [Arc(edge[1], edge[0], edge[DST_HALF]) for edge in plan.plan.edges.tolist()]
+        self._arcs = [Arc(edge[SRC], edge[DST], edge[SRC_HALF]) for edge in plan.plan.edges.tolist()]
+        self._reversed = [Arc(edge[DST], edge[SRC], edge[DST_HALF]) for edge in plan.plan.edges.tolist()]
         self._formulas: Formulas | None = None
-        self.work = 0
+        self._given_up_at = 0.0  # the work in which counting anew last failed to finish
 
     def count_live(self, tiers: Tiers) -> int | None:
         """The matches among all the edges that the tiers show."""
-        if not (read := self._read(tiers, None)):
+        if (edges := self._read(tiers, None)) is None:
             return None
-        edges, passing = read
         if not len(edges.ids):
             return 0
-        lists = self._lists(edges, passing)
-        counts = self._evaluate(lists, [self._roots(lists, NEVER)])
+        lists = self._lists(edges)
+        counts = Sweep(self._workers, lists, [self._roots(lists, NEVER)], self._assembly).counts()
         return None if counts is None else _total(counts[0])
 
     def count_changes(self, tiers: Tiers, timeline: Timeline, *, adds: bool, removes: bool) -> Tally | None:
         """Of the batch. What is not asked for may be left out."""
-        if not (read := self._read(tiers, timeline)):
+        if (edges := self._read(tiers, timeline)) is None:
             return None
-        edges, passing = read
         if not len(edges.ids):
             return Tally(0, edges.ids, edges.ids)
-        lists, born, dying = self._lists(edges, passing), edges.births != ALWAYS, edges.deaths != NEVER
-        spared = np.count_nonzero(born) - (0 if removes else np.count_nonzero(dying))
-        counts_anew = adds and spared * len(self._arcs) > len(born) + np.count_nonzero(~born)
-        dead = self._seeds(lists, edges, passing, edges.deaths, dying & (removes or counts_anew))
-        if counts_anew:
-            groups = [self._roots(lists, NEVER), self._roots(lists, ALWAYS)]
+        lists, none = self._lists(edges), _Seeds(np.zeros((0, SEED_WORDS), np.int64), edges.ids[:0])
+        born, dying = np.count_nonzero(edges.births != ALWAYS), np.count_nonzero(edges.deaths != NEVER)
+        dead = self._seeds(lists, edges, edges.deaths) if removes else none
+
+        def anew() -> Sweep:
+            dead_rows = dead.rows if removes else self._seeds(lists, edges, edges.deaths).rows
+            groups = [dead_rows, self._roots(lists, NEVER), self._roots(lists, ALWAYS)]
+            return Sweep(self._workers, lists, groups, self._assembly)
+
+        # Seeds in all positions find about that many times their share of the matches, and two counts find all twice.
+        if adds and (born - (0 if removes else dying)) * len(self._arcs) > 2 * len(edges.ids) - born:
+            sweep = anew()
         else:
-            groups = [self._seeds(lists, edges, passing, edges.births, born & adds).rows]
-        if (counts := self._evaluate(lists, [dead.rows, *groups])) is None:
+            groups = [dead.rows, (self._seeds(lists, edges, edges.births) if adds else none).rows]
+            sweep = Sweep(self._workers, lists, groups, self._assembly)
+            if adds and not sweep.go_on(TRIAL_WORK) and (patience := sweep.work_left / 2) > 2 * self._given_up_at:
+                sweep, self._given_up_at = (other, 0) if (other := anew()).go_on(patience) else (sweep, patience)
+        if (counts := sweep.counts()) is None:
             return None
-        added = _total(counts[1]) + (_total(counts[0]) - _total(counts[2]) if counts_anew else 0)
-        return Tally(added, dead.ids, counts[0])
+        removed, added, *at_start = map(_total, counts)
+        return Tally(added + sum(removed - count for count in at_start), dead.ids, counts[0][: len(dead.ids)])
 
-    def _read(self, tiers: Tiers, timeline: Timeline | None) -> tuple[Lives, dict[int, Longs]] | None:
-        """The edges but for self-loops, which no match has, and for each filter those that pass it."""
-        keys = sorted({key for keys in self._relations for key in keys} - {NO_FILTER})
-        parts, ends_of_keys, count = [np.zeros((0, FOUND_ENTRY + INCLUDED), np.int64)], [], 0
+    def _read(self, tiers: Tiers, timeline: Timeline | None) -> Lives | None:
         with self._workers.cursor() as cursor:
-            for key in keys:
-                for part in scan_edges(cursor, tiers, key):
-                    if (count := count + len(part)) > self._most_edges:
-                        return None
-                    parts.append(part)
-                ends_of_keys.append(count)
-        found = np.concatenate(parts)
-        ids, firsts, edge_of = np.unique(found[:, FOUND_ENTRY + ID], return_index=True, return_inverse=True)
-        ends, times, places = (found[firsts, word] for word in (FOUND_ENDS, FOUND_ENTRY + TIME, FOUND_ENTRY + DEATH))
-        births, deaths = np.full(len(ids), ALWAYS), np.full(len(ids), NEVER)
-        if timeline:
-            births, deaths = _moments(timeline, ids, times, places)
-        edges = Lives(ends >> 32, ends & LOW_HALF, ids, births, deaths)
-        is_kept = (edges.src != edges.dst) & (births < deaths)
-        numbers, passing = is_kept.cumsum() - 1, np.split(edge_of, ends_of_keys[:-1])
-        kept = Lives(*(column[is_kept] for column in edges))
-        return kept, {key: numbers[some[is_kept[some]]] for key, some in zip(keys, passing, strict=True)}
+            return read_lives(cursor, tiers, chain(*self._relations), timeline, self._most_edges)
 
-    def _lists(self, edges: Lives, passing: dict[int, Longs]) -> BitLists:
-        lists, old, plan = BitLists(edges, passing, self._relations), self._formulas, self._plan.plan
+    def _lists(self, edges: Lives) -> BitLists:
+        lists, old, plan = BitLists(edges, self._relations), self._formulas, self._plan.plan
         sizes = [sum(density.pairs for density in made.densities) for made in (lists, old or lists)]
         if not old or lists.has_parallel > old.has_parallel or max(sizes) > _REPLAN_GROWTH * min(sizes):
             known = self._arcs + self._reversed, plan.must_differ.tolist(), self._plan.symmetric, lists.densities
             self._formulas = formulas = Formulas(*known, has_parallel=bool(lists.has_parallel))
-            self._assembly = assembly = Assembly()
+            self._assembly = assembly = Assembly(plan.vertex_count)
             self._through = cache(lambda arc, weight: assembly.add(formulas.through(arc, weight), is_for_seeds=True))
         return lists
 
@@ -134,56 +122,19 @@ class Counter:
         address = self._assembly.add(self._formulas.at_root, is_for_seeds=True)
         return np.column_stack(np.broadcast_arrays(moment, address, anchors, anchors))
 
-    def _seeds(
-        self, lists: BitLists, edges: Lives, passing: dict[int, Longs], moments: Longs, is_seed: np.ndarray
-    ) -> _Seeds:
-        rows, ids = [np.zeros((0, 4), np.int64)], [edges.ids[:0]]
+    def _seeds(self, lists: BitLists, edges: Lives, moments: Longs) -> _Seeds:
+        """Of the edges whose births, or else whose deaths, are within the batch."""
+        rows, ids = [np.zeros((0, SEED_WORDS), np.int64)], [edges.ids[:0]]
+        is_seed = (moments != ALWAYS) & (moments != NEVER)
         for position, key in zip(*self._plan.counting_positions, strict=True):
-            if len(some := passing[key][is_seed[passing[key]]]):
+            passing = edges.passing(key)
+            if len(some := passing.start + np.flatnonzero(is_seed[passing])):
+                self._workers.checkpoint()
                 address = self._through(self._arcs[position[PLACE]], int(position[WEIGHT]))
-                ends = (
-                    (lists.dst[some], lists.src[some]) if position[IS_REVERSED] else (lists.src[some], lists.dst[some])
-                )
+                ends = (lists.src[some], lists.dst[some])[:: -1 if position[IS_REVERSED] else 1]
                 rows.append(np.column_stack(np.broadcast_arrays(moments[some], address, *ends)))
                 ids.append(edges.ids[some])
         return _Seeds(np.concatenate(rows), np.concatenate(ids))
-
-    def _evaluate(self, lists: BitLists, groups: list[Longs]) -> list[Longs] | None:
-        """The count of each seed, group by group."""
-        seeds, code = np.concatenate(groups), np.array(self._assembly.code, np.int64)
-        order = np.argsort(seeds[:, SEED_MOMENT], kind="stable")
-        seeds, counts, next_seed = seeds[order], np.zeros(len(seeds), np.int64), np.zeros(1, np.int64)
-        sizes, threads = (len(self._assembly.spreads), self._plan.plan.vertex_count), self._workers.threads
-
-        def begin() -> Evaluation:
-            state = Evaluation(lists, code, *sizes)
-            state.seeds, state.seed_count, state.next_seed, state.counts = seeds, len(seeds), next_seed, counts
-            return state
-
-        states = [begin()]
-        busy = [] if evaluate(states[0], _WORK_ALONE) else states
-        states += [begin() for _ in range(threads - 1) if busy]
-        while busy:
-            self._workers.checkpoint()
-            are_done = self._workers.map(lambda state: evaluate(state, WORK_AT_ONCE), busy)
-            busy = [state for state, is_done in zip(busy, are_done, strict=True) if not is_done]
-        self.work += sum(state.work for state in states)
-        counts[order] = counts.copy()
-        return None if TOO_MANY in counts else np.split(counts, np.cumsum([len(group) for group in groups[:-1]]))
-
-
-def _moments(timeline: Timeline, ids: Longs, times: Longs, places: Longs) -> tuple[Longs, Longs]:
-    """The births and deaths of edges, given their sorted ids and their places among the batch's deletions."""
-    events = np.searchsorted(timeline.ids, ids, "right") - 1
-    births, deaths = np.where(events < 0, ALWAYS, events << 32 | _BIRTH), np.full(len(ids), NEVER)
-    expiring = np.flatnonzero(times < timeline.clocks[-1] - timeline.window)
-    expiring = expiring[np.argsort(times[expiring], kind="stable")]
-    events = np.searchsorted(timeline.clocks, times[expiring] + timeline.window, "right")
-    deaths[expiring] = events << 32 | np.arange(len(expiring))
-    deleted = np.flatnonzero(places != NEVER)
-    events = np.searchsorted(timeline.deaths, places[deleted], "right") - 1
-    deaths[deleted] = np.minimum(deaths[deleted], events << 32 | _DELETION + places[deleted])
-    return births, deaths
 
 
 def _total(counts: Longs) -> int:
