@@ -21,6 +21,7 @@ from .rejects import Rejects, Tally, warn_that_all_were_ignored
 from .sorted_input import Sorting
 
 _HEARTBEAT = 0.4  # seconds without a chunk, after which an empty one lets the store commit or stop
+_FEW_FAULTS = 20  # more, if they outnumber the good rows, suggest that the file is misread
 
 
 class PartSource(ABC):
@@ -78,6 +79,9 @@ class PartSource(ABC):
                 if self._options.on_error != "skip":
                     yield replace(part, batch=part.batch.between(0, faults[0].line - 1))
                     remedy = f"To go past bad rows, give {option_name('on_error', 'skip')}"
+                    if len(faults) > max(len(part.batch.lines), _FEW_FAULTS) and not self._options.mapping:
+                        options = f"{option_name('columns')} or {option_name('mapping')}"
+                        remedy = f"Most rows here are bad: `preview` shows if the file needs {options}. {remedy}"
                     raise InputError(f"{part.origin.error(faults[0])}. {remedy}")
                 self.tally.read += len(faults)
                 self._rejects.skip(part.origin, faults, part.row_at)

@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Callable, Generator, Iterator
 
+from mnemonic_store._base.warn import for_the_caller
+
 from ..model.chunk import Chunk
 from .coalesce import can_join, joined
 
@@ -32,7 +34,7 @@ def read_ahead(
         finally:
             getattr(chunks, "close", lambda: None)()
 
-    thread = threading.Thread(target=read, name="mnemonic-reader", daemon=True)
+    thread = threading.Thread(target=for_the_caller(read), name="mnemonic-reader", daemon=True)
     thread.start()
     try:
         while True:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,6 +15,9 @@ from mnemonic_store._inputs.formats.titles import may_be_title
 from mnemonic_store._inputs.text.encodings import decoded
 from mnemonic_store._patterns.literals import UntypedText
 
+from .terminal import warn
+
+_LIST_FILES = (".txt", ".csv", ".tsv", ".json", ".list")
 _SEPARATORS = "\t;|,"  # where several are used, the first separates: a comma may be a decimal mark
 _QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r'("[^"\n]*")|#(?<!\S#).*')  # unless it is in quotes
@@ -31,6 +35,8 @@ def read_params(settings: Sequence[str], encoding: str | None = None) -> dict[st
             raise UsageError(f"--param {setting} has no name or no value: write NAME=VALUE or NAME=@FILE")
         if name in params:
             raise UsageError(f"--param {name} is given twice: for several values, write a JSON list or NAME=@FILE")
+        if value.lower().endswith(_LIST_FILES) and os.path.isfile(value):  # noqa: PTH113 (a long name is no error)
+            warn(f"--param {name} is the text {value!r}: for the list in that file, write {name}=@{value}")
         params[name] = _read_list(Path(value[1:]), encoding) if value.startswith("@") else _value(value)
     return params
 
