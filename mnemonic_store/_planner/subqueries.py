@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from mnemonic_store._patterns.ast import (
     Aggregate,
     Anchor,
+    Edge,
     EdgeField,
     Expression,
     GroupField,
@@ -28,6 +29,7 @@ from mnemonic_store._patterns.ast import (
     operands_of,
     walk,
 )
+from mnemonic_store._patterns.rewrite import Field, homes_of, with_fields
 
 _MAKES_LISTS = ("list", "split")
 
@@ -102,6 +104,35 @@ def plan_subquery(outer: Pattern, number: int) -> SubqueryPlan:
         subquery.is_existence,
         tuple(dict.fromkeys(part for expansion in outer.expansions for part in _decisive(expansion, number))),
     )
+
+
+def for_outer_rows(outer: Pattern, plan: SubqueryPlan) -> Pattern:
+    """The pattern whose groups are kept. A hub joins all its neighbours in pairs, of which few are ever asked about.
+
+    So where an outer edge joins two shared vertices, it is made a part of the pattern. That changes no row's existence,
+    since the row's own edge fits. It would change a count, and `WITHIN` would have to leave it out.
+    """
+    subquery = outer.subqueries[plan.number]
+    shared = {subquery.outer[field.number]: vertex for vertex, field in subquery.shared}
+    inner_of = {field.vertex: vertex for field, vertex in shared.items() if isinstance(field, VertexField)}
+    ties = [n for n, edge in enumerate(outer.edges) if edge.src != edge.dst and {edge.src, edge.dst} <= inner_of.keys()]
+    if not (ties and plan.is_existence and plan.pattern.within is None) or outer.shorter:
+        return plan.counted
+    edge = outer.edges[ties[0]]
+    tie = Edge(None, inner_of[edge.src], inner_of[edge.dst], edge.directed, clause=-1)
+
+    def tied(expansion: Pattern) -> Pattern:
+        def renumber(field: Field) -> Field:
+            if isinstance(field, EdgeField):
+                return EdgeField(len(expansion.edges), field.name)
+            return VertexField(inner_of[field.vertex], field.name)
+
+        if any({edge.src, edge.dst} == {tie.src, tie.dst} for edge in expansion.edges):
+            return expansion
+        tests = (with_fields(test, renumber) for test in outer.conditions if ties[0] in homes_of(test, outer))
+        return replace(expansion, edges=(*expansion.edges, tie), conditions=(*expansion.conditions, *tests))
+
+    return each_expansion(plan.counted, tied)
 
 
 def each_expansion(pattern: Pattern, change: Callable[[Pattern], Pattern]) -> Pattern:

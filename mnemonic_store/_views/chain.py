@@ -26,7 +26,7 @@ from mnemonic_store._patterns.ast import Grouping, Leaf, Subquery, leaves_of
 from mnemonic_store._planner.horizons import gates_of
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
-from mnemonic_store._planner.subqueries import bounded, plan_subquery
+from mnemonic_store._planner.subqueries import bounded, for_outer_rows, plan_subquery
 
 from .changing_matches import ChangingMatches
 from .cues import Cues, awaited_by
@@ -172,7 +172,8 @@ class Chain:
     def _subquery(self, number: int) -> KeptSubquery | SearchedSubquery:
         graph, spec, plan = self._graph, self._spec, plan_subquery(self._spec.pattern, number)
         if can_be_kept(plan):
-            self._inner_chains.append(inner := Chain(graph, QuerySpec(plan.counted, spec.semantics, lists=spec.lists)))
+            kept = QuerySpec(for_outer_rows(spec.pattern, plan), spec.semantics, lists=spec.lists)
+            self._inner_chains.append(inner := Chain(graph, kept))
             return KeptSubquery(plan, spec.pattern, lambda: inner.groupings[0])
         return SearchedSubquery(graph, spec, number, is_standing=True)
 

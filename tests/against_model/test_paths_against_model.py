@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from mnemonic_engine.search import state
 from mnemonic_engine.search.path_scout import ALL_HOPS
 from mnemonic_store._execution import path_pass, searcher
 from mnemonic_store._planner import path_shapes
@@ -109,6 +110,7 @@ def test_scouting_hides_no_match(shape, monkeypatch, tmp_path):
     monkeypatch.setattr(path_pass, "_SEEDS_FOR_A_THREAD", 4)
     for seed in range(CASES):
         with monkeypatch.context() as patch:
+            patch.setattr(state, "HUB", state.HUB if seed % 3 == 1 else 0)
             if seed % 3 == 1:
                 patch.setattr(searcher, "FEWEST_SEEDS_TO_SORT_FOR", 1)
                 patch.setattr(searcher, "SEEDS_IN_PERIOD", 1)

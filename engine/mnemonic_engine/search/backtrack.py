@@ -97,7 +97,7 @@ def _choose(search: Search, level: Level, unbound: int) -> tuple[int, int]:
 @routine
 def _open(search: Search, level: Level) -> bool:
     """Completes the match, or picks the next vertex to bind. Returns True if there are candidates to try."""
-    leaves = level.unbound & search.free_vertices & search.plan.leaves
+    leaves = level.unbound & search.plan.leaves if search.is_counting else 0
     if leaves:
         count_hub_leaves(search, level, leaves)
         if level.weight == 0:
@@ -135,9 +135,9 @@ def _open(search: Search, level: Level) -> bool:
             return False
     level.vertex, level.next, level.stack_used = vertex, level.sets[vertex] + CANDIDATES, search.stack.used
     level.end = level.next + 2 * words(search.stack)[level.sets[vertex] + COUNT]
-    applied = search.plan.edges_at[vertex] & level.applied
-    if rank == _LEADS_ON and bit_count(applied) == 1 and search.sizes[lowest_bit(applied)] > search.hub:
-        note_tried(search, lowest_bit(applied), vertex, (level.end - level.next) >> 1)
+    touched = search.plan.edges_at[vertex] & level.touched
+    if rank == _LEADS_ON and bit_count(touched) == 1 and search.sizes[lowest_bit(touched)] > search.hub:
+        note_tried(search, lowest_bit(touched), vertex, (level.end - level.next) >> 1)
     return True
 
 

@@ -5,7 +5,7 @@ with the smallest set. A set is always a superset of what can match: a list that
 edge is then checked pair by pair. A candidate's weight multiplies its parallel edges over the free edges applied.
 """
 
-from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, is_worth_gathering, list_size
+from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering, list_size
 from mnemonic_engine.index.tiers import ANY, TALLIES, scan_half_edge
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
@@ -213,10 +213,14 @@ def narrow(search: Search, level: Level, vertex: int, affordable: int) -> bool:
                 continue
         elif search.sizes[edge] > affordable:
             break
-        if level.sets[vertex] == NO_SET and search.sizes[edge] > cursor.longest:
+        is_shortened, edges = False, cursor.no_edges
+        if search.sizes[edge] > search.hub:
+            is_shortened, edges = shortened_list(search, level, edge, vertex)
+        if not is_shortened and level.sets[vertex] == NO_SET and search.sizes[edge] > cursor.longest:
             has_room = _from_tallies(search, level, vertex, half_edge, anchor)
         else:
-            has_room = _apply(search, level, vertex, edge, shortened_list(search, level, edge, vertex))
+            edges = edges if is_shortened else gather(cursor, half_edge, anchor, ANY)
+            has_room = _apply(search, level, vertex, edge, edges)
         if not has_room or words(search.stack)[level.sets[vertex] + COUNT] == 0:
             return False
     return True

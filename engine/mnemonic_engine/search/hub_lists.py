@@ -2,6 +2,7 @@
 
 A condition between the list's edge and what is bound already is a range of the list's entries, once they are sorted by
 its value. Other values of the same fields mostly rise with that one, so their running bounds cut the range further.
+Where one of several conditions must hold, their ranges are joined.
 And where the pattern goes on beyond the list, only the entries that can be continued in time are kept.
 """
 
@@ -12,6 +13,7 @@ from mnemonic_engine.expressions.values import (
     LESS,
     MISSING,
     TAG_BITS,
+    UNLIKE,
     as_float,
     is_number,
     is_text,
@@ -22,21 +24,21 @@ from mnemonic_engine.index.cursor import (
     NEIGHBOUR_COUNT,
     NEIGHBOURS,
     entry_count,
-    gather,
-    list_size,
     list_words,
 )
-from mnemonic_engine.index.records import EARLIEST, LATEST, LOW_HALF, TIME
+from mnemonic_engine.index.records import LATEST, LOW_HALF, TIME
 from mnemonic_engine.index.tiers import ANY
-from mnemonic_engine.native.intrinsics import bits_of_float, bytes_at, lowest_bit
+from mnemonic_engine.native.intrinsics import bits_of_float, bytes_at
 from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.buffer import reserve, words
 from mnemonic_engine.primitives.packing import mix
 from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, first_at_least, sort_pairs
 
-from .list_indexes import BY_VALUE, OFFSET, UNMADE, USELESS, VIABLE, begin_index, index_cell
+from .list_indexes import BY_VALUE, OFFSET, USELESS, VIABLE, begin_index, index_cell
+from .look_ahead import times_to_go_on
 from .plans import (
+    ALTERNATIVES,
     BOUND_START,
     DST,
     DST_HALF,
@@ -55,8 +57,9 @@ from .plans import (
 )
 from .state import Level, Search
 
-_USES_BEFORE_SORTING, _USES_BEFORE_LOOKING_AHEAD = 2, 4
-_READ_AHEAD = 32  # entries of a neighbour's lists, for each word of the entries that lead to it
+_USES_BEFORE_SORTING, _USES_BEFORE_LOOKING_AHEAD = 4, 4
+_FEW = 32  # entries
+_READ_AHEAD = 32  # entries of the lists beyond a neighbour, for each word of the entries that lead to it
 _EXACT = 2.0**32  # smaller numbers and times are equal if their floats are
 _NO_KEY = 1 << 62  # beyond all keys
 # After a list's copy come the number of entries that are sorted, and then columns: the entries' places, and for each
@@ -84,7 +87,7 @@ def _key(word: int, tag: int) -> int:
         text, word = bytes_at(word), 0
         for place in range(tag >> TAG_BITS):
             word = mix(word, text[place])
-    return word >> 1
+    return word >> 1 | 1
 
 
 @routine
@@ -143,7 +146,7 @@ def _cut(search: Search, lookup: Longs, highest: Longs, lowest: Longs, first: in
     word, tag = evaluate(search.interpreter, lookup[BOUND_START])
     outcomes, key = lookup[OUTCOMES], _key(word, tag)
     if tag == MISSING:
-        return first, first
+        return first, last if outcomes & UNLIKE else first
     if outcomes != EQUAL and not is_number(tag):
         return first, last
     skips_equal = not (outcomes & EQUAL or key & 1) and abs(as_float(word, tag)) < _EXACT
@@ -159,67 +162,69 @@ def _is_due(level: Level, lookup: Longs) -> bool:
     return not (lookup[NEEDS_EDGES] & ~level.single or lookup[NEEDS_VERTICES] & ~level.bound)
 
 
+@inline
+def _in_range(
+    search: Search, level: Level, number: int, half_edge: int, anchor: int, neighbour: int
+) -> tuple[Longs, Longs, int]:
+    """A list, and the places and number of the entries that some lookups leave of it: -1 without an index."""
+    lookups, is_due = search.plan.lookups[number * LOOKUP_WORDS :], False
+    for other in range(lookups[SHARING]):
+        is_due |= _is_due(level, lookups[other * LOOKUP_WORDS :])
+    if not (is_due and reserve(search.stack, entry_words(search.plan, lookups[LOOKUP_EDGE]))):
+        return lookups, lookups, -1
+    cell = index_cell(search, BY_VALUE, number, anchor, neighbour)
+    if begin_index(search, cell, half_edge, 1, _USES_BEFORE_SORTING):
+        _sort_by_value(search, cell, lookups)
+    if cell[OFFSET] < 0:
+        return lookups, lookups, -1
+    edges = words(search.indexes)[cell[OFFSET] :]
+    columns, rows = edges[list_words(edges) + _COLUMNS :], edges[list_words(edges) + _SORTED]
+    first, last = 0, rows
+    for other in range(lookups[SHARING]):
+        lookup, highest = lookups[other * LOOKUP_WORDS :], columns[(2 * other + 1) * rows :]
+        if _is_due(level, lookup):
+            first, last = _cut(search, lookup, highest, highest[rows:], first, last)
+    return edges, columns[first:], last - first
+
+
+@routine
+def _select(search: Search, level: Level, number: int, neighbour: int, most: int) -> bool:
+    """Makes the list of what a lookup or any of its alternatives leaves, if that is at most so much, and half."""
+    lookup, selection, count = search.plan.lookups[number * LOOKUP_WORDS :], search.selection, 0
+    half_edge, anchor = half_edge_towards(search, lookup[LOOKUP_EDGE], lookup[LOOKUP_VERTEX])
+    edges, is_short = lookup, True
+    for alternative in range(number, number + lookup[ALTERNATIVES]):  # each is asked, so that its index gets made
+        edges, found, more = _in_range(search, level, alternative, half_edge, anchor, neighbour)
+        is_short = is_short and more >= 0 and count + more <= min(most, entry_count(edges) // 2)
+        if is_short and reserve(
+            selection, NEIGHBOURS + 1 + (count + more) * (4 + edges[ENTRY_WORDS]) + HISTOGRAM_WORDS
+        ):
+            for row in range(more):
+                words(selection)[2 * (count + row)] = found[row]
+            count += more
+    if not is_short or selection.wanted:
+        return False
+    places, kept = words(selection), min(count, 1)
+    sort_pairs(places, count, places[2 * count :])
+    for row in range(1, count):
+        places[2 * kept] = places[2 * row]
+        kept += places[2 * kept] != places[2 * kept - 2]
+    _write_list(edges, places, kept, places[2 * count :])
+    copy_words(places, places[2 * count :], list_words(places[2 * count :]))
+    search.work += count
+    return True
+
+
 @routine
 def look_up(search: Search, level: Level, edge: int, vertex: int, neighbour: int) -> bool:
     """Puts the entries that the conditions leave of a list into `search.selection`, if they are at most half."""
-    plan, selection = search.plan, search.selection
-    half_edge, anchor = half_edge_towards(search, edge, vertex)
-    for number in range(plan.lookup_count):
-        lookups, is_due = plan.lookups[number * LOOKUP_WORDS :], False
-        if lookups[LOOKUP_EDGE] == edge and lookups[LOOKUP_VERTEX] == vertex:
-            for other in range(lookups[SHARING]):
-                is_due |= _is_due(level, lookups[other * LOOKUP_WORDS :])
-        if not (is_due and reserve(search.stack, entry_words(plan, edge))):
-            continue
-        cell = index_cell(search, BY_VALUE, number, anchor, neighbour)
-        if begin_index(search, cell, half_edge, 1, _USES_BEFORE_SORTING):
-            _sort_by_value(search, cell, lookups)
-        if cell[OFFSET] < 0:
-            continue
-        edges = words(search.indexes)[cell[OFFSET] :]
-        columns, rows = edges[list_words(edges) + _COLUMNS :], edges[list_words(edges) + _SORTED]
-        first, last = 0, rows
-        for other in range(lookups[SHARING]):
-            lookup, highest = lookups[other * LOOKUP_WORDS :], columns[(2 * other + 1) * rows :]
-            if _is_due(level, lookup):
-                first, last = _cut(search, lookup, highest, highest[rows:], first, last)
-        count = last - first
-        size = NEIGHBOURS + 1 + count * (2 + edges[ENTRY_WORDS])
-        if 2 * count <= entry_count(edges) and reserve(selection, size + 4 * count + HISTOGRAM_WORDS):
-            places = words(selection)[size:]
-            for row in range(count):
-                places[2 * row] = columns[first + row]
-            sort_pairs(places, count, places[2 * count :])
-            _write_list(edges, places, count, words(selection))
-            search.work += count
-            return True
+    for most in (_FEW, LATEST):  # the first condition may leave many, where another leaves few
+        for number in range(search.plan.lookup_count):
+            lookup = search.plan.lookups[number * LOOKUP_WORDS :]
+            is_for_list = lookup[ALTERNATIVES] and lookup[LOOKUP_EDGE] == edge and lookup[LOOKUP_VERTEX] == vertex
+            if is_for_list and _select(search, level, number, neighbour, most):
+                return True
     return False
-
-
-@inline
-def _times_to_go_on(search: Search, edge: int, vertex: int, anchor: int, neighbour: int, most: int) -> tuple[int, int]:
-    """The times that `edge` may have if it leads to `neighbour`, by the lists there of at most `most` entries."""
-    plan, earliest, latest = search.plan, EARLIEST, LATEST
-    others, near = plan.edges_at[vertex] ^ 1 << edge, plan.edges[edge * EDGE_WORDS + SRC]
-    near = plan.edges[edge * EDGE_WORDS + DST] if near == vertex else near
-    while others and earliest <= latest:
-        other = lowest_bit(others)
-        others ^= 1 << other
-        ends = plan.edges[other * EDGE_WORDS :]
-        half_edge, far = (ends[SRC_HALF], ends[DST]) if ends[SRC] == vertex else (ends[DST_HALF], ends[SRC])
-        if list_size(search.cursor, half_edge, neighbour) > most:
-            continue
-        further, first, last = gather(search.cursor, half_edge, neighbour, ANY), LATEST, EARLIEST
-        starts = further[NEIGHBOURS + further[NEIGHBOUR_COUNT] :]
-        for position in range(further[NEIGHBOUR_COUNT]):
-            if further[NEIGHBOURS + position] != anchor or not plan.must_differ[far] >> near & 1:
-                first = min(first, further[starts[position] + TIME])
-                last = max(last, further[starts[position + 1] - further[ENTRY_WORDS] + TIME])
-        if first > last:
-            return LATEST, EARLIEST
-        earliest = max(earliest, first - plan.time_bounds[edge * plan.edge_count + other])
-        latest = min(latest, last + plan.time_bounds[other * plan.edge_count + edge])
-    return earliest, latest
 
 
 @routine
@@ -227,16 +232,16 @@ def note_tried(search: Search, edge: int, vertex: int, candidates: int) -> None:
     """The search is about to try so many neighbours from a list. After enough of that, it looks ahead once for all."""
     half_edge, anchor = half_edge_towards(search, edge, vertex)
     cell = index_cell(search, VIABLE, edge * 32 + vertex, anchor, ANY)
-    neighbours = gather(search.cursor, half_edge, anchor, ANY)[NEIGHBOUR_COUNT] if cell[OFFSET] == UNMADE else 0
-    if not begin_index(search, cell, half_edge, candidates, _USES_BEFORE_LOOKING_AHEAD * neighbours):
+    if not begin_index(search, cell, half_edge, candidates, _USES_BEFORE_LOOKING_AHEAD * search.sizes[edge]):
         return
     edges = words(search.indexes)[cell[OFFSET] :]
     made, starts, count = edges[list_words(edges) :], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :], 0
-    places = made[list_words(edges) :]
+    places, width = made[list_words(edges) :], edges[ENTRY_WORDS]
     for position in range(edges[NEIGHBOUR_COUNT]):
-        most = min(_READ_AHEAD * (starts[position + 1] - starts[position]), search.cursor.longest)
-        earliest, latest = _times_to_go_on(search, edge, vertex, anchor, edges[NEIGHBOURS + position], most)
-        for offset in range(starts[position], starts[position + 1], edges[ENTRY_WORDS]):
+        start, end = starts[position], starts[position + 1]
+        times, most = (edges[start + TIME], edges[end - width + TIME]), _READ_AHEAD * (end - start)
+        earliest, latest = times_to_go_on(search, edge, vertex, anchor, edges[NEIGHBOURS + position], times, most)
+        for offset in range(start, end, width):
             places[2 * count] = position << 32 | offset
             count += earliest <= edges[offset + TIME] <= latest
     _write_list(edges, places, count, made)
@@ -248,14 +253,12 @@ def note_tried(search: Search, edge: int, vertex: int, candidates: int) -> None:
 
 
 @routine
-def shortened_list(search: Search, level: Level, edge: int, vertex: int) -> Longs:
-    """The list that leads along `edge` to the unbound `vertex`. It is valid until the next one is asked for."""
-    half_edge, anchor = half_edge_towards(search, edge, vertex)
-    if search.sizes[edge] > search.hub:
-        if search.plan.lookup_count and look_up(search, level, edge, vertex, ANY):
-            return words(search.selection)
-        if search.plan.edges_at[vertex] != 1 << edge:
-            offset = index_cell(search, VIABLE, edge * 32 + vertex, anchor, ANY)[OFFSET]
-            if offset >= 0:
-                return words(search.indexes)[offset:]
-    return gather(search.cursor, half_edge, anchor, ANY)
+def shortened_list(search: Search, level: Level, edge: int, vertex: int) -> tuple[bool, Longs]:
+    """Whether there is one along `edge` to the unbound `vertex`, and that. It is valid until the next is asked for."""
+    if search.plan.lookup_count and look_up(search, level, edge, vertex, ANY):
+        return True, words(search.selection)
+    if search.plan.edges_at[vertex] != 1 << edge:
+        offset = index_cell(search, VIABLE, edge * 32 + vertex, half_edge_towards(search, edge, vertex)[1], ANY)[OFFSET]
+        if offset >= 0:
+            return True, words(search.indexes)[offset:]
+    return False, search.cursor.no_edges

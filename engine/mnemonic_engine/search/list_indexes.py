@@ -2,9 +2,11 @@
 
 An index is made only once going through its list has cost several times as much. It begins with a copy of the list,
 since the cursor may drop its own. What follows is its maker's affair: see `hub_lists` and `count_hub_leaves`.
+A list that is too long for the cursor to keep is indexed too. Its index then overflows into a file.
 """
 
 from mnemonic_engine.index.cursor import NEIGHBOUR_COUNT, entry_count, gather, list_words
+from mnemonic_engine.index.records import LOW_HALF
 from mnemonic_engine.native.jit import routine
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.buffer import reserve, words
@@ -16,8 +18,8 @@ from .state import INDEX_CELL_WORDS, INDEX_CELLS, Search
 _KIND, _ANCHOR, _NEIGHBOUR, _PERIOD, _EPOCH, _SPENT, OFFSET = range(7)  # a cell
 UNMADE, USELESS = -1, -2  # in place of an offset
 BY_VALUE, BY_TIME, VIABLE = range(3)
-_SPARE_WORDS = 8  # for each entry, to sort with
-_INDEX_WORDS_PER_LONGEST = 32
+_SPARE_WORDS = 9  # for each entry, to sort with
+_LARGE_INDEXES = 3  # so many have room, however long their lists are
 
 
 @routine
@@ -44,10 +46,10 @@ def begin_index(search: Search, cell: Longs, half_edge: int, spent: int, cost: i
         return False
     edges, indexes = gather(search.cursor, half_edge, cell[_ANCHOR], cell[_NEIGHBOUR]), search.indexes
     needed = 2 * list_words(edges) + _SPARE_WORDS * entry_count(edges) + HISTOGRAM_WORDS
-    room, cell[OFFSET] = min(_INDEX_WORDS_PER_LONGEST * search.cursor.longest, indexes.limit), USELESS
-    if needed > room or not edges[NEIGHBOUR_COUNT]:
+    cell[OFFSET] = USELESS
+    if not edges[NEIGHBOUR_COUNT] or list_words(edges) > LOW_HALF:
         return False
-    if indexes.used + needed > room:
+    if indexes.used + needed > max(indexes.limit, indexes.capacity, _LARGE_INDEXES * needed):
         search.index_epoch += 1
         cell[_EPOCH], indexes.used = search.index_epoch, 0
     if not reserve(indexes, needed):

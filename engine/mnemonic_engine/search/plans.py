@@ -19,7 +19,7 @@ SRC, DST, SRC_HALF, DST_HALF, EDGE_WORDS = range(5)  # a pattern edge
 START, NEEDS_EDGES, NEEDS_VERTICES, CONDITION_WORDS = range(4)  # a condition that spans edges
 MOST_CONDITIONS = 62
 BOUND_START = START  # a lookup begins like a condition; see `Lookup`
-LOOKUP_EDGE, LOOKUP_VERTEX, VALUE_START, OUTCOMES, SHARING, LOOKUP_WORDS = range(CONDITION_WORDS, CONDITION_WORDS + 6)
+LOOKUP_EDGE, LOOKUP_VERTEX, VALUE_START, OUTCOMES, SHARING, ALTERNATIVES, LOOKUP_WORDS = range(CONDITION_WORDS, 10)
 MOST_SHARING = 3
 # A seed position: one way for a seed to take part in a match.
 (
@@ -56,8 +56,9 @@ class Lookup(NamedTuple):
     edge: int
     vertex: int
     value_start: int  # in the program
-    outcomes: int  # of comparing the value with the bound, for which the condition holds
+    outcomes: int  # of comparing the value with the bound, for which the condition holds. UNLIKE is a missing bound
     sharing: int  # how many lookups from this one on share an index; 0 if it is not the first of them
+    alternatives: int  # of how many from this one on at least one must hold; likewise
 
 
 class Grouped(NamedTuple):
@@ -82,7 +83,7 @@ class Plan(Struct):
     condition_count: int
     lookups: Longs
     lookup_count: int
-    leaves: int  # the vertices that have one edge
+    leaves: int  # the vertices that have one edge, where no condition or grouping reads either
     turns: Longs  # by vertex: of those beside the bound ones, one with the lowest is bound next
     is_grouped: int
     grouped_edges: int
@@ -142,6 +143,8 @@ class SearchPlan:
         touching = [self._edges_at(vertex) for vertex in range(len(self.must_differ))]
         adjacent = [{end for edge in edges for end in self.edges[edge][:2]} for edges in touching]
         grouped, order = self.grouped, list(self.order)
+        read = set(grouped.edges if grouped else ()).union(*(condition.edges for condition in self.conditions))
+        leaves = mask_of(vertex for vertex, edges in enumerate(touching) if len(edges) == 1)
         return Plan(
             vertex_count=len(self.must_differ),
             edge_count=len(self.edges),
@@ -156,7 +159,7 @@ class SearchPlan:
             condition_count=len(self.conditions),
             lookups=np.array([(*_words_of(bound), *rest) for bound, *rest in self.lookups], np.int64),
             lookup_count=len(self.lookups),
-            leaves=mask_of(vertex for vertex, edges in enumerate(touching) if len(edges) == 1),
+            leaves=leaves & self._free_vertices(set(range(len(self.edges))) - read),
             turns=np.array([[*order, vertex].index(vertex) for vertex in range(len(self.must_differ))], np.int64),
             is_grouped=grouped is not None,
             grouped_edges=mask_of(grouped.edges if grouped else ()),

@@ -20,6 +20,7 @@ MOST_EDGES, MOST_VERTICES, MOST_LEAVES = 64, 32, 12
 MARKS = 1 << 13
 HUB = 128  # a list of no more entries is read at once. With 0, every list is indexed at its first use
 INDEX_CELLS, INDEX_CELL_WORDS = 1 << 11, 8
+_INDEX_WORDS_PER_LONGEST = 32
 NO_SINK = -1
 # What happens to the seeds. LIVE seeds are searched as they stand, for a one-off query.
 ADDED, DELETED, EXPIRED, LIVE = range(4)
@@ -167,7 +168,8 @@ class Search(Struct):
     def drop_indexes(self) -> None:
         self.index_epoch += 1
         if self.index_epoch == 1 or self.indexes.capacity:
-            self.indexes, self.selection = Buffer(limit=self.stack.limit), Buffer(limit=self.stack.limit)
+            room = min(_INDEX_WORDS_PER_LONGEST * self.cursor.longest, self.stack.limit)
+            self.indexes, self.selection = Buffer(limit=room), Buffer(limit=room)
 
 
 def _words(count: int) -> Longs:

@@ -26,7 +26,7 @@ def can_be_kept(plan: SubqueryPlan) -> bool:
 
 class KeptSubquery(SubqueryView):
     def __init__(self, plan: SubqueryPlan, outer: Pattern, groups: Callable[[], GroupOperator]) -> None:
-        """Its `groups` are those of a chain for `plan.counted`."""
+        """Its `groups` are those of a chain for the pattern that `for_outer_rows` gives."""
         self.plan, self._outer, self._groups = plan, outer, groups
         self._keys = plan.group_fields[: len(plan.outer_keys)]
         self._aggregates = [] if plan.is_existence else plan.group_fields[len(plan.outer_keys) :]

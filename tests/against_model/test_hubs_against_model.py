@@ -1,0 +1,117 @@
+"""Ordinary rules over a hub. Every list is indexed at its first use, and the rows must be the naive model's."""
+
+import os
+import random
+from collections import Counter
+from decimal import Decimal
+from itertools import pairwise
+
+import pytest
+
+from mnemonic_engine.index import cursor
+from mnemonic_engine.search import state, workers
+from mnemonic_store._patterns import parse
+from mnemonic_store._planner.subqueries import for_outer_rows, plan_subquery
+from support.naive_search import Grouping, Pattern, PatternEdge
+from support.naive_values import Field, Subquery
+from support.random_cases import Case, Delete, Ingest, Open, Search, Watch
+from support.random_patterns import apply
+from support.referee import Referee
+
+CASES = int(os.environ.get("MNEMONIC_HUB_CASES", "3"))
+X, Y, Y_OTHER = Field("x", "size"), Field("y", "size"), Field("y", "other")
+JOINS = {
+    "x.size = y.size OR x.size = y.other": apply("OR", apply("=", X, Y), apply("=", X, Y_OTHER)),
+    "y.size > 9 * x.size OR y.other = 1": apply("OR", apply(">", Y, apply("*", 9, X)), apply("=", Y_OTHER, 1)),
+    "x.size * 0 <> y.other - y.other % 4": apply("<>", apply("*", X, 0), apply("-", Y_OTHER, apply("%", Y_OTHER, 4))),
+    "NOT (x.size < y.size OR x.size > y.size)": apply("NOT", apply("OR", apply("<", X, Y), apply(">", X, Y))),
+    "abs(x.size - y.size) <= 1": apply("<=", apply("abs", apply("-", X, Y)), 1),
+    "y.size - x.size >= 1": apply(">=", apply("-", Y, X), 1),  # holds for -1 and -1e-20, by rounding alone
+}
+
+
+def line(vertices, names="xyzu", directed=True):
+    return tuple(PatternEdge(name, *ends, directed) for name, ends in zip(names, pairwise(vertices), strict=False))
+
+
+def text_of(edges):
+    return ", ".join(f"({edge.src})-[{edge.name}]-{'>' * edge.directed}({edge.dst})" for edge in edges)
+
+
+def rule(edges, tests, distinct=None):
+    """`tests` has each condition by its text."""
+    columns = {distinct: Field(distinct, "name")} if distinct else {"id": Field("x", "id")}
+    stages = (Grouping((distinct,), {}, {}, ()),) if distinct else ()
+    where = " AND ".join(f"({text})" for text in tests) or "true"
+    text = f"MATCH {text_of(edges)} WHERE {where} RETURN {f'DISTINCT {distinct}' if distinct else 'x.id AS id'}"
+    return text, Pattern(edges, tuple(tests.values()), None, columns, stages=stages)
+
+
+def rising(names):
+    return {f"{e}.time < {f}.time": apply("<", Field(e, "time"), Field(f, "time")) for e, f in pairwise(names)}
+
+
+def detour(*, exists):
+    inner = line("amb", "yz")
+    test = apply(">" if exists else "=", Subquery(inner), 0)
+    return {
+        f"{'NOT ' * (not exists)}EXISTS {{ MATCH {text_of(inner)} }}": test,
+        "x.other > 0": apply(">", Field("x", "other"), 0),
+    }
+
+
+RULES = {  # by the kind of index that they need
+    "by_value": [rule(line("abc"), {text: test}) for text, test in JOINS.items()],
+    "by_time": [
+        rule(line("abc"), {}, "b"),
+        rule(line("abc", directed=False), {}, "b"),
+        rule(line("abc"), rising("xy"), "b"),
+        rule(line("abcd"), rising("xyz"), "b"),
+    ],
+    "of_viable_edges": [rule(line("abcde"), rising("xyzu")), rule(line("abcda"), rising("xy") | rising("zu"))],
+    None: [rule(line("ab"), detour(exists=True)), rule(line("ab", directed=False), detour(exists=False))],
+}
+
+
+def draw_case(rng, rules, semantics):
+    steps, lateness, size = [Open(rng.choice([9, 1000]), rng.choice([None, Decimal(2)]), 1)], rng.choice([0, 3]), 18
+    for number, (text, pattern) in enumerate(rules):
+        steps.append(Watch(f"q{number}", text, pattern, semantics, "all", False, count=rng.random() < 0.5, limit=None))
+    for first in range(0, 2 * size, size):
+        rows = []
+        for number in range(first, first + size):
+            src, dst = (f"v{rng.choice([0, 0, 0, 1, 2, 3, 4, 5])}" for _ in range(2))
+            values = {"size": rng.choice([-1.0, -1e-20, 1.0, 2.0, 20.0, None]), "other": rng.choice([0, 1, 2, 3, 20])}
+            rows.append({"src": src, "dst": dst, "time": Decimal(number // 2 - rng.randint(0, lateness)), **values})
+        steps += [Ingest(rows, "table", None), Delete([{"id": first + rng.randrange(4, size)} for _ in range(5)])]
+    return Case(Decimal(7), False, [*steps, *(Search(*one, semantics, None, readonly=False) for one in rules[:2])])
+
+
+@pytest.mark.parametrize("index", RULES)
+def test_rules_over_a_hub_agree_with_model(index, monkeypatch, tmp_path):
+    monkeypatch.setattr(state, "HUB", 0)
+    close = workers.Workers.close
+    tally, made = Counter(), [Counter(), Counter()]
+    for seed in range(CASES):
+        is_too_long, semantics = seed % 2, ("isomorphism", "homomorphism", "cypher")[seed % 3]
+        with monkeypatch.context() as patch:
+            patch.setattr(cursor, "LONGEST_LIST", 3 if is_too_long else 1000)
+            noted = made[is_too_long].update
+            patch.setattr(workers.Workers, "close", lambda self, noted=noted: (noted(self.statistics()), close(self)))
+            tally += Referee(draw_case(random.Random(seed), RULES[index], semantics), tmp_path / str(seed)).play()
+    assert min(tally["added"], tally["expired"], tally["deleted"]) > 0
+    assert not index or all(some[f"indexes_{index}"] for some in made)
+
+
+@pytest.mark.parametrize(
+    ("test", "edges"),
+    [
+        ("EXISTS { MATCH (a)-->(m)-->(b) }", 3),
+        ("COUNT { MATCH (a)-->(m)-->(b) } > 1", 2),
+        ("EXISTS { MATCH (a)-->(m)-->(c) }", 2),
+        ("EXISTS { MATCH (b)-->(a) }", 1),
+    ],
+)
+def test_only_pairs_with_an_outer_edge_are_kept(test, edges):
+    outer = parse(f"MATCH (a)-[x]->(b) WHERE {test}")
+    assert len(for_outer_rows(outer, plan_subquery(outer, 0)).edges) == edges
