@@ -7,7 +7,8 @@ from typing import Any
 
 from mnemonic_store._base.units import to_seconds
 from mnemonic_store._storage import parameter_lists
-from mnemonic_store._storage.manifest import Definition, Manifest, SavedBlock
+from mnemonic_store._storage.log_listing import log_totals
+from mnemonic_store._storage.manifest import Definition, Manifest
 
 
 def describe(manifest: Manifest, format: int, file_size: int, used_size: int) -> dict[str, Any]:
@@ -15,9 +16,9 @@ def describe(manifest: Manifest, format: int, file_size: int, used_size: int) ->
     del settings["window_has_unit"], settings["ahead_in_this_run"]
     for name in ("window", "memory_window", "max_jump", "max_ahead", "reset_every", "keep_changes"):
         settings[name] = None if settings[name] is None else to_seconds(settings[name])
-    blocks, runs = [SavedBlock(*block) for block in manifest.parts.get("log", [])], manifest.parts.get("runs", [])
+    log, runs = log_totals(manifest.parts), manifest.parts.get("runs", [])
     run_bytes = [sum(size for stored in run["stored"] for _, size in stored) for run in runs]
-    dead_bytes = sum(block.size * (1 - block.live / block.rows) for block in blocks)
+    dead_bytes = log.dead_bytes
     dead_bytes += sum(size * (1 - run["live"] / run["edges"]) for run, size in zip(runs, run_bytes, strict=True))
     return {
         "format": format,
@@ -45,11 +46,7 @@ def describe(manifest: Manifest, format: int, file_size: int, used_size: int) ->
         },
         "settings": settings,
         "attributes": dict(manifest.edge_types),
-        "log": {
-            "blocks": len(blocks),
-            "bytes": sum(block.size for block in blocks),
-            "raw_bytes": sum(block.raw_bytes for block in blocks),
-        },
+        "log": {"blocks": log.blocks, "bytes": log.bytes, "raw_bytes": log.raw_bytes},
         "runs": [
             {"first_id": run["first_id"], "last_id": run["last_id"], "edges": run["live"], "bytes": size}
             for run, size in zip(runs, run_bytes, strict=True)

@@ -41,9 +41,7 @@ class Graph:
         self.statistics: Counter[str] = Counter(seeds=0, frontier_visited=0, slots_peak_live=0)
         self.catalog = Catalog(blobs, overflow, manifest)
         self.tombstones = Tombstones(blobs, manifest.parts.get("tombstones", []), overflow.zeros)
-        self.log = Log(
-            blobs, manifest.parts.get("log", []), self.tombstones, manifest.edge_types, self.budget.log_cache, overflow
-        )
+        self.log = Log(blobs, manifest.parts, self.tombstones, manifest.edge_types, self.budget.log_cache, overflow)
         self.index = Index(blobs, manifest, self.log, self.catalog, self.budget, self.workers)
 
     def close(self) -> None:
@@ -53,7 +51,7 @@ class Graph:
     def save(self) -> None:
         """Writes what is still only in memory, and lists it all in the manifest."""
         self.tombstones.forget_before(self.lowest_id())
-        parts = {"log": self.log.save(self.workers.map), "tombstones": self.tombstones.save()}
+        parts = self.log.save(self.workers.map) | {"tombstones": self.tombstones.save()}
         self.manifest.set_parts(parts | self.index.save() | self.catalog.save())
 
     def all_blobs(self) -> list[Blob]:

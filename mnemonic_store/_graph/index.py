@@ -221,16 +221,17 @@ class Index:
         if leaving:
             for spilled in range(0, leaving, LARGEST_RUN):
                 self._spill(min(LARGEST_RUN, leaving - spilled))
-            if count := runs_to_merge([run.live for run in self.runs], [self.fill(run) for run in self.runs]):
+            if count := runs_to_merge([run.live for run in self.runs], self.fills(self.runs)):
                 self.rebuild(self.runs[-count:])
         if self._unwritten and not is_pause and self._budget.threads > 1:
             self._unwritten.start_writing()
 
-    def fill(self, run: Run) -> float:
-        """The run's share of the most that one run may hold."""
+    def fills(self, runs: list[Run]) -> list[float]:
+        """Each run's share of the most that one run may hold."""
         window = self._manifest.settings.window
-        by_time = 0 if window is None else (run.max_time - run.min_time) * _RUNS_IN_WINDOW / max(window, 1)
-        return max(by_time, run.live / max(1, min(self.capacity() - self._manifest.edges.memory // 2, LARGEST_RUN)))
+        by_time = 0 if window is None else _RUNS_IN_WINDOW / max(window, 1)
+        most = max(1, min(self.capacity() - self._manifest.edges.memory // 2, LARGEST_RUN))
+        return [max((run.max_time - run.min_time) * by_time, run.live / most) for run in runs]
 
     def rebuild(self, neighbours: list[Run]) -> None:
         """Puts runs of their live edges, made afresh from the log, in the place of neighbouring runs."""

@@ -21,7 +21,7 @@ from .block_reader import BlockReader, count_rows
 from .blocks import Block, Edges
 from .column_tables import Spread
 from .kv.blobs import Blob, Blobs
-from .manifest import SavedBlock
+from .log_listing import LogListing
 from .mapped_columns import MappedColumns
 from .overflow import Overflow
 from .tombstones import Tombstones
@@ -41,7 +41,7 @@ class Log:
     def __init__(
         self,
         blobs: Blobs,
-        saved: list[list[int]],
+        parts: Mapping[str, Any],
         tombstones: Tombstones,
         types: Mapping[str, str],
         cache_bytes: int,
@@ -53,18 +53,19 @@ class Log:
         self._unwritten: list[Block] = []
         self._tiny: list[Block] = []
         self._found: dict[bytes, tuple[Edges, NDArray[np.bool_]]] = {}  # by their ids, until the blocks change
-        self._splice(0, 0, [Block.restored(SavedBlock(*block)) for block in saved])
+        self._listing = LogListing(blobs, parts, Block.restored)
+        self._splice(0, 0, self._listing.blocks())
         self._shrunk = dict.fromkeys(self.blocks)  # since the last `tidy`
         self.cache = BlockReader(blobs, cache_bytes, MappedColumns(blobs, overflow))
         self._blobs, self._tombstones, self._types = blobs, tombstones, types
         self._grown_bytes = max(cache_bytes // 8, _LEAST_GROWN_BYTES)
 
-    def save(self, spread: Spread) -> list[SavedBlock]:
+    def save(self, spread: Spread) -> dict[str, Any]:
         self._write(self._unwritten, spread)
-        return [block.saved() for block in self.blocks]
+        return self._listing.save()
 
     def blobs(self) -> list[Blob]:
-        return [block.table.blob for block in self.blocks if block.table]
+        return [block.table.blob for block in self.blocks if block.table] + self._listing.blobs()
 
     def append(self, columns: Mapping[str, Any]) -> Edges:
         blocks = _cut(columns)
@@ -116,7 +117,7 @@ class Log:
         for block, rows in edges.parts:
             block.live -= count_rows(rows)
             block.deleted += count_rows(rows)
-            self._shrunk[block] = None
+            self._note_shrunk(block)
             if block.table:
                 self.cache.mapped.note_deletion(block.table)
 
@@ -128,7 +129,7 @@ class Log:
                 rows, times = self._rows(block, block.oldest, horizon - 1), self._column(block, "time")
                 block.live -= count_rows(rows)
                 block.oldest = int(times.min(where=times >= horizon, initial=LATEST))
-                self._shrunk[block] = None
+                self._note_shrunk(block)
                 yield block, rows
 
         return self._grouped(parts(), size)
@@ -230,12 +231,17 @@ class Log:
                     self._blobs.read_ahead(later.table.blob)
             yield block
 
+    def _note_shrunk(self, block: Block) -> None:
+        self._shrunk[block] = None
+        self._listing.touch(block)
+
     def _is_small(self, block: Block) -> bool:
         return block.rows < BLOCK_ROWS // 2 and block.raw_bytes < self._grown_bytes
 
     def _splice(self, start: int, count: int, blocks: list[Block]) -> None:
         """Puts `blocks` in the place of `count` others."""
         gone, self.blocks[start : start + count] = self.blocks[start : start + count], blocks
+        self._listing.replace(gone, [block for block in blocks if not block.table])
         bounds = np.array(list(map(_BOUNDS, blocks)), np.int64).reshape(-1, len(self._bounds))
         self._found = {}
         self._bounds = np.concatenate([self._bounds[:, :start], bounds.T, self._bounds[:, start + count :]], axis=1)

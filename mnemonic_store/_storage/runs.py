@@ -38,12 +38,18 @@ class Run:
     unwritten: list[Section] = field(default_factory=list)  # they have their own records, and are searched meanwhile
     _encoded: Future[list[tuple[SectionHeader, list[bytes]]]] | None = None
     _sections: dict[Stored, tuple[SectionHeader, Section]] = field(default_factory=dict)
+    _shown: tuple[object, list[Section]] = field(default_factory=lambda: (None, []))  # and what decided that
 
     def blobs(self) -> list[Blob]:
         return [blob for stored in self.stored for blob in stored]
 
     def sections(self, blobs: Blobs, hidden: frozenset[int] = frozenset()) -> list[Section]:
         """Those on disk then show no edges for the `hidden` filters."""
+        if (asked := (hidden, *self.stored)) != self._shown[0]:
+            self._shown = asked, self._on_disk(blobs, hidden)
+        return self._shown[1] + self.unwritten
+
+    def _on_disk(self, blobs: Blobs, hidden: frozenset[int]) -> list[Section]:
         for stored in self.stored:
             if stored not in self._sections:
                 try:
@@ -62,7 +68,7 @@ class Run:
                 shown.append(section)
             elif rows:
                 shown.append(shape._replace(routes=shape.routes[rows]).section(section.segments))
-        return shown + self.unwritten
+        return shown
 
     def add(self, blobs: Blobs, sections: list[Section], spread: Spread) -> None:
         """Writes sections that are in memory, and empties the list as it goes."""

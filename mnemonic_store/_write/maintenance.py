@@ -60,7 +60,7 @@ class Maintenance:
         """Rewrites the blocks and runs that are small or hold dead edges. `commit` lets their pages be reused."""
         self._views.ensure_indexed()
         self.purge_log(commit)
-        for runs in _groups(list(self._index.runs), lambda run: min(self._index.fill(run), run.live / SMALL)):
+        for runs in _groups(list(self._index.runs), lambda run: min(*self._index.fills([run]), run.live / SMALL)):
             if len(runs) > 1 or runs[0].live < runs[0].edges:
                 self._index.rebuild(runs)
                 commit()

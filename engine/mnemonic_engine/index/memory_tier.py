@@ -32,6 +32,7 @@ class _MemoryRun:
     max_time: int
     is_in_time_order: bool
     sections: list[Section] | None = None
+    cut_off: int = 0  # edges that left from its start, and that only its sections still list
 
     def places_of(self, ids: Longs) -> Longs:
         has_every_id = self.ids[-1] - self.ids[0] + 1 == len(self.ids)
@@ -80,7 +81,7 @@ class MemoryTier:
     def remove_through(self, last_id: int) -> None:
         for run in self._runs:
             if run.ids[0] <= last_id:
-                self._release(run, np.flatnonzero((run.ids <= last_id) & (run.slots != NO_SLOT)))
+                self._release(run, np.flatnonzero(run.slots[: np.searchsorted(run.ids, last_id, "right")] != NO_SLOT))
         self._drop_departed()
 
     def oldest(self, count: int) -> Ints:
@@ -164,9 +165,13 @@ class MemoryTier:
             self._free.append(slots)
             run.live -= len(slots)
             self.live -= len(slots)
+            if places[-1] + 1 == (count := len(places)):  # without gaps, finding its oldest edges reads no others
+                run.ids, run.slots, run.cut_off = run.ids[count:], run.slots[count:], run.cut_off + count
 
     def _drop_departed(self) -> None:
-        self._runs = [_joined([run]) if 2 * run.live < len(run.ids) else run for run in self._runs if run.live]
+        self._runs = [
+            _joined([run]) if 2 * run.live < len(run.ids) + run.cut_off else run for run in self._runs if run.live
+        ]
 
 
 def _joined(runs: list[_MemoryRun]) -> _MemoryRun:
