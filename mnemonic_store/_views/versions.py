@@ -20,24 +20,26 @@ _PLACE, _CAUSE, _IS_MARKED, _IS_LIVE = "place", "cause", "is marked", "is live"
 
 class Versions:
     def __init__(self, groups: GroupOperator, fields: Sequence[Leaf], history: History) -> None:
-        self._groups, self._fields, self._history = groups, fields, history
+        """It keeps no `history`: a view that later batches pass by would hold that batch's edges and sections."""
+        self._groups, self._fields, self._graph = groups, fields, history.graph
+        self._first_event, self._states = history.first_event, history.last + 1
         self._waiting: list[pa.Table] = []
         self._waiting_bytes = 0
         self._runs: list[pa.Table] = []  # of successive events, each sorted by group and event
 
     def note(self, numbers: Longs, changed: Transitions, are_marked: Flags) -> None:
-        places = self._places(numbers, changed.events - self._history.first_event)
+        places = self._places(numbers, changed.events - self._first_event)
         own = {_PLACE: places, _CAUSE: changed.causes, _IS_MARKED: are_marked}
         self._waiting.append(pa.table(own | self._columns(changed.before, changed.was)))
         self._waiting_bytes += self._waiting[-1].nbytes
-        if self._waiting_bytes > self._history.graph.budget.snapshot:
-            self._runs.append(mapped(self._history.graph.overflow, self._sorted()))
+        if self._waiting_bytes > self._graph.budget.snapshot:
+            self._runs.append(mapped(self._graph.overflow, self._sorted()))
 
     def marked(self) -> Iterator[tuple[Longs, Longs, Longs]]:
         """The groups of the marked changes, with their events and causes."""
         for run in self._all_runs():
             if len(marked := run.select([_PLACE, _CAUSE]).filter(run[_IS_MARKED])):
-                yield *np.divmod(marked[_PLACE].to_numpy(), self._history.last + 1), marked[_CAUSE].to_numpy()
+                yield *np.divmod(marked[_PLACE].to_numpy(), self._states), marked[_CAUSE].to_numpy()
 
     def at(self, numbers: Longs, states: Longs) -> tuple[Rows, Flags]:
         """These groups in these states, and whether each has a match there."""
@@ -55,11 +57,11 @@ class Versions:
         order[np.concatenate([*found, wanted])] = np.arange(len(numbers))
         table = join_tables(tables).take(order)
         columns = {field: table[repr(field)].combine_chunks() for field in self._fields}
-        rows = ColumnRows(self._groups.pattern, self._history.graph.catalog, columns, len(numbers))
+        rows = ColumnRows(self._groups.pattern, self._graph.catalog, columns, len(numbers))
         return rows, table[_IS_LIVE].to_numpy()
 
     def _places(self, numbers: Longs, events: Longs | int) -> Longs:
-        return numbers * (self._history.last + 1) + events
+        return numbers * self._states + events
 
     def _columns(self, rows: Rows, are_live: Flags) -> dict[str, object]:
         return {_IS_LIVE: are_live} | {repr(field): rows.leaf(field) for field in self._fields}

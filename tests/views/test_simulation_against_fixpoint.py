@@ -9,8 +9,9 @@ import pytest
 
 import mnemonic_store as ms
 from mnemonic_engine.simulation import dual
+from mnemonic_engine.simulation.prospects import Prospects
 from mnemonic_store._views.simulation import rows as simulation_rows
-from mnemonic_store._views.simulation import strong
+from mnemonic_store._views.simulation import stale_balls, strong
 from mnemonic_store._views.simulation.changes import StrideChanges
 from mnemonic_store._write import maintenance, writer
 from support.naive_simulation import SEMANTICS, Edge, Pattern, PatternEdge, Stream
@@ -218,7 +219,8 @@ def test_reports_are_the_differences_of_naive_fixpoints(seed, tmp_path, monkeypa
         monkeypatch.setattr(strong, "WORK_ALONE", 0)
         monkeypatch.setattr(strong, "WORK_AT_ONCE", 2000)
         monkeypatch.setattr(strong, "ENTRIES_AT_ONCE", 20)
-        monkeypatch.setattr(strong, "StrideChanges", lambda *given: StrideChanges(*given[:3], most_pairs, given[4]))
+        monkeypatch.setattr(strong, "StrideChanges", lambda *given: StrideChanges(*given[:3], most_pairs))
+        monkeypatch.setattr(stale_balls, "TRIALS_PER_BALL", seed % 3)
         monkeypatch.setattr(simulation_rows, "PAGE_ENTRIES", 8)
         monkeypatch.setattr(maintenance, "FEWEST_VERTICES_TO_COLLECT", -1000)
     trial = Trial(rng, tmp_path / "store")
@@ -258,3 +260,27 @@ def test_balls_follow_shortcuts_that_the_pattern_does_not_take(radius, tmp_path)
     trial.store.close()
     assert trial.seen["added"]
     assert trial.seen["removed"]
+
+
+@pytest.mark.parametrize("shape", ["ab ba", "ab bc ca", "ab ab aa"])
+def test_balls_around_hubs_are_spared_only_if_their_rows_stay(shape, tmp_path, monkeypatch):
+    """Edges come and go a few at a time, so the lists that balls read are amended again and again."""
+    rng, trial, ends, verdicts = random.Random(shape), Trial(random.Random(1), tmp_path / "store"), shape.split(), set()
+    labels, take = ["A", "B", "A"][: len(ends)], Prospects.take_centres
+    monkeypatch.setattr(Prospects, "take_centres", lambda self: verdicts.update(self.verdicts.tolist()) or take(self))
+    pairs = list(zip(ends, labels, strict=True))
+    wanted = [PatternEdge(*pair, True, lambda edge, *_, label=label: edge.label == label) for pair, label in pairs]
+    text = "MATCH " + ", ".join(f"({src})-[:{label}]->({dst})" for (src, dst), label in pairs)
+    trial.queries["q"] = Pattern(text, dict.fromkeys("".join(ends), bool), wanted), "strong-simulation", "all"
+    trial.rows["q"] = set()
+    trial.store.watch("q", text, "strong-simulation")
+    live = []
+    for _ in range(40):
+        gone = [live.pop(rng.randrange(len(live))) for _ in range(rng.randrange(7) if len(live) > 70 else 0)]
+        names = (f"v{int(20 * rng.random() ** 2)}" for _ in range(2 * rng.randrange(1, 6) if live else 140))
+        new = [Edge(src, dst, rng.choice("AABBC"), 0, 0) for src, dst in zip(names, names, strict=True)]
+        trial.ingest([*(("-", edge) for edge in gone), *(("+", edge) for edge in new)])
+        live += new
+    trial.store.close()
+    assert min(trial.seen["added"], trial.seen["removed"]) > 0
+    assert verdicts == {0, 1, 2}  # balls that were not concerned, that were worked out, and whose centres lack support

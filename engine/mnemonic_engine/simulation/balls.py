@@ -22,12 +22,12 @@ from .dual import ARC_WORDS, OTHER, OWN, Relation
 from .link_cache import LINKS, NEIGHBOURS, RELATED_NEIGHBOURS, Lists, are_joined, is_hub, is_listed, list_of
 
 # An entry is two words: centre << 32 | vertex, and a mask of the vertex's variables with these marks. Every vertex
-# that was met has one, so the entries also say what the ball's rows depend on; but at a radius of 1, where the
-# centre's own edges say that, those outside have none.
+# that was met has one, so the entries also say what the ball's rows depend on; but up to a radius of 1, where the
+# rows themselves say that, only their vertices have one.
 INSIDE, MEASURED = 1 << 32, 1 << 33
 _IS_QUEUED, _IS_CONNECTED = 1 << 34, 1 << 35
 _IDLE, _EXPLORING, _REFINING, _CONNECTING = range(4)
-_MOST_BALLS = 1 << 31  # their numbers have 32 bits
+_MOST_BALLS = 1 << 30  # their numbers have 32 bits, and `prospects` takes some too
 
 
 class Centres(Struct):
@@ -84,7 +84,7 @@ class Balls(Struct):
 
 
 @inline
-def _meet(balls: Balls, vertex: int) -> None:
+def meet(balls: Balls, vertex: int) -> None:
     if balls.met_in[vertex] != balls.number:
         balls.met_in[vertex], balls.met[balls.met_count] = balls.number, vertex
         balls.met_count += 1
@@ -110,7 +110,7 @@ def _begin(balls: Balls, centre: int) -> None:
     balls.phase, balls.number = _EXPLORING, balls.number + 1
     balls.met_count = balls.position = balls.hops = balls.is_cut = balls.ringed_count = balls.ring_position = 0
     balls.hop_end = balls.ring_end = balls.rings = 1
-    _meet(balls, centre)
+    meet(balls, centre)
     _ring(balls, centre)
 
 
@@ -168,7 +168,7 @@ def _explore(balls: Balls, cursor: Cursor) -> None:
         marks |= balls.lists.related[vertex]
         links, count = list_of(balls.lists, cursor, vertex, LINKS)
         for index in range(count):
-            _meet(balls, links[index] >> 32)
+            meet(balls, links[index] >> 32)
     balls.masks[vertex] = marks
     balls.is_cut |= not marks & INSIDE
 
@@ -214,7 +214,7 @@ def _finish(balls: Balls) -> None:
             mask = balls.masks[vertex]
             variables = LOW_HALF if mask & _IS_CONNECTED or not balls.is_cut else 0
             entry[0], entry[1] = balls.met[0] << 32 | vertex, mask & (variables | INSIDE | MEASURED)
-            entries.used += 2 if mask & INSIDE or balls.radius > 1 else 0
+            entries.used += 2 if mask & variables or balls.radius > 1 else 0
 
 
 @inline

@@ -9,7 +9,7 @@ breaks one puts its pair in doubt. Propagation admits the doubted pairs optimist
 alibis, and then evicts pairs that lack support until none does. So only the vertices with a pair in question are read.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -116,10 +116,10 @@ class Relation(Struct):
         table = np.array(sources, np.int64)
         _count_edges(self, records, records.shape[1], members.slots, members.bounds, table, len(table), change)
 
-    def propagate(self, cursor: Cursor) -> None:
+    def propagate(self, cursor: Cursor, checkpoint: Callable[[], None]) -> None:
         """The cursor must be reading exactly the edges that are counted in."""
         while _propagate(self, cursor, WORK_AT_ONCE):
-            pass
+            checkpoint()
 
 
 @inline

@@ -1,11 +1,12 @@
-"""What a stride has done to the graph, and so which balls of a strong simulation it can affect.
+"""What a stride has changed among the vertices that were related. A pair is a vertex << 32 | its neighbour.
 
-A ball's entries name the vertices that its search met. Its rows can change only if one inside it has gained or lost a
-variable or a link, or if a distance that was measured for it has crossed the radius. An edge that is parallel to one
-that stays does neither, and in flow data most are.
+An edge that is parallel to one that stays changes nothing, and in flow data most are. To count a busy pair's edges is
+costly, and it changes in stride after stride, so a count that was looked up is kept up to date.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,136 +15,116 @@ from mnemonic_engine.index.cursor import Cursor
 from mnemonic_engine.index.records import LOW_HALF
 from mnemonic_engine.index.sections import IN, OUT
 from mnemonic_engine.index.tiers import NO_FILTER
-from mnemonic_engine.native.structs import Bytes, Longs
-from mnemonic_engine.primitives.growing import Allocator, grown, pieces, places_where
-from mnemonic_engine.simulation.balls import INSIDE, MEASURED
+from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.simulation.dual import BACK, OTHER, OWN, Arcs, Relation
-from mnemonic_engine.simulation.reach import edges_between, mark_neighbours
+from mnemonic_engine.simulation.reach import edges_between, pairs_at
 from mnemonic_store._execution.searcher import SeedSet
 
-from .rows import MASK, KeptRows, centres_of, vertices_of
+NO_PAIRS: Longs = np.zeros(0, np.int64)
 
-# What may have happened at a vertex.
-_RELINKED = 1  # its variables or its links have changed
-_GAINED_NEIGHBOUR, _LOST_NEIGHBOUR = 2, 4
-_IS_ORIGIN = 8  # every change of a variable or a link has one, and does nothing to a ball that lacks it
-_BESIDE_ORIGIN = 16
-_HAS_SPREAD = {_GAINED_NEIGHBOUR: 32, _LOST_NEIGHBOUR: 64}
-_IS_AFFECTED = 128
+
+class PairChanges(NamedTuple):
+    born: Longs  # they have got their first edge along some half-edge
+    vanished: Longs  # they have lost their last
 
 
 class StrideChanges:
-    """A pair is a vertex << 32 | its neighbour along some half-edge."""
+    """The half-edge after the arcs' has all edges, both ways."""
 
-    def __init__(self, arcs: Arcs, half_edges: Longs, radius: int, most_pairs: int, allocate: Allocator) -> None:
-        self._arcs, self._half_edges, self._radius, self._room = arcs, half_edges, radius, most_pairs
-        self._allocate = allocate
-        self._marks: Bytes = np.zeros(0, np.uint8)
-        self._noted: dict[int, list[tuple[Longs, int]]] = defaultdict(list)  # by half-edge: pairs, and their change
+    def __init__(self, arcs: Arcs, half_edges: Longs, radius: int, most_pairs: int) -> None:
+        self._arcs, self._half_edges, self._radius, self._most_pairs = arcs, half_edges, radius, most_pairs
+        self._noted: dict[int, list[tuple[Longs, Longs]]] = defaultdict(list)  # by half-edge: pairs, and their change
+        self._count = 0
+        self._known: dict[int, tuple[Longs, Longs]] = {}  # by half-edge: sorted pairs, and their edges before `_noted`
+        self.are_too_many = False
 
     @property
     def nbytes(self) -> int:
-        return sum(pairs.nbytes for noted in self._noted.values() for pairs, _ in noted)
+        return 16 * (self._count + sum(len(pairs) for pairs, _ in self._known.values()))
+
+    def start_stride(self, related: Longs) -> None:
+        """Keeps the counts that have had all changes so far, and whose next ones will be noted."""
+        known, self._known = self._known, {}
+        for half_edge, (pairs, counts) in known.items():
+            if not (self.are_too_many or self._noted[half_edge] or len(pairs) > self._most_pairs):
+                is_kept = self._are_noted(half_edge, pairs, related) & (counts > 0)
+                self._known[half_edge] = pairs[is_kept], counts[is_kept]
+        self._noted.clear()
+        self.are_too_many, self._count = False, 0
 
     def note(self, seeds: SeedSet, change: int, related: Longs) -> None:
         """Edges have come (`change` is 1) or gone (-1). `related` is the relation as the stride began."""
-        self._marks = grown(self._marks, len(related), self._allocate)
-        for arc, ends in enumerate(self._arcs.table.tolist()):
-            if arc < ends[BACK]:
-                pairs = self._pairs_along(arc, seeds)
-                links = pairs[related[pairs >> 32] >> ends[OWN] & related[pairs & LOW_HALF] >> ends[OTHER] & 1 > 0]
-                self._keep(arc, links, change, _RELINKED | _IS_ORIGIN)
-        # Distances are measured between related vertices, so each edge of a short path has one at an end.
-        src, dst = seeds.ends >> 32, seeds.ends & LOW_HALF
-        related_ends = (related[src] != 0).astype(np.int8) + (related[dst] != 0)
-        pairs = (np.maximum(src, dst) << 32 | np.minimum(src, dst))[(src != dst) & (related_ends > 2 - self._radius)]
-        self._keep(self._arcs.count, pairs, change, _GAINED_NEIGHBOUR if change > 0 else _LOST_NEIGHBOUR)
+        for arc in range(self._arcs.count):
+            if arc < self._arcs.table[arc, BACK]:
+                self._keep(arc, self._pairs_along(arc, seeds), change, related)
+        back = turned(seeds.ends)
+        self._keep(self._arcs.count, np.maximum(seeds.ends, back)[back != seeds.ends], change, related)
 
-    def relinked(self) -> Longs:
-        return self._having(_RELINKED)
+    def links(self, cursor: Cursor) -> dict[int, PairChanges]:
+        """By one arc of each pattern edge."""
+        return {arc: self._looked_up(cursor, arc) for arc in range(self._arcs.count) if arc in self._noted}
 
-    def affected(self, cursor: Cursor, relation: Relation, kept: KeptRows) -> Longs:
-        """The centres whose entries, which are among `kept`, may be out of date now that the relation is propagated."""
-        self._marks = grown(self._marks, len(relation.related), self._allocate)
-        self._mark_links(cursor, relation)
-        if self._radius <= 1:
-            origins = self._having(_IS_ORIGIN)
-            self._marks[origins] |= _BESIDE_ORIGIN
-            mark_neighbours(cursor, self._arcs.count, origins, self._marks, _BESIDE_ORIGIN)
-        if self._radius <= 1 or any((entries[:, MASK] & MEASURED).any() for entries in kept):
-            changes = self._born_and_vanished(cursor, self._arcs.count)
-            for pairs, mark in zip(changes, (_GAINED_NEIGHBOUR, _LOST_NEIGHBOUR), strict=True):
-                self._mark_ends(pairs, mark)
-                self._spread(cursor, mark, most=int(np.count_nonzero(relation.related)))
-        for entries in kept:
-            self._marks[centres_of(entries)[self._are_stale(entries)]] |= _IS_AFFECTED
-        return self._having(_IS_AFFECTED)
-
-    def _having(self, mark: int, without: int = 0) -> Longs:
-        return places_where(lambda some: self._marks[some] & (mark | without) == mark, len(self._marks), self._allocate)
-
-    def _are_stale(self, entries: Longs) -> NDArray[np.bool_]:
-        at_centre, at_vertex = self._marks[centres_of(entries)], self._marks[vertices_of(entries)]
-        is_inside, is_measured = entries[:, MASK] & INSIDE > 0, entries[:, MASK] & MEASURED > 0
-        is_relinked = is_inside & (at_vertex & _RELINKED > 0)
-        if self._radius <= 1:  # such a ball is its centre's neighbours, and has no entries for vertices outside
-            is_resized = at_centre & (_GAINED_NEIGHBOUR | _LOST_NEIGHBOUR) > 0
-            return is_resized | is_relinked & (at_centre & _BESIDE_ORIGIN > 0)
-        crossing = np.where(is_inside, _LOST_NEIGHBOUR, _GAINED_NEIGHBOUR)
-        return is_relinked | is_measured & ((at_centre | at_vertex) & crossing > 0)
+    def neighbours(self, cursor: Cursor) -> PairChanges:
+        """Each pair in one order."""
+        return self._looked_up(cursor, self._arcs.count)
 
     def _pairs_along(self, arc: int, seeds: SeedSet) -> Longs:
         keys = self._half_edges[arc, [OUT, IN]].tolist()
         outgoing, incoming = (
             seeds.ends[slice(0) if key == NO_FILTER else seeds.members.of(seeds.builder.bits[key])] for key in keys
         )
-        turned = (incoming & LOW_HALF) << 32 | incoming >> 32
-        return np.concatenate([outgoing, turned if keys[OUT] == NO_FILTER else turned[turned != incoming]])
+        back = turned(incoming)
+        return np.concatenate([outgoing, back if keys[OUT] == NO_FILTER else back[back != incoming]])
 
-    def _keep(self, half_edge: int, pairs: Longs, change: int, mark: int) -> None:
-        """Pairs for which there is no room get the mark without a look at their parallel edges."""
-        if len(pairs) > self._room:
-            self._mark_ends(pairs, mark)
-            for earlier, _ in self._noted.pop(half_edge, []):  # their net change is no longer known
-                self._mark_ends(earlier, mark | (_GAINED_NEIGHBOUR | _LOST_NEIGHBOUR) * (half_edge == self._arcs.count))
-            self._room = 0
-        elif len(pairs):
-            self._noted[half_edge].append((pairs, change))
-            self._room -= len(pairs)
+    def _are_noted(self, half_edge: int, pairs: Longs, related: Longs) -> NDArray[np.bool_]:
+        if half_edge < self._arcs.count:
+            return are_links(self._arcs, half_edge, pairs, related)
+        # Distances are measured between related vertices, so each edge of a short path has one at an end.
+        return (related[pairs >> 32] != 0).astype(np.int8) + (related[pairs & LOW_HALF] != 0) > 2 - self._radius
 
-    def _born_and_vanished(self, cursor: Cursor, half_edge: int) -> tuple[Longs, Longs]:
-        """The pairs that have got their first edge along the half-edge, and those that have lost their last."""
-        noted = self._noted.pop(half_edge, [(np.zeros(0, np.int64), 0)])
-        pairs, places = np.unique(np.concatenate([some for some, _ in noted]), return_inverse=True)
-        net = np.bincount(places, np.concatenate([np.full(len(some), change) for some, change in noted]))
-        pairs, net = pairs[net != 0], net[net != 0]
-        now = edges_between(cursor, half_edge, pairs)
-        return pairs[now == net], pairs[now == 0]
+    def _keep(self, half_edge: int, pairs: Longs, change: int, related: Longs) -> None:
+        if not self.are_too_many and len(pairs := pairs[self._are_noted(half_edge, pairs, related)]):
+            self._noted[half_edge].append((pairs, np.full(len(pairs), change)))
+            self._count += len(pairs)
+        if self._count > 2 * self._most_pairs:
+            self._noted.update({noted: [self._netted(noted)] for noted in self._noted})
+            self._count = sum(len(pairs) for ((pairs, _),) in self._noted.values())
+            if self._count > self._most_pairs:
+                self._noted.clear()
+                self.are_too_many, self._count = True, 0
 
-    def _mark_ends(self, pairs: Longs, mark: int) -> None:
-        for ends in (pairs >> 32, pairs & LOW_HALF):
-            self._marks[ends] |= mark
+    def _netted(self, half_edge: int) -> tuple[Longs, Longs]:
+        noted, changes = map(np.concatenate, zip((NO_PAIRS, NO_PAIRS), *self._noted[half_edge], strict=True))
+        pairs, places = np.unique(noted, return_inverse=True)
+        net = np.bincount(places, changes).astype(np.int64)
+        return pairs[net != 0], net[net != 0]
 
-    def _mark_links(self, cursor: Cursor, relation: Relation) -> None:
-        changed = relation.changed()
-        for vertices in (changed[some] for some in pieces(len(changed))):
-            self._marks[vertices] |= _RELINKED | _IS_ORIGIN | _IS_AFFECTED
-            flipped = relation.related[vertices] ^ relation.marked[vertices]
-            for arc, variable in enumerate(self._arcs.table[:, OWN].tolist()):
-                mark_neighbours(cursor, arc, vertices[flipped >> variable & 1 > 0], self._marks, _RELINKED)
-        for arc in range(self._arcs.count):
-            if arc in self._noted:
-                links = np.concatenate(self._born_and_vanished(cursor, arc))
-                self._mark_ends(links, _RELINKED)
-                one, other = links >> 32, links & LOW_HALF
-                is_quieter = relation.degrees[one].sum(axis=1) < relation.degrees[other].sum(axis=1)
-                self._marks[np.where(is_quieter, one, other)] |= _IS_ORIGIN
+    def _looked_up(self, cursor: Cursor, half_edge: int) -> PairChanges:
+        pairs, net = self._netted(half_edge)
+        del self._noted[half_edge]
+        known, counts = self._known.get(half_edge, (NO_PAIRS, NO_PAIRS))
+        places, now = np.searchsorted(known, pairs), net.copy()
+        is_new = np.append(known, -1)[places] != pairs
+        now[is_new] = edges_between(cursor, half_edge, pairs[is_new])
+        counts[places[~is_new]] = now[~is_new] = counts[places[~is_new]] + net[~is_new]
+        self._known[half_edge] = tuple(np.insert([known, counts], places[is_new], [pairs[is_new], now[is_new]], axis=1))
+        return PairChanges(pairs[now == net], pairs[now == 0])
 
-    def _spread(self, cursor: Cursor, mark: int, most: int) -> None:
-        """If a path no longer than the radius has changed, it has done so within this many hops of one of its ends."""
-        for _ in range((self._radius - 1) // 2):
-            if len(vertices := self._having(mark, without=_HAS_SPREAD[mark])) > most:  # measuring anew is cheaper
-                self._marks |= mark
-                return
-            mark_neighbours(cursor, self._arcs.count, vertices, self._marks, mark)
-            self._marks[vertices] |= _HAS_SPREAD[mark]
+
+def turned(pairs: Longs) -> Longs:
+    return (pairs & LOW_HALF) << 32 | pairs >> 32
+
+
+def are_links(arcs: Arcs, half_edge: int, pairs: Longs, related: Longs) -> NDArray[np.bool_]:
+    """Along the half-edge of all edges: whether both are related."""
+    own, other = (1 << arcs.table[half_edge, [OWN, OTHER]]) if half_edge < arcs.count else (LOW_HALF, LOW_HALF)
+    return (related[pairs >> 32] & own != 0) & (related[pairs & LOW_HALF] & other != 0)
+
+
+def at_flipped(cursor: Cursor, relation: Relation, *, with_neighbours: bool) -> Iterator[tuple[int, Longs]]:
+    """Half-edges, with pairs along them that may be links no more, or only now, since their vertex has changed."""
+    arcs, changed = relation.arcs, relation.changed()
+    now, before = relation.related[changed], relation.marked[changed]
+    flipped = [(now ^ before) >> variable & 1 > 0 for variable in arcs.table[:, OWN].tolist()]
+    for half_edge, is_flipped in enumerate(flipped + [(now == 0) | (before == 0)] * with_neighbours):
+        yield from ((half_edge, pairs) for pairs in pairs_at(cursor, half_edge, changed[is_flipped]))

@@ -109,7 +109,7 @@ class DualSimulation(View):
     def rebuild(self) -> None:
         self._relation = None
         if len(lost := self._kept.drop_damaged()):
-            for centres, entries in self._entries(*self._from_scratch(), _in_pieces(lost)):
+            for centres, entries in self._entries(*self._from_scratch(), in_pieces(lost)):
                 for _ in self._kept.exchange(centres, entries):
                     pass
             if self._is_pending:
@@ -136,9 +136,9 @@ class DualSimulation(View):
     def _note(self, relation: Relation, seeds: SeedSet, change: int) -> None:
         """Edges have been counted in or out."""
 
-    def _affected(self, relation: Relation, edges: IndexedEdges) -> Longs:
-        """The centres whose entries may have changed in this stride."""
-        return relation.changed()
+    def _affected(self, relation: Relation, edges: IndexedEdges) -> Iterator[Longs]:
+        """The centres whose entries may have changed in this stride, some at a time."""
+        return in_pieces(relation.changed())
 
     def _start_stride(self, relation: Relation) -> None:
         relation.mark()
@@ -195,7 +195,7 @@ class DualSimulation(View):
 
     def _fresh_entries(self) -> Iterator[Longs]:
         relation, edges = self._worked_from = self._from_scratch()
-        yield from (entries for _, entries in self._entries(relation, edges, _in_pieces(self._members(relation))))
+        yield from (entries for _, entries in self._entries(relation, edges, in_pieces(self._members(relation))))
         del self._worked_from
 
     def _catch_up(self) -> Iterator[tuple[Longs, Longs]]:
@@ -203,7 +203,7 @@ class DualSimulation(View):
         if relation := self._relation:
             edges = IndexedEdges(self.graph, self._query, self._arcs)
             _propagate(relation, edges)
-            centres = _in_pieces(self._affected(relation, edges))
+            centres = self._affected(relation, edges)
         else:
             (relation, edges), centres = self._from_scratch(), numbers_below(self.graph.catalog.vertices.count)
         self._relation, self._worked_from = relation, (relation, edges)
@@ -230,14 +230,14 @@ class DualSimulation(View):
             yield ResultPart(reason, len(places), table)
 
 
-def _in_pieces(centres: Longs) -> Iterator[Longs]:
+def in_pieces(centres: Longs) -> Iterator[Longs]:
     return (centres[some] for some in pieces(len(centres)))
 
 
 def _propagate(relation: Relation, edges: IndexedEdges) -> None:
     if not relation.is_propagated:
         with edges.cursor() as cursor:
-            relation.propagate(cursor)
+            relation.propagate(cursor, edges.graph.workers.checkpoint)
 
 
 def _digest(parts: Iterable[Longs]) -> bytes:
