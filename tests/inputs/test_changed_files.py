@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import os
 import re
+from contextlib import nullcontext
 
 import pyarrow.csv
 import pyarrow.parquet
@@ -55,6 +56,34 @@ def assert_refused(reader, path):
 
 
 @pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("name", ["day.csv", "corrected.csv"])
+def test_a_changed_file_is_refused(tmp_path, reader, change, name):
+    assert_refused(reader, write(tmp_path / name, CHANGES[change]))
+
+
+@pytest.mark.parametrize("change", CHANGES_IN_PLACE)
+def test_a_file_that_repeats_rows_at_its_path_is_refused(tmp_path, reader, change):
+    assert_refused(reader, write(tmp_path / "day.csv", CHANGES_IN_PLACE[change]))
+
+
+@pytest.mark.parametrize("sort", [False, True])
+@pytest.mark.parametrize(("amount", "inserted"), [(5, 50), (6, 60)])
+def test_a_part_of_a_file_that_no_sample_is_in_is_refused_if_the_store_has_it(store, tmp_path, amount, inserted, sort):
+    store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
+    for _ in range(2):
+        with pytest.raises(ms.InputError, match=r"count twice.*--again") if amount == 5 else nullcontext():
+            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(18, 28), amount)), sort=sort))
+    assert store.info()["edges"]["inserted"] == inserted
+
+
+def test_such_a_part_is_refused_though_its_first_rows_have_expired(tmp_path, small_blocks):
+    with ms.open(tmp_path / "store", window=25, late="drop") as store:
+        store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
+        with pytest.raises(ms.InputError, match="count twice"):
+            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(15, 30)))))
+        assert store.info()["events"] == 50
+
+
 def read_by_format_1(store, path, text):
     store.ingest(pyarrow.csv.read_csv(write(path, text)))
     session, digest = Control.of(store).session, hashlib.sha256(text.encode()).hexdigest()
