@@ -68,7 +68,7 @@ class Constants:
         object.__setattr__(self, "digest", hashlib.sha256(_as_ascii(self.items)).hexdigest())
 
     @classmethod
-    def of(cls, items: tuple[Value | Seconds, ...], types: set[type]) -> "Constants":
+    def typed(cls, items: tuple[Value | Seconds, ...], types: set[type]) -> "Constants":
         """Of items whose types are known."""
         vars(made := cls(items))["types"] = frozenset(types)
         return made

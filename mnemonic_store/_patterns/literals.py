@@ -148,7 +148,9 @@ def from_parameter(value: object, at: int) -> Constant | Constants:
         return _rows(items, at)
     if UntypedText in kinds and kinds <= {UntypedText, str} and all(items):
         return _untyped_list(tuple(map(str, items)), at)
-    return Constants.of(items, kinds) if _need_no_reading(items, kinds) else listed(_item(item, at) for item in items)
+    return (
+        Constants.typed(items, kinds) if _need_no_reading(items, kinds) else listed(_item(item, at) for item in items)
+    )
 
 
 def _rows(items: tuple[Any, ...], at: int) -> ConstantRows:

@@ -89,7 +89,7 @@ class BlockReader:
     def read(self, selection: Selection, name: str) -> Iterator[Longs | pa.Array]:
         """A piece for each run of blocks in which the column has one form."""
         start, found = 0, (self.head(table).get(name) for table, _ in selection.parts)
-        for form, run in groupby(found, lambda located: located and located.column.form):
+        for form, run in groupby(found, lambda located: located.column.form if located else None):
             columns, parts = list(filter(None, same := list(run))), selection.parts[start : start + len(same)]
             some, start = selection if len(parts) == len(selection.parts) else Selection(parts), start + len(parts)
             yield self._read(some, columns, form) if form else pa.nulls(some.counts.sum())
@@ -117,7 +117,7 @@ class BlockReader:
         requests = np.frombuffer(b"".join(places), np.int64).reshape(len(places), -1)
         requests = np.concatenate([requests, selection.spans], axis=1)
         words = np.empty(selection.counts.sum(), np.int64)
-        for number in (selection.counts >= _ROWS_TO_READ_AHEAD).nonzero()[0]:
+        for number in (selection.counts >= _ROWS_TO_READ_AHEAD).nonzero()[0].tolist():
             self._blobs.read_ahead(selection.parts[number][0].blob, *requests[number, [START, END]].tolist())
         if (damaged := read_columns(requests, selection.listed, words)) >= 0:
             what = f"the block that starts at value {selection.parts[damaged][0].first} does not match its checksum"

@@ -41,6 +41,15 @@ def repeated(live, row):
     return [edge for edges in own if len(edges) > 3 for edge in edges]
 
 
+def relayed(live, row):
+    def seen(x):
+        return [y for y in live if (x["time"] - 9, -1) <= (y["time"], y["id"]) < (x["time"], x["id"])]
+
+    own = (x for x in ends(live, src=row["a"], size=0) if x["time"] - 9 >= live[-1]["time"] - WINDOW)
+    pairs = ((x, pair) for x in own for pair in chains(seen(x)) if pair[0]["src"] == row["a"])
+    return [edge for x, pair in pairs for edge in (x, *pair)]
+
+
 def short_paths(live, row):
     small = ends(live, size=0)
     paths = [(x,) for x in small] + chains(small)
@@ -79,6 +88,8 @@ RULES = {
     WITH a, count(*) AS n WHERE n % 5 = 0 RETURN a""": answered,
     """MATCH (a)-[x {size: 0}]->() WHERE COUNT { MATCH (a)-->() WITHIN 9s BEFORE x } >= 3
     WITH a, count(*) AS n WHERE n % 2 = 0 RETURN a""": repeated,
+    """MATCH (a)-[x {size: 0}]->() WHERE EXISTS { MATCH (a)-->()-->() WITHIN 9s BEFORE x }
+    WITH a, count(*) AS n WHERE n % 2 = 0 RETURN a""": relayed,
     """MATCH (a)-[p*1..2]->(b) WHERE ALL(e IN p WHERE e.size = 0) AND (b)-[{size: 1}]->()
     WITH a, count(*) AS n WHERE n % 3 = 0 RETURN a""": short_paths,
     """MATCH (m)-->() WITH m, count(*) AS n WHERE EXISTS { MATCH ()-[y]->(m) WHERE y.size > n % 4 }
@@ -87,6 +98,7 @@ RULES = {
 
 
 def test_evidence_is_what_was_behind_the_row(tmp_path, monkeypatch):
+    monkeypatch.setattr(stages, "MOST_LISTED_APART", 60)
     monkeypatch.setattr(stages, "LISTS_AT_ONCE", 16)
     monkeypatch.setattr(stages, "FEW", 20)
     monkeypatch.setattr(stages, "ALL", 200)
@@ -211,3 +223,25 @@ def test_the_rows_at_a_hub_share_one_reading_of_its_edges(tmp_path, monkeypatch)
         added = store.watch("q", rule, evidence=True, backfill=True)["q"].added
     assert [one["total"] for one in added["_evidence"].to_pylist()] == [1000] * 1000
     assert sum(read) < 50 * 1000
+
+
+@pytest.mark.parametrize("members", [100, 2000])
+@pytest.mark.parametrize("inner", ["(a)-[:READ]->()", "(a)-[:READ]->()-[:PART_OF]->()"])
+def test_the_members_of_a_group_on_a_hub_share_one_reading_of_their_spans(tmp_path, monkeypatch, members, inner):
+    plain, read, span = stages.Behind.newest, [], 3000
+    monkeypatch.setattr(stages.Behind, "newest", lambda *lists: read.append(len(lists[-1])) or plain(*lists))
+    files = list(range(1, span + 1))
+    rule = f"""MATCH (a)-[x:SENT]->() WHERE EXISTS {{ MATCH {inner} WITHIN 1d BEFORE x }}
+        WITH a, count(*) AS n WHERE n = {members} RETURN a"""
+    with ms.open(tmp_path) as store:
+        store.watch("q", rule, evidence=True)
+        for src, dst, label in [
+            ([0] * span, files, "READ"),
+            (files, [-1] * span, "PART_OF"),
+            ([0] * members, [-2] * members, "SENT"),
+        ]:
+            added = store.ingest({"src": src, "dst": dst, "label": [label] * len(src), "time": [1] * len(src)})[
+                "q"
+            ].added
+    assert [one["total"] for one in added["_evidence"].to_pylist()] == [members + span * inner.count("->")]
+    assert sum(read) < 20 * span

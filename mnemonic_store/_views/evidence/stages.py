@@ -5,9 +5,10 @@ those groups. A subquery adds the edges of its matches: it is asked again, for t
 also keeps what its members asked.
 
 Lists of edges are first read only at their newest end. A row whose total that leaves in doubt has them read in full.
+The members of a group on a hub ask for nearly the same edges, so their lists are read as one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -21,7 +22,7 @@ from mnemonic_store._base import arrays
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.rows import ColumnRows, Rows
 from mnemonic_store._graph.graph import Graph
-from mnemonic_store._patterns.ast import Aggregate, SubqueryField
+from mnemonic_store._patterns.ast import Aggregate, Subquery, SubqueryField
 from mnemonic_store._planner.plan import QueryPlan
 from mnemonic_store._planner.spec import QuerySpec
 from mnemonic_store._storage.manifest import Definition
@@ -35,6 +36,7 @@ from .members import fields_asked, ids_of, keeping_members, listing_members, num
 
 FEW, ALL = 250, 1_000_000  # the edges that are read of one list
 LISTS_AT_ONCE = 1 << 12  # of few
+MOST_LISTED_APART = 1 << 15  # edges, in the lists of one owner: beyond that, a search of its own costs less
 Searches = dict[tuple[int, int], SearchedSubquery]  # by a subquery's number, and how many edges it lists
 
 
@@ -186,21 +188,55 @@ class Evidence:
 
     def _inner(self, number: int, rows: Rows, owners: Longs, states: Longs, most: int) -> Behind:
         """The edges that a subquery has for these rows, as those of their owners. `states` are by owner."""
-        sizes = np.full(rows.count, FEW) if most == FEW else self._listed(number, rows, states[owners], FEW).totals
-        found: list[Behind] = []
-        for some in _pieces(sizes, ALL):
+        lists, sizes = np.bincount(owners), np.full(rows.count, FEW)
+        is_united = (lists > 1) & (lists * FEW > MOST_LISTED_APART)
+        if most > FEW and len(apart := np.flatnonzero(~is_united[owners])):
+            sizes[apart] = self._listed(number, rows.take(apart), states[owners[apart]], FEW).totals
+            is_united |= (lists > 1) & (np.bincount(owners, sizes) > MOST_LISTED_APART)
+        apart, found = np.flatnonzero(~is_united[owners]), []
+        if len(united := np.flatnonzero(is_united)):
+            own = (np.flatnonzero(owners == owner) for owner in united)
+            unions = [self._union(number, rows.take(some), states[owners[some]], most) for some in own]
+            found = [joined(unions).of_rows(united, len(states))]
+        for some in (apart[piece] for piece in _pieces(sizes[apart], ALL) if len(piece)):
             more = self._listed(number, rows.take(some), states[owners[some]], most).of_rows(owners[some], len(states))
             found = [together([*found, more]).distinct() if found else more]
         return found[0]
 
-    def _listed(self, number: int, rows: Rows, states: Longs, most: int) -> Behind:
+    def _union(self, number: int, rows: Rows, states: Longs, most: int) -> Behind:
+        """One list of the edges that a subquery has for any of these rows."""
+        search, question = self._question(number, rows, states, FEW)
+        found = (matches.words(field) for matches in search.seen_by_any(*question) for field in ids_of(matches.pattern))
+        total, ids = _different(found)
+        return Behind.newest(np.array([total]), np.array([len(ids[-most:])]), ids[-most:])
+
+    def _question(
+        self, number: int, rows: Rows, states: Longs, most: int
+    ) -> tuple[SearchedSubquery, tuple[History, Subquery, Rows, Longs]]:
         assert self._history
         (pattern,) = (one for one in self._listings[number, most].pattern.expansions if one.paths == rows.pattern.paths)
         asking = ColumnRows(pattern, rows.catalog, {}, rows.count, rows)
-        search = self._subqueries[number, most]
-        (lists,) = search.values(self._history, pattern.subqueries[number], asking, states).values()
+        return self._subqueries[number, most], (self._history, pattern.subqueries[number], asking, states)
+
+    def _listed(self, number: int, rows: Rows, states: Longs, most: int) -> Behind:
+        search, question = self._question(number, rows, states, most)
+        (lists,) = search.values(*question).values()
         items, starts = np.asarray(lists.flatten()), np.asarray(lists.offsets, np.int64)
         return Behind.newest(items[starts[:-1]], np.diff(starts) - 1, np.delete(items, starts[:-1]))
+
+
+def _different(pieces: Iterable[Longs]) -> tuple[int, Longs]:
+    """How many different ids there are, and up to ALL of the highest, in order. One below those may count twice."""
+    newest, dropped, remaining = np.zeros(0, np.int64), 0, iter(pieces)
+    for first in remaining:
+        held, size = [newest, first], len(first)
+        while size < ALL and (more := next(remaining, None)) is not None:
+            held.append(more)
+            size += len(more)
+        ids = np.sort(np.concatenate(held))
+        ids = ids[np.diff(ids, prepend=-1) > 0]
+        newest, dropped = ids[-ALL:], dropped + len(ids[:-ALL])
+    return dropped + len(newest), newest
 
 
 def _pieces(sizes: Longs, most: int) -> list[Longs]:

@@ -121,6 +121,13 @@ class SearchedSubquery(SubqueryView):
         columns = join_tables(tables).take(places).columns
         return {field: column.combine_chunks() for field, column in zip(self.plan.fields, columns, strict=True)}
 
+    def seen_by_any(self, history: History, stage: Subquery, rows: Rows, states: Longs) -> Iterator[Rows]:
+        """The matches that some of the rows have. Each costs one step, however many rows have it."""
+        probes = Probes(self.plan, stage, rows, states, self._graph.workers.checkpoint)
+        for items in self._from_index(history, probes, _Reach.of(history, self.plan, probes.span).whole):
+            for steps in probes.steps(items, self._graph.budget.scan_size, None):
+                yield steps.rows.take(steps.places[(steps.counts > 0) & (steps.probes < probes.count)])
+
     def changes(self, history: History) -> Iterator[InnerChanges]:
         """An anchored row waits for its span to be over, so only a late edge or a deletion changes its value."""
         anchor, is_late = self.plan.anchor, None
