@@ -168,3 +168,12 @@ def test_a_sliding_window_of_rising_values_keeps_its_tree_shallow():
     while nodes.any():
         nodes, depth = parents[nodes], depth + 1
     assert depth < 3 * math.log2(size)
+
+
+def test_there_is_room_for_every_value_of_deltas_that_have_several():
+    made = make([Request("count", KEY + 1, is_distinct=True, value_count=3)])
+    values = [[word for value in range(3 * row, 3 * row + 3) for word in encoded(value)] for row in range(100)]
+    readings = made.apply(np.array([[0, 0, 1, 7, *words] for words in values]).T.copy())
+    assert len(made.tallies[0].values.rows) >= 300  # before the kernel runs: it checks no bounds
+    (reading,) = [*readings, *made.end_event()]
+    assert reading[STANDINGS + VALUES].tolist() == [300]

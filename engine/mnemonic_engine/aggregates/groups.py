@@ -91,7 +91,7 @@ class Groups(Struct):
         self.table.make_room(count)
         for tally in self.tallies:
             if tally.is_distinct or tally.keeps & ORDER:
-                tally.values.make_room(count)
+                tally.values.make_room(count * tally.value_count)
             if tally.keeps & SUMS:
                 self.cover_limbs(tally, *limbs_for(*deltas[tally.value : tally.value + 2]))
         if len(self.touched) < len(self.table.rows):
