@@ -9,17 +9,18 @@ from ..lab import Lab
 from ..outcome import Outcome
 
 TREES = "--shape=tree6", "--shape=tree9", "--shape=tree12", "--each=2"
-KINDS = {"unordered": (), "ordered": ("--time-order",), "ordered_within": ("--time-order", "--within=1h")}
 
 
 def run(lab: Lab) -> None:
     flows = lab.flows(10e6)
+    within = f"--within={max(3600, 100_000_000 // flows.rows)}"  # an hour of a tiny stream holds no tree
+    kinds = {"unordered": (), "ordered": ("--time-order",), "ordered_within": ("--time-order", within)}
 
     def measure(name: str, pattern: str, mode: str) -> Outcome:
         job, switch = ours.Job(flows, {name: pattern}), {"MNEMONIC_STORE_DEBI": mode}
         return lab.measure(f"{name} {mode}", ours.stream, job, lab.empty_folder(), env=switch, limit=120)
 
-    for kind, flags in KINDS.items():
+    for kind, flags in kinds.items():
         drawn = {f"{kind}_{name}": text for name, text in drawn_queries(lab, flows, *TREES, *flags).items()}
         gains = []
         for name, pattern in lab.chosen(drawn).items():

@@ -14,12 +14,13 @@ from mnemonic_engine.index.records import EARLIEST, FILTER_MASK, count_members
 from mnemonic_engine.index.sections import ALL_EDGES
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.dictionary import Dictionary, Texts
+from mnemonic_store._base.arrays import Rows
 from mnemonic_store._graph.catalog import Catalog
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._graph.record_builder import RecordBuilder, integer_range
 from mnemonic_store._patterns.ast import EdgeField, Expression
 from mnemonic_store._patterns.rewrite import labels_in
-from mnemonic_store._storage.blocks import Edges
+from mnemonic_store._storage.blocks import Block, Edges
 
 FEWEST_EDGES_TO_PUSH_DOWN = 1 << 17
 MOST_PASSING_FIRST_TEST = 0.25  # a first test that more of the edges pass costs more than it saves
@@ -73,7 +74,8 @@ class ScanFilter:
         graph, size = self._graph, self._graph.budget.scan_size
         while group := _next_group(pieces, 2 * _MOST_JOINED * graph.workers.threads, 2 * _MOST_JOINED * size):
             graph.workers.checkpoint()
-            parts, fill = [], 0.0
+            parts: list[tuple[Block, Rows]] = []
+            fill = 0.0
             for piece, left in zip(group, graph.workers.map(self._likely, group), strict=True):
                 share = max(len(left) / len(piece), 1 / _MOST_JOINED)
                 if fill + share > 1:

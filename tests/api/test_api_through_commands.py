@@ -80,8 +80,8 @@ def test_a_run_commits_when_that_is_due_even_amid_a_stride(run, monkeypatch, opt
     assert writer.COMMIT_SECONDS <= 5
     committed = set()
 
-    def commit(transaction, original=Transaction.commit):
-        original(transaction)
+    def commit(transaction, original=Transaction.commit, **options):
+        original(transaction, **options)
         committed.add(transaction.manifest.events)
 
     monkeypatch.setattr(writer, "COMMIT_SECONDS", -1)

@@ -67,12 +67,13 @@ def test_a_file_that_repeats_rows_at_its_path_is_refused(tmp_path, reader, chang
 
 
 @pytest.mark.parametrize("sort", [False, True])
-@pytest.mark.parametrize(("amount", "inserted"), [(5, 50), (6, 60)])
-def test_a_part_of_a_file_that_no_sample_is_in_is_refused_if_the_store_has_it(store, tmp_path, amount, inserted, sort):
+@pytest.mark.parametrize(("row_end", "inserted"), [(r"w,\1,5", 50), (r"w,\1,6", 50), (r"x,\1,5", 60)])
+def test_a_part_of_a_file_that_no_sample_is_in_is_refused_if_the_store_has_it(store, tmp_path, row_end, inserted, sort):
     store.ingest(ms.read(write(tmp_path / "day.csv", DAY)))
+    part = re.sub(r"w,(\d+),5", row_end, csv(range(18, 28)))
     for _ in range(2):
-        with pytest.raises(ms.InputError, match=r"count twice.*--again") if amount == 5 else nullcontext():
-            store.ingest(ms.read(write(tmp_path / "day.csv", csv(range(18, 28), amount)), sort=sort))
+        with pytest.raises(ms.InputError, match=r"count twice.*--again") if inserted == 50 else nullcontext():
+            store.ingest(ms.read(write(tmp_path / "day.csv", part), sort=sort))
     assert store.info()["edges"]["inserted"] == inserted
 
 

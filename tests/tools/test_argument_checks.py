@@ -79,7 +79,8 @@ def test_a_flow_log_with_the_columns_of_a_generated_one_is_replaced_only_when_to
 
 
 def test_a_drawn_query_is_replaced_unless_it_was_edited(cli):
-    draw = "generate queries flows.csv . --shape tree3 --each 2"
+    write("ring.csv", "src,dst,time,label\n" + "".join(f"v{n},v{(n + 1) % 6},{n},L{n}\n" for n in range(6)))
+    draw = "generate queries ring.csv . --shape tree3 --each 2"
     cli(draw)
     cli(f"{draw} --time-order")
     first = Path("tree3_1.cypher").read_text()

@@ -31,7 +31,8 @@ _Column = tuple[str, pa.Array, Kind | None]
 
 
 def is_from(library: str, value: object) -> bool:
-    return library in _libraries_of(type(value))
+    kind: type = type(value)
+    return library in _libraries_of(kind)
 
 
 @lru_cache(maxsize=256)

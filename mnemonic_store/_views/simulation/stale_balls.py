@@ -104,7 +104,8 @@ class StaleBalls:
         changed, gained = changed[gained != 0], gained[gained != 0]
         neighbours = neighbours[are_links(arcs, arcs.count, neighbours, relation.related)]
         centres, joining = np.divmod(np.concatenate([neighbours, turned(neighbours)]), 1 << 32)
-        news = [(ANY_CENTRE, changed, gained, changed, gained), (centres, joining, LOW_HALF, joining, LOW_HALF)]
+        news: list[tuple[Longs | int, ...]] = [(ANY_CENTRE, changed, gained, changed, gained)]
+        news.append((centres, joining, LOW_HALF, joining, LOW_HALF))
         for arc, (born, _) in self._links.items():
             links, is_turned = self._quieter_first(born[are_links(arcs, arc, born, relation.related)])
             own, other = 1 << arcs.table[arc, [OWN, OTHER]]
