@@ -15,8 +15,8 @@ import zstandard
 
 from .kv.blobs import Blob, Blobs
 
-PAGE_BYTES = 16_000  # of JSON
-_CACHED_PAGES = 64
+PAGE_BYTES = 4_000  # of JSON. Keys that are digests come in no order, so most lookups decode a page
+_CACHED_PAGES = 256
 
 
 class Root(NamedTuple):

@@ -1,5 +1,6 @@
 """The entry point: registers the verbs, and turns what goes wrong into a message and an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -100,6 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     # for each core in OpenBLAS would reserve memory that counts against the budget.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # by default, the collector passes over the imported modules again and again
     with warnings.catch_warnings(), on_stop_signals(interrupt):
         warnings.simplefilter("always", StoreWarning)
         warnings.showwarning = lambda message, *_, **__: warn(message)
