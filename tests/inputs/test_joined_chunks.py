@@ -10,6 +10,7 @@ from reading import record_of, rows_of, write
 
 import mnemonic_store as ms
 from mnemonic_store._inputs import as_source
+from mnemonic_store._inputs.formats import columnar
 from mnemonic_store._inputs.sources import prefetch
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
@@ -65,6 +66,28 @@ def test_chunks_of_different_strides_are_not_joined():
     taken = list(behind_a_busy_store(plain, len(plain), joined_rows=100, stride=stride))
     assert len(taken) < len(plain) and all(len(set(chunk.time // stride)) == 1 for chunk in taken)
     assert located_rows(taken) == located_rows(plain)
+
+
+def test_one_group_that_was_cut_short_does_not_keep_the_later_ones_small():
+    plain = list(as_source(map(batch, range(0, 150, 3))).chunks({}))
+    waiting, taken = prefetch._Waiting(12, None, lambda chunk: chunk), []
+
+    def take_instead_of_waiting(has_room, timeout=None):
+        while not has_room():
+            taken.append(len(waiting.take()))
+
+    waiting._changed.wait_for = take_instead_of_waiting
+    for chunk in [*as_source(iter([batch(0, note=["x"] * 3)])).chunks({}), *plain]:
+        waiting.offer(chunk)
+    assert taken == [3] + [12] * 12
+
+
+def test_a_table_of_short_rows_is_not_cut_into_small_chunks(monkeypatch):
+    monkeypatch.setattr(columnar, "BLOCK_LINES", 1000)
+    monkeypatch.setattr(columnar, "BATCH_BYTES", 10_000)
+    short, long = (pa.table({"src": ["a" * width] * 1000, "dst": ["b"] * 1000}) for width in (50, 500))
+    assert [len(chunk) for chunk in as_source(short).chunks({})] == [1000]
+    assert max(map(len, as_source(long).chunks({}))) <= 20
 
 
 def test_any_row_of_joined_files_can_be_resumed_from_and_rejected(tmp_path):

@@ -12,7 +12,7 @@ from ..model.arrays import filled, flat, is_text
 from ..model.column_names import distinct_names, is_role, key
 from ..model.column_types import check_types, simple_columns
 from ..model.options import option_name
-from ..model.rows import ByOption, Remedy, Rows, Unreadable, line_range
+from ..model.rows import LONG_ROW, ByOption, Remedy, Rows, Unreadable, line_range
 from ..text.line_blocks import BLOCK_LINES
 from ..values.time_columns import holds_times
 from .parquet import BATCH_BYTES, parquet_batches
@@ -56,10 +56,10 @@ def rows_in(
 
 
 def _blocks(batch: pa.RecordBatch | pa.Table, first: int = 0) -> Iterator[tuple[int, pa.RecordBatch | pa.Table]]:
-    """Each with its first row. None is large once its dictionaries are written out, unless it is one row."""
+    """Each with its first row. Rows that are long once their dictionaries are written out come in small blocks."""
     count = -(-len(batch) // BLOCK_LINES)
-    if count == 1 and len(batch) > 1:
-        count = min(len(batch), sum(map(_written_out_bytes, batch.columns)) // BATCH_BYTES + 1)
+    if count == 1 and len(batch) > 1 and (held := sum(map(_written_out_bytes, batch.columns))) > LONG_ROW * len(batch):
+        count = min(len(batch), held // BATCH_BYTES + 1)
     if count == 1:
         yield first, batch
     elif count:

@@ -151,6 +151,7 @@ class ParsedRows:
 # The fields of a chunk that have a value per row, other than its attributes.
 ARROW_FIELDS = ("src", "dst", "label", "src_label", "dst_label")
 NUMPY_FIELDS = ("time", "op")
+LONG_ROW = 200  # bytes: chunks of longer rows are kept small, for the sake of the budget
 
 
 def empty_chunk() -> Chunk:

@@ -11,11 +11,10 @@ import numpy as np
 import pyarrow as pa
 
 from ..model.chunk import Chunk, SourceOffsets
-from ..model.rows import ARROW_FIELDS, NUMPY_FIELDS, Lines
+from ..model.rows import ARROW_FIELDS, LONG_ROW, NUMPY_FIELDS, Lines
 
 _COLUMNS = (*ARROW_FIELDS, *NUMPY_FIELDS, "goes_on")
 _HOOKS = ("locate", "on_refused", "skip", "on_late", "offsets_after")  # by which a chunk's reader hears of its rows
-_MOST_ROW_BYTES = 200
 
 
 def can_join(one: Chunk, other: Chunk) -> bool:
@@ -57,7 +56,7 @@ def _is_plain(chunk: Chunk) -> bool:
     # The indices of a joined dictionary must have room for all its texts.
     codes = [c.type.index_type for c in columns if isinstance(c, pa.DictionaryArray)]
     size = sum((column.indices if isinstance(column, pa.DictionaryArray) else column).nbytes for column in columns)
-    is_modest = 0 < size <= _MOST_ROW_BYTES * len(chunk) and all(code.bit_width >= 32 for code in codes)
+    is_modest = 0 < size <= LONG_ROW * len(chunk) and all(code.bit_width >= 32 for code in codes)
     return is_modest and chunk.vertices is None
 
 

@@ -57,18 +57,23 @@ class _Waiting:
         self._changed = threading.Condition()
 
     def offer(self, chunk: Chunk) -> bool:
-        """Waits for room. Returns False if no more is wanted."""
+        """Waits for room. Returns False if no more is wanted.
 
-        def has_room() -> bool:
-            rows = sum(len(waiting) for group in self._groups for waiting in group)
-            return not self._groups or (self._is_worth_more and rows + len(chunk) <= self._most_rows)
+        Waiting does not end a group. Or one that a stride has cut would leave two small ones in the queue for good.
+        """
+
+        def fits_with(groups: list[list[Chunk]]) -> bool:
+            rows = sum(len(waiting) for group in groups for waiting in group)
+            return self._is_worth_more and rows + len(chunk) <= self._most_rows
 
         with self._changed:
-            if self._groups and has_room() and self._go_together(self._groups[-1][0], chunk):
+            last = self._groups[-1:]
+            if not (goes_on := last and fits_with(last) and self._go_together(last[0][0], chunk)):
+                self._groups[-1:] = [[self._prepare(joined(group))] for group in last]
+            self._changed.wait_for(lambda: self._ending or not self._groups or fits_with(self._groups))
+            if goes_on and self._groups:
                 self._groups[-1].append(chunk)
             else:
-                self._groups[-1:] = [[self._prepare(joined(group))] for group in self._groups[-1:]]
-                self._changed.wait_for(lambda: self._ending or has_room())
                 self._groups.append([chunk])
                 self._is_worth_more = len(chunk) >= LARGE_CHUNK and can_join(chunk, chunk)
                 self._changed.notify()
