@@ -15,7 +15,18 @@ from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, words
 from mnemonic_engine.primitives.sorting import first_at_least
 
-from .frames import HIGHEST_VERTEX, LOWEST_VERTEX, FrameReader, frames_of, half_of, line_of, look_up, prefetch_lines
+from .frames import (
+    HIGHEST_VERTEX,
+    LOWEST_VERTEX,
+    FrameReader,
+    bloom_bits,
+    check_line,
+    frames_of,
+    half_of,
+    line_of,
+    prefetch_lines,
+    probe,
+)
 from .records import LOW_HALF
 from .sections import LIST, Section, list_key
 from .tiers import ANY, ENTRIES, INCLUDED, Excerpt, Scan, Tiers, cell_in, home_in, route_in, size_of, take_range
@@ -44,6 +55,7 @@ class _Piece(Struct):
     # The vertices that the section at hand may have: each one's place among `vertices`, and a range as `locate` gives.
     hits: Longs
     ranges: Longs  # start << 32 | end
+    blooms: Longs  # for each vertex, its word and its bits in the filter of any section
 
 
 def read_excerpt(
@@ -59,6 +71,7 @@ def read_excerpt(
         some = vertices[first : first + VERTICES_AT_ONCE]
         sizes, hits, ranges = np.zeros((3, len(some)), np.int64)
         piece = _Piece(vertices=some, count=len(some), sizes=sizes, longest=LONGEST_LIST, hits=hits, ranges=ranges)
+        piece.blooms = np.empty(2 * len(some), np.int64)
         _read(scan, piece, wanted.filter_key, wanted.direction, piece_words)
         scan.raise_failure()
         if scan.found.used > piece_words:
@@ -113,15 +126,31 @@ def _find_in_memory(piece: _Piece, section: Section, base: int) -> int:
 
 
 @inline
+def _check_lines(reader: FrameReader, section: Section, half: Longs, vertices: Longs, count: int) -> bool:
+    """Those of these vertices. Where they share lines, it is less work to check all from the first to the last."""
+    first, last = line_of(half, vertices[0]), line_of(half, vertices[count - 1])
+    are_shared, steps = last - first < count, min(last - first + 1, count)
+    for step in range(steps):
+        later = min(step + 4 * _AHEAD, steps - 1)
+        ahead = first + later if are_shared else line_of(half, vertices[later])
+        prefetch_lines(section, ahead, ahead + 1, 1)
+        if not check_line(reader, section, first + step if are_shared else line_of(half, vertices[step])):
+            return False
+    return True
+
+
+@inline
 def _find_on_disk(piece: _Piece, section: Section, base: int, reader: FrameReader) -> int:
     half, vertices, hits, ranges, count = half_of(section, base), piece.vertices, piece.hits, piece.ranges, 0
     start = first_at_least(vertices, 1, 0, piece.count, half[LOWEST_VERTEX])
     end, lines = first_at_least(vertices, 1, start, piece.count, half[HIGHEST_VERTEX] + 1), section.frame_lines
+    if start == end or not _check_lines(reader, section, half, vertices[start:], end - start):
+        return 0
+    blooms, sizes, longest = piece.blooms, piece.sizes, piece.longest
     for index in range(start, end):
-        ahead = line_of(half, vertices[min(index + 4 * _AHEAD, end - 1)])
-        prefetch_lines(section, ahead, ahead + 1, 1)
-        hits[count], ranges[count] = index, look_up(reader, section, line_of(half, vertices[index]), vertices[index])
-        count += (ranges[count] != 0) & (piece.sizes[index] <= piece.longest)
+        frames = probe(section, line_of(half, vertices[index]), blooms[2 * index], blooms[2 * index + 1])
+        hits[count], ranges[count] = index, frames
+        count += (frames != 0) & (sizes[index] <= longest)
     for hit in range(-_AHEAD, count):
         if hit + _AHEAD < count:
             first, last = ranges[hit + _AHEAD] >> 32, ranges[hit + _AHEAD] & LOW_HALF
@@ -139,6 +168,8 @@ def _read(scan: Scan, piece: _Piece, filter_key: int, direction: int, most_words
     """Each neighbour in `scan.found` gets its vertex's place in its high half. It gives up past `most_words`."""
     found, width = scan.found, 1 + INCLUDED + scan.included_words
     scan.wanted, scan.neighbour, scan.skipped = ENTRIES, ANY, ANY
+    for index in range(piece.count):
+        piece.blooms[2 * index], piece.blooms[2 * index + 1] = bloom_bits(piece.vertices[index])
     for number in range(scan.tiers.section_count):
         section = scan.tiers.sections[number]
         offset = route_in(scan, section, filter_key)

@@ -186,16 +186,28 @@ def has_line(half: Longs, vertex: int) -> bool:
 
 
 @inline
-def look_up(reader: FrameReader, section: Section, line: int, item: int) -> int:
-    """The frames that a line of the directory names, as `first << 32 | end`; or 0 if its filter rules the item out."""
+def check_line(reader: FrameReader, section: Section, line: int) -> bool:
     data = _line(section, line)
-    frames, (word, bits) = word_at(data[8 * FRAMES :]), bloom_bits(item)
+    frames = word_at(data[8 * FRAMES :])
     first, end = shift_right(frames, 32), frames & LOW_HALF
     is_in_bounds = (frames == 0) | (first < end) & (end <= section.frame_count)
     if not _is_intact(section, line, data, LINE_BYTES) & is_in_bounds:
         reader.damaged = 1
-        return 0
-    return frames * (word_at(data[8 * word :]) & bits == bits)
+        return False
+    return True
+
+
+@inline
+def probe(section: Section, line: int, word: int, bits: int) -> int:
+    """The frames that a checked line of the directory names, as `first << 32 | end`; or 0 if it lacks these bits."""
+    data = _line(section, line)
+    return word_at(data[8 * FRAMES :]) * (word_at(data[8 * word :]) & bits == bits)
+
+
+@inline
+def look_up(reader: FrameReader, section: Section, line: int, item: int) -> int:
+    word, bits = bloom_bits(item)
+    return probe(section, line, word, bits) if check_line(reader, section, line) else 0
 
 
 @inline
