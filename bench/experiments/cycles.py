@@ -35,6 +35,7 @@ def run(lab: Lab) -> None:
             theirs = peers.measure(lab, f"{title}: snapml", "snapml", **job)
             outcome = lab.measure(f"{title}: ours", stream, file, window, threads, lab.empty_folder())
             lab.agree(f"{title}: ours against snapml", outcome.added, theirs.added)
+            lab.figure(f"{title}: payments a second", rows / outcome.seconds)
             speed = theirs["cpu_seconds"] / outcome["cpu_seconds"] if threads == 1 else theirs.seconds / outcome.seconds
             lab.figure(f"{title}: times Snap ML's speed", speed, at_least=3)
 

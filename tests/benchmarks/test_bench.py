@@ -11,7 +11,7 @@ import pytest
 ROOT = Path(__file__).parents[2]
 EXPERIMENTS = sorted(file.stem for file in (ROOT / "bench" / "experiments").glob("[a-z]*.py"))
 # They are too selective for a tiny stream, or have no query at all.
-MAY_FIND_NOTHING = {"flagging", "growing_list", "many_queries", "deletions", "slots"}
+MAY_FIND_NOTHING = {"flagging", "growing_list", "many_queries", "engines", "deletions", "slots"}
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the benchmarks read /proc")
 
@@ -38,6 +38,12 @@ def test_every_experiment_finishes_and_finds_matches(bench):
         assert any(record["figures"].values()), name
         assert name in MAY_FIND_NOTHING or any(any(side["added"].values()) for side in sides), name
     assert records["csm"]["sides"]["flows/sparse4 rapidflow"]["status"] == "missing"
+
+
+def test_the_comparison_with_engines_finds_matches_in_a_longer_stream(bench):
+    sides = bench("engines", "--inline", "--rows=200000")["engines"]["sides"]
+    assert any(sides["chains: ours"]["added"].values())
+    assert sides["usable rows by strides: ours"]["added"] == sides["chains: ours"]["added"]
 
 
 def test_a_peer_that_counts_differently_fails_the_run(bench, tmp_path):
