@@ -97,6 +97,15 @@ def test_parquet(tmp_path, load):
     assert "cannot be read as Parquet" in load(data[:-20]).error
 
 
+@pytest.mark.parametrize("names", [[b"ann", b"Zo\xeb"], [b"Zo\xc3", b"\xabe"]])
+@pytest.mark.parametrize("kind", [pa.string(), pa.large_string()])
+def test_parquet_whose_texts_are_not_utf8(tmp_path, load, names, kind):
+    texts = pa.array(names, pa.binary() if kind == pa.string() else pa.large_binary()).view(kind)
+    pq.write_table(pa.table({"src": texts, "dst": ["a", "b"]}), tmp_path / "edges")
+    taken = load((tmp_path / "edges").read_bytes())
+    assert not taken.ends and "Invalid UTF8" in taken.error
+
+
 def test_missing_files(tmp_path):
     for name in ("absent", "*.csv", ""):
         with pytest.raises(ms.InputError, match=r"no such file|no files"):

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..model.arrays import filled, flat, is_text
+from ..model.arrays import filled, flat, is_ascii, is_text
 from ..model.column_names import distinct_names, is_role, key
 from ..model.column_types import check_types, simple_columns
 from ..model.options import option_name
@@ -139,7 +139,6 @@ def read_columnar(
     try:
         batches = _parquet(file, after, None if names else only) if format == "parquet" else _arrow(file)
         for batch, first, total, share in batches:
-            batch.validate(full=True)
             taken = max(0, after + 1 - first)
             yield from ((rows, share) for rows in rows_in(batch.slice(taken), first + taken, total, names, only))
     except MemoryError:  # Arrow's is also an ArrowException, but says nothing of the file
@@ -164,6 +163,8 @@ def _renamed(batch: pa.RecordBatch | pa.Table, names: Sequence[str]) -> pa.Recor
 
 def _parquet(file: IO[bytes], after: int, only: Only) -> Iterator[_Placed]:
     for batch, done, total in parquet_batches(file, after, only):
+        for column in batch.columns:  # Arrow has built it, so only its values can be wrong
+            column.validate(full=not is_ascii(column))
         yield batch, done + 1, total, (done + len(batch)) / max(total, 1)
 
 
@@ -172,6 +173,7 @@ def _arrow(file: IO[bytes]) -> Iterator[_Placed]:
     if _index_ranges(_arrow_batches(file)[0]):
         total = sum(map(len, _arrow_batches(file)[1]))
     for batch in _arrow_batches(file)[1]:
+        batch.validate(full=True)
         yield batch, done + 1, total, file.tell() / size
         done += len(batch)
 

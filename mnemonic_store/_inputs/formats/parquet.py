@@ -94,7 +94,8 @@ def _rows_in_a_step(file: IO[bytes], parquet: pq.ParquetFile, index: int, wanted
             row_bytes += values * min(size, limits.LINE_BYTES) / 4
         elif any("DICTIONARY" in encoding for encoding in column.encodings):
             row_bytes += values * _longest_in_dictionary(file, parquet, index, number) / 2
-    return max(1, min(most, int(BATCH_BYTES / row_bytes)))
+    rows = max(1, min(most, int(BATCH_BYTES / row_bytes)))
+    return 1 << (rows.bit_length() - 1)  # Arrow rounds its buffers up to a power of two
 
 
 def _longest_in_dictionary(file: IO[bytes], parquet: pq.ParquetFile, index: int, number: int) -> int:
