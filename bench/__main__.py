@@ -17,7 +17,7 @@ def parse(arguments: list[str]) -> tuple[list[str], Options]:
     parser = argparse.ArgumentParser(
         "python -m bench",
         description=__doc__,
-        epilog="\n".join(f"{name:15}{summary.splitlines()[0]}" for name, summary in summaries.items()),
+        epilog="\n".join(f"{name:16}{summary.splitlines()[0]}" for name, summary in summaries.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
