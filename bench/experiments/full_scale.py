@@ -18,7 +18,7 @@ SCAN = "MATCH (a)-[x]->(b) WHERE x.dst_bytes > 100 * x.src_bytes"
 def run(lab: Lab) -> None:
     job, store = ours.Job(lab.flows(720e6, saved=False), lab.patterns(), {"memory": BUDGET}), lab.empty_folder()
     whole = lab.measure("whole", ours.stream, job, store, data_limit=BUDGET)
-    _report(lab, "whole", whole, rows_a_second=500_000)
+    _report(lab, "whole", whole, rows_a_second=1_200_000)
     if whole.done:
         lab.figure("seconds to reopen", lab.measure("reopen", reopen, store, data_limit=BUDGET).seconds, at_most=15)
         warm_scan = lab.measure("warm scan", ours.count, store, "scan", SCAN, "warm", data_limit=BUDGET)

@@ -26,4 +26,4 @@ def run(lab: Lab) -> None:
     if not lab.skips("compile"):
         empty_cache = {"MNEMONIC_STORE_CACHE": str(lab.scratch / "kernels")}
         first = lab.record("compile", command("demo", lab.scratch / "demo", limit=lab.limit(), env=empty_cache))
-        lab.figure("seconds for the first demo", first.seconds, at_most=90)
+        lab.figure("seconds for the first demo", first.seconds, at_most=43)
