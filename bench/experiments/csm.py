@@ -21,7 +21,7 @@ from ..processes import disk_bytes
 
 LIMIT = 12
 FASTEST = "rapidflow", "newsp"
-PREFIXES = [4.0**-power for power in range(6, 0, -1)]  # shares of the updates
+SHORTEST_PREFIX, PREFIXES_TRIED = 4.0**-6, 16  # a share of the updates
 Race = dict[str, Outcome]  # one query's outcomes, by system
 
 
@@ -77,21 +77,24 @@ def _check_counts(lab: Lab, name: str, race: Race, query: Path) -> None:
 
 
 def _check_prefix(lab: Lab, name: str, case: Case, query: Path) -> Outcome | None:
-    """On the longest of some prefixes that a peer finishes. A prefix without a match would check nothing."""
+    """On a prefix that has a match and that a peer finishes. The prefixes grow fourfold, and are then bisected."""
     longest: tuple[float, str, Outcome] | None = None
-    peers = [system for system in FASTEST if not lab.skips(system)]
-    for share in PREFIXES:
+    peers, limit = [system for system in FASTEST if not lab.skips(system)], lab.limit(LIMIT)
+    share, finished, too_long = SHORTEST_PREFIX, 0.0, 1.0
+    for _ in range(PREFIXES_TRIED):
         updates = prefix_of(case, share, lab.scratch).updates
-        while peers and not (theirs := MATCHERS[peers[0]].run(case.initial, updates, query, lab.limit(LIMIT))).done:
-            del peers[0]
-        if peers and _counts(theirs, query.stem)["changes"]:
-            longest = share, peers[0], theirs
-        if not peers or (longest and theirs.seconds > lab.limit(LIMIT) / 8):
+        runs = ((system, MATCHERS[system].run(case.initial, updates, query, limit)) for system in peers)
+        system, theirs = next((run for run in runs if run[1].done), ("", Outcome("skipped")))
+        finished, too_long = (share, too_long) if theirs.done else (finished, share)
+        if _counts(theirs, query.stem).get("changes"):
+            longest = share, system, theirs
+        if longest and (too_long < 1 or theirs.seconds > limit / 8):
             break
+        share = min(4 * share, (finished + too_long) / 2)
     if not longest:
         return None
     share, system, theirs = longest
-    name, prefix = f"{name} first 1/{1 / share:.0f}", prefix_of(case, share, lab.scratch)
+    name, prefix = f"{name} first {share:.2%}", prefix_of(case, share, lab.scratch)
     mine = lab.measure(f"{name} (ours)", count_updates, prefix, query, lab.empty_folder(), True, limit=LIMIT)
     _check_counts(lab, name, {"ours": mine, system: lab.record(f"{name} ({system})", theirs)}, query)
     return mine if mine.done else None
