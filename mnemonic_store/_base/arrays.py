@@ -3,6 +3,7 @@
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from mnemonic_engine.expressions import values
 from mnemonic_engine.expressions.programs import BY_PRESENCE, ZERO_IS_MISSING, Column
@@ -136,3 +137,12 @@ def numbered_column(names: Dictionary, numbers: Longs) -> Column:
 def _buffers(present: Bytes | None, *arrays: Longs | Ints | Bytes) -> list[pa.Buffer | None]:
     validity = None if present is None else pa.py_buffer(np.packbits(present, bitorder="little"))
     return [validity, *(pa.py_buffer(np.ascontiguousarray(array)) for array in arrays)]
+
+
+def signed_bytes(texts: pa.Array) -> NDArray[np.int8]:
+    """The buffer that holds them. For a slice, it has the other texts too."""
+    return np.frombuffer(texts.buffers()[2] or b"", np.int8)
+
+
+def is_ascii(texts: pa.Array) -> bool:
+    return bool(signed_bytes(texts).min(initial=0) >= 0)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mnemonic_store._base.arrays import BOOLEAN, INTEGER, TEXT
+from mnemonic_store._base.arrays import BOOLEAN, INTEGER, TEXT, is_ascii
 from mnemonic_store._patterns.ast import Constants, InRanges, Operation
 
 from .kernels import FIRST, SECOND, interpret
@@ -57,7 +57,7 @@ def in_case(case: str) -> Callable[[Values], Values]:
     """`lower` or `upper`."""
 
     def apply(texts: pa.Array) -> pa.Array:
-        if np.frombuffer(texts.buffers()[2] or b"", np.int8).min(initial=0) >= 0:
+        if is_ascii(texts):
             return pc.call_function(f"ascii_{case}", [texts])
         is_special = is_true(pc.match_substring_regex(texts, _SPECIAL_CASING))
         special = pa.array(map(getattr(str, case), texts.filter(is_special).to_pylist()), pa.string())

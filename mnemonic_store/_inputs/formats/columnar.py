@@ -8,7 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..model.arrays import filled, flat, is_ascii, is_text
+from mnemonic_store._base.arrays import is_ascii
+
+from ..model.arrays import filled, flat, is_text
 from ..model.column_names import distinct_names, is_role, key
 from ..model.column_types import check_types, simple_columns
 from ..model.options import option_name
@@ -164,7 +166,7 @@ def _renamed(batch: pa.RecordBatch | pa.Table, names: Sequence[str]) -> pa.Recor
 def _parquet(file: IO[bytes], after: int, only: Only) -> Iterator[_Placed]:
     for batch, done, total in parquet_batches(file, after, only):
         for column in batch.columns:  # Arrow has built it, so only its values can be wrong
-            column.validate(full=not is_ascii(column))
+            column.validate(full=column.type != pa.string() or not is_ascii(column))
         yield batch, done + 1, total, (done + len(batch)) / max(total, 1)
 
 

@@ -15,6 +15,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from mnemonic_store._base.arrays import signed_bytes
+
 from .rows import Mask
 
 # Python's types whose `str` is their value.
@@ -81,17 +83,8 @@ def without_empty(text: pa.Array) -> pa.Array:
     return only(text, offsets[1:] > offsets[:-1])
 
 
-def is_ascii(array: pa.Array) -> bool:
-    return array.type == pa.string() and _signed_bytes(array).min(initial=0) >= 0
-
-
-def _signed_bytes(text: pa.Array) -> NDArray[np.int8]:
-    """All that is not ASCII is negative."""
-    return np.frombuffer(text.buffers()[2] or b"", np.int8)
-
-
 def _may_be_padded(text: pa.Array) -> bool:
-    data = _signed_bytes(text)
+    data = signed_bytes(text)  # all that is not ASCII is below a space too
     if not len(text) or data.min(initial=127) > ord(" "):
         return False
     offsets = _offsets(text)  # dates have spaces, but not at their ends
