@@ -85,7 +85,10 @@ def _check_prefix(lab: Lab, name: str, case: Case, query: Path) -> Outcome | Non
         updates = prefix_of(case, share, lab.scratch).updates
         runs = ((system, MATCHERS[system].run(case.initial, updates, query, limit)) for system in peers)
         system, theirs = next((run for run in runs if run[1].done), ("", Outcome("skipped")))
-        finished, too_long = (share, too_long) if theirs.done else (finished, share)
+        if theirs.done:  # all later prefixes are longer, so the peers that failed on this one are out
+            finished, peers = share, peers[peers.index(system) :]
+        else:
+            too_long = share
         if _counts(theirs, query.stem).get("changes"):
             longest = share, system, theirs
         if longest and (too_long < 1 or theirs.seconds > limit / 8):
