@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from mnemonic_engine.primitives.segments import search_segments, sorted_order, spelled_out
+from mnemonic_engine.primitives.segments import distinct, search_segments, sorted_order, spelled_out
 from mnemonic_engine.primitives.word_map import WordMap
 
 
@@ -28,6 +28,13 @@ def test_rows_are_sorted_stably_however_wide_their_values():
     draw = np.random.default_rng(1)
     columns = [draw.integers(0, 4, 200), draw.choice([-(2**62), 5, 2**62], 200), draw.integers(-3, 3, 200)]
     assert sorted_order(*columns).tolist() == np.lexsort(columns[::-1]).tolist()
+
+
+def test_distinct_values_are_the_same_whether_dense_or_sparse():
+    for step in (1, 2**40):
+        found, places = distinct(np.array([3, -1, 3, 0, -1, 3]) * step)
+        assert (found // step).tolist() == [-1, 0, 3]
+        assert places.tolist() == [2, 0, 2, 1, 0, 2]
 
 
 def test_segments_are_searched_and_spelled_out():

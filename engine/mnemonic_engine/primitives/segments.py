@@ -1,4 +1,4 @@
-"""Arrays that are sorted within each of their segments."""
+"""Sorting whole arrays, and searching those that are sorted within each of their segments."""
 
 import numpy as np
 
@@ -27,6 +27,14 @@ def sorted_order(*columns: Longs) -> Longs:
             else:
                 order = order[np.sort((values - lowest) << bits | places) & ((1 << bits) - 1)]
     return order
+
+
+def distinct(values: Longs) -> tuple[Longs, Longs]:
+    """The different values, sorted, and the place of each value among them. Dense ones need no sort."""
+    if len(values) and int(values.max()) - (lowest := int(values.min())) < len(values):
+        is_there = np.bincount(values - lowest) > 0
+        return np.flatnonzero(is_there) + lowest, (is_there.cumsum() - 1)[values - lowest]
+    return np.unique(values, return_inverse=True)
 
 
 def spelled_out(starts: Longs, ends: Longs) -> tuple[Longs, Longs]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mnemonic_engine.index.tiers import NEVER
 from mnemonic_engine.native.structs import Ints, Longs, Struct
+from mnemonic_engine.primitives.segments import distinct, sorted_order
 
 from .formulas import Density
 from .lives import ALWAYS, Lives
@@ -36,7 +37,7 @@ class BitLists(Struct):
     def __init__(self, edges: Lives, relations: Sequence[tuple[int, int]]) -> None:
         """A relation is the filter of an anchor's outgoing edges, and that of its incoming ones."""
         super().__init__()
-        vertices, numbers = np.unique(np.concatenate([edges.src, edges.dst]), return_inverse=True)
+        vertices, numbers = distinct(np.concatenate([edges.src, edges.dst]))
         count, ends = len(vertices), numbers.reshape(2, -1)
         ways = [(side, edges.passing(key)) for keys in relations for side, key in enumerate(keys)]
         anchors = np.concatenate([ends[side, some] for side, some in ways])
@@ -76,12 +77,12 @@ class BitLists(Struct):
     def _note_changes(self, pair_of: Longs, births: Longs, deaths: Longs, pairs: Longs, slot_of: Longs) -> None:
         born, dying = np.flatnonzero(births != ALWAYS), np.flatnonzero(deaths != NEVER)
         moments = np.concatenate([births[born], deaths[dying]])
-        order = np.argsort(moments)
+        order = sorted_order(moments)
         changed, steps = pair_of[np.concatenate([born, dying])[order]], np.where(order < len(born), 1, -1)
         self.changes = np.column_stack([moments[order], changed, slot_of[changed], pairs[changed] & 63, steps])
         self.change_count, self.has_parallel = len(order), bool(self.first_parallel.max() > 1)
         if len(pairs) < len(pair_of) and len(order) and not self.has_parallel:
-            by_pair = np.argsort(changed, kind="stable")
+            by_pair = sorted_order(changed)
             changed, steps = changed[by_pair], steps[by_pair]
             running = steps.cumsum()
             before = (running - steps)[np.searchsorted(changed, changed)]

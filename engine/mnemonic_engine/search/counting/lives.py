@@ -14,6 +14,7 @@ from mnemonic_engine.index.records import ID, LOW_HALF, TIME
 from mnemonic_engine.index.tiers import DEATH, INCLUDED, NEVER, NO_FILTER, Tiers
 from mnemonic_engine.index.timeline import Timeline
 from mnemonic_engine.native.structs import Longs
+from mnemonic_engine.primitives.segments import sorted_order
 
 ALWAYS = -1  # the birth of an edge that was there before the batch
 _DELETION, _BIRTH = 1 << 30, 1 << 31
@@ -53,7 +54,7 @@ def read_lives(cursor: Cursor, tiers: Tiers, keys: Iterable[int], timeline: Time
 
 def _births(timeline: Timeline, ids: Longs) -> Longs:
     births, born = np.full(len(ids), ALWAYS), np.flatnonzero(ids >= timeline.ids[0])
-    born = born[np.argsort(ids[born])]  # a binary search is several times quicker for sorted values
+    born = born[sorted_order(ids[born])]  # a binary search is several times quicker for sorted values
     births[born] = (np.searchsorted(timeline.ids, ids[born], "right") - 1) << 32 | _BIRTH
     return births
 
@@ -61,7 +62,7 @@ def _births(timeline: Timeline, ids: Longs) -> Longs:
 def _deaths(timeline: Timeline, ids: Longs, times: Longs, places: Longs) -> Longs:
     """`places` are the edges' among the batch's deletions."""
     deaths, expiring = np.full(len(ids), NEVER), np.flatnonzero(times < timeline.clocks[-1] - timeline.window)
-    expiring = expiring[np.lexsort([ids[expiring], times[expiring]])]
+    expiring = expiring[sorted_order(times[expiring], ids[expiring])]
     events = np.searchsorted(timeline.clocks, times[expiring] + timeline.window, "right")
     deaths[expiring] = events << 32 | (np.diff(ids[expiring], prepend=-1) != 0).cumsum()
     deleted = np.flatnonzero(places != NEVER)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.saturating import TOO_MANY
+from mnemonic_engine.primitives.segments import sorted_order
 
 from ..workers import WORK_AT_ONCE, Workers
 from .assembly import Assembly
@@ -20,7 +21,7 @@ class Sweep:
     def __init__(self, workers: Workers, lists: BitLists, groups: Sequence[Longs], assembly: Assembly) -> None:
         """Each group has rows of seeds, whose sums are in the assembly."""
         seeds, self._group_ends = np.concatenate(groups), np.cumsum([len(group) for group in groups])
-        self._order = np.argsort(seeds[:, SEED_MOMENT], kind="stable")  # hubs stay first, so the threads end together
+        self._order = sorted_order(seeds[:, SEED_MOMENT])  # hubs stay first, so the threads end together
         self._workers, self._seeds = workers, seeds[self._order]
         self._counts, self._next_seed = np.zeros(len(seeds), np.int64), np.zeros(1, np.int64)
         self._known = lists, np.array(assembly.code, np.int64), len(assembly.spreads), assembly.vertex_count
