@@ -1,4 +1,7 @@
-"""What DEBI buys on drawn trees of 6 to 12 vertices, with and without time order. Both sides include the storing."""
+"""What DEBI buys on drawn trees of 6 to 12 vertices, with and without time order.
+
+A query's own seconds are those in the index and in the search, as the paper counts. A whole run also stores the edges.
+"""
 
 from functools import partial
 from math import nan
@@ -22,12 +25,14 @@ def run(lab: Lab) -> None:
 
     for kind, flags in kinds.items():
         drawn = {f"{kind}_{name}": text for name, text in drawn_queries(lab, flows, *TREES, *flags).items()}
-        gains = []
+        own, whole = [], []
         for name, pattern in lab.chosen(drawn).items():
             on, off = lab.in_turns(partial(measure, name, pattern), ("on", "off"))
             lab.same_changes("DEBI on against off", on, off)
             if on.done and off.done:
-                gains.append(off["cpu_seconds"] / on["cpu_seconds"])
-                lab.figure(f"{name}: processor time, off over on", gains[-1])
-        lab.figure(f"{kind}: at best", max(gains, default=nan), at_least=3)
-        lab.figure(f"{kind}: at worst", min(gains, default=nan), at_least=0.9)
+                own.append(off["query_seconds"] / on["query_seconds"])
+                whole.append(off["cpu_seconds"] / on["cpu_seconds"])
+                lab.figure(f"{name}: the query's seconds, off over on", own[-1])
+        for what, gains in (("the query's seconds", own), ("the run's processor time", whole)):
+            lab.figure(f"{kind}, {what}: at best", max(gains, default=nan), at_least=3)
+            lab.figure(f"{kind}, {what}: at worst", min(gains, default=nan), at_least=0.9)
