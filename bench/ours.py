@@ -100,7 +100,7 @@ def stream(job: Job, folder: Path) -> Outcome:
             "cpu_seconds": cpu_seconds,
             "generator_cpu_seconds": _children_seconds() - children_start,
             "evicting_seconds": evicting,
-            "query_seconds": sum(info["work_seconds"].values()),
+            "query_seconds": sum(info["status"]["work_seconds"].values()),
             "slots_allocated": info["slots"]["allocated"],
             **{f"edges_{state}": count for state, count in info["edges"].items()},
             **Control.of(store).statistics(),
