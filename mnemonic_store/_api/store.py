@@ -356,8 +356,7 @@ class Store:
         return {"before": before, "after": database.file_size()}
 
     def reset(self) -> None:
-        """Rebuilds the index from the live edges, and plans each query anew."""
-
+        """Rebuilds the index, and what each query keeps, from the live edges."""
         with self._session.writing() as writer:
             self._control.functions.require_all(writer).maintenance.reset()
 

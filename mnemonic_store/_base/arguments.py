@@ -103,7 +103,13 @@ def directory(value: object, what: str) -> Path:
     name = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     if not isinstance(name, str) or not name or "\0" in name:
         raise UsageError(f"{what} is {value!r}: give the name of a directory")
-    return Path(name).absolute()
+    return local_path(name).absolute()
+
+
+def local_path(name: str | os.PathLike[str]) -> Path:
+    """No shell has expanded the `~/` of a name from a program or after an `@`. What is there as written comes first."""
+    path = Path(name)
+    return path.expanduser() if os.fspath(name).startswith("~/") and not os.path.lexists(path) else path
 
 
 def flag(value: object, what: str) -> bool:

@@ -3,9 +3,12 @@
 import difflib
 from collections.abc import Iterator
 
+import pyarrow as pa
+
 from mnemonic_engine.primitives.dictionary import NONE, Texts
 from mnemonic_store._base.arrays import UNKNOWN
 from mnemonic_store._base.attribute_names import case_variants, resolve
+from mnemonic_store._base.warn import warn
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, OneOf, Pattern
 from mnemonic_store._patterns.rewrite import all_inside, fields_in, labels_in, with_names_as_text
@@ -33,10 +36,19 @@ def unknown_attributes(pattern: Pattern, manifest: Manifest) -> Iterator[str]:
             continue
         if alike := case_variants(field.name, types):
             yield f"no {owner} has the attribute {field.name!r}; write {' or '.join(map(repr, alike))}, which differ"
+        elif is_edge and field.name in ("src", "dst"):
+            yield f"no edge has the attribute {field.name!r}; its ends are vertices, so write a.name for (a)-->(b)"
         else:
             lowered = {name.lower(): name for name in (*field.BUILT_IN, *types)}
             nearest = difflib.get_close_matches(field.name.lower(), lowered, 1, cutoff=0)[0]
             yield f"no {owner} has the attribute {field.name!r}; the nearest name is {lowered[nearest]!r}"
+
+
+def find_or_warn(graph: Graph, name: str | None) -> int:
+    """A vertex's number, or NONE."""
+    if (number := int(graph.catalog.vertices.find(pa.array([name]))[0])) == NONE:
+        warn(f"the store has no vertex named {name!r}; names are case-sensitive")
+    return number
 
 
 def unknown_labels(pattern: Pattern, graph: Graph) -> list[str]:

@@ -10,7 +10,6 @@ import pyarrow as pa
 from mnemonic_engine.native.structs import Bytes, Longs
 from mnemonic_engine.primitives.dictionary import NONE
 from mnemonic_engine.search.arrivals import arrive, unreached
-from mnemonic_store._base.warn import warn
 from mnemonic_store._expressions import Evaluator
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import EdgeField, Pattern
@@ -18,6 +17,7 @@ from mnemonic_store._patterns.rewrite import with_names_as_text
 from mnemonic_store._storage.blocks import Edges
 
 from .live_edges import EdgeChoice
+from .name_hints import find_or_warn
 from .time_order import Steps, in_time_order
 
 
@@ -33,9 +33,7 @@ class Trace:
         nothing = np.zeros(0, np.int64)
         yield self._table(graph, Steps(nothing, nothing, nothing, nothing), nothing)
         vertices = graph.catalog.vertices
-        (origin,) = vertices.find(pa.array([self.start.vertex]))
-        if origin == NONE:
-            warn(f"the store has no vertex named {self.start.vertex!r}; names are case-sensitive")
+        if (origin := find_or_warn(graph, self.start.vertex)) == NONE:
             return
         reached = graph.overflow.zeros((vertices.count // 8 + 1,), np.uint8)
         hops = graph.overflow.zeros((vertices.count,), np.int32)

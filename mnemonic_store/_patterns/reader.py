@@ -116,6 +116,7 @@ class Reader:
         if name not in self._params:
             close = nearest(name, map(str, self._params))
             remedy = f"did you mean {quoted('$' + close)}?" if close else "give it with params= or --param"
+            remedy = "name it without the $ where you give its value" if f"${name}" in self._params else remedy
             raise SyntaxProblem(f"the parameter {quoted('$' + name)} has no value: {remedy}", node.start)
         if name not in self.used_params:
             self.used_params[name] = from_parameter(self._params[name], node.start)

@@ -61,6 +61,8 @@ class Scope:
             remedy = f"did you mean {quoted(close)}?"
         elif self.terms:
             remedy = f"the names here are {', '.join(map(quoted, self.terms))}; a text needs quotes"
+            owners = [owner for owner, term in self.terms.items() if isinstance(term.value, EdgeField | RowField)]
+            remedy += f", and an attribute its owner, as in {quoted(f'{owners[0]}.{name}')}" if owners else ""
         else:
             remedy = "name it in MATCH, as in (a)-[x]->(b)"
         raise SyntaxProblem(f"unknown variable {quoted(name)}: {remedy}", variable.start)

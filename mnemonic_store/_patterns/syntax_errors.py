@@ -14,6 +14,7 @@ _ADDRESS = re.compile(r"(?<![\w.])\d{1,3}(\.\d{1,3}){3}(/\d{1,2})?")
 _CLAUSES = ("MATCH", "WHERE", "WITHIN", "WINDOW", "CALL", "WITH", "RETURN", "ORDER", "SKIP", "LIMIT")
 _ORDER = "MATCH ... WHERE, WITHIN and WINDOW, CALL and WITH ... WHERE, RETURN, ORDER BY, SKIP, LIMIT"
 _FUNCTIONS = {"exists", *map(str.lower, KNOWN_FUNCTIONS)}
+_UNITS = "[mu]?s|[mhd]|(millisecond|sec|second|min|minute|hr|hour|day|week)s?"
 _ANYWHERE = "value operator element inside"
 # A form; where the parser stands (before a value, after one, in a vertex or an edge, or elsewhere); the kinds of the
 # last tokens that it took; and the text that it stopped at. The first that fits counts.
@@ -38,6 +39,8 @@ _FORMS = [
     ("a map", "value operator", "", r"\{"),
     ("a function with a dot in its name", "operator", "DOT NAME", r"(\.\w+)*\("),
     ("!", "value", "", "!"),
+    ("a list in round brackets", _ANYWHERE, r"IN OPEN (\w+ )?\w+", ","),
+    ("a unit apart from its number", "operator element", "NUMBER", rf"({_UNITS})\b"),
 ]
 _TERMINAL_NAMES = {
     "NAME": "a name",

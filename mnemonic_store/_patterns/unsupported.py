@@ -5,6 +5,7 @@ from .signatures import AGGREGATES, FUNCTIONS
 
 _READ_ONLY = "a pattern only reads; change a store with ingest, delete and add_vertices"
 _BOUNDED_PATH = "write a path of bounded length, as in (a)-[p*1..5]->(b), and return size(p)"
+_DURATIONS = "write a duration like 90s, 10m, 24h or 3d"
 _DATES = (
     "a time is a number of seconds, so write x.time >= '2024-03-01T12:00:00Z', x.time % 1d < 6h for the time of day "
     "in UTC, or WINDOW 1h for the last hour"
@@ -73,6 +74,8 @@ _REMEDIES = {
     "BETWEEN": "write 1 <= x.port <= 1023",
     "LIKE": "use STARTS WITH, ENDS WITH, CONTAINS or =~",
     "NOT IN": "write NOT x.port IN [22, 3389]",
+    "a list in round brackets": "write x.port IN [22, 3389]",
+    "a unit apart from its number": _DURATIONS,
     "==": "write =",
     "&&": "write AND",
     "||": "write OR, or + to join texts",
@@ -88,7 +91,7 @@ _REMEDIES = {
     **dict.fromkeys(["type()", "labels()"], "write x.label, or test it, as in a:User"),
     **dict.fromkeys(["startNode()", "endNode()"], "name the vertex in MATCH"),
     "duration.between()": "subtract the times, as in y.time - x.time < 10m",
-    "duration()": "write a duration like 90s, 10m, 24h or 3d",
+    "duration()": _DURATIONS,
 }
 _KEYWORDS = {form.split()[0]: form for form in _REMEDIES if form.replace(" ", "").isalpha() and form.isupper()}
 del _KEYWORDS["NOT"]  # which opens much that is supported

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Self
 
+from mnemonic_store._base.arguments import local_path
 from mnemonic_store._base.errors import Error, InputError, UsageError
 from mnemonic_store._base.urls import HIDDEN, is_url, redacted
 from mnemonic_store._inputs.model.rows import Unreadable
@@ -28,7 +29,7 @@ class Location:
     def of(cls, given: PathName) -> Self:
         if not isinstance(given, str | os.PathLike) or not (name := os.fspath(given)) or "\0" in name:
             raise UsageError(f"{given!r} is not the name of a file: give a path or a URL")
-        return cls(redacted(name), name) if is_url(name) else cls(name, str(Path(name).expanduser().absolute()))
+        return cls(redacted(name), name) if is_url(name) else cls(name, str(local_path(name).absolute()))
 
     @property
     def is_local(self) -> bool:

@@ -17,11 +17,55 @@ EDGE = [{"src": "a", "dst": "b", "time": 1}]
         ("MATCH (a)-->(b) WHERE a.name = 10.0.0.80", "as '10.0.0.80'"),
         ("MATCH (a)-->(b) WHERE cidr(a.name, 192.168.0.0/16)", "as '192.168.0.0/16'"),
         ("MATCH (a {name: 10.0.0.8})-->(b)", "as '10.0.0.8'"),
+        ("MATCH (a)-[x]->(b) WHERE x.port IN (22, 3389)", "a list in round brackets"),
+        ("MATCH (a)-[x]->(b) WHERE x.port IN (-1, 3389)", "a list in round brackets"),
+        ("MATCH (a)-->(b) WHERE a.name IN ('p', 'q')", "a list in round brackets"),
+        ("MATCH (a)-->(b)-->(c) WITHIN 1 hour", "like 90s, 10m"),
+        ("MATCH (a)-[x]->(b)-[y]->(c) WHERE y.time - x.time < 5 m", "like 90s, 10m"),
+        ("MATCH (a)-[x]->(b) WHERE dst_port = 22", r"`x\.dst_port`"),
     ],
 )
 def test_a_pattern_s_slip_is_named(store, pattern, remedy):
     with pytest.raises(ms.PatternError, match=remedy):
         store.watch("q", pattern)
+
+
+def test_an_edge_s_end_is_no_attribute(store):
+    store.ingest([EDGE[0] | {"src_port": 1}])
+    with pytest.raises(ms.PatternError, match="its ends are vertices"):
+        store.count("MATCH (a)-[x]->(b) WHERE x.src = 'a'")
+
+
+def test_a_parameter_is_named_without_its_dollar(store):
+    with pytest.raises(ms.PatternError, match=r"without the \$"):
+        store.count("MATCH (a)-->(b) WHERE a.name = $n", params={"$n": "a"})
+
+
+@pytest.mark.filterwarnings("ignore:skipped 1 bad row")
+def test_a_tilde_is_the_home_directory_unless_the_path_is_there_as_written(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(home := tmp_path / "home"))
+    home.mkdir()
+    (home / "bad.txt").write_text("a\n")
+    (home / "rows.csv").write_text("from,to,at\na,b,1\n,b,2\n")
+    (home / "rows.map").write_text("ON row CREATE ({name: row.from})-[{time: row.at}]->({name: row.to})")
+    with ms.open("~/s") as store:
+        store.ingest(ms.read("~/rows.csv", mapping="~/rows.map", on_error="skip", rejects="~/rejects.jsonl"))
+        store.backup("~/copy")
+    assert (home / "rejects.jsonl").read_text().count("\n") == 1
+    Path("bad.cypher").write_text("MATCH (a)-->(b) WHERE a.name IN $bad")
+    assert '"added": 1' in cli(f"query {home}/copy -q bad.cypher --param bad=@~/bad.txt --count").out
+    assert not Path("~").exists()
+    ms.open("./~/s").close()
+    with ms.open("~/s") as store:
+        assert store.info()["edges"]["live"] == 0
+
+
+def test_show_tells_of_a_vertex_that_the_store_lacks(cli):
+    Path("edges.csv").write_text("src,dst,time\na,b,1\n")
+    Path("any.cypher").write_text("MATCH (a)-->(b)")
+    cli("run s edges.csv -q any.cypher")
+    assert "no vertex named 'A'" in cli("show s --vertex A").err
+    assert "no vertex" not in cli("show s --vertex a").err
 
 
 def test_a_store_made_directly_names_open(path):

@@ -1,6 +1,6 @@
-"""The two decorators that make compiled code, and so the one home of numba's options.
+"""The decorators that make compiled code, and so the one home of numba's options.
 
-Both take their types from the annotations. A `@kernel` is called from Python and runs without the GIL; a `@routine`
+All take their types from the annotations. A `@kernel` is called from Python and runs without the GIL; a `@routine`
 is called from compiled code only. Neither may raise or allocate: they report through return values and structs.
 """
 

@@ -215,7 +215,7 @@ def _from_items(table: Iterable[Any], names: Sequence[str], only: Only) -> Itera
         first += len(good)
         if len(good) < len(records):
             kind = type(records[len(good)]).__name__
-            raise Unreadable(f"is a {kind}: give each row as a dict, like {{'src': 'a', 'dst': 'b'}}", first)
+            raise Unreadable(f"is of type {kind}: give each row as a dict, like {{'src': 'a', 'dst': 'b'}}", first)
 
 
 def _gathered(items: Iterator[Any], patience: float) -> Iterator[list[Any]]:

@@ -3,9 +3,10 @@
 import re
 import socket
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+
+from mnemonic_store._base.arrays import signed_bytes
 
 from ..model.arrays import is_text, matches, only, per_distinct, trimmed
 
@@ -36,8 +37,7 @@ def icmp_port(text: str) -> int | None:
 
 def short_addresses(names: pa.Array) -> pa.Array:
     """IPv6 addresses as RFC 5952 writes them, so that a host is one vertex in all logs. Suricata writes every zero."""
-    data = names.buffers()[2] if is_text(names) else None
-    if data is None or not (np.frombuffer(data, np.uint8) == ord(":")).any():
+    if not is_text(names) or ord(":") not in signed_bytes(names):
         return names
     longer = only(names, matches(names, r".*:.*") & matches(names, r"(.*[: ])?0.*|.*[A-F].*|::ffff:.*"))
     return pc.coalesce(per_distinct(trimmed(longer), _short_address, pa.string()), names)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from mnemonic_store._base.arrays import FLOAT, INTEGER, TEXT
+from mnemonic_store._base.arrays import FLOAT, INTEGER, TEXT, signed_bytes
 from mnemonic_store._base.attribute_names import resolve
 from mnemonic_store._expressions import Evaluator, Values
 from mnemonic_store._expressions.evaluator import Shapes
@@ -68,7 +68,7 @@ class FieldReader:
 
     def _readings(self, rows: Rows, column: str, text: pa.Array) -> Values:
         """The numbers and the booleans that the cells stand for."""
-        is_hexadecimal = (np.frombuffer(text.buffers()[2] or b"", np.uint8) | 0x20 == ord("x")).any()
+        is_hexadecimal = ord("x") in signed_bytes(text) | 0x20
         if not is_hexadecimal and (integers := try_cast(text, pa.int64())) is not None:
             return Values.of(integers)
         if self.numbers.has_point(column) and try_cast(text, pa.float64()) is not None:

@@ -6,6 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from mnemonic_store._base import limits
+from mnemonic_store._base.arguments import local_path
 from mnemonic_store._base.errors import PatternError, UsageError
 
 from ..model.options import option_name
@@ -28,7 +29,7 @@ def checked_map(given: object, encoding: str | None) -> str:
     if given in BUILT_IN:
         return built_in(str(given))
     is_text = isinstance(given, str) and _STATEMENT.search(given) and not os.path.lexists(given)
-    text = str(given) if is_text else _read(Path(given), encoding)
+    text = str(given) if is_text else _read(local_path(given), encoding)
     try:
         definition_of(text)
     except PatternError as error:

@@ -10,6 +10,7 @@ from os import PathLike
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from mnemonic_store._base.arguments import local_path
 from mnemonic_store._base.errors import UsageError
 from mnemonic_store._base.units import parse_duration
 
@@ -86,6 +87,8 @@ class Options:
             if not given.get("follow"):
                 raise UsageError(f"{option_name('idle_advance')} is for input that is followed: add --follow")
             given["idle_advance"] = parse_duration(given["idle_advance"], option_name("idle_advance"))
+        if isinstance(rejects := given.get("rejects"), str) and rejects.startswith("~/"):  # else it may be a URL
+            given["rejects"] = str(local_path(rejects))
         if given.get("encoding") is not None:
             given["encoding"] = _text_encoding(given["encoding"])
         if (year := given.get("year")) is not None and not (isinstance(year, Integral) and 1000 <= int(year) <= 9000):

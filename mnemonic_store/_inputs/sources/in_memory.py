@@ -16,10 +16,11 @@ from mnemonic_store._base.source_record import Record
 from ..formats.dataframes import has_columns, is_from, is_in_memory, place_in, rows_of
 from ..formats.wanted_columns import columns_of
 from ..mapping.flow_mapping import mapping_for
-from ..model.arrays import as_text, flat, values_at
+from ..model.arrays import as_text, flat
 from ..model.chunk import Chunk, Op, Source
 from ..model.options import Options, option_name
-from ..model.rows import BadRow, ByOption, Rows, Unreadable
+from ..model.rows import BadRow, ByOption, Unreadable
+from .batches import row_of
 from .files import FileSource
 from .part_source import PartSource
 from .provenance import Origin, Part
@@ -92,7 +93,7 @@ class TableSource(PartSource):
             for rows in rows_of(table, options.column_names, columns_of(options.mapping)) or ():
                 mapping = mapping or mapping_for(rows.columns, options)
                 mapping.is_deleting = self._deleting
-                yield Part(self._origin, mapping.edges(replace(rows, from_file=False)), partial(_row_at, rows))
+                yield Part(self._origin, mapping.edges(replace(rows, from_file=False)), partial(row_of, rows))
         except Unreadable as error:
             raise self._origin.error(error.fault) from error.__cause__
 
@@ -112,10 +113,6 @@ class _Table(Origin):
 
 def _is_graph(table: Any) -> bool:
     return is_from("networkx", table) and hasattr(table, "is_multigraph")
-
-
-def _row_at(rows: Rows, line: int) -> dict[str, Any]:
-    return values_at(rows.columns, line - int(rows.lines[0]))
 
 
 def _declaring(chunk: Chunk, vertices: pa.Table) -> Chunk:

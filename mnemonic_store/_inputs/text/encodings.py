@@ -120,7 +120,10 @@ class LineDecoder:
 
 
 def _narrow_encoding(data: bytes) -> str:
-    """By counting, so that one damaged byte does not turn UTF-8 into Windows-1252."""
+    """By counting, so that one damaged byte does not turn UTF-8 into Windows-1252.
+
+    General detectors need running text: on a few names they often choose a code page that garbles them.
+    """
     as_utf8 = data.decode(errors="replace")
     wrong = as_utf8.count("\ufffd") - data.count("\ufffd".encode())
     right = len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) - wrong

@@ -9,6 +9,7 @@ from itertools import takewhile
 from pathlib import Path, PurePath
 from urllib.parse import unquote
 
+from mnemonic_store._base.arguments import local_path
 from mnemonic_store._base.errors import InputError, UsageError
 
 from ..model.options import Options
@@ -37,7 +38,7 @@ def expand(name: str, must_exist: bool = True) -> list[str]:
     """The files, in the order of their names, with day-2 before day-10, and rotated logs oldest first."""
     if name == STANDARD_INPUT:
         return [name]
-    path = Path(name).expanduser() if name.startswith("~/") else Path(name)
+    path = local_path(name)
     if name and path.is_dir():
         if not (files := _files_under(path)) and must_exist:
             raise InputError(f"{name} is a directory with no files in it")

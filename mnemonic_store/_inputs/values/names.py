@@ -4,6 +4,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mnemonic_store._base.arrays import signed_bytes
+
 from ..model.arrays import as_text, filled, matches, only, present, trimmed, try_cast, without_empty
 from ..model.options import Kind
 from ..model.rows import ByOption, Rows, printable
@@ -16,7 +18,7 @@ def refuse_names_saved_as_floats(rows: Rows, column: str) -> None:
     if not rows.separator:
         return
     text = _text(rows, rows.columns[column])
-    if b"+" not in bytes(text.buffers()[2] or b"") and not matches(text.drop_null()[:1], r".*\.0").any():
+    if ord("+") not in signed_bytes(text) and not matches(text.drop_null()[:1], r".*\.0").any():
         return  # far quicker than the patterns below
     as_written = ByOption("take the names as they are written with {}", "types", f"{printable(column)}=text")
     if (rounded := matches(text, r"\d([.,]\d+)?E\+\d+")).any():

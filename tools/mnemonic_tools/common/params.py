@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mnemonic_store import InputError, UsageError
+from mnemonic_store._base.arguments import local_path
 from mnemonic_store._inputs.formats.titles import may_be_title
 from mnemonic_store._inputs.text.encodings import decoded
 from mnemonic_store._patterns.literals import UntypedText
@@ -37,7 +38,7 @@ def read_params(settings: Sequence[str], encoding: str | None = None) -> dict[st
             raise UsageError(f"--param {name} is given twice: for several values, write a JSON list or NAME=@FILE")
         if value.lower().endswith(_LIST_FILES) and os.path.isfile(value):  # noqa: PTH113 (a long name is no error)
             warn(f"--param {name} is the text {value!r}: for the list in that file, write {name}=@{value}")
-        params[name] = _read_list(Path(value[1:]), encoding) if value.startswith("@") else _value(value)
+        params[name] = _read_list(local_path(value[1:]), encoding) if value.startswith("@") else _value(value)
     return params
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mnemonic_store import UsageError
+from mnemonic_store._base.arguments import local_path
 
 # At the start of a comment, which may follow code, or of a line in a block comment.
 _LINE = re.compile(r"^(?:[^/\n]*+(?<!\S)//++|[ \t]*+/?\*++)[^\S\n]*+@([\w-]++)[^\S\n]*+[:=]?(.*)", re.MULTILINE)
@@ -22,7 +23,7 @@ class RuleOptions(NamedTuple):
 
     @property
     def lists(self) -> list[Path]:
-        return [Path(value[1:]) for value in self.params.values() if value.startswith("@")]
+        return [local_path(value[1:]) for value in self.params.values() if value.startswith("@")]
 
     def over(self, defaults: "RuleOptions", pattern: str) -> "RuleOptions":
         """Of the defaults' parameters, only those that the pattern mentions, so that no list is read in vain."""
@@ -47,7 +48,7 @@ def options_in(text: str, folder: Path) -> RuleOptions:
             if not name or not equals:
                 raise _not_understood(line[0], "write `// @param NAME = VALUE` or `// @param NAME = @FILE`")
             if value.startswith("@"):
-                value = "@" + str(folder / value[1:].strip().strip("\"'"))
+                value = "@" + str(folder / local_path(value[1:].strip().strip("\"'")))
             _give(options.params, name.removeprefix("$"), value, line[0])
         elif option == "backfill":
             if value.lower() not in _TRUTH:
