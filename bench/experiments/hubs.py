@@ -19,6 +19,8 @@ RULES = {
     "equal texts": f"{RELAY} AND x.token = y.token WITHIN 1m",
     "a band": f"{RELAY} AND y.request >= x.request - 1 AND y.request < x.request + 1 WITHIN 1m",
     "an inequality": f"{RELAY} AND y.bytes > 100 * x.bytes WITHIN 1m",
+    "a quotient": f"{RELAY} AND y.bytes / x.bytes > 100 WITHIN 1m",
+    "an existence": "MATCH (a)-[x]->(b) WHERE EXISTS { MATCH (b)-[y]->() WHERE y.bytes > 100 * x.bytes }",
     "distinct": f"{RELAY} WITHIN 1m RETURN DISTINCT b",
     "a path": "MATCH (a)-[p*3..4]->(b) WHERE ALL((e, f) IN steps(p) WHERE e.time < f.time) WITHIN 1m",
 }

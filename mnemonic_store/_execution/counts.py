@@ -1,11 +1,12 @@
 """Chooses how a query's matches are counted: by the search, or by formulas on bit lists.
 
 Bit lists cost as much as all the edges that the pattern can use, however few the seeds are. So the search goes first,
-and is given up once it has cost about as much as they would.
+and is given up once it has cost about as much as they would. Formulas can be the slower too: each seed at a hub sums
+over all its neighbours, where the search knows their dead ends. So while they run long, the search gets further tries.
 """
 
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cached_property, partial
 from typing import cast
 
@@ -23,7 +24,15 @@ from .scan_filter import shares_passing
 from .searcher import Searcher, SeedSet
 
 LEAST_WORK, WORK_PER_EDGE = 500_000, 40
+LEAD, _GROWTH = 16, 4  # the work of the formulas over that of the next try, and of that try over the last
 _EDGE_BYTES, _THREAD_BYTES, _FILTER_BYTES = 400, 40, 4  # for an edge that passes a filter, at the peak
+
+_Search = Callable[[Quota], Iterator[Found]]
+_Formulas = Callable[[Callable[[], None]], int | None]  # given what to call now and then
+
+
+class _OutrunError(Exception):
+    """The search has finished before the formulas, with this count."""
 
 
 class Counts:
@@ -35,6 +44,7 @@ class Counts:
         size = _EDGE_BYTES + _THREAD_BYTES * graph.budget.threads + _FILTER_BYTES * len(query.filters)
         self._most_edges = min(graph.budget.search_buffer // size, MOST_EDGES)
         self._last: tuple[Longs, Tally] | None = None  # with its batch's clocks
+        self._favour = 1  # the search's allowance is so many times the usual, since it last needed that and won
 
     def changed_by(self, seeds: SeedSet, searcher: Searcher, quota: Quota, *, removes: bool) -> Iterator[Found]:
         """A batch's added, deleted or expired edges. If it `removes`, the dead ones will be asked for."""
@@ -46,9 +56,10 @@ class Counts:
             plan = self._query.search_plan
             return searcher.search(seeds, plan.counting_positions if quota.rows == 0 else plan.listing_positions, quota)
 
-        def by_formulas() -> int | None:
+        def by_formulas(pause: Callable[[], None]) -> int | None:
             if not self._last:
-                if not (tally := self._counter.count_changes(searcher.tiers(), timeline, adds=adds, removes=removes)):
+                tally = self._counter.count_changes(searcher.tiers(), timeline, pause, adds=adds, removes=removes)
+                if not tally:
                     return None
                 self._last = timeline.clocks, tally
             return self._last[1].added if adds else self._last[1].removed_by(seeds.records[seeds.members.slots, ID])
@@ -66,7 +77,11 @@ class Counts:
         if edges > self._most_edges:
             shares = shares_passing(graph, RecordBuilder(query.filters.values()), graph.catalog.new_texts())
             edges = int(sum(shares.values()) * live)
-        return self._either(search, quota, lambda: self._counter.count_live(searcher_once(graph, query).tiers()), edges)
+
+        def by_formulas(pause: Callable[[], None]) -> int | None:
+            return self._counter.count_live(searcher_once(graph, query).tiers(), pause)
+
+        return self._either(search, quota, by_formulas, edges)
 
     @cached_property
     def _counter(self) -> Counter:
@@ -75,16 +90,10 @@ class Counts:
     def _may_count(self, quota: Quota) -> bool:
         return self._has_formula and quota.rows is not None and not quota.stops
 
-    def _either(
-        self,
-        search: Callable[[Quota], Iterator[Found]],
-        quota: Quota,
-        by_formulas: Callable[[], int | None],
-        edges: int,
-    ) -> Iterator[Found]:
-        reported, patience = 0, quota.work
+    def _either(self, search: _Search, quota: Quota, by_formulas: _Formulas, edges: int) -> Iterator[Found]:
+        reported, patience, usual = 0, quota.work, LEAST_WORK + WORK_PER_EDGE * edges
         if edges <= self._most_edges:
-            quota.work = LEAST_WORK + WORK_PER_EDGE * edges
+            quota.work = self._favour * usual
         try:
             if quota.rows or not self._last:
                 with closing(cast(Generator[Found], search(quota))) as results:
@@ -96,7 +105,27 @@ class Counts:
             pass
         finally:
             quota.work = patience
-        if (count := by_formulas()) is None:
+        if (count := self._in_turns(search, by_formulas, usual)) is None:
             count = sum(found.count_ for found in search(quota))
         if count > reported:
             yield Found(count - reported, None)
+
+    def _in_turns(self, search: _Search, by_formulas: _Formulas, usual: int) -> int | None:
+        workers = self._graph.workers
+        start, favour, self._favour = workers.summed, _GROWTH * self._favour, 1
+
+        def try_searching() -> None:
+            nonlocal favour
+            workers.checkpoint()
+            if workers.summed - start > LEAD * favour * usual:
+                quota = Quota(0)
+                quota.work = favour * usual
+                with suppress(OutOfPatienceError):
+                    raise _OutrunError(sum(found.count_ for found in search(quota)))
+                favour *= _GROWTH
+
+        try:
+            return by_formulas(try_searching)
+        except _OutrunError as outrun:
+            self._favour = favour
+            return int(outrun.args[0])

@@ -49,6 +49,7 @@ _OPERATORS: dict[str, list[Instruction]] = {
     "or": [(programs.JOIN, 1, 0)],
     "not": [(programs.NOT, 0, 0)],
     "abs": [(programs.ABS, 0, 0)],
+    "if positive": [(programs.IF_POSITIVE, 0, 0)],
     "is null": [(programs.IS_NULL, 0, 0)],
     HAS_LABEL: [(programs.IS_TRUE, 0, 0)],
     "negate": [(programs.PUSH, -1, values.INTEGER), (programs.CALCULATE, values.MULTIPLY, 0)],

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from math import inf
 from typing import NamedTuple
 
 from mnemonic_engine.expressions.values import EQUAL, GREATER, LESS, UNLIKE
@@ -70,6 +71,30 @@ def _clauses(condition: Expression, is_of_use: Callable[[_Comparison], bool]) ->
         case Operation(operator, (left, right)) if operator in _OUTCOMES:
             both = *_comparisons(left, operator, right), *_comparisons(right, MIRRORED[operator], left)
             yield from ([comparison] for comparison in both if is_of_use(comparison))
+            for implied in (*_multiplied_out(left, operator, right), *_multiplied_out(right, MIRRORED[operator], left)):
+                yield from _clauses(implied, is_of_use)
+
+
+def _multiplied_out(value: Expression, operator: str, bound: Expression) -> Iterator[Expression]:
+    """What a constant bound on a quotient implies for its dividend: a comparison for each sign of the divisor."""
+    match value, bound:
+        case Operation("/", (dividend, divisor)), Literal(int() | float() as ratio) if not _has_times(value):
+            for side, slack in ((">=", -_ROUNDING), ("<=", _ROUNDING)):
+                if _OUTCOMES[operator] | _OUTCOMES[side] == _OUTCOMES[side] and _ROUNDING < abs(ratio) < inf:
+                    factor = ratio + slack * abs(ratio)
+                    above = Operation("*", (Operation("if positive", (divisor,)), Literal(factor)))
+                    below = Operation(
+                        "*", (Operation("if positive", (Operation("negate", (divisor,)),)), Literal(-factor))
+                    )
+                    yield Operation(
+                        "or", (Operation(side, (dividend, above)), Operation(MIRRORED[side], (dividend, below)))
+                    )
+
+
+def _has_times(*values: Expression) -> bool:
+    """Arithmetic on them is rounded to microseconds."""
+    parts = (part for value in values for part in walk(value))
+    return any(isinstance(part, Seconds) or getattr(part, "name", "") == "time" for part in parts)
 
 
 def _comparisons(value: Expression, operator: str, bound: Expression) -> Iterator[_Comparison]:
@@ -78,12 +103,8 @@ def _comparisons(value: Expression, operator: str, bound: Expression) -> Iterato
         bound = Literal(bound.value)
     else:
         yield _Comparison(value, _OUTCOMES[operator], bound)
-    if any(
-        isinstance(part, Seconds) or getattr(part, "name", "") == "time"
-        for side in (value, bound)
-        for part in walk(side)
-    ):
-        return  # times are rounded to microseconds
+    if _has_times(value, bound):
+        return
     match value:
         case Operation("abs", (difference,)) if operator in ("<", "<="):
             yield from _comparisons(difference, operator, bound)

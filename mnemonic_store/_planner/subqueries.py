@@ -1,7 +1,8 @@
 """Makes a subquery a join: of the outer rows with the matches of a pattern that knows nothing of them.
 
 The keys are the shared vertices, and the values that a condition requires to be equal. Any other condition that reads
-the outer row is tested on each pair of an outer row and a match.
+the outer row is tested on each pair of an outer row and a match. But whether some edge is above an outer value, or
+below it, is decided by the greatest or the least, and that needs no pairs.
 """
 
 from collections.abc import Callable, Iterator
@@ -29,8 +30,9 @@ from mnemonic_store._patterns.ast import (
     operands_of,
     walk,
 )
-from mnemonic_store._patterns.rewrite import Field, homes_of, with_fields
+from mnemonic_store._patterns.rewrite import MIRRORED, Field, homes_of, with_fields
 
+_EXTREMES = {">": "max", ">=": "max", "<": "min", "<=": "min"}
 _MAKES_LISTS = ("list", "split")
 
 
@@ -45,6 +47,7 @@ class SubqueryPlan:
     anchor: Anchor | None
     is_existence: bool
     decisive: tuple[Expression, ...]  # of its aggregates alone: while these stay the same, so do the query's rows
+    test_of_extreme: Expression | None = None  # of its group and the outer row: whether the subquery has a match
 
     @property
     def fields(self) -> list[Leaf]:
@@ -93,7 +96,7 @@ def plan_subquery(outer: Pattern, number: int) -> SubqueryPlan:
         for expansion in inner.expansions
     )
     read = [*(test for some in tests for test in some), *(v for one in inner.expansions for v in one.stages[-1].values)]
-    return SubqueryPlan(
+    plan = SubqueryPlan(
         number,
         each_expansion(inner, keyed),
         vertices,
@@ -103,6 +106,30 @@ def plan_subquery(outer: Pattern, number: int) -> SubqueryPlan:
         subquery.anchor,
         subquery.is_existence,
         tuple(dict.fromkeys(part for expansion in outer.expansions for part in _decisive(expansion, number))),
+    )
+    return _by_extreme(plan) or plan
+
+
+def _by_extreme(plan: SubqueryPlan) -> SubqueryPlan | None:
+    """Only for a plain field, since an aggregate's column may round what a calculation gives."""
+    if not plan.is_existence or len(plan.pattern.edges) > 1:
+        return None
+    match plan.pair_tests:
+        case ((Operation(operator, (EdgeField() as value, OuterField() as bound)),),) if operator in _EXTREMES:
+            pass
+        case ((Operation(operator, (OuterField() as bound, EdgeField() as value)),),) if operator in _EXTREMES:
+            operator = MIRRORED[operator]
+        case _:
+            return None
+    grouping = replace(plan.pattern.groupings[0], aggregates=(Aggregate(_EXTREMES[operator], value),))
+    return replace(
+        plan,
+        pattern=replace(plan.pattern, stages=(plan.pattern.stages[0], grouping)),
+        pair_tests=((),),
+        paired_values=(),
+        is_existence=False,
+        decisive=tuple(plan.fields) if plan.decisive else (),
+        test_of_extreme=Operation(operator, (plan.group_fields[-1], bound)),
     )
 
 

@@ -1,5 +1,6 @@
 """Ordinary rules over a hub. Every list is indexed at its first use, and the rows must be the naive model's."""
 
+import math
 import os
 import random
 from collections import Counter
@@ -27,6 +28,9 @@ JOINS = {
     "NOT (x.size < y.size OR x.size > y.size)": apply("NOT", apply("OR", apply("<", X, Y), apply(">", X, Y))),
     "abs(x.size - y.size) <= 1": apply("<=", apply("abs", apply("-", X, Y)), 1),
     "y.size - x.size >= 1": apply(">=", apply("-", Y, X), 1),  # holds for -1 and -1e-20, by rounding alone
+    "y.size / x.size >= 0.1": apply(">=", apply("/", Y, X), 0.1),
+    "-0.5 >= x.size / y.size": apply(">=", -0.5, apply("/", X, Y)),
+    "y.other / x.size = 1.5": apply("=", apply("/", Y_OTHER, X), 1.5),
 }
 
 
@@ -60,6 +64,15 @@ def detour(*, exists):
     }
 
 
+def compared(operator, one, other, side=None):
+    """An edge on from b whose value is above or below that of x."""
+    inner = Subquery(line("bc", "y"), (apply(operator, one, other),), side and Decimal(3), side, side and "x")
+    text = f"MATCH (b)-[y]->(c) WHERE {'.'.join(one)} {operator} {'.'.join(other)}" + f" WITHIN 3s {side} x" * bool(
+        side
+    )
+    return rule(line("ab"), {f"EXISTS {{ {text} }}": apply(">", inner, 0)})
+
+
 RULES = {  # by the kind of index that they need
     "by_value": [rule(line("abc"), {text: test}) for text, test in JOINS.items()],
     "by_time": [
@@ -69,7 +82,14 @@ RULES = {  # by the kind of index that they need
         rule(line("abcd"), rising("xyz"), "b"),
     ],
     "of_viable_edges": [rule(line("abcde"), rising("xyzu")), rule(line("abcda"), rising("xy") | rising("zu"))],
-    None: [rule(line("ab"), detour(exists=True)), rule(line("ab", directed=False), detour(exists=False))],
+    None: [
+        compared(">", Y, X),
+        compared(">=", X, Y_OTHER, "AFTER"),
+        compared("<", Y, X, "BEFORE"),
+        compared(">=", Field("y", "time"), Field("x", "time")),
+        rule(line("ab"), detour(exists=True)),
+        rule(line("ab", directed=False), detour(exists=False)),
+    ],
 }
 
 
@@ -115,3 +135,31 @@ def test_rules_over_a_hub_agree_with_model(index, monkeypatch, tmp_path):
 def test_only_pairs_with_an_outer_edge_are_kept(test, edges):
     outer = parse(f"MATCH (a)-[x]->(b) WHERE {test}")
     assert len(for_outer_rows(outer, plan_subquery(outer, 0)).edges) == edges
+
+
+@pytest.mark.parametrize(
+    ("test", "function"),
+    [
+        ("EXISTS { MATCH (b)-[y]->() WHERE y.size > 2 * x.size AND y.tag = x.tag }", "max"),
+        ("NOT EXISTS { MATCH (b)-[y]->() WHERE x.size >= y.size WITHIN 1m AFTER x }", "min"),
+        ("EXISTS { MATCH (b)-[y]->() WHERE y.size > x.size AND y.other < x.other }", "count"),
+        ("COUNT { MATCH (b)-[y]->() WHERE y.size > x.size } > 1", "count"),
+    ],
+)
+def test_one_inequality_is_decided_by_an_extreme(test, function):
+    plan = plan_subquery(parse(f"MATCH (a)-[x]->(b) WHERE {test}"), 0)
+    assert [aggregate.function for aggregate in plan.pattern.groupings[0].aggregates] == [function]
+    assert bool(plan.paired_values) == (function == "count")
+
+
+@pytest.mark.parametrize(
+    "values", [[False, True], ["Z", "a"], [2**62, 2**62 + 1], [1e308, math.inf], [-math.inf, -0.0]], ids=str
+)
+def test_extremes_of_each_type_compare_as_their_values_do(store, values):
+    text = "MATCH (a)-[x:ASK]->(b) WHERE EXISTS { MATCH (b)-[y:TELL]->() WHERE y.value > x.value } RETURN a"
+    store.watch("q", text, evidence=True)
+    asks = [{"src": src, "dst": "b", "label": "ASK", "value": v} for src, v in zip("pqr", [*values, None], strict=True)]
+    tells = [{"src": "b", "dst": "c", "label": "TELL", "value": value} for value in [None, *values]]
+    (row,) = store.ingest([edge | {"time": 0} for edge in asks + tells])["q"].added.to_pylist()
+    assert (row["a"], [edge["id"] for edge in row["_evidence"]["edges"]]) == ("p", [0, 5])
+    assert store.match(text)["a"].to_pylist() == ["p"]

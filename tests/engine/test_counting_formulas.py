@@ -120,6 +120,34 @@ def test_formulas_agree_with_the_model(reached, monkeypatch, tmp_path):
     assert len(+reached) == 8, reached
 
 
+def test_the_search_may_outrun_the_formulas_at_a_later_try(reached, monkeypatch, tmp_path):
+    monkeypatch.setattr(counts, "LEAST_WORK", 1)
+    monkeypatch.setattr(counts, "LEAD", 0)  # a try at each pause
+    monkeypatch.setattr(sweep, "WORK_ALONE", 1)
+    in_turns, winners = counts.Counts._in_turns, Counter()
+
+    def noted(self, *given):
+        count = in_turns(self, *given)
+        winners["search" if self._favour > 1 else "formulas"] += bool(count)
+        return count
+
+    monkeypatch.setattr(counts.Counts, "_in_turns", noted)
+    for seed in range(CASES // 2):
+        monkeypatch.setattr(sweep, "WORK_AT_ONCE", 50 if seed % 2 else 5_000)
+        play(tmp_path / str(seed), seed)
+    assert min(winners["search"], winners["formulas"]) > 2
+
+
+def test_a_hub_whose_neighbours_are_dead_ends_costs_each_seed_little(tmp_path):
+    size = 30_000
+    ends = [pair for number in range(1, size) for pair in ((number, 0), (0, -number))]
+    with ms.open(tmp_path, window=size, batch_size=size // 4, threads=1) as store:
+        store.watch("q", "MATCH (a)-->(b)-->(c)-->(d)", count=True)
+        rows = [{"src": src, "dst": dst, "time": time} for time, (src, dst) in enumerate(ends)]
+        assert store.ingest(rows)["q"].added_count == 0
+        assert store.info()["status"]["search_edges_visited"]["q"] < size**2 // 20
+
+
 def clique(size):
     return [{"src": one, "dst": other} for one, other in combinations(range(size), 2)]
 

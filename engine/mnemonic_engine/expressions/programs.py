@@ -49,13 +49,14 @@ INSTRUCTION_WORDS = 3
     JOIN,  # the truth value that decides: 0 for AND, 1 for OR
     NOT,
     ABS,
+    IF_POSITIVE,  # any other value becomes missing
     IS_NULL,
     IS_TRUE,
     ONE_OF,  # choices
     IN_RANGES,  # ranges
     OR_TEXT,  # word, tag: a text that takes the top value's place if the value below it is a text
     END,
-) = range(17)
+) = range(18)
 NO_NULLS, BY_PRESENCE, ZERO_IS_MISSING, BY_SPAN = range(4)  # the last is for texts that are numbered by row
 _STACK_DEPTH = 256
 _JOINED_WORDS = 1 << 18
@@ -198,6 +199,8 @@ def _unary(program: Program, operation: int, variant: int, word: int, tag: int) 
         return int(tag == MISSING), BOOLEAN
     if operation == IS_TRUE:
         return int(tag == BOOLEAN and word == 1), BOOLEAN
+    if operation == IF_POSITIVE:
+        return word, tag if is_number(tag) and word > 0 else MISSING
     if operation == ONE_OF:
         return _one_of(program.choices[variant], word, tag)
     if operation == IN_RANGES:

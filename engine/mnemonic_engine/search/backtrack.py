@@ -15,7 +15,6 @@ from .candidates import (
     ALL,
     CANDIDATES,
     COUNT,
-    NO_SET,
     enter_corridor,
     expected_count,
     narrow,
@@ -30,7 +29,7 @@ from .last_vertex import begin_listing, go_on_listing
 from .parallel_edges import all_hold, close_edge, decidable, edges_between_ends, go_on_picking
 from .plans import DST, EDGE_WORDS, FREE_EDGES, FREE_VERTICES, PLACE, SRC, WEIGHT
 from .seeds import next_seed_position, place_seed, place_vertices, position_row
-from .state import LIVE, MOST_VERTICES, NO_SINK, Level, Search
+from .state import LIVE, MOST_VERTICES, NO_SET, NO_SINK, Level, Search
 from .visibility import count_visible, view_for
 
 DONE, PAUSED = range(2)

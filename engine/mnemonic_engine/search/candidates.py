@@ -15,12 +15,11 @@ from mnemonic_engine.primitives.saturating import plus, times
 from mnemonic_engine.primitives.sorting import first_at_least
 
 from .corridors import PLACES, WAY
-from .hub_lists import half_edge_towards, shortened_list
+from .hub_lists import half_edge_towards, may_take, shortened_list
 from .plans import IS_REVERSED, PLACE
-from .state import MARKS, Level, Search
+from .state import MARKS, NO_SET, Level, Search
 from .visibility import View, count_visible, is_visible, view_for
 
-NO_SET = -1
 COUNT, TOTAL_WEIGHT, SERIAL, CANDIDATES = range(4)  # a set: these words, then a vertex and a weight for each, in order
 ALL = 1 << 62
 _LOPSIDED = 16
@@ -30,12 +29,6 @@ _LOPSIDED = 16
 def size_towards(search: Search, edge: int, vertex: int) -> int:
     half_edge, anchor = half_edge_towards(search, edge, vertex)
     return list_size(search.cursor, half_edge, anchor)
-
-
-@inline
-def may_take(search: Search, vertex: int, candidate: int) -> bool:
-    job = search.job
-    return not job.cell_mask or job.candidate_masks[candidate & job.cell_mask] >> vertex & 1 == 1
 
 
 @inline

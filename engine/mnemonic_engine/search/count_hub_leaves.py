@@ -21,10 +21,9 @@ from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.saturating import times
 from mnemonic_engine.primitives.sorting import first_at_least, sort_pairs
 
-from .candidates import NO_SET
 from .hub_lists import half_edge_towards
 from .list_indexes import BY_TIME, OFFSET, begin_index, index_cell
-from .state import Level, Search
+from .state import NO_SET, Level, Search
 from .visibility import View, count_visible, view_for
 
 _USES_BEFORE_SORTING = 4

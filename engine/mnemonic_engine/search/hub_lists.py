@@ -55,9 +55,10 @@ from .plans import (
     VALUE_START,
     entry_words,
 )
-from .state import Level, Search
+from .state import NO_SET, Level, Search
 
 _USES_BEFORE_SORTING, _USES_BEFORE_LOOKING_AHEAD = 4, 4
+_MASKS_FOR_A_TRY = 8  # looking at so many counts as much as to try one neighbour
 _FEW = 32  # entries
 _READ_AHEAD = 32  # entries of the lists beyond a neighbour, for each word of the entries that lead to it
 _EXACT = 2.0**32  # smaller numbers and times are equal if their floats are
@@ -74,6 +75,12 @@ def half_edge_towards(search: Search, edge: int, vertex: int) -> tuple[int, int]
     if ends[DST] == vertex:
         return ends[SRC_HALF], search.binding[ends[SRC]]
     return ends[DST_HALF], search.binding[ends[DST]]
+
+
+@inline
+def may_take(search: Search, vertex: int, candidate: int) -> bool:
+    job = search.job
+    return not job.cell_mask or job.candidate_masks[candidate & job.cell_mask] >> vertex & 1 == 1
 
 
 @routine
@@ -238,6 +245,8 @@ def note_tried(search: Search, edge: int, vertex: int, candidates: int) -> None:
     made, starts, count = edges[list_words(edges) :], edges[NEIGHBOURS + edges[NEIGHBOUR_COUNT] :], 0
     places, width = made[list_words(edges) :], edges[ENTRY_WORDS]
     for position in range(edges[NEIGHBOUR_COUNT]):
+        if not may_take(search, vertex, edges[NEIGHBOURS + position]):
+            continue
         start, end = starts[position], starts[position + 1]
         times, most = (edges[start + TIME], edges[end - width + TIME]), _READ_AHEAD * (end - start)
         earliest, latest = times_to_go_on(search, edge, vertex, anchor, edges[NEIGHBOURS + position], times, most)
@@ -258,6 +267,9 @@ def shortened_list(search: Search, level: Level, edge: int, vertex: int) -> tupl
     if search.plan.lookup_count and look_up(search, level, edge, vertex, ANY):
         return True, words(search.selection)
     if search.plan.edges_at[vertex] != 1 << edge:
+        leads_on = search.plan.adjacent[vertex] & ~level.bound
+        if leads_on and search.job.cell_mask and level.sets[vertex] == NO_SET:  # what masks turn away is never tried
+            note_tried(search, edge, vertex, 1 + search.sizes[edge] // _MASKS_FOR_A_TRY)
         offset = index_cell(search, VIABLE, edge * 32 + vertex, half_edge_towards(search, edge, vertex)[1], ANY)[OFFSET]
         if offset >= 0:
             return True, words(search.indexes)[offset:]

@@ -10,9 +10,8 @@ from mnemonic_engine.primitives.buffer import words
 from mnemonic_engine.primitives.saturating import plus
 from mnemonic_engine.primitives.sorting import first_at_least
 
-from .candidates import may_take
 from .count_leaves import is_taken
-from .hub_lists import half_edge_towards
+from .hub_lists import half_edge_towards, may_take
 from .state import EVENT_COLUMN, VERTEX_COLUMNS, Level, Search
 from .visibility import is_visible, view_for
 

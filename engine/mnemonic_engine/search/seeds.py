@@ -8,8 +8,8 @@ from mnemonic_engine.native.jit import inline, routine
 from mnemonic_engine.native.structs import Ints, Longs
 from mnemonic_engine.primitives.buffer import reserve, words
 
-from .candidates import may_take
 from .count_leaves import is_taken
+from .hub_lists import may_take
 from .parallel_edges import bound_times
 from .plans import (
     DST,

@@ -21,7 +21,7 @@ MARKS = 1 << 13
 HUB = 128  # a list of no more entries is read at once. With 0, every list is indexed at its first use
 INDEX_CELLS, INDEX_CELL_WORDS = 1 << 11, 8
 _INDEX_WORDS_PER_LONGEST = 32
-NO_SINK = -1
+NO_SINK = NO_SET = -1
 # What happens to the seeds. LIVE seeds are searched as they stand, for a one-off query.
 ADDED, DELETED, EXPIRED, LIVE = range(4)
 # The columns of a found match: its event, then its vertices, its edges' ids and their times.

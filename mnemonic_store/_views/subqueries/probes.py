@@ -158,7 +158,7 @@ class Probes:
         start, end = self._case_starts[cases], self._case_starts[cases + 1]
         first = search_segments(self._states, start, end, items.births[places])
         last = search_segments(self._states, first, end, items.deaths[places])
-        pairs = _Pairs(items.matches, places, self._outer_values, self.order[start])
+        pairs = Pairs(items.matches, places, self._outer_values, self.order[start])
         if len(kept := np.flatnonzero((first < last) & pairs.holds(items.pair_tests))):
             counts, last = items.counts[places[kept]], last[kept]
             yield Steps(first[kept], counts, pairs, kept)
@@ -168,15 +168,15 @@ class Probes:
         return self._rows.values(self._stage.outer[field.number])
 
 
-class _Pairs(Rows):
+class Pairs(Rows):
     """Inner matches, each with the values of an outer row."""
 
     def __init__(self, inner: Rows, places: Longs, outer: Callable[[OuterField], Values], outer_places: Longs) -> None:
         super().__init__(inner.pattern, inner.catalog, len(places))
         self._inner, self._places, self._outer, self._outer_places = inner, places, outer, outer_places
 
-    def take(self, places: Longs) -> "_Pairs":
-        return _Pairs(self._inner, self._places[places], self._outer, self._outer_places[places])
+    def take(self, places: Longs) -> "Pairs":
+        return Pairs(self._inner, self._places[places], self._outer, self._outer_places[places])
 
     def leaf(self, leaf: Leaf) -> pa.Array:
         return self.operand(leaf).array() if isinstance(leaf, OuterField) else self._inner.leaf(leaf).take(self._places)

@@ -1,6 +1,6 @@
 """One pass through a batch on all threads, which counts the matches of some seeds, each at its own moment."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import inf
 
 import numpy as np
@@ -18,11 +18,13 @@ WORK_ALONE = 400_000  # no more is worth a second copy of the lists
 
 
 class Sweep:
-    def __init__(self, workers: Workers, lists: BitLists, groups: Sequence[Longs], assembly: Assembly) -> None:
-        """Each group has rows of seeds, whose sums are in the assembly."""
+    def __init__(
+        self, workers: Workers, lists: BitLists, groups: Sequence[Longs], assembly: Assembly, pause: Callable[[], None]
+    ) -> None:
+        """Each group has rows of seeds, whose sums are in the assembly. `pause` comes now and then, and may raise."""
         seeds, self._group_ends = np.concatenate(groups), np.cumsum([len(group) for group in groups])
         self._order = sorted_order(seeds[:, SEED_MOMENT])  # hubs stay first, so the threads end together
-        self._workers, self._seeds = workers, seeds[self._order]
+        self._workers, self._pause, self._seeds = workers, pause, seeds[self._order]
         self._counts, self._next_seed = np.zeros(len(seeds), np.int64), np.zeros(1, np.int64)
         self._known = lists, np.array(assembly.code, np.int64), len(assembly.spreads), assembly.vertex_count
         self._states = [self._begin()]
@@ -33,7 +35,7 @@ class Sweep:
     def go_on(self, until: float = inf) -> bool:
         """Returns whether it has finished, before its work was about so much."""
         while self._busy and (before := self._work) < until:
-            self._workers.checkpoint()
+            self._pause()
             are_done = self._workers.map(lambda state: evaluate(state, WORK_AT_ONCE), self._busy)
             self._busy = [state for state, is_done in zip(self._busy, are_done, strict=True) if not is_done]
             self._workers.summed += self._work - before

@@ -4,6 +4,7 @@ Each edge that comes or goes is a seed. But it is often cheaper to *count anew*:
 batch's end, less those at its start, plus the removed ones. Then only the dying edges are seeds.
 """
 
+from collections.abc import Callable
 from functools import cache
 from itertools import chain
 from typing import NamedTuple
@@ -64,17 +65,19 @@ class Counter:
         self._formulas: Formulas | None = None
         self._given_up_at = 0.0  # the work in which counting anew last failed to finish
 
-    def count_live(self, tiers: Tiers) -> int | None:
+    def count_live(self, tiers: Tiers, pause: Callable[[], None]) -> int | None:
         """The matches among all the edges that the tiers show."""
         if (edges := self._read(tiers, None)) is None:
             return None
         if not len(edges.ids):
             return 0
         lists = self._lists(edges)
-        counts = Sweep(self._workers, lists, [self._roots(lists, NEVER)], self._assembly).counts()
+        counts = Sweep(self._workers, lists, [self._roots(lists, NEVER)], self._assembly, pause).counts()
         return None if counts is None else _total(counts[0])
 
-    def count_changes(self, tiers: Tiers, timeline: Timeline, *, adds: bool, removes: bool) -> Tally | None:
+    def count_changes(
+        self, tiers: Tiers, timeline: Timeline, pause: Callable[[], None], *, adds: bool, removes: bool
+    ) -> Tally | None:
         """Of the batch. What is not asked for may be left out."""
         if (edges := self._read(tiers, timeline)) is None:
             return None
@@ -87,14 +90,14 @@ class Counter:
         def anew() -> Sweep:
             dead_rows = dead.rows if removes else self._seeds(lists, edges, edges.deaths).rows
             groups = [dead_rows, self._roots(lists, NEVER), self._roots(lists, ALWAYS)]
-            return Sweep(self._workers, lists, groups, self._assembly)
+            return Sweep(self._workers, lists, groups, self._assembly, pause)
 
         # Seeds in all positions find about that many times their share of the matches, and two counts find all twice.
         if adds and (born - (0 if removes else dying)) * len(self._arcs) > 2 * len(edges.ids) - born:
             sweep = anew()
         else:
             groups = [dead.rows, (self._seeds(lists, edges, edges.births) if adds else none).rows]
-            sweep = Sweep(self._workers, lists, groups, self._assembly)
+            sweep = Sweep(self._workers, lists, groups, self._assembly, pause)
             if adds and not sweep.go_on(TRIAL_WORK) and (patience := sweep.work_left / 2) > 2 * self._given_up_at:
                 sweep, self._given_up_at = (other, 0) if (other := anew()).go_on(patience) else (sweep, patience)
         if (counts := sweep.counts()) is None:
