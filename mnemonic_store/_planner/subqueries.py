@@ -23,7 +23,6 @@ from mnemonic_store._patterns.ast import (
     OuterField,
     Pattern,
     Selection,
-    Subquery,
     SubqueryField,
     VertexField,
     leaves_of,
@@ -48,6 +47,7 @@ class SubqueryPlan:
     is_existence: bool
     decisive: tuple[Expression, ...]  # of its aggregates alone: while these stay the same, so do the query's rows
     test_of_extreme: Expression | None = None  # of its group and the outer row: whether the subquery has a match
+    fixed_bound: int | None = None  # the outer value in that test, unless it may change while its row lives
 
     @property
     def fields(self) -> list[Leaf]:
@@ -82,7 +82,7 @@ class SubqueryPlan:
 def plan_subquery(outer: Pattern, number: int) -> SubqueryPlan:
     subquery = outer.subqueries[number]
     inner, vertices = subquery.pattern, tuple(vertex for vertex, _ in subquery.shared)
-    equal = {} if inner.shorter else dict(_equalities(outer, subquery))
+    equal = {} if inner.shorter else dict(_equalities(outer, number))
     keys = (*(VertexField(vertex, "name") for vertex in vertices), *(value for value, _ in equal.values()))
     present = [Operation("not", (Operation("is null", (value,)),)) for value, _ in equal.values()]
 
@@ -107,10 +107,10 @@ def plan_subquery(outer: Pattern, number: int) -> SubqueryPlan:
         subquery.is_existence,
         tuple(dict.fromkeys(part for expansion in outer.expansions for part in _decisive(expansion, number))),
     )
-    return _by_extreme(plan) or plan
+    return _by_extreme(outer, plan) or plan
 
 
-def _by_extreme(plan: SubqueryPlan) -> SubqueryPlan | None:
+def _by_extreme(outer: Pattern, plan: SubqueryPlan) -> SubqueryPlan | None:
     """Only for a plain field, since an aggregate's column may round what a calculation gives."""
     if not plan.is_existence or len(plan.pattern.edges) > 1:
         return None
@@ -130,6 +130,7 @@ def _by_extreme(plan: SubqueryPlan) -> SubqueryPlan | None:
         is_existence=False,
         decisive=tuple(plan.fields) if plan.decisive else (),
         test_of_extreme=Operation(operator, (plan.group_fields[-1], bound)),
+        fixed_bound=None if None in _outer_forms(outer, plan.number, bound) else bound.number,
     )
 
 
@@ -180,16 +181,17 @@ def _outer_fields(value: Expression) -> list[OuterField]:
     return [leaf for leaf in leaves_of(value) if isinstance(leaf, OuterField)]
 
 
-def _equalities(outer: Pattern, subquery: Subquery) -> Iterator[tuple[Expression, tuple[Expression, OuterField]]]:
-    for test in _conditions(subquery.pattern):
+def _equalities(outer: Pattern, number: int) -> Iterator[tuple[Expression, tuple[Expression, OuterField]]]:
+    for test in _conditions(outer.subqueries[number].pattern):
         match test:
             case Operation("=", (OuterField() as field, value) | (value, OuterField() as field)):
-                given = [
-                    _of_match(one, one.subqueries[subquery.number].outer[field.number]) for one in outer.expansions
-                ]
-                forms = {_form(value), *map(_form, given)}
+                forms = {_form(value), *_outer_forms(outer, number, field)}
                 if not _outer_fields(value) and len(forms) == 1 and None not in forms:
                     yield test, (value, field)
+
+
+def _outer_forms(outer: Pattern, number: int, field: OuterField) -> set[str | None]:
+    return {_form(_of_match(one, one.subqueries[number].outer[field.number])) for one in outer.expansions}
 
 
 def _of_match(pattern: Pattern, value: Expression) -> Expression:

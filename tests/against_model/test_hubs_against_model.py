@@ -9,10 +9,12 @@ from itertools import pairwise
 
 import pytest
 
+import mnemonic_store as ms
 from mnemonic_engine.index import cursor
 from mnemonic_engine.search import state, workers
 from mnemonic_store._patterns import parse
 from mnemonic_store._planner.subqueries import for_outer_rows, plan_subquery
+from mnemonic_store._views.spools import Suspects
 from support.naive_search import Grouping, Pattern, PatternEdge
 from support.naive_values import Field, Subquery
 from support.random_cases import Case, Delete, Ingest, Open, Search, Watch
@@ -163,3 +165,40 @@ def test_extremes_of_each_type_compare_as_their_values_do(store, values):
     (row,) = store.ingest([edge | {"time": 0} for edge in asks + tells])["q"].added.to_pylist()
     assert (row["a"], [edge["id"] for edge in row["_evidence"]["edges"]]) == ("p", [0, 5])
     assert store.match(text)["a"].to_pylist() == ["p"]
+
+
+@pytest.mark.parametrize(
+    ("outer", "test"),
+    [
+        ("WITH a, b, x.size AS bound", "y.size <= bound"),
+        ("WITH b, x.size AS bound, count(*) AS n", "y.size > bound"),
+        ("WITH b, count(*) AS bound", "y.size > bound"),  # moves while its row lives
+        ("WITH b, max(x.time) AS bound", "y.time > bound"),
+        ("WITH a, b, x.tag AS bound", "y.tag < bound"),
+        ("WITH a, b, coalesce(x.size, 4.5) AS bound", "y.size >= bound"),
+    ],
+)
+def test_an_extreme_gives_the_changes_that_pairs_do(tmp_path, outer, test):
+    rng, inner, seen = random.Random(1), f"{{ MATCH (b)-[y]->() WHERE {test} }}", 0
+    with ms.open(tmp_path, window=12) as store:
+        for name, condition in (("extreme", f"EXISTS {inner}"), ("pairs", f"COUNT {inner} > 0")):
+            store.watch(name, f"MATCH (a)-[x]->(b) {outer} WHERE {condition} RETURN b, bound")
+        for first in range(0, 120, 15):
+            values = {"src": "pqr", "dst": "pqr", "size": [None, *range(9)], "tag": [None, *"ABCDEFG"]}
+            rows = [{key: rng.choice(some) for key, some in values.items()} | {"time": first + n} for n in range(15)]
+            snapshot = store.ingest(rows)
+            for side in ("added", "removed"):
+                found, expected = (getattr(snapshot[name], side).to_pylist() for name in ("extreme", "pairs"))
+                assert Counter(map(repr, found)) == Counter(map(repr, expected))
+                seen += len(found)
+    assert seen > 10
+
+
+def test_an_extreme_that_moves_with_each_edge_has_few_rows_judged_again(store, monkeypatch):
+    judged, add, size = [], Suspects.add, 500
+    monkeypatch.setattr(Suspects, "add", lambda self, *given: (judged.append(len(given[0])), add(self, *given)))
+    store.watch("q", "MATCH (a)-[x]->(b) WHERE EXISTS { MATCH (b)-[y]->() WHERE y.id > x.id }", count=True)
+    ends = [pair for number in range(1, size + 1) for pair in ((number, 0), (0, -number))]
+    rows = [{"src": src, "dst": dst, "time": time} for time, (src, dst) in enumerate(ends)]
+    assert store.ingest(rows)["q"].added_count == size
+    assert size < sum(judged) < 5 * size

@@ -10,12 +10,14 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.rows import ColumnRows, Flags, Rows, Transitions
-from mnemonic_store._patterns.ast import Leaf, Pattern, Subquery
+from mnemonic_store._patterns.ast import Leaf, Operation, Pattern, Subquery
 from mnemonic_store._planner.subqueries import SubqueryPlan
 
 from ..groups.operator import GroupOperator
 from ..versions import Versions
 from .inner_changes import InnerChanges, SubqueryView
+from .keyed_ranges import KeyedRanges
+from .probes import Pairs
 
 
 def can_be_kept(plan: SubqueryPlan) -> bool:
@@ -45,6 +47,26 @@ class KeptSubquery(SubqueryView):
         for numbers, events, causes in self._versions.marked():
             rows, _ = self._groups().read(numbers)
             yield InnerChanges(events, causes, [rows.leaf(key) for key in self._keys])
+
+    def _ranges(self, changes: InnerChanges, stage: Subquery, rows: Rows) -> tuple[Longs, Longs, Longs, Longs]:
+        """An extreme that moves concerns only the rows whose bounds it passes. A latest time moves with each edge."""
+        plan, test = self.plan, self.plan.test_of_extreme
+        if plan.fixed_bound is None or len((bounds := rows.values(stage.outer[plan.fixed_bound])).parts) != 1:
+            return super()._ranges(changes, stage, rows)
+        assert isinstance(test, Operation)
+        ranks = pc.rank(*bounds.parts.values(), "ascending" if ">" in test.operator else "descending")
+        keys = [rows.raw(stage.outer[number]) for number in plan.outer_keys]
+        keyed = KeyedRanges(keys, len(plan.vertices), np.asarray(ranks).astype(np.int64))
+        known, *ranges = keyed.ranges(changes.keys)
+        numbers, events = self._groups().find(changes.keys)[known], changes.events[known]
+        extremes, _ = self._versions.at(np.tile(numbers, 2), np.concatenate([events, events + 1]))
+        passed, failed = (np.tile(side, 2) for side in ranges)  # a key's rows that pass the test come first
+        while len(unsure := np.flatnonzero(passed < failed)):
+            middles = (passed[unsure] + failed[unsure]) // 2
+            holds = Pairs(extremes, unsure, lambda _: bounds, keyed.order[middles]).holds([test])
+            passed[unsure[holds]], failed[unsure[~holds]] = middles[holds] + 1, middles[~holds]
+        starts, ends = np.sort(passed.reshape(2, -1), axis=0)
+        return keyed.order, known, starts, ends
 
     def _columns(self, groups: Rows, are_live: Flags) -> list[pa.Array]:
         return [groups.leaf(field) for field in self._aggregates] or [pa.array(are_live.astype(np.int64))]
