@@ -24,7 +24,7 @@ class Grouping(NamedTuple):
     keys: dict  # name -> expression
     aggregates: dict  # name -> function, expression and perhaps a percentile's share
     conditions: tuple
-    carried: tuple[str, ...] = ()  # earlier aggregates that go along with all their keys
+    carried: tuple = ()  # names and expressions of earlier aggregates that go along with all their keys
 
 
 class Call(NamedTuple):
@@ -112,8 +112,7 @@ class Search:
         groups = {}
         for key, some in members.items():
             first = some[0].bound
-            values = {name: evaluate(expression, first) for name, expression in grouping.keys.items()}
-            values |= {name: first[GROUP][name] for name in grouping.carried}
+            values = {name: evaluate(value, first) for name, value in (*grouping.keys.items(), *grouping.carried)}
             values |= totals(grouping.aggregates, [row.bound for row in some])
             bound = {name: first[name] for name in grouping.variables} | self.given | {GROUP: values}
             groups[key] = Row(frozenset().union(*(row.matches for row in some)), bound)

@@ -48,7 +48,7 @@ class RuleDrawer(PatternDrawer):
         clauses += [f"{word} {span:f}s" for word, span in self.rng.sample(list(spans.items()), 2) if span is not None]
         conditions += [self.has_label(variable, choices) for variable, choices in labels.items()]
 
-        stages, self.keys, self.totals, at_where = [], [], [], copy(self)
+        stages, self.keys, self.totals, self.of_groups, at_where = [], [], [], set(), copy(self)
         for _ in range(self.pick(0, 0, 1, 1, 2, 3)):
             stages.append((self.call if self.vertices and self.chance(0.35) else self.grouping)(clauses))
         lasting = {vertex: Field(vertex, "name") for vertex in self.vertices}
@@ -181,15 +181,26 @@ class RuleDrawer(PatternDrawer):
         has_all_keys = (vertices, edges, list(keys)) == (self.vertices, self.edges, self.keys)
         carried = self.some(self.totals, 0.7) if has_all_keys and (vertices or edges or keys) else []
         keys |= {self.fresh("key"): self.value() for _ in range(self.pick(0, 0, 0, 1) if self.edges else 0)}
+        derived = {}
         if numbers and self.chance(0.25):
-            keys[self.fresh("key")] = apply("%", self.pick(*numbers), 2)
+            parity = apply("%", number := self.pick(*numbers), 2)
+            if number.name not in self.of_groups or (vertices != self.vertices and not edges):
+                keys[self.fresh("key")] = parity
+            elif has_all_keys:  # other keys may follow from those that are left
+                derived[self.fresh("number")] = parity
         aggregates = self.aggregates(self.pick(0, 1, 1, 2) if vertices or edges or keys else 1, numbers)
-        items = [*vertices, *edges, *self.named(keys), *carried, *self.named_aggregates(aggregates)]
-        self.vertices, self.edges, self.keys, self.values = vertices, edges, list(keys), [*carried, *aggregates]
-        self.totals = list(aggregates)
+        items = [*vertices, *edges, *self.named(keys | derived), *carried, *self.named_aggregates(aggregates)]
+        self.vertices, self.edges, self.keys, self.values = (
+            vertices,
+            edges,
+            list(keys),
+            [*carried, *derived, *aggregates],
+        )
+        self.totals, self.of_groups = list(aggregates), set(self.values)
         tests = self.value_tests(aggregates) + ([self.subquery_test()] if vertices and self.chance(0.2) else [])
         clauses += [f"WITH {'' if aggregates else 'DISTINCT '}{', '.join(items)}", *self.where(tests)]
-        return Grouping((*vertices, *edges), keys, aggregates, tuple(tests), tuple(carried))
+        along = {name: Field(GROUP, name) for name in carried} | derived
+        return Grouping((*vertices, *edges), keys, aggregates, tuple(tests), tuple(along.items()))
 
     def aggregates(self, count, earlier):
         """A name says what can be done with its value."""

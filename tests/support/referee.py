@@ -110,10 +110,15 @@ class Referee:
     @take.register
     def set_params(self, step: SetParams):
         if watch := self.watched.get(step.name):
+            try:
+                snapshot = self.store.set_params(step.name, step.params)
+            except ms.PatternError as error:
+                assert NEVER in str(error)
+                return  # the query must go on as it was
             self.model.set_params(step.name, step.params)
             self.watched[step.name] = watch._replace(params=watch.params | step.params)
             self.tally["by parameters"] += len(self.model.queries[step.name].changes)
-            self.compare_changes([self.store.set_params(step.name, step.params)])
+            self.compare_changes([snapshot])
 
     @take.register
     def ingest(self, step: Ingest):
