@@ -20,7 +20,7 @@ PAPER = {
     "cyclic12": (73.7, 142.3),
 }
 PAPER_EDGES = 540e6
-MOST_ROWS = 300e6  # the matches of a dozen edges grow with the rows' eleventh power, and would soon pass 2⁶³
+MOST_ROWS = 120e6  # the matches of a dozen edges grow with the rows' eleventh power, and would soon pass 2⁶³
 BUDGET, BUDGET_FOR_A_ROW = 2_000_000_000, 80  # so large that the 24 hours alone decide what is spilled
 
 
