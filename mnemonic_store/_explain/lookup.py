@@ -17,7 +17,7 @@ from mnemonic_store._base import arrays
 from mnemonic_store._base.errors import PatternError, UsageError
 from mnemonic_store._base.snapshot import EVIDENCE_COLUMNS
 from mnemonic_store._base.units import parse_time
-from mnemonic_store._execution.name_hints import unknown_attributes
+from mnemonic_store._execution.name_hints import find_or_warn, unknown_attributes
 from mnemonic_store._execution.query_checks import check_query
 from mnemonic_store._graph.graph import Graph
 from mnemonic_store._patterns.ast import (
@@ -77,6 +77,9 @@ class Lookup:
         manifest = self._graph.manifest
         for message in unknown_attributes(spec.with_function_fields, manifest) if manifest.edges.inserted else ():
             raise PatternError(message)
+
+    def warn_if_unknown(self, vertex: str) -> None:
+        find_or_warn(self._graph, vertex)
 
     def problems(self, spec: QuerySpec) -> list[str]:
         return list(problems_of(spec, self._graph))

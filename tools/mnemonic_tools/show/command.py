@@ -62,7 +62,6 @@ def show(
 ) -> None:
     """Draw matches: list their edges in the order of time, or write a page."""
     from mnemonic_store._api.control import Control, spec_of
-    from mnemonic_store._execution.name_hints import find_or_warn
     from mnemonic_store._explain.lookup import Lookup, with_all_keys
     from mnemonic_tools.common.argument_checks import check_replaceable, check_writable
     from mnemonic_tools.common.plugins import read_plugins
@@ -88,9 +87,9 @@ def show(
         if place := source if is_store else store:
             functions = read_plugins(plugins)
             control = Control.of(stack.enter_context(ms.open(place, readonly=True, functions=functions)))
-            lookup = Lookup(graph := stack.enter_context(control.reading()))
+            lookup = Lookup(stack.enter_context(control.reading()))
             if is_store and vertex is not None:  # a file of results may have vertices that the store has forgotten
-                find_or_warn(graph, vertex)
+                lookup.warn_if_unknown(vertex)
             specs = control.standing_specs() | specs_of(files, semantics, functions, unique=unique, lateness=lateness)
         else:  # nothing is searched for, so the functions that a pattern's comments name are not needed
             lookup, specs = None, {file.name: spec_of(file.pattern, "", semantics, []) for file in files}
