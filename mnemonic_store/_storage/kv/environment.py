@@ -179,8 +179,17 @@ class Database:
         self._pin: Any = None  # a view that a writer keeps for guests
         self._reading = threading.Lock()
         self._environment = _Environment.acquire(path)
-        if is_writer and self._environment.is_guest:
+        try:
+            if is_writer:
+                self._take_over()
+        except BaseException:
             self._environment.release()
+            raise
+
+    def _take_over(self) -> None:
+        """A writer that is killed amid its last step leaves a commit that no view sees, until a transaction begins."""
+        path = self.path
+        if self._environment.is_guest:
             raise StoreError(
                 f"cannot write to the store at {path}: a process in another container has it open, and has the same "
                 f"process id, {os.getpid()}. Start the writer first, or let the containers share their process ids, "
@@ -188,6 +197,8 @@ class Database:
                 if os.access(path / directory.READERS, os.W_OK)
                 else f"cannot write to the store at {path}: its {directory.READERS} is read-only. Check its permissions"
             )
+        with explained(path, "write to"):
+            self._environment.lmdb.begin(write=True).abort()
 
     @property
     def generation(self) -> int:
@@ -237,7 +248,8 @@ class Database:
         return bool(self._environment.lmdb.info()["last_txnid"] == 1)
 
     def is_empty(self) -> bool:
-        return not self._environment.lmdb.stat()["entries"]
+        with self._reading, explained(self.path, "read"):
+            return not self._view.stat()["entries"]
 
     def file_size(self) -> int:
         return self._data.stat().st_size
