@@ -107,9 +107,8 @@ def directory(value: object, what: str) -> Path:
 
 
 def local_path(name: str | os.PathLike[str]) -> Path:
-    """No shell has expanded the `~/` of a name from a program or after an `@`. What is there as written comes first."""
-    path = Path(name)
-    return path.expanduser() if os.fspath(name).startswith("~/") and not os.path.lexists(path) else path
+    """No shell has expanded the `~` of a name from a program or after an `@`. What is there as written comes first."""
+    return Path(name if os.path.lexists(name) else os.path.expanduser(name))  # noqa: PTH111, as Path's fails on `~$x`
 
 
 def flag(value: object, what: str) -> bool:

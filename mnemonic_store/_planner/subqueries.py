@@ -46,7 +46,7 @@ class SubqueryPlan:
     anchor: Anchor | None
     is_existence: bool
     decisive: tuple[Expression, ...]  # of its aggregates alone: while these stay the same, so do the query's rows
-    test_of_extreme: Expression | None = None  # of its group and the outer row: whether the subquery has a match
+    test_of_extreme: Operation | None = None  # of its group and the outer row: whether the subquery has a match
     fixed_bound: int | None = None  # the outer value in that test, unless it may change while its row lives
 
     @property

@@ -3,19 +3,16 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from mnemonic_engine.native.structs import Longs
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.projection import columns_of
-from mnemonic_store._execution.rows import ColumnRows, Rows, extended
+from mnemonic_store._execution.rows import Rows, extended
 from mnemonic_store._graph.catalog import Catalog
 from mnemonic_store._patterns.ast import Grouping, Leaf, Ordering, Pattern, Subquery, SubqueryField, leaves_of
 from mnemonic_store._patterns.rewrite import with_names_as_text
-from mnemonic_store._planner.subqueries import SubqueryPlan
 
 from .subqueries.inner_changes import SubqueryView
-from .subqueries.probes import Pairs
 
 
 def passing(
@@ -28,22 +25,11 @@ def passing(
         if not rows.count:
             break
         if isinstance(stage, Subquery):
-            values = (subquery := subqueries[stage.number]).values(history, stage, rows, states[places])
-            rows = extended(rows, _as_asked(subquery.plan, stage, rows, values))
+            rows = extended(rows, subqueries[stage.number].answers(history, stage, rows, states[places]))
         elif stage.conditions:
             holds = rows.holds(stage.conditions)
             rows, places = rows.where(holds), places[holds]
     return places, rows
-
-
-def _as_asked(plan: SubqueryPlan, stage: Subquery, rows: Rows, values: dict[Leaf, pa.Array]) -> dict[Leaf, pa.Array]:
-    """A plan may have worked out an extreme where the query asks for existence."""
-    if not plan.test_of_extreme:
-        return values
-    ((field, extremes),), places = values.items(), np.arange(rows.count)
-    groups = ColumnRows(plan.pattern, rows.catalog, {plan.group_fields[-1]: extremes}, rows.count)
-    pairs = Pairs(groups, places, lambda outer: rows.values(stage.outer[outer.number]), places)
-    return {field: pa.array(pairs.holds([plan.test_of_extreme]).astype(np.int64))}
 
 
 def fields_read(expansion: Pattern, catalog: Catalog, start: int) -> list[Leaf]:

@@ -1,10 +1,13 @@
 """What a newcomer gets wrong is answered with what to write instead."""
 
+import pwd
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 import mnemonic_store as ms
+from mnemonic_store._replay.locations import Location
 
 RELAY = "MATCH (a)-->(b)-->(c) WITHIN 8h"
 EDGE = [{"src": "a", "dst": "b", "time": 1}]
@@ -58,6 +61,14 @@ def test_a_tilde_is_the_home_directory_unless_the_path_is_there_as_written(cli, 
     ms.open("./~/s").close()
     with ms.open("~/s") as store:
         assert store.info()["edges"]["live"] == 0
+
+
+@pytest.mark.parametrize(("name", "meant"), [("~", "home"), ("~ann/a.csv", "ann/a.csv"), ("~$a.csv", "~$a.csv")])
+def test_a_tilde_alone_or_before_a_user_is_a_home_as_in_a_shell(name, meant, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(pwd, "getpwnam", {"ann": SimpleNamespace(pw_dir=str(tmp_path / "ann"))}.__getitem__)
+    assert Location.of(name).address == str(tmp_path / meant)
 
 
 def test_show_tells_of_a_vertex_that_the_store_lacks(cli):

@@ -11,11 +11,12 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.segments import search_segments
 from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._execution.history import History
-from mnemonic_store._execution.rows import Flags, Rows
+from mnemonic_store._execution.rows import ColumnRows, Flags, Rows
 from mnemonic_store._patterns.ast import Leaf, Subquery
 from mnemonic_store._planner.subqueries import SubqueryPlan
 
 from .keyed_ranges import KeyedRanges, pairs_of
+from .probes import Pairs
 
 
 class InnerChanges(NamedTuple):
@@ -41,6 +42,16 @@ class SubqueryView(ABC):
     @abstractmethod
     def changes(self, history: History) -> Iterator[InnerChanges]: ...
 
+    def answers(self, history: History, stage: Subquery, rows: Rows, states: Longs) -> dict[Leaf, pa.Array]:
+        """Its values as the query asks for them. A plan may have put an extreme in the place of existence."""
+        values, plan = self.values(history, stage, rows, states), self.plan
+        if not plan.test_of_extreme:
+            return values
+        ((field, extremes),), places = values.items(), np.arange(rows.count)
+        groups = ColumnRows(plan.pattern, rows.catalog, {plan.group_fields[-1]: extremes}, rows.count)
+        pairs = Pairs(groups, places, lambda outer: rows.values(stage.outer[outer.number]), places)
+        return {field: pa.array(pairs.holds([plan.test_of_extreme]).astype(np.int64))}
+
     def concerned(self, changes: InnerChanges, stage: Subquery, rows: Rows, most: int) -> Iterator[tuple[Longs, Longs]]:
         """Pairs of a change and a row, as their places."""
         order, known, starts, ends = self._ranges(changes, stage, rows)
@@ -54,13 +65,17 @@ class SubqueryView(ABC):
         """An order of the rows; the places of the changes that have rows; and where each one's rows start and end."""
         plan = self.plan
         times = [rows.words(stage.outer[plan.anchor.time.number])] if plan.anchor else []
-        keyed = KeyedRanges([rows.raw(stage.outer[number]) for number in plan.outer_keys], len(plan.vertices), *times)
+        keyed = self._by_key(stage, rows, *times)
         known, starts, ends = keyed.ranges(changes.keys)
         if changes.spans:
             in_order = times[0][keyed.order]
             starts = search_segments(in_order, starts, ends, changes.spans[0][known])
             ends = search_segments(in_order, starts, ends, changes.spans[1][known] + 1)
         return keyed.order, known, starts, ends
+
+    def _by_key(self, stage: Subquery, rows: Rows, *within_key: Longs) -> KeyedRanges:
+        keys = [rows.raw(stage.outer[number]) for number in self.plan.outer_keys]
+        return KeyedRanges(keys, len(self.plan.vertices), *within_key)
 
 
 def gathered(pieces: Iterable[InnerChanges], most: int) -> Iterator[tuple[InnerChanges, bool]]:

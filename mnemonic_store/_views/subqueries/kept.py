@@ -10,13 +10,12 @@ from mnemonic_engine.native.structs import Longs
 from mnemonic_store._base.snapshot import join_tables
 from mnemonic_store._execution.history import History
 from mnemonic_store._execution.rows import ColumnRows, Flags, Rows, Transitions
-from mnemonic_store._patterns.ast import Leaf, Operation, Pattern, Subquery
+from mnemonic_store._patterns.ast import Leaf, Pattern, Subquery
 from mnemonic_store._planner.subqueries import SubqueryPlan
 
 from ..groups.operator import GroupOperator
 from ..versions import Versions
 from .inner_changes import InnerChanges, SubqueryView
-from .keyed_ranges import KeyedRanges
 from .probes import Pairs
 
 
@@ -50,13 +49,11 @@ class KeptSubquery(SubqueryView):
 
     def _ranges(self, changes: InnerChanges, stage: Subquery, rows: Rows) -> tuple[Longs, Longs, Longs, Longs]:
         """An extreme that moves concerns only the rows whose bounds it passes. A latest time moves with each edge."""
-        plan, test = self.plan, self.plan.test_of_extreme
-        if plan.fixed_bound is None or len((bounds := rows.values(stage.outer[plan.fixed_bound])).parts) != 1:
+        test, bound = self.plan.test_of_extreme, self.plan.fixed_bound
+        if not test or bound is None or len((bounds := rows.values(stage.outer[bound])).parts) != 1:
             return super()._ranges(changes, stage, rows)
-        assert isinstance(test, Operation)
         ranks = pc.rank(*bounds.parts.values(), "ascending" if ">" in test.operator else "descending")
-        keys = [rows.raw(stage.outer[number]) for number in plan.outer_keys]
-        keyed = KeyedRanges(keys, len(plan.vertices), np.asarray(ranks).astype(np.int64))
+        keyed = self._by_key(stage, rows, np.asarray(ranks).astype(np.int64))
         known, *ranges = keyed.ranges(changes.keys)
         numbers, events = self._groups().find(changes.keys)[known], changes.events[known]
         extremes, _ = self._versions.at(np.tile(numbers, 2), np.concatenate([events, events + 1]))
