@@ -5,9 +5,7 @@ tier. Each run and the memory tier cover all the filters of the record builder.
 """
 
 from collections.abc import Callable, Collection, Iterator
-from contextlib import nullcontext
 from functools import cached_property
-from mmap import PAGESIZE
 from typing import Any
 
 import numpy as np
@@ -109,14 +107,7 @@ class Index:
 
     def for_job(self, tiers: Tiers, job: Job) -> Tiers:
         """The same edges. If the job has many seeds, the lists at their ends have been read already."""
-        if len(job.members) < seed_lists.FEWEST_VERTICES:
-            return tiers
-        largest = max((stored.frames.size for run in self.runs for stored in run.stored), default=0)
-        is_dense = len(job.members) * PAGESIZE >= largest
-        with self._blobs.database.reading_most_pages() if is_dense else nullcontext():
-            return seed_lists.with_seed_lists(
-                tiers, job, self._workers, int(_EXCERPTS_SHARE * self._budget.search_cache)
-            )
+        return seed_lists.with_seed_lists(tiers, job, self._workers, int(_EXCERPTS_SHARE * self._budget.search_cache))
 
     def delete(self, requests: Longs, timeline: Timeline, deletions: TombstoneView, end_id: int) -> tuple[Longs, Longs]:
         """Sets the tombstones of the edges that the requests mean, and returns each one's event and id."""

@@ -6,7 +6,17 @@ from decimal import Decimal
 
 import pytest
 
-from mnemonic_engine.index import cursor, deletions, excerpts, frame_writer, full_scan, memory_tier, pair_join, sections
+from mnemonic_engine.index import (
+    cursor,
+    deletions,
+    excerpts,
+    frame_writer,
+    frames,
+    full_scan,
+    memory_tier,
+    pair_join,
+    sections,
+)
 from mnemonic_engine.primitives import buffer, growing
 from mnemonic_engine.search import debi, query_tree, seed_lists, state, workers
 from mnemonic_store._execution import scan_filter, scratch_index, searcher
@@ -90,6 +100,14 @@ def seeds_lists_read_together(rig):
     rig.expect(excerpts, "_fill_table")
 
 
+def file_is_cold(rig):
+    rig.after_init(frames.FrameReader, coldness=1 << 40)
+
+
+def sizes_put_off(rig):
+    rig.after_init(cursor.Cursor, many_runs=0)
+
+
 def lists_evicted(rig):
     rig.after_init(cursor.Cursor, table_mask=15, _own_words=150)
     rig.patch.setattr(workers.Workers, "lend", lambda *_: None)
@@ -156,8 +174,8 @@ def small_pages_beyond_memory(rig):
 MIXES = [
     (sorting_afresh, counting_sort, runs_written_at_once, all_pinned, debi_on, seeds_lists_read_together),
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
-    (deletions_by_hash_join, scans_in_stages, lists_evicted, deletions_by_short_queues),
-    (small_pages_beyond_memory, debi_on),
+    (deletions_by_hash_join, scans_in_stages, lists_evicted, deletions_by_short_queues, sizes_put_off),
+    (small_pages_beyond_memory, debi_on, file_is_cold),
 ]
 
 
@@ -225,7 +243,9 @@ def test_indexes_of_hubs_hide_no_match(monkeypatch, tmp_path):
     assert min(made[f"indexes_{kind}"] for kind in ("by_value", "by_time", "of_viable_edges")) > 20
 
 
-@pytest.mark.parametrize("shortcut", [lists_too_long_to_gather, all_pinned, seeds_lists_read_together])
+@pytest.mark.parametrize(
+    "shortcut", [lists_too_long_to_gather, all_pinned, seeds_lists_read_together, file_is_cold, sizes_put_off]
+)
 def test_many_small_runs_hide_no_match(shortcut, monkeypatch, tmp_path):
     """The same few pairs are looked up batch after batch, in runs that are built, merged and dropped meanwhile."""
     shortcut(rig := Rig(monkeypatch))

@@ -1,9 +1,5 @@
 """A large batch reads its lists from all runs together, and finds what a store in memory does."""
 
-import re
-import sys
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -52,15 +48,3 @@ def test_a_lookup_reads_few_frames_however_many_runs_there_are(tmp_path, monkeyp
         found = store.ingest(edges | {end: edges[end] + 1 for end in ("src", "dst")})["q"].added_count
         assert len(store.info()["runs"]) >= 25
         assert found / 2 < Control.of(store).statistics()["frames_decoded"] < 2 * found
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_the_kernel_reads_ahead_only_while_most_pages_are_wanted(tmp_path):
-    def is_random():
-        maps = Path("/proc/self/smaps").read_text().partition(str(tmp_path / "store" / "data.mdb"))[2]
-        return "rr" in re.search(r"VmFlags:(.*)", maps)[1].split()
-
-    with ms.open(tmp_path / "store") as store:
-        with store._session.blobs.database.reading_most_pages():
-            assert not is_random()
-        assert is_random()

@@ -20,7 +20,20 @@ from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, firs
 
 from .frames import FrameReader
 from .records import EARLIEST, ID, LATEST, LOW_HALF, TIME
-from .tiers import ANY, DEATH, ENTRIES, INCLUDED, NEVER, SIZE, Scan, Tiers, TombstoneView, home_in, scan_half_edge
+from .tiers import (
+    ANY,
+    DEATH,
+    ENTRIES,
+    INCLUDED,
+    NEVER,
+    SIZE,
+    Scan,
+    Tiers,
+    TombstoneView,
+    count_runs,
+    home_in,
+    scan_half_edge,
+)
 
 # A list: these words, its neighbours in order, the offset of each one's entries and of their end, and the entries.
 # The entries of one neighbour are parallel edges, by time and then id.
@@ -34,6 +47,8 @@ from .tiers import ANY, DEATH, ENTRIES, INCLUDED, NEVER, SIZE, Scan, Tiers, Tomb
 _LIST, _PAIRED_WITH, _PERIOD, _EPOCH, _SIZE, _CREDIT, _OFFSET, _LAST_USE, _CELL_WORDS = range(9)
 _UNKNOWN = -1
 PROBE_COST = 32  # of looking one pair up, in entries gathered
+_MANY_RUNS, _SIZING_COST = 8, 8 * PROBE_COST
+_MOST_HALF_EDGES = 128
 LONGEST_LIST = 1 << 18
 _WORDS_PER_ENTRY = 8  # about
 _NO_TIERS = Tiers([], TombstoneView(), EARLIEST)
@@ -51,6 +66,8 @@ class Cursor(Struct):
     list_words: int  # the most that the cache keeps
     longest: int
     no_edges: Longs
+    many_runs: int
+    run_counts: Longs  # for each half-edge: an epoch, and how many runs had its edges then
 
     def __init__(self, cache_bytes: int, most_bytes: int) -> None:
         cells = 1 << min(17, (cache_bytes // (64 * _CELL_WORDS)).bit_length())
@@ -61,6 +78,7 @@ class Cursor(Struct):
         self._shared: weakref.ref[Tiers] | None = None
         self.longest = min(LONGEST_LIST, self.list_words // (2 * _WORDS_PER_ENTRY))
         self.no_edges = np.array([0, INCLUDED, 1, NEIGHBOURS + 1], np.int64)
+        self.many_runs, self.run_counts = _MANY_RUNS, np.zeros(2 * _MOST_HALF_EDGES, np.int64)
 
     def widen(self, words: int) -> None:
         """Lets the cache of lists have so many words beyond its own share."""
@@ -191,16 +209,31 @@ def _cell(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs:
     if cell[_EPOCH] == cursor.epoch:
         return cell
     cell[_LIST], cell[_PAIRED_WITH], cell[_PERIOD], cell[_EPOCH] = key, neighbour, cursor.period, cursor.epoch
-    cell[_CREDIT], cell[_OFFSET] = 0, _UNKNOWN
-    cell[_SIZE] = scan_half_edge(cursor.scan, half_edge, vertex, ANY, SIZE) if neighbour == ANY else _UNKNOWN
+    cell[_CREDIT], cell[_OFFSET], cell[_SIZE] = 0, _UNKNOWN, _UNKNOWN
     cursor.cells_used += 1
     return cell
 
 
 @inline
+def _size(cursor: Cursor, cell: Longs) -> int:
+    if cell[_SIZE] == _UNKNOWN:
+        cell[_SIZE] = scan_half_edge(cursor.scan, cell[_LIST] >> 32, cell[_LIST] & LOW_HALF, ANY, SIZE)
+    return cell[_SIZE]
+
+
+@inline
 def list_size(cursor: Cursor, half_edge: int, vertex: int) -> int:
     """An estimate, which is zero only for an empty list."""
-    return _cell(cursor, half_edge, vertex, ANY)[_SIZE]
+    return _size(cursor, _cell(cursor, half_edge, vertex, ANY))
+
+
+@routine
+def _is_dear_to_size(cursor: Cursor, half_edge: int) -> bool:
+    """In many runs, a list's size takes several times the reads of a pair, which their filters mostly rule out."""
+    known = cursor.run_counts[2 * (half_edge % _MOST_HALF_EDGES) :]
+    if known[0] != cursor.epoch:
+        known[0], known[1] = cursor.epoch, count_runs(cursor.scan, half_edge)
+    return known[1] >= cursor.many_runs and not cursor.scan.tiers.excerpt_count
 
 
 @inline
@@ -208,7 +241,11 @@ def is_worth_gathering(cursor: Cursor, half_edge: int, vertex: int, probes: int)
     """Whether to gather a whole list in place of `probes` lookups: yes, once such lookups have cost as much."""
     cell = _cell(cursor, half_edge, vertex, ANY)
     cell[_CREDIT] += PROBE_COST * probes
-    return cell[_OFFSET] != _UNKNOWN or cell[_SIZE] <= min(cell[_CREDIT], cursor.longest)
+    if cell[_OFFSET] != _UNKNOWN:
+        return True
+    if cell[_SIZE] == _UNKNOWN and cell[_CREDIT] < _SIZING_COST and _is_dear_to_size(cursor, half_edge):
+        return False
+    return _size(cursor, cell) <= min(cell[_CREDIT], cursor.longest)
 
 
 @inline
@@ -266,7 +303,7 @@ def gather(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs
     """The list of a vertex's edges: all along the half-edge, or those to one neighbour."""
     cell = _cell(cursor, half_edge, vertex, neighbour)
     if cell[_OFFSET] == _UNKNOWN:
-        if cell[_SIZE] == 0:
+        if (_size(cursor, cell) if neighbour == ANY else cell[_SIZE]) == 0:
             return cursor.no_edges
         scan_half_edge(cursor.scan, half_edge, vertex, neighbour, ENTRIES)
         cell[_OFFSET] = _build_list(cursor)

@@ -29,7 +29,7 @@ from .tiers import (
     half_edge_table,
     is_deleted,
     locate,
-    prefetch_directories,
+    rehearse,
     scan_half_edge,
     take_range,
 )
@@ -160,7 +160,7 @@ def _fill(work: _Deleting, queue: Longs) -> None:
     """From the oldest section that has any of its edges, or else from its chain."""
     scan, edges, key = work.scan, work.queues.edges, list_key(0, OUT, queue[_ENDS] >> 32)
     work.start, work.ceiling, scan.neighbour = edges.used, work.end_id, queue[_ENDS] & LOW_HALF
-    prefetch_directories(scan, ALL_EDGES, OUT, queue[_ENDS] >> 32)
+    rehearse(scan, ALL_EDGES, OUT, queue[_ENDS] >> 32)
     for number in range(scan.tiers.section_count):
         section = scan.tiers.sections[number]
         if section.last_id < queue[_FLOOR] or section.first_id >= work.ceiling or find_route(section, ALL_EDGES) < 0:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mnemonic_engine.native.intrinsics import prefetch
-from mnemonic_engine.native.jit import inline, kernel
+from mnemonic_engine.native.jit import inline, kernel, routine
 from mnemonic_engine.native.structs import Longs, Struct
 from mnemonic_engine.primitives.buffer import Buffer, words
 from mnemonic_engine.primitives.sorting import first_at_least
@@ -19,10 +19,12 @@ from .frames import (
     HIGHEST_VERTEX,
     LOWEST_VERTEX,
     FrameReader,
+    ask_the_disk,
     bloom_bits,
     check_line,
     frames_of,
     half_of,
+    is_cold,
     line_of,
     prefetch_lines,
     probe,
@@ -37,6 +39,8 @@ _PIECES_AT_ONCE = 16
 _PIECE_WORDS = 1 << 20
 _TABLE_BYTES = 64  # for a vertex, at most
 _AHEAD = 8
+_LINES_BRIDGED = 256  # reading so many in vain costs less than a second request to the disk
+_MOST_LINES_AHEAD = 512  # for one vertex: with more, it or its neighbour has a long list
 
 
 class Wanted(NamedTuple):
@@ -139,18 +143,40 @@ def _check_lines(reader: FrameReader, section: Section, half: Longs, vertices: L
     return True
 
 
+@routine
+def _ask_for_ranges(reader: FrameReader, section: Section, ranges: Longs, count: int, lines: int) -> None:
+    """They rise, and their unit is so many lines."""
+    first = end = 0
+    for index in range(count):
+        start = (ranges[index] >> 32) * lines
+        if index == 0 or start > end + _LINES_BRIDGED:
+            ask_the_disk(reader, section, first, end)
+            first = start
+        end = min((ranges[index] & LOW_HALF) * lines, start + _MOST_LINES_AHEAD)
+    ask_the_disk(reader, section, first, end)
+
+
 @inline
 def _find_on_disk(piece: _Piece, section: Section, base: int, reader: FrameReader) -> int:
     half, vertices, hits, ranges, count = half_of(section, base), piece.vertices, piece.hits, piece.ranges, 0
     start = first_at_least(vertices, 1, 0, piece.count, half[LOWEST_VERTEX])
     end, lines = first_at_least(vertices, 1, start, piece.count, half[HIGHEST_VERTEX] + 1), section.frame_lines
-    if start == end or not _check_lines(reader, section, half, vertices[start:], end - start):
+    if start == end:
+        return 0
+    if is_cold(reader, section, line_of(half, vertices[(start + end) // 2]), end - start):
+        for index in range(start, end):
+            line = line_of(half, vertices[index])
+            ranges[index - start] = line << 32 | line + 1
+        _ask_for_ranges(reader, section, ranges, end - start, 1)
+    if not _check_lines(reader, section, half, vertices[start:], end - start):
         return 0
     blooms, sizes, longest = piece.blooms, piece.sizes, piece.longest
     for index in range(start, end):
         frames = probe(section, line_of(half, vertices[index]), blooms[2 * index], blooms[2 * index + 1])
         hits[count], ranges[count] = index, frames
         count += (frames != 0) & (sizes[index] <= longest)
+    if count and is_cold(reader, section, (ranges[count // 2] >> 32) * lines, count):
+        _ask_for_ranges(reader, section, ranges, count, lines)
     for hit in range(-_AHEAD, count):
         if hit + _AHEAD < count:
             first, last = ranges[hit + _AHEAD] >> 32, ranges[hit + _AHEAD] & LOW_HALF

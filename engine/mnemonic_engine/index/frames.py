@@ -4,6 +4,7 @@ Both are read in place, and each piece has a checksum that covers its position t
 its checksum has matched, so damage can hide no entry. docs/format.md has the bytes, and `frame_writer` makes them.
 """
 
+from mmap import PAGESIZE
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from mnemonic_engine.native.intrinsics import (
     address,
     bytes_at,
+    is_resident,
     longs_at,
     prefetch,
     shift_right,
+    will_need,
     word_at,
     wrapping_sum,
 )
@@ -38,6 +41,10 @@ FRAMES, BLOOM, BLOOM_WORDS = 0, 1, 6
 LOWEST_VERTEX, HIGHEST_VERTEX, SHIFT, FIRST_LINE, FIRST_FRAME, END_FRAME, HALF_WORDS = range(7)
 LOWEST, BITS, COLUMN_WORDS = range(3)  # a row for each column of the entries
 _LONGEST_READ = 56
+ALL_READS = 1 << 62
+# Asking for a page that is there costs about a fiftieth of waiting for one that is not.
+_LINES_PER_SAMPLE, _COLD_SAMPLES = 128, 32
+_SEGMENT_PITCH, _SEGMENTS_IN_REQUEST = 1 << 14, 8  # Linux may ignore what a request has beyond 128 KiB
 
 
 class DamagedFrameError(Exception):
@@ -96,17 +103,21 @@ _TABLE_WORDS = (1, ROUTE_WORDS, HALF_WORDS, COLUMN_WORDS)
 
 
 class FrameReader(Struct):
-    """One thread's room for the entries that it last read, in the form that a section in memory has."""
+    """One thread's room for the entries that it last read, as a section in memory has them; and how it reads ahead."""
 
     vertices: Longs
     entries: Longs
     records: Longs
     decoded: int  # frames
     damaged: int
+    reads_left: int  # a lookup that is only rehearsed prefetches the line after so many, and ends
+    until_sample: int  # lines, until one is looked for in the page cache
+    coldness: int  # above zero if one of the last samples was missing
+    requests: int  # to the disk
 
     def __init__(self) -> None:
         vertices, entries, records = np.empty((3, DECODED_WORDS), np.int64)
-        super().__init__(vertices=vertices, entries=entries, records=records)
+        super().__init__(vertices=vertices, entries=entries, records=records, reads_left=ALL_READS)
 
 
 @inline
@@ -161,6 +172,11 @@ def _line(section: Section, line: int) -> Bytes:
 
 
 @inline
+def _page(section: Section, line: int) -> int:
+    return address(_line(section, line)) & -PAGESIZE
+
+
+@inline
 def _is_intact(section: Section, line: int, data: Bytes, size: int) -> bool:
     return word_at(data[size - CHECKSUM_BYTES :]) == checksum(section.salt, line, data, size)
 
@@ -173,11 +189,44 @@ def _bits(data: Bytes, start: int, count: int) -> int:
     return low & LOW_HALF | (shift_right(word_at(data[(start >> 3) + 4 :]), start & 7) & ~(-1 << count - 32)) << 32
 
 
+@routine
+def ask_the_disk(reader: FrameReader, section: Section, first: int, end: int) -> None:
+    """Has the system start to read these lines. Segments that lie side by side share a request."""
+    while first < end:
+        start, segment = _page(section, first), first // SEGMENT_LINES
+        last = min((end - 1) // SEGMENT_LINES, segment + _SEGMENTS_IN_REQUEST - 1)
+        while segment < last and section.segments[segment + 1] - section.segments[segment] == _SEGMENT_PITCH:
+            segment += 1
+        first = min(end, (segment + 1) * SEGMENT_LINES)
+        will_need(start, address(_line(section, first - 1)) + LINE_BYTES - start)
+        reader.requests += 1
+
+
+@inline
+def is_cold(reader: FrameReader, section: Section, line: int, count: int) -> bool:
+    """Whether lines are often missing from the page cache. This one is among so many that are about to be read."""
+    reader.until_sample -= count
+    if reader.until_sample < 0:
+        reader.until_sample = _LINES_PER_SAMPLE
+        reader.coldness = max(reader.coldness - 1, 0 if is_resident(_page(section, line)) else _COLD_SAMPLES)
+    return reader.coldness > 0
+
+
 @inline
 def prefetch_lines(section: Section, first: int, end: int, step: int) -> None:
     while first < end:
         prefetch(longs_at(address(_line(section, first))))
         first += step
+
+
+@inline
+def _may_read(reader: FrameReader, section: Section, line: int) -> bool:
+    reader.reads_left -= 1
+    if reader.reads_left == -1:
+        prefetch_lines(section, line, line + 1, 1)
+        if is_cold(reader, section, line, 1):
+            ask_the_disk(reader, section, line, line + 1)
+    return reader.reads_left >= 0
 
 
 @inline
@@ -206,8 +255,10 @@ def probe(section: Section, line: int, word: int, bits: int) -> int:
 
 @inline
 def look_up(reader: FrameReader, section: Section, line: int, item: int) -> int:
+    if not (_may_read(reader, section, line) and check_line(reader, section, line)):
+        return 0
     word, bits = bloom_bits(item)
-    return probe(section, line, word, bits) if check_line(reader, section, line) else 0
+    return probe(section, line, word, bits)
 
 
 @inline
@@ -216,6 +267,8 @@ def _first_frame_after(reader: FrameReader, section: Section, first: int, end: i
     while first < end:
         middle = (first + end) >> 1
         line = middle * section.frame_lines
+        if not _may_read(reader, section, line):
+            break
         data = _line(section, line)
         first_pair, shape = word_at(data[8 * FIRST_PAIR :]), word_at(data[8 * SHAPE :])
         if shape & ~LOW_HALF != head_checksum(section.salt, line, first_pair, shape):

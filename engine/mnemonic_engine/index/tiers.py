@@ -13,8 +13,10 @@ from mnemonic_engine.primitives.packing import mix
 from mnemonic_engine.primitives.sorting import HISTOGRAM_WORDS, copy_words, first_at_least, sort_pairs
 
 from .frames import (
+    ALL_READS,
     DamagedFrameError,
     FrameReader,
+    ask_the_disk,
     frames_of,
     half_of,
     has_line,
@@ -39,6 +41,7 @@ ANY = -1  # in place of a neighbour
 SIZE, ENTRIES, TALLIES = range(3)
 _TALLY_SLACK = 1 << 16
 _AHEAD = 12
+_MOST_FRAMES_AHEAD = 1024  # of one section
 _FEW_FRAMES = 4  # what the vertices of one line of a directory take, if none has many edges
 
 
@@ -253,6 +256,17 @@ def route_in(scan: Scan, section: Section, filter_key: int) -> int:
 
 
 @inline
+def count_runs(scan: Scan, half_edge: int) -> int:
+    """The sections on disk that a lookup along the half-edge asks."""
+    filters, count = scan.half_edges[half_edge * HALF_EDGE_WORDS :], 0
+    filter_key = filters[IN if filters[OUT] == NO_FILTER else OUT]
+    for number in range(scan.tiers.section_count):
+        section = scan.tiers.sections[number]
+        count += section.frame_count > 0 and route_in(scan, section, filter_key) >= 0
+    return count
+
+
+@inline
 def home_in(excerpt: Excerpt, vertex: int) -> int:
     return 2 * (mix(vertex, 0) & excerpt.mask)
 
@@ -294,25 +308,34 @@ def _scan_excerpts(scan: Scan, filter_key: int, direction: int, vertex: int) -> 
 
 
 @routine
-def prefetch_directories(scan: Scan, filter_key: int, direction: int, vertex: int) -> None:
-    for number in range(scan.tiers.section_count):
-        section = scan.tiers.sections[number]
-        offset = route_in(scan, section, filter_key) if section.frame_count else -1
-        if offset < 0:
-            continue
-        key = list_key(section.routes[offset + LIST], direction, vertex)
-        if has_line(half_of(section, key), vertex):
-            line = line_of(half_of(section, key), vertex)
-            if scan.neighbour != ANY and section.pair_lines:
-                line = pair_line(pair_item(key, scan.neighbour), section.first_pair_line, section.pair_lines)
-            prefetch_lines(section, line, line + 1, 1)
+def rehearse(scan: Scan, filter_key: int, direction: int, vertex: int) -> None:
+    """Prefetches what a vertex's lookups will read first. If the disk is waited for, it goes on to their ends.
+
+    Each round takes all sections one read further, since a disk serves many requests far sooner than one at a time.
+    """
+    reader, reads, is_unfinished = scan.frames, 0, True
+    while is_unfinished and (reads == 0 or reader.coldness > 0):
+        is_unfinished = False
+        for number in range(scan.tiers.section_count):
+            section = scan.tiers.sections[number]
+            offset = route_in(scan, section, filter_key) if section.frame_count else -1
+            if offset < 0:
+                continue
+            reader.reads_left, lines = reads, section.frame_lines
+            start, end = _locate_frames(scan, section, list_key(section.routes[offset + LIST], direction, vertex))
+            is_unfinished |= reader.reads_left < 0
+            if reader.reads_left == 0 and start < end and scan.wanted != SIZE:
+                ask_the_disk(reader, section, start * lines, min(end, start + _MOST_FRAMES_AHEAD) * lines)
+        reads += 1
+    reader.reads_left = ALL_READS
 
 
 @inline
 def _scan_sections(scan: Scan, filter_key: int, direction: int, vertex: int) -> int:
     tiers, size = scan.tiers, 0
-    if scan.wanted != ENTRIES or scan.neighbour != ANY:  # a whole list is asked for just after its size
-        prefetch_directories(scan, filter_key, direction, vertex)
+    # A whole list is asked for just after its size.
+    if scan.wanted != ENTRIES or scan.neighbour != ANY or scan.frames.coldness:
+        rehearse(scan, filter_key, direction, vertex)
     for number in range(tiers.section_count):
         section = tiers.sections[number]
         offset = route_in(scan, section, filter_key)

@@ -1,5 +1,6 @@
 """Machine operations that Python has no words for. Each is a line or two of LLVM, for compiled code only."""
 
+import mmap
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -9,6 +10,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 
 _LONG = ir.IntType(64)
+_INT = ir.IntType(32)
 _FLAG = ir.IntType(1)
 _long, _longs, _bytes = types.int64, types.CPointer(types.int64), types.CPointer(types.uint8)
 
@@ -86,8 +88,22 @@ def read_shared(builder: Any, word: Any) -> Any:
 
 @_operation(types.none(_longs))
 def prefetch(builder: Any, word: Any) -> None:
-    read, keep_close, data = map(ir.IntType(32), (0, 3, 1))
+    read, keep_close, data = map(_INT, (0, 3, 1))
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), word, read, keep_close, data)
+
+
+@_operation(types.boolean(_long))
+def is_resident(builder: Any, page: Any) -> Any:
+    """Whether the page at this address can be read without waiting for the disk. If the system does not say, it can."""
+    answer = cgutils.alloca_once_value(builder, ir.IntType(8)(1))
+    _call(builder, "mincore", _INT, builder.inttoptr(page, cgutils.voidptr_t), _LONG(1), answer)
+    return builder.trunc(builder.load(answer), _FLAG)
+
+
+@_operation(types.none(_long, _long))
+def will_need(builder: Any, page: Any, size: Any) -> None:
+    """Has the system start to read so many bytes from this page on."""
+    _call(builder, "madvise", _INT, builder.inttoptr(page, cgutils.voidptr_t), size, _INT(mmap.MADV_WILLNEED))
 
 
 @_operation(_longs(_long))
@@ -109,7 +125,7 @@ def word_at(builder: Any, data: Any) -> Any:
 @_operation(_long(_bytes))
 def half_at(builder: Any, data: Any) -> Any:
     """The same for four bytes."""
-    return builder.zext(builder.load(builder.bitcast(data, ir.IntType(32).as_pointer()), align=1), _LONG)
+    return builder.zext(builder.load(builder.bitcast(data, _INT.as_pointer()), align=1), _LONG)
 
 
 @_operation(_long(_bytes, _bytes, _long))

@@ -97,6 +97,7 @@ class Workers:
                 for kind, name in enumerate(("by_value", "by_time", "of_viable_edges"))
             },
             "entries_read": sum(search.cursor.scan.visited for search in self._searches),
+            "disk_requests": sum(search.cursor.scan.frames.requests for search in self._searches),
             "frames_decoded": sum(search.cursor.scan.frames.decoded for search in self._searches),
         }
 

@@ -16,7 +16,7 @@ import os
 import shutil
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -30,7 +30,7 @@ from mnemonic_store._base.units import format_size
 from . import directory
 from .errors import explained, require_sound_meta_pages
 from .locks import FileLock
-from .value_addresses import Place, find_places, map_address
+from .value_addresses import Place, find_places
 
 CHECKSUM_BYTES = 4
 _LARGEST_MAP = 1 << 43  # its size is fixed, since resizing under readers crashes them
@@ -286,18 +286,6 @@ class Database:
         """Has the kernel start to read the first of these values, and says how many. Page by page it is slow."""
         will_need(places := self.places(numbers))
         return len(places)
-
-    @contextlib.contextmanager
-    def reading_most_pages(self) -> Iterator[None]:
-        """Meanwhile the kernel reads around each page that is missing. For sparse lookups that would be waste."""
-        with self._reading, explained(self.path, "read"):
-            start = map_address(self._environment.lmdb, self._view)
-        size = 0 if start is None else self._environment.lmdb.info()["map_size"]
-        _madvise(start or 0, size, mmap.MADV_NORMAL)
-        try:
-            yield
-        finally:
-            _madvise(start or 0, size, mmap.MADV_RANDOM)
 
     def verified(self, number: int, value: memoryview) -> memoryview:
         if not _is_intact(number, value):

@@ -43,15 +43,6 @@ def find_places(environment: Any, view: Any, keys: Iterable[bytes]) -> list[Plac
     return places
 
 
-def map_address(environment: Any, view: Any) -> int | None:
-    """Where the map begins, if the database has a value and its pages are the system's."""
-    page_size, cursor = environment.stat()["psize"], view.cursor()
-    if page_size > mmap.PAGESIZE or not cursor.first():
-        return None
-    leaf = np.frombuffer(cursor.key(), np.uint8).ctypes.data // page_size
-    return int(leaf - _PAGE.unpack(ctypes.string_at(leaf * page_size, _PAGE.size))[0]) * page_size
-
-
 def _nodes_from(address: int, page_size: int) -> Iterator[tuple[Any, ...]]:
     """The address of the map, and a node's fields: for the node at `address`, and for those after it in its leaf."""
     first = address % page_size
