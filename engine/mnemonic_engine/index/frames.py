@@ -43,7 +43,7 @@ LOWEST, BITS, COLUMN_WORDS = range(3)  # a row for each column of the entries
 _LONGEST_READ = 56
 ALL_READS = 1 << 62
 # Asking for a page that is there costs about a fiftieth of waiting for one that is not.
-_LINES_PER_SAMPLE, _COLD_SAMPLES = 128, 32
+_LINES_PER_SAMPLE, _COLD_SAMPLES = 131, 32  # a prime, so that lookups in a fixed number of runs sample each run
 _SEGMENT_PITCH, _SEGMENTS_IN_REQUEST = 1 << 14, 8  # Linux may ignore what a request has beyond 128 KiB
 
 
@@ -206,7 +206,7 @@ def ask_the_disk(reader: FrameReader, section: Section, first: int, end: int) ->
 def is_cold(reader: FrameReader, section: Section, line: int, count: int) -> bool:
     """Whether lines are often missing from the page cache. This one is among so many that are about to be read."""
     reader.until_sample -= count
-    if reader.until_sample < 0:
+    if reader.until_sample <= 0:
         reader.until_sample = _LINES_PER_SAMPLE
         reader.coldness = max(reader.coldness - 1, 0 if is_resident(_page(section, line)) else _COLD_SAMPLES)
     return reader.coldness > 0
