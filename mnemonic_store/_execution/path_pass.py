@@ -51,22 +51,26 @@ class PathPass:
         for some, (_, way) in zip(seeds, _needs(path, positions), strict=True):
             is_asked[way::2][some] = True
         asked, graph = np.flatnonzero(is_asked), self._graph
-        shares = np.array_split(asked, min(graph.workers.threads, 1 + len(asked) // _SEEDS_FOR_A_THREAD))
+        threads = min(graph.workers.threads, 1 + len(asked) // _SEEDS_FOR_A_THREAD)
+        sights, findings = self._sights(asked, path.shape.reach), np.full((2, len(asked)), -1)
+        owners = np.arange(len(asked)) * threads // len(asked)  # seeds that are near in time need the same lists
         with ExitStack() as cleanup:
-            scouts, room = [], (graph.budget.search_cache // 16 - len(self._corridors)) // len(shares)
-            for share in shares:
+            scouts, room = [], (graph.budget.search_cache // 16 - len(self._corridors)) // threads
+            for number in range(threads):
                 cursor = cleanup.enter_context(graph.workers.cursor())
                 cleanup.enter_context(cursor.reading(tiers, path.shape.half_edges))
-                scouts.append(scout := Scout(path.shape, cursor, self._sights(share, path.shape.reach), room))
+                scouts.append(scout := Scout(path.shape, cursor, sights, findings, room))
                 scout.period, scout.look_back, scout.look_ahead = job.period, job.look_back, job.look_ahead
-            while busy := [scout for scout in scouts if scout.done < scout.seed_count]:
+                scout.next_seed, scout.end_seed = owners.searchsorted([number, number + 1])
+            while busy := list(filter(_seeds_left, scouts)):
                 graph.workers.checkpoint()
                 graph.workers.map(_go_on, busy)
-        for share, scout in zip(shares, scouts, strict=True):
-            self._hops[share], starts = scout.hops, scout.corridor_starts
-            self._starts[share] = np.where(starts < 0, starts, starts + len(self._corridors))
-            self._corridors = np.append(self._corridors, scout.corridors.to_array())
-            graph.statistics["scouted"] += scout.work
+                _share_out(scouts, owners)
+        corridors = [self._corridors, *(scout.corridors.to_array() for scout in scouts)]
+        self._hops[asked], starts = findings
+        self._starts[asked] = np.where(starts < 0, starts, starts + np.cumsum(list(map(len, corridors)))[owners])
+        self._corridors = np.concatenate(corridors)
+        graph.statistics["scouted"] += sum(scout.work for scout in scouts)
         self._is_known |= is_asked
 
     def _sights(self, asked: Longs, reach: int) -> Longs:
@@ -83,6 +87,19 @@ def _needs(path: PathPlaces, positions: Longs) -> list[tuple[int, int]]:
     """For each seed position: the hops that it needs, and the way that its seeds run."""
     places, are_reversed = positions[:, PLACE], positions[:, IS_REVERSED]
     return list(zip(path.hops[places].tolist(), path.rows[places, are_reversed, WAY].tolist(), strict=True))
+
+
+def _seeds_left(scout: Scout) -> int:
+    return scout.end_seed - scout.next_seed
+
+
+def _share_out(scouts: list[Scout], owners: Longs) -> None:
+    """Each that has finished takes the later half of the most seeds that another has left."""
+    for number, scout in enumerate(scouts):
+        if not _seeds_left(scout):
+            busiest = max(scouts, key=_seeds_left)
+            middle, end = busiest.end_seed - _seeds_left(busiest) // 2, busiest.end_seed
+            busiest.end_seed, scout.next_seed, scout.end_seed, owners[middle:end] = middle, middle, end, number
 
 
 def _go_on(scout: Scout) -> None:

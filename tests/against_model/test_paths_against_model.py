@@ -7,8 +7,10 @@ from decimal import Decimal
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
+import mnemonic_store as ms
 from mnemonic_engine.search import state
 from mnemonic_engine.search.path_scout import ALL_HOPS
 from mnemonic_store._execution import path_pass, searcher
@@ -108,6 +110,7 @@ def test_scouting_hides_no_match(shape, monkeypatch, tmp_path):
 
     monkeypatch.setattr(path_pass, "_go_on", counted)
     monkeypatch.setattr(path_pass, "_SEEDS_FOR_A_THREAD", 4)
+    monkeypatch.setattr(path_pass, "WORK_AT_ONCE", 100)  # so that threads take seeds over from each other
     for seed in range(CASES):
         with monkeypatch.context() as patch:
             patch.setattr(state, "HUB", state.HUB if seed % 3 == 1 else 0)
@@ -120,3 +123,30 @@ def test_scouting_hides_no_match(shape, monkeypatch, tmp_path):
             tally += Referee(draw_case(random.Random(f"{shape} {seed}"), shape), tmp_path / str(seed)).play()
     assert min(tally[kind] for kind in ("added", "expired", "deleted", "ruled out")) > 0, tally
     assert bool(tally["corridors"]) != shape.startswith("open")
+
+
+def test_threads_share_the_scouting_of_a_burst(monkeypatch, tmp_path):
+    """Lone edges come first, so the threads that start with them have to take the burst's seeds over."""
+    rng, lone, burst = np.random.default_rng(0), 3000, 1000
+    src = np.concatenate([100 + 2 * np.arange(lone), rng.integers(60, size=burst)])
+    dst = np.concatenate([101 + 2 * np.arange(lone), rng.integers(60, size=burst)])
+    edges = pa.table({"src": src, "dst": dst, "time": np.arange(lone + burst)})
+    cycles = (
+        "MATCH (a)-[p*2..6]->(a) WHERE ALL((e, f) IN steps(p) WHERE e.time < f.time) WITHIN 100s RETURN p.id AS ids"
+    )
+    work, go_on, found = {}, path_pass._go_on, []
+
+    def noted(scout):
+        go_on(scout)
+        work[scout] = scout.work
+
+    monkeypatch.setattr(path_pass, "_go_on", noted)
+    monkeypatch.setattr(path_pass, "WORK_AT_ONCE", 2000)
+    for threads in (1, 3):
+        work.clear()
+        with ms.open(tmp_path / str(threads), threads=threads) as store:
+            store.watch("cycles", cycles)
+            found.append(sorted(store.ingest(edges)["cycles"].added["ids"].to_pylist()))
+    assert found[0] == found[1] != []
+    assert len(work) == 3
+    assert max(work.values()) < 1.2 * min(work.values())

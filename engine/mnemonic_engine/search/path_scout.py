@@ -69,18 +69,18 @@ class _Side(Struct):
 
 
 class Scout(Struct):
-    """One thread's state."""
+    """One thread's state. All have the same seeds and findings, and each a range of them that is yet to be scouted."""
 
     shape: PathShape
     cursor: Cursor
     seeds: Longs
-    seed_count: int
-    done: int
+    next_seed: int
+    end_seed: int
     period: int  # as a job's
     look_back: int
     look_ahead: int
     hops: Longs  # by seed: the numbers of further edges that a path can have, for each side. A cycle's are all ahead
-    corridor_starts: Longs  # by seed, or -1
+    corridor_starts: Longs  # by seed: in the corridors of the one that scouted it, or -1
     corridors: Buffer  # see `corridors`
     work: int
     credit: int  # what earlier seeds have left of their allowance
@@ -95,9 +95,9 @@ class Scout(Struct):
     behind: _Side
     keys: Buffer
 
-    def __init__(self, shape: PathShape, cursor: Cursor, seeds: Longs, most_words: int) -> None:
-        super().__init__(shape=shape, cursor=cursor, seeds=seeds, seed_count=len(seeds), credit=16 * shape.allowance)
-        self.hops, self.corridor_starts = np.full((2, len(seeds)), -1)
+    def __init__(self, shape: PathShape, cursor: Cursor, seeds: Longs, findings: Longs, most_words: int) -> None:
+        super().__init__(shape=shape, cursor=cursor, seeds=seeds, credit=16 * shape.allowance)
+        self.hops, self.corridor_starts = findings
         self.corridors, self.keys = Buffer(limit=most_words), Buffer(limit=cursor.lists.limit)
         self.steps, self.visits = (np.empty(MOST_STEPS * width, np.int64) for width in (_STEP_WORDS, _VISIT_WORDS))
         self.ahead, self.behind = (_Side(waiting=np.empty(MOST_STEPS, np.int64)) for _ in range(2))
@@ -336,7 +336,7 @@ def _find_corridor(scout: Scout) -> int:
             pairs[2 * kept], pairs[2 * kept + 1], kept = scout.visits[offset + _VERTEX], places, kept + 1
     if kept and corridors.used + 2 * kept < corridors.limit and reserve(corridors, 1 + 2 * kept):
         sort_pairs(pairs, kept, pairs[2 * kept :])
-        corridor, scout.corridor_starts[scout.done] = words(corridors)[corridors.used :], corridors.used
+        corridor, scout.corridor_starts[scout.next_seed] = words(corridors)[corridors.used :], corridors.used
         corridor[0], corridors.used = kept, corridors.used + 1 + 2 * kept
         copy_words(corridor[1:], pairs, 2 * kept)
     return lengths
@@ -346,8 +346,8 @@ def _find_corridor(scout: Scout) -> int:
 def scout_seeds(scout: Scout, work: int) -> None:
     """Goes on for about this much work."""
     shape, cursor, pause_at = scout.shape, scout.cursor, scout.work + work
-    while scout.done < scout.seed_count and scout.work < pause_at and not has_failed(cursor):
-        seed, before = scout.seeds[scout.done * _SEED_WORDS :], scout.work
+    while scout.next_seed < scout.end_seed and scout.work < pause_at and not has_failed(cursor):
+        seed, before = scout.seeds[scout.next_seed * _SEED_WORDS :], scout.work
         if scout.period:
             cursor.period = seed[_SEED_TIME] // scout.period
             cursor.scan.from_time = cursor.period * scout.period - scout.look_back
@@ -358,5 +358,5 @@ def scout_seeds(scout: Scout, work: int) -> None:
             hops = _find_corridor(scout) if hops == 1 else hops
         else:
             hops = _walk_open_path(scout, seed, AHEAD) | _walk_open_path(scout, seed, BEHIND) << SIDE_BITS
-        scout.hops[scout.done], scout.done = hops, scout.done + 1
+        scout.hops[scout.next_seed], scout.next_seed = hops, scout.next_seed + 1
         scout.credit = min(scout.credit + shape.allowance - (scout.work - before), _MOST_CREDIT)
