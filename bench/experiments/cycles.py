@@ -3,6 +3,7 @@
 import os
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,13 +28,17 @@ def run(lab: Lab) -> None:
     """One thread each is compared by processor time, and all cores by the clock."""
     rows, file = lab.rows(100_000), lab.scratch / "payments.npy"
     np.save(file, _payments(rows, lab.options.seed))
+
+    def measure(title: str, window: int, threads: int, system: str) -> Outcome:
+        if system == "ours":
+            return lab.measure(f"{title}: ours", stream, file, window, threads, lab.empty_folder())
+        job = {"payments": file, "window": window, "batch": SNAP_ML_BATCH, "longest": LONGEST, "threads": threads}
+        return peers.measure(lab, f"{title}: snapml", "snapml", **job)
+
     for name, share in lab.chosen(WINDOWS).items():
-        window = round(share * rows)
         for side, threads in {"one thread": 1, "all cores": len(os.sched_getaffinity(0))}.items():
             title = f"{name} window, {side}"
-            job = {"payments": file, "window": window, "batch": SNAP_ML_BATCH, "longest": LONGEST, "threads": threads}
-            theirs = peers.measure(lab, f"{title}: snapml", "snapml", **job)
-            outcome = lab.measure(f"{title}: ours", stream, file, window, threads, lab.empty_folder())
+            theirs, outcome = lab.in_turns(partial(measure, title, round(share * rows), threads), ("snapml", "ours"))
             lab.agree(f"{title}: ours against snapml", outcome.added, theirs.added)
             lab.figure(f"{title}: payments a second", rows / outcome.seconds)
             speed = theirs["cpu_seconds"] / outcome["cpu_seconds"] if threads == 1 else theirs.seconds / outcome.seconds
