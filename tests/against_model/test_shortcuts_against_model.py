@@ -113,6 +113,13 @@ def lists_evicted(rig):
     rig.patch.setattr(workers.Workers, "lend", lambda *_: None)
 
 
+def cache_outgrown(rig):
+    rig.patch.setattr(cursor, "LONGEST_LIST", 1)
+    rig.after_init(cursor.Cursor, long_list=1, _own_words=8)
+    rig.patch.setattr(workers.Workers, "lend", lambda *_: None)
+    rig.expect(buffer.Buffer, "answer")
+
+
 def deletions_by_short_queues(rig):
     rig.after_init(deletions.Queues, first_length=1, few_entries=0, most_words=16, mask=7)
 
@@ -176,6 +183,7 @@ MIXES = [
     (lists_too_long_to_gather, radix_sort, small_blocks, debi_off, one_off_in_a_temporary_file, deletions_by_sections),
     (deletions_by_hash_join, scans_in_stages, lists_evicted, deletions_by_short_queues, sizes_put_off),
     (small_pages_beyond_memory, debi_on, file_is_cold),
+    (cache_outgrown, debi_off),
 ]
 
 

@@ -1,8 +1,9 @@
 """The candidate cursor: a vertex's edges along one half-edge, merged from all sections and grouped by neighbour.
 
 Gathered lists are kept for the rest of the batch, so a hub or a cold list is read once. Any call here may evict from
-that cache: a list is valid only until the next one. A list too long to hold is never gathered whole; the search
-reads its neighbours as tallies, and its edges one pair of vertices at a time.
+that cache: a list is valid only until the next one. Of a list too long to hold, the search reads the neighbours as
+tallies, and the edges one pair of vertices at a time. Where long lists are read again and again, the cache outgrows
+its share of memory and goes on in a file.
 """
 
 import weakref
@@ -51,6 +52,7 @@ _MANY_RUNS, _SIZING_COST = 8, 8 * PROBE_COST
 _MOST_HALF_EDGES = 128
 LONGEST_LIST = 1 << 18
 _WORDS_PER_ENTRY = 8  # about
+_LONG_LIST, _LONG_LISTS_KNOWN, _REFILLS_BEFORE_GROWING = 1 << 10, 1 << 12, 4
 _NO_TIERS = Tiers([], TombstoneView(), EARLIEST)
 
 
@@ -65,6 +67,10 @@ class Cursor(Struct):
     lists: Buffer
     list_words: int  # the most that the cache keeps
     longest: int
+    long_list: int  # from so many entries on, it is noted that a list was read
+    long_lists: Longs  # their hashes
+    reader: int  # a serial number
+    words_read_again: int  # of long lists, since the cache last grew
     no_edges: Longs
     many_runs: int
     run_counts: Longs  # for each half-edge: an epoch, and how many runs had its edges then
@@ -73,16 +79,17 @@ class Cursor(Struct):
         cells = 1 << min(17, (cache_bytes // (64 * _CELL_WORDS)).bit_length())
         scan = Scan(frames=FrameReader(), found=Buffer(limit=most_bytes // 8))
         super().__init__(scan=scan, table=np.zeros(cells * _CELL_WORDS, np.int64), table_mask=cells - 1)
-        self.lists, self.list_words = Buffer(limit=most_bytes // 8), cache_bytes // 32
-        self._own_words = self.list_words
-        self._shared: weakref.ref[Tiers] | None = None
-        self.longest = min(LONGEST_LIST, self.list_words // (2 * _WORDS_PER_ENTRY))
+        self._own_words, self._most_words = cache_bytes // 32, most_bytes // 8
+        self._own_longest = min(LONGEST_LIST, self._own_words // (2 * _WORDS_PER_ENTRY))
+        self._shared: weakref.ref[Tiers] | None
+        self.drop_lists()
+        self.long_list, self.long_lists = _LONG_LIST, np.zeros(_LONG_LISTS_KNOWN, np.int64)
         self.no_edges = np.array([0, INCLUDED, 1, NEIGHBOURS + 1], np.int64)
         self.many_runs, self.run_counts = _MANY_RUNS, np.zeros(2 * _MOST_HALF_EDGES, np.int64)
 
     def widen(self, words: int) -> None:
         """Lets the cache of lists have so many words beyond its own share."""
-        self.list_words = max(self._own_words, min(self._own_words + words, self.lists.limit // 2))
+        self.list_words = max(self._own_words, min(self._own_words + words, self._most_words // 2))
 
     def start(self, tiers: Tiers, half_edges: Longs, *, shares_lists: bool = False) -> None:
         """A reader that `shares_lists` leaves them whole, and finds those of the last such reader of the same edges."""
@@ -92,9 +99,11 @@ class Cursor(Struct):
             self.cells_used = self.uses = self.lists.used = 0
         scan.tiers, scan.half_edges, scan.from_time, scan.to_time = tiers, half_edges, EARLIEST, LATEST
         self._shared = weakref.ref(origin) if shares_lists else None
+        self.reader, self.words_read_again = self.reader + 1, 0
 
     def drop_lists(self) -> None:
-        self.lists, self._shared = Buffer(limit=self.lists.limit), None
+        self.lists, self._shared = Buffer(limit=self._most_words), None
+        self.list_words, self.longest = self._own_words, self._own_longest
 
     def raise_failure(self) -> None:
         """Raises what compiled code could not."""
@@ -102,8 +111,10 @@ class Cursor(Struct):
         raise_if_refused(self.lists)
 
     def forget(self) -> None:
-        """Lets go of the sections, which may be large."""
+        """Lets go of the sections, which may be large, and of a cache that has outgrown its share."""
         self.scan.tiers = _NO_TIERS
+        if not self.lists.limit:
+            self.drop_lists()
 
     @contextmanager
     def reading(self, tiers: Tiers, half_edges: Longs) -> Iterator[None]:
@@ -248,6 +259,21 @@ def is_worth_gathering(cursor: Cursor, half_edge: int, vertex: int, probes: int)
     return _size(cursor, cell) <= min(cell[_CREDIT], cursor.longest)
 
 
+@routine
+def note_read(cursor: Cursor, half_edge: int, vertex: int, neighbour: int, entries: int) -> None:
+    """Lets the cache grow, once reading long lists again has cost as much as filling it several times."""
+    if entries < cursor.long_list:
+        return
+    known = mix(_home(vertex, neighbour, cursor.period), cursor.reader << 32 | half_edge)
+    place = known & (_LONG_LISTS_KNOWN - 1)
+    cursor.words_read_again += _WORDS_PER_ENTRY * entries * (cursor.long_lists[place] == known)
+    cursor.long_lists[place] = known
+    if cursor.words_read_again > _REFILLS_BEFORE_GROWING * cursor.list_words:
+        cursor.longest = max(cursor.longest, entries)
+        cursor.list_words = max(2 * cursor.list_words, 2 * _WORDS_PER_ENTRY * entries)
+        cursor.words_read_again = cursor.lists.limit = 0
+
+
 @inline
 def _order_entries(found: Longs, count: int, width: int, pairs: Longs) -> None:
     """Fills `pairs` with (neighbour, offset in `found`), by neighbour, time and id."""
@@ -310,6 +336,7 @@ def gather(cursor: Cursor, half_edge: int, vertex: int, neighbour: int) -> Longs
         if cell[_OFFSET] == _UNKNOWN:
             return cursor.no_edges
         cell[_SIZE] = cursor.scan.found.used // (1 + INCLUDED + cursor.scan.included_words)
+        note_read(cursor, half_edge, vertex, neighbour, cell[_SIZE])
     return words(cursor.lists)[cell[_OFFSET] :]
 
 

@@ -36,6 +36,7 @@ DONE, PAUSED = range(2)
 # Which unbound vertex goes first: one that leads on to others, then one that only ends the match, then one to count.
 _LEADS_ON, _ENDS, _IS_COUNTABLE, _NONE_LEFT = range(4)
 _STEP_COST, _FRAME_COST = 8, 64
+_WORDS_FOR_A_TRY = 16  # taking in so many words of parallel edges counts as much as to try one neighbour
 
 
 @routine
@@ -93,6 +94,14 @@ def _choose(search: Search, level: Level, unbound: int) -> tuple[int, int]:
     return best, best_rank
 
 
+@inline
+def _note_at_hub(search: Search, level: Level, tries: int) -> None:
+    """Counts tries of the level's vertex, if they come from one long list and the pattern goes on beyond them."""
+    touched, leads_on = search.plan.edges_at[level.vertex] & level.touched, search.plan.adjacent[level.vertex]
+    if leads_on & ~level.bound and bit_count(touched) == 1 and search.sizes[lowest_bit(touched)] > search.hub:
+        note_tried(search, lowest_bit(touched), level.vertex, tries)
+
+
 @routine
 def _open(search: Search, level: Level) -> bool:
     """Completes the match, or picks the next vertex to bind. Returns True if there are candidates to try."""
@@ -134,9 +143,7 @@ def _open(search: Search, level: Level) -> bool:
             return False
     level.vertex, level.next, level.stack_used = vertex, level.sets[vertex] + CANDIDATES, search.stack.used
     level.end = level.next + 2 * words(search.stack)[level.sets[vertex] + COUNT]
-    touched = search.plan.edges_at[vertex] & level.touched
-    if rank == _LEADS_ON and bit_count(touched) == 1 and search.sizes[lowest_bit(touched)] > search.hub:
-        note_tried(search, lowest_bit(touched), vertex, (level.end - level.next) >> 1)
+    _note_at_hub(search, level, (level.end - level.next) >> 1)
     return True
 
 
@@ -176,7 +183,12 @@ def _bind_next(search: Search, level: Level, deeper: Level) -> bool:
     _inherit(search, level, deeper)
     deeper.bound, deeper.unbound = level.bound | 1 << vertex, level.unbound ^ 1 << vertex
     deeper.sink, deeper.weight = level.sink, times(level.weight, weight)
-    return _constrain(search, deeper, 1 << vertex) and _open(search, deeper)
+    is_possible, several = _constrain(search, deeper, 1 << vertex), deeper.several ^ level.several
+    if several:
+        taken_in = search.parallel_ends[lowest_bit(several)] - search.parallel_starts[lowest_bit(several)]
+        if taken_in > _WORDS_FOR_A_TRY * search.hub:
+            _note_at_hub(search, level, taken_in // _WORDS_FOR_A_TRY)
+    return is_possible and _open(search, deeper)
 
 
 @routine

@@ -5,7 +5,15 @@ with the smallest set. A set is always a superset of what can match: a list that
 edge is then checked pair by pair. A candidate's weight multiplies its parallel edges over the free edges applied.
 """
 
-from mnemonic_engine.index.cursor import ENTRY_WORDS, NEIGHBOUR_COUNT, NEIGHBOURS, gather, is_worth_gathering, list_size
+from mnemonic_engine.index.cursor import (
+    ENTRY_WORDS,
+    NEIGHBOUR_COUNT,
+    NEIGHBOURS,
+    gather,
+    is_worth_gathering,
+    list_size,
+    note_read,
+)
 from mnemonic_engine.index.tiers import ANY, TALLIES, scan_half_edge
 from mnemonic_engine.native.intrinsics import lowest_bit
 from mnemonic_engine.native.jit import inline, routine
@@ -44,7 +52,7 @@ def _close_set(search: Search, level: Level, vertex: int, end: int, total: int) 
 def _from_tallies(search: Search, level: Level, vertex: int, half_edge: int, anchor: int) -> bool:
     """Makes a first set from a list too long to gather. Its edge is not applied."""
     scan = search.cursor.scan
-    scan_half_edge(scan, half_edge, anchor, ANY, TALLIES)
+    note_read(search.cursor, half_edge, anchor, ANY, scan_half_edge(scan, half_edge, anchor, ANY, TALLIES))
     search.work += scan.found.used
     if not reserve(search.stack, CANDIDATES + scan.found.used):
         return False
