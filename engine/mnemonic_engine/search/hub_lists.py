@@ -135,8 +135,9 @@ def _sort_by_value(search: Search, cell: Longs, lookups: Longs) -> None:
             count += pairs[2 * count] != _NO_KEY
     sort_pairs(pairs, count, pairs[2 * count :])
     for row in range(count):
-        places[row] = pairs[2 * row + 1]
-    for number in range(lookups[SHARING]):
+        places[row], places[count + row] = pairs[2 * row + 1], pairs[2 * row]
+    copy_words(places[2 * count :], places[count:], count)  # sorted keys are their own bounds
+    for number in range(1, lookups[SHARING]):
         highest, lowest, bound = places[(2 * number + 1) * count :], places[(2 * number + 2) * count :], -_NO_KEY
         for row in range(count):
             lowest[row] = _key_at(search, lookups[number * LOOKUP_WORDS :], edges, places[row])

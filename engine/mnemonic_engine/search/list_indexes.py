@@ -5,8 +5,9 @@ since the cursor may drop its own. What follows is its maker's affair: see `hub_
 A list that is too long for the cursor to keep is indexed too. Its index then overflows into a file.
 """
 
-from mnemonic_engine.index.cursor import NEIGHBOUR_COUNT, entry_count, gather, list_words
+from mnemonic_engine.index.cursor import NEIGHBOUR_COUNT, entry_count, gather, list_size, list_words
 from mnemonic_engine.index.records import LOW_HALF
+from mnemonic_engine.index.tiers import ANY
 from mnemonic_engine.native.jit import routine
 from mnemonic_engine.native.structs import Longs
 from mnemonic_engine.primitives.buffer import reserve, words
@@ -20,6 +21,7 @@ UNMADE, USELESS = -1, -2  # in place of an offset
 BY_VALUE, BY_TIME, VIABLE = range(3)
 _SPARE_WORDS = 9  # for each entry, to sort with
 _LARGE_INDEXES = 3  # so many have room, however long their lists are
+_DEARER_IF_TOO_LONG = 8  # going through such a list looks each neighbour's edges up anew
 
 
 @routine
@@ -41,8 +43,11 @@ def begin_index(search: Search, cell: Longs, half_edge: int, spent: int, cost: i
 
     The list is then copied, with room to sort behind it. The maker adds what it keeps to the words in use.
     """
-    cell[_SPENT] += spent
-    if cell[OFFSET] != UNMADE or (cell[_SPENT] <= cost and search.hub):
+    if cell[OFFSET] != UNMADE:
+        return False
+    is_too_long = cell[_NEIGHBOUR] == ANY and list_size(search.cursor, half_edge, cell[_ANCHOR]) > search.cursor.longest
+    cell[_SPENT] += spent * (_DEARER_IF_TOO_LONG if is_too_long else 1)
+    if cell[_SPENT] <= cost and search.hub:
         return False
     edges, indexes = gather(search.cursor, half_edge, cell[_ANCHOR], cell[_NEIGHBOUR]), search.indexes
     needed = 2 * list_words(edges) + _SPARE_WORDS * entry_count(edges) + HISTOGRAM_WORDS
