@@ -29,7 +29,7 @@ class Budget:
         self.batch_size = min(settings.batch_size or LARGEST_BATCH, affordable)
         self.scan_size = min(LARGEST_BATCH, affordable)  # edges read from the log at once
         self.search_cache = min(self._spare // 8, self.threads * 200_000_000)
-        self.search_buffer = self._spare // 5  # the most that one list or stack may take
+        self.search_buffer = self._spare // 5  # the most that a search's lists and stacks may take together
         self.pinned = self._spare // 20
         self.log_cache = min(self._spare // 25, 200_000_000)
         self.snapshot = min(self._spare // 50, 32_000_000)

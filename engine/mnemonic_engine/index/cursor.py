@@ -89,7 +89,8 @@ class Cursor(Struct):
 
     def widen(self, words: int) -> None:
         """Lets the cache of lists have so many words beyond its own share."""
-        self.list_words = max(self._own_words, min(self._own_words + words, self._most_words // 2))
+        self.list_words = self._own_words + words
+        self.lists.limit = max(self._most_words, 2 * self.list_words)
 
     def start(self, tiers: Tiers, half_edges: Longs, *, shares_lists: bool = False) -> None:
         """A reader that `shares_lists` leaves them whole, and finds those of the last such reader of the same edges."""
@@ -111,9 +112,9 @@ class Cursor(Struct):
         raise_if_refused(self.lists)
 
     def forget(self) -> None:
-        """Lets go of the sections, which may be large, and of a cache that has outgrown its share."""
-        self.scan.tiers = _NO_TIERS
-        if not self.lists.limit:
+        """Lets go of the sections, which may be large, and of what has outgrown its share of memory."""
+        self.scan.tiers, self.scan.found = _NO_TIERS, self.scan.found.within_limit()
+        if self.lists.has_overflowed or not self.lists.limit:
             self.drop_lists()
 
     @contextmanager

@@ -49,6 +49,10 @@ class Buffer(Responder):
         self.has_overflowed, self.start, self.capacity, self._room = True, address_of(room), argument, room
         _free(old)
 
+    def within_limit(self) -> "Buffer":
+        """For when its words are no longer needed: itself, or an empty one if it has overflowed."""
+        return Buffer(limit=self.limit) if self.has_overflowed else self
+
     def to_array(self) -> Longs:
         if not self.used:
             return np.zeros(0, np.int64)

@@ -82,6 +82,6 @@ def times_to_go_on(search: Search, edge: int, vertex: int, hub: int, neighbour: 
     branches = search.plan.edges_at[vertex] ^ 1 << edge
     while branches and times[0] <= times[1]:
         _write_step(search.scratch, (edge, vertex, 0, hub, neighbour), times, times)
-        times = _follow(search, edge, lowest_bit(branches), times, min(most, search.cursor.longest))
+        times = _follow(search, edge, lowest_bit(branches), times, most)
         branches ^= 1 << lowest_bit(branches)
     return times

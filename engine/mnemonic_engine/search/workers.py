@@ -26,6 +26,7 @@ WORK_ALONE = 40_000  # a job that needs no more is not worth waking the threads 
 WORK_AT_ONCE = 4_000_000  # some milliseconds: how soon a thread notices that it should stop
 OUTPUT_WORDS = 1 << 19
 CHECKPOINT_SECONDS = 0.05
+_LARGE_BUFFERS = 3  # of a thread: what a scan found, the cursor's lists, and the stack
 _IDLE = Job()
 _NO_HALF_EDGES = np.zeros(0, np.int64)
 
@@ -61,7 +62,8 @@ class Quota:
 class Workers:
     def __init__(self, threads: int, cache_bytes: int, most_bytes: int) -> None:
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="mnemonic") if threads > 1 else None
-        self._new_search = lambda: Search(Cursor(cache_bytes // threads, most_bytes), most_bytes)
+        buffer_bytes = most_bytes // (_LARGE_BUFFERS * threads)
+        self._new_search = lambda: Search(Cursor(cache_bytes // threads, buffer_bytes), buffer_bytes)
         self._searches: list[Search] = []
         self._idle: list[Search] = []
         self._lent_words = 0  # to each thread's cache of lists
@@ -184,6 +186,7 @@ class Workers:
             search.job = _IDLE
             search.cursor.forget()
             search.drop_indexes()
+            search.stack = search.interpreter.entries = search.stack.within_limit()
         self._idle += reversed(searches)  # each keeps its turn, and so its frames
 
 
